@@ -1,0 +1,23 @@
+"""Routers and selectors, and the bridges to pymoo and DEAP."""
+
+from typing import TYPE_CHECKING
+
+from pickopt._lazy import export_lazily
+
+if TYPE_CHECKING:
+    from pickopt_algorithms._deap import DeapAlgorithm as DeapAlgorithm
+    from pickopt_algorithms._deap import deap_anneal as deap_anneal
+    from pickopt_algorithms._exact.router import ExactRouter as ExactRouter
+    from pickopt_algorithms._exact.selector import ExactSelector as ExactSelector
+    from pickopt_algorithms._ga import GA as GA
+    from pickopt_algorithms._ga import GASA as GASA
+    from pickopt_algorithms._nested import NestedGA as NestedGA
+    from pickopt_algorithms._nested import NestedGASA as NestedGASA
+    from pickopt_algorithms._policies.routers import Combined as Combined
+    from pickopt_algorithms._policies.routers import LargestGap as LargestGap
+    from pickopt_algorithms._policies.routers import Midpoint as Midpoint
+    from pickopt_algorithms._policies.routers import Return as Return
+    from pickopt_algorithms._policies.routers import SShape as SShape
+    from pickopt_algorithms._pymoo import PymooAlgorithm as PymooAlgorithm
+else:
+    __all__, __getattr__, __dir__ = export_lazily(__name__)

@@ -1,0 +1,1 @@
+"""Warehouse floors: distances between places and the walks that realise them."""

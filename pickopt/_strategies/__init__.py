@@ -1,0 +1,1 @@
+"""Strategies and the blocks that they are built from."""

@@ -1,0 +1,48 @@
+"""The study's strategy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pickopt._errors import InputError, PluginError
+from pickopt._plan import Tour
+from pickopt._strategies.base import Strategy
+from pickopt._strategies.chain import Chain
+from pickopt._strategies.savings import SavingsMatrix
+from pickopt._wave import Wave
+
+
+def largest_saving(savings: SavingsMatrix, chain: Chain) -> Sequence[int]:
+    """The study's sequencing rule: the best list after the current one, or else the best pair.
+
+    Ties go to the list that comes first in the instance.
+    """
+    lists = chain.remaining
+    if len(lists) == 1:
+        return [lists[0]]
+    if chain.current:
+        return [lists[savings.row(chain.current.list, lists).argmax()]]
+    first, second = np.unravel_index(savings.among(lists).argmax(), (len(lists), len(lists)))
+    return [lists[first], lists[second]]
+
+
+class SortSynergy(Strategy):
+    """Always pick next the list for which the current tour saves most."""
+
+    rule: Any = None  # (savings, chain) -> the lists to pick next; None is `largest_saving`
+
+    def tours(self, wave: Wave) -> list[Tour]:
+        rule = self.rule or largest_saving
+        if not callable(rule):
+            raise InputError(f"setting rule={rule!r}: expected a function (savings, chain)")
+        savings, chain = SavingsMatrix(wave), Chain(wave)
+        while chain.remaining:
+            chosen = list(rule(savings, chain))
+            if not chosen:
+                raise PluginError("the sequencing rule chose no list")
+            for index in chosen:
+                chain.append(index)  # carry for it, then re-route what remains of it
+            if chain.current:
+                savings.update(chain.current)
+        return chain.tours()

@@ -1,0 +1,89 @@
+"""The shortest closed tour through the pick points of one list."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pickopt._errors import InputError
+from pickopt._instance import Line
+from pickopt._layouts.base import Layout
+from pickopt._types import Floats, Genome, Ints
+from pickopt_problems._base import PickProblem
+
+
+class RoutingProblem(PickProblem):
+    """A genome is a permutation of the stops 0..n-1; stop i is row i + 1 of `distances`.
+
+    Give either a distance matrix whose row 0 is the depot, or a `layout` and `lines`.
+    Lines at one point share a stop: `stops[i]` holds those of stop i.
+    """
+
+    genome = "permutation"
+
+    def __init__(
+        self,
+        distances: ArrayLike | None = None,
+        *,
+        layout: Layout | None = None,
+        lines: Sequence[Line] = (),
+    ) -> None:
+        if (distances is None) == (layout is None):
+            raise InputError("RoutingProblem takes either a distance matrix or a layout and lines")
+        self.layout = layout
+        self.lines = tuple(lines)
+        self._line_stops = [layout.stop(line.place) for line in self.lines] if layout else []
+        self._stop_ids: Ints = np.array(sorted(set(self._line_stops)), dtype=np.int64)
+        if distances is not None:
+            self.distances = checked_distances(distances)
+        super().__init__(len(self._stop_ids) if layout else len(self.distances) - 1)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """The distance from each row to each column."""
+        assert self.layout is not None
+        return self.layout.distances(self._stop_ids)
+
+    @cached_property
+    def stops(self) -> tuple[tuple[Line, ...], ...]:
+        """The lines at each stop."""
+        return tuple(tuple(self.lines[i] for i in group) for group in self._groups)
+
+    def cost(self, x: Genome) -> float:
+        """The length of the tour."""
+        rows = np.concatenate(([0], np.asarray(x, dtype=np.int64) + 1, [0]))
+        # A running sum adds in the order that the kernels do, so both agree to the last bit.
+        return float(self.distances[rows[:-1], rows[1:]].cumsum()[-1])
+
+    @cached_property
+    def _groups(self) -> list[list[int]]:
+        """For each stop, the indices of its lines."""
+        groups: list[list[int]] = [[] for _ in range(self.n_var)]
+        for index, gene in enumerate(self._line_genes.tolist()):
+            groups[gene].append(index)
+        return groups
+
+    @cached_property
+    def _line_genes(self) -> Ints:
+        return np.searchsorted(self._stop_ids, self._line_stops)
+
+    def _line_order(self, x: Genome) -> list[int]:
+        return [index for gene in np.asarray(x, dtype=int).tolist() for index in self._groups[gene]]
+
+    def _given_order(self) -> Ints:
+        """The genome that visits the lines in the order given."""
+        return np.array(list(dict.fromkeys(self._line_genes.tolist())), dtype=np.int64)
+
+
+def checked_distances(distances: ArrayLike) -> Floats:
+    """A matrix that kernels can index without further checks."""
+    try:
+        matrix = np.array(distances, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise InputError("the distance matrix must hold numbers in rows of one length") from None
+    if matrix.ndim != 2 or not len(matrix) or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the distance matrix must be square with a depot row, not {matrix.shape}")
+    for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0))[:1]:
+        raise InputError(f"distance [{row}, {column}] is {matrix[row, column]}, not a length")
+    return matrix

@@ -1,0 +1,38 @@
+"""Arithmetic on tours. Gene g is row g + 1 of `distances`, whose row 0 is the depot."""
+
+import numpy as np
+
+from pickopt._jit import inline, lean_kernel
+from pickopt._types import Floats, Ints
+
+
+@inline
+def tour_length(distances: Floats, tour: Ints) -> float:
+    total = 0.0
+    here = np.uint64(0)  # unsigned indices spare numba's test for negative ones
+    for gene in tour:
+        there = np.uint64(gene + 1)
+        total += distances[here, there]
+        here = there
+    return total + distances[here, 0]
+
+
+@lean_kernel
+def reinsertion_cost(distances: Floats, tour: Ints, kept: int) -> float:
+    """Put each of `tour[kept:]` into `tour[:kept]` where it adds least; return the sum added."""
+    total = 0.0
+    for size in range(kept, len(tour)):
+        gene = tour[size]
+        to_gene = distances[gene + 1]
+        least, best_slot, before = np.inf, 0, 0
+        for slot in range(size + 1):
+            after = tour[slot] + 1 if slot < size else 0
+            added = to_gene[before] + to_gene[after] - distances[before, after]
+            if added < least:
+                least, best_slot = added, slot
+            before = after
+        for slot in range(size, best_slot, -1):
+            tour[slot] = tour[slot - 1]
+        tour[best_slot] = gene
+        total += least
+    return total
