@@ -3,20 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
+from pickopt import _limits
 from pickopt._errors import InputError
 from pickopt._layouts.base import Layout
 from pickopt._types import TOLERANCE, Place
-
-
-def require_number(name: str, value: Any, *, positive: bool = False) -> None:
-    """Raise `InputError` unless `value` is a finite number from zero, or above it."""
-    is_number = type(value) in (int, float) or (isinstance(value, Real) and type(value) is not bool)
-    if not is_number or not 0 <= value < math.inf or (positive and value == 0):
-        bound = "above 0" if positive else "of at least 0"
-        raise InputError(f"{name} must be a finite number {bound}, not {value!r}")
+from pickopt._values import require_number
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +42,8 @@ class PickList:
     lines: Sequence[Line]
 
     def __post_init__(self) -> None:
+        if not isinstance(self.id, str):
+            raise InputError(f"a list's id must be a string, not {self.id!r}")
         object.__setattr__(self, "lines", tuple(self.lines))
 
     @property
@@ -92,11 +87,16 @@ class Instance:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lists", tuple(self.lists))
+        _limits.require_at_most(len(self.lists), _limits.LISTS, "lists")
+        _limits.require_at_most(sum(len(x.lines) for x in self.lists), _limits.LINES, "lines")
         seen: set[str] = set()
         for pick_list in self.lists:
             if pick_list.id in seen:
                 raise InputError(f"list {pick_list.id!r}: the id is used twice")
             seen.add(pick_list.id)
+            _limits.require_at_most(
+                len(pick_list.lines), _limits.LINES_IN_LIST, f"lines in list {pick_list.id!r}"
+            )
             if self.picker.room(pick_list.volume) < -TOLERANCE:
                 raise InputError(
                     f"list {pick_list.id!r}: volume {pick_list.volume:.12g} is over "

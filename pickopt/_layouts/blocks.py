@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from numbers import Integral
 
 import numpy as np
 
 from pickopt._errors import InputError, InvalidPlanError
-from pickopt._instance import require_number
 from pickopt._layouts.base import Layout
 from pickopt._types import Bools, Floats, Ints, Place, Walk
+from pickopt._values import as_point, brief, is_whole, require_number, require_whole
 
 _NEAR = 1e-7  # coordinates this close are one point
+_FINEST, _WIDEST = 1e-4, 100_000_000  # the lengths that _NEAR can tell apart
 _MOST = {"aisles": 10_000, "blocks": 1_000, "positions_per_block": 100_000}
 
 Point = tuple[float, float]
@@ -36,28 +36,27 @@ class BlocksLayout(Layout):
 
     def __post_init__(self) -> None:
         for name, most in _MOST.items():
-            value = getattr(self, name)
-            if not _is_whole(value) or not 1 <= value <= most:
-                raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
-        require_number("aisle_pitch", self.aisle_pitch, positive=True)
-        require_number("position_pitch", self.position_pitch, positive=True)
+            require_whole(name, getattr(self, name), 1, most)
+        for name in ("aisle_pitch", "position_pitch"):
+            require_number(name, getattr(self, name), positive=True)
+            if getattr(self, name) < _FINEST:
+                raise InputError(f"{name} must be at least {_FINEST:g}; use a smaller unit")
         if isinstance(self.end_offset, list | tuple):
             if len(self.end_offset) != 2:
                 raise InputError("end_offset must be one number or [front, back]")
             object.__setattr__(self, "end_offset", tuple(self.end_offset))
         for offset in self.offsets:
             require_number("end_offset", offset)
-        if self.block_depth <= 0:
+        if self.block_depth < _FINEST:
             raise InputError("end_offset must be above 0 when a block has one position")
         self._check_depot()
 
     def _check_depot(self) -> None:
-        try:
-            x, y = (float(value) for value in self.depot)
-        except (TypeError, ValueError):
-            raise InputError(f"depot must be a point [x, y], not {self.depot!r}") from None
+        x, y = as_point("depot", self.depot)
+        if max(self.width, self.depth, abs(y)) > _WIDEST:
+            raise InputError(f"the layout is more than {_WIDEST:,} across; use a larger unit")
         inside = _NEAR < y < self.depth - _NEAR
-        if inside or not math.isfinite(y) or not -_NEAR <= x <= self.width + _NEAR:
+        if inside or not -_NEAR <= x <= self.width + _NEAR:
             raise InputError(
                 f"depot [{x:g}, {y:g}] must be on, in front of or behind the outer cross aisles: "
                 f"x from 0 to {self.width:g}, and y at most 0 or at least {self.depth:g}"
@@ -96,8 +95,8 @@ class BlocksLayout(Layout):
         return self.depot[0], 0.0 if self.depot[1] < self.depth / 2 else self.depth
 
     def stop(self, place: Place) -> int:
-        if not (isinstance(place, tuple) and len(place) == 2 and all(map(_is_whole, place))):
-            raise InputError(f"a place must be a whole aisle and position, not {place!r}")
+        if not (isinstance(place, tuple) and len(place) == 2 and all(map(is_whole, place))):
+            raise InputError(f"a place must be a whole aisle and position, not {brief(place)}")
         aisle, position = place
         if not 0 <= aisle < self.aisles:
             raise InputError(f"aisle {aisle} is outside the layout (0 to {self.aisles - 1})")
@@ -105,7 +104,7 @@ class BlocksLayout(Layout):
             raise InputError(
                 f"position {position} is outside the layout (0 to {self.positions - 1})"
             )
-        return aisle * self.positions + position
+        return int(aisle) * self.positions + int(position)
 
     def points(self, stops: Ints) -> tuple[Floats, Floats]:
         """The x and the y of each stop."""
@@ -208,10 +207,6 @@ def straighten(points: list[Point]) -> Walk:
         corners.append(point)
         heading = direction
     return tuple(corners)
-
-
-def _is_whole(value: object) -> bool:
-    return type(value) is int or (isinstance(value, Integral) and type(value) is not bool)
 
 
 def _within(value: float, low: float, high: float) -> bool:

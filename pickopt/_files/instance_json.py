@@ -1,0 +1,95 @@
+"""The format `pickopt-instance/1`."""
+
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pickopt import _limits
+from pickopt._files.documents import (
+    as_free_object,
+    as_name,
+    as_record,
+    as_whole,
+    each,
+    require_format,
+)
+from pickopt._files.draft import Draft
+from pickopt._files.layout_json import INSTANCE_FORMAT, layout_from_dict, layout_to_dict
+from pickopt._instance import Instance, Line, Picker, PickList
+from pickopt._layouts.base import Layout
+from pickopt._layouts.graph import GraphLayout
+from pickopt._values import at, plain
+
+_PICKER_KEYS = [field.name for field in fields(Picker)]
+_NUMBERS = ("volume", "quantity", "weight")
+_NAMES = ("order", "side", "location")
+_OPTIONAL = (*_NUMBERS, *_NAMES, "extra")
+
+
+def instance_from_dict(document: Any, source: object) -> Instance:
+    """The instance in a parsed document; `source` names it in messages."""
+    with at(source):
+        draft = draft_from_dict(document, Path(str(source)).stem)
+        return Instance(draft.name, draft.layout, draft.picker, draft.groups)
+
+
+def draft_from_dict(document: Any, default_name: str) -> Draft:
+    require_format(document, INSTANCE_FORMAT)
+    as_record(document, ["format", "layout", "picker", "lists"], ["name"])
+    with at("layout"):
+        layout = layout_from_dict(document["layout"])
+    with at("picker"):
+        picker = Picker(**as_record(document["picker"], _PICKER_KEYS))
+    if isinstance(document["lists"], list):
+        _limits.require_at_most(len(document["lists"]), _limits.LISTS, "lists")
+    lists = each("lists", document["lists"], partial(_pick_list, layout))
+    return Draft(as_name("name", document.get("name", default_name)), layout, picker, lists)
+
+
+def _pick_list(layout: Layout, spec: Any) -> PickList:
+    as_record(spec, ("id", "lines"))
+    return PickList(as_name("id", spec["id"]), each("lines", spec["lines"], partial(_line, layout)))
+
+
+def _line(layout: Layout, spec: Any) -> Line:
+    if isinstance(layout, GraphLayout):
+        place: Any = as_name("node", as_record(spec, ("sku", "node"), _OPTIONAL)["node"])
+    else:
+        as_record(spec, ("sku", "aisle", "position"), _OPTIONAL)
+        place = as_whole(spec["aisle"]), as_whole(spec["position"])
+    layout.stop(place)
+    given = {key: spec[key] for key in _NUMBERS if key in spec}
+    given |= {key: as_name(key, spec[key]) for key in _NAMES if spec.get(key) is not None}
+    if spec.get("extra") is not None:
+        given["extra"] = as_free_object("extra", spec["extra"])
+    return Line(as_name("sku", spec["sku"]), place, **given)
+
+
+def instance_to_dict(instance: Instance) -> dict[str, Any]:
+    """The document of an instance. Equal instances give equal text."""
+    picker = {key: getattr(instance.picker, key) for key in _PICKER_KEYS}
+    return {
+        "format": INSTANCE_FORMAT,
+        "name": instance.name,
+        "layout": layout_to_dict(instance.layout),
+        "picker": {key: None if value is None else plain(value) for key, value in picker.items()},
+        "lists": [
+            {"id": pick_list.id, "lines": [_line_to_dict(line) for line in pick_list.lines]}
+            for pick_list in instance.lists
+        ],
+    }
+
+
+def _line_to_dict(line: Line) -> dict[str, Any]:
+    spec: dict[str, Any] = {"sku": line.sku}
+    if isinstance(line.place, str):
+        spec["node"] = line.place
+    else:
+        spec["aisle"], spec["position"] = map(int, line.place)
+    for key in (*_NUMBERS, *_NAMES):
+        if (value := getattr(line, key)) is not None:
+            spec[key] = plain(value) if key in _NUMBERS else value
+    if line.extra is not None:
+        spec["extra"] = dict(sorted(line.extra.items()))
+    return spec

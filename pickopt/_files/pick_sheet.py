@@ -1,0 +1,36 @@
+"""A plan as the table that a picker works from."""
+
+import csv
+import io
+
+from pickopt._check import check
+from pickopt._files.cells import safe_cell
+from pickopt._instance import Instance
+from pickopt._plan import Plan
+from pickopt._values import plain
+
+_HEADER = ("tour", "step", "place", "side", "sku", "quantity", "order", "list", "carried")
+
+
+def place_in_words(aisle: object, position: object) -> str:
+    """Words, because a spreadsheet would take "2-9" for a date."""
+    return f"aisle {aisle} position {position}"
+
+
+def pick_sheet(plan: Plan, instance: Instance) -> bytes:
+    """CSV with one row a pick, and the byte-order mark by which Excel knows UTF-8."""
+    check(instance, plan)
+    lines = {pick_list.id: pick_list.lines for pick_list in instance.lists}
+    sheet = io.StringIO()
+    writer = csv.writer(sheet)
+    writer.writerow(_HEADER)
+    for number, tour in enumerate(plan.tours, start=1):
+        for step, pick in enumerate(tour.picks, start=1):
+            line = lines[pick.list][pick.line]
+            place = line.place if isinstance(line.place, str) else place_in_words(*line.place)
+            quantity = 1 if line.quantity is None else plain(line.quantity)
+            carried = "no" if pick.list == tour.list else "yes"
+            row = (number, step, line.location or place, line.side or "", line.sku, quantity)
+            rest = (line.order or "", pick.list, carried)
+            writer.writerow(safe_cell(str(cell)) for cell in row + rest)
+    return sheet.getvalue().encode("utf-8-sig", "backslashreplace")
