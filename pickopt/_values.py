@@ -25,11 +25,11 @@ def at(place: object) -> Iterator[None]:
 
 
 def is_whole(value: object) -> bool:
-    return type(value) is int or (isinstance(value, Integral) and type(value) is not bool)
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
 def is_number(value: object) -> bool:
-    return type(value) in (int, float) or (isinstance(value, Real) and type(value) is not bool)
+    return type(value) in (int, float) or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def require_whole(name: str, value: Any, least: int, most: int) -> None:

@@ -181,7 +181,7 @@ def render_json(document: Any) -> str:
 
 def _render(value: Any, newline: str) -> str:
     children = value.values() if isinstance(value, dict) else value
-    nests = dict | list | tuple
+    nests = (dict, list, tuple)
     if not isinstance(value, nests) or not any(isinstance(child, nests) for child in children):
         return _inline(value)
     inner = newline + " "

@@ -12,9 +12,9 @@ from pickopt._values import plain
 _HEADER = ("tour", "step", "place", "side", "sku", "quantity", "order", "list", "carried")
 
 
-def place_in_words(aisle: object, position: object) -> str:
+def place_in_words(place: str | tuple[object, int]) -> str:
     """Words, because a spreadsheet would take "2-9" for a date."""
-    return f"aisle {aisle} position {position}"
+    return place if isinstance(place, str) else f"aisle {place[0]} position {place[1]}"
 
 
 def pick_sheet(plan: Plan, instance: Instance) -> bytes:
@@ -27,10 +27,10 @@ def pick_sheet(plan: Plan, instance: Instance) -> bytes:
     for number, tour in enumerate(plan.tours, start=1):
         for step, pick in enumerate(tour.picks, start=1):
             line = lines[pick.list][pick.line]
-            place = line.place if isinstance(line.place, str) else place_in_words(*line.place)
+            place = line.location or place_in_words(line.place)
             quantity = 1 if line.quantity is None else plain(line.quantity)
             carried = "no" if pick.list == tour.list else "yes"
-            row = (number, step, line.location or place, line.side or "", line.sku, quantity)
+            row = (number, step, place, line.side or "", line.sku, quantity)
             rest = (line.order or "", pick.list, carried)
             writer.writerow(safe_cell(str(cell)) for cell in row + rest)
     return sheet.getvalue().encode("utf-8-sig", "backslashreplace")

@@ -1,12 +1,172 @@
 """`read`: find a file's format, hand it to its reader, then settle the cart and the batching."""
 
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 
-from pickopt._files.documents import read_json
-from pickopt._files.instance_json import instance_from_dict
-from pickopt._instance import Instance
+from pickopt._batching.lists import Batching, make_lists
+from pickopt._errors import InputError
+from pickopt._files.documents import parse_json
+from pickopt._files.draft import Draft
+from pickopt._files.hessler_irnich import read_hessler_irnich
+from pickopt._files.instance_json import draft_from_dict
+from pickopt._files.layout_json import read_layout
+from pickopt._files.tables.order_lines import read_order_lines
+from pickopt._files.tables.places import Places
+from pickopt._files.tables.table import Dialect, is_workbook
+from pickopt._files.text import decode, peek, read_bytes
+from pickopt._files.tsplib import read_tsplib
+from pickopt._instance import Instance, Line, PickList
+from pickopt._layouts.base import Layout
+from pickopt._values import at, brief, is_number, require_number
+
+_log = logging.getLogger("pickopt")
+
+_JSON = "a JSON instance"
+_TABLE = "a table"
+_HESSLER_IRNICH = "a Heßler-Irnich file"
+_TSPLIB = "a TSPLIB file"
 
 
-def read(path: str | PathLike[str]) -> Instance:
-    """Read an instance."""
-    return instance_from_dict(read_json(path), path)
+def read(
+    path: str | PathLike[str],
+    *,
+    layout: str | PathLike[str] | Layout | None = None,
+    locations: str | PathLike[str] | None = None,
+    columns: str | Mapping[str, str] | None = None,
+    capacity: float | None = None,
+    batching: str | Batching | None = None,
+    fill: float | None = None,
+    blocks: int | None = None,
+    number_from: int | None = None,
+    aisles: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Instance:
+    """Read a JSON instance, a CSV, TSV or XLSX table, a Heßler-Irnich file or a TSPLIB file.
+
+    An option that does not apply to the file is an error.
+
+    For any file:
+        capacity: the cart's volume, in place of the file's; `math.inf` for no limit.
+        batching: a registered name or a function; orders are batched by "fcfs" without it.
+        fill: batch to this share of the cart. Like `batching`, it batches ready lists anew.
+        encoding: of text with no byte-order mark; detected without it.
+    For a table:
+        layout: a layout, or a file that holds one. Required.
+        locations: a table that gives each location code or SKU its place.
+        columns: the header of each field, as a mapping or as "FIELD=HEADER,...".
+        number_from: 0 (the default) or 1, the number of the first aisle and position.
+        aisles: the aisles' labels from left to right, as a sequence or as "A,B,C".
+        decimal: "." or ",", where the numbers do not show it.
+        sheet: the name of a workbook's sheet.
+    For a Heßler-Irnich file:
+        blocks: cut the aisles into this many blocks.
+    """
+    table_only = {
+        "--layout": layout,
+        "--locations": locations,
+        "--columns": columns,
+        "--number-from": number_from,
+        "--aisles": aisles,
+        "--decimal": decimal,
+        "--sheet": sheet,
+    }
+    paths = {"the input": path, "--locations": locations}
+    _require_paths(paths | {"--layout": None if isinstance(layout, Layout) else layout})
+    if not isinstance(encoding, str | None):
+        raise InputError(f"--encoding must be a name, not {brief(encoding)}")
+    file = Path(path)
+    with at(path):
+        data = read_bytes(file)
+        kind = _kind(data, file.suffix.lower())
+        _refuse({} if kind == _TABLE else table_only, kind)
+        _refuse({} if kind == _HESSLER_IRNICH else {"--blocks": blocks}, kind)
+        if kind == _TABLE and layout is None:
+            raise InputError("a table of order lines needs --layout")
+    floor = layout if layout is None or isinstance(layout, Layout) else read_layout(layout)
+    with at(path):
+        if floor is not None:
+            places, dialect = Places(floor, number_from, aisles), Dialect(encoding, decimal, sheet)
+            draft = read_order_lines(data, file, places, locations, columns, dialect)
+            if capacity is None:
+                _log.warning("%s: no --capacity, so the cart holds %g", path, draft.picker.capacity)
+        elif kind == _JSON:
+            draft = draft_from_dict(parse_json(decode(data, path, encoding)), file.stem)
+        else:
+            # Only their comments hold more than ASCII, so any code page will do.
+            text = decode(data, path, encoding, fallback="latin-1")
+            if kind == _TSPLIB:
+                draft = read_tsplib(text, file.stem)
+            else:
+                draft = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
+        return _settle(draft, capacity, batching, fill)
+
+
+def _require_paths(options: Mapping[str, object]) -> None:
+    for name, value in options.items():
+        if not isinstance(value, str | PathLike | None):
+            raise InputError(f"{name} must be a file's path, not {brief(value)}")
+
+
+def _refuse(options: Mapping[str, object], kind: str) -> None:
+    for flag, value in options.items():
+        if value is not None:
+            raise InputError(f"{flag} does not apply to {kind}")
+
+
+def _kind(data: bytes, suffix: str) -> str:
+    """The content decides where it is plain, else the extension."""
+    if is_workbook(data):
+        return _TABLE
+    head = peek(data).strip()
+    if not head:
+        raise InputError("the file is empty")
+    if re.match(r'\{\s*["}]', head) or suffix == ".json":
+        return _JSON
+    keys = {key.upper() for key in re.findall(r"(?m)^[ \t]*+(\w++)[ \t]*+:", head)}
+    if keys & {"NUM_AISLES", "NUM_CELLS", "PICKER_CAPACITY", "DEPOT_AISLE"}:
+        return _HESSLER_IRNICH
+    if keys & {"DIMENSION", "EDGE_WEIGHT_TYPE"} or suffix == ".tsp":
+        return _TSPLIB
+    if re.match(r"NAME\s*:", head) and suffix not in (".csv", ".tsv"):  # cut off in its header
+        return _HESSLER_IRNICH
+    return _TABLE
+
+
+def _settle(
+    draft: Draft, capacity: float | None, batching: str | Batching | None, fill: float | None
+) -> Instance:
+    picker, lists = draft.picker, draft.groups
+    if capacity == math.inf:
+        picker = replace(picker, capacity=None)
+    elif capacity is not None:
+        require_number("--capacity", capacity, positive=True)
+        picker = replace(picker, capacity=capacity)
+    if fill is not None and not (is_number(fill) and 0 < fill <= 1):
+        raise InputError(f"--fill must be a share above 0 and at most 1, not {brief(fill)}")
+    if not draft.batched or batching is not None or fill is not None:
+        orders = _orders_in(lists) if draft.batched else lists
+        if fill is not None and picker.capacity is None:
+            raise InputError("--fill needs a cart with a limit; give --capacity")
+        method = "fcfs" if batching is None else batching
+        lists = make_lists(orders, draft.layout, picker, method, fill or 1)
+    return Instance(draft.name, draft.layout, picker, lists)
+
+
+def _orders_in(lists: Sequence[PickList]) -> list[PickList]:
+    orders: dict[str, list[Line]] = {}
+    for pick_list in lists:
+        for index, line in enumerate(pick_list.lines):
+            if line.order is None:
+                raise InputError(
+                    "--batching and --fill apply to orders, "
+                    f"but line {index} of list {pick_list.id!r} names no order"
+                )
+            orders.setdefault(line.order, []).append(line)
+    return [PickList(order, lines) for order, lines in orders.items()]

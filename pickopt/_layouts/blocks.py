@@ -14,7 +14,7 @@ from pickopt._values import as_point, brief, is_whole, require_number, require_w
 
 _NEAR = 1e-7  # coordinates this close are one point
 _FINEST, _WIDEST = 1e-4, 100_000_000  # the lengths that _NEAR can tell apart
-_MOST = {"aisles": 10_000, "blocks": 1_000, "positions_per_block": 100_000}
+MOST = {"aisles": 10_000, "blocks": 1_000, "positions_per_block": 100_000}
 
 Point = tuple[float, float]
 
@@ -35,7 +35,7 @@ class BlocksLayout(Layout):
     depot: Point = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        for name, most in _MOST.items():
+        for name, most in MOST.items():
             require_whole(name, getattr(self, name), 1, most)
         for name in ("aisle_pitch", "position_pitch"):
             require_number(name, getattr(self, name), positive=True)

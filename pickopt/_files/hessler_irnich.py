@@ -1,0 +1,163 @@
+"""Heßler and Irnich's benchmark files: one pick list, or orders and a cart."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pickopt import _limits
+from pickopt._errors import InputError
+from pickopt._files.draft import Draft
+from pickopt._files.keywords import KeywordFile, Row, split_keywords, to_number, to_whole
+from pickopt._instance import Line, Picker, PickList
+from pickopt._layouts.blocks import MOST, BlocksLayout
+from pickopt._values import at, brief, plain, require_number, require_whole
+
+_TYPES = ["Single_picker_routing", "Order_batching"]
+_DISTANCES = tuple(
+    f"DISTANCE_{way}"
+    for way in (
+        "AISLE_TO_AISLE",
+        "CELL_TO_CELL",
+        "BOTTOM_TO_CELL",
+        "TOP_TO_CELL",
+        "TOP_OR_BOTTOM_TO_DEPOT",
+    )
+)
+_KEYS = (
+    "NAME",
+    "TYPE",
+    "COMMENT",
+    "PICKER_CAPACITY",
+    "LAYOUT",
+    "NUM_AISLES",
+    "NUM_CELLS",
+    "DEPOT_AISLE",
+    "DEPOT_LOCATION",
+    *_DISTANCES,
+)
+_SECTIONS = ("ARTICLE_SECTION", "SKU_SECTION", "ORDER_SECTION")
+_SCATTERED = "scattered storage is another problem, and is not supported"
+_SIDE = "LEFT_RIGHT_HAND_SIDE"
+
+
+def read_hessler_irnich(text: str, name: str, blocks: int) -> Draft:
+    if re.search(r"(?im)^[ \t]*TYPE[ \t]*:.*scattered", text):
+        raise InputError(f"TYPE: {_SCATTERED}")
+    file = split_keywords(text, _TYPES, _KEYS, _SECTIONS)
+    if not file.complete:
+        last = text.rstrip().count("\n") + 1
+        raise InputError(f"line {last}: the file ends without EOF; is it truncated?")
+    layout = _layout(file, blocks)
+    articles = _articles(file, layout)
+    has_orders = file.choice("TYPE", _TYPES) == "Order_batching"
+    has_cart = has_orders or "PICKER_CAPACITY" in file.header
+    picker = Picker(plain(file.number("PICKER_CAPACITY")) if has_cart else None)
+    rows = file.section("ORDER_SECTION")
+    if has_orders:
+        return Draft(name, layout, picker, _orders(file, rows, articles), batched=False)
+    lines = [_line(row, articles, None) for row in _counted(file, rows, "NUM_ARTICLES")]
+    return Draft(name, layout, picker, [PickList("L1", lines)])
+
+
+def _layout(file: KeywordFile, blocks: int) -> BlocksLayout:
+    file.choice("LAYOUT", ["single-block"])
+    aisles = file.whole("NUM_AISLES", 1, MOST["aisles"])
+    cells = file.whole("NUM_CELLS", 1, MOST["positions_per_block"])
+    for key in _DISTANCES:
+        number = file.number(key)
+        with at(f"line {file.row(key).line}"):
+            require_number(key, number, positive=key in _DISTANCES[:2])
+    aisle_pitch, cell_pitch, bottom, top, to_depot = map(file.number, _DISTANCES)
+    require_whole("--blocks", blocks, 1, MOST["blocks"])
+    if cells % blocks:
+        raise InputError(f"--blocks {blocks}: the {cells} cells do not divide into equal blocks")
+    if blocks > 1 and not bottom == top == 1:
+        raise InputError(
+            f"--blocks {blocks} puts the cells beside a new cross aisle 1 from it, so the end "
+            f"cells must be 1 from theirs too; here they are {top:g} and {bottom:g}"
+        )
+    ends = bottom if bottom == top else (bottom, top)
+    layout = BlocksLayout(aisles, blocks, cells // blocks, aisle_pitch, cell_pitch, ends)
+    x = file.whole("DEPOT_AISLE", 0, aisles - 1) * aisle_pitch
+    at_top = file.choice("DEPOT_LOCATION", ["top", "bottom"]) == "top"
+    return replace(layout, depot=(x, layout.depth + to_depot if at_top else 0 - to_depot))
+
+
+def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
+    """One piece of each article that is stored somewhere."""
+    weights: dict[int, float] = {}
+    for row in _counted(file, file.section("ARTICLE_SECTION"), "NUM_ARTICLES"):
+        values = _values(row, ["ID"], "WEIGHT")
+        article = to_whole("ID", row.line, values["ID"])
+        if article in weights:
+            raise InputError(f"line {row.line}: article {article} is given twice")
+        weights[article] = to_number("WEIGHT", row.line, values.get("WEIGHT", "1"))
+        with at(f"line {row.line}"):
+            require_number("WEIGHT", weights[article])
+    stored: dict[int, Line] = {}
+    for row in _counted(file, file.section("SKU_SECTION"), "NUM_SKUS"):
+        values = _values(row, ["ID", "AISLE", "CELL", "QUANTITY"], _SIDE)
+        article = to_whole("ID", row.line, values["ID"])
+        aisle = to_whole("AISLE", row.line, values["AISLE"], 0, layout.aisles - 1)
+        cell = to_whole("CELL", row.line, values["CELL"], 0, layout.positions - 1)
+        if article not in weights:
+            raise InputError(f"line {row.line}: article {article} is not in ARTICLE_SECTION")
+        place = aisle, layout.positions - 1 - cell  # cell 0 is at the top, our back
+        piece = Line(str(article), place, weights[article], side=values.get(_SIDE))
+        if stored.setdefault(article, piece).place != place:
+            raise InputError(
+                f"line {row.line}: article {article} lies in several cells; {_SCATTERED}"
+            )
+    return stored
+
+
+def _orders(file: KeywordFile, rows: list[Row], articles: dict[int, Line]) -> list[PickList]:
+    _limits.require_at_most(len(rows), 2 * _limits.LINES, "lines")
+    groups: list[list[Row]] = []
+    for row in rows[1:]:
+        if ":" in row.text or not groups:
+            groups.append([])
+        groups[-1].append(row)
+    _require_stated(file, rows, "NUM_ORDERS", len(groups))
+    orders = []
+    for number, group in enumerate(groups, start=1):
+        own = _counted(file, group, "NUM_ARTICLES_IN_ORDER")
+        orders.append(PickList(str(number), [_line(row, articles, str(number)) for row in own]))
+    return orders
+
+
+def _line(row: Row, articles: dict[int, Line], order: str | None) -> Line:
+    values = _values(row, ["ID", "QUANTITY"])
+    article = to_whole("ID", row.line, values["ID"])
+    quantity = to_whole("QUANTITY", row.line, values["QUANTITY"])
+    with at(f"line {row.line}"):
+        if article not in articles:
+            raise InputError(f"article {article} has no cell in SKU_SECTION")
+        piece = articles[article]
+        return replace(piece, volume=plain(piece.volume * quantity), quantity=quantity, order=order)
+
+
+def _counted(file: KeywordFile, rows: list[Row], key: str) -> list[Row]:
+    """The rows after `key : count`."""
+    _require_stated(file, rows, key, len(rows) - 1)
+    return rows[1:]
+
+
+def _require_stated(file: KeywordFile, rows: list[Row], key: str, found: int) -> None:
+    if not rows:
+        raise InputError(f"a section is empty: {key} is missing")
+    line, text = rows[0]
+    name, _, count = text.partition(":")
+    if name.strip().upper() != key:
+        raise InputError(f"line {line}: expected {key} : count, not {brief(text)}")
+    file.require_count(f"line {line}: {key}", found, to_whole(key, line, count))
+
+
+def _values(row: Row, required: Sequence[str], optional: str = "") -> dict[str, str]:
+    """A row of `NAME value` pairs."""
+    words = row.text.split()
+    values = dict(zip(map(str.upper, words[::2]), words[1::2], strict=False))
+    if 2 * len(values) != len(words) or values.keys() - {optional} != set(required):
+        shape = " ".join(f"{name} ..." for name in required)
+        raise InputError(f"line {row.line}: expected {shape}, not {brief(row.text)}")
+    return values

@@ -1,0 +1,113 @@
+"""The shape that TSPLIB and the Heßler-Irnich format share: `KEY : value` lines, then sections."""
+
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pickopt._errors import InputError, unknown
+from pickopt._values import brief
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+
+
+@dataclass
+class KeywordFile:
+    header: dict[str, Row] = field(default_factory=dict)
+    sections: dict[str, list[Row]] = field(default_factory=dict)
+    complete: bool = False  # whether it ends with EOF
+
+    def row(self, key: str) -> Row:
+        if key not in self.header:
+            raise InputError(f"{key} is missing{self._hint}")
+        return self.header[key]
+
+    def section(self, name: str) -> list[Row]:
+        if name not in self.sections:
+            raise InputError(f"{name} is missing{self._hint}")
+        return self.sections[name]
+
+    def choice(self, key: str, choices: Collection[str]) -> str:
+        """The value's first word, spelled as in `choices`."""
+        line, text = self.row(key)
+        for choice in choices:
+            if text.casefold().split()[:1] == [choice.casefold()]:
+                return choice
+        raise InputError(
+            f"line {line}: {key} {brief(text)} is not supported, only {', '.join(choices)}"
+        )
+
+    def number(self, key: str) -> float:
+        return to_number(key, *self.row(key))
+
+    def whole(self, key: str, least: int, most: int) -> int:
+        return to_whole(key, *self.row(key), least, most)
+
+    def require_count(self, what: str, found: int, stated: int) -> None:
+        if found != stated:
+            hint = self._hint if found < stated else ""
+            raise InputError(f"{what}: expected {stated:,}, but found {found:,}{hint}")
+
+    @property
+    def _hint(self) -> str:
+        return "" if self.complete else "; is the file truncated?"
+
+
+def split_keywords(
+    text: str, types: Collection[str], keys: Collection[str], sections: Collection[str]
+) -> KeywordFile:
+    """Sort the lines of `text`, refusing any TYPE, key or section other than those given."""
+    file = KeywordFile()
+    rows: list[Row] | None = None
+    for line, raw in enumerate(text.split("\n"), start=1):
+        if not (content := raw.strip()):
+            continue
+        key, colon, value = (part.strip() for part in content.partition(":"))
+        key = key.upper()
+        if file.complete and key != "EOF":
+            raise InputError(f"line {line}: there is more after EOF: {brief(content)}")
+        if key == "EOF":
+            file.complete = True
+        elif key in file.sections or (key in file.header and key != "COMMENT"):
+            raise InputError(f"line {line}: {key} is given twice")
+        elif key in sections and not value:
+            rows = file.sections[key] = []
+        elif re.fullmatch(r"\w+_SECTION", key):
+            raise InputError(f"line {line}: {brief(content)} is not supported")
+        elif colon and key in keys:
+            file.header[key] = Row(line, value)
+            if key == "TYPE":  # at once: it says more than the strange sections that follow
+                file.choice(key, types)
+        elif rows is not None:
+            rows.append(Row(line, content))
+        elif colon:
+            problem = unknown("key", key[:80].lower(), map(str.lower, keys))
+            raise InputError(f"line {line}: {problem}")
+        else:
+            raise InputError(f"line {line}: expected KEY : value, not {brief(content)}")
+    return file
+
+
+def to_number(name: str, line: int, text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number) or "_" in text:
+        hint = "; this format has decimal points" if "," in text else ""
+        raise InputError(f"line {line}: {name} must be a finite number, not {brief(text)}{hint}")
+    return number
+
+
+def to_whole(name: str, line: int, text: str, least: int = 0, most: int = 10**15) -> int:
+    number = to_number(name, line, text)
+    if not number.is_integer() or not least <= number <= most:
+        raise InputError(
+            f"line {line}: {name} must be a whole number from {least:,} to {most:,}, "
+            f"not {brief(text)}"
+        )
+    return int(number)

@@ -1,0 +1,1 @@
+"""Order lines and pick lists from CSV, TSV and XLSX."""
