@@ -36,6 +36,11 @@ class Result:
     # One row (evaluations, seconds, cost) for each time the best cost fell.
     trace: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
+    @classmethod
+    def _at_once(cls, x: Genome, cost: float, seconds: float, path: Walk | None = None) -> Result:
+        """The result of an algorithm that builds a single answer."""
+        return cls(x, cost, path=path, seconds=seconds, trace=np.array([[1, seconds, cost]]))
+
 
 @dataclass(frozen=True)
 class Budget:

@@ -51,21 +51,10 @@ def _compile(function: Any, **options: bool) -> Any:
 
 @cache
 def _digest(module: str) -> str:
-    """A hash of a module and of the modules with compiled code that it imports."""
-    source = _source(module)
-    names = [name.decode() for name in _OWN_IMPORT.findall(source)]
-    parts = [_digest(name) for name in names if _is_compiled(name)]
-    return hashlib.sha256(source + "".join(parts).encode()).hexdigest()[:16]
-
-
-@cache
-def _source(module: str) -> bytes:
-    return Path(str(sys.modules[module].__file__)).read_bytes()
-
-
-def _is_compiled(module: str) -> bool:
-    marks = (b"pickopt._jit", b"pickopt._native", b"import numba", b"TOLERANCE =")
-    return module != __name__ and any(mark in _source(module) for mark in marks)
+    """A hash of a module and of all that it imports from this project."""
+    source = Path(str(sys.modules[module].__file__)).read_bytes()
+    imported = "".join(_digest(name.decode()) for name in _OWN_IMPORT.findall(source))
+    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
 
 
 @cache

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pickopt._algorithm import Budget, Result
-from pickopt._errors import InputError
-from pickopt._types import Genome
+from pickopt._errors import InputError, PluginError
+from pickopt._types import INFEASIBLE, Genome
 from pickopt._workers import checkpoint
 
 
@@ -24,6 +24,13 @@ def cost_and_violation(out: dict[str, Any]) -> tuple[float, float]:
     violation = np.maximum(out.get("G", 0), 0).sum()
     violation += np.maximum(np.abs(out.get("H", 0)) - 1e-4, 0).sum()
     return float(np.ravel(out["F"])[0]), float(violation)
+
+
+def ranking_cost(cost: float, violation: float) -> float:
+    """One number that ranks feasible genomes by cost, and after them the rest by violation."""
+    if math.isnan(cost) or math.isnan(violation):
+        raise PluginError("the problem's objective or one of its constraints is NaN")
+    return INFEASIBLE * (1 + min(violation, INFEASIBLE)) if violation else min(cost, INFEASIBLE / 2)
 
 
 class Monitor:
@@ -43,10 +50,10 @@ class Monitor:
         self._trace: list[tuple[int, float, float]] = []
 
     def evaluate(self, x: Genome) -> float:
-        """Count one evaluation. Return the cost, or infinity if `x` breaks a constraint."""
+        """Count one evaluation. Return the cost, or 1e30 and more if `x` is infeasible."""
         cost, violation = score(self._problem, np.asarray(x))
         self.record(x, cost, violation)
-        return math.inf if violation else cost
+        return ranking_cost(cost, violation)
 
     def record(self, x: Genome, cost: float, violation: float = 0.0) -> None:
         """Count one evaluation that the algorithm made itself."""

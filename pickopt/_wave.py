@@ -20,6 +20,9 @@ from pickopt._workers import parallel_map, worker_count
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
+# Charged for each carried line, so that ties go to fewer lines.
+_TIE_BREAK = 1e-8
+
 
 @dataclass(frozen=True)
 class Route:
@@ -78,6 +81,14 @@ class Wave:
     def objective(self) -> str:
         """What a saving measures: "time" or "distance"."""
         return getattr(self.selector, "objective", None) or "time"
+
+    @property
+    def _prices(self) -> tuple[float, float]:
+        """What the objective charges for a unit of distance and for a carried line."""
+        picker = self.instance.picker
+        if self.objective == "distance":
+            return 1.0, _TIE_BREAK
+        return 1 / picker.speed, picker.carry_time - picker.pick_time + _TIE_BREAK
 
     @cached_property
     def _stops(self) -> list[Ints]:
@@ -162,8 +173,7 @@ class Wave:
         ordered = tuple(lines[i] for i in problem._line_order(result.x))
         every = self.instance.lists[index].lines
         room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
-        path = result.path or self.instance.layout.walk(problem._stop_ids[result.x])
-        return Route(index, ordered, result.cost, max(room, 0.0), path)
+        return Route(index, ordered, result.cost, max(room, 0.0), problem._path(result))
 
     def selection_problem(self, route: Route, following: int) -> Any:
         """The problem of what to carry on `route` for the list `following`."""

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pickopt._algorithm import Result
 from pickopt._errors import InputError
 from pickopt._instance import Line
 from pickopt._layouts.base import Layout
-from pickopt._types import Floats, Genome, Ints
+from pickopt._layouts.blocks import BlocksLayout
+from pickopt._types import Floats, Genome, Ints, Walk
 from pickopt_problems._base import PickProblem
 
 
@@ -68,6 +70,16 @@ class RoutingProblem(PickProblem):
     def _line_genes(self) -> Ints:
         return np.searchsorted(self._stop_ids, self._line_stops)
 
+    def _is_stock(self) -> bool:
+        if not self._is_plain() or self.layout is None:
+            return False
+        untouched = type(self) is RoutingProblem and "distances" not in vars(self)
+        return untouched or np.array_equal(self.distances, self.layout.distances(self._stop_ids))
+
+    def _path(self, result: Result) -> Walk:
+        assert self.layout is not None
+        return result.path or self.layout.walk(self._stop_ids[np.asarray(result.x, dtype=int)])
+
     def _line_order(self, x: Genome) -> list[int]:
         return [index for gene in np.asarray(x, dtype=int).tolist() for index in self._groups[gene]]
 
@@ -87,3 +99,15 @@ def checked_distances(distances: ArrayLike) -> Floats:
     for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0))[:1]:
         raise InputError(f"distance [{row}, {column}] is {matrix[row, column]}, not a length")
     return matrix
+
+
+def aisle_refusal(problem: object) -> str | None:
+    """Why an algorithm that reads the aisles instead of the objective cannot take `problem`."""
+    if not isinstance(problem, RoutingProblem):
+        return "it needs a RoutingProblem"
+    if not isinstance(problem.layout, BlocksLayout):
+        given = "a distance matrix" if problem.layout is None else "a graph"
+        return f"it needs parallel aisles (a blocks layout), not {given}; use gasa"
+    if not problem._is_stock():
+        return f"it cannot honour what {type(problem).__name__} overrides; use gasa"
+    return None

@@ -1,7 +1,9 @@
 """Which lines of the next list a tour should carry."""
 
+import copy
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,17 +12,6 @@ from pickopt._types import TOLERANCE, Bools, Floats, Genome, Ints
 from pickopt._wave import Route, Wave
 from pickopt_problems._base import PickProblem
 from pickopt_problems._tours import reinsertion_cost
-
-# Charged for each carried line, so that ties go to fewer lines.
-TIE_BREAK = 1e-8
-
-
-def prices(wave: Wave) -> tuple[float, float]:
-    """What the objective charges for a unit of distance and for a carried line."""
-    picker = wave.instance.picker
-    if wave.objective == "distance":
-        return 1.0, TIE_BREAK
-    return 1 / picker.speed, picker.carry_time - picker.pick_time + TIE_BREAK
 
 
 class SelectionProblem(PickProblem):
@@ -44,13 +35,13 @@ class SelectionProblem(PickProblem):
         self._slots: Ints = np.flatnonzero(passed)  # where each candidate stands in `_order`
         self.candidates = tuple(lists[following].lines[i] for i in self._order[self._slots])
         self.volumes: Floats = np.array([line.volume for line in self.candidates], dtype=float)
-        self._router: Algorithm | None = None  # a nested algorithm puts its inner one here
+        self._scorer: Callable[[Bools], float] | None = None
         self._falls: dict[bytes, float] = {}
         super().__init__(len(self.candidates))
 
     def cost(self, x: Genome) -> float:
         """Minus the time, or the distance, that carrying `x` saves."""
-        per_distance, per_line = prices(self.wave)
+        per_distance, per_line = self.wave._prices
         return per_line * int(np.count_nonzero(x)) - per_distance * self.shortening(x)
 
     def constraints(self, x: Genome) -> list[float]:
@@ -64,7 +55,7 @@ class SelectionProblem(PickProblem):
         chosen = np.asarray(x, dtype=bool)
         key = chosen.tobytes()
         if key not in self._falls:
-            self._falls[key] = self._fall(chosen)
+            self._falls[key] = (self._scorer or self._fall)(chosen)
         return self._falls[key]
 
     def carried(self, x: Genome) -> list[int]:
@@ -76,10 +67,19 @@ class SelectionProblem(PickProblem):
         """The next list's routing problem, with its lines in `_order`."""
         return self.wave._routing_problem(self.following, self._whole.lines)
 
+    def _scored_by(self, scorer: Callable[[Bools], float]) -> Self:
+        """A copy whose `shortening` comes from an algorithm's own router."""
+        twin = copy.copy(self)
+        twin._scorer, twin._falls = scorer, {}
+        return twin
+
+    def _is_stock(self) -> bool:
+        return type(self) is SelectionProblem and self._is_plain()
+
     def _fits(self, chosen: Bools) -> bool:
         return max(SelectionProblem.constraints(self, chosen)) <= 0
 
-    def _fall(self, chosen: Bools) -> float:
+    def _fall(self, chosen: Bools, router: Algorithm | None = None) -> float:
         if not chosen.any():
             return 0.0
         kept = np.delete(self._order, self._slots[chosen])
@@ -87,7 +87,7 @@ class SelectionProblem(PickProblem):
         whole = self._routing
         if whole._is_plain() and rest.n_var == whole.n_var:
             return 0.0
-        result = self.wave._solve_rest(rest, self._router)
+        result = self.wave._solve_rest(rest, router)
         fall = self._whole.cost - result.cost
         if self.wave.router.is_policy or not whole._is_plain():
             return fall
@@ -95,3 +95,12 @@ class SelectionProblem(PickProblem):
         stay = np.searchsorted(whole._stop_ids, rest._stop_ids[result.x])
         tour = np.concatenate([stay, [g for g in whole._given_order() if g not in stay]])
         return min(fall, reinsertion_cost(whole.distances, tour.astype(np.int64), len(stay)))
+
+
+def selection_refusal(problem: Any, objective: str | None) -> str | None:
+    """Why a selector that was set to `objective` cannot take `problem`."""
+    if not isinstance(problem, SelectionProblem):
+        return "it needs a SelectionProblem"
+    if objective not in (None, problem.wave.objective):
+        return f"it is set to the objective {objective}, the problem to {problem.wave.objective}"
+    return None

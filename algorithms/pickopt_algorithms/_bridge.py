@@ -1,0 +1,58 @@
+"""What running another library's algorithm takes: a budget, a seed, and care for tiny problems."""
+
+import contextlib
+import dataclasses
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+
+from pickopt._algorithm import Algorithm, Budget, Objective, Result
+from pickopt._monitor import Monitor
+from pickopt._types import PositiveCount
+from pickopt_algorithms._global_random import python_generators, seed_globals
+from pickopt_problems._base import PickProblem
+from pickopt_problems._selection import selection_refusal
+
+# The libraries' operators crash or stall below this many variables.
+_SMALLEST = 4
+_GENERATIONS = 50
+
+
+class BudgetSpent(Exception):
+    """Leaves a loop that knows nothing of our budget."""
+
+
+class Bridge(Algorithm):
+    pop_size: PositiveCount = 40
+    objective: Objective | None = None
+
+    @property
+    def budget(self) -> Budget:
+        budget = super().budget
+        limited = budget.n_gen or budget.n_eval or budget.seconds
+        return budget if limited else dataclasses.replace(budget, n_gen=_GENERATIONS)
+
+    def refusal(self, problem: Any) -> str | None:
+        if not isinstance(problem, PickProblem):
+            return "it needs one of pickopt's problems"
+        return selection_refusal(problem, self.objective) if problem.genome == "bits" else None
+
+    def solve(self, problem: Any, seed: int = 0) -> Result:
+        self._require(problem)
+        monitor, size = Monitor(problem, self.budget), problem.n_var
+        if size < _SMALLEST:
+            bits = problem.genome == "bits"
+            for genome in product((0, 1), repeat=size) if bits else permutations(range(size)):
+                if not monitor.done:
+                    monitor.evaluate(np.array(genome, dtype=problem.vtype))
+            return monitor.result()
+        if problem.genome == "bits":  # so that a feasible answer is always known
+            monitor.evaluate(np.zeros(size, dtype=bool))
+        with python_generators(), contextlib.suppress(BudgetSpent):
+            seed_globals(seed)
+            self._run(problem, monitor, seed)
+        return monitor.result()
+
+    def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:
+        raise NotImplementedError

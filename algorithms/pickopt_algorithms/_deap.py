@@ -1,0 +1,89 @@
+"""A DEAP toolbox and loop as a router or selector, and GASA's annealing as a DEAP operator."""
+
+import copy
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from deap import algorithms
+
+from pickopt._algorithm import Budget
+from pickopt._errors import InputError
+from pickopt._monitor import Monitor
+from pickopt._random import first_state
+from pickopt_algorithms._bridge import Bridge, BudgetSpent
+from pickopt_algorithms._engine import loop
+from pickopt_algorithms._engine.annealing import anneal
+from pickopt_algorithms._engine.steps import cost_of
+from pickopt_algorithms._ga import GASA
+from pickopt_problems._base import genome_fault
+
+# How many generations a loop is given when only evaluations or seconds limit it.
+_UNLIMITED = 10**9
+
+
+class DeapAlgorithm(Bridge):
+    """Runs `loop(population, toolbox, n_gen)`; by default `eaSimple` on the problem's toolbox.
+
+    `toolbox` is a function that makes one for a problem. Its `evaluate` is always the problem's.
+    """
+
+    loop: Any = None
+    toolbox: Any = None
+
+    def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:
+        toolbox = problem.toolbox()
+        if callable(self.toolbox):
+            toolbox = copy.copy(self.toolbox(problem))
+        elif self.toolbox is not None:
+            vars(toolbox).update(vars(self.toolbox))
+        their_map = toolbox.map
+
+        def evaluate(individual: Any) -> tuple[float]:
+            if monitor.done:
+                raise BudgetSpent
+            cost = monitor.evaluate(problem._typed(individual))
+            return (cost if individual.fitness.weights[0] < 0 else -cost,)
+
+        def map_generation(function: Callable[[Any], Any], individuals: Any) -> list[Any]:
+            # DEAP's loops evaluate each generation with one call of `map`.
+            answers = list(their_map(function, individuals))
+            if function is toolbox.evaluate:
+                monitor.next_generation()
+                if monitor.done:
+                    raise BudgetSpent
+            return answers
+
+        toolbox.register("evaluate", evaluate)
+        toolbox.register("map", map_generation)
+        n_gen = (self.budget.n_gen or _UNLIMITED) - 1  # DEAP does not count the first population
+        (self.loop or _simple)(toolbox.population(n=self.pop_size), toolbox, n_gen)
+
+
+def _simple(population: list[Any], toolbox: Any, n_gen: int) -> None:
+    algorithms.eaSimple(population, toolbox, cxpb=0.5, mutpb=0.3, ngen=n_gen, verbose=False)
+
+
+def deap_anneal(individual: Any, problem: Any, algorithm: GASA | None = None) -> tuple[Any]:
+    """Anneal an individual in place, as `algorithm` anneals a child. Register it as a mutation.
+
+    Like DEAP's own operators it takes its randomness from the global `random`.
+    """
+    algorithm = algorithm or GASA()
+    algorithm._require(problem)
+    if fault := genome_fault(individual, problem.n_var, False):
+        raise InputError(f"deap_anneal was given {fault}")
+    if problem.n_var > 1:
+        search = algorithm.replace({"pop_size": 1, "schedule": "child"})._new_search(problem, 0)
+        search.limit(Budget(), 1)
+        run = search.run
+        run.genes[0], run.ctx._state = np.asarray(individual), first_state(random.getrandbits(64))
+        search.call(lambda: loop.record(run, 0, cost_of(run, 0)))
+        if run.heat:  # no population tells how costs spread, so take a share of the cost
+            scale = abs(run.costs[0]) / problem.n_var or 1.0
+            run.ctx.t_start, run.ctx.t_end = run.heat * scale, run.chill * scale
+        search.call(anneal, run, 0)
+        for position, gene in enumerate(search.result().x.tolist()):
+            individual[position] = gene
+    return (individual,)

@@ -1,0 +1,1 @@
+"""The compiled evolutionary loop, and the seam through which operators enter it."""

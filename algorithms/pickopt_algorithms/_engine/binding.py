@@ -1,0 +1,151 @@
+"""Turn whatever was given as an operator into something that the loop can call."""
+
+import copy
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+from numba import types
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted
+
+from pickopt._errors import InputError, PluginError
+from pickopt._registry import lookup, name_of
+from pickopt_algorithms._engine import state
+from pickopt_algorithms._engine.adapters import from_deap, from_pymoo, is_pymoo
+from pickopt_algorithms._engine.native import address_of
+from pickopt_algorithms._engine.steps import BrokenContractError
+
+# For each kind: its compiled signature, its parameters, and how many a DEAP operator has.
+_CONTRACTS: dict[str, tuple[Any, str, int | None]] = {
+    "sampling": (state.EDIT, "genome, ctx", 0),
+    "selection": (state.CHOOSE, "costs, chosen, ctx", 2),
+    "crossover": (state.CROSS, "first, second, child, ctx", 2),
+    "mutation": (state.EDIT, "genome, ctx", 1),
+    "repair": (state.EDIT, "genome, ctx", 1),
+    "move": (state.EDIT, "genome, ctx", 1),
+    "cooling": (state.COOL, "step, progress, ctx", None),
+    "acceptance": (state.ACCEPT, "change, temperature, ctx", None),
+    "survival": (state.CHOOSE, "costs, chosen, ctx", 2),
+}
+_BUILT_IN = "pickopt_algorithms._operators."
+_GENOME_OF = {"permutations": "permutation", "moves": "permutation", "bits": "bits"}
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An operator as the loop sees it."""
+
+    label: str
+    address: int
+    foreign: bool = True
+    proposes: bool = False
+    function: Callable[..., Any] | None = None  # if `address` is IN_PYTHON
+
+
+def resolve(kind: str, given: Any, genome: str) -> Any:
+    """The operator behind a name, once it is known to suit its step and the genome."""
+    operator = lookup(kind, given) if isinstance(given, str) else given
+    if inspect.isclass(operator):
+        raise InputError(f"{_label(kind, given)} is a class; give an object of it")
+    made_for = _GENOME_OF.get(_home(operator).removeprefix(_BUILT_IN), genome)
+    if made_for != genome:
+        raise InputError(f"{_label(kind, given)} is made for the genome {made_for}, not {genome}")
+    if is_pymoo(operator):
+        from_pymoo(kind, operator, _label(kind, given), None)
+    elif not _is_deap(kind, operator) and not _takes(operator, _CONTRACTS[kind][1].count(",") + 1):
+        raise InputError(f"{_label(kind, given)} must be a function of ({_CONTRACTS[kind][1]})")
+    elif _home(operator).startswith("deap.") and not _is_deap(kind, operator):
+        raise InputError(f"{_label(kind, given)} needs its parameters: use functools.partial")
+    return operator
+
+
+def bind(kind: str, given: Any, operator: Any, problem_of: Callable[[], Any]) -> Bound:
+    """Compile or adapt what `resolve` returned."""
+    if is_jitted(operator):
+        return _compiled(kind, operator, given if isinstance(given, str) else None)
+    label = _label(kind, given)
+    if is_pymoo(operator):  # it may keep state, which runs must not share
+        operator = from_pymoo(kind, copy.deepcopy(operator), label, problem_of)
+    elif _is_deap(kind, operator):
+        operator = from_deap(kind, operator)
+    return Bound(label, state.IN_PYTHON, function=operator)
+
+
+def _label(kind: str, given: Any) -> str:
+    return f"{kind} {given if isinstance(given, str) else name_of(_unwrap(given), kind)!r}"
+
+
+def _unwrap(operator: Any) -> Any:
+    return getattr(operator, "func", operator)  # a toolbox holds partials
+
+
+def _home(operator: Any) -> str:
+    return getattr(_unwrap(operator), "__module__", None) or ""
+
+
+def _takes(function: Any, count: int | None) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count or 0))
+    except (TypeError, ValueError):
+        return False
+    return count is not None
+
+
+def _is_deap(kind: str, operator: Any) -> bool:
+    """DEAP's operators have no `ctx`, so the number of parameters tells."""
+    _, parameters, count = _CONTRACTS[kind]
+    if is_jitted(operator) or not _takes(operator, count):
+        return False
+    return _home(operator).startswith("deap.") or not _takes(operator, parameters.count(",") + 1)
+
+
+# Keeps compiled functions alive for as long as a run may hold their address.
+_alive: list[Any] = []
+
+
+@cache
+def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
+    label, signature = _label(kind, name or operator), _CONTRACTS[kind][0]
+    if _home(operator).startswith(_BUILT_IN):
+        proposes = _home(operator) == f"{_BUILT_IN}moves"
+        address = address_of(operator, state.PROPOSE if proposes else signature)
+        return Bound(label, address, foreign=False, proposes=proposes)
+    try:
+        function, signature = _conform(kind, operator, signature)
+        _alive.append(function)
+        return Bound(label, address_of(function, signature), proposes=signature is state.PROPOSE)
+    except NumbaError as error:
+        lines = re.sub(r"\x1b\[\d+m", "", str(error)).strip().splitlines()
+        cause = " ".join(line.strip() for line in lines[1:] if line.strip())[:400]
+        raise PluginError(f"{label} does not compile: {cause}") from error
+
+
+def _conform(kind: str, operator: Any, signature: Any) -> tuple[Any, Any]:
+    """A user's function with bounds checks, wrapped if it returns other types than the loop's."""
+    cached = operator.stats.cache_path is not None
+    options = {"nogil": True, "boundscheck": True}
+    function = numba.njit(cache=cached, **options)(operator.py_func)
+    function.compile(signature.args)
+    returned = function.overloads[signature.args].signature.return_type
+    if kind in ("mutation", "move") and isinstance(returned, types.BaseTuple):
+        signature = state.PROPOSE  # which makes the genome read-only
+    if returned == signature.return_type:
+        return function, signature
+    if signature.return_type != types.none:
+        return numba.njit(**options)(lambda *args: function(*args)), signature
+
+    def write_back(*args: Any) -> None:
+        target, made = args[-2], function(*args)
+        if len(made) != len(target):
+            raise BrokenContractError("an array of the wrong length")
+        for position in range(len(target)):
+            target[position] = made[position]
+            if target[position] != made[position]:
+                raise BrokenContractError("genes that are not whole numbers")
+
+    return numba.njit(**options)(write_back), signature

@@ -1,0 +1,66 @@
+"""Check, cost and make a proposed edit of a permutation."""
+
+import numpy as np
+
+from pickopt._jit import inline
+from pickopt._types import Floats, Ints
+from pickopt_algorithms._engine.context import SHIFT, SHIFT_REVERSED, SWAP, Proposal
+
+
+@inline
+def in_range(proposal: Proposal, size: int) -> bool:
+    first, last, gap, kind = proposal
+    return 0 <= first <= last < size and 0 <= gap <= size and SHIFT <= kind <= SWAP
+
+
+@inline
+def _row(tour: Ints, position: int) -> np.uint64:
+    """The matrix row at a position; both ends of the tour meet the depot."""
+    inside = np.uint64(position) < np.uint64(len(tour))
+    return np.uint64((tour[np.uint64(position * inside)] + 1) * inside)
+
+
+@inline
+def length_change(distances: Floats, tour: Ints, proposal: Proposal) -> float:
+    """What the edit adds to the tour's length, for symmetric distances."""
+    first, last, gap, kind = proposal
+    before, head = _row(tour, first - 1), _row(tour, first)
+    tail, after = _row(tour, last), _row(tour, last + 1)
+    cut = distances[before, head] + distances[tail, after]
+    if kind == SWAP and last - first > 1:
+        second, last_but_one = _row(tour, first + 1), _row(tour, last - 1)
+        cut += distances[head, second] + distances[last_but_one, tail]
+        inner = distances[tail, second] + distances[last_but_one, head]
+        return distances[before, tail] + inner + distances[head, after] - cut
+    if kind != SHIFT:
+        head, tail = tail, head
+    if kind == SWAP or first <= gap <= last + 1:
+        return distances[before, head] + distances[tail, after] - cut
+    left, right = _row(tour, gap - 1), _row(tour, gap)
+    joined = distances[before, after] + distances[left, head] + distances[tail, right]
+    return joined - cut - distances[left, right]
+
+
+@inline
+def _reverse(tour: Ints, first: int, last: int) -> None:
+    while first < last:
+        left, right = np.uint64(first), np.uint64(last)
+        tour[left], tour[right] = tour[right], tour[left]
+        first, last = first + 1, last - 1
+
+
+@inline
+def apply(tour: Ints, proposal: Proposal) -> tuple[int, int]:
+    """Make the edit, and return the first and the last position that it touched."""
+    first, last, gap, kind = proposal
+    if kind == SWAP:
+        tour[first], tour[last] = tour[last], tour[first]
+        return first, last
+    # Reversing the segment and what it jumps over, then both together, exchanges them.
+    low, high = min(first, gap), max(last, gap - 1)
+    if kind != SHIFT_REVERSED:
+        _reverse(tour, first, last)
+    _reverse(tour, low, first - 1)
+    _reverse(tour, last + 1, high)
+    _reverse(tour, low, high)
+    return low, high

@@ -1,0 +1,182 @@
+"""What the four evolutionary algorithms share: their settings, and being a pymoo algorithm."""
+
+import dataclasses
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from msgspec import Meta
+from pymoo.core.algorithm import Algorithm as PymooBase
+from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination
+
+from pickopt._algorithm import Algorithm, Budget, Result
+from pickopt._errors import InputError
+from pickopt._monitor import cost_and_violation, ranking_cost
+from pickopt._registry import OPERATOR_KINDS
+from pickopt._types import Ints, Probability
+from pickopt_algorithms._engine import loop, state
+from pickopt_algorithms._engine.adapters import is_pymoo
+from pickopt_algorithms._engine.binding import resolve
+from pickopt_algorithms._engine.search import Search
+from pickopt_problems._base import genome_fault
+
+_PYMOO_KEYWORDS = (
+    "termination",
+    "output",
+    "display",
+    "callback",
+    "archive",
+    "return_least_infeasible",
+    "save_history",
+    "verbose",
+    "seed",
+    "evaluator",
+)
+_LIMITS = ("n_gen", "n_eval", "seconds")
+
+
+class Evolutionary(PymooBase, Algorithm):
+    """`solve` runs compiled from start to end; pymoo drives the same steps a generation at a time."""
+
+    pop_size: Annotated[int, Meta(ge=1, le=100_000)] = 80
+    sampling: Any = None
+    selection: Any = "linear-ranking"
+    pressure: Annotated[float, Meta(ge=1, le=2)] = 1.8
+    tournament_size: Annotated[int, Meta(ge=1, le=100_000)] = 3
+    crossover: Any = None
+    crossover_prob: Probability = 0.4
+    mutation: Any = None
+    mutation_prob: Probability = 0.08
+    repair: Any = None
+    survival: Any = "distinct"
+
+    _genome: ClassVar[str]
+    _generations: ClassVar[dict[str, int]]  # of each preset, when no limit is given
+
+    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        for_pymoo = {key: settings.pop(key) for key in _PYMOO_KEYWORDS if key in settings}
+        PymooBase.__init__(self, **for_pymoo)
+        Algorithm.__init__(self, preset=preset, **settings)
+        self._horizon = self._generations.get(preset, self._generations["default"])
+        self._limited = any(self.settings[name] is not None for name in _LIMITS)
+        if not self._limited:
+            self._n_gen = self._horizon
+        for kind in ("crossover", "mutation"):
+            # A pymoo operator applies its own `prob`; ours on top would apply it twice.
+            if is_pymoo(self._operators()[kind]) and f"{kind}_prob" not in settings:
+                setattr(self, f"{kind}_prob", 1.0)
+        self._search: Search | None = None
+
+    def _operators(self) -> dict[str, Any]:
+        kinds = [kind for kind in OPERATOR_KINDS if hasattr(self, kind)]
+        given = {kind: getattr(self, kind) for kind in kinds}
+        key = [id(operator) for operator in given.values()]
+        if vars(self).get("_resolved_for") != key:
+            wanted = {kind: op for kind, op in given.items() if kind != "repair" or op is not None}
+            self._resolved = {kind: resolve(kind, op, self._genome) for kind, op in wanted.items()}
+            self._resolved_for = key
+        return self._resolved
+
+    def _new_search(self, problem: Any, seed: int) -> Search:
+        raise NotImplementedError
+
+    def solve(self, problem: Any, seed: int = 0) -> Result:
+        self._require(problem)
+        search = self._new_search(problem, seed)
+        search.limit(self.budget, self._horizon)
+        return search.solve()
+
+    def _setup(self, problem: Any, **kwargs: Any) -> None:
+        self._require(problem)
+        seed = int(self.random_state.integers(2**62)) if self.seed is None else self.seed
+        self._search = search = self._new_search(problem, seed)
+        self.problem = search.problem
+        self._counted_before = self.evaluator.n_eval
+        self._outputs: dict[bytes, dict[str, Any]] = {}  # F, G and H of constrained genomes
+        if problem.has_constraints():
+            search.evaluate = self._evaluate_and_keep
+
+    def setup(self, problem: Any, **kwargs: Any) -> Any:
+        termination = kwargs.pop("termination", None) or self.termination
+        self._own_budget = termination is None
+        if (kwargs.get("verbose") or self.verbose) and self.output is None:
+            from pymoo.util.display.single import SingleObjectiveOutput
+
+            self.output = SingleObjectiveOutput()
+        # pymoo's default would stop at 100,000 evaluations, which annealing soon reaches.
+        return super().setup(problem, termination=termination or NoTermination(), **kwargs)
+
+    def _evaluate_and_keep(self, genes: Ints) -> float:
+        assert self._search
+        out = self.problem.evaluate(self._search.typed(genes), return_as_dictionary=True)
+        self._outputs[genes.tobytes()] = out
+        return ranking_cost(*cost_and_violation(out))
+
+    def _infill(self) -> Population:
+        search = self._search
+        assert search
+        # Read each time: a resumed run may have been given a later end.
+        own = self.budget
+        if not (self._own_budget or self._limited):
+            own = dataclasses.replace(own, n_gen=None)
+        search.limit(_tighten(own, self.termination), self._horizon)
+        run = search.run
+        search.call(loop.breed, run)
+        self._asked = run.pop_size + np.flatnonzero(run.changed)
+        return Population.new(X=search.typed(run.genes[self._asked]))
+
+    _initialize_infill = _infill
+
+    def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        search = self._search
+        assert search
+        run = search.run
+        if infills is None or len(infills) != len(self._asked):
+            raise InputError(f"tell() needs the {len(self._asked)} individuals that ask() returned")
+        for row, told in zip(self._asked.tolist(), infills, strict=True):
+            if fault := genome_fault(told.X, run.size, bool(run.bits)):
+                raise InputError(f"tell() was given {fault}")
+            if not len(told.F):
+                raise InputError("tell() was given an individual that has not been evaluated")
+            run.genes[row] = told.X
+            out = {"F": told.F, "G": told.G, "H": told.H}
+            self._outputs[run.genes[row].tobytes()] = out
+            loop.record(run, row, ranking_cost(*cost_and_violation(out)))
+        search.call(loop.finish, run)
+        search.collect()
+        self.evaluator.n_eval = self._counted_before + run.evaluations
+        scored = np.flatnonzero(run.costs[: run.pop_size] < math.inf)
+        self.pop = self._individuals(run.genes[scored], run.costs[scored])
+        self.opt = self._individuals(run.genes[[state.BEST]], [run.best_cost])
+        living = {genes.tobytes() for genes in run.genes[[*scored, state.BEST]]}
+        self._outputs = {key: out for key, out in self._outputs.items() if key in living}
+        self.termination.force_termination |= bool(search.call(loop.done, run))
+        self.data["result"] = search.result()
+
+    _initialize_advance = _advance
+
+    def _individuals(self, genes: Ints, costs: Any) -> Population:
+        assert self._search
+        pop = Population.new(X=self._search.typed(genes), F=np.reshape(costs, (-1, 1)))
+        for individual, row in zip(pop, genes, strict=True):
+            individual.set_by_dict(**self._outputs.get(row.tobytes(), {}))
+            individual.evaluated.update("FGH")
+        return pop
+
+    def _set_optimum(self) -> None:
+        """`_advance` has set it: the best genome need not be among the survivors."""
+
+
+def _tighten(budget: Budget, termination: Any) -> Budget:
+    """Add the limits of a pymoo termination, so that cooling fits them and n_eval is exact."""
+    from pymoo.core.termination import TerminateIfAny
+
+    parts = termination.criteria if isinstance(termination, TerminateIfAny) else ()
+    for part in (*parts, *getattr(termination, "terminations", ())):
+        budget = _tighten(budget, part)
+    for name, theirs in zip(_LIMITS, ("n_max_gen", "n_max_evals", "max_time"), strict=True):
+        limit = getattr(termination, theirs, None)
+        if limit is not None and limit < (getattr(budget, name) or math.inf):
+            budget = dataclasses.replace(budget, **{name: limit})
+    return budget

@@ -1,0 +1,41 @@
+"""Lend the global random generators to code that knows no others, and put them back."""
+
+import random
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numba import _helperlib
+
+_lock = threading.RLock()
+
+
+def seed_globals(seed: int) -> None:
+    """Seed `random` and `numpy.random`; only inside `python_generators`."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
+@contextmanager
+def python_generators() -> Iterator[None]:
+    """All threads share these generators, so one thread has them at a time."""
+    with _lock:
+        saved = random.getstate(), np.random.get_state()
+        try:
+            yield
+        finally:
+            random.setstate(saved[0])
+            np.random.set_state(saved[1])
+
+
+@contextmanager
+def numba_generators() -> Iterator[None]:
+    """What `np.random` and `random` mean inside jitted code; each thread has its own."""
+    pointers = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
+    saved = [_helperlib.rnd_get_state(pointer) for pointer in pointers]
+    try:
+        yield
+    finally:
+        for pointer, generator in zip(pointers, saved, strict=True):
+            _helperlib.rnd_set_state(pointer, generator)

@@ -1,0 +1,61 @@
+"""Operators for bit strings."""
+
+from pickopt._jit import inline, lean_kernel
+from pickopt._types import Ints
+from pickopt_algorithms._engine.context import Context
+
+
+@lean_kernel
+def random_bits(genome: Ints, ctx: Context) -> None:
+    """Each bit set with probability one half."""
+    for bit in range(len(genome)):
+        genome[bit] = ctx.integers(2)
+
+
+@lean_kernel
+def multi_point(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
+    """Change between the parents at `n_points` different cuts."""
+    cuts, from_second = ctx._n_points, False
+    for bit in range(1, len(child)):
+        if ctx.integers(len(child) - bit) < cuts:
+            cuts, from_second = cuts - 1, not from_second
+        if from_second:
+            child[bit] = second[bit]
+
+
+@lean_kernel
+def uniform(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
+    """Each bit from either parent."""
+    for bit in range(len(child)):
+        if ctx.integers(2):
+            child[bit] = second[bit]
+
+
+@lean_kernel
+def bit_flip(genome: Ints, ctx: Context) -> None:
+    """Flip one bit."""
+    genome[ctx.integers(len(genome))] ^= 1
+
+
+@inline
+def _fits(genome: Ints, ctx: Context) -> bool:
+    count, volume = 0, 0.0
+    for bit in range(len(genome)):
+        count += genome[bit]
+        volume += genome[bit] * ctx.volumes[bit]
+    return volume <= ctx.room and count <= ctx.max_carry
+
+
+@inline
+def _random_set_bit(genome: Ints, ctx: Context) -> int:
+    bit = ctx.integers(len(genome))
+    while not genome[bit]:
+        bit = ctx.integers(len(genome))
+    return bit
+
+
+@lean_kernel
+def drop_random(genome: Ints, ctx: Context) -> None:
+    """Leave out random lines until the rest fits."""
+    while not _fits(genome, ctx):
+        genome[_random_set_bit(genome, ctx)] = 0

@@ -1,0 +1,104 @@
+"""Sampling and crossovers for permutations."""
+
+import numpy as np
+
+from pickopt._jit import inline, lean_kernel
+from pickopt._types import Ints
+from pickopt_algorithms._engine.context import Context
+
+
+@lean_kernel
+def random_permutation(genome: Ints, ctx: Context) -> None:
+    """A uniformly random order."""
+    for last in range(len(genome) - 1, 0, -1):
+        other = ctx.integers(last + 1)
+        genome[last], genome[other] = genome[other], genome[last]
+
+
+@lean_kernel
+def ox(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
+    """Order crossover: keep a segment, and fill on from its end in the other parent's order."""
+    size, wanted, rest = len(child), ctx._scratch[0], ctx._scratch[1]
+    start, stop = ctx.pair(size + 1)
+    for position in range(size):
+        wanted[np.uint64(first[position])] = (position < start) | (position >= stop)
+    found = np.uint64(0)
+    for part in (second[stop:], second[:stop]):
+        for gene in part:  # without a branch, which would be mispredicted half the time
+            rest[found] = gene
+            found += np.uint64(wanted[np.uint64(gene)])
+    for position in range(size - stop):
+        child[stop + position] = rest[position]
+    for position in range(start):
+        child[position] = rest[size - stop + position]
+
+
+@inline
+def _index(genome: Ints, positions: Ints) -> None:
+    for position in range(len(genome)):
+        positions[genome[position]] = position
+
+
+@lean_kernel
+def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
+    """Partially mapped crossover: swap the other parent's segment into place."""
+    positions = ctx._scratch[0]
+    _index(child, positions)
+    start, stop = ctx.pair(len(child) + 1)
+    for position in range(start, stop):
+        wanted, displaced = second[position], child[position]
+        elsewhere = positions[wanted]
+        child[position], child[elsewhere] = wanted, displaced
+        positions[wanted], positions[displaced] = position, elsewhere
+
+
+@lean_kernel
+def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
+    """Cycle crossover: every gene keeps its position in one of the parents."""
+    positions, seen = ctx._scratch[0], ctx._scratch[1]
+    _index(first, positions)
+    for position in range(len(child)):
+        seen[position] = first[position] == second[position]
+    from_second = False
+    for start in range(len(child)):
+        if seen[start]:
+            continue
+        position = start
+        while not seen[position]:
+            seen[position] = True
+            if from_second:
+                child[position] = second[position]
+            position = positions[second[position]]
+        from_second = not from_second
+
+
+@lean_kernel
+def erx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
+    """Edge recombination: go on to the parental neighbour that has the fewest left."""
+    size = len(child)
+    links, used = ctx._scratch[:4], ctx._scratch[4]  # links[:, g]: g's neighbours, or -1
+    for position in range(size):
+        links[0, first[position]] = first[position - 1]
+        links[1, first[position]] = first[(position + 1) % size]
+        links[2, second[position]] = second[position - 1]
+        links[3, second[position]] = second[(position + 1) % size]
+        used[position] = False
+    for gene in range(size):
+        for side in range(2, 4):
+            if links[side, gene] == links[0, gene] or links[side, gene] == links[1, gene]:
+                links[side, gene] = -1
+    gene = first[0]
+    for position in range(size - 1):
+        child[position], used[gene] = gene, True
+        best, fewest = -1, 5.0
+        for other in links[:, gene]:
+            if other >= 0 and not used[other]:
+                left = ctx.random()  # breaks ties
+                for further in links[:, other]:
+                    left += further >= 0 and not used[further]
+                if left < fewest:
+                    best, fewest = other, left
+        while best < 0 or used[best]:
+            best = ctx.integers(size)
+        gene = best
+    child[size - 1] = gene
