@@ -1,11 +1,13 @@
 """What the tests share: outside data, the independent checker and brute force."""
 
 import csv
+import functools
 import itertools
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -38,3 +40,33 @@ def shortest_tour(distances):
                 before = visited - {last}
                 best[visited, last] = min(best[before, k] + rows[k][last] for k in before)
     return min((best[frozenset(stops), last] + rows[last][0] for last in stops), default=0.0)
+
+
+def best_saving(problem, length_of):
+    """The best saving of a selection problem, by trying every subset.
+
+    `length_of(lines)` gives the length of the tour through some lines.
+    """
+    wave = problem.wave
+    picker, lines = wave.instance.picker, wave.instance.lists[problem.following].lines
+    candidates = problem.carried([True] * problem.n_var)
+    whole = length_of(lines)
+    best = 0.0
+    most = len(candidates) if problem.max_carry is None else problem.max_carry
+    for size in range(1, most + 1):
+        for chosen in itertools.combinations(candidates, size):
+            if sum(lines[i].volume for i in chosen) <= problem.room + 1e-9:
+                fall = whole - length_of([x for i, x in enumerate(lines) if i not in chosen])
+                in_time = fall / picker.speed - size * (picker.carry_time - picker.pick_time)
+                best = max(best, fall if wave.objective == "distance" else in_time)
+    return best
+
+
+def optimal_length(layout):
+    """A `length_of` for `best_saving` that knows only the distances."""
+
+    @functools.cache
+    def through(stops):
+        return shortest_tour(layout.distances(np.array(stops, dtype=np.int64)))
+
+    return lambda lines: through(tuple(sorted({layout.stop(line.place) for line in lines})))

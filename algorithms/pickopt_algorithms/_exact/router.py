@@ -1,0 +1,83 @@
+"""The router `exact`."""
+
+from functools import lru_cache
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pickopt._algorithm import Algorithm, Result
+from pickopt._layouts.base import Layout
+from pickopt._layouts.blocks import BlocksLayout, straighten
+from pickopt._random import first_state
+from pickopt._wave import Wave
+from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
+from pickopt_algorithms._exact.sweep import Floor
+from pickopt_algorithms._exact.walk import shortest_walk
+from pickopt_problems._routing import aisle_refusal
+
+_MOST_AISLES_FOR_TIES = 200
+_DRAWS_A_TIE = 3
+
+
+class ExactRouter(Algorithm):
+    """The shortest tour, by dynamic programming over parallel aisles."""
+
+    def refusal(self, problem: Any) -> str | None:
+        return aisle_refusal(problem) or size_refusal(problem.layout, "gasa")
+
+    def _suits(self, wave: Wave) -> bool:
+        return suits_routing(wave)
+
+    def solve(self, problem: Any, seed: int = 0) -> Result:
+        self._require(problem)
+        return _solve(problem, 0)
+
+    def ties(self, problem: Any, count: int, seed: int = 0) -> list[Result]:
+        self._require(problem)
+        start = first_state(seed) >> 1
+        draws = (_solve(problem, start + (draw << 32)) for draw in range(1, _DRAWS_A_TIE * count))
+        return list({result.path: result for result in draws}.values())[:count]
+
+
+def _solve(problem: Any, tie_seed: int) -> Result:
+    started = perf_counter()
+    layout = problem.layout
+    if not problem.n_var:
+        return Result(np.arange(0), 0.0, path=(layout.depot,))
+    empty_aisles = bool(tie_seed) and layout.aisles <= _MOST_AISLES_FOR_TIES
+    length, order, points = shortest_walk(
+        floor_of(layout), *automaton(layout.blocks), problem._stop_ids, tie_seed, empty_aisles
+    )
+    path = straighten([layout.depot, layout.door, *map(tuple, points.tolist()), layout.depot])
+    return Result._at_once(order, length, perf_counter() - started, path)
+
+
+@lru_cache(maxsize=16)
+def floor_of(layout: BlocksLayout) -> Floor:
+    return Floor(
+        int(layout.blocks),
+        int(layout.positions_per_block),
+        float(layout.aisle_pitch),
+        float(layout.position_pitch),
+        float(layout.offsets[0]),
+        layout.block_depth,
+        min(max(layout.door[0], 0.0), layout.width),
+        layout.door[1] > 0,
+        2 * abs(layout.depot[1] - layout.door[1]),
+    )
+
+
+def size_refusal(layout: Layout, instead: str) -> str | None:
+    """Why the dynamic program cannot take this layout."""
+    if not isinstance(layout, BlocksLayout):
+        return f"it needs parallel aisles (a blocks layout), not a graph; use {instead}"
+    if layout.blocks > MAX_BLOCKS:
+        return f"it takes at most {MAX_BLOCKS} blocks, not {layout.blocks}; use {instead}"
+    return None
+
+
+def suits_routing(wave: Wave) -> bool:
+    """Whether the dynamic program solves this wave's routing problem."""
+    lines = range(len(wave.instance.lists[0].lines)) if len(wave) else None
+    return lines is None or not ExactRouter().refusal(wave._routing_problem(0, lines))

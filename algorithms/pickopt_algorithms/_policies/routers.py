@@ -1,0 +1,78 @@
+"""The five routing policies. They differ only in how they take a sub-aisle."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import pairwise
+from time import perf_counter
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pickopt._algorithm import Algorithm, Result
+from pickopt_algorithms._policies.walk import Way, policy_walk
+from pickopt_problems._routing import aisle_refusal
+
+
+class Policy(Algorithm):
+    """A rule that a picker can follow without a map. docs/algorithms.md gives the frame."""
+
+    is_policy = True
+    # The ways to take a sub-aisle that is not a block's last, from its front and from its back.
+    _ways: ClassVar[tuple[tuple[Way, ...], tuple[Way, ...]]]
+
+    def refusal(self, problem: Any) -> str | None:
+        return aisle_refusal(problem)
+
+    def solve(self, problem: Any, seed: int = 0) -> Result:
+        self._require(problem)
+        started = perf_counter()
+        length, order, path = policy_walk(self, problem.layout, problem._stop_ids)
+        return Result._at_once(
+            np.array(order, dtype=np.int64), length, perf_counter() - started, path
+        )
+
+    def _from_front(self, depths: Sequence[float], depth: float) -> int:
+        """How many stops of a sub-aisle that is entered from both ends belong to the front."""
+        raise NotImplementedError
+
+    @staticmethod
+    def describes(router: Algorithm) -> bool:
+        """Whether `router` is one of these policies, unchanged."""
+        return isinstance(router, Policy) and type(router).solve is Policy.solve
+
+
+class SShape(Policy):
+    """Walk through every sub-aisle that has a pick."""
+
+    _ways = (Way.THROUGH,), (Way.THROUGH,)
+
+
+class Return(Policy):
+    """Enter and leave each sub-aisle at the same end."""
+
+    _ways = (Way.IN_AND_OUT,), (Way.IN_AND_OUT,)
+
+
+class Combined(Policy):
+    """Visit each sub-aisle once, through it or in and out, whichever makes the block shortest."""
+
+    _ways = (Way.THROUGH, Way.IN_AND_OUT), (Way.THROUGH, Way.IN_AND_OUT)
+
+
+class Midpoint(Policy):
+    """Fetch each half of a sub-aisle from its own end."""
+
+    _ways = (Way.THROUGH,), (Way.BOTH_ENDS,)
+
+    def _from_front(self, depths: Sequence[float], depth: float) -> int:
+        return bisect_right(depths, depth / 2 + 1e-9)
+
+
+class LargestGap(Policy):
+    """Enter a sub-aisle from both ends, as far as its largest gap between picks."""
+
+    _ways = (Way.THROUGH,), (Way.BOTH_ENDS,)
+
+    def _from_front(self, depths: Sequence[float], depth: float) -> int:
+        gaps = [round(far - near, 9) for near, far in pairwise([0, *depths, depth])]
+        return gaps.index(max(gaps))
