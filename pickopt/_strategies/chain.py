@@ -1,5 +1,6 @@
 """The tours of a plan while it is being built."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,7 +27,7 @@ class Chain:
         return self._routes[-1] if self._routes and self._routes[-1].lines else None
 
     def append(self, index: int, fetched: Sequence[int] | None = None) -> None:
-        """Pick a list next. The current tour carries `fetched`, by default the selector's choice."""
+        """Pick a list next. The current tour carries `fetched`, or else the selector's choice."""
         if index not in self.remaining:
             raise PluginError(f"list {index!r} is not among the lists that remain to be picked")
         if fetched is None:
@@ -53,6 +54,11 @@ def link(wave: Wave, routes: Sequence[Route], fetched: Sequence[Sequence[int]]) 
         picks = _in_walking_order(wave, route.path, own, carried)
         tours.append(make_tour(wave.instance, route.list, picks, route.path))
     return tours
+
+
+def total(wave: Wave, tours: Sequence[Tour]) -> float:
+    """The wave's objective for some tours."""
+    return math.fsum(getattr(tour, wave.objective) for tour in tours)
 
 
 def make_tour(instance: Instance, index: int, picks: Sequence[tuple[int, int]], path: Walk) -> Tour:

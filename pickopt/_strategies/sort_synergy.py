@@ -1,6 +1,6 @@
 """The study's strategy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from pickopt._strategies.base import Strategy
 from pickopt._strategies.chain import Chain
 from pickopt._strategies.savings import SavingsMatrix
 from pickopt._wave import Wave
+
+Rule = Callable[[SavingsMatrix, Chain], Sequence[int]]
 
 
 def largest_saving(savings: SavingsMatrix, chain: Chain) -> Sequence[int]:
@@ -36,13 +38,16 @@ class SortSynergy(Strategy):
         rule = self.rule or largest_saving
         if not callable(rule):
             raise InputError(f"setting rule={rule!r}: expected a function (savings, chain)")
-        savings, chain = SavingsMatrix(wave), Chain(wave)
-        while chain.remaining:
-            chosen = list(rule(savings, chain))
-            if not chosen:
-                raise PluginError("the sequencing rule chose no list")
-            for index in chosen:
-                chain.append(index)  # carry for it, then re-route what remains of it
-            if chain.current:
-                savings.update(chain.current)
-        return chain.tours()
+        return follow_rule(rule, SavingsMatrix(wave), Chain(wave))
+
+
+def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
+    while chain.remaining:
+        chosen = list(rule(savings, chain))
+        if not chosen:
+            raise PluginError("the sequencing rule chose no list")
+        for index in chosen:
+            chain.append(index)  # carry for it, then re-route what remains of it
+        if chain.current:
+            savings.update(chain.current)
+    return chain.tours()
