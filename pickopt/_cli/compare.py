@@ -1,0 +1,133 @@
+"""pickopt compare."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+import pickopt
+from pickopt._cli import options as opt
+from pickopt._cli.console import number, print_table, progress_bar
+from pickopt._errors import InputError, UnsupportedError
+
+_STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
+_ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
+
+
+@opt.reads_input
+def compare(
+    options: opt.InputOptions,
+    path: opt.OptionalInput = None,
+    strategies: Annotated[
+        list[str] | None, Option("--strategy", help="Repeatable. Default: the five built in.")
+    ] = None,
+    router: opt.Router = None,
+    selector: opt.Selector = None,
+    preset: opt.Preset = "default",
+    settings: opt.Settings = None,
+    seed: opt.Seed = 0,
+    jobs: opt.Jobs = None,
+    plugins: opt.Plugins = None,
+) -> None:
+    """Show the strategies side by side, and each router's gap to the optimum."""
+    opt.load_plugins(plugins)
+    instance = options.read(path)
+    names = list(dict.fromkeys(["traditional", *(strategies or _STRATEGIES)]))
+    routers = list(dict.fromkeys([*_ROUTERS, router or "exact"]))
+    runs = [(name, router, selector) for name in names]
+    router_runs = [("traditional", name, selector) for name in routers]
+    own = _share_out(instance, runs, router_runs, preset, opt.parse_settings(settings))
+    with progress_bar() as progress:
+
+        def solve(run: tuple[str, str | None, str | None]) -> "pickopt.Plan":
+            return pickopt.solve(
+                instance,
+                *run,
+                preset=preset,
+                settings=own[run],
+                seed=seed,
+                jobs=jobs,
+                progress=lambda what, done, total: progress(f"{run[0]}: {what}", done, total),
+            )
+
+        plans, refusals = _attempt(solve, runs)
+        if "traditional" not in (run[0] for run in plans):
+            raise UnsupportedError(refusals[0])
+        routed, router_refusals = _attempt(solve, router_runs)
+    lines = sum(len(pick_list.lines) for pick_list in instance.lists)
+    print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
+    _print_strategies(list(plans.values()))
+    print()
+    _print_routers(list(routed.values()))
+    for refusal in dict.fromkeys(refusals + router_refusals):
+        print(f"not run: {refusal}")
+
+
+_Run = tuple[str, str | None, str | None]
+
+
+def _share_out(
+    instance: "pickopt.Instance",
+    runs: list[_Run],
+    router_runs: list[_Run],
+    preset: str,
+    settings: dict[str, Any],
+) -> dict[_Run, dict[str, Any]]:
+    """Each run gets the settings that it has. One that no strategy's run has is an error."""
+    from pickopt._solve import prepare, resolved_settings
+
+    own = {}
+    for run in (*runs, *router_runs):
+        known = resolved_settings(*prepare(instance, *run, preset, {}))
+        own[run] = {key: value for key, value in settings.items() if key in known and "." in key}
+        prepare(instance, *run, preset, own[run])
+    for key in settings.keys() - {key for run in runs for key in own[run]}:
+        prepare(instance, *runs[-1], preset, {key: settings[key]})  # for its suggestion
+        raise InputError(f"no strategy in this comparison has the setting {key!r}")
+    return own
+
+
+def _attempt(
+    solve: Callable[[_Run], "pickopt.Plan"], runs: list[_Run]
+) -> tuple[dict[_Run, "pickopt.Plan"], list[str]]:
+    plans, refusals = {}, []
+    for run in runs:
+        try:
+            plans[run] = solve(run)
+        except UnsupportedError as error:
+            refusals.append(str(error))
+    return plans, refusals
+
+
+def _percent(part: float, whole: float) -> str:
+    return f"{round(100 * part / whole, 2) + 0:.2f}%" if whole else "-"
+
+
+def _print_strategies(plans: list["pickopt.Plan"]) -> None:
+    base = plans[0]
+    rows = [
+        [
+            plan.strategy,
+            plan.settings["router"],
+            "-" if plan is base else plan.settings["selector"],
+            number(plan.time),
+            number(plan.distance),
+            str(plan.carried),
+            _percent(base.time - plan.time, base.time),
+            _percent(base.distance - plan.distance, base.distance),
+        ]
+        for plan in plans
+    ]
+    head = "strategy,router,selector,time,distance,lines carried,time saving,distance saving"
+    print_table([head.split(","), *rows], left=3)
+
+
+def _print_routers(plans: list["pickopt.Plan"]) -> None:
+    proven = plans[0].settings["router"] == "exact"
+    least = plans[0].distance if proven else min(plan.distance for plan in plans)
+    rows = [
+        [plan.settings["router"], number(plan.distance), _percent(plan.distance - least, least)]
+        for plan in plans
+    ]
+    gap = "gap to the optimum" if proven else "gap to the best found"
+    print_table([["router (traditional)", "distance", gap], *rows])

@@ -1,0 +1,129 @@
+"""pickopt convert, check, plot and generate."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import pickopt
+from pickopt._cli import options as opt
+from pickopt._cli.console import number, progress_bar
+from pickopt._errors import InputError, InvalidPlanError
+
+_PLAN = Argument(metavar="PLAN.json", help="A plan for INPUT.")
+_InstanceOut = Annotated[Path, Option(metavar="INSTANCE.json", help="The file to write.")]
+
+
+@opt.reads_input
+def convert(
+    options: opt.InputOptions, path: opt.Input, out: _InstanceOut, plugins: opt.Plugins = None
+) -> None:
+    """Write any input as a JSON instance."""
+    opt.load_plugins(plugins)
+    opt.refuse_overwriting(out, path, options.layout, options.locations)
+    _write(options.read(path), out)
+
+
+def generate(
+    out: Annotated[Path | None, Option(help="INSTANCE.json. Default: stdout.")] = None,
+    lists: Annotated[int, Option(help="Pick lists in the wave.")] = 13,
+    lines: Annotated[str, Option(metavar="N|MIN-MAX", help="Lines in a list.")] = "28-38",
+    volumes: Annotated[str, Option(metavar="N|MIN-MAX", help="Volume of a line.")] = "1-3",
+    demand: Annotated[str, Option(help="uniform or skewed.")] = "uniform",
+    capacity: Annotated[float, Option(help="The cart's volume; inf for no limit.")] = 80,
+    layout: Annotated[Path | None, Option(help="Default: the study's warehouse.")] = None,
+    seed: opt.Seed = 0,
+) -> None:
+    """Make a random wave."""
+    import json
+    import math
+
+    from pickopt._files.instance_json import instance_to_dict
+    from pickopt._files.layout_json import read_layout
+
+    instance = pickopt.generate(
+        lists,
+        seed=seed,
+        lines=_range("--lines", lines),
+        volumes=_range("--volumes", volumes),
+        demand=demand,
+        layout=read_layout(layout) if layout else None,
+        picker=pickopt.Picker(None if capacity == math.inf else capacity),
+    )
+    if out is None:
+        print(json.dumps(instance_to_dict(instance)))
+    else:
+        _write(instance, out)
+
+
+@opt.reads_input
+def check(
+    options: opt.InputOptions,
+    path: opt.Input,
+    plan_path: Annotated[Path, _PLAN],
+    plugins: opt.Plugins = None,
+) -> None:
+    """Check a plan against its instance. Exits 1 if it is invalid."""
+    opt.load_plugins(plugins)
+    instance, plan = options.read(path), pickopt.read_plan(plan_path)
+    try:
+        pickopt.check(instance, plan)
+    except InvalidPlanError as error:
+        print(f"invalid: {error}")
+        raise Exit(1) from None
+    totals = f"distance {number(plan.distance)}, time {number(plan.time)}"
+    print(f"valid: {totals}, {plan.carried} lines carried")
+
+
+@opt.reads_input
+def plot(
+    options: opt.InputOptions,
+    path: opt.Input,
+    out: Annotated[Path, Option(metavar="FILE.png|.svg|.html", help="The picture to write.")],
+    plan_path: Annotated[Path | None, _PLAN] = None,
+    tours: Annotated[str | None, Option(metavar="1,4-6", help="Draw only these tours.")] = None,
+    savings: Annotated[
+        bool,
+        Option("--savings", help="Draw the savings matrix, with the plan's settings if given."),
+    ] = False,
+    jobs: opt.Jobs = None,
+    plugins: opt.Plugins = None,
+) -> None:
+    """Draw a plan's tours on the racks, or the savings matrix."""
+    opt.load_plugins(plugins)
+    instance = options.read(path)
+    plan = pickopt.read_plan(plan_path) if plan_path else None
+    if savings:
+        if tours:
+            raise InputError("--tours does not apply to --savings")
+        given = plan.settings.items() if plan else ()
+        # The matrix is the same under every strategy, which may have settings of its own.
+        shared = "strategy.max_carry", "strategy.routing_problem", "strategy.selection_problem"
+        settings = {k: v for k, v in given if k in shared or not k.startswith("strategy.")}
+        with progress_bar() as progress:
+            seed = plan.seed if plan else 0
+            pickopt.plot_savings(
+                instance, out, settings=settings, seed=seed, jobs=jobs, progress=progress
+            )
+    elif plan is None:
+        raise InputError("plot needs PLAN.json, or --savings")
+    else:
+        spans = [_range("--tours", part) for part in tours.split(",")] if tours else []
+        beyond = len(plan.tours) + 1
+        numbers = [k for low, high in spans for k in range(low, max(low, min(high, beyond)) + 1)]
+        pickopt.plot(instance, plan, out, tours=numbers or None)
+    print(f"wrote {out}")
+
+
+def _range(option: str, text: str) -> tuple[int, int]:
+    low, dash, high = text.partition("-")
+    try:
+        return int(low), int(high if dash else low)
+    except ValueError:
+        raise InputError(f"{option} {text}: expected a whole number or MIN-MAX") from None
+
+
+def _write(instance: "pickopt.Instance", out: Path) -> None:
+    pickopt.write(instance, out)
+    lines = sum(len(pick_list.lines) for pick_list in instance.lists)
+    print(f"wrote {out}: {len(instance.lists)} lists, {lines} lines")

@@ -1,0 +1,114 @@
+"""Options that several commands share."""
+
+import inspect
+import json
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import pickopt
+from pickopt._errors import InputError, PluginError
+
+OptionalInput = Annotated[
+    Path | None,
+    Argument(
+        metavar="[INPUT]", help="An instance or order file. Default: a built-in 13-list wave."
+    ),
+]
+Input = Annotated[Path, Argument(metavar="INPUT", help="An instance or order file.")]
+Router = Annotated[str | None, Option(help="Default: gasa; for beam-synergy and joint, exact.")]
+Selector = Annotated[
+    str | None, Option(help="Default: nested-gasa; for beam-synergy and joint, exact.")
+]
+Preset = Annotated[str, Option(help="default, or published for the study's operators.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="For example router.pop_size=40. Repeatable."),
+]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Jobs = Annotated[int | None, Option(help="Workers. Default: one for each core.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="A file that registers your own parts. Repeatable."),
+]
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    """The keywords of `pickopt.read`."""
+
+    layout: Annotated[Path | None, Option(help="The layout (JSON) for a table.")] = None
+    locations: Annotated[Path | None, Option(help="A table of location codes or SKUs.")] = None
+    columns: Annotated[str | None, Option(metavar="FIELD=HEADER,...", help="Name columns.")] = None
+    capacity: Annotated[float | None, Option(help="The cart's volume; inf for no limit.")] = None
+    batching: Annotated[str | None, Option(help="fcfs (default), seed or savings.")] = None
+    fill: Annotated[float | None, Option(help="Batch to this share of the cart.")] = None
+    blocks: Annotated[int | None, Option(help="Blocks for a Hessler-Irnich file.")] = None
+    number_from: Annotated[int | None, Option(help="First aisle and position: 0 or 1.")] = None
+    aisles: Annotated[str | None, Option(metavar="A,B,...", help="Aisle labels in order.")] = None
+    encoding: Annotated[str | None, Option(help="The text encoding. Default: detected.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
+
+    def read(self, path: Path | None) -> "pickopt.Instance":
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        if path is not None:
+            return pickopt.read(path, **given)
+        for name in given:
+            raise InputError(f"--{name.replace('_', '-')} needs an INPUT file")
+        return pickopt.generate()
+
+
+def reads_input(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of `InputOptions` in place of the parameter `options`."""
+    own = inspect.signature(command).parameters
+    shared = inspect.signature(InputOptions).parameters
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        options = InputOptions(**{name: arguments.pop(name) for name in shared})
+        command(options=options, **arguments)
+
+    listed = [p for p in (*own.values(), *shared.values()) if p.name != "options"]
+    keywords = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in listed]
+    vars(run)["__signature__"] = inspect.Signature(keywords)
+    run.__annotations__ = {p.name: p.annotation for p in keywords}
+    return run
+
+
+def load_plugins(paths: Sequence[Path] | None) -> list[Path]:
+    """Load what can be loaded, and return those. A broken plugin stops nothing else."""
+    loaded = []
+    for path in paths or ():
+        if not path.is_file():
+            raise InputError(f"{path}: no such plugin file")
+        try:
+            pickopt.load_plugin(path)
+            loaded.append(path)
+        except PluginError as error:
+            logging.getLogger("pickopt").warning("plugin not loaded: %s", error)
+    return loaded
+
+
+def parse_settings(pairs: Sequence[str] | None) -> dict[str, Any]:
+    """A value is JSON, `none`, or else text."""
+    settings = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--set {pair}: expected KEY=VALUE, such as router.pop_size=40")
+        try:
+            settings[key] = None if text.lower() == "none" else json.loads(text)
+        except ValueError:
+            settings[key] = text
+    return settings
+
+
+def refuse_overwriting(out: Path, *inputs: Path | None) -> None:
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out}: --out would overwrite an input file")

@@ -1,0 +1,67 @@
+"""pickopt solve."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import pickopt
+from pickopt._cli import options as opt
+from pickopt._cli.console import number, print_table, progress_bar
+from pickopt._errors import InputError
+
+_MOST_TOURS_SHOWN = 60
+
+
+@opt.reads_input
+def solve(
+    options: opt.InputOptions,
+    path: opt.OptionalInput = None,
+    strategy: Annotated[str, Option(help="See `pickopt list`.")] = "sort-synergy",
+    router: opt.Router = None,
+    selector: opt.Selector = None,
+    preset: opt.Preset = "default",
+    settings: opt.Settings = None,
+    seed: opt.Seed = 0,
+    jobs: opt.Jobs = None,
+    plugins: opt.Plugins = None,
+    out: Annotated[Path | None, Option(help="PLAN.json, or a pick sheet PLAN.csv.")] = None,
+) -> None:
+    """Plan a wave."""
+    from pickopt._files.atomic import check_writable
+
+    opt.load_plugins(plugins)
+    if out is not None:  # before the work, not after it
+        if out.suffix.lower() not in (".json", ".csv"):
+            raise InputError(f"{out}: a plan is written as .json or .csv")
+        check_writable(out)
+        opt.refuse_overwriting(out, path, options.layout, options.locations)
+    instance = options.read(path)
+    with progress_bar() as progress:
+        plan = pickopt.solve(
+            instance,
+            strategy,
+            router,
+            selector,
+            preset=preset,
+            settings=opt.parse_settings(settings),
+            seed=seed,
+            jobs=jobs,
+            progress=progress,
+        )
+    if out is not None:
+        pickopt.write(plan, out, instance)
+    print(
+        f"{instance.name}: {plan.strategy}, {plan.settings['router']}, {plan.settings['selector']}"
+    )
+    rows = [
+        [tour.list, number(tour.time), number(tour.distance), str(tour.carried)]
+        for tour in (plan.tours if len(plan.tours) <= _MOST_TOURS_SHOWN else ())
+    ]
+    total = [
+        f"total of {len(plan.tours)}",
+        number(plan.time),
+        number(plan.distance),
+        str(plan.carried),
+    ]
+    print_table([["list", "time", "distance", "carried"], *rows, total])
