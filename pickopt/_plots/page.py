@@ -1,0 +1,45 @@
+"""A page that steps through the tours."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pickopt._instance import Line
+from pickopt._plots.scene import MARKS, Floor, View
+from pickopt._plots.text import fill_template
+
+
+def tour_page(floor: Floor, views: Sequence[View], title: str) -> str:
+    """One HTML file that needs nothing else. The floor is drawn once for all tours."""
+    left, bottom, width, height = floor.box
+
+    def pixels(points: ArrayLike) -> str:
+        """Points in SVG's terms: y runs down, and the longer side is 1,000 long."""
+        placed = (np.reshape(points, (-1, 2)) - (left, bottom + height)) * (10, -10) / floor.unit
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in placed)
+
+    def outlines(shapes: ArrayLike, end: str) -> str:
+        return "".join(f"M{pixels(shape)}{end}" for shape in np.asarray(shapes))
+
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    racks = floor.racks[:, None, :2] + floor.racks[:, None, 2:] * corners
+    return fill_template(
+        Path(__file__).parent / "templates" / "tours.html",
+        title=title,
+        size=f"{10 * width / floor.unit:.0f} {10 * height / floor.unit:.0f}",
+        racks=outlines(racks, "Z"),
+        floor=floor,
+        views=views,
+        kinds=MARKS,
+        pixels=pixels,
+        outlines=outlines,
+        place=_place,
+    )
+
+
+def _place(line: Line) -> str:
+    if isinstance(line.place, str):
+        return line.location or line.place
+    return line.location or "aisle {}, position {}".format(*line.place)

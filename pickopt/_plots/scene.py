@@ -1,0 +1,182 @@
+"""What a picture of a plan shows, in the floor's coordinates and for any medium."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pickopt._errors import InputError, UnsupportedError
+from pickopt._instance import Instance, Line
+from pickopt._layouts.base import Layout
+from pickopt._layouts.blocks import BlocksLayout
+from pickopt._layouts.graph import GraphLayout
+from pickopt._plan import Plan, Tour
+from pickopt._plots.figures import PALETTE
+from pickopt._types import Floats, Place
+
+Point = tuple[float, float]
+
+# Kind of mark -> its colour and its words in the legend.
+MARKS = {
+    "own": (PALETTE[0], "own pick"),
+    "carried": (PALETTE[1], "carried for the next list"),
+    "fetched": (PALETTE[2], "already fetched"),
+}
+_MOST_RACKS = 100_000
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The background of every tour."""
+
+    racks: Floats  # rows of x, y, width, height
+    edges: Floats  # (edge, end, x or y)
+    depot: Point
+    box: tuple[float, float, float, float]  # left, bottom, width, height, with a margin
+
+    @property
+    def unit(self) -> float:
+        """A length that looks the same on every floor."""
+        return max(self.box[2:]) / 100
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A line on the floor."""
+
+    kind: str
+    point: Point
+    line: Line
+    list: str
+
+
+@dataclass(frozen=True)
+class View:
+    """One tour. Its marks are in walking order, and then come the lines already fetched."""
+
+    title: str
+    figures: str
+    walk: Floats  # rows of x, y
+    arrows: Floats  # (triangle, corner, x or y)
+    marks: list[Mark]
+
+
+def make_floor(layout: Layout) -> Floor:
+    racks, edges = np.empty((0, 4)), np.empty((0, 2, 2))
+    if isinstance(layout, BlocksLayout):
+        racks, depot = _racks(layout), layout.depot
+        side = layout.aisle_pitch / 2
+        extent = np.array([(-side, 0), (layout.width + side, layout.depth), depot])
+    elif isinstance(layout, GraphLayout):
+        nodes, depot = layout.nodes, layout.nodes[layout.depot]
+        extent = np.array(list(nodes.values()))
+        if len(extent) > 1 and not np.ptp(extent, axis=0).any():
+            raise UnsupportedError("the layout cannot be drawn: all its nodes are at one point")
+        if not layout.direct:  # a complete graph's edges would blacken the picture
+            edges = np.array([(nodes[a], nodes[b]) for a, b, _ in layout.edges]).reshape(-1, 2, 2)
+    else:
+        raise UnsupportedError(f"a {type(layout).__name__} cannot be drawn")
+    size = np.ptp(extent, axis=0)
+    margin = 0.035 * size.max() or 1
+    (left, bottom), (width, height) = extent.min(axis=0) - margin, size + 2 * margin
+    return Floor(racks, edges, depot, (left, bottom, width, height))
+
+
+def _racks(layout: BlocksLayout) -> Floats:
+    """A rack on each side of each aisle of each block, as wide as the aisle."""
+    if 2 * layout.aisles * layout.blocks > _MOST_RACKS:
+        raise InputError(f"the layout has too many racks to draw: the limit is {_MOST_RACKS:,}")
+    width = layout.aisle_pitch / 3
+    # A rack ends half a slot past its last pick point, but leaves the cross aisle open.
+    front, back = (max(end - layout.position_pitch / 2, end / 2) for end in layout.offsets)
+    depth = layout.block_depth
+    places = itertools.product(range(layout.aisles), (-1.5, 0.5), range(layout.blocks))
+    return np.array(
+        [
+            (
+                aisle * layout.aisle_pitch + side * width,
+                block * depth + front,
+                width,
+                depth - front - back,
+            )
+            for aisle, side, block in places
+        ]
+    )
+
+
+def make_views(instance: Instance, plan: Plan, floor: Floor, numbers: list[int]) -> list[View]:
+    """The tours with these numbers, counted from 1."""
+    layout = instance.layout
+    lines = {pick_list.id: pick_list.lines for pick_list in instance.lists}
+
+    def mark(kind: str, owner: str, index: int) -> Mark:
+        return Mark(kind, _point(layout, lines[owner][index].place), lines[owner][index], owner)
+
+    views = []
+    for number in numbers:
+        tour = plan.tours[number - 1]
+        marks = [
+            mark("own" if p.list == tour.list else "carried", p.list, p.line) for p in tour.picks
+        ]
+        before = plan.tours[number - 2].picks if number > 1 else ()
+        marks += [mark("fetched", p.list, p.line) for p in before if p.list == tour.list]
+        corners = [_point(layout, node) if isinstance(node, str) else node for node in tour.path]
+        lane = 0.65 * floor.unit
+        if isinstance(layout, BlocksLayout):
+            lane = min(lane, layout.aisle_pitch / 8)
+        elif getattr(layout, "direct", False):
+            lane = 0  # no edge is walked twice
+        walk = _keep_right(np.array(corners, dtype=float), lane)
+        title = f"Tour {number}: list {tour.list}"
+        views.append(View(title, _figures(tour), walk, _arrows(walk, floor.unit), marks))
+    return views
+
+
+def headline(plan: Plan) -> str:
+    totals = f"distance {plan.distance:,.6g}, time {plan.time:,.6g}, lines carried {plan.carried:,}"
+    return f"{plan.instance}, {plan.strategy}: {totals}"
+
+
+def _figures(tour: Tour) -> str:
+    if not tour.picks:
+        return "nothing left to pick"
+    own = len(tour.picks) - tour.carried
+    return f"distance {tour.distance:,.6g}, {own} own, {tour.carried} carried"
+
+
+def _point(layout: Layout, place: Place) -> Point:
+    if isinstance(layout, GraphLayout):
+        return layout.nodes[str(place)]
+    assert isinstance(layout, BlocksLayout)
+    x, y = layout.points(np.array([layout.stop(place)]))
+    return float(x[0]), float(y[0])
+
+
+def _keep_right(corners: Floats, lane: float) -> Floats:
+    """Move a walk to its right, so that the way there and the way back both show."""
+    corners = corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
+    steps = np.diff(corners, axis=0)
+    if not len(steps):
+        return corners
+    rights = steps[:, ::-1] * (1, -1) / np.hypot(*steps.T)[:, None]
+    points = [corners[0] + lane * rights[0]]
+    for corner, before, after in zip(corners[1:-1], rights[:-1], rights[1:], strict=True):
+        if (cosine := before @ after) > -0.5:
+            points.append(corner + lane * (before + after) / (1 + cosine))
+        else:  # too sharp a turn for a mitre
+            points += [corner + lane * before, corner + lane * after]
+    return np.array([*points, corners[-1] + lane * rights[-1]])
+
+
+def _arrows(walk: Floats, unit: float) -> Floats:
+    """Arrowheads at even distances along a walk, kept clear of its corners."""
+    arrows, since = [], np.inf
+    for start, end in itertools.pairwise(walk):
+        length = float(np.hypot(*(end - start)))
+        since += length
+        if length > 2.5 * unit and since > 22 * unit:
+            ahead = (end - start) / length * unit
+            middle, aside = (start + end) / 2, ahead[::-1] * (0.65, -0.65)
+            arrows.append([middle + ahead, middle - ahead + aside, middle - ahead - aside])
+            since = 0
+    return np.array(arrows).reshape(-1, 3, 2)

@@ -1,0 +1,145 @@
+import base64
+import re
+from dataclasses import replace
+from html import unescape
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import pickopt
+from pickopt import BlocksLayout, GraphLayout, Instance, Line, Picker, PickList
+from pickopt._plots.scene import MARKS, make_floor, make_views
+from support import DATA, needs_data
+
+NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "订单"]
+
+
+def texts(path):
+    return [text for text in ElementTree.parse(path).getroot().itertext() if text.strip()]
+
+
+@pytest.fixture(scope="module")
+def carrying():
+    """A's tour passes B's mug, and has room for it."""
+    lists = [
+        PickList("A", [Line("kettle", (2, 9), 6)]),
+        PickList("B", [Line("mug", (2, 7), 4), Line("lamp", (0, 1), 5)]),
+    ]
+    instance = Instance("two", BlocksLayout(), Picker(capacity=10), lists)
+    return instance, pickopt.solve(instance, "dynamic")
+
+
+def test_each_line_is_marked_where_it_lies(carrying):
+    floor = make_floor(carrying[0].layout)
+    first, second = make_views(*carrying, floor, [1, 2])
+    assert {(m.kind, m.point) for m in first.marks} == {("own", (6, 10)), ("carried", (6, 8))}
+    assert [(m.kind, m.point) for m in second.marks] == [("own", (0, 2)), ("fetched", (6, 8))]
+    assert len(floor.racks) == 2 * 10 * 2
+    along = np.linspace(first.walk[:-1], first.walk[1:], 30).reshape(-1, 1, 2)
+    low, high = floor.racks[:, :2], floor.racks[:, :2] + floor.racks[:, 2:]
+    assert not ((low < along) & (along < high)).all(axis=2).any()  # never through a rack
+
+
+def test_a_png_shows_the_marks_of_the_chosen_tours(carrying, tmp_path):
+    def pixels(number, kind):
+        picture = imread(tmp_path / f"{number}.PNG")[..., :3]
+        return (abs(picture - matplotlib.colors.to_rgb(MARKS[kind][0])).max(axis=2) < 0.02).sum()
+
+    for number in (1, 2):
+        pickopt.plot(*carrying, tmp_path / f"{number}.PNG", tours=[number])
+    # The legend shows each mark once.
+    assert pixels(1, "carried") > 1.5 * pixels(2, "carried") > 0
+    assert pixels(2, "fetched") > 1.5 * pixels(1, "fetched") > 0
+
+
+def test_a_picture_neither_takes_nor_changes_the_users_style(carrying, tmp_path):
+    pickopt.plot(*carrying, tmp_path / "a.svg")
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True}):
+        pickopt.plot(*carrying, tmp_path / "b.svg")
+        assert matplotlib.rcParams["font.size"] == 30
+        assert matplotlib.rcParams["text.parse_math"]
+    assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()
+
+
+def test_the_page_holds_each_tour_and_needs_no_other_file(carrying, tmp_path):
+    pickopt.plot(*carrying, tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text("utf-8")
+    first, second = page.split("<section>")[1:]
+    assert re.search(r'class="carried".*<title>mug for B: aisle 2, position 7<', first)
+    assert re.search(r'class="fetched".*<title>mug for B: aisle 2, position 7<', second)
+    assert not re.search(r'(src|href)="[^#]', page)
+
+
+def test_names_stay_text(tmp_path):
+    lists = [PickList(name, [Line(name, (k, k))]) for k, name in enumerate(NAMES)]
+    instance = Instance("</title>\x00$a$", BlocksLayout(), Picker(), lists)
+    plan = pickopt.solve(instance, "traditional")
+    titles = {f"Tour {k}: list {name}" for k, name in enumerate(NAMES, start=1)}
+    pickopt.plot(instance, plan, tmp_path / "plan.svg")
+    assert titles <= set(texts(tmp_path / "plan.svg"))
+
+    pickopt.plot(instance, plan, tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text("utf-8")
+    assert page.count("<script>") == 1
+    assert {unescape(title) for title in re.findall(r"<h2>(.*?) <span>", page)} == titles
+
+    pickopt.plot_savings(instance, tmp_path / "savings.html")
+    page = (tmp_path / "savings.html").read_text("utf-8")
+    assert page.count("</title>") == 1
+    (tmp_path / "savings.svg").write_bytes(base64.b64decode(re.search(r'base64,(.*)"', page)[1]))
+    assert set(NAMES) <= set(texts(tmp_path / "savings.svg"))
+
+
+def test_the_heat_map_shows_the_savings(carrying, tmp_path):
+    instance, _ = carrying
+    pickopt.plot_savings(instance, tmp_path / "savings.svg")
+    # B's tour falls from 32 to 4 m, and carrying takes half a second longer than picking.
+    assert "27.5" in texts(tmp_path / "savings.svg")
+    with pytest.raises(pickopt.InputError, match="at least two lists"):
+        pickopt.plot_savings(replace(instance, lists=instance.lists[:1]), tmp_path / "savings.svg")
+
+
+def test_a_graph_is_drawn_with_its_edges(tmp_path):
+    nodes = {"d": (0, 0), "a": (3, 4), "twin": (3, 4), "b": (6, 0)}
+    layout = GraphLayout(nodes, [("d", "a", 5), ("a", "twin", 0), ("twin", "b", 5)], "d")
+    instance = Instance("v", layout, Picker(), [PickList("A", [Line("x", "b")])])
+    plan = pickopt.solve(instance, "traditional")
+    floor = make_floor(layout)
+    [view] = make_views(instance, plan, floor, [1])
+    assert len(floor.edges) == 3 and view.marks[0].point == (6, 0)
+    assert np.isfinite(view.walk).all()
+    pickopt.plot(instance, plan, tmp_path / "plan.svg")
+    assert "distance 20, 1 own, 0 carried" in texts(tmp_path / "plan.svg")
+
+
+@needs_data
+def test_a_complete_graph_is_drawn_without_its_edges():
+    assert not len(make_floor(pickopt.read(DATA / "tsplib" / "berlin52.tsp").layout).edges)
+
+
+@pytest.mark.parametrize("kind", ["svg", "html"])
+@pytest.mark.parametrize(("lists", "words"), [([], "distance 0"), ([PickList("A", [])], "nothing")])
+def test_nothing_to_pick(tmp_path, kind, lists, words):
+    instance = Instance("none", BlocksLayout(aisles=1, depot=(0, 50)), Picker(), lists)
+    pickopt.plot(instance, pickopt.solve(instance, "traditional"), tmp_path / f"plan.{kind}")
+    assert words in (tmp_path / f"plan.{kind}").read_text("utf-8")
+
+
+def test_bad_requests_leave_the_old_picture(carrying, tmp_path):
+    instance, plan = carrying
+    path = tmp_path / "plan.png"
+    path.write_text("old")
+    for tours, message in (([0], "from 1 to 2, not 0"), ([3], "not 3"), ([], "at least one")):
+        with pytest.raises(pickopt.InputError, match=message):
+            pickopt.plot(instance, plan, path, tours=tours)
+    with pytest.raises(pickopt.InputError, match=r"must end in \.png or \.svg or \.html"):
+        pickopt.plot(instance, plan, tmp_path / "plan.gif")
+    with pytest.raises(pickopt.InvalidPlanError):
+        pickopt.plot(pickopt.generate(2), plan, path)
+    many = pickopt.generate(61, lines=1)
+    with pytest.raises(pickopt.InputError, match="61 tours do not fit one picture"):
+        pickopt.plot(many, pickopt.solve(many, "traditional"), path)
+    assert path.read_text() == "old"
