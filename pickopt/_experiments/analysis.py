@@ -12,7 +12,7 @@ import numpy as np
 
 from pickopt._experiments import statistics
 from pickopt._experiments.results import SAME, Reference, Results, value_of
-from pickopt._experiments.statistics import ALPHA, FEWEST_INSTANCES
+from pickopt._experiments.statistics import ALPHA, fewest_instances
 from pickopt._experiments.store import Outcome, Slot
 
 Row = dict[str, Any]
@@ -31,8 +31,7 @@ class Sample:
 
     @property
     def title(self) -> str:
-        budget = self.budget or "each configuration's own limits"
-        return f"{self.group}; {budget}; {self.measure}"
+        return f"{self.group}; {self.budget}; {self.measure}"
 
 
 @dataclass(frozen=True)
@@ -146,12 +145,13 @@ def _tests(rows: Mapping[str, Mapping[str, Row]], pairs: Iterable[tuple[str, str
         )
     for test, p in zip(tests, statistics.holm([test["p"] for test in tests]), strict=True):
         test["p_holm"] = p
-        if p is None:
-            test["verdict"] = _TOO_FEW
-        elif p < ALPHA:
+        if p is not None and p < ALPHA:
             test["verdict"] = "first is better" if test["effect"] < 0 else "second is better"
+        elif p is not None and test["ties"] == test["instances"]:
+            test["verdict"] = "identical"
         else:
-            test["verdict"] = "not significant" if test["wins"] or test["losses"] else "identical"
+            enough = test["instances"] >= fewest_instances(len(tests))
+            test["verdict"] = "not significant" if enough else _TOO_FEW
     return tests
 
 
@@ -165,7 +165,7 @@ def _ranking(rows: Mapping[str, Mapping[str, Row]]) -> tuple[dict[str, float], l
         return {}, ["No Friedman ranks: no instance has runs of every configuration."]
     ranking = statistics.friedman([[rows[name][i]["gap"] for name in names] for i in shared])
     if ranking.p is None:
-        note = f"Friedman test: {_TOO_FEW} ({len(shared)}; it needs {FEWEST_INSTANCES})."
+        note = f"Friedman test: {_TOO_FEW} ({len(shared)}; it needs {fewest_instances()})."
     else:
         note = (
             f"Friedman test on {len(shared)} instances: "
@@ -200,8 +200,9 @@ def _notes(
         notes.append("One instance is too few for a confidence interval.")
     if any(row["runs"] and row["sd"] is None for row in summary):
         notes.append("One seed is too few for a spread.")
-    if any(test["p"] is None for test in tests):
+    if any(test["verdict"] == _TOO_FEW for test in tests):
         notes.append(
-            f"A Wilcoxon test needs {FEWEST_INSTANCES} instances; seeds do not count as such."
+            f"These Wilcoxon tests need at least {fewest_instances(len(tests))} instances "
+            "to show a difference; more seeds do not help."
         )
     return notes

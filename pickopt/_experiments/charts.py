@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from pickopt._experiments.analysis import Comparison, Sample
 from pickopt._experiments.results import SAME
@@ -71,8 +71,8 @@ def _convergence(sample: Sample, column: int, unit: str) -> Figure | None:
         runs = [run for seeds in instances.values() for run in seeds]
         if not any(len(run.trace) > 1 for run in runs):
             continue  # it answers at a stroke
-        # A curve begins when every run has an answer, or its mean would jump about.
-        first = max(max(_trace(run)[0, column] for run in runs), 1e-9)
+        # A curve begins when nine runs in ten have an answer. The rest count with their first.
+        first = max(np.quantile([_trace(run)[0, column] for run in runs], 0.9), 1e-9)
         last = max(_trace(run)[-1, column] for run in runs)
         steps = np.geomspace(first, max(first, last), _POINTS)
         gaps = []
@@ -143,8 +143,9 @@ def _lines(sample: Sample, curves: dict[str, tuple[Floats, Floats]]) -> Axes:
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     low, high = axes.get_xlim()
-    sparse = high / low < 10  # then there may be no power of ten to label
-    axes.xaxis.set_minor_formatter(StrMethodFormatter("{x:g}") if sparse else NullFormatter())
+    if high / low < 100:  # too few powers of ten to read the scale from
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     legend = _figure(axes).legend(
         lines, ["name"] * len(lines), loc="outside lower center", ncols=2, frameon=False
     )

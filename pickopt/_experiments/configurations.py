@@ -67,7 +67,7 @@ def _budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
             if not budget or label in budgets:
                 raise InputError("the budget is empty or given twice")
             budgets[label] = budget
-    return budgets or {"": {}}
+    return budgets or {"own limits": {}}
 
 
 def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:

@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -17,6 +18,7 @@ from pickopt._files.layout_json import read_layout
 from pickopt._generate import generate
 from pickopt._instance import Instance, Picker
 from pickopt._layouts.blocks import BlocksLayout
+from pickopt._plots.text import printable
 from pickopt._values import at, brief, require_whole
 
 
@@ -67,8 +69,10 @@ def _read(group: Group, origin: Origin) -> list[tuple[str, Instance]]:
             options[key] = origin.path(options[key])
     with at("files"):
         paths = list(dict.fromkeys(p for given in group.files for p in _matches(given, origin)))
-    stems_differ = len({path.stem for path in paths}) == len(paths)
-    return [(path.stem if stems_differ else str(path), read(path, **options)) for path in paths]
+    names = [path.stem for path in paths]
+    if len(set(names)) < len(names):
+        names = [Path(os.path.relpath(path, origin.folder)).as_posix() for path in paths]
+    return [(printable(n), read(path, **options)) for n, path in zip(names, paths, strict=True)]
 
 
 def _matches(pattern: Any, origin: Origin) -> list[Path]:

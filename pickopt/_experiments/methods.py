@@ -107,7 +107,7 @@ class ProblemMethod:
         """Solve a fresh problem, so that no run profits from what another has worked out."""
         algorithm = self._algorithm()
         problem = self._problem(instance, part, algorithm)
-        if self.seeks_optimum and (reason := algorithm.refusal(problem)):
+        if self.seeks_optimum and (reason := algorithm.refusal(problem) or _no_proof(problem)):
             return Outcome("refused", reason)
         start = perf_counter()
         result = run_checked(algorithm, problem, seed)
@@ -169,6 +169,13 @@ class ProblemMethod:
 
 
 Method = StrategyMethod | ProblemMethod
+
+
+def _no_proof(problem: Any) -> str | None:
+    router = problem.wave.router if hasattr(problem, "wave") else None
+    if router is None or router.is_policy or name_of(type(router), "router") == "exact":
+        return None
+    return "a heuristic router scores the selections, so none is proven best"
 
 
 def parts(level: str, instance: Instance) -> dict[str, Part]:

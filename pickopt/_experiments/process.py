@@ -4,6 +4,7 @@ It is a plain child process rather than one of `multiprocessing`: it never impor
 script, it can be killed in the middle of a kernel, and its death takes nothing else along.
 """
 
+import logging
 import os
 import pickle
 import subprocess
@@ -13,6 +14,7 @@ import threading
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from pickopt._experiments.store import Outcome
@@ -55,7 +57,9 @@ class Worker:
                 for message in messages:
                     pickle.dump(message, process.stdin)
                 process.stdin.flush()
-                return pickle.load(process.stdout)
+                while not isinstance(answer := pickle.load(process.stdout), Outcome):
+                    _log_once(*answer)
+                return answer
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(1)  # for its own exit code
@@ -92,3 +96,9 @@ class Worker:
             if process:
                 with suppress(OSError), process:  # closes the pipes and waits
                     process.kill()
+
+
+@cache
+def _log_once(level: int, message: str) -> None:
+    """Every worker has the same to say."""
+    logging.getLogger("pickopt").log(level, "%s", message)

@@ -1,7 +1,6 @@
 """Write the report of a campaign."""
 
 import base64
-import json
 from collections import Counter, defaultdict
 from os import PathLike
 from pathlib import Path
@@ -149,16 +148,14 @@ def _page(
 
 def _settings(results: Results) -> list[tuple[str, str]]:
     """Each configuration's resolved settings. Its defaults may differ from instance to instance."""
-    first = {
-        (s.configuration, s.budget, s.instance): s.key
-        for s in results.slots
-        if s.key in results.runs
+    runs = {
+        (f"{slot.configuration}; {slot.budget}", slot.instance): results.runs[slot.key]
+        for slot in results.slots
+        if slot.key in results.runs
     }
-    found = {
-        (
-            "; ".join(filter(None, (name, budget))),
-            ", ".join(f"{k}={json.dumps(v)}" for k, v in results.runs[key].settings.items()),
-        ): None
-        for (name, budget, _), key in first.items()
-    }
-    return list(found)
+    return list(
+        dict.fromkeys(
+            (name, ", ".join(f"{key}={value}" for key, value in run.settings.items()))
+            for (name, _), run in runs.items()
+        )
+    )

@@ -11,8 +11,6 @@ from scipy import stats
 from pickopt._types import Floats
 
 ALPHA = 0.05
-# With five pairs, the smallest two-sided p that a signed-rank test can give is 1/16.
-FEWEST_INSTANCES = 6
 # Rounding noise must not break a tie.
 _DIGITS = 7
 
@@ -37,6 +35,11 @@ class Ranking:
     p: float | None
 
 
+def fewest_instances(tests: int = 1) -> int:
+    """How many it takes for one of so many tests to pass: n pairs give no p below 2 / 2**n."""
+    return math.floor(math.log2(2 * max(tests, 1) / ALPHA)) + 1
+
+
 def interval(sample: ArrayLike) -> tuple[float, float] | tuple[None, None]:
     """Student's confidence interval for the mean. One value gives none."""
     values = np.asarray(sample, dtype=float)
@@ -51,7 +54,7 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> Paired:
     every = np.subtract(first, second, dtype=float).round(_DIGITS)
     differences = every[every != 0]
     wins, losses = int((differences < 0).sum()), int((differences > 0).sum())
-    enough = len(every) >= FEWEST_INSTANCES
+    enough = len(every) >= fewest_instances()
     if not len(differences):
         return Paired(0, len(every), 0, 0.0, 1.0 if enough else None)
     ranks = stats.rankdata(abs(differences))
@@ -74,7 +77,7 @@ def friedman(table: ArrayLike) -> Ranking:
     """Friedman's test on a row for each instance and a column for each configuration."""
     ranks = stats.rankdata(np.asarray(table, dtype=float).round(_DIGITS), axis=1)
     means = ranks.mean(axis=0)
-    if len(ranks) < FEWEST_INSTANCES:
+    if len(ranks) < fewest_instances():
         return Ranking(means, None, None)
     if not np.ptp(ranks):  # scipy's correction for ties would divide by zero
         return Ranking(means, 0.0, 1.0)

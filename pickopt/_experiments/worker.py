@@ -1,6 +1,7 @@
 """The inside of a worker process: it reads pickled runs and writes their outcomes."""
 
 import ctypes
+import logging
 import os
 import pickle
 import platform
@@ -44,12 +45,29 @@ def serve(scratch: str) -> None:
     os.dup2(2, 1)
     messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, messages), daemon=True).start()
+    parent, log = _Parent(outgoing), logging.getLogger("pickopt")
+    log.addHandler(parent)
+    log.setLevel(logging.INFO)
     session = _Session(messages.get(), Path(scratch))
     while True:
         outcome = session.answer(*messages.get())
         sys.stdout.flush()
-        pickle.dump(outcome, outgoing)
-        outgoing.flush()
+        parent.send(outcome)
+
+
+class _Parent(logging.Handler):
+    """Gets the outcomes and, between them, notices such as that kernels are compiling."""
+
+    def __init__(self, pipe: BinaryIO) -> None:
+        super().__init__()
+        self._pipe = pipe
+
+    def send(self, message: Outcome | tuple[int, str]) -> None:
+        self._pipe.write(pickle.dumps(message))
+        self._pipe.flush()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send((record.levelno, record.getMessage()))
 
 
 def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:

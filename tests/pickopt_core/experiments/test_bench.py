@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 
 import pickopt
-from support import DATA, needs_data, shortest_tour, table
+from support import DATA, needs_data, shortest_tour
 
 
 def counts(summary):
@@ -169,8 +169,6 @@ def test_a_strategy_run_is_the_run_of_solve(tmp_path):
 
 @needs_data
 def test_tsplib_files_with_a_stated_optimum(tmp_path):
-    optima = {next(iter(row.values())): row for row in table("tsplib/optima.csv")}
-    assert "3323" in optima.get("burma14", optima.get("burma14.tsp")).values()
     files = [DATA / "tsplib" / name for name in ("burma14.tsp", "gr24.tsp")]
     campaign = {
         "level": "routing",

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -149,8 +150,6 @@ def test_ctrl_c_stops_the_runs_on_dask(dask, campaign, tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(campaign, tmp_path, monkeypatch):
-    import socket
-
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:

@@ -78,6 +78,12 @@ def test_pairs_are_tested_and_corrected(tmp_path, no_charts):
     assert list(table(tmp_path, "tests").p_holm) == pytest.approx([1 / 128])
 
 
+def test_a_test_that_could_never_pass_says_so(tmp_path, no_charts):
+    store(tmp_path, {name: [[cost]] * 6 for cost, name in enumerate("abc", start=1)})
+    assert "need at least 7 instances" in pickopt.report(tmp_path)  # 3 * 2 / 2**6 is above 5%
+    assert set(table(tmp_path, "tests").verdict) == {"too few instances"}
+
+
 def test_gaps_for_savings_and_for_nothing_to_save(tmp_path, no_charts):
     store(tmp_path, {"a": [[-30], [0], [2]]}, optima=[-40, 0, 0])
     assert [row["gap"] for row in pickopt.load_results(tmp_path)] == [25, 0, 5]
