@@ -88,7 +88,7 @@ def _stock(layout: Layout, rng: np.random.Generator) -> list[Line]:
         return stock
     if not isinstance(layout, GraphLayout):
         raise InputError(f"layout must be a BlocksLayout or a GraphLayout, not {layout!r}")
-    if not (nodes := layout.places()):
+    if not (nodes := layout._places()):
         raise InputError("the layout has no node to pick from besides the depot")
     return [Line(nodes[slot], nodes[slot]) for slot in shuffled(len(nodes))]
 

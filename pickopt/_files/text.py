@@ -102,11 +102,11 @@ def _code_page(data: bytes, source: object) -> str:
     trusted with more than a hint.
     """
     western, chinese = _looks_western(data), _looks_chinese(data)
-    if western and chinese:  # "öß" is also one Chinese character, but not inside a Latin word
+    if western and chinese:  # "ÇÃ" is also one Chinese character, but not inside a Latin word
         chinese = re.search(rb"(?<![a-z\x80-\xff])[\x80-\xff]++(?![a-z])", data) is not None
     if western != chinese:
         name = "windows-1252" if western else "gb18030"
-        _log.info("%s: not UTF-8; read as %s", source, name)
+        _log.warning("%s: not UTF-8, so read as %s; --encoding overrides", source, name)
         return name
 
     from charset_normalizer import from_bytes
@@ -131,9 +131,10 @@ def _looks_western(data: bytes) -> bool:
 
 
 def _looks_chinese(data: bytes) -> bool:
-    """Everyday Chinese stays within GB2312; Western text misread as GB18030 does not."""
+    """Everyday Chinese stays within the first level of GB2312; misread alphabets do not."""
     try:
         foreign = re.sub(r"[\x00-\x7f]+", "", data.decode("gb18030"))
     except UnicodeDecodeError:
         return False
-    return len(foreign.encode("gb2312", "ignore")) / 2 >= _MOSTLY * len(foreign)
+    rows = foreign.encode("gb2312", "ignore")[::2]
+    return sum(row <= 0xD7 for row in rows) >= _MOSTLY * len(foreign)

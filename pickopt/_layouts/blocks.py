@@ -136,7 +136,9 @@ class BlocksLayout(Layout):
         corners = [self.depot, self.door]
         for start, end in pairwise(points):
             if abs(start[0] - end[0]) > _NEAR:
-                y = self._crossing(start[1], end[1])
+                # A depot between two aisles is reached along its own cross aisle alone.
+                in_aisle = _on_grid(end[0], self.aisle_pitch, self.width)
+                y = self._crossing(start[1], end[1]) if in_aisle else end[1]
                 corners += [(start[0], y), (end[0], y)]
             corners.append(end)
         return straighten([*corners, self.depot])

@@ -116,18 +116,22 @@ class GraphLayout(Layout):
     def _reachable(self) -> Bools:
         return np.isfinite(self._search(self._index[self.depot]))
 
-    def places(self) -> list[str]:
+    def _places(self) -> list[str]:
         """The nodes that a picker can reach, without the depot."""
         found = zip(self._ids, self._reachable, strict=True)
         return [node for node, reachable in found if reachable and node != self.depot]
 
-    def stop(self, place: Place) -> int:
+    def _find(self, place: Place) -> int:
+        """`stop`, without counting the place as in use."""
         if not (isinstance(place, str) and place in self._index):
             raise InputError(f"node {brief(place)} is not in the layout")
-        stop = self._index[place]
+        if not self._reachable[self._index[place]]:
+            raise InputError(f"node {place!r} is unreachable from the depot {self.depot!r}")
+        return self._index[place]
+
+    def stop(self, place: Place) -> int:
+        stop = self._find(place)
         if stop not in self._in_use:
-            if not self._reachable[stop]:
-                raise InputError(f"node {place!r} is unreachable from the depot {self.depot!r}")
             with self._lock:
                 self._in_use.setdefault(stop, len(self._in_use))
         return stop

@@ -8,6 +8,7 @@ from pickopt._files.tables.grid import Cell
 from pickopt._files.tables.table import Table
 from pickopt._layouts.base import Layout
 from pickopt._layouts.blocks import BlocksLayout
+from pickopt._layouts.graph import GraphLayout
 from pickopt._types import Place
 from pickopt._values import brief, require_whole
 
@@ -20,6 +21,8 @@ class Places:
     def __init__(
         self, layout: Layout, number_from: int | None, aisles: str | Sequence[str] | None
     ) -> None:
+        if not isinstance(layout, BlocksLayout | GraphLayout):
+            raise InputError("--layout must be a blocks or a graph layout")
         self.layout = layout
         self.fields = ["aisle", "position"] if isinstance(layout, BlocksLayout) else ["node"]
         if not isinstance(layout, BlocksLayout) and (number_from, aisles) != (None, None):
@@ -43,8 +46,8 @@ class Places:
         return self._known[cells]
 
     def _read(self, table: Table, cells: tuple[Cell, ...]) -> Spot:
-        if not isinstance(self.layout, BlocksLayout):
-            self.layout.stop(node := str(cells[0]))
+        if isinstance(self.layout, GraphLayout):
+            self.layout._find(node := str(cells[0]))
             return node, None
         aisle = self._aisle(table, cells[0], self.layout.aisles)
         position = self._index(

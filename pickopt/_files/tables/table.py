@@ -3,7 +3,7 @@
 import logging
 import re
 from array import array
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -21,7 +21,8 @@ _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
 
 _NUMERIC = ("quantity", "volume", "unit_volume", "weight", "position")
-_RUINED = re.compile(r"\d(?:[.,]\d+)?E\+\d\d|#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
+_RUINED = re.compile(r"\d(?:[.,]\d+)?E\+[1-9]\d|#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
+_TOTAL = re.compile(r"(?i)(?:grand )?totals?:?|sum|summe|gesamt|合计|总计")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF])
 
 
@@ -68,6 +69,7 @@ class Table:
         width = len(self.header)
         targets = [(self._cells[field].append, k) for field, k in self._columns.items()]
         known: dict[Cell, Cell] = {}  # one object for each distinct cell, cleaned once
+        cells: Sequence[Cell] = ()
         for number, cells in self._grid.rows:
             self._numbers.append(number)
             _limits.require_at_most(len(self._numbers), _limits.LINES, "lines")
@@ -81,6 +83,8 @@ class Table:
                 if cell not in known:
                     known[cell] = _clean(cell)
                 append(known[cell])
+        if _TOTAL.fullmatch(next(filter(None, (str(cell).strip() for cell in cells)), "")):
+            raise InputError(f"{self.where(len(self) - 1)}: a row of totals; remove it")
 
     def __len__(self) -> int:
         return len(self._numbers)

@@ -1,0 +1,67 @@
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pickopt import BlocksLayout, GraphLayout, InputError, Picker, generate
+
+
+def lines_of(instance):
+    return [line for pick_list in instance.lists for line in pick_list.lines]
+
+
+def test_the_default_is_the_studys_kind_of_wave():
+    wave = generate()
+    assert (len(wave.lists), wave.layout, wave.picker) == (13, BlocksLayout(), Picker(80))
+    assert all(28 <= len({line.sku for line in x.lines}) == len(x.lines) <= 38 for x in wave.lists)
+    assert {line.volume for line in lines_of(wave)} == {1, 2, 3}
+
+
+def test_the_seed_alone_decides():
+    before = random.getstate(), np.random.get_state()[1].tolist()
+    assert generate(3, seed=4) == generate(3, seed=4)
+    assert generate(3, seed=4).lists != generate(3, seed=5).lists
+    assert (random.getstate(), np.random.get_state()[1].tolist()) == before
+
+
+@pytest.mark.parametrize(
+    ("demand", "low", "high"), [("uniform", 0.2, 0.35), ("skewed", 0.75, 0.85)]
+)
+def test_the_share_of_the_most_wanted_fifth(demand, low, high):
+    counts = Counter(line.sku for line in lines_of(generate(300, demand=demand)))
+    assert low < sum(count for _, count in counts.most_common(160)) / counts.total() < high
+
+
+@given(st.integers(0, 40), st.integers(0, 3), st.integers(0, 50), st.floats(0.01, 30))
+def test_every_list_fits_even_a_tight_cart(lines, least, spread, spare):
+    picker, layout = Picker(lines * least + spare), BlocksLayout(2, 1, 3)
+    wave = generate(3, lines=lines, volumes=(least, least + spread), picker=picker, layout=layout)
+    assert all(len(x.lines) == lines and x.volume <= picker.capacity + 1e-9 for x in wave.lists)
+    assert all(least <= line.volume <= least + spread for line in lines_of(wave))
+
+
+def test_on_a_graph_only_reachable_nodes_are_stocked():
+    layout = GraphLayout(dict.fromkeys("dabx", (0, 0)), [("d", "a", 1), ("a", "b", 1)], "d")
+    assert {line.place for line in lines_of(generate(2, layout=layout))} == {"a", "b"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"lists": -1}, "lists must be"),
+        ({"lists": 10**5}, "too many lines"),
+        ({"seed": 1.5}, "seed must be"),
+        ({"lines": (9, 3)}, "least, most"),
+        ({"lines": 100}, "do not fit"),
+        ({"volumes": "1-3"}, "volumes must be"),
+        ({"demand": "skewd"}, "did you mean 'skewed'"),
+        ({"layout": "floor.json"}, "layout must be"),
+        ({"picker": 80}, "picker must be"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        generate(**arguments)
