@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import zipfile
 
 import numpy as np
@@ -13,10 +12,10 @@ from hypothesis import strategies as st
 import pickopt
 import samples
 from pickopt import InputError, InvalidPlanError
-from pickopt._files.documents import read_toml
-from pickopt._files.instance_json import instance_from_dict
+from pickopt._files.documents import read_toml, render_json
+from pickopt._files.instance_json import instance_from_dict, instance_to_dict
 
-EXAMPLES = settings(max_examples=int(os.environ.get("PICKOPT_DAMAGE_EXAMPLES", "100")))
+EXAMPLES = settings(max_examples=100)
 FLOOR = pickopt.BlocksLayout(4, 2, 5)
 BOOK = samples.workbook(A=[row.split(",") for row in samples.ORDERS.splitlines()])
 SCRAPS = [*'",;:\t\n\r-.[]{}0 \0é', "nan", "1e999", "9" * 30, "null", "EOF", "sep=", "\ufeff"]
@@ -29,8 +28,8 @@ def read_and_use(path, **options):
         stops = np.array([instance.layout.stop(x.place) for x in pick_list.lines], dtype=np.int64)
         assert np.isfinite(instance.layout.distances(stops)).all()
         assert np.isfinite(instance.layout.length(instance.layout.walk(stops)))
-    pickopt.write(instance, path.with_name("copy.json"))
-    assert pickopt.read(path.with_name("copy.json")) == instance
+    stored = render_json(instance_to_dict(instance)).encode()
+    assert instance_from_dict(json.loads(stored), "copy") == instance
 
 
 def read_table(path):
