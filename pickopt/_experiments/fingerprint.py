@@ -11,10 +11,9 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from pickopt._errors import PluginError
+from pickopt._experiments.versions import OUR_PACKAGES
 from pickopt._registry import KINDS, lookup, registered
 from pickopt._settings import Configurable
-
-_OURS = ("pickopt", "pickopt_problems", "pickopt_algorithms")
 
 
 class Fingerprints:
@@ -83,7 +82,7 @@ class Fingerprints:
 
     def _source(self, module: ModuleType) -> str | None:
         file = Path(getattr(module, "__file__", None) or "")
-        if file.suffix != ".py" or module.__name__.partition(".")[0] in _OURS or not file.is_file():
+        if file.suffix != ".py" or _is_our_module(module.__name__) or not file.is_file():
             return None
         if hasattr(module, "_source_digest") and file not in self.plugin_files:
             self.plugin_files.append(file)
@@ -91,7 +90,11 @@ class Fingerprints:
 
 
 def _is_ours(thing: Any) -> bool:
-    return str(getattr(thing, "__module__", "")).partition(".")[0] in _OURS
+    return _is_our_module(str(getattr(thing, "__module__", "")))
+
+
+def _is_our_module(name: str) -> bool:
+    return name.partition(".")[0] in OUR_PACKAGES
 
 
 def _names(code: CodeType) -> set[str]:

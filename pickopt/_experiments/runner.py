@@ -1,5 +1,6 @@
 """Run a campaign into a folder, leaving out what is already there."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -14,6 +15,7 @@ from pickopt._experiments.cluster import run_on_cluster
 from pickopt._experiments.local import run_locally
 from pickopt._experiments.store import Outline, Run, open_store
 from pickopt._experiments.tasks import make_schedule
+from pickopt._experiments.versions import own_version
 from pickopt._types import Progress
 from pickopt._workers import worker_count
 
@@ -54,7 +56,14 @@ def bench(
         store.begin(Outline(spec.name, spec.level, spec.compare, spec.target_gap), schedule.slots)
         settled = store.settled()
         tasks = [task for key, task in schedule.tasks.items() if key not in settled]
-        skipped = len(wanted & settled)
+        skipped = len(kept := wanted & settled.keys())
+        if older := sum(settled[key] != own_version() for key in kept):
+            logging.getLogger("pickopt").warning(
+                "%s: keeping %d runs that another version of pickopt made; "
+                "use a new folder to make them again",
+                out,
+                older,
+            )
         ended: Counter[str] = Counter()
 
         def show() -> None:

@@ -95,10 +95,10 @@ class Store:
             database.execute("INSERT INTO campaign VALUES (?)", [_json(outline)])
             database.executemany("INSERT INTO slots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", slots)
 
-    def settled(self) -> set[str]:
-        """The keys that need no further try."""
-        rows = self._connection.execute("SELECT key FROM runs WHERE status != 'failed'")
-        return {key for (key,) in rows}
+    def settled(self) -> dict[str, str | None]:
+        """The keys that need no further try, each with the version of pickopt that made it."""
+        rows = self._connection.execute("SELECT key, versions FROM runs WHERE status != 'failed'")
+        return {key: msgspec.json.decode(versions).get("pickopt") for key, versions in rows}
 
     def add(self, runs: Iterable[Run]) -> None:
         """Keep runs, each in place of an earlier failure."""

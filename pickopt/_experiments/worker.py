@@ -4,7 +4,6 @@ import ctypes
 import logging
 import os
 import pickle
-import platform
 import queue
 import random
 import signal
@@ -13,8 +12,6 @@ import threading
 import traceback
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,10 +23,10 @@ from pickopt._errors import PickoptError
 from pickopt._experiments.methods import Method, Part
 from pickopt._experiments.process import Setup
 from pickopt._experiments.store import Outcome
+from pickopt._experiments.versions import versions
 from pickopt._instance import Instance
 from pickopt._registry import load_plugin, register, registered
 
-_PACKAGES = ("pickopt", "numpy", "numba", "scipy", "pymoo", "deap")
 _TRIES = 3
 _PR_SET_PDEATHSIG = 1
 
@@ -101,7 +98,7 @@ class _Session:
             outcome = _run_compiled(method, self._instance, part, seed)
         except (Exception, SystemExit) as error:
             outcome = Outcome("failed", _explain(error))
-        return msgspec.structs.replace(outcome, versions=_versions(self._setup.packages))
+        return msgspec.structs.replace(outcome, versions=versions(self._setup.packages))
 
     def _install(self) -> None:
         if self._installed:
@@ -152,11 +149,3 @@ def _explain(error: BaseException) -> str:
         return message
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{message} ({Path(frame.filename).name}, line {frame.lineno})"
-
-
-@cache
-def _versions(packages: tuple[str, ...]) -> dict[str, str]:
-    """Of Python, our own stack and the distributions that provide `packages`."""
-    providers = packages_distributions() if packages else {}
-    names = [*_PACKAGES, *(name for package in packages for name in providers.get(package, ()))]
-    return {"python": platform.python_version(), **{name: version(name) for name in names}}

@@ -1,4 +1,8 @@
+import sys
+
 import pytest
+
+from pickopt._registry import _tables
 
 # Small routers in plain Python: they need no compiling, and their costs are known.
 PLUGIN = '''
@@ -47,7 +51,9 @@ class Guess(pickopt.Algorithm):
 def plugin(tmp_path):
     path = tmp_path / "guessing.py"
     path.write_text(PLUGIN)
-    return path
+    yield path
+    _tables()["router"].pop("guess", None)
+    sys.modules.pop("pickopt_plugin_guessing", None)
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 """Campaigns from start to end, in real worker processes."""
 
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import pandas as pd
 
@@ -45,6 +47,15 @@ def test_runs_are_stored_resumed_and_never_mixed_with_stale_ones(campaign, tmp_p
     exported = pd.read_csv(out / "runs.csv")
     assert list(exported.cost) == list(pd.DataFrame(rows).cost)
     assert set(exported["settings.algorithm.tries"]) == {5}
+
+
+def test_runs_of_other_code_are_called_out(campaign, tmp_path, caplog):
+    pickopt.bench(campaign(), tmp_path, jobs=1)
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as connection, connection:
+        connection.execute("""UPDATE runs SET versions = '{"pickopt": "0.0"}' WHERE seed = 1""")
+    assert counts(pickopt.bench(campaign(), tmp_path)) == (0, 6, 0)
+    assert "runs that another version of pickopt made" in caplog.text
+    assert "different versions: pickopt 0.0, " in pickopt.report(tmp_path)
 
 
 def test_failures_are_recorded_and_tried_again(campaign, tmp_path):

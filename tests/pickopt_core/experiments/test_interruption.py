@@ -60,7 +60,7 @@ def is_dead(pid):
 
 
 def repeatable(folder):
-    return [row | {"seconds": None} for row in pickopt.load_results(folder)]
+    return [row | {"seconds": None, "versions": None} for row in pickopt.load_results(folder)]
 
 
 def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path):
