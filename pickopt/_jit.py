@@ -16,10 +16,12 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.types import unliteral
 from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OWN_IMPORT = re.compile(rb"^from (pickopt[\w.]*) import", re.MULTILINE)
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _config_lock = threading.Lock()
 
 
@@ -44,9 +46,13 @@ def _compile(function: Any, **options: bool) -> Any:
     with _config_lock:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+            dispatcher = numba.njit(**_OPTIONS, **options)(function)
         finally:
             numba.config.CACHE_DIR = usual
+    # Else numba compiles a function anew for each constant that a kernel passes it.
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: typed(tuple(map(unliteral, args)), kws)
+    return dispatcher
 
 
 @cache

@@ -26,18 +26,20 @@ class Configurable:
             raise InputError(unknown("preset", preset, presets))
         self.preset = preset
         self._given = settings
-        declared = _declared(type(self))
+        cls: type = type(self)
+        declared = _declared(cls)
         for name in settings.keys() - declared.keys():
             raise InputError(unknown(f"{name_of(type(self))} setting", name, declared))
         chosen = {**presets[preset], **settings}
         for name, (hint, default) in declared.items():
             value = _checked(name, chosen[name], hint) if name in chosen else default
-            setattr(self, _attribute(type(self), name), value)
+            setattr(self, _attribute(cls, name), value)
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every setting with its value."""
-        return {name: getattr(self, _attribute(type(self), name)) for name in _declared(type(self))}
+        cls: type = type(self)
+        return {name: getattr(self, _attribute(cls, name)) for name in _declared(cls)}
 
     def replace(self, settings: Mapping[str, Any]) -> Self:
         """A copy with other settings. `inner.pop_size` reaches into the setting `inner`."""
@@ -75,6 +77,7 @@ def _declared(cls: type) -> dict[str, tuple[Any, Any]]:
     return declared
 
 
+@functools.cache
 def _attribute(cls: type, name: str) -> str:
     # pymoo's `n_gen` property is the current generation, so the limit needs another home.
     return f"_{name}" if isinstance(getattr(cls, name, None), property) else name

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from pickopt._algorithm import Result, make_algorithm, run_checked
+from pickopt._algorithm import Algorithm, Result, make_algorithm, run_checked
 from pickopt._errors import InputError, PluginError, UnsupportedError
 from pickopt._instance import Instance
 from pickopt._registry import lookup, name_of
@@ -41,6 +41,16 @@ class Wave:
     Each answer depends on the seed and the question alone, never on what was asked before,
     so neither the number of workers nor the order of work can change a plan.
     """
+
+    instance: Instance
+    router: Algorithm
+    selector: Algorithm
+    routing_class: Any
+    selection_class: Any
+    max_carry: int | None
+    seed: int
+    _jobs: int
+    _progress: Progress | None
 
     def __init__(
         self,

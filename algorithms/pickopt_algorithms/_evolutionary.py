@@ -37,7 +37,7 @@ _LIMITS = ("n_gen", "n_eval", "seconds")
 
 
 class Evolutionary(PymooBase, Algorithm):
-    """`solve` runs compiled from start to end; pymoo drives the same steps a generation at a time."""
+    """`solve` runs compiled to the end; pymoo drives the same steps a generation at a time."""
 
     pop_size: Annotated[int, Meta(ge=1, le=100_000)] = 80
     sampling: Any = None
@@ -49,7 +49,7 @@ class Evolutionary(PymooBase, Algorithm):
     mutation: Any = None
     mutation_prob: Probability = 0.08
     repair: Any = None
-    survival: Any = "distinct"
+    survival: Any = "fittest"
 
     _genome: ClassVar[str]
     _generations: ClassVar[dict[str, int]]  # of each preset, when no limit is given
@@ -100,10 +100,10 @@ class Evolutionary(PymooBase, Algorithm):
     def setup(self, problem: Any, **kwargs: Any) -> Any:
         termination = kwargs.pop("termination", None) or self.termination
         self._own_budget = termination is None
-        if (kwargs.get("verbose") or self.verbose) and self.output is None:
+        if kwargs.get("verbose", self.verbose) and not kwargs.get("output", self.output):
             from pymoo.util.display.single import SingleObjectiveOutput
 
-            self.output = SingleObjectiveOutput()
+            kwargs["output"] = SingleObjectiveOutput()
         # pymoo's default would stop at 100,000 evaluations, which annealing soon reaches.
         return super().setup(problem, termination=termination or NoTermination(), **kwargs)
 

@@ -30,13 +30,14 @@ class GA(Evolutionary):
 
     sampling = "random-permutation"
     crossover = "ox"
+    crossover_prob = 0.1
     mutation = "inversion"
-    mutation_prob = 0.8
+    mutation_prob = 0.9
     n_neighbours: PositiveCount = 8
 
     presets: ClassVar = {"published": _PUBLISHED}
     _genome = "permutation"
-    _generations: ClassVar = {"default": 200}
+    _generations: ClassVar = {"default": 200, "published": 1000}
 
     def refusal(self, problem: Any) -> str | None:
         if problem.n_obj != 1:
@@ -64,8 +65,9 @@ class GASA(GA):
     """A genetic algorithm that anneals each child."""
 
     pop_size = 8
-    crossover_prob = 0.5
+    crossover_prob = 0.9
     mutation_prob = 0.0
+    survival = "distinct"
     move: Any = "neighbour"
     cooling: Any = "fitted"
     acceptance: Any = "metropolis"
@@ -89,8 +91,8 @@ class GASA(GA):
     }
     _generations: ClassVar = {"default": 10, "published": 5}
     # t_start and t_end, as multiples of the distance between near stops
-    _heat, _chill = 0.4, 0.08
-    _moves_per_stop = 20.0
+    _heat, _chill = 0.15, 0.02
+    _moves_per_stop = 5.0
 
     def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:
         search = super()._search_on(problem, size, distances, seed)

@@ -4,10 +4,11 @@ import random
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 import numpy as np
-from numba import _helperlib
 
+_helperlib = import_module("numba._helperlib")  # a C module without type hints
 _lock = threading.RLock()
 
 

@@ -18,22 +18,25 @@ from pickopt_algorithms._ga import GA, GASA
 from pickopt_problems._routing import checked_distances
 from pickopt_problems._selection import SelectionProblem, selection_refusal
 
-_REMEMBERED_SUBSETS = 2**14
+_REMEMBERED_SUBSETS = 2**13
+# Both nested algorithms spend the same number of evaluations on a subset.
+_DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 366}
+_PUBLISHED_INNER = {"n_eval": 1240}
 
 
 class NestedGA(Evolutionary):
     """A GA on bits that scores each subset by routing the remaining lines with GA."""
 
     objective: Objective | None = None
-    pop_size = 20
+    pop_size = 12
     sampling = "random-bits"
-    selection = "linear-ranking"
     crossover = "multi-point"
-    crossover_prob = 0.7
+    crossover_prob = 0.5
     n_points: PositiveCount = 2
     mutation = "bit-flip"
     mutation_prob = 0.9
     repair = "drop-random"
+    survival = "distinct"
     inner: Any = None
 
     presets: ClassVar = {
@@ -50,11 +53,11 @@ class NestedGA(Evolutionary):
         }
     }
     _genome = "bits"
-    _generations: ClassVar = {"default": 20, "published": 20}
+    _generations: ClassVar = {"default": 35, "published": 20}
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
-        "default": {"sampling": "keep-start", "pop_size": 8, "n_gen": 15, "crossover_prob": 0.0},
-        "published": {"n_gen": 10},
+        "default": {**_DEFAULT_INNER, "pop_size": 4},
+        "published": _PUBLISHED_INNER,
     }
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
@@ -79,8 +82,15 @@ class NestedGASA(NestedGA):
 
     _inner_class = GASA
     _inner_settings: ClassVar = {
-        "default": {"sampling": "keep-start", "pop_size": 2, "n_gen": 2, "n_moves": 100},
-        "published": {"n_gen": 2, "theta": 0.1, "n_moves": 10},
+        "default": {
+            **_DEFAULT_INNER,
+            "pop_size": 2,
+            "crossover_prob": 0.5,
+            "n_temperatures": 2,
+            "n_moves": 45,
+            "n_neighbours": 4,
+        },
+        "published": {**_PUBLISHED_INNER, "theta": 0.1, "n_moves": 2},
     }
 
 
@@ -100,9 +110,6 @@ class _OuterSearch(Search):
         ctx.volumes, ctx.room = problem.volumes, max(problem.room, 0) + TOLERANCE
         if problem.max_carry is not None:
             ctx.max_carry = problem.max_carry
-        order = routing._given_order()
-        line_stops = np.argsort(order)[routing._line_genes]
-        ctx._stop_of = line_stops[problem._slots]
 
         self._inner: Search | None = None
         self._router: _WarmRouter | None = None
@@ -111,6 +118,8 @@ class _OuterSearch(Search):
         if not routing._is_plain():
             self._router = _WarmRouter(inner=algorithm.inner)
             return
+        order = routing._given_order()
+        line_stops = np.argsort(order)[routing._line_genes]
         rows = np.concatenate(([0], order + 1))
         distances = checked_distances(routing.distances)[np.ix_(rows, rows)]
         self._inner = inner = algorithm.inner._search_on(None, len(order), distances.copy(), seed)
@@ -123,7 +132,7 @@ class _OuterSearch(Search):
             distances=distances,
             neighbours=nearest_genes(distances),
             line_counts=np.bincount(line_stops, minlength=len(order)),
-            stop_of=ctx._stop_of,
+            stop_of=line_stops[problem._slots],
             whole_length=problem._whole.cost,
             per_distance=per_distance,
             per_line=per_line,

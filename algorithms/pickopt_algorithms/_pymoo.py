@@ -7,7 +7,7 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.termination import NoTermination
 
 from pickopt._monitor import Monitor, cost_and_violation
-from pickopt_algorithms._bridge import BudgetSpent, Bridge
+from pickopt_algorithms._bridge import Bridge, BudgetSpent
 
 
 class PymooAlgorithm(Bridge):

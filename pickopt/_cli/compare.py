@@ -13,6 +13,8 @@ from pickopt._errors import InputError, UnsupportedError
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
 
+_Run = tuple[str, str | None, str | None]  # strategy, router, selector
+
 
 @opt.reads_input
 def compare(
@@ -35,11 +37,11 @@ def compare(
     names = list(dict.fromkeys(["traditional", *(strategies or _STRATEGIES)]))
     routers = list(dict.fromkeys([*_ROUTERS, router or "exact"]))
     runs = [(name, router, selector) for name in names]
-    router_runs = [("traditional", name, selector) for name in routers]
+    router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
     own = _share_out(instance, runs, router_runs, preset, opt.parse_settings(settings))
     with progress_bar() as progress:
 
-        def solve(run: tuple[str, str | None, str | None]) -> "pickopt.Plan":
+        def solve(run: _Run) -> "pickopt.Plan":
             return pickopt.solve(
                 instance,
                 *run,
@@ -61,9 +63,6 @@ def compare(
     _print_routers(list(routed.values()))
     for refusal in dict.fromkeys(refusals + router_refusals):
         print(f"not run: {refusal}")
-
-
-_Run = tuple[str, str | None, str | None]
 
 
 def _share_out(

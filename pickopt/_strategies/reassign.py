@@ -147,7 +147,7 @@ def _insert(
     totals: Floats,
     seed: int,
 ) -> bool:
-    """Put a line into its own tour or the one before, where it costs least; False if both are full."""
+    """Put a line where it costs least, in its own tour or the one before; False if it fits none."""
     to_line, own = distances[rows[line]], home[line]
     least, best_tour, best_slot = np.inf, -1, 0
     overlooked = integer_from(seed, int(1 / _BLINK))

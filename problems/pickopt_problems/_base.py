@@ -77,7 +77,8 @@ class PickProblem(Problem):
 
     def _overrides(self) -> frozenset[str]:
         """The methods that a subclass or the object itself has replaced."""
-        methods, replaced = _methods(type(self))
+        cls: type = type(self)
+        methods, replaced = _methods(cls)
         return replaced | methods.intersection(vars(self))
 
     def _is_plain(self) -> bool:

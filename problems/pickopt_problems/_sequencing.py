@@ -38,7 +38,7 @@ class SequencingProblem(PickProblem):
         return {name: value for name, value in vars(self).items() if name != "_step"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._remember()
 
     def cost(self, x: Genome) -> float:

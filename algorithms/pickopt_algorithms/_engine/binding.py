@@ -104,10 +104,6 @@ def _is_deap(kind: str, operator: Any) -> bool:
     return _home(operator).startswith("deap.") or not _takes(operator, parameters.count(",") + 1)
 
 
-# Keeps compiled functions alive for as long as a run may hold their address.
-_alive: list[Any] = []
-
-
 @cache
 def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
     label, signature = _label(kind, name or operator), _CONTRACTS[kind][0]
@@ -117,7 +113,6 @@ def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
         return Bound(label, address, foreign=False, proposes=proposes)
     try:
         function, signature = _conform(kind, operator, signature)
-        _alive.append(function)
         return Bound(label, address_of(function, signature), proposes=signature is state.PROPOSE)
     except NumbaError as error:
         lines = re.sub(r"\x1b\[\d+m", "", str(error)).strip().splitlines()

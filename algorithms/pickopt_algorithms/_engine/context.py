@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 from numba import types
 
 from pickopt._random import STEP, float_from, integer_from
-from pickopt._types import Floats, Ints
+from pickopt._types import Floats
 from pickopt_algorithms._engine.native import FloatMatrix, IntMatrix, IntVector, Struct
 
 # (first, last, gap, kind): an edit of a permutation, which the loop can cost before making it.
@@ -28,7 +28,6 @@ class Context(Struct):
     _pressure: float
     _tournament_size: int
     _n_points: int
-    _stop_of: Annotated[Ints, types.Array(types.int64, 1, "C", readonly=True)]  # of each bit
     _scratch: IntMatrix  # a few rows, each longer than a genome and than two populations
     _state: int
 

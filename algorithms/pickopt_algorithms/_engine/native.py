@@ -7,7 +7,9 @@ This is the only file that touches numba's code generator.
 
 import inspect
 import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar, get_args
 
 import numpy as np
@@ -39,11 +41,8 @@ class _StructType(types.Type):
         for member, kind in members.items():
             self.offsets[member] = self.size
             self.size += 1 + getattr(kind, "ndim", 0)
-        super().__init__(name)
-
-    @property
-    def key(self) -> Any:
-        return self.name, tuple(self.members.items())
+        # numba tells types apart by name, also in its cache.
+        super().__init__(f"{name}_{zlib.crc32(repr(members).encode()):08x}")
 
 
 class Struct:
@@ -173,8 +172,9 @@ def _store(context: Any, builder: Any, signature: Any, args: Any, name: str) -> 
     builder.store(value, _word(builder, args[0], struct.offsets[name], value.type))
 
 
+@cache
 def address_of(dispatcher: Any, signature: Any) -> int:
-    """Where `caller(signature)` finds the function. It is compiled or loaded if need be."""
+    """Where `caller(signature)` finds the function, which this cache keeps alive."""
     if signature.args not in dispatcher.overloads:
         dispatcher.compile(signature)
     compiled = dispatcher.overloads[signature.args]

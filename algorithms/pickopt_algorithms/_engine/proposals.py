@@ -14,7 +14,7 @@ def in_range(proposal: Proposal, size: int) -> bool:
 
 
 @inline
-def _row(tour: Ints, position: int) -> np.uint64:
+def row_at(tour: Ints, position: int) -> np.uint64:
     """The matrix row at a position; both ends of the tour meet the depot."""
     inside = np.uint64(position) < np.uint64(len(tour))
     return np.uint64((tour[np.uint64(position * inside)] + 1) * inside)
@@ -24,21 +24,24 @@ def _row(tour: Ints, position: int) -> np.uint64:
 def length_change(distances: Floats, tour: Ints, proposal: Proposal) -> float:
     """What the edit adds to the tour's length, for symmetric distances."""
     first, last, gap, kind = proposal
-    before, head = _row(tour, first - 1), _row(tour, first)
-    tail, after = _row(tour, last), _row(tour, last + 1)
+    before, head = row_at(tour, first - 1), row_at(tour, first)
+    tail, after = row_at(tour, last), row_at(tour, last + 1)
     cut = distances[before, head] + distances[tail, after]
     if kind == SWAP and last - first > 1:
-        second, last_but_one = _row(tour, first + 1), _row(tour, last - 1)
+        second, last_but_one = row_at(tour, first + 1), row_at(tour, last - 1)
         cut += distances[head, second] + distances[last_but_one, tail]
         inner = distances[tail, second] + distances[last_but_one, head]
         return distances[before, tail] + inner + distances[head, after] - cut
-    if kind != SHIFT:
-        head, tail = tail, head
-    if kind == SWAP or first <= gap <= last + 1:
-        return distances[before, head] + distances[tail, after] - cut
-    left, right = _row(tour, gap - 1), _row(tour, gap)
-    joined = distances[before, after] + distances[left, head] + distances[tail, right]
-    return joined - cut - distances[left, right]
+    # Chosen without branches, which would be mispredicted half the time.
+    flip = (head ^ tail) * np.uint64(kind != SHIFT)
+    head, tail = head ^ flip, tail ^ flip
+    stays = (kind == SWAP) | (first <= gap) & (gap <= last + 1)
+    left, right = (
+        row_at(tour, gap - 1 + stays * (first - gap)),
+        row_at(tour, gap + stays * (last + 1 - gap)),
+    )
+    closed = distances[before, after] - distances[left, right]
+    return distances[left, head] + distances[tail, right] - cut + closed
 
 
 @inline

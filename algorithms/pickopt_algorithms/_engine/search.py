@@ -55,7 +55,6 @@ class Search:
             _pressure=settings["pressure"],
             _tournament_size=settings["tournament_size"],
             _n_points=settings.get("n_points", 0),
-            _stop_of=np.arange(size),
             _scratch=np.zeros((5, max(size, 2 * pop_size) + 1), dtype=np.int64),
             _state=first_state(seed),
         )

@@ -5,10 +5,10 @@ import random
 import numpy as np
 from numba import njit
 
-from pickopt._jit import inline, lean_kernel
-from pickopt._random import scramble
-from pickopt._types import Ints
 import pickopt_algorithms._engine.state as state
+from pickopt._jit import inline, lean_kernel
+from pickopt._random import integer_from
+from pickopt._types import Ints
 from pickopt_algorithms._engine.context import Proposal
 from pickopt_algorithms._engine.native import call_python, caller, clock
 from pickopt_algorithms._engine.proposals import apply, in_range
@@ -178,7 +178,7 @@ def spent(run: Run) -> bool:
 @lean_kernel
 def reseed(run: Run) -> None:
     """Tie the global generators, which strangers' operators may use, to the run's own."""
-    seed = np.int64(scramble(~run.ctx._state) >> np.uint64(32))
+    seed = integer_from(~run.ctx._state, 2**31)
     if run.seeds_numba:
         np.random.seed(seed)
         random.seed(seed)

@@ -70,7 +70,7 @@ def fall(nest: Nest, bits: Ints) -> float:
         left[stop] = nest.line_counts[stop]
     for bit in range(len(bits)):
         left[nest.stop_of[bit]] -= bits[bit]
-    key = 0
+    key = np.int64(0)
     for stop in range(len(left)):
         if not left[stop]:
             key += np.int64(scramble((stop + 1) * STEP))
@@ -84,10 +84,10 @@ def fall(nest: Nest, bits: Ints) -> float:
 
 
 @inline
-def _route_rest(nest: Nest, key: int) -> float:
+def _route_rest(nest: Nest, key: np.int64) -> float:
     inner, stops = nest.inner, nest.stops
     _pose(nest)
-    inner.ctx._state = nest.seed ^ key
+    inner.ctx._state = nest.seed ^ int(key)
     inner.generation = inner.evaluations = inner.improved_in = 0
     inner.best_cost, inner.started = np.inf, clock()
     _evolve(nest.evolve, (inner,))

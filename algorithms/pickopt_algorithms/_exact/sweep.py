@@ -112,7 +112,7 @@ def fill_costs(floor: Floor, steps: Ints, xs: Floats, depths: Floats, costs: Flo
 
 @lean_kernel
 def sweep(bounds: Ints, arcs: Ints, steps: Ints, costs: Floats, rest: Floats) -> float:
-    """Fill `rest[step, state]` with the least cost from there to a closed tour; return the total."""
+    """Fill `rest[step, state]` with the least cost from there to the end; return the total."""
     for state in range(rest.shape[1]):
         rest[len(steps), state] = 0.0 if state == CLOSED else np.inf
     for step in range(len(steps) - 1, -1, -1):

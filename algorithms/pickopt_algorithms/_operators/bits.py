@@ -46,16 +46,11 @@ def _fits(genome: Ints, ctx: Context) -> bool:
     return volume <= ctx.room and count <= ctx.max_carry
 
 
-@inline
-def _random_set_bit(genome: Ints, ctx: Context) -> int:
-    bit = ctx.integers(len(genome))
-    while not genome[bit]:
-        bit = ctx.integers(len(genome))
-    return bit
-
-
 @lean_kernel
 def drop_random(genome: Ints, ctx: Context) -> None:
     """Leave out random lines until the rest fits."""
     while not _fits(genome, ctx):
-        genome[_random_set_bit(genome, ctx)] = 0
+        bit = ctx.integers(len(genome))
+        while not genome[bit]:
+            bit = ctx.integers(len(genome))
+        genome[bit] = 0

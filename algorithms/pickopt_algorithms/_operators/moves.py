@@ -4,7 +4,10 @@ import numpy as np
 
 from pickopt._jit import lean_kernel
 from pickopt._types import Ints
-from pickopt_algorithms._engine.context import SHIFT_REVERSED, Context, Proposal
+from pickopt_algorithms._engine.context import Context, Proposal
+from pickopt_algorithms._engine.proposals import row_at
+
+_REDRAWS = 3
 
 
 @lean_kernel
@@ -41,20 +44,29 @@ def or_opt(tour: Ints, ctx: Context) -> Proposal:
 def neighbour(tour: Ints, ctx: Context) -> Proposal:
     """Join a stop to one of its nearest, by 2-opt or by Or-opt. For annealing only."""
     size, nearest = len(tour), ctx.neighbours
-    flags = ctx.integers(1 << 12)
-    side, two_opt, leftwards = flags & 1, flags >> 1 & 1, flags >> 2 & 1
-    extra = (flags >> 3) * 3 >> 9
-    # The new edge replaces the one in `gap`, and starts from the stop on its `side`.
-    gap = ctx.integers(size + 1)
-    anchor = gap - 1 + side
-    if nearest.shape[1]:
-        row = tour[anchor] + 1 if 0 <= anchor < size else 0
-        other = ctx.positions[np.uint64(nearest[np.uint64(row), ctx.integers(nearest.shape[1])])]
-    else:
-        other = ctx.integers(size)
-    if two_opt:
-        other_gap = other + 1 - side
-        first, last = min(gap, other_gap), max(gap, other_gap) - 1
-        return min(first, size - 1), max(min(first, size - 1), last), first, SHIFT_REVERSED
+    gap = side = other = 0
+    for _ in range(_REDRAWS):
+        # The new edge replaces the one in `gap`, and starts from the stop on its `side`.
+        drawn = ctx.integers(2 * size + 2)
+        gap, side = drawn >> 1, drawn & 1
+        if nearest.shape[1]:
+            row = row_at(tour, gap - 1 + side)
+            other = ctx.positions[
+                np.uint64(nearest[row, np.uint64(ctx.integers(nearest.shape[1]))])
+            ]
+        else:
+            other = ctx.integers(size)
+        if np.uint64(other - gap + 2 - side) > 2:  # they are not next to each other yet
+            break
+    drawn = ctx.integers(12)
+    two_opt, leftwards, extra = drawn & 1, drawn >> 1 & 1, drawn >> 2
+    # Both are worked out, because a branch that goes either way costs more.
     first, last = max(other - extra * leftwards, 0), min(other + extra * (1 - leftwards), size - 1)
-    return ctx.shift(first, last, gap, side != leftwards)
+    start = min(gap, other + 1 - side, size - 1)
+    end = max(gap - 1, other - side, start)
+    return ctx.shift(
+        first + two_opt * (start - first),
+        last + two_opt * (end - last),
+        gap + two_opt * (start - gap),
+        (two_opt | side ^ leftwards) == 1,
+    )

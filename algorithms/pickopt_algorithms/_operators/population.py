@@ -12,7 +12,7 @@ def keep_start(genome: Ints, ctx: Context) -> None:
 
 @lean_kernel
 def linear_ranking(costs: Floats, chosen: Ints, ctx: Context) -> None:
-    """Chances fall linearly with rank; the best is drawn about `pressure` times as often as the mean."""
+    """Chances fall linearly with rank; the best has about `pressure` times the mean chance."""
     # Taking the better of two with probability pressure / 2 gives just that, without a sort.
     for slot in range(len(chosen)):
         one, other = ctx.integers(len(costs)), ctx.integers(len(costs))
