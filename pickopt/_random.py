@@ -3,6 +3,8 @@
 Its state is one word, to which each draw adds `STEP`. A draw takes about a nanosecond.
 """
 
+import hashlib
+
 import numpy as np
 
 from pickopt._jit import inline
@@ -33,4 +35,4 @@ def float_from(state: int) -> float:
 
 def first_state(seed: int) -> int:
     """States that are far apart even for neighbouring seeds."""
-    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]) >> 1
+    return int.from_bytes(hashlib.blake2b(b"%d" % seed, digest_size=8).digest()) >> 1

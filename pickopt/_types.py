@@ -23,6 +23,7 @@ Probability: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
 
 # Volumes and lengths closer than this are equal: 0.1 + 0.2 must fit a cart of 0.3.
 TOLERANCE = 1e-9
+NEAR = 1e-7  # coordinates this close are one point
 
 # A genome that breaks a constraint ranks as INFEASIBLE * (1 + violation).
 INFEASIBLE = 1e30

@@ -9,11 +9,10 @@ import numpy as np
 
 from pickopt._errors import InputError, InvalidPlanError
 from pickopt._layouts.base import Layout
-from pickopt._types import Bools, Floats, Ints, Place, Walk
+from pickopt._types import NEAR, Bools, Floats, Ints, Place, Walk
 from pickopt._values import as_point, brief, is_whole, require_number, require_whole
 
-_NEAR = 1e-7  # coordinates this close are one point
-_FINEST, _WIDEST = 1e-4, 100_000_000  # the lengths that _NEAR can tell apart
+_FINEST, _WIDEST = 1e-4, 100_000_000  # the lengths that NEAR can tell apart
 MOST = {"aisles": 10_000, "blocks": 1_000, "positions_per_block": 100_000}
 
 Point = tuple[float, float]
@@ -55,8 +54,8 @@ class BlocksLayout(Layout):
         x, y = as_point("depot", self.depot)
         if max(self.width, self.depth, abs(y)) > _WIDEST:
             raise InputError(f"the layout is more than {_WIDEST:,} across; use a larger unit")
-        inside = _NEAR < y < self.depth - _NEAR
-        if inside or not -_NEAR <= x <= self.width + _NEAR:
+        inside = NEAR < y < self.depth - NEAR
+        if inside or not -NEAR <= x <= self.width + NEAR:
             raise InputError(
                 f"depot [{x:g}, {y:g}] must be on, in front of or behind the outer cross aisles: "
                 f"x from 0 to {self.width:g}, and y at most 0 or at least {self.depth:g}"
@@ -135,7 +134,7 @@ class BlocksLayout(Layout):
         points = [self.door, *zip(xs.tolist(), ys.tolist(), strict=True), self.door]
         corners = [self.depot, self.door]
         for start, end in pairwise(points):
-            if abs(start[0] - end[0]) > _NEAR:
+            if abs(start[0] - end[0]) > NEAR:
                 # A depot between two aisles is reached along its own cross aisle alone.
                 in_aisle = _on_grid(end[0], self.aisle_pitch, self.width)
                 y = self._crossing(start[1], end[1]) if in_aisle else end[1]
@@ -145,14 +144,14 @@ class BlocksLayout(Layout):
 
     def _crossing(self, start: float, end: float) -> float:
         """The y of the cross aisle to take; among equals the first one reached."""
-        below = min(int((start + _NEAR) // self.block_depth), self.blocks)
+        below = min(int((start + NEAR) // self.block_depth), self.blocks)
         ys = [k * self.block_depth for k in (below, min(below + 1, self.blocks))]
         return min(ys, key=lambda y: round(abs(start - y) + abs(end - y), 7))
 
     def length(self, path: Walk) -> float:
         if not path or any(isinstance(point, str) or len(point) != 2 for point in path):
             raise InvalidPlanError("the path must be a list of [x, y] points")
-        if max(math.dist(path[0], self.depot), math.dist(path[-1], self.depot)) > _NEAR:
+        if max(math.dist(path[0], self.depot), math.dist(path[-1], self.depot)) > NEAR:
             raise InvalidPlanError("the path does not start and end at the depot")
         total = 0.0
         for start, end in pairwise(path):
@@ -163,20 +162,20 @@ class BlocksLayout(Layout):
 
     def _walkable(self, start: Point, end: Point) -> bool:
         (x, y), (to_x, to_y) = start, end
-        if abs(y - to_y) <= _NEAR and _on_grid(y, self.block_depth, self.depth):
+        if abs(y - to_y) <= NEAR and _on_grid(y, self.block_depth, self.depth):
             return _within(x, 0, self.width) and _within(to_x, 0, self.width)
         ends = [0.0, self.depth] if _on_grid(x, self.aisle_pitch, self.width) else []
-        if abs(x - self.depot[0]) <= _NEAR:
+        if abs(x - self.depot[0]) <= NEAR:
             ends += [self.depot[1], self.door[1]]
-        if not ends or not abs(x - to_x) <= _NEAR:
+        if not ends or not abs(x - to_x) <= NEAR:
             return False
         return _within(y, min(ends), max(ends)) and _within(to_y, min(ends), max(ends))
 
     def _on_steps(self, path: Walk, stops: Ints) -> tuple[Floats, Bools]:
         """The corners of `path`, and whether each stop (row) lies on each step (column)."""
         corners = np.array([*path, path[-1]], dtype=float)
-        low = np.minimum(corners[:-1], corners[1:]) - _NEAR
-        high = np.maximum(corners[:-1], corners[1:]) + _NEAR
+        low = np.minimum(corners[:-1], corners[1:]) - NEAR
+        high = np.maximum(corners[:-1], corners[1:]) + NEAR
         x, y = (values[:, None] for values in self.points(stops))
         return corners, (low[:, 0] <= x) & (x <= high[:, 0]) & (low[:, 1] <= y) & (y <= high[:, 1])
 
@@ -201,9 +200,9 @@ def straighten(points: list[Point]) -> Walk:
     heading = None
     for point in points[1:]:
         dx, dy = point[0] - corners[-1][0], point[1] - corners[-1][1]
-        if abs(dx) <= _NEAR and abs(dy) <= _NEAR:
+        if abs(dx) <= NEAR and abs(dy) <= NEAR:
             continue
-        direction = ("x", dx > 0) if abs(dx) > _NEAR else ("y", dy > 0)
+        direction = ("x", dx > 0) if abs(dx) > NEAR else ("y", dy > 0)
         if direction == heading:
             corners.pop()
         corners.append(point)
@@ -212,8 +211,8 @@ def straighten(points: list[Point]) -> Walk:
 
 
 def _within(value: float, low: float, high: float) -> bool:
-    return low - _NEAR <= value <= high + _NEAR
+    return low - NEAR <= value <= high + NEAR
 
 
 def _on_grid(value: float, pitch: float, last: float) -> bool:
-    return _within(value, 0, last) and abs(value - round(value / pitch) * pitch) <= _NEAR
+    return _within(value, 0, last) and abs(value - round(value / pitch) * pitch) <= NEAR

@@ -1,7 +1,9 @@
 """The study's rules with look-ahead."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +16,8 @@ from pickopt._strategies.sort_synergy import follow_rule, largest_saving
 from pickopt._types import Floats, PositiveCount
 from pickopt._wave import Route, Wave
 
+_FINALISTS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class _Start:
@@ -23,6 +27,9 @@ class _Start:
     fetched: tuple[Sequence[int], ...]
     remaining: frozenset[int]
     lead: float  # the savings so far, less what these lists would have brought later anyway
+
+
+_Step = tuple[float, _Start, Route, int]  # the new lead, a start, its last walk, the next list
 
 
 class BeamSynergy(Strategy):
@@ -53,43 +60,54 @@ class BeamSynergy(Strategy):
             for depth in range(1, len(wave)):
                 beam = self._extend(wave, beam, matrix, usual)
                 wave.report("beam", depth, len(wave) - 1)
-            plans += [link(wave, start.routes, start.fetched) for start in beam]
+            # A heuristic's savings are estimates, so the leader's rivals get a look too.
+            plans += [link(wave, start.routes, start.fetched) for start in beam[:_FINALISTS]]
         return min(plans, key=lambda tours: total(wave, tours)), matrix
 
     def _extend(
         self, wave: Wave, beam: list[_Start], matrix: Floats, usual: Floats
     ) -> list[_Start]:
-        walks = [(start, walk) for start in beam for walk in wave.ties(start.routes[-1], self.ties)]
-        rows = [(walk, self._likely(start, matrix)) for start, walk in walks]
+        # Many starts end alike, and so share their work.
+        likely = {start: self._likely(start, matrix) for start in beam}
+        wanted: dict[Route, set[int]] = defaultdict(set)
+        for start in beam:
+            wanted[start.routes[-1]].update(likely[start])
+        ties = {route: wave.ties(route, self.ties) for route in wanted}
+        rows = [(walk, sorted(wanted[route])) for route in wanted for walk in ties[route]]
+        gains: dict[Route, dict[int, float]] = defaultdict(dict)
+        for (walk, lists), savings in zip(rows, wave.savings(rows), strict=True):
+            gains[walk].update(zip(lists, (savings.round(6) - usual[lists]).tolist(), strict=True))
         steps = [
-            (start.lead + saving - usual[following], start, walk, following)
-            for (start, walk), (_, lists), savings in zip(
-                walks, rows, wave.savings(rows), strict=True
-            )
-            for following, saving in zip(lists, savings.round(6).tolist(), strict=True)
+            (start.lead + gains[walk][following], start, walk, following)
+            for start in beam
+            for walk in ties[start.routes[-1]]
+            for following in likely[start]
         ]
         steps.sort(key=lambda step: -step[0])
 
-        def take(step: tuple[float, _Start, Route, int]) -> _Start:
-            lead, start, walk, following = step
-            fetched = wave.select(walk, following)[0]
-            routes = (*start.routes[:-1], walk, wave.route(following, fetched))
-            return _Start(routes, (*start.fetched, fetched), start.remaining - {following}, lead)
+        best = list(islice(_distinct(steps), self.width))
 
-        best = [step for step, _ in zip(_distinct(steps), range(self.width), strict=False)]
-        return wave.map(take, best)
+        def take(pair: tuple[Route, int]) -> tuple[Sequence[int], Route]:
+            fetched = wave.select(*pair)[0]
+            return fetched, wave.route(pair[1], fetched)
+
+        pairs = list(dict.fromkeys(step[2:] for step in best))
+        taken = dict(zip(pairs, wave.map(take, pairs), strict=True))
+        extended = []
+        for lead, start, walk, following in best:
+            fetched, route = taken[walk, following]
+            routes, remaining = (*start.routes[:-1], walk, route), start.remaining - {following}
+            extended.append(_Start(routes, (*start.fetched, fetched), remaining, lead))
+        return extended
 
     def _likely(self, start: _Start, matrix: Floats) -> list[int]:
         """The remaining lists that saved most after the last one when it was still whole."""
         lists = np.array(sorted(start.remaining))
-        return lists[np.argsort(-matrix[start.routes[-1].list, lists], kind="stable")][
-            : self.shortlist
-        ].tolist()
+        ranking = np.argsort(-matrix[start.routes[-1].list, lists], kind="stable")
+        return lists[ranking[: self.shortlist]].tolist()
 
 
-def _distinct(
-    steps: list[tuple[float, _Start, Route, int]],
-) -> Iterator[tuple[float, _Start, Route, int]]:
+def _distinct(steps: list[_Step]) -> Iterator[_Step]:
     """Of steps that leave the same lists after the same last two, the first."""
     seen = set()
     for step in steps:

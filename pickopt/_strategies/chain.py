@@ -8,7 +8,7 @@ import numpy as np
 from pickopt._errors import InvalidPlanError, PluginError
 from pickopt._instance import Instance
 from pickopt._plan import Pick, Tour
-from pickopt._types import Walk
+from pickopt._types import NEAR, Walk
 from pickopt._wave import Route, Wave
 
 
@@ -85,7 +85,7 @@ def _in_walking_order(
     offsets = []
     reached = 0.0
     for k, visits in enumerate(wave.instance.layout.visits(path, stops)):
-        ahead = [visit for visit in visits if k >= len(own) or visit >= reached - 1e-7]
+        ahead = [visit for visit in visits if k >= len(own) or visit >= reached - NEAR]
         if not ahead:
             owner, line = picks[k]
             name = wave.instance.lists[owner].id

@@ -8,8 +8,9 @@ import numpy as np
 
 from pickopt._algorithm import Algorithm, Result
 from pickopt._layouts.base import Layout
-from pickopt._layouts.blocks import BlocksLayout, straighten
+from pickopt._layouts.blocks import BlocksLayout
 from pickopt._random import first_state
+from pickopt._types import Walk
 from pickopt._wave import Wave
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.sweep import Floor
@@ -36,8 +37,12 @@ class ExactRouter(Algorithm):
     def ties(self, problem: Any, count: int, seed: int = 0) -> list[Result]:
         self._require(problem)
         start = first_state(seed) >> 1
-        draws = (_solve(problem, start + (draw << 32)) for draw in range(1, _DRAWS_A_TIE * count))
-        return list({result.path: result for result in draws}.values())[:count]
+        found: dict[Walk | None, Result] = {}
+        for draw in range(1, _DRAWS_A_TIE * count):
+            if len(found) < count:
+                result = _solve(problem, start + (draw << 32))
+                found.setdefault(result.path, result)
+        return list(found.values())
 
 
 def _solve(problem: Any, tie_seed: int) -> Result:
@@ -46,10 +51,10 @@ def _solve(problem: Any, tie_seed: int) -> Result:
     if not problem.n_var:
         return Result(np.arange(0), 0.0, path=(layout.depot,))
     empty_aisles = bool(tie_seed) and layout.aisles <= _MOST_AISLES_FOR_TIES
-    length, order, points = shortest_walk(
+    length, order, corners = shortest_walk(
         floor_of(layout), *automaton(layout.blocks), problem._stop_ids, tie_seed, empty_aisles
     )
-    path = straighten([layout.depot, layout.door, *map(tuple, points.tolist()), layout.depot])
+    path = (layout.depot, *zip(*corners.tolist(), strict=True), layout.depot)
     return Result._at_once(order, length, perf_counter() - started, path)
 
 
@@ -64,6 +69,7 @@ def floor_of(layout: BlocksLayout) -> Floor:
         layout.block_depth,
         min(max(layout.door[0], 0.0), layout.width),
         layout.door[1] > 0,
+        float(layout.depot[1]),
         2 * abs(layout.depot[1] - layout.door[1]),
     )
 

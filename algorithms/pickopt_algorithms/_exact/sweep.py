@@ -39,6 +39,7 @@ class Floor(NamedTuple):
     block_depth: float
     door_x: float
     door_at_back: bool
+    depot_y: float
     stub: float  # from the depot to its cross aisle and back
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pickopt._jit import inline, kernel
 from pickopt._random import STEP, integer_from
-from pickopt._types import Floats, Ints
+from pickopt._types import NEAR, Floats, Ints
 from pickopt_algorithms._exact.automaton import ACROSS, BACK, FIRST_BLOCK, FRONT, ONCE, SKIP, TWICE
 from pickopt_algorithms._exact.sweep import (
     BEGIN,
@@ -27,7 +27,7 @@ _FROM, _TO, _FIRST, _LAST, _LOOP, _USED = range(6)
 def shortest_walk(
     floor: Floor, bounds: Ints, arcs: Ints, edges: Ints, stops: Ints, seed: int, empty_aisles: bool
 ) -> tuple[float, Ints, Floats]:
-    """Length, order of the sorted `stops`, and points from the depot's door back to it."""
+    """Length, order of the sorted `stops`, and the xs and ys of the corners between depots."""
     steps, xs, depths = lay_out(floor, stops, empty_aisles)
     costs = np.empty((len(steps), bounds.shape[1] - 1))
     rest = np.empty((len(steps) + 1, len(edges)))
@@ -64,8 +64,8 @@ def shortest_walk(
                 count = _link(links, count, front, front, begin, gap, FRONT)
             if action != FRONT:
                 count = _link(links, count, front + 1, front + 1, gap, end, BACK)
-    order, points = _circuit(floor, links[:count], door, column_x[:column], depths)
-    return length + floor.stub, order, points
+    order, corners = _circuit(floor, links[:count], door, column_x[:column], depths)
+    return length + floor.stub, order, corners
 
 
 @inline
@@ -108,8 +108,11 @@ def _circuit(
         node = links[end >> 1, end & 1]
         chained[end], heads[node] = heads[node], end
 
-    stack, points = np.empty(len(links), dtype=np.int64), np.empty((2 * len(links), 2))
-    node, pending, n_points, n_picked = door, 0, 0, 0
+    stack, corners = np.empty(len(links), dtype=np.int64), np.empty((2, 2 * len(links) + 3))
+    door_x = corners[0, 0] = column_x[door // height]
+    corners[1, 0] = floor.depot_y
+    n_corners = _walk_to(corners, 1, door_x, door % height * floor.block_depth)
+    node, pending, n_picked = door, 0, 0
     while heads[node] >= 0 or pending:
         end = heads[node]
         if end >= 0:
@@ -134,8 +137,20 @@ def _circuit(
             turn = (
                 depths[link[_FIRST]] - floor.block_depth if downwards else depths[link[_LAST] - 1]
             )
-            points[n_points, 0], points[n_points, 1] = x, y + turn
-            n_points += 1
-        points[n_points, 0], points[n_points, 1] = x, y
-        n_points += 1
-    return order, points[:n_points]
+            n_corners = _walk_to(corners, n_corners, x, y + turn)
+        n_corners = _walk_to(corners, n_corners, x, y)
+    return order, corners[:, 1 : _walk_to(corners, n_corners, door_x, floor.depot_y) - 1]
+
+
+@inline
+def _walk_to(corners: Floats, count: int, x: float, y: float) -> int:
+    """Extend a walk of `count` corners. Going straight on moves the last one."""
+    dx, dy = x - corners[0, count - 1], y - corners[1, count - 1]
+    if abs(dx) + abs(dy) <= NEAR:
+        return count
+    if count > 1:
+        axis, ahead = (0, dx) if abs(dx) > NEAR else (1, dy)
+        behind = corners[axis, count - 1] - corners[axis, count - 2]
+        count -= abs(behind) > NEAR and behind * ahead > 0
+    corners[0, count], corners[1, count] = x, y
+    return count + 1
