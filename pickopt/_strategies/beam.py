@@ -16,7 +16,7 @@ from pickopt._strategies.sort_synergy import follow_rule, largest_saving
 from pickopt._types import Floats, PositiveCount
 from pickopt._wave import Route, Wave
 
-_FINALISTS = 4
+_FINALISTS = 4  # a heuristic's savings are estimates, so the leader's rivals get a look too
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,10 @@ class BeamSynergy(Strategy):
     default_selectors: ClassVar = ("exact", "nested-gasa")
 
     def tours(self, wave: Wave) -> list[Tour]:
-        return self._search(wave)[0]
+        return self._search(wave, _FINALISTS)[0][0]
 
-    def _search(self, wave: Wave) -> tuple[list[Tour], Floats]:
-        """The best tours, never worse than sort-synergy's, and the first savings matrix."""
+    def _search(self, wave: Wave, finalists: int) -> tuple[list[list[Tour]], Floats]:
+        """Sort-synergy's plan and the beam's first, best first, and the first savings matrix."""
         savings, everything = SavingsMatrix(wave), frozenset(range(len(wave)))
         matrix = savings.among(range(len(wave)))
         plans = [follow_rule(largest_saving, savings, Chain(wave))]
@@ -60,9 +60,8 @@ class BeamSynergy(Strategy):
             for depth in range(1, len(wave)):
                 beam = self._extend(wave, beam, matrix, usual)
                 wave.report("beam", depth, len(wave) - 1)
-            # A heuristic's savings are estimates, so the leader's rivals get a look too.
-            plans += [link(wave, start.routes, start.fetched) for start in beam[:_FINALISTS]]
-        return min(plans, key=lambda tours: total(wave, tours)), matrix
+            plans += [link(wave, start.routes, start.fetched) for start in beam[:finalists]]
+        return sorted(plans, key=lambda tours: total(wave, tours)), matrix
 
     def _extend(
         self, wave: Wave, beam: list[_Start], matrix: Floats, usual: Floats

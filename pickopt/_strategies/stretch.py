@@ -63,6 +63,12 @@ class Stretch:
             self._distances, self.rules, temperatures, seed,
         )  # fmt: skip
 
+    def improve(self, first: int, stop: int, temperatures: Floats, seed: int) -> None:
+        """As `anneal`, but undone if it ends worse than it began."""
+        before, cost = self._tours[first:stop].copy(), self.anneal(first, stop, np.empty(0), 0)
+        if self.anneal(first, stop, temperatures, seed) > cost + TOLERANCE:
+            self._tours[first:stop] = before
+
     def reordered(self, positions: Sequence[int]) -> Self:
         """A copy with the tours in another order. Lines whose carrier has left go home."""
         twin = copy.copy(self)
