@@ -29,6 +29,7 @@ _COST, _VOLUME, _LINES, _LOW, _HIGH, _EXTRA = range(6)
 _PARENT, _OPTION, _NEXT = range(3)
 
 _PRICE_ROUNDS = 3
+_FIRST_SHARE = 0.15
 _BETTER = 1e-10
 OUT_OF_LABELS = -1.0
 
@@ -132,25 +133,17 @@ def _select(
             break
         price = next_price
 
-    if not proven:
-        heads = np.empty((2, n_states), dtype=np.int64)
+    # Labels multiply with the gap above the bound, and the best tour mostly lies close to it.
+    heads, share = np.empty((2, n_states), dtype=np.int64), _FIRST_SHARE
+    while not proven:
+        to_beat = least - (1 - share) * (least - bound)
         label = _extend_labels(
-            bounds,
-            arcs,
-            steps,
-            options,
-            starts,
-            rest,
-            limits,
-            price,
-            scarce,
-            least,
-            labels,
-            trail,
-            heads,
-        )
+            bounds, arcs, steps, options, starts, costs, rest, limits, price, scarce, to_beat,
+            labels, trail, heads,
+        )  # fmt: skip
         if label == len(labels):
             return OUT_OF_LABELS
+        proven, share = label >= 0 or share == 1, min(3 * share, 1.0)
         if label >= 0:
             least = labels[label, _COST]
             for step in range(n_steps - 1, -1, -1):
@@ -280,6 +273,7 @@ def _extend_labels(
     steps: Ints,
     options: Floats,
     starts: Ints,
+    costs: Floats,
     rest: Floats,
     limits: Floats,
     price: float,
@@ -305,19 +299,18 @@ def _extend_labels(
             for arc in range(arc_bounds[action], arc_bounds[action + 1]):
                 label, target = before[np.uint64(arcs[arc, 0])], arcs[arc, 1]
                 while label >= 0:
-                    for option in range(starts[step, action], starts[step, action + 1]):
+                    spare = ceiling - rest[step + 1, target]
+                    spare -= labels[label, _COST] + price * labels[label, scarce]
+                    first = starts[step, action]
+                    last = starts[step, action + 1] if costs[step, action] < spare else first
+                    for option in range(first, last):
+                        if options[option, _COST] + price * options[option, scarce] >= spare:
+                            continue
                         new = labels[count]
                         for column in range(3):
                             new[column] = labels[label, column] + options[option, column]
-                        hopeful = (
-                            new[_COST] + price * new[scarce] + rest[step + 1, target] < ceiling
-                        )
                         fits = new[_VOLUME] <= limits[_VOLUME] and new[_LINES] <= limits[_LINES]
-                        if (
-                            hopeful
-                            and fits
-                            and _insert(labels, trail, after, target, count, limits)
-                        ):
+                        if fits and _insert(labels, trail, after, target, count, limits):
                             trail[count, _PARENT], trail[count, _OPTION] = label, option
                             count += 1
                             if count == len(labels):
