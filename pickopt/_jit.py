@@ -16,12 +16,14 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.types import unliteral
 from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OWN_IMPORT = re.compile(rb"^from (pickopt[\w.]*) import", re.MULTILINE)
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _config_lock = threading.Lock()
 
 
@@ -47,12 +49,22 @@ def _compile(function: Any, **options: bool) -> Any:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             dispatcher = numba.njit(**_OPTIONS, **options)(function)
+            dispatcher._cache = _QuickCache(function)
         finally:
             numba.config.CACHE_DIR = usual
     # Else numba compiles a function anew for each constant that a kernel passes it.
     typed = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: typed(tuple(map(unliteral, args)), kws)
     return dispatcher
+
+
+class _QuickCache(FunctionCache):
+    """Loads a kernel without first importing all that compiling needs, which takes a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache

@@ -1,5 +1,7 @@
 """The command line. Its modules import numpy only inside commands, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -56,4 +58,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a list's name must not crash a narrow code page
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Importing numba makes many objects and no garbage; scanning them costs half a second.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="pickopt")

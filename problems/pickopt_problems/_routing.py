@@ -44,6 +44,10 @@ class RoutingProblem(PickProblem):
     @cached_property
     def distances(self) -> Floats:
         """The distance from each row to each column."""
+        return self._on_layout.copy()  # so that an edit can be noticed
+
+    @cached_property
+    def _on_layout(self) -> Floats:
         assert self.layout is not None
         return self.layout.distances(self._stop_ids)
 
@@ -74,7 +78,7 @@ class RoutingProblem(PickProblem):
         if not self._is_plain() or self.layout is None:
             return False
         untouched = type(self) is RoutingProblem and "distances" not in vars(self)
-        return untouched or np.array_equal(self.distances, self.layout.distances(self._stop_ids))
+        return untouched or np.array_equal(self.distances, self._on_layout)
 
     def _path(self, result: Result) -> Walk:
         assert self.layout is not None

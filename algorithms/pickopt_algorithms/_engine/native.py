@@ -1,4 +1,4 @@
-"""Three things that numba lacks: structs passed by pointer, calls by address, and a clock.
+"""What numba lacks: structs passed by pointer, calls by address, a clock and memmove.
 
 With them the loop is compiled once and takes any operator at run time. numba's first-class
 functions could do that too, but cost 45 us each on entry, which a nested run cannot afford.
@@ -248,5 +248,20 @@ def _clock(typing: Any) -> Any:
     return types.float64(), generate
 
 
+def _copy_words(typing: Any, source: Any, target: Any) -> Any:
+    """`target[:] = source` for contiguous vectors of one length, twice as fast as a loop."""
+
+    def generate(context: Any, builder: Any, given: Any, args: Any) -> Any:
+        old, new = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(given.args, args, strict=True)
+        )
+        cgutils.raw_memmove(builder, new.data, old.data, old.nitems, old.itemsize)
+        return context.get_dummy_value()
+
+    return types.none(source, target), generate
+
+
+copy_words = extending.intrinsic(_copy_words)
 call_python = extending.intrinsic(_call_python)
 clock = extending.intrinsic(_clock)

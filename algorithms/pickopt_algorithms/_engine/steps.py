@@ -10,7 +10,7 @@ from pickopt._jit import inline, lean_kernel
 from pickopt._random import integer_from
 from pickopt._types import Ints
 from pickopt_algorithms._engine.context import Proposal
-from pickopt_algorithms._engine.native import call_python, caller, clock
+from pickopt_algorithms._engine.native import call_python, caller, clock, copy_words
 from pickopt_algorithms._engine.proposals import apply, in_range
 from pickopt_algorithms._engine.state import ABSENT, BEST, IN_PYTHON, Run
 from pickopt_problems._tours import tour_length
@@ -33,9 +33,7 @@ def genome(run: Run, row: int) -> Ints:
 
 @inline
 def copy_row(run: Run, source: int, target: int) -> None:
-    old, new = genome(run, source), genome(run, target)
-    for position in range(len(old)):
-        new[position] = old[position]
+    copy_words(genome(run, source), genome(run, target))
 
 
 @lean_kernel

@@ -1,5 +1,7 @@
 """Operators that suit any genome: they choose by cost, or leave the genome alone."""
 
+import numpy as np
+
 from pickopt._jit import inline, lean_kernel
 from pickopt._types import INFEASIBLE, TOLERANCE, Floats, Ints
 from pickopt_algorithms._engine.context import Context
@@ -55,21 +57,29 @@ def generational(costs: Floats, chosen: Ints, ctx: Context) -> None:
 
 @inline
 def _sort(costs: Floats, order: Ints) -> None:
-    """Indices from the best to the worst, children before equal parents."""
-    for index in range(len(costs)):  # counting is vectorised, and beats sorting at these sizes
-        cost, rank = costs[index], 0
-        for other in range(len(costs)):
-            rank += (costs[other] < cost) | ((costs[other] == cost) & (other > index))
-        order[rank] = index
+    """As many indices as `order` holds, from the best on, children before equal parents."""
+    # By insertion: the parents come sorted, and most children do not make the cut.
+    n_parents, filled = len(costs) // 2, 0
+    for index in range(len(costs)):
+        cost = costs[index]
+        if filled == len(order) and cost > costs[np.uint64(order[filled - 1])]:
+            continue
+        filled = min(filled + 1, len(order))
+        slot = np.uint64(filled - 1)
+        while slot:
+            before = order[slot - np.uint64(1)]
+            rival = costs[np.uint64(before)]
+            if rival < cost or (rival == cost and index < n_parents):
+                break
+            order[slot] = before
+            slot -= np.uint64(1)
+        order[slot] = index
 
 
 @lean_kernel
 def fittest(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """The best of parents and children together."""
-    order = ctx._scratch[0]
-    _sort(costs, order)
-    for slot in range(len(chosen)):
-        chosen[slot] = order[slot]
+    _sort(costs, chosen)
 
 
 @lean_kernel

@@ -1,0 +1,49 @@
+"""What the benchmarks share: the waves, a table, and a measurement in a process of its own."""
+
+import csv
+import multiprocessing
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pickopt
+
+WAVES = Path(__file__).resolve().parents[3] / "shared" / "data" / "waves"
+NAMES = [f"{demand}-{lists}" for lists in (5, 13, 54) for demand in ("uniform", "skewed")]
+
+
+def wave(name):
+    """A reference wave, or without that folder a generated one of the same shape."""
+    if WAVES.is_dir():
+        return pickopt.read(WAVES / f"{name}.json")
+    demand, lists = name.split("-")
+    return pickopt.generate(int(lists), demand=demand)
+
+
+def reference():
+    """Wave -> strategy -> the total time of a trial implementation, where that is at hand."""
+    if not WAVES.is_dir():
+        return {}
+    with open(WAVES / "reference.csv", newline="", encoding="utf-8") as file:
+        return {row["wave"]: row for row in csv.DictReader(file)}
+
+
+def peak_megabytes():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def print_head(title, *columns):
+    print(f"\n{title}\n")
+    print_row(*columns)
+    print("|---" * len(columns) + "|")
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

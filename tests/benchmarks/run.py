@@ -1,0 +1,27 @@
+"""python tests/benchmarks/run.py [PART ...] prints the tables of docs/performance.md."""
+
+import argparse
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core each, numpy included
+    os.environ[variable] = "1"
+
+
+def main():
+    from reading import reading
+    from routing import operator, peers
+    from startup import startup
+    from waves import cores, growth, strategies
+
+    parts = {f.__name__: f for f in (peers, operator, strategies, cores, startup, growth, reading)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    chosen = parser.parse_args().parts or list(parts)
+    for name in set(chosen) - set(parts):
+        parser.error(f"unknown part {name!r}; choose from {', '.join(parts)}")
+    for name in chosen:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
