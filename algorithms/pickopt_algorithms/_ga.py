@@ -10,7 +10,7 @@ from pickopt._errors import InputError
 from pickopt._types import Floats, Positive, PositiveCount
 from pickopt_algorithms._engine.search import Search, nearest_genes
 from pickopt_algorithms._evolutionary import Evolutionary
-from pickopt_problems._routing import RoutingProblem, checked_distances
+from pickopt_problems._routing import RoutingProblem
 
 _PUBLISHED = {
     "pop_size": 80,
@@ -32,7 +32,7 @@ class GA(Evolutionary):
     crossover = "ox"
     crossover_prob = 0.1
     mutation = "inversion"
-    mutation_prob = 0.9
+    mutation_prob = 0.8
     n_neighbours: PositiveCount = 8
 
     presets: ClassVar = {"published": _PUBLISHED}
@@ -48,9 +48,7 @@ class GA(Evolutionary):
 
     def _new_search(self, problem: Any, seed: int) -> Search:
         plain = isinstance(problem, RoutingProblem) and problem._is_plain()
-        distances = checked_distances(problem.distances) if plain else None
-        if distances is not None and len(distances) != problem.n_var + 1:
-            raise InputError("the distance matrix must have one row more than there are stops")
+        distances = problem._checked_distances() if plain else None
         return self._search_on(problem, problem.n_var, distances, seed)
 
     def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:
@@ -89,7 +87,7 @@ class GASA(GA):
             "t_end": 0.1,
         }
     }
-    _generations: ClassVar = {"default": 10, "published": 5}
+    _generations: ClassVar = {"default": 12, "published": 5}
     # t_start and t_end, as multiples of the distance between near stops
     _heat, _chill = 0.15, 0.02
     _moves_per_stop = 5.0

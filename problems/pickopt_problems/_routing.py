@@ -38,7 +38,7 @@ class RoutingProblem(PickProblem):
         self._line_stops = [layout.stop(line.place) for line in self.lines] if layout else []
         self._stop_ids: Ints = np.array(sorted(set(self._line_stops)), dtype=np.int64)
         if distances is not None:
-            self.distances = checked_distances(distances)
+            self.distances = _as_matrix(distances)
         super().__init__(len(self._stop_ids) if layout else len(self.distances) - 1)
 
     @cached_property
@@ -59,8 +59,9 @@ class RoutingProblem(PickProblem):
     def cost(self, x: Genome) -> float:
         """The length of the tour."""
         rows = np.concatenate(([0], np.asarray(x, dtype=np.int64) + 1, [0]))
-        # A running sum adds in the order that the kernels do, so both agree to the last bit.
-        return float(self.distances[rows[:-1], rows[1:]].cumsum()[-1])
+        legs = self.distances[rows[:-1], rows[1:]]
+        # Added in the order of `tour_length`, so that both agree to the last bit.
+        return float(legs[::2].cumsum()[-1] + legs[1::2].cumsum()[-1:].sum())
 
     @cached_property
     def _groups(self) -> list[list[int]]:
@@ -73,6 +74,13 @@ class RoutingProblem(PickProblem):
     @cached_property
     def _line_genes(self) -> Ints:
         return np.searchsorted(self._stop_ids, self._line_stops)
+
+    def _checked_distances(self) -> Floats:
+        """A copy that kernels can index without further checks, whatever was done to the matrix."""
+        matrix = _as_matrix(self.distances)
+        if len(matrix) != self.n_var + 1:
+            raise InputError("the distance matrix must have one row more than there are stops")
+        return matrix
 
     def _is_stock(self) -> bool:
         if not self._is_plain() or self.layout is None:
@@ -92,15 +100,15 @@ class RoutingProblem(PickProblem):
         return np.array(list(dict.fromkeys(self._line_genes.tolist())), dtype=np.int64)
 
 
-def checked_distances(distances: ArrayLike) -> Floats:
-    """A matrix that kernels can index without further checks."""
+def _as_matrix(distances: ArrayLike) -> Floats:
     try:
         matrix = np.array(distances, dtype=float, order="C")
     except (TypeError, ValueError):
         raise InputError("the distance matrix must hold numbers in rows of one length") from None
     if matrix.ndim != 2 or not len(matrix) or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the distance matrix must be square with a depot row, not {matrix.shape}")
-    for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0))[:1]:
+    if not 0 <= matrix.min() <= matrix.max() < np.inf:
+        row, column = np.argwhere(~np.isfinite(matrix) | (matrix < 0))[0]
         raise InputError(f"distance [{row}, {column}] is {matrix[row, column]}, not a length")
     return matrix
 

@@ -8,13 +8,12 @@ from pickopt._types import Floats, Ints
 
 @inline
 def tour_length(distances: Floats, tour: Ints) -> float:
-    total = 0.0
+    total = other = 0.0  # two sums take turns, so that no addition waits for the one before
     here = np.uint64(0)  # unsigned indices spare numba's test for negative ones
     for gene in tour:
         there = np.uint64(gene + 1)
-        total += distances[here, there]
-        here = there
-    return total + distances[here, 0]
+        total, other, here = other, total + distances[here, there], there
+    return other + (total + distances[here, 0])
 
 
 @lean_kernel

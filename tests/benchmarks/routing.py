@@ -12,6 +12,7 @@ from pickopt_algorithms import GA, GASA, ExactRouter
 from pickopt_problems import RoutingProblem
 
 SEEDS = 3
+LISTS_A_TURN = 5
 LISTS_FOR_THE_SLOW = 20  # the two Python GAs take about a second a list
 
 
@@ -24,20 +25,23 @@ def ours(algorithm):
     return lambda problem: lambda seed: algorithm.solve(problem, seed).x
 
 
+def measure(prepare, problem):
+    run, start = prepare(problem), perf_counter()
+    tours = [run(seed) for seed in range(SEEDS)]
+    seconds = (perf_counter() - start) / SEEDS
+    assert all(sorted(tour) == list(range(problem.n_var)) for tour in tours)
+    optimum = ExactRouter().solve(problem).cost
+    return seconds, mean(problem.cost(tour) / optimum - 1 for tour in tours)
+
+
 def compare(solvers, lists):
-    """Name -> (seconds, gap) for each list. The solvers take turns, so noise hits all alike."""
+    """Name -> mean (seconds, gap). The solvers take turns, so noise hits all alike."""
     for prepare in solvers.values():
         prepare(lists[0])(0)
     runs = {name: [] for name in solvers}
-    for problem in lists:
-        optimum = ExactRouter().solve(problem).cost
+    for first in range(0, len(lists), LISTS_A_TURN):
         for name, prepare in solvers.items():
-            run, start = prepare(problem), perf_counter()
-            tours = [run(seed) for seed in range(SEEDS)]
-            seconds = (perf_counter() - start) / SEEDS
-            for tour in tours:
-                assert sorted(tour) == list(range(problem.n_var)), f"{name} gave no tour"
-            runs[name].append((seconds, mean(problem.cost(x) / optimum - 1 for x in tours)))
+            runs[name] += [measure(prepare, p) for p in lists[first : first + LISTS_A_TURN]]
     return {name: np.mean(rows, axis=0) for name, rows in runs.items()}
 
 

@@ -57,7 +57,7 @@ def breed(run: Run) -> None:
             run.costs[run.pop_size + child] = np.inf
             run.changed[child] = affordable > 0
             affordable -= 1
-            if run.size:
+            if run.size and run.addresses[state.REPAIR] != ABSENT:
                 edit(run, state.REPAIR, run.pop_size + child)
 
 
@@ -127,13 +127,27 @@ def finish(run: Run) -> None:
                 if costs[row] < np.inf:
                     costs[row] = _anneal(run.addresses[state.ANNEAL], (run, row))
         choose(run, state.SURVIVAL, 2 * pop_size)
-    for slot in range(pop_size):
-        copy_row(run, chosen[slot], 2 * pop_size + slot)
-        costs[2 * pop_size + slot] = costs[chosen[slot]]
-    for slot in range(pop_size):
-        copy_row(run, 2 * pop_size + slot, slot)
-        costs[slot] = costs[2 * pop_size + slot]
+    _settle(run)
     run.generation += 1
+
+
+@inline
+def _settle(run: Run) -> None:
+    """Chosen parents stay in their rows; the other survivors take the rows of the rest."""
+    chosen, costs, stays, movers = run.chosen, run.costs, run.ctx._scratch[0], run.ctx._scratch[1]
+    for row in range(len(costs)):
+        stays[row] = row >= len(chosen)
+    count = 0
+    for row in chosen:
+        movers[count] = row
+        count += stays[np.uint64(row)]
+        stays[np.uint64(row)] = True
+    count = 0
+    for row in range(len(chosen)):
+        stays[count], count = row, count + 1 - stays[row]  # becomes the list of free rows
+    for mover in range(count):
+        copy_row(run, movers[mover], stays[mover])
+        costs[stays[mover]] = costs[movers[mover]]
 
 
 @inline

@@ -13,7 +13,6 @@ from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.native import address_of
 from pickopt_algorithms._engine.search import Search, nearest_genes
 from pickopt_algorithms._engine.subsets import SCORE_SUBSET, Nest, fall, score_subset
-from pickopt_problems._routing import checked_distances
 from pickopt_problems._selection import SelectionProblem
 
 _REMEMBERED_SUBSETS = 2**11
@@ -99,7 +98,7 @@ class _Inner:
         order = routing._given_order()
         self._line_stops = np.argsort(order)[routing._line_genes]
         rows = np.concatenate(([0], order + 1))
-        distances = checked_distances(routing.distances)[np.ix_(rows, rows)]
+        distances = routing._checked_distances()[np.ix_(rows, rows)]
         self.search: Search = algorithm._search_on(None, len(order), distances.copy(), 0)
         self.search.limit(algorithm.budget, algorithm._horizon)
         self.search.run.n_seeded, self.search.run.step = 1, state.EVALUATE

@@ -33,8 +33,8 @@ class Run(Struct):
     size: int
     pop_size: int
     bits: int
-    genes: IntMatrix  # rows: P parents, P children, P to copy through, TRIAL, BEST
-    costs: FloatVector  # (3P,) of those rows; infinite if the budget left none to score it
+    genes: IntMatrix  # rows: P parents, P children, TRIAL, BEST
+    costs: FloatVector  # (2P,) of those rows; infinite if the budget left none to score it
     changed: IntVector  # (P,) which children need scoring
     chosen: IntVector  # (P,) what selection or survival picked
     start: IntVector  # the genome that sampling starts from

@@ -56,37 +56,52 @@ def generational(costs: Floats, chosen: Ints, ctx: Context) -> None:
 
 
 @inline
-def _sort(costs: Floats, order: Ints) -> None:
-    """As many indices as `order` holds, from the best on, children before equal parents."""
-    # By insertion: the parents come sorted, and most children do not make the cut.
-    n_parents, filled = len(costs) // 2, 0
-    for index in range(len(costs)):
-        cost = costs[index]
-        if filled == len(order) and cost > costs[np.uint64(order[filled - 1])]:
-            continue
-        filled = min(filled + 1, len(order))
-        slot = np.uint64(filled - 1)
-        while slot:
-            before = order[slot - np.uint64(1)]
-            rival = costs[np.uint64(before)]
-            if rival < cost or (rival == cost and index < n_parents):
-                break
-            order[slot] = before
-            slot -= np.uint64(1)
-        order[slot] = index
+def _after(costs: Floats, one: int, other: int) -> bool:
+    """Whether `one` ranks after `other`. A child comes before an equal parent."""
+    cost, rival = costs[np.uint64(one)], costs[np.uint64(other)]
+    return (cost > rival) | ((cost == rival) & (one < other))
 
 
 @lean_kernel
 def fittest(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """The best of parents and children together."""
-    _sort(costs, chosen)
+    # Quickselect without branches. Most children are worse than every parent, and never enter.
+    rows, worst, count = ctx._scratch[0], costs[0], np.uint64(0)
+    for parent in range(len(chosen)):
+        worst = max(worst, costs[parent])
+    for row in range(len(costs)):
+        rows[count] = row
+        count += np.uint64(costs[row] <= worst)
+    low, high = 0, int(np.int64(count))
+    while low < len(chosen) < high:
+        # Aim the pivot at the cut: the worst of a few rows, since few have to go.
+        at = low
+        for step in range(1, min(4, (high - low) // (high - len(chosen)))):
+            rival = low + step * (high - low) // 4
+            at = rival if _after(costs, rows[rival], rows[at]) else at
+        pivot, rows[at] = rows[at], rows[high - 1]
+        ahead = np.uint64(low)
+        for slot in range(np.uint64(low), np.uint64(high - 1)):
+            row = rows[slot]
+            rows[slot], rows[ahead] = rows[ahead], row
+            ahead += np.uint64(_after(costs, pivot, row))
+        cut = int(np.int64(ahead))
+        rows[high - 1] = rows[cut]
+        rows[cut] = pivot
+        low, high = (cut + 1, high) if cut < len(chosen) else (low, cut)
+    for slot in range(len(chosen)):
+        chosen[slot] = rows[slot]
 
 
 @lean_kernel
 def distinct(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """As `fittest`, but a repeated cost comes after all the different ones."""
     order, filled = ctx._scratch[0, : len(costs)], 0
-    _sort(costs, order)
+    for index in range(len(costs)):  # counting is vectorised, and beats sorting at these sizes
+        rank = 0
+        for other in range(len(costs)):
+            rank += _after(costs, index, other)
+        order[rank] = index
     for take_repeats in (False, True):
         for rank in range(len(order)):
             repeats = rank > 0 and costs[order[rank]] - costs[order[rank - 1]] < TOLERANCE
