@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 from pymoo.core.algorithm import Algorithm as PymooBase
 from pymoo.core.population import Population
-from pymoo.core.termination import NoTermination
+from pymoo.core.termination import NoTermination, TerminateIfAny
 
 from pickopt._algorithm import Algorithm, Budget, Result
 from pickopt._errors import InputError
@@ -52,16 +52,19 @@ class Evolutionary(PymooBase, Algorithm):
     survival: Any = "fittest"
 
     _genome: ClassVar[str]
-    _generations: ClassVar[dict[str, int]]  # of each preset, when no limit is given
+    # For each preset, the generations if no limit is given: the least, and how many a variable.
+    _generations: ClassVar[dict[str, tuple[int, float]]]
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         for_pymoo = {key: settings.pop(key) for key in _PYMOO_KEYWORDS if key in settings}
         PymooBase.__init__(self, **for_pymoo)
         Algorithm.__init__(self, preset=preset, **settings)
-        self._horizon = self._generations.get(preset, self._generations["default"])
+        least, per_variable = self._usual = self._generations.get(
+            preset, self._generations["default"]
+        )
         self._limited = any(self.settings[name] is not None for name in _LIMITS)
-        if not self._limited:
-            self._n_gen = self._horizon
+        if not self._limited and not per_variable:
+            self._n_gen = least
         for kind in ("crossover", "mutation"):
             # A pymoo operator applies its own `prob`; ours on top would apply it twice.
             if is_pymoo(self._operators()[kind]) and f"{kind}_prob" not in settings:
@@ -81,10 +84,19 @@ class Evolutionary(PymooBase, Algorithm):
     def _new_search(self, problem: Any, seed: int) -> Search:
         raise NotImplementedError
 
+    def _limit(self, search: Search, termination: Any = None) -> None:
+        """Give a search its budget. A pymoo termination replaces the usual generations."""
+        least, per_variable = self._usual
+        usual = max(least, round(per_variable * search.run.size))
+        budget = self.budget
+        if not self._limited:
+            budget = dataclasses.replace(budget, n_gen=None if termination else usual)
+        search.limit(_tighten(budget, termination), usual)
+
     def solve(self, problem: Any, seed: int = 0) -> Result:
         self._require(problem)
         search = self._new_search(problem, seed)
-        search.limit(self.budget, self._horizon)
+        self._limit(search)
         return search.solve()
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
@@ -99,13 +111,12 @@ class Evolutionary(PymooBase, Algorithm):
 
     def setup(self, problem: Any, **kwargs: Any) -> Any:
         termination = kwargs.pop("termination", None) or self.termination
-        self._own_budget = termination is None
         if kwargs.get("verbose", self.verbose) and not kwargs.get("output", self.output):
             from pymoo.util.display.single import SingleObjectiveOutput
 
             kwargs["output"] = SingleObjectiveOutput()
         # pymoo's default would stop at 100,000 evaluations, which annealing soon reaches.
-        return super().setup(problem, termination=termination or NoTermination(), **kwargs)
+        return super().setup(problem, termination=termination or _OwnBudget(), **kwargs)
 
     def _evaluate_and_keep(self, genes: Ints) -> float:
         assert self._search
@@ -117,10 +128,7 @@ class Evolutionary(PymooBase, Algorithm):
         search = self._search
         assert search
         # Read each time: a resumed run may have been given a later end.
-        own = self.budget
-        if not (self._own_budget or self._limited):
-            own = dataclasses.replace(own, n_gen=None)
-        search.limit(_tighten(own, self.termination), self._horizon)
+        self._limit(search, None if type(self.termination) is _OwnBudget else self.termination)
         run = search.run
         search.call(loop.breed, run)
         self._asked = run.pop_size + np.flatnonzero(run.changed)
@@ -168,10 +176,12 @@ class Evolutionary(PymooBase, Algorithm):
         """`_advance` has set it: the best genome need not be among the survivors."""
 
 
+class _OwnBudget(NoTermination):
+    """Stands in when pymoo is given no termination."""
+
+
 def _tighten(budget: Budget, termination: Any) -> Budget:
     """Add the limits of a pymoo termination, so that cooling fits them and n_eval is exact."""
-    from pymoo.core.termination import TerminateIfAny
-
     parts = termination.criteria if isinstance(termination, TerminateIfAny) else ()
     for part in (*parts, *getattr(termination, "terminations", ())):
         budget = _tighten(budget, part)

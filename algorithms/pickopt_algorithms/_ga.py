@@ -37,7 +37,7 @@ class GA(Evolutionary):
 
     presets: ClassVar = {"published": _PUBLISHED}
     _genome = "permutation"
-    _generations: ClassVar = {"default": 200, "published": 1000}
+    _generations: ClassVar = {"default": (200, 0), "published": (1000, 0)}
 
     def refusal(self, problem: Any) -> str | None:
         if problem.n_obj != 1:
@@ -87,7 +87,7 @@ class GASA(GA):
             "t_end": 0.1,
         }
     }
-    _generations: ClassVar = {"default": 12, "published": 5}
+    _generations: ClassVar = {"default": (12, 0.35), "published": (5, 0)}
     # t_start and t_end, as multiples of the distance between near stops
     _heat, _chill = 0.15, 0.02
     _moves_per_stop = 5.0

@@ -26,7 +26,7 @@ class NestedGA(Evolutionary):
     crossover = "multi-point"
     crossover_prob = 0.5
     n_points: PositiveCount = 2
-    mutation = "bit-flip"
+    mutation = "run-flip"
     mutation_prob = 0.9
     repair = "drop-random"
     survival = "distinct"
@@ -46,7 +46,7 @@ class NestedGA(Evolutionary):
         }
     }
     _genome = "bits"
-    _generations: ClassVar = {"default": 35, "published": 20}
+    _generations: ClassVar = {"default": (30, 1.5), "published": (20, 0)}
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
         "default": {**_DEFAULT_INNER, "pop_size": 4},

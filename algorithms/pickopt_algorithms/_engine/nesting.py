@@ -100,7 +100,7 @@ class _Inner:
         rows = np.concatenate(([0], order + 1))
         distances = routing._checked_distances()[np.ix_(rows, rows)]
         self.search: Search = algorithm._search_on(None, len(order), distances.copy(), 0)
-        self.search.limit(algorithm.budget, algorithm._horizon)
+        algorithm._limit(self.search)
         self.search.run.n_seeded, self.search.run.step = 1, state.EVALUATE
         self.nest = Nest(
             inner=self.search.run,
@@ -142,7 +142,7 @@ class _WarmRouter(Algorithm):
     def solve(self, problem: Any, seed: int = 0) -> Result:
         search = self.inner._new_search(problem, seed)
         search.run.start, search.run.n_seeded = problem._given_order(), 1
-        search.limit(self.inner.budget, self.inner._horizon)
+        self.inner._limit(search)
         result = search.solve()
         self.evaluations += result.evaluations
         return result

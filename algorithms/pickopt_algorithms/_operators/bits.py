@@ -37,6 +37,16 @@ def bit_flip(genome: Ints, ctx: Context) -> None:
     genome[ctx.integers(len(genome))] ^= 1
 
 
+@lean_kernel
+def run_flip(genome: Ints, ctx: Context) -> None:
+    """Set or clear a run of bits: a tour often shortens only when neighbours go together."""
+    length = 1 + ctx.integers(1 + ctx.integers(1 + len(genome) // 6))
+    first = ctx.integers(len(genome) - length + 1)
+    value = 1 - genome[first]
+    for bit in range(first, first + length):
+        genome[bit] = value
+
+
 @inline
 def _fits(genome: Ints, ctx: Context) -> bool:
     count, volume = 0, 0.0
