@@ -70,3 +70,14 @@ def optimal_length(layout):
         return shortest_tour(layout.distances(np.array(stops, dtype=np.int64)))
 
     return lambda lines: through(tuple(sorted({layout.stop(line.place) for line in lines})))
+
+
+def checked_outside(instance, plan, folder, *flags):
+    """Whether ../shared/tools/check_plan.py, which shares no code with pickopt, accepts a plan."""
+    import pickopt
+
+    files = folder / "instance.json", folder / "plan.json"
+    pickopt.write(instance, files[0])
+    pickopt.write(plan, files[1])
+    command = [sys.executable, SHARED / "tools" / "check_plan.py", *files, *flags]
+    return subprocess.run(command, check=False).returncode == 0

@@ -15,7 +15,10 @@ def bench(
     out: Annotated[Path, Option(metavar="DIR", help="Results; running again resumes.")],
     campaign: Annotated[
         str | None,
-        Argument(metavar="[CAMPAIGN.toml]", help="A file, or `study`. Default: GA against GASA."),
+        Argument(
+            metavar="[CAMPAIGN.toml]",
+            help="A file, study or study-equal. Default: GA against GASA.",
+        ),
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     jobs: opt.Jobs = None,

@@ -14,7 +14,9 @@ from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from pickopt._errors import InputError, PluginError
+from pickopt._jit import kernel
 from pickopt._registry import lookup, name_of
+from pickopt._types import Ints
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.adapters import from_deap, from_pymoo, is_pymoo
 from pickopt_algorithms._engine.native import address_of
@@ -122,25 +124,29 @@ def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
 
 def _conform(kind: str, operator: Any, signature: Any) -> tuple[Any, Any]:
     """A user's function with bounds checks, wrapped if it returns other types than the loop's."""
-    cached = operator.stats.cache_path is not None
-    options = {"nogil": True, "boundscheck": True}
-    function = numba.njit(cache=cached, **options)(operator.py_func)
+    jit = numba.njit(nogil=True, boundscheck=True, cache=operator.stats.cache_path is not None)
+    function = jit(operator.py_func)
     function.compile(signature.args)
     returned = function.overloads[signature.args].signature.return_type
     if kind in ("mutation", "move") and isinstance(returned, types.BaseTuple):
         signature = state.PROPOSE  # which makes the genome read-only
     if returned == signature.return_type:
         return function, signature
-    if signature.return_type != types.none:
-        return numba.njit(**options)(lambda *args: function(*args)), signature
+    if signature.return_type != types.none:  # compiled with the whole signature, numba converts
+        return jit(operator.py_func), signature
+    wrappers: dict[int, Any] = {
+        2: lambda genome, ctx: _write_back(genome, function(genome, ctx)),
+        3: lambda costs, chosen, ctx: _write_back(chosen, function(costs, chosen, ctx)),
+        4: lambda one, two, child, ctx: _write_back(child, function(one, two, child, ctx)),
+    }
+    return numba.njit(nogil=True)(wrappers[len(signature.args)]), signature
 
-    def write_back(*args: Any) -> None:
-        target, made = args[-2], function(*args)
-        if len(made) != len(target):
-            raise BrokenContractError("an array of the wrong length")
-        for position in range(len(target)):
-            target[position] = made[position]
-            if target[position] != made[position]:
-                raise BrokenContractError("genes that are not whole numbers")
 
-    return numba.njit(**options)(write_back), signature
+@kernel
+def _write_back(target: Ints, made: Any) -> None:
+    if len(made) != len(target):
+        raise BrokenContractError("an array of the wrong length")
+    for position in range(len(target)):
+        target[position] = made[position]
+        if target[position] != made[position]:
+            raise BrokenContractError("genes that are not whole numbers")

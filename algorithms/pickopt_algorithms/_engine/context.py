@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from numba import types
 
+from pickopt._jit import inline
 from pickopt._random import STEP, float_from, integer_from
 from pickopt._types import Floats
 from pickopt_algorithms._engine.native import FloatMatrix, IntMatrix, IntVector, Struct
@@ -58,19 +59,25 @@ def pair(ctx: Context, limit: int) -> tuple[int, int]:
     return min(first, second), max(first, second)
 
 
+@inline
+def _proposal(first: int, last: int, gap: int, kind: int) -> Proposal:
+    """Gives every proposal one type: numba would give constants their own."""
+    return first, last, gap, kind
+
+
 @Context.method
 def reverse(ctx: Context, first: int, last: int) -> Proposal:
     """Propose to reverse the genes from `first` to `last`, both included."""
-    return first, last, first, SHIFT_REVERSED
+    return _proposal(first, last, first, SHIFT_REVERSED)
 
 
 @Context.method
 def swap(ctx: Context, first: int, last: int) -> Proposal:
     """Propose to exchange two genes."""
-    return min(first, last), max(first, last), 0, SWAP
+    return _proposal(min(first, last), max(first, last), 0, SWAP)
 
 
 @Context.method
 def shift(ctx: Context, first: int, last: int, gap: int, reverse: bool) -> Proposal:
     """Propose to move the genes from `first` to `last` to just before position `gap`."""
-    return first, last, gap, SHIFT_REVERSED if reverse else SHIFT
+    return _proposal(first, last, gap, SHIFT_REVERSED if reverse else SHIFT)

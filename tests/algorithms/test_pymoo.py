@@ -1,0 +1,176 @@
+import itertools
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.optimize import minimize
+from pymoo.termination import get_termination
+
+import pickopt
+from pickopt_algorithms import GA, GASA, ExactRouter, NestedGA, NestedGASA, PymooAlgorithm
+from pickopt_problems import RoutingProblem
+
+ALL = [GA, GASA, NestedGA, NestedGASA]
+
+
+@pytest.fixture
+def problem_for(routing, selection):
+    return lambda algorithm: selection if issubclass(algorithm, NestedGA) else routing
+
+
+class FlowShop(ElementwiseProblem):
+    times = np.random.default_rng(0).integers(1, 30, size=(7, 3))
+
+    def __init__(self, **keywords):
+        super().__init__(n_var=7, xl=0, xu=6, vtype=int, **keywords)
+
+    def makespan(self, jobs):
+        free = [0, 0, 0]
+        for job in jobs:
+            for machine in range(3):
+                free[machine] = max(free[: machine + 1]) + self.times[job, machine]
+        return free[-1]
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        out["F"] = self.makespan(x)
+        if self.n_ieq_constr:
+            out["G"] = x[0] - 1 + 9 * (self.n_ieq_constr - 1) * np.ones(self.n_ieq_constr)
+
+
+@pytest.mark.parametrize("preset", ["default", "published"])
+@pytest.mark.parametrize("algorithm", ALL)
+def test_minimize_gives_the_whole_runs_result(algorithm, preset, problem_for):
+    problem = problem_for(algorithm)
+    for seed in (0, 1):
+        stepped = minimize(problem, algorithm(preset=preset, pop_size=10), ("n_gen", 4), seed=seed)
+        whole = algorithm(preset=preset, pop_size=10, n_gen=4).solve(problem, seed)
+        assert stepped.X.tolist() == whole.x.tolist()
+        assert stepped.F[0] == pytest.approx(whole.cost, abs=1e-12)
+        # The two paths remember scored subsets in tables of their own.
+        slack = 0.05 if issubclass(algorithm, NestedGA) else 0
+        assert stepped.algorithm.evaluator.n_eval == pytest.approx(whole.evaluations, rel=slack)
+
+
+def test_the_designs_example(routing):
+    result = minimize(RoutingProblem(routing.distances), GASA(), ("n_gen", 50), seed=1)
+    assert result.F[0] == pytest.approx(ExactRouter().solve(routing).cost)
+    assert result.algorithm.evaluator.n_eval > 100_000
+    assert result.data["result"].generations == 50
+
+
+def test_without_a_termination_the_algorithms_own_budget_holds(routing):
+    assert minimize(routing, GASA(), seed=2).X.tolist() == GASA().solve(routing, 2).x.tolist()
+    assert minimize(routing, GA(n_gen=3)).data["result"].generations == 3
+
+
+def test_n_eval_counts_annealing_moves_and_ends_on_the_dot(routing):
+    result = minimize(routing, GASA(), ("n_eval", 5000), seed=1)
+    counts = result.data["result"]
+    assert result.algorithm.evaluator.n_eval == counts.evaluations == 5000
+    assert 4900 < counts.moves_tried < 5000
+
+
+def test_other_terminations(routing):
+    optimum = ExactRouter().solve(routing).cost
+    assert minimize(routing, GASA(), ("fmin", optimum + 1e-6), seed=1).F[0] <= optimum + 1e-6
+    timed = minimize(routing, GASA(), get_termination("time", 0.05), seed=1)
+    assert timed.F[0] == routing.cost(timed.X)
+
+
+@pytest.mark.parametrize("algorithm", ALL)
+def test_callback_history_and_verbose(algorithm, problem_for, capsys):
+    seen = []
+    result = minimize(
+        problem_for(algorithm),
+        algorithm(pop_size=6),
+        ("n_gen", 5),
+        seed=1,
+        callback=lambda running: seen.append((running.n_gen, running.opt[0].F[0])),
+        save_history=True,
+        verbose=True,
+    )
+    generations, bests = zip(*seen, strict=True)
+    assert generations == (1, 2, 3, 4, 5)
+    assert list(bests) == sorted(bests, reverse=True)
+    assert [entry.opt[0].F[0] for entry in result.history] == list(bests)
+    assert len(result.pop) == 6
+    assert "f_min" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("algorithm", ALL)
+def test_ask_and_tell_with_a_pickle_at_every_step(algorithm, problem_for):
+    problem, running = problem_for(algorithm), algorithm(pop_size=6)
+    running.setup(problem, termination=("n_gen", 5), seed=4)
+    while running.has_next():
+        children = running.ask()
+        running = pickle.loads(pickle.dumps(running))
+        running.evaluator.eval(running.problem, children)
+        running.tell(infills=children)
+        running = pickle.loads(pickle.dumps(running))
+    whole = algorithm(pop_size=6, n_gen=5).solve(problem, 4)
+    assert running.result().X.tolist() == whole.x.tolist()
+    assert running.evaluator.n_eval == whole.evaluations
+
+
+def test_a_pickled_run_resumes_in_another_process(routing):
+    running = GASA(n_moves=3).setup(routing, termination=("n_gen", 6), seed=4)
+    for _ in range(3):
+        running.next()
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).run().X.tolist())"
+    printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(running))
+    assert printed.decode().strip() == str(GASA(n_moves=3, n_gen=6).solve(routing, 4).x.tolist())
+
+
+def test_tell_refuses_what_it_cannot_use(routing):
+    running = GA(pop_size=4).setup(routing, seed=1)
+    children = running.ask()
+    with pytest.raises(pickopt.InputError, match="not been evaluated"):
+        running.tell(infills=children)
+    with pytest.raises(pickopt.InputError, match="the 4 individuals"):
+        running.tell(infills=children[:2])
+
+
+@pytest.mark.parametrize("algorithm", [GA(pop_size=30), GASA()])
+@pytest.mark.parametrize("constraints", [0, 1])
+def test_a_strangers_flow_shop(algorithm, constraints):
+    shop = FlowShop(n_ieq_constr=constraints)
+    allowed = (x for x in itertools.permutations(range(7)) if not constraints or x[0] <= 1)
+    result = minimize(shop, algorithm, ("n_eval", 2500), seed=1)
+    assert result.F[0] == shop.makespan(result.X) == min(map(shop.makespan, allowed))
+    assert not constraints or result.G[0] == result.X[0] - 1
+
+
+def test_with_nothing_feasible_pymoo_gets_no_solution():
+    shop = FlowShop(n_ieq_constr=2)
+    assert minimize(shop, GA(pop_size=8), ("n_gen", 3), seed=1).X is None
+    assert not GA(pop_size=8, n_gen=3).solve(shop).feasible
+
+
+def test_a_problem_of_another_kind_is_refused(selection):
+    from pymoo.problems import get_problem
+
+    for problem in (get_problem("sphere"), get_problem("zdt1"), selection):
+        with pytest.raises(pickopt.UnsupportedError, match="gasa: it"):
+            minimize(problem, GASA(), ("n_gen", 2))
+
+
+def test_a_misspelled_keyword_is_not_swallowed():
+    with pytest.raises(pickopt.InputError, match="did you mean 'pop_size'"):
+        GASA(popsize=3)
+
+
+def test_a_stock_pymoo_algorithm_keeps_to_the_budget(routing, selection):
+    for problem in (routing, selection):
+        result = PymooAlgorithm(n_eval=95, pop_size=10).solve(problem, 1)
+        assert result.evaluations == 95
+        assert result.cost == problem.cost(result.x)
+
+
+def test_a_pymoo_algorithm_for_real_numbers_is_told_so(wave):
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+
+    with pytest.raises(pickopt.PluginError, match=r"no permutation.*suit its genome"):
+        pickopt.solve(wave.instance, "traditional", PSO())
