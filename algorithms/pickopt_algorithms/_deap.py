@@ -24,10 +24,7 @@ _UNLIMITED = 10**9
 
 
 class DeapAlgorithm(Bridge):
-    """Runs `loop(population, toolbox, n_gen)`; by default `eaSimple` on the problem's toolbox.
-
-    `toolbox` is a function that makes one for a problem. Its `evaluate` is always the problem's.
-    """
+    """Runs `loop(population, toolbox, n_gen)`; by default `eaSimple` on the problem's toolbox."""
 
     loop: Any = None
     toolbox: Any = None

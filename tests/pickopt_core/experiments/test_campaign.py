@@ -60,6 +60,7 @@ def test_the_shipped_campaigns():
     study = schedule("study")
     assert {slot.group for slot in study.slots} == {"5 lists", "13 lists", "54 lists"}
     assert len({slot.configuration for slot in study.slots}) == 3 * 5
+    assert len({slot.budget for slot in schedule("study-equal").slots}) == 2
 
 
 def test_a_key_follows_what_the_outcome_depends_on(campaign, plugin):
