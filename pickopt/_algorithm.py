@@ -89,6 +89,13 @@ class Algorithm(Configurable):
         if reason := self.refusal(problem):
             raise UnsupportedError(f"{name_of(type(self), 'router', 'selector')}: {reason}")
 
+    def _keeps(self, base: type, *methods: str) -> bool:
+        """Whether `methods` are still those of `base`, so that a fast path may stand in."""
+        return all(
+            name not in vars(self) and getattr(type(self), name) is getattr(base, name)
+            for name in methods
+        )
+
     def _suits(self, wave: Wave) -> bool:
         """Whether every problem of `wave` is sure to be accepted; this chooses among defaults."""
         return True
@@ -108,6 +115,10 @@ def run_checked(algorithm: Algorithm, problem: Any, seed: int) -> Result:
     return result
 
 
+def is_pymoo_algorithm(thing: object) -> bool:
+    return all(hasattr(thing, name) for name in ("setup", "ask", "tell"))
+
+
 def make_algorithm(kind: str, given: Any, preset: str = "default") -> Algorithm:
     """A router or selector from a name, a class, an object or any pymoo algorithm."""
     found = lookup(kind, given) if isinstance(given, str) else given
@@ -115,6 +126,6 @@ def make_algorithm(kind: str, given: Any, preset: str = "default") -> Algorithm:
         return found(preset=preset) if preset in found.presets else found()
     if isinstance(found, Algorithm):
         return found
-    if all(hasattr(found, name) for name in ("setup", "ask", "tell")):
-        return lookup(kind, "pymoo")(algorithm=found() if isinstance(found, type) else found)
+    if is_pymoo_algorithm(found):
+        return lookup(kind, "pymoo")(algorithm=found)
     raise InputError(f"{kind} {given!r} is neither a pickopt.Algorithm nor a pymoo algorithm")

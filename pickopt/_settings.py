@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self, get_origin
 
 import msgspec
@@ -20,20 +20,31 @@ class Configurable:
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        made = super().__new__(cls)
+        made._arguments = args, kwargs  # a subclass's own too, which `replace` must not lose
+        return made
+
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         presets = {"default": {}, **self.presets}
         if preset not in presets:
             raise InputError(unknown("preset", preset, presets))
         self.preset = preset
-        self._given = settings
         cls: type = type(self)
         declared = _declared(cls)
-        for name in settings.keys() - declared.keys():
-            raise InputError(unknown(f"{name_of(type(self))} setting", name, declared))
+        self._require_known(settings)
         chosen = {**presets[preset], **settings}
         for name, (hint, default) in declared.items():
             value = _checked(name, chosen[name], hint) if name in chosen else default
             setattr(self, _attribute(cls, name), value)
+
+    def _require_known(self, names: Iterable[str]) -> None:
+        cls: type = type(self)
+        for name in names:
+            if name not in _declared(cls):
+                raise InputError(unknown(f"{name_of(cls)} setting", name, _declared(cls)))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -44,10 +55,14 @@ class Configurable:
     def replace(self, settings: Mapping[str, Any]) -> Self:
         """A copy with other settings. `inner.pop_size` reaches into the setting `inner`."""
         own = {key: value for key, value in settings.items() if "." not in key}
-        changed = type(self)(**{"preset": self.preset, **self._given, **own})
+        self._require_known(key.partition(".")[0] for key in settings if key != "preset")
+        args, kwargs = self._arguments
+        try:
+            inspect.signature(type(self).__init__).bind(self, *args, **kwargs | own)
+        except TypeError as error:
+            raise InputError(f"{type(self).__name__}.__init__ {error}") from None
+        changed = type(self)(*args, **kwargs | own)
         for head in {key.partition(".")[0] for key in settings if "." in key}:
-            if head not in changed.settings:
-                raise InputError(unknown(f"{name_of(type(self))} setting", head, changed.settings))
             part = changed.settings[head]
             if not isinstance(part, Configurable):
                 raise InputError(f"setting {head} has no settings of its own")
@@ -55,9 +70,9 @@ class Configurable:
         return changed
 
     def __repr__(self) -> str:
-        given = {"preset": self.preset} if self.preset != "default" else {}
-        arguments = ", ".join(f"{key}={value!r}" for key, value in (given | self._given).items())
-        return f"{type(self).__name__}({arguments})"
+        args, kwargs = self._arguments
+        shown = [*map(repr, args), *(f"{key}={value!r}" for key, value in kwargs.items())]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from pickopt._registry import lookup, name_of
 from pickopt._settings import describe, section
 from pickopt._strategies.base import Strategy
 from pickopt._types import Progress
+from pickopt._values import brief
 from pickopt._wave import Wave
 
 _PARTS = ("strategy", "router", "selector")
@@ -44,6 +45,9 @@ def solve(
     plan = make_plan(wave, chosen, chosen.tours(wave))
     try:
         check(instance, plan)
+        for tour in plan.tours:
+            if wave.max_carry is not None and tour.carried > wave.max_carry:
+                raise InvalidPlanError(f"tour {tour.list!r} carries more than max_carry")
     except InvalidPlanError as error:
         raise PluginError(f"strategy {plan.strategy} made an invalid plan: {error}") from error
     return plan
@@ -67,7 +71,11 @@ def prepare(
             raise InputError(
                 f"setting {key!r} must begin with 'strategy.', 'router.' or 'selector.'"
             )
-    chosen = _make_strategy(strategy, preset).replace(section(settings, "strategy"))
+    if not isinstance(instance, Instance):
+        raise InputError(f"{brief(instance)} is no Instance; pickopt.read makes one from a file")
+    chosen = _make_strategy(strategy, preset)
+    if changes := section(settings, "strategy"):
+        chosen = chosen.replace(changes)
 
     def wave_with(router: Any, selector: Any) -> Wave:
         return Wave(

@@ -9,14 +9,13 @@ import numpy as np
 
 from pickopt._algorithm import Algorithm, Budget, Objective, Result
 from pickopt._monitor import Monitor
-from pickopt._types import PositiveCount
 from pickopt_algorithms._global_random import python_generators, seed_globals
 from pickopt_problems._base import PickProblem
 from pickopt_problems._selection import selection_refusal
 
 # The libraries' operators crash or stall below this many variables.
 _SMALLEST = 4
-_GENERATIONS = 50
+UNLIMITED = 10**9  # generations, where something else ends the run
 
 
 class BudgetSpent(Exception):
@@ -24,14 +23,16 @@ class BudgetSpent(Exception):
 
 
 class Bridge(Algorithm):
-    pop_size: PositiveCount = 40
     objective: Objective | None = None
 
     @property
     def budget(self) -> Budget:
         budget = super().budget
         limited = budget.n_gen or budget.n_eval or budget.seconds
-        return budget if limited else dataclasses.replace(budget, n_gen=_GENERATIONS)
+        return budget if limited else dataclasses.replace(budget, n_gen=self._usual_generations())
+
+    def _usual_generations(self) -> int:
+        return 50
 
     def refusal(self, problem: Any) -> str | None:
         if not isinstance(problem, PickProblem):
@@ -50,8 +51,8 @@ class Bridge(Algorithm):
         if problem.genome == "bits":  # so that a feasible answer is always known
             monitor.evaluate(np.zeros(size, dtype=bool))
         with python_generators(), contextlib.suppress(BudgetSpent):
-            seed_globals(seed)
-            self._run(problem, monitor, seed)
+            seed_globals(int(seed))
+            self._run(problem, monitor, int(seed))
         return monitor.result()
 
     def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:

@@ -12,22 +12,28 @@ from pickopt._algorithm import Budget
 from pickopt._errors import InputError
 from pickopt._monitor import Monitor
 from pickopt._random import first_state
-from pickopt_algorithms._bridge import Bridge, BudgetSpent
+from pickopt._types import PositiveCount
+from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
 from pickopt_algorithms._engine import loop
 from pickopt_algorithms._engine.annealing import anneal
 from pickopt_algorithms._engine.steps import cost_of
 from pickopt_algorithms._ga import GASA
 from pickopt_problems._base import genome_fault
 
-# How many generations a loop is given when only evaluations or seconds limit it.
-_UNLIMITED = 10**9
-
 
 class DeapAlgorithm(Bridge):
     """Runs `loop(population, toolbox, n_gen)`; by default `eaSimple` on the problem's toolbox."""
 
+    pop_size: PositiveCount = 40
     loop: Any = None
     toolbox: Any = None
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        for name in ("loop", "toolbox"):
+            given = getattr(self, name)
+            if not (given is None or callable(given) or hasattr(given, "register")):
+                raise InputError(f"setting {name}={given!r}: expected a function, given in Python")
 
     def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:
         toolbox = problem.toolbox()
@@ -54,7 +60,7 @@ class DeapAlgorithm(Bridge):
 
         toolbox.register("evaluate", evaluate)
         toolbox.register("map", map_generation)
-        n_gen = (self.budget.n_gen or _UNLIMITED) - 1  # DEAP does not count the first population
+        n_gen = (self.budget.n_gen or UNLIMITED) - 1  # DEAP does not count the first population
         (self.loop or _simple)(toolbox.population(n=self.pop_size), toolbox, n_gen)
 
 

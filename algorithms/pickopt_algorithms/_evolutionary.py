@@ -9,6 +9,7 @@ from msgspec import Meta
 from pymoo.core.algorithm import Algorithm as PymooBase
 from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination, TerminateIfAny
+from pymoo.optimize import minimize
 
 from pickopt._algorithm import Algorithm, Budget, Result
 from pickopt._errors import InputError
@@ -33,7 +34,12 @@ _PYMOO_KEYWORDS = (
     "seed",
     "evaluator",
 )
+_PYMOO_HOOKS = (
+    "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
+    "_initialize_infill", "_initialize_advance", "_infill", "_advance",
+)  # fmt: skip
 _LIMITS = ("n_gen", "n_eval", "seconds")
+_OPTIONAL = ("crossover", "mutation", "repair")
 
 
 class Evolutionary(PymooBase, Algorithm):
@@ -58,6 +64,7 @@ class Evolutionary(PymooBase, Algorithm):
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         for_pymoo = {key: settings.pop(key) for key in _PYMOO_KEYWORDS if key in settings}
         PymooBase.__init__(self, **for_pymoo)
+        self._pymoo_keywords = bool(for_pymoo.keys() - {"seed"})
         Algorithm.__init__(self, preset=preset, **settings)
         least, per_variable = self._usual = self._generations.get(
             preset, self._generations["default"]
@@ -67,7 +74,9 @@ class Evolutionary(PymooBase, Algorithm):
             self._n_gen = least
         for kind in ("crossover", "mutation"):
             # A pymoo operator applies its own `prob`; ours on top would apply it twice.
-            if is_pymoo(self._operators()[kind]) and f"{kind}_prob" not in settings:
+            if kind not in self._operators():
+                setattr(self, f"{kind}_prob", 0.0)
+            elif is_pymoo(self._operators()[kind]) and f"{kind}_prob" not in settings:
                 setattr(self, f"{kind}_prob", 1.0)
         self._search: Search | None = None
 
@@ -76,7 +85,7 @@ class Evolutionary(PymooBase, Algorithm):
         given = {kind: getattr(self, kind) for kind in kinds}
         key = [id(operator) for operator in given.values()]
         if vars(self).get("_resolved_for") != key:
-            wanted = {kind: op for kind, op in given.items() if kind != "repair" or op is not None}
+            wanted = {k: op for k, op in given.items() if op is not None or k not in _OPTIONAL}
             self._resolved = {kind: resolve(kind, op, self._genome) for kind, op in wanted.items()}
             self._resolved_for = key
         return self._resolved
@@ -95,9 +104,18 @@ class Evolutionary(PymooBase, Algorithm):
 
     def solve(self, problem: Any, seed: int = 0) -> Result:
         self._require(problem)
+        if self._needs_pymoo():
+            return minimize(problem, self, seed=int(seed)).data["result"]
         search = self._new_search(problem, seed)
         self._limit(search)
         return search.solve()
+
+    def _needs_pymoo(self) -> bool:
+        """Whether a keyword or an override asks for pymoo's loop."""
+        return self._pymoo_keywords or not self._keeps(Evolutionary, *_PYMOO_HOOKS)
+
+    def _is_plain(self) -> bool:
+        return self._keeps(Evolutionary, "solve") and not self._needs_pymoo()
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
         self._require(problem)
@@ -130,6 +148,7 @@ class Evolutionary(PymooBase, Algorithm):
         # Read each time: a resumed run may have been given a later end.
         self._limit(search, None if type(self.termination) is _OwnBudget else self.termination)
         run = search.run
+        run.crossover_prob, run.mutation_prob = self.crossover_prob, self.mutation_prob
         search.call(loop.breed, run)
         self._asked = run.pop_size + np.flatnonzero(run.changed)
         return Population.new(X=search.typed(run.genes[self._asked]))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from msgspec import Meta
+from pymoo.core.problem import Problem
 
 from pickopt._errors import InputError
 from pickopt._types import Floats, Positive, PositiveCount
@@ -91,6 +92,12 @@ class GASA(GA):
     # t_start and t_end, as multiples of the distance between near stops
     _heat, _chill = 0.15, 0.02
     _moves_per_stop = 5.0
+
+    def refusal(self, problem: Any) -> str | None:
+        methods = (getattr(problem, name) for name in ("evaluate", "do", "_evaluate"))
+        if all(getattr(method, "__module__", "") == Problem.__module__ for method in methods):
+            return "it evaluates its own moves, so the problem needs an objective; use ga"
+        return super().refusal(problem)
 
     def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:
         search = super()._search_on(problem, size, distances, seed)

@@ -5,18 +5,41 @@ from typing import Any
 
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.termination import NoTermination
+from pymoo.termination.default import DefaultTermination
 
+from pickopt._algorithm import is_pymoo_algorithm
+from pickopt._errors import InputError
 from pickopt._monitor import Monitor, cost_and_violation
-from pickopt_algorithms._bridge import Bridge, BudgetSpent
+from pickopt._registry import lookup, registered
+from pickopt._types import PositiveCount
+from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
 
 
 class PymooAlgorithm(Bridge):
     """Runs a pymoo algorithm; by default pymoo's own GA with operators that suit the genome."""
 
     algorithm: Any = None
+    pop_size: PositiveCount | None = None  # of the default algorithm
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        found = self.algorithm
+        if isinstance(found, str):
+            found = lookup("selector" if found in registered("selector") else "router", found)
+        self._algorithm = found() if isinstance(found, type) else found
+        if found is not None and not is_pymoo_algorithm(found):
+            raise InputError(f"setting algorithm={self.algorithm!r}: expected a pymoo algorithm")
+        if found is not None and self.pop_size is not None:
+            raise InputError("setting pop_size: give it to the pymoo algorithm itself")
+
+    def _usual_generations(self) -> int:
+        # Most of pymoo's algorithms come with a default termination, which runs very long.
+        own = getattr(self._algorithm, "termination", None)
+        chosen = own is not None and not isinstance(own, DefaultTermination)
+        return UNLIMITED if chosen else super()._usual_generations()
 
     def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:
-        algorithm = copy.deepcopy(self.algorithm) if self.algorithm else self._stock_ga(problem)
+        algorithm = copy.deepcopy(self._algorithm) if self._algorithm else self._stock_ga(problem)
         algorithm.evaluator = _WatchedEvaluator(monitor, self.budget.n_eval)
         algorithm.setup(problem, seed=seed, termination=algorithm.termination or NoTermination())
         while algorithm.has_next() and not monitor.done:
@@ -36,7 +59,7 @@ class PymooAlgorithm(Bridge):
         else:
             operators = PermutationRandomSampling(), OrderCrossover(), InversionMutation()
         sampling, crossover, mutation = operators
-        return GA(self.pop_size, sampling=sampling, crossover=crossover, mutation=mutation)
+        return GA(self.pop_size or 40, sampling=sampling, crossover=crossover, mutation=mutation)
 
 
 class _WatchedEvaluator(Evaluator):

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from pickopt._errors import UnsupportedError
 from pickopt._plan import Tour
+from pickopt._registry import lookup
 from pickopt._strategies.beam import BeamSynergy
 from pickopt._strategies.chain import make_tour, total
 from pickopt._strategies.joint_search import JointSearch
@@ -75,13 +76,8 @@ def _routed(wave: Wave, index: int, picks: Picks) -> Tour:
 
 
 def _require_plain(wave: Wave) -> None:
-    if len(wave):
-        for problem in (
-            wave._routing_problem(0, range(len(wave.instance.lists[0].lines))),
-            wave.selection_problem(wave.route(0), len(wave) - 1),
-        ):
-            if not problem._is_stock():
-                raise UnsupportedError(
-                    f"joint: it cannot honour what {type(problem).__name__} overrides; "
-                    "use beam-synergy"
-                )
+    for name, used in ("routing", wave.routing_class), ("selection", wave.selection_class):
+        if used is not lookup("problem", name):
+            raise UnsupportedError(
+                f"joint: it cannot honour what {used.__name__} overrides; use beam-synergy"
+            )

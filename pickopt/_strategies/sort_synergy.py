@@ -1,6 +1,6 @@
 """The study's strategy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,10 @@ class SortSynergy(Strategy):
 
 def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
     while chain.remaining:
-        chosen = list(rule(savings, chain))
+        answer = rule(savings, chain)
+        chosen = list(answer) if isinstance(answer, Iterable) else []
         if not chosen:
-            raise PluginError("the sequencing rule chose no list")
+            raise PluginError(f"the sequencing rule returned {answer!r}, not one or more lists")
         for index in chosen:
             chain.append(index)  # carry for it, then re-route what remains of it
         if chain.current:

@@ -85,10 +85,6 @@ class PickProblem(Problem):
         """Whether the data alone defines the problem, so that a kernel may stand in for it."""
         return not self._overrides() and not self.callback and not self._n_declared
 
-    def _is_stock(self) -> bool:
-        """Whether the instance alone defines the problem, for algorithms that read only that."""
-        return self._is_plain()
-
 
 @cache
 def _methods(cls: type) -> tuple[frozenset[str], frozenset[str]]:

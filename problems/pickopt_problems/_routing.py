@@ -83,6 +83,7 @@ class RoutingProblem(PickProblem):
         return matrix
 
     def _is_stock(self) -> bool:
+        """Whether the layout alone defines the problem, for algorithms that read only that."""
         if not self._is_plain() or self.layout is None:
             return False
         untouched = type(self) is RoutingProblem and "distances" not in vars(self)

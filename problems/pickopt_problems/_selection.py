@@ -73,9 +73,6 @@ class SelectionProblem(PickProblem):
         twin._scorer, twin._falls = scorer, {}
         return twin
 
-    def _is_stock(self) -> bool:
-        return type(self) is SelectionProblem and self._is_plain()
-
     def _fits(self, chosen: Bools) -> bool:
         return max(SelectionProblem.constraints(self, chosen)) <= 0
 

@@ -44,10 +44,14 @@ def make_toolbox(problem: Any) -> base.Toolbox:
         toolbox.register("individual", _permutation, problem.n_var)
         toolbox.register("mate", _mate, tools.cxOrdered)
         toolbox.register("mutate", tools.mutInversion)
-    toolbox.register("population", tools.initRepeat, list, toolbox.individual)
+    toolbox.register("population", _population, toolbox)
     toolbox.register("select", tools.selTournament, tournsize=3)
     toolbox.register("evaluate", _evaluate, problem)
     return toolbox
+
+
+def _population(toolbox: base.Toolbox, n: int) -> list[Any]:
+    return [toolbox.individual() for _ in range(n)]  # looked up late, as it may be replaced
 
 
 def _permutation(size: int) -> Individual:

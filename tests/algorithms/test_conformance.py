@@ -30,6 +30,12 @@ def test_the_published_preset(kind, name):
     assert len(check_algorithm(algorithm, kind)) == 40
 
 
+@pytest.mark.parametrize(("kind", "name"), [("router", "gasa"), ("selector", "nested-gasa")])
+def test_through_pymoos_loop(kind, name):
+    algorithm = pickopt.lookup(kind, name)(n_gen=3, callback=lambda running: None)
+    assert len(check_algorithm(algorithm, kind)) == 40
+
+
 class Honest(pickopt.Algorithm):
     n_eval = 60
 

@@ -2,7 +2,7 @@ import pickle
 import random
 
 import pytest
-from deap import algorithms, tools
+from deap import algorithms, base, tools
 
 import pickopt
 from pickopt_algorithms import DeapAlgorithm, ExactRouter, deap_anneal
@@ -85,3 +85,12 @@ def test_a_crossover_that_breaks_permutations_is_caught(routing):
 
     with pytest.raises(pickopt.PluginError, match="no permutation"):
         DeapAlgorithm(toolbox=toolbox).solve(routing)
+
+
+def test_a_toolboxs_entries_replace_the_problems(routing):
+    start = routing.toolbox().individual()
+    box = base.Toolbox()
+    box.register("individual", box.clone, start)
+    assert DeapAlgorithm(toolbox=box, n_gen=1).solve(routing).x.tolist() == start
+    with pytest.raises(pickopt.InputError, match="loop='eaSimple': expected a function"):
+        DeapAlgorithm(loop="eaSimple")

@@ -10,6 +10,7 @@ import pytest
 from deap import tools
 from numba import njit
 from pymoo.algorithms.soo.nonconvex.ga import FitnessSurvival, comp_by_cv_and_fitness
+from pymoo.core.population import Population
 from pymoo.core.repair import Repair
 from pymoo.operators.crossover.erx import EdgeRecombinationCrossover
 from pymoo.operators.crossover.ox import OrderCrossover
@@ -219,3 +220,26 @@ with event.install_recorder("numba:compile") as recorder:
 print({e.data["dispatcher"].py_func.__name__ for _, e in recorder.buffer})
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "{'<lambda>'}\n"
+
+
+def test_a_compiled_operator_may_return_a_view_and_have_defaults(routing):
+    def backwards(genome, ctx, step=-1):
+        return genome[::step]
+
+    assert outcome(routing, mutation=njit(backwards)) == outcome(routing, mutation=backwards)
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, njit], ids=["python", "njit"])
+def test_an_operator_cannot_spoil_what_the_loop_relies_on(wrap, routing):
+    def spoils(genome, ctx):
+        ctx.neighbours[:] = 10**9
+
+    with pytest.raises(pickopt.PluginError, match=r"spoils' (failed|does not compile)"):
+        outcome(routing, mutation=wrap(spoils))
+
+
+def test_a_warm_start_without_variation(routing):
+    start = np.arange(routing.n_var)[::-1]
+    for given in (start, [start, start], Population.new(X=start[None])):
+        algorithm = GA(sampling=given, crossover=None, mutation=None, n_gen=3)
+        assert algorithm.solve(routing).x.tolist() == start.tolist()

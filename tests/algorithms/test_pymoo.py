@@ -5,11 +5,12 @@ import sys
 
 import numpy as np
 import pytest
-from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.optimize import minimize
 from pymoo.termination import get_termination
 
 import pickopt
+from pickopt._registry import _tables
 from pickopt_algorithms import GA, GASA, ExactRouter, NestedGA, NestedGASA, PymooAlgorithm
 from pickopt_problems import RoutingProblem
 
@@ -174,3 +175,47 @@ def test_a_pymoo_algorithm_for_real_numbers_is_told_so(wave):
 
     with pytest.raises(pickopt.PluginError, match=r"no permutation.*suit its genome"):
         pickopt.solve(wave.instance, "traditional", PSO())
+
+
+def test_solve_honours_pymoos_keywords_and_overrides(routing):
+    seen = []
+
+    class Watched(GA):
+        def _advance(self, infills=None, **kwargs):
+            seen.append("advance")
+            return super()._advance(infills, **kwargs)
+
+    algorithm = GA(termination=("n_gen", 3), callback=lambda running: seen.append(running.n_gen))
+    assert algorithm.replace({"pop_size": 5}).solve(routing).generations == 3
+    assert Watched(n_gen=2).solve(routing).cost == GA(n_gen=2).solve(routing).cost
+    assert seen == [1, 2, 3, "advance"]
+    with pytest.raises(pickopt.InputError, match="unknown ga setting 'seed'"):
+        GA().replace({"seed": 5})
+
+
+def test_a_callback_can_adapt_the_probabilities(routing):
+    def freeze(running):
+        running.crossover_prob = running.mutation_prob = 0
+
+    result = minimize(routing, GA(), ("n_gen", 5), callback=freeze)
+    assert result.algorithm.evaluator.n_eval == 80 + 4
+
+
+def test_gasa_needs_an_objective_to_anneal_on():
+    bare = Problem(n_var=5, xl=0, xu=4, vtype=int)
+    assert len(GA().setup(bare).ask()) == 80
+    with pytest.raises(pickopt.UnsupportedError, match="needs an objective; use ga"):
+        GASA().setup(bare)
+
+
+def test_a_wrapped_algorithm_keeps_its_termination_and_its_name(routing, wave, monkeypatch):
+    theirs = PymooAlgorithm(pop_size=6)._stock_ga(routing)
+    theirs.termination = get_termination("n_gen", 60)
+    assert PymooAlgorithm(algorithm=theirs).solve(routing, np.int64(3)).generations == 60
+    monkeypatch.setitem(_tables()["router"], "theirs", theirs)
+    plan = pickopt.solve(wave.instance, "traditional", "theirs")
+    assert pickopt.solve(wave.instance, plan.strategy, settings=plan.settings) == plan
+    with pytest.raises(pickopt.InputError, match="give it to the pymoo algorithm"):
+        PymooAlgorithm(algorithm=theirs, pop_size=9)
+    with pytest.raises(pickopt.InputError, match="unknown router 'nsga2'"):
+        PymooAlgorithm(algorithm="nsga2")

@@ -3,7 +3,7 @@
 import pytest
 
 import pickopt
-from pickopt_algorithms import GASA
+from pickopt_algorithms import GASA, ExactSelector, NestedGASA
 
 WAVE = pickopt.generate(3, lines=12)
 
@@ -47,6 +47,7 @@ def test_the_published_preset_is_the_studys():
         ({"settings": {"router.mutation_prob": "often"}}, "mutation_prob='often'"),
         ({"settings": {"selector.objective": "speed"}}, "objective='speed'"),
         ({"settings": {"router.t_start": 1, "router.t_end": 2}}, "t_end=2 is above t_start=1"),
+        ({"settings": {"router.survival": None}}, "survival cannot be none"),
         ({"seed": -1}, "seed must be"),
         ({"jobs": 0}, "jobs must be"),
     ],
@@ -66,3 +67,49 @@ def test_the_exact_router_names_gasa_past_its_limit():
 def test_a_built_in_name_cannot_be_taken():
     with pytest.raises(pickopt.PluginError, match="'gasa' is taken"):
         pickopt.register("router", "gasa")(pickopt.Algorithm)
+
+
+def test_no_fast_path_skips_an_algorithms_own_solve():
+    called = set()
+
+    def watched(base):
+        class Watched(base):
+            def solve(self, problem, seed=0):
+                called.add(base)
+                return super().solve(problem, seed)
+
+        return Watched(n_gen=2)
+
+    for selector in (watched(ExactSelector), NestedGASA(inner=watched(GASA), n_gen=2)):
+        pickopt.SavingsMatrix(pickopt.Wave(WAVE, "exact", selector)).row(0, [1, 2])
+    assert called == {ExactSelector, GASA}
+
+
+def test_a_subclass_keeps_its_own_arguments():
+    class Reordered(pickopt.Strategy):
+        def __init__(self, order, **settings):
+            super().__init__(**settings)
+            self.order = order
+
+        def tours(self, wave):
+            chain = pickopt.Chain(wave)
+            for index in self.order:
+                chain.append(index)
+            return chain.tours()
+
+    plan = pickopt.solve(WAVE, Reordered([2, 0, 1]), settings={"strategy.max_carry": 0})
+    assert ([tour.list for tour in plan.tours], plan.carried) == (["L3", "L1", "L2"], 0)
+
+
+def test_max_carry_binds_a_strategy_of_ones_own():
+    class Greedy(pickopt.Dynamic):
+        def tours(self, wave):
+            return super().tours(pickopt.Wave(wave.instance))
+
+    with pytest.raises(pickopt.PluginError, match="carries more than max_carry"):
+        pickopt.solve(WAVE, Greedy)
+
+
+def test_a_file_name_is_no_instance():
+    with pytest.raises(pickopt.InputError, match="is no Instance"):
+        pickopt.solve("wave.json")

@@ -175,3 +175,15 @@ def test_sequencing_finds_the_best_of_all_orders():
         plan = problem.plan(result.x)
         pickopt.check(instance, plan)
         assert result.cost == plan.time == best
+
+
+def test_an_override_that_the_first_list_does_not_show():
+    class SlowLastAisle(RoutingProblem):
+        def __init__(self, **given):
+            super().__init__(**given)
+            self.distances[:, 1:] += [9 * (stop[0].place[0] == 3) for stop in self.stops]
+
+    settings = {"strategy.routing_problem": SlowLastAisle}
+    assert pickopt.solve(pair(), "beam-synergy", settings=settings).settings["router"] == "gasa"
+    with pytest.raises(pickopt.UnsupportedError, match="cannot honour"):
+        pickopt.solve(pair(), "joint", settings=settings)

@@ -1,6 +1,7 @@
 """Give pymoo's and DEAP's operators the signatures of our own."""
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,12 @@ def from_pymoo(kind: str, operator: Any, label: str, problem_of: Any) -> Callabl
 
     adapters = {"sampling": sample, "crossover": cross, "selection": choose, "survival": choose}
     return _wanting_genomes(adapters.get(kind, edit), kind)  # type: ignore[arg-type]
+
+
+def from_genomes(given: Any) -> Callable[..., Any]:
+    """pymoo's warm start, from an array or a population. Too few genomes are used in turn."""
+    genomes = cycle(np.atleast_2d(given.get("X") if isinstance(given, Population) else given))
+    return lambda genome, ctx: next(genomes)
 
 
 def from_deap(kind: str, operator: Callable[..., Any]) -> Callable[..., Any]:

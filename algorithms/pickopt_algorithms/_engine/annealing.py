@@ -3,7 +3,7 @@
 import pickopt_algorithms._engine.state as state
 from pickopt._jit import inline, lean_kernel
 from pickopt._types import TOLERANCE, Ints
-from pickopt_algorithms._engine.native import clock
+from pickopt_algorithms._engine.native import clock, writable
 from pickopt_algorithms._engine.proposals import apply, length_change
 from pickopt_algorithms._engine.state import NO_LIMIT, TRIAL, Run
 from pickopt_algorithms._engine.steps import (
@@ -59,7 +59,7 @@ def _progress(run: Run) -> float:
 @inline
 def _index(tour: Ints, positions: Ints, first: int, last: int) -> None:
     for position in range(first, last + 1):
-        positions[tour[position]] = position
+        writable(positions)[tour[position]] = position
 
 
 @inline

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
@@ -18,7 +19,7 @@ from pickopt._jit import kernel
 from pickopt._registry import lookup, name_of
 from pickopt._types import Ints
 from pickopt_algorithms._engine import state
-from pickopt_algorithms._engine.adapters import from_deap, from_pymoo, is_pymoo
+from pickopt_algorithms._engine.adapters import from_deap, from_genomes, from_pymoo, is_pymoo
 from pickopt_algorithms._engine.native import address_of
 from pickopt_algorithms._engine.steps import BrokenContractError
 
@@ -52,8 +53,12 @@ class Bound:
 def resolve(kind: str, given: Any, genome: str) -> Any:
     """The operator behind a name, once it is known to suit its step and the genome."""
     operator = lookup(kind, given) if isinstance(given, str) else given
+    if operator is None:
+        raise InputError(f"setting {kind} cannot be none")
     if inspect.isclass(operator):
         raise InputError(f"{_label(kind, given)} is a class; give an object of it")
+    if kind == "sampling" and isinstance(operator, np.ndarray | list):
+        return operator
     made_for = _GENOME_OF.get(_home(operator).removeprefix(_BUILT_IN), genome)
     if made_for != genome:
         raise InputError(f"{_label(kind, given)} is made for the genome {made_for}, not {genome}")
@@ -73,6 +78,8 @@ def bind(kind: str, given: Any, operator: Any, problem_of: Callable[[], Any]) ->
     label = _label(kind, given)
     if is_pymoo(operator):  # it may keep state, which runs must not share
         operator = from_pymoo(kind, copy.deepcopy(operator), label, problem_of)
+    elif isinstance(operator, np.ndarray | list):
+        operator = from_genomes(operator)
     elif _is_deap(kind, operator):
         operator = from_deap(kind, operator)
     return Bound(label, state.IN_PYTHON, function=operator)
@@ -125,7 +132,16 @@ def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
 def _conform(kind: str, operator: Any, signature: Any) -> tuple[Any, Any]:
     """A user's function with bounds checks, wrapped if it returns other types than the loop's."""
     jit = numba.njit(nogil=True, boundscheck=True, cache=operator.stats.cache_path is not None)
-    function = jit(operator.py_func)
+    source = operator.py_func
+    if len(inspect.signature(source).parameters) != len(signature.args):  # it has defaults
+        inner, jit = jit(source), numba.njit(nogil=True)
+        callers = (
+            lambda one, ctx: inner(one, ctx),
+            lambda one, two, ctx: inner(one, two, ctx),
+            lambda one, two, three, ctx: inner(one, two, three, ctx),
+        )
+        source = callers[len(signature.args) - 2]
+    function = jit(source)
     function.compile(signature.args)
     returned = function.overloads[signature.args].signature.return_type
     if kind in ("mutation", "move") and isinstance(returned, types.BaseTuple):
@@ -133,7 +149,7 @@ def _conform(kind: str, operator: Any, signature: Any) -> tuple[Any, Any]:
     if returned == signature.return_type:
         return function, signature
     if signature.return_type != types.none:  # compiled with the whole signature, numba converts
-        return jit(operator.py_func), signature
+        return jit(source), signature
     wrappers: dict[int, Any] = {
         2: lambda genome, ctx: _write_back(genome, function(genome, ctx)),
         3: lambda costs, chosen, ctx: _write_back(chosen, function(costs, chosen, ctx)),
@@ -146,7 +162,8 @@ def _conform(kind: str, operator: Any, signature: Any) -> tuple[Any, Any]:
 def _write_back(target: Ints, made: Any) -> None:
     if len(made) != len(target):
         raise BrokenContractError("an array of the wrong length")
+    values = [value for value in made]  # noqa: C416 (a copy: it may be a view of the target)
     for position in range(len(target)):
-        target[position] = made[position]
-        if target[position] != made[position]:
+        target[position] = values[position]
+        if target[position] != values[position]:
             raise BrokenContractError("genes that are not whole numbers")

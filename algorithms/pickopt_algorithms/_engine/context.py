@@ -1,13 +1,17 @@
 """The last argument of every operator: random numbers and what is known of the problem."""
 
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
-
-from numba import types
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pickopt._jit import inline
 from pickopt._random import STEP, float_from, integer_from
-from pickopt._types import Floats
-from pickopt_algorithms._engine.native import FloatMatrix, IntMatrix, IntVector, Struct
+from pickopt_algorithms._engine.native import (
+    FixedFloatMatrix,
+    FixedFloatVector,
+    FixedIntMatrix,
+    FixedIntVector,
+    IntMatrix,
+    Struct,
+)
 
 # (first, last, gap, kind): an edit of a permutation, which the loop can cost before making it.
 Proposal: TypeAlias = tuple[int, int, int, int]
@@ -17,10 +21,10 @@ SHIFT, SHIFT_REVERSED, SWAP = range(3)
 class Context(Struct):
     """See docs/extending.md. Row 0 of a matrix is the depot, and row g + 1 is gene g."""
 
-    distances: FloatMatrix  # has no rows unless the problem is a plain routing problem
-    neighbours: IntMatrix  # for each row the nearest genes, nearest first
-    positions: IntVector  # in an annealing move: where each gene stands
-    volumes: Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
+    distances: FixedFloatMatrix  # has no rows unless the problem is a plain routing problem
+    neighbours: FixedIntMatrix  # for each row the nearest genes, nearest first
+    positions: FixedIntVector  # in an annealing move: where each gene stands
+    volumes: FixedFloatVector
     room: float
     max_carry: int
     t_start: float

@@ -84,6 +84,7 @@ def _vary(run: Run) -> None:
         run.costs[row] = run.costs[parent]
         if child % 2 == 0:  # a couple is crossed or not, and has two children
             crossed = ctx.random() < run.crossover_prob and run.size > 1
+            crossed &= run.addresses[state.CROSSOVER] != ABSENT
         if crossed:
             cross(run, parent, mate, row)
         mutated = ctx.random() < run.mutation_prob

@@ -29,6 +29,10 @@ IntVector: TypeAlias = Annotated[Ints, types.int64[::1]]
 IntMatrix: TypeAlias = Annotated[Ints, types.int64[:, ::1]]
 FloatVector: TypeAlias = Annotated[Floats, types.float64[::1]]
 FloatMatrix: TypeAlias = Annotated[Floats, types.float64[:, ::1]]
+FixedIntVector: TypeAlias = Annotated[Ints, types.int64[::1].copy(readonly=True)]
+FixedIntMatrix: TypeAlias = Annotated[Ints, types.int64[:, ::1].copy(readonly=True)]
+FixedFloatVector: TypeAlias = Annotated[Floats, types.float64[::1].copy(readonly=True)]
+FixedFloatMatrix: TypeAlias = Annotated[Floats, types.float64[:, ::1].copy(readonly=True)]
 
 
 class _StructType(types.Type):
@@ -117,7 +121,13 @@ def _member(name: str, kind: Any, offset: int) -> property:
                 self._ints[word] = number
         self._held[name] = value
 
-    return property(lambda self: self._held[name], hold)
+    def show(self: Struct) -> Any:
+        view = self._held[name].view()
+        view.flags.writeable = False
+        return view
+
+    fixed = dtype is not None and not kind.mutable
+    return property(show if fixed else lambda self: self._held[name], hold)
 
 
 @extending.register_model(_StructType)
@@ -262,6 +272,12 @@ def _copy_words(typing: Any, source: Any, target: Any) -> Any:
     return types.none(source, target), generate
 
 
+def _writable(typing: Any, array: Any) -> Any:
+    """An array that operators may only read, for the loop that keeps it up to date."""
+    return array.copy(readonly=False)(array), lambda context, builder, given, args: args[0]
+
+
+writable = extending.intrinsic(_writable)
 copy_words = extending.intrinsic(_copy_words)
 call_python = extending.intrinsic(_call_python)
 clock = extending.intrinsic(_clock)

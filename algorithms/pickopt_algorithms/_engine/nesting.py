@@ -43,6 +43,9 @@ class OuterSearch(Search):
         self._idle: list[_Inner] = []
         if by_policy:
             return
+        if not algorithm.inner._is_plain():
+            self._router = _WarmRouter(inner=algorithm.inner)
+            return
         self._idle = _idle_runs(algorithm.inner, given)
         try:
             self._inner = self._idle.pop()
@@ -128,21 +131,24 @@ def _idle_runs(inner: Algorithm, problem: SelectionProblem) -> list[_Inner]:
     wave, settings = problem.wave, tuple(inner.settings.values())
     small = problem.following < _MOST_IDLE_LISTS and len(problem._order) <= _MOST_IDLE_STOPS
     by_name = all(value is None or isinstance(value, str | int | float) for value in settings)
-    if not (small and by_name and problem._is_stock()):
+    if not (small and by_name and type(problem) is SelectionProblem and problem._is_plain()):
         return []
     return _idle.setdefault(wave, {}).setdefault((problem.following, type(inner), settings), [])
 
 
 class _WarmRouter(Algorithm):
-    """The inner algorithm on a custom routing problem, started from the list's old tour."""
+    """The inner algorithm where it or the routing problem is a user's; the old tour starts it."""
 
     inner: Any = None
     evaluations = 0
 
     def solve(self, problem: Any, seed: int = 0) -> Result:
-        search = self.inner._new_search(problem, seed)
-        search.run.start, search.run.n_seeded = problem._given_order(), 1
-        self.inner._limit(search)
-        result = search.solve()
+        if self.inner._is_plain():
+            search = self.inner._new_search(problem, seed)
+            search.run.start, search.run.n_seeded = problem._given_order(), 1
+            self.inner._limit(search)
+            result = search.solve()
+        else:
+            result = self.inner.solve(problem, seed)
         self.evaluations += result.evaluations
         return result

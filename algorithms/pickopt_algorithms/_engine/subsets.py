@@ -14,6 +14,7 @@ from pickopt_algorithms._engine.native import (
     Struct,
     caller,
     clock,
+    writable,
 )
 from pickopt_algorithms._engine.state import BEST, EVALUATE, ON_RUN, Run
 from pickopt_algorithms._engine.steps import genome
@@ -121,11 +122,11 @@ def _pose(nest: Nest) -> None:
     nest.inner.size = size
     for row in range(size + 1):
         old_row = stops[row - 1] + 1 if row else 0
-        old, new = nest.distances[old_row], ctx.distances[row]
+        old, new = nest.distances[old_row], writable(ctx.distances)[row]
         new[0] = old[0]
         for gene in range(size):
             new[gene + 1] = old[np.uint64(stops[gene] + 1)]
-        nearest, found = ctx.neighbours[row], 0
+        nearest, found = writable(ctx.neighbours)[row], 0
         for stop in nest.neighbours[old_row]:
             if found == len(nearest):
                 break

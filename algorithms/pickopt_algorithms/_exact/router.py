@@ -15,7 +15,7 @@ from pickopt._wave import Wave
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk
-from pickopt_problems._routing import aisle_refusal
+from pickopt_problems._routing import RoutingProblem, aisle_refusal
 
 _MOST_AISLES_FOR_TIES = 200
 _DRAWS_A_TIE = 3
@@ -84,6 +84,5 @@ def size_refusal(layout: Layout, instead: str) -> str | None:
 
 
 def suits_routing(wave: Wave) -> bool:
-    """Whether the dynamic program solves this wave's routing problem."""
-    lines = range(len(wave.instance.lists[0].lines)) if len(wave) else None
-    return lines is None or not ExactRouter().refusal(wave._routing_problem(0, lines))
+    """Whether the dynamic program is sure to solve every routing problem of this wave."""
+    return wave.routing_class is RoutingProblem and not size_refusal(wave.instance.layout, "")

@@ -70,7 +70,7 @@ class ExactSelector(Algorithm):
         return Result._at_once(carried[slots], 0.0 - savings[0], perf_counter() - started)
 
     def _solve_row(self, wave: Wave, route: Route, lists: Sequence[int]) -> Floats:
-        if not self._suits(wave):
+        if not (self._suits(wave) and self._keeps(ExactSelector, "solve", "refusal")):
             return super()._solve_row(wave, route, lists)
         lines = _packed(wave)
         passed = wave.instance.layout.passes(route.path, lines.places)[lines.place_of]

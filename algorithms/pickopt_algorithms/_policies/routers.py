@@ -38,7 +38,7 @@ class Policy(Algorithm):
     @staticmethod
     def describes(router: Algorithm) -> bool:
         """Whether `router` is one of these policies, unchanged."""
-        return isinstance(router, Policy) and type(router).solve is Policy.solve
+        return isinstance(router, Policy) and router._keeps(Policy, "solve")
 
 
 class SShape(Policy):
