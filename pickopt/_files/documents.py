@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pickopt._errors import InputError, unknown
-from pickopt._files.text import decode, read_bytes, read_text
+from pickopt._files.text import read_text
 from pickopt._limits import NESTING, TOML_BYTES
 from pickopt._values import at, brief, is_whole
 
@@ -25,8 +25,9 @@ _LONG_KEY = rf"(?m)(?:^|[{{,\[])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{NESTING
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """A TOML file's tables."""
+    text = read_text(path, TOML_BYTES)
     with at(path):
-        text = decode(read_bytes(path, TOML_BYTES), path)
+        _require_content(text)
         if re.search(_LONG_KEY, text):
             raise InputError(_TOO_DEEP)
         try:
@@ -47,19 +48,14 @@ def read_json(path: str | PathLike[str]) -> Any:
 
 def parse_json(text: str) -> Any:
     """Parse JSON. NaN gets through, to be refused where the key can be named."""
-    if not text.strip():
-        raise InputError("the file is empty")
+    _require_content(text)
     try:
         document = _shallow(json.loads(text, object_pairs_hook=_without_repeats))
         if re.search(r"\\u[dD][89a-fA-F]", text):
             json.dumps(document, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
-        cut = not re.search(r"[\]}]", text[error.pos :]) and error.msg != "Extra data"
-        cause = (
-            "the file ends too early; is it truncated?" if cut else error.msg.removesuffix(" at")
-        )
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON: {cause}") from None
+        raise InputError(f"{place}: not valid JSON: {_cause(error)}") from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     except UnicodeEncodeError as error:
@@ -69,6 +65,23 @@ def parse_json(text: str) -> Any:
     except ValueError:
         raise InputError("a number has too many digits") from None
     return document
+
+
+def _require_content(text: str) -> None:
+    if not text.strip():
+        raise InputError("the file is empty")
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    """In plain words for the slips of editing by hand, else in the parser's."""
+    before, rest = error.doc[: error.pos], error.doc[error.pos :]
+    if rest.startswith(("//", "/*", "#")):
+        return "it allows no comments"
+    if not re.search(r"[\]}]", rest) and error.msg != "Extra data":
+        return "the file ends too early; is it truncated?"
+    if before.rstrip().endswith(",") and rest.startswith(("]", "}")):
+        return f"remove the comma before this {rest[0]}"
+    return error.msg.removesuffix(" at")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

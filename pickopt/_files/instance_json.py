@@ -2,7 +2,6 @@
 
 from dataclasses import fields
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from pickopt import _limits
@@ -25,13 +24,6 @@ _PICKER_KEYS = [field.name for field in fields(Picker)]
 _NUMBERS = ("volume", "quantity", "weight")
 _NAMES = ("order", "side", "location")
 _OPTIONAL = (*_NUMBERS, *_NAMES, "extra")
-
-
-def instance_from_dict(document: Any, source: object) -> Instance:
-    """The instance in a parsed document; `source` names it in messages."""
-    with at(source):
-        draft = draft_from_dict(document, Path(str(source)).stem)
-        return Instance(draft.name, draft.layout, draft.picker, draft.groups)
 
 
 def draft_from_dict(document: Any, default_name: str) -> Draft:

@@ -37,18 +37,26 @@ def read_bytes(path: str | PathLike[str], limit: int = FILE_BYTES) -> bytes:
     return data
 
 
-def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
-    """A file's text, with `\\n` for every kind of line end."""
+def read_text(path: str | PathLike[str], limit: int = FILE_BYTES) -> str:
+    """The text of a file that `--encoding` does not reach, so no message may advise it."""
     with at(path):
-        return decode(read_bytes(path), path, encoding)
+        return decode(read_bytes(path, limit), path, has_option=False)
 
 
-def decode(data: bytes, source: object, encoding: str | None = None, fallback: str = "") -> str:
+def decode(
+    data: bytes,
+    source: object,
+    encoding: str | None = None,
+    fallback: str = "",
+    *,
+    has_option: bool = True,
+) -> str:
     """Decode by the byte-order mark, else `encoding`, else as Unicode, else as `fallback`.
 
-    With no fallback, the text must clearly be Windows-1252 or GB18030.
+    With no fallback, the text must clearly be Windows-1252 or GB18030. Line ends become `\\n`.
     """
-    name = _marked(data) or encoding or _unicode(data) or fallback or _code_page(data, source)
+    name = _marked(data) or encoding or _unicode(data) or fallback
+    name = name or _code_page(data, source, has_option)
     try:
         text = data.decode(name)
     except UnicodeDecodeError as error:
@@ -95,7 +103,7 @@ def _unicode(data: bytes) -> str | None:
     return "utf-8" if good >= 3 * bad else None  # a few bad bytes are damage, not a code page
 
 
-def _code_page(data: bytes, source: object) -> str:
+def _code_page(data: bytes, source: object, has_option: bool) -> str:
     """Tell Western from Chinese text by its shape.
 
     Order files are mostly codes and digits: too few words for a statistical detector to be
@@ -106,7 +114,8 @@ def _code_page(data: bytes, source: object) -> str:
         chinese = re.search(rb"(?<![a-z\x80-\xff])[\x80-\xff]++(?![a-z])", data) is not None
     if western != chinese:
         name = "windows-1252" if western else "gb18030"
-        _log.warning("%s: not UTF-8, so read as %s; --encoding overrides", source, name)
+        remedy = "--encoding overrides" if has_option else "if that is wrong, save it as UTF-8"
+        _log.warning("%s: not UTF-8, so read as %s; %s", source, name, remedy)
         return name
 
     from charset_normalizer import from_bytes
@@ -116,10 +125,8 @@ def _code_page(data: bytes, source: object) -> str:
     likely = from_bytes(data[start : start + _SAMPLE]).best()
     hint = "gb18030 or windows-1252" if western or not likely else likely.encoding
     line = len(data[: start + 1].splitlines())
-    raise InputError(
-        f"line {line}: cannot tell the encoding; save the file as UTF-8, "
-        f"or give --encoding (it may be {hint})"
-    )
+    remedy = "save the file as UTF-8" + (", or give --encoding" if has_option else "")
+    raise InputError(f"line {line}: cannot tell the encoding; {remedy} (it may be {hint})")
 
 
 def _looks_western(data: bytes) -> bool:

@@ -13,13 +13,18 @@ import pickopt
 import samples
 from pickopt import InputError, InvalidPlanError
 from pickopt._files.documents import read_toml, render_json
-from pickopt._files.instance_json import instance_from_dict, instance_to_dict
+from pickopt._files.instance_json import draft_from_dict, instance_to_dict
 
 EXAMPLES = settings(max_examples=100)
 FLOOR = pickopt.BlocksLayout(4, 2, 5)
 BOOK = samples.workbook(A=[row.split(",") for row in samples.ORDERS.splitlines()])
 SCRAPS = [*'",;:\t\n\r-.[]{}0 \0é', "nan", "1e999", "9" * 30, "null", "EOF", "sep=", "\ufeff"]
 VALUES = [None, True, -1, 0, 2.5, 1e300, 10**400, float("nan"), "", "a", [], [[]], [0, 0], {}]
+
+
+def parsed(document):
+    draft = draft_from_dict(document, "")
+    return pickopt.Instance(draft.name, draft.layout, draft.picker, draft.groups)
 
 
 def read_and_use(path, **options):
@@ -29,7 +34,7 @@ def read_and_use(path, **options):
         assert np.isfinite(instance.layout.distances(stops)).all()
         assert np.isfinite(instance.layout.length(instance.layout.walk(stops)))
     stored = render_json(instance_to_dict(instance)).encode()
-    assert instance_from_dict(json.loads(stored), "copy") == instance
+    assert parsed(json.loads(stored)) == instance
 
 
 def read_table(path):
@@ -45,7 +50,7 @@ def read_and_check(path):
     plan = pickopt.read_plan(path)
     for layout in (samples.BLOCKS, samples.GRAPH):
         try:
-            pickopt.check(instance_from_dict(samples.instance(layout), "sample"), plan)
+            pickopt.check(parsed(samples.instance(layout)), plan)
         except InvalidPlanError as error:
             assert str(error)
 

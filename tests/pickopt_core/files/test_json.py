@@ -9,7 +9,7 @@ import pickopt
 import samples
 from pickopt import InputError, _limits
 from pickopt._files.documents import read_toml
-from pickopt._files.instance_json import instance_from_dict, instance_to_dict
+from pickopt._files.instance_json import instance_to_dict
 from support import DATA, needs_data
 
 
@@ -18,7 +18,7 @@ def test_an_instance_is_written_as_it_was_read(layout, save, tmp_path):
     instance = pickopt.read(save("in.json", samples.instance(layout)))
     pickopt.write(instance, tmp_path / "out.json")
     assert json.loads((tmp_path / "out.json").read_bytes()) == samples.instance(layout)
-    assert instance_from_dict(instance_to_dict(instance), "memory") == instance
+    assert pickopt.read(tmp_path / "out.json") == instance
 
 
 def test_a_plan_is_written_as_it_was_read(save, tmp_path):
@@ -141,3 +141,18 @@ def test_reading_json_loads_no_heavy_library(save):
     command = [sys.executable, "-c", script, save("in.json", samples.instance())]
     loaded = subprocess.check_output(command, text=True).split()
     assert not {"openpyxl", "charset_normalizer", "scipy", "numba"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.json", '{"depot": [0, 0],\n}', r"not valid JSON: .*comma before"),
+        ("a.json", '{"depot": [0, 0,]}', r"not valid JSON: .*comma before"),
+        ("a.json", '{\n// floor\n"aisles": 4}', "line 2, column 1: .* allows no comments"),
+        ("a.toml", "\n", "a.toml: the file is empty"),
+        ("a.toml", "# Главный склад\n".encode("cp1251"), r"line 1: .* as UTF-8 \(it may be"),
+    ],
+)
+def test_a_layouts_fault_is_named_with_a_remedy_that_applies(name, content, message, save):
+    with pytest.raises(InputError, match=message):
+        pickopt.read(save("orders.csv", samples.ORDERS), layout=save(name, content))
