@@ -85,6 +85,7 @@ def _convergence(sample: Sample, column: int, unit: str) -> Figure | None:
         return None
     axes = _lines(sample, curves)
     axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+    axes.autoscale(axis="y")  # the margins were those of a linear scale
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     if min(gaps.min() for _, gaps in curves.values()) >= 0:
         axes.set_ylim(bottom=0)

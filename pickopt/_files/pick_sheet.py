@@ -5,7 +5,7 @@ import io
 
 from pickopt._check import check
 from pickopt._files.cells import safe_cell
-from pickopt._instance import Instance
+from pickopt._instance import Instance, Line
 from pickopt._plan import Plan
 from pickopt._values import plain
 
@@ -15,6 +15,11 @@ _HEADER = ("tour", "step", "place", "side", "sku", "quantity", "order", "list", 
 def place_in_words(place: str | tuple[object, int]) -> str:
     """Words, because a spreadsheet would take "2-9" for a date."""
     return place if isinstance(place, str) else f"aisle {place[0]} position {place[1]}"
+
+
+def place_of(line: Line) -> str:
+    """In the user's own terms, where the line has them."""
+    return line.location or place_in_words(line.place)
 
 
 def pick_sheet(plan: Plan, instance: Instance) -> bytes:
@@ -27,10 +32,9 @@ def pick_sheet(plan: Plan, instance: Instance) -> bytes:
     for number, tour in enumerate(plan.tours, start=1):
         for step, pick in enumerate(tour.picks, start=1):
             line = lines[pick.list][pick.line]
-            place = line.location or place_in_words(line.place)
             quantity = 1 if line.quantity is None else plain(line.quantity)
             carried = "no" if pick.list == tour.list else "yes"
-            row = (number, step, place, line.side or "", line.sku, quantity)
+            row = (number, step, place_of(line), line.side or "", line.sku, quantity)
             rest = (line.order or "", pick.list, carried)
             writer.writerow(safe_cell(str(cell)) for cell in row + rest)
     return sheet.getvalue().encode("utf-8-sig", "backslashreplace")

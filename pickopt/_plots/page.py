@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pickopt._instance import Line
+from pickopt._files.pick_sheet import place_of
 from pickopt._plots.scene import MARKS, Floor, View
 from pickopt._plots.text import fill_template
 
@@ -35,11 +35,5 @@ def tour_page(floor: Floor, views: Sequence[View], title: str) -> str:
         kinds=MARKS,
         pixels=pixels,
         outlines=outlines,
-        place=_place,
+        place=place_of,
     )
-
-
-def _place(line: Line) -> str:
-    if isinstance(line.place, str):
-        return line.location or line.place
-    return line.location or "aisle {}, position {}".format(*line.place)

@@ -34,7 +34,7 @@ def plot(
             "choose some tours, or write an .html page"
         )
     floor = make_floor(instance.layout)
-    scene = floor, make_views(instance, plan, floor, numbers), headline(plan)
+    scene = floor, make_views(instance, plan, floor, numbers), headline(instance, plan)
     write_atomically(path, tour_page(*scene) if kind == "html" else draw_tours(*scene, kind))
 
 

@@ -132,16 +132,22 @@ def make_views(instance: Instance, plan: Plan, floor: Floor, numbers: list[int])
     return views
 
 
-def headline(plan: Plan) -> str:
-    totals = f"distance {plan.distance:,.6g}, time {plan.time:,.6g}, lines carried {plan.carried:,}"
-    return f"{plan.instance}, {plan.strategy}: {totals}"
+def headline(instance: Instance, plan: Plan) -> str:
+    name = f"{instance.name}, {plan.strategy}" if plan.strategy else instance.name
+    totals = f"distance {_amount(plan.distance)}, time {_amount(plan.time)}"
+    return f"{name}: {totals}, lines carried {plan.carried:,}"
+
+
+def _amount(value: float) -> str:
+    """Six digits, or more rather than an exponent."""
+    return f"{value:,.0f}" if value >= 1e5 else f"{value:,.6g}"
 
 
 def _figures(tour: Tour) -> str:
     if not tour.picks:
         return "nothing left to pick"
     own = len(tour.picks) - tour.carried
-    return f"distance {tour.distance:,.6g}, {own} own, {tour.carried} carried"
+    return f"distance {_amount(tour.distance)}, {own} own, {tour.carried} carried"
 
 
 def _point(layout: Layout, place: Place) -> Point:

@@ -68,9 +68,20 @@ def test_the_page_holds_each_tour_and_needs_no_other_file(carrying, tmp_path):
     pickopt.plot(*carrying, tmp_path / "plan.html")
     page = (tmp_path / "plan.html").read_text("utf-8")
     first, second = page.split("<section>")[1:]
-    assert re.search(r'class="carried".*<title>mug for B: aisle 2, position 7<', first)
-    assert re.search(r'class="fetched".*<title>mug for B: aisle 2, position 7<', second)
+    assert re.search(r'class="carried".*<title>mug for B: aisle 2 position 7<', first)
+    assert re.search(r'class="fetched".*<title>mug for B: aisle 2 position 7<', second)
     assert not re.search(r'(src|href)="[^#]', page)
+
+
+def test_a_long_plan_made_elsewhere_has_a_plain_title(tmp_path):
+    layout = GraphLayout({"d": (0, 0), "a": (1, 1)}, [("d", "a", 617_284)], "d")
+    instance = Instance("far", layout, Picker(None, 1, 0, 0), [PickList("A", [Line("x", "a")])])
+    plan = replace(pickopt.solve(instance, "traditional"), instance="", strategy="")
+    pickopt.plot(instance, plan, tmp_path / "plan.svg")
+    assert {
+        "far: distance 1,234,568, time 1,234,568, lines carried 0",
+        "distance 1,234,568, 1 own, 0 carried",
+    } <= set(texts(tmp_path / "plan.svg"))
 
 
 def test_names_stay_text(tmp_path):
