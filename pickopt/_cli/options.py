@@ -42,7 +42,7 @@ Plugins = Annotated[
 class InputOptions:
     """The keywords of `pickopt.read`."""
 
-    layout: Annotated[Path | None, Option(help="The layout (JSON) for a table.")] = None
+    layout: Annotated[Path | None, Option(help="The layout for a table: JSON or TOML.")] = None
     locations: Annotated[Path | None, Option(help="A table of location codes or SKUs.")] = None
     columns: Annotated[str | None, Option(metavar="FIELD=HEADER,...", help="Name columns.")] = None
     capacity: Annotated[float | None, Option(help="The cart's volume; inf for no limit.")] = None

@@ -66,11 +66,11 @@ def growth():
         ]
         print_row(lists, *cells)
 
-    print_head("Growth with the lines, 13 lists", "lines a list", *runs, "`gasa` gap", "nested gap")
+    print_head("Growth with the lines, 8 lists", "lines a list", *runs, "`gasa` gap", "nested gap")
     layout = pickopt.BlocksLayout(aisles=30, positions_per_block=40)
     for lines in (30, 100, 300):
         picker = pickopt.Picker(capacity=2.5 * lines)  # a list fills 80% of the cart
-        instance = pickopt.generate(13, lines=lines, layout=layout, picker=picker)
+        instance = pickopt.generate(8, lines=lines, layout=layout, picker=picker)
         results = [solve(instance, **options) for options in runs.values()]
         shortest = pickopt.solve(instance, "traditional", "exact")
         gaps = (

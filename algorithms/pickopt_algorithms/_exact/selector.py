@@ -25,6 +25,7 @@ from pickopt_problems._selection import SelectionProblem, selection_refusal
 
 _LABEL_POOLS = 2**12, 2**16, 2**20, 2**24
 _MOST_SUBSETS = 5_000
+_EFFORT_A_CALL = 200_000  # in squared lines; Ctrl-C is heard only between calls
 
 
 class ExactSelector(Algorithm):
@@ -74,7 +75,12 @@ class ExactSelector(Algorithm):
             return super()._solve_row(wave, route, lists)
         lines = _packed(wave)
         passed = wave.instance.layout.passes(route.path, lines.places)[lines.place_of]
-        return _solve(wave, lists, passed, lines.volumes, route.room, wave.max_carry)[0]
+        effort = int((np.diff(lines.spans[np.asarray(lists)]) ** 2).sum())
+        savings = [
+            _solve(wave, part.tolist(), passed, lines.volumes, route.room, wave.max_carry)[0]
+            for part in np.array_split(lists, min(1 + effort // _EFFORT_A_CALL, len(lists)))
+        ]
+        return np.concatenate(savings)
 
 
 class _Lines:
