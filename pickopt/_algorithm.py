@@ -82,8 +82,7 @@ class Algorithm(Configurable):
     @property
     def budget(self) -> Budget:
         """The limits in force."""
-        settings = self.settings
-        return Budget(**{name: settings[name] for name in Budget.__dataclass_fields__})
+        return Budget(*map(self._setting, Budget.__dataclass_fields__))
 
     def _require(self, problem: Any) -> None:
         if reason := self.refusal(problem):

@@ -50,7 +50,11 @@ class Configurable:
     def settings(self) -> dict[str, Any]:
         """Every setting with its value."""
         cls: type = type(self)
-        return {name: getattr(self, _attribute(cls, name)) for name in _declared(cls)}
+        return {name: self._setting(name) for name in _declared(cls)}
+
+    def _setting(self, name: str) -> Any:
+        cls: type = type(self)
+        return getattr(self, _attribute(cls, name))
 
     def replace(self, settings: Mapping[str, Any]) -> Self:
         """A copy with other settings. `inner.pop_size` reaches into the setting `inner`."""

@@ -9,6 +9,7 @@ from pymoo.core.problem import Problem
 
 from pickopt._errors import InputError
 from pickopt._types import Floats, Positive, PositiveCount
+from pickopt_algorithms._engine.binding import is_built_in
 from pickopt_algorithms._engine.search import Search, nearest_genes
 from pickopt_algorithms._evolutionary import Evolutionary
 from pickopt_problems._routing import RoutingProblem
@@ -53,10 +54,14 @@ class GA(Evolutionary):
         return self._search_on(problem, problem.n_var, distances, seed)
 
     def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:
-        search = Search(problem, size, False, self.settings, self._operators(), seed)
+        operators = self._operators()
+        search = Search(problem, size, False, self.settings, operators, seed)
         if distances is not None:
             search.run.ctx.distances = distances
-            search.run.ctx.neighbours = nearest_genes(distances)[:, : self.n_neighbours]
+            # Of the built-in operators only a move reads them, and they are 3% of a short run.
+            foreign = not all(map(is_built_in, operators.values()))
+            if foreign or "move" in operators or problem is None:
+                search.run.ctx.neighbours = nearest_genes(distances)[:, : self.n_neighbours]
         return search
 
 

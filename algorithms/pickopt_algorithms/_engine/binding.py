@@ -11,8 +11,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
-from numba.extending import is_jitted
 
 from pickopt._errors import InputError, PluginError
 from pickopt._jit import kernel
@@ -73,7 +73,7 @@ def resolve(kind: str, given: Any, genome: str) -> Any:
 
 def bind(kind: str, given: Any, operator: Any, problem_of: Callable[[], Any]) -> Bound:
     """Compile or adapt what `resolve` returned."""
-    if is_jitted(operator):
+    if isinstance(operator, Dispatcher):
         return _compiled(kind, operator, given if isinstance(given, str) else None)
     label = _label(kind, given)
     if is_pymoo(operator):  # it may keep state, which runs must not share
@@ -83,6 +83,10 @@ def bind(kind: str, given: Any, operator: Any, problem_of: Callable[[], Any]) ->
     elif _is_deap(kind, operator):
         operator = from_deap(kind, operator)
     return Bound(label, state.IN_PYTHON, function=operator)
+
+
+def is_built_in(operator: Any) -> bool:
+    return _home(operator).startswith(_BUILT_IN)
 
 
 def _label(kind: str, given: Any) -> str:
@@ -108,7 +112,7 @@ def _takes(function: Any, count: int | None) -> bool:
 def _is_deap(kind: str, operator: Any) -> bool:
     """DEAP's operators have no `ctx`, so the number of parameters tells."""
     _, parameters, count = _CONTRACTS[kind]
-    if is_jitted(operator) or not _takes(operator, count):
+    if isinstance(operator, Dispatcher) or not _takes(operator, count):
         return False
     return _home(operator).startswith("deap.") or not _takes(operator, parameters.count(",") + 1)
 
@@ -116,7 +120,7 @@ def _is_deap(kind: str, operator: Any) -> bool:
 @cache
 def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
     label, signature = _label(kind, name or operator), _CONTRACTS[kind][0]
-    if _home(operator).startswith(_BUILT_IN):
+    if is_built_in(operator):
         proposes = _home(operator) == f"{_BUILT_IN}moves"
         address = address_of(operator, state.PROPOSE if proposes else signature)
         return Bound(label, address, foreign=False, proposes=proposes)

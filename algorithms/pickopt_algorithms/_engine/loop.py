@@ -10,6 +10,7 @@ import pickopt_algorithms._engine.state as state
 from pickopt._jit import inline, lean_kernel
 from pickopt._types import INFEASIBLE
 from pickopt_algorithms._engine.native import caller
+from pickopt_algorithms._engine.proposals import apply
 from pickopt_algorithms._engine.state import ABSENT, Run
 from pickopt_algorithms._engine.steps import (
     choose,
@@ -19,6 +20,7 @@ from pickopt_algorithms._engine.steps import (
     edit,
     genome,
     keep_best,
+    propose,
     reseed,
     spent,
 )
@@ -88,7 +90,9 @@ def _vary(run: Run) -> None:
         if crossed:
             cross(run, parent, mate, row)
         mutated = ctx.random() < run.mutation_prob
-        if mutated:
+        if mutated and run.proposes[state.MUTATION]:  # as `edit` would, without its call
+            apply(genome(run, row), propose(run, state.MUTATION, genome(run, row)))
+        elif mutated:
             edit(run, state.MUTATION, row)
         # One child is always scored, so that a limit on evaluations is always reached.
         run.changed[child] = crossed or mutated or child == 0

@@ -59,6 +59,9 @@ def apply(tour: Ints, proposal: Proposal) -> tuple[int, int]:
     if kind == SWAP:
         tour[first], tour[last] = tour[last], tour[first]
         return first, last
+    if kind == SHIFT_REVERSED and gap == first:
+        _reverse(tour, first, last)
+        return first, last
     # Reversing the segment and what it jumps over, then both together, exchanges them.
     low, high = min(first, gap), max(last, gap - 1)
     if kind != SHIFT_REVERSED:

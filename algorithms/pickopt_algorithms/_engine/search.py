@@ -96,10 +96,10 @@ class Search:
                 OPERATOR_KINDS.index(kind): bind(kind, given, operator, self._pymoo_problem)
                 for kind, (given, operator) in self._operators.items()
             }
-            run.addresses, run.proposes, run.foreign = np.zeros((3, state.N_STEPS), dtype=np.int64)
+            addresses, proposes, foreign = np.zeros((3, state.N_STEPS), dtype=np.int64)
             for step, op in bound.items():
-                run.addresses[step], run.proposes[step] = op.address, op.proposes
-                run.foreign[step] = op.foreign
+                addresses[step], proposes[step], foreign[step] = op.address, op.proposes, op.foreign
+            run.addresses, run.proposes, run.foreign = addresses, proposes, foreign
             run.seeds_numba = any(op.foreign and not op.function for op in bound.values())
             if any(op.function for op in bound.values()):
                 run.addresses[state.RESEED] = IN_PYTHON
