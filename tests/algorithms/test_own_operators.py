@@ -208,8 +208,7 @@ def test_a_selection_without_repair_still_fits(selection):
     assert max(selection.constraints(NestedGASA(repair=None).solve(selection).x)) <= 0
 
 
-def test_a_new_process_compiles_only_the_users_function(routing):
-    outcome(routing)
+def test_a_new_process_compiles_only_the_users_function():
     script = """
 import numba, pickopt, pickopt_algorithms, pickopt_problems
 from numba.core import event
@@ -219,7 +218,8 @@ with event.install_recorder("numba:compile") as recorder:
     pickopt_algorithms.GASA(crossover=own).solve(problem)
 print({e.data["dispatcher"].py_func.__name__ for _, e in recorder.buffer})
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "{'<lambda>'}\n"
+    _, second = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert second.decode().strip() == "{'<lambda>'}"
 
 
 def test_a_compiled_operator_may_return_a_view_and_have_defaults(routing):
