@@ -45,9 +45,9 @@ def serve(scratch: str) -> None:
     parent, log = _Parent(outgoing), logging.getLogger("pickopt")
     log.addHandler(parent)
     log.setLevel(logging.INFO)
-    session = _Session(messages.get(), Path(scratch))
+    runner = _Runner(messages.get(), Path(scratch))
     while True:
-        outcome = session.answer(*messages.get())
+        outcome = runner.answer(*messages.get())
         sys.stdout.flush()
         parent.send(outcome)
 
@@ -75,7 +75,7 @@ def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
         os._exit(0)
 
 
-class _Session:
+class _Runner:
     """What a worker remembers from run to run."""
 
     def __init__(self, setup: Setup, scratch: Path) -> None:
