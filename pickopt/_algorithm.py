@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pickopt._wave import Route, Wave
 
 Objective = Literal["time", "distance"]
+LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")  # any of these replaces the usual generations
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ def make_algorithm(kind: str, given: Any, preset: str = "default") -> Algorithm:
     """A router or selector from a name, a class, an object or any pymoo algorithm."""
     found = lookup(kind, given) if isinstance(given, str) else given
     if isinstance(found, type) and issubclass(found, Algorithm):
-        return found(preset=preset) if preset in found.presets else found()
+        return found._with_preset(preset)
     if isinstance(found, Algorithm):
         return found
     if is_pymoo_algorithm(found):

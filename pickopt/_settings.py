@@ -40,6 +40,11 @@ class Configurable:
             value = _checked(name, chosen[name], hint) if name in chosen else default
             setattr(self, _attribute(cls, name), value)
 
+    @classmethod
+    def _with_preset(cls, preset: str) -> Self:
+        """One preset is asked of all parts of a run; a part that lacks it keeps its defaults."""
+        return cls(preset=preset) if preset in cls.presets else cls()
+
     def _require_known(self, names: Iterable[str]) -> None:
         cls: type = type(self)
         for name in names:
@@ -112,6 +117,13 @@ def _checked(name: str, value: Any, hint: Any) -> Any:
         raise InputError(f"setting {name}={value!r}: {cause[0].lower()}{cause[1:]}") from None
     except TypeError:  # a type that msgspec cannot check, such as a function
         return value
+
+
+def require_preset(preset: str, *parts: Configurable) -> None:
+    """Refuse a preset that is neither a standard one nor that of any of `parts`."""
+    known = {"default", "published", *(name for part in parts for name in part.presets)}
+    if preset not in known:
+        raise InputError(unknown("preset", preset, sorted(known)))
 
 
 def section(settings: Mapping[str, Any], head: str) -> dict[str, Any]:

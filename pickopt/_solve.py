@@ -6,11 +6,11 @@ from typing import Any
 
 from pickopt._algorithm import Algorithm, make_algorithm
 from pickopt._check import check
-from pickopt._errors import InputError, InvalidPlanError, PluginError, unknown
+from pickopt._errors import InputError, InvalidPlanError, PluginError
 from pickopt._instance import Instance
 from pickopt._plan import Plan, Tour
 from pickopt._registry import lookup, name_of
-from pickopt._settings import describe, section
+from pickopt._settings import describe, require_preset, section
 from pickopt._strategies.base import Strategy
 from pickopt._types import Progress
 from pickopt._values import brief
@@ -106,9 +106,7 @@ def prepare(
         trials = (wave_with(router, name) for name in selectors[:-1])
         selector = next((w.selector for w in trials if w.selector._suits(w)), selectors[-1])
     wave = wave_with(router, configured("selector", selector))
-    presets = {"default", "published", *chosen.presets, *router.presets, *wave.selector.presets}
-    if preset not in presets:
-        raise InputError(unknown("preset", preset, sorted(presets)))
+    require_preset(preset, chosen, router, wave.selector)
     return chosen, wave
 
 
@@ -139,7 +137,7 @@ def resolved_settings(strategy: Strategy, wave: Wave) -> dict[str, Any]:
 def _make_strategy(given: Any, preset: str) -> Strategy:
     found = lookup("strategy", given) if isinstance(given, str) else given
     if isinstance(found, type) and issubclass(found, Strategy):
-        return found(preset=preset) if preset in found.presets else found()
+        return found._with_preset(preset)
     if not isinstance(found, Strategy):
         raise InputError(f"strategy {given!r} is no pickopt.Strategy")
     return found

@@ -11,7 +11,7 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination, TerminateIfAny
 from pymoo.optimize import minimize
 
-from pickopt._algorithm import Algorithm, Budget, Result
+from pickopt._algorithm import LENGTH_LIMITS, Algorithm, Budget, Result
 from pickopt._errors import InputError
 from pickopt._monitor import cost_and_violation, ranking_cost
 from pickopt._registry import OPERATOR_KINDS
@@ -38,7 +38,6 @@ _PYMOO_HOOKS = (
     "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
     "_initialize_infill", "_initialize_advance", "_infill", "_advance",
 )  # fmt: skip
-_LIMITS = ("n_gen", "n_eval", "seconds")
 _OPTIONAL = ("crossover", "mutation", "repair")
 
 
@@ -69,14 +68,14 @@ class Evolutionary(PymooBase, Algorithm):
         least, per_variable = self._usual = self._generations.get(
             preset, self._generations["default"]
         )
-        self._limited = any(self.settings[name] is not None for name in _LIMITS)
+        self._limited = any(self._setting(name) is not None for name in LENGTH_LIMITS)
         if not self._limited and not per_variable:
             self._n_gen = least
         for kind in ("crossover", "mutation"):
-            # A pymoo operator applies its own `prob`; ours on top would apply it twice.
             if kind not in self._operators():
                 setattr(self, f"{kind}_prob", 0.0)
             elif is_pymoo(self._operators()[kind]) and f"{kind}_prob" not in settings:
+                # A pymoo operator applies its own `prob`; ours on top would apply it twice.
                 setattr(self, f"{kind}_prob", 1.0)
         self._search: Search | None = None
 
@@ -204,7 +203,7 @@ def _tighten(budget: Budget, termination: Any) -> Budget:
     parts = termination.criteria if isinstance(termination, TerminateIfAny) else ()
     for part in (*parts, *getattr(termination, "terminations", ())):
         budget = _tighten(budget, part)
-    for name, theirs in zip(_LIMITS, ("n_max_gen", "n_max_evals", "max_time"), strict=True):
+    for name, theirs in zip(LENGTH_LIMITS, ("n_max_gen", "n_max_evals", "max_time"), strict=True):
         limit = getattr(termination, theirs, None)
         if limit is not None and limit < (getattr(budget, name) or math.inf):
             budget = dataclasses.replace(budget, **{name: limit})

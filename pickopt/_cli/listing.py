@@ -39,7 +39,7 @@ def _describe(kind: str, name: str, preset: str) -> tuple[str, str]:
     found = pickopt.lookup(kind, name)
     summary = inspect.cleandoc(found.__doc__ or "").partition("\n")[0]
     if inspect.isclass(found) and issubclass(found, Configurable):
-        found = found(preset=preset) if preset in found.presets else found()
+        found = found._with_preset(preset)
     if not isinstance(found, Configurable):
         return summary, ""
     settings = {key.partition(".")[2]: value for key, value in describe(found, kind).items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from pickopt._algorithm import LENGTH_LIMITS
 from pickopt._errors import InputError, unknown
 from pickopt._experiments.campaign import Campaign, Configuration, dotted
 from pickopt._experiments.methods import Method, ProblemMethod, StrategyMethod
@@ -14,7 +15,6 @@ from pickopt._registry import name_of
 from pickopt._values import at
 
 _CHOICES = ("algorithm", "strategy", "router", "selector")
-_LIMITS = ("n_gen", "n_eval", "seconds")
 _MOST_IN_GRID = 10_000
 
 
@@ -59,8 +59,8 @@ def _budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
             budget = dotted(table)
             for key in budget:
                 owner, _, limit = key.rpartition(".")
-                if limit not in _LIMITS:
-                    raise InputError(unknown("limit", limit, _LIMITS))
+                if limit not in LENGTH_LIMITS:
+                    raise InputError(unknown("limit", limit, LENGTH_LIMITS))
                 if campaign.level == "strategy" and not owner:
                     raise InputError(f"say whose limit it is: router.{key} or selector.{key}")
             label = ", ".join(f"{key}={value}" for key, value in budget.items())
@@ -108,7 +108,7 @@ def _method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any])
     owners = {key.rpartition(".")[0] for key in budget}
     for key in point.settings:
         owner, _, name = key.rpartition(".")
-        if name in _LIMITS and owner in owners:
+        if name in LENGTH_LIMITS and owner in owners:
             raise InputError(f"setting {key} would make the campaign's budget unequal")
     settings, preset = {**point.settings, **budget}, str(point.preset)
     if campaign.level == "strategy":

@@ -7,11 +7,11 @@ from time import perf_counter
 from typing import Any, Self
 
 from pickopt._algorithm import Algorithm, make_algorithm, run_checked
-from pickopt._errors import InputError, UnsupportedError, unknown
+from pickopt._errors import InputError, UnsupportedError
 from pickopt._experiments.store import Outcome
 from pickopt._instance import Instance
 from pickopt._registry import name_of
-from pickopt._settings import describe, section
+from pickopt._settings import describe, require_preset, section
 from pickopt._solve import prepare, resolved_settings, solve
 from pickopt._strategies.base import Strategy
 from pickopt._wave import Wave, _problem_class
@@ -134,8 +134,7 @@ class ProblemMethod:
 
     def _algorithm(self) -> Algorithm:
         algorithm = make_algorithm(self._kind, self.algorithm, self.preset)
-        if self.preset not in (presets := {"default", "published", *algorithm.presets}):
-            raise InputError(unknown("preset", self.preset, sorted(presets)))
+        require_preset(self.preset, algorithm)
         settings = dict(self.settings)
         if self._kind == "selector":
             # The objective is part of the problem, and so the same for every configuration.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from time import perf_counter
 
 import numpy as np
@@ -87,7 +87,7 @@ class JointSearch:
         current = best
         tried: set[tuple[int, ...]] = set()
         while self._progress() < until:
-            orders = list(self._promising_orders(current, tried))
+            orders = list(islice(self._promising_orders(current, tried), _TRIALS_AT_ONCE))
             if not orders:
                 if not tried:
                     break
@@ -112,16 +112,12 @@ class JointSearch:
         links = np.pad(np.maximum(self._savings[np.ix_(best.order, best.order)], 0), (0, 1))
         gains = links[one - 1, two] + links[three - 1, one] + links[two - 1, three]
         gains -= links[one - 1, one] + links[two - 1, two] + links[three - 1, three]
-        wanted = _TRIALS_AT_ONCE
         for k in np.argsort(-gains, kind="stable"):
             runs = (0, one[k]), (two[k], three[k]), (one[k], two[k]), (three[k], len(best))
             positions = [position for run in runs for position in range(*run)]
-            if wanted and (order := tuple(best.order[p] for p in positions)) not in tried:
+            if (order := tuple(best.order[p] for p in positions)) not in tried:
                 tried.add(order)
-                wanted -= 1
                 yield positions
-            if not wanted:
-                return
 
     def _try(self, best: Stretch, positions: list[int], seed: int) -> tuple[Stretch, int]:
         trial, iterations = best.reordered(positions), 0
