@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._algorithm import Algorithm, Budget, Objective, Result
-from pickopt._monitor import Monitor
+from pickopt._contracts.algorithm import Algorithm, Budget, Objective, Result
+from pickopt._contracts.monitor import Monitor
 from pickopt_algorithms._global_random import python_generators, seed_globals
 from pickopt_problems._base import PickProblem
 from pickopt_problems._selection import selection_refusal

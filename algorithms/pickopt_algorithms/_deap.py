@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from deap import algorithms
 
-from pickopt._algorithm import Budget
-from pickopt._errors import InputError
-from pickopt._monitor import Monitor
-from pickopt._random import first_state
-from pickopt._types import PositiveCount
+from pickopt._common.errors import InputError
+from pickopt._common.types import PositiveCount
+from pickopt._contracts.algorithm import Budget
+from pickopt._contracts.monitor import Monitor
+from pickopt._native.random import first_state
 from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
 from pickopt_algorithms._engine import loop
 from pickopt_algorithms._engine.annealing import anneal

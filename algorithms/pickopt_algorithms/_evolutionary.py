@@ -11,11 +11,11 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination, TerminateIfAny
 from pymoo.optimize import minimize
 
-from pickopt._algorithm import LENGTH_LIMITS, Algorithm, Budget, Result
-from pickopt._errors import InputError
-from pickopt._monitor import cost_and_violation, ranking_cost
-from pickopt._registry import OPERATOR_KINDS
-from pickopt._types import Ints, Probability
+from pickopt._common.errors import InputError
+from pickopt._common.types import Ints, Probability
+from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Budget, Result
+from pickopt._contracts.monitor import cost_and_violation, ranking_cost
+from pickopt._contracts.registry import OPERATOR_KINDS
 from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.binding import resolve

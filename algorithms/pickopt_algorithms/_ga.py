@@ -7,8 +7,8 @@ import numpy as np
 from msgspec import Meta
 from pymoo.core.problem import Problem
 
-from pickopt._errors import InputError
-from pickopt._types import Floats, Positive, PositiveCount
+from pickopt._common.errors import InputError
+from pickopt._common.types import Floats, Positive, PositiveCount
 from pickopt_algorithms._engine.binding import is_built_in
 from pickopt_algorithms._engine.search import Search, nearest_genes
 from pickopt_algorithms._evolutionary import Evolutionary

@@ -2,10 +2,10 @@
 
 from typing import Any, ClassVar
 
-from pickopt._algorithm import Objective
-from pickopt._errors import InputError
-from pickopt._registry import name_of
-from pickopt._types import PositiveCount
+from pickopt._common.errors import InputError
+from pickopt._common.types import PositiveCount
+from pickopt._contracts.algorithm import Objective
+from pickopt._contracts.registry import name_of
 from pickopt_algorithms._engine.nesting import OuterSearch
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._evolutionary import Evolutionary

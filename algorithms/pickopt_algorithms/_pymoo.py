@@ -7,11 +7,11 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.termination import NoTermination
 from pymoo.termination.default import DefaultTermination
 
-from pickopt._algorithm import is_pymoo_algorithm
-from pickopt._errors import InputError
-from pickopt._monitor import Monitor, cost_and_violation
-from pickopt._registry import lookup, registered
-from pickopt._types import PositiveCount
+from pickopt._common.errors import InputError
+from pickopt._common.types import PositiveCount
+from pickopt._contracts.algorithm import is_pymoo_algorithm
+from pickopt._contracts.monitor import Monitor, cost_and_violation
+from pickopt._contracts.registry import lookup, registered
 from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
 
 

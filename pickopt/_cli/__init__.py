@@ -11,7 +11,7 @@ import typer
 
 from pickopt._cli import campaigns, compare, files, listing, solve
 from pickopt._cli.console import show_log
-from pickopt._errors import PickoptError
+from pickopt._common.errors import PickoptError
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,

@@ -8,7 +8,7 @@ from typer import Option
 import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, print_table, progress_bar
-from pickopt._errors import InputError, UnsupportedError
+from pickopt._common.errors import InputError, UnsupportedError
 
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
@@ -73,7 +73,7 @@ def _share_out(
     settings: dict[str, Any],
 ) -> dict[_Run, dict[str, Any]]:
     """Each run gets the settings that it has. One that no strategy's run has is an error."""
-    from pickopt._solve import prepare, resolved_settings
+    from pickopt._planning.solve import prepare, resolved_settings
 
     own = {}
     for run in (*runs, *router_runs):

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, progress_bar
-from pickopt._errors import InputError, InvalidPlanError
+from pickopt._common.errors import InputError, InvalidPlanError
 
 _PLAN = Argument(metavar="PLAN.json", help="A plan for INPUT.")
 _InstanceOut = Annotated[Path, Option(metavar="INSTANCE.json", help="The file to write.")]

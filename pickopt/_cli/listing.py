@@ -17,7 +17,7 @@ def show_all(
     plugins: opt.Plugins = None,
 ) -> None:
     """Show every strategy, algorithm, problem and operator, with its settings."""
-    from pickopt._registry import KINDS
+    from pickopt._contracts.registry import KINDS
 
     opt.load_plugins(plugins)
     for shown in [kind] if kind else KINDS:
@@ -34,7 +34,7 @@ def show_all(
 
 
 def _describe(kind: str, name: str, preset: str) -> tuple[str, str]:
-    from pickopt._settings import Configurable, describe
+    from pickopt._contracts.settings import Configurable, describe
 
     found = pickopt.lookup(kind, name)
     summary = inspect.cleandoc(found.__doc__ or "").partition("\n")[0]

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import pickopt
-from pickopt._errors import InputError, PluginError
+from pickopt._common.errors import InputError, PluginError
 
 OptionalInput = Annotated[
     Path | None,

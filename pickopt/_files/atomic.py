@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
 
 
 def check_writable(path: str | PathLike[str]) -> None:

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pickopt._errors import InputError, unknown
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.limits import NESTING, TOML_BYTES
+from pickopt._common.values import at, brief, is_whole
 from pickopt._files.text import read_text
-from pickopt._limits import NESTING, TOML_BYTES
-from pickopt._values import at, brief, is_whole
 
 _T = TypeVar("_T")
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pickopt._instance import Picker, PickList
-from pickopt._layouts.base import Layout
+from pickopt._model.instance import Picker, PickList
+from pickopt._model.layouts.base import Layout
 
 
 @dataclass(frozen=True)

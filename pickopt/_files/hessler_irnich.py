@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pickopt import _limits
-from pickopt._errors import InputError
+from pickopt._common import limits
+from pickopt._common.errors import InputError
+from pickopt._common.values import at, brief, plain, require_number, require_whole
 from pickopt._files.draft import Draft
 from pickopt._files.keywords import KeywordFile, Row, split_keywords, to_number, to_whole
-from pickopt._instance import Line, Picker, PickList
-from pickopt._layouts.blocks import MOST, BlocksLayout
-from pickopt._values import at, brief, plain, require_number, require_whole
+from pickopt._model.instance import Line, Picker, PickList
+from pickopt._model.layouts.blocks import MOST, BlocksLayout
 
 _TYPES = ["Single_picker_routing", "Order_batching"]
 _DISTANCES = tuple(
@@ -112,7 +112,7 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
 
 
 def _orders(file: KeywordFile, rows: list[Row], articles: dict[int, Line]) -> list[PickList]:
-    _limits.require_at_most(len(rows), 2 * _limits.LINES, "lines")
+    limits.require_at_most(len(rows), 2 * limits.LINES, "lines")
     groups: list[list[Row]] = []
     for row in rows[1:]:
         if ":" in row.text or not groups:

@@ -4,7 +4,8 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from pickopt import _limits
+from pickopt._common import limits
+from pickopt._common.values import at, plain
 from pickopt._files.documents import (
     as_free_object,
     as_name,
@@ -15,10 +16,9 @@ from pickopt._files.documents import (
 )
 from pickopt._files.draft import Draft
 from pickopt._files.layout_json import INSTANCE_FORMAT, layout_from_dict, layout_to_dict
-from pickopt._instance import Instance, Line, Picker, PickList
-from pickopt._layouts.base import Layout
-from pickopt._layouts.graph import GraphLayout
-from pickopt._values import at, plain
+from pickopt._model.instance import Instance, Line, Picker, PickList
+from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.graph import GraphLayout
 
 _PICKER_KEYS = [field.name for field in fields(Picker)]
 _NUMBERS = ("volume", "quantity", "weight")
@@ -34,7 +34,7 @@ def draft_from_dict(document: Any, default_name: str) -> Draft:
     with at("picker"):
         picker = Picker(**as_record(document["picker"], _PICKER_KEYS))
     if isinstance(document["lists"], list):
-        _limits.require_at_most(len(document["lists"]), _limits.LISTS, "lists")
+        limits.require_at_most(len(document["lists"]), limits.LISTS, "lists")
     lists = each("lists", document["lists"], partial(_pick_list, layout))
     return Draft(as_name("name", document.get("name", default_name)), layout, picker, lists)
 

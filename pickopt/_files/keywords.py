@@ -6,8 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pickopt._errors import InputError, unknown
-from pickopt._values import brief
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.values import brief
 
 
 class Row(NamedTuple):

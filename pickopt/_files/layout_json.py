@@ -5,7 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pickopt._errors import InputError, UnsupportedError, unknown
+from pickopt._common.errors import InputError, UnsupportedError, unknown
+from pickopt._common.values import at, brief, plain
 from pickopt._files.documents import (
     as_name,
     as_object,
@@ -16,11 +17,10 @@ from pickopt._files.documents import (
     read_toml,
     require_format,
 )
-from pickopt._layouts.base import Layout
-from pickopt._layouts.blocks import BlocksLayout
-from pickopt._layouts.graph import GraphLayout
-from pickopt._layouts.matrix import MatrixLayout
-from pickopt._values import at, brief, plain
+from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.blocks import BlocksLayout
+from pickopt._model.layouts.graph import GraphLayout
+from pickopt._model.layouts.matrix import MatrixLayout
 
 INSTANCE_FORMAT = "pickopt-instance/1"
 _LAYOUT_FORMAT = "pickopt-layout/1"

@@ -3,11 +3,11 @@
 import csv
 import io
 
-from pickopt._check import check
+from pickopt._common.values import plain
 from pickopt._files.cells import safe_cell
-from pickopt._instance import Instance, Line
-from pickopt._plan import Plan
-from pickopt._values import plain
+from pickopt._model.check import check
+from pickopt._model.instance import Instance, Line
+from pickopt._model.plan import Plan
 
 _HEADER = ("tour", "step", "place", "side", "sku", "quantity", "order", "list", "carried")
 

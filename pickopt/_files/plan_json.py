@@ -3,7 +3,8 @@
 from os import PathLike
 from typing import Any
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.values import as_point, at, brief, is_number, is_whole
 from pickopt._files.documents import (
     as_free_object,
     as_name,
@@ -13,8 +14,7 @@ from pickopt._files.documents import (
     read_json,
     require_format,
 )
-from pickopt._plan import Pick, Plan, Tour
-from pickopt._values import as_point, at, brief, is_number, is_whole
+from pickopt._model.plan import Pick, Plan, Tour
 
 _FORMAT = "pickopt-plan/1"
 

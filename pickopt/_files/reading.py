@@ -8,8 +8,8 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from pickopt._batching.lists import Batching, make_lists
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.values import at, brief, is_number, require_number
 from pickopt._files.documents import parse_json
 from pickopt._files.draft import Draft
 from pickopt._files.hessler_irnich import read_hessler_irnich
@@ -20,9 +20,9 @@ from pickopt._files.tables.places import Places
 from pickopt._files.tables.table import Dialect, is_workbook
 from pickopt._files.text import decode, peek, read_bytes
 from pickopt._files.tsplib import read_tsplib
-from pickopt._instance import Instance, Line, PickList
-from pickopt._layouts.base import Layout
-from pickopt._values import at, brief, is_number, require_number
+from pickopt._model.instance import Instance, Line, PickList
+from pickopt._model.layouts.base import Layout
+from pickopt._planning.batching.lists import Batching, make_lists
 
 _log = logging.getLogger("pickopt")
 

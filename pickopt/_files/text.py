@@ -6,9 +6,9 @@ import os
 import re
 from os import PathLike
 
-from pickopt._errors import InputError
-from pickopt._limits import FILE_BYTES
-from pickopt._values import at
+from pickopt._common.errors import InputError
+from pickopt._common.limits import FILE_BYTES
+from pickopt._common.values import at
 
 _log = logging.getLogger("pickopt")
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.limits import CITIES
+from pickopt._common.types import Bools, Floats, Ints
+from pickopt._common.values import brief
 from pickopt._files.draft import Draft
 from pickopt._files.keywords import KeywordFile, split_keywords, to_number, to_whole
-from pickopt._instance import Line, Picker, PickList
-from pickopt._layouts.matrix import MatrixLayout
-from pickopt._limits import CITIES
-from pickopt._types import Bools, Floats, Ints
-from pickopt._values import brief
+from pickopt._model.instance import Line, Picker, PickList
+from pickopt._model.layouts.matrix import MatrixLayout
 
 _log = logging.getLogger("pickopt")
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from pickopt._lazy import export_lazily
+from pickopt._common.lazy import export_lazily
 
 if TYPE_CHECKING:
     from pickopt._plots.plan import plot as plot

@@ -12,7 +12,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
 from pickopt._files.atomic import check_writable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from os import PathLike
 
-from pickopt._check import check
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.values import require_whole
 from pickopt._files.atomic import write_atomically
-from pickopt._instance import Instance
-from pickopt._plan import Plan
+from pickopt._model.check import check
+from pickopt._model.instance import Instance
+from pickopt._model.plan import Plan
 from pickopt._plots.figures import output_kind
 from pickopt._plots.page import tour_page
 from pickopt._plots.picture import draw_tours
 from pickopt._plots.scene import headline, make_floor, make_views
-from pickopt._values import require_whole
 
 _MOST_PANELS = 60
 

@@ -11,14 +11,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.types import Floats, Progress
 from pickopt._files.atomic import write_atomically
-from pickopt._instance import Instance
+from pickopt._model.instance import Instance
+from pickopt._planning.savings import SavingsMatrix
+from pickopt._planning.solve import prepare
 from pickopt._plots.figures import drawing, output_kind, render
 from pickopt._plots.text import fill_template, printable
-from pickopt._solve import prepare
-from pickopt._strategies.savings import SavingsMatrix
-from pickopt._types import Floats, Progress
 
 _MOST_LABELS = 60
 _MOST_WITH_NUMBERS = 20

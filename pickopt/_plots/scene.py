@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pickopt._errors import InputError, UnsupportedError
-from pickopt._instance import Instance, Line
-from pickopt._layouts.base import Layout
-from pickopt._layouts.blocks import BlocksLayout
-from pickopt._layouts.graph import GraphLayout
-from pickopt._plan import Plan, Tour
+from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._common.types import Floats, Place
+from pickopt._model.instance import Instance, Line
+from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.blocks import BlocksLayout
+from pickopt._model.layouts.graph import GraphLayout
+from pickopt._model.plan import Plan, Tour
 from pickopt._plots.figures import PALETTE
-from pickopt._types import Floats, Place
 
 Point = tuple[float, float]
 

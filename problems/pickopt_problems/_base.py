@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pickopt._errors import PluginError
-from pickopt._monitor import cost_and_violation
-from pickopt._types import Genome
+from pickopt._common.errors import PluginError
+from pickopt._common.types import Genome
+from pickopt._contracts.monitor import cost_and_violation
 
 _EVALUATION = ("evaluate", "do", "_evaluate", "_evaluate_vectorized", "_evaluate_elementwise")
 

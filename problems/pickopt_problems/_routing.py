@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pickopt._algorithm import Result
-from pickopt._errors import InputError
-from pickopt._instance import Line
-from pickopt._layouts.base import Layout
-from pickopt._layouts.blocks import BlocksLayout
-from pickopt._types import Floats, Genome, Ints, Walk
+from pickopt._common.errors import InputError
+from pickopt._common.types import Floats, Genome, Ints, Walk
+from pickopt._contracts.algorithm import Result
+from pickopt._model.instance import Line
+from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.blocks import BlocksLayout
 from pickopt_problems._base import PickProblem
 
 

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pickopt._algorithm import Algorithm
-from pickopt._types import TOLERANCE, Bools, Floats, Genome, Ints
-from pickopt._wave import Route, Wave
+from pickopt._common.types import TOLERANCE, Bools, Floats, Genome, Ints
+from pickopt._contracts.algorithm import Algorithm
+from pickopt._planning.wave import Route, Wave
 from pickopt_problems._base import PickProblem
 from pickopt_problems._tours import reinsertion_cost
 

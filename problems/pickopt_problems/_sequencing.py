@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._plan import Plan
-from pickopt._solve import make_plan
-from pickopt._strategies.chain import Chain
-from pickopt._strategies.fixed_order import Dynamic
-from pickopt._types import Genome
-from pickopt._wave import Route, Wave
+from pickopt._common.types import Genome
+from pickopt._model.plan import Plan
+from pickopt._planning.chain import Chain
+from pickopt._planning.solve import make_plan
+from pickopt._planning.strategies.fixed_order import Dynamic
+from pickopt._planning.wave import Route, Wave
 from pickopt_problems._base import PickProblem
 
 _REMEMBERED_STEPS = 50_000

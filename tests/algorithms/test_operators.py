@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pickopt
-from pickopt._registry import OPERATOR_KINDS
+from pickopt._contracts.registry import OPERATOR_KINDS
 from pickopt_algorithms import GA, GASA, NestedGASA
 from pickopt_algorithms._engine.proposals import apply, length_change
 from pickopt_problems import RoutingProblem

@@ -10,7 +10,7 @@ from pymoo.optimize import minimize
 from pymoo.termination import get_termination
 
 import pickopt
-from pickopt._registry import _tables
+from pickopt._contracts.registry import _tables
 from pickopt_algorithms import GA, GASA, ExactRouter, NestedGA, NestedGASA, PymooAlgorithm
 from pickopt_problems import RoutingProblem
 

@@ -14,8 +14,8 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
-from pickopt._errors import InputError
-from pickopt._types import INFEASIBLE, Floats, Ints
+from pickopt._common.errors import InputError
+from pickopt._common.types import INFEASIBLE, Floats, Ints
 from pickopt_algorithms._engine.context import Context
 
 _PYMOO_CLASSES = {

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pickopt._jit import inline
-from pickopt._random import STEP, float_from, integer_from
+from pickopt._native.jit import inline
+from pickopt._native.random import STEP, float_from, integer_from
 from pickopt_algorithms._engine.native import (
     FixedFloatMatrix,
     FixedFloatVector,

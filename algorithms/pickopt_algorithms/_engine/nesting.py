@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pickopt._algorithm import Algorithm, Result
-from pickopt._random import first_state
-from pickopt._types import TOLERANCE, Bools, Ints
-from pickopt._wave import Wave
+from pickopt._common.types import TOLERANCE, Bools, Ints
+from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._native.random import first_state
+from pickopt._planning.wave import Wave
 from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.native import address_of
 from pickopt_algorithms._engine.search import Search, nearest_genes

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pickopt._jit import inline
-from pickopt._types import Floats, Ints
+from pickopt._common.types import Floats, Ints
+from pickopt._native.jit import inline
 from pickopt_algorithms._engine.context import SHIFT, SHIFT_REVERSED, SWAP, Proposal
 
 

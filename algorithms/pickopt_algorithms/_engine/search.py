@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pickopt._algorithm import Budget, Result
-from pickopt._errors import PickoptError, PluginError
-from pickopt._monitor import ranking_cost, score
-from pickopt._random import first_state
-from pickopt._registry import OPERATOR_KINDS
-from pickopt._types import INFEASIBLE, TOLERANCE, Floats, Genome, Ints
+from pickopt._common.errors import PickoptError, PluginError
+from pickopt._common.types import INFEASIBLE, TOLERANCE, Floats, Genome, Ints
+from pickopt._contracts.algorithm import Budget, Result
+from pickopt._contracts.monitor import ranking_cost, score
+from pickopt._contracts.registry import OPERATOR_KINDS
+from pickopt._native.random import first_state
 from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.binding import Bound, bind
 from pickopt_algorithms._engine.context import Context

@@ -6,9 +6,9 @@ import numpy as np
 from numba import njit
 
 import pickopt_algorithms._engine.state as state
-from pickopt._jit import inline, lean_kernel
-from pickopt._random import integer_from
-from pickopt._types import Ints
+from pickopt._common.types import Ints
+from pickopt._native.jit import inline, lean_kernel
+from pickopt._native.random import integer_from
 from pickopt_algorithms._engine.context import Proposal
 from pickopt_algorithms._engine.native import call_python, caller, clock, copy_words
 from pickopt_algorithms._engine.proposals import apply, in_range

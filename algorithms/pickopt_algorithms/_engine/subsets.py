@@ -3,9 +3,9 @@
 import numpy as np
 from numba import types
 
-from pickopt._jit import inline, lean_kernel
-from pickopt._random import STEP, scramble
-from pickopt._types import INFEASIBLE, Ints
+from pickopt._common.types import INFEASIBLE, Ints
+from pickopt._native.jit import inline, lean_kernel
+from pickopt._native.random import STEP, scramble
 from pickopt_algorithms._engine.native import (
     FloatMatrix,
     FloatVector,

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._algorithm import Algorithm, Result
-from pickopt._layouts.base import Layout
-from pickopt._layouts.blocks import BlocksLayout
-from pickopt._random import first_state
-from pickopt._types import Walk
-from pickopt._wave import Wave
+from pickopt._common.types import Walk
+from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.blocks import BlocksLayout
+from pickopt._native.random import first_state
+from pickopt._planning.wave import Wave
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk

@@ -9,12 +9,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pickopt._algorithm import Algorithm, Budget, Objective, Result
-from pickopt._errors import UnsupportedError
-from pickopt._layouts.blocks import BlocksLayout
-from pickopt._monitor import Monitor
-from pickopt._types import TOLERANCE, Bools, Floats
-from pickopt._wave import Route, Wave
+from pickopt._common.errors import UnsupportedError
+from pickopt._common.types import TOLERANCE, Bools, Floats
+from pickopt._contracts.algorithm import Algorithm, Budget, Objective, Result
+from pickopt._contracts.monitor import Monitor
+from pickopt._model.layouts.blocks import BlocksLayout
+from pickopt._planning.wave import Route, Wave
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.labels import OUT_OF_LABELS, select_row
 from pickopt_algorithms._exact.router import ExactRouter, floor_of, size_refusal, suits_routing

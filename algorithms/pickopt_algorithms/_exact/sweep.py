@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pickopt._jit import inline, kernel, lean_kernel
-from pickopt._random import STEP, integer_from
-from pickopt._types import Floats, Ints
+from pickopt._common.types import Floats, Ints
+from pickopt._native.jit import inline, kernel, lean_kernel
+from pickopt._native.random import STEP, integer_from
 from pickopt_algorithms._exact.automaton import (
     ACROSS,
     BACK,

@@ -1,7 +1,7 @@
 """Operators for bit strings."""
 
-from pickopt._jit import inline, lean_kernel
-from pickopt._types import Ints
+from pickopt._common.types import Ints
+from pickopt._native.jit import inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 
 

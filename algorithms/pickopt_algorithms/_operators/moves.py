@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pickopt._jit import lean_kernel
-from pickopt._types import Ints
+from pickopt._common.types import Ints
+from pickopt._native.jit import lean_kernel
 from pickopt_algorithms._engine.context import Context, Proposal
 from pickopt_algorithms._engine.proposals import row_at
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pickopt._algorithm import Algorithm, Result
+from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt_algorithms._policies.walk import Way, policy_walk
 from pickopt_problems._routing import aisle_refusal
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pickopt._types import TOLERANCE, Bools
-from pickopt._workers import checkpoint
+from pickopt._common.types import TOLERANCE, Bools
+from pickopt._native.workers import checkpoint
 from pickopt_algorithms._policies.walk import (
     SubAisle,
     Way,

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from pickopt._errors import InputError, unknown
-from pickopt._values import brief
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.values import brief
 
 # Headers as `_key` leaves them. Those after the bar are vague, and count only if none before does.
 _USUAL = {

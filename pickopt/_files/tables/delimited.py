@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
 from pickopt._files.tables.columns import Columns
 from pickopt._files.tables.grid import HEADER_SEARCH, Grid, Row, find_header, is_blank, merit
 

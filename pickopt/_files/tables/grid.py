@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from pickopt._common.limits import COLUMNS
 from pickopt._files.tables.columns import Columns
-from pickopt._limits import COLUMNS
 
 Cell: TypeAlias = str | float  # a float is a workbook's own fraction, which has no decimal mark
 Row: TypeAlias = tuple[int, Sequence[Cell]]  # with its number in the file

@@ -2,11 +2,11 @@
 
 import logging
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.types import Place
+from pickopt._common.values import brief
 from pickopt._files.tables.places import Places
 from pickopt._files.tables.table import Table
-from pickopt._types import Place
-from pickopt._values import brief
 
 _log = logging.getLogger("pickopt")
 

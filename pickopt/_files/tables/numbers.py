@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.values import brief
 from pickopt._files.tables.grid import Cell
-from pickopt._values import brief
 
 _OTHER = {".": ",", ",": "."}
 _SHAPES = {

@@ -6,7 +6,8 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.values import at
 from pickopt._files.draft import Draft
 from pickopt._files.pick_sheet import place_in_words
 from pickopt._files.tables.columns import Columns, split_columns
@@ -14,8 +15,7 @@ from pickopt._files.tables.locations import Found, Locations
 from pickopt._files.tables.places import Places
 from pickopt._files.tables.table import Dialect, Table, is_workbook, open_grid
 from pickopt._files.text import read_bytes
-from pickopt._instance import Line, Picker, PickList
-from pickopt._values import at
+from pickopt._model.instance import Line, Picker, PickList
 
 _log = logging.getLogger("pickopt")
 

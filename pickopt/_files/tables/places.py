@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.types import Place
+from pickopt._common.values import brief, require_whole
 from pickopt._files.pick_sheet import place_in_words
 from pickopt._files.tables.grid import Cell
 from pickopt._files.tables.table import Table
-from pickopt._layouts.base import Layout
-from pickopt._layouts.blocks import BlocksLayout
-from pickopt._layouts.graph import GraphLayout
-from pickopt._types import Place
-from pickopt._values import brief, require_whole
+from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.blocks import BlocksLayout
+from pickopt._model.layouts.graph import GraphLayout
 
 Spot = tuple[Place, str | None]  # with its name in the user's own numbering, if that differs
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
-from pickopt import _limits
-from pickopt._errors import InputError
+from pickopt._common import limits
+from pickopt._common.errors import InputError
+from pickopt._common.values import brief, require_number
 from pickopt._files.tables.columns import Columns, listed
 from pickopt._files.tables.delimited import text_grid
 from pickopt._files.tables.grid import Cell, Grid, is_blank
 from pickopt._files.tables.numbers import decimal_mark, parse_number
 from pickopt._files.text import decode
-from pickopt._values import brief, require_number
 
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
@@ -59,7 +59,7 @@ class Table:
     def __init__(self, grid: Grid, columns: Columns, decimal: str | None) -> None:
         self._grid, self._decimal = grid, decimal
         self.header = grid.header.names
-        _limits.require_at_most(len(self.header), _limits.COLUMNS, "columns")
+        limits.require_at_most(len(self.header), limits.COLUMNS, "columns")
         self._columns = columns.choose(self.header)
         self._cells: dict[str, list[Cell]] = {field: [] for field in self._columns}
         self._numbers = array("l")
@@ -72,7 +72,7 @@ class Table:
         cells: Sequence[Cell] = ()
         for number, cells in self._grid.rows:
             self._numbers.append(number)
-            _limits.require_at_most(len(self._numbers), _limits.LINES, "lines")
+            limits.require_at_most(len(self._numbers), limits.LINES, "lines")
             if len(cells) > width and self._grid.delimiter and not is_blank(cells[width:]):
                 raise InputError(
                     f"line {number}: {len(cells)} cells under {width} headers; "

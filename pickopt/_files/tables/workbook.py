@@ -11,10 +11,10 @@ from typing import Any
 
 import openpyxl  # it parses with defusedxml, which refuses entity bombs
 
-from pickopt._errors import InputError
+from pickopt._common.errors import InputError
+from pickopt._common.limits import COLUMNS, UNPACKED_BYTES, require_at_most
 from pickopt._files.tables.columns import Columns, listed
 from pickopt._files.tables.grid import HEADER_SEARCH, Cell, Grid, Row, find_header, is_blank
-from pickopt._limits import COLUMNS, UNPACKED_BYTES, require_at_most
 
 _LAST_ROW = 2**20  # Excel's own limit
 

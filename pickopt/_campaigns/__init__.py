@@ -1,0 +1,1 @@
+"""Benchmark campaigns: define them, run them, keep their results, report on them."""

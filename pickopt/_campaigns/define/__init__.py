@@ -1,0 +1,1 @@
+"""What a campaign asks for: its file, instances, configurations and levels."""

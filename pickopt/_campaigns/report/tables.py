@@ -1,0 +1,155 @@
+"""Rows of figures as tables of text, and those as plain text, LaTeX or CSV."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import rich.box
+import rich.console
+import rich.table
+import rich.text
+
+from pickopt._campaigns.report.analysis import Row
+from pickopt._files.cells import safe_cell
+from pickopt._plots.text import printable
+
+# Key -> heading and format. A column without a format holds text.
+_COLUMNS = {
+    "reference_kind": ("kind", ""),
+    "instances": ("instances", ",d"),
+    "runs": ("runs", ",d"),
+    "reference": ("reference", "z,.2f"),
+    "best": ("best", "z,.2f"),
+    "mean": ("mean", "z,.2f"),
+    "worst": ("worst", "z,.2f"),
+    "sd": ("sd", ",.2f"),
+    "gap": ("gap %", "z,.3f"),
+    "gap_low": ("CI from", "z,.3f"),
+    "gap_high": ("to", "z,.3f"),
+    "hits": ("hits %", ".0f"),
+    "evaluations": ("evaluations", ",.0f"),
+    "carried": ("carried", ",.1f"),
+    "seconds": ("seconds", ".3g"),
+    "rank": ("rank", ".2f"),
+    "change": ("change %", "+z.2f"),
+    "wins": ("wins", ",d"),
+    "ties": ("ties", ",d"),
+    "losses": ("losses", ",d"),
+    "effect": ("effect", "+z.2f"),
+    "p": ("p", ".2g"),
+    "p_holm": ("p (Holm)", ".2g"),
+}
+_LATEX = {
+    **{char: f"\\{char}" for char in "#$%&_{}"},
+    # In braces, brackets and stars are no options of the line break before them.
+    **{char: f"{{{char}}}" for char in "[]*`"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells, not yet escaped for any medium."""
+
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+
+
+def tabulate(rows: Sequence[Row]) -> Table:
+    """A table of the columns that hold anything."""
+    keys = [key for key in _keys(rows) if any(row[key] is not None for row in rows)]
+    columns = [_COLUMNS.get(key, (key, "")) for key in keys]
+    cells = [
+        [
+            "" if row[key] is None else printable(format(row[key], form))
+            for key, (_, form) in zip(keys, columns, strict=True)
+        ]
+        for row in rows
+    ]
+    return Table([heading for heading, _ in columns], [bool(form) for _, form in columns], cells)
+
+
+def as_text(table: Table) -> str:
+    """Aligned columns in ASCII, never wrapped or cut."""
+    drawn = rich.table.Table(box=rich.box.MARKDOWN, show_edge=False, pad_edge=False)
+    for heading, numeric in zip(table.headings, table.numeric, strict=True):
+        drawn.add_column(heading, justify="right" if numeric else "left")
+    for row in table.rows:
+        drawn.add_row(*map(rich.text.Text, row))
+    out = io.StringIO()
+    rich.console.Console(file=out, width=10_000, color_system=None, force_jupyter=False).print(
+        drawn
+    )
+    return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
+
+
+def as_latex(table: Table, caption: str) -> str:
+    """A float that needs the packages booktabs and graphicx."""
+
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    body = [
+        line(
+            _latex_number(cell) if numeric else _latex_text(cell)
+            for cell, numeric in zip(row, table.numeric, strict=True)
+        )
+        for row in table.rows
+    ]
+    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]",
+            r"\centering",
+            rf"\caption{{{_latex_text(caption)}}}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\toprule",
+            line(map(_latex_text, table.headings)),
+            r"\midrule",
+            *body,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\end{table}",
+        ]
+    )
+
+
+def _latex_text(text: str) -> str:
+    escaped = "".join(_LATEX.get(char, char) for char in printable(text))
+    return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
+
+
+def _latex_number(text: str) -> str:
+    number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text.replace(",", "{,}"))
+    return f"${number}$" if text else ""
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    """Numbers at full precision, lists and mappings as JSON, text that no spreadsheet runs."""
+    keys = _keys(rows) or ["group"]  # pandas refuses a file without a header
+    out = io.StringIO()
+    writer = csv.writer(out)
+    writer.writerow(map(safe_cell, keys))
+    writer.writerows([_csv_cell(row.get(key)) for key in keys] for row in rows)
+    return out.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return safe_cell(value) if isinstance(value, str) else value
+
+
+def _keys(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row))

@@ -1,0 +1,117 @@
+"""The stored runs of the latest campaign, each beside the value that it is measured against."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from pickopt._campaigns.results.store import Outcome, Outline, Run, Slot, open_store
+from pickopt._common.errors import InputError
+
+# Costs this close are equal. It is above what a selection charges to break ties.
+SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What the gaps on one instance are measured from."""
+
+    value: float
+    kind: str  # "proven optimum", "stated optimum" or "best known"
+    scale: float  # the difference that makes a gap of 100%
+
+    def gap(self, value: float) -> float:
+        """In percent; positive is worse, whatever the sign of the costs."""
+        return 0.0 if abs(value - self.value) <= SAME else 100 * (value - self.value) / self.scale
+
+
+class Results:
+    """A snapshot of a store."""
+
+    def __init__(self, outline: Outline, slots: list[Slot], runs: dict[str, Run]) -> None:
+        self.outline, self.slots, self.runs = outline, slots, runs
+        # The first is the cost, which the optima refer to.
+        self.measures = ("time", "distance") if outline.level == "strategy" else ("cost",)
+        groups: dict[str, list[Slot]] = defaultdict(list)
+        for slot in slots:
+            groups[slot.group].append(slot)
+        self.references = {
+            (group, measure): self._references(members, measure)
+            for group, members in groups.items()
+            for measure in self.measures
+        }
+
+    def finished(self, key: str | None) -> Outcome | None:
+        """The outcome under `key`, unless it failed or is yet to come."""
+        run = self.runs.get(key or "")
+        return run.outcome if run and run.outcome.status == "finished" else None
+
+    def _references(self, slots: list[Slot], measure: str) -> dict[str, Reference]:
+        found: dict[str, tuple[float, str]] = {}
+        for slot in slots:
+            if exact := self.finished(slot.exact_key):
+                found[slot.instance] = value_of(exact, measure), "proven optimum"
+            elif slot.stated is not None and measure == self.measures[0]:
+                found[slot.instance] = slot.stated, "stated optimum"
+            elif outcome := self.finished(slot.key):
+                best = value_of(outcome, measure), "best known"
+                found[slot.instance] = min(best, found.get(slot.instance, best))
+        # Nothing is a share of 0, so there the size of the group's other values stands in.
+        usual = fmean([abs(value) for value, _ in found.values() if abs(value) > SAME] or [1])
+        return {
+            name: Reference(value, kind, abs(value) if abs(value) > SAME else usual)
+            for name, (value, kind) in found.items()
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One row for each stored run."""
+        return [self._row(slot) for slot in self.slots if slot.key in self.runs]
+
+    def _row(self, slot: Slot) -> dict[str, Any]:
+        run = self.runs[slot.key]
+        outcome = run.outcome
+        reference = self.references[slot.group, self.measures[0]].get(slot.instance)
+        return {
+            "group": slot.group,
+            "instance": slot.instance,
+            "configuration": slot.configuration,
+            "budget": slot.budget,
+            "seed": slot.seed,
+            "status": outcome.status,
+            "error": outcome.error,
+            "cost": outcome.cost,
+            "reference": reference and reference.value,
+            "reference_kind": reference and reference.kind,
+            "gap": reference.gap(outcome.cost) if reference and outcome.cost is not None else None,
+            "seconds": outcome.seconds,
+            **outcome.figures,
+            "instance_hash": run.instance_hash,
+            "settings": run.settings,
+            "versions": outcome.versions,
+            "solution": outcome.solution,
+            "trace": outcome.trace,
+        }
+
+
+def value_of(outcome: Outcome, measure: str) -> float:
+    """One measure of a finished run."""
+    assert outcome.cost is not None
+    return outcome.cost if measure == "cost" else outcome.figures[measure]
+
+
+def read_results(directory: Path) -> Results:
+    with open_store(directory) as store:
+        snapshot = store.read()
+    if snapshot is None:
+        raise InputError(f"{directory}: no campaign has started here yet")
+    return Results(*snapshot)
+
+
+def load_results(directory: str | PathLike[str]) -> list[dict[str, Any]]:
+    """One row for each finished or failed run of the latest campaign in `directory`.
+
+    `pandas.DataFrame` takes the rows as they are.
+    """
+    return read_results(Path(directory)).rows()

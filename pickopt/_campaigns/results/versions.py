@@ -1,0 +1,35 @@
+"""Which code made a run."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib.metadata import packages_distributions, version
+from importlib.util import find_spec
+from pathlib import Path
+
+OUR_PACKAGES = ("pickopt", "pickopt_problems", "pickopt_algorithms")
+_LIBRARIES = ("numpy", "numba", "scipy", "pymoo", "deap")
+_SOLVE_NOTHING = {"_cli", "_campaigns", "_files", "_plots"}
+
+
+@cache
+def versions(plugin_packages: tuple[str, ...]) -> dict[str, str]:
+    """Of Python, pickopt, its libraries and the distributions that provide `plugin_packages`."""
+    providers = packages_distributions() if plugin_packages else {}
+    plugins = [name for package in plugin_packages for name in providers.get(package, ())]
+    found = {name: version(name) for name in (*_LIBRARIES, *plugins)}
+    return {"python": platform.python_version(), **found, "pickopt": own_version()}
+
+
+@cache
+def own_version() -> str:
+    """The version and a hash of the solvers' source, since people edit their clones."""
+    digest = hashlib.sha256()
+    for package in OUR_PACKAGES:
+        spec = find_spec(package)
+        assert spec and spec.origin
+        folder = Path(spec.origin).parent
+        for file in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            if file.relative_to(folder).parts[0] not in _SOLVE_NOTHING:
+                digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('pickopt')}+{digest.hexdigest()[:8]}"

@@ -1,0 +1,1 @@
+"""Make a campaign's runs, in local processes or on a cluster."""

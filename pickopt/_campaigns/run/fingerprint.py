@@ -1,0 +1,127 @@
+"""Hash the code and the objects behind a configuration, and note what workers will lack."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from pickopt._campaigns.results.versions import OUR_PACKAGES
+from pickopt._common.errors import PluginError
+from pickopt._contracts.registry import KINDS, lookup, registered
+from pickopt._contracts.settings import Configurable
+
+
+class Fingerprints:
+    """Equal definitions get equal hashes in every process, which their pickles do not."""
+
+    def __init__(self) -> None:
+        self.plugin_files: list[Path] = []  # those that defined anything hashed so far
+        self.registered: dict[tuple[str, str], Any] = {}  # likewise, by (kind, name)
+        self._known: dict[object, str] = {}
+        self._entered: set[int] = set()
+
+    def of(self, thing: Any) -> str:
+        """A hash that changes when `thing` or its code does."""
+        if thing is None or isinstance(thing, bool | int | float | bytes):
+            return repr(thing)
+        if id(thing) in self._entered:
+            return "cycle"
+        reusable = isinstance(thing, str | type | FunctionType)
+        if reusable and thing in self._known:
+            return self._known[thing]
+        self._entered.add(id(thing))
+        try:
+            digest = hashlib.sha256(repr(self._content(thing)).encode()).hexdigest()
+        finally:
+            self._entered.remove(id(thing))
+        if reusable:
+            self._known[thing] = digest
+        return digest
+
+    def _content(self, thing: Any) -> list[Any]:
+        if isinstance(thing, str):
+            return [thing, *map(self.of, self._named(thing))]
+        if isinstance(thing, set | frozenset):
+            return sorted(map(self.of, thing))
+        if isinstance(thing, dict):
+            return sorted((self.of(key), self.of(value)) for key, value in thing.items())
+        if isinstance(thing, ModuleType):
+            return [thing.__name__, self._source(thing)]
+        if isinstance(thing, type | FunctionType):
+            return self._definition(thing)
+        return [self.of(part) for part in _parts(thing)]
+
+    def _named(self, name: str) -> Iterator[Any]:
+        """What others have registered under `name`."""
+        for kind in KINDS:
+            with suppress(PluginError):  # a broken plugin fails where it is really used
+                if name in registered(kind) and not _is_ours(found := lookup(kind, name)):
+                    self.registered[kind, name] = found
+                    yield found
+
+    def _definition(self, thing: type | FunctionType) -> list[Any]:
+        if _is_ours(thing):  # the stored package versions speak for these
+            return [thing.__qualname__]
+        module = sys.modules.get(thing.__module__)
+        content: list[Any] = [getattr(thing, "__bases__", ())]
+        if module and thing.__module__ != "__main__" and "<" not in thing.__qualname__:
+            content.append(module)
+        elif isinstance(thing, type):
+            members = vars(thing).items()
+            content.append({k: v for k, v in members if callable(v) or not k.startswith("__")})
+        else:
+            used = {name: thing.__globals__.get(name) for name in _names(thing.__code__)}
+            cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+            content += [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, cells]
+        return [thing.__qualname__, self.of(content)]
+
+    def _source(self, module: ModuleType) -> str | None:
+        file = Path(getattr(module, "__file__", None) or "")
+        if file.suffix != ".py" or _is_our_module(module.__name__) or not file.is_file():
+            return None
+        if hasattr(module, "_source_digest") and file not in self.plugin_files:
+            self.plugin_files.append(file)
+        return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def _is_ours(thing: Any) -> bool:
+    return _is_our_module(str(getattr(thing, "__module__", "")))
+
+
+def _is_our_module(name: str) -> bool:
+    return name.partition(".")[0] in OUR_PACKAGES
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = [_names(value) for value in code.co_consts if isinstance(value, CodeType)]
+    return set(code.co_names).union(*inner)
+
+
+def _parts(thing: Any) -> list[Any]:
+    """What any other object is made of."""
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names]
+    if isinstance(thing, Configurable):
+        return [type(thing), thing.settings]
+    if isinstance(thing, property):
+        return [thing.fget]
+    if isinstance(thing, cached_property):
+        return [thing.func]
+    if isinstance(thing, staticmethod | classmethod):
+        return [thing.__func__]
+    if inspect.isfunction(getattr(thing, "py_func", None)):  # compiled by numba
+        return [thing.py_func]
+    try:
+        recipe = thing.__reduce_ex__(4)
+    except TypeError:
+        return [type(thing), getattr(thing, "__name__", None)]
+    if isinstance(recipe, str):
+        return [recipe]
+    return [list(part) if isinstance(part, Iterator) else part for part in recipe]

@@ -1,0 +1,151 @@
+"""The inside of a worker process: it reads pickled runs and writes their outcomes."""
+
+import ctypes
+import logging
+import os
+import pickle
+import queue
+import random
+import signal
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+import numpy as np
+from numba.core import event
+
+from pickopt._campaigns.define.methods import Method, Part
+from pickopt._campaigns.results.store import Outcome
+from pickopt._campaigns.results.versions import versions
+from pickopt._campaigns.run.process import Setup
+from pickopt._common.errors import PickoptError
+from pickopt._contracts.registry import load_plugin, register, registered
+from pickopt._model.instance import Instance
+
+_TRIES = 3
+_PR_SET_PDEATHSIG = 1
+
+
+def serve(scratch: str) -> None:
+    """Answer until the parent is gone."""
+    if sys.platform == "linux":  # works even while compiled code holds the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
+    # The pipes move aside, so that a plugin that prints or reads cannot garble them.
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(incoming, messages), daemon=True).start()
+    parent, log = _Parent(outgoing), logging.getLogger("pickopt")
+    log.addHandler(parent)
+    log.setLevel(logging.INFO)
+    runner = _Runner(messages.get(), Path(scratch))
+    while True:
+        outcome = runner.answer(*messages.get())
+        sys.stdout.flush()
+        parent.send(outcome)
+
+
+class _Parent(logging.Handler):
+    """Gets the outcomes and, between them, notices such as that kernels are compiling."""
+
+    def __init__(self, pipe: BinaryIO) -> None:
+        super().__init__()
+        self._pipe = pipe
+
+    def send(self, message: Outcome | tuple[int, str]) -> None:
+        self._pipe.write(pickle.dumps(message))
+        self._pipe.flush()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send((record.levelno, record.getMessage()))
+
+
+def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
+    try:
+        while True:
+            messages.put(pickle.load(incoming))
+    finally:  # the pipe closes when the parent dies, however it dies
+        os._exit(0)
+
+
+class _Runner:
+    """What a worker remembers from run to run."""
+
+    def __init__(self, setup: Setup, scratch: Path) -> None:
+        self._setup, self._scratch = setup, scratch
+        self._installed = False
+        self._pickled_instance = b""
+        self._instance: Instance | None = None
+        self._warm: set[tuple[bytes, type]] = set()
+
+    def answer(self, method: bytes, instance: bytes | None, part: Part, seed: int) -> Outcome:
+        """Make one run. No `instance` means the same as last time."""
+        if instance is not None:
+            self._pickled_instance, self._instance = instance, None
+        try:
+            self._install()
+            self._instance = self._instance or pickle.loads(self._pickled_instance)
+            if (pair := (method, type(self._instance.layout))) not in self._warm:
+                self._warm.add(pair)
+                _warm_up(pickle.loads(method), self._instance)
+            outcome = _run_compiled(method, self._instance, part, seed)
+        except (Exception, SystemExit) as error:
+            outcome = Outcome("failed", _explain(error))
+        return msgspec.structs.replace(outcome, versions=versions(self._setup.packages))
+
+    def _install(self) -> None:
+        if self._installed:
+            return
+        for path, source in self._setup.plugins:
+            # The original, where it is at hand, finds its neighbours and its compiled cache.
+            file = Path(path)
+            if not (os.access(file, os.R_OK) and file.read_bytes() == source):
+                file = self._scratch / file.name
+                file.write_bytes(source)
+            load_plugin(file)
+        for (kind, name), thing in pickle.loads(self._setup.registered).items():
+            if name not in registered(kind):
+                register(kind, name)(thing)
+        self._installed = True
+
+
+def _warm_up(method: Method, instance: Instance) -> None:
+    """Load the modules and kernels of `method` on a small piece of the instance."""
+    lists = [replace(pick_list, lines=pick_list.lines[:12]) for pick_list in instance.lists[:3]]
+    with suppress(Exception):  # what matters will fail again in the run itself
+        method.brief().run(replace(instance, lists=lists), (0, 1), 0)
+
+
+def _run_compiled(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
+    """Run, and run again if the warm-up missed a kernel and numba worked on the clock."""
+    for _ in range(_TRIES):
+        # For plugins that draw from the global generators; this process is ours alone.
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        compiling: list[float] = []
+        with event.install_timer("numba:compiler_lock", compiling.append):
+            # Unpickled anew, so that no object carries state from one run into the next.
+            outcome: Outcome = pickle.loads(method).run(instance, part, seed)
+        if not compiling or outcome.seconds is None:
+            return outcome
+        if compiling[0] < outcome.seconds / 100:  # too little to repeat a long run for
+            return msgspec.structs.replace(outcome, seconds=outcome.seconds - compiling[0])
+    raise PickoptError(
+        "it compiles anew in every run, so it cannot be timed; "
+        "define @njit functions once, at the top level of a module"
+    )
+
+
+def _explain(error: BaseException) -> str:
+    message = f"{type(error).__name__}: {error}"
+    if isinstance(error, PickoptError):
+        return message
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{message} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -1,0 +1,1 @@
+"""Errors, type aliases, limits and checks of single values, for every layer."""

@@ -1,0 +1,98 @@
+"""Budget, best genome and trace for an algorithm written in Python."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pickopt._common.errors import InputError, PluginError
+from pickopt._common.types import INFEASIBLE, Genome
+from pickopt._contracts.algorithm import Budget, Result
+from pickopt._native.workers import checkpoint
+
+
+def score(problem: Any, x: Genome) -> tuple[float, float]:
+    """The objective and the total constraint violation of `x` on any pymoo problem."""
+    if hasattr(problem, "_score"):
+        return problem._score(x)
+    return cost_and_violation(problem.evaluate(x, return_as_dictionary=True))
+
+
+def cost_and_violation(out: dict[str, Any]) -> tuple[float, float]:
+    """Reduce pymoo's F, G and H for one genome, with pymoo's slack on equalities."""
+    violation = np.maximum(out.get("G", 0), 0).sum()
+    violation += np.maximum(np.abs(out.get("H", 0)) - 1e-4, 0).sum()
+    return float(np.ravel(out["F"])[0]), float(violation)
+
+
+def ranking_cost(cost: float, violation: float) -> float:
+    """One number that ranks feasible genomes by cost, and after them the rest by violation."""
+    if math.isnan(cost) or math.isnan(violation):
+        raise PluginError("the problem's objective or one of its constraints is NaN")
+    return INFEASIBLE * (1 + min(violation, INFEASIBLE)) if violation else min(cost, INFEASIBLE / 2)
+
+
+class Monitor:
+    """Evaluate through it, call `next_generation` in the loop, and stop when it is `done`."""
+
+    def __init__(self, problem: Any, budget: Budget) -> None:
+        if budget.n_gen is budget.n_eval is budget.seconds is budget.stall is None:
+            raise InputError("the run has no limit: set n_gen, n_eval, seconds or stall")
+        self.evaluations = 0
+        self.generations = 0
+        self._problem = problem
+        self._budget = budget
+        self._start = perf_counter()
+        self._best: Genome | None = None
+        self._best_score = math.inf, math.inf  # violation, cost
+        self._improved_in = 0
+        self._trace: list[tuple[int, float, float]] = []
+
+    def evaluate(self, x: Genome) -> float:
+        """Count one evaluation. Return the cost, or 1e30 and more if `x` is infeasible."""
+        cost, violation = score(self._problem, np.asarray(x))
+        self.record(x, cost, violation)
+        return ranking_cost(cost, violation)
+
+    def record(self, x: Genome, cost: float, violation: float = 0.0) -> None:
+        """Count one evaluation that the algorithm made itself."""
+        checkpoint()
+        self.evaluations += 1
+        if self._best is None or (violation, cost) < self._best_score:
+            self._best, self._best_score = np.array(x), (violation, cost)
+            self._improved_in = self.generations + 1
+            if not violation:
+                self._trace.append((self.evaluations, perf_counter() - self._start, cost))
+
+    def next_generation(self) -> None:
+        """Count one finished generation; the first population is the first."""
+        self.generations += 1
+
+    @property
+    def done(self) -> bool:
+        """Whether a limit is reached. Never before the first evaluation."""
+        budget, (violation, cost) = self._budget, self._best_score
+        spent = (
+            (self.generations, budget.n_gen),
+            (self.evaluations, budget.n_eval),
+            (perf_counter() - self._start, budget.seconds),
+            (self.generations - self._improved_in, budget.stall),
+        )
+        on_target = budget.target is not None and not violation and cost <= budget.target + 1e-9
+        over = any(limit is not None and used >= limit for used, limit in spent)
+        return self._best is not None and (on_target or over)
+
+    def result(self) -> Result:
+        """The best genome seen, feasible ones first."""
+        if self._best is None:
+            raise InputError("the run evaluated nothing")
+        return Result(
+            self._best,
+            self._best_score[1],
+            feasible=not self._best_score[0],
+            evaluations=self.evaluations,
+            generations=self.generations,
+            seconds=perf_counter() - self._start,
+            trace=np.array(self._trace).reshape(-1, 3),
+        )

@@ -1,0 +1,132 @@
+"""Finds strategies, problems, algorithms and operators by name."""
+
+import hashlib
+import importlib.util
+import logging
+import sys
+import traceback
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pickopt._common.errors import InputError, PluginError, unknown
+
+OPERATOR_KINDS = (
+    "sampling",
+    "selection",
+    "crossover",
+    "mutation",
+    "repair",
+    "move",
+    "cooling",
+    "acceptance",
+    "survival",
+)
+KINDS = ("strategy", "router", "selector", "problem", "batching", *OPERATOR_KINDS)
+
+_T = TypeVar("_T")
+_log = logging.getLogger("pickopt")
+
+
+@cache
+def _tables() -> dict[str, dict[str, Any]]:
+    """Kind -> name -> the object, or its entry point until it is first asked for."""
+    tables: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
+    installed = entry_points()
+    for kind, table in tables.items():
+        # Ours come first, so installing a plugin never changes what a built-in name means.
+        group = installed.select(group=f"pickopt.{kind}")
+        for point in sorted(group, key=lambda p: not (p.dist and p.dist.name == "pickopt")):
+            if table.setdefault(point.name, point).value != point.value:
+                _log.warning("ignoring %s: the %s name %r is taken", point.value, kind, point.name)
+    return tables
+
+
+def _table(kind: str) -> dict[str, Any]:
+    if kind not in KINDS:
+        raise InputError(unknown("kind", kind, KINDS))
+    return _tables()[kind]
+
+
+def register(kind: str, name: str) -> Callable[[_T], _T]:
+    """Decorate a class or function to make it available under `name`."""
+    table = _table(kind)
+
+    def add(thing: _T) -> _T:
+        # The same definition may come again: from a notebook cell, or by its own entry point.
+        if name in table and _origin(table[name]) != _origin(thing):
+            raise PluginError(f"the {kind} name {name!r} is taken; choose another")
+        table[name] = thing
+        return thing
+
+    return add
+
+
+def _origin(thing: object) -> tuple[str, str]:
+    """The top-level package and the name of a definition."""
+    if isinstance(thing, EntryPoint):
+        return thing.module.partition(".")[0], thing.attr
+    module = getattr(thing, "__module__", "").partition(".")[0]
+    return module, getattr(thing, "__name__", type(thing).__name__)
+
+
+def registered(kind: str) -> list[str]:
+    """The names of one kind, without loading them."""
+    return list(_table(kind))
+
+
+def lookup(kind: str, name: str) -> Any:
+    """The class or function registered as `name`."""
+    table = _table(kind)
+    if name not in table:
+        raise InputError(unknown(kind, name, table))
+    found = table[name]
+    if isinstance(found, EntryPoint):
+        try:
+            found = table[name] = found.load()
+        except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise PluginError(f"{kind} {name!r} ({found.value}) failed to load: {cause}") from error
+    return found
+
+
+def name_of(thing: object, *kinds: str) -> str:
+    """The registered name of a class or function, else its import path."""
+    for kind in kinds or KINDS:
+        for name, found in list(_table(kind).items()):
+            if isinstance(found, EntryPoint) and _origin(found) == _origin(thing):
+                found = lookup(kind, name)
+            if found is thing:
+                return name
+    named = thing if hasattr(thing, "__qualname__") else type(thing)
+    return f"{named.__module__}.{getattr(named, '__qualname__', '')}"
+
+
+def load_plugin(path: str | PathLike[str]) -> None:
+    """Run one Python file, so that its `register` decorators take effect."""
+    file = Path(path)
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise PluginError(f"{file}: cannot read the plugin: {error.strerror}") from None
+    # A prefix keeps a file called algorithms.py or random.py from shadowing anything.
+    name = f"pickopt_plugin_{file.stem.replace('.', '_')}"
+    digest = hashlib.sha256(source).hexdigest()
+    if getattr(sys.modules.get(name), "_source_digest", None) == digest:
+        return
+    spec = importlib.util.spec_from_loader(name, loader=None, origin=str(file))
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    module.__file__ = str(file.resolve())
+    try:
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == module.__file__]
+        where = f"{file}, line {lines[-1]}" if lines else str(file)
+        raise PluginError(f"{where}: {type(error).__name__}: {error}") from error
+    vars(module)["_source_digest"] = digest

@@ -1,0 +1,1 @@
+"""What is planned and what comes of it: layouts, instances, plans and their check."""

@@ -1,0 +1,218 @@
+"""Parallel aisles, cut into blocks by cross aisles."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pickopt._common.errors import InputError, InvalidPlanError
+from pickopt._common.types import NEAR, Bools, Floats, Ints, Place, Walk
+from pickopt._common.values import as_point, brief, is_whole, require_number, require_whole
+from pickopt._model.layouts.base import Layout
+
+_FINEST, _WIDEST = 1e-4, 100_000_000  # the lengths that NEAR can tell apart
+MOST = {"aisles": 10_000, "blocks": 1_000, "positions_per_block": 100_000}
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class BlocksLayout(Layout):
+    """A place is `(aisle, position)`. The defaults are the study's warehouse.
+
+    Its stop is `aisle * positions + position`, so stops sort by aisle and then front to back.
+    """
+
+    aisles: int = 10
+    blocks: int = 2
+    positions_per_block: int = 20
+    aisle_pitch: float = 3.0
+    position_pitch: float = 1.0
+    end_offset: float | tuple[float, float] = 1.0
+    depot: Point = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        for name, most in MOST.items():
+            require_whole(name, getattr(self, name), 1, most)
+        for name in ("aisle_pitch", "position_pitch"):
+            require_number(name, getattr(self, name), positive=True)
+            if getattr(self, name) < _FINEST:
+                raise InputError(f"{name} must be at least {_FINEST:g}; use a smaller unit")
+        if isinstance(self.end_offset, list | tuple):
+            if len(self.end_offset) != 2:
+                raise InputError("end_offset must be one number or [front, back]")
+            object.__setattr__(self, "end_offset", tuple(self.end_offset))
+        for offset in self.offsets:
+            require_number("end_offset", offset)
+        if self.block_depth < _FINEST:
+            raise InputError("end_offset must be above 0 when a block has one position")
+        self._check_depot()
+
+    def _check_depot(self) -> None:
+        x, y = as_point("depot", self.depot)
+        if max(self.width, self.depth, abs(y)) > _WIDEST:
+            raise InputError(f"the layout is more than {_WIDEST:,} across; use a larger unit")
+        inside = NEAR < y < self.depth - NEAR
+        if inside or not -NEAR <= x <= self.width + NEAR:
+            raise InputError(
+                f"depot [{x:g}, {y:g}] must be on, in front of or behind the outer cross aisles: "
+                f"x from 0 to {self.width:g}, and y at most 0 or at least {self.depth:g}"
+            )
+        object.__setattr__(self, "depot", (x, y))
+
+    @cached_property
+    def offsets(self) -> tuple[float, float]:
+        """`end_offset` as (front, back)."""
+        offset = self.end_offset
+        return offset if isinstance(offset, tuple) else (offset, offset)
+
+    @cached_property
+    def positions(self) -> int:
+        """Positions in a whole aisle."""
+        return self.blocks * self.positions_per_block
+
+    @cached_property
+    def block_depth(self) -> float:
+        """The way from one cross aisle to the next."""
+        return float(sum(self.offsets) + (self.positions_per_block - 1) * self.position_pitch)
+
+    @cached_property
+    def depth(self) -> float:
+        """The y of the back cross aisle."""
+        return self.blocks * self.block_depth
+
+    @cached_property
+    def width(self) -> float:
+        """The x of the last aisle."""
+        return float((self.aisles - 1) * self.aisle_pitch)
+
+    @cached_property
+    def door(self) -> Point:
+        """Where the way from the depot meets its cross aisle."""
+        return self.depot[0], 0.0 if self.depot[1] < self.depth / 2 else self.depth
+
+    def stop(self, place: Place) -> int:
+        if not (isinstance(place, tuple) and len(place) == 2 and all(map(is_whole, place))):
+            raise InputError(f"a place must be a whole aisle and position, not {brief(place)}")
+        aisle, position = place
+        if not 0 <= aisle < self.aisles:
+            raise InputError(f"aisle {aisle} is outside the layout (0 to {self.aisles - 1})")
+        if not 0 <= position < self.positions:
+            raise InputError(
+                f"position {position} is outside the layout (0 to {self.positions - 1})"
+            )
+        return int(aisle) * self.positions + int(position)
+
+    def points(self, stops: Ints) -> tuple[Floats, Floats]:
+        """The x and the y of each stop."""
+        aisle, position = np.divmod(stops, self.positions)
+        block, index = np.divmod(position, self.positions_per_block)
+        y = block * self.block_depth + self.offsets[0] + index * self.position_pitch
+        return aisle * float(self.aisle_pitch), y
+
+    def distances(self, stops: Ints) -> Floats:
+        x, y = self.points(stops)
+        block = stops % self.positions // self.positions_per_block
+        # Between two aisles of one block the picker goes round its nearer end.
+        inner = y - block * self.block_depth
+        by_front = inner[:, None] + inner
+        around = (block[:, None] == block) & (x[:, None] != x)
+        along = np.where(
+            around, np.minimum(by_front, 2 * self.block_depth - by_front), abs(y[:, None] - y)
+        )
+        matrix = np.zeros((len(stops) + 1, len(stops) + 1))
+        matrix[1:, 1:] = abs(x[:, None] - x) + along
+        matrix[0, 1:] = matrix[1:, 0] = abs(x - self.depot[0]) + abs(y - self.depot[1])
+        return matrix
+
+    def walk(self, stops: Ints) -> Walk:
+        if not len(stops):
+            return (self.depot,)
+        xs, ys = self.points(stops)
+        points = [self.door, *zip(xs.tolist(), ys.tolist(), strict=True), self.door]
+        corners = [self.depot, self.door]
+        for start, end in pairwise(points):
+            if abs(start[0] - end[0]) > NEAR:
+                # A depot between two aisles is reached along its own cross aisle alone.
+                in_aisle = _on_grid(end[0], self.aisle_pitch, self.width)
+                y = self._crossing(start[1], end[1]) if in_aisle else end[1]
+                corners += [(start[0], y), (end[0], y)]
+            corners.append(end)
+        return straighten([*corners, self.depot])
+
+    def _crossing(self, start: float, end: float) -> float:
+        """The y of the cross aisle to take; among equals the first one reached."""
+        below = min(int((start + NEAR) // self.block_depth), self.blocks)
+        ys = [k * self.block_depth for k in (below, min(below + 1, self.blocks))]
+        return min(ys, key=lambda y: round(abs(start - y) + abs(end - y), 7))
+
+    def length(self, path: Walk) -> float:
+        if not path or any(isinstance(point, str) or len(point) != 2 for point in path):
+            raise InvalidPlanError("the path must be a list of [x, y] points")
+        if max(math.dist(path[0], self.depot), math.dist(path[-1], self.depot)) > NEAR:
+            raise InvalidPlanError("the path does not start and end at the depot")
+        total = 0.0
+        for start, end in pairwise(path):
+            if not self._walkable(start, end):
+                raise InvalidPlanError(f"the step {list(start)} -> {list(end)} leaves the aisles")
+            total += abs(start[0] - end[0]) + abs(start[1] - end[1])
+        return total
+
+    def _walkable(self, start: Point, end: Point) -> bool:
+        (x, y), (to_x, to_y) = start, end
+        if abs(y - to_y) <= NEAR and _on_grid(y, self.block_depth, self.depth):
+            return _within(x, 0, self.width) and _within(to_x, 0, self.width)
+        ends = [0.0, self.depth] if _on_grid(x, self.aisle_pitch, self.width) else []
+        if abs(x - self.depot[0]) <= NEAR:
+            ends += [self.depot[1], self.door[1]]
+        if not ends or not abs(x - to_x) <= NEAR:
+            return False
+        return _within(y, min(ends), max(ends)) and _within(to_y, min(ends), max(ends))
+
+    def _on_steps(self, path: Walk, stops: Ints) -> tuple[Floats, Bools]:
+        """The corners of `path`, and whether each stop (row) lies on each step (column)."""
+        corners = np.array([*path, path[-1]], dtype=float)
+        low = np.minimum(corners[:-1], corners[1:]) - NEAR
+        high = np.maximum(corners[:-1], corners[1:]) + NEAR
+        x, y = (values[:, None] for values in self.points(stops))
+        return corners, (low[:, 0] <= x) & (x <= high[:, 0]) & (low[:, 1] <= y) & (y <= high[:, 1])
+
+    def passes(self, path: Walk, stops: Ints) -> Bools:
+        return np.asarray(self._on_steps(path, stops)[1].any(axis=1))
+
+    def visits(self, path: Walk, stops: Ints) -> list[list[float]]:
+        corners, on_step = self._on_steps(path, stops)
+        walked = np.concatenate([[0], np.cumsum(abs(np.diff(corners, axis=0)).sum(axis=1))])
+        rows, steps = np.nonzero(on_step)
+        x, y = self.points(stops[rows])
+        offsets = walked[steps] + abs(x - corners[steps, 0]) + abs(y - corners[steps, 1])
+        visits: list[list[float]] = [[] for _ in stops]
+        for row, offset in zip(rows.tolist(), offsets.tolist(), strict=True):
+            visits[row].append(offset)
+        return visits
+
+
+def straighten(points: list[Point]) -> Walk:
+    """Keep only the points at which a walk turns or turns back."""
+    corners = points[:1]
+    heading = None
+    for point in points[1:]:
+        dx, dy = point[0] - corners[-1][0], point[1] - corners[-1][1]
+        if abs(dx) <= NEAR and abs(dy) <= NEAR:
+            continue
+        direction = ("x", dx > 0) if abs(dx) > NEAR else ("y", dy > 0)
+        if direction == heading:
+            corners.pop()
+        corners.append(point)
+        heading = direction
+    return tuple(corners)
+
+
+def _within(value: float, low: float, high: float) -> bool:
+    return low - NEAR <= value <= high + NEAR
+
+
+def _on_grid(value: float, pitch: float, last: float) -> bool:
+    return _within(value, 0, last) and abs(value - round(value / pitch) * pitch) <= NEAR

@@ -1,0 +1,1 @@
+"""Compiling and caching, random numbers and threads. Knows nothing of warehouses."""

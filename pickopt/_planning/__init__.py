@@ -1,0 +1,1 @@
+"""From an instance to a plan: the wave, the strategies and their blocks, and batching."""

@@ -1,0 +1,12 @@
+"""Orders into pick lists.
+
+A batching is a function `(orders, layout, capacity) -> batches`. `orders` are `PickList`s in
+arrival order; a batch is a list of indices into them, of at most `capacity` in volume. An order
+larger than that goes alone.
+"""
+
+from pickopt._planning.batching.arrival import fcfs
+from pickopt._planning.batching.clarke_wright import savings
+from pickopt._planning.batching.nearest import seed
+
+__all__ = ["fcfs", "savings", "seed"]

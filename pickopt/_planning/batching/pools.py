@@ -1,0 +1,73 @@
+"""Orders as arrays, in pools small enough to compare every order with every other."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pickopt._common.types import TOLERANCE, Floats, Ints
+from pickopt._model.instance import PickList
+from pickopt._model.layouts.base import Layout
+
+_MOST_ORDERS = 4_000
+_MOST_PLACES = 3_000
+_MOST_STOPS = 50_000
+
+
+def fits(load: Any, capacity: float) -> Any:
+    """Whether a load, or each of an array, fits. Half the tolerance is kept for inexact sums."""
+    return load <= capacity + TOLERANCE / 2
+
+
+class Pool:
+    """Consecutive orders. A *place* is a row of `distances`; row 0 is the depot."""
+
+    def __init__(
+        self, stops: Sequence[set[int]], volumes: Sequence[float], layout: Layout, capacity: float
+    ) -> None:
+        self.capacity = capacity
+        distinct = np.array(sorted(set().union(*stops)), dtype=np.int64)
+        self.distances = layout.distances(distinct)
+        self.volumes = np.array(volumes)
+        self.places: list[Ints] = [
+            np.searchsorted(distinct, sorted(own)) + 1 if own else np.zeros(1, dtype=np.int64)
+            for own in stops
+        ]
+        self.sizes = np.array([len(places) for places in self.places])
+        self._flat = np.concatenate(self.places)
+        self._starts = np.cumsum(self.sizes) - self.sizes
+
+    def totals(self, by_place: Floats) -> Floats:
+        """For each order, the sum of `by_place` over its places."""
+        return np.add.reduceat(by_place[self._flat], self._starts)
+
+
+def batch_in_pools(
+    orders: Sequence[PickList],
+    layout: Layout,
+    capacity: float,
+    batch: Callable[[Pool], list[list[int]]],
+) -> list[list[int]]:
+    """Batch each pool on its own, so that time grows only linearly with the orders."""
+    stops = [{layout.stop(line.place) for line in order.lines} for order in orders]
+    batches: list[list[int]] = []
+    for start, end in _spans(stops):
+        volumes = [order.volume for order in orders[start:end]]
+        alone = end - start == 1  # perhaps with too many places for a matrix
+        found = [[0]] if alone else batch(Pool(stops[start:end], volumes, layout, capacity))
+        batches += sorted(sorted(start + index for index in members) for members in found)
+    return batches
+
+
+def _spans(stops: Sequence[set[int]]) -> Iterator[tuple[int, int]]:
+    start, count = 0, 0
+    places: set[int] = set()
+    for index, own in enumerate(stops):
+        places |= own
+        count += len(own)
+        full = index - start == _MOST_ORDERS or len(places) > _MOST_PLACES or count > _MOST_STOPS
+        if full and index > start:
+            yield start, index
+            start, count, places = index, len(own), set(own)
+    if stops:
+        yield start, len(stops)

@@ -1,0 +1,25 @@
+"""The contract of a strategy."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from pickopt._common.types import Count
+from pickopt._contracts.settings import Configurable
+from pickopt._model.plan import Tour
+from pickopt._planning.wave import Wave
+
+
+class Strategy(Configurable):
+    """Turns a wave into tours. A subclass writes `tours` and may declare more settings."""
+
+    routing_problem: Any = "routing"
+    selection_problem: Any = "selection"
+    max_carry: Count | None = None
+
+    # Without a choice by the user, the first of these that accepts the instance is taken.
+    default_routers: ClassVar[tuple[str, ...]] = ("gasa",)
+    default_selectors: ClassVar[tuple[str, ...]] = ("nested-gasa",)
+
+    def tours(self, wave: Wave) -> Sequence[Tour]:
+        """One tour for each list, in picking order."""
+        raise NotImplementedError(f"{type(self).__name__} must define tours(wave)")

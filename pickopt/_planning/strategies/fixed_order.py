@@ -1,0 +1,26 @@
+"""The two baselines that pick the lists in the order given."""
+
+from pickopt._model.plan import Tour
+from pickopt._planning.chain import Chain, link
+from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.wave import Wave
+
+
+class Traditional(Strategy):
+    """Each list on its own tour."""
+
+    def tours(self, wave: Wave) -> list[Tour]:
+        return link(wave, wave.routes(), [()] * len(wave))
+
+
+class Dynamic(Strategy):
+    """Lists in the given order; each tour carries the best lines of the next."""
+
+    max_carry = 1
+
+    def tours(self, wave: Wave) -> list[Tour]:
+        wave.routes()  # on all cores, before the serial part
+        chain = Chain(wave)
+        for index in range(len(wave)):
+            chain.append(index)
+        return chain.tours()

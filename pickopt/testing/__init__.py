@@ -1,0 +1,97 @@
+"""Conformance checks for algorithms and strategies. They raise AssertionError."""
+
+import random
+from collections.abc import Iterator
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+
+from pickopt._common.errors import InputError, UnsupportedError, unknown
+from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
+from pickopt._planning.solve import solve
+from pickopt.testing._cases import edge_waves, routing_cases, selection_cases
+
+__all__ = ["check_algorithm", "check_strategy"]
+
+_CASES = {"router": routing_cases, "selector": selection_cases}
+_SAME = 1e-6
+
+
+def check_algorithm(algorithm: Any, kind: str = "router") -> list[str]:
+    """Run a router or selector on small problems, and name those that it did not refuse.
+
+    Each answer must be a valid genome with its true cost and feasibility, also where a subclass
+    overrides them; it must repeat with its seed and leave the global generators alone.
+    """
+    if kind not in _CASES:
+        raise InputError(unknown("kind", kind, _CASES))
+    made, accepted = make_algorithm(kind, algorithm), []
+    for name, problem in _CASES[kind]():
+        if made.refusal(problem) is None:
+            try:
+                for fault in _faults(made, problem):
+                    raise AssertionError(fault)
+            except Exception as error:
+                raise AssertionError(f"{name}: {error}") from error
+            accepted.append(name)
+    if not accepted:
+        raise AssertionError(f"it refuses every problem for a {kind}")
+    return accepted
+
+
+def check_strategy(strategy: Any, router: Any = None, selector: Any = None) -> list[str]:
+    """Plan awkward waves, such as one without lists, and name those that were not refused.
+
+    Each plan must be valid, and the same on one worker as on two.
+    """
+    accepted = []
+    for wave in edge_waves():
+        before = _global_generators()
+        try:
+            one, two = (solve(wave, strategy, router, selector, jobs=jobs) for jobs in (1, 2))
+        except UnsupportedError:
+            continue
+        except Exception as error:
+            raise AssertionError(f"{wave.name}: {error}") from error
+        if one != two or _global_generators() != before:
+            raise AssertionError(f"{wave.name}: the plan depends on more than the seed")
+        accepted.append(wave.name)
+    if not accepted:
+        raise AssertionError("it refuses every wave")
+    return accepted
+
+
+def _faults(algorithm: Algorithm, problem: Any) -> Iterator[str]:
+    before = _global_generators()
+    result, again = (run_checked(algorithm, problem, 7) for _ in range(2))
+    if _global_generators() != before:
+        yield "it used a global random generator"
+    if not np.array_equal(result.x, again.x) or result.cost != again.cost:
+        yield "the same seed gave another result"
+    cost, violation = problem._score(result.x)
+    if result.feasible == bool(violation):
+        yield f"feasible is {result.feasible}, but the violation is {violation:g}"
+    if result.path is not None and problem.layout is not None:
+        walked = problem.layout.length(result.path)
+        if abs(walked - result.cost) > _SAME:
+            yield f"the cost is {result.cost:g}, but the path's length is {walked:g}"
+        if not problem.layout.passes(result.path, problem._stop_ids).all():
+            yield "the path misses a stop"
+    # A policy walks further than its order needs, and an inner router may miss a shorter tour.
+    may_exceed = algorithm.is_policy or problem.genome == "bits"
+    if not cost - _SAME <= result.cost <= (np.inf if may_exceed else cost + _SAME):
+        yield f"the cost is {result.cost:g}, but the problem says {cost:g}"
+    if violation and any(not problem._score(x)[1] for x in _genomes(problem)):
+        yield "it found no feasible genome, though there is one"
+
+
+def _genomes(problem: Any) -> Iterator[Any]:
+    size = problem.n_var
+    every = product((0, 1), repeat=size) if problem.genome == "bits" else permutations(range(size))
+    return (np.array(genome, dtype=problem.vtype) for genome in every)
+
+
+def _global_generators() -> object:
+    state: Any = np.random.get_state()
+    return random.getstate(), state[1].tobytes(), state[2]

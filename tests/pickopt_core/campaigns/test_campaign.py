@@ -1,0 +1,167 @@
+"""What a campaign asks for, and what it may not. Nothing here makes a run."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+import pickopt
+from pickopt._campaigns.define.campaign import load_campaign
+from pickopt._campaigns.run.tasks import make_schedule
+
+
+def schedule(campaign):
+    return make_schedule(*load_campaign(campaign), [])
+
+
+def keys(campaign):
+    return {slot.key for slot in schedule(campaign).slots}
+
+
+def test_a_file_crosses_globs_grids_budgets_and_seeds(tmp_path):
+    folder = tmp_path / "my [waves]"
+    folder.mkdir()
+    for seed in range(2):
+        pickopt.write(pickopt.generate(1, seed=seed), folder / f"w{seed}.json")
+    (folder / "c.toml").write_text("""
+        format = "pickopt-campaign/1"
+        level = "strategy"
+        seeds = [3, 5]
+        budgets = [{ router.n_eval = 100 }, { "router.seconds" = 0.5 }]
+        [[instances]]
+        group = "files"
+        files = ["w*.json", "w0.json"]
+        [[instances]]
+        generate = { lists = 2, seed = 7, lines = 3, layout = { aisles = 3 }, picker.capacity = 9 }
+        count = 2
+        seeds = 1
+        [[configurations]]
+        strategy = "dynamic"
+        settings = { strategy.max_carry = "null" }
+        grid = { router = ["ga", "gasa"], "router.pop_size" = [10, 20] }
+    """)
+    made = schedule(folder / "c.toml")
+    assert len(made.slots) == len(made.tasks) == (2 * 2 + 2 * 1) * 4 * 2
+    assert {(slot.group, slot.instance, slot.seed) for slot in made.slots} == {
+        *(("files", name, seed) for name in ("w0", "w1") for seed in (3, 5)),
+        *(("group 2", f"uniform-2-seed{seed}", 0) for seed in (7, 8)),
+    }
+    slot = made.slots[-1]
+    assert slot.configuration == "dynamic, gasa, router.pop_size=20"
+    assert slot.budget == "router.seconds=0.5"
+    wanted = {"router": "gasa", "router.pop_size": 20, "router.seconds": 0.5}
+    assert (wanted | {"strategy.max_carry": None}).items() <= made.tasks[slot.key].settings.items()
+
+
+def test_the_shipped_campaigns():
+    built_in = schedule(None)
+    assert {slot.seed for slot in built_in.slots} == set(range(30))
+    assert {slot.budget.partition("=")[0] for slot in built_in.slots} == {"n_eval", "seconds"}
+    study = schedule("study")
+    assert {slot.group for slot in study.slots} == {"5 lists", "13 lists", "54 lists"}
+    assert len({slot.configuration for slot in study.slots}) == 3 * 5
+    assert len({slot.budget for slot in schedule("study-equal").slots}) == 2
+
+
+def test_a_key_follows_what_the_outcome_depends_on(campaign, plugin):
+    first = keys(campaign())
+    renamed = [{"name": "other", "algorithm": "guess", "settings": {"tries": 5}}]
+    assert keys(campaign(configurations=renamed)) == first
+    assert keys(campaign(seeds=3)) > first
+    assert not keys(campaign({"tries": 6})) & first
+    assert not keys(campaign(budgets=[{"n_eval": 5}])) & first
+
+    wave = pickopt.generate(3, lines=6)
+    assert keys(campaign(instances=[{"objects": [replace(wave, name="other")]}])) == first
+    wider = replace(wave, layout=pickopt.BlocksLayout(aisle_pitch=4))
+    assert not keys(campaign(instances=[{"objects": [wider]}])) & first
+
+    plugin.write_text(plugin.read_text().replace("min(tours", "max(tours"))
+    assert not keys(campaign()) & first
+
+
+def test_a_key_follows_objects_and_their_code(campaign):
+    from pymoo.operators.mutation.inversion import InversionMutation
+
+    def of(**settings):
+        return keys(campaign(configurations=[{"algorithm": "ga", "settings": settings}]))
+
+    assert of(mutation=InversionMutation(prob=0.5)) == of(mutation=InversionMutation(prob=0.5))
+    assert not of(mutation=InversionMutation(prob=0.5)) & of(mutation=InversionMutation(prob=0.6))
+
+    def problem(toll):
+        class Tolled(pickopt.lookup("problem", "routing")):
+            def cost(self, x):
+                return super().cost(x) + toll
+
+        return keys(campaign(problem=Tolled))
+
+    assert problem(1) == problem(1)
+    assert not problem(1) & problem(2)
+
+
+GA = {"algorithm": "ga"}
+WAVE = {"generate": {"lists": 2, "lines": 3}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format": "pickopt-campaign/2", "novelty": 1}, "newer version"),
+        ({"seed": 3}, "unknown key 'seed'; did you mean 'seeds'"),
+        ({"level": "routeing"}, "did you mean 'routing'"),
+        ({"seeds": 0}, "seeds: expected int >= 1"),
+        ({"seeds": [1, -1]}, "seeds[1]: expected int >= 0"),
+        ({"seeds": [1, 1]}, "a seed is given twice"),
+        ({"seeds": 10**6}, "too many runs"),
+        ({"instances": []}, "instances: expected array of length >= 1"),
+        ({"instances": [{}]}, "instances[0]: there are no instances"),
+        ({"instances": [{"file": []}]}, "instances[0]: unknown key 'file'; did you mean 'files'"),
+        ({"instances": [{"files": ["nowhere/*.json"]}]}, "no file matches 'nowhere/*.json'"),
+        ({"instances": [{"generate": {"list": 3}}]}, "generate: unknown key 'list'"),
+        ({"instances": [{"generate": {"lists": 0}}]}, "too few lists"),
+        ({"instances": [WAVE | {"options": {"blocks": 2}}]}, "options are for reading files"),
+        ({"instances": [WAVE | {"optima": {"x": 1}}]}, "optima: unknown instance 'x'"),
+        ({"instances": [WAVE | {"group": "g"}] * 2}, "instances[1]: the group 'g' is given twice"),
+        ({"instances": [{"objects": [pickopt.generate(1)] * 2}]}, "would count twice"),
+        ({"configurations": [GA, GA]}, "configurations[1]: the name 'ga' is used twice"),
+        ({"configurations": [{"router": "ga"}]}, 'the level routing takes algorithm = "..."'),
+        ({"configurations": [{"algorithm": "gaza"}]}, "did you mean 'gasa'"),
+        ({"configurations": [GA | {"preset": "publish"}]}, "did you mean 'published'"),
+        ({"configurations": [GA | {"grid": {"pop_size": 3}}]}, "must be a list of values"),
+        ({"configurations": [GA | {"grid": {"algorithm": ["ga"]}}]}, "also has a fixed value"),
+        (
+            {"configurations": [GA | {"grid": {"pop_size": [5, 0]}}]},
+            "configuration 'ga, pop_size=0': setting pop_size=0",
+        ),
+        ({"budgets": [{"n_evals": 5}]}, "budgets[0]: unknown limit 'n_evals'"),
+        (
+            {"budgets": [{"n_eval": 5}], "configurations": [GA | {"settings": {"n_gen": 2}}]},
+            "n_gen would make the campaign's budget unequal",
+        ),
+        ({"level": "strategy", "budgets": [{"n_eval": 5}]}, "say whose limit it is"),
+        ({"level": "strategy"}, "no algorithm"),
+        ({"wave": {"router": "ga"}}, "only the levels selection and sequencing"),
+        (
+            {
+                "level": "selection",
+                "configurations": [{"algorithm": "exact", "settings": {"objective": "time"}}],
+            },
+            "set the objective for all",
+        ),
+        ({"problem": "selection"}, "no subclass of RoutingProblem"),
+        ({"compare": [["c0", "c9"]]}, "compare[0]: unknown configuration 'c9'"),
+    ],
+)
+def test_a_bad_campaign_is_refused_before_anything_is_written(campaign, tmp_path, changes, message):
+    with pytest.raises(pickopt.InputError, match=f"^campaign: .*{re.escape(message)}"):
+        pickopt.bench(campaign(**changes), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_bad_file_or_name_is_named(tmp_path):
+    (tmp_path / "c.toml").write_text('level = "routing"')
+    with pytest.raises(pickopt.InputError, match=r'c\.toml: the key "format" is missing'):
+        pickopt.bench(tmp_path / "c.toml", tmp_path)
+    with pytest.raises(pickopt.InputError, match="did you mean 'study'"):
+        pickopt.bench("studdy", tmp_path)

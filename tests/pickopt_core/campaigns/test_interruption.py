@@ -1,0 +1,159 @@
+"""Campaigns and their workers, killed midway."""
+
+import json
+import os
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing, contextmanager, suppress
+
+import psutil
+import pytest
+
+import pickopt
+from pickopt._campaigns.run import cluster
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these tests send POSIX signals")
+
+BENCH = """
+import json, signal, sys, pickopt
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may have switched it off
+try:
+    pickopt.bench(**json.loads(sys.argv[1]), progress=lambda _, done, __: print(done, flush=True))
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+@contextmanager
+def python(*arguments, **options):
+    with subprocess.Popen([sys.executable, *map(str, arguments)], text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def bench_process(campaign, out, **options):
+    arguments = json.dumps({"campaign": campaign, "out": str(out), **options})
+    return python("-c", BENCH, arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def workers_in(folder):
+    return [int(file.stem) for file in folder.glob("*.pid")]
+
+
+def is_dead(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def repeatable(folder):
+    return [row | {"seconds": None, "versions": None} for row in pickopt.load_results(folder)]
+
+
+def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path):
+    slow = campaign({"pause": 0.03, "folder": str(tmp_path)}, seeds=15)
+    out = tmp_path / "killed"
+    with bench_process(slow, out, jobs=2) as process:
+        announced = next(int(line) for line in process.stdout if int(line) >= 10)
+        process.kill()
+    wait_for(lambda: all(map(is_dead, workers_in(tmp_path))))
+    kept = pickopt.load_results(out)
+    assert announced <= len(kept) < 45
+
+    summary = pickopt.bench(slow, out, jobs=2)
+    assert (summary.skipped, summary.finished) == (len(kept), 45 - len(kept))
+    # A run made again would not take the very same time.
+    assert {row["seconds"] for row in kept} < {row["seconds"] for row in pickopt.load_results(out)}
+    pickopt.bench(slow, tmp_path / "unbroken", jobs=1)
+    assert repeatable(out) == repeatable(tmp_path / "unbroken")
+    assert len(repeatable(out)) == 45
+
+
+@pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_workers_stop_in_the_middle_of_a_run(campaign, tmp_path, sent, code):
+    endless = campaign({"pause": 3600, "folder": str(tmp_path)})
+    with bench_process(endless, tmp_path, jobs=2) as process:
+        wait_for(lambda: len(workers_in(tmp_path)) == 2)
+        process.send_signal(getattr(signal, sent))
+        assert process.communicate(timeout=60)[1] == ""
+        assert process.returncode == code
+    wait_for(lambda: all(map(is_dead, workers_in(tmp_path))))
+    assert pickopt.load_results(tmp_path) == []  # a stopped run is no failed run
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as connection:
+        assert connection.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """A scheduler's address and its two worker processes, all on loopback."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("dask")
+    file = folder / "scheduler.json"
+    common = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
+    with ExitStack() as stack:
+        own = ["--port=0", f"--scheduler-file={file}"]
+        stack.enter_context(python("-m", "dask", "scheduler", *common, *own, **quiet))
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        command = ["-m", "dask", "worker", address, *common, "--nthreads=1", "--no-nanny"]
+        workers = [stack.enter_context(python(*command, **quiet)) for _ in range(2)]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugin, tmp_path):
+    address, workers = dask
+    slow = campaign({"pause": 0.03, "folder": str(tmp_path)}, {"fault": "raise"}, seeds=12)
+    local = pickopt.bench(slow, tmp_path / "local", jobs=2)
+    earlier = set(workers_in(tmp_path))
+    killed_at = []
+
+    def meddle(what, done, total):
+        plugin.unlink(missing_ok=True)  # the workers must make do with what they are sent
+        both_busy = len(set(workers_in(tmp_path)) - earlier) == 2
+        if both_busy and done >= 5 and not killed_at:
+            os.kill(workers[0].pid, signal.SIGKILL)
+            killed_at.append(done / total)
+
+    remote = pickopt.bench(slow, tmp_path / "dask", scheduler=address, progress=meddle)
+    assert killed_at and killed_at[0] < 1
+    assert remote == local
+    assert (remote.finished, remote.failed) == (69, 3)
+    assert repeatable(tmp_path / "dask") == repeatable(tmp_path / "local")
+    wait_for(lambda: all(map(is_dead, workers_in(tmp_path))))
+
+
+def test_ctrl_c_stops_the_runs_on_dask(dask, campaign, tmp_path):
+    endless = campaign({"pause": 3600, "folder": str(tmp_path)})
+    with bench_process(endless, tmp_path, scheduler=dask[0]) as process:
+        wait_for(lambda: workers_in(tmp_path))
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[1] == ""
+        assert process.returncode == 130
+    wait_for(lambda: all(map(is_dead, workers_in(tmp_path))))
+    assert pickopt.load_results(tmp_path) == []
+
+
+def test_a_scheduler_that_does_not_answer_is_named(campaign, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(pickopt.InputError, match=f"cannot reach the scheduler {address}"):
+            pickopt.bench(campaign(), tmp_path, scheduler=address)
