@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from pickopt._common.lazy import export_lazily
+from pickopt.kit import export_lazily
 
 if TYPE_CHECKING:
     from pickopt_algorithms._deap import DeapAlgorithm as DeapAlgorithm

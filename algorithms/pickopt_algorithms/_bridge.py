@@ -3,15 +3,13 @@
 import contextlib
 import dataclasses
 from itertools import permutations, product
-from typing import Any
 
 import numpy as np
 
-from pickopt._contracts.algorithm import Algorithm, Budget, Objective, Result
-from pickopt._contracts.monitor import Monitor
+from pickopt import Algorithm, Monitor, Result
+from pickopt.kit import Budget, Objective, Problem
 from pickopt_algorithms._global_random import python_generators, seed_globals
-from pickopt_problems._base import PickProblem
-from pickopt_problems._selection import selection_refusal
+from pickopt_algorithms._refusals import selection_refusal
 
 # The libraries' operators crash or stall below this many variables.
 _SMALLEST = 4
@@ -34,13 +32,13 @@ class Bridge(Algorithm):
     def _usual_generations(self) -> int:
         return 50
 
-    def refusal(self, problem: Any) -> str | None:
-        if not isinstance(problem, PickProblem):
+    def refusal(self, problem: Problem) -> str | None:
+        if not isinstance(problem, Problem):
             return "it needs one of pickopt's problems"
         return selection_refusal(problem, self.objective) if problem.genome == "bits" else None
 
-    def solve(self, problem: Any, seed: int = 0) -> Result:
-        self._require(problem)
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        self.require(problem)
         monitor, size = Monitor(problem, self.budget), problem.n_var
         if size < _SMALLEST:
             bits = problem.genome == "bits"
@@ -55,5 +53,5 @@ class Bridge(Algorithm):
             self._run(problem, monitor, int(seed))
         return monitor.result()
 
-    def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:
+    def _run(self, problem: Problem, monitor: Monitor, seed: int) -> None:
         raise NotImplementedError

@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 from deap import algorithms
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import PositiveCount
-from pickopt._contracts.algorithm import Budget
-from pickopt._contracts.monitor import Monitor
-from pickopt._native.random import first_state
+from pickopt import InputError, Monitor
+from pickopt.kit import Budget, PositiveCount, first_state, genome_fault, typed
 from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
 from pickopt_algorithms._engine import loop
 from pickopt_algorithms._engine.annealing import anneal
 from pickopt_algorithms._engine.steps import cost_of
 from pickopt_algorithms._ga import GASA
-from pickopt_problems._base import genome_fault
 
 
 class DeapAlgorithm(Bridge):
@@ -46,7 +42,7 @@ class DeapAlgorithm(Bridge):
         def evaluate(individual: Any) -> tuple[float]:
             if monitor.done:
                 raise BudgetSpent
-            cost = monitor.evaluate(problem._typed(individual))
+            cost = monitor.evaluate(typed(problem, individual))
             return (cost if individual.fitness.weights[0] < 0 else -cost,)
 
         def map_generation(function: Callable[[Any], Any], individuals: Any) -> list[Any]:
@@ -74,8 +70,8 @@ def deap_anneal(individual: Any, problem: Any, algorithm: GASA | None = None) ->
     Like DEAP's own operators it takes its randomness from the global `random`.
     """
     algorithm = algorithm or GASA()
-    algorithm._require(problem)
-    if fault := genome_fault(individual, problem.n_var, False):
+    algorithm.require(problem)
+    if fault := genome_fault(problem, individual):
         raise InputError(f"deap_anneal was given {fault}")
     if problem.n_var > 1:
         search = algorithm.replace({"pop_size": 1, "schedule": "child"})._new_search(problem, 0)

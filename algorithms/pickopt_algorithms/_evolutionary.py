@@ -11,16 +11,20 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination, TerminateIfAny
 from pymoo.optimize import minimize
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import Ints, Probability
-from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Budget, Result
-from pickopt._contracts.monitor import cost_and_violation, ranking_cost
-from pickopt._contracts.registry import OPERATOR_KINDS
+from pickopt import Algorithm, InputError, Result
+from pickopt.kit import (
+    Budget,
+    Ints,
+    Probability,
+    cost_and_violation,
+    genome_fault,
+    ranking_cost,
+    unchanged,
+)
 from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.binding import resolve
 from pickopt_algorithms._engine.search import Search
-from pickopt_problems._base import genome_fault
 
 _PYMOO_KEYWORDS = (
     "termination",
@@ -38,6 +42,7 @@ _PYMOO_HOOKS = (
     "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
     "_initialize_infill", "_initialize_advance", "_infill", "_advance",
 )  # fmt: skip
+LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")
 _OPTIONAL = ("crossover", "mutation", "repair")
 
 
@@ -68,7 +73,7 @@ class Evolutionary(PymooBase, Algorithm):
         least, per_variable = self._usual = self._generations.get(
             preset, self._generations["default"]
         )
-        self._limited = any(self._setting(name) is not None for name in LENGTH_LIMITS)
+        self._limited = any(self.settings[name] is not None for name in LENGTH_LIMITS)
         if not self._limited and not per_variable:
             self._n_gen = least
         for kind in ("crossover", "mutation"):
@@ -80,7 +85,7 @@ class Evolutionary(PymooBase, Algorithm):
         self._search: Search | None = None
 
     def _operators(self) -> dict[str, Any]:
-        kinds = [kind for kind in OPERATOR_KINDS if hasattr(self, kind)]
+        kinds = [kind for kind in state.KINDS if hasattr(self, kind)]
         given = {kind: getattr(self, kind) for kind in kinds}
         key = [id(operator) for operator in given.values()]
         if vars(self).get("_resolved_for") != key:
@@ -102,7 +107,7 @@ class Evolutionary(PymooBase, Algorithm):
         search.limit(_tighten(budget, termination), usual)
 
     def solve(self, problem: Any, seed: int = 0) -> Result:
-        self._require(problem)
+        self.require(problem)
         if self._needs_pymoo():
             return minimize(problem, self, seed=int(seed)).data["result"]
         search = self._new_search(problem, seed)
@@ -111,13 +116,13 @@ class Evolutionary(PymooBase, Algorithm):
 
     def _needs_pymoo(self) -> bool:
         """Whether a keyword or an override asks for pymoo's loop."""
-        return self._pymoo_keywords or not self._keeps(Evolutionary, *_PYMOO_HOOKS)
+        return self._pymoo_keywords or not unchanged(self, Evolutionary, *_PYMOO_HOOKS)
 
     def _is_plain(self) -> bool:
-        return self._keeps(Evolutionary, "solve") and not self._needs_pymoo()
+        return unchanged(self, Evolutionary, "solve") and not self._needs_pymoo()
 
     def _setup(self, problem: Any, **kwargs: Any) -> None:
-        self._require(problem)
+        self.require(problem)
         seed = int(self.random_state.integers(2**62)) if self.seed is None else self.seed
         self._search = search = self._new_search(problem, seed)
         self.problem = search.problem
@@ -161,7 +166,7 @@ class Evolutionary(PymooBase, Algorithm):
         if infills is None or len(infills) != len(self._asked):
             raise InputError(f"tell() needs the {len(self._asked)} individuals that ask() returned")
         for row, told in zip(self._asked.tolist(), infills, strict=True):
-            if fault := genome_fault(told.X, run.size, bool(run.bits)):
+            if fault := genome_fault(self.problem, told.X):
                 raise InputError(f"tell() was given {fault}")
             if not len(told.F):
                 raise InputError("tell() was given an individual that has not been evaluated")

@@ -7,12 +7,12 @@ import numpy as np
 from msgspec import Meta
 from pymoo.core.problem import Problem
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import Floats, Positive, PositiveCount
+from pickopt import InputError
+from pickopt.kit import Floats, Positive, PositiveCount, unchanged
 from pickopt_algorithms._engine.binding import is_built_in
 from pickopt_algorithms._engine.search import Search, nearest_genes
 from pickopt_algorithms._evolutionary import Evolutionary
-from pickopt_problems._routing import RoutingProblem
+from pickopt_problems import RoutingProblem
 
 _PUBLISHED = {
     "pop_size": 80,
@@ -49,8 +49,7 @@ class GA(Evolutionary):
         return None
 
     def _new_search(self, problem: Any, seed: int) -> Search:
-        plain = isinstance(problem, RoutingProblem) and problem._is_plain()
-        distances = problem._checked_distances() if plain else None
+        distances = problem.kernels().arguments[0] if unchanged(problem, RoutingProblem) else None
         return self._search_on(problem, problem.n_var, distances, seed)
 
     def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:

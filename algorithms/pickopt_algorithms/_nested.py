@@ -2,15 +2,13 @@
 
 from typing import Any, ClassVar
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import PositiveCount
-from pickopt._contracts.algorithm import Objective
-from pickopt._contracts.registry import name_of
+from pickopt import InputError
+from pickopt.kit import Objective, PositiveCount, name_of
 from pickopt_algorithms._engine.nesting import OuterSearch
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._evolutionary import Evolutionary
 from pickopt_algorithms._ga import GA, GASA
-from pickopt_problems._selection import selection_refusal
+from pickopt_algorithms._refusals import selection_refusal
 
 # Both nested algorithms spend the same number of evaluations on a subset.
 _DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 366}

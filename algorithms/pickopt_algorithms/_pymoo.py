@@ -7,11 +7,8 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.core.termination import NoTermination
 from pymoo.termination.default import DefaultTermination
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import PositiveCount
-from pickopt._contracts.algorithm import is_pymoo_algorithm
-from pickopt._contracts.monitor import Monitor, cost_and_violation
-from pickopt._contracts.registry import lookup, registered
+from pickopt import InputError, Monitor, lookup, registered
+from pickopt.kit import PositiveCount, cost_and_violation, typed
 from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
 
 
@@ -27,7 +24,7 @@ class PymooAlgorithm(Bridge):
         if isinstance(found, str):
             found = lookup("selector" if found in registered("selector") else "router", found)
         self._algorithm = found() if isinstance(found, type) else found
-        if found is not None and not is_pymoo_algorithm(found):
+        if found is not None and not all(hasattr(found, n) for n in ("setup", "ask", "tell")):
             raise InputError(f"setting algorithm={self.algorithm!r}: expected a pymoo algorithm")
         if found is not None and self.pop_size is not None:
             raise InputError("setting pop_size: give it to the pymoo algorithm itself")
@@ -76,6 +73,6 @@ class _WatchedEvaluator(Evaluator):
             super()._eval(problem, affordable, evaluate_values_of, **kwargs)
         for individual in affordable:
             out = {"F": individual.F, "G": individual.G, "H": individual.H}
-            self._monitor.record(problem._typed(individual.X), *cost_and_violation(out))
+            self._monitor.record(typed(problem, individual.X), *cost_and_violation(out))
         if len(affordable) < len(pop):
             raise BudgetSpent

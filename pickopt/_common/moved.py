@@ -16,6 +16,7 @@ _HOMES = {
     "pickopt._layouts.graph": "pickopt._model.layouts.graph",
     "pickopt._layouts.matrix": "pickopt._model.layouts.matrix",
     "pickopt._plan": "pickopt._model.plan",
+    "pickopt_problems._toolbox": "pickopt._contracts.toolbox",
 }
 
 

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from pickopt._common.errors import InputError, PluginError, UnsupportedError
 from pickopt._common.types import Floats, Genome, Positive, PositiveCount, Walk
+from pickopt._contracts.genomes import genome_fault
+from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.roles import Row
 from pickopt._contracts.settings import Configurable
-
-if TYPE_CHECKING:
-    from pickopt._planning.wave import Route, Wave
+from pickopt._model.layouts.base import Layout
 
 Objective = Literal["time", "distance"]
+_KINDS = ("router", "selector", "batching")
 LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")  # any of these replaces the usual generations
 
 
@@ -38,7 +39,7 @@ class Result:
     trace: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
     @classmethod
-    def _at_once(cls, x: Genome, cost: float, seconds: float, path: Walk | None = None) -> Result:
+    def at_once(cls, x: Genome, cost: float, seconds: float, path: Walk | None = None) -> Result:
         """The result of an algorithm that builds a single answer."""
         return cls(x, cost, path=path, seconds=seconds, trace=np.array([[1, seconds, cost]]))
 
@@ -65,18 +66,30 @@ class Algorithm(Configurable):
 
     # A policy's tour is the one walked even where a shorter one is known.
     is_policy: ClassVar[bool] = False
-    # How many selection problems `_solve_row` should get at a time.
-    _row_chunk: ClassVar[int] = 1
+    # The most lists that `solve_row` gets at a time. Ctrl-C is heard between its calls.
+    row_size: ClassVar[int] = 128
 
-    def solve(self, problem: Any, seed: int = 0) -> Result:
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
         """Run on `problem`. The same seed gives the same result."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(problem, seed)")
 
-    def refusal(self, problem: Any) -> str | None:
+    def refusal(self, problem: Problem) -> str | None:
         """Why this algorithm cannot solve `problem`, or None if it can."""
         return None
 
-    def ties(self, problem: Any, count: int, seed: int = 0) -> list[Result]:
+    def layout_refusal(self, layout: Layout) -> str | None:
+        """Why it cannot solve even the built-in problems on `layout`, or None if it can."""
+        return None
+
+    def solve_row(self, row: Row) -> Floats:
+        """A selector's saving for each of `row.lists`, as `solve` would find it, in one call.
+
+        It is asked only about the built-in problems, and never under a routing policy. Where it
+        answers NaN, `solve` is asked.
+        """
+        return np.full(len(row.lists), np.nan)
+
+    def ties(self, problem: Problem, count: int, seed: int = 0) -> list[Result]:
         """Up to `count` answers as good as that of `solve`, if the algorithm knows any."""
         return []
 
@@ -85,33 +98,19 @@ class Algorithm(Configurable):
         """The limits in force."""
         return Budget(*map(self._setting, Budget.__dataclass_fields__))
 
-    def _require(self, problem: Any) -> None:
+    def require(self, problem: Problem) -> None:
+        """Raise `UnsupportedError` if this algorithm refuses `problem`."""
         if reason := self.refusal(problem):
-            raise UnsupportedError(f"{name_of(type(self), 'router', 'selector')}: {reason}")
-
-    def _keeps(self, base: type, *methods: str) -> bool:
-        """Whether `methods` are still those of `base`, so that a fast path may stand in."""
-        return all(
-            name not in vars(self) and getattr(type(self), name) is getattr(base, name)
-            for name in methods
-        )
-
-    def _suits(self, wave: Wave) -> bool:
-        """Whether every problem of `wave` is sure to be accepted; this chooses among defaults."""
-        return True
-
-    def _solve_row(self, wave: Wave, route: Route, lists: Sequence[int]) -> Floats:
-        """The saving of carrying for each of `lists`; a compiled selector does it in one call."""
-        return np.array([wave.select(route, following)[1] for following in lists])
+            raise UnsupportedError(f"{name_of(type(self), *_KINDS)}: {reason}")
 
 
-def run_checked(algorithm: Algorithm, problem: Any, seed: int) -> Result:
+def run_checked(algorithm: Algorithm, problem: Problem, seed: int) -> Result:
     """Solve, and make sure that whatever a plugin returns cannot become a wrong plan."""
-    algorithm._require(problem)
+    Algorithm.require(algorithm, problem)
     result = algorithm.solve(problem, seed)
-    fault = "no Result" if not isinstance(result, Result) else problem._fault(result.x)
+    fault = "no Result" if not isinstance(result, Result) else genome_fault(problem, result.x)
     if fault:
-        raise PluginError(f"{name_of(type(algorithm), 'router', 'selector')} returned {fault}")
+        raise PluginError(f"{name_of(type(algorithm), *_KINDS)} returned {fault}")
     return result
 
 

@@ -2,41 +2,21 @@
 
 import math
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from pickopt._common.errors import InputError, PluginError
-from pickopt._common.types import INFEASIBLE, Genome
+from pickopt._common.errors import InputError
+from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Budget, Result
+from pickopt._contracts.genomes import ranking_cost, score
+from pickopt._contracts.problem import AnyProblem
 from pickopt._native.workers import checkpoint
-
-
-def score(problem: Any, x: Genome) -> tuple[float, float]:
-    """The objective and the total constraint violation of `x` on any pymoo problem."""
-    if hasattr(problem, "_score"):
-        return problem._score(x)
-    return cost_and_violation(problem.evaluate(x, return_as_dictionary=True))
-
-
-def cost_and_violation(out: dict[str, Any]) -> tuple[float, float]:
-    """Reduce pymoo's F, G and H for one genome, with pymoo's slack on equalities."""
-    violation = np.maximum(out.get("G", 0), 0).sum()
-    violation += np.maximum(np.abs(out.get("H", 0)) - 1e-4, 0).sum()
-    return float(np.ravel(out["F"])[0]), float(violation)
-
-
-def ranking_cost(cost: float, violation: float) -> float:
-    """One number that ranks feasible genomes by cost, and after them the rest by violation."""
-    if math.isnan(cost) or math.isnan(violation):
-        raise PluginError("the problem's objective or one of its constraints is NaN")
-    return INFEASIBLE * (1 + min(violation, INFEASIBLE)) if violation else min(cost, INFEASIBLE / 2)
 
 
 class Monitor:
     """Evaluate through it, call `next_generation` in the loop, and stop when it is `done`."""
 
-    def __init__(self, problem: Any, budget: Budget) -> None:
+    def __init__(self, problem: AnyProblem, budget: Budget) -> None:
         if budget.n_gen is budget.n_eval is budget.seconds is budget.stall is None:
             raise InputError("the run has no limit: set n_gen, n_eval, seconds or stall")
         self.evaluations = 0

@@ -7,10 +7,10 @@ import sys
 import traceback
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pickopt._common.errors import InputError, PluginError, unknown
 
@@ -24,11 +24,20 @@ OPERATOR_KINDS = (
     "cooling",
     "acceptance",
     "survival",
+    "improve",
+    "ruin",
+    "recreate",
 )
 KINDS = ("strategy", "router", "selector", "problem", "batching", *OPERATOR_KINDS)
 
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
+
+
+class _Unloaded(NamedTuple):
+    """An entry point. Their class changes once a backport is imported, so ours marks them."""
+
+    point: Any
 
 
 @cache
@@ -40,7 +49,7 @@ def _tables() -> dict[str, dict[str, Any]]:
         # Ours come first, so installing a plugin never changes what a built-in name means.
         group = installed.select(group=f"pickopt.{kind}")
         for point in sorted(group, key=lambda p: not (p.dist and p.dist.name == "pickopt")):
-            if table.setdefault(point.name, point).value != point.value:
+            if table.setdefault(point.name, _Unloaded(point)).point.value != point.value:
                 _log.warning("ignoring %s: the %s name %r is taken", point.value, kind, point.name)
     return tables
 
@@ -67,8 +76,8 @@ def register(kind: str, name: str) -> Callable[[_T], _T]:
 
 def _origin(thing: object) -> tuple[str, str]:
     """The top-level package and the name of a definition."""
-    if isinstance(thing, EntryPoint):
-        return thing.module.partition(".")[0], thing.attr
+    if isinstance(thing, _Unloaded):
+        return thing.point.module.partition(".")[0], thing.point.attr
     module = getattr(thing, "__module__", "").partition(".")[0]
     return module, getattr(thing, "__name__", type(thing).__name__)
 
@@ -84,12 +93,13 @@ def lookup(kind: str, name: str) -> Any:
     if name not in table:
         raise InputError(unknown(kind, name, table))
     found = table[name]
-    if isinstance(found, EntryPoint):
+    if isinstance(found, _Unloaded):
         try:
-            found = table[name] = found.load()
+            found = table[name] = found.point.load()
         except (Exception, SystemExit) as error:
             cause = f"{type(error).__name__}: {error}"
-            raise PluginError(f"{kind} {name!r} ({found.value}) failed to load: {cause}") from error
+            where = found.point.value
+            raise PluginError(f"{kind} {name!r} ({where}) failed to load: {cause}") from error
     return found
 
 
@@ -97,7 +107,7 @@ def name_of(thing: object, *kinds: str) -> str:
     """The registered name of a class or function, else its import path."""
     for kind in kinds or KINDS:
         for name, found in list(_table(kind).items()):
-            if isinstance(found, EntryPoint) and _origin(found) == _origin(thing):
+            if isinstance(found, _Unloaded) and _origin(found) == _origin(thing):
                 found = lookup(kind, name)
             if found is thing:
                 return name

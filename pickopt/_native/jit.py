@@ -1,101 +1,110 @@
-"""Compile kernels with numba, and cache them where that is both possible and safe."""
+"""Compile kernels with numba: ours as they are, and a stranger's with every index checked."""
 
-import atexit
-import hashlib
 import logging
-import os
 import re
-import shutil
-import sys
-import tempfile
-import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cached_property
+from types import CellType, FunctionType
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.core import event, types
+from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
-from platformdirs import user_cache_path
+
+from pickopt._common.errors import UnsupportedError
+from pickopt._native.cache import KernelCache
+from pickopt._native.fingerprint import global_names
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OWN_IMPORT = re.compile(rb"^from (pickopt[\w.]*) import", re.MULTILINE)
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_config_lock = threading.Lock()
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_checked: dict[Any, Any] = {}
 
 
 def kernel(function: _Function) -> _Function:
-    """A cached function that releases the GIL and is compiled when first called."""
-    return _compile(function)
+    """As `numba.njit`, but it releases the GIL, checks no index, and is cached on disk.
+
+    An edit to it, or to anything that it calls or reads, compiles it anew.
+    """
+    return _Kernel(function, _OPTIONS)
 
 
 def lean_kernel(function: _Function) -> _Function:
     """A kernel that allocates nothing, and so is spared numba's reference counting."""
-    return _compile(function, _nrt=False)
+    return _Kernel(function, _OPTIONS | {"_nrt": False})
 
 
 def inline(function: _Function) -> _Function:
     """A small lean kernel that is compiled into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _Kernel(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
-def _compile(function: Any, **options: bool) -> Any:
-    # numba notices only edits to a kernel's own file, so the folder is named after all its sources.
-    folder = _cache_root() / _digest(function.__module__)
-    with _config_lock:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher = numba.njit(**_OPTIONS, **options)(function)
-            dispatcher._cache = _QuickCache(function)
-        finally:
-            numba.config.CACHE_DIR = usual
-    # Else numba compiles a function anew for each constant that a kernel passes it.
-    typed = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: typed(tuple(map(unliteral, args)), kws)
-    return dispatcher
+class _Cached(CPUDispatcher):
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, locals={}, targetoptions=dict(options))
+        self._cache = KernelCache(self)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Else numba compiles a function anew for each constant that a kernel passes it.
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise UnsupportedError(
+                "NUMBA_DISABLE_JIT is set, but pickopt's kernels run only compiled. Unset it; to "
+                "step through an @njit operator, give its .py_func in its place"
+            )
+        return super().compile(sig)
 
 
-class _QuickCache(FunctionCache):
-    """Loads a kernel without first importing all that compiling needs, which takes a second."""
+class _Kernel(_Cached):
+    """Python calls this; kernels call `bare`, whose want of a Python wrapper halves compiling."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+    @cached_property
+    def bare(self) -> Any:
+        return _Cached(self.py_func, self.targetoptions | {"no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.bare)
+
+    def __reduce__(self) -> Any:
+        by_name = "<" not in self.__qualname__ and self.__module__ != "__main__"
+        return self.__qualname__ if by_name else (_Kernel, (self.py_func, self.targetoptions))
 
 
-@cache
-def _digest(module: str) -> str:
-    """A hash of a module and of all that it imports from this project."""
-    source = Path(str(sys.modules[module].__file__)).read_bytes()
-    imported = "".join(_digest(name.decode()) for name in _OWN_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
+def for_kernels(function: Any) -> Any:
+    """The form of a compiled function that kernels call."""
+    return function.bare if isinstance(function, _Kernel) else _with_checks(function)
 
 
-@cache
-def _cache_root() -> Path:
-    """The first writable folder of: NUMBA_CACHE_DIR, the package, the user's cache, a new one."""
-    chosen = [Path(numba.config.CACHE_DIR, "pickopt")] if numba.config.CACHE_DIR else []
-    for folder in (
-        *chosen,
-        Path(__file__).parents[1] / "__pycache__" / "kernels",
-        user_cache_path("pickopt"),
-    ):
-        try:
-            os.makedirs(folder, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    logging.getLogger("pickopt").warning(
-        "no writable cache folder, so every run compiles; set NUMBA_CACHE_DIR to one"
-    )
-    scratch = tempfile.mkdtemp(prefix="pickopt-")
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    return Path(scratch)
+def _with_checks(thing: Any) -> Any:
+    """A copy of an `@njit` function, and of those that it calls, that checks its indices.
+
+    It keeps the author's options, `boundscheck=False` included.
+    """
+    if not isinstance(thing, Dispatcher) or isinstance(thing, _Cached):
+        return thing
+    if thing not in _checked:
+        source, names = thing.py_func, dict(thing.py_func.__globals__)
+        cells = tuple(CellType(cell.cell_contents) for cell in source.__closure__ or ())
+        copy = FunctionType(source.__code__, names, source.__name__, source.__defaults__, cells)
+        copy.__kwdefaults__, copy.__qualname__ = source.__kwdefaults__, source.__qualname__
+        options = dict(thing.targetoptions)
+        options["boundscheck"] = options.get("boundscheck") is not False
+        checked = _checked[thing] = CPUDispatcher(copy, thing.locals, options)
+        for name in global_names(source.__code__) & names.keys():
+            names[name] = _with_checks(names[name])
+        for cell in cells:
+            cell.cell_contents = _with_checks(cell.cell_contents)
+        if thing.stats.cache_path is not None:
+            checked._cache = KernelCache(checked)
+        if not getattr(thing, "_can_compile", True):  # its author declared the types
+            for signature in thing.nopython_signatures:
+                checked.compile(signature)
+            checked.disable_compile()
+    return _checked[thing]
 
 
 class _CompileNotice(event.Listener):

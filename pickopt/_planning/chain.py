@@ -81,7 +81,7 @@ def _in_walking_order(
     if not carried:
         return own
     picks = own + carried
-    stops = np.array([wave._stops[owner][line] for owner, line in picks])
+    stops = np.array([wave.stops[owner][line] for owner, line in picks])
     offsets = []
     reached = 0.0
     for k, visits in enumerate(wave.instance.layout.visits(path, stops)):

@@ -98,13 +98,21 @@ def prepare(
     router = settings.get("router") if router is None else router
     selector = settings.get("selector") if selector is None else selector
     routers, selectors = chosen.default_routers, chosen.default_selectors
+
+    def first_fit(kind: str, names: Sequence[str], plain: bool) -> str:
+        """The last default takes anything; the others, the built-in problems on some layouts."""
+        for name in names[:-1] if plain else ():
+            if not make_algorithm(kind, name).layout_refusal(instance.layout):
+                return name
+        return names[-1]
+
     if router is None:
-        trials = (wave_with(name, selectors[0]) for name in routers[:-1])
-        router = next((w.router for w in trials if w.router._suits(w)), routers[-1])
+        plain = len(routers) > 1 and wave_with(routers[0], selectors[0]).plain_routing
+        router = first_fit("router", routers, plain)
     router = configured("router", router)
     if selector is None:
-        trials = (wave_with(router, name) for name in selectors[:-1])
-        selector = next((w.selector for w in trials if w.selector._suits(w)), selectors[-1])
+        plain = len(selectors) > 1 and wave_with(router, selectors[0]).plain_selection
+        selector = first_fit("selector", selectors, plain)
     wave = wave_with(router, configured("selector", selector))
     require_preset(preset, chosen, router, wave.selector)
     return chosen, wave

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
@@ -13,9 +13,13 @@ import numpy as np
 from pickopt._common.errors import InputError, PluginError, UnsupportedError
 from pickopt._common.types import Floats, Ints, Progress, Walk
 from pickopt._contracts.algorithm import Algorithm, Result, make_algorithm, run_checked
+from pickopt._contracts.genomes import score
 from pickopt._contracts.registry import lookup, name_of
-from pickopt._model.instance import Instance
+from pickopt._contracts.roles import Routing, Row, Selection
+from pickopt._contracts.standin import stands_in, unchanged
+from pickopt._model.instance import Instance, Line
 from pickopt._native.workers import parallel_map, worker_count
+from pickopt._planning.rows import Lines
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -45,8 +49,8 @@ class Wave:
     instance: Instance
     router: Algorithm
     selector: Algorithm
-    routing_class: Any
-    selection_class: Any
+    routing_class: Callable[..., Routing]
+    selection_class: Callable[..., Selection]
     max_carry: int | None
     seed: int
     _jobs: int
@@ -93,7 +97,7 @@ class Wave:
         return getattr(self.selector, "objective", None) or "time"
 
     @property
-    def _prices(self) -> tuple[float, float]:
+    def prices(self) -> tuple[float, float]:
         """What the objective charges for a unit of distance and for a carried line."""
         picker = self.instance.picker
         if self.objective == "distance":
@@ -101,7 +105,7 @@ class Wave:
         return 1 / picker.speed, picker.carry_time - picker.pick_time + _TIE_BREAK
 
     @cached_property
-    def _stops(self) -> list[Ints]:
+    def stops(self) -> list[Ints]:
         """For each list, the stop of each line."""
         stop = self.instance.layout.stop
         return [
@@ -136,7 +140,7 @@ class Wave:
         """Route a list without the lines `fetched` by the tour before."""
         index = int(index)
         if len(fetched):
-            return self._reroute(index, set(fetched))
+            return self._route_rest(index, set(fetched))
         if index not in self._whole_routes:
             lines = range(len(self.instance.lists[index].lines))
             problem = self._routing_problem(index, lines)
@@ -153,39 +157,61 @@ class Wave:
         others = [self._as_route(route.list, lines, problem, result) for result in results]
         return [route, *(other for other in others if other.path != route.path)][:count]
 
-    def _reroute(self, index: int, fetched: set[int]) -> Route:
+    def _route_rest(self, index: int, fetched: set[int]) -> Route:
         lines = [line for line in self.route(index).lines if line not in fetched]
         problem = self._routing_problem(index, lines)
-        return self._as_route(index, lines, problem, self._solve_rest(problem))
+        return self._as_route(index, lines, problem, self.reroute(problem))
 
-    def _routing_problem(self, index: int, lines: Sequence[int]) -> Any:
+    def routing_problem(self, lines: Sequence[Line]) -> Routing:
+        """The problem of routing any lines."""
+        return self.routing_class(layout=self.instance.layout, lines=lines)
+
+    def _routing_problem(self, index: int, lines: Sequence[int]) -> Routing:
         every = self.instance.lists[index].lines
-        return self.routing_class(layout=self.instance.layout, lines=[every[i] for i in lines])
+        return self.routing_problem([every[i] for i in lines])
 
-    def _solve(self, problem: Any, router: Any = None) -> Result:
-        seed = self.seed_for("route", problem._stop_ids.tolist())
+    def walk(self, problem: Routing, result: Result) -> Walk:
+        """The path of a router's answer."""
+        order = np.asarray(result.x, dtype=int)
+        return result.path or self.instance.layout.walk(problem.stop_ids[order])
+
+    @property
+    def plain_routing(self) -> bool:
+        """Whether tours are judged as by the built-in routing problem."""
+        return unchanged(self.routing_class, lookup("problem", "routing"))
+
+    @property
+    def plain_selection(self) -> bool:
+        """Whether a saving is that of the built-in problems, with tours as short as can be."""
+        plain = unchanged(self.selection_class, lookup("problem", "selection"))
+        return plain and self.plain_routing and not self.router.is_policy
+
+    def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
+        seed = self.seed_for("route", problem.stop_ids.tolist())
         result = run_checked(router or self.router, problem, seed)
         if not result.feasible:
             name = name_of(type(router or self.router), "router")
             raise UnsupportedError(f"{name} found no tour that meets the problem's constraints")
         return result
 
-    def _solve_rest(self, problem: Any, router: Any = None) -> Result:
-        """Route lines given in the order of their list's tour, never worse than that order."""
+    def reroute(self, problem: Routing, router: Algorithm | None = None) -> Result:
+        """Solve a routing problem, never worse than the order in which it has its lines."""
         result = self._solve(problem, router)
         if self.router.is_policy:
             return result
-        kept = problem._given_order()
-        cost, violation = problem._score(kept)
+        kept = problem.given_order()
+        cost, violation = score(problem, kept)
         return Result(kept, cost) if not violation and cost < result.cost - 1e-9 else result
 
-    def _as_route(self, index: int, lines: Sequence[int], problem: Any, result: Result) -> Route:
-        ordered = tuple(lines[i] for i in problem._line_order(result.x))
+    def _as_route(
+        self, index: int, lines: Sequence[int], problem: Routing, result: Result
+    ) -> Route:
+        ordered = tuple(lines[i] for i in problem.line_order(result.x))
         every = self.instance.lists[index].lines
         room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
-        return Route(index, ordered, result.cost, max(room, 0.0), problem._path(result))
+        return Route(index, ordered, result.cost, max(room, 0.0), self.walk(problem, result))
 
-    def selection_problem(self, route: Route, following: int) -> Any:
+    def selection_problem(self, route: Route, following: int) -> Selection:
         """The problem of what to carry on `route` for the list `following`."""
         return self.selection_class(self, route, int(following))
 
@@ -194,20 +220,60 @@ class Wave:
         if not route.lines or self.max_carry == 0:
             return (), 0.0
         problem = self.selection_problem(route, following)
-        seed = self.seed_for("select", route.list, route.lines, int(following))
-        result = run_checked(self.selector, problem, seed)
+        result = run_checked(self.selector, problem, self._selection_seed(route, following))
         chosen = np.asarray(result.x, dtype=bool)
         if not result.feasible or not result.cost < 0:
             return (), 0.0
-        if not problem._fits(chosen):
+        if not problem.within_cart(chosen):
             name = name_of(type(self.selector), "selector")
             raise PluginError(f"{name} chose more lines than the cart or max_carry allows")
         return tuple(problem.carried(chosen)), -result.cost
 
+    def _selection_seed(self, route: Route, following: int) -> int:
+        return self.seed_for("select", route.list, route.lines, int(following))
+
+    @cached_property
+    def _lines(self) -> Lines:
+        return Lines(self.instance, self.stops, [route.lines for route in self.routes()])
+
+    @property
+    def _by_rows(self) -> bool:
+        selector = self.selector
+        if unchanged(selector, Algorithm, "solve_row") or not self.plain_selection:
+            return False
+        written_for = stands_in(selector, "solve_row", "solve", "refusal")
+        return written_for and not selector.layout_refusal(self.instance.layout)
+
+    def row(self, route: Route, lists: Sequence[int]) -> Row:
+        """What a selector's `solve_row` is given."""
+        return Row(
+            self.instance.layout,
+            route.room,
+            self.max_carry,
+            self.prices,
+            lists,
+            np.array([self.route(index).cost for index in lists]),
+            *self._lines.beside(route.path, lists),
+            partial(self._selection_seed, route),
+        )
+
+    def _solve_row(self, route: Route, lists: Sequence[int], at_once: bool) -> Floats:
+        savings = np.full(len(lists), np.nan)
+        if at_once:
+            answer = np.asarray(self.selector.solve_row(self.row(route, lists)), dtype=float)
+            if answer.shape != savings.shape:
+                name = name_of(type(self.selector), "selector")
+                raise PluginError(f"{name}: solve_row must return one saving for each list")
+            savings = np.maximum(answer, 0)
+        for k in np.flatnonzero(np.isnan(savings)).tolist():
+            savings[k] = self.select(route, lists[k])[1]
+        return savings
+
     def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
         """For each (route, lists), the saving of picking each of those lists next."""
         self.routes()
-        size = self.selector._row_chunk
+        at_once = self._by_rows
+        size = self.selector.row_size if at_once else 1
         tasks = [
             (row, start)
             for row, (_, lists) in enumerate(rows)
@@ -220,7 +286,7 @@ class Wave:
             route, lists = rows[row]
             if route.lines and self.max_carry != 0:
                 chunk = lists[start : start + size]
-                savings[row][start : start + size] = self.selector._solve_row(self, route, chunk)
+                savings[row][start : start + size] = self._solve_row(route, chunk, at_once)
 
         self.map(solve, tasks, what)
         return savings

@@ -1,5 +1,6 @@
 """Conformance checks for algorithms and strategies. They raise AssertionError."""
 
+import copy
 import random
 from collections.abc import Iterator
 from itertools import permutations, product
@@ -9,6 +10,9 @@ import numpy as np
 
 from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
+from pickopt._contracts.genomes import score
+from pickopt._contracts.problem import Problem
+from pickopt._contracts.standin import unchanged
 from pickopt._planning.solve import solve
 from pickopt.testing._cases import edge_waves, routing_cases, selection_cases
 
@@ -62,31 +66,46 @@ def check_strategy(strategy: Any, router: Any = None, selector: Any = None) -> l
     return accepted
 
 
-def _faults(algorithm: Algorithm, problem: Any) -> Iterator[str]:
+def _faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
     before = _global_generators()
     result, again = (run_checked(algorithm, problem, 7) for _ in range(2))
     if _global_generators() != before:
         yield "it used a global random generator"
     if not np.array_equal(result.x, again.x) or result.cost != again.cost:
         yield "the same seed gave another result"
-    cost, violation = problem._score(result.x)
+    cost, violation = score(problem, result.x)
     if result.feasible == bool(violation):
         yield f"feasible is {result.feasible}, but the violation is {violation:g}"
     if result.path is not None and problem.layout is not None:
         walked = problem.layout.length(result.path)
         if abs(walked - result.cost) > _SAME:
             yield f"the cost is {result.cost:g}, but the path's length is {walked:g}"
-        if not problem.layout.passes(result.path, problem._stop_ids).all():
+        if not problem.layout.passes(result.path, problem.stop_ids).all():
             yield "the path misses a stop"
     # A policy walks further than its order needs, and an inner router may miss a shorter tour.
     may_exceed = algorithm.is_policy or problem.genome == "bits"
     if not cost - _SAME <= result.cost <= (np.inf if may_exceed else cost + _SAME):
         yield f"the cost is {result.cost:g}, but the problem says {cost:g}"
-    if violation and any(not problem._score(x)[1] for x in _genomes(problem)):
+    if violation and any(not score(problem, x)[1] for x in _genomes(problem)):
         yield "it found no feasible genome, though there is one"
+    if problem.genome == "bits":
+        yield from _row_faults(algorithm, problem)
 
 
-def _genomes(problem: Any) -> Iterator[Any]:
+def _row_faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
+    """The savings matrix must promise what the selection then gives."""
+    wave, lists = copy.copy(problem.wave), [problem.following]
+    wave.selector = algorithm
+    if not unchanged(algorithm, Algorithm, "solve_row"):
+        (in_row,), (_, alone) = (
+            wave.savings([(problem.route, lists)])[0],
+            wave.select(problem.route, *lists),
+        )
+        if abs(in_row - alone) > _SAME:
+            yield f"solve_row saves {in_row:g}, but solve saves {alone:g}"
+
+
+def _genomes(problem: Problem) -> Iterator[Any]:
     size = problem.n_var
     every = product((0, 1), repeat=size) if problem.genome == "bits" else permutations(range(size))
     return (np.array(genome, dtype=problem.vtype) for genome in every)

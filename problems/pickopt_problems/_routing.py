@@ -6,20 +6,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import Floats, Genome, Ints, Walk
-from pickopt._contracts.algorithm import Result
-from pickopt._model.instance import Line
-from pickopt._model.layouts.base import Layout
-from pickopt._model.layouts.blocks import BlocksLayout
-from pickopt_problems._base import PickProblem
+from pickopt import InputError, Line
+from pickopt.kit import Floats, Genome, Ints, Kernels, Layout, Problem, unchanged
+from pickopt_problems._tours import tour_length
 
 
-class RoutingProblem(PickProblem):
+class RoutingProblem(Problem):
     """A genome is a permutation of the stops 0..n-1; stop i is row i + 1 of `distances`.
 
     Give either a distance matrix whose row 0 is the depot, or a `layout` and `lines`.
-    Lines at one point share a stop: `stops[i]` holds those of stop i.
+    Lines at one point share a stop: `stops[i]` holds those of stop i, and `stop_ids[i]` is
+    the layout's number for it.
     """
 
     genome = "permutation"
@@ -36,10 +33,10 @@ class RoutingProblem(PickProblem):
         self.layout = layout
         self.lines = tuple(lines)
         self._line_stops = [layout.stop(line.place) for line in self.lines] if layout else []
-        self._stop_ids: Ints = np.array(sorted(set(self._line_stops)), dtype=np.int64)
+        self.stop_ids: Ints = np.array(sorted(set(self._line_stops)), dtype=np.int64)
         if distances is not None:
             self.distances = _as_matrix(distances)
-        super().__init__(len(self._stop_ids) if layout else len(self.distances) - 1)
+        super().__init__(len(self.stop_ids) if layout else len(self.distances) - 1)
 
     @cached_property
     def distances(self) -> Floats:
@@ -49,7 +46,7 @@ class RoutingProblem(PickProblem):
     @cached_property
     def _on_layout(self) -> Floats:
         assert self.layout is not None
-        return self.layout.distances(self._stop_ids)
+        return self.layout.distances(self.stop_ids)
 
     @cached_property
     def stops(self) -> tuple[tuple[Line, ...], ...]:
@@ -58,6 +55,8 @@ class RoutingProblem(PickProblem):
 
     def cost(self, x: Genome) -> float:
         """The length of the tour."""
+        if not unchanged(self, RoutingProblem, "kernels"):
+            return super().cost(x)
         rows = np.concatenate(([0], np.asarray(x, dtype=np.int64) + 1, [0]))
         legs = self.distances[rows[:-1], rows[1:]]
         # Added in the order of `tour_length`, so that both agree to the last bit.
@@ -67,38 +66,41 @@ class RoutingProblem(PickProblem):
     def _groups(self) -> list[list[int]]:
         """For each stop, the indices of its lines."""
         groups: list[list[int]] = [[] for _ in range(self.n_var)]
-        for index, gene in enumerate(self._line_genes.tolist()):
+        for index, gene in enumerate(self.line_genes.tolist()):
             groups[gene].append(index)
         return groups
 
     @cached_property
-    def _line_genes(self) -> Ints:
-        return np.searchsorted(self._stop_ids, self._line_stops)
+    def line_genes(self) -> Ints:
+        """For each line, its stop."""
+        return np.searchsorted(self.stop_ids, self._line_stops)
 
-    def _checked_distances(self) -> Floats:
-        """A copy that kernels can index without further checks, whatever was done to the matrix."""
+    def kernels(self) -> Kernels:
+        """The length of the tour, on a checked copy of the matrix, whatever was done to it."""
         matrix = _as_matrix(self.distances)
         if len(matrix) != self.n_var + 1:
             raise InputError("the distance matrix must have one row more than there are stops")
-        return matrix
+        return Kernels(tour_length, (matrix,), subtours=True)
 
-    def _is_stock(self) -> bool:
-        """Whether the layout alone defines the problem, for algorithms that read only that."""
-        if not self._is_plain() or self.layout is None:
+    def constraints(self, x: Genome) -> Sequence[float]:
+        """There are none."""
+        return () if unchanged(self, RoutingProblem, "kernels") else super().constraints(x)
+
+    @property
+    def follows_layout(self) -> bool:
+        """Whether `distances` are those of the layout, for algorithms that read only that."""
+        if self.layout is None:
             return False
         untouched = type(self) is RoutingProblem and "distances" not in vars(self)
         return untouched or np.array_equal(self.distances, self._on_layout)
 
-    def _path(self, result: Result) -> Walk:
-        assert self.layout is not None
-        return result.path or self.layout.walk(self._stop_ids[np.asarray(result.x, dtype=int)])
-
-    def _line_order(self, x: Genome) -> list[int]:
+    def line_order(self, x: Genome) -> list[int]:
+        """The indices of the lines as the tour `x` meets them."""
         return [index for gene in np.asarray(x, dtype=int).tolist() for index in self._groups[gene]]
 
-    def _given_order(self) -> Ints:
+    def given_order(self) -> Ints:
         """The genome that visits the lines in the order given."""
-        return np.array(list(dict.fromkeys(self._line_genes.tolist())), dtype=np.int64)
+        return np.array(list(dict.fromkeys(self.line_genes.tolist())), dtype=np.int64)
 
 
 def _as_matrix(distances: ArrayLike) -> Floats:
@@ -112,15 +114,3 @@ def _as_matrix(distances: ArrayLike) -> Floats:
         row, column = np.argwhere(~np.isfinite(matrix) | (matrix < 0))[0]
         raise InputError(f"distance [{row}, {column}] is {matrix[row, column]}, not a length")
     return matrix
-
-
-def aisle_refusal(problem: object) -> str | None:
-    """Why an algorithm that reads the aisles instead of the objective cannot take `problem`."""
-    if not isinstance(problem, RoutingProblem):
-        return "it needs a RoutingProblem"
-    if not isinstance(problem.layout, BlocksLayout):
-        given = "a distance matrix" if problem.layout is None else "a graph"
-        return f"it needs parallel aisles (a blocks layout), not {given}; use gasa"
-    if not problem._is_stock():
-        return f"it cannot honour what {type(problem).__name__} overrides; use gasa"
-    return None

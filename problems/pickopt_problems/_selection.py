@@ -3,22 +3,22 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 
-from pickopt._common.types import TOLERANCE, Bools, Floats, Genome, Ints
-from pickopt._contracts.algorithm import Algorithm
-from pickopt._planning.wave import Route, Wave
-from pickopt_problems._base import PickProblem
+from pickopt import Algorithm, Route, Wave
+from pickopt.kit import TOLERANCE, Bools, Floats, Genome, Ints, Problem, unchanged
+from pickopt_problems._routing import RoutingProblem
 from pickopt_problems._tours import reinsertion_cost
 
 
-class SelectionProblem(PickProblem):
+class SelectionProblem(Problem):
     """A genome has one bit for each of `candidates`; its cost is minus the saving.
 
     `candidates` are the lines of list `following` that lie on `route`, in the order of that
     list's own tour. `load` are the lines that the cart holds anyway, and `room` the volume left.
+    `next_route` is that tour, and `candidate_slots` says where in it each candidate stands.
     """
 
     genome = "bits"
@@ -29,11 +29,13 @@ class SelectionProblem(PickProblem):
         self.room = route.room
         self.max_carry = wave.max_carry
         self.load = tuple(lists[route.list].lines[i] for i in route.lines)
-        self._whole = wave.route(following)
-        self._order = np.array(self._whole.lines, dtype=np.int64)
-        passed = wave.instance.layout.passes(route.path, wave._stops[following][self._order])
-        self._slots: Ints = np.flatnonzero(passed)  # where each candidate stands in `_order`
-        self.candidates = tuple(lists[following].lines[i] for i in self._order[self._slots])
+        self.next_route = wave.route(following)
+        self._order = np.array(self.next_route.lines, dtype=np.int64)
+        passed = wave.instance.layout.passes(route.path, wave.stops[following][self._order])
+        self.candidate_slots: Ints = np.flatnonzero(passed)
+        self.candidates = tuple(
+            lists[following].lines[i] for i in self._order[self.candidate_slots]
+        )
         self.volumes: Floats = np.array([line.volume for line in self.candidates], dtype=float)
         self._scorer: Callable[[Bools], float] | None = None
         self._falls: dict[bytes, float] = {}
@@ -41,7 +43,7 @@ class SelectionProblem(PickProblem):
 
     def cost(self, x: Genome) -> float:
         """Minus the time, or the distance, that carrying `x` saves."""
-        per_distance, per_line = self.wave._prices
+        per_distance, per_line = self.wave.prices
         return per_line * int(np.count_nonzero(x)) - per_distance * self.shortening(x)
 
     def constraints(self, x: Genome) -> list[float]:
@@ -55,49 +57,47 @@ class SelectionProblem(PickProblem):
         chosen = np.asarray(x, dtype=bool)
         key = chosen.tobytes()
         if key not in self._falls:
-            self._falls[key] = (self._scorer or self._fall)(chosen)
+            self._falls[key] = (
+                self._scorer(chosen) if self._scorer else self.shortening_by(None, chosen)
+            )
         return self._falls[key]
 
     def carried(self, x: Genome) -> list[int]:
         """The lines `x` as indices into the next list."""
-        return sorted(self._order[self._slots[np.asarray(x, dtype=bool)]].tolist())
+        return sorted(self._order[self.candidate_slots[np.asarray(x, dtype=bool)]].tolist())
 
     @cached_property
-    def _routing(self) -> Any:
-        """The next list's routing problem, with its lines in `_order`."""
-        return self.wave._routing_problem(self.following, self._whole.lines)
+    def next_routing(self) -> RoutingProblem:
+        """The next list's routing problem, with its lines in the order of `next_route`."""
+        return self._routing_of(self._order)
 
-    def _scored_by(self, scorer: Callable[[Bools], float]) -> Self:
-        """A copy whose `shortening` comes from an algorithm's own router."""
+    def _routing_of(self, lines: Ints) -> RoutingProblem:
+        every = self.wave.instance.lists[self.following].lines
+        return cast(RoutingProblem, self.wave.routing_problem([every[i] for i in lines.tolist()]))
+
+    def scored_by(self, shortening: Callable[[Bools], float]) -> Self:
+        """A copy that takes its `shortening` from a selector's own router."""
         twin = copy.copy(self)
-        twin._scorer, twin._falls = scorer, {}
+        twin._scorer, twin._falls = shortening, {}
         return twin
 
-    def _fits(self, chosen: Bools) -> bool:
-        return max(SelectionProblem.constraints(self, chosen)) <= 0
+    def within_cart(self, x: Genome) -> bool:
+        """Whether `x` keeps to the room and to `max_carry`, whatever a subclass allows."""
+        return max(SelectionProblem.constraints(self, x)) <= 0
 
-    def _fall(self, chosen: Bools, router: Algorithm | None = None) -> float:
+    def shortening_by(self, router: Algorithm | None, chosen: Bools) -> float:
+        """`shortening` as another router than the wave's finds it."""
         if not chosen.any():
             return 0.0
-        kept = np.delete(self._order, self._slots[chosen])
-        rest = self.wave._routing_problem(self.following, kept.tolist())
-        whole = self._routing
-        if whole._is_plain() and rest.n_var == whole.n_var:
+        rest = self._routing_of(np.delete(self._order, self.candidate_slots[chosen]))
+        whole = self.next_routing
+        if unchanged(whole, RoutingProblem) and rest.n_var == whole.n_var:
             return 0.0
-        result = self.wave._solve_rest(rest, router)
-        fall = self._whole.cost - result.cost
-        if self.wave.router.is_policy or not whole._is_plain():
+        result = self.wave.reroute(rest, router)
+        fall = self.next_route.cost - result.cost
+        if self.wave.router.is_policy or not unchanged(whole, RoutingProblem):
             return fall
         # If the carried stops go back in for less, the router merely found a better whole tour.
-        stay = np.searchsorted(whole._stop_ids, rest._stop_ids[result.x])
-        tour = np.concatenate([stay, [g for g in whole._given_order() if g not in stay]])
+        stay = np.searchsorted(whole.stop_ids, rest.stop_ids[result.x])
+        tour = np.concatenate([stay, [g for g in whole.given_order() if g not in stay]])
         return min(fall, reinsertion_cost(whole.distances, tour.astype(np.int64), len(stay)))
-
-
-def selection_refusal(problem: Any, objective: str | None) -> str | None:
-    """Why a selector that was set to `objective` cannot take `problem`."""
-    if not isinstance(problem, SelectionProblem):
-        return "it needs a SelectionProblem"
-    if objective not in (None, problem.wave.objective):
-        return f"it is set to the objective {objective}, the problem to {problem.wave.objective}"
-    return None

@@ -5,18 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._common.types import Genome
-from pickopt._model.plan import Plan
-from pickopt._planning.chain import Chain
-from pickopt._planning.solve import make_plan
-from pickopt._planning.strategies.fixed_order import Dynamic
-from pickopt._planning.wave import Route, Wave
-from pickopt_problems._base import PickProblem
+from pickopt import Chain, Dynamic, Plan, Route, Wave
+from pickopt.kit import Genome, Problem, make_plan, typed
 
 _REMEMBERED_STEPS = 50_000
 
 
-class SequencingProblem(PickProblem):
+class SequencingProblem(Problem):
     """A genome is a permutation of the lists; its cost is the wave's total time.
 
     Each tour carries what the wave's selector chooses for the next list. With the objective
@@ -52,7 +47,7 @@ class SequencingProblem(PickProblem):
     def plan(self, x: Genome) -> Plan:
         """The plan for the order `x`: the strategy `dynamic` on the lists in that order."""
         wave, chain = self.wave, Chain(self.wave)
-        for index in self._typed(x).tolist():
+        for index in typed(self, x).tolist():
             chain.append(index)
         strategy = Dynamic(
             max_carry=wave.max_carry,

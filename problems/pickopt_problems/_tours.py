@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pickopt._common.types import Floats, Ints
-from pickopt._native.jit import inline, lean_kernel
+from pickopt.kit import Floats, Ints, inline, lean_kernel
 
 
 @inline

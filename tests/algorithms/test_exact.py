@@ -28,7 +28,7 @@ def test_router_equals_held_karp(data):
         assert result.cost == pytest.approx(optimum)
         assert layout.length(result.path) == pytest.approx(optimum)
         assert problem.cost(result.x) == pytest.approx(optimum)
-        assert layout.passes(result.path, problem._stop_ids).all()
+        assert layout.passes(result.path, problem.stop_ids).all()
 
 
 @needs_data

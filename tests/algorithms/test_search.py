@@ -40,8 +40,8 @@ def test_a_better_tour_of_the_unchanged_list_is_no_saving():
     instance = pickopt.Instance("poor", pickopt.BlocksLayout(), pickopt.Picker(None), lists)
     wave = pickopt.Wave(instance, GA(n_gen=1), max_carry=1)  # leaves much to improve
     problem = wave.selection_problem(wave.route(0), 1)
-    assert wave.select(wave.route(0), 1)[1] <= 2 * problem._routing.distances.max()
-    assert wave.route(1).cost - ExactRouter().solve(problem._routing).cost > 300
+    assert wave.select(wave.route(0), 1)[1] <= 2 * problem.next_routing.distances.max()
+    assert wave.route(1).cost - ExactRouter().solve(problem.next_routing).cost > 300
 
 
 def test_a_selection_does_not_depend_on_earlier_ones():

@@ -14,8 +14,8 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
-from pickopt._common.errors import InputError
-from pickopt._common.types import INFEASIBLE, Floats, Ints
+from pickopt import InputError
+from pickopt.kit import INFEASIBLE, Floats, Ints
 from pickopt_algorithms._engine.context import Context
 
 _PYMOO_CLASSES = {
@@ -79,7 +79,7 @@ def from_genomes(given: Any) -> Callable[..., Any]:
 
 def from_deap(kind: str, operator: Callable[..., Any]) -> Callable[..., Any]:
     """DEAP's operators get lists: some silently corrupt arrays."""
-    from pickopt_problems._toolbox import Individual  # DEAP is slow to import
+    from pickopt.kit import Individual  # DEAP is slow to import
 
     def sample(genome: Ints, ctx: Context) -> Any:
         return list(operator())

@@ -1,8 +1,7 @@
 """Simulated annealing of one genome."""
 
 import pickopt_algorithms._engine.state as state
-from pickopt._common.types import TOLERANCE, Ints
-from pickopt._native.jit import inline, lean_kernel
+from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.native import clock, writable
 from pickopt_algorithms._engine.proposals import apply, length_change
 from pickopt_algorithms._engine.state import NO_LIMIT, TRIAL, Run

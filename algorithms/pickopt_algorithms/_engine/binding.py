@@ -14,10 +14,8 @@ from numba import types
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError
 
-from pickopt._common.errors import InputError, PluginError
-from pickopt._common.types import Ints
-from pickopt._contracts.registry import lookup, name_of
-from pickopt._native.jit import kernel
+from pickopt import InputError, PluginError, lookup
+from pickopt.kit import Ints, kernel, name_of
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.adapters import from_deap, from_genomes, from_pymoo, is_pymoo
 from pickopt_algorithms._engine.native import address_of

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pickopt._native.jit import inline
-from pickopt._native.random import STEP, float_from, integer_from
+from pickopt.kit import STEP, float_from, inline, integer_from
 from pickopt_algorithms._engine.native import (
     FixedFloatMatrix,
     FixedFloatVector,

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._common.types import Ints
-from pickopt._native.workers import checkpoint
+from pickopt.kit import Ints, checkpoint
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.binding import Bound
 from pickopt_algorithms._engine.proposals import apply, in_range

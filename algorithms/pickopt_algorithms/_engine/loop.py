@@ -7,8 +7,7 @@
 import numpy as np
 
 import pickopt_algorithms._engine.state as state
-from pickopt._common.types import INFEASIBLE
-from pickopt._native.jit import inline, lean_kernel
+from pickopt.kit import INFEASIBLE, inline, lean_kernel
 from pickopt_algorithms._engine.native import caller
 from pickopt_algorithms._engine.proposals import apply
 from pickopt_algorithms._engine.state import ABSENT, Run

@@ -18,8 +18,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
-from pickopt._common.types import Floats, Ints
-from pickopt._native.jit import inline
+from pickopt.kit import Floats, Ints, inline
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)

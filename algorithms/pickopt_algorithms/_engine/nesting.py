@@ -5,15 +5,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pickopt._common.types import TOLERANCE, Bools, Ints
-from pickopt._contracts.algorithm import Algorithm, Result
-from pickopt._native.random import first_state
-from pickopt._planning.wave import Wave
+from pickopt import Algorithm, Result, Wave
+from pickopt.kit import TOLERANCE, Bools, Ints, first_state, unchanged
 from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.native import address_of
 from pickopt_algorithms._engine.search import Search, nearest_genes
 from pickopt_algorithms._engine.subsets import SCORE_SUBSET, Nest, fall, score_subset
-from pickopt_problems._selection import SelectionProblem
+from pickopt_problems import RoutingProblem, SelectionProblem
 
 _REMEMBERED_SUBSETS = 2**11
 # Setting up an inner run is a sixth of a selection, so a wave keeps those of its short lists.
@@ -25,10 +23,10 @@ class OuterSearch(Search):
     """Scores as much in compiled code as the problem's overrides and the router allow."""
 
     def __init__(self, algorithm: Any, given: SelectionProblem, seed: int) -> None:
-        self._plain = given._is_plain()
+        self._plain = unchanged(given, SelectionProblem)
         # The picker will walk a policy's tour, so then the policy scores.
         by_policy = given.wave.router.is_policy
-        problem = given if by_policy else given._scored_by(self._fall)
+        problem = given if by_policy else given.scored_by(self._fall)
         super().__init__(
             problem, problem.n_var, True, algorithm.settings, algorithm._operators(), seed
         )
@@ -50,7 +48,7 @@ class OuterSearch(Search):
         try:
             self._inner = self._idle.pop()
         except IndexError:
-            if not problem._routing._is_plain():
+            if not unchanged(problem.next_routing, RoutingProblem):
                 self._router = _WarmRouter(inner=algorithm.inner)
                 return
             self._inner = _Inner(algorithm.inner, problem)
@@ -79,7 +77,7 @@ class OuterSearch(Search):
     def _fall(self, chosen: Bools) -> float:
         if self._inner:
             return self.call(fall, self._inner.nest, chosen.astype(np.int64))
-        return SelectionProblem._fall(self.problem, chosen, self._router)
+        return self.problem.shortening_by(self._router, chosen)
 
     def _cost(self, genes: Ints) -> float:
         cost = super()._cost(genes)
@@ -97,11 +95,11 @@ class _Inner:
     """The compiled inner algorithm, set up for one list."""
 
     def __init__(self, algorithm: Any, problem: SelectionProblem) -> None:
-        routing = problem._routing
-        order = routing._given_order()
-        self._line_stops = np.argsort(order)[routing._line_genes]
+        routing = problem.next_routing
+        order = routing.given_order()
+        self._line_stops = np.argsort(order)[routing.line_genes]
         rows = np.concatenate(([0], order + 1))
-        distances = routing._checked_distances()[np.ix_(rows, rows)]
+        distances = routing.kernels().arguments[0][np.ix_(rows, rows)]
         self.search: Search = algorithm._search_on(None, len(order), distances.copy(), 0)
         algorithm._limit(self.search)
         self.search.run.n_seeded, self.search.run.step = 1, state.EVALUATE
@@ -110,7 +108,7 @@ class _Inner:
             distances=distances,
             neighbours=nearest_genes(distances),
             line_counts=np.bincount(self._line_stops, minlength=len(order)),
-            whole_length=problem._whole.cost,
+            whole_length=problem.next_route.cost,
             keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
             falls=np.empty(_REMEMBERED_SUBSETS),
             stops=np.arange(len(order)),
@@ -120,8 +118,8 @@ class _Inner:
     def start(self, problem: SelectionProblem, seed: int) -> None:
         """Forget any earlier selection."""
         nest, run = self.nest, self.search.run
-        nest.seed, nest.stop_of = first_state(seed), self._line_stops[problem._slots]
-        nest.per_distance, nest.per_line = problem.wave._prices
+        nest.seed, nest.stop_of = first_state(seed), self._line_stops[problem.candidate_slots]
+        nest.per_distance, nest.per_line = problem.wave.prices
         nest.keys.fill(0)
         nest.evaluations = run.moves_tried = run.moves_accepted = run.moves_improving = 0
 
@@ -129,9 +127,16 @@ class _Inner:
 def _idle_runs(inner: Algorithm, problem: SelectionProblem) -> list[_Inner]:
     """Inner runs to use again. An operator object may keep state, so only names qualify."""
     wave, settings = problem.wave, tuple(inner.settings.values())
-    small = problem.following < _MOST_IDLE_LISTS and len(problem._order) <= _MOST_IDLE_STOPS
+    small = (
+        problem.following < _MOST_IDLE_LISTS and len(problem.next_route.lines) <= _MOST_IDLE_STOPS
+    )
     by_name = all(value is None or isinstance(value, str | int | float) for value in settings)
-    if not (small and by_name and type(problem) is SelectionProblem and problem._is_plain()):
+    if not (
+        small
+        and by_name
+        and type(problem) is SelectionProblem
+        and unchanged(problem, SelectionProblem)
+    ):
         return []
     return _idle.setdefault(wave, {}).setdefault((problem.following, type(inner), settings), [])
 
@@ -145,7 +150,7 @@ class _WarmRouter(Algorithm):
     def solve(self, problem: Any, seed: int = 0) -> Result:
         if self.inner._is_plain():
             search = self.inner._new_search(problem, seed)
-            search.run.start, search.run.n_seeded = problem._given_order(), 1
+            search.run.start, search.run.n_seeded = problem.given_order(), 1
             self.inner._limit(search)
             result = search.solve()
         else:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pickopt._common.types import Floats, Ints
-from pickopt._native.jit import inline
+from pickopt.kit import Floats, Ints, inline
 from pickopt_algorithms._engine.context import SHIFT, SHIFT_REVERSED, SWAP, Proposal
 
 

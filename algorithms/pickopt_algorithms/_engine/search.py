@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from pickopt._common.errors import PickoptError, PluginError
-from pickopt._common.types import INFEASIBLE, TOLERANCE, Floats, Genome, Ints
-from pickopt._contracts.algorithm import Budget, Result
-from pickopt._contracts.monitor import ranking_cost, score
-from pickopt._contracts.registry import OPERATOR_KINDS
-from pickopt._native.random import first_state
+from pickopt import PickoptError, PluginError, Result
+from pickopt.kit import (
+    INFEASIBLE,
+    TOLERANCE,
+    Budget,
+    Floats,
+    Genome,
+    Ints,
+    first_state,
+    ranking_cost,
+    score,
+)
 from pickopt_algorithms._engine import loop, state
 from pickopt_algorithms._engine.binding import Bound, bind
 from pickopt_algorithms._engine.context import Context
@@ -93,7 +99,7 @@ class Search:
         if self._bound is None:
             run = self.run
             bound = {
-                OPERATOR_KINDS.index(kind): bind(kind, given, operator, self._pymoo_problem)
+                state.KINDS.index(kind): bind(kind, given, operator, self._pymoo_problem)
                 for kind, (given, operator) in self._operators.items()
             }
             addresses, proposes, foreign = np.zeros((3, state.N_STEPS), dtype=np.int64)

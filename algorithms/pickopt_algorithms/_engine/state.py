@@ -11,7 +11,18 @@ from pickopt_algorithms._engine.native import (
     Struct,
 )
 
-# The steps that an operator can replace, in the order of the registry's OPERATOR_KINDS.
+# The steps that an operator can replace.
+KINDS = (
+    "sampling",
+    "selection",
+    "crossover",
+    "mutation",
+    "repair",
+    "move",
+    "cooling",
+    "acceptance",
+    "survival",
+)
 SAMPLING, SELECTION, CROSSOVER, MUTATION, REPAIR, MOVE, COOLING, ACCEPTANCE, SURVIVAL = range(9)
 # Further calls out of the loop.
 EVALUATE, ANNEAL, POLL, RESEED = range(9, 13)

@@ -6,14 +6,12 @@ import numpy as np
 from numba import njit
 
 import pickopt_algorithms._engine.state as state
-from pickopt._common.types import Ints
-from pickopt._native.jit import inline, lean_kernel
-from pickopt._native.random import integer_from
+from pickopt.kit import Ints, inline, integer_from, lean_kernel
 from pickopt_algorithms._engine.context import Proposal
 from pickopt_algorithms._engine.native import call_python, caller, clock, copy_words
 from pickopt_algorithms._engine.proposals import apply, in_range
 from pickopt_algorithms._engine.state import ABSENT, BEST, IN_PYTHON, Run
-from pickopt_problems._tours import tour_length
+from pickopt_problems import tour_length
 
 _edit, _propose = caller(state.EDIT), caller(state.PROPOSE)
 _choose, _cross, _score = caller(state.CHOOSE), caller(state.CROSS), caller(state.SCORE)

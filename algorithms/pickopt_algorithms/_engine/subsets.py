@@ -3,9 +3,7 @@
 import numpy as np
 from numba import types
 
-from pickopt._common.types import INFEASIBLE, Ints
-from pickopt._native.jit import inline, lean_kernel
-from pickopt._native.random import STEP, scramble
+from pickopt.kit import INFEASIBLE, STEP, Ints, inline, lean_kernel, scramble
 from pickopt_algorithms._engine.native import (
     FloatMatrix,
     FloatVector,
@@ -18,7 +16,7 @@ from pickopt_algorithms._engine.native import (
 )
 from pickopt_algorithms._engine.state import BEST, EVALUATE, ON_RUN, Run
 from pickopt_algorithms._engine.steps import genome
-from pickopt_problems._tours import reinsertion_cost
+from pickopt_problems import reinsertion_cost
 
 _evolve = caller(ON_RUN)
 

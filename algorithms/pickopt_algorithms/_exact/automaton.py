@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pickopt._common.types import Ints
+from pickopt.kit import Ints
 
 MAX_BLOCKS = 5  # each further block multiplies the states by about five
 

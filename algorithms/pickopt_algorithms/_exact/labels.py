@@ -7,8 +7,7 @@ the rest of the tour and so cut off nearly all labels.
 
 import numpy as np
 
-from pickopt._common.types import Bools, Floats, Ints
-from pickopt._native.jit import inline, kernel, lean_kernel
+from pickopt.kit import Bools, Floats, Ints, inline, kernel, lean_kernel
 from pickopt_algorithms._exact.automaton import CLOSED, FIRST_BLOCK, ONCE, START, TWICE
 from pickopt_algorithms._exact.sweep import (
     BEGIN,

@@ -2,20 +2,15 @@
 
 from functools import lru_cache
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from pickopt._common.types import Walk
-from pickopt._contracts.algorithm import Algorithm, Result
-from pickopt._model.layouts.base import Layout
-from pickopt._model.layouts.blocks import BlocksLayout
-from pickopt._native.random import first_state
-from pickopt._planning.wave import Wave
+from pickopt import Algorithm, BlocksLayout, Result
+from pickopt.kit import Layout, Problem, Walk, first_state
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk
-from pickopt_problems._routing import RoutingProblem, aisle_refusal
+from pickopt_algorithms._refusals import aisle_refusal
 
 _MOST_AISLES_FOR_TIES = 200
 _DRAWS_A_TIE = 3
@@ -24,18 +19,18 @@ _DRAWS_A_TIE = 3
 class ExactRouter(Algorithm):
     """The shortest tour, by dynamic programming over parallel aisles."""
 
-    def refusal(self, problem: Any) -> str | None:
-        return aisle_refusal(problem) or size_refusal(problem.layout, "gasa")
+    def refusal(self, problem: Problem) -> str | None:
+        return aisle_refusal(problem) or self.layout_refusal(problem.layout)
 
-    def _suits(self, wave: Wave) -> bool:
-        return suits_routing(wave)
+    def layout_refusal(self, layout: Layout) -> str | None:
+        return size_refusal(layout, "gasa")
 
-    def solve(self, problem: Any, seed: int = 0) -> Result:
-        self._require(problem)
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        self.require(problem)
         return _solve(problem, 0)
 
-    def ties(self, problem: Any, count: int, seed: int = 0) -> list[Result]:
-        self._require(problem)
+    def ties(self, problem: Problem, count: int, seed: int = 0) -> list[Result]:
+        self.require(problem)
         start = first_state(seed) >> 1
         found: dict[Walk | None, Result] = {}
         for draw in range(1, _DRAWS_A_TIE * count):
@@ -45,17 +40,17 @@ class ExactRouter(Algorithm):
         return list(found.values())
 
 
-def _solve(problem: Any, tie_seed: int) -> Result:
+def _solve(problem: Problem, tie_seed: int) -> Result:
     started = perf_counter()
     layout = problem.layout
     if not problem.n_var:
         return Result(np.arange(0), 0.0, path=(layout.depot,))
     empty_aisles = bool(tie_seed) and layout.aisles <= _MOST_AISLES_FOR_TIES
     length, order, corners = shortest_walk(
-        floor_of(layout), *automaton(layout.blocks), problem._stop_ids, tie_seed, empty_aisles
+        floor_of(layout), *automaton(layout.blocks), problem.stop_ids, tie_seed, empty_aisles
     )
     path = (layout.depot, *zip(*corners.tolist(), strict=True), layout.depot)
-    return Result._at_once(order, length, perf_counter() - started, path)
+    return Result.at_once(order, length, perf_counter() - started, path)
 
 
 @lru_cache(maxsize=16)
@@ -81,8 +76,3 @@ def size_refusal(layout: Layout, instead: str) -> str | None:
     if layout.blocks > MAX_BLOCKS:
         return f"it takes at most {MAX_BLOCKS} blocks, not {layout.blocks}; use {instead}"
     return None
-
-
-def suits_routing(wave: Wave) -> bool:
-    """Whether the dynamic program is sure to solve every routing problem of this wave."""
-    return wave.routing_class is RoutingProblem and not size_refusal(wave.instance.layout, "")

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pickopt._common.types import Floats, Ints
-from pickopt._native.jit import inline, kernel, lean_kernel
-from pickopt._native.random import STEP, integer_from
+from pickopt.kit import STEP, Floats, Ints, inline, integer_from, kernel, lean_kernel
 from pickopt_algorithms._exact.automaton import (
     ACROSS,
     BACK,

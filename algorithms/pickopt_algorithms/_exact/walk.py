@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pickopt._common.types import NEAR, Floats, Ints
-from pickopt._native.jit import inline, kernel
-from pickopt._native.random import STEP, integer_from
+from pickopt.kit import NEAR, STEP, Floats, Ints, inline, integer_from, kernel
 from pickopt_algorithms._exact.automaton import ACROSS, BACK, FIRST_BLOCK, FRONT, ONCE, SKIP, TWICE
 from pickopt_algorithms._exact.sweep import (
     BEGIN,

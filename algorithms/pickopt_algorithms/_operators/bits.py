@@ -1,7 +1,6 @@
 """Operators for bit strings."""
 
-from pickopt._common.types import Ints
-from pickopt._native.jit import inline, lean_kernel
+from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 
 

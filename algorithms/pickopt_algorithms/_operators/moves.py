@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pickopt._common.types import Ints
-from pickopt._native.jit import lean_kernel
+from pickopt.kit import Ints, lean_kernel
 from pickopt_algorithms._engine.context import Context, Proposal
 from pickopt_algorithms._engine.proposals import row_at
 

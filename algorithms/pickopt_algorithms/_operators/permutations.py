@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pickopt._common.types import Ints
-from pickopt._native.jit import inline, lean_kernel
+from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 
 

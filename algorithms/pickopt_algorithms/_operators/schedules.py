@@ -2,7 +2,7 @@
 
 import math
 
-from pickopt._native.jit import lean_kernel
+from pickopt.kit import lean_kernel
 from pickopt_algorithms._engine.context import Context
 
 

@@ -4,13 +4,14 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 from time import perf_counter
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt import Algorithm, Result
+from pickopt.kit import Problem, unchanged
 from pickopt_algorithms._policies.walk import Way, policy_walk
-from pickopt_problems._routing import aisle_refusal
+from pickopt_algorithms._refusals import aisle_refusal
 
 
 class Policy(Algorithm):
@@ -20,14 +21,14 @@ class Policy(Algorithm):
     # The ways to take a sub-aisle that is not a block's last, from its front and from its back.
     _ways: ClassVar[tuple[tuple[Way, ...], tuple[Way, ...]]]
 
-    def refusal(self, problem: Any) -> str | None:
+    def refusal(self, problem: Problem) -> str | None:
         return aisle_refusal(problem)
 
-    def solve(self, problem: Any, seed: int = 0) -> Result:
-        self._require(problem)
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        self.require(problem)
         started = perf_counter()
-        length, order, path = policy_walk(self, problem.layout, problem._stop_ids)
-        return Result._at_once(
+        length, order, path = policy_walk(self, problem.layout, problem.stop_ids)
+        return Result.at_once(
             np.array(order, dtype=np.int64), length, perf_counter() - started, path
         )
 
@@ -38,7 +39,7 @@ class Policy(Algorithm):
     @staticmethod
     def describes(router: Algorithm) -> bool:
         """Whether `router` is one of these policies, unchanged."""
-        return isinstance(router, Policy) and router._keeps(Policy, "solve")
+        return unchanged(router, Policy, "solve")
 
 
 class SShape(Policy):

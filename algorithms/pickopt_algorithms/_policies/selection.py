@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pickopt._common.types import TOLERANCE, Bools
-from pickopt._native.workers import checkpoint
+from pickopt import BlocksLayout
+from pickopt.kit import TOLERANCE, Bools, checkpoint
 from pickopt_algorithms._policies.walk import (
     SubAisle,
     Way,
@@ -24,7 +24,7 @@ from pickopt_algorithms._policies.walk import (
     sub_aisles,
     ways,
 )
-from pickopt_problems._selection import SelectionProblem
+from pickopt_problems import SelectionProblem
 
 _Label = tuple[float, float, int, int]  # cost, volume, lines, the bits chosen
 _NOTHING: _Label = 0.0, 0.0, 0, 0
@@ -48,18 +48,19 @@ def best_for_policy(policy: Any, problem: SelectionProblem) -> Bools:
 
 class _Program:
     def __init__(self, policy: Any, problem: SelectionProblem) -> None:
-        self.policy, routing = policy, problem._routing
+        self.policy, routing = policy, problem.next_routing
+        assert isinstance(routing.layout, BlocksLayout)
         self.layout = layout = routing.layout
         self.depth, self.door = layout.block_depth, layout.door[0]
         self.room = max(problem.room, 0) + TOLERANCE
         self.most = math.inf if problem.max_carry is None else problem.max_carry
-        per_distance, per_line = problem.wave._prices
+        per_distance, per_line = problem.wave.prices
         # For each stop, a label for each of its lines that is a candidate.
         self.lines: list[list[_Label]] = [[] for _ in range(routing.n_var)]
-        for bit, gene in enumerate(routing._line_genes[problem._slots].tolist()):
+        for bit, gene in enumerate(routing.line_genes[problem.candidate_slots].tolist()):
             self.lines[gene].append((per_line / per_distance, problem.volumes[bit], 1, 1 << bit))
-        self.line_counts = [len(group) for group in routing._groups]
-        self.blocks = sub_aisles(layout, routing._stop_ids)
+        self.line_counts = np.bincount(routing.line_genes).tolist()
+        self.blocks = sub_aisles(layout, routing.stop_ids)
         self.choices = {id(sub): self._choices(sub) for subs in self.blocks for sub in subs}
 
     def finals(self) -> Iterator[_Label]:

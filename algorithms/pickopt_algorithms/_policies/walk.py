@@ -9,8 +9,8 @@ from enum import Enum
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from pickopt._common.types import Ints, Walk
-from pickopt._model.layouts.blocks import BlocksLayout, straighten
+from pickopt import BlocksLayout
+from pickopt.kit import Ints, Walk, straighten
 
 
 class Way(Enum):

@@ -9,6 +9,7 @@ from typing import Any, Self
 from pickopt._campaigns.results.store import Outcome
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
+from pickopt._contracts.genomes import score
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import describe, require_preset, section
 from pickopt._model.instance import Instance
@@ -114,7 +115,7 @@ class ProblemMethod:
         seconds = perf_counter() - start
         # One judge for all: a nested selector's own score depends on its inner router.
         judge = self._problem(instance, part, algorithm) if self._kind == "selector" else problem
-        cost, violation = judge._score(result.x)
+        cost, violation = score(judge, result.x)
         if algorithm.is_policy:  # its walk may be longer than the order of its stops demands
             cost = float(result.cost)
         if violation or not result.feasible or not math.isfinite(cost):

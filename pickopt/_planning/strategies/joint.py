@@ -57,11 +57,11 @@ def _stretches(wave: Wave, order: Sequence[int]) -> list[tuple[int, int]]:
     most = math.ceil(len(order) / math.ceil(len(order) / _STRETCH_LISTS))
     cuts, places = [0], set()
     for position, index in enumerate(order):
-        places |= set(wave._stops[index].tolist())
+        places |= set(wave.stops[index].tolist())
         size = position - cuts[-1]
         if size == most or (size > 1 and len(places) > _STRETCH_PLACES):
             cuts.append(position)
-            places = set(wave._stops[index].tolist())
+            places = set(wave.stops[index].tolist())
     return list(pairwise([*cuts, len(order)]))
 
 
@@ -70,9 +70,9 @@ def _routed(wave: Wave, index: int, picks: Picks) -> Tour:
     instance = wave.instance
     lines = [instance.lists[owner].lines[line] for owner, line in picks]
     problem = wave.routing_class(layout=instance.layout, lines=lines)
-    result = wave._solve_rest(problem)
-    ordered = [picks[k] for k in problem._line_order(result.x)]
-    return make_tour(instance, index, ordered, problem._path(result))
+    result = wave.reroute(problem)
+    ordered = [picks[k] for k in problem.line_order(result.x)]
+    return make_tour(instance, index, ordered, wave.walk(problem, result))
 
 
 def _require_plain(wave: Wave) -> None:

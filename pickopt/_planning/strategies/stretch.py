@@ -23,12 +23,12 @@ class Stretch:
         self._lines = [pick for tour in picks for pick in tour]
         self._owner = np.array([owner for owner, _ in self._lines], dtype=np.int64)
         self._volumes = np.array([instance.lists[k].lines[i].volume for k, i in self._lines], float)
-        stops = np.array([wave._stops[k][i] for k, i in self._lines], dtype=np.int64)
+        stops = np.array([wave.stops[k][i] for k, i in self._lines], dtype=np.int64)
         places, rows = np.unique(stops, return_inverse=True)
         self._rows, self._distances = rows + 1, np.array(instance.layout.distances(places))
         self._n_lists = len(wave)
         most = math.inf if wave.max_carry is None else wave.max_carry
-        self.rules = Rules(*wave._prices, instance.picker.room(0.0) + TOLERANCE, float(most))
+        self.rules = Rules(*wave.prices, instance.picker.room(0.0) + TOLERANCE, float(most))
         longest = 2 * max(len(pick_list.lines) for pick_list in instance.lists)
         self._tours = np.zeros((len(order), longest + 2), dtype=np.int64)
         ends = np.cumsum([len(tour) for tour in picks])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
-from pickopt._contracts.monitor import ranking_cost, score
+from pickopt._contracts.genomes import ranking_cost, score
 
 
 class Fitness(base.Fitness):
