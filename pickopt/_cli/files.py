@@ -31,6 +31,7 @@ def generate(
     volumes: Annotated[str, Option(metavar="N|MIN-MAX", help="Volume of a line.")] = "1-3",
     demand: Annotated[str, Option(help="uniform or skewed.")] = "uniform",
     capacity: Annotated[float, Option(help="The cart's volume; inf for no limit.")] = 80,
+    carry_ahead: Annotated[int, Option(metavar="K", help="Carry for the next K lists.")] = 1,
     layout: Annotated[Path | None, Option(help="Default: the study's warehouse.")] = None,
     seed: opt.Seed = 0,
 ) -> None:
@@ -48,7 +49,7 @@ def generate(
         volumes=_range("--volumes", volumes),
         demand=demand,
         layout=read_layout(layout) if layout else None,
-        picker=pickopt.Picker(None if capacity == math.inf else capacity),
+        picker=pickopt.Picker(None if capacity == math.inf else capacity, carry_ahead=carry_ahead),
     )
     if out is None:
         print(json.dumps(instance_to_dict(instance)))

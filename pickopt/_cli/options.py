@@ -46,6 +46,9 @@ class InputOptions:
     locations: Annotated[Path | None, Option(help="A table of location codes or SKUs.")] = None
     columns: Annotated[str | None, Option(metavar="FIELD=HEADER,...", help="Name columns.")] = None
     capacity: Annotated[float | None, Option(help="The cart's volume; inf for no limit.")] = None
+    carry_ahead: Annotated[
+        int | None, Option(metavar="K", help="Carry for the next K lists. Default: 1.")
+    ] = None
     batching: Annotated[str | None, Option(help="fcfs (default), seed or savings.")] = None
     fill: Annotated[float | None, Option(help="Batch to this share of the cart.")] = None
     blocks: Annotated[int | None, Option(help="Blocks for a Hessler-Irnich file.")] = None
@@ -59,9 +62,9 @@ class InputOptions:
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if path is not None:
             return pickopt.read(path, **given)
-        for name in given:
+        for name in sorted(given.keys() - {"carry_ahead"}):
             raise InputError(f"--{name.replace('_', '-')} needs an INPUT file")
-        return pickopt.generate()
+        return pickopt.generate(picker=pickopt.Picker(**given))
 
 
 def reads_input(command: Callable[..., None]) -> Callable[..., None]:

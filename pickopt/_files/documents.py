@@ -106,19 +106,20 @@ def _shallow(document: _T) -> _T:
     return document
 
 
-def require_format(document: Any, wanted: str) -> None:
+def require_format(document: Any, wanted: str, *older: str) -> None:
     """Refuse another kind of file, or a newer version, before any key is looked at."""
     found = as_object(document).get("format")
-    if found == wanted:
+    if found in (wanted, *older):
         return
+    usual = older[0] if older else wanted
     if found is None:
-        raise InputError(f'the key "format" is missing; expected "format": "{wanted}"')
+        raise InputError(f'the key "format" is missing; expected "format": "{usual}"')
     kind, _, version = str(found).partition("/")
     if wanted.startswith(f"{kind}/") and version[:1].isdigit() and version[0] != "0":
         raise InputError(
             f"format {brief(found)} is a newer version than {wanted!r}; upgrade pickopt to read it"
         )
-    raise InputError(f"format is {brief(found)}, but this must be a {wanted!r} file")
+    raise InputError(f"format is {brief(found)}, but this must be a {usual!r} file")
 
 
 def as_object(value: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The format `pickopt-instance/1`."""
 
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -20,7 +19,7 @@ from pickopt._model.instance import Instance, Line, Picker, PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.graph import GraphLayout
 
-_PICKER_KEYS = [field.name for field in fields(Picker)]
+_PICKER_KEYS = ("capacity", "speed", "pick_time", "carry_time")
 _NUMBERS = ("volume", "quantity", "weight")
 _NAMES = ("order", "side", "location")
 _OPTIONAL = (*_NUMBERS, *_NAMES, "extra")
@@ -32,7 +31,8 @@ def draft_from_dict(document: Any, default_name: str) -> Draft:
     with at("layout"):
         layout = layout_from_dict(document["layout"])
     with at("picker"):
-        picker = Picker(**as_record(document["picker"], _PICKER_KEYS))
+        spec = as_record(document["picker"], _PICKER_KEYS, ["carry_ahead"])
+        picker = Picker(**spec | {"carry_ahead": as_whole(spec.get("carry_ahead", 1))})
     if isinstance(document["lists"], list):
         limits.require_at_most(len(document["lists"]), limits.LISTS, "lists")
     lists = each("lists", document["lists"], partial(_pick_list, layout))
@@ -61,6 +61,8 @@ def _line(layout: Layout, spec: Any) -> Line:
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
     """The document of an instance. Equal instances give equal text."""
     picker = {key: getattr(instance.picker, key) for key in _PICKER_KEYS}
+    if instance.picker.carry_ahead != 1:
+        picker["carry_ahead"] = instance.picker.carry_ahead
     return {
         "format": INSTANCE_FORMAT,
         "name": instance.name,

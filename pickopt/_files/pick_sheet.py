@@ -24,6 +24,7 @@ def place_of(line: Line) -> str:
 
 def pick_sheet(plan: Plan, instance: Instance) -> bytes:
     """CSV with one row a pick, and the byte-order mark by which Excel knows UTF-8."""
+    instance = plan.applied_to(instance)
     check(instance, plan)
     lines = {pick_list.id: pick_list.lines for pick_list in instance.lists}
     sheet = io.StringIO()

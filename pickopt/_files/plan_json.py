@@ -1,4 +1,4 @@
-"""The format `pickopt-plan/1`."""
+"""The formats `pickopt-plan/1` and, for a plan that made its own lists, `pickopt-plan/2`."""
 
 from os import PathLike
 from typing import Any
@@ -14,18 +14,24 @@ from pickopt._files.documents import (
     read_json,
     require_format,
 )
+from pickopt._model.instance import Batch
 from pickopt._model.plan import Pick, Plan, Tour
 
-_FORMAT = "pickopt-plan/1"
+_FORMAT, _WITH_LISTS = "pickopt-plan/1", "pickopt-plan/2"
 
 
 def read_plan(path: str | PathLike[str]) -> Plan:
     """Read a plan. Only its shape is checked; `check` says whether it solves an instance."""
     document = read_json(path)
     with at(path):
-        require_format(document, _FORMAT)
+        require_format(document, _WITH_LISTS, _FORMAT)
+        has_lists = document["format"] == _WITH_LISTS
+        if "lists" in document and not has_lists:
+            raise InputError(f"a plan with lists must have the format {_WITH_LISTS!r}")
         optional = ["instance", "strategy", "seed", "settings"]
-        as_record(document, ["format", "distance", "time", "tours"], optional)
+        as_record(
+            document, ["format", "distance", "time", "tours", *["lists"] * has_lists], optional
+        )
         seed = document.get("seed")
         return Plan(
             instance=as_name("instance", document.get("instance", "")),
@@ -35,7 +41,14 @@ def read_plan(path: str | PathLike[str]) -> Plan:
             tours=tuple(each("tours", document["tours"], _tour)),
             seed=0 if seed is None else _whole("seed", seed),
             settings=as_free_object("settings", document.get("settings", {})),
+            lists=tuple(each("lists", document["lists"], _batch)) if has_lists else None,
         )
+
+
+def _batch(spec: Any) -> Batch:
+    as_record(spec, ("id", "orders"))
+    orders = each("orders", spec["orders"], lambda order: as_name("an order", order))
+    return Batch(as_name("id", spec["id"]), orders)
 
 
 def _tour(spec: Any) -> Tour:
@@ -71,14 +84,16 @@ def _figure(name: str, value: Any) -> float:
 
 
 def plan_to_dict(plan: Plan) -> dict[str, Any]:
+    lists = [{"id": x.id, "orders": list(x.orders)} for x in plan.lists or ()]
     return {
-        "format": _FORMAT,
+        "format": _FORMAT if plan.lists is None else _WITH_LISTS,
         "instance": plan.instance,
         "strategy": plan.strategy,
         "settings": dict(plan.settings),
         "seed": plan.seed,
         "distance": plan.distance,
         "time": plan.time,
+        **({} if plan.lists is None else {"lists": lists}),
         "tours": [
             {
                 "list": tour.list,

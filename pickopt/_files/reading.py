@@ -8,8 +8,9 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from pickopt._common import limits
 from pickopt._common.errors import InputError
-from pickopt._common.values import at, brief, is_number, require_number
+from pickopt._common.values import at, brief, is_number, require_number, require_whole
 from pickopt._files.documents import parse_json
 from pickopt._files.draft import Draft
 from pickopt._files.hessler_irnich import read_hessler_irnich
@@ -47,6 +48,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    carry_ahead: int | None = None,
 ) -> Instance:
     """Read a JSON instance, a CSV, TSV or XLSX table, a Heßler-Irnich file or a TSPLIB file.
 
@@ -54,6 +56,7 @@ def read(
 
     For any file:
         capacity: the cart's volume, in place of the file's; `math.inf` for no limit.
+        carry_ahead: how many lists ahead a tour may carry for, in place of the file's.
         batching: a registered name or a function; orders are batched by "fcfs" without it.
         fill: batch to this share of the cart. Like `batching`, it batches ready lists anew.
         encoding: of text with no byte-order mark; detected without it.
@@ -105,6 +108,9 @@ def read(
                 draft = read_tsplib(text, file.stem)
             else:
                 draft = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
+        if carry_ahead is not None:
+            require_whole("--carry-ahead", carry_ahead, 1, limits.LISTS)
+            draft = replace(draft, picker=replace(draft.picker, carry_ahead=carry_ahead))
         return _settle(draft, capacity, batching, fill)
 
 

@@ -15,6 +15,8 @@ _SLACK = 1e-6
 
 def check(instance: Instance, plan: Plan) -> None:
     """Raise `InvalidPlanError`, naming the first fault, unless `plan` solves `instance`."""
+    instance = plan.applied_to(instance)
+    reach = instance.picker.carry_ahead
     order = [tour.list for tour in plan.tours]
     _once_each("list", [pick_list.id for pick_list in instance.lists], order)
     lines = {
@@ -26,7 +28,7 @@ def check(instance: Instance, plan: Plan) -> None:
     for k, tour in enumerate(plan.tours):
         try:
             _check_tour(
-                instance, tour, [lines[_key(pick)] for pick in tour.picks], order[k : k + 2]
+                instance, tour, [lines[_key(pick)] for pick in tour.picks], order[k : k + 1 + reach]
             )
         except InvalidPlanError as error:
             raise InvalidPlanError(f"tour {k + 1} (list {tour.list!r}): {error}") from None
@@ -38,7 +40,9 @@ def _check_tour(instance: Instance, tour: Tour, lines: list[Line], allowed: list
     layout, picker = instance.layout, instance.picker
     for pick in tour.picks:
         if pick.list not in allowed:
-            raise InvalidPlanError(f"it picks for {pick.list!r}, which is not the next list")
+            ahead = picker.carry_ahead
+            near = "the next list" if ahead == 1 else f"among the next {ahead} lists"
+            raise InvalidPlanError(f"it picks for {pick.list!r}, which is not {near}")
     load = math.fsum(line.volume for line in lines)
     if picker.room(load) < -_SLACK:
         raise InvalidPlanError(f"load {load:g} is over the capacity of {picker.capacity:g}")

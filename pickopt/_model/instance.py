@@ -1,15 +1,22 @@
 """A wave of pick lists on a floor. Everything is checked once, when it is made."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pickopt._common import limits
 from pickopt._common.errors import InputError
-from pickopt._common.types import TOLERANCE, Place
-from pickopt._common.values import require_number
+from pickopt._common.types import TOLERANCE, Floats, Ints, Place
+from pickopt._common.values import brief, require_number, require_whole
 from pickopt._model.layouts.base import Layout
+from pickopt._model.stored import Growing
+from pickopt._model.summaries import counted
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,15 +57,19 @@ class PickList:
     def volume(self) -> float:
         return math.fsum(line.volume for line in self.lines)
 
+    def __repr__(self) -> str:
+        return f"<PickList {self.id!r}: {counted(len(self.lines), 'line')}, volume {self.volume:g}>"
 
-@dataclass(frozen=True, slots=True)
-class Picker:
+
+@dataclass(frozen=True)
+class Picker(Growing):
     """The cart and the times. The defaults are the study's; no `capacity` is no limit."""
 
     capacity: float | None = 80
     speed: float = 1.0
     pick_time: float = 2.0
     carry_time: float = 2.5
+    carry_ahead: int = 1  # a tour may carry lines of this many lists after its own
 
     def __post_init__(self) -> None:
         if self.capacity is not None:
@@ -66,6 +77,7 @@ class Picker:
         require_number("speed", self.speed, positive=True)
         require_number("pick_time", self.pick_time)
         require_number("carry_time", self.carry_time)
+        require_whole("carry_ahead", self.carry_ahead, 1, limits.LISTS)
 
     def room(self, load: float) -> float:
         """The volume that still fits beside `load`; negative if the cart is over capacity."""
@@ -76,6 +88,36 @@ class Picker:
         return distance / self.speed + own * self.pick_time + carried * self.carry_time
 
 
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """A pick list, told by the ids of its orders."""
+
+    id: str
+    orders: Sequence[str]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.orders, str) or not all(isinstance(x, str) for x in self.orders):
+            raise InputError(f"list {self.id!r}: orders must be strings, not {brief(self.orders)}")
+        object.__setattr__(self, "orders", tuple(self.orders))
+
+
+@dataclass(frozen=True)
+class Batched:
+    """How an instance's lists were made, for its plans to keep."""
+
+    lists: tuple[Batch, ...]
+    settings: Mapping[str, object]  # under the keys `batching` and `batching.KEY`
+
+
+class LineTable(NamedTuple):
+    """All lines, list after list. Those of list k are the rows `starts[k]:starts[k + 1]`."""
+
+    starts: Ints
+    stops: Ints
+    volumes: Floats
+    index: dict[str, int]  # of each list, by its id
+
+
 @dataclass(frozen=True)
 class Instance:
     """What a strategy plans."""
@@ -84,6 +126,7 @@ class Instance:
     layout: Layout
     picker: Picker
     lists: Sequence[PickList]
+    batching: Batched | None = field(default=None, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lists", tuple(self.lists))
@@ -102,9 +145,77 @@ class Instance:
                     f"list {pick_list.id!r}: volume {pick_list.volume:.12g} is over "
                     f"the cart's capacity of {self.picker.capacity:.12g}"
                 )
+        _ = self._table  # making it checks every place
+        if self.batching and not _are(self.batching.lists, self.lists):
+            object.__setattr__(self, "batching", None)  # `replace` was given other lists
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_table"}
+
+    @cached_property
+    def _table(self) -> LineTable:
+        return LineTable(
+            np.cumsum([0, *(len(x.lines) for x in self.lists)], dtype=np.int64),
+            np.fromiter(self._each_stop(), np.int64),
+            np.fromiter((line.volume for x in self.lists for line in x.lines), float),
+            {pick_list.id: k for k, pick_list in enumerate(self.lists)},
+        )
+
+    def _each_stop(self) -> Iterator[int]:
+        stop = self.layout.stop
+        for pick_list in self.lists:
             for index, line in enumerate(pick_list.lines):
                 try:
-                    self.layout.stop(line.place)
+                    yield stop(line.place)
                 except InputError as error:
                     where = f"list {pick_list.id!r}, line {index} (SKU {line.sku!r})"
                     raise InputError(f"{where}: {error}") from None
+
+    def orders(self) -> tuple[PickList, ...]:
+        """Each order with its lines. A line without one is in an order named after its list."""
+        return orders_in(self.lists)
+
+    def batched(
+        self, lists: Iterable[Batch], settings: Mapping[str, object] | None = None
+    ) -> "Instance":
+        """The same orders in other lists, which a plan of the new instance holds.
+
+        `settings` say how the lists were found, and go into that plan's settings.
+        """
+        record = Batched(tuple(Batch(x.id, x.orders) for x in lists), dict(settings or {}))
+        return replace(self, lists=fill_lists(record.lists, self.orders()), batching=record)
+
+    def __repr__(self) -> str:
+        lists, lines = len(self.lists), sum(len(x.lines) for x in self.lists)
+        size = f"{counted(lists, 'list')}, {counted(lines, 'line')}"
+        return f"<Instance {self.name!r}: {size}; {self.layout!r}; {self.picker!r}>"
+
+
+def orders_in(lists: Iterable[PickList]) -> tuple[PickList, ...]:
+    """In the sequence of their first lines. Each line names its order, to stay in it anywhere."""
+    orders: dict[str, list[Line]] = {}
+    for pick_list in lists:
+        for line in pick_list.lines:
+            named = replace(line, order=pick_list.id) if line.order is None else line
+            orders.setdefault(str(named.order), []).append(named)
+    return tuple(PickList(order, lines) for order, lines in orders.items())
+
+
+def fill_lists(batches: Sequence[Batch], orders: Sequence[PickList]) -> list[PickList]:
+    """The lines of each batch. Raises `InputError` unless every order is in exactly one."""
+    lines = {order.id: order.lines for order in orders}
+    counts = Counter(order for batch in batches for order in batch.orders)
+    for order in counts:
+        if order not in lines:
+            raise InputError(f"order {order!r} is not in the instance")
+    for order in lines:
+        if counts[order] != 1:
+            raise InputError(f"order {order!r} is in {counts[order]} lists, not in one")
+    return [PickList(x.id, [line for order in x.orders for line in lines[order]]) for x in batches]
+
+
+def _are(batches: Sequence[Batch], lists: Sequence[PickList]) -> bool:
+    def orders(pick_list: PickList) -> tuple[str, ...]:
+        return tuple(order for order, _ in groupby(str(line.order) for line in pick_list.lines))
+
+    return [(x.id, x.orders) for x in batches] == [(x.id, orders(x)) for x in lists]

@@ -1,10 +1,16 @@
 """The answer of a strategy: one tour for each list, in picking order."""
 
-from collections.abc import Mapping
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import repeat
+from typing import Any, Self
 
+from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.types import Walk
+from pickopt._model.instance import Batch, Instance
+from pickopt._model.stored import Growing
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +19,14 @@ class Pick:
 
     list: str
     line: int
+
+
+def make_picks(lists: Iterable[str], lines: Sequence[int]) -> tuple[Pick, ...]:
+    """`map(Pick, lists, lines)` in a third of the time, which a frozen `__init__` would take."""
+    picks = tuple(map(object.__new__, repeat(Pick, len(lines))))
+    deque(map(vars(Pick)["list"].__set__, picks, lists), maxlen=0)
+    deque(map(vars(Pick)["line"].__set__, picks, lines), maxlen=0)
+    return picks
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +41,12 @@ class Tour:
 
     @property
     def carried(self) -> int:
-        """How many lines of the next list this tour fetches."""
+        """How many lines of later lists this tour fetches."""
         return sum(pick.list != self.list for pick in self.picks)
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+@dataclass(frozen=True)
+class Plan(Growing):
     """Tours and totals. `solve` with this `strategy`, `seed` and `settings` repeats the run."""
 
     instance: str
@@ -42,8 +56,61 @@ class Plan:
     tours: tuple[Tour, ...] = field(repr=False)
     seed: int = 0
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    lists: tuple[Batch, ...] | None = field(default=None, repr=False)  # if it made its own
+    # The most that waits at the depot for lists not yet begun. Only `Plan.of` knows the volumes.
+    staged_volume: float | None = field(default=None, init=False, compare=False)
+
+    @classmethod
+    def of(
+        cls,
+        instance: Instance,
+        tours: Iterable[Tour],
+        strategy: str = "",
+        seed: int = 0,
+        settings: Mapping[str, object] | None = None,
+    ) -> Self:
+        """The plan of these tours, with its totals, and with its lists if `batched` made them."""
+        made, batching = tuple(tours), instance.batching
+        plan = cls(
+            instance.name,
+            strategy,
+            math.fsum(tour.distance for tour in made),
+            math.fsum(tour.time for tour in made),
+            made,
+            seed,
+            {**(settings or {}), **(batching.settings if batching else {})},
+            batching.lists if batching else None,
+        )
+        object.__setattr__(plan, "staged_volume", _staged_volume(instance, made))
+        return plan
+
+    def applied_to(self, instance: Instance) -> Instance:
+        """The instance with the lists that this plan's picks index into."""
+        if self.lists is None or (instance.batching and instance.batching.lists == self.lists):
+            return instance
+        try:
+            return instance.batched(self.lists)
+        except InputError as error:
+            raise InvalidPlanError(f"the plan's lists: {error}") from None
 
     @property
     def carried(self) -> int:
-        """How many lines are fetched one tour early."""
+        """How many lines are fetched by an earlier tour than their list's."""
         return sum(tour.carried for tour in self.tours)
+
+
+def _staged_volume(instance: Instance, tours: Sequence[Tour]) -> float | None:
+    """None if a pick is not in the instance, which is for the check to say."""
+    waiting: dict[str, float] = {}
+    most = 0.0
+    for tour in tours:
+        waiting.pop(tour.list, None)
+        if carried := [pick for pick in tour.picks if pick.list != tour.list]:
+            try:
+                for pick in carried:
+                    line = instance.lists[instance._table.index[pick.list]].lines[pick.line]
+                    waiting[pick.list] = waiting.get(pick.list, 0) + line.volume
+            except (LookupError, TypeError):
+                return None
+            most = max(most, math.fsum(waiting.values()))
+    return most

@@ -7,7 +7,8 @@ import pytest
 
 import pickopt
 import samples
-from pickopt import InputError, _limits
+from pickopt import InputError
+from pickopt._common import limits
 from pickopt._files.documents import read_toml
 from pickopt._files.instance_json import instance_to_dict
 from support import DATA, needs_data
@@ -75,7 +76,7 @@ def test_a_fault_is_named(old, new, message, save):
 
 def test_a_newer_plan_is_refused_before_its_keys(save):
     with pytest.raises(InputError, match="newer version"):
-        pickopt.read_plan(save("plan.json", {"format": "pickopt-plan/2", "novelty": 1}))
+        pickopt.read_plan(save("plan.json", {"format": "pickopt-plan/3", "novelty": 1}))
 
 
 def test_the_cart_and_the_batching_can_be_changed(save):
@@ -111,14 +112,14 @@ def test_no_option_is_ignored(options, message, save):
 
 @pytest.mark.parametrize("limit", ["LINES", "LISTS", "NODES", "EDGES"])
 def test_limits(limit, save, monkeypatch):
-    monkeypatch.setattr(_limits, limit, 1)
+    monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match=f"too many {limit.lower()}: the limit is 1"):
         pickopt.read(save("in.json", samples.instance(samples.GRAPH)))
 
 
 def test_what_cannot_be_read(tmp_path):
     with open(tmp_path / "huge.json", "wb") as file:
-        file.truncate(_limits.FILE_BYTES + 1)
+        file.truncate(limits.FILE_BYTES + 1)
     for name, message in [
         ("huge.json", "too large"),
         ("absent", "cannot read"),
