@@ -67,6 +67,7 @@ class Campaign(Struct, frozen=True, kw_only=True):
     wave: dict[str, Any] = {}
     plugins: list[Any] = []
     compare: list[tuple[str, str]] | None = None
+    control: _Name | None = None
     target_gap: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
 
 

@@ -21,7 +21,7 @@ _MOST_IN_GRID = 10_000
 def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
     """The method for each (configuration's name, budget's name)."""
     _check_level(campaign)
-    budgets = _budgets(campaign)
+    budgets = named_budgets(campaign)
     methods: dict[tuple[str, str], Method] = {}
     for index, configuration in enumerate(campaign.configurations):
         with at(f"configurations[{index}]"):
@@ -30,7 +30,12 @@ def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
                     if (name, label) in methods:
                         raise InputError(f"the name {name!r} is used twice; give another name")
                     methods[name, label] = _method(campaign, point, budget)
-    _check_pairs(campaign.compare or [], list(dict.fromkeys(name for name, _ in methods)))
+    names = list(dict.fromkeys(name for name, _ in methods))
+    _check_pairs(campaign.compare or [], names)
+    if campaign.control is not None and campaign.compare is not None:
+        raise InputError("give control or compare, not both: each chooses the pairs to test")
+    if campaign.control not in (None, *names):
+        raise InputError(f"control: {unknown('configuration', campaign.control, names)}")
     return methods
 
 
@@ -52,7 +57,7 @@ def _check_level(campaign: Campaign) -> None:
             raise InputError(f"wave: {key} belongs in a configuration: selectors are what compete")
 
 
-def _budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
+def named_budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
     budgets: dict[str, dict[str, Any]] = {}
     for index, table in enumerate(campaign.budgets):
         with at(f"budgets[{index}]"):

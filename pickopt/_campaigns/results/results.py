@@ -1,5 +1,6 @@
 """The stored runs of the latest campaign, each beside the value that it is measured against."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from os import PathLike
@@ -7,7 +8,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from pickopt._campaigns.results.store import Outcome, Outline, Run, Slot, open_store
+import msgspec
+
+from pickopt._campaigns.results.records import Outcome, Outline, Run, Slot
+from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
 
 # Costs this close are equal. It is above what a selection charges to break ties.
@@ -19,7 +23,7 @@ class Reference:
     """What the gaps on one instance are measured from."""
 
     value: float
-    kind: str  # "proven optimum", "stated optimum" or "best known"
+    kind: str  # "proven optimum", "stated optimum", "stated best", or the runs' "best known"
     scale: float  # the difference that makes a gap of 100%
 
     def gap(self, value: float) -> float:
@@ -48,13 +52,45 @@ class Results:
         run = self.runs.get(key or "")
         return run.outcome if run and run.outcome.status == "finished" else None
 
+    def stated_measure(self, group: str) -> str:
+        """The measure that the group's stated values are of."""
+        source = self.outline.sources.get(group)
+        return source.measure if source else self.measures[0]
+
+    def beats_stated(self, slot: Slot) -> bool:
+        """Whether the run is below the optimum or best known value that the campaign states."""
+        outcome = self.finished(slot.key)
+        if outcome is None or slot.stated is None:
+            return False
+        return value_of(outcome, self.stated_measure(slot.group)) < slot.stated - SAME
+
+    def limits(self, slot: Slot) -> dict[str, float]:
+        """The run's budget, such as `n_eval` or `router.seconds`; empty under its own limits."""
+        if slot.budget in self.outline.budgets:
+            return self.outline.budgets[slot.budget]
+        # Version 1 has them in the budget's name alone.
+        pairs = re.findall(r"([\w.]+)=(\d[\d.]*(?:e[+-]?\d+)?)(?:,|$)", slot.budget)
+        return {key: float(value) for key, value in pairs}
+
+    def warnings(self) -> list[str]:
+        """Those given before the first run and by the runs, each once."""
+        of_runs = (
+            about(slot.configuration, warning)
+            for slot in self.slots
+            if slot.key in self.runs
+            for warning in self.runs[slot.key].outcome.warnings
+        )
+        return list(dict.fromkeys([*self.outline.warnings, *of_runs]))
+
     def _references(self, slots: list[Slot], measure: str) -> dict[str, Reference]:
         found: dict[str, tuple[float, str]] = {}
+        group = slots[0].group
+        stated = "stated best" if group in self.outline.sources else "stated optimum"
         for slot in slots:
             if exact := self.finished(slot.exact_key):
                 found[slot.instance] = value_of(exact, measure), "proven optimum"
-            elif slot.stated is not None and measure == self.measures[0]:
-                found[slot.instance] = slot.stated, "stated optimum"
+            elif slot.stated is not None and measure == self.stated_measure(group):
+                found[slot.instance] = slot.stated, stated
             elif outcome := self.finished(slot.key):
                 best = value_of(outcome, measure), "best known"
                 found[slot.instance] = min(best, found.get(slot.instance, best))
@@ -85,6 +121,7 @@ class Results:
             "reference": reference and reference.value,
             "reference_kind": reference and reference.kind,
             "gap": reference.gap(outcome.cost) if reference and outcome.cost is not None else None,
+            "beats_stated": self.beats_stated(slot),
             "seconds": outcome.seconds,
             **outcome.figures,
             "instance_hash": run.instance_hash,
@@ -92,7 +129,12 @@ class Results:
             "versions": outcome.versions,
             "solution": outcome.solution,
             "trace": outcome.trace,
+            "operators": msgspec.to_builtins(outcome.operators),
         }
+
+
+def about(configuration: str, warning: str) -> str:
+    return f"configuration {configuration!r}: {warning}"
 
 
 def value_of(outcome: Outcome, measure: str) -> float:

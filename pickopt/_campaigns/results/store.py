@@ -1,165 +1,237 @@
 """The SQLite file of a campaign.
 
 `runs` keeps every run ever made, under a key that hashes all it depends on. `slots` lists the runs
-that the latest campaign asks for. Readers join the two, and so never see a stale run.
+that the latest campaign asks for. Readers join the two, and so never see a stale run. `documents`
+holds plans under their runs' keys, and their instances under their hashes.
+
+SQLite notices a broken page but not a changed value, so rows carry checksums. Version 1 lacks
+them, `documents`, and a run's operators and warnings. It is read as it is, and upgraded only by
+a writer.
 """
 
+import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import msgspec
 
+from pickopt._campaigns.results.records import Outcome as Outcome
+from pickopt._campaigns.results.records import Outline as Outline
+from pickopt._campaigns.results.records import Run as Run
+from pickopt._campaigns.results.records import Slot as Slot
 from pickopt._common.errors import InputError
 
 FILE_NAME = "results.sqlite"
-VERSION = 1
+_LOCK_NAME = ".lock"
 _APPLICATION_ID = 0x504B4F50  # "PKOP"
-_TABLES = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS campaign (outline TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS slots (
-    "group" TEXT, instance TEXT, configuration TEXT, budget TEXT, seed INTEGER,
-    key TEXT NOT NULL, exact_key TEXT, stated REAL
-);
-CREATE TABLE IF NOT EXISTS runs (
-    key TEXT PRIMARY KEY, seed INTEGER, instance_hash TEXT, settings TEXT,
-    status TEXT NOT NULL, error TEXT, cost REAL, seconds REAL, figures TEXT,
-    solution TEXT, trace TEXT, versions TEXT
-);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
-_AS_JSON = frozenset(["settings", "figures", "solution", "trace", "versions"])
+# The statements that lead to each version from the one before.
+_STEPS = (
+    (
+        "CREATE TABLE campaign (outline TEXT NOT NULL)",
+        """CREATE TABLE slots (
+            "group" TEXT, instance TEXT, configuration TEXT, budget TEXT, seed INTEGER,
+            key TEXT NOT NULL, exact_key TEXT, stated REAL
+        )""",
+        """CREATE TABLE runs (
+            key TEXT PRIMARY KEY, seed INTEGER, instance_hash TEXT, settings TEXT,
+            status TEXT NOT NULL, error TEXT, cost REAL, seconds REAL, figures TEXT,
+            solution TEXT, trace TEXT, versions TEXT
+        )""",
+        f"PRAGMA application_id = {_APPLICATION_ID}",
+    ),
+    (
+        "ALTER TABLE campaign ADD checksum INTEGER",
+        "ALTER TABLE runs ADD operators TEXT DEFAULT '[]'",
+        "ALTER TABLE runs ADD warnings TEXT DEFAULT '[]'",
+        "ALTER TABLE runs ADD checksum INTEGER",
+        "CREATE TABLE documents (key TEXT PRIMARY KEY, packed BLOB NOT NULL)",
+    ),
+)
+VERSION = len(_STEPS)
+_OF_OUTCOME = [name for name in Outcome.__struct_fields__ if name != "plan"]
+_COLUMNS = [*Run._fields[:-1], *_OF_OUTCOME]
+_AS_JSON = {"settings", "figures", "solution", "trace", "versions", "operators", "warnings"}
+_KEEP = "REPLACE INTO documents VALUES (?, ?)"
+_SLOTS = "SELECT * FROM slots ORDER BY rowid"
+_UNREADABLE = (msgspec.MsgspecError, ValueError, TypeError, LookupError, zlib.error)
+
+_log = logging.getLogger("pickopt")
 
 
-class Outline(msgspec.Struct, frozen=True):
-    """What a report needs to know of the campaign."""
-
-    name: str
-    level: str
-    compare: list[tuple[str, str]] | None
-    target_gap: float
-
-
-class Slot(NamedTuple):
-    """One run that the campaign asks for."""
-
-    group: str
-    instance: str
-    configuration: str
-    budget: str
-    seed: int
-    key: str
-    exact_key: str | None  # the run that may prove the optimum
-    stated: float | None  # the optimum according to the campaign
-
-
-class Outcome(msgspec.Struct, frozen=True):
-    """How a run ended. Only the search for an optimum is ever "refused"."""
-
-    status: Literal["finished", "failed", "refused"]
-    error: str | None = None
-    cost: float | None = None
-    seconds: float | None = None
-    figures: dict[str, float] = {}
-    solution: list[Any] = []
-    trace: list[list[float]] = []  # (evaluations, seconds, cost) for each time the best cost fell
-    versions: dict[str, str] = {}
-
-
-class Run(NamedTuple):
-    """An outcome and what led to it."""
-
-    key: str
-    seed: int
-    instance_hash: str
-    settings: Mapping[str, Any]
-    outcome: Outcome
+class _DamageError(Exception):
+    """The file is not as it was written."""
 
 
 class Store:
     """Each method is one transaction, so the file is whole whenever the process dies."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: sqlite3.Connection, path: Path, version: int) -> None:
+        self._connection, self._path = connection, path
+        self._has_checksums = version > 1
 
     def begin(self, outline: Outline, slots: Iterable[Slot]) -> None:
         """Make this the campaign that readers see."""
         with self._connection as database:
             database.execute("DELETE FROM campaign")
             database.execute("DELETE FROM slots")
-            database.execute("INSERT INTO campaign VALUES (?)", [_json(outline)])
+            database.execute("INSERT INTO campaign (outline) VALUES (?)", [_json(outline)])
             database.executemany("INSERT INTO slots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", slots)
+            _seal_campaign(database)
 
-    def settled(self) -> dict[str, str | None]:
-        """The keys that need no further try, each with the version of pickopt that made it."""
-        rows = self._connection.execute("SELECT key, versions FROM runs WHERE status != 'failed'")
-        return {key: msgspec.json.decode(versions).get("pickopt") for key, versions in rows}
+    def settled(self) -> Iterator[Run]:
+        """The runs that need no further try. A damaged one does."""
+        damaged = 0
+        for row in self._connection.execute("SELECT * FROM runs"):
+            if (run := self._as_run(row)) is None:
+                damaged += 1
+            elif run.outcome.status != "failed":
+                yield run
+        if damaged:
+            _log.warning("%s: %d runs are damaged, and count as not made", self._path, damaged)
 
     def add(self, runs: Iterable[Run]) -> None:
         """Keep runs, each in place of an earlier failure."""
-        names = [*Run._fields[:-1], *Outcome.__struct_fields__]
-        rows = [
-            [
-                _json(value) if name in _AS_JSON else value
-                for name, value in zip(
-                    names, (*run[:-1], *msgspec.structs.astuple(run.outcome)), strict=True
-                )
-            ]
-            for run in runs
-        ]
-        marks = ", ".join("?" * len(names))
+        names = ", ".join([*_COLUMNS, "checksum"])
+        statement = f"REPLACE INTO runs ({names}) VALUES ({'?, ' * len(_COLUMNS)}?)"
         with self._connection as database:
-            database.executemany(f"REPLACE INTO runs ({', '.join(names)}) VALUES ({marks})", rows)
+            for run in runs:
+                given = run._asdict() | msgspec.structs.asdict(run.outcome)
+                row = [_json(given[name]) if name in _AS_JSON else given[name] for name in _COLUMNS]
+                database.execute(statement, [*row, _checksum([row])])
+                if run.outcome.plan:
+                    database.execute(_KEEP, [run.key, run.outcome.plan])
+
+    def keep(self, documents: Mapping[str, bytes]) -> None:
+        """Keep what `pack` made."""
+        with self._connection as database:
+            database.executemany(_KEEP, documents.items())
+
+    def document(self, key: str) -> str | None:
+        """The plan of the run with this key, or the instance with this hash, as its file's text."""
+        query = "SELECT packed FROM documents WHERE key = ?"
+        row = self._connection.execute(query, [key]).fetchone() if self._has_checksums else None
+        try:
+            return row and zlib.decompress(row[0]).decode()
+        except _UNREADABLE:
+            raise _DamageError("a plan or its instance cannot be read") from None
 
     def read(self) -> tuple[Outline, list[Slot], dict[str, Run]] | None:
         """The latest campaign with the runs made for it so far, or None if there is none."""
         with self._connection as database:
             database.execute("BEGIN")  # one snapshot, though a campaign may be writing
-            outline = database.execute("SELECT outline FROM campaign").fetchone()
-            slots = database.execute("SELECT * FROM slots ORDER BY rowid").fetchall()
+            campaign = database.execute("SELECT * FROM campaign").fetchone()
+            slots = database.execute(_SLOTS).fetchall()
             rows = database.execute(
                 "SELECT * FROM runs "
                 "WHERE key IN (SELECT key FROM slots UNION SELECT exact_key FROM slots)"
             ).fetchall()
-        if outline is None:
+        if campaign is None and not slots:
             return None
-        runs = {row["key"]: _as_run(row) for row in rows}
-        return msgspec.json.decode(outline[0], type=Outline), [Slot(*row) for row in slots], runs
+        runs = {run.key: run for run in map(self._as_run, rows) if run}
+        if len(runs) < len(rows):
+            raise InputError(
+                f"{self._path}: {len(rows) - len(runs)} of its runs are damaged; "
+                "run the campaign again to make them anew"
+            )
+        try:
+            if self._has_checksums and campaign["checksum"] != _checksum([campaign[:1], *slots]):
+                raise ValueError
+            outline = msgspec.json.decode(campaign[0], type=Outline)
+            return outline, msgspec.convert([tuple(row) for row in slots], list[Slot]), runs
+        except _UNREADABLE:
+            raise InputError(
+                f"{self._path}: its list of runs is damaged; run the campaign again to mend it"
+            ) from None
+
+    def _as_run(self, row: sqlite3.Row) -> Run | None:
+        """None if the row is damaged."""
+        try:
+            values = dict(row)
+            if self._has_checksums and values.pop("checksum") != _checksum([row[:-1]]):
+                return None
+            for name in _AS_JSON & values.keys():
+                values[name] = msgspec.json.decode(values[name])
+            head = [values.pop(name) for name in Run._fields[:-1]]
+            run = msgspec.convert([*head, values], Run)
+        except _UNREADABLE:
+            return None
+        return None if run.outcome.status == "finished" and run.outcome.cost is None else run
+
+
+def pack(text: str) -> bytes:
+    """A document as the store keeps it."""
+    return zlib.compress(text.encode(errors="backslashreplace"))
 
 
 @contextmanager
 def open_store(directory: Path, *, create: bool = False) -> Iterator[Store]:
-    """The store in `directory`. Whatever is wrong with the file becomes an `InputError`."""
+    """The store in `directory`. Whatever is wrong with the file becomes an `InputError`.
+
+    With `create` it is open for writing, and the folder is closed to other writers.
+    """
     path = directory / FILE_NAME
-    if create:
-        try:
-            directory.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{directory}: cannot make the folder: {error.strerror}") from None
-    elif not path.is_file():
+    if not create and not path.is_file():
         raise InputError(f"{directory}: no {FILE_NAME} here; run a campaign into it first")
     try:
-        # SQLite's default journal, unlike WAL, works on network disks and leaves a single file.
-        with closing(sqlite3.connect(path, timeout=60)) as connection:
-            connection.row_factory = sqlite3.Row
-            _prepare(connection, path, create)
-            yield Store(connection)
+        with _alone_in(directory, create):
+            if create and path.is_file() and not path.stat().st_size:
+                _log.warning("%s is empty, so every run is made anew", path)
+            # SQLite's default journal, unlike WAL, works on network disks and leaves a single file.
+            with closing(sqlite3.connect(path, timeout=60)) as connection:
+                connection.row_factory = sqlite3.Row
+                connection.text_factory = lambda data: data.decode(errors="replace")
+                yield Store(connection, path, _prepare(connection, path, create))
+    except _DamageError as error:
+        raise InputError(f"{path}: cannot use the results: {_damaged(error)}") from None
     except sqlite3.Error as error:
-        raise InputError(f"{path}: cannot use the results: {error}") from error
+        is_damage = type(error) is sqlite3.DatabaseError  # its subclasses are the other faults
+        cause = _damaged(error) if is_damage else error
+        raise InputError(f"{path}: cannot use the results: {cause}") from error
 
 
-def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> None:
-    application, version, tables = connection.execute(
-        "SELECT *, (SELECT count(*) FROM sqlite_master) "
-        "FROM pragma_application_id, pragma_user_version"
-    ).fetchone()
-    if create and not tables:
-        connection.executescript(_TABLES)
+def _damaged(cause: Exception) -> str:
+    return f"the file is damaged ({cause}); restore a copy of it, or use a new folder"
+
+
+@contextmanager
+def _alone_in(directory: Path, wanted: bool) -> Iterator[None]:
+    """SQLite's lock on an empty file works on every system, and ends when its process does."""
+    if not wanted:
+        yield
+        return
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{directory}: cannot make the folder: {error.strerror}") from None
+    with closing(sqlite3.connect(directory / _LOCK_NAME, timeout=0.2)) as lock:
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise InputError(
+                f"{directory}: another campaign is running in this folder; "
+                "wait for it, or use another folder"
+            ) from None
+        yield
+
+
+def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
+    """Check the file, bring it up to date for a writer, and return its version."""
+    try:
+        application, version, tables = connection.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+    except UnicodeDecodeError:  # SQLite's own message quotes the damage
+        raise _DamageError("its tables cannot be read") from None
+    if create and not tables and not application:
+        version = 0
     elif application != _APPLICATION_ID:
         raise InputError(f"{path}: holds no pickopt results")
     elif version > VERSION:
@@ -167,16 +239,54 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> None:
             f"{path}: format version {version} is newer than this pickopt reads ({VERSION}); "
             "upgrade pickopt"
         )
+    elif (fault := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        raise _DamageError(fault.splitlines()[-1])
+    elif _columns(connection) != _columns_of(version):
+        raise _DamageError(f"its tables are not those of version {version}")
+    if not create or version == VERSION:
+        return version
+    with connection as database:
+        database.execute("BEGIN IMMEDIATE")
+        _build(database, _STEPS[version:])
+        _seal_campaign(database)
+        database.create_function("checksum_of", -1, lambda *row: _checksum([row]))
+        database.execute(f"UPDATE runs SET checksum = checksum_of({', '.join(_COLUMNS)})")
+        database.execute(f"PRAGMA user_version = {VERSION}")
+    return VERSION
+
+
+def _build(database: sqlite3.Connection, steps: Iterable[Iterable[str]]) -> None:
+    for step in steps:
+        for statement in step:
+            database.execute(statement)
+
+
+def _columns(database: sqlite3.Connection) -> list[tuple[str, str, str]]:
+    """Of our tables; a user may have added others."""
+    query = "SELECT ?1, name, type FROM pragma_table_info(?1)"
+    tables = "campaign", "slots", "runs", "documents"
+    return [tuple(row) for table in tables for row in database.execute(query, [table])]
+
+
+def _columns_of(version: int) -> list[tuple[str, str, str]]:
+    with closing(sqlite3.connect(":memory:")) as model:
+        _build(model, _STEPS[: max(version, 0)])
+        return _columns(model)
+
+
+def _seal_campaign(database: sqlite3.Connection) -> None:
+    rows = [*database.execute("SELECT outline FROM campaign"), *database.execute(_SLOTS)]
+    database.execute("UPDATE campaign SET checksum = ?", [_checksum(rows)])
+
+
+def _checksum(rows: Iterable[Sequence[object]]) -> int:
+    total = 0
+    for row in rows:
+        # SQLite gives 5 back as 5.0, and -0.0 as 0.0.
+        plain = [value + 0.0 if isinstance(value, int | float) else value for value in row]
+        total = zlib.crc32(ascii(plain).encode(), total)
+    return total
 
 
 def _json(value: Any) -> str:
     return msgspec.json.encode(value).decode()
-
-
-def _as_run(row: sqlite3.Row) -> Run:
-    values = {
-        name: msgspec.json.decode(value) if name in _AS_JSON else value
-        for name, value in dict(row).items()
-    }
-    outcome = Outcome(**{name: values.pop(name) for name in Outcome.__struct_fields__})
-    return Run(**values, outcome=outcome)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pickopt._campaigns.define.campaign import load_campaign
-from pickopt._campaigns.results.store import Outline, Run, open_store
+from pickopt._campaigns.results.store import Run, open_store
 from pickopt._campaigns.results.versions import own_version
 from pickopt._campaigns.run.cluster import run_on_cluster
 from pickopt._campaigns.run.local import run_locally
@@ -53,8 +53,8 @@ def bench(
     schedule = make_schedule(spec, origin, [Path(file) for file in files])
     wanted = {slot.key for slot in schedule.slots}
     with open_store(Path(out), create=True) as store:
-        store.begin(Outline(spec.name, spec.level, spec.compare, spec.target_gap), schedule.slots)
-        settled = store.settled()
+        store.begin(schedule.outline, schedule.slots)
+        settled = {run.key: run.outcome.versions.get("pickopt") for run in store.settled()}
         tasks = [task for key, task in schedule.tasks.items() if key not in settled]
         skipped = len(kept := wanted & settled.keys())
         if older := sum(settled[key] != own_version() for key in kept):

@@ -11,15 +11,17 @@ from typing import Any
 import cloudpickle
 
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Group, Origin, seed_list
-from pickopt._campaigns.define.configurations import exact_method, expand
+from pickopt._campaigns.define.configurations import exact_method, expand, named_budgets
 from pickopt._campaigns.define.instances import Member, load_group
 from pickopt._campaigns.define.methods import Method, Part, parts
-from pickopt._campaigns.results.store import Slot
+from pickopt._campaigns.results.records import Outline, Slot
 from pickopt._campaigns.run.fingerprint import Fingerprints
 from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 from pickopt._contracts.registry import load_plugin
+
+_NONE = ("none", "null")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,7 @@ class Task:
 class Schedule:
     """Slots with equal keys share a task."""
 
+    outline: Outline
     slots: list[Slot]
     tasks: dict[str, Task]
     setup: Setup
@@ -66,7 +69,20 @@ def make_schedule(campaign: Campaign, origin: Origin, plugins: Sequence[Path]) -
                 problems = _problems(campaign.level, group, load_group(group, origin))
                 seeds = seed_list(campaign.seeds if group.seeds is None else group.seeds)
             planner.add(name, problems, seeds, group.optima)
-        return Schedule(planner.slots, planner.tasks, planner.setup())
+        outline = Outline(
+            campaign.name,
+            campaign.level,
+            campaign.compare,
+            campaign.target_gap,
+            campaign.control,
+            budgets={name: _numbers(limits) for name, limits in named_budgets(campaign).items()},
+        )
+        return Schedule(outline, planner.slots, planner.tasks, planner.setup())
+
+
+def _numbers(limits: Mapping[str, Any]) -> dict[str, float]:
+    """The settings' checks have passed, so a limit is a number, its digits, or lifted."""
+    return {key: float(value) for key, value in limits.items() if str(value).lower() not in _NONE}
 
 
 def _problems(level: str, group: Group, members: list[Member]) -> dict[str, tuple[Member, Part]]:

@@ -1,13 +1,13 @@
 """Campaigns from start to end, in real worker processes."""
 
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 
 import pandas as pd
+from msgspec import structs
 
 import pickopt
+from pickopt._campaigns.results.store import open_store
 from support import DATA, needs_data, shortest_tour
 
 
@@ -51,8 +51,10 @@ def test_runs_are_stored_resumed_and_never_mixed_with_stale_ones(campaign, tmp_p
 
 def test_runs_of_other_code_are_called_out(campaign, tmp_path, caplog):
     pickopt.bench(campaign(), tmp_path, jobs=1)
-    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as connection, connection:
-        connection.execute("""UPDATE runs SET versions = '{"pickopt": "0.0"}' WHERE seed = 1""")
+    with open_store(tmp_path, create=True) as store:
+        runs = [run for run in store.settled() if run.seed == 1]
+        older = {"versions": {"pickopt": "0.0"}}
+        store.add(run._replace(outcome=structs.replace(run.outcome, **older)) for run in runs)
     assert counts(pickopt.bench(campaign(), tmp_path)) == (0, 6, 0)
     assert "runs that another version of pickopt made" in caplog.text
     assert "different versions: pickopt 0.0, " in pickopt.report(tmp_path)

@@ -150,6 +150,8 @@ WAVE = {"generate": {"lists": 2, "lines": 3}}
             "set the objective for all",
         ),
         ({"problem": "selection"}, "no subclass of RoutingProblem"),
+        ({"control": "c9"}, "control: unknown configuration 'c9'"),
+        ({"control": "c0", "compare": []}, "control or compare, not both"),
         ({"compare": [["c0", "c9"]]}, "compare[0]: unknown configuration 'c9'"),
     ],
 )

@@ -161,7 +161,7 @@ def test_a_report_that_cannot_be_written_leaves_the_last_one(tmp_path, no_charts
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "version 2 is newer"),
+        ("PRAGMA user_version = 99", "version 99 is newer"),
         ("PRAGMA application_id = 0", "holds no pickopt results"),
     ],
 )

@@ -1,0 +1,62 @@
+"""Write the best plans of a campaign as files that `check` and `plot` take."""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+from pickopt._campaigns.results.records import Slot
+from pickopt._campaigns.results.results import Results, read_results, value_of
+from pickopt._campaigns.results.store import open_store
+from pickopt._common.errors import InputError
+from pickopt._files.atomic import write_atomically
+
+LEVELS_WITH_PLANS = ("batching", "strategy")
+
+
+def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> None:
+    """For each instance write NAME.json, and NAME.plan.json with the plan of its best run."""
+    results = read_results(Path(directory))
+    if (level := results.outline.level) not in LEVELS_WITH_PLANS:
+        raise InputError(
+            f"{directory}: the level {level} makes no plans; load_results gives each run's solution"
+        )
+    best = _best_runs(results)
+    if not best:
+        raise InputError(f"{directory}: no run has finished, so there is no plan to write")
+    files: dict[str, str] = {}
+    with open_store(Path(directory)) as store:
+        for name, slot in zip(_file_names(best), best, strict=True):
+            instance = store.document(results.runs[slot.key].instance_hash)
+            plan = store.document(slot.key)
+            if instance is None or plan is None:
+                raise InputError(
+                    f"{directory}: the best run on {slot.instance} was made before plans were "
+                    "kept; run the campaign into a new folder"
+                )
+            files |= {f"{name}.json": instance, f"{name}.plan.json": plan}
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
+    for name, text in files.items():
+        write_atomically(Path(folder, name), text)
+
+
+def _best_runs(results: Results) -> list[Slot]:
+    best: dict[tuple[str, str], tuple[float, Slot]] = {}
+    for slot in results.slots:
+        if outcome := results.finished(slot.key):
+            value, place = value_of(outcome, results.stated_measure(slot.group)), slot[:2]
+            if place not in best or value < best[place][0]:
+                best[place] = value, slot
+    return [slot for _, slot in best.values()]
+
+
+def _file_names(slots: list[Slot]) -> list[str]:
+    """Names that any file system takes, and tells apart."""
+    several = len({slot.group for slot in slots}) > 1
+    names = [f"{slot.group}-{slot.instance}" if several else slot.instance for slot in slots]
+    names = [re.sub(r"[^\w-]+", "_", name)[:100] for name in names]
+    if len({name.casefold() for name in names}) < len(names):
+        return [f"{number}-{name}" for number, name in enumerate(names, start=1)]
+    return names

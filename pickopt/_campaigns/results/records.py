@@ -1,0 +1,76 @@
+"""What a store holds."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct
+
+
+class Source(Struct, frozen=True):
+    """Where the best known values of a group were read."""
+
+    file: str
+    column: str
+    measure: str
+
+
+class Outline(Struct, frozen=True):
+    """What a report needs to know of the campaign."""
+
+    name: str
+    level: str
+    compare: list[tuple[str, str]] | None
+    target_gap: float
+    control: str | None = None  # the configuration that the others are tested against
+    warnings: list[str] = []  # those given before the first run
+    budgets: dict[str, dict[str, float]] = {}  # the limits of each budget, by its name
+    sources: dict[str, Source] = {}  # by group
+
+
+class Slot(NamedTuple):
+    """One run that the campaign asks for."""
+
+    group: str
+    instance: str
+    configuration: str
+    budget: str
+    seed: int
+    key: str
+    exact_key: str | None  # the run that may prove the optimum
+    stated: float | None  # the optimum or best known value according to the campaign
+
+
+class Use(Struct, frozen=True):
+    """What one operator did in a run."""
+
+    step: str
+    name: str
+    calls: int
+    improvements: int
+    seconds: float | None = None
+
+
+class Outcome(Struct, frozen=True):
+    """How a run ended. Only the search for an optimum is ever "refused"."""
+
+    status: Literal["finished", "failed", "refused"]
+    error: str | None = None
+    cost: float | None = None
+    seconds: float | None = None
+    figures: dict[str, int | float] = {}
+    solution: list[Any] = []
+    trace: list[list[float]] = []  # (evaluations, seconds, cost) for each time the best cost fell
+    versions: dict[str, str] = {}
+    operators: list[Use] = []
+    warnings: list[str] = []
+    plan: bytes | None = None  # packed; `Store.read` leaves it out, and `Store.document` has it
+
+
+class Run(NamedTuple):
+    """An outcome and what led to it."""
+
+    key: str
+    seed: int
+    instance_hash: str
+    settings: Mapping[str, Any]
+    outcome: Outcome
