@@ -23,8 +23,13 @@ def worker_count(jobs: int | None) -> int:
     return jobs
 
 
-def checkpoint() -> None:
-    """Call this often in long work: only the main thread hears Ctrl-C."""
+def checkpoint(share: float | None = None) -> None:
+    """Call this often in long work: only the main thread hears Ctrl-C.
+
+    `share` is how much of the present run is done, from 0 to 1.
+    """
+    if share is not None and (listener := getattr(_thread, "listener", None)):
+        listener(share)
     stop = getattr(_thread, "stop", None)
     if stop is not None and stop.is_set():
         raise CancelledError

@@ -1,60 +1,42 @@
 """An instance with its router and selector: all that a strategy may ask about."""
 
-import hashlib
+import copy
 import math
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property, partial
 from numbers import Integral
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
-from pickopt._common.errors import InputError, PluginError, UnsupportedError
-from pickopt._common.types import Floats, Ints, Progress, Walk
-from pickopt._contracts.algorithm import Algorithm, Result, make_algorithm, run_checked
-from pickopt._contracts.genomes import score
+from pickopt._common.errors import InputError, PluginError
+from pickopt._common.types import Floats, Progress
+from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
 from pickopt._contracts.registry import lookup, name_of
-from pickopt._contracts.roles import Routing, Row, Selection
+from pickopt._contracts.roles import Row, Selection
 from pickopt._contracts.standin import stands_in, unchanged
-from pickopt._model.instance import Instance, Line
-from pickopt._native.workers import parallel_map, worker_count
+from pickopt._model.instance import Batch, Instance
+from pickopt._model.plan import Tour
+from pickopt._planning.routes import Route as Route
+from pickopt._planning.routes import Routes
 from pickopt._planning.rows import Lines
-
-_Item = TypeVar("_Item")
-_Answer = TypeVar("_Answer")
+from pickopt._planning.work import Work
 
 # Charged for each carried line, so that ties go to fewer lines.
 _TIE_BREAK = 1e-8
 
 
-@dataclass(frozen=True)
-class Route:
-    """The walk for what remains of one list."""
-
-    list: int  # index in `instance.lists`
-    lines: tuple[int, ...]  # the remaining lines, in walking order
-    cost: float  # the routing problem's objective: the distance, unless a subclass says otherwise
-    room: float  # spare volume in the cart
-    path: Walk = field(repr=False)
-
-
-class Wave:
+class Wave(Routes):
     """Routes lists and selects lines to carry. Lists are named by their index.
 
     Each answer depends on the seed and the question alone, never on what was asked before,
     so neither the number of workers nor the order of work can change a plan.
     """
 
-    instance: Instance
-    router: Algorithm
     selector: Algorithm
-    routing_class: Callable[..., Routing]
     selection_class: Callable[..., Selection]
     max_carry: int | None
-    seed: int
-    _jobs: int
-    _progress: Progress | None
 
     def __init__(
         self,
@@ -78,18 +60,46 @@ class Wave:
         self.selection_class = _problem_class(selection_problem, "selection")
         self.max_carry = max_carry
         self.seed = int(seed)
-        self._jobs = worker_count(jobs)
-        self._progress = progress
-        self._whole_routes: dict[int, Route] = {}
-
-    def __len__(self) -> int:
-        return len(self.instance.lists)
+        self._work = Work(jobs, progress)
+        self._whole_routes = {}
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self  # pymoo's history would copy it each generation
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_progress": None}
+    def batched(self, lists: Iterable[Batch | Iterable[str]] | None) -> Self:
+        """The wave of the same orders in other lists: a plan's `lists`, or lists of orders' ids."""
+        if lists is None:
+            return self
+        batches = tuple(
+            given if isinstance(given, Batch) else Batch(f"L{number}", tuple(given))
+            for number, given in enumerate(lists, start=1)
+        )
+        made = self.instance.batching
+        if made and made.lists == batches:
+            return self
+        wave = self._afresh()
+        wave.instance = self.instance.batched(batches, made.settings if made else None)
+        return wave
+
+    def _under(self, routing: Any, selection: Any, max_carry: int | None) -> Self:
+        """This wave with another strategy's problems, and the tighter limit."""
+        if routing is selection is max_carry is None:
+            return self
+        wave = copy.copy(self) if routing is None else self._afresh()
+        if routing is not None:
+            wave.routing_class = _problem_class(routing, "routing")
+        if selection is not None:
+            wave.selection_class = _problem_class(selection, "selection")
+        wave.max_carry = min({max_carry, self.max_carry} - {None}, default=None)
+        return wave
+
+    def _afresh(self) -> Self:
+        """A copy that has forgotten all that it worked out."""
+        wave = copy.copy(self)
+        wave._whole_routes = {}
+        for cached in ("stops", "_lines"):
+            vars(wave).pop(cached, None)
+        return wave
 
     @property
     def objective(self) -> str:
@@ -104,76 +114,9 @@ class Wave:
             return 1.0, _TIE_BREAK
         return 1 / picker.speed, picker.carry_time - picker.pick_time + _TIE_BREAK
 
-    @cached_property
-    def stops(self) -> list[Ints]:
-        """For each list, the stop of each line."""
-        stop = self.instance.layout.stop
-        return [
-            np.array([stop(line.place) for line in pick_list.lines], dtype=np.int64)
-            for pick_list in self.instance.lists
-        ]
-
-    def seed_for(self, *purpose: object) -> int:
-        """A seed of its own for each purpose, given as strings and plain numbers."""
-        digest = hashlib.blake2b(repr((self.seed, purpose)).encode(), digest_size=8).digest()
-        return int.from_bytes(digest) >> 1
-
-    def map(
-        self, function: Callable[[_Item], _Answer], items: Sequence[_Item], what: str = ""
-    ) -> list[_Answer]:
-        """Apply `function` on all workers, showing progress if `what` names the work."""
-        on_done = (lambda done: self.report(what, done, len(items))) if what else None
-        return parallel_map(function, items, self._jobs, on_done)
-
-    def report(self, what: str, done: int, total: int) -> None:
-        """Move the progress bar."""
-        if self._progress:
-            self._progress(what, done, total)
-
-    def routes(self) -> list[Route]:
-        """The route of every whole list."""
-        missing = [index for index in range(len(self)) if index not in self._whole_routes]
-        self.map(self.route, missing, "routing")
-        return [self._whole_routes[index] for index in range(len(self))]
-
-    def route(self, index: int, fetched: Collection[int] = ()) -> Route:
-        """Route a list without the lines `fetched` by the tour before."""
-        index = int(index)
-        if len(fetched):
-            return self._route_rest(index, set(fetched))
-        if index not in self._whole_routes:
-            lines = range(len(self.instance.lists[index].lines))
-            problem = self._routing_problem(index, lines)
-            self._whole_routes[index] = self._as_route(index, lines, problem, self._solve(problem))
-        return self._whole_routes[index]
-
-    def ties(self, route: Route, count: int) -> list[Route]:
-        """`route` and up to `count` - 1 other walks that the router finds just as short."""
-        if count < 2 or not route.lines:
-            return [route]
-        lines = sorted(route.lines)
-        problem = self._routing_problem(route.list, lines)
-        results = self.router.ties(problem, count, self.seed_for("ties", route.list, lines))
-        others = [self._as_route(route.list, lines, problem, result) for result in results]
-        return [route, *(other for other in others if other.path != route.path)][:count]
-
-    def _route_rest(self, index: int, fetched: set[int]) -> Route:
-        lines = [line for line in self.route(index).lines if line not in fetched]
-        problem = self._routing_problem(index, lines)
-        return self._as_route(index, lines, problem, self.reroute(problem))
-
-    def routing_problem(self, lines: Sequence[Line]) -> Routing:
-        """The problem of routing any lines."""
-        return self.routing_class(layout=self.instance.layout, lines=lines)
-
-    def _routing_problem(self, index: int, lines: Sequence[int]) -> Routing:
-        every = self.instance.lists[index].lines
-        return self.routing_problem([every[i] for i in lines])
-
-    def walk(self, problem: Routing, result: Result) -> Walk:
-        """The path of a router's answer."""
-        order = np.asarray(result.x, dtype=int)
-        return result.path or self.instance.layout.walk(problem.stop_ids[order])
+    def total(self, tours: Iterable[Tour]) -> float:
+        """The objective of some tours."""
+        return math.fsum(getattr(tour, self.objective) for tour in tours)
 
     @property
     def plain_routing(self) -> bool:
@@ -186,40 +129,27 @@ class Wave:
         plain = unchanged(self.selection_class, lookup("problem", "selection"))
         return plain and self.plain_routing and not self.router.is_policy
 
-    def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
-        seed = self.seed_for("route", problem.stop_ids.tolist())
-        result = run_checked(router or self.router, problem, seed)
-        if not result.feasible:
-            name = name_of(type(router or self.router), "router")
-            raise UnsupportedError(f"{name} found no tour that meets the problem's constraints")
-        return result
+    def selection_problem(
+        self, route: Route, following: int, fetched: Collection[int] = ()
+    ) -> Selection:
+        """The problem of what to carry on `route` for the list `following`, less `fetched`."""
+        wave, following = self, int(following)
+        if route.carried or len(fetched):  # the problem sees a wave of what is still open
+            wave, rest = copy.copy(self), self.route(following, fetched)
+            wave.max_carry = self._may_carry(route)
+            wave._whole_routes = ChainMap({following: rest}, self._whole_routes)
+        return self.selection_class(wave, route, following)
 
-    def reroute(self, problem: Routing, router: Algorithm | None = None) -> Result:
-        """Solve a routing problem, never worse than the order in which it has its lines."""
-        result = self._solve(problem, router)
-        if self.router.is_policy:
-            return result
-        kept = problem.given_order()
-        cost, violation = score(problem, kept)
-        return Result(kept, cost) if not violation and cost < result.cost - 1e-9 else result
+    def _may_carry(self, route: Route) -> int | None:
+        return None if self.max_carry is None else max(self.max_carry - len(route.carried), 0)
 
-    def _as_route(
-        self, index: int, lines: Sequence[int], problem: Routing, result: Result
-    ) -> Route:
-        ordered = tuple(lines[i] for i in problem.line_order(result.x))
-        every = self.instance.lists[index].lines
-        room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
-        return Route(index, ordered, result.cost, max(room, 0.0), self.walk(problem, result))
-
-    def selection_problem(self, route: Route, following: int) -> Selection:
-        """The problem of what to carry on `route` for the list `following`."""
-        return self.selection_class(self, route, int(following))
-
-    def select(self, route: Route, following: int) -> tuple[tuple[int, ...], float]:
-        """The lines of `following` to carry on `route`, and the saving."""
-        if not route.lines or self.max_carry == 0:
+    def select(
+        self, route: Route, following: int, fetched: Collection[int] = ()
+    ) -> tuple[tuple[int, ...], float]:
+        """The lines of `following` to carry on `route`, and the saving. `fetched` have gone."""
+        if not route.lines or self._may_carry(route) == 0:
             return (), 0.0
-        problem = self.selection_problem(route, following)
+        problem = self.selection_problem(route, following, fetched)
         result = run_checked(self.selector, problem, self._selection_seed(route, following))
         chosen = np.asarray(result.x, dtype=bool)
         if not result.feasible or not result.cost < 0:
@@ -249,7 +179,7 @@ class Wave:
         return Row(
             self.instance.layout,
             route.room,
-            self.max_carry,
+            self._may_carry(route),
             self.prices,
             lists,
             np.array([self.route(index).cost for index in lists]),
@@ -271,7 +201,7 @@ class Wave:
 
     def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
         """For each (route, lists), the saving of picking each of those lists next."""
-        self.routes()
+        self._route_all()
         at_once = self._by_rows
         size = self.selector.row_size if at_once else 1
         tasks = [
@@ -284,7 +214,7 @@ class Wave:
         def solve(task: tuple[int, int]) -> None:
             row, start = task
             route, lists = rows[row]
-            if route.lines and self.max_carry != 0:
+            if route.lines and self._may_carry(route) != 0:
                 chunk = lists[start : start + size]
                 savings[row][start : start + size] = self._solve_row(route, chunk, at_once)
 

@@ -1,11 +1,11 @@
 """The contract of a strategy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from pickopt._common.types import Count
 from pickopt._contracts.settings import Configurable
-from pickopt._model.plan import Tour
+from pickopt._model.plan import Plan, Tour
 from pickopt._planning.wave import Wave
 
 
@@ -20,6 +20,9 @@ class Strategy(Configurable):
     default_routers: ClassVar[tuple[str, ...]] = ("gasa",)
     default_selectors: ClassVar[tuple[str, ...]] = ("nested-gasa",)
 
-    def tours(self, wave: Wave) -> Sequence[Tour]:
-        """One tour for each list, in picking order."""
+    def tours(self, wave: Wave) -> Iterable[Tour] | Plan:
+        """Return or yield one tour for each list, in picking order.
+
+        A strategy that makes its own lists returns a plan of `wave.batched(lists)`.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define tours(wave)")

@@ -10,7 +10,7 @@ import numpy as np
 
 from pickopt._common.types import Floats, PositiveCount
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import Chain, link, total
+from pickopt._planning.chain import Chain, link
 from pickopt._planning.savings import SavingsMatrix
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.sort_synergy import follow_rule, largest_saving
@@ -61,7 +61,7 @@ class BeamSynergy(Strategy):
                 beam = self._extend(wave, beam, matrix, usual)
                 wave.report("beam", depth, len(wave) - 1)
             plans += [link(wave, start.routes, start.fetched) for start in beam[:finalists]]
-        return sorted(plans, key=lambda tours: total(wave, tours)), matrix
+        return sorted(plans, key=wave.total), matrix
 
     def _extend(
         self, wave: Wave, beam: list[_Start], matrix: Floats, usual: Floats

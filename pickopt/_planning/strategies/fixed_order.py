@@ -1,7 +1,7 @@
 """The two baselines that pick the lists in the order given."""
 
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import Chain, link
+from pickopt._planning.chain import Chain, tour_of
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
 
@@ -10,7 +10,7 @@ class Traditional(Strategy):
     """Each list on its own tour."""
 
     def tours(self, wave: Wave) -> list[Tour]:
-        return link(wave, wave.routes(), [()] * len(wave))
+        return [tour_of(wave, route) for route in wave.routes()]
 
 
 class Dynamic(Strategy):
@@ -20,7 +20,7 @@ class Dynamic(Strategy):
 
     def tours(self, wave: Wave) -> list[Tour]:
         wave.routes()  # on all cores, before the serial part
-        chain = Chain(wave)
+        chain = Chain(wave, window=1)
         for index in range(len(wave)):
             chain.append(index)
         return chain.tours()

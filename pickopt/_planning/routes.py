@@ -1,0 +1,211 @@
+"""The half of a wave that needs only the router: walks for lists, and tours of any lines."""
+
+import hashlib
+import math
+from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from pickopt._common.errors import PluginError, UnsupportedError
+from pickopt._common.types import TOLERANCE, Ints, Walk
+from pickopt._contracts.algorithm import Algorithm, Result, run_checked
+from pickopt._contracts.genomes import score
+from pickopt._contracts.registry import name_of
+from pickopt._contracts.roles import Routing
+from pickopt._model.instance import Instance, Line
+from pickopt._model.plan import Tour, make_picks
+from pickopt._planning.work import Work
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
+
+Picks: TypeAlias = Sequence[tuple[int, int]]  # each a list's index, and a line's index in it
+
+
+@dataclass(frozen=True)
+class Route:
+    """The walk for what remains of one list."""
+
+    list: int  # index in `instance.lists`
+    lines: tuple[int, ...]  # the remaining lines, in walking order
+    cost: float  # the routing problem's objective: the distance, unless a subclass says otherwise
+    room: float  # spare volume in the cart
+    path: Walk = field(repr=False)
+    carried: tuple[tuple[int, int], ...] = ()  # what it already takes for later lists
+
+    @property
+    def picks(self) -> Picks:
+        """(list, line) of all that is in the cart."""
+        return (*((self.list, line) for line in self.lines), *self.carried)
+
+
+class Routes:
+    """The base of `Wave`, which sets these members."""
+
+    instance: Instance
+    router: Algorithm
+    routing_class: Callable[..., Routing]
+    seed: int
+    _work: Work
+    _whole_routes: MutableMapping[int, Route]
+
+    def __len__(self) -> int:
+        return len(self.instance.lists)
+
+    @cached_property
+    def stops(self) -> list[Ints]:
+        """For each list, the stop of each line."""
+        table = self.instance._table
+        return [table.stops[first:stop] for first, stop in pairwise(table.starts.tolist())]
+
+    def seed_for(self, *purpose: object) -> int:
+        """A seed of its own for each purpose, given as strings and plain numbers."""
+        digest = hashlib.blake2b(repr((self.seed, purpose)).encode(), digest_size=8).digest()
+        return int.from_bytes(digest) >> 1
+
+    def map(
+        self, function: Callable[[_Item], _Answer], items: Sequence[_Item], what: str = ""
+    ) -> list[_Answer]:
+        """Apply `function` on all workers, showing progress if `what` names the work."""
+        return self._work.map(function, items, what)
+
+    def report(self, what: str, done: int, total: int) -> None:
+        """Move the progress bar."""
+        self._work.report(what, done, total)
+
+    def routes(self) -> list[Route]:
+        """The route of every whole list."""
+        self._route_all()
+        return [self._whole_routes[index] for index in range(len(self))]
+
+    def _route_all(self) -> None:
+        if len(self._whole_routes) < len(self):
+            missing = [index for index in range(len(self)) if index not in self._whole_routes]
+            self.map(self.route, missing, "routing")
+
+    def route(self, index: int, fetched: Collection[int] = ()) -> Route:
+        """Route a list without the lines `fetched` by earlier tours."""
+        index = int(index)
+        if len(fetched):
+            gone = set(fetched)
+            rest = [line for line in self.route(index).lines if line not in gone]
+            problem = self._routing_problem(index, rest)
+            return self._as_route(index, rest, problem, self.reroute(problem))
+        if index not in self._whole_routes:
+            lines = range(len(self.instance.lists[index].lines))
+            problem = self._routing_problem(index, lines)
+            self._whole_routes[index] = self._as_route(index, lines, problem, self._solve(problem))
+        return self._whole_routes[index]
+
+    def ties(self, route: Route, count: int) -> list[Route]:
+        """`route` and up to `count` - 1 other walks that the router finds just as short."""
+        if count < 2 or not route.lines or route.carried:
+            return [route]
+        lines = sorted(route.lines)
+        problem = self._routing_problem(route.list, lines)
+        results = self.router.ties(problem, count, self.seed_for("ties", route.list, lines))
+        others = [self._as_route(route.list, lines, problem, result) for result in results]
+        return [route, *(other for other in others if other.path != route.path)][:count]
+
+    def tour(self, index: int, picks: Iterable[tuple[int, int]]) -> Tour:
+        """A list's tour through any (list, line) picks, never worse than in the order given."""
+        ordered, _, path = self._walk_through(list(picks))
+        return make_tour(self.instance, index, ordered, path)
+
+    def picks(self, tour: Tour) -> list[tuple[int, int]]:
+        """The (list, line) picks of a tour, in walking order."""
+        return [(self.instance._table.index[pick.list], pick.line) for pick in tour.picks]
+
+    def room(self, picks: Iterable[tuple[int, int]]) -> float:
+        """The volume that still fits beside some picks; negative if they overfill the cart."""
+        room = self.instance.picker.room(math.fsum(line.volume for line in self._lines_of(picks)))
+        return 0.0 if -TOLERANCE <= room < 0 else room
+
+    def detour(self, tour: Tour) -> float:
+        """A tour's length, less that of the router's tour through the own lines that it picks."""
+        index = self.instance._table.index[tour.list]
+        own = {pick.line for pick in tour.picks if pick.list == tour.list}
+        fetched = set(range(len(self.instance.lists[index].lines))) - own
+        return tour.distance - self.instance.layout.length(self.route(index, fetched).path)
+
+    def routing_problem(self, lines: Sequence[Line]) -> Routing:
+        """The problem of routing any lines."""
+        return self.routing_class(layout=self.instance.layout, lines=lines)
+
+    def walk(self, problem: Routing, result: Result) -> Walk:
+        """The path of a router's answer."""
+        order = np.asarray(result.x, dtype=int)
+        return result.path or self.instance.layout.walk(problem.stop_ids[order])
+
+    def reroute(self, problem: Routing, router: Algorithm | None = None) -> Result:
+        """Solve a routing problem, never worse than the order in which it has its lines."""
+        result = self._solve(problem, router)
+        if self.router.is_policy:
+            return result
+        kept = problem.given_order()
+        cost, violation = score(problem, kept)
+        return Result(kept, cost) if not violation and cost < result.cost - 1e-9 else result
+
+    def _carrying(self, route: Route, more: Picks) -> Route:
+        """`route` with more to carry. If it does not pass all of that, it is routed again."""
+        places = [line.place for line in self._lines_of(more)]
+        layout = self.instance.layout
+        stops = np.array([layout.stop(place) for place in places], dtype=np.int64)
+        route = replace(route, carried=(*route.carried, *more))
+        room = max(self.room(route.picks), 0.0)
+        if layout.passes(route.path, stops).all():
+            return replace(route, room=room)
+        ordered, cost, path = self._walk_through(route.picks)
+        own = tuple(line for owner, line in ordered if owner == route.list)
+        return replace(route, lines=own, cost=cost, room=room, path=path)
+
+    def _walk_through(self, picks: Picks) -> tuple[Picks, float, Walk]:
+        problem = self.routing_problem(self._lines_of(picks))
+        result = self.reroute(problem)
+        ordered = [picks[k] for k in problem.line_order(result.x)]
+        return ordered, result.cost, self.walk(problem, result)
+
+    def _lines_of(self, picks: Iterable[tuple[int, int]]) -> list[Line]:
+        lists, lines = self.instance.lists, []
+        for owner, line in picks:
+            if not (0 <= owner < len(lists) and 0 <= line < len(lists[owner].lines)):
+                raise PluginError(f"the wave has no list {owner} with a line {line}")
+            lines.append(lists[owner].lines[line])
+        return lines
+
+    def _routing_problem(self, index: int, lines: Sequence[int]) -> Routing:
+        every = self.instance.lists[index].lines
+        return self.routing_problem([every[i] for i in lines])
+
+    def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
+        seed = self.seed_for("route", problem.stop_ids.tolist())
+        result = run_checked(router or self.router, problem, seed)
+        if not result.feasible:
+            name = name_of(type(router or self.router), "router")
+            raise UnsupportedError(f"{name} found no tour that meets the problem's constraints")
+        return result
+
+    def _as_route(
+        self, index: int, lines: Sequence[int], problem: Routing, result: Result
+    ) -> Route:
+        ordered = tuple(lines[i] for i in problem.line_order(result.x))
+        every = self.instance.lists[index].lines
+        room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
+        return Route(index, ordered, result.cost, max(room, 0.0), self.walk(problem, result))
+
+
+def make_tour(instance: Instance, index: int, picks: Picks, path: Walk) -> Tour:
+    """The tour of a list from its picks in walking order."""
+    distance = instance.layout.length(path)
+    own = sum(int(owner == index) for owner, _ in picks)
+    return Tour(
+        list=instance.lists[index].id,
+        distance=distance,
+        time=instance.picker.time(distance, own, len(picks) - own),
+        picks=make_picks([instance.lists[k].id for k, _ in picks], [int(i) for _, i in picks]),
+        path=path,
+    )
