@@ -1,65 +1,112 @@
-"""Check a plan against its instance, trusting none of its figures."""
+"""Check a plan against its instance, trusting none of its figures.
+
+Many tours are checked at a time, as arrays. Only to name a fault are they taken one by one.
+"""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pickopt._common.errors import InvalidPlanError
-from pickopt._model.instance import Instance, Line
-from pickopt._model.plan import Pick, Plan, Tour
+from pickopt._common.types import Ints
+from pickopt._model.instance import Instance
+from pickopt._model.plan import Plan, Tour
 
 _SLACK = 1e-6
+_TOURS_AT_A_TIME = 256
+
+
+class _Picks(NamedTuple):
+    """All picks, tour after tour. Those of tour k are the rows `starts[k]:starts[k + 1]`."""
+
+    starts: Ints
+    tours: Ints  # the tour that picks it
+    due: Ints  # the tour of its list
+    lines: Ints  # its row in the instance's table of lines
 
 
 def check(instance: Instance, plan: Plan) -> None:
     """Raise `InvalidPlanError`, naming the first fault, unless `plan` solves `instance`."""
-    instance = plan.applied_to(instance)
-    reach = instance.picker.carry_ahead
-    order = [tour.list for tour in plan.tours]
-    _once_each("list", [pick_list.id for pick_list in instance.lists], order)
-    lines = {
-        (pick_list.id, index): line
-        for pick_list in instance.lists
-        for index, line in enumerate(pick_list.lines)
-    }
-    _once_each("line", list(lines), [_key(pick) for tour in plan.tours for pick in tour.picks])
-    for k, tour in enumerate(plan.tours):
-        try:
-            _check_tour(
-                instance, tour, [lines[_key(pick)] for pick in tour.picks], order[k : k + 1 + reach]
-            )
-        except InvalidPlanError as error:
-            raise InvalidPlanError(f"tour {k + 1} (list {tour.list!r}): {error}") from None
-    _same("total distance", plan.distance, math.fsum(tour.distance for tour in plan.tours))
-    _same("total time", plan.time, math.fsum(tour.time for tour in plan.tours))
+    instance, tours = plan.applied_to(instance), plan.tours
+    _once_each("list", list(instance._table.index), [tour.list for tour in tours])
+    picks = _each_line_once(instance, tours)
+    for first in range(0, len(tours), _TOURS_AT_A_TIME):
+        end = min(first + _TOURS_AT_A_TIME, len(tours))
+        if _fault(instance, tours, picks, first, end):
+            for k in range(first, end):
+                if fault := _fault(instance, tours, picks, k, k + 1):
+                    raise InvalidPlanError(f"tour {k + 1} (list {tours[k].list!r}): {fault}")
+    distance, time = math.fsum(x.distance for x in tours), math.fsum(x.time for x in tours)
+    for what, stated, true in ("distance", plan.distance, distance), ("time", plan.time, time):
+        if fault := _differs(f"total {what}", stated, true):
+            raise InvalidPlanError(fault)
 
 
-def _check_tour(instance: Instance, tour: Tour, lines: list[Line], allowed: list[str]) -> None:
-    layout, picker = instance.layout, instance.picker
-    for pick in tour.picks:
-        if pick.list not in allowed:
-            ahead = picker.carry_ahead
-            near = "the next list" if ahead == 1 else f"among the next {ahead} lists"
-            raise InvalidPlanError(f"it picks for {pick.list!r}, which is not {near}")
-    load = math.fsum(line.volume for line in lines)
+def _each_line_once(instance: Instance, tours: Sequence[Tour]) -> _Picks:
+    table = instance._table
+    picks = [pick for tour in tours for pick in tour.picks]
+    list_number = table.index.get
+    lists = np.array([list_number(pick.list, -1) for pick in picks], dtype=np.int64)
+    indices = np.array([pick.line for pick in picks])
+    if not (
+        indices.dtype.kind == "i"
+        and (lists >= 0).all()
+        and ((indices >= 0) & (indices < np.diff(table.starts)[lists])).all()
+        and (np.bincount(table.starts[lists] + indices, minlength=len(table.stops)) == 1).all()
+    ):
+        wanted = [(x.id, index) for x in instance.lists for index in range(len(x.lines))]
+        _once_each("line", wanted, [(pick.list, pick.line) for pick in picks])
+    sizes = np.array([len(tour.picks) for tour in tours], dtype=np.int64)
+    tour_of_list = np.argsort([table.index[tour.list] for tour in tours])
+    return _Picks(
+        starts=np.append(0, sizes.cumsum()),
+        tours=np.repeat(np.arange(len(tours)), sizes),
+        due=tour_of_list[lists],
+        lines=table.starts[lists] + indices.astype(np.int64),
+    )
+
+
+def _fault(
+    instance: Instance, every_tour: Sequence[Tour], picks: _Picks, first: int, end: int
+) -> str | None:
+    """A fault of the tours from `first` up to `end`, if they have any."""
+    layout, picker, table = instance.layout, instance.picker, instance._table
+    tours, starts = every_tour[first:end], picks.starts[first : end + 1]
+    rows = slice(starts[0], starts[-1])
+    lines, tour_of = picks.lines[rows], picks.tours[rows] - first
+
+    ahead, reach = picks.due[rows] - picks.tours[rows], picker.carry_ahead
+    if (beyond := (ahead < 0) | (ahead > reach)).any():
+        near = "the next list" if reach == 1 else f"among the next {reach} lists"
+        hint = f"; that needs carry_ahead = {far}" if (far := ahead[beyond][0]) > 0 else ""
+        name = every_tour[picks.due[rows][beyond][0]].list
+        return f"it picks for {name!r}, which is not {near}{hint}"
+    load = np.bincount(tour_of, table.volumes[lines], 1).max()
     if picker.room(load) < -_SLACK:
-        raise InvalidPlanError(f"load {load:g} is over the capacity of {picker.capacity:g}")
-    distance = layout.length(tour.path)
-    stops = np.array([layout.stop(line.place) for line in lines], dtype=np.int64)
-    reached = 0.0
-    for number, visits in enumerate(layout.visits(tour.path, stops), start=1):
-        ahead = [visit for visit in visits if visit >= reached - _SLACK]
-        if not ahead:
-            raise InvalidPlanError(f"the path does not pass pick {number} in the order given")
-        reached = ahead[0]
-    _same("distance", tour.distance, distance)
-    _same("time", tour.time, picker.time(distance, len(lines) - tour.carried, tour.carried))
+        # A running sum of large volumes can be off by more than the slack.
+        load = max(map(math.fsum, np.split(table.volumes[lines], starts[1:-1] - starts[0])))
+        if picker.room(load) < -_SLACK:
+            return f"load {load:g} is over the capacity of {picker.capacity:g}"
 
-
-def _key(pick: Pick) -> tuple[str, int]:
-    return pick.list, pick.line
+    paths, sizes = [tour.path for tour in tours], np.diff(starts).tolist()
+    try:
+        distances = layout.lengths(paths).tolist()
+    except InvalidPlanError as error:
+        return str(error)
+    passed = layout.passed_in_turn(paths, table.stops[lines], sizes)
+    carried = np.bincount(tour_of[ahead > 0], minlength=len(tours)).tolist()
+    for k, tour in enumerate(tours):
+        if passed[k] < sizes[k]:
+            return f"the path does not pass pick {passed[k] + 1} in the order given"
+        time = picker.time(distances[k], sizes[k] - carried[k], carried[k])
+        if fault := _differs("distance", tour.distance, distances[k]):
+            return fault
+        if fault := _differs("time", tour.time, time):
+            return fault
+    return None
 
 
 def _once_each(what: str, wanted: Sequence[object], found: Sequence[object]) -> None:
@@ -71,6 +118,7 @@ def _once_each(what: str, wanted: Sequence[object], found: Sequence[object]) -> 
         raise InvalidPlanError(f"{what} {item!r} is not in the instance")
 
 
-def _same(what: str, stated: float, true: float) -> None:
-    if not math.isclose(stated, true, rel_tol=_SLACK, abs_tol=_SLACK):
-        raise InvalidPlanError(f"{what} is {true:.10g}, not {stated:.10g}")
+def _differs(what: str, stated: float, true: float) -> str | None:
+    if math.isclose(stated, true, rel_tol=_SLACK, abs_tol=_SLACK):
+        return None
+    return f"{what} is {true:.10g}, not {stated:.10g}"

@@ -22,7 +22,7 @@ class Pick:
 
 
 def make_picks(lists: Iterable[str], lines: Sequence[int]) -> tuple[Pick, ...]:
-    """`map(Pick, lists, lines)` in a third of the time, which a frozen `__init__` would take."""
+    """`map(Pick, lists, lines)` without the frozen `__init__`, which is a third of its time."""
     picks = tuple(map(object.__new__, repeat(Pick, len(lines))))
     deque(map(vars(Pick)["list"].__set__, picks, lists), maxlen=0)
     deque(map(vars(Pick)["line"].__set__, picks, lines), maxlen=0)

@@ -1,9 +1,11 @@
 """Parallel aisles, cut into blocks by cross aisles."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -94,7 +96,7 @@ class BlocksLayout(Layout):
         return self.depot[0], 0.0 if self.depot[1] < self.depth / 2 else self.depth
 
     def stop(self, place: Place) -> int:
-        if not (isinstance(place, tuple) and len(place) == 2 and all(map(is_whole, place))):
+        if not (isinstance(place, tuple) and len(place) == 2 and _are_whole(*place)):
             raise InputError(f"a place must be a whole aisle and position, not {brief(place)}")
         aisle, position = place
         if not 0 <= aisle < self.aisles:
@@ -136,7 +138,7 @@ class BlocksLayout(Layout):
         for start, end in pairwise(points):
             if abs(start[0] - end[0]) > NEAR:
                 # A depot between two aisles is reached along its own cross aisle alone.
-                in_aisle = _on_grid(end[0], self.aisle_pitch, self.width)
+                in_aisle = abs(math.remainder(end[0], self.aisle_pitch)) <= NEAR
                 y = self._crossing(start[1], end[1]) if in_aisle else end[1]
                 corners += [(start[0], y), (end[0], y)]
             corners.append(end)
@@ -149,27 +151,51 @@ class BlocksLayout(Layout):
         return min(ys, key=lambda y: round(abs(start - y) + abs(end - y), 7))
 
     def length(self, path: Walk) -> float:
-        if not path or any(isinstance(point, str) or len(point) != 2 for point in path):
-            raise InvalidPlanError("the path must be a list of [x, y] points")
-        if max(math.dist(path[0], self.depot), math.dist(path[-1], self.depot)) > NEAR:
-            raise InvalidPlanError("the path does not start and end at the depot")
-        total = 0.0
-        for start, end in pairwise(path):
-            if not self._walkable(start, end):
-                raise InvalidPlanError(f"the step {list(start)} -> {list(end)} leaves the aisles")
-            total += abs(start[0] - end[0]) + abs(start[1] - end[1])
-        return total
+        return float(self.lengths([path])[0])
 
-    def _walkable(self, start: Point, end: Point) -> bool:
-        (x, y), (to_x, to_y) = start, end
-        if abs(y - to_y) <= NEAR and _on_grid(y, self.block_depth, self.depth):
-            return _within(x, 0, self.width) and _within(to_x, 0, self.width)
-        ends = [0.0, self.depth] if _on_grid(x, self.aisle_pitch, self.width) else []
-        if abs(x - self.depot[0]) <= NEAR:
-            ends += [self.depot[1], self.door[1]]
-        if not ends or not abs(x - to_x) <= NEAR:
-            return False
-        return _within(y, min(ends), max(ends)) and _within(to_y, min(ends), max(ends))
+    def lengths(self, paths: Sequence[Walk]) -> Floats:
+        x, y = _coordinates(paths)
+        sizes = np.array([len(path) for path in paths], dtype=np.int64)
+        lasts = sizes.cumsum() - 1
+        ends = np.concatenate([lasts, lasts + 1 - sizes])
+        if not (np.hypot(x[ends] - self.depot[0], y[ends] - self.depot[1]) <= NEAR).all():
+            raise InvalidPlanError("the path does not start and end at the depot")
+        with np.errstate(all="ignore"):  # a corner that is not finite is not walkable either
+            across, along = abs(x[1:] - x[:-1]), abs(y[1:] - y[:-1])
+            walkable = self._walkable(x, y, across, along)
+        steps = across + along
+        walkable[lasts[:-1]], steps[lasts[:-1]] = True, 0  # from one walk to the next
+        if not walkable.all():
+            start, end = list(chain(*paths))[walkable.argmin() :][:2]
+            raise InvalidPlanError(f"the step {list(start)} -> {list(end)} leaves the aisles")
+        walk_of_step = np.repeat(np.arange(len(paths)), sizes)[:-1]
+        return np.bincount(walk_of_step, steps, len(paths)).astype(float)
+
+    def _walkable(self, x: Floats, y: Floats, across: Floats, along: Floats) -> Bools:
+        """Whether each step stays in a cross aisle, or else in an aisle or on the depot's way."""
+        in_width, in_depth = _within(x, 0, self.width), _within(y, 0, self.depth)
+        in_cross_aisle = in_width & in_depth & _on_grid(y, self.block_depth)
+        in_aisle = (in_width & _on_grid(x, self.aisle_pitch))[:-1]
+        at_depot = abs(x[:-1] - self.depot[0]) <= NEAR
+        on_way = _within(y, *sorted((self.depot[1], self.door[1])))
+        on_either = on_way | in_depth
+        return np.where(
+            (along <= NEAR) & in_cross_aisle[:-1],
+            in_width[1:],
+            (across <= NEAR)
+            & (
+                (in_aisle & in_depth[:-1] & in_depth[1:])
+                | (at_depot & on_way[:-1] & on_way[1:])
+                | (in_aisle & at_depot & on_either[:-1] & on_either[1:])
+            ),
+        )
+
+    def passed_in_turn(self, paths: Sequence[Walk], stops: Ints, sizes: Sequence[int]) -> list[int]:
+        xs, ys = self.points(stops)
+        points = zip(xs.tolist(), ys.tolist(), strict=True)
+        return [
+            _passed(path, list(islice(points, n))) for path, n in zip(paths, sizes, strict=True)
+        ]
 
     def _on_steps(self, path: Walk, stops: Ints) -> tuple[Floats, Bools]:
         """The corners of `path`, and whether each stop (row) lies on each step (column)."""
@@ -210,9 +236,44 @@ def straighten(points: list[Point]) -> Walk:
     return tuple(corners)
 
 
-def _within(value: float, low: float, high: float) -> bool:
-    return low - NEAR <= value <= high + NEAR
+def _are_whole(aisle: object, position: object) -> bool:
+    return type(aisle) is type(position) is int or (is_whole(aisle) and is_whole(position))
 
 
-def _on_grid(value: float, pitch: float, last: float) -> bool:
-    return _within(value, 0, last) and abs(value - round(value / pitch) * pitch) <= NEAR
+def _coordinates(paths: Sequence[Walk]) -> tuple[Floats, Floats]:
+    """The x and the y of every corner, walk after walk."""
+    corners = list(chain.from_iterable(paths))
+    with suppress(TypeError, ValueError):
+        named = any(issubclass(kind, str) for kind in set(map(type, corners)))
+        if all(map(len, paths)) and not named and set(map(len, corners)) <= {2}:
+            flat = np.fromiter(chain.from_iterable(corners), float, 2 * len(corners))
+            return flat[0::2], flat[1::2]
+    raise InvalidPlanError("the path must be a list of [x, y] points")
+
+
+def _passed(path: Walk, points: list[Point]) -> int:
+    """How many of `points` a walk passes in their order."""
+    count = 0
+    waiting = iter(points)
+    if (point := next(waiting, None)) is None:
+        return 0
+    (at_x, at_y), (x, y) = path[0], point
+    for to_x, to_y in path:
+        while (at_x - NEAR <= x <= to_x + NEAR or to_x - NEAR <= x <= at_x + NEAR) and (
+            at_y - NEAR <= y <= to_y + NEAR or to_y - NEAR <= y <= at_y + NEAR
+        ):
+            count += 1
+            if (point := next(waiting, None)) is None:
+                return count
+            at_x, at_y = x, y  # the next point must lie on what is left of this step
+            x, y = point
+        at_x, at_y = to_x, to_y
+    return count
+
+
+def _within(values: Floats, low: float, high: float) -> Bools:
+    return (low - NEAR <= values) & (values <= high + NEAR)
+
+
+def _on_grid(values: Floats, pitch: float) -> Bools:
+    return abs(values - np.rint(values / pitch) * pitch) <= NEAR
