@@ -1,11 +1,14 @@
 """The command line. Its modules import numpy only inside commands, so that --help is quick."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
+import traceback
 from collections.abc import Callable
 from functools import wraps
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -26,15 +29,43 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 
 
+_EXHAUSTED = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try again at exit, and print a second message
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    raise typer.Exit(2) from None
+
+
+def _place(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f", at {frame.filename}, line {frame.lineno}"
+
+
 def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: object) -> None:
         try:
             with show_log():
                 command(**arguments)
+            sys.stdout.flush()  # so that a full disk is met here, and not on the way out
         except PickoptError as error:
-            print(f"error: {error}", file=sys.stderr)
-            raise typer.Exit(2) from None
+            _fail(str(error))
+        except MemoryError as error:
+            detail = f" ({error})" if str(error) else ""
+            _fail(f"out of memory{detail}; try a smaller input or fewer --jobs")
+        except EOFError as error:  # which typer would take for Ctrl-D
+            _fail(
+                f"a file or a connection ended too early ({str(error) or 'EOFError'}){_place(error)}"
+            )
+        except OSError as error:
+            if error.errno not in _EXHAUSTED:
+                raise
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error.strerror))
         except KeyboardInterrupt:
             print("interrupted", file=sys.stderr, flush=True)
             sys.stdout.flush()
@@ -50,6 +81,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pickopt {version('pickopt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_ending_cleanly(_command))
 

@@ -33,12 +33,13 @@ def compare(
 ) -> None:
     """Show the strategies side by side, and each router's gap to the optimum."""
     opt.load_plugins(plugins)
-    instance = options.read(path)
+    batching, others = opt.split_settings(opt.parse_settings(settings))
+    instance = options.read(path, batching, seed, jobs)
     names = list(dict.fromkeys(["traditional", *(strategies or _STRATEGIES)]))
     routers = list(dict.fromkeys([*_ROUTERS, router or "exact"]))
     runs = [(name, router, selector) for name in names]
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
-    own = _share_out(instance, runs, router_runs, preset, opt.parse_settings(settings))
+    own = _share_out(instance, runs, router_runs, preset, others)
     with progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
@@ -114,11 +115,12 @@ def _print_strategies(plans: list["pickopt.Plan"]) -> None:
             str(plan.carried),
             _percent(base.time - plan.time, base.time),
             _percent(base.distance - plan.distance, base.distance),
+            number(plan.staged_volume or 0),
         ]
         for plan in plans
     ]
     head = "strategy,router,selector,time,distance,lines carried,time saving,distance saving"
-    print_table([head.split(","), *rows], left=3)
+    print_table([[*head.split(","), "staged volume"], *rows], left=3)
 
 
 def _print_routers(plans: list["pickopt.Plan"]) -> None:

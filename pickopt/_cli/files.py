@@ -16,12 +16,23 @@ _InstanceOut = Annotated[Path, Option(metavar="INSTANCE.json", help="The file to
 
 @opt.reads_input
 def convert(
-    options: opt.InputOptions, path: opt.Input, out: _InstanceOut, plugins: opt.Plugins = None
+    options: opt.InputOptions,
+    path: opt.Input,
+    out: _InstanceOut,
+    settings: opt.BatchingSettings = None,
+    seed: opt.Seed = 0,
+    jobs: opt.Jobs = None,
+    plugins: opt.Plugins = None,
 ) -> None:
     """Write any input as a JSON instance."""
+    from pickopt._files.atomic import check_writable
+
     opt.load_plugins(plugins)
     opt.refuse_overwriting(out, path, options.layout, options.locations)
-    _write(options.read(path), out)
+    if out.suffix.lower() != ".json":  # before a search, not after it
+        raise InputError(f"{out}: an instance is written to a .json file")
+    check_writable(out)
+    _write(options.read(path, opt.parse_settings(settings), seed, jobs), out)
 
 
 def generate(
@@ -62,13 +73,16 @@ def check(
     options: opt.InputOptions,
     path: opt.Input,
     plan_path: Annotated[Path, _PLAN],
+    settings: opt.BatchingSettings = None,
+    seed: opt.Seed = 0,
+    jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
 ) -> None:
     """Check a plan against its instance. Exits 1 if it is invalid."""
     opt.load_plugins(plugins)
-    instance, plan = options.read(path), pickopt.read_plan(plan_path)
+    plan = pickopt.read_plan(plan_path)
     try:
-        pickopt.check(instance, plan)
+        pickopt.check(options.read(path, opt.parse_settings(settings), seed, jobs, plan), plan)
     except InvalidPlanError as error:
         print(f"invalid: {error}")
         raise Exit(1) from None
@@ -80,31 +94,34 @@ def check(
 def plot(
     options: opt.InputOptions,
     path: opt.Input,
-    out: Annotated[Path, Option(metavar="FILE.png|.svg|.html", help="The picture to write.")],
+    out: Annotated[Path, Option(metavar="FILE.pdf|.svg|.png|.html", help="The picture to write.")],
     plan_path: Annotated[Path | None, _PLAN] = None,
     tours: Annotated[str | None, Option(metavar="1,4-6", help="Draw only these tours.")] = None,
     savings: Annotated[
         bool,
         Option("--savings", help="Draw the savings matrix, with the plan's settings if given."),
     ] = False,
+    settings: opt.BatchingSettings = None,
+    seed: Annotated[int | None, Option(help="Default: the plan's, else 0.")] = None,
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
 ) -> None:
     """Draw a plan's tours on the racks, or the savings matrix."""
     opt.load_plugins(plugins)
-    instance = options.read(path)
     plan = pickopt.read_plan(plan_path) if plan_path else None
+    if seed is None:
+        seed = plan.seed if plan else 0
+    instance = options.read(path, opt.parse_settings(settings), seed, jobs, plan)
     if savings:
         if tours:
             raise InputError("--tours does not apply to --savings")
         given = plan.settings.items() if plan else ()
         # The matrix is the same under every strategy, which may have settings of its own.
         shared = "strategy.max_carry", "strategy.routing_problem", "strategy.selection_problem"
-        settings = {k: v for k, v in given if k in shared or not k.startswith("strategy.")}
+        own = {k: v for k, v in given if k in shared or k.startswith(("router", "selector"))}
         with progress_bar() as progress:
-            seed = plan.seed if plan else 0
             pickopt.plot_savings(
-                instance, out, settings=settings, seed=seed, jobs=jobs, progress=progress
+                instance, out, settings=own, seed=seed, jobs=jobs, progress=progress
             )
     elif plan is None:
         raise InputError("plot needs PLAN.json, or --savings")

@@ -3,7 +3,7 @@
 import inspect
 import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import wraps
 from pathlib import Path
@@ -12,7 +12,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import pickopt
+from pickopt._cli.console import progress_bar
 from pickopt._common.errors import InputError, PluginError
+
+_log = logging.getLogger("pickopt")
 
 OptionalInput = Annotated[
     Path | None,
@@ -29,6 +32,10 @@ Preset = Annotated[str, Option(help="default, or published for the study's opera
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="For example router.pop_size=40. Repeatable."),
+]
+BatchingSettings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="For example batching.n_eval=50000. Repeatable."),
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, Option(help="Workers. Default: one for each core.")]
@@ -49,7 +56,9 @@ class InputOptions:
     carry_ahead: Annotated[
         int | None, Option(metavar="K", help="Carry for the next K lists. Default: 1.")
     ] = None
-    batching: Annotated[str | None, Option(help="fcfs (default), seed or savings.")] = None
+    batching: Annotated[
+        str | None, Option(help="fcfs (default), seed, savings; ga, gasa or ruin-recreate.")
+    ] = None
     fill: Annotated[float | None, Option(help="Batch to this share of the cart.")] = None
     blocks: Annotated[int | None, Option(help="Blocks for a Hessler-Irnich file.")] = None
     number_from: Annotated[int | None, Option(help="First aisle and position: 0 or 1.")] = None
@@ -58,13 +67,32 @@ class InputOptions:
     decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
 
-    def read(self, path: Path | None) -> "pickopt.Instance":
+    def read(
+        self,
+        path: Path | None,
+        settings: Mapping[str, Any],
+        seed: int,
+        jobs: int | None,
+        plan: "pickopt.Plan | None" = None,
+    ) -> "pickopt.Instance":
+        """`settings` are the batching's. The lists that a `plan` holds take its place."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        if path is not None:
-            return pickopt.read(path, **given)
-        for name in sorted(given.keys() - {"carry_ahead"}):
-            raise InputError(f"--{name.replace('_', '-')} needs an INPUT file")
-        return pickopt.generate(picker=pickopt.Picker(**given))
+        if path is None:
+            for name in sorted(given.keys() - {"carry_ahead"}):
+                raise InputError(f"--{name.replace('_', '-')} needs an INPUT file")
+            for key in settings:
+                raise InputError(f"--set {key} needs an INPUT file")
+            return pickopt.generate(picker=pickopt.Picker(**given))
+        if plan is not None and plan.lists is not None:
+            from pickopt._planning.batching.batcher import make_batcher
+
+            if settings or given.keys() & {"batching", "fill"}:
+                unused = make_batcher(self.batching, given.pop("fill", None), settings, "fcfs")
+                _log.info("the plan holds its lists, so %s is not run", unused.name)
+            return pickopt.read(path, **given | {"batching": plan})
+        with progress_bar() as progress:
+            search: dict[str, Any] = {"settings": settings, "seed": seed, "jobs": jobs}
+            return pickopt.read(path, **given, **search, progress=progress)
 
 
 def reads_input(command: Callable[..., None]) -> Callable[..., None]:
@@ -94,7 +122,7 @@ def load_plugins(paths: Sequence[Path] | None) -> list[Path]:
             pickopt.load_plugin(path)
             loaded.append(path)
         except PluginError as error:
-            logging.getLogger("pickopt").warning("plugin not loaded: %s", error)
+            _log.warning("plugin not loaded: %s", error)
     return loaded
 
 
@@ -110,6 +138,12 @@ def parse_settings(pairs: Sequence[str] | None) -> dict[str, Any]:
         except ValueError:
             settings[key] = text
     return settings
+
+
+def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The batching's settings, which reading takes, and the others."""
+    own = {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
+    return own, {key: value for key, value in settings.items() if key not in own}
 
 
 def refuse_overwriting(out: Path, *inputs: Path | None) -> None:

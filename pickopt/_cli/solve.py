@@ -17,7 +17,9 @@ _MOST_TOURS_SHOWN = 60
 def solve(
     options: opt.InputOptions,
     path: opt.OptionalInput = None,
-    strategy: Annotated[str, Option(help="See `pickopt list`.")] = "sort-synergy",
+    strategy: Annotated[
+        str | None, Option(help="Default: sort-synergy. See `pickopt list`.")
+    ] = None,
     router: opt.Router = None,
     selector: opt.Selector = None,
     preset: opt.Preset = "default",
@@ -36,7 +38,8 @@ def solve(
             raise InputError(f"{out}: a plan is written as .json or .csv")
         check_writable(out)
         opt.refuse_overwriting(out, path, options.layout, options.locations)
-    instance = options.read(path)
+    batching, others = opt.split_settings(opt.parse_settings(settings))
+    instance = options.read(path, batching, seed, jobs)
     with progress_bar() as progress:
         plan = pickopt.solve(
             instance,
@@ -44,16 +47,16 @@ def solve(
             router,
             selector,
             preset=preset,
-            settings=opt.parse_settings(settings),
+            settings=others,
             seed=seed,
             jobs=jobs,
             progress=progress,
         )
     if out is not None:
         pickopt.write(plan, out, instance)
-    print(
-        f"{instance.name}: {plan.strategy}, {plan.settings['router']}, {plan.settings['selector']}"
-    )
+    method = f"{plan.strategy}, {plan.settings['router']}, {plan.settings['selector']}"
+    staged = f"; staged volume {number(plan.staged_volume)}" if plan.staged_volume else ""
+    print(f"{instance.name}: {method}{staged}")
     rows = [
         [tour.list, number(tour.time), number(tour.distance), str(tour.carried)]
         for tour in (plan.tours if len(plan.tours) <= _MOST_TOURS_SHOWN else ())

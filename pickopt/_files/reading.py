@@ -10,7 +10,8 @@ from pathlib import Path
 
 from pickopt._common import limits
 from pickopt._common.errors import InputError
-from pickopt._common.values import at, brief, is_number, require_number, require_whole
+from pickopt._common.types import Progress
+from pickopt._common.values import at, brief, require_number, require_whole
 from pickopt._files.documents import parse_json
 from pickopt._files.draft import Draft
 from pickopt._files.hessler_irnich import read_hessler_irnich
@@ -21,9 +22,10 @@ from pickopt._files.tables.places import Places
 from pickopt._files.tables.table import Dialect, is_workbook
 from pickopt._files.text import decode, peek, read_bytes
 from pickopt._files.tsplib import read_tsplib
-from pickopt._model.instance import Instance, Line, PickList
+from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists, orders_in
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.lists import Batching, make_lists
+from pickopt._model.plan import Plan, plans_fault
+from pickopt._planning.batching.batcher import Batcher, Batching, batching_settings, make_batcher
 
 _log = logging.getLogger("pickopt")
 
@@ -40,7 +42,7 @@ def read(
     locations: str | PathLike[str] | None = None,
     columns: str | Mapping[str, str] | None = None,
     capacity: float | None = None,
-    batching: str | Batching | None = None,
+    batching: "Batching | Plan | None" = None,
     fill: float | None = None,
     blocks: int | None = None,
     number_from: int | None = None,
@@ -49,6 +51,10 @@ def read(
     decimal: str | None = None,
     sheet: str | None = None,
     carry_ahead: int | None = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> Instance:
     """Read a JSON instance, a CSV, TSV or XLSX table, a Heßler-Irnich file or a TSPLIB file.
 
@@ -57,7 +63,8 @@ def read(
     For any file:
         capacity: the cart's volume, in place of the file's; `math.inf` for no limit.
         carry_ahead: how many lists ahead a tour may carry for, in place of the file's.
-        batching: a registered name or a function; orders are batched by "fcfs" without it.
+        batching: as for `batch`, or a plan that holds its lists. Default for orders: "fcfs".
+        settings, seed, jobs, progress: for a batching that searches, as for `batch`.
         fill: batch to this share of the cart. Like `batching`, it batches ready lists anew.
         encoding: of text with no byte-order mark; detected without it.
     For a table:
@@ -108,10 +115,13 @@ def read(
                 draft = read_tsplib(text, file.stem)
             else:
                 draft = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
-        if carry_ahead is not None:
-            require_whole("--carry-ahead", carry_ahead, 1, limits.LISTS)
-            draft = replace(draft, picker=replace(draft.picker, carry_ahead=carry_ahead))
-        return _settle(draft, capacity, batching, fill)
+        draft = replace(draft, picker=_cart(draft.picker, capacity, carry_ahead))
+        if isinstance(batching, Plan):
+            _refuse({"--fill": fill, "--set": settings or None}, "the lists of a plan")
+            return _batched_like(draft, batching)
+        if draft.batched and batching is None and fill is None and not settings:
+            return Instance(draft.name, draft.layout, draft.picker, draft.groups)
+        return _batched(draft, make_batcher(batching, fill, settings, "fcfs"), seed, jobs, progress)
 
 
 def _require_paths(options: Mapping[str, object]) -> None:
@@ -145,28 +155,41 @@ def _kind(data: bytes, suffix: str) -> str:
     return _TABLE
 
 
-def _settle(
-    draft: Draft, capacity: float | None, batching: str | Batching | None, fill: float | None
-) -> Instance:
-    picker, lists = draft.picker, draft.groups
+def _cart(picker: Picker, capacity: float | None, carry_ahead: int | None) -> Picker:
     if capacity == math.inf:
         picker = replace(picker, capacity=None)
     elif capacity is not None:
         require_number("--capacity", capacity, positive=True)
         picker = replace(picker, capacity=capacity)
-    if fill is not None and not (is_number(fill) and 0 < fill <= 1):
-        raise InputError(f"--fill must be a share above 0 and at most 1, not {brief(fill)}")
-    if not draft.batched or batching is not None or fill is not None:
-        orders = _orders_in(lists) if draft.batched else lists
-        if fill is not None and picker.capacity is None:
-            raise InputError("--fill needs a cart with a limit; give --capacity")
-        method = "fcfs" if batching is None else batching
-        lists = make_lists(orders, draft.layout, picker, method, fill or 1)
-    return Instance(draft.name, draft.layout, picker, lists)
+    if carry_ahead is not None:
+        require_whole("--carry-ahead", carry_ahead, 1, limits.LISTS)
+        picker = replace(picker, carry_ahead=carry_ahead)
+    return picker
 
 
-def _orders_in(lists: Sequence[PickList]) -> list[PickList]:
-    orders: dict[str, list[Line]] = {}
+def _batched(
+    draft: Draft, batcher: Batcher, seed: int, jobs: int | None, progress: Progress | None
+) -> Instance:
+    if draft.batched:
+        _require_orders(draft.groups)
+    orders = orders_in(draft.groups) if draft.batched or batcher.searches else draft.groups
+    made, _ = batcher.run(orders, draft.layout, draft.picker, seed, jobs, progress)
+    # A rule gives the same lists whenever the file is read, so its plans need not hold them.
+    kept = made if batcher.searches else None
+    lists = fill_lists(made.lists, orders)
+    return Instance(draft.name, draft.layout, draft.picker, lists, batching=kept)
+
+
+def _batched_like(draft: Draft, plan: Plan) -> Instance:
+    if plan.lists is None:
+        raise InputError("batching: this plan holds no lists of its own")
+    with plans_fault():
+        lists = fill_lists(plan.lists, orders_in(draft.groups))
+        kept = Batched(plan.lists, batching_settings(plan.settings))
+        return Instance(draft.name, draft.layout, draft.picker, lists, batching=kept)
+
+
+def _require_orders(lists: Sequence[PickList]) -> None:
     for pick_list in lists:
         for index, line in enumerate(pick_list.lines):
             if line.order is None:
@@ -174,5 +197,3 @@ def _orders_in(lists: Sequence[PickList]) -> list[PickList]:
                     "--batching and --fill apply to orders, "
                     f"but line {index} of list {pick_list.id!r} names no order"
                 )
-            orders.setdefault(line.order, []).append(line)
-    return [PickList(order, lines) for order, lines in orders.items()]

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any, Self
@@ -88,15 +89,22 @@ class Plan(Growing):
         """The instance with the lists that this plan's picks index into."""
         if self.lists is None or (instance.batching and instance.batching.lists == self.lists):
             return instance
-        try:
+        with plans_fault():
             return instance.batched(self.lists)
-        except InputError as error:
-            raise InvalidPlanError(f"the plan's lists: {error}") from None
 
     @property
     def carried(self) -> int:
         """How many lines are fetched by an earlier tour than their list's."""
         return sum(tour.carried for tour in self.tours)
+
+
+@contextmanager
+def plans_fault() -> Iterator[None]:
+    """Lists that cannot be made of an instance's orders are a fault of the plan that holds them."""
+    try:
+        yield
+    except InputError as error:
+        raise InvalidPlanError(f"the plan's lists: {error}") from None
 
 
 def _staged_volume(instance: Instance, tours: Sequence[Tour]) -> float | None:

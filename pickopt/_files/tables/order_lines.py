@@ -113,6 +113,8 @@ def _own_places(table: Table, places: Places) -> Callable[[int], Found]:
 
 def _lines(table: Table, find: Callable[[int], Found]) -> list[Line]:
     orders = table.codes("order", optional="list" in table)
+    if "order" not in table and "list" not in table:
+        orders = [table.where(row) for row in range(len(table))]
     skus, codes, sides = (table.codes(field, optional=True) for field in _SHARED)
     quantities, weights = table.amounts("quantity"), table.amounts("weight", optional=True)
     whole = "volume" in table

@@ -1,8 +1,8 @@
 """Orders into pick lists.
 
-A batching is a function `(orders, layout, capacity) -> batches`. `orders` are `PickList`s in
+A rule is a function `(orders, layout, capacity) -> batches`. `orders` are `PickList`s in
 arrival order; a batch is a list of indices into them, of at most `capacity` in volume. An order
-larger than that goes alone.
+larger than that goes alone. Any other batching is an algorithm that searches.
 """
 
 from pickopt._planning.batching.arrival import fcfs

@@ -1,6 +1,6 @@
-"""Run any batching, and trust nothing that it returns."""
+"""Run a rule, and trust nothing that any batching returns."""
 
-import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
@@ -8,52 +8,48 @@ from typing import TypeAlias
 from pickopt._common.errors import InputError, PickoptError, PluginError
 from pickopt._common.types import TOLERANCE
 from pickopt._common.values import brief, is_whole
-from pickopt._contracts.registry import lookup, name_of
-from pickopt._model.instance import Picker, PickList
+from pickopt._model.instance import Batch, Picker, PickList
 from pickopt._model.layouts.base import Layout
 
-Batching: TypeAlias = Callable[[Sequence[PickList], Layout, float], Iterable[Iterable[int]]]
-
-_log = logging.getLogger("pickopt")
+Rule: TypeAlias = Callable[[Sequence[PickList], Layout, float], Iterable[Iterable[int]]]
 
 
-def make_lists(
-    orders: Sequence[PickList],
-    layout: Layout,
-    picker: Picker,
-    batching: str | Batching,
-    fill: float,
-) -> list[PickList]:
-    """Pick lists `L1`, `L2`, ... filled to the share `fill` of the cart."""
-    function = lookup("batching", batching) if isinstance(batching, str) else batching
-    if not callable(function):
-        raise InputError(f"--batching must be a name or a function, not {brief(batching)}")
-    name = batching if isinstance(batching, str) else name_of(function, "batching")
+def require_each_fits(orders: Sequence[PickList], picker: Picker) -> None:
     for order in orders:
         if picker.room(order.volume) < -TOLERANCE:
             raise InputError(
                 f"order {order.id!r}: volume {order.volume:.12g} is over the cart's capacity of "
                 f"{picker.capacity:.12g}, and an order is never split; raise --capacity"
             )
+
+
+def by_rule(
+    rule: Rule, name: str, orders: Sequence[PickList], layout: Layout, room: float
+) -> list[list[int]]:
     try:
-        batches = [list(batch) for batch in function(tuple(orders), layout, picker.room(0) * fill)]
-    except PickoptError:
+        return [list(batch) for batch in rule(tuple(orders), layout, room)]
+    except (PickoptError, MemoryError):
         raise
     except Exception as error:
         raise PluginError(f"batching {name!r} failed: {type(error).__name__}: {error}") from error
+
+
+def checked(
+    batches: list[list[int]], orders: Sequence[PickList], picker: Picker, name: str
+) -> tuple[Batch, ...]:
+    """The lists `L1`, `L2`, ... of these indices into `orders`."""
     _require_each_once(batches, orders, name)
-    lists = [
-        PickList(f"L{number}", [line for index in batch for line in orders[index].lines])
-        for number, batch in enumerate(filter(None, batches), start=1)
-    ]
-    for pick_list in lists:
-        if picker.room(pick_list.volume) < -TOLERANCE:
+    for batch in batches:
+        volume = math.fsum(line.volume for index in batch for line in orders[index].lines)
+        if picker.room(volume) < -TOLERANCE:
             raise PluginError(
-                f"batching {name!r} made a list of volume {pick_list.volume:.12g}, "
+                f"batching {name!r} made a list of volume {volume:.12g}, "
                 f"over the cart's capacity of {picker.capacity:.12g}"
             )
-    _log.info("batched %d orders into %d lists by %s", len(orders), len(lists), name)
-    return lists
+    return tuple(
+        Batch(f"L{number}", [orders[index].id for index in batch])
+        for number, batch in enumerate(filter(None, batches), start=1)
+    )
 
 
 def _require_each_once(batches: list[list[int]], orders: Sequence[PickList], name: str) -> None:

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 import pickopt
 from pickopt import BlocksLayout, GraphLayout, InputError, Line, Picker, PickList, PluginError
+from pickopt._model.instance import fill_lists
 from pickopt._planning.batching import fcfs, pools, savings, seed
-from pickopt._planning.batching.lists import make_lists
+from pickopt._planning.batching.batcher import Batcher
 from support import DATA, needs_data, shortest_tour
 
 FLOOR = BlocksLayout()
@@ -23,6 +24,11 @@ def orders_of(*specs):
         )
         for k, (volume, *places) in enumerate(specs)
     ]
+
+
+def make_lists(orders, layout, picker, batching, fill):
+    made, _ = Batcher(batching, {"fill": fill}).run(orders, layout, picker)
+    return fill_lists(made.lists, orders)
 
 
 def test_fcfs_keeps_the_order_of_arrival():

@@ -1,0 +1,187 @@
+"""A batching with its settings, and the ways to apply one to an instance."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
+
+from pickopt._common.errors import InputError
+from pickopt._common.types import Progress
+from pickopt._common.values import brief, is_number, require_whole
+from pickopt._contracts.registry import lookup, name_of
+from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists
+from pickopt._model.layouts.base import Layout
+from pickopt._planning.batching.lists import Rule, by_rule, checked, require_each_fits
+
+if TYPE_CHECKING:  # a rule needs no pymoo, which is slow to import
+    from pickopt._contracts.algorithm import Algorithm, Result
+    from pickopt._planning.batching.search import Search
+
+Batching: TypeAlias = "str | Rule | Algorithm | type[Algorithm]"
+
+_log = logging.getLogger("pickopt")
+
+
+class Batcher:
+    """Making one resolves every name and setting, and runs nothing.
+
+    `settings` lack the prefix `batching.`. Besides a search's own there are `fill` and `seed`.
+    """
+
+    def __init__(
+        self,
+        batching: Batching,
+        settings: Mapping[str, object] | None = None,
+        preset: str = "default",
+    ) -> None:
+        own = dict(settings or {})
+        self._fill = _share(own.pop("fill", 1))
+        found = lookup("batching", batching) if isinstance(batching, str) else batching
+        self._search: Search | None = None
+        self._seed: int | None = None
+        self.method: Rule | Algorithm = found
+        if hasattr(found, "solve") or hasattr(found, "ask"):
+            from pickopt._planning.batching import search
+
+            self._seed = _seed("batching.seed", own.pop("seed")) if "seed" in own else None
+            self._search = search.Search(found, own, preset)
+            self.method = self._search.algorithm
+            found = type(self.method)
+        elif not callable(found):
+            raise InputError(
+                f"--batching must be a name or a function or an algorithm, not {brief(batching)}"
+            )
+        self.name = batching if isinstance(batching, str) else name_of(found, "batching")
+        if own and not self._search:
+            key = f"batching.{next(iter(own))}"
+            raise InputError(
+                f"setting {key!r}: {self.name} is a rule and has no settings; "
+                "choose a search, such as --batching ruin-recreate"
+            )
+
+    @property
+    def searches(self) -> bool:
+        return self._search is not None
+
+    def describe(self, seed: int | None = None) -> dict[str, object]:
+        """The settings that repeat a run with this seed."""
+        described: dict[str, object] = {"batching": self.name}
+        if self._fill != 1:
+            described["batching.fill"] = self._fill
+        if self._search:
+            described |= self._search.describe()
+            if (seed := seed if self._seed is None else self._seed) is not None:
+                described["batching.seed"] = seed
+        return described
+
+    def run(
+        self,
+        orders: Sequence[PickList],
+        layout: Layout,
+        picker: Picker,
+        seed: int = 0,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> tuple[Batched, Result | None]:
+        """The lists `L1`, `L2`, ..., and the result of the search if there was one."""
+        seed = _seed("seed", seed) if self._seed is None else self._seed
+        if self._fill != 1 and picker.capacity is None:
+            raise InputError("--fill needs a cart with a limit; give --capacity")
+        require_each_fits(orders, picker)
+        room = picker.room(0) * self._fill
+        if self._search:
+            groups, result = self._search.run(orders, layout, room, seed, jobs, progress)
+        else:
+            assert callable(self.method)
+            groups, result = by_rule(self.method, self.name, orders, layout, room), None
+        lists = checked(groups, orders, picker, self.name)
+        _log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
+        return Batched(lists, self.describe(seed)), result
+
+    def rebatch(
+        self,
+        instance: Instance,
+        seed: int = 0,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> tuple[Instance, Result | None]:
+        """`run` on the orders of an instance."""
+        orders = instance.orders()
+        made, result = self.run(orders, instance.layout, instance.picker, seed, jobs, progress)
+        return replace(instance, lists=fill_lists(made.lists, orders), batching=made), result
+
+
+def make_batcher(
+    batching: Batching | None,
+    fill: float | None,
+    settings: Mapping[str, object] | None,
+    default: str,
+) -> Batcher:
+    """From a caller's arguments, which win over the `settings` that say the same."""
+    given = dict(settings or {})
+    named = given.pop("batching", default)
+    for key in given:
+        if not key.startswith("batching."):
+            raise InputError(f"setting {key!r} must begin with 'batching.'")
+    own = {key.removeprefix("batching."): value for key, value in given.items()}
+    if fill is not None:
+        own["fill"] = fill
+    return Batcher(cast("Batching", named) if batching is None else batching, own)
+
+
+def batch(
+    instance: Instance,
+    batching: Batching | None = None,
+    *,
+    fill: float | None = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Instance:
+    """The instance's orders in new lists, which its plans then hold.
+
+    `batching` is a registered name, by default `ruin-recreate`, or a rule, or an algorithm.
+    `fill` is the share of the cart to batch to, and `settings` has keys like `batching.n_eval`.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"{brief(instance)} is no Instance; pickopt.read makes one from a file")
+    batcher = make_batcher(batching, fill, settings, "ruin-recreate")
+    return batcher.rebatch(instance, seed, jobs, progress)[0]
+
+
+def batch_as_set(
+    instance: Instance,
+    settings: Mapping[str, object],
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Instance:
+    """Honour the `batching` keys among a run's settings, unless the instance is batched so."""
+    own = batching_settings(settings)
+    if not own or (isinstance(instance, Instance) and own == _settings_of(instance)):
+        return instance
+    if "batching" not in own:
+        raise InputError(f"setting {next(iter(own))!r} needs the setting 'batching' beside it")
+    return batch(instance, settings=own, seed=seed, jobs=jobs, progress=progress)
+
+
+def batching_settings(settings: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
+
+
+def _settings_of(instance: Instance) -> Mapping[str, object]:
+    return instance.batching.settings if instance.batching else {}
+
+
+def _share(fill: Any) -> float:
+    if not (is_number(fill) and 0 < fill <= 1):
+        raise InputError(f"--fill must be a share above 0 and at most 1, not {brief(fill)}")
+    return float(fill)
+
+
+def _seed(name: str, seed: Any) -> int:
+    require_whole(name, seed, 0, 2**64 - 1)
+    return int(seed)
