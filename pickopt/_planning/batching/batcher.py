@@ -91,14 +91,16 @@ class Batcher:
             raise InputError("--fill needs a cart with a limit; give --capacity")
         require_each_fits(orders, picker)
         room = picker.room(0) * self._fill
-        if self._search:
-            groups, result = self._search.run(orders, layout, room, seed, jobs, progress)
-        else:
-            assert callable(self.method)
-            groups, result = by_rule(self.method, self.name, orders, layout, room), None
+        groups: list[list[int]] = []
+        result, settings = None, self.describe(seed)
+        if self._search is None:
+            groups = by_rule(cast(Rule, self.method), self.name, orders, layout, room)
+        elif orders:
+            groups, result, router = self._search.run(orders, layout, room, seed, jobs, progress)
+            settings |= self._search.describe(router)
         lists = checked(groups, orders, picker, self.name)
         _log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
-        return Batched(lists, self.describe(seed)), result
+        return Batched(lists, settings), result
 
     def rebatch(
         self,

@@ -1,8 +1,8 @@
 """Run an algorithm on the batching problem."""
 
+import inspect
 from collections.abc import Mapping, Sequence
-
-import numpy as np
+from functools import partial
 
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
@@ -11,16 +11,15 @@ from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.settings import describe, section
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.pools import fits
+
+_OF_THE_PROBLEM = "router", "problem"
 
 
 class Search:
-    """An algorithm, and the problem that it gets. `router` and `problem` are the latter's keys."""
+    """An algorithm, and how to make its problem."""
 
     def __init__(self, algorithm: object, settings: Mapping[str, object], preset: str) -> None:
-        own = {
-            k: v for k, v in settings.items() if k.partition(".")[0] not in ("router", "problem")
-        }
+        own = {k: v for k, v in settings.items() if k.partition(".")[0] not in _OF_THE_PROBLEM}
         self.algorithm = _configured(algorithm, own, preset)
         router, changes = settings.get("router"), section(settings, "router")
         if router is None and changes:
@@ -32,12 +31,19 @@ class Search:
         if not (isinstance(self._problem, type) and issubclass(self._problem, base)):
             raise InputError(f"batching.problem {given!r} is no subclass of {base.__name__}")
         self._keywords = section(settings, "problem")
+        try:
+            inspect.signature(self._problem).bind_partial(**self._keywords)
+        except TypeError as error:
+            raise InputError(f"batching.problem {self._problem.__name__} {error}") from None
 
-    def describe(self) -> dict[str, object]:
+    def describe(self, router: Algorithm | None = None) -> dict[str, object]:
+        """`router` is the one that the problem chose for its layout, once that is known."""
         described = describe(self.algorithm, "batching")
         described["batching.problem"] = name_of(self._problem, "problem")
-        described["batching.router"] = self._router and name_of(type(self._router), "router")
-        return described | (describe(self._router, "batching.router") if self._router else {})
+        described |= {f"batching.problem.{key}": value for key, value in self._keywords.items()}
+        router = router or self._router
+        described["batching.router"] = router and name_of(type(router), "router")
+        return described | (describe(router, "batching.router") if router else {})
 
     def run(
         self,
@@ -47,21 +53,17 @@ class Search:
         seed: int,
         jobs: int | None,
         progress: Progress | None,
-    ) -> tuple[list[list[int]], Result | None]:
-        """The orders of each list. One that is larger than `room` goes alone."""
-        small = [k for k, order in enumerate(orders) if fits(order.volume, room)]
-        alone = [[k] for k, order in enumerate(orders) if not fits(order.volume, room)]
-        if not small:
-            return alone, None
-        problem = self._problem([orders[k] for k in small], layout, room, router=self._router)
+    ) -> tuple[list[list[int]], Result, Algorithm]:
+        """The orders of each list, the result, and the router that scored the lists."""
+        report = progress and partial(progress, "batching")
+        problem = self._problem(
+            orders, layout, room, router=self._router, jobs=jobs, progress=report, **self._keywords
+        )
         result = run_checked(self.algorithm, problem, seed)
         if not result.feasible:
             name = name_of(type(self.algorithm), "batching")
             raise UnsupportedError(f"{name} found no lists that meet the problem's constraints")
-        groups: dict[int, list[int]] = {}
-        for index, group in zip(small, np.asarray(result.x).tolist(), strict=True):
-            groups.setdefault(group, []).append(index)
-        return sorted([*groups.values(), *alone]), result
+        return problem.batches(result.x), result, problem.router
 
 
 def _configured(given: object, changes: Mapping[str, object], preset: str) -> Algorithm:
