@@ -41,9 +41,9 @@ def _fail(message: str) -> NoReturn:
     raise typer.Exit(2) from None
 
 
-def _place(error: BaseException) -> str:
+def _origin(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f", at {frame.filename}, line {frame.lineno}"
+    return f"{error!r} at {frame.filename}, line {frame.lineno}"
 
 
 def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
@@ -59,9 +59,7 @@ def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
             detail = f" ({error})" if str(error) else ""
             _fail(f"out of memory{detail}; try a smaller input or fewer --jobs")
         except EOFError as error:  # which typer would take for Ctrl-D
-            _fail(
-                f"a file or a connection ended too early ({str(error) or 'EOFError'}){_place(error)}"
-            )
+            _fail(f"a file or a connection ended too early: {_origin(error)}")
         except OSError as error:
             if error.errno not in _EXHAUSTED:
                 raise
