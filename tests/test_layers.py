@@ -48,6 +48,14 @@ def imported(module, tree):
             yield from ((f"{home}.{alias.name}", node) for alias in node.names)
 
 
+def bound_names(module, tree):
+    """Each name that an import binds, with the dotted name that it stands for."""
+    for name, node in imported(module, tree):
+        for alias in node.names:
+            if f".{name}".endswith(f".{alias.name}"):
+                yield alias.asname or alias.name, name
+
+
 def private_imports(project):
     packages = set(map(package, project))
     for module, tree in project.items():
@@ -100,21 +108,22 @@ def private_members(project):
         if isinstance(node, ast.ClassDef)
     ]
 
-    real_names = {
-        module: {n.asname: n.name for n in ast.walk(tree) if isinstance(n, ast.alias)}
-        for module, tree in project.items()
-    }
+    origins = {module: dict(bound_names(module, tree)) for module, tree in project.items()}
+
+    def named_by(home, base):
+        """The classes that the module `home` may mean by `base`."""
+        head, dot, rest = ast.unparse(base).partition("[")[0].partition(".")
+        name = origins[home].get(head, f"{home}.{head}") + dot + rest
+        wanted = package(name), name.rpartition(".")[2]
+        return [entry for entry in classes if (package(entry[0]), entry[1].name) == wanted]
 
     def ancestors(module, cls):
-        """Every class of the project with the name of a base, and so on up."""
         found, waiting = [], [(module, cls)]
         for home, child in waiting:
-            written = [ast.unparse(base).split("[")[0].split(".")[-1] for base in child.bases]
-            bases = {real_names[home].get(name, name) for name in written}
-            for entry in classes:
-                if entry[1].name in bases and entry not in found:
-                    found.append(entry)
-                    waiting.append(entry[:2])
+            for base in child.bases:
+                new = [entry for entry in named_by(home, base) if entry not in found]
+                found += new
+                waiting += [entry[:2] for entry in new]
         return found
 
     def foreign(module, entries):
@@ -193,7 +202,9 @@ class Hidden:
 from pickopt import Base
 class GA(Base):
     def _evaluate(self): return self._own, self.problem._evaluate(), self.other._scratch
-class Unrelated:
+class Root: ...
+class Unrelated(Root):
+    _chunk = 2
     def __init__(self): self._prices = self._scratch = 2
 """,
 }
@@ -206,8 +217,8 @@ FAULTS = [
     (private_members, "wave._prices"),
     (private_members, "wave.hidden._secret"),
     (private_members, "getattr(wave, '_prices')"),
-    (private_members, "class Mine(pickopt.Base):\n def f(self): return self._prices"),
-    (private_members, "class Mine(GA):\n _chunk = 8"),
+    (private_members, "import pickopt\nclass C(pickopt.Base):\n def f(self): return self._prices"),
+    (private_members, "from ._ga import GA\nclass Mine(GA):\n _chunk = 8"),
     (private_members, "from pickopt import Base as B\nclass Mine(B):\n def _chunk(self): ..."),
 ]
 
