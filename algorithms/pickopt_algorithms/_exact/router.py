@@ -6,8 +6,9 @@ from time import perf_counter
 import numpy as np
 
 from pickopt import Algorithm, BlocksLayout, Result
-from pickopt.kit import Layout, Problem, Walk, first_state
+from pickopt.kit import Ints, Layout, Partial, Problem, Walk, first_state
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
+from pickopt_algorithms._exact.length import shortest_length
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk
 from pickopt_algorithms._refusals import aisle_refusal
@@ -28,6 +29,11 @@ class ExactRouter(Algorithm):
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
         return _solve(problem, 0)
+
+    def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
+        if not isinstance(layout, BlocksLayout) or self.layout_refusal(layout):
+            return None
+        return shortest_length(layout, floor_of(layout), stops)
 
     def ties(self, problem: Problem, count: int, seed: int = 0) -> list[Result]:
         self.require(problem)

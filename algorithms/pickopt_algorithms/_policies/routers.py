@@ -8,8 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from pickopt import Algorithm, Result
-from pickopt.kit import Problem, unchanged
+from pickopt import Algorithm, BlocksLayout, Result
+from pickopt.kit import Ints, Layout, Partial, Problem, unchanged
+from pickopt_algorithms._policies import length
 from pickopt_algorithms._policies.walk import Way, policy_walk
 from pickopt_algorithms._refusals import aisle_refusal
 
@@ -20,6 +21,7 @@ class Policy(Algorithm):
     is_policy = True
     # The ways to take a sub-aisle that is not a block's last, from its front and from its back.
     _ways: ClassVar[tuple[tuple[Way, ...], tuple[Way, ...]]]
+    _rule: ClassVar[int]  # its number in the compiled length
 
     def refusal(self, problem: Problem) -> str | None:
         return aisle_refusal(problem)
@@ -27,10 +29,14 @@ class Policy(Algorithm):
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
         started = perf_counter()
-        length, order, path = policy_walk(self, problem.layout, problem.stop_ids)
+        walked, order, path = policy_walk(self, problem.layout, problem.stop_ids)
         return Result.at_once(
-            np.array(order, dtype=np.int64), length, perf_counter() - started, path
+            np.array(order, dtype=np.int64), walked, perf_counter() - started, path
         )
+
+    def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
+        on_aisles = isinstance(layout, BlocksLayout)
+        return length.policy_length(self._rule, layout, stops) if on_aisles else None
 
     def _from_front(self, depths: Sequence[float], depth: float) -> int:
         """How many stops of a sub-aisle that is entered from both ends belong to the front."""
@@ -45,24 +51,28 @@ class Policy(Algorithm):
 class SShape(Policy):
     """Walk through every sub-aisle that has a pick."""
 
+    _rule = length.S_SHAPE
     _ways = (Way.THROUGH,), (Way.THROUGH,)
 
 
 class Return(Policy):
     """Enter and leave each sub-aisle at the same end."""
 
+    _rule = length.RETURN
     _ways = (Way.IN_AND_OUT,), (Way.IN_AND_OUT,)
 
 
 class Combined(Policy):
     """Visit each sub-aisle once, through it or in and out, whichever makes the block shortest."""
 
+    _rule = length.COMBINED
     _ways = (Way.THROUGH, Way.IN_AND_OUT), (Way.THROUGH, Way.IN_AND_OUT)
 
 
 class Midpoint(Policy):
     """Fetch each half of a sub-aisle from its own end."""
 
+    _rule = length.MIDPOINT
     _ways = (Way.THROUGH,), (Way.BOTH_ENDS,)
 
     def _from_front(self, depths: Sequence[float], depth: float) -> int:
@@ -72,6 +82,7 @@ class Midpoint(Policy):
 class LargestGap(Policy):
     """Enter a sub-aisle from both ends, as far as its largest gap between picks."""
 
+    _rule = length.LARGEST_GAP
     _ways = (Way.THROUGH,), (Way.BOTH_ENDS,)
 
     def _from_front(self, depths: Sequence[float], depth: float) -> int:

@@ -1,0 +1,229 @@
+"""Lists of orders as a draft. A cart may be overfull, at a price."""
+
+from typing import Annotated
+
+import numpy as np
+from numba import types
+
+from pickopt.kit import Floats, Ints, inline, lean_kernel
+from pickopt_problems._batching.scorer import NONE, Scorer, length_of
+from pickopt_problems._draft import Partition, Steps
+
+_UNMOVED = -2
+
+
+class Lists(Partition):
+    scorer: Scorer
+    profiles: Annotated[Ints, types.int16[:, ::1]]  # see `profiles_of`
+    first: Ints  # of each list, like `keys`
+    keys: Ints
+    following: Ints  # of each order, in its list
+    labels: Ints  # the numbers that lists may take; those from `n_labels` on are not in use
+    n_labels: int
+    n_overfull: int
+    # To undo: the orders that moved and where they were, and the changed lists as they were.
+    moved: Ints
+    n_moved: int
+    came_from: Ints
+    is_changed: Ints
+    old_costs: Floats
+    old_loads: Floats
+    old_cost: float
+    old_excess: float
+    old_overfull: int
+
+    def __init__(self, x: Ints, scorer: Scorer, profiles: Ints) -> None:
+        size = len(x)
+        names = "first keys following moved came_from is_changed old_costs old_loads changed"
+        super().__init__(
+            x.copy(),
+            Steps(_take, _put, _price, _keep, _undo, _options, _members, _distance),
+            scorer=scorer,
+            profiles=profiles,
+            sizes=scorer.volumes,
+            room=scorer.room,
+            **{name: np.zeros(size) for name in (*names.split(), "costs", "loads")},
+        )
+        self.load(x, np.arange(size))
+
+    def load(self, x: Ints, items: Ints) -> None:
+        self.x[:] = x
+        self.restrict(items)
+        used, free = np.unique(x[items]), np.setdiff1d(np.arange(len(x)), x)
+        # Parts that are searched side by side number their new lists alike; the search knows.
+        self.labels, self.n_labels = np.concatenate([used, free]), len(used)
+        _build(self)
+
+
+@lean_kernel
+def _build(lists: Lists) -> None:
+    for k in range(len(lists.x)):
+        lists.first[k], lists.came_from[k] = NONE, _UNMOVED
+        lists.keys[k] = lists.is_changed[k] = lists.loads[k] = 0
+    for order in range(len(lists.x)):
+        _link(lists, order, lists.x[order])
+        lists.loads[lists.x[order]] += lists.sizes[order]
+    lists.cost = lists.excess = 0.0
+    lists.n_overfull = lists.n_moved = lists.n_changed = lists.n_loose = 0
+    for group in range(len(lists.x)):
+        lists.costs[group] = _length(lists, group)
+        lists.cost += lists.costs[group]
+        lists.excess += _over(lists, lists.loads[group])
+        lists.n_overfull += lists.loads[group] > lists.room
+    lists.old_cost, lists.old_excess, lists.old_overfull = (
+        lists.cost,
+        lists.excess,
+        lists.n_overfull,
+    )
+
+
+@inline
+def _length(lists: Lists, group: int) -> float:
+    return length_of(lists.scorer, lists.keys[group], lists.first[group], lists.following)
+
+
+@inline
+def _over(lists: Lists, load: float) -> float:
+    return max(load - lists.room, 0.0)
+
+
+@inline
+def _link(lists: Lists, order: int, group: int) -> None:
+    lists.following[order], lists.first[group], lists.x[order] = lists.first[group], order, group
+    lists.keys[group] += lists.scorer.keys[order]
+
+
+@inline
+def _unlink(lists: Lists, order: int) -> None:
+    group, following = lists.x[order], lists.following
+    before = lists.first[group]
+    if before == order:
+        lists.first[group] = following[order]
+    else:
+        while following[before] != order:
+            before = following[before]
+        following[before] = following[order]
+    lists.keys[group] -= lists.scorer.keys[order]
+    lists.x[order] = NONE
+
+
+@lean_kernel
+def _recount(lists: Lists, group: int, volume: float) -> None:
+    """Bring the totals up to date with a list that has gained this volume."""
+    old_length, old_load = lists.costs[group], lists.loads[group]
+    if not lists.is_changed[group]:
+        lists.is_changed[group], lists.changed[lists.n_changed] = 1, group
+        lists.old_costs[group], lists.old_loads[group] = old_length, old_load
+        lists.n_changed += 1
+    length, load = _length(lists, group), old_load + volume
+    lists.costs[group], lists.loads[group] = length, load
+    lists.cost += length - old_length
+    lists.n_overfull += int(load > lists.room) - int(old_load > lists.room)
+    lists.excess += _over(lists, load) - _over(lists, old_load)
+    lists.excess = max(lists.excess, 1e-300) if lists.n_overfull else 0.0  # sums drift
+
+
+@lean_kernel
+def _take(lists: Lists, order: int) -> None:
+    group = lists.x[order]
+    if lists.came_from[order] == _UNMOVED:
+        lists.came_from[order], lists.moved[lists.n_moved] = group, order
+        lists.n_moved += 1
+    _unlink(lists, order)
+    _recount(lists, group, -lists.sizes[order])
+
+
+@lean_kernel
+def _put(lists: Lists, order: int, group: int) -> None:
+    _link(lists, order, group)
+    _recount(lists, group, lists.sizes[order])
+
+
+@lean_kernel
+def _price(lists: Lists, order: int, group: int, bound: float) -> float:
+    load, first = lists.loads[group], lists.first[group]
+    fine = lists.penalty * (_over(lists, load + lists.sizes[order]) - _over(lists, load))
+    if fine >= bound or (first != NONE and not lists.may_move(first)):
+        return np.inf
+    lists.following[order] = first
+    key = lists.keys[group] + lists.scorer.keys[order]
+    return fine + length_of(lists.scorer, key, order, lists.following) - lists.costs[group]
+
+
+@lean_kernel
+def _keep(lists: Lists) -> None:
+    for group in lists.changed[: lists.n_changed]:
+        load, order = 0.0, lists.first[group]
+        while order != NONE:  # summed anew, so that no rounding builds up
+            load, order = load + lists.sizes[order], lists.following[order]
+        if load != lists.loads[group]:
+            _recount(lists, group, load - lists.loads[group])
+    lists.old_cost, lists.old_excess, lists.old_overfull = (
+        lists.cost,
+        lists.excess,
+        lists.n_overfull,
+    )
+    _forget(lists)
+
+
+@lean_kernel
+def _undo(lists: Lists) -> None:
+    for order in lists.moved[: lists.n_moved]:
+        if lists.x[order] != lists.came_from[order]:
+            if lists.x[order] != NONE:
+                _unlink(lists, order)
+            _link(lists, order, lists.came_from[order])
+    for group in lists.changed[: lists.n_changed]:
+        lists.costs[group], lists.loads[group] = lists.old_costs[group], lists.old_loads[group]
+    lists.cost, lists.excess, lists.n_overfull = (
+        lists.old_cost,
+        lists.old_excess,
+        lists.old_overfull,
+    )
+    _forget(lists)
+
+
+@inline
+def _forget(lists: Lists) -> None:
+    for order in lists.moved[: lists.n_moved]:
+        lists.came_from[order] = _UNMOVED
+    for group in lists.changed[: lists.n_changed]:
+        lists.is_changed[group] = 0
+    lists.n_moved = lists.n_changed = 0
+
+
+@lean_kernel
+def _options(lists: Lists, order: int, out: Ints) -> int:
+    """The changed lists come first: they have room, which gives the others a low bound."""
+    count, empty = 0, NONE
+    for group in lists.changed[: lists.n_changed]:
+        out[count] = group
+        count += lists.first[group] != NONE
+    for group in lists.labels[: lists.n_labels]:
+        if lists.first[group] == NONE:
+            empty = group if empty == NONE else empty
+        elif not lists.is_changed[group]:
+            out[count], count = group, count + 1
+    while empty == NONE and lists.n_labels < len(lists.labels):
+        group = lists.labels[lists.n_labels]
+        empty = group if lists.first[group] == NONE else NONE
+        lists.n_labels += 1
+    if empty != NONE:
+        out[count], count = empty, count + 1
+    return count
+
+
+@lean_kernel
+def _members(lists: Lists, group: int, out: Ints) -> int:
+    count, order = 0, lists.first[group]
+    while order != NONE:
+        out[count], count, order = order, count + 1, lists.following[order]
+    return count
+
+
+@lean_kernel
+def _distance(lists: Lists, order: int, other: int) -> float:
+    one, two, total = lists.profiles[order], lists.profiles[other], 0
+    for landmark in range(len(one)):
+        total += abs(one[landmark] - two[landmark])
+    return float(total)

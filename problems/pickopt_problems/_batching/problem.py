@@ -1,0 +1,202 @@
+"""Whole orders into lists that fit the cart, with the least total distance."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pickopt import Algorithm, BlocksLayout, InputError, Instance, PickList, PluginError, lookup
+from pickopt.kit import (
+    TOLERANCE,
+    Floats,
+    Genome,
+    Ints,
+    Kernels,
+    Layout,
+    Partial,
+    Problem,
+    make_algorithm,
+    name_of,
+    run_checked,
+    typed,
+    unchanged,
+)
+from pickopt_problems._batching.effort import default_iterations, profiles_of
+from pickopt_problems._batching.lists import Lists
+from pickopt_problems._batching.scorer import (
+    LENGTH,
+    Places,
+    Scorer,
+    make_scorer,
+    overload,
+    places_of,
+    total_length,
+)
+from pickopt_problems._draft import Draft
+from pickopt_problems._routing import RoutingProblem
+
+_MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as a good one
+_HOT, _COLD = 0.04, 0.005  # in lengths of the tour of a single order
+
+
+class BatchingProblem(Problem):
+    """Gene i is the number of the list of `orders[i]`.
+
+    `router` gives each list's length. A search may use `jobs` threads, all cores by default, and
+    calls `progress(done, total)`. An order above `capacity` counts as one full cart.
+    """
+
+    genome = "groups"
+
+    def __init__(
+        self,
+        orders: Sequence[PickList],
+        layout: Layout,
+        capacity: float | None,
+        router: Algorithm | str | None = None,
+        *,
+        jobs: int | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> None:
+        self.orders, self.layout = tuple(orders), layout
+        self.capacity = math.inf if capacity is None else float(capacity)
+        if not self.capacity > 0:
+            raise InputError(f"the capacity must be above 0, not {capacity}")
+        self.volumes: Floats = np.minimum([order.volume for order in self.orders], self.capacity)
+        if router is None:
+            few_blocks = (
+                isinstance(layout, BlocksLayout) and layout.blocks <= _MOST_BLOCKS_FOR_EXACT
+            )
+            router = "exact" if few_blocks else "insertion"
+        self.router = make_algorithm("router", router)
+        self.router.require(RoutingProblem(layout=layout, lines=()))
+        self.jobs, self.progress = jobs, progress
+        self._places: Places = places_of(
+            [{layout.stop(line.place) for line in order.lines} for order in self.orders]
+        )
+        self._scorers: dict[int, tuple[tuple[object, ...], Scorer]] = {}
+        super().__init__(len(self.orders), 0, max(len(self.orders) - 1, 0))
+
+    @classmethod
+    def of(cls, instance: Instance, router: Algorithm | str | None = None, **more: Any) -> Self:
+        """The problem of batching the orders of `instance` anew."""
+        return cls(instance.orders(), instance.layout, instance.picker.capacity, router, **more)
+
+    def cost(self, x: Genome) -> float:
+        """The total length of the lists' tours."""
+        if not unchanged(self, BatchingProblem, "kernels"):
+            return super().cost(x)
+        return total_length(typed(self, x), self._scorer())
+
+    def constraints(self, x: Genome) -> Sequence[float]:
+        """The volume that does not fit, summed over the lists."""
+        if not unchanged(self, BatchingProblem, "kernels"):
+            return super().constraints(x)
+        return [overload(typed(self, x), self._scorer())]
+
+    def kernels(self) -> Kernels:
+        return Kernels(total_length, (self._new_scorer(),), overload)
+
+    def draft(self) -> Draft:
+        """The lists of `start`, as ruin and recreate works on them."""
+        scorer = self._new_scorer()
+        lists = Lists(self.start(), scorer, self._profiles)
+        alone = total_length(np.arange(self.n_var), scorer) / max(self.n_var, 1) or 1.0
+        lists.t_start, lists.t_end = _HOT * alone, _COLD * alone
+        lists.penalty = alone / (self.volumes.mean() if self.volumes.any() else 1.0)
+        lists.iterations = default_iterations(self._places, lists, self.layout, self.router)
+        return lists
+
+    def batches(self, x: Genome) -> list[list[int]]:
+        """The indices of each list's orders. Lists come in the sequence of their first orders."""
+        found: dict[int, list[int]] = {}
+        for order, group in enumerate(typed(self, x).tolist()):
+            found.setdefault(group, []).append(order)
+        return list(found.values())
+
+    def start(self) -> Ints:
+        """A feasible genome: the lists of the rule `savings`."""
+        key = self.capacity, self.volumes.tobytes()
+        if key not in self._starts:
+            x = np.zeros(self.n_var, dtype=np.int64)
+            batches = lookup("batching", "savings")(self.orders, self.layout, self.capacity)
+            for number, batch in enumerate(batches):
+                x[batch] = number
+            self._starts[key] = self.repair(x)
+        return self._starts[key].copy()
+
+    def repair(self, x: Genome) -> Ints:
+        """A feasible genome: what overfills a list goes to the first one with room."""
+        x, loads, left_over = typed(self, x), [0.0] * self.n_var, []
+        volumes, room = self.volumes.tolist(), self._room
+        for order, group in enumerate(x.tolist()):
+            if loads[group] + volumes[order] <= room:
+                loads[group] += volumes[order]
+            else:
+                left_over.append(order)
+        spare = room - np.array(loads)
+        unused = np.bincount(x, minlength=self.n_var) == 0
+        for order in left_over:
+            x[order] = group = int(np.where(spare >= volumes[order], unused, 2).argmin())
+            spare[group], unused[group] = spare[group] - volumes[order], False
+        return x
+
+    def from_keys(self, keys: ArrayLike) -> Ints:
+        """A feasible genome from a number for each order: sort by it, and fill cart after cart."""
+        x, group, load = np.zeros(self.n_var, dtype=np.int64), 0, 0.0
+        volumes, room = self.volumes.tolist(), self._room
+        for order in np.argsort(np.reshape(keys, self.n_var), kind="stable").tolist():
+            if load + volumes[order] > room:
+                group, load = group + 1, 0.0
+            x[order], load = group, load + volumes[order]
+        return x
+
+    @property
+    def _room(self) -> float:
+        return self.capacity + TOLERANCE / 2  # the other half is kept for inexact sums
+
+    @cached_property
+    def _starts(self) -> dict[object, Ints]:
+        return {}
+
+    @cached_property
+    def _profiles(self) -> Ints:
+        return profiles_of(self._places, self.layout)
+
+    def _scorer(self) -> Scorer:
+        """This thread's own, made anew if a user has replaced what it was made from."""
+        thread, now = threading.get_ident(), (self.router, self.capacity, self.volumes)
+        then, scorer = self._scorers.get(thread, ((), None))
+        if scorer is None or any(a is not b for a, b in zip(then, now, strict=True)):
+            self._scorers[thread] = now, (scorer := self._new_scorer())
+        return scorer
+
+    def _new_scorer(self) -> Scorer:
+        router, length = self.router, None
+        author = next((c for c in type(router).__mro__ if "compiled_length" in vars(c)), None)
+        if author and unchanged(router, author, "solve"):
+            length = router.compiled_length(self.layout, self._places.stops)
+        if length is not None and not (isinstance(length, Partial) and length.signature == LENGTH):
+            raise PluginError(
+                f"{name_of(type(router), 'router')}: compiled_length must return None, or a "
+                "Partial with the signature float64(int64[::1])"
+            )
+        measure = length or Partial(_routed, LENGTH, self.orders, self.layout, router)
+        return make_scorer(self._places, self.volumes, self._room, measure, length is None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_scorers": {}, "progress": None}
+
+
+def _routed(chosen: Ints, orders: Sequence[PickList], layout: Layout, router: Algorithm) -> float:
+    """With one seed, so that a list has one length."""
+    lines = [line for order in sorted(chosen.tolist()) for line in orders[order].lines]
+    if not lines:
+        return 0.0
+    problem = RoutingProblem(layout=layout, lines=lines)
+    result = run_checked(router, problem, 0)
+    return problem.cost(result.x) if result.path is None else layout.length(result.path)

@@ -1,0 +1,253 @@
+"""The contract between ruin and recreate and a problem whose genome is "groups"."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numba import extending, types
+
+from pickopt.kit import Floats, Ints, Partial, Struct, caller
+
+_INT, _FLOAT, _VECTOR = types.int64, types.float64, types.int64[::1]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What a problem does to its draft: kernels or Python functions that take the draft first."""
+
+    take: Callable[..., None]  # (item)
+    put: Callable[..., None]  # (item, group)
+    price: Callable[..., float]  # (item, group, bound): infinite if barred, perhaps if over bound
+    keep: Callable[..., None]
+    undo: Callable[..., None]  # back to the last `keep`; some items may be loose
+    options: Callable[..., int]  # (item, out): write the groups worth trying, return how many
+    members: Callable[..., int]  # (group, out): write its items, return how many
+    distance: Callable[..., float]  # (item, other): small if they belong together
+    valid: Callable[..., bool] | None = None  # may veto a draft with no loose item
+    best: Callable[..., None] | None = None  # is told that the kept draft is the best so far
+    ruin: Callable[..., None] | None = None  # (seed): the default on this problem
+    recreate: Callable[..., None] | None = None  # (seed): likewise
+
+
+# For each step: the type of its answer, and those of its arguments after the draft.
+_TYPES: dict[str, tuple[Any, ...]] = {
+    "take": (types.none, _INT),
+    "put": (types.none, _INT, _INT),
+    "price": (_FLOAT, _INT, _INT, _FLOAT),
+    "keep": (types.none,),
+    "undo": (types.none,),
+    "options": (_INT, _INT, _VECTOR),
+    "members": (_INT, _INT, _VECTOR),
+    "distance": (_FLOAT, _INT, _INT),
+    "valid": (types.boolean,),
+    "best": (types.none,),
+    "ruin": (types.none, _INT),
+    "recreate": (types.none, _INT),
+}
+
+
+class Draft(Struct):
+    """A working solution. A subclass adds its state, and its steps keep `x` and `cost` current.
+
+    One that lets a search pass through infeasible solutions also keeps `excess`, their violation,
+    and counts `penalty` for each unit of it in a price.
+    """
+
+    x: Ints  # each item's group; -1 while it is loose
+    cost: float
+    excess: float
+    penalty: float
+    limit: float  # a draft whose cost and penalty rise above this will not be accepted
+    loose: Ints  # the first `n_loose` are the items that were taken out
+    n_loose: int
+    items: Ints  # those that this search may move
+    sizes: Floats  # how much room each item takes
+    n_groups: int
+    t_start: float
+    t_end: float
+    iterations: int  # the default budget
+    _movable: Ints
+    _found: Ints
+    _listed: Ints
+    _take: Partial
+    _put: Partial
+    _price: Partial
+    _keep: Partial
+    _undo: Partial
+    _options: Partial
+    _members: Partial
+    _distance: Partial
+    _valid: Partial
+    _best: Partial
+    _ruin: Partial
+    _recreate: Partial
+
+    def __init__(self, x: Ints, steps: Steps, **members: Any) -> None:
+        size = len(x)
+        defaults = {"n_groups": max(size, int(x.max(initial=0)) + 1), "sizes": np.ones(size)}
+        super().__init__(x=x, limit=np.inf, loose=np.empty(size, np.int64), **defaults | members)
+        self._found, self._listed = np.empty(self.n_groups, np.int64), np.empty(size, np.int64)
+        self.restrict(self.items if "items" in members else np.arange(size))
+        for step in fields(steps):
+            if function := getattr(steps, step.name):
+                setattr(self, f"_{step.name}", Partial(function, _signature(self, step.name)))
+
+    def restrict(self, items: Ints) -> None:
+        """Let the search move these items only."""
+        self.items, self._movable = items, np.zeros(len(self.x), np.int64)
+        self._movable[items] = 1
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, method: str) -> Any: ...
+
+
+class Partition(Draft):
+    """A draft whose cost is the sum of its groups' costs, whatever their numbers.
+
+    So parts of it can be searched side by side, and groups of different solutions put together.
+    A group is feasible if its load, the sum of its items' `sizes`, is at most `room`.
+    """
+
+    costs: Floats  # of each group
+    loads: Floats
+    room: float
+    changed: Ints  # the first `n_changed` are the groups that changed since the last `keep`
+    n_changed: int
+
+    def load(self, x: Ints, items: Ints) -> None:
+        """Become the solution `x`, in which only `items`, some of its whole groups, may move."""
+        raise NotImplementedError
+
+
+def _signature(draft: Draft | type[Draft], step: str) -> Any:
+    answer, *arguments = _TYPES[step]
+    return answer(draft.numba_type, *arguments)
+
+
+# A subclass is the same pointer, so these enter its functions directly.
+_call_take, _call_put, _call_price, _call_keep, _call_options, _call_distance, _call_valid = (
+    caller(_signature(Draft, step))
+    for step in ("take", "put", "price", "keep", "options", "distance", "valid")
+)
+
+
+def _with_view(function: Callable[..., Ints]) -> None:
+    """As `Draft.method`, which cannot return an array."""
+
+    def choose(draft: Any, number: Any) -> Any:
+        return function if "_listed" in draft.members else None
+
+    name, how = function.__name__, {"inline": "always", "jit_options": {"_nrt": True}}
+    extending.overload_method(type(Draft.numba_type), name, strict=False, **how)(choose)
+    setattr(Draft, name, function)
+
+
+@Draft.method
+def may_move(draft: Draft, item: int) -> bool:
+    """Whether an item is among `items`."""
+    return 0 <= item < len(draft.x) and draft._movable[item] != 0
+
+
+@Draft.method
+def take(draft: Draft, item: int) -> bool:
+    """Make an item loose. False if it is loose already, or is not among `items`."""
+    if not 0 <= item < len(draft.x):
+        raise IndexError("take: there is no such item")
+    if draft.x[item] < 0 or not draft._movable[item]:
+        return False
+    _call_take(draft._take, (draft, item))
+    draft.loose[draft.n_loose] = item
+    draft.n_loose += 1
+    return True
+
+
+@Draft.method
+def price(draft: Draft, item: int, group: int, bound: float = np.inf) -> float:
+    """What a loose item would add in `group`. Infinite if barred, and perhaps if over `bound`."""
+    if not (0 <= item < len(draft.x) and 0 <= group < draft.n_groups and draft.x[item] < 0):
+        raise IndexError("price and put need a loose item and the number of a group")
+    return _call_price(draft._price, (draft, item, group, bound))
+
+
+@Draft.method
+def put(draft: Draft, item: int, group: int) -> None:
+    """Put a loose item into a group. The last of `loose` takes its place there."""
+    if not draft.price(item, group, np.inf) < np.inf:
+        raise IndexError("put: the item may not join that group, as its infinite price says")
+    _call_put(draft._put, (draft, item, group))
+    draft.n_loose -= 1
+    for slot in range(draft.n_loose):
+        if draft.loose[slot] == item:
+            draft.loose[slot] = draft.loose[draft.n_loose]
+
+
+@Draft.method
+def distance(draft: Draft, item: int, other: int) -> float:
+    """Small if two items belong together."""
+    if not (0 <= item < len(draft.x) and 0 <= other < len(draft.x)):
+        raise IndexError("distance: there is no such item")
+    return _call_distance(draft._distance, (draft, item, other))
+
+
+@Draft.method
+def _list_options(draft: Draft, item: int) -> int:
+    if not 0 <= item < len(draft.x):
+        raise IndexError("options: there is no such item")
+    return _call_options(draft._options, (draft, item, draft._found))
+
+
+@Draft.method
+def _list_members(draft: Draft, group: int) -> int:
+    if not 0 <= group < draft.n_groups:
+        raise IndexError("members: there is no such group")
+    return _call_options(draft._members, (draft, group, draft._listed))
+
+
+@_with_view
+def options(draft: Draft, number: int) -> Ints:
+    """The groups worth trying for an item. The next call overwrites them."""
+    return draft._found[: draft._list_options(number)]
+
+
+@_with_view
+def members(draft: Draft, number: int) -> Ints:
+    """The items of a group. The next call overwrites them."""
+    return draft._listed[: draft._list_members(number)]
+
+
+@Draft.method
+def whole(draft: Draft) -> bool:
+    """Whether every item is placed, in a way that the problem allows."""
+    return not draft.n_loose and (not draft._valid or _call_valid(draft._valid, (draft,)))
+
+
+@Draft.method
+def settle(draft: Draft, accepted: bool) -> None:
+    """For the search: keep the changes since the last call, or undo them."""
+    _call_keep(draft._keep if accepted else draft._undo, (draft,))
+    draft.n_loose = 0
+
+
+@Draft.method
+def mark_best(draft: Draft) -> None:
+    """For the search: tell the problem that this is the best draft so far."""
+    if draft._best:
+        _call_keep(draft._best, (draft,))
+
+
+@Draft.method
+def own_ruin(draft: Draft, seed: int) -> bool:
+    """Run the problem's own ruin; False if it has none."""
+    if draft._ruin:
+        _call_take(draft._ruin, (draft, seed))
+    return draft._ruin != 0
+
+
+@Draft.method
+def own_recreate(draft: Draft, seed: int) -> bool:
+    """Run the problem's own recreate; False if it has none."""
+    if draft._recreate:
+        _call_take(draft._recreate, (draft, seed))
+    return draft._recreate != 0
