@@ -1,9 +1,9 @@
-"""Threads for kernels that release the GIL, with a way to stop them."""
+"""Threads for kernels that release the GIL, with a way to stop them and to hear from them."""
 
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from pickopt._common.errors import InputError
@@ -11,6 +11,9 @@ from pickopt._common.errors import InputError
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 _thread = threading.local()
+_LOOK_EVERY_SECONDS = 0.1
+
+Listener = Callable[[float], None]
 
 
 def worker_count(jobs: int | None) -> int:
@@ -35,6 +38,22 @@ def checkpoint(share: float | None = None) -> None:
         raise CancelledError
 
 
+def listen(listener: Listener | None) -> Listener | None:
+    """Send this thread's shares to `listener`. Returns the one that had them."""
+    before: Listener | None = getattr(_thread, "listener", None)
+    _thread.listener = listener
+    return before
+
+
+def is_worker() -> bool:
+    """Whether this thread is one of several already, so that it should not spread its work."""
+    return hasattr(_thread, "stop")
+
+
+def become_worker(stop: threading.Event | None = None) -> None:
+    _thread.stop = stop
+
+
 def parallel_map(
     function: Callable[[_Item], _Answer],
     items: Sequence[_Item],
@@ -42,24 +61,47 @@ def parallel_map(
     on_done: Callable[[int], None] | None = None,
 ) -> list[_Answer]:
     """`map` on up to `jobs` threads. The answers, and the first error, come in order."""
-    answers: list[_Answer] = []
-
-    def keep(answer: _Answer) -> None:
-        answers.append(answer)
+    if jobs > 1 and len(items) > 1 and not is_worker():
+        return _on_threads(function, items, min(jobs, len(items)), on_done)
+    answers = []
+    for item in items:
+        checkpoint()
+        answers.append(function(item))
         if on_done:
             on_done(len(answers))
+    return answers
 
-    if jobs == 1 or len(items) < 2 or hasattr(_thread, "stop"):
-        for item in items:
-            checkpoint()
-            keep(function(item))
-        return answers
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_thread, "stop", stop))
+
+def _on_threads(
+    function: Callable[[_Item], _Answer],
+    items: Sequence[_Item],
+    jobs: int,
+    on_done: Callable[[int], None] | None,
+) -> list[_Answer]:
+    # Threads take their own items: a future for each would cost more than a short item does.
+    waiting, stop = iter(range(len(items))), threading.Event()
+    answers: dict[int, _Answer] = {}
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        while not (errors or stop.is_set()) and (k := next(waiting, None)) is not None:
+            try:
+                answers[k] = function(items[k])
+            except BaseException as error:
+                errors[k] = error
+
+    pool, done = ThreadPoolExecutor(jobs, initializer=become_worker, initargs=(stop,)), 0
     try:
-        for answer in pool.map(function, items):
-            keep(answer)
+        running = {pool.submit(work) for _ in range(jobs)}
+        while done < len(items):
+            running = wait(running, _LOOK_EVERY_SECONDS).not_done
+            while done in answers:
+                done += 1
+                if on_done:
+                    on_done(done)
+            if done in errors:
+                raise errors[done]
     finally:
         stop.set()
-        pool.shutdown(wait=len(answers) == len(items), cancel_futures=True)
-    return answers
+        pool.shutdown(wait=done == len(items))
+    return [answers[k] for k in range(len(items))]

@@ -6,22 +6,22 @@ from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequ
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numpy as np
 
 from pickopt._common.errors import PluginError, UnsupportedError
 from pickopt._common.types import TOLERANCE, Ints, Walk
-from pickopt._contracts.algorithm import Algorithm, Result, run_checked
+from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import score
-from pickopt._contracts.registry import name_of
+from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Routing
+from pickopt._contracts.standin import unchanged
 from pickopt._model.instance import Instance, Line
 from pickopt._model.plan import Tour, make_picks
 from pickopt._planning.work import Work
 
-_Item = TypeVar("_Item")
-_Answer = TypeVar("_Answer")
+_LONG_LIST = 1_000  # lines
 
 Picks: TypeAlias = Sequence[tuple[int, int]]  # each a list's index, and a line's index in it
 
@@ -67,15 +67,23 @@ class Routes:
         digest = hashlib.blake2b(repr((self.seed, purpose)).encode(), digest_size=8).digest()
         return int.from_bytes(digest) >> 1
 
-    def map(
-        self, function: Callable[[_Item], _Answer], items: Sequence[_Item], what: str = ""
-    ) -> list[_Answer]:
-        """Apply `function` on all workers, showing progress if `what` names the work."""
-        return self._work.map(function, items, what)
-
     def report(self, what: str, done: int, total: int) -> None:
-        """Move the progress bar."""
-        self._work.report(what, done, total)
+        """Move the progress bar. Work that will take long is announced."""
+        self._work.pace.report(what, done, total)
+
+    def _reporter(self, what: str, total: int) -> Callable[[int], None] | None:
+        return (lambda done: self.report(what, done, total)) if what else None
+
+    @property
+    def plain_routing(self) -> bool:
+        """Whether tours are judged as by the built-in routing problem."""
+        return unchanged(self.routing_class, lookup("problem", "routing"))
+
+    @property
+    def _routing_python(self) -> tuple[object, ...] | None:
+        """The code that routes, if it holds the GIL."""
+        holds = getattr(self.router, "holds_gil", False) or not self.plain_routing
+        return (self.router, self.routing_class) if holds else None
 
     def routes(self) -> list[Route]:
         """The route of every whole list."""
@@ -85,7 +93,15 @@ class Routes:
     def _route_all(self) -> None:
         if len(self._whole_routes) < len(self):
             missing = [index for index in range(len(self)) if index not in self._whole_routes]
-            self.map(self.route, missing, "routing")
+            # Long lists go first, so that a refusal comes at once and the rest have one pace.
+            long = [k for k in missing if len(self.instance.lists[k].lines) >= _LONG_LIST]
+            self._route_each(long, "routing long lists")
+            self._route_each([k for k in missing if k not in self._whole_routes], "routing")
+
+    def _route_each(self, lists: Sequence[int], what: str) -> None:
+        report = self._reporter(what, len(lists))
+        routes = self._work.map(self.route, lists, report, self._routing_python)
+        self._whole_routes.update(zip(lists, routes, strict=True))
 
     def route(self, index: int, fetched: Collection[int] = ()) -> Route:
         """Route a list without the lines `fetched` by earlier tours."""
@@ -183,7 +199,7 @@ class Routes:
 
     def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
         seed = self.seed_for("route", problem.stop_ids.tolist())
-        result = run_checked(router or self.router, problem, seed)
+        result = self._work.run(router or self.router, problem, seed, "routing")
         if not result.feasible:
             name = name_of(type(router or self.router), "router")
             raise UnsupportedError(f"{name} found no tour that meets the problem's constraints")

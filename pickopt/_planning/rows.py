@@ -1,27 +1,69 @@
-"""All lines of a wave in flat arrays, from which rows of the savings matrix are cut."""
+"""Rows of the savings matrix: cut into pieces for the workers, and laid out for a selector."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, chain, islice
+from typing import TypeAlias
 
 import numpy as np
 
 from pickopt._common.types import Bools, Floats, Ints, Walk
 from pickopt._model.instance import Instance
+from pickopt._planning.routes import Route
+
+Asked: TypeAlias = tuple[Route, Sequence[int] | Ints]  # a tour, and lists that might follow it
+Piece: TypeAlias = tuple[Route, list[int]]
+Spread: TypeAlias = Callable[[Sequence[Piece], Callable[[int], None] | None], list[Floats]]
+
+_PIECES_AT_A_TIME = 1024  # for each worker; all at once would take far more memory than the matrix
+_LEAST_PIECE = 16
+
+
+def in_pieces(
+    rows: Iterable[Asked],
+    size: int,
+    jobs: int,
+    spread: Spread,
+    report: Callable[[int], None] | None,
+) -> Iterator[Floats]:
+    """Each row's values, which `spread` finds for pieces of at most `size` lists."""
+    waiting, done = iter(rows), 0
+    while block := _take(waiting, size * jobs * _PIECES_AT_A_TIME):
+        total = sum(len(lists) for _, lists in block)
+        most = min(size, max(-(-total // jobs), _LEAST_PIECE))  # a lone row is shared out too
+        pieces = [
+            (route, np.asarray(lists[start : start + most]).tolist())
+            for route, lists in block
+            for start in range(0, len(lists), most)
+        ]
+        ends = list(accumulate((len(lists) for _, lists in pieces), initial=done))
+        answers = iter(spread(pieces, report and _counting(report, ends)))
+        for _, lists in block:
+            yield np.concatenate([np.empty(0), *islice(answers, -(-len(lists) // most))])
+        done += total
+
+
+def _take(rows: Iterator[Asked], entries: int) -> list[Asked]:
+    block = []
+    while entries > 0 and (row := next(rows, None)):
+        block.append(row)
+        entries -= len(row[1])
+    return block
+
+
+def _counting(report: Callable[[int], None], ends: Sequence[int]) -> Callable[[int], None]:
+    return lambda pieces: report(ends[pieces])
 
 
 class Lines:
-    """Sorted by list, and within a list in the order of its tour."""
+    """All lines in flat arrays: sorted by list, and within a list in the order of its tour."""
 
-    def __init__(
-        self, instance: Instance, stops: Sequence[Ints], orders: Sequence[Sequence[int]]
-    ) -> None:
+    def __init__(self, instance: Instance, orders: Sequence[Sequence[int]]) -> None:
+        table = instance._table
         self._layout = instance.layout
-        self._counts = np.array([len(order) for order in orders], dtype=np.int64)
-        self._starts = np.cumsum(self._counts) - self._counts
-        self._lines = np.array([line for order in orders for line in order], dtype=np.int64)
+        self._starts, self._counts = table.starts[:-1], np.diff(table.starts)
+        self._lines = np.fromiter(chain.from_iterable(orders), np.int64)
         flat = self._lines + np.repeat(self._starts, self._counts)
-        self._stops = np.concatenate([np.arange(0), *stops])[flat]
-        volumes = [line.volume for pick_list in instance.lists for line in pick_list.lines]
-        self._volumes = np.array(volumes, dtype=float)[flat]
+        self._stops, self._volumes = table.stops[flat], table.volumes[flat]
         self._places, self._place_of = np.unique(self._stops, return_inverse=True)
 
     def beside(self, path: Walk, lists: Sequence[int]) -> tuple[Ints, Ints, Ints, Floats, Bools]:

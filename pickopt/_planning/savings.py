@@ -1,44 +1,132 @@
 """The savings matrix, worked out only where it is read."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Self, TypeAlias
 
 import numpy as np
 
-from pickopt._common.types import Floats
+from pickopt._common.memory import require_memory
+from pickopt._common.types import Floats, Ints
 from pickopt._planning.wave import Route, Wave
+
+_Known: TypeAlias = dict[int, tuple[Ints, Floats]]  # for a row: rising columns, and their values
+
+_NOTHING = np.arange(0), np.empty(0)
+_DIGITS = 6  # rounding noise must not decide between equal savings
+_SMALLER = "set strategy.window, or split the wave"
 
 
 class SavingsMatrix:
-    """Entry (h, g) is the saving when h's tour carries for g."""
+    """Entry (h, g) is the saving when h's tour carries for g. Only what was read takes memory."""
 
     def __init__(self, wave: Wave) -> None:
         self._wave = wave
         self._routes = wave.routes()
-        self._values = np.full((len(wave), len(wave)), np.nan)
-        np.fill_diagonal(self._values, -np.inf)
+        self._solved: _Known = {}
+        self._estimated: _Known = {}
+        self._leaders: dict[tuple[Route, int], tuple[int, ...]] = {}  # the last ones, with lines
 
     def update(self, route: Route) -> None:
         """Give a list a new route. Its row is worked out again when it is next read."""
         if route != self._routes[route.list]:
             self._routes[route.list] = route
-            self._values[route.list] = np.nan
-            self._values[route.list, route.list] = -np.inf
+            self._forget(route.list)
 
     def row(self, index: int, lists: Sequence[int]) -> Floats:
         """The saving of each of `lists` after the list `index`."""
-        return self._read([index], lists)[0]
+        return self._matrix([index], lists)[0]
 
     def among(self, lists: Sequence[int]) -> Floats:
         """The square matrix of `lists`, with minus infinity on its diagonal."""
-        return self._read(lists, lists, "savings matrix")
+        return self._matrix(lists, lists)
 
-    def _read(self, rows: Sequence[int], columns: Sequence[int], what: str = "") -> Floats:
-        wanted = np.asarray(columns, dtype=np.int64)
-        missing = [
-            (self._routes[row], wanted[np.isnan(self._values[row, wanted])].tolist())
-            for row in rows
-        ]
-        for (route, lists), savings in zip(missing, self._wave.savings(missing, what), strict=True):
-            # Rounding noise must not decide between equal savings.
-            self._values[route.list, lists] = savings.round(6)
-        return self._values[np.ix_(np.asarray(rows, dtype=np.int64), wanted)]
+    def best(self, rows: Sequence[int], lists: Sequence[int]) -> tuple[int, int]:
+        """The one of `rows` and the one of `lists` after it that save most; of equals, the first.
+
+        If the selector offers estimates, only the leading pairs are solved in full.
+        """
+        leaders = self._wave._leaders
+        if 0 < leaders < len(rows) * len(lists):
+            row, column = self._best_leader(rows, lists, leaders)
+        else:
+            tops = [(x.max(), x.argmax()) for x in self._read(rows, lists)]
+            row = int(np.argmax([top for top, _ in tops]))
+            column = int(tops[row][1])
+        return rows[row], lists[column]
+
+    def _best_leader(
+        self, rows: Sequence[int], lists: Sequence[int], count: int
+    ) -> tuple[int, int]:
+        """Go on while an estimate beats the best so far, so that true bounds lose nothing."""
+        estimates = self._matrix(rows, lists, roughly=True).ravel()
+        best, self._leaders = (-np.inf, 0), {}  # its saving, and minus its place
+        while (estimates.max(), -estimates.argmax()) > best:
+            places = np.flatnonzero(estimates == np.inf).tolist()  # those without an estimate
+            estimates[places] = -np.inf
+            while len(places) < count and estimates.max() > -np.inf:
+                places.append(int(estimates.argmax()))
+                estimates[places[-1]] = -np.inf
+            pairs = [(self._routes[rows[k // len(lists)]], lists[k % len(lists)]) for k in places]
+            for place, pair, (lines, saving) in zip(
+                places, pairs, self._wave._select_each(pairs), strict=True
+            ):
+                self._leaders[pair] = lines
+                best = max(best, (float(np.round(saving, _DIGITS)), -place))
+        return divmod(-best[1], len(lists))
+
+    def _lines_for(self, route: Route | None, following: int) -> tuple[int, ...] | None:
+        """What the selector chooses, if `best` has just asked it."""
+        return self._leaders.get((route, following)) if route and self._leaders else None
+
+    def _forget(self, index: int) -> None:
+        self._solved.pop(index, None)
+        self._estimated.pop(index, None)
+
+    def _copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._routes = list(self._routes)
+        twin._solved, twin._estimated = dict(self._solved), dict(self._estimated)
+        return twin
+
+    def _matrix(self, rows: Sequence[int], lists: Sequence[int], roughly: bool = False) -> Floats:
+        require_room(len(rows), len(lists), copies=2)
+        matrix = np.empty((len(rows), len(lists)))
+        for k, values in enumerate(self._read(rows, lists, roughly)):
+            matrix[k] = values
+        return matrix
+
+    def _read(
+        self, rows: Sequence[int], lists: Sequence[int], roughly: bool = False
+    ) -> Iterator[Floats]:
+        known = self._estimated if roughly else self._solved
+        wanted = np.asarray(lists, dtype=np.int64)
+        columns = np.unique(wanted)  # shared by all rows that have no others
+
+        def lacking(row: int) -> Ints:
+            has = known.get(row, _NOTHING)[0]
+            return columns[~np.isin(columns, has)] if len(has) else columns
+
+        counts = {row: count for row in rows if (count := len(lacking(row)))}
+        require_room(len(counts), max(counts.values(), default=0), copies=1)
+        asked = ((self._routes[row], (new := lacking(row))[new != row]) for row in counts)
+        what = "savings matrix" if len(counts) > 1 else ""
+        total = sum(count - (row in lacking(row)) for row, count in counts.items()) if what else 0
+        for row, savings in zip(counts, self._wave._rows(asked, what, total, roughly), strict=True):
+            new = lacking(row)
+            values = np.full(len(new), -np.inf)
+            values[new != row] = savings.round(_DIGITS)
+            known[row] = _merged(*known[row], new, values) if row in known else (new, values)
+        for row in rows:
+            has, values = known.get(row, _NOTHING)
+            yield values[np.searchsorted(has, wanted)]
+
+
+def _merged(has: Ints, values: Floats, new: Ints, more: Floats) -> tuple[Ints, Floats]:
+    places = np.searchsorted(has, new)
+    return np.insert(has, places, new), np.insert(values, places, more)
+
+
+def require_room(rows: int, columns: int, copies: int) -> None:
+    what = f"the savings matrix of {rows:,} by {columns:,} lists"
+    require_memory(8 * copies * rows * columns, what, _SMALLER)

@@ -1,15 +1,18 @@
 """The one entry point: an instance in, a checked plan out."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from pickopt._common.errors import InputError
+from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
 from pickopt._common.values import brief
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.settings import require_preset, section
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
+from pickopt._planning.advice import faster_choices
+from pickopt._planning.batching.batcher import batch_as_set
 from pickopt._planning.plans import make_plan as make_plan
 from pickopt._planning.plans import make_strategy, plan_of
 from pickopt._planning.plans import resolved_settings as resolved_settings
@@ -42,7 +45,17 @@ def solve(
     chosen, wave = prepare(
         instance, strategy, router, selector, preset, settings or {}, seed, jobs, progress
     )
-    return plan_of(wave, chosen)
+    try:
+        batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress)
+        if batched is not instance:
+            wave = wave._on(batched)
+        wave._work.pace.faster = partial(faster_choices, chosen, wave)
+        return plan_of(wave, chosen)
+    except MemoryError as error:
+        instead = "use fewer jobs, set strategy.window, or split the wave or its longest list"
+        raise UnsupportedError(f"the plan ran out of memory; {instead}") from error
+    finally:
+        wave._work.pace.faster = None  # no circle keeps a large wave alive
 
 
 def prepare(

@@ -3,16 +3,16 @@
 import copy
 import math
 from collections import ChainMap
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from pickopt._common.errors import InputError, PluginError
 from pickopt._common.types import Floats, Progress
-from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
+from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Row, Selection
 from pickopt._contracts.standin import stands_in, unchanged
@@ -20,8 +20,11 @@ from pickopt._model.instance import Batch, Instance
 from pickopt._model.plan import Tour
 from pickopt._planning.routes import Route as Route
 from pickopt._planning.routes import Routes
-from pickopt._planning.rows import Lines
+from pickopt._planning.rows import Asked, Lines, Piece, in_pieces
 from pickopt._planning.work import Work
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
 
 # Charged for each carried line, so that ties go to fewer lines.
 _TIE_BREAK = 1e-8
@@ -77,15 +80,13 @@ class Wave(Routes):
         made = self.instance.batching
         if made and made.lists == batches:
             return self
-        wave = self._afresh()
-        wave.instance = self.instance.batched(batches, made.settings if made else None)
-        return wave
+        return self._on(self.instance.batched(batches, made.settings if made else None))
 
     def _under(self, routing: Any, selection: Any, max_carry: int | None) -> Self:
         """This wave with another strategy's problems, and the tighter limit."""
         if routing is selection is max_carry is None:
             return self
-        wave = copy.copy(self) if routing is None else self._afresh()
+        wave = copy.copy(self) if routing is None else self._on(self.instance)
         if routing is not None:
             wave.routing_class = _problem_class(routing, "routing")
         if selection is not None:
@@ -93,10 +94,10 @@ class Wave(Routes):
         wave.max_carry = min({max_carry, self.max_carry} - {None}, default=None)
         return wave
 
-    def _afresh(self) -> Self:
-        """A copy that has forgotten all that it worked out."""
+    def _on(self, instance: Instance) -> Self:
+        """A copy for `instance`, which has forgotten all that it worked out."""
         wave = copy.copy(self)
-        wave._whole_routes = {}
+        wave.instance, wave._whole_routes = instance, {}
         for cached in ("stops", "_lines"):
             vars(wave).pop(cached, None)
         return wave
@@ -118,10 +119,31 @@ class Wave(Routes):
         """The objective of some tours."""
         return math.fsum(getattr(tour, self.objective) for tour in tours)
 
+    def map(
+        self,
+        function: Callable[[_Item], _Answer],
+        items: Sequence[_Item],
+        what: str = "",
+        *,
+        pure: bool = False,
+    ) -> list[_Answer]:
+        """Apply `function` on all workers, showing progress if `what` names the work.
+
+        A `pure` function changes nothing and has answers that pickle. It may then run in other
+        processes, which pays if the router or selector is written in Python.
+        """
+        python = self._parts if pure and (self._routing_python or self._selection_python) else None
+        return self._work.map(function, items, self._reporter(what, len(items)), python)
+
     @property
-    def plain_routing(self) -> bool:
-        """Whether tours are judged as by the built-in routing problem."""
-        return unchanged(self.routing_class, lookup("problem", "routing"))
+    def _selection_python(self) -> tuple[object, ...] | None:
+        """The code that selects, if it holds the GIL."""
+        holds = getattr(self.selector, "holds_gil", False) or not self.plain_selection
+        return self._parts if holds else None
+
+    @property
+    def _parts(self) -> tuple[object, ...]:
+        return self.router, self.routing_class, self.selector, self.selection_class
 
     @property
     def plain_selection(self) -> bool:
@@ -150,7 +172,8 @@ class Wave(Routes):
         if not route.lines or self._may_carry(route) == 0:
             return (), 0.0
         problem = self.selection_problem(route, following, fetched)
-        result = run_checked(self.selector, problem, self._selection_seed(route, following))
+        seed = self._selection_seed(route, following)
+        result = self._work.run(self.selector, problem, seed, "selecting among")
         chosen = np.asarray(result.x, dtype=bool)
         if not result.feasible or not result.cost < 0:
             return (), 0.0
@@ -164,15 +187,20 @@ class Wave(Routes):
 
     @cached_property
     def _lines(self) -> Lines:
-        return Lines(self.instance, self.stops, [route.lines for route in self.routes()])
+        return Lines(self.instance, [route.lines for route in self.routes()])
+
+    def _offers(self, method: str) -> bool:
+        """Whether the selector has a method for whole rows that holds for this wave."""
+        selector = self.selector
+        if unchanged(selector, Algorithm, method) or not self.plain_selection:
+            return False
+        written_for = stands_in(selector, method, "solve", "refusal")
+        return written_for and not selector.layout_refusal(self.instance.layout)
 
     @property
-    def _by_rows(self) -> bool:
-        selector = self.selector
-        if unchanged(selector, Algorithm, "solve_row") or not self.plain_selection:
-            return False
-        written_for = stands_in(selector, "solve_row", "solve", "refusal")
-        return written_for and not selector.layout_refusal(self.instance.layout)
+    def _leaders(self) -> int:
+        """How many of the best estimates are solved in full; 0 if there are none."""
+        return self.selector.leaders if self._offers("estimate_row") else 0
 
     def row(self, route: Route, lists: Sequence[int]) -> Row:
         """What a selector's `solve_row` is given."""
@@ -187,39 +215,44 @@ class Wave(Routes):
             partial(self._selection_seed, route),
         )
 
-    def _solve_row(self, route: Route, lists: Sequence[int], at_once: bool) -> Floats:
-        savings = np.full(len(lists), np.nan)
-        if at_once:
-            answer = np.asarray(self.selector.solve_row(self.row(route, lists)), dtype=float)
-            if answer.shape != savings.shape:
-                name = name_of(type(self.selector), "selector")
-                raise PluginError(f"{name}: solve_row must return one saving for each list")
-            savings = np.maximum(answer, 0)
-        for k in np.flatnonzero(np.isnan(savings)).tolist():
-            savings[k] = self.select(route, lists[k])[1]
-        return savings
-
     def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
         """For each (route, lists), the saving of picking each of those lists next."""
+        return list(self._rows(rows, what, sum(len(lists) for _, lists in rows)))
+
+    def _rows(
+        self, rows: Iterable[Asked], what: str, total: int, roughly: bool = False
+    ) -> Iterator[Floats]:
+        """`savings` row by row, or `roughly`: estimates, infinite where there is none."""
         self._route_all()
-        at_once = self._by_rows
+        method = "estimate_row" if roughly else "solve_row"
+        at_once = self._offers(method)
+
+        def solve(piece: Piece) -> Floats:
+            route, lists = piece
+            if not route.lines or self._may_carry(route) == 0:
+                return np.zeros(len(lists))
+            savings = (
+                self._at_once(method, route, lists) if at_once else np.full(len(lists), np.nan)
+            )
+            for k in np.flatnonzero(np.isnan(savings)).tolist():
+                savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
+            return savings
+
+        spread = partial(self._work.map, solve, python=self._selection_python)
         size = self.selector.row_size if at_once else 1
-        tasks = [
-            (row, start)
-            for row, (_, lists) in enumerate(rows)
-            for start in range(0, len(lists), size)
-        ]
-        savings = [np.zeros(len(lists)) for _, lists in rows]
+        return in_pieces(rows, size, self._work.jobs, spread, self._reporter(what, total))
 
-        def solve(task: tuple[int, int]) -> None:
-            row, start = task
-            route, lists = rows[row]
-            if route.lines and self._may_carry(route) != 0:
-                chunk = lists[start : start + size]
-                savings[row][start : start + size] = self._solve_row(route, chunk, at_once)
+    def _at_once(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
+        answer = np.asarray(getattr(self.selector, method)(self.row(route, lists)), dtype=float)
+        if answer.shape != (len(lists),):
+            name = name_of(type(self.selector), "selector")
+            raise PluginError(f"{name}: {method} must return one saving for each list")
+        return np.maximum(answer, 0)
 
-        self.map(solve, tasks, what)
-        return savings
+    def _select_each(
+        self, pairs: Sequence[tuple[Route, int]]
+    ) -> list[tuple[tuple[int, ...], float]]:
+        return self._work.map(lambda pair: self.select(*pair), pairs, None, self._selection_python)
 
 
 def _problem_class(given: str | type, base_name: str) -> Any:

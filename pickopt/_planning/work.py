@@ -1,13 +1,31 @@
-"""How a wave's work is spread over the workers and shown."""
+"""How a wave's runs are spread over threads or processes, and followed."""
 
+import logging
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from time import monotonic
+from typing import Any, NamedTuple, TypeVar
 
 from pickopt._common.types import Progress
-from pickopt._native.workers import parallel_map, worker_count
+from pickopt._contracts.algorithm import Algorithm, Result, run_checked
+from pickopt._contracts.problem import Problem
+from pickopt._native.forks import CAN_FORK, StayError, forked_map, tell_parent
+from pickopt._native.workers import checkpoint, is_worker, listen, parallel_map, worker_count
+from pickopt._planning.pace import Pace
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
+_log = logging.getLogger("pickopt")
+
+_WORTH_FORKING_SECONDS = 0.25
+_SHOW_RUN_AFTER_SECONDS, _SHOW_RUN_EVERY_SECONDS = 3.0, 0.5
+
+
+class _LongRun(NamedTuple):
+    what: str
+    started: float
+    share: float
+    whole_seconds: float
 
 
 class Work:
@@ -15,17 +33,88 @@ class Work:
 
     def __init__(self, jobs: int | None, progress: Progress | None) -> None:
         self.jobs = worker_count(jobs)
-        self._progress = progress
+        self.pace = Pace(progress)
+        self._may_fork = CAN_FORK and self.jobs > 1
+        self._seconds_each: dict[object, float] = {}  # by the code that was mapped
+        self._left = 0  # items of the present map
+        self._shown = math.inf, -math.inf  # the long run on show: its start, and its last word
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_progress": None}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Work, (self.jobs, None)
 
     def map(
-        self, function: Callable[[_Item], _Answer], items: Sequence[_Item], what: str
+        self,
+        function: Callable[[_Item], _Answer],
+        items: Sequence[_Item],
+        on_done: Callable[[int], None] | None = None,
+        python: object = None,
     ) -> list[_Answer]:
-        on_done = (lambda done: self.report(what, done, len(items))) if what else None
-        return parallel_map(function, items, self.jobs, on_done)
+        """`python` is the user's code, if the work holds the GIL and only its answers count."""
+        if is_worker():
+            return parallel_map(function, items, 1, on_done)
+        answers: list[_Answer] = []
 
-    def report(self, what: str, done: int, total: int) -> None:
-        if self._progress:
-            self._progress(what, done, total)
+        def count(more: int) -> None:
+            self._left = len(items) - len(answers) - more
+            if on_done:
+                on_done(len(answers) + more)
+
+        self._left = len(items)
+        # The first item is always done here, so that no process compiles for itself.
+        key = getattr(function, "__code__", type(function))
+        while python is not None and self._may_fork and (left := len(items) - len(answers)):
+            started = monotonic()
+            if left > 1 and self._seconds_each.get(key, 0) * left > _WORTH_FORKING_SECONDS:
+                answers += self._forked(function, items[len(answers) :], python, count)
+                self._seconds_each[key] = (monotonic() - started) * min(self.jobs, left) / left
+            else:
+                checkpoint()
+                answers.append(function(items[len(answers)]))
+                self._seconds_each[key] = monotonic() - started
+                count(0)
+        return answers + parallel_map(function, items[len(answers) :], self.jobs, count)
+
+    def _forked(
+        self,
+        function: Callable[[_Item], _Answer],
+        items: Sequence[_Item],
+        python: object,
+        count: Callable[[int], None],
+    ) -> list[_Answer]:
+        try:
+            return forked_map(function, items, self.jobs, python, count, self._show)
+        except StayError as reason:
+            self._may_fork = False
+            if str(reason):
+                _log.info("the Python code of this run stays on one core: %s", reason)
+            return []
+
+    def run(self, algorithm: Algorithm, problem: Problem, seed: int, what: str) -> Result:
+        """A checked run, which shows its own progress if it proves long."""
+        started, first, due = monotonic(), (0.0, 0.0), 0.0
+
+        def hear(share: float) -> None:
+            nonlocal first, due
+            now = monotonic()
+            if not due:  # compiling is over
+                first, due = (now, share), now + _SHOW_RUN_AFTER_SECONDS
+            elif now > due and share > first[1]:
+                due, seconds = now + _SHOW_RUN_EVERY_SECONDS, (now - first[0]) / (share - first[1])
+                run = _LongRun(f"{what} {problem.n_var:,} stops (%)", started, share, seconds)
+                if not tell_parent(run):
+                    self._show(run)
+
+        before = listen(hear)
+        try:
+            return run_checked(algorithm, problem, seed)
+        finally:
+            listen(before)
+
+    def _show(self, run: _LongRun) -> None:
+        """Of several long runs at once, the oldest."""
+        now, (oldest, heard) = monotonic(), self._shown
+        if run.started <= oldest or now - heard > _SHOW_RUN_AFTER_SECONDS:
+            self._shown = run.started, now
+            self.pace.show(run.what, min(int(100 * run.share), 100), 100)
+            rounds = max(math.ceil(self._left / self.jobs), 1)
+            self.pace.expect(run.what, (rounds - run.share) * run.whole_seconds)

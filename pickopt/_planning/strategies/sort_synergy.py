@@ -1,18 +1,21 @@
 """The study's strategy."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from pickopt._common.errors import InputError, PluginError
+from pickopt._common.types import PositiveCount
 from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain
-from pickopt._planning.savings import SavingsMatrix
+from pickopt._planning.savings import SavingsMatrix, require_room
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
 
 Rule = Callable[[SavingsMatrix, Chain], Sequence[int]]
+
+_log = logging.getLogger("pickopt")
+_MOST_LISTS_WITHOUT_WINDOW, _USUAL_WINDOW = 10_000, 200
 
 
 def largest_saving(savings: SavingsMatrix, chain: Chain) -> Sequence[int]:
@@ -24,31 +27,47 @@ def largest_saving(savings: SavingsMatrix, chain: Chain) -> Sequence[int]:
     if len(lists) == 1:
         return [lists[0]]
     if chain.current:
-        return [lists[savings.row(chain.current.list, lists).argmax()]]
-    first, second = np.unravel_index(savings.among(lists).argmax(), (len(lists), len(lists)))
-    return [lists[first], lists[second]]
+        return [savings.best([chain.current.list], lists)[1]]
+    return list(savings.best(lists, lists))
 
 
 class SortSynergy(Strategy):
     """Always pick next the list for which the current tour saves most."""
 
     rule: Any = None  # (savings, chain) -> the lists to pick next; None is `largest_saving`
+    window: PositiveCount | None = None  # the next list is chosen among the first so many left
 
     def tours(self, wave: Wave) -> list[Tour]:
         rule = self.rule or largest_saving
         if not callable(rule):
             raise InputError(f"setting rule={rule!r}: expected a function (savings, chain)")
-        return follow_rule(rule, SavingsMatrix(wave), Chain(wave))
+        window = window_for(wave, self.window)
+        return follow_rule(rule, SavingsMatrix(wave), Chain(wave, window))
+
+
+def window_for(wave: Wave, window: int | None) -> int:
+    """How many lists are open at a time. Refuses at once a matrix that cannot fit."""
+    if window is None and len(wave) > _MOST_LISTS_WITHOUT_WINDOW:
+        window = _USUAL_WINDOW
+        _log.info("a long wave: each next list is chosen among %d (strategy.window)", window)
+    window = min(window or len(wave), len(wave))
+    require_room(window, window, copies=2 if wave._leaders else 1)
+    return window
 
 
 def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
+    done: list[int] = []
     while chain.remaining:
         answer = rule(savings, chain)
         chosen = list(answer) if isinstance(answer, Iterable) else []
         if not chosen:
             raise PluginError(f"the sequencing rule returned {answer!r}, not one or more lists")
         for index in chosen:
-            chain.append(index)  # carry for it, then re-route what remains of it
+            # Carry for it, then re-route what remains of it.
+            chain.append(index, savings._lines_for(chain.current, index))
         if chain.current:
             savings.update(chain.current)
+        for index in done:
+            savings._forget(index)
+        done = chosen
     return chain.tours()

@@ -1,0 +1,71 @@
+"""Refuse work that cannot fit in memory before it starts."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from pickopt._common.errors import UnsupportedError
+
+_ALWAYS_FITS = 2**25
+_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+
+
+def require_memory(n_bytes: float, what: str, instead: str) -> None:
+    """Raise `UnsupportedError` unless this process can get `n_bytes` more for `what`.
+
+    `instead` says what would work.
+    """
+    if n_bytes > _ALWAYS_FITS and n_bytes > (free := free_memory()):
+        raise UnsupportedError(
+            f"{what} needs about {_size(n_bytes)} of memory, and there are {_size(free)}; {instead}"
+        )
+
+
+def free_memory() -> float:
+    """The bytes left under the machine's size, a container's limit and the process's own."""
+    return max(min(_rooms(), default=math.inf), 0)
+
+
+def _rooms() -> Iterator[float]:
+    used, machine = _sizes(_PROC / "self/status"), _sizes(_PROC / "meminfo")
+    held = used.get("RssAnon", used.get("VmRSS", 0))
+    with suppress(AttributeError, ValueError, OSError):  # Windows
+        pages = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        yield pages + machine.get("SwapTotal", 0) - held
+    with suppress(ImportError):
+        import resource
+
+        for kind, name in (resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData"):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - used.get(name, 0)
+    for file in _cgroup_limits():
+        with suppress(OSError, ValueError):  # absent, or "max"
+            yield int(file.read_text()) - held
+
+
+def _cgroup_limits() -> Iterator[Path]:
+    """A group's parents limit it too. Version 2 names no controller."""
+    for controllers, group in re.findall(r"^\d+:(.*?):/(.*)", _text(_PROC / "self/cgroup"), re.M):
+        for folder in Path(group), *Path(group).parents:
+            if not controllers:
+                yield _CGROUPS / folder / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"
+
+
+def _sizes(file: Path) -> dict[str, int]:
+    return {name: 1024 * int(n) for name, n in re.findall(r"(\w+):\s+(\d+) kB", _text(file))}
+
+
+def _text(file: Path) -> str:
+    try:
+        return file.read_text(errors="replace")
+    except OSError:
+        return ""
+
+
+def _size(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"

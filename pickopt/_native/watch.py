@@ -1,0 +1,83 @@
+"""Notice when a user's code changes anything that its caller could look at afterwards."""
+
+import hashlib
+import pickle
+import site
+import sys
+import sysconfig
+from contextlib import suppress
+from functools import cache, cached_property
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from typing import Any
+
+_OURS = ("pickopt", "pickopt_problems", "pickopt_algorithms")
+
+
+def state_of(thing: object) -> bytes | None:
+    """A hash of all the data that `thing` reaches. None if some, such as a file, has none."""
+    digest = hashlib.blake2b()
+    try:
+        _Walker(SimpleNamespace(write=digest.update), protocol=5).dump(thing)
+    except Exception:
+        return None
+    return digest.digest()
+
+
+class _Walker(pickle.Pickler):
+    """Pickles code as the data behind it. The result is never loaded."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if thing is str:
+            return NotImplemented
+        if isinstance(thing, FunctionType):
+            behind = _behind_function(thing)
+        elif isinstance(thing, type):
+            behind = [] if _is_library(thing.__module__) else _behind_class(thing)
+        elif isinstance(thing, ModuleType) or hasattr(type(thing), "nopython_signatures"):
+            behind = []  # compiled code cannot reach Python's objects
+        elif isinstance(thing, property):
+            behind = [thing.fget, thing.fset]
+        elif isinstance(thing, cached_property):
+            behind = [thing.func]
+        elif isinstance(thing, staticmethod | classmethod) or hasattr(type(thing), "cache_info"):
+            behind = [thing.__wrapped__]
+        else:
+            return NotImplemented
+        return str, (), behind  # as the state, so that it may refer back to `thing`
+
+
+def _behind_function(function: FunctionType) -> list[object]:
+    behind: list[object] = [function.__defaults__, function.__kwdefaults__, vars(function)]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not yet filled
+            behind.append(cell.cell_contents)
+    if not _is_library(function.__globals__.get("__name__")):
+        names = sorted(_names(function.__code__))
+        behind += [function.__globals__.get(name) for name in names]
+        modules = [x for x in behind if isinstance(x, ModuleType) and not _is_library(x.__name__)]
+        behind += [vars(module).get(name) for module in modules for name in names]
+    return behind
+
+
+def _behind_class(cls: type) -> list[object]:
+    members = [
+        member
+        for name, member in vars(cls).items()
+        if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
+    ]
+    return [cls.__bases__, members]
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = [_names(value) for value in code.co_consts if isinstance(value, CodeType)]
+    return set(code.co_names).union(*inner)
+
+
+@cache
+def _is_library(name: str | None) -> bool:
+    top = str(name).partition(".")[0]
+    if top in _OURS or top in sys.stdlib_module_names:
+        return True
+    file = getattr(sys.modules.get(top), "__file__", None) or ""
+    folders = *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")
+    return top != "__main__" and file.startswith(folders)

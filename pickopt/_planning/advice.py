@@ -1,0 +1,29 @@
+"""The choices that would shorten a long run."""
+
+from pickopt._contracts.algorithm import make_algorithm
+from pickopt._contracts.registry import name_of
+from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.wave import Wave
+
+_QUICK_WINDOW = 50
+
+
+def faster_choices(strategy: Strategy, wave: Wave, what: str) -> str:
+    """Those that bear on the work `what`, and that this wave allows."""
+    settings, choices = strategy.settings, []
+    kind = "router" if what.startswith("routing") else "selector"
+    if kind == "selector" and not what.startswith("selecting"):
+        window = settings.get("window", 0)
+        if min(len(wave) if window is None else window, len(wave)) > 2 * _QUICK_WINDOW:
+            choices.append(f"strategy.window={_QUICK_WINDOW}")
+        if what not in ("savings matrix", "tours"):
+            own = ("width",) if what == "beam" else ("n_iter", "n_eval", "seconds")
+            choices += [f"a lower strategy.{name}" for name in own if name in settings]
+    algorithm = wave.router if kind == "router" else wave.selector
+    if name_of(type(algorithm), kind) != "exact" and not algorithm.is_policy:
+        plain = wave.plain_routing if kind == "router" else wave.plain_selection
+        if plain and not make_algorithm(kind, "exact").layout_refusal(wave.instance.layout):
+            choices.append(f"the {kind} exact")
+        else:
+            choices.append(f"a lower {kind}.n_eval")
+    return ", or ".join(choices)
