@@ -1,6 +1,7 @@
-"""pickopt bench and report."""
+"""pickopt bench, tune and report."""
 
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -10,30 +11,65 @@ import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import progress_bar
 
+Out = Annotated[Path, Option(metavar="DIR", help="Results; running again resumes.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
+
 
 def bench(
-    out: Annotated[Path, Option(metavar="DIR", help="Results; running again resumes.")],
+    out: Out,
     campaign: Annotated[
         str | None,
         Argument(
             metavar="[CAMPAIGN.toml]",
-            help="A file, study or study-equal. Default: GA against GASA.",
+            help="A file, or a shipped campaign such as study. Default: GA against GASA.",
         ),
     ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
 ) -> None:
     """Run a benchmark campaign and report on it. Exits 1 if a run failed."""
+    from pickopt._campaigns.run.runner import Venue, benched
+
     loaded = opt.load_plugins(plugins)
-    with progress_bar() as progress:
-        summary = pickopt.bench(
-            campaign, out, scheduler=scheduler, jobs=jobs, plugins=loaded, progress=progress
-        )
-    counts = f"{summary.finished} finished, {summary.skipped} already done, {summary.failed} failed"
-    print(f"runs: {counts}", file=sys.stderr)
+    with ExitStack() as holding:  # no other campaign may take the folder before it is reported
+        with progress_bar() as progress:
+            venue = Venue.of(out, scheduler, jobs, loaded, progress)
+            summary = holding.enter_context(benched(campaign, venue))
+        _finish(out, summary.finished, summary.skipped, summary.failed)
+
+
+def tune(
+    out: Out,
+    tuning: Annotated[
+        str | None, Argument(metavar="[TUNING.toml]", help="Default: tune the published GASA.")
+    ] = None,
+    scheduler: Scheduler = None,
+    jobs: opt.Jobs = None,
+    plugins: opt.Plugins = None,
+) -> None:
+    """Search for the best settings, write DIR/best.toml, and test them on unseen instances."""
+    from pickopt._campaigns.define.configurations import as_text
+    from pickopt._campaigns.run.runner import Venue
+    from pickopt._campaigns.tune.tuner import tuned
+
+    loaded = opt.load_plugins(plugins)
+    with ExitStack() as holding:
+        with progress_bar() as progress:
+            venue = Venue.of(out, scheduler, jobs, loaded, progress)
+            result = holding.enter_context(tuned(tuning, venue))
+        for name, winner in result.winners.items():
+            values = ", ".join(f"{key}={as_text(value)}" for key, value in winner.values.items())
+            found = f"{values} ({winner.change:+.2f}% in training)" if values else "the start"
+            print(f"{name}: best of {winner.candidates} candidates in {winner.runs} runs: {found}")
+        print(f"{out / 'best.toml'} holds {result.best['name']!r}.\n")
+        _finish(out, result.test.finished, result.test.skipped, result.test.failed)
+
+
+def _finish(out: Path, finished: int, skipped: int, failed: int) -> None:
+    print(f"runs: {finished} finished, {skipped} already done, {failed} failed", file=sys.stderr)
     report(out)
-    if summary.failed:
+    if failed:
         raise Exit(1)
 
 

@@ -3,52 +3,71 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Count
 from pickopt._common.values import at, brief
+from pickopt._contracts.settings import section
 from pickopt._files.documents import as_record, each, read_toml, require_format
+from pickopt._files.settings_toml import PART_OF_LEVEL, dotted, read_settings_file
 
 FORMAT = "pickopt-campaign/1"
-LEVELS = ("routing", "selection", "sequencing", "strategy")
+LEVELS = ("routing", "selection", "sequencing", "batching", "strategy")
+CHOICES = ("algorithm", "strategy", "router", "selector", "batching")
 MOST_RUNS = 1_000_000
 _SHIPPED = Path(__file__).parent / "campaigns"
 _BUILT_IN = "ga-gasa"
 
 _Table = TypeVar("_Table", bound=Struct)
-_Name = Annotated[str, Meta(min_length=1)]
-_Many = Annotated[int, Meta(ge=1, le=MOST_RUNS)]
-Seeds = _Many | Annotated[list[Count], Meta(min_length=1)]
+_Configuration = TypeVar("_Configuration", bound="Configuration")
+Name = Annotated[str, Meta(min_length=1)]
+Many = Annotated[int, Meta(ge=1, le=MOST_RUNS)]
+Seeds = Many | Annotated[list[Count], Meta(min_length=1)]
+Given = str | PathLike[str] | Mapping[str, Any] | None
+
+
+class BestKnown(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A column of a table with a row for each instance."""
+
+    file: Any
+    column: Name
+    names: Name | None = None
+    measure: str | None = None
 
 
 class Group(Struct, frozen=True, kw_only=True):
     """Instances that the report treats as one sample."""
 
-    group: _Name | None = None
+    group: Name | None = None
     files: list[Any] = []
     options: dict[str, Any] = {}
     generate: dict[str, Any] | None = None
-    count: _Many | None = None
+    count: Many | None = None
     objects: list[Any] = []
     seeds: Seeds | None = None
     optima: dict[str, Annotated[float, Meta(ge=-1e300, le=1e300)]] = {}
+    best_known: BestKnown | None = None
 
 
 class Configuration(Struct, frozen=True, kw_only=True):
     """One competitor or, with a grid, several."""
 
-    name: _Name | None = None
+    name: Name | None = None
     algorithm: Any = None
     strategy: Any = None
     router: Any = None
     selector: Any = None
+    batching: Any = None
+    carry_ahead: Many | None = None
     preset: str = "default"
+    settings_file: Any = None
     settings: dict[str, Any] = {}
     grid: dict[str, Any] = {}
 
@@ -57,7 +76,7 @@ class Campaign(Struct, frozen=True, kw_only=True):
     """Instances x configurations x budgets x seeds."""
 
     format: str
-    name: _Name
+    name: Name
     level: str
     instances: Annotated[list[Group], Meta(min_length=1)]
     configurations: Annotated[list[Configuration], Meta(min_length=1)]
@@ -67,7 +86,7 @@ class Campaign(Struct, frozen=True, kw_only=True):
     wave: dict[str, Any] = {}
     plugins: list[Any] = []
     compare: list[tuple[str, str]] | None = None
-    control: _Name | None = None
+    control: Name | None = None
     target_gap: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
 
 
@@ -84,52 +103,93 @@ class Origin:
         return self.folder / os.path.expanduser(given)
 
 
-def load_campaign(given: str | PathLike[str] | Mapping[str, Any] | None) -> tuple[Campaign, Origin]:
+def load_campaign(given: Given) -> tuple[Campaign, Origin]:
     """Read a campaign and check its shape."""
+    document, origin = open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
+    with at(origin.name):
+        campaign = convert(document, Campaign, instances=Group, configurations=Configuration)
+        require_level(campaign.level)
+        load = partial(with_settings_file, campaign.level, campaign.budgets, origin)
+        configurations = each("configurations", campaign.configurations, load)
+    return structs.replace(campaign, configurations=configurations), origin
+
+
+def open_document(
+    given: Given, wanted: str, shipped: Path, built_in: str
+) -> tuple[dict[str, Any], Origin]:
+    """A mapping, a file, or one of the files in `shipped` by its name, in the format `wanted`."""
+    kind = wanted.removeprefix("pickopt-").partition("/")[0]
     if isinstance(given, Mapping):
-        origin = Origin("campaign", Path())
-        document = {"format": FORMAT, "name": "campaign", **given}
+        origin = Origin(kind, Path())
+        document = {"format": wanted, "name": kind, **given}
     else:
-        path = _find(_BUILT_IN if given is None else given, only_shipped=given is None)
-        origin = Origin(str(given or _BUILT_IN), path.parent)
+        path = shipped / f"{built_in}.toml" if given is None else _find(given, kind, shipped)
+        origin = Origin(str(given or built_in), path.parent)
         document = {"name": path.stem, **read_toml(path)}
     with at(origin.name):
-        require_format(document, FORMAT)
-        for key, table in (("instances", Group), ("configurations", Configuration)):
-            if key in document:
-                document[key] = each(key, document[key], lambda item: _convert(item, table))  # noqa: B023
-        campaign = _convert(document, Campaign)
-        if campaign.level not in LEVELS:
-            raise InputError(unknown("level", campaign.level, LEVELS))
-    return campaign, origin
+        require_format(document, wanted)
+    return document, origin
 
 
-def _find(given: object, only_shipped: bool) -> Path:
+def _find(given: object, kind: str, folder: Path) -> Path:
     if not isinstance(given, str | PathLike):
-        raise InputError(f"a campaign is a file, a name or a mapping, not {brief(given)}")
+        raise InputError(f"a {kind} is a file, a name or a mapping, not {brief(given)}")
     path = Path(given)
-    is_name = str(given) == path.stem
-    if only_shipped or (is_name and not path.is_file()):
-        shipped = {file.stem: file for file in sorted(_SHIPPED.glob("*.toml"))}
-        if path.name not in shipped:
-            raise InputError(f"no such file, and {unknown('shipped campaign', path.name, shipped)}")
-        return shipped[path.name]
-    return path
+    if str(given) != path.stem or path.is_file():
+        return path
+    shipped = {file.stem: file for file in sorted(folder.glob("*.toml"))}
+    if path.name not in shipped:
+        raise InputError(f"no such file, and {unknown(f'shipped {kind}', path.name, shipped)}")
+    return shipped[path.name]
 
 
-def _convert(table: Any, shape: type[_Table]) -> _Table:
-    fields = msgspec.structs.fields(shape)
+def require_level(level: str) -> None:
+    if level not in LEVELS:
+        raise InputError(unknown("level", level, LEVELS))
+
+
+def convert(table: Any, shape: type[_Table], **arrays: type[Struct]) -> _Table:
+    """A table in this shape. `arrays` has the shapes of those keys that hold arrays of tables."""
+    fields = structs.fields(shape)
     required = [field.name for field in fields if field.required]
     as_record(table, required, [field.name for field in fields if not field.required])
     values = {}
-    for field in fields:
-        if field.name in table:
-            try:
-                values[field.name] = msgspec.convert(table[field.name], field.type)
-            except msgspec.ValidationError as error:
-                cause, _, place = str(error).replace("`", "").partition(" - at $")
-                raise InputError(f"{field.name}{place}: {cause[0].lower()}{cause[1:]}") from None
+    for field in (field for field in fields if field.name in table):
+        value = table[field.name]
+        if field.name in arrays:
+            value = each(field.name, value, partial(convert, shape=arrays[field.name]))
+        try:
+            values[field.name] = msgspec.convert(value, field.type)
+        except msgspec.ValidationError as error:
+            cause, _, place = str(error).replace("`", "").partition(" - at $")
+            raise InputError(f"{field.name}{place}: {cause[0].lower()}{cause[1:]}") from None
     return shape(**values)
+
+
+def with_settings_file(
+    level: str, budgets: list[dict[str, Any]], origin: Origin, own: _Configuration
+) -> _Configuration:
+    """Fill in from its `settings_file` whatever a configuration does not set itself."""
+    if own.settings_file is None:
+        return own
+    with at("settings_file"):
+        path = origin.path(own.settings_file)
+        file = read_settings_file(path)
+        if level != file.level and (level != "strategy" or file.level == "sequencing"):
+            raise InputError(f"{path} is for the level {file.level}, not {level}")
+    # The campaign's budget replaces the file's for every part that it limits.
+    limited = {key.rpartition(".")[0] for budget in budgets for key in dotted(budget)}
+    found, limits = dict(file.settings), dict(file.budget)
+    if part := PART_OF_LEVEL.get(level):
+        found = {"algorithm": found.get(part), **section(found, part)}
+        found.pop("objective" if level == "selection" else "", None)  # the campaign's `wave` has it
+        limits = section(limits, part)
+    found |= {key: value for key, value in limits.items() if key.rpartition(".")[0] not in limited}
+    for key in dotted(own.grid):
+        found.pop(key, None)
+    keys = {key: found.pop(key) for key in (*CHOICES, "carry_ahead", "preset") if key in found}
+    unset = {key: value for key, value in keys.items() if getattr(own, key) in (None, "default")}
+    return structs.replace(own, **unset, settings_file=None, settings=found | dotted(own.settings))
 
 
 def seed_list(seeds: int | list[int]) -> list[int]:
@@ -139,16 +199,3 @@ def seed_list(seeds: int | list[int]) -> list[int]:
     if len(set(seeds)) < len(seeds):
         raise InputError("seeds: a seed is given twice")
     return seeds
-
-
-def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML reads `router.pop_size = 40` as a table within a table; undo that."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        inner = dotted(value) if isinstance(value, dict) and value else {"": value}
-        for tail, leaf in inner.items():
-            name = f"{key}.{tail}" if tail else key
-            if name in flat:
-                raise InputError(f"{name} is given twice")
-            flat[name] = leaf
-    return flat

@@ -3,24 +3,28 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
-import msgspec
+from msgspec import structs
 
-from pickopt._campaigns.define.campaign import Campaign, Configuration, dotted
-from pickopt._campaigns.define.methods import Method, ProblemMethod, StrategyMethod
+from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
+from pickopt._campaigns.define.methods import Method, without
+from pickopt._campaigns.define.plan_methods import BatchingMethod, StrategyMethod, is_search
+from pickopt._campaigns.define.problem_method import ProblemMethod
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 from pickopt._contracts.algorithm import LENGTH_LIMITS
 from pickopt._contracts.registry import name_of
+from pickopt._files.settings_toml import dotted
 
-_CHOICES = ("algorithm", "strategy", "router", "selector")
+_KEYS = (*CHOICES, "preset", "carry_ahead")  # those of a configuration that a grid may vary
 _MOST_IN_GRID = 10_000
 
 
 def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
     """The method for each (configuration's name, budget's name)."""
-    _check_level(campaign)
+    check_level(campaign)
     budgets = named_budgets(campaign)
     methods: dict[tuple[str, str], Method] = {}
     for index, configuration in enumerate(campaign.configurations):
@@ -29,7 +33,7 @@ def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
                 for label, budget in budgets.items():
                     if (name, label) in methods:
                         raise InputError(f"the name {name!r} is used twice; give another name")
-                    methods[name, label] = _method(campaign, point, budget)
+                    methods[name, label] = make_method(campaign, point, budget)
     names = list(dict.fromkeys(name for name, _ in methods))
     _check_pairs(campaign.compare or [], names)
     if campaign.control is not None and campaign.compare is not None:
@@ -43,31 +47,30 @@ def exact_method(campaign: Campaign) -> Method | None:
     """The method that proves the optimum, at the levels that have one."""
     if campaign.level not in ("routing", "selection"):
         return None
-    return _problem_method(campaign, "exact", "default", {}, seeks_optimum=True)
+    problem, wave = campaign.problem or campaign.level, dotted(campaign.wave)
+    return ProblemMethod(campaign.level, problem, wave, "exact", "default", {}, seeks_optimum=True)
 
 
-def _check_level(campaign: Campaign) -> None:
-    level = campaign.level
+def check_level(campaign: Campaign) -> None:
+    level, wave = campaign.level, dotted(campaign.wave)
     if campaign.problem is not None and level == "strategy":
         raise InputError("problem: a strategy takes strategy.routing_problem as a setting instead")
-    if campaign.wave and level not in ("selection", "sequencing"):
-        raise InputError("wave: only the levels selection and sequencing take it")
-    for key in dotted(campaign.wave) if level == "selection" else ():
+    if wave and level not in ("selection", "sequencing", "batching"):
+        raise InputError("wave: only the levels selection and sequencing, and batching, take it")
+    for key in wave if level == "selection" else ():
         if key.startswith("selector") and key != "selector.objective":
             raise InputError(f"wave: {key} belongs in a configuration: selectors are what compete")
+    for key in without(wave, "router") if level == "batching" else ():
+        raise InputError(f"wave: {key} has no part in batching; only the router has")
+    for key in wave.keys() - without(wave, "batching").keys():
+        raise InputError(f"wave: {key} belongs in the options of the instances")
 
 
 def named_budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
     budgets: dict[str, dict[str, Any]] = {}
     for index, table in enumerate(campaign.budgets):
         with at(f"budgets[{index}]"):
-            budget = dotted(table)
-            for key in budget:
-                owner, _, limit = key.rpartition(".")
-                if limit not in LENGTH_LIMITS:
-                    raise InputError(unknown("limit", limit, LENGTH_LIMITS))
-                if campaign.level == "strategy" and not owner:
-                    raise InputError(f"say whose limit it is: router.{key} or selector.{key}")
+            budget = check_budget(campaign.level, table)
             label = ", ".join(f"{key}={value}" for key, value in budget.items())
             if not budget or label in budgets:
                 raise InputError("the budget is empty or given twice")
@@ -75,68 +78,107 @@ def named_budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
     return budgets or {"own limits": {}}
 
 
+def check_budget(level: str, table: Mapping[str, Any]) -> dict[str, Any]:
+    budget = dotted(table)
+    for key in budget:
+        owner, _, limit = key.rpartition(".")
+        if limit not in LENGTH_LIMITS:
+            raise InputError(unknown("limit", limit, LENGTH_LIMITS))
+        if level == "strategy" and not owner:
+            raise InputError(f"say whose limit it is: router.{key} or selector.{key}")
+    return budget
+
+
 def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
     """Each point of the grid, with its name."""
-    grid, settings = dotted(configuration.grid), dotted(configuration.settings)
-    given = {key: value for key in _CHOICES if (value := getattr(configuration, key)) is not None}
+    grid = dotted(configuration.grid)
     for key, values in grid.items():
         if not isinstance(values, list | tuple | range) or not values:
             raise InputError(f"grid: {key} must be a list of values to try")
-        if (
-            key in settings
-            or key in given
-            or (key == "preset" and configuration.preset != "default")
-        ):
+        if key in fixed_values(configuration):
             raise InputError(f"grid: {key} also has a fixed value")
     if math.prod(map(len, grid.values())) > _MOST_IN_GRID:
         raise InputError(f"grid: the limit is {_MOST_IN_GRID:,} combinations")
-    stem = [configuration.name] if configuration.name else list(map(_text, given.values()))
-    if not configuration.name and configuration.preset != "default":
-        stem.append(configuration.preset)
+    stem = words_for(configuration)
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
-        chosen = {key: point.pop(key) for key in grid if key in (*_CHOICES, "preset")}
-        words = [*map(_text, chosen.values()), *(f"{k}={_text(v)}" for k, v in point.items())]
-        yield (
-            ", ".join([*stem, *words]) or "default",
-            msgspec.structs.replace(configuration, **chosen, settings=settings | point),
-        )
+        yield ", ".join([*stem, *_words(point)]) or "default", varied(configuration, point)
 
 
-def _text(value: Any) -> str:
-    if value is None or isinstance(value, str | int | float | list | tuple):
+def fixed_values(configuration: Configuration) -> dict[str, Any]:
+    """All that it sets, under the keys of a grid."""
+    keys = {key: getattr(configuration, key) for key in _KEYS}
+    if configuration.preset == "default":
+        del keys["preset"]
+    given = {key: value for key, value in keys.items() if value is not None}
+    return given | dotted(configuration.settings)
+
+
+def varied(configuration: Configuration, point: Mapping[str, Any]) -> Configuration:
+    """With these values, under the keys of a grid, in place of its own."""
+    chosen = {key: value for key, value in point.items() if key in _KEYS}
+    settings = {key: value for key, value in point.items() if key not in _KEYS}
+    return structs.replace(
+        configuration, **chosen, settings=dotted(configuration.settings) | settings
+    )
+
+
+def words_for(configuration: Configuration) -> list[str]:
+    """Its name, or else what it chooses."""
+    if configuration.name:
+        return [configuration.name]
+    return _words(fixed_values(structs.replace(configuration, settings={})))
+
+
+def _words(point: Mapping[str, Any]) -> list[str]:
+    bare = [key for key in point if key in (*CHOICES, "preset")]
+    keyed = [f"{key}={as_text(value)}" for key, value in point.items() if key not in bare]
+    return [*(as_text(point[key]) for key in bare), *keyed]
+
+
+def as_text(value: object) -> str:
+    """A value as a name shows it."""
+    if value is None or isinstance(value, str | int | float):
         return str(value)
+    if isinstance(value, list | tuple):
+        if all(item is None or isinstance(item, str | int | float) for item in value):
+            return str(value)
+        return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, partial):
+        return _call(as_text(value.func), value.keywords)
     return name_of(value if hasattr(value, "__name__") else type(value)).rpartition(".")[2]
 
 
-def _method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Method:
+def _call(name: str, keywords: Mapping[str, object]) -> str:
+    shown = ", ".join(f"{key}={as_text(value)}" for key, value in keywords.items())
+    return f"{name}({shown})" if shown else name
+
+
+def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Method:
+    """For a configuration without a grid."""
     owners = {key.rpartition(".")[0] for key in budget}
     for key in point.settings:
         owner, _, name = key.rpartition(".")
         if name in LENGTH_LIMITS and owner in owners:
             raise InputError(f"setting {key} would make the campaign's budget unequal")
-    settings, preset = {**point.settings, **budget}, str(point.preset)
-    if campaign.level == "strategy":
+    level, preset, wave = campaign.level, str(point.preset), dotted(campaign.wave)
+    if level == "strategy":
         if point.algorithm is not None:
             raise InputError("the level strategy takes strategy, router and selector, no algorithm")
-        strategy = "sort-synergy" if point.strategy is None else point.strategy
-        return StrategyMethod(strategy, point.router, point.selector, preset, settings)
-    if point.algorithm is None or any(getattr(point, key) is not None for key in _CHOICES[1:]):
-        raise InputError(
-            f'the level {campaign.level} takes algorithm = "...", not strategy, router or selector'
-        )
-    return _problem_method(campaign, point.algorithm, preset, settings)
-
-
-def _problem_method(
-    campaign: Campaign,
-    algorithm: Any,
-    preset: str,
-    settings: Mapping[str, Any],
-    seeks_optimum: bool = False,
-) -> ProblemMethod:
-    problem, wave = campaign.problem or campaign.level, dotted(campaign.wave)
-    return ProblemMethod(campaign.level, problem, wave, algorithm, preset, settings, seeks_optimum)
+        own = dict(point.settings)
+        batching = own.pop("batching", None) if point.batching is None else point.batching
+        limits = budget if is_search(batching) else without(budget, "batching")
+        parts = point.strategy, point.router, point.selector, batching, point.carry_ahead
+        return StrategyMethod(*parts, preset, {**own, **limits})
+    others = [key for key in (*CHOICES[1:], "carry_ahead") if getattr(point, key) is not None]
+    if point.algorithm is None or others:
+        remark = f", not {' or '.join(others)}" if others else ""
+        raise InputError(f'the level {level} takes algorithm = "..."{remark}')
+    if level == "batching":
+        settings = {**point.settings, **(budget if is_search(point.algorithm) else {})}
+        return BatchingMethod(campaign.problem, wave, point.algorithm, preset, settings)
+    problem, settings = campaign.problem or level, {**point.settings, **budget}
+    return ProblemMethod(level, problem, wave, point.algorithm, preset, settings)
 
 
 def _check_pairs(pairs: list[tuple[str, str]], names: list[str]) -> None:

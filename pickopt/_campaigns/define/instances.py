@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pickopt._campaigns.define.campaign import Group, Origin
+from pickopt._campaigns.results.store import pack
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief, require_whole
 from pickopt._files import read
@@ -29,6 +30,10 @@ class Member:
     name: str
     instance: Instance
     digest: str
+
+    def packed(self) -> bytes:
+        """The instance as the store keeps it."""
+        return pack(render_json(instance_to_dict(self.instance)))
 
 
 def load_group(group: Group, origin: Origin) -> list[Member]:

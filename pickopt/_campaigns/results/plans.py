@@ -1,5 +1,6 @@
 """Write the best plans of a campaign as files that `check` and `plot` take."""
 
+import json
 import re
 from os import PathLike
 from pathlib import Path
@@ -9,6 +10,7 @@ from pickopt._campaigns.results.results import Results, read_results, value_of
 from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
 from pickopt._files.atomic import write_atomically
+from pickopt._files.documents import render_json
 
 LEVELS_WITH_PLANS = ("batching", "strategy")
 
@@ -33,6 +35,10 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
                     f"{directory}: the best run on {slot.instance} was made before plans were "
                     "kept; run the campaign into a new folder"
                 )
+            if reach := results.runs[slot.key].settings.get("carry_ahead"):
+                document = json.loads(instance)
+                document["picker"]["carry_ahead"] = reach
+                instance = render_json(document)
             files |= {f"{name}.json": instance, f"{name}.plan.json": plan}
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)

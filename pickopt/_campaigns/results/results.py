@@ -36,8 +36,7 @@ class Results:
 
     def __init__(self, outline: Outline, slots: list[Slot], runs: dict[str, Run]) -> None:
         self.outline, self.slots, self.runs = outline, slots, runs
-        # The first is the cost, which the optima refer to.
-        self.measures = ("time", "distance") if outline.level == "strategy" else ("cost",)
+        self.measures = measures_of(outline.level)
         groups: dict[str, list[Slot]] = defaultdict(list)
         for slot in slots:
             groups[slot.group].append(slot)
@@ -131,6 +130,11 @@ class Results:
             "trace": outcome.trace,
             "operators": msgspec.to_builtins(outcome.operators),
         }
+
+
+def measures_of(level: str) -> tuple[str, ...]:
+    """The first is the cost, which the optima refer to."""
+    return ("time", "distance") if level == "strategy" else ("cost",)
 
 
 def about(configuration: str, warning: str) -> str:

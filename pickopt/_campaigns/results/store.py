@@ -105,6 +105,21 @@ class Store:
                 if run.outcome.plan:
                     database.execute(_KEEP, [run.key, run.outcome.plan])
 
+    def copy(self, keys: Mapping[str, str]) -> None:
+        """Keep the run under each key, with its plan, under the key's value as well."""
+        query = "SELECT * FROM runs WHERE key = ?"
+        plan = "SELECT packed FROM documents WHERE key = ?"
+
+        def copies() -> Iterator[Run]:
+            for old, new in keys.items():
+                run = self._as_run(self._connection.execute(query, [old]).fetchone())
+                assert run is not None
+                packed = self._connection.execute(plan, [old]).fetchone()
+                outcome = msgspec.structs.replace(run.outcome, plan=packed and packed[0])
+                yield run._replace(key=new, outcome=outcome)
+
+        self.add(copies())
+
     def keep(self, documents: Mapping[str, bytes]) -> None:
         """Keep what `pack` made."""
         with self._connection as database:

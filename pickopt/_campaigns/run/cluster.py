@@ -5,17 +5,17 @@ GIL nor DEAP's global generator, and one campaign's plugins never outlive it.
 """
 
 import logging
+import pickle
 import threading
 import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import cache
 from itertools import islice
 from typing import Any
 
 from pickopt._campaigns.define.methods import Part
-from pickopt._campaigns.results.store import Outcome
+from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.run.process import Setup, Worker
 from pickopt._campaigns.run.tasks import Task
 from pickopt._common.errors import InputError, PickoptError
@@ -29,21 +29,66 @@ _over: set[str] = set()
 _lock = threading.Lock()
 
 
-def run_on_cluster(
-    setup: Setup, tasks: Sequence[Task], address: str
-) -> Generator[list[tuple[Task, Outcome]], None, None]:
-    """Yield whatever has finished since the last yield. Closing stops the runs."""
-    client = _connect(address)
-    campaign = uuid.uuid4().hex
-    try:
-        if not client.nthreads():
-            logging.getLogger("pickopt").warning("%s has no workers yet; waiting for one", address)
-        yield from _gather(client, campaign, setup, tasks)
-    finally:
-        # A worker that no longer answers must not hold up Ctrl-C.
-        leaving = threading.Thread(target=_leave, args=(client, campaign), daemon=True)
-        leaving.start()
-        leaving.join(1)
+class ClusterPool:
+    """The workers of a scheduler, which is called when there is work for them."""
+
+    def __init__(self, setup: Setup, address: str) -> None:
+        self._setup, self._address = pickle.dumps(setup), address
+        self._campaign = uuid.uuid4().hex
+        self._client: Any = None
+        self._instances: dict[bytes, Any] = {}
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[list[tuple[Task, Outcome]]]:
+        """Yield whatever has finished since the last yield."""
+        if not tasks:
+            return
+        client = self._client = self._client or _connect(self._address)
+        from distributed import as_completed
+
+        waiting = iter(tasks)
+        submitted: dict[Any, Task] = {}
+        stream = as_completed(loop=client.loop)
+        while True:
+            if len(submitted) < _WINDOW and (more := list(islice(waiting, _WINDOW))):
+                futures = self._submit(more)
+                submitted.update(zip(futures, more, strict=True))
+                stream.update(futures)
+            if not submitted:
+                return
+            batch = stream.next_batch()
+            try:
+                answers = client.gather(batch)
+            except Exception:
+                answers = map(_answer, batch)
+            done = list(zip(map(submitted.pop, batch), answers, strict=True))
+            yield [(task, pickle.loads(answer)) for task, answer in done if type(answer) is bytes]
+            for refusal in (answer for _, answer in done if type(answer) is str):
+                raise PickoptError(
+                    f"{refusal}; install this version of pickopt on every worker, "
+                    "then give the same command again to resume"
+                )
+
+    def close(self) -> None:
+        """Stop the runs and their processes."""
+        if self._client:
+            # A worker that no longer answers must not hold up Ctrl-C.
+            leaving = threading.Thread(target=self._leave, daemon=True)
+            leaving.start()
+            leaving.join(1)
+
+    def _leave(self) -> None:
+        with suppress(Exception), self._client as client:  # the scheduler may be gone already
+            client.run(_portable(_stop), self._campaign, on_error="ignore")
+
+    def _submit(self, tasks: Sequence[Task]) -> list[Any]:
+        rows = []
+        for task in tasks:
+            if (instance := task.template.instance) not in self._instances:
+                # Unlike scattered data, the result of a task comes back after its worker has died.
+                self._instances[instance] = self._client.submit(bytes, instance, pure=False)
+            rows.append((task.template.method, self._instances[instance], task.part, task.seed))
+        shared = {"campaign": self._campaign, "setup": self._setup}
+        return self._client.map(_portable(_run), *zip(*rows, strict=True), **shared, pure=False)
 
 
 def _connect(address: str) -> Any:
@@ -54,59 +99,47 @@ def _connect(address: str) -> Any:
             'a scheduler needs Dask: install the extra, as in pip install ".[dask]"'
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the scheduler {address}: {error}") from None
+    if not client.nthreads():
+        logging.getLogger("pickopt").warning("%s has no workers yet; waiting for one", address)
+    return client
 
 
-def _gather(
-    client: Any, campaign: str, setup: Setup, tasks: Sequence[Task]
-) -> Generator[list[tuple[Task, Outcome]], None, None]:
-    from distributed import as_completed
+def _portable(function: Callable[..., object]) -> Callable[..., object]:
+    """`function` as one that any worker can unpickle, and that returns text if pickopt is missing.
 
-    @cache
-    def shared(instance: bytes) -> Any:
-        # Unlike scattered data, the result of a task comes back after its worker has died.
-        return client.submit(bytes, instance, pure=False)
+    A worker that cannot unpickle a task never answers. So only built-in types travel.
+    """
+    module, name = function.__module__, function.__name__
 
-    waiting = iter(tasks)
-    submitted: dict[Any, Task] = {}
-    stream = as_completed(loop=client.loop)
-    while True:
-        if len(submitted) < _WINDOW and (more := list(islice(waiting, _WINDOW))):
-            rows = [(task.method, shared(task.instance), task.part, task.seed) for task in more]
-            futures = client.map(
-                _run, *zip(*rows, strict=True), campaign=campaign, setup=setup, pure=False
-            )
-            submitted.update(zip(futures, more, strict=True))
-            stream.update(futures)
-        if not submitted:
-            return
-        batch = stream.next_batch()
+    def pickopt(*arguments: object, **keywords: object) -> object:
+        from importlib import import_module
+
+        from distributed import get_worker
+
         try:
-            outcomes = client.gather(batch)
-        except Exception:
-            outcomes = map(_outcome, batch)
-        yield list(zip(map(submitted.pop, batch), outcomes, strict=True))
+            found = getattr(import_module(module), name)
+        except Exception as error:
+            return f"the Dask worker {get_worker().address} cannot import pickopt ({error})"
+        return found(*arguments, **keywords)
+
+    return pickopt
 
 
-def _outcome(future: Any) -> Outcome:
+def _answer(future: Any) -> bytes | str:
     try:
         return future.result()
     except Exception as error:
         if future.status == "error":  # as when Dask gives up on a task whose workers keep dying
-            return Outcome("failed", f"{type(error).__name__}: {error}")
+            return pickle.dumps(Outcome("failed", f"{type(error).__name__}: {error}"))
         raise PickoptError("the scheduler was lost; run the campaign again to resume") from error
 
 
-def _leave(client: Any, campaign: str) -> None:
-    with suppress(Exception), client:  # the scheduler may be gone already
-        client.run(_stop, campaign, on_error="ignore")
-
-
 def _run(
-    method: bytes, instance: bytes, part: Part, seed: int, *, campaign: str, setup: Setup
-) -> Outcome:
+    method: bytes, instance: bytes, part: Part, seed: int, *, campaign: str, setup: bytes
+) -> bytes:
     thread = threading.get_ident()
     try:
         with _lock:
@@ -115,11 +148,11 @@ def _run(
             if thread in _workers and _workers[thread][0] != campaign:
                 _workers.pop(thread)[1].stop()
             if thread not in _workers:
-                _workers[thread] = campaign, Worker(setup)
+                _workers[thread] = campaign, Worker(pickle.loads(setup))
             worker = _workers[thread][1]
-        return worker.run(method, instance, part, seed)
+        return pickle.dumps(worker.run(method, instance, part, seed))
     except CancelledError:  # raising would fill the worker's log, and nobody is listening
-        return Outcome("failed", "the campaign was stopped")
+        return pickle.dumps(Outcome("failed", "the campaign was stopped"))
 
 
 def _stop(campaign: str) -> None:

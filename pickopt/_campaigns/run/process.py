@@ -13,15 +13,14 @@ import tempfile
 import threading
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from pickopt._campaigns.results.store import Outcome
+from pickopt._campaigns.results.records import Outcome
 
 _SERVE = "import sys; from pickopt._campaigns.run.worker import serve; serve(sys.argv[1])"
-# One core a run, and the same order in every set of strings.
-_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
+_ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,8 @@ class Setup:
     plugins: tuple[tuple[str, bytes], ...]  # path and source
     registered: bytes  # pickled: (kind, name) -> whatever the user registered
     packages: tuple[str, ...]  # where those come from
+    # It orders every set of strings. It is the caller's: Dask gives its workers one of its own.
+    hash_seed: str = field(default_factory=lambda: os.environ.get("PYTHONHASHSEED") or "0")
 
 
 class Worker:
@@ -81,11 +82,12 @@ class Worker:
             if self._process:
                 return self._process, False
             path = os.pathsep.join(map(str, sys.path))
+            own = {"PYTHONPATH": path, "PYTHONHASHSEED": self._setup.hash_seed}
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _SERVE, self._scratch.name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={**_ENVIRONMENT, **os.environ, "PYTHONPATH": path},
+                env={**_ONE_CORE, **os.environ, **own},
                 start_new_session=True,  # out of reach of the terminal's Ctrl-C
             )
             return self._process, True

@@ -20,7 +20,7 @@ import numpy as np
 from numba.core import event
 
 from pickopt._campaigns.define.methods import Method, Part
-from pickopt._campaigns.results.store import Outcome
+from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.versions import versions
 from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import PickoptError
@@ -28,6 +28,7 @@ from pickopt._contracts.registry import load_plugin, register, registered
 from pickopt._model.instance import Instance
 
 _TRIES = 3
+_MOST_WARNINGS = 20
 _PR_SET_PDEATHSIG = 1
 
 
@@ -45,7 +46,7 @@ def serve(scratch: str) -> None:
     parent, log = _Parent(outgoing), logging.getLogger("pickopt")
     log.addHandler(parent)
     log.setLevel(logging.INFO)
-    runner = _Runner(messages.get(), Path(scratch))
+    runner = _Runner(messages.get(), Path(scratch), parent.warnings)
     while True:
         outcome = runner.answer(*messages.get())
         sys.stdout.flush()
@@ -53,18 +54,25 @@ def serve(scratch: str) -> None:
 
 
 class _Parent(logging.Handler):
-    """Gets the outcomes and, between them, notices such as that kernels are compiling."""
+    """Gets the outcomes and, between them, notices such as that kernels are compiling.
+
+    A warning about a run goes into its outcome instead, so that the report has it too.
+    """
 
     def __init__(self, pipe: BinaryIO) -> None:
         super().__init__()
         self._pipe = pipe
+        self.warnings: dict[str, None] = {}
 
     def send(self, message: Outcome | tuple[int, str]) -> None:
         self._pipe.write(pickle.dumps(message))
         self._pipe.flush()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.send((record.levelno, record.getMessage()))
+        if Path(record.pathname).parent.name == "_native":  # about the machine, not the run
+            self.send((record.levelno, record.getMessage()))
+        elif record.levelno >= logging.WARNING and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings[record.getMessage()] = None
 
 
 def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
@@ -78,8 +86,8 @@ def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
 class _Runner:
     """What a worker remembers from run to run."""
 
-    def __init__(self, setup: Setup, scratch: Path) -> None:
-        self._setup, self._scratch = setup, scratch
+    def __init__(self, setup: Setup, scratch: Path, warnings: dict[str, None]) -> None:
+        self._setup, self._scratch, self._warnings = setup, scratch, warnings
         self._installed = False
         self._pickled_instance = b""
         self._instance: Instance | None = None
@@ -95,10 +103,12 @@ class _Runner:
             if (pair := (method, type(self._instance.layout))) not in self._warm:
                 self._warm.add(pair)
                 _warm_up(pickle.loads(method), self._instance)
+            self._warnings.clear()  # the warm-up's settings are not the user's
             outcome = _run_compiled(method, self._instance, part, seed)
         except (Exception, SystemExit) as error:
             outcome = Outcome("failed", _explain(error))
-        return msgspec.structs.replace(outcome, versions=versions(self._setup.packages))
+        found = versions(self._setup.packages)
+        return msgspec.structs.replace(outcome, versions=found, warnings=list(self._warnings))
 
     def _install(self) -> None:
         if self._installed:

@@ -6,6 +6,7 @@ from pickopt._contracts.registry import _tables
 
 # Small routers in plain Python: they need no compiling, and their costs are known.
 PLUGIN = '''
+import logging
 import os
 import random
 import time
@@ -39,6 +40,10 @@ class Guess(pickopt.Algorithm):
             raise RuntimeError("not yet")
         if self.fault == "print":
             print("noise")
+        if self.fault == "hash":
+            random.seed(hash("text") + seed)
+        if self.fault == "warn":
+            logging.getLogger("pickopt").warning("%s generations", self.n_gen)
         size = problem.n_var
         tours = [random.sample(range(size), size) for _ in range(self.n_eval or self.tries)]
         best = np.array(min(tours, key=problem.cost), dtype=int)

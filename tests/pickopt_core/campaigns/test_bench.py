@@ -7,6 +7,7 @@ import pandas as pd
 from msgspec import structs
 
 import pickopt
+from pickopt._campaigns.results.results import read_results
 from pickopt._campaigns.results.store import open_store
 from support import DATA, needs_data, shortest_tour
 
@@ -47,6 +48,13 @@ def test_runs_are_stored_resumed_and_never_mixed_with_stale_ones(campaign, tmp_p
     exported = pd.read_csv(out / "runs.csv")
     assert list(exported.cost) == list(pd.DataFrame(rows).cost)
     assert set(exported["settings.algorithm.tries"]) == {5}
+
+
+def test_what_runs_warn_of_is_said_once_and_kept(campaign, tmp_path, caplog):
+    pickopt.bench(campaign({"fault": "warn"}), tmp_path, jobs=1)
+    # The warm-up, which has 3 generations, is not heard.
+    assert caplog.messages == read_results(tmp_path).warnings()
+    assert caplog.messages == ["configuration 'c0': None generations"]
 
 
 def test_runs_of_other_code_are_called_out(campaign, tmp_path, caplog):

@@ -6,12 +6,11 @@ from dataclasses import replace
 import pytest
 
 import pickopt
-from pickopt._campaigns.define.campaign import load_campaign
-from pickopt._campaigns.run.tasks import make_schedule
+from pickopt._campaigns.run.schedule import load_schedule
 
 
 def schedule(campaign):
-    return make_schedule(*load_campaign(campaign), [])
+    return load_schedule(campaign)[0]
 
 
 def keys(campaign):
@@ -50,7 +49,8 @@ def test_a_file_crosses_globs_grids_budgets_and_seeds(tmp_path):
     assert slot.configuration == "dynamic, gasa, router.pop_size=20"
     assert slot.budget == "router.seconds=0.5"
     wanted = {"router": "gasa", "router.pop_size": 20, "router.seconds": 0.5}
-    assert (wanted | {"strategy.max_carry": None}).items() <= made.tasks[slot.key].settings.items()
+    settings = made.tasks[slot.key].template.resolved.settings
+    assert (wanted | {"strategy.max_carry": None}).items() <= settings.items()
 
 
 def test_the_shipped_campaigns():

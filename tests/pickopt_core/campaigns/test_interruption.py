@@ -1,6 +1,7 @@
 """Campaigns and their workers, killed midway."""
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -8,7 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import psutil
 import pytest
@@ -97,28 +98,27 @@ def test_workers_stop_in_the_middle_of_a_run(campaign, tmp_path, sent, code):
 
 
 @pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    """A scheduler's address and its two worker processes, all on loopback."""
+def dask():
+    """A client of two worker processes, all on loopback."""
     distributed = pytest.importorskip("distributed")
-    folder = tmp_path_factory.mktemp("dask")
-    file = folder / "scheduler.json"
-    common = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
-    with ExitStack() as stack:
-        own = ["--port=0", f"--scheduler-file={file}"]
-        stack.enter_context(python("-m", "dask", "scheduler", *common, *own, **quiet))
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        command = ["-m", "dask", "worker", address, *common, "--nthreads=1", "--no-nanny"]
-        workers = [stack.enter_context(python(*command, **quiet)) for _ in range(2)]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, workers
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
 
 
 def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugin, tmp_path):
-    address, workers = dask
-    slow = campaign({"pause": 0.03, "folder": str(tmp_path)}, {"fault": "raise"}, seeds=12)
+    address, victim = dask.scheduler.address, min(dask.run(os.getpid).values())
+    hashing = {"pause": 0.03, "folder": str(tmp_path), "fault": "hash"}
+    slow = campaign(hashing, {"fault": "raise"}, seeds=12)
     local = pickopt.bench(slow, tmp_path / "local", jobs=2)
     earlier = set(workers_in(tmp_path))
     killed_at = []
@@ -127,7 +127,7 @@ def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugi
         plugin.unlink(missing_ok=True)  # the workers must make do with what they are sent
         both_busy = len(set(workers_in(tmp_path)) - earlier) == 2
         if both_busy and done >= 5 and not killed_at:
-            os.kill(workers[0].pid, signal.SIGKILL)
+            os.kill(victim, signal.SIGKILL)
             killed_at.append(done / total)
 
     remote = pickopt.bench(slow, tmp_path / "dask", scheduler=address, progress=meddle)
@@ -140,12 +140,36 @@ def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugi
 
 def test_ctrl_c_stops_the_runs_on_dask(dask, campaign, tmp_path):
     endless = campaign({"pause": 3600, "folder": str(tmp_path)})
-    with bench_process(endless, tmp_path, scheduler=dask[0]) as process:
+    with bench_process(endless, tmp_path, scheduler=dask.scheduler.address) as process:
         wait_for(lambda: workers_in(tmp_path))
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[1] == ""
         assert process.returncode == 130
     wait_for(lambda: all(map(is_dead, workers_in(tmp_path))))
+    assert pickopt.load_results(tmp_path) == []
+
+
+def test_a_dask_worker_without_pickopt_is_named(dask, campaign, tmp_path):
+    def hide():
+        import sys
+
+        ours = {name: module for name, module in sys.modules.items() if name.startswith("pickopt")}
+        sys.modules.update(dict.fromkeys(["pickopt", *ours]))
+        sys.hidden = ours
+
+    def show():
+        import sys
+
+        del sys.modules["pickopt"]
+        sys.modules.update(sys.hidden)
+
+    dask.wait_for_workers(2, timeout=120)
+    dask.run(hide)
+    try:
+        with pytest.raises(pickopt.PickoptError, match=r"worker tcp://\S+ cannot import pickopt"):
+            pickopt.bench(campaign(), tmp_path, scheduler=dask.scheduler.address)
+    finally:
+        dask.run(show)
     assert pickopt.load_results(tmp_path) == []
 
 

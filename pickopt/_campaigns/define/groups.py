@@ -1,0 +1,79 @@
+"""A campaign's groups as the problems that they pose."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pickopt._campaigns.define.best_known import read_best_known
+from pickopt._campaigns.define.campaign import Group, Origin, Seeds, seed_list
+from pickopt._campaigns.define.instances import Member, load_group
+from pickopt._campaigns.define.methods import Part, parts
+from pickopt._campaigns.results.records import Source
+from pickopt._campaigns.results.results import measures_of
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.values import at
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The problems of a group by name. Each is one instance in the eyes of the statistics."""
+
+    name: str
+    problems: Mapping[str, tuple[Member, Part]]
+    seeds: Sequence[int]
+    stated: Mapping[str, float]  # optima or best known values
+    source: Source | None = None
+    warnings: Sequence[str] = ()
+
+
+def load_samples(
+    key: str, groups: Sequence[Group], level: str, seeds: Seeds, origin: Origin
+) -> list[Sample]:
+    """The groups under a file's `key`."""
+    samples: dict[str, Sample] = {}
+    for index, group in enumerate(groups):
+        name = group.group or ("all" if len(groups) == 1 else f"group {index + 1}")
+        with at(f"{key}[{index}]"):
+            if name in samples:
+                raise InputError(f"the group {name!r} is given twice")
+            samples[name] = _sample(name, group, level, seeds, origin)
+    return list(samples.values())
+
+
+def _sample(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> Sample:
+    problems = _problems(level, load_group(group, origin))
+    own_seeds = seed_list(seeds if group.seeds is None else group.seeds)
+    for stranger in group.optima.keys() - problems.keys():
+        raise InputError(f"optima: {unknown('instance', stranger, list(problems)[:50])}")
+    if (table := group.best_known) is None:
+        return Sample(name, problems, own_seeds, group.optima)
+    with at("best_known"):
+        if group.optima:
+            raise InputError("give optima or best_known, not both")
+        measures = measures_of(level)
+        if table.measure is None and len(measures) > 1:
+            raise InputError(f"say what the values are of: measure = {' or '.join(measures)}")
+        if table.measure not in (None, *measures):
+            raise InputError(unknown("measure", table.measure, measures))
+        path = origin.path(table.file)
+        values = read_best_known(path, table.column, table.names, list(problems))
+    warnings = []
+    if missing := [problem for problem in problems if problem not in values]:
+        warnings.append(
+            f"{path.name} has no {table.column} for {len(missing)} of the instances in "
+            f"{name!r}, such as {missing[0]!r}"
+        )
+    source = Source(path.name, table.column, table.measure or measures[0])
+    return Sample(name, problems, own_seeds, values, source, warnings)
+
+
+def _problems(level: str, members: Sequence[Member]) -> dict[str, tuple[Member, Part]]:
+    problems: dict[str, tuple[Member, Part]] = {}
+    for member in members:
+        if not (found := parts(level, member.instance)):
+            raise InputError(f"{member.name!r} has too few lists for the level {level}")
+        for label, part in found.items():
+            name = member.name if len(found) == 1 else f"{member.name}/{label}"
+            if name in problems:
+                raise InputError(f"two instances are called {name!r}")
+            problems[name] = member, part
+    return problems

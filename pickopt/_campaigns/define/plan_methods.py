@@ -1,0 +1,177 @@
+"""The levels batching and strategy, whose runs end in a plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from msgspec import structs
+
+from pickopt._campaigns.define.methods import (
+    WARM_UP_GENERATIONS,
+    Part,
+    Resolved,
+    Surroundings,
+    outcome_of,
+    without,
+)
+from pickopt._campaigns.results.records import Outcome
+from pickopt._campaigns.results.store import pack
+from pickopt._common.errors import InputError
+from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._contracts.registry import name_of
+from pickopt._contracts.settings import describe, require_preset, section
+from pickopt._files.documents import render_json
+from pickopt._files.plan_json import plan_to_dict
+from pickopt._model.instance import Instance
+from pickopt._model.plan import Plan
+from pickopt._planning.batching.batcher import Batcher
+from pickopt._planning.plans import resolved_settings
+from pickopt._planning.solve import prepare, solve
+
+
+@dataclass(frozen=True)
+class StrategyMethod:
+    """The arguments of `solve`, and how the instance is prepared for it."""
+
+    strategy: Any
+    router: Any
+    selector: Any
+    batching: Any
+    carry_ahead: int | None
+    preset: str
+    settings: Mapping[str, Any]
+
+    def resolve(self, instance: Instance) -> Resolved:
+        choice = self.strategy, self.router, self.selector, self.preset
+        own = without(self.settings, "batching")
+        strategy, wave = prepare(self._with_reach(instance), *choice, own)
+        settings: dict[str, Any] = {"strategy": name_of(type(strategy), "strategy")}
+        settings |= resolved_settings(strategy, wave)
+        objects: list[tuple[str, object]] = [
+            ("strategy", strategy),
+            ("router", wave.router),
+            ("selector", wave.selector),
+        ]
+        if batcher := self._batcher():
+            settings |= batcher.describe()
+            objects.append(("batching", [batcher.method, section(self.settings, "batching")]))
+        if self.carry_ahead is not None:
+            settings["carry_ahead"] = self.carry_ahead
+        return Resolved(settings, objects)
+
+    def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
+        instance, batcher = self._with_reach(instance), self._batcher()
+        choice = self.strategy, self.router, self.selector
+        own = without(self.settings, "batching")
+        start = perf_counter()
+        if batcher:
+            instance = batcher.rebatch(instance, seed, jobs=1)[0]
+        plan = solve(instance, *choice, preset=self.preset, settings=own, seed=seed, jobs=1)
+        seconds = perf_counter() - start
+        assert plan.staged_volume is not None
+        return Outcome(
+            "finished",
+            cost=plan.time,
+            seconds=seconds,
+            figures={
+                "time": plan.time,
+                "distance": plan.distance,
+                "carried": plan.carried,
+                "staged_volume": plan.staged_volume,
+                "lists": len(plan.tours),
+            },
+            solution=[tour.list for tour in plan.tours],
+            plan=_packed(plan),
+        )
+
+    def brief(self) -> Self:
+        searches = ["router", "selector", *(["batching"] if is_search(self.batching) else [])]
+        limits = {f"{name}.n_gen": WARM_UP_GENERATIONS for name in searches}
+        for key in self.settings:
+            if key.startswith("strategy.") and key.endswith(".seconds") and self.settings[key]:
+                limits[key] = 1
+        return replace(self, settings={**self.settings, **limits})
+
+    def _with_reach(self, instance: Instance) -> Instance:
+        if self.carry_ahead is None:
+            return instance
+        return replace(instance, picker=replace(instance.picker, carry_ahead=self.carry_ahead))
+
+    def _batcher(self) -> Batcher | None:
+        own = section(self.settings, "batching")
+        if self.batching is None and own:
+            raise InputError(f'setting batching.{next(iter(own))} needs batching = "..." beside it')
+        return None if self.batching is None else Batcher(self.batching, own, self.preset)
+
+
+@dataclass(frozen=True)
+class BatchingMethod:
+    """A rule or a search. One router, the same for all, scores its lists."""
+
+    problem: Any
+    wave: Mapping[str, Any]  # the router and its settings
+    algorithm: Any
+    preset: str
+    settings: Mapping[str, Any]
+
+    def resolve(self, instance: Instance) -> Resolved:
+        batcher, router = self._batcher(), self._router(instance)
+        described = batcher.describe().items()
+        settings = {key.replace("batching", "algorithm", 1): value for key, value in described}
+        settings["wave.router"] = name_of(type(router), "router")
+        settings |= describe(router, "wave.router")
+        objects = [
+            ("problem", self.problem),
+            ("algorithm", batcher.method),
+            ("wave.router", router),
+        ]
+        return Resolved(settings, objects)
+
+    def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
+        batcher, router = self._batcher(), self._router(instance)
+        start = perf_counter()
+        batched, result = batcher.rebatch(instance, seed, jobs=1)
+        seconds = perf_counter() - start
+        plan = solve(batched, "traditional", router, jobs=1)
+        assert plan.lists is not None
+        number = {order: k for k, made in enumerate(plan.lists) for order in made.orders}
+        genome = np.array([number[order.id] for order in instance.orders()])
+        result = result or Result(
+            genome, plan.distance, trace=np.array([[1, seconds, plan.distance]])
+        )
+        outcome = outcome_of(result, plan.distance, seconds)
+        figures = outcome.figures | {"lists": len(plan.lists)}
+        return structs.replace(
+            outcome, figures=figures, solution=genome.tolist(), plan=_packed(plan)
+        )
+
+    def brief(self) -> Self:
+        limits = {"n_gen": WARM_UP_GENERATIONS} if is_search(self.algorithm) else {}
+        return replace(self, settings={**self.settings, **limits})
+
+    def _router(self, instance: Instance) -> Algorithm:
+        return prepare(instance, Surroundings, None, None, "default", self.wave, jobs=1)[1].router
+
+    def _batcher(self) -> Batcher:
+        if without(self.settings, "router") != self.settings or "problem" in self.settings:
+            raise InputError("set the router for all, under [wave], and the problem beside level")
+        settings = dict(self.settings)
+        if is_search(self.algorithm):
+            settings |= self.wave
+            if self.problem is not None:
+                settings["problem"] = self.problem
+        batcher = Batcher(self.algorithm, settings, self.preset)
+        method = batcher.method
+        require_preset(self.preset, *[method] if isinstance(method, Algorithm) else [])
+        return batcher
+
+
+def is_search(batching: Any) -> bool:
+    """A rule has no budget."""
+    return batching is not None and Batcher(batching).searches
+
+
+def _packed(plan: Plan) -> bytes:
+    return pack(render_json(plan_to_dict(plan)))

@@ -1,0 +1,122 @@
+"""The levels routing, selection and sequencing: one algorithm on one kind of problem."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any, Self
+
+from pickopt._campaigns.define.methods import (
+    WARM_UP_GENERATIONS,
+    Part,
+    Resolved,
+    Surroundings,
+    outcome_of,
+)
+from pickopt._campaigns.results.records import Outcome
+from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
+from pickopt._contracts.genomes import score
+from pickopt._contracts.problem import AnyProblem
+from pickopt._contracts.registry import name_of
+from pickopt._contracts.settings import describe, require_preset, section
+from pickopt._model.instance import Instance
+from pickopt._planning.plans import resolved_settings
+from pickopt._planning.solve import prepare
+from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.wave import Wave, _problem_class
+
+
+@dataclass(frozen=True)
+class ProblemMethod:
+    level: str
+    problem: Any
+    wave: Mapping[str, Any]  # settings of `solve` that define a selection or sequencing problem
+    algorithm: Any
+    preset: str
+    settings: Mapping[str, Any]
+    seeks_optimum: bool = False
+
+    @property
+    def _kind(self) -> str:
+        return "selector" if self.level == "selection" else "router"
+
+    def resolve(self, instance: Instance) -> Resolved:
+        algorithm, problem = self._algorithm(), _problem_class(self.problem, self.level)
+        settings = {
+            "problem": name_of(problem, "problem"),
+            "algorithm": name_of(type(algorithm), self._kind),
+            **describe(algorithm, "algorithm"),
+        }
+        objects = [("problem", problem), ("algorithm", algorithm)]
+        if self.level != "routing":
+            strategy, wave = self._wave(instance, algorithm)
+            competes = wave.selector is algorithm
+            for key, value in resolved_settings(strategy, wave).items():
+                if not (competes and key.startswith("selector")):
+                    settings[f"wave.{key}"] = value
+            objects += [("wave.strategy", strategy), ("wave.router", wave.router)]
+            objects += [("algorithm" if competes else "wave.selector", wave.selector)]
+        return Resolved(settings, objects, {}, self.seeks_optimum)
+
+    def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
+        """Solve a fresh problem, so that no run profits from what another has worked out."""
+        algorithm = self._algorithm()
+        problem = self._problem(instance, part, algorithm)
+        if self.seeks_optimum and (reason := algorithm.refusal(problem) or _no_proof(problem)):
+            return Outcome("refused", reason)
+        start = perf_counter()
+        result = run_checked(algorithm, problem, seed)
+        seconds = perf_counter() - start
+        # One judge for all: a nested selector's own score depends on its inner router.
+        judge = self._problem(instance, part, algorithm) if self._kind == "selector" else problem
+        cost, violation = score(judge, result.x)
+        if algorithm.is_policy:  # its walk may be longer than the order of its stops demands
+            cost = float(result.cost)
+        if violation or not result.feasible or not math.isfinite(cost):
+            raise UnsupportedError("the run found no feasible solution")
+        return outcome_of(result, cost, seconds)
+
+    def brief(self) -> Self:
+        return replace(self, settings={**self.settings, "n_gen": WARM_UP_GENERATIONS})
+
+    def _algorithm(self) -> Algorithm:
+        algorithm = make_algorithm(self._kind, self.algorithm, self.preset)
+        require_preset(self.preset, algorithm)
+        settings = dict(self.settings)
+        if self._kind == "selector":
+            # The objective is part of the problem, and so the same for every configuration.
+            if "objective" in settings:
+                raise InputError("set the objective for all, as selector.objective under [wave]")
+            shared = section(self.wave, "selector")
+            if "objective" in algorithm.settings:
+                shared.setdefault("objective", "time")
+            settings |= shared
+        return algorithm.replace(settings) if settings else algorithm
+
+    def _wave(self, instance: Instance, algorithm: Algorithm) -> tuple[Strategy, Wave]:
+        settings, selector = dict(self.wave), None
+        if self._kind == "selector":
+            settings.pop("selector.objective", None)
+            settings["strategy.selection_problem"], selector = self.problem, algorithm
+        return prepare(instance, Surroundings, None, selector, "default", settings, jobs=1)
+
+    def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
+        """The problem, with the data that every algorithm needs made ready off the clock."""
+        chosen = _problem_class(self.problem, self.level)
+        if self.level == "routing":
+            problem = chosen(layout=instance.layout, lines=instance.lists[part[0]].lines)
+            problem.distances  # noqa: B018
+            return problem
+        wave = self._wave(instance, algorithm)[1]
+        if self.level == "selection":
+            return wave.selection_problem(wave.route(part[0]), part[1])
+        wave.routes()
+        return chosen(wave)
+
+
+def _no_proof(problem: AnyProblem) -> str | None:
+    router = problem.wave.router if hasattr(problem, "wave") else None
+    if router is None or router.is_policy or name_of(type(router), "router") == "exact":
+        return None
+    return "a heuristic router scores the selections, so none is proven best"

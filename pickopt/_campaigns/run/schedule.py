@@ -1,0 +1,115 @@
+"""Turn a campaign into its runs, checking everything before any of them is made."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Given, Origin, load_campaign
+from pickopt._campaigns.define.configurations import exact_method, expand, named_budgets
+from pickopt._campaigns.define.groups import Sample, load_samples
+from pickopt._campaigns.define.instances import Member
+from pickopt._campaigns.results.records import Outline, Slot
+from pickopt._campaigns.results.results import about
+from pickopt._campaigns.run.tasks import Task, TaskMaker, Template
+from pickopt._common.errors import InputError
+from pickopt._common.values import at
+
+_LIFTED = ("none", "null")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Slots with equal keys share a task."""
+
+    outline: Outline
+    slots: list[Slot]
+    tasks: dict[str, Task]
+
+
+def load_schedule(given: Given, plugins: Sequence[Path] = ()) -> tuple[Schedule, TaskMaker]:
+    campaign, origin = load_campaign(given)
+    with at(origin.name):
+        maker = task_maker(origin, campaign.plugins, plugins)
+        level, seeds = campaign.level, campaign.seeds
+        samples = load_samples("instances", campaign.instances, level, seeds, origin)
+        return make_schedule(campaign, samples, maker), maker
+
+
+def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -> TaskMaker:
+    """With the plugins that a file names and those `given` beside it."""
+    with at("plugins"):
+        files = [*given, *map(origin.path, named)]
+    return TaskMaker(files)
+
+
+def make_schedule(campaign: Campaign, samples: Sequence[Sample], maker: TaskMaker) -> Schedule:
+    """The runs, one problem after another, so that an unfinished campaign can be compared too."""
+    planner = _Planner(campaign, maker)
+    for sample in samples:
+        planner.add(sample)
+    outline = Outline(
+        campaign.name,
+        campaign.level,
+        campaign.compare,
+        campaign.target_gap,
+        campaign.control,
+        [*(line for sample in samples for line in sample.warnings), *planner.warnings()],
+        {name: _numbers(limits) for name, limits in named_budgets(campaign).items()},
+        {sample.name: sample.source for sample in samples if sample.source},
+    )
+    return Schedule(outline, planner.slots, planner.tasks)
+
+
+def _numbers(limits: Mapping[str, Any]) -> dict[str, float]:
+    """The settings' checks have passed, so a limit is a number, its digits, or lifted."""
+    return {key: float(value) for key, value in limits.items() if str(value).lower() not in _LIFTED}
+
+
+class _Planner:
+    def __init__(self, campaign: Campaign, maker: TaskMaker) -> None:
+        self.slots: list[Slot] = []
+        self.tasks: dict[str, Task] = {}
+        self._methods = expand(campaign)
+        self._exact = exact_method(campaign)
+        self._maker = maker
+        self._idle: dict[tuple[str, str], None] = {}
+
+    def add(self, sample: Sample) -> None:
+        count = len(sample.problems) * len(sample.seeds) * len(self._methods)
+        if len(self.slots) + count > MOST_RUNS:
+            raise InputError(f"too many runs: the limit is {MOST_RUNS:,}")
+        current = None
+        for name, (member, part) in sample.problems.items():
+            if member is not current:
+                current = member
+                templates = self._templates(member)
+                exact = self._maker.template(self._exact, member) if self._exact else None
+            exact_key = self._keep(exact.at(part, 0)) if exact else None
+            # Competitors take turns, so that a busy spell of the machine slows them alike.
+            self.slots += [
+                Slot(
+                    sample.name,
+                    name,
+                    *labels,
+                    seed,
+                    self._keep(template.at(part, seed)),
+                    exact_key,
+                    sample.stated.get(name),
+                )
+                for seed in sample.seeds
+                for labels, template in templates.items()
+            ]
+
+    def warnings(self) -> list[str]:
+        return [about(name, warning) for name, warning in self._idle]
+
+    def _keep(self, task: Task) -> str:
+        return self.tasks.setdefault(task.key, task).key
+
+    def _templates(self, member: Member) -> dict[tuple[str, str], Template]:
+        templates = {}
+        for (name, budget), method in self._methods.items():
+            with at(f"configuration {name!r}"):
+                templates[name, budget] = self._maker.template(method, member)
+        return templates

@@ -1,0 +1,1 @@
+"""Search for the best settings, by racing them on training instances."""

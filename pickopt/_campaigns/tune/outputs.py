@@ -1,0 +1,95 @@
+"""The files that a tuning writes beside its campaign."""
+
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pickopt._campaigns.define.configurations import as_text, fixed_values
+from pickopt._campaigns.report.tables import as_csv
+from pickopt._campaigns.tune.race import Candidate
+from pickopt._campaigns.tune.space import Variant
+from pickopt._campaigns.tune.tuning import Tuning
+from pickopt._contracts.registry import KINDS, name_of, registered
+from pickopt._files.atomic import write_atomically
+from pickopt._files.settings_toml import PART_OF_LEVEL, SettingsFile, dotted, render_settings
+
+BEST = "best.toml"
+CANDIDATES = "candidates.csv"
+
+
+def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], best: str) -> None:
+    """`best.toml` and, if several configurations were tuned, a file for each."""
+    files = {BEST: winners[best]}
+    for number, (name, winner) in enumerate(winners.items() if len(winners) > 1 else (), start=1):
+        slug = re.sub(r"\W+", "-", name)[:60].strip("-")
+        files[f"best-{number}-{slug}.toml"] = winner
+    for name, winner in files.items():
+        write_atomically(folder / name, render_settings(_settings_file(name, tuning, winner)))
+
+
+def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> None:
+    rows = [
+        {
+            "configuration": name,
+            "candidate": number,
+            "runs": len(candidate.costs),
+            "score": candidate.score if math.isfinite(candidate.score) else None,
+            **{f"settings.{key}": _cell(value) for key, value in candidate.variant.point.items()},
+        }
+        for name, candidates in tried.items()
+        for number, candidate in enumerate(candidates)
+    ]
+    write_atomically(folder / CANDIDATES, as_csv(rows))
+
+
+def _cell(value: object) -> object:
+    return value if isinstance(value, int | float) else as_text(value)
+
+
+def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
+    settings, budget = fixed_values(winner.configuration), dict(tuning.budget)
+    resolved = winner.template.resolved
+    if part := PART_OF_LEVEL.get(tuning.level):
+        algorithm = settings.pop("algorithm")
+        # What defines the problem is the campaign's to say, and no setting of the part.
+        settings = {k: v for k, v in settings.items() if not k.startswith("problem.")}
+        settings = {part: algorithm} | {f"{part}.{key}": value for key, value in settings.items()}
+        if "algorithm.preset" not in resolved.settings:
+            settings.pop(f"{part}.preset", None)
+        budget = {
+            f"{part}.{key}": value
+            for key, value in budget.items()
+            if f"algorithm.{key}" in resolved.settings and key not in resolved.idle
+        }
+        wave = dotted(tuning.wave)
+        if tuning.level == "selection":
+            settings |= {key: wave[key] for key in wave.keys() & {"selector.objective"}}
+    else:
+        if (preset := settings.pop("preset", None)) is not None:  # `solve` has it for each part
+            presets = {k: v for k, v in resolved.settings.items() if k.endswith(".preset")}
+            settings |= {k: v for k, v in presets.items() if v == preset and k.count(".") == 1}
+        budget = {k: v for k, v in budget.items() if k in resolved.settings.keys() - resolved.idle}
+    plain = {key: _plain(file, key, value) for key, value in settings.items()}
+    return SettingsFile(tuning.level, plain, budget)
+
+
+def _plain(file: str, key: str, value: Any) -> Any:
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        return [_plain(file, key, item) for item in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    name = name_of(value)
+    if not any(name in registered(kind) for kind in KINDS):
+        name = as_text(value)
+        logging.getLogger("pickopt").warning(
+            "%s: %s is %s, which has no registered name; it must get one before the file is used",
+            file,
+            key,
+            name,
+        )
+    return name

@@ -1,0 +1,39 @@
+"""Settings must be tested on lists that they were not tuned on."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+from pickopt._campaigns.define.groups import Sample
+from pickopt._common.errors import InputError
+from pickopt._files.documents import render_json
+from pickopt._files.layout_json import layout_to_dict
+from pickopt._model.layouts.blocks import BlocksLayout
+
+_NO_CHANCE = 4  # this many equal places are no accident
+
+
+def require_unseen(training: Sequence[Sample], test: Sequence[Sample]) -> None:
+    """Raise `InputError` if the two share a list, under whatever name."""
+    seen = dict(_lists(training))
+    for content, name in _lists(test):
+        if content in seen:
+            raise InputError(
+                f"the test's {name} is the training's {seen[content]}, so it is not unseen. "
+                "A generated wave begins with the lists of any shorter one of the same seed, "
+                "and `count` takes consecutive seeds"
+            )
+
+
+def _lists(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, str]]:
+    members = {id(m): m for sample in samples for m, _ in sample.problems.values()}
+    for member in members.values():
+        layout = member.instance.layout
+        # An aisle and a position mean the same in any warehouse; a node's name does not.
+        floor = "" if isinstance(layout, BlocksLayout) else render_json(layout_to_dict(layout))
+        for pick_list in member.instance.lists:
+            content = {repr(line.place) for line in pick_list.lines}
+            if len(content) < _NO_CHANCE:
+                content = {
+                    repr((x.sku, x.place, float(x.volume), x.order)) for x in pick_list.lines
+                }
+            if content:
+                yield (floor, frozenset(content)), f"list {pick_list.id!r} of {member.name!r}"

@@ -1,0 +1,114 @@
+"""Race candidates over the training cases, and spend a fixed number of runs on it.
+
+A case is one problem with one seed. All decisions follow from the costs of whole stages, never
+from the order in which runs end. So the workers do not matter, and a tuning that is started again
+retraces its way through the stored runs.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from pickopt._campaigns.report.statistics import interval
+from pickopt._campaigns.results.results import SAME
+from pickopt._campaigns.tune.space import Variant
+
+_FIRST_STAGE = 2, 6  # cases: an eighth of all, within these bounds
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A variant, and its cost in each case so far. A failed run costs infinity."""
+
+    variant: Variant
+    costs: dict[int, float] = field(default_factory=dict)
+    score: float = math.inf  # percent above the start, estimated for all cases
+
+
+class Entry(NamedTuple):
+    candidate: Candidate
+    case: int
+
+
+class Races:
+    """The start runs every case. So does whoever takes the lead from it."""
+
+    def __init__(
+        self,
+        start: Variant,
+        cases: int,
+        runs: int,
+        seed: int,
+        run: Callable[[Sequence[Entry]], list[float]],
+    ) -> None:
+        self._cases, self._left, self._run = cases, runs, run
+        self._rng = np.random.default_rng(seed)
+        self._first_stage = min(int(np.clip(math.ceil(cases / 8), *_FIRST_STAGE)), cases)
+        self._bases: dict[int, float] = {}
+        self.start = self.leader = Candidate(start)
+        self._extend([self.start], range(cases))
+        self._usual = fmean([abs(base) for base in self._bases.values() if abs(base) > SAME] or [1])
+        self.start.score = self._mean(self.start, range(cases))
+
+    def room(self) -> int:
+        """How many candidates the runs that are left allow in one more race."""
+        return self._places(0, self._first_stage)
+
+    def race(self, candidates: Sequence[Candidate]) -> None:
+        """Score them, and let one take the lead if it is better over all cases.
+
+        Each stage doubles the cases. After it the worse half is dropped, and so is any candidate
+        that a paired t-test shows to be behind the best.
+        """
+        order = self._rng.permutation(self._cases).tolist()
+        alive, done, stage = list(candidates), 0, self._first_stage
+        while alive and done < self._cases:
+            alive = alive[: self._places(done, stage)]
+            self._extend(alive, order[done:stage])
+            done, stage = stage, min(2 * stage, self._cases)
+            seen = order[:done]
+            alive.sort(key=lambda candidate: self._mean(candidate, seen))
+            best = min(self.leader, alive[0], key=lambda candidate: self._mean(candidate, seen))
+            alive = alive[: math.ceil(len(alive) / 2)]
+            alive = [one for one in alive if not self._is_behind(one, best, seen)]
+        self.leader = min([self.leader, *alive], key=lambda one: self._mean(one, order))
+        for candidate in candidates:
+            candidate.score = self._estimate(candidate)
+
+    def _places(self, done: int, stage: int) -> int:
+        """How many may go on to `stage` cases, if one of them is then to finish."""
+        return max((self._left - (self._cases - stage)) // (stage - done), 0)
+
+    def _extend(self, candidates: Sequence[Candidate], cases: Sequence[int]) -> None:
+        # Candidates take turns, so that a busy spell of the machine slows them alike.
+        entries = [Entry(candidate, case) for case in cases for candidate in candidates]
+        self._left -= len(entries)
+        for (candidate, case), cost in zip(entries, self._run(entries), strict=True):
+            candidate.costs[case] = cost
+            if math.isfinite(cost):  # where the start fails, the first to succeed sets the scale
+                self._bases.setdefault(case, cost)
+
+    def _gap(self, candidate: Candidate, case: int) -> float:
+        if not math.isfinite(cost := candidate.costs[case]):
+            return math.inf
+        base = self._bases[case]
+        return 100 * (cost - base) / (abs(base) if abs(base) > SAME else self._usual)
+
+    def _mean(self, candidate: Candidate, cases: Sequence[int]) -> float:
+        return fmean(self._gap(candidate, case) for case in cases)
+
+    def _is_behind(self, one: Candidate, best: Candidate, cases: Sequence[int]) -> bool:
+        if math.isinf(self._mean(one, cases)):
+            return True
+        low, _ = interval([self._gap(one, case) - self._gap(best, case) for case in cases])
+        return low is not None and low > 0
+
+    def _estimate(self, candidate: Candidate) -> float:
+        """Its mean gap, corrected by how the leader fares on the same cases and on all."""
+        seen = list(candidate.costs)
+        luck = self._mean(self.leader, seen) - self._mean(self.leader, range(self._cases))
+        return self._mean(candidate, seen) - (luck if math.isfinite(luck) else 0)

@@ -1,0 +1,232 @@
+"""Tune each configuration with equal effort, then compare winners and starts on unseen lists."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from itertools import combinations
+from os import PathLike
+from statistics import fmean
+from typing import Any
+
+from msgspec import structs
+
+from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration, Given
+from pickopt._campaigns.define.groups import Sample, load_samples
+from pickopt._campaigns.results.results import SAME, about
+from pickopt._campaigns.results.store import open_store
+from pickopt._campaigns.run.runner import Runner, Summary, Venue
+from pickopt._campaigns.run.schedule import make_schedule, task_maker
+from pickopt._campaigns.run.tasks import TaskMaker, Template
+from pickopt._campaigns.tune import outputs
+from pickopt._campaigns.tune.overlap import require_unseen
+from pickopt._campaigns.tune.race import Candidate, Entry, Races
+from pickopt._campaigns.tune.space import Space, Variant
+from pickopt._campaigns.tune.tuning import Tuning, load_tuning
+from pickopt._common.errors import InputError, PickoptError
+from pickopt._common.types import Progress
+from pickopt._common.values import at
+from pickopt._files.atomic import check_writable
+
+_USUAL_RUNS, _FEWEST_RUNS = 50, 3  # for each training case
+
+
+@dataclass(frozen=True)
+class Winner:
+    """What the tuning of one configuration found."""
+
+    configuration: dict[str, Any]  # as a campaign takes it
+    values: dict[str, Any]  # of the tuned keys; empty if nothing beat the start
+    change: float  # of the mean cost on the training instances, in percent of the start's
+    candidates: int
+    runs: int
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """`best` is the configuration in `best.toml`. `test` counts the runs of the comparison."""
+
+    best: dict[str, Any]
+    winners: dict[str, Winner]
+    test: Summary
+
+
+def tune(
+    tuning: str | PathLike[str] | Mapping[str, Any] | None = None,
+    out: str | PathLike[str] = "tuned",
+    *,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    plugins: Iterable[str | PathLike[str]] = (),
+    progress: Progress | None = None,
+) -> Tuned:
+    """Search for the best settings, and write them to `best.toml` in the folder `out`.
+
+    `tuning` is a TOML file or a mapping of the same shape; left out, the published GASA is tuned.
+    The folder then holds a campaign for `report`: winner against start, on the test instances.
+    The other arguments are those of `bench`, and calling again resumes as it does.
+    """
+    with tuned(tuning, Venue.of(out, scheduler, jobs, plugins, progress)) as result:
+        return result
+
+
+@contextmanager
+def tuned(given: Given, venue: Venue) -> Iterator[Tuned]:
+    """Run a tuning, and keep others out of its folder until the block ends."""
+    if find_spec("optuna") is None:
+        raise InputError('tuning needs Optuna: install the extra, as in pip install ".[tune]"')
+    tuning, origin = load_tuning(given)
+    with at(origin.name):
+        maker = task_maker(origin, tuning.plugins, venue.plugins)
+        training = load_samples("training", tuning.training, tuning.level, tuning.seeds, origin)
+        test = load_samples("test", tuning.test, tuning.level, tuning.seeds, origin)
+        require_unseen(training, test)
+        trainer = _Trainer(tuning, training, maker, venue)
+        spaces = trainer.spaces
+        starts = {name: space.start for name, space in spaces.items()}
+        # The test must not be refused after hours of tuning.
+        make_schedule(_comparison(tuning, starts, starts), test, maker)
+    with open_store(venue.out, create=True) as store:
+        for file in (outputs.BEST, outputs.CANDIDATES):
+            check_writable(venue.out / file)
+        with closing(Runner(store, maker, venue)) as runner:
+            tried, leaders = trainer.train(runner)
+            variants, best = {name: one.variant for name, one in leaders.items()}, _best(leaders)
+            outputs.write_candidates(venue.out, tried)
+            outputs.write_winners(venue.out, tuning, variants, best)
+            comparison = _comparison(tuning, starts, variants)
+            summary = runner.carry_out(make_schedule(comparison, test, maker))
+        winners = {name: _winner(name, leaders[name], tried[name]) for name in spaces}
+        yield Tuned(winners[best].configuration, winners, summary)
+
+
+class _Trainer:
+    """Checks the spaces, and later runs their races."""
+
+    def __init__(
+        self, tuning: Tuning, training: Sequence[Sample], maker: TaskMaker, venue: Venue
+    ) -> None:
+        self._tuning, self._maker, self._venue = tuning, maker, venue
+        count = sum(len(sample.problems) * len(sample.seeds) for sample in training)
+        self._runs = tuning.runs or _USUAL_RUNS * count
+        if self._runs < _FEWEST_RUNS * count:
+            raise InputError(
+                f"runs: {self._runs:,} are too few for {count:,} pairs of a training instance and "
+                f"a seed; give at least {_FEWEST_RUNS * count:,}, or fewer instances or seeds"
+            )
+        self._total = self._runs * len(tuning.configurations)
+        if self._total > MOST_RUNS:
+            raise InputError(f"too many runs: the limit is {MOST_RUNS:,}")
+        self._cases = [
+            (*problem, seed)
+            for sample in training
+            for problem in sample.problems.values()
+            for seed in sample.seeds
+        ]
+        self._done = 0
+        self.spaces: dict[str, Space] = {}
+        for index, start in enumerate(tuning.configurations):
+            with at(f"configurations[{index}]"):
+                space = Space(tuning, start, maker, self._cases[0][0])
+                if self.spaces.setdefault(space.name, space) is not space:
+                    raise InputError(f"the name {space.name!r} is used twice; give another name")
+
+    def train(self, runner: Runner) -> tuple[dict[str, list[Candidate]], dict[str, Candidate]]:
+        """For each configuration all candidates, and the best."""
+        if not self._tuning.budget:
+            runner.warn("the tuning has no budget, so settings can win just by running longer")
+        for name, space in self.spaces.items():
+            for warning in space.warnings:
+                runner.warn(about(name, warning))
+        found = {}
+        for index, (name, space) in enumerate(self.spaces.items()):
+            self._done = index * self._runs
+            found[name] = self._search(space, runner)
+        self._venue.progress("tuning runs", self._total, self._total)
+        tried = {name: candidates for name, (candidates, _) in found.items()}
+        return tried, {name: leader for name, (_, leader) in found.items()}
+
+    def _search(self, space: Space, runner: Runner) -> tuple[list[Candidate], Candidate]:
+        from pickopt._campaigns.tune.sampler import Sampler  # Optuna is an extra
+
+        errors: list[str] = []
+
+        def run(entries: Sequence[Entry]) -> list[float]:
+            return self._costs(space, entries, runner, errors)
+
+        tuning = self._tuning
+        races = Races(space.start, len(self._cases), self._runs, tuning.seed, run)
+        if len(errors) == len(self._cases):
+            raise PickoptError(about(space.name, f"every run of the start failed: {errors[0]}"))
+        sampler = Sampler(
+            space, races.start, tuning.seed, lambda text: runner.warn(about(space.name, text))
+        )
+        while candidates := sampler.ask(min(tuning.candidates, races.room())):
+            races.race(candidates)
+        if errors:
+            text = f"{len(errors):,} runs failed, and their settings lost; the first: {errors[0]}"
+            runner.warn(about(space.name, text))
+        return sampler.candidates, races.leader
+
+    def _costs(
+        self, space: Space, entries: Sequence[Entry], runner: Runner, errors: list[str]
+    ) -> list[float]:
+        templates: dict[tuple[Candidate, int], Template] = {}
+        tasks = []
+        for candidate, case in entries:
+            member, part, seed = self._cases[case]
+            if (pair := (candidate, id(member))) not in templates:
+                with at(f"configuration {space.name!r}"):
+                    templates[pair] = self._maker.template(candidate.variant.method, member)
+            tasks.append(templates[pair].at(part, seed))
+        lacking = runner.lacking(list({task.key: task for task in tasks}.values()))
+        if runner.count_older(task.key for task in tasks):
+            runner.warn(
+                f"{self._venue.out}: tuning with runs that another version of pickopt made; "
+                "use a new folder to make them again"
+            )
+        self._done += len(tasks) - len(lacking)
+        self._venue.progress("tuning runs", self._done, self._total)
+        failed: dict[str, str] = {}
+        for batch in runner.make(lacking):
+            failed |= {task.key: outcome.error for task, outcome in batch if outcome.error}
+            self._done += len(batch)
+            self._venue.progress("tuning runs", self._done, self._total)
+        errors += [failed[task.key] for task in tasks if task.key in failed]
+        return [runner.value(task.key, self._tuning.measure) for task in tasks]
+
+
+def _best(leaders: Mapping[str, Candidate]) -> str:
+    """The one with the least mean gap on the training cases: the test chooses nothing."""
+    cases = next(iter(leaders.values())).costs
+    least = {case: min(leader.costs[case] for leader in leaders.values()) for case in cases}
+    least = {case: cost for case, cost in least.items() if math.isfinite(cost)}
+    usual = fmean([abs(cost) for cost in least.values() if abs(cost) > SAME] or [1])
+
+    def gap(name: str) -> float:
+        costs = leaders[name].costs
+        return sum((costs[k] - x) / (abs(x) if abs(x) > SAME else usual) for k, x in least.items())
+
+    return min(leaders, key=gap)
+
+
+def _comparison(
+    tuning: Tuning, starts: Mapping[str, Variant], winners: Mapping[str, Variant]
+) -> Campaign:
+    configurations = [
+        structs.replace(variant.configuration, name=f"{name}, {label}")
+        for name in starts
+        for label, variant in (("start", starts[name]), ("tuned", winners[name]))
+    ]
+    pairs = [(f"{name}, tuned", f"{name}, start") for name in starts]
+    pairs += combinations([first for first, _ in pairs], 2)
+    return structs.replace(tuning.comparison(), configurations=configurations, compare=pairs)
+
+
+def _winner(name: str, leader: Candidate, tried: Sequence[Candidate]) -> Winner:
+    given, usual = leader.variant.configuration, structs.asdict(Configuration())
+    table = {key: value for key, value in structs.asdict(given).items() if value != usual[key]}
+    runs = sum(len(candidate.costs) for candidate in tried)
+    configuration = {"name": f"{name}, tuned", **table}
+    return Winner(configuration, leader.variant.point, leader.score, len(tried) - 1, runs)

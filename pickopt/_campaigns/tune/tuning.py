@@ -1,0 +1,93 @@
+"""The format `pickopt-tuning/1`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct, structs
+
+from pickopt._campaigns.define import campaign
+from pickopt._campaigns.define.campaign import (
+    Campaign,
+    Configuration,
+    Given,
+    Group,
+    Many,
+    Name,
+    Origin,
+    Seeds,
+)
+from pickopt._campaigns.define.configurations import check_budget, check_level
+from pickopt._campaigns.results.results import measures_of
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.values import at
+from pickopt._files.documents import each
+
+FORMAT = "pickopt-tuning/1"
+_SHIPPED = Path(__file__).parent / "tunings"
+_BUILT_IN = "published-gasa"
+
+
+class Tunable(Configuration, frozen=True, kw_only=True):
+    """The configuration to start from, and the values that may replace its own."""
+
+    space: dict[str, Any]
+
+
+class Tuning(Struct, frozen=True, kw_only=True):
+    format: str
+    name: Name
+    level: str
+    training: Annotated[list[Group], Meta(min_length=1)]
+    test: Annotated[list[Group], Meta(min_length=1)]
+    configurations: Annotated[list[Tunable], Meta(min_length=1)]
+    budget: dict[str, Any] = {}
+    runs: Many | None = None
+    candidates: Annotated[int, Meta(ge=1, le=1000)] = 8
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    seeds: Seeds = 3
+    measure: str | None = None
+    problem: Any = None
+    wave: dict[str, Any] = {}
+    plugins: list[Any] = []
+
+    def comparison(self) -> Campaign:
+        """The campaign on the test instances, as yet without configurations."""
+        return Campaign(
+            format=campaign.FORMAT,
+            name=self.name,
+            level=self.level,
+            instances=self.test,
+            configurations=[],
+            seeds=self.seeds,
+            budgets=[self.budget] if self.budget else [],
+            problem=self.problem,
+            wave=self.wave,
+        )
+
+
+def load_tuning(given: Given) -> tuple[Tuning, Origin]:
+    """Read a tuning and check its shape."""
+    document, origin = campaign.open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
+    with at(origin.name):
+        tuning = campaign.convert(
+            document, Tuning, training=Group, test=Group, configurations=Tunable
+        )
+        campaign.require_level(tuning.level)
+        check_level(tuning.comparison())
+        with at("budget"):
+            budget = check_budget(tuning.level, tuning.budget)
+        if tuning.measure not in (None, *measures_of(tuning.level)):
+            raise InputError(unknown("measure", tuning.measure, measures_of(tuning.level)))
+        for index, group in enumerate(tuning.training):
+            if group.optima or group.best_known:
+                raise InputError(f"training[{index}]: only the test instances use known values")
+        load = partial(_start, tuning, origin)
+        configurations = each("configurations", tuning.configurations, load)
+    return structs.replace(tuning, configurations=configurations, budget=budget), origin
+
+
+def _start(tuning: Tuning, origin: Origin, given: Tunable) -> Tunable:
+    if given.grid:
+        raise InputError("a tuning has no grid: list the values under space")
+    return campaign.with_settings_file(tuning.level, [tuning.budget], origin, given)

@@ -1,0 +1,98 @@
+"""The format `pickopt-settings/1`, which a tuning writes."""
+
+import json
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.values import at, brief
+from pickopt._files.documents import as_object, as_record, read_toml, require_format
+
+FORMAT = "pickopt-settings/1"
+# The part of `solve` that a level's algorithm is. A sequencer is registered as a router.
+PART_OF_LEVEL = {
+    "routing": "router",
+    "selection": "selector",
+    "sequencing": "router",
+    "batching": "batching",
+}
+_HEADS = ("strategy", "router", "selector", "batching", "carry_ahead")
+_NULL = "null"  # TOML has none
+
+
+@dataclass(frozen=True)
+class SettingsFile:
+    """Both tables have the keys of `solve`'s settings."""
+
+    level: str
+    settings: Mapping[str, Any]
+    budget: Mapping[str, Any]  # the limits that the settings were found under
+
+
+def read_settings(path: str | PathLike[str]) -> dict[str, Any]:
+    """The settings and the budget in a tuning's `best.toml`, as `solve` takes them."""
+    found = read_settings_file(path)
+    if found.level == "sequencing":
+        logging.getLogger("pickopt").warning(
+            "%s: these settings were tuned for sequencing, and here they set the router", path
+        )
+    return {**found.settings, **found.budget}
+
+
+def read_settings_file(path: str | PathLike[str]) -> SettingsFile:
+    document = read_toml(path)
+    with at(path):
+        require_format(document, FORMAT)
+        as_record(document, ("format", "settings"), ("level", "budget"))
+        level, levels = document.get("level", "strategy"), [*PART_OF_LEVEL, "strategy"]
+        if level not in levels:
+            raise InputError(unknown("level", level, levels))
+        return SettingsFile(level, _table(document, "settings"), _table(document, "budget"))
+
+
+def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    with at(name):
+        table = dotted(as_object(document.get(name, {})))
+        for key in table:
+            if (head := key.partition(".")[0]) not in _HEADS:
+                raise InputError(f"{key}: {unknown('part', head, _HEADS)}")
+        return {key: None if value == _NULL else value for key, value in table.items()}
+
+
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads `router.pop_size = 40` as a table within a table; undo that."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = dotted(value) if isinstance(value, dict) and value else {"": value}
+        for tail, leaf in inner.items():
+            name = f"{key}.{tail}" if tail else key
+            if name in flat:
+                raise InputError(f"{name} is given twice")
+            flat[name] = leaf
+    return flat
+
+
+def render_settings(file: SettingsFile) -> str:
+    """The values must be None, numbers, text, or lists of these."""
+    lines = [f"format = {_value(FORMAT)}", f"level = {_value(file.level)}"]
+    for name, table in (("settings", file.settings), ("budget", file.budget)):
+        lines += ["", f"[{name}]"] if table or name == "settings" else []
+        for key, value in table.items():
+            bare = re.fullmatch(r"[\w-]+", key, re.ASCII)
+            lines.append(f"{key if bare else _value(key)} = {_value(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _value(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, float):
+        return repr(float(value))
+    if value is None or isinstance(value, int | str):
+        text = json.dumps(_NULL if value is None else value, ensure_ascii=False)
+        return text.replace("\x7f", "\\u007f")
+    raise InputError(f"{brief(value)} cannot be written as TOML")
