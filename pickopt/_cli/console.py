@@ -2,13 +2,10 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from time import monotonic
-from typing import Any
 
-_BAR_AFTER_SECONDS = 0.5
-_LINE_EVERY_SECONDS = 10
+from pickopt._common.progress import progress_bar as progress_bar
 
 
 class _Notices(logging.Handler):
@@ -28,38 +25,6 @@ def show_log() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar once the work proves long; a line now and then if stderr is no terminal."""
-    last = monotonic()
-    bar: Any = None
-
-    def show(what: str, done: int, total: int) -> None:
-        nonlocal bar, last
-        if not sys.stderr.isatty():
-            if monotonic() - last > _LINE_EVERY_SECONDS:
-                last = monotonic()
-                print(f"{what}: {done} of {total}", file=sys.stderr, flush=True)
-            return
-        if bar is None and monotonic() - last > _BAR_AFTER_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            bar.add_task("")
-            bar.start()
-        if bar is not None:
-            bar.update(
-                bar.task_ids[0], description=what.replace("[", "("), completed=done, total=total
-            )
-
-    try:
-        yield show
-    finally:
-        if bar is not None:
-            bar.stop()
 
 
 def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
