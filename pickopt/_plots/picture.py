@@ -1,4 +1,4 @@
-"""Tours side by side in one PNG or SVG."""
+"""Tours side by side in one figure."""
 
 import math
 from collections.abc import Sequence
@@ -11,62 +11,118 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from pickopt._plots.figures import drawing, render
-from pickopt._plots.scene import MARKS, Floor, View
-from pickopt._plots.text import printable
+from pickopt._plots.figures import (
+    COLUMN,
+    LINE,
+    PAGE,
+    VERBATIM,
+    add_legend,
+    new_figure,
+    room_of,
+    wrapped,
+)
+from pickopt._plots.scene import FETCHED, OWN, Floor, Look, Point, View, common_looks
 
 _WALK = "#444444"
-_DEPOT: dict[str, Any] = {"marker": "s", "color": "black", "markersize": 7}
-# Shapes tell the marks apart in print, and sizes keep all three visible at one point.
-_LOOKS: dict[str, dict[str, Any]] = {
-    "fetched": {"marker": "o", "markersize": 8.5, "fillstyle": "none", "markeredgewidth": 1.4},
-    "carried": {"marker": "D", "markersize": 6.2, "markeredgewidth": 0},
-    "own": {"marker": "o", "markersize": 5, "markeredgewidth": 0},
-}
+_DEPOT: dict[str, Any] = {"marker": "s", "color": "black", "markersize": 5.5, "linestyle": ""}
+_PANEL = 1.75  # inches: the least width at which the marks of a tall floor stay apart
 
 
-def draw_tours(floor: Floor, views: Sequence[View], title: str, kind: str) -> bytes:
-    """A grid with one panel for each tour."""
+def tour_grid(floor: Floor, views: Sequence[View], title: str, width: float | None) -> Figure:
+    """A figure with one panel for each tour."""
     count = max(len(views), 1)
-    shape = min(max(floor.box[3] / floor.box[2], 0.25), 4)  # height over width
-    rows = max(1, round(math.sqrt(count / shape / 1.8)))  # for a picture wider than high
+    shape = min(max(floor.box[3] / floor.box[2], 0.25), 2.5)  # height over width
+    least = _PANEL if shape > 1 else PAGE / 3 if shape > 0.6 else COLUMN
+    if width is None:  # a page's width, or more where the picture would be far higher than wide
+        width = max(PAGE, least * round(math.sqrt(count * shape))) if count > 1 else COLUMN
+    rows = math.ceil(count / max(1, int(width / least + 0.01)))
     columns = math.ceil(count / rows)
-    rows = math.ceil(count / columns)
-    longer = 4.2 if count > 1 else 6.5  # inches
-    width, height = max(longer / max(shape, 1), 2.9), longer * min(shape, 1) + 0.45
-    with drawing():
-        figure = Figure(figsize=(columns * width, rows * height + 0.55), layout="constrained")
-        for index in range(count):
-            axes = figure.add_subplot(rows, columns, index + 1)
-            _draw_floor(axes, floor)
-            if views:
-                _draw_tour(axes, views[index])
-        figure.suptitle(printable(title), fontsize=11)
-        handles = [_marks([], kind) for kind in MARKS]
-        handles.append(Line2D([], [], linestyle="", label="depot", **_DEPOT))
-        figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
-        return render(figure, kind, dpi=130 if count <= 20 else 90)
+    panel = min(width / columns, 0.7 * width / shape + 1)
+    title = _broken(title, ": ", width - 0.1)
+    further = any(view.looks_further for view in views)
+    kinds = {mark.look.kind for view in views for mark in view.marks}
+    keys = [(_marks([], look), look.words) for look in common_looks(views) if look.kind in kinds]
+    keys.append((Line2D([], [], **_DEPOT), "depot"))
+    key_columns = len(keys) if width >= 5.5 else min(len(keys), 2 if width >= 3 else 1)
+    captions = 2 + (panel < 2.2) + (max(len(view.carried_for) for view in views) if further else 0)
+    lines = rows * captions + title.count("\n") + 1 + math.ceil(len(keys) / key_columns)
+    figure = new_figure(width, rows * panel * shape + lines * LINE + 0.2)
+    for index in range(count):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        _draw_floor(axes, floor)
+        if views:
+            _draw_tour(axes, views[index])
+        if further:
+            _add_key(axes, views[index].carried_for)
+    figure.suptitle(title, fontsize="medium", **VERBATIM)
+    add_legend(figure, keys, loc="outside lower center", ncols=key_columns, handlelength=1)
+    return figure
+
+
+def draw_tour(axes: Axes, floor: Floor, view: View) -> None:
+    """One tour in the user's axes, with a key of its own."""
+    _draw_floor(axes, floor)
+    _draw_tour(axes, view)
+    present = {mark.look for mark in view.marks}
+    _add_key(axes, [*(look for look in (OWN, FETCHED) if look in present), *view.carried_for])
 
 
 def _draw_floor(axes: Axes, floor: Floor) -> None:
     left, bottom, width, height = floor.box
-    axes.set(xlim=(left, left + width), ylim=(bottom, bottom + height), aspect="equal")
+    axes.set(xlim=(left, left + width), ylim=(bottom, bottom + height))
+    axes.set_aspect("equal", anchor="N")
     axes.set_axis_off()
     racks = [Rectangle((x, y), across, along) for x, y, across, along in floor.racks]
-    axes.add_collection(PatchCollection(racks, facecolor="#e4e4e4", edgecolor="white", lw=0.4))
-    axes.add_collection(LineCollection(list(floor.edges), color="#d6d6d6", linewidth=1.2))
-    axes.plot(*floor.depot, zorder=4, **_DEPOT)
+    axes.add_collection(PatchCollection(racks, facecolor="#e4e4e4", edgecolor="white", lw=0.3))
+    axes.add_collection(LineCollection(list(floor.edges), color="#d6d6d6", linewidth=0.9))
+    axes.plot(*floor.depot, zorder=4, clip_on=False, **_DEPOT)
 
 
 def _draw_tour(axes: Axes, view: View) -> None:
-    axes.set_title(printable(view.title) + "\n" + view.figures, fontsize=9)
-    axes.plot(*view.walk.T, color=_WALK, linewidth=0.9)
+    room = room_of(axes)
+    title = f"{wrapped(view.title, room - 0.1, lines=2)}\n{_broken(view.figures, ', ', room)}"
+    axes.set_title(title, pad=2, fontsize="medium", **VERBATIM)
+    scale = min(max(room / 3, 0.72), 1.1)
+    axes.plot(*view.walk.T, color=_WALK, linewidth=0.75 * scale)
     axes.add_collection(PolyCollection(list(view.arrows), color=_WALK, linewidth=0, zorder=2))
-    for kind in _LOOKS:
-        axes.add_line(_marks([mark.point for mark in view.marks if mark.kind == kind], kind))
+    # The small marks come last, to stay visible where lines share a point.
+    for look in (FETCHED, *view.carried_for, OWN):
+        points = [mark.point for mark in view.marks if mark.look == look]
+        axes.add_line(_marks(points, look, scale))
 
 
-def _marks(points: Sequence[tuple[float, float]], kind: str) -> Line2D:
-    colour, label = MARKS[kind]
+def _broken(text: str, seam: str, inches: float) -> str:
+    """`text` in one line if it fits, else parted at the first `seam`."""
+    head, _, tail = text.partition(seam)
+    if not tail or "\n" not in wrapped(text, inches):
+        return wrapped(text, inches, lines=3)
+    return f"{wrapped(head, inches, lines=2)}\n{wrapped(tail, inches)}"
+
+
+def _add_key(axes: Axes, looks: Sequence[Look]) -> None:
+    if looks:
+        entries = [(_marks([], x), wrapped(x.words, room_of(axes) - 0.35, lines=2)) for x in looks]
+        placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
+        add_legend(axes, entries, handlelength=1, labelspacing=0.2, **placing)
+
+
+def _marks(points: Sequence[Point], look: Look, scale: float = 1) -> Line2D:
+    """In grey, own picks are dark dots, carried lines light shapes, and fetched ones rings."""
     x, y = np.reshape(points, (-1, 2)).T
-    return Line2D(x, y, linestyle="", color=colour, label=label, zorder=5, **_LOOKS[kind])
+    size, face, edge, rim = {
+        "own": (4.2, look.colour, "none", 0),
+        "carried": (5 if look.marker == "D" else 6.5, look.colour, "black", 0.5),
+        "fetched": (7.5, "none", look.colour, 1.1),
+    }[look.kind]
+    return Line2D(
+        x,
+        y,
+        linestyle="",
+        marker=look.marker,
+        markersize=size * scale,
+        markerfacecolor=face,
+        markeredgecolor=edge,
+        markeredgewidth=rim * scale,
+        zorder=5,
+        clip_on=bool(not len(x)),  # an empty line that is not clipped would upset the layout
+    )

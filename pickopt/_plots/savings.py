@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pickopt._common.errors import InputError
@@ -17,17 +17,30 @@ from pickopt._files.atomic import write_atomically
 from pickopt._model.instance import Instance
 from pickopt._planning.savings import SavingsMatrix
 from pickopt._planning.solve import prepare
-from pickopt._plots.figures import drawing, output_kind, render
-from pickopt._plots.text import fill_template, printable
+from pickopt._plots.figures import (
+    COLUMN,
+    PAGE,
+    VERBATIM,
+    check_canvas,
+    drawing,
+    figure_of,
+    new_figure,
+    output_kind,
+    render,
+    room_of,
+    wrapped,
+)
+from pickopt._plots.text import fill_template, printable, shortened
 
-_MOST_LABELS = 60
-_MOST_WITH_NUMBERS = 20
+_LABEL, _NUMBER = 0.12, 0.24  # the inches that a list's name and a cell's number need
 
 
 def plot_savings(
     instance: Instance,
-    path: str | PathLike[str],
+    path: str | PathLike[str] | None = None,
     *,
+    ax: Axes | None = None,
+    width: float | None = None,
     router: Any = None,
     selector: Any = None,
     preset: str = "default",
@@ -35,50 +48,58 @@ def plot_savings(
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> None:
-    """Draw the matrix from which `sort-synergy` starts, as a .png, .svg or .html file.
+) -> Figure | None:
+    """Draw the matrix from which `sort-synergy` starts. Without a path, return the figure.
 
-    The keywords are those of `solve`.
+    The file is a .pdf, .svg, .png or .html. `width` is in inches, and `ax` are axes of your own
+    to draw into. The other keywords are those of `solve`.
     """
-    kind = output_kind(path, ("png", "svg", "html"))
+    kind = output_kind(path, ax, width)
+    check_canvas(ax, width)
     if len(instance.lists) < 2:
         raise InputError(f"{instance.name}: a savings matrix needs at least two lists")
     _, wave = prepare(
         instance, "sort-synergy", router, selector, preset, settings or {}, seed, jobs, progress
     )
     savings = SavingsMatrix(wave).among(range(len(wave)))
-    names = [printable(pick_list.id) for pick_list in instance.lists]
+    names = [pick_list.id for pick_list in instance.lists]
     title = printable(f"{instance.name}: {wave.objective} saved by carrying")
-    with drawing():
-        picture = render(_heat_map(savings, names, title), "png" if kind == "png" else "svg")
+    with drawing(ax):
+        width = width or (COLUMN if len(names) <= 8 and kind != "html" else PAGE)
+        axes = ax or new_figure(width, 0.88 * width).subplots()
+        _heat_map(axes, savings, names, title)
+    if path is None or kind is None:
+        return figure_of(axes)
+    picture = render(figure_of(axes), "svg" if kind == "html" else kind)
     if kind == "html":
         template = Path(__file__).parent / "templates" / "picture.html"
         picture = fill_template(
             template, title=title, svg=base64.b64encode(picture).decode()
         ).encode()
     write_atomically(path, picture)
+    return None
 
 
-def _heat_map(savings: Floats, names: Sequence[str], title: str) -> Figure:
-    count = len(names)
-    side = min(max(4.5, 1.5 + 0.36 * count), 10)
-    figure = Figure(figsize=(side + 1, side), layout="constrained")
-    axes = figure.subplots()
+def _heat_map(axes: Axes, savings: Floats, names: Sequence[str], title: str) -> None:
+    count, room = len(names), room_of(axes)
+    cell = 0.7 * room / count  # inches
     top = savings.max() or 1
-    colours = colormaps["Blues"].with_extremes(bad="#bbbbbb")
+    # Hatching shows through where there is no pair: a plain grey would read as a saving in print.
+    axes.patch.set(hatch="//////", edgecolor="#999999")
     image = axes.imshow(
-        np.ma.masked_invalid(savings), colours, vmin=0, vmax=top, interpolation="none"
+        np.ma.masked_invalid(savings), "Blues", vmin=0, vmax=top, interpolation="none"
     )
-    figure.colorbar(image, shrink=0.7, label="saving")
-    ticks = range(0, count, math.ceil(count / _MOST_LABELS))
-    labels = [names[tick] for tick in ticks]
-    axes.set_xticks(ticks, labels, rotation=90)
-    axes.set_yticks(ticks, labels)
-    axes.set(title=title, xlabel="next list", ylabel="list whose tour carries")
-    if count <= _MOST_WITH_NUMBERS:
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label="saving")
+    ticks = range(0, count, math.ceil(_LABEL / cell))
+    labels = [shortened(names[tick], int(5 * room)) for tick in ticks]
+    axes.set_xticks(ticks, labels, rotation=90, **VERBATIM)
+    axes.set_yticks(ticks, labels, **VERBATIM)
+    axes.set_title(wrapped(title, 0.8 * room, lines=3), **VERBATIM)
+    axes.set(xlabel="next list", ylabel="list whose tour carries")
+    axes.grid(False)
+    if cell >= _NUMBER:
         for row, column in np.argwhere(np.isfinite(savings)):
             value = savings[row, column]
             text = f"{value:.0f}" if value >= 100 else f"{value:.3g}"
             colour = "white" if value > 0.55 * top else "black"
-            axes.text(column, row, text, color=colour, ha="center", va="center", fontsize=7.5)
-    return figure
+            axes.text(column, row, text, color=colour, ha="center", va="center", fontsize=6.5)

@@ -1,7 +1,10 @@
 """What a picture of a plan shows, in the floor's coordinates and for any medium."""
 
 import itertools
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,18 +14,30 @@ from pickopt._model.instance import Instance, Line
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
 from pickopt._model.layouts.graph import GraphLayout
-from pickopt._model.plan import Plan, Tour
+from pickopt._model.plan import Pick, Plan, Tour
 from pickopt._plots.figures import PALETTE
 
 Point = tuple[float, float]
 
-# Kind of mark -> its colour and its words in the legend.
-MARKS = {
-    "own": (PALETTE[0], "own pick"),
-    "carried": (PALETTE[1], "carried for the next list"),
-    "fetched": (PALETTE[2], "already fetched"),
-}
 _MOST_RACKS = 100_000
+# For lines carried one list ahead, two, and so on. The colours are light, to stand out in grey.
+_SHAPES = "D^vpX<>*"
+_FILLS = (PALETTE[4], "#f0e442", PALETTE[3])
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a kind of line is marked."""
+
+    kind: Literal["own", "carried", "fetched"]
+    colour: str
+    marker: str  # matplotlib's
+    words: str
+
+
+OWN = Look("own", PALETTE[0], "o", "own pick")
+NEXT = Look("carried", _FILLS[0], _SHAPES[0], "carried for the next list")
+FETCHED = Look("fetched", PALETTE[2], "o", "already fetched")
 
 
 @dataclass(frozen=True)
@@ -44,7 +59,7 @@ class Floor:
 class Mark:
     """A line on the floor."""
 
-    kind: str
+    look: Look
     point: Point
     line: Line
     list: str
@@ -59,6 +74,13 @@ class View:
     walk: Floats  # rows of x, y
     arrows: Floats  # (triangle, corner, x or y)
     marks: list[Mark]
+    carried_for: list[Look]  # one for each list that it carries for, the nearest first
+    looks_further: bool  # whether the plan ever carries beyond the next list
+
+
+def common_looks(views: Sequence[View]) -> list[Look]:
+    """Those that mean the same in every tour."""
+    return [OWN, FETCHED] if any(view.looks_further for view in views) else [OWN, NEXT, FETCHED]
 
 
 def make_floor(layout: Layout) -> Floor:
@@ -107,19 +129,27 @@ def _racks(layout: BlocksLayout) -> Floats:
 def make_views(instance: Instance, plan: Plan, floor: Floor, numbers: list[int]) -> list[View]:
     """The tours with these numbers, counted from 1."""
     layout = instance.layout
-    lines = {pick_list.id: pick_list.lines for pick_list in instance.lists}
+    lines = {pick_list.id: pick_list.lines for pick_list in plan.applied_to(instance).lists}
+    turns = {tour.list: number for number, tour in enumerate(plan.tours, start=1)}
+    fetched: dict[str, list[Pick]] = defaultdict(list)
+    reach = 0
+    for tour in plan.tours:
+        for pick in tour.picks:
+            if pick.list != tour.list:
+                fetched[pick.list].append(pick)
+                reach = max(reach, turns[pick.list] - turns[tour.list])
 
-    def mark(kind: str, owner: str, index: int) -> Mark:
-        return Mark(kind, _point(layout, lines[owner][index].place), lines[owner][index], owner)
+    def mark(look: Look, pick: Pick) -> Mark:
+        line = lines[pick.list][pick.line]
+        return Mark(look, _point(layout, line.place), line, pick.list)
 
     views = []
     for number in numbers:
         tour = plan.tours[number - 1]
-        marks = [
-            mark("own" if p.list == tour.list else "carried", p.list, p.line) for p in tour.picks
-        ]
-        before = plan.tours[number - 2].picks if number > 1 else ()
-        marks += [mark("fetched", p.list, p.line) for p in before if p.list == tour.list]
+        later = sorted({pick.list for pick in tour.picks} - {tour.list}, key=turns.__getitem__)
+        looks = {name: _carried(name, turns[name] - number) for name in later}
+        marks = [mark(looks.get(pick.list, OWN), pick) for pick in tour.picks]
+        marks += [mark(FETCHED, pick) for pick in fetched[tour.list]]
         corners = [_point(layout, node) if isinstance(node, str) else node for node in tour.path]
         lane = 0.65 * floor.unit
         if isinstance(layout, BlocksLayout):
@@ -128,8 +158,14 @@ def make_views(instance: Instance, plan: Plan, floor: Floor, numbers: list[int])
             lane = 0  # no edge is walked twice
         walk = _keep_right(np.array(corners, dtype=float), lane)
         title = f"Tour {number}: list {tour.list}"
-        views.append(View(title, _figures(tour), walk, _arrows(walk, floor.unit), marks))
+        arrows, carried_for = _arrows(walk, floor.unit), list(looks.values())
+        views.append(View(title, _figures(tour), walk, arrows, marks, carried_for, reach > 1))
     return views
+
+
+def _carried(name: str, ahead: int) -> Look:
+    colour, shape = (choices[(ahead - 1) % len(choices)] for choices in (_FILLS, _SHAPES))
+    return Look("carried", colour, shape, f"carried for {name}")
 
 
 def headline(instance: Instance, plan: Plan) -> str:

@@ -14,9 +14,24 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
+def shortened(text: str, letters: int) -> str:
+    """`text` without its middle if it is too long: names tend to differ at an end."""
+    half = (letters - 1) // 2
+    return printable(text if len(text) <= letters else f"{text[:half]}…{text[-half:]}")
+
+
+def slug(text: str) -> str:
+    """`text` as part of a file's name on any system."""
+    return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-.")[:40].rstrip("-.") or "x"
+
+
 def fill_template(template: Path, **values: Any) -> str:
     """An HTML page in which every value is escaped."""
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(template.parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    return environment.from_string(template.read_text("utf-8")).render(values).lstrip() + "\n"
+    return environment.get_template(template.name).render(values).lstrip() + "\n"

@@ -1,4 +1,5 @@
 import base64
+import io
 import re
 from dataclasses import replace
 from html import unescape
@@ -7,11 +8,13 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import pickopt
-from pickopt import BlocksLayout, GraphLayout, Instance, Line, Picker, PickList
-from pickopt._plots.scene import MARKS, make_floor, make_views
+from pickopt import BlocksLayout, GraphLayout, Instance, Line, Pick, Picker, PickList, Plan, Tour
+from pickopt._model.instance import Batch
+from pickopt._plots.scene import FETCHED, NEXT, make_floor, make_views
 from support import DATA, needs_data
 
 NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "订单"]
@@ -35,8 +38,8 @@ def carrying():
 def test_each_line_is_marked_where_it_lies(carrying):
     floor = make_floor(carrying[0].layout)
     first, second = make_views(*carrying, floor, [1, 2])
-    assert {(m.kind, m.point) for m in first.marks} == {("own", (6, 10)), ("carried", (6, 8))}
-    assert [(m.kind, m.point) for m in second.marks] == [("own", (0, 2)), ("fetched", (6, 8))]
+    assert {(m.look.kind, m.point) for m in first.marks} == {("own", (6, 10)), ("carried", (6, 8))}
+    assert [(m.look.kind, m.point) for m in second.marks] == [("own", (0, 2)), ("fetched", (6, 8))]
     assert len(floor.racks) == 2 * 10 * 2
     along = np.linspace(first.walk[:-1], first.walk[1:], 30).reshape(-1, 1, 2)
     low, high = floor.racks[:, :2], floor.racks[:, :2] + floor.racks[:, 2:]
@@ -44,15 +47,76 @@ def test_each_line_is_marked_where_it_lies(carrying):
 
 
 def test_a_png_shows_the_marks_of_the_chosen_tours(carrying, tmp_path):
-    def pixels(number, kind):
+    def pixels(number, look):
         picture = imread(tmp_path / f"{number}.PNG")[..., :3]
-        return (abs(picture - matplotlib.colors.to_rgb(MARKS[kind][0])).max(axis=2) < 0.02).sum()
+        return (abs(picture - matplotlib.colors.to_rgb(look.colour)).max(axis=2) < 0.02).sum()
 
     for number in (1, 2):
         pickopt.plot(*carrying, tmp_path / f"{number}.PNG", tours=[number])
-    # The legend shows each mark once.
-    assert pixels(1, "carried") > 1.5 * pixels(2, "carried") > 0
-    assert pixels(2, "fetched") > 1.5 * pixels(1, "fetched") > 0
+    assert pixels(1, NEXT) > 100 > pixels(2, NEXT)
+    assert pixels(2, FETCHED) > 100 > pixels(1, FETCHED)
+
+
+def marks(axes):
+    """Marker -> the points that have it."""
+    lines = [line for line in axes.lines if line.get_linestyle() == "None"]
+    return {x.get_marker(): points for x in lines if (points := x.get_xydata().tolist())}
+
+
+def test_without_a_path_the_figure_comes_back_and_saves_for_a_paper(carrying):
+    figure = pickopt.plot(*carrying, tours=[1])
+    assert isinstance(figure, Figure) and marks(figure.axes[0])["D"] == [[6, 8]]
+    figure.savefig(out := io.BytesIO(), format="pdf")
+    assert b"/MediaBox [ 0 0 252 " in out.getvalue()  # 3.5 inches
+    assert b"/Type3" not in out.getvalue()
+    assert pickopt.plot(*carrying, width=5).get_figwidth() == 5
+
+
+def test_plots_go_into_the_users_axes(carrying, tmp_path):
+    figure = Figure()
+    axes = figure.subfigures(1, 2)[1].subplots(2, 2)
+    assert pickopt.plot(*carrying, ax=axes[:1]) is figure
+    assert marks(axes[0, 0])["D"] == [[6, 8]] and "Tour 2" in axes[0, 1].get_title()
+    assert pickopt.plot_savings(carrying[0], ax=axes[1, 0]) is figure
+    assert axes[1, 0].images[0].get_array()[0, 1] == 27.5
+    pickopt.plot(*carrying, tmp_path / "all.pdf", ax=axes[1, 1], tours=[2])
+    assert (tmp_path / "all.pdf").read_bytes().startswith(b"%PDF")
+    for wrong, message in [
+        ({"ax": axes[0, 0]}, "1 axes for 2 tours"),
+        ({"ax": figure}, "must be a matplotlib Axes"),
+        ({"ax": axes[0], "width": 3}, "not both"),
+        ({"width": 88}, "from 2 to 50 inches"),
+        ({"width": 3, "path": tmp_path / "plan.html"}, "neither ax nor width"),
+    ]:
+        with pytest.raises(pickopt.InputError, match=message):
+            pickopt.plot(*carrying, **wrong)
+
+
+def test_lines_carried_further_ahead_show_their_list(tmp_path):
+    lists = [PickList(name, [Line("x", (0, k))]) for name, k in zip("ABC", (9, 4, 2), strict=True)]
+    instance = Instance("three", BlocksLayout(), Picker(carry_ahead=2), lists)
+    picks = Pick("C", 0), Pick("B", 0), Pick("A", 0)
+    tours = [Tour("A", 20, 27, picks, ((0, 0), (0, 10), (0, 0)))]
+    plan = Plan.of(instance, tours + [Tour(name, 0, 0, (), ((0, 0),)) for name in "BC"])
+    first, _, last = pickopt.plot(instance, plan).axes
+    legend = first.get_legend()
+    keys = zip(legend.get_texts(), legend.legend_handles, strict=True)
+    shown = {text.get_text(): marks(first)[handle.get_marker()] for text, handle in keys}
+    assert shown == {"carried for B": [[0, 5]], "carried for C": [[0, 3]]}
+    assert marks(last)["o"] == [[0, 3]]  # fetched two tours before
+
+    pickopt.plot(instance, plan, tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text("utf-8")
+    assert len(set(re.findall(r'href="(#shape-\d)"[^>]*><title>x for [BC]', page))) == 2
+    assert "carried for the next list" not in page
+
+
+def test_a_plan_with_its_own_lists_is_drawn_on_its_input(carrying):
+    lines = [Line("kettle", (2, 9), order="1"), Line("lamp", (0, 1), order="2")]
+    instance = replace(carrying[0], lists=[PickList("A", lines)])
+    plan = pickopt.solve(instance.batched([Batch("X", ["2"]), Batch("Y", ["1"])]), "traditional")
+    points = [marks(axes)["o"] for axes in pickopt.plot(instance, plan).axes]
+    assert points == [[[0, 2]], [[6, 10]]]
 
 
 def test_a_picture_neither_takes_nor_changes_the_users_style(carrying, tmp_path):
@@ -77,7 +141,7 @@ def test_a_long_plan_made_elsewhere_has_a_plain_title(tmp_path):
     layout = GraphLayout({"d": (0, 0), "a": (1, 1)}, [("d", "a", 617_284)], "d")
     instance = Instance("far", layout, Picker(None, 1, 0, 0), [PickList("A", [Line("x", "a")])])
     plan = replace(pickopt.solve(instance, "traditional"), instance="", strategy="")
-    pickopt.plot(instance, plan, tmp_path / "plan.svg")
+    pickopt.plot(instance, plan, tmp_path / "plan.svg", width=7)
     assert {
         "far: distance 1,234,568, time 1,234,568, lines carried 0",
         "distance 1,234,568, 1 own, 0 carried",
