@@ -1,84 +1,104 @@
-"""The figures of a report. Seeds are averaged first; the instances are the sample."""
+"""The tables of a report. Seeds are averaged first; the instances are the sample."""
 
-import itertools
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
 from pickopt._campaigns.report import statistics
-from pickopt._campaigns.report.statistics import ALPHA, fewest_instances
-from pickopt._campaigns.results.results import SAME, Reference, Results, value_of
-from pickopt._campaigns.results.store import Outcome, Slot
-
-Row = dict[str, Any]
-_TOO_FEW = "too few instances"
+from pickopt._campaigns.report.sample import Row, Sample, samples
+from pickopt._campaigns.report.verdicts import Verdicts, judge
+from pickopt._campaigns.results.results import Results, value_of
+from pickopt._common.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The finished runs of one group under one budget, seen through one measure."""
+class Ranks:
+    """Friedman's ranking of three or more configurations."""
 
-    group: str
-    budget: str
-    measure: str
-    runs: Mapping[str, Mapping[str, list[Outcome]]]  # configuration -> instance -> seeds
-    references: Mapping[str, Reference]
-
-    @property
-    def title(self) -> str:
-        return f"{self.group}; {self.budget}; {self.measure}"
+    means: dict[str, float]  # empty if no instance has runs of them all
+    instances: int
+    statistic: float | None = None
+    p: float | None = None
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The tables of one sample."""
+    """The tables of one sample. Their rows are in the campaign's order."""
 
     sample: Sample
     instances: list[Row]
     summary: list[Row]
-    tests: list[Row]
-    notes: list[str]
+    operators: list[Row]
+    merit: dict[str, int]  # the place of each configuration that has runs, the best first
+    ranks: Ranks | None
+    verdicts: Verdicts
+
+    @property
+    def tests(self) -> list[Row]:
+        return self.verdicts.tests
+
+    @property
+    def standings(self) -> list[Row]:
+        """The summary in order of merit."""
+        rows = sorted(self.summary, key=lambda row: row["place"] or math.inf)
+        return [{"place": row["place"]} | row for row in rows]
 
 
-def compare(results: Results) -> list[Comparison]:
+def compare(results: Results, control: str | None = None) -> list[Comparison]:
     """One comparison for each group, budget and measure."""
-    sections: dict[tuple[str, str], list[Slot]] = defaultdict(list)
-    for slot in results.slots:
-        sections[slot.group, slot.budget].append(slot)
-    comparisons = []
-    for (group, budget), slots in sections.items():
-        runs: dict[str, dict[str, list[Outcome]]] = {slot.configuration: {} for slot in slots}
-        for slot in slots:
-            if outcome := results.finished(slot.key):
-                runs[slot.configuration].setdefault(slot.instance, []).append(outcome)
-        pairs = results.outline.compare
-        for measure in results.measures:
-            sample = Sample(group, budget, measure, runs, results.references[group, measure])
-            chosen = itertools.combinations(runs, 2) if pairs is None else pairs
-            comparisons.append(_comparison(sample, chosen, slots))
-    return comparisons
+    names = list(dict.fromkeys(slot.configuration for slot in results.slots))
+    if control is not None and control not in names:
+        raise InputError(f"control: {unknown('configuration', control, names)}")
+    control = results.outline.control if control is None else control
+    return [_comparison(sample, results.outline.compare, control) for sample in samples(results)]
 
 
-def _comparison(sample: Sample, pairs: Iterable[tuple[str, str]], slots: list[Slot]) -> Comparison:
+def _comparison(
+    sample: Sample, pairs: list[tuple[str, str]] | None, control: str | None
+) -> Comparison:
     rows = {
         name: {instance: _instance_row(sample, name, instance) for instance in instances}
         for name, instances in sample.runs.items()
     }
-    ranks, ranking_note = _ranking(rows)
+    names = [name for name in rows if rows[name]]
+    shared = [i for i in sample.instances if all(i in rows[name] for name in names)]
+    # Means over different instances would favour whoever failed on the hard ones.
+    merit = _places({n: fmean(rows[n][i]["gap"] for i in shared or rows[n]) for n in names})
+    ranks = _ranks(rows, names, shared) if len(names) >= 3 else None
     summary = [
-        {"configuration": name, **_summary(list(rows[name].values())), "rank": ranks.get(name)}
+        {
+            "configuration": name,
+            **_summary(list(rows[name].values())),
+            "rank": ranks and ranks.means.get(name),
+            "place": merit.get(name),
+        }
         for name in rows
     ]
-    order = dict.fromkeys(slot.instance for slot in slots)
-    instances = [own[instance] for instance in order for own in rows.values() if instance in own]
-    tests = _tests(rows, pairs)
-    notes = [*_notes(sample, instances, summary, tests, len(slots)), *ranking_note]
-    return Comparison(sample, instances, summary, tests, notes)
+    instances = [own[i] for i in sample.instances for own in rows.values() if i in own]
+    verdicts = judge(rows, list(merit), pairs, control)
+    return Comparison(sample, instances, summary, _operators(sample), merit, ranks, verdicts)
+
+
+def _places(gaps: Mapping[str, float]) -> dict[str, int]:
+    """Equal gaps share a place."""
+    rounded = {name: round(gap, statistics.DIGITS) for name, gap in gaps.items()}
+    first: dict[float, int] = {}
+    return {
+        name: first.setdefault(rounded[name], place)
+        for place, name in enumerate(sorted(rounded, key=rounded.__getitem__), start=1)
+    }
+
+
+def _ranks(rows: Mapping[str, Mapping[str, Row]], names: list[str], shared: list[str]) -> Ranks:
+    if not shared:
+        return Ranks({}, 0)
+    ranking = statistics.friedman([[rows[name][i]["gap"] for name in names] for i in shared])
+    means = dict(zip(names, ranking.ranks.tolist(), strict=True))
+    return Ranks(means, len(shared), ranking.statistic, ranking.p)
 
 
 def _instance_row(sample: Sample, name: str, instance: str) -> Row:
@@ -103,6 +123,7 @@ def _instance_row(sample: Sample, name: str, instance: str) -> Row:
         "evaluations": _mean(run.figures.get("evaluations") for run in runs),
         "carried": _mean(run.figures.get("carried") for run in runs),
         "seconds": _mean(run.seconds for run in runs),
+        "staged_volume": _mean(run.figures.get("staged_volume") for run in runs),
     }
 
 
@@ -122,7 +143,7 @@ def _summary(rows: list[Row]) -> Row:
         **means("gap"),
         "gap_low": low,
         "gap_high": high,
-        **means("hits", "evaluations", "carried", "seconds"),
+        **means("hits", "evaluations", "carried", "seconds", "staged_volume"),
     }
 
 
@@ -131,78 +152,27 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return fmean(known) if known else None
 
 
-def _tests(rows: Mapping[str, Mapping[str, Row]], pairs: Iterable[tuple[str, str]]) -> list[Row]:
-    tests: list[Row] = []
-    for first, second in pairs:
-        shared = [instance for instance in rows[first] if instance in rows[second]]
-        ours, theirs = ([rows[name][i] for i in shared] for name in (first, second))
-        paired = statistics.wilcoxon([row["gap"] for row in ours], [row["gap"] for row in theirs])
-        total, base = (math.fsum(row["mean"] for row in side) for side in (ours, theirs))
-        change = 100 * (total - base) / abs(base) if abs(base) > SAME else None
-        tests.append(
-            {"first": first, "second": second, "instances": len(shared), "change": change}
-            | vars(paired)
-        )
-    for test, p in zip(tests, statistics.holm([test["p"] for test in tests]), strict=True):
-        test["p_holm"] = p
-        if p is not None and p < ALPHA:
-            test["verdict"] = "first is better" if test["effect"] < 0 else "second is better"
-        elif p is not None and test["ties"] == test["instances"]:
-            test["verdict"] = "identical"
-        else:
-            enough = test["instances"] >= fewest_instances(len(tests))
-            test["verdict"] = "not significant" if enough else _TOO_FEW
-    return tests
-
-
-def _ranking(rows: Mapping[str, Mapping[str, Row]]) -> tuple[dict[str, float], list[str]]:
-    """Friedman's mean ranks on the instances that all have finished, and a line on the test."""
-    names = [name for name in rows if rows[name]]
-    if len(names) < 3:
-        return {}, []
-    shared = [i for i in rows[names[0]] if all(i in rows[name] for name in names)]
-    if not shared:
-        return {}, ["No Friedman ranks: no instance has runs of every configuration."]
-    ranking = statistics.friedman([[rows[name][i]["gap"] for name in names] for i in shared])
-    if ranking.p is None:
-        note = f"Friedman test: {_TOO_FEW} ({len(shared)}; it needs {fewest_instances()})."
-    else:
-        note = (
-            f"Friedman test on {len(shared)} instances: "
-            f"chi-square {ranking.statistic:.2f}, p = {ranking.p:.2g}."
-        )
-    return dict(zip(names, ranking.ranks.tolist(), strict=True)), [note]
-
-
-def _notes(
-    sample: Sample, instances: list[Row], summary: list[Row], tests: list[Row], planned: int
-) -> list[str]:
-    """What a reader must know before trusting the tables."""
-    references = [sample.references[name] for name in {row["instance"] for row in instances}]
-    kinds = sorted(Counter(reference.kind for reference in references).items())
-    notes = []
-    if kinds:
-        sources = [f"the {kind} ({n} of {len(references)} instances)" for kind, n in kinds]
-        notes.append(f"Gaps are to {' and '.join(sources)}.")
-    if zeros := sum(abs(reference.value) <= SAME for reference in references):
-        notes.append(
-            f"The reference is 0 on {zeros} of the instances; "
-            "gaps there are relative to the mean size of the others."
-        )
-    if beaten := {row["instance"] for row in instances if row["best"] < row["reference"] - SAME}:
-        notes.append(f"Warning: a run is below the optimum on {len(beaten)} of the instances.")
-    if (finished := sum(row["runs"] for row in summary)) < planned:
-        notes.append(
-            f"Warning: only {finished:,} of {planned:,} runs have finished, so the means may "
-            "cover different instances and seeds. Tests use the instances that both sides have."
-        )
-    if any(row["instances"] == 1 for row in summary):
-        notes.append("One instance is too few for a confidence interval.")
-    if any(row["runs"] and row["sd"] is None for row in summary):
-        notes.append("One seed is too few for a spread.")
-    if any(test["verdict"] == _TOO_FEW for test in tests):
-        notes.append(
-            f"These Wilcoxon tests need at least {fewest_instances(len(tests))} instances "
-            "to show a difference; more seeds do not help."
-        )
-    return notes
+def _operators(sample: Sample) -> list[Row]:
+    """What each operator did in a mean run, among the runs that counted their operators."""
+    rows = []
+    for name in sample.runs if sample.is_cost else ():
+        runs = [run for run in sample.runs_of(name) if run.operators]
+        uses = defaultdict(list)
+        for run in runs:
+            for use in run.operators:
+                uses[use.step, use.name].append(use)
+        for (step, operator), each in uses.items():
+            calls, gains = sum(use.calls for use in each), sum(use.improvements for use in each)
+            times = [use.seconds for use in each if use.seconds is not None]
+            rows.append(
+                {
+                    "configuration": name,
+                    "step": step,
+                    "operator": operator,
+                    "calls": calls / len(runs),
+                    "improvements": gains / len(runs),
+                    "success": 100 * gains / calls if calls else None,
+                    "seconds": math.fsum(times) / len(runs) if times else None,
+                }
+            )
+    return rows

@@ -1,178 +1,252 @@
-"""The charts of a report, as SVG."""
+"""The charts of a comparison. Dashes and markers tell lines apart where colours cannot."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
-from pickopt._campaigns.report.analysis import Comparison, Sample
-from pickopt._campaigns.results.results import SAME
-from pickopt._campaigns.results.store import Outcome
+from pickopt._campaigns.report import curves
+from pickopt._campaigns.report.analysis import Comparison
+from pickopt._campaigns.report.curves import TARGETS, Curve
+from pickopt._campaigns.report.ranks import (
+    draw_ranks,
+    left_off,
+    ranks_caption,
+    ranks_height,
+    row_labels,
+)
+from pickopt._campaigns.report.sample import EVALUATIONS, SECONDS
 from pickopt._common.types import Floats
-from pickopt._plots.figures import PALETTE, drawing, render
-from pickopt._plots.text import printable
+from pickopt._plots.figures import (
+    COLUMN,
+    LINE,
+    PALETTE,
+    VERBATIM,
+    add_legend,
+    drawing,
+    figure_of,
+    new_figure,
+    room_of,
+    wrapped,
+)
 
-_EVALUATIONS, _SECONDS, _COST = range(3)  # the columns of a trace
-_POINTS = 120
-
-
-def charts(comparison: Comparison, target_gap: float) -> list[tuple[str, bytes]]:
-    """Each chart that the runs allow, with its caption."""
-    sample = comparison.sample
-    if not comparison.instances:
-        return []
-    with drawing():
-        figures = [("Each instance's mean gap.", _boxes(comparison))]
-        if sample.measure == "cost":
-            for column, unit in ((_EVALUATIONS, "evaluations"), (_SECONDS, "seconds")):
-                if figure := _convergence(sample, column, unit):
-                    figures.append(
-                        (f"Convergence: the mean gap of the best so far, by {unit}.", figure)
-                    )
-        if sample.measure != "distance":
-            caption = f"Time to target: the runs that have come within {target_gap:g}%."
-            figures.append((caption, _time_to_target(sample, target_gap)))
-        return [(caption, render(figure, "svg")) for caption, figure in figures]
-
-
-def _boxes(comparison: Comparison) -> Figure:
-    gaps: dict[str, list[float]] = {}
-    for row in comparison.instances:
-        gaps.setdefault(row["configuration"], []).append(row["gap"])
-    styles = _styles(comparison.sample)
-    axes = _axes(height=max(3.4, 0.8 + 0.26 * len(gaps)))
-    for place, (name, values) in enumerate(gaps.items()):
-        colour = {"color": styles[name]["color"], "linewidth": 1.4}
-        axes.bxp(
-            boxplot_stats(values),
-            [place],
-            widths=0.55,
-            orientation="horizontal",
-            manage_ticks=False,
-            boxprops=colour,
-            medianprops={**colour, "linewidth": 2.6},
-            whiskerprops=colour,
-            capprops=colour,
-            flierprops={"markersize": 3},
-        )
-    axes.set_yticks(range(len(gaps)), [printable(name) for name in gaps])
-    axes.set(xlabel="gap %", ylim=(len(gaps) - 0.4, -0.6))
-    return _figure(axes)
-
-
-def _convergence(sample: Sample, column: int, unit: str) -> Figure | None:
-    curves = {}
-    for name, instances in sample.runs.items():
-        runs = [run for seeds in instances.values() for run in seeds]
-        if not any(len(run.trace) > 1 for run in runs):
-            continue  # it answers at a stroke
-        # A curve begins when nine runs in ten have an answer. The rest count with their first.
-        first = max(np.quantile([_trace(run)[0, column] for run in runs], 0.9), 1e-9)
-        last = max(_trace(run)[-1, column] for run in runs)
-        steps = np.geomspace(first, max(first, last), _POINTS)
-        gaps = []
-        for instance, seeds in instances.items():
-            reference = sample.references[instance]
-            best = np.mean([_best_so_far(_trace(run), column, steps) for run in seeds], axis=0)
-            gaps.append([reference.gap(value) for value in best])
-        curves[name] = steps, np.mean(gaps, axis=0)
-    if not curves:
-        return None
-    axes = _lines(sample, curves)
-    axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
-    axes.autoscale(axis="y")  # the margins were those of a linear scale
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    if min(gaps.min() for _, gaps in curves.values()) >= 0:
-        axes.set_ylim(bottom=0)
-    axes.set(xlabel=unit, ylabel="gap %")
-    return _figure(axes)
-
-
-def _time_to_target(sample: Sample, target_gap: float) -> Figure:
-    curves = {}
-    for name, instances in sample.runs.items():
-        ends = [_trace(run)[-1, _SECONDS] for seeds in instances.values() for run in seeds]
-        if not ends:
-            continue
-        hits = sorted(_hits(sample, name, target_gap))
-        seconds = [when for when, _ in hits]
-        shares = np.cumsum([0, *(share for _, share in hits)])
-        steps = np.maximum([min(seconds + ends) / 2, *seconds, max(ends)], 1e-9)
-        curves[name] = steps, np.append(shares, shares[-1])
-    axes = _lines(sample, curves)
-    axes.set(xlabel="seconds", ylabel="runs on target, %", ylim=(-3, 103))
-    return _figure(axes)
-
-
-def _hits(sample: Sample, name: str, target_gap: float) -> Iterator[tuple[float, float]]:
-    """When each successful run met the target, and its weight in percent."""
-    instances = sample.runs[name]
-    for instance, seeds in instances.items():
-        reference = sample.references[instance]
-        target = reference.value + reference.scale * target_gap / 100 + SAME
-        for trace in map(_trace, seeds):
-            if trace[-1, _COST] <= target:
-                first = np.argmax(trace[:, _COST] <= target)
-                yield float(trace[first, _SECONDS]), 100 / len(seeds) / len(instances)
-
-
-def _trace(run: Outcome) -> Floats:
-    """The trace, closed by the run's result."""
-    end = [run.figures.get("evaluations", 1), run.seconds, run.cost]
-    trace = np.array([*run.trace, end], dtype=float)
-    # A nested selector may have rated its answers above what they proved to be.
-    trace[:, _COST] = np.maximum(trace[:, _COST], trace[-1, _COST])
-    return trace
-
-
-def _best_so_far(trace: Floats, column: int, steps: Floats) -> Floats:
-    rows = np.searchsorted(trace[:, column], steps * (1 + 1e-9), side="right") - 1
-    return trace[np.maximum(rows, 0), _COST]
-
-
-def _lines(sample: Sample, curves: dict[str, tuple[Floats, Floats]]) -> Axes:
-    axes, styles = _axes(height=3.4 + 0.17 * max(0, len(curves) - 4) / 2), _styles(sample)
-    lines = [
-        axes.plot(x, y, drawstyle="steps-post", **styles[name])[0]
-        for name, (x, y) in curves.items()
-    ]
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    low, high = axes.get_xlim()
-    if high / low < 100:  # too few powers of ten to read the scale from
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    legend = _figure(axes).legend(
-        lines, ["name"] * len(lines), loc="outside lower center", ncols=2, frameon=False
+_UNITS = {EVALUATIONS: "evaluations", SECONDS: "seconds"}
+_LOOKS: list[dict[str, Any]] = [
+    {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": face or colour}
+    for colour, dash, marker, face in zip(
+        (*PALETTE, "#882255"),
+        itertools.cycle(["-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))]),
+        "os^DvPXo",
+        itertools.cycle([None, "white"]),
     )
-    # Set afterwards, because matplotlib hides a label that begins with an underscore.
-    for text, name in zip(legend.get_texts(), curves, strict=True):
-        text.set_text(printable(name))
-    return axes
+]
+_FAINT: dict[str, Any] = {"color": "#cccccc", "linewidth": 0.6, "zorder": 1.8}
+_MARKERS_ON_A_LINE = 5
+_LABELS = 0.6  # the most of the width that names beside the boxes may take
 
 
-def _styles(sample: Sample) -> dict[str, dict[str, Any]]:
-    """A configuration looks the same in every chart."""
-    dashes: Sequence[str] = ("-", "--", ":", "-.")
-    looks = itertools.cycle(itertools.product(dashes, PALETTE))
-    return {
-        name: {"color": colour, "linestyle": dash}
-        for name, (dash, colour) in zip(sample.runs, looks, strict=False)
+@dataclass(frozen=True)
+class Chart:
+    """A chart that is yet to be drawn."""
+
+    caption: str
+    height: Callable[[float], float]  # in inches, for a width
+    paint: Callable[[Axes, bool], None]  # the flag says whether the axes have the figure alone
+
+    def figure(self, ax: Axes | None = None, width: float | None = None) -> Figure:
+        with drawing(ax):
+            width = width or COLUMN
+            axes = ax or new_figure(width, self.height(width)).subplots()
+            if ax is None:
+                axes.grid(color="#ececec", linewidth=0.6)
+                axes.set_axisbelow(True)
+                axes.spines[["top", "right"]].set_visible(False)
+            self.paint(axes, ax is None)
+        return figure_of(axes)
+
+
+def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
+    """Each chart that the runs allow, by name."""
+    sample, names = comparison.sample, list(comparison.merit)
+    if not names:
+        return {}
+    height = partial(_boxes_height, names)
+    found = {"gaps": Chart("Each instance's mean gap.", height, partial(_boxes, comparison))}
+    if (ranks := comparison.ranks) and ranks.means:
+        height = partial(ranks_height, ranks)
+        found["ranks"] = Chart(ranks_caption(ranks), height, lambda ax, _: draw_ranks(ax, ranks))
+    if not sample.is_cost:
+        return found
+
+    def lines(caption: str, shown: list[str], column: int, gaps: list[float] | None) -> Chart:
+        looks = _looks(comparison, shown)
+        paint = partial(_lines, comparison, shown, looks, column, gaps)
+        return Chart(caption, partial(_lines_height, _labels(looks, shown)), paint)
+
+    # The others answer at a stroke.
+    searches = [name for name in names if any(len(run.trace) > 1 for run in sample.runs_of(name))]
+    for column, unit in _UNITS.items() if searches else ():
+        caption = f"Convergence: the mean gap of the best so far, by {unit}."
+        found[f"convergence-{unit}"] = lines(caption, searches, column, None)
+    caption = f"The share reached of {len(TARGETS)} targets, from a gap of 100% down to 0."
+    column = EVALUATIONS if searches and "seconds" not in sample.budget else SECONDS
+    found["targets"] = lines(caption, names, column, list(TARGETS))
+    caption = f"Time to target: the runs that have come within {target_gap:g}%."
+    found["time-to-target"] = lines(caption, names, SECONDS, [target_gap])
+    return found
+
+
+def _boxes_height(names: list[str], width: float) -> float:
+    labels, pitch = row_labels(names, _LABELS * width)
+    return 0.7 + len(labels) * max(pitch, 0.26 if len(labels) <= 8 else 0)
+
+
+def _boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
+    gaps: dict[str, list[float]] = {name: [] for name in comparison.merit}
+    for row in comparison.instances:
+        gaps[row["configuration"]].append(row["gap"])
+    names, _ = row_labels(list(gaps), _LABELS * room_of(axes))
+    boxes = [boxplot_stats(gaps[name])[0] for name in names]
+    # Drawn from their parts, since `bxp` lies down by different keywords from version to version.
+    rows = np.arange(len(names))
+    low, q1, median, q3, high = (
+        np.array([box[key] for box in boxes]) for key in ("whislo", "q1", "med", "q3", "whishi")
+    )
+    ink: dict[str, Any] = {"color": "#333333", "linewidth": 0.8}
+    axes.hlines(rows, low, high, zorder=1, **ink)
+    axes.vlines([*low, *high], np.tile(rows - 0.13, 2), np.tile(rows + 0.13, 2), **ink)
+    axes.barh(rows, q3 - q1, 0.56, q1, color="#cfe3f0", edgecolor="#333333", linewidth=0.8)
+    axes.vlines(median, rows - 0.28, rows + 0.28, color="black", linewidth=1.8, zorder=3)
+    far = [(value, row) for row, box in enumerate(boxes) for value in box["fliers"]]
+    axes.plot(*np.reshape(far, (-1, 2)).T, "o", markersize=2.5, fillstyle="none", **ink)
+    axes.use_sticky_edges = False
+    axes.set_yticks(rows, list(names.values()), **VERBATIM)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_xlabel(f"gap (%){left_off(len(names), len(gaps))}", **VERBATIM)
+
+
+def _looks(comparison: Comparison, shown: list[str]) -> dict[str, dict[str, Any]]:
+    """The best and the control get a look of their own, the same in every chart."""
+    names = list(comparison.sample.runs)
+    if len(names) > len(_LOOKS):
+        first = sorted(comparison.merit, key=lambda name: name != comparison.verdicts.anchor)
+        names = first[: len(_LOOKS) - 2]
+    looks = dict(zip(names, _LOOKS, strict=False))
+    return {name: looks[name] for name in shown if name in looks}
+
+
+def _labels(looks: dict[str, dict[str, Any]], shown: list[str]) -> list[str]:
+    others = len(shown) - len(looks)
+    return [*looks, *([f"{others:,} more"] if others else [])]
+
+
+def _key_layout(labels: list[str], width: float) -> tuple[list[str], int]:
+    """The labels, wrapped, and how many columns of them fit."""
+    texts = [wrapped(label, width - 0.6) for label in labels]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    return texts, max(1, min(len(texts), int(width / (0.55 + 0.064 * longest))))
+
+
+def _lines_height(labels: list[str], width: float) -> float:
+    texts, columns = _key_layout(labels, width)
+    lines = sum(text.count("\n") + 1.25 for text in texts)
+    return 1.1 + 0.3 * width + LINE * np.ceil(lines / columns)
+
+
+def _lines(
+    comparison: Comparison,
+    shown: list[str],
+    looks: dict[str, dict[str, Any]],
+    column: int,
+    gaps: list[float] | None,
+    axes: Axes,
+    alone: bool,
+) -> None:
+    """The share of the targets at these `gaps` that is reached, or without any, the mean gap."""
+    sample = comparison.sample
+    drawn = {
+        name: curves.reached(sample, name, column, gaps)
+        if gaps
+        else curves.convergence(sample, name, column)
+        for name in shown
     }
+    axes.set_xscale("log")
+    if gaps:
+        # Nothing is reached before a curve begins, and nothing is lost after it ends.
+        first, last = min(x[0] for x, _ in drawn.values()), max(x[-1] for x, _ in drawn.values())
+        drawn = {n: (np.r_[first, x, last], np.r_[0, y, y[-1]]) for n, (x, y) in drawn.items()}
+        axes.set_ylim(-3, 103)
+    else:
+        axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    handles = _plot(axes, drawn, looks)
+    if not gaps:
+        _fit_gaps(axes, np.concatenate([y for _, y in drawn.values()]))
+    _label_scale(axes)
+    axes.set_xlabel(_UNITS[column])
+    what = "gap" if not gaps else "targets reached" if gaps[1:] else f"runs within {gaps[0]:g}%"
+    axes.set_ylabel(f"{what} (%)", **VERBATIM)
+    texts, columns = _key_layout(_labels(looks, shown), room_of(axes))
+    entries = list(zip(handles, texts, strict=True))
+    if alone:
+        placing = {"loc": "outside lower center", "ncols": columns, "labelspacing": 0.3}
+        add_legend(figure_of(axes), entries, handlelength=2.8, **placing)
+    else:
+        add_legend(axes, entries, handlelength=2.8, fontsize="small", frameon=True, borderpad=0.3)
 
 
-def _axes(height: float) -> Axes:
-    axes = Figure(figsize=(5.6, height), layout="constrained").subplots()
-    axes.grid(color="#e6e6e6")
-    axes.spines[["top", "right"]].set_visible(False)
-    return axes
+def _plot(axes: Axes, drawn: dict[str, Curve], looks: dict[str, dict[str, Any]]) -> list[Line2D]:
+    """Draw the curves, and return a handle for each of `_labels`."""
+    faint = [
+        axes.plot(*curve, drawstyle="steps-post", **_FAINT)[0]
+        for name, curve in drawn.items()
+        if name not in looks
+    ]
+    handles = []
+    for index, (name, look) in enumerate(looks.items()):
+        x, y = drawn[name]
+        look = look | {"linewidth": 1.1, "markersize": 4, "markeredgewidth": 0.8}
+        axes.plot(x, y, drawstyle="steps-post", **look)[0].set_marker("")
+        # Staggered, so that curves that coincide all show.
+        along = (np.arange(_MARKERS_ON_A_LINE) + (index + 1) / len(looks)) / _MARKERS_ON_A_LINE
+        at = x[0] * (x[-1] / x[0]) ** along
+        heights = y[np.searchsorted(x, at * (1 + 1e-9), side="right") - 1]
+        axes.plot(at, heights, zorder=3, **look)[0].set_linestyle("")
+        handles.append(Line2D([], [], **look))
+    return handles + faint[:1]
 
 
-def _figure(axes: Axes) -> Figure:
-    assert isinstance(axes.figure, Figure)
-    return axes.figure
+def _fit_gaps(axes: Axes, gaps: Floats) -> None:
+    """Reach down to 0 or to a power of ten, so that the axis always has two labels."""
+    low, high = float(gaps.min()), max(float(gaps.max()), 0.1)
+    bottom = 10 ** np.floor(np.log10(low)) if low > 0.1 else min(1.3 * low, -0.008)
+    axes.set_ylim(bottom, max(1.4 * high, 10.5 * bottom))
+
+
+def _label_scale(axes: Axes) -> None:
+    """A few round numbers. Minor ticks and typeset powers would treble the time to draw."""
+    low, high = axes.get_xlim()
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+    for multiples in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.1)):
+        ticks = [tick for tick in np.outer(powers, multiples).flat if low <= tick <= high]
+        if len(ticks) >= 3:
+            break
+    ticks = ticks[:: -math.ceil(len(ticks) / (1.7 * room_of(axes)) or 1)]
+    axes.set_xticks(ticks)
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.minorticks_off()
+
+
+def _tick(value: float, place: int | None) -> str:
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:,.6g}M"
+    return np.format_float_positional(value, 9, trim="-") if abs(value) < 1 else f"{value:,.6g}"

@@ -1,161 +1,194 @@
-"""Write the report of a campaign."""
+"""The report of a campaign, and its files."""
 
-import base64
-from collections import Counter, defaultdict
+import logging
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, Self
 
-from pickopt._campaigns.report.analysis import Comparison, Row, compare
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pickopt._campaigns.report.analysis import Comparison
 from pickopt._campaigns.report.charts import charts
-from pickopt._campaigns.report.tables import as_csv, as_latex, as_text, tabulate
-from pickopt._campaigns.results.results import Results, read_results
+from pickopt._campaigns.report.documents import LATEX_TABLES, TABLES, Documents
+from pickopt._campaigns.report.ioh import ioh_files
+from pickopt._campaigns.report.tables import as_csv
+from pickopt._campaigns.results.plans import write_plans
+from pickopt._campaigns.results.results import read_results
+from pickopt._common.errors import InputError, PickoptError, unknown
 from pickopt._files.atomic import check_writable, write_atomically
-from pickopt._plots.text import fill_template, printable
+from pickopt._plots.figures import KINDS, check_canvas, render
+from pickopt._plots.text import slug
 
-_FAILURES_IN_TEXT = 5
-_ROWS_ON_A_PAGE = 36
+if TYPE_CHECKING:
+    import pandas
+
+_PREAMBLE = r"% \input this file after \usepackage{booktabs,graphicx}."
 
 
-def report(directory: str | PathLike[str]) -> str:
-    """Write report.html, tables.tex and the CSV tables in `directory`; return the text tables."""
-    folder = Path(directory)
-    results = read_results(folder)
-    comparisons = compare(results)
-    runs = results.rows()
-    heading, failures = _heading(results, runs), _failures(results, runs)
-    files = {
-        "report.html": _page(results, comparisons, heading, failures),
-        "tables.tex": _latex(comparisons),
-        "runs.csv": as_csv([_flat(run) for run in runs]),
-        **{f"{part}.csv": _csv(comparisons, part) for part in ("summary", "instances", "tests")},
+class _Printer(Protocol):
+    def text(self, text: str) -> None: ...
+
+
+class Report(str):
+    """The text of a campaign's report, which also gives its charts and tables.
+
+    `Report(directory)` writes no file. A campaign has one comparison for each group, budget and
+    measure; where it has several, name the one that you mean. The measure is by default the cost.
+    """
+
+    _documents: Documents
+
+    def __new__(cls, directory: str | PathLike[str], *, control: str | None = None) -> Self:
+        documents = Documents(read_results(Path(directory)), control)
+        self = super().__new__(cls, documents.text())
+        self._documents = documents
+        return self
+
+    def figure(
+        self,
+        chart: str,
+        *,
+        group: str | None = None,
+        budget: str | None = None,
+        measure: str | None = None,
+        ax: Axes | None = None,
+        width: float | None = None,
+    ) -> Figure:
+        """Draw a chart into `ax`, or as a figure of its own, by default 3.5 inches wide.
+
+        The charts are gaps, ranks, convergence-evaluations, convergence-seconds, targets and
+        time-to-target, as far as the runs allow.
+        """
+        check_canvas(ax, width)
+        comparison = self._comparison(group, budget, measure)
+        found = charts(comparison, self._documents.results.outline.target_gap)
+        if chart not in found:
+            offered = ", ".join(found) or "none"
+            raise InputError(f"no chart {chart!r} of these runs; they have: {offered}")
+        return found[chart].figure(ax, width)
+
+    def to_latex(
+        self,
+        table: str = "summary",
+        *,
+        group: str | None = None,
+        budget: str | None = None,
+        measure: str | None = None,
+    ) -> str:
+        """The summary, tests or operators, for the LaTeX packages booktabs and graphicx."""
+        if table not in LATEX_TABLES:
+            raise InputError(unknown("table", table, LATEX_TABLES))
+        floats = self._documents.latex(self._comparison(group, budget, measure), table)
+        if not floats:
+            raise InputError(f"these runs have no {table}")
+        return "\n\n".join(floats) + "\n"
+
+    def to_frame(self, table: str = "runs") -> "pandas.DataFrame":
+        """The runs, summary, instances, tests or operators, with the columns of the CSV file."""
+        if table not in TABLES:
+            raise InputError(unknown("table", table, TABLES))
+        try:
+            import pandas
+        except ImportError:
+            raise PickoptError("a data frame needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self._documents.rows(table))
+
+    def _comparison(self, group: str | None, budget: str | None, measure: str | None) -> Comparison:
+        found = self._documents.comparisons
+        measure = self._documents.results.measures[0] if measure is None else measure
+        for key, wanted in {"group": group, "budget": budget, "measure": measure}.items():
+            known = list(dict.fromkeys(each.sample.key[key] for each in found))
+            if wanted is None and len(known) != 1:
+                raise InputError(f"say which {key}: {' or '.join(f'{key}={k!r}' for k in known)}")
+            if wanted is not None and wanted not in known:
+                raise InputError(unknown(key, wanted, known))
+            found = [each for each in found if wanted in (None, each.sample.key[key])]
+        return found[0]
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        """A pickle or a copy holds the text alone."""
+        return str, (str(self),)
+
+    def _repr_html_(self) -> str:
+        return self._documents.cell()
+
+    def _repr_pretty_(self, printer: _Printer, cycle: bool) -> None:
+        printer.text(self._documents.brief())
+
+
+def report(
+    directory: str | PathLike[str],
+    *,
+    control: str | None = None,
+    figures: str | None = None,
+    ioh: str | PathLike[str] | None = None,
+    plans: str | PathLike[str] | None = None,
+) -> Report:
+    """Write report.html, tables.tex and the CSV tables in `directory`; return the text tables.
+
+    `control` is the configuration to test the others against. `figures` is "pdf", "svg" or "png",
+    and writes every chart into the subfolder figures. `ioh` is a folder for the traces in
+    IOHprofiler's format, and `plans` one for each instance's best plan.
+    """
+    if figures is not None and figures not in KINDS:
+        raise InputError(f"figures: {unknown('format', figures, KINDS)}")
+    folder, made = Path(directory), Report(directory, control=control)
+    documents = made._documents
+    comparisons = documents.comparisons
+    files: dict[Path, str | bytes] = {}
+    if ioh is not None:
+        traces = ioh_files(documents.results.outline.level, [each.sample for each in comparisons])
+        files |= {Path(ioh) / path: text for path, text in traces.items()}
+    if figures is not None:
+        files |= {folder / "figures" / n: data for n, data in _figures(documents, figures).items()}
+    floats = [f for c in comparisons for table in LATEX_TABLES for f in documents.latex(c, table)]
+    files[folder / "report.html"] = documents.page()
+    files[folder / "tables.tex"] = "\n\n".join([_PREAMBLE, *floats]) + "\n"
+    files |= {folder / f"{table}.csv": as_csv(documents.rows(table)) for table in TABLES}
+    for path in files:  # all or none, as far as can be foreseen
+        _make_folder(path.parent)
+        check_writable(path)
+    if plans is not None:
+        write_plans(folder, plans)
+    for path, content in files.items():
+        write_atomically(path, content)
+    if ioh is not None:
+        _warn_of_others(Path(ioh), "*/IOHprofiler_*.json", files)
+    if figures is not None:
+        _warn_of_others(folder / "figures", f"*.{figures}", files)
+    return made
+
+
+def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
+    """A file's name says no more of its comparison than it takes to tell them apart."""
+    comparisons = documents.comparisons
+    keys = [each.sample.key for each in comparisons]
+    varied = [part for part in ("group", "budget", "measure") if len({k[part] for k in keys}) > 1]
+    stems = ["".join(f"{slug(key[part])}-" for part in varied) for key in keys]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        stems = [f"{number}-{stem}" for number, stem in enumerate(stems, start=1)]
+    return {
+        f"{stem}{name}.{kind}": render(chart.figure(), kind)
+        for stem, comparison in zip(stems, comparisons, strict=True)
+        for name, chart in charts(comparison, documents.results.outline.target_gap).items()
     }
-    for name in files:  # all or none, as far as can be foreseen
-        check_writable(folder / name)
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    return _text(comparisons, heading, failures)
 
 
-def _heading(results: Results, runs: list[Row]) -> list[str]:
-    """The campaign's name, then how far it has got."""
-    ended = Counter(run["status"] for run in runs)
-    state = f"Level {results.outline.level}: {ended['finished']:,} runs finished"
-    if ended["failed"]:
-        state += f", {ended['failed']:,} failed"
-    if pending := len(results.slots) - len(runs):
-        state += f", {pending:,} not yet made (run the campaign again to resume)"
-    lines = [printable(results.outline.name), f"{state}."]
-    if mixed := [f"{name} {v}" for name, v in _versions(results).items() if "," in v]:
-        lines.append(f"Warning: the runs were made with different versions: {'; '.join(mixed)}.")
-    return lines
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
 
 
-def _versions(results: Results) -> dict[str, str]:
-    found: dict[str, set[str]] = defaultdict(set)
-    for run in results.runs.values():
-        for package, version in run.outcome.versions.items():
-            found[package].add(version)
-    return {package: ", ".join(sorted(versions)) for package, versions in found.items()}
-
-
-def _failures(results: Results, runs: list[Row]) -> list[str]:
-    """Each distinct error once, with the first run that met it."""
-    failed: dict[tuple[str, str | None], list[str]] = defaultdict(list)
-    for run in runs:
-        if run["status"] == "failed":
-            place = f"{run['instance']}, seed {run['seed']}"
-            failed[run["configuration"], run["error"]].append(place)
-    for key, instance in {slot.exact_key: slot.instance for slot in results.slots}.items():
-        if (exact := results.runs.get(key or "")) and exact.outcome.status == "failed":
-            failed["The search for the optimum", exact.outcome.error].append(instance)
-    return [
-        printable(f"{name} failed in {len(places):,} of its runs, first on {places[0]}: {error}")
-        for (name, error), places in failed.items()
-    ]
-
-
-def _text(comparisons: list[Comparison], heading: list[str], failures: list[str]) -> str:
-    blocks = ["\n".join(heading)]
-    for comparison in comparisons:
-        blocks.append(f"== {printable(comparison.sample.title)} ==")
-        blocks += [
-            as_text(tabulate(rows)) for rows in (comparison.summary, comparison.tests) if rows
-        ]
-        blocks.append("\n".join(comparison.notes))
-    blocks.append("\n".join(failures[:_FAILURES_IN_TEXT]))
-    if len(failures) > _FAILURES_IN_TEXT:
-        blocks.append(f"report.html lists {len(failures) - _FAILURES_IN_TEXT:,} more errors.")
-    return "\n\n".join(block for block in blocks if block)
-
-
-def _latex(comparisons: list[Comparison]) -> str:
-    blocks = [r"% \input this file after \usepackage{booktabs,graphicx}."]
-    for comparison in comparisons:
-        for rows, remark in (
-            (comparison.summary, " ".join(comparison.notes)),
-            (comparison.tests, "Wilcoxon signed-rank tests, paired by instance."),
-        ):
-            for start in range(0, len(rows), _ROWS_ON_A_PAGE):
-                table = tabulate(rows[start : start + _ROWS_ON_A_PAGE])
-                blocks.append(as_latex(table, f"{comparison.sample.title}. {remark}"))
-    return "\n\n".join(blocks) + "\n"
-
-
-def _csv(comparisons: list[Comparison], part: str) -> str:
-    return as_csv(
-        [
-            {"group": c.sample.group, "budget": c.sample.budget, "measure": c.sample.measure} | row
-            for c in comparisons
-            for row in getattr(c, part)
-        ]
-    )
-
-
-def _flat(run: Row) -> Row:
-    """A run with a column for each setting and version, and without its long lists."""
-    nested = ("settings", "versions")
-    row = {key: value for key, value in run.items() if key not in (*nested, "solution", "trace")}
-    return row | {f"{key}.{name}": value for key in nested for name, value in run[key].items()}
-
-
-def _page(
-    results: Results, comparisons: list[Comparison], heading: list[str], failures: list[str]
-) -> str:
-    sections = [
-        {
-            "title": comparison.sample.title,
-            "summary": tabulate(comparison.summary),
-            "tests": tabulate(comparison.tests),
-            "instances": tabulate(comparison.instances),
-            "notes": comparison.notes,
-            # As images, the charts can neither run a script nor clash in their ids.
-            "charts": [
-                (caption, base64.b64encode(svg).decode())
-                for caption, svg in charts(comparison, results.outline.target_gap)
-            ],
-        }
-        for comparison in comparisons
-    ]
-    return fill_template(
-        Path(__file__).parent / "templates" / "report.html",
-        heading=heading,
-        failures=failures,
-        sections=sections,
-        settings=_settings(results),
-        versions=_versions(results),
-    )
-
-
-def _settings(results: Results) -> list[tuple[str, str]]:
-    """Each configuration's resolved settings. Its defaults may differ from instance to instance."""
-    runs = {
-        (f"{slot.configuration}; {slot.budget}", slot.instance): results.runs[slot.key]
-        for slot in results.slots
-        if slot.key in results.runs
-    }
-    return list(
-        dict.fromkeys(
-            (name, ", ".join(f"{key}={value}" for key, value in run.settings.items()))
-            for (name, _), run in runs.items()
+def _warn_of_others(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:
+    """Files left by another campaign would pass for this one's."""
+    if others := sorted(path for path in folder.glob(pattern) if path not in written):
+        logging.getLogger("pickopt").warning(
+            "%s also holds %d files that are not of this report, such as %s",
+            folder,
+            len(others),
+            others[0].relative_to(folder),
         )
-    )

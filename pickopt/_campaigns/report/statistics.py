@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from pickopt._common.types import Floats
+from pickopt._common.types import Bools, Floats
 
 ALPHA = 0.05
 # Rounding noise must not break a tie.
-_DIGITS = 7
+DIGITS = 7
+MOST_EXACT = 50  # unequal pairs
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Paired:
     losses: int
     effect: float  # rank-biserial correlation: -1 if the first always wins, 1 if it always loses
     p: float | None  # None with too few instances
+    exact: bool = True  # whether p is counted rather than taken from the normal approximation
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def interval(sample: ArrayLike) -> tuple[float, float] | tuple[None, None]:
 
 def wilcoxon(first: ArrayLike, second: ArrayLike) -> Paired:
     """The two-sided signed-rank test. As in Wilcoxon's own, equal pairs are left out."""
-    every = np.subtract(first, second, dtype=float).round(_DIGITS)
+    every = np.subtract(first, second, dtype=float).round(DIGITS)
     differences = every[every != 0]
     wins, losses = int((differences < 0).sum()), int((differences > 0).sum())
     enough = len(every) >= fewest_instances()
@@ -59,27 +61,54 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> Paired:
         return Paired(0, len(every), 0, 0.0, 1.0 if enough else None)
     ranks = stats.rankdata(abs(differences))
     effect = float(ranks @ np.sign(differences) / ranks.sum())
-    p = float(stats.wilcoxon(differences).pvalue) if enough else None
-    return Paired(wins, len(every) - wins - losses, losses, effect, p)
+    exact, p = len(differences) <= MOST_EXACT, None
+    if enough:
+        p = _exact_p(ranks, differences > 0) if exact else float(stats.wilcoxon(differences).pvalue)
+    return Paired(wins, len(every) - wins - losses, losses, effect, p, exact)
 
 
-def holm(p_values: Sequence[float | None]) -> list[float | None]:
-    """Holm's step-down correction. A test that was not made does not count."""
+def _exact_p(ranks: Floats, positive: Bools) -> float:
+    """The share of all choices of signs whose rank sum is as far out as this one.
+
+    Where ranks tie, scipy takes over a second for 13 pairs and approximates for more.
+    """
+    doubled = np.rint(2 * ranks).astype(int)
+    chances = np.zeros(doubled.sum() + 1)  # of each sum
+    chances[0] = 1
+    for rank in doubled:
+        chances = (chances + np.roll(chances, rank)) / 2
+    smaller = min(doubled[positive].sum(), doubled[~positive].sum())
+    return min(1.0, 2 * float(chances[: smaller + 1].sum()))
+
+
+def holm(p_values: Sequence[float | None], family: int | None = None) -> list[float | None]:
+    """Holm's step-down correction. A test that was not made does not count.
+
+    If these were chosen by their outcome from a larger `family` of tests, all of that counts.
+    """
     made = sorted((p, index) for index, p in enumerate(p_values) if p is not None)
+    count = len(made) if family is None else family
     adjusted: list[float | None] = [None] * len(p_values)
     highest = 0.0
     for step, (p, index) in enumerate(made):
-        adjusted[index] = highest = max(highest, min(1.0, (len(made) - step) * p))
+        adjusted[index] = highest = max(highest, min(1.0, (count - step) * p))
     return adjusted
+
+
+def critical_difference(configurations: int, instances: int) -> float:
+    """Nemenyi's: two mean ranks that are this far apart differ, whichever two they are."""
+    spread = stats.studentized_range.ppf(1 - ALPHA, configurations, math.inf)
+    return float(spread * math.sqrt(configurations * (configurations + 1) / (12 * instances)))
 
 
 def friedman(table: ArrayLike) -> Ranking:
     """Friedman's test on a row for each instance and a column for each configuration."""
-    ranks = stats.rankdata(np.asarray(table, dtype=float).round(_DIGITS), axis=1)
+    ranks = stats.rankdata(np.asarray(table, dtype=float).round(DIGITS), axis=1)
     means = ranks.mean(axis=0)
-    if len(ranks) < fewest_instances():
-        return Ranking(means, None, None)
-    if not np.ptp(ranks):  # scipy's correction for ties would divide by zero
+    telling = np.count_nonzero(np.ptp(ranks, axis=1))  # a row of equals adds nothing to the test
+    if not telling and len(ranks) >= fewest_instances():  # scipy would divide by zero
         return Ranking(means, 0.0, 1.0)
+    if telling < fewest_instances():
+        return Ranking(means, None, None)
     statistic, p = stats.friedmanchisquare(*ranks.T)
     return Ranking(means, float(statistic), float(p))

@@ -13,12 +13,13 @@ import rich.console
 import rich.table
 import rich.text
 
-from pickopt._campaigns.report.analysis import Row
+from pickopt._campaigns.report.sample import Row
 from pickopt._files.cells import safe_cell
 from pickopt._plots.text import printable
 
 # Key -> heading and format. A column without a format holds text.
 _COLUMNS = {
+    "place": ("place", "d"),
     "reference_kind": ("kind", ""),
     "instances": ("instances", ",d"),
     "runs": ("runs", ",d"),
@@ -33,6 +34,10 @@ _COLUMNS = {
     "hits": ("hits %", ".0f"),
     "evaluations": ("evaluations", ",.0f"),
     "carried": ("carried", ",.1f"),
+    "staged_volume": ("staged", ",.1f"),
+    "calls": ("calls", ",.1f"),
+    "improvements": ("improvements", ",.1f"),
+    "success": ("success %", ".3g"),
     "seconds": ("seconds", ".3g"),
     "rank": ("rank", ".2f"),
     "change": ("change %", "+z.2f"),
@@ -42,6 +47,7 @@ _COLUMNS = {
     "effect": ("effect", "+z.2f"),
     "p": ("p", ".2g"),
     "p_holm": ("p (Holm)", ".2g"),
+    "p_kind": ("p is", ""),
 }
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
@@ -68,6 +74,8 @@ class Table:
 def tabulate(rows: Sequence[Row]) -> Table:
     """A table of the columns that hold anything."""
     keys = [key for key in _keys(rows) if any(row[key] is not None for row in rows)]
+    if "p_kind" in keys and all(row["p_kind"] != "approximate" for row in rows):
+        keys.remove("p_kind")  # the note under the table says so
     columns = [_COLUMNS.get(key, (key, "")) for key in keys]
     cells = [
         [

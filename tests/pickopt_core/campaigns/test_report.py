@@ -1,46 +1,31 @@
 import base64
+import copy
+import json
+import pickle
 import re
 import sqlite3
+import sys
 from contextlib import closing
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import pickopt
-from pickopt._campaigns.report import reporting
-from pickopt._campaigns.results.store import Outcome, Outline, Run, Slot, open_store
+from pickopt._campaigns.report import documents
+from pickopt._campaigns.report.reporting import Report
+from pickopt._campaigns.report.verdicts import judge
+from pickopt._campaigns.results.records import Source, Use
+from stored_runs import finished, ladder, store, table
 
 NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "_[bold]y"]
 
 
 @pytest.fixture
 def no_charts(monkeypatch):
-    monkeypatch.setattr(reporting, "charts", lambda *_: [])
-
-
-def store(folder, costs, optima=None, compare=None, instance="i{}"):
-    """Store configuration -> instances -> seeds -> cost, "failed" or "pending"."""
-    slots, runs = [], []
-    for name, instances in costs.items():
-        for index, seeds in enumerate(instances):
-            for seed, cost in enumerate(seeds):
-                key, stated = f"{name} {index} {seed}", optima and optima[index]
-                slots.append(Slot("all", instance.format(index), name, "", seed, key, None, stated))
-                if cost == "failed":
-                    runs.append(Run(key, seed, "", {}, Outcome("failed", "<b>no luck</b>")))
-                elif cost != "pending":
-                    trace = [[1, 0.001, cost + 5], [9, 0.01, cost]]
-                    outcome = Outcome("finished", None, cost, 0.02, {"evaluations": 20}, [], trace)
-                    runs.append(Run(key, seed, "", {"algorithm": name}, outcome))
-    with open_store(folder, create=True) as results:
-        results.begin(Outline(next(iter(costs)), "routing", compare, 1.0), slots)
-        results.add(runs)
-
-
-def table(folder, name):
-    return pd.read_csv(folder / f"{name}.csv")
+    monkeypatch.setattr(documents, "charts", lambda *_: {})
 
 
 def test_summary_figures(tmp_path, no_charts):
@@ -82,6 +67,181 @@ def test_a_test_that_could_never_pass_says_so(tmp_path, no_charts):
     store(tmp_path, {name: [[cost]] * 6 for cost, name in enumerate("abc", start=1)})
     assert "need at least 7 instances" in pickopt.report(tmp_path)  # 3 * 2 / 2**6 is above 5%
     assert set(table(tmp_path, "tests").verdict) == {"too few instances"}
+
+
+def test_tied_pairs_do_not_count_as_instances(tmp_path):
+    store(tmp_path, {"a": [[100]] * 20, "b": [[100]] * 15 + [[110]] * 5, "c": [[100]] * 20})
+    report = Report(tmp_path)
+    verdicts = ["too few instances", "identical", "too few instances"]
+    assert list(report.to_frame("tests").verdict) == verdicts
+    assert "Friedman test: too few instances" in report
+    assert (
+        "[a] shares the lowest mean gap, 0.000%. Its results are identical to those of [c]. "
+        "Too few instances differ to tell it from [b]."
+    ) in report
+
+
+@pytest.mark.parametrize(("count", "words"), [(50, "Each p is exact"), (51, "p is approximate")])
+def test_the_test_is_named_with_the_kind_of_its_p(tmp_path, count, words):
+    store(tmp_path, ladder(2, count))
+    report = Report(tmp_path)
+    for text in (report, report.to_latex("tests")):
+        assert "Wilcoxon's two-sided signed-rank test" in text and words in text
+    assert report.to_frame("tests").p_kind[0] in words
+
+
+def test_the_answer_comes_first_and_the_table_in_order_of_merit(tmp_path):
+    close = [[100 + (-1) ** i * (i + 1)] for i in range(8)]
+    store(tmp_path, {"far": [[150]] * 8, "best": close, "near": [[100]] * 8}, optima=[50] * 8)
+    report = Report(tmp_path)
+    answer = "[best] has the lowest mean gap, 99.000%. It cannot be told apart from [near]. "
+    assert report.split("\n\n")[2] == answer + "It is better than [far]."
+    places = re.findall(r"^ +(\d) \| (\w+)", report, re.MULTILINE)
+    assert places == [("1", "best"), ("2", "near"), ("3", "far")]
+    assert list(report.to_frame("summary").place) == [3, 1, 2]
+
+
+def test_failing_on_the_hard_instance_wins_no_place(tmp_path):
+    store(tmp_path, {"quits": [[102], ["failed"]], "stays": [[101], [190]]}, optima=[100, 100])
+    assert "[stays] has the lowest mean gap on the runs that have finished" in Report(tmp_path)
+
+
+def test_a_lowest_mean_that_the_test_contradicts_says_so(tmp_path):
+    store(tmp_path, {"a": [[101]] * 20, "b": [[100]] * 19 + [[900]]})
+    assert "Yet by the test, which goes by ranks, it is worse than [b]" in Report(tmp_path)
+
+
+def test_many_are_tested_against_the_best_and_corrected_for_all_pairs(tmp_path):
+    store(tmp_path, dict(reversed(ladder(27, 14).items())))
+    report = Report(tmp_path)
+    tests = report.to_frame("tests")
+    assert (len(tests), set(tests.first)) == (26, {"c0"})
+    assert list(tests.p_holm) == pytest.approx([351 * 2 / 2**14] * 26)
+    assert "[c0] has the lowest mean gap, 0.000%. It is better than the other 26." in report
+
+
+def test_the_best_of_equals_is_seldom_declared_better():
+    rng, names, found, naive = np.random.default_rng(0), list("abcdefghijkl"), 0, 0
+    for _ in range(100):
+        gaps = dict(zip(names, rng.normal(size=(12, 20)), strict=True))
+        rows = {n: {i: {"gap": g, "mean": g} for i, g in enumerate(gaps[n])} for n in names}
+        tests = judge(rows, sorted(names, key=lambda name: gaps[name].mean()), None, None).tests
+        found += any(test["verdict"].endswith("better") for test in tests)
+        naive += len(tests) * min(test["p"] for test in tests) < 0.05
+    assert found <= 5 < naive  # correcting for the tests shown alone would not do
+
+
+def test_a_control_is_the_second_of_every_pair(tmp_path):
+    store(tmp_path, ladder(7, 8), control="c5")
+    assert set(Report(tmp_path).to_frame("tests").second) == {"c5"}
+    report = Report(tmp_path, control="c1")
+    assert list(report.to_frame("tests").p_holm) == pytest.approx([6 * 2 / 2**8] * 6)
+    assert "The control is [c1]. It is beaten by [c0]. It is better than the other 5." in report
+    with pytest.raises(pickopt.InputError, match="control: unknown configuration 'x'"):
+        pickopt.report(tmp_path, control="x")
+
+
+def test_the_answer_claims_nothing_of_pairs_left_out(tmp_path):
+    store(tmp_path, ladder(3, 8), compare=[("c0", "c1")])
+    assert "It is better than [c1]. It was not tested against [c2]." in Report(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("budget", "spent", "share", "words"),
+    [
+        ("n_eval=1000", {"evaluations": 1080}, None, None),
+        ("n_eval=1000", {"evaluations": 218}, 0.218, "less than its budget in 1 of 1 runs: 22"),
+        ("n_eval=1000", {"evaluations": 3000}, 3, "more than its budget in 1 of 1 runs: 300"),
+        ("n_eval=1000", {"evaluations": 1}, 0.001, "as it builds a single answer"),
+        ("n_gen=10", {"figures": {"generations": 5}}, 0.5, "clearly less"),
+        ("seconds=2", {"seconds": 2.5}, 1.25, "clearly more"),
+        ("seconds=0.005", {"seconds": 0.0065}, None, None),
+        ("n_eval=1000, seconds=2", {"evaluations": 10, "seconds": 2}, None, None),
+        ("n_eval=1000, seconds=2", {"evaluations": 1000, "seconds": 4}, 2, "clearly more"),
+        ("own limits", {"evaluations": 5}, None, None),
+    ],
+)
+def test_runs_off_their_budget_are_flagged(tmp_path, budget, spent, share, words):
+    store(tmp_path, {"a": [[finished(100, **spent)]]}, budgets=[budget])
+    report = Report(tmp_path)
+    assert report.to_frame().off_budget[0] == share
+    for text in (report, report.to_latex(), report._repr_html_()):
+        assert words in text if words else "spent" not in text
+
+
+def test_warnings_on_settings_are_repeated(tmp_path, no_charts):
+    before = "configuration 'a': setting theta has no effect: cooling is fitted"
+    store(tmp_path, {"a": [[finished(1, warnings=["late news"])] * 2]}, warnings=[before])
+    report = pickopt.report(tmp_path)
+    for text in (report, "".join(Page((tmp_path / "report.html").read_text("utf-8")).texts)):
+        assert f"Warning: {before}" in text and text.count("late news") == 1
+
+
+def test_each_operator_has_its_figures(tmp_path, no_charts):
+    runs = [
+        finished(1, operators=[Use("mutation", "kick", *figures), Use("move", "x", 0, 0)])
+        for figures in [(100, 10, 0.5), (300, 30, 1.5)]
+    ]
+    store(tmp_path, {"a": [runs]})
+    assert "mutation|kick|200.0|20.0|10|1\n" in pickopt.report(tmp_path).replace(" ", "")
+    kick, idle = table(tmp_path, "operators").to_dict("records")
+    assert [kick[key] for key in ("calls", "improvements", "seconds")] == [200, 20, 1]
+    assert pd.isna(idle["seconds"]) and pd.isna(idle["success"])
+    assert "kick" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_run_below_a_best_known_value_is_named(tmp_path):
+    source = {"all": Source("best.csv", "optimal", "cost")}
+    store(tmp_path, {"a": [[100, 98.5], [201]]}, [100, 200], level="batching", sources=source)
+    report = Report(tmp_path)
+    assert "Below the best known value on i0: 98.5 against 100, by [a] with seed 1." in report
+    assert "on i1" not in report and "Warning" not in report
+    assert "--plans" in report and "column optimal of best.csv" in report
+
+
+def test_a_strategy_shows_its_staged_volume_and_sets_no_record_by_carrying(tmp_path):
+    figures = {"time": 90, "distance": 50, "carried": 3, "staged_volume": 12.5}
+    source = {"all": Source("best.csv", "optimal", "distance")}
+    runs = {"a": [[finished(90, figures=figures)]]}
+    store(tmp_path, runs, [60], level="strategy", sources=source)
+    report = Report(tmp_path)
+    assert list(report.to_frame("summary").staged_volume) == [12.5, 12.5]
+    assert "staged" in report and report.count("which makes it another problem") == 1
+
+
+def test_a_report_serves_as_a_string_and_reading_one_writes_nothing(tmp_path):
+    store(tmp_path, ladder(2, 2))
+    before = set(tmp_path.iterdir())
+    report = Report(tmp_path)
+    assert set(tmp_path.iterdir()) == before
+    copies = (
+        pickle.loads(pickle.dumps(report)),
+        copy.deepcopy(report),
+        json.loads(json.dumps(report)),
+    )
+    assert all(type(each) is str and each == report for each in copies)
+
+
+def test_a_notebook_gets_a_short_summary(tmp_path):
+    store(tmp_path, ladder(40, 3))
+    cell = Report(tmp_path)._repr_html_()
+    assert cell.count("<tr>") == 1 + 8 and "32 more configurations" in cell
+    assert "[c0] has the lowest mean gap" in cell
+
+
+def test_data_frames_are_the_csv_files(tmp_path, no_charts, monkeypatch):
+    store(tmp_path, {name: [[k, k + 2], [5, 9]] for k, name in enumerate("abc", 1)}, budgets="xy")
+    report = pickopt.report(tmp_path)
+    for name in ("runs", "summary", "instances", "tests"):
+        frame, stored = report.to_frame(name), table(tmp_path, name)
+        assert list(frame) == list(stored)
+        numbers = list(frame.select_dtypes("number"))
+        pd.testing.assert_frame_equal(frame[numbers], stored[numbers], check_dtype=False)
+    with pytest.raises(pickopt.InputError, match="did you mean 'tests'"):
+        report.to_frame("test")
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(pickopt.PickoptError, match="pip install pandas"):
+        report.to_frame()
 
 
 def test_gaps_for_savings_and_for_nothing_to_save(tmp_path, no_charts):
@@ -135,7 +295,7 @@ def test_names_stay_text_everywhere(tmp_path):
     assert {*NAMES, "=<script>0"} <= set(page.texts)
     assert all(link.startswith(("#", "data:")) for link in page.links)
     charts = [base64.b64decode(link.partition(",")[2]) for link in page.links if link[0] != "#"]
-    assert len(charts) == 4
+    assert len(charts) == 6
     for chart in charts:
         assert set(NAMES) <= set(ElementTree.fromstring(chart).itertext())
 
@@ -144,9 +304,11 @@ def test_names_stay_text_everywhere(tmp_path):
     assert set(table(tmp_path, "runs").instance) == {"'=<script>0", "'=<script>1"}
     assert table(tmp_path, "tests").effect.min() == -1  # a negative number is no formula
 
-    cells = re.findall(r"^(\S+) &", (tmp_path / "tables.tex").read_text("utf-8"), re.MULTILINE)
+    cells = re.findall(
+        r"^\$\d\$ & (\S+) &", (tmp_path / "tables.tex").read_text("utf-8"), re.MULTILINE
+    )
     escaped = [r"\textless{}script\textgreater{}", "=1+1", r"\$x", r"a\_b\%", r"\$x\$"]
-    assert cells[1:7] == [*escaped, r"\_{[}bold{]}y"]
+    assert cells == [*escaped, r"\_{[}bold{]}y"]
 
 
 def test_a_report_that_cannot_be_written_leaves_the_last_one(tmp_path, no_charts):

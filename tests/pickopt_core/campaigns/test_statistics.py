@@ -3,8 +3,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from pickopt._campaigns.report.statistics import friedman, holm, interval, wilcoxon
+from pickopt._campaigns.report.statistics import (
+    critical_difference,
+    friedman,
+    holm,
+    interval,
+    wilcoxon,
+)
 
 # Darwin's maize: crossed less self-fertilised height, in eighths of an inch.
 DARWIN = [6, 8, 14, 16, 23, 24, 28, 29, 41, -48, 49, 56, 60, -67, 75]
@@ -31,6 +38,24 @@ def test_wilcoxon_with_ties_and_zeros_equals_counting_all_signs():
     assert (result.wins, result.ties, result.losses) == (1, 2, 6)
 
 
+@pytest.mark.parametrize("count", [6, 17, 50, 51])
+def test_wilcoxon_without_ties_is_scipys(count):
+    differences = np.random.default_rng(count).normal(0.3, size=count)
+    result = wilcoxon(differences, np.zeros(count))
+    assert result.p == pytest.approx(stats.wilcoxon(differences).pvalue)
+    assert result.exact == (count <= 50)
+
+
+def test_wilcoxon_on_equal_sizes_is_the_sign_test():
+    result = wilcoxon([1] * 21 + [-1] * 9, np.zeros(30))
+    assert result.p == pytest.approx(stats.binomtest(9, 30).pvalue)
+
+
+def test_critical_differences_of_demsars_example():
+    assert critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)
+    assert critical_difference(2, 1) == pytest.approx(1.96, abs=0.001)  # the normal quantile
+
+
 def test_identical_samples_do_not_differ_even_with_rounding_noise():
     result = wilcoxon([0.1 + 0.2] * 10, [0.3] * 10)
     assert (result.p, result.effect, result.ties) == (1, 0, 10)
@@ -50,6 +75,7 @@ def test_holm_steps_down_and_never_falls():
     assert holm([0.02, 0.02, 0.9]) == pytest.approx([0.06, 0.06, 0.9])
     assert holm([0.6, None, 0.7]) == [1, None, 1]
     assert holm([]) == []
+    assert holm([0.002, 0.001], family=10) == pytest.approx([0.018, 0.01])
 
 
 def test_friedman_with_a_constant_order():

@@ -1,0 +1,80 @@
+"""The sentences that a comparison comes down to."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from pickopt._campaigns.report.analysis import Comparison
+from pickopt._campaigns.report.verdicts import FIRST, IDENTICAL, SECOND, TOO_FEW, UNCLEAR
+from pickopt._plots.text import printable
+
+_MOST_NAMES = 6
+_UNTESTED = "untested"
+# Each verdict as seen from the second of a pair.
+_OF_THE_BEST = {
+    FIRST: "Yet by the test, which goes by ranks, it is worse than {}.",
+    IDENTICAL: "Its results are identical to those of {}.",
+    UNCLEAR: "It cannot be told apart from {}.",
+    TOO_FEW: "Too few instances differ to tell it from {}.",
+    SECOND: "It is better than {}.",
+    _UNTESTED: "It was not tested against {}.",
+}
+_OF_THE_CONTROL = _OF_THE_BEST | {FIRST: "It is beaten by {}."}
+
+
+def answer(comparison: Comparison) -> str:
+    """Which configuration is best, and which cannot be told from it or from the control."""
+    if not comparison.merit:
+        return "No run has finished."
+    best, *others = comparison.merit
+    rows = comparison.standings
+    gap = f"{rows[0]['gap']:z.3f}%"
+    if not others:
+        return f"{listed([best])} has a mean gap of {gap}."
+    tied = comparison.merit[others[0]] == 1
+    lead = f"{listed([best])} {'shares' if tied else 'has'} the lowest mean gap"
+    if not _complete(comparison):
+        sentences = [f"{lead} on the runs that have finished."]
+    else:
+        sentences = [f"{lead}, {gap}."]
+    subject, phrases = best, _OF_THE_BEST
+    control = comparison.verdicts.anchor if comparison.verdicts.design == "control" else None
+    if control == best:
+        sentences.append("It is the control.")
+    elif control is not None:
+        subject, phrases = control, _OF_THE_CONTROL
+        sentences.append(f"The control is {listed([control])}.")
+    found = _against(comparison, subject)
+    for verdict, phrase in phrases.items():
+        if names := found[verdict]:
+            rest = verdict == SECOND and len(names) > 2 and not found[_UNTESTED]
+            sentences.append(phrase.format(f"the other {len(names):,}" if rest else listed(names)))
+    return " ".join(sentences)
+
+
+def _complete(comparison: Comparison) -> bool:
+    return sum(row["runs"] for row in comparison.summary) == len(comparison.sample.slots)
+
+
+def _against(comparison: Comparison, subject: str) -> dict[str, list[str]]:
+    """The other configurations in order of merit, by their verdict with `subject` as the second."""
+    verdicts = {}
+    for test in comparison.tests:
+        if test["second"] == subject:
+            verdicts[test["first"]] = test["verdict"]
+        elif test["first"] == subject:
+            turned = {FIRST: SECOND, SECOND: FIRST}
+            verdicts[test["second"]] = turned.get(test["verdict"], test["verdict"])
+    found = defaultdict(list)
+    for name in comparison.merit:
+        if name != subject:
+            found[verdicts.get(name, _UNTESTED)].append(name)
+    return found
+
+
+def listed(names: Sequence[str]) -> str:
+    """In brackets, since a name may hold commas. A long list ends in a count."""
+    shown = names if len(names) <= _MOST_NAMES else names[: _MOST_NAMES - 1]
+    words = [f"[{printable(name)}]" for name in shown]
+    if len(names) > len(shown):
+        words.append(f"{len(names) - len(shown):,} more")
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,0 +1,204 @@
+"""What a reader must know before trusting the tables."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+
+from pickopt._campaigns.report.analysis import Comparison
+from pickopt._campaigns.report.answer import listed
+from pickopt._campaigns.report.sample import Sample
+from pickopt._campaigns.report.statistics import MOST_EXACT, fewest_instances
+from pickopt._campaigns.report.verdicts import TOO_FEW
+from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
+from pickopt._campaigns.results.records import Outcome, Slot
+from pickopt._campaigns.results.results import SAME, Results, value_of
+from pickopt._plots.text import printable
+
+WARNING = "Warning: "
+_SLACK = 0.1  # of a budget
+_SLACK_SECONDS = 0.002  # what the clock and the scheduler may add to the shortest run
+_MOST_LINES = 5
+
+
+def notes(results: Results, comparison: Comparison) -> list[str]:
+    """The warnings come first."""
+    sample = comparison.sample
+    warnings = [*_unfinished(comparison), *_spending(results, sample), *_beaten(comparison)]
+    lines = [
+        *(WARNING + warning for warning in warnings),
+        *_records(results, sample),
+        *_references(results, comparison),
+        *_tests(comparison),
+        *_friedman(comparison),
+    ]
+    return [printable(line) for line in lines]
+
+
+def _unfinished(comparison: Comparison) -> Iterator[str]:
+    finished, planned = sum(row["runs"] for row in comparison.summary), len(comparison.sample.slots)
+    if finished < planned:
+        yield (
+            f"only {finished:,} of {planned:,} runs have finished, so the means may cover "
+            "different instances and seeds. Tests use the instances that both sides have, and "
+            "places those that all have, if there are any."
+        )
+
+
+def budget_share(results: Results, slot: Slot) -> float | None:
+    """What a run spent of the limit that it came nearest to, if that is clearly not all of it."""
+    outcome = results.finished(slot.key)
+    shares = _shares(outcome, results.limits(slot)) if outcome else []
+    if not shares:
+        return None
+    over = any(share > 1 + slack for share, slack in shares)
+    under = all(share < 1 - slack for share, slack in shares)
+    return max(shares)[0] if over or under else None
+
+
+def _shares(outcome: Outcome, limits: Mapping[str, float]) -> list[tuple[float, float]]:
+    """Each limit's share spent, and its slack. A strategy's limits are for calls inside the run."""
+    spent = {
+        "n_eval": outcome.figures.get("evaluations"),
+        "n_gen": outcome.figures.get("generations"),
+        "seconds": outcome.seconds,
+    }
+    return [
+        (used / limit, max(_SLACK, _SLACK_SECONDS / limit if key == "seconds" else 0))
+        for key, limit in limits.items()
+        if (used := spent.get(key)) is not None
+    ]
+
+
+def _spending(results: Results, sample: Sample) -> Iterator[str]:
+    off: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for slot in sample.slots:
+        if (share := budget_share(results, slot)) is not None:
+            kind = ("more", "") if share > 1 else ("less", _why_less(results, slot))
+            off[kind][slot.configuration].append(share)
+    for (side, reason), culprits in off.items():
+        for name, shares in list(culprits.items())[:_MOST_LINES]:
+            span = " to ".join(dict.fromkeys(_percent(pick(shares)) for pick in (min, max)))
+            yield (
+                f"{listed([name])} spent clearly {side} than its budget in {len(shares):,} of "
+                f"{len(sample.runs_of(name)):,} runs: {span} of it{reason}."
+            )
+        if rest := list(culprits)[_MOST_LINES:]:
+            yield f"{listed(rest)} also spent clearly {side}; see off_budget in runs.csv."
+
+
+def _why_less(results: Results, slot: Slot) -> str:
+    run = results.runs[slot.key]
+    if run.outcome.figures.get("evaluations") == 1:
+        return ", as it builds a single answer"
+    stops = [key for key in ("stall", "target") if run.settings.get(f"algorithm.{key}") is not None]
+    return f", with {' and '.join(stops)} set" if stops else ""
+
+
+def _percent(share: float) -> str:
+    return f"{share:,.0%}" if share >= 0.01 else "under 1%"
+
+
+def _beaten(comparison: Comparison) -> Iterator[str]:
+    beaten = {
+        row["instance"]
+        for row in comparison.instances
+        if row["best"] < row["reference"] - SAME and row["reference_kind"] != "stated best"
+    }
+    if beaten:
+        yield f"a run is below the optimum on {len(beaten)} of the instances."
+
+
+def _records(results: Results, sample: Sample) -> Iterator[str]:
+    """The best run on each instance where one beats the value from the campaign's file."""
+    source = results.outline.sources.get(sample.group)
+    if source is None or source.measure != sample.measure:
+        return
+    best: dict[str, tuple[float, Slot]] = {}
+    for slot in filter(results.beats_stated, sample.slots):
+        value = value_of(results.runs[slot.key].outcome, sample.measure)
+        if slot.instance not in best or value < best[slot.instance][0]:
+            best[slot.instance] = value, slot
+    if not best:
+        return
+    level = results.outline.level
+    # Where lines are carried there may be hundreds, and they are no records.
+    carrying = any(results.runs[s.key].outcome.figures.get("carried") for _, s in best.values())
+    for value, slot in [] if carrying else best.values():
+        yield (
+            f"Below the best known value on {slot.instance}: {value:,.10g} against "
+            f"{slot.stated:,.10g}, by {listed([slot.configuration])} with seed {slot.seed}."
+        )
+    if carrying:
+        yield (
+            f"Below the best known value on {len(best):,} of the instances, but with lines carried "
+            "ahead, which makes it another problem; see beats_stated in runs.csv."
+        )
+    if level in LEVELS_WITH_PLANS:
+        yield "`pickopt report DIR --plans FOLDER` writes the best plans for `pickopt check`."
+
+
+def _references(results: Results, comparison: Comparison) -> Iterator[str]:
+    sample, summary = comparison.sample, comparison.summary
+    references = [sample.references[i] for i in {row["instance"] for row in comparison.instances}]
+    names = {}
+    if source := results.outline.sources.get(sample.group):
+        names["stated best"] = f"column {source.column} of {source.file}"
+    if kinds := sorted(Counter(reference.kind for reference in references).items()):
+        parts = [f"the {names.get(k, k)} ({n} of {len(references)} instances)" for k, n in kinds]
+        yield f"Gaps are to {' and '.join(parts)}."
+    if zeros := sum(abs(reference.value) <= SAME for reference in references):
+        yield (
+            f"The reference is 0 on {zeros} of the instances; "
+            "gaps there are relative to the mean size of the others."
+        )
+    if any(row["instances"] == 1 for row in summary):
+        yield "One instance is too few for a confidence interval."
+    if any(row["runs"] and row["sd"] is None for row in summary):
+        yield "One seed is too few for a spread."
+
+
+def method(comparison: Comparison) -> str:
+    """Which test the table of tests holds, and how exact its p is."""
+    verdicts = comparison.verdicts
+    made = [test["p_kind"] for test in verdicts.tests if test["p_kind"]]
+    words = "Tests: Wilcoxon's two-sided signed-rank test at 5%, paired by instance, ties dropped"
+    if verdicts.design == "best":
+        words += (
+            f", against the best. As these runs chose the best, Holm's correction allows for all "
+            f"{verdicts.family:,} pairs; a control named beforehand would need fewer."
+        )
+    else:
+        words += ", against the control" if verdicts.design == "control" else ""
+        words += f", with Holm's correction for {len(made):,} tests." if len(made) > 1 else "."
+    if rough := made.count("approximate"):
+        return (
+            f"{words} In {rough:,} of them over {MOST_EXACT} pairs differ, so p is approximate "
+            "(by the normal distribution)."
+        )
+    return f"{words} Each p is exact." if made else words
+
+
+def _tests(comparison: Comparison) -> Iterator[str]:
+    if comparison.tests:
+        yield method(comparison)
+    if any(test["verdict"] == TOO_FEW for test in comparison.tests):
+        yield (
+            f"These Wilcoxon tests need at least {fewest_instances(comparison.verdicts.family)} "
+            "instances on which the two differ; more seeds do not make up for them."
+        )
+
+
+def _friedman(comparison: Comparison) -> Iterator[str]:
+    if (ranks := comparison.ranks) is None:
+        return
+    if not ranks.instances:
+        yield "No Friedman ranks: no instance has runs of every configuration."
+    elif ranks.p is None:
+        yield (
+            f"Friedman test: {TOO_FEW} (it needs {fewest_instances()} on which the configurations "
+            "differ)."
+        )
+    else:
+        yield (
+            f"Friedman test on {ranks.instances} instances: chi-square {ranks.statistic:.2f}, "
+            f"p = {ranks.p:.2g} (approximate)."
+        )

@@ -1,0 +1,76 @@
+"""Which pairs of configurations are tested, and what each test finds."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from pickopt._campaigns.report import statistics
+from pickopt._campaigns.report.sample import Row
+from pickopt._campaigns.report.statistics import ALPHA, fewest_instances
+from pickopt._campaigns.results.results import SAME
+
+FIRST, SECOND, IDENTICAL = "first is better", "second is better", "identical"
+UNCLEAR, TOO_FEW = "not significant", "too few instances"
+_MOST_FOR_ALL_PAIRS = 5
+
+Design = Literal["all pairs", "chosen pairs", "control", "best"]
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """A table of tests."""
+
+    design: Design
+    anchor: str | None  # the control or the best, which is in every pair
+    family: int  # how many tests the correction allows for
+    tests: list[Row]
+
+
+def judge(
+    rows: Mapping[str, Mapping[str, Row]],
+    merit: list[str],
+    pairs: list[tuple[str, str]] | None,
+    control: str | None,
+) -> Verdicts:
+    """Test configuration -> instance -> row. `merit` names those that have runs, the best first."""
+    design: Design = "chosen pairs"
+    anchor = family = None
+    if control is not None:
+        design, anchor = "control", control
+        pairs = [(name, control) for name in merit if name != control]
+    elif pairs is None and len(merit) > _MOST_FOR_ALL_PAIRS:
+        # These very runs chose the best, so any pair might have stood here: all of them count.
+        design, anchor, family = "best", merit[0], math.comb(len(merit), 2)
+        pairs = [(merit[0], name) for name in merit[1:]]
+    elif pairs is None:
+        names = rows if len(rows) <= _MOST_FOR_ALL_PAIRS else [n for n in rows if n in merit]
+        design, pairs = "all pairs", list(itertools.combinations(names, 2))
+    tests = [_test(rows, *pair) for pair in pairs]
+    corrected = statistics.holm([test["p"] for test in tests], family)
+    family = family or len(tests)
+    for test, p in zip(tests, corrected, strict=True):
+        exact = test.pop("exact")
+        test["p_holm"], test["verdict"] = p, _verdict(test, p, family)
+        test["p_kind"] = None if p is None else "exact" if exact else "approximate"
+    return Verdicts(design, anchor, family, tests)
+
+
+def _test(rows: Mapping[str, Mapping[str, Row]], first: str, second: str) -> Row:
+    shared = [instance for instance in rows[first] if instance in rows[second]]
+    ours, theirs = ([rows[name][i] for i in shared] for name in (first, second))
+    paired = statistics.wilcoxon([row["gap"] for row in ours], [row["gap"] for row in theirs])
+    total, base = (math.fsum(row["mean"] for row in side) for side in (ours, theirs))
+    change = 100 * (total - base) / abs(base) if abs(base) > SAME else None
+    pair = {"first": first, "second": second, "instances": len(shared), "change": change}
+    return pair | vars(paired)
+
+
+def _verdict(test: Row, p: float | None, family: int) -> str:
+    if p is not None and p < ALPHA:
+        return FIRST if test["effect"] < 0 else SECOND
+    unequal = test["wins"] + test["losses"]  # the test drops the rest
+    if p is not None and not unequal:
+        return IDENTICAL
+    return UNCLEAR if unequal >= fewest_instances(family) else TOO_FEW
