@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
 from pickopt._common.errors import InvalidPlanError, PluginError
 from pickopt._common.types import NEAR
-from pickopt._model.plan import Tour
-from pickopt._planning.routes import Picks, Route
+from pickopt._model.plan import Tour, make_picks
+from pickopt._planning.routes import Picks, Route, named_picks
 from pickopt._planning.routes import make_tour as make_tour
 from pickopt._planning.wave import Wave
+
+_TOURS_AT_A_TIME = 256
 
 
 class Chain:
@@ -59,7 +62,7 @@ class Chain:
 
     def tours(self) -> list[Tour]:
         """The tours so far."""
-        return [tour_of(self.wave, route) for route in self._routes]
+        return tours_of(self.wave, self._routes)
 
 
 def link(wave: Wave, routes: Sequence[Route], fetched: Sequence[Sequence[int]]) -> list[Tour]:
@@ -68,10 +71,8 @@ def link(wave: Wave, routes: Sequence[Route], fetched: Sequence[Sequence[int]]) 
         tuple((route.list, line) for line in lines)
         for route, lines in zip(routes[1:], fetched[1:], strict=True)
     ]
-    return [
-        tour_of(wave, replace(route, carried=picks))
-        for route, picks in zip(routes, [*carried, ()], strict=False)
-    ]
+    pairs = zip(routes, [*carried, ()], strict=False)
+    return tours_of(wave, [replace(route, carried=picks) for route, picks in pairs])
 
 
 def total(wave: Wave, tours: Sequence[Tour]) -> float:
@@ -79,10 +80,21 @@ def total(wave: Wave, tours: Sequence[Tour]) -> float:
     return wave.total(tours)
 
 
-def tour_of(wave: Wave, route: Route) -> Tour:
+def tours_of(wave: Wave, routes: Sequence[Route]) -> list[Tour]:
     """Own picks keep the router's order; a carried line is taken when it is first passed."""
-    picks = _in_walking_order(wave, route) if route.carried else route.picks
-    return make_tour(wave.instance, route.list, picks, route.path)
+    instance, tours = wave.instance, []
+    for first in range(0, len(routes), _TOURS_AT_A_TIME):
+        some = routes[first : first + _TOURS_AT_A_TIME]
+        lengths = instance.layout.lengths([route.path for route in some]).tolist()
+        for route, length in zip(some, lengths, strict=True):
+            name = instance.lists[route.list].id
+            if route.carried:
+                picks = named_picks(instance, _in_walking_order(wave, route))
+            else:
+                picks = make_picks(repeat(name), route.lines)
+            time = instance.picker.time(length, len(route.lines), len(route.carried))
+            tours.append(Tour(name, length, time, picks, route.path))
+    return tours
 
 
 def _in_walking_order(wave: Wave, route: Route) -> Picks:

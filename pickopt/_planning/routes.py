@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import TypeAlias
 
 import numpy as np
@@ -16,9 +16,10 @@ from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import score
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Routing
-from pickopt._contracts.standin import unchanged
+from pickopt._contracts.standin import stands_in, unchanged
 from pickopt._model.instance import Instance, Line
-from pickopt._model.plan import Tour, make_picks
+from pickopt._model.plan import Pick, Tour, make_picks
+from pickopt._planning.bulk import route_in_bulk
 from pickopt._planning.work import Work
 
 _LONG_LIST = 1_000  # lines
@@ -91,12 +92,33 @@ class Routes:
         return [self._whole_routes[index] for index in range(len(self))]
 
     def _route_all(self) -> None:
-        if len(self._whole_routes) < len(self):
+        if len(self._whole_routes) < len(self) and self._has(self.router, "route_lists"):
+            self._route_in_bulk()
+        elif len(self._whole_routes) < len(self):
             missing = [index for index in range(len(self)) if index not in self._whole_routes]
             # Long lists go first, so that a refusal comes at once and the rest have one pace.
             long = [k for k in missing if len(self.instance.lists[k].lines) >= _LONG_LIST]
             self._route_each(long, "routing long lists")
             self._route_each([k for k in missing if k not in self._whole_routes], "routing")
+
+    def _has(self, algorithm: Algorithm, shortcut: str) -> bool:
+        """Whether it has a method for many problems at once that holds for this wave."""
+        if unchanged(algorithm, Algorithm, shortcut) or not self.plain_routing:
+            return False
+        written_for = stands_in(algorithm, shortcut, "solve", "refusal")
+        return written_for and not algorithm.layout_refusal(self.instance.layout)
+
+    def _route_in_bulk(self) -> None:
+        def route(lists: range) -> list[Route]:
+            return list(starmap(Route, route_in_bulk(self.router, self.instance, lists)))
+
+        def report(done: int) -> None:
+            self.report("routing", parts[done - 1].stop, len(self))
+
+        size = self.router.row_size
+        parts = [range(len(self))[first : first + size] for first in range(0, len(self), size)]
+        for routes in self._work.map(route, parts, report, self._routing_python):
+            self._whole_routes.update((route.list, route) for route in routes)
 
     def _route_each(self, lists: Sequence[int], what: str) -> None:
         report = self._reporter(what, len(lists))
@@ -222,6 +244,10 @@ def make_tour(instance: Instance, index: int, picks: Picks, path: Walk) -> Tour:
         list=instance.lists[index].id,
         distance=distance,
         time=instance.picker.time(distance, own, len(picks) - own),
-        picks=make_picks([instance.lists[k].id for k, _ in picks], [int(i) for _, i in picks]),
+        picks=named_picks(instance, picks),
         path=path,
     )
+
+
+def named_picks(instance: Instance, picks: Picks) -> tuple[Pick, ...]:
+    return make_picks([instance.lists[k].id for k, _ in picks], [int(i) for _, i in picks])

@@ -15,7 +15,7 @@ from pickopt._common.types import Floats, Progress
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Row, Selection
-from pickopt._contracts.standin import stands_in, unchanged
+from pickopt._contracts.standin import unchanged
 from pickopt._model.instance import Batch, Instance
 from pickopt._model.plan import Tour
 from pickopt._planning.routes import Route as Route
@@ -190,12 +190,7 @@ class Wave(Routes):
         return Lines(self.instance, [route.lines for route in self.routes()])
 
     def _offers(self, method: str) -> bool:
-        """Whether the selector has a method for whole rows that holds for this wave."""
-        selector = self.selector
-        if unchanged(selector, Algorithm, method) or not self.plain_selection:
-            return False
-        written_for = stands_in(selector, method, "solve", "refusal")
-        return written_for and not selector.layout_refusal(self.instance.layout)
+        return self._has(self.selector, method) and self.plain_selection
 
     @property
     def _leaders(self) -> int:

@@ -1,7 +1,7 @@
 """The two baselines that pick the lists in the order given."""
 
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import Chain, tour_of
+from pickopt._planning.chain import Chain, tours_of
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
 
@@ -10,7 +10,7 @@ class Traditional(Strategy):
     """Each list on its own tour."""
 
     def tours(self, wave: Wave) -> list[Tour]:
-        return [tour_of(wave, route) for route in wave.routes()]
+        return tours_of(wave, wave.routes())
 
 
 class Dynamic(Strategy):
