@@ -63,6 +63,11 @@ class Routes:
         table = self.instance._table
         return [table.stops[first:stop] for first, stop in pairwise(table.starts.tolist())]
 
+    @property
+    def jobs(self) -> int:
+        """The number of workers."""
+        return self._work.jobs
+
     def seed_for(self, *purpose: object) -> int:
         """A seed of its own for each purpose, given as strings and plain numbers."""
         digest = hashlib.blake2b(repr((self.seed, purpose)).encode(), digest_size=8).digest()
