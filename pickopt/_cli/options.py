@@ -52,6 +52,12 @@ class InputOptions:
     layout: Annotated[Path | None, Option(help="The layout for a table: JSON or TOML.")] = None
     locations: Annotated[Path | None, Option(help="A table of location codes or SKUs.")] = None
     columns: Annotated[str | None, Option(metavar="FIELD=HEADER,...", help="Name columns.")] = None
+    location_pattern: Annotated[
+        str | None, Option(metavar="PATTERN", help="Split codes, like A-{aisle}-{position}-*.")
+    ] = None
+    fill_down: Annotated[
+        bool | None, Option("--fill-down", help="An empty order or list is the one above.")
+    ] = None
     capacity: Annotated[float | None, Option(help="The cart's volume; inf for no limit.")] = None
     carry_ahead: Annotated[
         int | None, Option(metavar="K", help="Carry for the next K lists. Default: 1.")

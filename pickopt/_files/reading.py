@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -12,15 +11,16 @@ from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.types import Progress
 from pickopt._common.values import at, brief, require_number, require_whole
+from pickopt._files import formats
 from pickopt._files.documents import parse_json
 from pickopt._files.draft import Draft
 from pickopt._files.hessler_irnich import read_hessler_irnich
 from pickopt._files.instance_json import draft_from_dict
 from pickopt._files.layout_json import read_layout
-from pickopt._files.tables.order_lines import read_order_lines
-from pickopt._files.tables.places import Places
-from pickopt._files.tables.table import Dialect, is_workbook
-from pickopt._files.text import decode, peek, read_bytes
+from pickopt._files.tables.order_lines import read_order_lines, require_table
+from pickopt._files.tables.places import Numbering
+from pickopt._files.tables.table import Dialect
+from pickopt._files.text import decode, read_bytes
 from pickopt._files.tsplib import read_tsplib
 from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists, orders_in
 from pickopt._model.layouts.base import Layout
@@ -29,18 +29,13 @@ from pickopt._planning.batching.batcher import Batcher, Batching, batching_setti
 
 _log = logging.getLogger("pickopt")
 
-_JSON = "a JSON instance"
-_TABLE = "a table"
-_HESSLER_IRNICH = "a Heßler-Irnich file"
-_TSPLIB = "a TSPLIB file"
-
 
 def read(
     path: str | PathLike[str],
     *,
     layout: str | PathLike[str] | Layout | None = None,
     locations: str | PathLike[str] | None = None,
-    columns: str | Mapping[str, str] | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
     capacity: float | None = None,
     batching: "Batching | Plan | None" = None,
     fill: float | None = None,
@@ -50,6 +45,8 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    location_pattern: str | None = None,
+    fill_down: bool | None = None,
     carry_ahead: int | None = None,
     settings: Mapping[str, object] | None = None,
     seed: int = 0,
@@ -70,7 +67,9 @@ def read(
     For a table:
         layout: a layout, or a file that holds one. Required.
         locations: a table that gives each location code or SKU its place.
-        columns: the header of each field, as a mapping or as "FIELD=HEADER,...".
+        columns: the header or number of each field, as a mapping or as "FIELD=HEADER,...".
+        location_pattern: splits a location code, like "A-{aisle}-{position}-*".
+        fill_down: an empty order or list is the one above.
         number_from: 0 (the default) or 1, the number of the first aisle and position.
         aisles: the aisles' labels from left to right, as a sequence or as "A,B,C".
         decimal: "." or ",", where the numbers do not show it.
@@ -86,32 +85,38 @@ def read(
         "--aisles": aisles,
         "--decimal": decimal,
         "--sheet": sheet,
+        "--location-pattern": location_pattern,
+        "--fill-down": fill_down or None,
     }
     paths = {"the input": path, "--locations": locations}
     _require_paths(paths | {"--layout": None if isinstance(layout, Layout) else layout})
     if not isinstance(encoding, str | None):
         raise InputError(f"--encoding must be a name, not {brief(encoding)}")
-    file = Path(path)
+    if not isinstance(fill_down, bool | None):
+        raise InputError(f"--fill-down must be true or false, not {brief(fill_down)}")
+    file, dialect = Path(path), Dialect(encoding, decimal, sheet, bool(fill_down))
     with at(path):
         data = read_bytes(file)
-        kind = _kind(data, file.suffix.lower())
-        _refuse({} if kind == _TABLE else table_only, kind)
-        _refuse({} if kind == _HESSLER_IRNICH else {"--blocks": blocks}, kind)
-        if kind == _TABLE and layout is None:
+        kind = formats.format_of(data, file.suffix.lower())
+        _refuse({} if kind == formats.TABLE else table_only, kind)
+        _refuse({} if kind == formats.HESSLER_IRNICH else {"--blocks": blocks}, kind)
+        if kind == formats.TABLE and layout is None:
+            if columns is None:
+                require_table(data, file, dialect)
             raise InputError("a table of order lines needs --layout")
     floor = layout if layout is None or isinstance(layout, Layout) else read_layout(layout)
     with at(path):
         if floor is not None:
-            places, dialect = Places(floor, number_from, aisles), Dialect(encoding, decimal, sheet)
-            draft = read_order_lines(data, file, places, locations, columns, dialect)
+            numbering = Numbering(floor, number_from, aisles, location_pattern)
+            draft = read_order_lines(data, file, numbering, locations, columns, dialect)
             if capacity is None:
                 _log.warning("%s: no --capacity, so the cart holds %g", path, draft.picker.capacity)
-        elif kind == _JSON:
+        elif kind == formats.JSON:
             draft = draft_from_dict(parse_json(decode(data, path, encoding)), file.stem)
         else:
             # Only their comments hold more than ASCII, so any code page will do.
             text = decode(data, path, encoding, fallback="latin-1")
-            if kind == _TSPLIB:
+            if kind == formats.TSPLIB:
                 draft = read_tsplib(text, file.stem)
             else:
                 draft = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
@@ -134,25 +139,6 @@ def _refuse(options: Mapping[str, object], kind: str) -> None:
     for flag, value in options.items():
         if value is not None:
             raise InputError(f"{flag} does not apply to {kind}")
-
-
-def _kind(data: bytes, suffix: str) -> str:
-    """The content decides where it is plain, else the extension."""
-    if is_workbook(data):
-        return _TABLE
-    head = peek(data).strip()
-    if not head:
-        raise InputError("the file is empty")
-    if re.match(r'\{\s*["}]', head) or suffix == ".json":
-        return _JSON
-    keys = {key.upper() for key in re.findall(r"(?m)^[ \t]*+(\w++)[ \t]*+:", head)}
-    if keys & {"NUM_AISLES", "NUM_CELLS", "PICKER_CAPACITY", "DEPOT_AISLE"}:
-        return _HESSLER_IRNICH
-    if keys & {"DIMENSION", "EDGE_WEIGHT_TYPE"} or suffix == ".tsp":
-        return _TSPLIB
-    if re.match(r"NAME\s*:", head) and suffix not in (".csv", ".tsv"):  # cut off in its header
-        return _HESSLER_IRNICH
-    return _TABLE
 
 
 def _cart(picker: Picker, capacity: float | None, carry_ahead: int | None) -> Picker:

@@ -16,7 +16,7 @@ from pickopt._common.types import TOLERANCE, Floats, Ints, Place
 from pickopt._common.values import brief, require_number, require_whole
 from pickopt._model.layouts.base import Layout
 from pickopt._model.stored import Growing
-from pickopt._model.summaries import counted
+from pickopt._model.summaries import counted, html_table
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,6 +189,10 @@ class Instance:
         lists, lines = len(self.lists), sum(len(x.lines) for x in self.lists)
         size = f"{counted(lists, 'list')}, {counted(lines, 'line')}"
         return f"<Instance {self.name!r}: {size}; {self.layout!r}; {self.picker!r}>"
+
+    def _repr_html_(self) -> str:
+        rows = ((x.id, len(x.lines), x.volume) for x in self.lists)
+        return html_table(repr(self)[1:-1], ("list", "lines", "volume"), rows, len(self.lists))
 
 
 def orders_in(lists: Iterable[PickList]) -> tuple[PickList, ...]:

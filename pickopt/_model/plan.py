@@ -6,12 +6,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import repeat
+from operator import attrgetter
 from typing import Any, Self
 
 from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.types import Walk
 from pickopt._model.instance import Batch, Instance
 from pickopt._model.stored import Growing
+from pickopt._model.summaries import counted, data_frame, html_table
+
+_TOUR_COLUMNS = "tour", "list", "time", "distance", "lines", "carried"
+_OF_A_LINE = "sku", "place", "location", "order", "quantity", "volume"
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +101,37 @@ class Plan(Growing):
     def carried(self) -> int:
         """How many lines are fetched by an earlier tour than their list's."""
         return sum(tour.carried for tour in self.tours)
+
+    def to_frame(self, instance: Instance | None = None) -> Any:
+        """A `pandas.DataFrame` with a row for each tour, or given the instance, for each pick."""
+        if instance is None:
+            return data_frame(_TOUR_COLUMNS, self._tour_rows())
+        lines = {
+            Pick(pick_list.id, index): line
+            for pick_list in self.applied_to(instance).lists
+            for index, line in enumerate(pick_list.lines)
+        }
+        if set(lines) != {pick for tour in self.tours for pick in tour.picks}:
+            raise InvalidPlanError(f"the plan does not pick the lines of {instance.name!r}")
+        fields = attrgetter(*_OF_A_LINE)
+        rows = (
+            (number, step, pick.list, pick.line, pick.list != tour.list, *fields(lines[pick]))
+            for number, tour in enumerate(self.tours, start=1)
+            for step, pick in enumerate(tour.picks, start=1)
+        )
+        return data_frame(("tour", "step", "list", "line", "carried", *_OF_A_LINE), rows)
+
+    def _tour_rows(self) -> Iterator[tuple[object, ...]]:
+        for number, tour in enumerate(self.tours, start=1):
+            yield number, tour.list, tour.time, tour.distance, len(tour.picks), tour.carried
+
+    def _repr_html_(self) -> str:
+        staged = f", staged volume {self.staged_volume:g}" if self.staged_volume else ""
+        title = (
+            f"Plan of {self.instance!r} by {self.strategy}: time {self.time:,.10g}, "
+            f"distance {self.distance:,.10g}, {counted(self.carried, 'line')} carried{staged}"
+        )
+        return html_table(title, _TOUR_COLUMNS, self._tour_rows(), len(self.tours))
 
 
 @contextmanager

@@ -19,16 +19,29 @@ def text_grid(text: str, columns: Columns) -> Grid:
     """Split at the delimiter that gives the best header."""
     stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's way to name it
     delimiters = stated[1] if stated and stated[1] not in '" ' else _DELIMITERS
+    if columns.numbered and len(delimiters) > 1:
+        delimiters = _without_header(text, max(columns.numbered.values()) + 1) or delimiters
+    above = 1 if stated else 0
     headers = {
         delimiter: header
         for delimiter in delimiters
-        if (header := find_header(_first_rows(text, delimiter), columns))
+        if (header := find_header(_first_rows(text, delimiter)[above:], columns))
     }
     if not headers:
         raise InputError("the file holds no table")
     delimiter = max(headers, key=lambda delimiter: merit(headers[delimiter]))
     header = headers[delimiter]
-    return Grid(header, _body(text, delimiter, header.number), "line", delimiter)
+    rows = _rows(text, delimiter, header.number or above + 1)
+    return Grid(header, islice(rows, 1 if header.number else 0, None), "line", delimiter)
+
+
+def _without_header(text: str, width: int) -> str | None:
+    """The first delimiter that gives every row enough cells. Cells often hold the last two."""
+    for delimiter in "\t;|, ":
+        rows = [cells for _, cells in _first_rows(text, delimiter) if not is_blank(cells)]
+        if all(len(cells) >= max(width, 2) for cells in rows):
+            return delimiter
+    return None
 
 
 def _first_rows(text: str, delimiter: str) -> list[Row]:
@@ -42,20 +55,19 @@ def _first_rows(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _body(text: str, delimiter: str, header_line: int) -> Iterator[Row]:
-    lines = islice(io.StringIO(text), header_line - 1, None)
+def _rows(text: str, delimiter: str, first_line: int) -> Iterator[Row]:
+    lines = islice(io.StringIO(text), first_line - 1, None)
     # Strict, or one unclosed quote would swallow the rows after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = last_line = header_line
+    line = last_line = first_line
     widths = array("l")
     try:
         for cells in reader:
             if not is_blank(cells):
-                if widths:
-                    yield line, cells
+                yield line, cells
                 widths.append(len(cells))
                 last_line = line
-            line = header_line + reader.line_num
+            line = first_line + reader.line_num
     except csv.Error as error:
         raise InputError(
             f"line {line}: a quote is misplaced or never closed ({error}); is the file truncated?"

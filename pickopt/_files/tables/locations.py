@@ -1,51 +1,132 @@
-"""The `--locations` table: where each location code or SKU is."""
+"""The `--locations` table: where each location code or SKU is, and what a piece takes up."""
 
 import logging
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cached_property, partial
+from re import fullmatch
+from typing import Generic, TypeVar
 
 from pickopt._common.errors import InputError
-from pickopt._common.types import Place
 from pickopt._common.values import brief
-from pickopt._files.tables.places import Places
+from pickopt._files.tables.cells import is_bare_number
+from pickopt._files.tables.places import Numbering, Places, Spot
 from pickopt._files.tables.table import Table
 
+_T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
 
-Found = tuple[Place, str | None, str | None]  # the place, its name and its side
+LOADS = ("volume", "unit_volume", "weight", "unit_weight")
 
 
-class Locations:
-    """A fault in a row is an error only if a line needs that row; a warning otherwise."""
+class _Lookup(Generic[_T]):
+    """One value for each code. A fault in a row is an error only if a line needs that row."""
 
-    def __init__(self, table: Table, source: object, key: str, places: Places) -> None:
+    def __init__(
+        self, table: Table, source: object, key: str, what: str, read: Callable[[int], _T]
+    ) -> None:
         self._source, self._key = source, key
-        self._found: dict[str, Found] = {}
-        self._faults: dict[str, str] = {}
-        codes, names, sides = (table.codes(x, optional=True) for x in (key, "location", "side"))
-        for row, code in enumerate(codes):
+        self.found: dict[str, tuple[_T, int]] = {}  # with its first row
+        self.faults: dict[str, str] = {}
+        for row, code in enumerate(table.codes(key, optional=True)):
             if code is None:
                 continue
             try:
-                place, words = places.of(table, row)
-                first = self._found.setdefault(code, (place, names[row] or words, sides[row]))
-                if first[0] != place:
-                    raise InputError("it has another place in an earlier row")
+                value = read(row)
+                if self.found.setdefault(code, (value, row))[0] != value:
+                    raise InputError(f"it has another {what} in an earlier row")
             except InputError as error:
-                self._faults.setdefault(code, f"{source}, {table.where(row)}: {error}")
+                self.faults.setdefault(code, f"{source}, {table.where(row)}: {error}")
 
-    def find(self, code: str) -> Found:
-        if code in self._faults:
-            raise InputError(f"{self._key} {brief(code)}: {self._faults[code]}")
-        if code not in self._found:
-            alike = [other for other in self._found if _loosely(other) == _loosely(code)]
+    def find(self, code: str) -> tuple[_T, int]:
+        if code in self.faults:
+            raise InputError(f"{self._key} {brief(code)}: {self.faults[code]}")
+        if code not in self.found:
+            alike = [other for other in self.found if _loosely(other) == _loosely(code)]
             hint = f"; did you mean {alike[0]!r}?" if alike else ""
             raise InputError(f"unknown {self._key} {brief(code)}: not in {self._source}{hint}")
-        return self._found[code]
+        return self.found[code]
 
-    def warn_of_faults(self) -> None:
-        if self._faults:
-            first = next(iter(self._faults.values()))
-            _log.warning("%s (unused codes with a fault: %d)", first, len(self._faults))
+
+class Locations:
+    """Answers for the rows of the table `lines`."""
+
+    def __init__(self, table: Table, source: object, numbering: Numbering, lines: Table) -> None:
+        self._table, self._source, self._lines = table, source, lines
+        self._places = Places(numbering, table)
+        key = next((x for x in ("location", "sku") if x in table and x in lines), None)
+        if key is None:
+            raise table.missing(
+                "a location code or SKU that the order lines have too",
+                "name both with --columns location=HEADER,locations.location=HEADER",
+            )
+        self.key = key
+        self._names, self._sides = (table.codes(x, optional=True) for x in ("location", "side"))
+        self._place = _Lookup(table, source, key, "place", lambda row: self._places.of(row).place)
+        # One slot may hold several SKUs, each with a volume of its own.
+        self._load_key = "sku" if "sku" in table and "sku" in lines else key
+        fields = {load: self._field_of_a_piece(load) for load in ("volume", "weight")}
+        self._loads = {
+            load: _Lookup(table, source, self._load_key, load, partial(self._amount, field))
+            for load, field in fields.items()
+            if field
+        }
+        used = [key, "location", "side", *self._places.fields, *filter(None, fields.values())]
+        table.announce(source, [*used, self._load_key] if self._loads else used)
+
+    def _field_of_a_piece(self, load: str) -> str | None:
+        """A plain `volume` is that of a piece in a table of SKUs; elsewhere, perhaps of a slot."""
+        if load in self._lines or f"unit_{load}" in self._lines:
+            return None
+        if f"unit_{load}" in self._table:
+            return f"unit_{load}"
+        return (
+            load
+            if load in self._table and (self.key == "sku" or self._table.stated(load))
+            else None
+        )
+
+    def _amount(self, field: str, row: int) -> float | None:
+        cell = self._table.column(field)[row]
+        return None if cell == "" and "weight" in field else self._table.amount(field, cell)
+
+    @cached_property
+    def _codes(self) -> dict[str, list[str | None]]:
+        keys = {self.key, self._load_key} if self._loads else {self.key}
+        return {key: self._lines.codes(key) for key in sorted(keys)}
+
+    def spots(self) -> Callable[[int], Spot]:
+        codes = self._codes[self.key]
+
+        def spot(line: int) -> Spot:
+            place, row = self._place.find(str(codes[line]))
+            own = self._places.of(row)
+            return Spot(place, self._names[row] or own.name, self._sides[row] or own.side)
+
+        return spot
+
+    def per_piece(self, load: str) -> Callable[[int], float | None] | None:
+        """The volume or weight of one piece of a line, if this table has it."""
+        if load not in self._loads:
+            return None
+        codes, lookup = self._codes[self._load_key], self._loads[load]
+        return lambda line: lookup.find(str(codes[line]))[0]
+
+    def warn(self, source_of_lines: object) -> None:
+        self._places.warn(self._source)
+        if faults := self._place.faults:
+            first = next(iter(faults.values()))
+            _log.warning("%s (unused codes with a fault: %d)", first, len(faults))
+        bare = {str(cell) for cell in set(self._lines.column(self.key)) if is_bare_number(cell)}
+        for code in self._place.found if bare else ():
+            number = f"{Decimal(code).normalize():f}" if fullmatch(r"\d+(?:\.\d+)?", code) else code
+            if number != code and number in bare:
+                _log.warning(
+                    "%s: the %s %s is stored as a number, so %r may have been meant",
+                    *(source_of_lines, self.key, number, code),
+                )
+                break
 
 
 def _loosely(code: str) -> str:
-    return "".join(filter(str.isalnum, code.casefold())).lstrip("0")
+    return "".join(filter(str.isalnum, code.casefold())).strip("0")

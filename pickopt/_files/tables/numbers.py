@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import brief
-from pickopt._files.tables.grid import Cell
+from pickopt._files.tables.cells import Cell, Number
 
 _OTHER = {".": ",", ",": "."}
 _SHAPES = {
@@ -41,9 +41,9 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
 
 
 def parse_number(name: str, cell: Cell, mark: str | None) -> float:
-    if not isinstance(cell, str):
-        return cell
-    readings = _readings(cell)
+    if isinstance(cell, Number):
+        return int(cell.value) if cell.value % 1 == 0 else cell.value
+    readings = _readings(cell := str(cell))
     if not readings:
         raise InputError(f"{name} must be a number, not {brief(cell)}")
     if mark is None and len(set(readings.values())) > 1:

@@ -9,27 +9,30 @@ from pathlib import Path
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
 from pickopt._files.draft import Draft
+from pickopt._files.formats import is_workbook, not_recognised
 from pickopt._files.pick_sheet import place_in_words
-from pickopt._files.tables.columns import Columns, split_columns
-from pickopt._files.tables.locations import Found, Locations
-from pickopt._files.tables.places import Places
-from pickopt._files.tables.table import Dialect, Table, is_workbook, open_grid
+from pickopt._files.tables.columns import Columns, listed, split_columns
+from pickopt._files.tables.grid import Grid
+from pickopt._files.tables.headers import FIELDS
+from pickopt._files.tables.line_numbers import doubt_positions
+from pickopt._files.tables.locations import LOADS, Locations
+from pickopt._files.tables.places import Numbering, Places, Spot
+from pickopt._files.tables.table import GROUPS, Dialect, Table, open_grid
 from pickopt._files.text import read_bytes
 from pickopt._model.instance import Line, Picker, PickList
 
 _log = logging.getLogger("pickopt")
 
-_GROUPS = ("list", "order")
 _SHARED = ("sku", "location", "side")
-_FIELDS = (*_GROUPS, *_SHARED, "quantity", "volume", "unit_volume", "weight")
+_FIELDS = (*GROUPS, *_SHARED, "quantity", *LOADS)
 
 
 def read_order_lines(
     data: bytes,
     path: Path,
-    places: Places,
+    numbering: Numbering,
     locations: str | PathLike[str] | None,
-    columns: str | Mapping[str, str] | None,
+    columns: str | Mapping[str, str | int] | None,
     dialect: Dialect,
 ) -> Draft:
     if dialect.decimal not in (None, ".", ","):
@@ -37,105 +40,140 @@ def read_order_lines(
     if dialect.sheet is not None and not is_workbook(data):
         raise InputError("--sheet does not apply to a text file")
     if locations is None:
-        own, theirs = split_columns(columns, [*_FIELDS, *places.fields], [])
+        own, theirs = split_columns(columns, [*_FIELDS, *numbering.fields], [])
     else:
-        own, theirs = split_columns(columns, _FIELDS, [*_SHARED, *places.fields])
-    table = Table(open_grid(data, path, own, dialect, _GROUPS), own, dialect.decimal)
-    if "list" not in table and "order" not in table and own.stated.get("order") != "":
+        own, theirs = split_columns(columns, _FIELDS, [*_SHARED, *LOADS, *numbering.fields])
+    table = _order_lines(data, path, own, dialect)
+    with at(f"--locations {locations}"):
+        known = b"" if locations is None else read_bytes(locations)
+    if dialect.encoding and is_workbook(data) and (locations is None or is_workbook(known)):
+        raise InputError("--encoding does not apply to a workbook")
+
+    used = [x for x in _FIELDS if not (x.startswith("unit_") and x.removeprefix("unit_") in table)]
+    orders = _orders(table, path)
+    if locations is None:
+        places = Places(numbering, table, "--locations to look up location codes or SKUs; or ")
+        if "position" in places.fields and any(field in table for field in GROUPS):
+            doubt_positions(table, orders if "order" in table else table.codes("list"), path)
+        table.announce(path, [*used, *places.fields])
+        lines = _lines(table, orders, places.of, None, path)
+        places.warn(path)
+    else:
+        table.announce(path, used)
+        with at(f"--locations {locations}"):
+            telltales = ["location"] if numbering.pattern else numbering.fields
+            grid = open_grid(known, locations, theirs, replace(dialect, sheet=None), telltales)
+            directory = Locations(Table(grid, theirs, dialect.decimal), locations, numbering, table)
+        lines = _lines(table, orders, directory.spots(), directory, path)
+        directory.warn(path)
+    table.warn_of_codes(path)
+
+    batched = "list" in table
+    groups: dict[str, list[Line]] = {}
+    for name, line in zip(table.codes("list") if batched else orders, lines, strict=True):
+        groups.setdefault(str(name), []).append(line)
+    grouped = [PickList(name, members) for name, members in groups.items()]
+    return Draft(path.stem, numbering.layout, Picker(), grouped, batched)
+
+
+def require_table(data: bytes, path: Path, dialect: Dialect) -> None:
+    """Refuse text that is no table, before the user is asked for a table's options."""
+    if not is_workbook(data):
+        _require_known(open_grid(data, path, Columns(FIELDS, {}), dialect, GROUPS), path)
+
+
+def _require_known(grid: Grid, path: Path) -> None:
+    """Any text has words between commas or tabs, and one of them may well be "order"."""
+    header, named = grid.header, path.suffix.lower() in (".csv", ".tsv")
+    if grid.delimiter and len(header.fields) < (1 if named and len(header.names) > 1 else 2):
+        raise not_recognised(
+            remedy=f". If this is a table, too few of its headers are known "
+            f"({listed(header.names[:8])}): name the columns with --columns order=HEADER,..., "
+            "or by their numbers if there is no header"
+        )
+
+
+def _order_lines(data: bytes, path: Path, columns: Columns, dialect: Dialect) -> Table:
+    grid = open_grid(data, path, columns, dialect, GROUPS)
+    if not columns.stated and len(grid.header.fields) < 2:
+        require_table(data, path, dialect)
+    table = Table(grid, columns, dialect.decimal, fill_down=dialect.fill_down)
+    if "list" not in table and "order" not in table and columns.stated.get("order") != "":
         raise table.missing(
             "the order or the pick list",
             "name it with --columns order=HEADER or list=HEADER, "
             "or give --columns order= to make each line an order of its own",
         )
-    table.announce(path, ignored=["unit_volume"] if "volume" in table else [])
     if not len(table):
         _log.warning("%s: there are no rows below the header", path)
     if not any(field in table for field in ("quantity", "volume")):
         _log.warning("%s: no quantity column, so each line is one piece", path)
-
-    with at(f"--locations {locations}"):
-        known = b"" if locations is None else read_bytes(locations)
-    if dialect.encoding and is_workbook(data) and (locations is None or is_workbook(known)):
-        raise InputError("--encoding does not apply to a workbook")
-    if locations is None:
-        lines = _lines(table, _own_places(table, places))
-    else:
-        with at(f"--locations {locations}"):
-            key, directory = _directory(known, locations, theirs, dialect, places, table)
-        codes = table.codes(key)
-        lines = _lines(table, lambda row: directory.find(str(codes[row])))
-        directory.warn_of_faults()
-
-    batched = "list" in table
-    groups: dict[str | None, list[Line]] = {}
-    for row, name in enumerate(table.codes("list" if batched else "order")):
-        groups.setdefault(name or table.where(row), []).append(lines[row])
-    grouped = [PickList(str(name), members) for name, members in groups.items()]
-    return Draft(path.stem, places.layout, Picker(), grouped, batched)
+    return table
 
 
-def _directory(
-    data: bytes, source: object, columns: Columns, dialect: Dialect, places: Places, lines: Table
-) -> tuple[str, Locations]:
-    """The field that joins the two tables, and the locations by it."""
-    grid = open_grid(data, source, columns, replace(dialect, sheet=None), places.fields)
-    table = Table(grid, columns, dialect.decimal)
-    if not places.given_in(table):
-        remedy = ",".join(f"{field}=HEADER" for field in places.fields)
-        raise table.missing(f"the {' and '.join(places.fields)}", f"give --columns {remedy}")
-    key = next((field for field in ("location", "sku") if field in table and field in lines), None)
-    if key is None:
-        raise table.missing(
-            "a location code or SKU that the order lines have too",
-            "name both with --columns location=HEADER,locations.location=HEADER",
-        )
-    table.announce(source, ignored=["sku"] if key == "location" else [])
-    return key, Locations(table, source, key, places)
-
-
-def _own_places(table: Table, places: Places) -> Callable[[int], Found]:
-    if places.given_in(table):
-        return lambda row: (*places.of(table, row), None)
-    if places.fields == ["node"] and "location" in table:  # a graph's nodes may be the codes
-        codes = table.codes("location")
-
-        def node(row: int) -> Found:
-            places.layout.stop(str(codes[row]))
-            return str(codes[row]), None, None
-
-        return node
-    remedy = ",".join(f"{field}=HEADER" for field in places.fields)
-    raise table.missing(
-        f"the {' and '.join(places.fields)}",
-        f"give --locations to look up location codes or SKUs, or --columns {remedy}",
-    )
-
-
-def _lines(table: Table, find: Callable[[int], Found]) -> list[Line]:
-    orders = table.codes("order", optional="list" in table)
+def _orders(table: Table, path: Path) -> list[str | None]:
     if "order" not in table and "list" not in table:
-        orders = [table.where(row) for row in range(len(table))]
+        return [table.where(row) for row in range(len(table))]
+    orders = table.codes("order", optional="list" in table)
+    if orders and orders[0] is not None and None in orders:
+        where = table.where(orders.index(None))
+        _log.warning("%s: %s has no order; --fill-down takes the one above", path, where)
+    return orders
+
+
+def _lines(
+    table: Table,
+    orders: list[str | None],
+    find: Callable[[int], Spot],
+    directory: Locations | None,
+    path: Path,
+) -> list[Line]:
     skus, codes, sides = (table.codes(field, optional=True) for field in _SHARED)
-    quantities, weights = table.amounts("quantity"), table.amounts("weight", optional=True)
-    whole = "volume" in table
-    volumes = table.amounts("volume" if whole else "unit_volume")
+    quantities = table.amounts("quantity")
+    volume, weight = (_load(table, x, quantities, directory) for x in ("volume", "weight"))
+    if weight and not volume:
+        _log.warning(
+            "%s: the cart is filled by pieces, and not by weight; for that, name the weight's "
+            "column as the volume or unit_volume with --columns",
+            path,
+        )
     lines: list[Line] = []
     try:
-        for row, (quantity, volume) in enumerate(zip(quantities, volumes, strict=True)):
+        for row, quantity in enumerate(quantities):
             place, name, side = find(row)
             name = codes[row] or name
-            pieces = 1 if whole or quantity is None else quantity
+            size = volume(row) if volume else quantity
             line = Line(
                 sku=skus[row] or name or place_in_words(place),
                 place=place,
-                volume=pieces if volume is None else pieces * volume,
+                volume=1 if size is None else size,
                 quantity=quantity,
                 order=orders[row],
                 side=sides[row] or side,
-                weight=weights[row],
+                weight=weight(row) if weight else None,
                 location=name,
             )
             lines.append(line)
     except InputError as error:
         raise InputError(f"{table.where(len(lines))}: {error}") from None
     return lines
+
+
+def _load(
+    table: Table, load: str, quantities: list[float | None], directory: Locations | None
+) -> Callable[[int], float | None] | None:
+    """The volume or the weight of the whole line in a row, if a table has it."""
+    optional = load == "weight"
+    if load in table:
+        return table.amounts(load, optional=optional).__getitem__
+    piece = directory.per_piece(load) if directory else None
+    if f"unit_{load}" in table:
+        piece = table.amounts(f"unit_{load}", optional=optional).__getitem__
+    if piece is None:
+        return None
+
+    def whole(row: int) -> float | None:
+        each, count = piece(row), quantities[row]
+        return each if each is None or count is None else count * each
+
+    return whole

@@ -1,83 +1,193 @@
-"""From the aisle and position, or the node, in a row to a place of the layout."""
+"""From the cells of a row to a place of the layout."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 from pickopt._common.errors import InputError
 from pickopt._common.types import Place
 from pickopt._common.values import brief, require_whole
 from pickopt._files.pick_sheet import place_in_words
-from pickopt._files.tables.grid import Cell
+from pickopt._files.tables.cells import Cell, as_code
+from pickopt._files.tables.coordinates import Coordinates
+from pickopt._files.tables.patterns import EXAMPLE, Pattern
 from pickopt._files.tables.table import Table
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
 from pickopt._model.layouts.graph import GraphLayout
 
-Spot = tuple[Place, str | None]  # with its name in the user's own numbering, if that differs
+_log = logging.getLogger("pickopt")
 
 
-class Places:
-    """Reads places in the stated numbering."""
+class Spot(NamedTuple):
+    place: Place
+    name: str | None = None  # in the user's own numbering, if that differs
+    side: str | None = None
+
+
+class Numbering:
+    """What the user stated about how places are written."""
 
     def __init__(
-        self, layout: Layout, number_from: int | None, aisles: str | Sequence[str] | None
+        self,
+        layout: Layout,
+        number_from: int | None,
+        aisles: str | Sequence[str] | None,
+        pattern: str | None,
     ) -> None:
         if not isinstance(layout, BlocksLayout | GraphLayout):
             raise InputError("--layout must be a blocks or a graph layout")
         self.layout = layout
-        self.fields = ["aisle", "position"] if isinstance(layout, BlocksLayout) else ["node"]
-        if not isinstance(layout, BlocksLayout) and (number_from, aisles) != (None, None):
-            flag = "--number-from" if aisles is None else "--aisles"
-            raise InputError(f"{flag} does not apply to a graph layout")
+        self.labels: dict[str, int] = {}
+        if isinstance(layout, BlocksLayout):
+            self.usual, self.fields = (
+                ["aisle", "position"],
+                ["aisle", "position", "block", "x", "y"],
+            )
+            self.labels = {} if aisles is None else _labels(aisles, layout.aisles)
+        else:
+            self.usual, self.fields = ["node"], ["node", "x", "y"]
+            given = {
+                "--aisles": aisles,
+                "--number-from": number_from,
+                "--location-pattern": pattern,
+            }
+            for flag in (flag for flag, value in given.items() if value is not None):
+                raise InputError(f"{flag} does not apply to a graph layout")
         if number_from is not None:
             require_whole("--number-from", number_from, 0, 1)
-        self._first = number_from or 0
-        self._labels = {}
-        if aisles is not None and isinstance(layout, BlocksLayout):
-            self._labels = _labels(aisles, layout.aisles)
+        self.first = number_from or 0
+        self.pattern = None if pattern is None else Pattern(pattern, self.labels)
+
+    def fields_in(self, table: Table, remedy: str = "") -> list[str]:
+        """Those that give the place in this table."""
+        if self.pattern:
+            if "location" not in table:
+                raise table.missing("the code to split", "name it with --columns location=HEADER")
+            return ["location", *self._block_in(table)]
+        graph = isinstance(self.layout, GraphLayout)
+        # A graph's nodes may be the location codes.
+        forms = [self.usual, *[["location"]] * graph, ["x", "y"]]
+        complete = [form for form in forms if all(field in table for field in form)]
+        if not complete:
+            if "location" in table:
+                remedy += f"--location-pattern to split a code, like {EXAMPLE}; or "
+            headers = ",".join(f"{field}=HEADER" for field in self.usual)
+            raise table.missing(
+                f"the {' and '.join(self.usual)}",
+                f"give {remedy}--columns {headers}, or x=HEADER,y=HEADER",
+            )
+        form = max(complete, key=lambda form: form != ["location"] and any(map(table.stated, form)))
+        return [*form, *self._block_in(table)] if "aisle" in form else form
+
+    def _block_in(self, table: Table) -> list[str]:
+        if "block" not in table or (self.pattern and "block" in self.pattern.parts):
+            return []
+        alone = isinstance(self.layout, BlocksLayout) and self.layout.blocks == 1
+        return [] if alone and len(set(table.column("block"))) < 2 else ["block"]
+
+
+class Places:
+    """The place of each row of one table."""
+
+    def __init__(self, numbering: Numbering, table: Table, remedy: str = "") -> None:
+        self._numbering, self._table = numbering, table
+        self.fields = numbering.fields_in(table, remedy)
+        self._columns = [table.column(field) for field in self.fields]
+        self._coordinates = Coordinates(numbering.layout)
         self._known: dict[tuple[Cell, ...], Spot] = {}
+        self._run_on = self._positions_run_on()
 
-    def given_in(self, table: Table) -> bool:
-        return all(field in table for field in self.fields)
-
-    def of(self, table: Table, row: int) -> Spot:
-        cells = tuple([table.cell(field, row) for field in self.fields])
+    def of(self, row: int) -> Spot:
+        cells = tuple([column[row] for column in self._columns])
         if cells not in self._known:
-            self._known[cells] = self._read(table, cells)
+            self._known[cells] = self._read(self._parts(cells))
         return self._known[cells]
 
-    def _read(self, table: Table, cells: tuple[Cell, ...]) -> Spot:
-        if isinstance(self.layout, GraphLayout):
-            self.layout._find(node := str(cells[0]))
-            return node, None
-        aisle = self._aisle(table, cells[0], self.layout.aisles)
-        position = self._index(
-            "position", table.number("position", cells[1]), self.layout.positions
-        )
-        if not self._first and not self._labels:
-            return (aisle, position), None
-        label = cells[0] if self._labels else aisle + self._first
-        return (aisle, position), place_in_words((label, position + self._first))
+    def warn(self, source: object) -> None:
+        if shift := self._coordinates.largest_shift:
+            _log.warning("%s: x and y are moved to the nearest place, by up to %g", source, shift)
+        if self._run_on:
+            _log.warning("%s: the positions run on through the blocks, and are read so", source)
 
-    def _aisle(self, table: Table, cell: Cell, count: int) -> int:
-        if self._labels:
-            if (label := str(cell).casefold()) not in self._labels:
-                raise InputError(f"aisle {brief(cell)} is not among --aisles")
-            return self._labels[label]
+    def _parts(self, cells: tuple[Cell, ...]) -> dict[str, Cell]:
+        parts = dict(zip(self.fields, cells, strict=True))
+        if pattern := self._numbering.pattern:
+            parts |= pattern.split(as_code("location", parts["location"]))
+        return parts
+
+    def _positions_run_on(self) -> bool:
+        """Whether each position is in its row's block as it stands, and not all in the first."""
+        layout, pattern = self._numbering.layout, self._numbering.pattern
+        if "block" not in [*self.fields, *(pattern.parts if pattern else ())]:
+            return False
+        assert isinstance(layout, BlocksLayout)
+        beyond_the_first = False
+        for cells in set(zip(*self._columns, strict=True)):
+            with suppress(InputError):  # it is raised again for its row
+                parts = self._parts(cells)
+                block = self._index("block", parts["block"], layout.blocks)
+                position = self._index("position", parts["position"], layout.positions)
+                if position // layout.positions_per_block != block:
+                    return False
+                beyond_the_first |= block > 0
+        return beyond_the_first
+
+    def _read(self, parts: Mapping[str, Cell]) -> Spot:
+        layout, first, labels = (
+            self._numbering.layout,
+            self._numbering.first,
+            self._numbering.labels,
+        )
+        if "x" in parts:
+            place = self._coordinates.place(*(self._table.number(k, parts[k]) for k in "xy"))
+            x, y = parts["x"], parts["y"]
+            return Spot(place, None if isinstance(place, str) else f"x {x} y {y}")
+        if isinstance(layout, GraphLayout):
+            [(field, cell)] = parts.items()
+            layout._find(node := as_code(field, cell))
+            return Spot(node)
+        aisle = self._aisle(parts["aisle"], layout.aisles)
+        label = parts["aisle"] if labels else aisle + first
+        side = str(parts["side"]) if "side" in parts else None
+        if "block" not in parts:
+            position = self._index("position", parts["position"], layout.positions)
+            name = place_in_words((label, position + first)) if first or labels else None
+            return Spot((aisle, position), name, side)
         try:
-            number = table.number("aisle", cell)
+            block = self._index("block", parts["block"], layout.blocks)
+        except InputError as error:
+            raise InputError(f"{error}; --columns block= leaves the block out") from None
+        size = layout.positions if self._run_on else layout.positions_per_block
+        index = self._index(
+            "position", parts["position"], size, "" if self._run_on else "its block"
+        )
+        position = index if self._run_on else block * size + index
+        name = f"block {block + first} {place_in_words((label, index + first))}"
+        return Spot((aisle, position), name, side)
+
+    def _aisle(self, cell: Cell, count: int) -> int:
+        if labels := self._numbering.labels:
+            if (label := str(cell).casefold()) not in labels:
+                raise InputError(f"aisle {brief(str(cell))} is not among --aisles")
+            return labels[label]
+        try:
+            self._table.number("aisle", cell)
         except InputError as error:
             hint = "; for labels, list them in order with --aisles" if cell != "" else ""
             raise InputError(f"{error}{hint}") from None
-        return self._index("aisle", number, count)
+        return self._index("aisle", cell, count)
 
-    def _index(self, name: str, number: float, count: int) -> int:
+    def _index(self, name: str, cell: Cell, count: int, where: str = "") -> int:
+        number, first = self._table.number(name, cell), self._numbering.first
         if not isinstance(number, int):
             raise InputError(f"{name} must be a whole number, not {number!r}")
-        if not 0 <= number - self._first < count:
-            span = f"{self._first} to {self._first + count - 1}"
+        if not 0 <= number - first < count:
+            span = f"{where or 'the layout'} ({first} to {first + count - 1})"
             hint = "; if numbering starts at 1, give --number-from 1" if number == count else ""
-            raise InputError(f"{name} {brief(number)} is outside the layout ({span}){hint}")
-        return number - self._first
+            raise InputError(f"{name} {brief(number)} is outside {span}{hint}")
+        return number - first
 
 
 def _labels(given: str | Sequence[str], count: int) -> dict[str, int]:

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from datetime import date, time, timedelta
 from itertools import islice
 from typing import Any
 
@@ -13,8 +14,10 @@ import openpyxl  # it parses with defusedxml, which refuses entity bombs
 
 from pickopt._common.errors import InputError
 from pickopt._common.limits import COLUMNS, UNPACKED_BYTES, require_at_most
+from pickopt._files.formats import not_recognised
+from pickopt._files.tables.cells import Cell, Date, Number
 from pickopt._files.tables.columns import Columns, listed
-from pickopt._files.tables.grid import HEADER_SEARCH, Cell, Grid, Row, find_header, is_blank
+from pickopt._files.tables.grid import HEADER_SEARCH, Grid, Row, find_header, is_blank
 
 _LAST_ROW = 2**20  # Excel's own limit
 
@@ -26,6 +29,8 @@ def workbook_grid(
     with _guarded():
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(member.file_size for member in archive.infolist())
+            if not any(re.match(r"xl/.*workbook.*\.xml", name) for name in archive.namelist()):
+                raise not_recognised("a ZIP archive, or a document of another program")
         require_at_most(size, UNPACKED_BYTES, "bytes once unpacked")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = {page.title: page for page in book.worksheets}
@@ -72,14 +77,13 @@ def _rows(page: Any) -> Iterator[Row]:
     page.reset_dimensions()  # many programs state them wrongly, which would drop rows
     for number, cells in enumerate(page.iter_rows(), start=1):
         require_at_most(number, _LAST_ROW, "rows")
-        yield number, [_shown(cell) for cell in cells[: COLUMNS + 1]]
+        yield number, [_content(cell) for cell in cells[: COLUMNS + 1]]
 
 
-def _shown(cell: Any) -> Cell:
+def _content(cell: Any) -> Cell:
     value = cell.value
-    if type(value) is float and not value.is_integer():
-        return value
     if type(value) in (int, float):
-        padded = re.fullmatch("0+", cell.number_format)  # how a code keeps its leading zeros
-        return str(int(value)).zfill(len(padded[0]) if padded else 0)
+        return Number(value, cell.number_format)
+    if isinstance(value, date | time | timedelta):
+        return Date(str(value))
     return "" if value is None else str(value)

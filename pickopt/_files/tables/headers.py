@@ -1,0 +1,105 @@
+"""What a header says about its column."""
+
+import re
+import unicodedata
+
+# Headers as `key` leaves them. Those after the bar are vague, and count only if none before does.
+FIELDS = {
+    "order": """
+        order orderid ordernumber orderno ordernr ordernum ordercode orderref orderreference
+        salesorder salesordernumber customerorder auftrag auftragsnummer auftragsnr bestellnummer
+        commande pedido 订单号 订单编号 订单 订单id 订单编码 訂單號 出库单号 | 单号""",
+    "list": """
+        list listid listnumber listno picklist picklistid picklistnumber picklistno pickinglist
+        pickinglistid pickliste 拣货单 拣货单号 拣选单 拣选单号 揀貨單號""",
+    "sku": """
+        sku skuid skucode skunumber skuno itemid itemcode itemnumber itemno productid productcode
+        productnumber articleid articlenumber articleno partnumber partno artikelnummer artikelnr
+        商品编码 商品编号 商品代码 货号 sku编码 sku编号 物料编码 物料号 货品编码 产品编码 产品编号
+        | item product article material artikel 商品 货品 物料""",
+    "quantity": """
+        quantity qty pcs pieces pickqty pickquantity menge anzahl stück quantité qté cantidad
+        数量 數量 件数 拣货数量 | units orderqty orderquantity qtyordered quantityordered
+        orderedquantity 商品数量 订单数量 订购数量""",
+    "volume": "volume linevolume totalvolume vol volumen 体积 體積 总体积",
+    "unit_volume": """
+        unitvolume volumeperunit volumeperpiece volumeeach piecevolume volumeperitem itemvolume
+        skuvolume stückvolumen einzelvolumen 单位体积 单件体积""",
+    "weight": "weight lineweight totalweight gewicht poids peso 重量 总重量",
+    "location": """
+        location locationcode locationid loc picklocation storagelocation binlocation bincode
+        storagebin lagerplatz emplacement ubicación 货位 货位号 货位编码 货位编号 库位 库位号
+        库位编码 储位 储位号 储位编码 貨位 儲位 | bin slot place 仓位""",
+    "aisle": "aisle aisleid aislenumber aisleno gang allée pasillo 巷道 巷道号 通道 通道号",
+    "position": """
+        position pos positionnumber positionno posición 位置 位置号 | fach fachnummer fachnr""",
+    "node": "node nodeid 节点",
+    "side": "side seite côté lado 侧",
+    "unit_weight": """
+        unitweight weightperunit weightperpiece weighteach pieceweight stückgewicht 单位重量
+        单件重量""",
+    "block": "block blockid blocknumber blockno blocknr blocknummer bloc bloque 区块 区块号",
+    "x": "x xcoord xcoordinate coordx xpos posx xposition xkoordinate x坐标 横坐标",
+    "y": "y ycoord ycoordinate coordy ypos posy yposition ykoordinate y坐标 纵坐标",
+}
+_NEUTRAL = "order", "list", "sku", "side"
+
+# Words of a header. One with a star may be part of a longer word.
+_ALONG_AN_AISLE = """
+    pos position* slot bay shelf rack bin cell cellule column col section compartment place
+    fach* platz* feld regal* säule casier travée hueco 位* 列 格* 货架*"""
+_PLACE = f"""{_ALONG_AN_AISLE}
+    aisle* alley lane row corridor block* zone* area sector level tier floor hall building
+    warehouse loc location* node x y z coord* gang gasse* reihe ebene* etage halle bereich*
+    lagerort koordinat* allée niveau emplacement pasillo zona nivel ubicación
+    巷* 通道* 区* 层* 排 仓库* 坐标*"""
+_LOAD = """
+    volum* vol cube cubic cbm m3 cm3 dm3 cuft litre* liter* size dimension* dims length width
+    height depth weight* kg lb lbs mass load qty quantit* pcs pieces count unit units uom pack
+    packs case cases carton* box boxes pallet* gewicht* menge* anzahl stück* einheit* länge breite
+    höhe größe poids peso cantidad 体积* 重量* 数量* 件数* 箱* 单位* 尺寸*
+    长 宽 高 长度 宽度 高度"""
+_OTHER = """
+    price* cost* value date* time customer* client ship shipping delivery priority service sales
+    business preis* datum* kunde* 价* 日期* 时间* 客户* 收货*"""
+
+
+def key(header: str) -> str:
+    """Without case, width, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+_MEANINGS = {
+    key(word): (field, rank)
+    for field, words in FIELDS.items()
+    for rank, group in enumerate(words.split("|"))
+    for word in group.split()
+}
+
+
+def meaning(header: str) -> tuple[str, int] | None:
+    """The field that a header names, and 1 if it does so vaguely."""
+    # "Volume (l)" is a volume; "Volume (l per piece)" is not that of the line.
+    unit = r"(?i)[(\[](?![^)\]]*(?:per|each|/|unit|piece|件))[^)\]]{0,40}[)\]]"
+    bare = re.sub(unit, "", unicodedata.normalize("NFKC", header[:200]))
+    return _MEANINGS.get(key(header)) or _MEANINGS.get(key(bare))
+
+
+def bears_on_place_or_load(header: str) -> bool:
+    if found := meaning(header):
+        return found[0] not in _NEUTRAL
+    return _has(header, f"{_PLACE} {_LOAD}") and not _has(header, _OTHER)
+
+
+def may_be_position(header: str) -> bool:
+    return _has(header, _ALONG_AN_AISLE) and not _has(header, f"{_LOAD} {_OTHER}")
+
+
+def _has(header: str, vocabulary: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header[:200]))
+    words = re.findall(r"[^\W_]+", spaced.casefold())
+    words += [re.sub(r"(?:\d+|id|no|nr|number|code|号)$", "", word) for word in words]
+    return any(
+        any(entry[:-1] in word for word in words) if entry.endswith("*") else entry in words
+        for entry in vocabulary.casefold().split()
+    )
