@@ -24,6 +24,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "plot": files.plot,
     "generate": files.generate,
     "bench": campaigns.bench,
+    "tune": campaigns.tune,
     "report": campaigns.report,
     "list": listing.show_all,
 }

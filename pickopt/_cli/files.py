@@ -97,6 +97,9 @@ def plot(
     out: Annotated[Path, Option(metavar="FILE.pdf|.svg|.png|.html", help="The picture to write.")],
     plan_path: Annotated[Path | None, _PLAN] = None,
     tours: Annotated[str | None, Option(metavar="1,4-6", help="Draw only these tours.")] = None,
+    width: Annotated[
+        float | None, Option(metavar="INCHES", help="The picture's width; 3.5 is a paper's column.")
+    ] = None,
     savings: Annotated[
         bool,
         Option("--savings", help="Draw the savings matrix, with the plan's settings if given."),
@@ -121,7 +124,7 @@ def plot(
         own = {k: v for k, v in given if k in shared or k.startswith(("router", "selector"))}
         with progress_bar() as progress:
             pickopt.plot_savings(
-                instance, out, settings=own, seed=seed, jobs=jobs, progress=progress
+                instance, out, width=width, settings=own, seed=seed, jobs=jobs, progress=progress
             )
     elif plan is None:
         raise InputError("plot needs PLAN.json, or --savings")
@@ -129,7 +132,7 @@ def plot(
         spans = [_range("--tours", part) for part in tours.split(",")] if tours else []
         beyond = len(plan.tours) + 1
         numbers = [k for low, high in spans for k in range(low, max(low, min(high, beyond)) + 1)]
-        pickopt.plot(instance, plan, out, tours=numbers or None)
+        pickopt.plot(instance, plan, out, tours=numbers or None, width=width)
     print(f"wrote {out}")
 
 

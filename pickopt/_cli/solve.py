@@ -1,5 +1,6 @@
 """pickopt solve."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,10 @@ def solve(
     selector: opt.Selector = None,
     preset: opt.Preset = "default",
     settings: opt.Settings = None,
+    settings_file: Annotated[
+        Path | None,
+        Option("--settings", metavar="FILE", help="A tuning's best.toml. Other options win."),
+    ] = None,
     seed: opt.Seed = 0,
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
@@ -31,6 +36,7 @@ def solve(
 ) -> None:
     """Plan a wave."""
     from pickopt._files.atomic import check_writable
+    from pickopt._files.settings_toml import read_settings
 
     opt.load_plugins(plugins)
     if out is not None:  # before the work, not after it
@@ -38,7 +44,11 @@ def solve(
             raise InputError(f"{out}: a plan is written as .json or .csv")
         check_writable(out)
         opt.refuse_overwriting(out, path, options.layout, options.locations)
-    batching, others = opt.split_settings(opt.parse_settings(settings))
+    stored = read_settings(settings_file) if settings_file else {}
+    reach = stored.pop("carry_ahead", None)
+    if options.carry_ahead is None:
+        options = replace(options, carry_ahead=reach)
+    batching, others = opt.split_settings(stored | opt.parse_settings(settings))
     instance = options.read(path, batching, seed, jobs)
     with progress_bar() as progress:
         plan = pickopt.solve(

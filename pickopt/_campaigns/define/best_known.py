@@ -5,6 +5,7 @@ from pathlib import Path, PurePosixPath
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief
+from pickopt._files.tables.cells import Cell
 from pickopt._files.tables.columns import Columns, listed
 from pickopt._files.tables.numbers import decimal_mark, parse_number
 from pickopt._files.tables.table import Dialect, Table, open_grid
@@ -29,17 +30,17 @@ def read_best_known(
             if len(found) > 1:
                 raise InputError(f"two columns are called {stated[field]!r}")
         table = Table(grid, columns, None)
-        cells = [table.cell("value", row) for row in range(len(table))]
+        cells = table.column("value")
         mark, wanted = decimal_mark(cells, grid.delimiter), set(instances)
         values: dict[str, float] = {}
         for row, cell in enumerate(cells):
-            name = _instance(str(table.cell("name", row)), wanted)
+            name = _instance(str(table.column("name")[row]), wanted)
             if name is None or str(cell).lower() in _NO_VALUE:
                 continue
             with at(table.where(row)):
                 value = _number(column, cell, mark)
                 if values.setdefault(name, value) != value:
-                    raise InputError(f"{name!r} has a second value, {brief(cell)}")
+                    raise InputError(f"{name!r} has a second value, {brief(str(cell))}")
         if not values:
             raise InputError(
                 f"no row has a value for one of the instances, such as {instances[0]!r}; "
@@ -48,13 +49,13 @@ def read_best_known(
         return values
 
 
-def _number(column: str, cell: str | float, mark: str | None) -> float:
+def _number(column: str, cell: Cell, mark: str | None) -> float:
     try:
         value = float(parse_number(column, cell, mark))
     except InputError as error:  # its advice is about a flag that campaigns lack
         raise InputError(str(error).partition("; give")[0].replace(" (--decimal)", "")) from None
     if not abs(value) <= 1e300:
-        raise InputError(f"{column} must be a finite number, not {brief(cell)}")
+        raise InputError(f"{column} must be a finite number, not {brief(str(cell))}")
     return value
 
 
