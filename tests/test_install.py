@@ -5,10 +5,12 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pytest
 
 import pickopt
+from pickopt import kit
 from support import ROOT
 
 SOURCES = "pickopt", "problems", "algorithms", "pyproject.toml", "README.md", ".gitignore"
@@ -43,6 +45,11 @@ class Backwards(pickopt.Strategy):
             chain.append(chain.remaining[-1])
         return chain.tours()
 """
+NEW_KERNEL = """
+from pickopt import kit
+
+kit.kernel(lambda: "not in any cache")()
+"""
 
 
 def run(*command, **keywords):
@@ -71,32 +78,42 @@ def project(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_compare_runs_beside_a_users_own_algorithms_and_problems(way, project, tmp_path):
-    site, work = tmp_path / "site", tmp_path / "work"
-    source = f"git+{project.as_uri()}"
-    if way == "wheel":
-        pip("wheel", "-w", tmp_path, project)
-        (source,) = tmp_path.glob("*.whl")
-    pip("install", "--target", site, source)
+def files(folder):
+    found = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder): path.read_bytes() for path in found}
+
+
+def test_compare_runs_from_a_read_only_install_beside_a_users_own_modules(project, tmp_path):
+    site, from_git, work = tmp_path / "site", tmp_path / "git", tmp_path / "work"
+    pip("wheel", "-w", tmp_path, project)
+    pip("install", "--no-compile", "--target", site, *tmp_path.glob("*.whl"))
+    pip("install", "--no-compile", "--target", from_git, f"git+{project.as_uri()}")
     packages = {path.parent.name for path in site.glob("*/__init__.py")}
     assert packages == {"pickopt", "pickopt_problems", "pickopt_algorithms"}
+    for package in packages:  # so what runs from the one runs from the other
+        assert files(from_git / package) == files(site / package)
     work.mkdir()
     for name in ("algorithms.py", "problems.py"):
         (work / name).write_text("raise SystemExit('the wrong module was imported')")
+    (work / "ideas.py").write_text(NEW_KERNEL)
+
+    # Kernels are kept by their code and not by its place, so those of the other tests will do.
+    cache = tmp_path / "cache" / "pickopt"
+    cache.mkdir(parents=True)
+    for kernel in Path(kit.kernel(lambda: 0).stats.cache_path).glob("*.nbc"):
+        shutil.copy(kernel, cache)
+    before = set(cache.glob("*.nbc"))
 
     # -S ignores an editable install. A file in the cache's place stands for a read-only install.
-    (site / "pickopt" / "__pycache__").mkdir(exist_ok=True)
+    (site / "pickopt" / "__pycache__").mkdir()
     (site / "pickopt" / "__pycache__" / "kernels").touch()
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment["PYTHONPATH"] = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-    environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
-    arguments = ["compare", "--set", "strategy.n_iter=1000"]
-    if way == "git":  # compiling once is enough
-        arguments = ["compare", "--strategy", "traditional"]
+    environment["XDG_CACHE_HOME"] = str(cache.parent)
+    arguments = "compare", "--set", "strategy.n_iter=1000", "--plugin", "ideas.py"
     printed = run(sys.executable, "-S", "-m", "pickopt", *arguments, cwd=work, env=environment)
     assert "13 lists" in printed and "gap to the optimum" in printed
-    assert sys.platform != "linux" or list((tmp_path / "cache" / "pickopt").rglob("*.nbc"))
+    assert sys.platform != "linux" or set(cache.glob("*.nbc")) > before
 
 
 def test_a_plugin_package_is_used_from_the_command_line(tmp_path):
