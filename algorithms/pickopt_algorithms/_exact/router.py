@@ -1,6 +1,8 @@
 """The router `exact`."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
@@ -34,6 +36,20 @@ class ExactRouter(Algorithm):
         if not isinstance(layout, BlocksLayout) or self.layout_refusal(layout):
             return None
         return shortest_length(layout, floor_of(layout), stops)
+
+    def route_lists(
+        self, layout: Layout, bounds: Ints, stops: Ints
+    ) -> tuple[Ints, Sequence[float], Sequence[Walk]]:
+        assert isinstance(layout, BlocksLayout)
+        program, depot = (floor_of(layout), *automaton(layout.blocks)), layout.depot
+        genomes, lengths = np.empty_like(stops), [0.0] * (len(bounds) - 1)
+        paths: list[Walk] = [(depot,)] * len(lengths)
+        for k, (first, stop) in enumerate(pairwise(bounds.tolist())):
+            if first < stop:
+                walk = shortest_walk(*program, stops[first:stop], 0, False)
+                lengths[k], genomes[first:stop], corners = walk
+                paths[k] = (depot, *zip(*corners.tolist(), strict=True), depot)
+        return genomes, lengths, paths
 
     def ties(self, problem: Problem, count: int, seed: int = 0) -> list[Result]:
         self.require(problem)
