@@ -64,7 +64,8 @@ def draw_tour(axes: Axes, floor: Floor, view: View) -> None:
     _draw_floor(axes, floor)
     _draw_tour(axes, view)
     present = {mark.look for mark in view.marks}
-    _add_key(axes, [*(look for look in (OWN, FETCHED) if look in present), *view.carried_for])
+    looks = [*(look for look in (OWN, FETCHED) if look in present), *view.carried_for]
+    _add_key(axes, looks, "small", columns=2 if room_of(axes) >= 2.3 else 1)
 
 
 def _draw_floor(axes: Axes, floor: Floor) -> None:
@@ -99,11 +100,14 @@ def _broken(text: str, seam: str, inches: float) -> str:
     return f"{wrapped(head, inches, lines=2)}\n{wrapped(tail, inches)}"
 
 
-def _add_key(axes: Axes, looks: Sequence[Look]) -> None:
+def _add_key(axes: Axes, looks: Sequence[Look], size: str = "medium", columns: int = 1) -> None:
     if looks:
-        entries = [(_marks([], x), wrapped(x.words, room_of(axes) - 0.35, lines=2)) for x in looks]
+        room = room_of(axes) / columns
+        entries = [(_marks([], x), wrapped(x.words, max(room - 0.35, 1.2), lines=2)) for x in looks]
         placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
-        add_legend(axes, entries, handlelength=1, labelspacing=0.2, **placing)
+        add_legend(
+            axes, entries, handlelength=1, labelspacing=0.2, fontsize=size, ncols=columns, **placing
+        )
 
 
 def _marks(points: Sequence[Point], look: Look, scale: float = 1) -> Line2D:

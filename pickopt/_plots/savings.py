@@ -87,7 +87,12 @@ def _heat_map(axes: Axes, savings: Floats, names: Sequence[str], title: str) -> 
     # Hatching shows through where there is no pair: a plain grey would read as a saving in print.
     axes.patch.set(hatch="//////", edgecolor="#999999")
     image = axes.imshow(
-        np.ma.masked_invalid(savings), "Blues", vmin=0, vmax=top, interpolation="none"
+        np.ma.masked_invalid(savings),
+        "Blues",
+        vmin=0,
+        vmax=top,
+        aspect="auto",
+        interpolation="none",
     )
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label="saving")
     ticks = range(0, count, math.ceil(_LABEL / cell))

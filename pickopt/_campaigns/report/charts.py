@@ -129,7 +129,7 @@ def _boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
     far = [(value, row) for row, box in enumerate(boxes) for value in box["fliers"]]
     axes.plot(*np.reshape(far, (-1, 2)).T, "o", markersize=2.5, fillstyle="none", **ink)
     axes.use_sticky_edges = False
-    axes.set_yticks(rows, list(names.values()), **VERBATIM)
+    axes.set_yticks(rows, list(names.values()), linespacing=0.95, **VERBATIM)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.set_xlabel(f"gap (%){left_off(len(names), len(gaps))}", **VERBATIM)
 
@@ -192,8 +192,9 @@ def _lines(
     if not gaps:
         _fit_gaps(axes, np.concatenate([y for _, y in drawn.values()]))
     _label_scale(axes)
-    axes.set_xlabel(_UNITS[column])
-    what = "gap" if not gaps else "targets reached" if gaps[1:] else f"runs within {gaps[0]:g}%"
+    goal = f" to a gap of {gaps[0]:g}%" if gaps and len(gaps) == 1 else ""
+    axes.set_xlabel(_UNITS[column] + goal, **VERBATIM)
+    what = "gap" if not gaps else "targets reached" if gaps[1:] else "runs on target"
     axes.set_ylabel(f"{what} (%)", **VERBATIM)
     texts, columns = _key_layout(_labels(looks, shown), room_of(axes))
     entries = list(zip(handles, texts, strict=True))
@@ -247,6 +248,7 @@ def _label_scale(axes: Axes) -> None:
 
 
 def _tick(value: float, place: int | None) -> str:
-    if abs(value) >= 1e6:
-        return f"{value / 1e6:,.6g}M"
-    return np.format_float_positional(value, 9, trim="-") if abs(value) < 1 else f"{value:,.6g}"
+    for size, prefix in ((1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:,.6g}{prefix}"
+    return np.format_float_positional(value, 9, trim="-")

@@ -2,7 +2,7 @@
 
 import base64
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pickopt._campaigns.report.analysis import Comparison, compare
@@ -12,6 +12,7 @@ from pickopt._campaigns.report.notes import WARNING, budget_share, method, notes
 from pickopt._campaigns.report.sample import Row
 from pickopt._campaigns.report.tables import as_latex, as_text, tabulate
 from pickopt._campaigns.results.results import Results
+from pickopt._common.errors import InputError, unknown
 from pickopt._plots.figures import render
 from pickopt._plots.text import fill_template, printable
 
@@ -94,7 +95,9 @@ class Documents:
         answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self.comparisons)
         return "\n".join([*self._heading, *answers])
 
-    def latex(self, comparison: Comparison, table: str) -> list[str]:
+    def latex(
+        self, comparison: Comparison, table: str, columns: Sequence[str] | None = None
+    ) -> list[str]:
         """A float for each page of one of the `LATEX_TABLES`."""
         lines = self._notes[id(comparison)]
         cautions = [line for line in lines if line != method(comparison) and "`" not in line]
@@ -103,6 +106,10 @@ class Documents:
             "tests": (comparison.tests, method(comparison)),
             "operators": (comparison.operators, "What each operator did in a mean run."),
         }[table]
+        if columns is not None and rows:
+            for column in set(columns or [None]) - rows[0].keys():
+                raise InputError(unknown("column", column, rows[0]))
+            rows = [{column: row[column] for column in columns} for row in rows]
         caption = f"{comparison.sample.title}. {remark}"
         pages = (rows[k : k + _ROWS_ON_A_PAGE] for k in range(0, len(rows), _ROWS_ON_A_PAGE))
         return [as_latex(tabulate(page), caption) for page in pages]

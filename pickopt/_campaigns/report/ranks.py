@@ -104,6 +104,7 @@ def draw_ranks(axes: Axes, ranks: Ranks) -> None:
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="center",
+            linespacing=0.95,
             annotation_clip=False,
             **VERBATIM,
         )

@@ -1,7 +1,7 @@
 """The report of a campaign, and its files."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, Self
@@ -73,14 +73,18 @@ class Report(str):
         self,
         table: str = "summary",
         *,
+        columns: Sequence[str] | None = None,
         group: str | None = None,
         budget: str | None = None,
         measure: str | None = None,
     ) -> str:
-        """The summary, tests or operators, for the LaTeX packages booktabs and graphicx."""
+        """The summary, tests or operators, for the LaTeX packages booktabs and graphicx.
+
+        `columns` are those to show, named as in the CSV file; by default all.
+        """
         if table not in LATEX_TABLES:
             raise InputError(unknown("table", table, LATEX_TABLES))
-        floats = self._documents.latex(self._comparison(group, budget, measure), table)
+        floats = self._documents.latex(self._comparison(group, budget, measure), table, columns)
         if not floats:
             raise InputError(f"these runs have no {table}")
         return "\n\n".join(floats) + "\n"

@@ -115,7 +115,7 @@ def test_many_are_tested_against_the_best_and_corrected_for_all_pairs(tmp_path):
     store(tmp_path, dict(reversed(ladder(27, 14).items())))
     report = Report(tmp_path)
     tests = report.to_frame("tests")
-    assert (len(tests), set(tests.first)) == (26, {"c0"})
+    assert (len(tests), set(tests["first"])) == (26, {"c0"})
     assert list(tests.p_holm) == pytest.approx([351 * 2 / 2**14] * 26)
     assert "[c0] has the lowest mean gap, 0.000%. It is better than the other 26." in report
 
@@ -220,6 +220,16 @@ def test_a_report_serves_as_a_string_and_reading_one_writes_nothing(tmp_path):
         json.loads(json.dumps(report)),
     )
     assert all(type(each) is str and each == report for each in copies)
+
+
+def test_a_latex_table_has_the_chosen_columns(tmp_path):
+    store(tmp_path, ladder(2, 1))
+    report = Report(tmp_path)
+    assert "c1 & $1.000$ \\\\\n" in report.to_latex(columns=["configuration", "gap"])
+    with pytest.raises(pickopt.InputError, match="did you mean 'gap'"):
+        report.to_latex(columns=["gaps"])
+    with pytest.raises(pickopt.InputError, match="no operators"):
+        report.to_latex("operators")
 
 
 def test_a_notebook_gets_a_short_summary(tmp_path):
