@@ -75,6 +75,18 @@ def _finish(out: Path, finished: int, skipped: int, failed: int) -> None:
 
 def report(
     directory: Annotated[Path, Argument(metavar="DIR", help="A campaign's results.")],
+    control: Annotated[
+        str | None, Option(metavar="NAME", help="Test every configuration against this one.")
+    ] = None,
+    figures: Annotated[
+        str | None, Option(metavar="pdf|svg|png", help="Write every chart in this format.")
+    ] = None,
+    ioh: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write the traces for IOHprofiler.")
+    ] = None,
+    plans: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write each instance with its best plan.")
+    ] = None,
 ) -> None:
     """Print a campaign's table, and write its HTML, CSV and LaTeX reports."""
-    print(pickopt.report(directory))
+    print(pickopt.report(directory, control=control, figures=figures, ioh=ioh, plans=plans))

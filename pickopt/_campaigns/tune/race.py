@@ -8,6 +8,7 @@ retraces its way through the stored runs.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
@@ -59,25 +60,34 @@ class Races:
         return self._places(0, self._first_stage)
 
     def race(self, candidates: Sequence[Candidate]) -> None:
-        """Score them, and let one take the lead if it is better over all cases.
-
-        Each stage doubles the cases. After it the worse half is dropped, and so is any candidate
-        that a paired t-test shows to be behind the best.
-        """
+        """Score them, and let one take the lead if it is better over all cases."""
         order = self._rng.permutation(self._cases).tolist()
-        alive, done, stage = list(candidates), 0, self._first_stage
-        while alive and done < self._cases:
-            alive = alive[: self._places(done, stage)]
-            self._extend(alive, order[done:stage])
-            done, stage = stage, min(2 * stage, self._cases)
-            seen = order[:done]
-            alive.sort(key=lambda candidate: self._mean(candidate, seen))
-            best = min(self.leader, alive[0], key=lambda candidate: self._mean(candidate, seen))
-            alive = alive[: math.ceil(len(alive) / 2)]
-            alive = [one for one in alive if not self._is_behind(one, best, seen)]
-        self.leader = min([self.leader, *alive], key=lambda one: self._mean(one, order))
+        sound = list(candidates)
+        while sound:
+            finalists = self._finalists(sound, order)
+            self.leader = min([self.leader, *finalists], key=lambda one: self._mean(one, order))
+            failed = [one for one in sound if math.inf in one.costs.values()]
+            # One that fails late may have put out those that would have won.
+            sound = [one for one in sound if one not in failed] if failed and not finalists else []
         for candidate in candidates:
             candidate.score = self._estimate(candidate)
+
+    def _finalists(self, alive: list[Candidate], order: list[int]) -> list[Candidate]:
+        """Each stage doubles the cases.
+
+        After it the worse half is dropped, and so is any candidate that a paired t-test shows to
+        be behind the best.
+        """
+        done, stage = 0, self._first_stage
+        while done < self._cases and (alive := alive[: self._places(done, stage)]):
+            seen = order[:stage]
+            self._extend(alive, seen)
+            mean = partial(self._mean, cases=seen)
+            alive = sorted(alive, key=mean)[: math.ceil(len(alive) / 2)]
+            best = min(self.leader, alive[0], key=mean)
+            alive = [one for one in alive if not self._is_behind(one, best, seen)]
+            done, stage = stage, min(2 * stage, self._cases)
+        return alive
 
     def _places(self, done: int, stage: int) -> int:
         """How many may go on to `stage` cases, if one of them is then to finish."""
@@ -85,7 +95,9 @@ class Races:
 
     def _extend(self, candidates: Sequence[Candidate], cases: Sequence[int]) -> None:
         # Candidates take turns, so that a busy spell of the machine slows them alike.
-        entries = [Entry(candidate, case) for case in cases for candidate in candidates]
+        entries = [
+            Entry(one, case) for case in cases for one in candidates if case not in one.costs
+        ]
         self._left -= len(entries)
         for (candidate, case), cost in zip(entries, self._run(entries), strict=True):
             candidate.costs[case] = cost

@@ -1,0 +1,111 @@
+"""The levels batching and strategy: best known values, and plans written out."""
+
+import pickle
+import re
+from dataclasses import replace
+
+import pytest
+
+import pickopt
+from pickopt._campaigns.define.best_known import read_best_known
+from pickopt._campaigns.results.plans import write_plans
+from pickopt._campaigns.run.schedule import load_schedule
+from pickopt._planning.batching.batcher import batch
+
+
+def orders(seed=0):
+    """Six orders of three lines, each in a list of its own, for a cart that takes three."""
+    return pickopt.generate(6, seed=seed, lines=3, volumes=1, picker=pickopt.Picker(capacity=9))
+
+
+def outcomes(campaign):
+    """By configuration, made in this process."""
+    schedule, _ = load_schedule({"seeds": 1, "instances": [{"objects": [orders()]}]} | campaign)
+    tasks = {slot.configuration: schedule.tasks[slot.key] for slot in schedule.slots}
+    return {
+        name: pickle.loads(task.template.method).run(orders(), task.part, task.seed)
+        for name, task in tasks.items()
+    }
+
+
+def test_a_run_that_beats_a_stated_value_is_flagged_and_checkable(tmp_path, caplog):
+    waves = [replace(orders(seed), name=f"w{seed}") for seed in range(3)]
+    best = [pickopt.solve(batch(w, "savings"), "traditional", "exact") for w in waves]
+    table = f"file,bound,value\nw0.txt,1,{best[0].distance + 1}\nw1.txt,1,{best[1].distance}\n"
+    (tmp_path / "best.csv").write_text(table)
+    known = {"file": tmp_path / "best.csv", "column": "value"}
+    campaign = {
+        "level": "batching",
+        "seeds": 1,
+        "budgets": [{"n_eval": 50}],
+        "instances": [{"objects": waves, "best_known": known}],
+        "configurations": [{"grid": {"algorithm": ["fcfs", "savings"]}}],
+    }
+    assert pickopt.bench(campaign, tmp_path, jobs=1).finished == 6
+    assert "best.csv has no value for 1 of the instances in 'all', such as 'w2'" in caplog.text
+    rows = [row for row in pickopt.load_results(tmp_path) if row["configuration"] == "savings"]
+    assert [row["cost"] for row in rows] == [plan.distance for plan in best]
+    assert [row["beats_stated"] for row in rows] == [True, False, False]
+    assert [row["reference_kind"] for row in rows] == ["stated best", "stated best", "best known"]
+
+    write_plans(tmp_path, tmp_path / "plans")
+    plan = pickopt.read_plan(tmp_path / "plans" / "w0.plan.json")
+    pickopt.check(waves[0], plan)
+    pickopt.check(pickopt.read(tmp_path / "plans" / "w0.json"), plan)
+    costs = {row["cost"] for row in pickopt.load_results(tmp_path) if row["instance"] == "w0"}
+    assert plan.distance == min(costs) < max(costs)
+
+
+def test_one_router_scores_every_batching():
+    found = outcomes(
+        {
+            "level": "batching",
+            "wave": {"router": "s-shape"},
+            "configurations": [{"algorithm": "seed"}],
+        }
+    )
+    batched = batch(orders(), "seed")
+    assert found["seed"].cost == pickopt.solve(batched, "traditional", "s-shape").distance
+    assert sorted(found["seed"].solution) == [0, 0, 0, 1, 1, 1]
+
+
+def test_a_strategy_runs_on_the_batching_and_reach_of_its_configuration():
+    exact = {"router": "exact", "selector": "exact", "settings": {"batching.fill": 0.7}}
+    grid = {"batching": ["fcfs", "savings"], "carry_ahead": [2]}
+    found = outcomes({"level": "strategy", "configurations": [exact | {"name": "x", "grid": grid}]})
+    wave = replace(orders(), picker=pickopt.Picker(capacity=9, carry_ahead=2))
+    for rule in grid["batching"]:
+        plan = pickopt.solve(batch(wave, rule, fill=0.7), None, "exact", "exact")
+        figures = found[f"x, {rule}, carry_ahead=2"].figures
+        assert (figures["time"], figures["lists"]) == (plan.time, 3)
+        assert figures["staged_volume"] == plan.staged_volume > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("file,best\na.txt,1234.5\nb,-7\nc,\nother,x\n", None),
+        ("\ufeffBest values\n\nName;Best\nsets\\a.txt;1.234,5\nb;-7\nc;n/a\n", None),
+        ("best\tset\tname\n1234.5\tx\ta\n-7\tx\tb\n-7\ty\tb\n", "name"),
+    ],
+)
+def test_best_known_values_as_people_save_them(tmp_path, text, names):
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    assert read_best_known(tmp_path / "t.csv", "best", names, "abc") == {"a": 1234.5, "b": -7}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file,value\na,1\n", "there is no column 'best' among 'file', 'value'"),
+        ("file,best,best\na,1,2\n", "two columns are called 'best'"),
+        ("file,best\na,1\na.txt,2\n", "line 3: 'a' has a second value"),
+        ("file,best\na,12*\n", "line 2: best must be a number, not '12*'"),
+        ("file;best\na;1,234\n", "line 2: best '1,234' could be 1.234 or 1234"),
+        ("file,best\nz,1\n", "no row has a value for one of the instances"),
+    ],
+)
+def test_a_bad_table_of_values_is_refused(tmp_path, text, message):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(pickopt.InputError, match=rf"t\.csv: {re.escape(message)}"):
+        read_best_known(tmp_path / "t.csv", "best", None, "abc")
