@@ -6,14 +6,17 @@ from pickopt._common.lazy import export_lazily
 from pickopt._common.moved import keep_former_modules
 
 if TYPE_CHECKING:
+    from pickopt._campaigns.report.reporting import Report as Report
     from pickopt._campaigns.report.reporting import report as report
     from pickopt._campaigns.results.results import load_results as load_results
     from pickopt._campaigns.run.runner import bench as bench
+    from pickopt._campaigns.tune.tuner import tune as tune
     from pickopt._common.errors import InputError as InputError
     from pickopt._common.errors import InvalidPlanError as InvalidPlanError
     from pickopt._common.errors import PickoptError as PickoptError
     from pickopt._common.errors import PluginError as PluginError
     from pickopt._common.errors import UnsupportedError as UnsupportedError
+    from pickopt._common.progress import progress_bar as progress_bar
     from pickopt._contracts.algorithm import Algorithm as Algorithm
     from pickopt._contracts.algorithm import Result as Result
     from pickopt._contracts.monitor import Monitor as Monitor
@@ -24,8 +27,10 @@ if TYPE_CHECKING:
     from pickopt._files import read as read
     from pickopt._files import read_plan as read_plan
     from pickopt._files import write as write
+    from pickopt._files.settings_toml import read_settings as read_settings
     from pickopt._model.check import check as check
     from pickopt._model.generate import generate as generate
+    from pickopt._model.instance import Batch as Batch
     from pickopt._model.instance import Instance as Instance
     from pickopt._model.instance import Line as Line
     from pickopt._model.instance import Picker as Picker
@@ -35,7 +40,9 @@ if TYPE_CHECKING:
     from pickopt._model.plan import Pick as Pick
     from pickopt._model.plan import Plan as Plan
     from pickopt._model.plan import Tour as Tour
+    from pickopt._planning.batching.batcher import batch as batch
     from pickopt._planning.chain import Chain as Chain
+    from pickopt._planning.routes import Route as Route
     from pickopt._planning.savings import SavingsMatrix as SavingsMatrix
     from pickopt._planning.solve import solve as solve
     from pickopt._planning.strategies.base import Strategy as Strategy
@@ -45,7 +52,6 @@ if TYPE_CHECKING:
     from pickopt._planning.strategies.joint import Joint as Joint
     from pickopt._planning.strategies.sort_synergy import SortSynergy as SortSynergy
     from pickopt._planning.strategies.sort_synergy import largest_saving as largest_saving
-    from pickopt._planning.wave import Route as Route
     from pickopt._planning.wave import Wave as Wave
     from pickopt._plots import plot as plot
     from pickopt._plots import plot_savings as plot_savings

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from pickopt._common.lazy import export_lazily as export_lazily
 
 if TYPE_CHECKING:
+    from pickopt._common.memory import require_memory as require_memory
     from pickopt._common.types import INFEASIBLE as INFEASIBLE
     from pickopt._common.types import NEAR as NEAR
     from pickopt._common.types import TOLERANCE as TOLERANCE
@@ -22,19 +23,24 @@ if TYPE_CHECKING:
     from pickopt._common.types import Walk as Walk
     from pickopt._contracts.algorithm import Budget as Budget
     from pickopt._contracts.algorithm import Objective as Objective
+    from pickopt._contracts.algorithm import OperatorUse as OperatorUse
     from pickopt._contracts.algorithm import make_algorithm as make_algorithm
     from pickopt._contracts.algorithm import run_checked as run_checked
+    from pickopt._contracts.genomes import GenomeKind as GenomeKind
     from pickopt._contracts.genomes import cost_and_violation as cost_and_violation
     from pickopt._contracts.genomes import genome_fault as genome_fault
     from pickopt._contracts.genomes import genome_kind as genome_kind
     from pickopt._contracts.genomes import ranking_cost as ranking_cost
     from pickopt._contracts.genomes import score as score
     from pickopt._contracts.genomes import typed as typed
+    from pickopt._contracts.parameters import is_operator_list as is_operator_list
+    from pickopt._contracts.problem import Hints as Hints
     from pickopt._contracts.problem import Kernels as Kernels
     from pickopt._contracts.problem import Problem as Problem
     from pickopt._contracts.problem import kernels_of as kernels_of
     from pickopt._contracts.registry import name_of as name_of
     from pickopt._contracts.roles import Row as Row
+    from pickopt._contracts.standin import stands_in as stands_in
     from pickopt._contracts.standin import unchanged as unchanged
     from pickopt._contracts.toolbox import Individual as Individual
     from pickopt._model.layouts.base import Layout as Layout
@@ -52,6 +58,10 @@ if TYPE_CHECKING:
     from pickopt._native.structs import Struct as Struct
     from pickopt._native.workers import checkpoint as checkpoint
     from pickopt._native.workers import parallel_map as parallel_map
-    from pickopt._planning.solve import make_plan as make_plan
+    from pickopt._native.workers import worker_count as worker_count
+    from pickopt._planning.plans import make_plan as make_plan
+    from pickopt._planning.plans import run_strategy as run_strategy
+    from pickopt._planning.routes import Picks as Picks
+    from pickopt._planning.strategies.sketch import Sketch as Sketch
 else:
     __all__, __getattr__, __dir__ = export_lazily(__name__)

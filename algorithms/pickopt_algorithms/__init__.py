@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pickopt_algorithms._exact.selector import ExactSelector as ExactSelector
     from pickopt_algorithms._ga import GA as GA
     from pickopt_algorithms._ga import GASA as GASA
+    from pickopt_algorithms._insertion import Insertion as Insertion
     from pickopt_algorithms._nested import NestedGA as NestedGA
     from pickopt_algorithms._nested import NestedGASA as NestedGASA
     from pickopt_algorithms._policies.routers import Combined as Combined

@@ -9,11 +9,9 @@ import numpy as np
 from deap import algorithms
 
 from pickopt import InputError, Monitor
-from pickopt.kit import Budget, PositiveCount, first_state, genome_fault, typed
+from pickopt.kit import PositiveCount, genome_fault, typed
+from pickopt_algorithms._annealing_alone import annealed
 from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
-from pickopt_algorithms._engine import loop
-from pickopt_algorithms._engine.annealing import anneal
-from pickopt_algorithms._engine.steps import cost_of
 from pickopt_algorithms._ga import GASA
 
 
@@ -74,15 +72,7 @@ def deap_anneal(individual: Any, problem: Any, algorithm: GASA | None = None) ->
     if fault := genome_fault(problem, individual):
         raise InputError(f"deap_anneal was given {fault}")
     if problem.n_var > 1:
-        search = algorithm.replace({"pop_size": 1, "schedule": "child"})._new_search(problem, 0)
-        search.limit(Budget(), 1)
-        run = search.run
-        run.genes[0], run.ctx._state = np.asarray(individual), first_state(random.getrandbits(64))
-        search.call(lambda: loop.record(run, 0, cost_of(run, 0)))
-        if run.heat:  # no population tells how costs spread, so take a share of the cost
-            scale = abs(run.costs[0]) / problem.n_var or 1.0
-            run.ctx.t_start, run.ctx.t_end = run.heat * scale, run.chill * scale
-        search.call(anneal, run, 0)
-        for position, gene in enumerate(search.result().x.tolist()):
+        best = annealed(algorithm, problem, np.asarray(individual), random.getrandbits(64))
+        for position, gene in enumerate(best.x.astype(int).tolist()):
             individual[position] = gene
     return (individual,)

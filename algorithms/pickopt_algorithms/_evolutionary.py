@@ -1,215 +1,168 @@
-"""What the four evolutionary algorithms share: their settings, and being a pymoo algorithm."""
+"""What the four evolutionary algorithms share: their settings, and how a run is made of them."""
 
-import dataclasses
-import math
-from typing import Annotated, Any, ClassVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
-import numpy as np
 from msgspec import Meta
-from pymoo.core.algorithm import Algorithm as PymooBase
-from pymoo.core.population import Population
-from pymoo.core.termination import NoTermination, TerminateIfAny
+from pymoo.core.variable import Integer, Real
 from pymoo.optimize import minimize
 
-from pickopt import Algorithm, InputError, Result
-from pickopt.kit import (
-    Budget,
-    Ints,
-    Probability,
-    cost_and_violation,
-    genome_fault,
-    ranking_cost,
-    unchanged,
-)
-from pickopt_algorithms._engine import loop, state
+from pickopt import Result
+from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._engine.adapters import is_pymoo
-from pickopt_algorithms._engine.binding import resolve
-from pickopt_algorithms._engine.search import Search
+from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Recipe, make_recipe
+from pickopt_algorithms._stepwise import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 
-_PYMOO_KEYWORDS = (
-    "termination",
-    "output",
-    "display",
-    "callback",
-    "archive",
-    "return_least_infeasible",
-    "save_history",
-    "verbose",
-    "seed",
-    "evaluator",
-)
-_PYMOO_HOOKS = (
-    "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
-    "_initialize_infill", "_initialize_advance", "_infill", "_advance",
-)  # fmt: skip
-LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")
-_OPTIONAL = ("crossover", "mutation", "repair")
+_Size = Annotated[int, Meta(ge=1, le=100_000)]
+_STEERING = ("crossover", "mutation", "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
+_OVERRIDDEN = "each run gets its seed from that of the plan or the campaign"
+_SWITCHED_ON = 0.8  # the probability of a step that is off until its operator is named
 
 
-class Evolutionary(PymooBase, Algorithm):
+class _Unsaid(int):
+    """The seed 0, where the caller gave none."""
+
+
+class Evolutionary(Stepwise):
     """`solve` runs compiled to the end; pymoo drives the same steps a generation at a time."""
 
-    pop_size: Annotated[int, Meta(ge=1, le=100_000)] = 80
+    pop_size: _Size = 80
+    n_offsprings: _Size | None = None
     sampling: Any = None
     selection: Any = "linear-ranking"
     pressure: Annotated[float, Meta(ge=1, le=2)] = 1.8
-    tournament_size: Annotated[int, Meta(ge=1, le=100_000)] = 3
+    tournament_size: _Size = 3
     crossover: Any = None
     crossover_prob: Probability = 0.4
+    n_points: PositiveCount = 2
     mutation: Any = None
     mutation_prob: Probability = 0.08
     repair: Any = None
+    improve: Any = None
     survival: Any = "fittest"
+    eliminate_duplicates: Any = False
+    choice: Literal["uniform", "adaptive"] = "uniform"
+    time_operators: bool = False
 
-    _genome: ClassVar[str]
+    _genome: GenomeKind
     # For each preset, the generations if no limit is given: the least, and how many a variable.
-    _generations: ClassVar[dict[str, tuple[int, float]]]
+    _generations: ClassVar[Mapping[str, tuple[int, float]]]
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        for_pymoo = {key: settings.pop(key) for key in _PYMOO_KEYWORDS if key in settings}
-        PymooBase.__init__(self, **for_pymoo)
-        self._pymoo_keywords = bool(for_pymoo.keys() - {"seed"})
-        Algorithm.__init__(self, preset=preset, **settings)
-        least, per_variable = self._usual = self._generations.get(
-            preset, self._generations["default"]
-        )
-        self._limited = any(self.settings[name] is not None for name in LENGTH_LIMITS)
-        if not self._limited and not per_variable:
-            self._n_gen = least
-        for kind in ("crossover", "mutation"):
-            if kind not in self._operators():
-                setattr(self, f"{kind}_prob", 0.0)
-            elif is_pymoo(self._operators()[kind]) and f"{kind}_prob" not in settings:
+        for_pymoo = {key: settings.pop(key) for key in PYMOO_KEYWORDS if key in settings}
+        super().__init__(for_pymoo, preset=preset, **settings)
+        self._defaults: dict[str, Any] = {}  # of the settings that `_imply` has changed
+        self._settle()
+        # pymoo's HyperparameterProblem finds these, and sets them in a copy.
+        self.hyperparameters = {
+            "pop_size": Integer(self.pop_size, bounds=(2, max(200, self.pop_size))),
+            "crossover_prob": Real(self.crossover_prob, bounds=(0.0, 1.0)),
+            "mutation_prob": Real(self.mutation_prob, bounds=(0.0, 1.0)),
+        }
+        self._recipe()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in _STEERING and "_defaults" in vars(self):
+            self._defaults.pop(name, None)
+            self._settle()
+
+    def _imply(self, name: str, value: Any) -> None:
+        """Change a default, in such a way that `_settle` can take it back."""
+        if name not in self.given_settings:
+            self._defaults.setdefault(name, self.settings[name])
+            vars(self)["_n_gen" if name == "n_gen" else name] = value
+
+    def _settle(self) -> None:
+        """Work out the defaults that follow from other settings, so that `settings` shows them."""
+        for name, value in self._defaults.items():
+            if name not in self.given_settings:
+                vars(self)["_n_gen" if name == "n_gen" else name] = value
+        self._defaults = {}
+        self._suit_genome()
+        least, per_variable = self._usual_generations()
+        if not per_variable and all(self.settings[name] is None for name in LENGTH_LIMITS):
+            self._imply("n_gen", least)
+        for step in ("crossover", "mutation"):
+            operator, chance = self.settings[step], f"{step}_prob"
+            listed = operator if isinstance(operator, list | tuple) else [operator]
+            if operator is None:
+                self._imply(chance, 0.0)
+            elif any(map(is_pymoo, listed)):
                 # A pymoo operator applies its own `prob`; ours on top would apply it twice.
-                setattr(self, f"{kind}_prob", 1.0)
-        self._search: Search | None = None
+                self._imply(chance, 1.0)
+            elif not self.settings[chance] and self._is_named(step):
+                self._imply(chance, _SWITCHED_ON)
 
-    def _operators(self) -> dict[str, Any]:
-        kinds = [kind for kind in state.KINDS if hasattr(self, kind)]
-        given = {kind: getattr(self, kind) for kind in kinds}
-        key = [id(operator) for operator in given.values()]
-        if vars(self).get("_resolved_for") != key:
-            wanted = {k: op for k, op in given.items() if op is not None or k not in _OPTIONAL}
-            self._resolved = {kind: resolve(kind, op, self._genome) for kind, op in wanted.items()}
-            self._resolved_for = key
-        return self._resolved
+    def _suit_genome(self) -> None:
+        """Imply the defaults for `_genome`."""
 
-    def _new_search(self, problem: Any, seed: int) -> Search:
-        raise NotImplementedError
+    def _is_named(self, step: str) -> bool:
+        """Whether the user has chosen a step's operator, if only in a subclass."""
+        owner = next(base for base in type(self).__mro__ if step in vars(base))
+        chance = f"{step}_prob" in vars(owner)
+        return step in self.given_settings or not (
+            chance or owner.__module__.startswith("pickopt_algorithms.")
+        )
 
-    def _limit(self, search: Search, termination: Any = None) -> None:
-        """Give a search its budget. A pymoo termination replaces the usual generations."""
-        least, per_variable = self._usual
-        usual = max(least, round(per_variable * search.run.size))
-        budget = self.budget
-        if not self._limited:
-            budget = dataclasses.replace(budget, n_gen=None if termination else usual)
-        search.limit(_tighten(budget, termination), usual)
+    def _usual_generations(self) -> tuple[int, float]:
+        return self._generations.get(self.preset, self._generations["default"])
 
-    def solve(self, problem: Any, seed: int = 0) -> Result:
+    def _recipe(self) -> Recipe:
+        for name, variable in vars(self).get("hyperparameters", {}).items():
+            if variable.value != vars(variable).setdefault("offered", variable.value):
+                variable.offered = variable.value
+                setattr(self, name, variable.value)
+        key = [self._genome, *self.settings.values()]
+        made_for, recipe = vars(self).get("_made", ([], None))
+        if len(made_for) != len(key) or any(a is not b for a, b in zip(made_for, key, strict=True)):
+            settings = self.checked_settings()
+            if "n_gen" in self._defaults:  # a pymoo termination replaces it
+                settings["n_gen"] = None
+            recipe = make_recipe(settings, self._genome, self._usual_generations())
+            self._made = key, recipe
+        return recipe
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_made"}
+
+    def idle_reasons(self) -> dict[str, str]:
+        return dict(self._recipe().idle_reasons())
+
+    def idle_settings(self) -> dict[str, str]:
+        idle = super().idle_settings()
+        if self.seed is not None:
+            idle["seed"] = _OVERRIDDEN
+        return idle
+
+    def warn_of(self, idle: Mapping[str, str]) -> None:
+        # On its own it does use its seed.
+        super().warn_of({name: why for name, why in idle.items() if why != _OVERRIDDEN})
+
+    def runs_in_python(self) -> bool:
+        return not (self._is_compiled() and self._recipe().compiled)
+
+    def solve(self, problem: Problem, seed: int | None = _Unsaid()) -> Result:
+        """Without `seed`, the one given to the constructor counts; with None and none, any."""
         self.require(problem)
+        seed = self._seed_of_run(seed)
         if self._needs_pymoo():
-            return minimize(problem, self, seed=int(seed)).data["result"]
-        search = self._new_search(problem, seed)
-        self._limit(search)
-        return search.solve()
+            return minimize(problem, self, seed=seed).data["result"]
+        return self._suited_for(problem)._new_search(problem, seed).solve()
+
+    def _seed_of_run(self, seed: int | None) -> int:
+        if self.seed is None:
+            return self._any_seed() if seed is None else int(seed)
+        if seed is None or isinstance(seed, _Unsaid):
+            return int(self.seed)
+        if seed != self.seed:
+            self.warn_of({"seed": "the seed given to solve replaces it"})
+        return int(seed)
 
     def _needs_pymoo(self) -> bool:
         """Whether a keyword or an override asks for pymoo's loop."""
-        return self._pymoo_keywords or not unchanged(self, Evolutionary, *_PYMOO_HOOKS)
+        return self._has_pymoo_keywords() or not unchanged(self, Evolutionary, *PYMOO_HOOKS)
 
-    def _is_plain(self) -> bool:
+    def _is_compiled(self) -> bool:
+        """Whether the recipe says all there is to say of a run."""
         return unchanged(self, Evolutionary, "solve") and not self._needs_pymoo()
-
-    def _setup(self, problem: Any, **kwargs: Any) -> None:
-        self.require(problem)
-        seed = int(self.random_state.integers(2**62)) if self.seed is None else self.seed
-        self._search = search = self._new_search(problem, seed)
-        self.problem = search.problem
-        self._counted_before = self.evaluator.n_eval
-        self._outputs: dict[bytes, dict[str, Any]] = {}  # F, G and H of constrained genomes
-        if problem.has_constraints():
-            search.evaluate = self._evaluate_and_keep
-
-    def setup(self, problem: Any, **kwargs: Any) -> Any:
-        termination = kwargs.pop("termination", None) or self.termination
-        if kwargs.get("verbose", self.verbose) and not kwargs.get("output", self.output):
-            from pymoo.util.display.single import SingleObjectiveOutput
-
-            kwargs["output"] = SingleObjectiveOutput()
-        # pymoo's default would stop at 100,000 evaluations, which annealing soon reaches.
-        return super().setup(problem, termination=termination or _OwnBudget(), **kwargs)
-
-    def _evaluate_and_keep(self, genes: Ints) -> float:
-        assert self._search
-        out = self.problem.evaluate(self._search.typed(genes), return_as_dictionary=True)
-        self._outputs[genes.tobytes()] = out
-        return ranking_cost(*cost_and_violation(out))
-
-    def _infill(self) -> Population:
-        search = self._search
-        assert search
-        # Read each time: a resumed run may have been given a later end.
-        self._limit(search, None if type(self.termination) is _OwnBudget else self.termination)
-        run = search.run
-        run.crossover_prob, run.mutation_prob = self.crossover_prob, self.mutation_prob
-        search.call(loop.breed, run)
-        self._asked = run.pop_size + np.flatnonzero(run.changed)
-        return Population.new(X=search.typed(run.genes[self._asked]))
-
-    _initialize_infill = _infill
-
-    def _advance(self, infills: Any = None, **kwargs: Any) -> None:
-        search = self._search
-        assert search
-        run = search.run
-        if infills is None or len(infills) != len(self._asked):
-            raise InputError(f"tell() needs the {len(self._asked)} individuals that ask() returned")
-        for row, told in zip(self._asked.tolist(), infills, strict=True):
-            if fault := genome_fault(self.problem, told.X):
-                raise InputError(f"tell() was given {fault}")
-            if not len(told.F):
-                raise InputError("tell() was given an individual that has not been evaluated")
-            run.genes[row] = told.X
-            out = {"F": told.F, "G": told.G, "H": told.H}
-            self._outputs[run.genes[row].tobytes()] = out
-            loop.record(run, row, ranking_cost(*cost_and_violation(out)))
-        search.call(loop.finish, run)
-        search.collect()
-        self.evaluator.n_eval = self._counted_before + run.evaluations
-        scored = np.flatnonzero(run.costs[: run.pop_size] < math.inf)
-        self.pop = self._individuals(run.genes[scored], run.costs[scored])
-        self.opt = self._individuals(run.genes[[state.BEST]], [run.best_cost])
-        living = {genes.tobytes() for genes in run.genes[[*scored, state.BEST]]}
-        self._outputs = {key: out for key, out in self._outputs.items() if key in living}
-        self.termination.force_termination |= bool(search.call(loop.done, run))
-        self.data["result"] = search.result()
-
-    _initialize_advance = _advance
-
-    def _individuals(self, genes: Ints, costs: Any) -> Population:
-        assert self._search
-        pop = Population.new(X=self._search.typed(genes), F=np.reshape(costs, (-1, 1)))
-        for individual, row in zip(pop, genes, strict=True):
-            individual.set_by_dict(**self._outputs.get(row.tobytes(), {}))
-            individual.evaluated.update("FGH")
-        return pop
-
-    def _set_optimum(self) -> None:
-        """`_advance` has set it: the best genome need not be among the survivors."""
-
-
-class _OwnBudget(NoTermination):
-    """Stands in when pymoo is given no termination."""
-
-
-def _tighten(budget: Budget, termination: Any) -> Budget:
-    """Add the limits of a pymoo termination, so that cooling fits them and n_eval is exact."""
-    parts = termination.criteria if isinstance(termination, TerminateIfAny) else ()
-    for part in (*parts, *getattr(termination, "terminations", ())):
-        budget = _tighten(budget, part)
-    for name, theirs in zip(LENGTH_LIMITS, ("n_max_gen", "n_max_evals", "max_time"), strict=True):
-        limit = getattr(termination, theirs, None)
-        if limit is not None and limit < (getattr(budget, name) or math.inf):
-            budget = dataclasses.replace(budget, **{name: limit})
-    return budget

@@ -1,17 +1,23 @@
-"""The genetic algorithm for permutations, without and with simulated annealing."""
+"""The genetic algorithm, without and with simulated annealing."""
 
-import math
-from typing import Annotated, Any, ClassVar, Literal
+import copy
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from msgspec import Meta
-from pymoo.core.problem import Problem
+from pymoo.core.problem import Problem as PymooProblem
 
-from pickopt import InputError
-from pickopt.kit import Floats, Positive, PositiveCount, unchanged
-from pickopt_algorithms._engine.binding import is_built_in
-from pickopt_algorithms._engine.search import Search, nearest_genes
+from pickopt import InputError, Result
+from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, genome_kind
+from pickopt_algorithms._engine.adapters import FromGenomes
+from pickopt_algorithms._engine.meter import Meter
+from pickopt_algorithms._engine.resolving import Resolved, resolve
+from pickopt_algorithms._engine.search import Search
+from pickopt_algorithms._engine.state import STEPS
 from pickopt_algorithms._evolutionary import Evolutionary
+from pickopt_algorithms._global_random import python_generators
 from pickopt_problems import RoutingProblem
 
 _PUBLISHED = {
@@ -28,7 +34,7 @@ _PUBLISHED = {
 
 
 class GA(Evolutionary):
-    """A genetic algorithm for any single-objective permutation problem."""
+    """A genetic algorithm for any single-objective problem over permutations, bits or groups."""
 
     sampling = "random-permutation"
     crossover = "ox"
@@ -38,30 +44,119 @@ class GA(Evolutionary):
     n_neighbours: PositiveCount = 8
 
     presets: ClassVar = {"published": _PUBLISHED}
-    _genome = "permutation"
+    _genome: GenomeKind = "permutation"
+    _tables: ClassVar = ("GA_DEFAULTS",)  # in the module of a genome's operators
     _generations: ClassVar = {"default": (200, 0), "published": (1000, 0)}
 
-    def refusal(self, problem: Any) -> str | None:
+    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        named = [(step, settings[step]) for step in STEPS if settings.get(step) is not None]
+        made_for = [one.genome for step, given in named for one in _resolved(step, given)]
+        self._genome = next(filter(None, made_for), "permutation")
+        super().__init__(preset=preset, **settings)
+
+    def refusal(self, problem: Problem) -> str | None:
         if problem.n_obj != 1:
             return "it minimises one objective"
-        if problem.vtype in (bool, float) or problem.n_var < 0:
-            return "it needs a problem whose genome is a permutation"
+        if problem.vtype is float or problem.n_var < 0:
+            return "it needs a problem whose genome is a permutation, bits or groups"
         return None
 
-    def _new_search(self, problem: Any, seed: int) -> Search:
-        distances = problem.kernels().arguments[0] if unchanged(problem, RoutingProblem) else None
-        return self._search_on(problem, problem.n_var, distances, seed)
+    def suited_to(self, genome: GenomeKind) -> Self:
+        if genome == self._genome:
+            return self
+        suited = copy.copy(self)
+        suited._take_genome(genome)
+        return suited
 
-    def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:
-        operators = self._operators()
-        search = Search(problem, size, False, self.settings, operators, seed)
-        if distances is not None:
-            search.run.ctx.distances = distances
-            # Of the built-in operators only a move reads them, and they are 3% of a short run.
-            foreign = not all(map(is_built_in, operators.values()))
-            if foreign or "move" in operators or problem is None:
-                search.run.ctx.neighbours = nearest_genes(distances)[:, : self.n_neighbours]
+    def _take_genome(self, genome: GenomeKind) -> None:
+        self._genome, self._defaults = genome, dict(self._defaults)
+        self._settle()
+        self._recipe()
+
+    def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
+        genome = genome_kind(problem)
+        if genome == "permutation" and not hasattr(problem, "genome"):
+            genome = "bits" if self._genome == "bits" or self._samples_bits(problem) else genome
+        if in_place:
+            self._take_genome(genome)
+        return self.suited_to(genome)
+
+    def _samples_bits(self, problem: Problem) -> bool:
+        """pymoo's problems often leave it to the sampling to say what their genes are."""
+        first = self._recipe().operators["sampling"][0]
+        if first.form == "genomes":
+            return FromGenomes(first.operator).rows.dtype == bool
+        if first.form != "pymoo":
+            return False
+        with python_generators():
+            sampling, generator = copy.deepcopy(first.operator), np.random.default_rng(0)
+            sampled = sampling.do(problem, 1, random_state=generator, algorithm=self)
+        return np.asarray(sampled[0].X).dtype == bool
+
+    def _genome_defaults(self) -> dict[str, Any]:
+        if self._genome == "permutation":
+            return {}
+        module = import_module(f"pickopt_algorithms._operators.{self._genome}")
+        return {
+            name: value for table in self._tables for name, value in getattr(module, table).items()
+        }
+
+    def _suit_genome(self) -> None:
+        """What a subclass or a preset has changed stays, unless it is made for permutations."""
+        stock, settings = GASA if isinstance(self, GASA) else GA, self.settings
+        for name, value in self._genome_defaults().items():
+            if name in settings:
+                current = settings[name]
+                unfit = (
+                    name in STEPS and isinstance(current, str) and resolve(name, current)[0].genome
+                )
+                usual = _is_plain(current) and current == getattr(stock, name)
+                if unfit or (usual and name not in self.presets.get(self.preset, ())):
+                    self._imply(name, value)
+
+    def _usual_generations(self) -> tuple[int, float]:
+        usual = super()._usual_generations()
+        return (
+            usual
+            if self.preset == "published"
+            else self._genome_defaults().get("generations", usual)
+        )
+
+    def replace(self, settings: Mapping[str, Any]) -> Self:
+        # A keyword is that of the operator in force, which may be another genome's default.
+        heads = {key.partition(".")[0] for key in settings if "." in key} & self._defaults.keys()
+        changed = super().replace({head: self.settings[head] for head in heads} | dict(settings))
+        return changed if self._genome == "permutation" else changed.suited_to(self._genome)
+
+    def _new_search(self, problem: Problem, seed: int) -> Search:
+        groups = int(np.max(problem.xu, initial=0)) + 1 if self._genome == "groups" else 0
+        search = Search(self._recipe(), problem.n_var, seed, Meter(), groups)
+        search.algorithm = self
+        search.pose(problem)
+        if search.has_unused_delta:
+            why = "a delta serves proposed moves, without a repair or constraints"
+            self.warn_of({f"the delta of {type(problem).__name__}": why})
         return search
+
+    def _solve_from_given_order(self, problem: RoutingProblem, seed: int) -> Result:
+        """As an inner algorithm, which starts from the list's old tour."""
+        if not self._is_compiled():
+            return self.solve(problem, seed)
+        search = self._new_search(problem, seed)
+        search.start_from(problem.given_order(), 1)
+        return search.solve()
+
+
+def _is_plain(value: object) -> bool:
+    return value is None or isinstance(value, str | int | float)
+
+
+def _resolved(step: str, given: object) -> tuple[Resolved, ...]:
+    """Faults are left for the recipe to find, once the operator has its keywords."""
+    try:
+        return resolve(step, given)
+    except InputError:
+        return ()
 
 
 class GASA(GA):
@@ -93,38 +188,10 @@ class GASA(GA):
         }
     }
     _generations: ClassVar = {"default": (12, 0.35), "published": (5, 0)}
-    # t_start and t_end, as multiples of the distance between near stops
-    _heat, _chill = 0.15, 0.02
-    _moves_per_stop = 5.0
+    _tables: ClassVar = ("GA_DEFAULTS", "GASA_DEFAULTS")
 
-    def refusal(self, problem: Any) -> str | None:
+    def refusal(self, problem: Problem) -> str | None:
         methods = (getattr(problem, name) for name in ("evaluate", "do", "_evaluate"))
-        if all(getattr(method, "__module__", "") == Problem.__module__ for method in methods):
+        if all(getattr(method, "__module__", "") == PymooProblem.__module__ for method in methods):
             return "it evaluates its own moves, so the problem needs an objective; use ga"
         return super().refusal(problem)
-
-    def _search_on(self, problem: Any, size: int, distances: Floats | None, seed: int) -> Search:
-        search = super()._search_on(problem, size, distances, seed)
-        run, ctx = search.run, search.run.ctx
-        ratio = self._chill / self._heat
-        if self.t_start and self.t_end and self.t_end > self.t_start:
-            raise InputError(f"t_end={self.t_end:g} is above t_start={self.t_start:g}")
-        scale = 1.0 if distances is None else _spacing(distances, ctx.neighbours)
-        ctx.t_start = self.t_start or max(self._heat * scale, self.t_end or 0)
-        ctx.t_end = self.t_end or ctx.t_start * ratio
-        ctx.theta = self.theta
-        if distances is None and not self.t_start and not self.t_end:
-            run.heat, run.chill = self._heat, self._chill
-        if self.schedule == "child":
-            until_cold = 1 + math.ceil(math.log(ctx.t_end / ctx.t_start) / math.log(self.theta))
-            run.n_temperatures = self.n_temperatures or until_cold
-        # A move costed in full by Python is about a thousand times dearer.
-        per_stop = self._moves_per_stop if distances is not None else 1
-        run.n_moves = self.n_moves or math.ceil(per_stop * size)
-        return search
-
-
-def _spacing(distances: Floats, neighbours: Any) -> float:
-    """The mean distance to the nearest stops."""
-    near = np.take_along_axis(distances, neighbours[:, :8] + 1, axis=1)
-    return float(near.mean()) if near.any() else 1.0

@@ -2,13 +2,18 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from pickopt import InputError
-from pickopt.kit import Objective, PositiveCount, name_of
+from pickopt.kit import Floats, GenomeKind, Objective, Problem, Row, name_of
+from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.nesting import OuterSearch
+from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._evolutionary import Evolutionary
 from pickopt_algorithms._ga import GA, GASA
 from pickopt_algorithms._refusals import selection_refusal
+from pickopt_problems import SelectionProblem
 
 # Both nested algorithms spend the same number of evaluations on a subset.
 _DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 366}
@@ -23,7 +28,6 @@ class NestedGA(Evolutionary):
     sampling = "random-bits"
     crossover = "multi-point"
     crossover_prob = 0.5
-    n_points: PositiveCount = 2
     mutation = "run-flip"
     mutation_prob = 0.9
     repair = "drop-random"
@@ -43,7 +47,7 @@ class NestedGA(Evolutionary):
             "survival": "generational",
         }
     }
-    _genome = "bits"
+    _genome: GenomeKind = "bits"
     _generations: ClassVar = {"default": (30, 1.5), "published": (20, 0)}
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
@@ -51,21 +55,56 @@ class NestedGA(Evolutionary):
         "published": _PUBLISHED_INNER,
     }
 
+    row_size: ClassVar = 16
+
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        deeper = {
+            k.partition(".")[2]: settings.pop(k) for k in list(settings) if k.startswith("inner.")
+        }
         super().__init__(preset=preset, **settings)
         if self.inner is None or self.inner == name_of(self._inner_class, "router"):
             known = preset if preset in self._inner_settings else "default"
             self.inner = self._inner_class(preset=known, **self._inner_settings[known])
-        elif not isinstance(self.inner, GA) or (
-            isinstance(self.inner, GASA) != (self._inner_class is GASA)
-        ):
-            raise InputError(f"setting inner must be a {self._inner_class.__name__} object")
+        self.inner = self._checked_inner().replace(deeper) if deeper else self._checked_inner()
 
-    def refusal(self, problem: Any) -> str | None:
+    def _checked_inner(self) -> GA:
+        inner = self.inner
+        if not isinstance(inner, GA) or isinstance(inner, GASA) != (self._inner_class is GASA):
+            raise InputError(f"setting inner must be a {self._inner_class.__name__} object")
+        return inner.suited_to("permutation")
+
+    def refusal(self, problem: Problem) -> str | None:
         return selection_refusal(problem, self.objective)
 
-    def _new_search(self, problem: Any, seed: int) -> Search:
-        return OuterSearch(self, problem, seed)
+    def idle_settings(self) -> dict[str, str]:
+        ours = self._inner_settings.get(self.preset, self._inner_settings["default"])
+        settings = self.inner.settings
+        kept = [f"inner.{name}" for name, value in ours.items() if settings[name] is value]
+        return {key: why for key, why in super().idle_settings().items() if key not in kept}
+
+    def runs_in_python(self) -> bool:
+        return super().runs_in_python() or self._checked_inner().runs_in_python()
+
+    def _recipes(self) -> tuple[Recipe, ...]:
+        return self._recipe(), self._checked_inner()._recipe()
+
+    def _new_search(self, problem: Problem, seed: int) -> Search:
+        assert isinstance(problem, SelectionProblem)
+        search, inner = (
+            OuterSearch(self._recipe(), problem.n_var, seed, Meter()),
+            self._checked_inner(),
+        )
+        search.algorithm = self
+        recipe = inner._recipe() if inner._is_compiled() else None
+        search.pose_selection(problem, recipe, inner._solve_from_given_order, seed)
+        return search
+
+    def solve_row(self, row: Row) -> Floats:
+        if self.runs_in_python():
+            return super().solve_row(row)
+        outer, inner = self._recipes()
+        longest = int(np.diff(row.bounds).max(initial=0))
+        return OuterSearch(outer, longest, 0, Meter(trace_rows=0)).solve_row(inner, row)
 
 
 class NestedGASA(NestedGA):

@@ -34,15 +34,21 @@ def show_all(
 
 
 def _describe(kind: str, name: str, preset: str) -> tuple[str, str]:
-    from pickopt._contracts.settings import Configurable, describe
+    from pickopt._contracts.algorithm import Algorithm, make_algorithm
+    from pickopt._contracts.settings import Configurable, describe, describe_part
 
     found = pickopt.lookup(kind, name)
     summary = inspect.cleandoc(found.__doc__ or "").partition("\n")[0]
     if inspect.isclass(found) and issubclass(found, Configurable):
         found = found._with_preset(preset)
-    if not isinstance(found, Configurable):
-        return summary, ""
-    settings = {key.partition(".")[2]: value for key, value in describe(found, kind).items()}
+    if isinstance(found, Algorithm):
+        found = make_algorithm(kind, found)
+    own = (
+        describe(found, kind)
+        if isinstance(found, Configurable)
+        else describe_part(kind, name, kind)
+    )
+    settings = {key.partition(".")[2]: value for key, value in own.items() if "." in key}
     return summary, " ".join(
         f"{key}={value if isinstance(value, str) else json.dumps(value)}"
         for key, value in settings.items()

@@ -2,23 +2,48 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from pickopt._common.errors import InputError, PluginError, UnsupportedError
-from pickopt._common.types import Floats, Genome, Positive, PositiveCount, Walk
-from pickopt._contracts.genomes import genome_fault
+from pickopt._common.types import Floats, Genome, Ints, Positive, PositiveCount, Walk
+from pickopt._contracts.genomes import GenomeKind, genome_fault
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Row
-from pickopt._contracts.settings import Configurable
+from pickopt._contracts.settings import Configurable, idle_notice
 from pickopt._model.layouts.base import Layout
 
+if TYPE_CHECKING:
+    from pickopt._native.calls import Partial
+
 Objective = Literal["time", "distance"]
-_KINDS = ("router", "selector", "batching")
+_GENOMES: dict[str, GenomeKind] = {
+    "router": "permutation",
+    "selector": "bits",
+    "batching": "groups",
+}
+_KINDS = tuple(_GENOMES)
+_log = logging.getLogger("pickopt")
+# Whoever composes algorithms, as `solve` does, warns of their idle settings for all at once.
+_inside_a_run = ContextVar("inside_a_run", default=False)
 LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")  # any of these replaces the usual generations
+
+
+@dataclass(frozen=True)
+class OperatorUse:
+    """What one operator did in a run. `seconds` is None unless the operators were timed."""
+
+    step: str
+    name: str
+    calls: int
+    improvements: int
+    seconds: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +62,7 @@ class Result:
     moves_improving: int = 0
     # One row (evaluations, seconds, cost) for each time the best cost fell.
     trace: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
+    operators: tuple[OperatorUse, ...] = field(default=(), repr=False)
 
     @classmethod
     def at_once(cls, x: Genome, cost: float, seconds: float, path: Walk | None = None) -> Result:
@@ -69,6 +95,11 @@ class Algorithm(Configurable):
     # The most lists that `solve_row` gets at a time. Ctrl-C is heard between its calls.
     row_size: ClassVar[int] = 128
 
+    # How many of the lists that `estimate_row` ranks first are then solved in full.
+    leaders = 0
+
+    _told: tuple[tuple[str, str], ...] = ()
+
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         """Run on `problem`. The same seed gives the same result."""
         raise NotImplementedError(f"{type(self).__name__} must define solve(problem, seed)")
@@ -89,6 +120,35 @@ class Algorithm(Configurable):
         """
         return np.full(len(row.lists), np.nan)
 
+    def estimate_row(self, row: Row) -> Floats:
+        """Cheap estimates, or upper bounds, of what `solve_row` would find. See `leaders`."""
+        return np.full(len(row.lists), np.nan)
+
+    def route_lists(
+        self, layout: Layout, bounds: Ints, stops: Ints
+    ) -> tuple[Ints, Sequence[float], Sequence[Walk]]:
+        """A router's genomes end to end, lengths and paths, as `solve` finds them with any seed.
+
+        List k has the rising stops `stops[bounds[k] : bounds[k + 1]]`. It is asked only about the
+        built-in problem, `row_size` lists at a time.
+        """
+        raise NotImplementedError
+
+    def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
+        """A router's tour length as `length(chosen)`, for rising indices into the sorted `stops`.
+
+        Its signature is `float64(int64[::1])`. Each thread asks for its own.
+        """
+        return None
+
+    def suited_to(self, genome: GenomeKind) -> Self:
+        """This algorithm, with the defaults that it has for such genomes."""
+        return self
+
+    def runs_in_python(self) -> bool:
+        """Whether its own work holds the GIL, so that threads would only take turns."""
+        return True
+
     def ties(self, problem: Problem, count: int, seed: int = 0) -> list[Result]:
         """Up to `count` answers as good as that of `solve`, if the algorithm knows any."""
         return []
@@ -96,18 +156,35 @@ class Algorithm(Configurable):
     @property
     def budget(self) -> Budget:
         """The limits in force."""
-        return Budget(*map(self._setting, Budget.__dataclass_fields__))
+        settings = self.settings
+        return Budget(*(settings[name] for name in Budget.__dataclass_fields__))
 
     def require(self, problem: Problem) -> None:
-        """Raise `UnsupportedError` if this algorithm refuses `problem`."""
+        """Raise `UnsupportedError` if this algorithm refuses `problem`.
+
+        Called by a user's own `solve` or `minimize`, it also warns once of idle settings.
+        """
         if reason := self.refusal(problem):
             raise UnsupportedError(f"{name_of(type(self), *_KINDS)}: {reason}")
+        if not _inside_a_run.get():
+            self.warn_of(self.idle_settings())
+
+    def warn_of(self, idle: Mapping[str, str]) -> None:
+        """Log, once for this object, that some settings have no effect, and why."""
+        for name, reason in idle.items():
+            if not _inside_a_run.get() and (name, reason) not in self._told:
+                self._told = (*self._told, (name, reason))
+                _log.warning("%s: %s", name_of(type(self), *_KINDS), idle_notice(name, reason))
 
 
 def run_checked(algorithm: Algorithm, problem: Problem, seed: int) -> Result:
     """Solve, and make sure that whatever a plugin returns cannot become a wrong plan."""
-    Algorithm.require(algorithm, problem)
-    result = algorithm.solve(problem, seed)
+    outside = _inside_a_run.set(True)
+    try:
+        Algorithm.require(algorithm, problem)
+        result = algorithm.solve(problem, seed)
+    finally:
+        _inside_a_run.reset(outside)
     fault = "no Result" if not isinstance(result, Result) else genome_fault(problem, result.x)
     if fault:
         raise PluginError(f"{name_of(type(algorithm), *_KINDS)} returned {fault}")
@@ -119,12 +196,12 @@ def is_pymoo_algorithm(thing: object) -> bool:
 
 
 def make_algorithm(kind: str, given: Any, preset: str = "default") -> Algorithm:
-    """A router or selector from a name, a class, an object or any pymoo algorithm."""
+    """An algorithm of that kind from a name, a class, an object or any pymoo algorithm."""
     found = lookup(kind, given) if isinstance(given, str) else given
     if isinstance(found, type) and issubclass(found, Algorithm):
-        return found._with_preset(preset)
+        found = found._with_preset(preset)
     if isinstance(found, Algorithm):
-        return found
+        return found.suited_to(_GENOMES[kind])
     if is_pymoo_algorithm(found):
-        return lookup(kind, "pymoo")(algorithm=found)
+        return lookup("router", "pymoo")(algorithm=found)
     raise InputError(f"{kind} {given!r} is neither a pickopt.Algorithm nor a pymoo algorithm")

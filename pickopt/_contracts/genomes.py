@@ -14,16 +14,22 @@ GenomeKind: TypeAlias = Literal["permutation", "bits", "groups"]
 
 
 def genome_kind(problem: Problem) -> GenomeKind:
-    """The problem's `genome`. Without one, bools are bits and all else is a permutation."""
+    """The problem's `genome`. Without one: bits if its genes are 0 or 1, else a permutation."""
     declared: Any = getattr(problem, "genome", None)
     if isinstance(declared, str) and declared in ("permutation", "bits", "groups"):
         return declared  # type: ignore[return-value]
-    return "bits" if problem.vtype is bool else "permutation"
+    binary = (
+        problem.vtype is int
+        and problem.n_var > 2
+        and np.all(problem.xl == 0)
+        and np.all(problem.xu == 1)
+    )
+    return "bits" if problem.vtype is bool or binary else "permutation"
 
 
-def genome_fault(problem: Problem, x: object) -> str | None:
+def genome_fault(problem: Problem, x: object, kind: GenomeKind | None = None) -> str | None:
     """What keeps `x` from being a genome of `problem`, or None."""
-    size, kind = problem.n_var, genome_kind(problem)
+    size, kind = problem.n_var, kind or genome_kind(problem)
     try:
         genes = np.asarray(x, dtype=float)
     except (TypeError, ValueError):

@@ -37,13 +37,25 @@ class Monitor:
 
     def record(self, x: Genome, cost: float, violation: float = 0.0) -> None:
         """Count one evaluation that the algorithm made itself."""
-        checkpoint()
+        checkpoint(self._share() if self.evaluations % 64 == 63 else None)
         self.evaluations += 1
         if self._best is None or (violation, cost) < self._best_score:
             self._best, self._best_score = np.array(x), (violation, cost)
             self._improved_in = self.generations + 1
             if not violation:
                 self._trace.append((self.evaluations, perf_counter() - self._start, cost))
+
+    def _share(self) -> float:
+        return min(max((used / limit for used, limit in self._spent()[:3] if limit), default=0), 1)
+
+    def _spent(self) -> list[tuple[float, float | None]]:
+        budget = self._budget
+        return [
+            (self.generations, budget.n_gen),
+            (self.evaluations, budget.n_eval),
+            (perf_counter() - self._start, budget.seconds),
+            (self.generations - self._improved_in, budget.stall),
+        ]
 
     def next_generation(self) -> None:
         """Count one finished generation; the first population is the first."""
@@ -53,14 +65,8 @@ class Monitor:
     def done(self) -> bool:
         """Whether a limit is reached. Never before the first evaluation."""
         budget, (violation, cost) = self._budget, self._best_score
-        spent = (
-            (self.generations, budget.n_gen),
-            (self.evaluations, budget.n_eval),
-            (perf_counter() - self._start, budget.seconds),
-            (self.generations - self._improved_in, budget.stall),
-        )
         on_target = budget.target is not None and not violation and cost <= budget.target + 1e-9
-        over = any(limit is not None and used >= limit for used, limit in spent)
+        over = any(limit is not None and used >= limit for used, limit in self._spent())
         return self._best is not None and (on_target or over)
 
     def result(self) -> Result:

@@ -1,5 +1,6 @@
 """The contract of every problem."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt._common.errors import PluginError
-from pickopt._common.types import Genome
+from pickopt._common.types import Floats, Genome, Ints
 from pickopt._contracts.genomes import GenomeKind, typed
-from pickopt._contracts.standin import evaluates_by_cost, stands_in
+from pickopt._contracts.standin import evaluates_by_cost, written_together
 
 AnyProblem: TypeAlias = PymooProblem
 
@@ -30,6 +31,18 @@ class Kernels:
     constraints: Callable[..., Any] | None = None
     delta: Callable[..., float] | None = None
     subtours: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What operators may know of a problem, through `ctx`. Row g + 1 of a matrix is gene g."""
+
+    distances: Floats | None = None
+    neighbours: Ints | None = None  # for each row the nearest genes; by default from `distances`
+    volumes: Floats | None = None  # of each gene
+    room: float = math.inf  # the volume that the chosen bits, or one group, may have
+    max_carry: int | None = None  # the most bits that may be set
+    start: Genome | None = None  # a genome of the first population, and what sampling is handed
 
 
 class Problem(PymooProblem):
@@ -64,6 +77,10 @@ class Problem(PymooProblem):
     def kernels(self) -> Kernels | None:
         """The objective as compiled functions, if it has that form. Each run asks anew."""
         return None
+
+    def hints(self) -> Hints:
+        """What operators may know of the problem."""
+        return Hints()
 
     def toolbox(self) -> Any:
         """A DEAP toolbox with `population`, `evaluate`, `mate`, `mutate` and `select`."""
@@ -107,6 +124,6 @@ def kernels_of(problem: AnyProblem) -> Kernels | None:
     plain = evaluates_by_cost(problem, Problem)
     return (
         problem.kernels()
-        if plain and stands_in(problem, "kernels", "cost", "constraints")
+        if plain and written_together(problem, "kernels", "cost", "constraints")
         else None
     )

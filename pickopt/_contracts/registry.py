@@ -6,7 +6,7 @@ import logging
 import sys
 import traceback
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
@@ -111,6 +111,8 @@ def name_of(thing: object, *kinds: str) -> str:
                 found = lookup(kind, name)
             if found is thing:
                 return name
+    if isinstance(thing, partial):
+        return name_of(thing.func, *kinds)
     named = thing if hasattr(thing, "__qualname__") else type(thing)
     return f"{named.__module__}.{getattr(named, '__qualname__', '')}"
 

@@ -2,14 +2,26 @@
 
 import functools
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self, get_origin
 
-import msgspec
 import numpy as np
 
 from pickopt._common.errors import InputError, unknown
-from pickopt._contracts.registry import name_of
+from pickopt._contracts.parameters import checked, described_parameters, with_parameters
+from pickopt._contracts.registry import KINDS, name_of
+
+
+def _marking_the_end(init: Callable[..., None]) -> Callable[..., None]:
+    """What is assigned after the outermost `__init__` is the user's doing."""
+
+    @functools.wraps(init)
+    def construct(self: "Configurable", *args: Any, **kwargs: Any) -> None:
+        init(self, *args, **kwargs)
+        if type(self).__init__ is construct:
+            vars(self)["_assigned"] = ()
+
+    return construct
 
 
 class Configurable:
@@ -21,24 +33,41 @@ class Configurable:
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+    _assigned: tuple[str, ...]  # settings assigned as attributes; absent during construction
+    _passed: frozenset[str] = frozenset()  # settings that reached this class's constructor
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "__init__" in vars(cls):
+            cls.__init__ = _marking_the_end(vars(cls)["__init__"])  # type: ignore[method-assign]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         made = super().__new__(cls)
         made._arguments = args, kwargs  # a subclass's own too, which `replace` must not lose
         return made
 
+    @_marking_the_end
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         presets = {"default": {}, **self.presets}
         if preset not in presets:
             raise InputError(unknown("preset", preset, presets))
         self.preset = preset
         cls: type = type(self)
-        declared = _declared(cls)
-        self._require_known(settings)
+        self._require_known(key.partition(".")[0] for key in settings)
+        self._passed = frozenset(key.partition(".")[0] for key in settings)
         chosen = {**presets[preset], **settings}
-        for name, (hint, default) in declared.items():
-            value = _checked(name, chosen[name], hint) if name in chosen else default
+        for name, (hint, default) in _declared(cls).items():
+            value = checked(name, chosen[name], hint) if name in chosen else default
+            if deeper := section(chosen, name):
+                value = _changed(name, value, deeper)
             setattr(self, _attribute(cls, name), value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        cls: type = type(self)
+        if "_assigned" in vars(self) and name in _declared(cls):
+            vars(self)["_assigned"] = (*(n for n in self._assigned if n != name), name)
+            name = _attribute(cls, name)
+        super().__setattr__(name, value)
 
     @classmethod
     def _with_preset(cls, preset: str) -> Self:
@@ -55,33 +84,82 @@ class Configurable:
     def settings(self) -> dict[str, Any]:
         """Every setting with its value."""
         cls: type = type(self)
-        return {name: self._setting(name) for name in _declared(cls)}
+        return {name: getattr(self, _attribute(cls, name)) for name in _declared(cls)}
 
-    def _setting(self, name: str) -> Any:
+    @property
+    def given_settings(self) -> frozenset[str]:
+        """The names of the settings that were passed or assigned, and so are no defaults."""
+        return self._passed.union(vars(self).get("_assigned", ()))
+
+    def checked_settings(self) -> dict[str, Any]:
+        """`settings`, with those that were assigned as attributes checked too."""
         cls: type = type(self)
-        return getattr(self, _attribute(cls, name))
+        settings = self.settings
+        for name in vars(self).get("_assigned", ()):
+            settings[name] = checked(name, settings[name], _declared(cls)[name][0])
+        return settings
+
+    def idle_reasons(self) -> dict[str, str]:
+        """For each setting that can have no effect beside the others, the reason."""
+        return {}
+
+    def idle_settings(self) -> dict[str, str]:
+        """`idle_reasons` for the settings that were given, those of its parts included.
+
+        Whoever gives every setting is repeating a run, and is told nothing.
+        """
+        given, settings = self.given_settings, self.settings
+        if len(settings) > 1 and given >= settings.keys():
+            return {}
+        idle = {name: reason for name, reason in self.idle_reasons().items() if name in given}
+        for name, part in settings.items():
+            if isinstance(part, Configurable) and name not in idle:
+                idle |= {f"{name}.{key}": reason for key, reason in part.idle_settings().items()}
+        return idle
 
     def replace(self, settings: Mapping[str, Any]) -> Self:
-        """A copy with other settings. `inner.pop_size` reaches into the setting `inner`."""
-        own = {key: value for key, value in settings.items() if "." not in key}
+        """A copy with other settings.
+
+        `inner.pop_size` reaches into the setting `inner`, and `mutation.k` is a keyword of the
+        operator that `mutation` names.
+        """
         self._require_known(key.partition(".")[0] for key in settings if key != "preset")
+        own = {key: value for key, value in settings.items() if "." not in key}
+        heads = dict.fromkeys(key.partition(".")[0] for key in settings if "." in key)
+        # An operator may be of no use until it has its keywords.
+        for head in [head for head in heads if head in own and head in KINDS]:
+            own[head] = _changed(head, own[head], section(settings, head))
+            del heads[head]
+        changed = self._rebuilt(own)
+        for head in heads:
+            part = _changed(head, changed.settings[head], section(settings, head))
+            changed = changed._rebuilt({head: part})
+        return changed
+
+    def _rebuilt(self, own: dict[str, Any]) -> Self:
         args, kwargs = self._arguments
+        kwargs = {key: value for key, value in kwargs.items() if key.partition(".")[0] not in own}
         try:
             inspect.signature(type(self).__init__).bind(self, *args, **kwargs | own)
         except TypeError as error:
             raise InputError(f"{type(self).__name__}.__init__ {error}") from None
         changed = type(self)(*args, **kwargs | own)
-        for head in {key.partition(".")[0] for key in settings if "." in key}:
-            part = changed.settings[head]
-            if not isinstance(part, Configurable):
-                raise InputError(f"setting {head} has no settings of its own")
-            changed = changed.replace({head: part.replace(section(settings, head))})
+        for name in vars(self).get("_assigned", ()):
+            if name not in own:
+                setattr(changed, name, self.settings[name])
         return changed
 
     def __repr__(self) -> str:
         args, kwargs = self._arguments
+        kwargs = kwargs | {name: self.settings[name] for name in vars(self).get("_assigned", ())}
         shown = [*map(repr, args), *(f"{key}={value!r}" for key, value in kwargs.items())]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _changed(name: str, part: Any, settings: Mapping[str, Any]) -> Any:
+    if isinstance(part, Configurable):
+        return part.replace(settings)
+    return with_parameters(name, part, settings)
 
 
 @functools.cache
@@ -96,8 +174,9 @@ def _declared(cls: type) -> dict[str, tuple[Any, Any]]:
                 declared[name] = hint, vars(base).get(name)
         # A subclass may change a default without repeating its type.
         for name in declared.keys() & vars(base).keys():
-            if not isinstance(vars(base)[name], property):
-                declared[name] = declared[name][0], vars(base)[name]
+            if not isinstance(default := vars(base)[name], property):
+                plain = default.__func__ if isinstance(default, staticmethod) else default
+                declared[name] = declared[name][0], plain
     return declared
 
 
@@ -107,16 +186,9 @@ def _attribute(cls: type, name: str) -> str:
     return f"_{name}" if isinstance(getattr(cls, name, None), property) else name
 
 
-def _checked(name: str, value: Any, hint: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    try:
-        return msgspec.convert(value, hint, strict=False)
-    except msgspec.ValidationError as error:
-        cause = str(error).replace("`", "")
-        raise InputError(f"setting {name}={value!r}: {cause[0].lower()}{cause[1:]}") from None
-    except TypeError:  # a type that msgspec cannot check, such as a function
-        return value
+def idle_notice(key: str, reason: str) -> str:
+    """The warning for one of `idle_settings`."""
+    return f"{key} has no effect: {reason}"
 
 
 def require_preset(preset: str, *parts: Configurable) -> None:
@@ -136,22 +208,37 @@ def describe(thing: Configurable, head: str) -> dict[str, Any]:
     """The settings of `thing` as JSON values under dotted keys that `replace` takes back."""
     described: dict[str, Any] = {f"{head}.preset": thing.preset} if thing.presets else {}
     for name, value in thing.settings.items():
-        if isinstance(value, Configurable):
-            described[f"{head}.{name}"] = name_of(type(value))
-            described |= describe(value, f"{head}.{name}")
-        else:
-            described[f"{head}.{name}"] = _plain(value)
+        described |= describe_part(name, value, f"{head}.{name}")
     return described
 
 
-def _plain(value: Any) -> Any:
+def describe_part(setting: str, value: Any, key: str) -> dict[str, Any]:
+    """One setting's value under `key`, and below it the settings or keywords of what it names."""
+    if isinstance(value, Configurable):
+        return {key: name_of(type(value)), **describe(value, key)}
+    own = {f"{key}.{n}": item for n, item in described_parameters(setting, value)}
+    # What JSON cannot hold could not be given back either.
+    return {key: _plain(value, setting)} | {k: _plain(v) for k, v in own.items() if _is_data(v)}
+
+
+def _is_data(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_data, value))
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf" and value.size <= 10_000
+    return value is None or isinstance(value, bool | int | float | str | np.number | np.bool_)
+
+
+def _plain(value: Any, setting: str = "") -> Any:
+    if isinstance(value, np.ndarray | np.generic) and _is_data(value):
+        return value.tolist()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, setting) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, functools.partial):
-        keywords = "".join(f", {key}={_plain(item)!r}" for key, item in value.keywords.items())
-        return f"partial({_plain(value.func)}{keywords})"
-    return name_of(value)
+    if isinstance(value, functools.partial) and value.args:
+        shown = ", ".join(repr(_plain(item)) for item in value.args)
+        return f"partial({_plain(value.func, setting)}, {shown})"
+    return name_of(value, *([setting] if setting in KINDS else []))

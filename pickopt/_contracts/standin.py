@@ -32,6 +32,13 @@ def stands_in(thing: object, fast: str, *slow: str) -> bool:
     return unchanged(thing, author, *slow)
 
 
+def written_together(thing: object, fast: str, *slow: str) -> bool:
+    """As `stands_in`, and no class without a `fast` of its own has had a hand in `slow`."""
+    bases = [vars(base) for base in type(thing).__mro__]
+    joint = all(fast in own for own in bases if not own.keys().isdisjoint(slow))
+    return joint and stands_in(thing, fast, *slow)
+
+
 def evaluates_by_cost(problem: Problem, base: type) -> bool:
     """Whether `cost` and `constraints` say all that pymoo's evaluation of `problem` would."""
     return not problem.callback and unchanged(problem, base, *_EVALUATION)

@@ -101,7 +101,7 @@ def _compiled(function: Any, arguments: tuple[Any, ...]) -> Any:
         dispatcher.compile(arguments)
     except (NumbaError, RuntimeError) as error:
         lines = re.sub(r"\x1b\[\d+m", "", str(error)).strip().splitlines()
-        cause = " ".join(line.strip() for line in lines[len(lines) > 1 :] if line.strip())[:400]
+        cause = " ".join(x.strip() for x in lines if x.strip() and "mode pipeline" not in x)[:400]
         raise PluginError(f"{function.__name__} does not compile: {cause}") from error
     return dispatcher.overloads[arguments]
 

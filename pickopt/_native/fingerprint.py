@@ -17,8 +17,8 @@ import numpy as np
 from numba import types
 from numba.core.typing.templates import Signature
 
-# Functions that a kernel reaches through an attribute of an argument, by that attribute's name.
-METHODS: dict[str, list[Callable[..., Any]]] = defaultdict(list)
+# What a kernel reaches through an attribute of an argument, by that attribute's name.
+METHODS: dict[str, list[object]] = defaultdict(list)
 
 _VERSIONED = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
 _PLAIN = (bool, int, float, complex, str, bytes, np.generic, types.Type, Signature, type(None))

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable
 from functools import cached_property
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -96,6 +96,8 @@ def _with_checks(thing: Any) -> Any:
         checked = _checked[thing] = CPUDispatcher(copy, thing.locals, options)
         for name in global_names(source.__code__) & names.keys():
             names[name] = _with_checks(names[name])
+            if isinstance(names[name], ModuleType):
+                names[name] = _module_with_checks(names[name], global_names(source.__code__))
         for cell in cells:
             cell.cell_contents = _with_checks(cell.cell_contents)
         if thing.stats.cache_path is not None:
@@ -105,6 +107,15 @@ def _with_checks(thing: Any) -> Any:
                 checked.compile(signature)
             checked.disable_compile()
     return _checked[thing]
+
+
+def _module_with_checks(module: ModuleType, used: set[str]) -> ModuleType:
+    helpers = {name for name in used if isinstance(vars(module).get(name), Dispatcher)}
+    if not helpers:
+        return module
+    twin = ModuleType(module.__name__)
+    vars(twin).update(vars(module), **{name: _with_checks(vars(module)[name]) for name in helpers})
+    return twin
 
 
 class _CompileNotice(event.Listener):

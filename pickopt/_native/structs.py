@@ -4,14 +4,18 @@ numba's own records and classes are copied, counted or uncacheable; docs/archite
 that matters. This file and calls.py use numba's code generator.
 """
 
+import ctypes
+import functools
 import hashlib
 import inspect
+import operator
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, typeof, types
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
 from numba.np.numpy_support import as_dtype
@@ -22,6 +26,8 @@ from pickopt._native.jit import inline
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 WORD = ir.IntType(64)
+_MEMORY = ("_words", "_ints", "_floats", "_held", "address")
+_DERIVED: dict[str, list[tuple[Any, Any]]] = defaultdict(list)  # by `attribute` and `alias`
 _TYPES = {
     int: types.int64,
     float: types.float64,
@@ -31,7 +37,11 @@ _TYPES = {
 }
 
 
-class StructType(types.Type):
+class _HasMethods(types.Type):
+    """Methods are registered here, one level up, so that any struct's own members come first."""
+
+
+class StructType(_HasMethods):
     """A pointer to 64-bit words. The first is the `id` of the Python object that owns them.
 
     An array takes a word for its address and one for each axis.
@@ -83,7 +93,7 @@ class Words:
 
 
 class Struct(Words):
-    """Annotated members that Python and kernels share. Kernels may assign the numbers.
+    """Annotated members that Python and kernels share. Kernels may assign all but arrays.
 
     A member is an `int`, a `float`, a vector (`Ints`, `Floats`, `Bools`), another Struct, a
     `Partial`, which kernels see as its address, or any C-ordered array given as
@@ -110,8 +120,9 @@ class Struct(Words):
 
     def __getstate__(self) -> dict[str, Any]:
         members = self.numba_type.members.items()
-        numbers = [name for name, kind in members if isinstance(kind, types.Number)]
-        return {name: getattr(self, name) for name in numbers} | self._held
+        numbers = [name for name, kind in members if not isinstance(kind, types.Array)]
+        own = {name: value for name, value in vars(self).items() if name not in _MEMORY}
+        return own | self._held | {name: getattr(self, name) for name in numbers}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
@@ -131,14 +142,34 @@ class Struct(Words):
             return function if _extends(args[0], cls.numba_type) else None
 
         def call(self: Struct, *args: Any, **kwargs: Any) -> Any:
-            return compiled(self, *args, **kwargs)
+            plain = (np.array(arg) if isinstance(arg, list) else arg for arg in args)
+            return compiled(self, *plain, **kwargs)
 
         choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
         options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
-        extending.overload_method(StructType, name, jit_options=options)(choose)
+        extending.overload_method(_HasMethods, name, jit_options=options)(choose)
         call.__doc__ = function.__doc__
         setattr(cls, name, call)
         return function
+
+    @classmethod
+    def attribute(cls, function: _Function) -> _Function:
+        """Make `function` a read-only attribute in Python and kernels."""
+        METHODS[function.__name__].append(function)
+        _DERIVED[function.__name__].append((cls.numba_type, inline(function)))
+        setattr(cls, function.__name__, property(function))
+        return function
+
+    @classmethod
+    def alias(cls, name: str, path: str) -> None:
+        """Let `name` read a member of a member, such as "meter.seconds"."""
+        METHODS[name].append(path)
+        _DERIVED[name].append((cls.numba_type, path))
+        setattr(cls, name, property(operator.attrgetter(path)))
+
+
+def _derived(struct: StructType, name: str) -> Any:
+    return next((how for base, how in _DERIVED.get(name, ()) if _extends(struct, base)), None)
 
 
 def _blank(cls: Any) -> Any:
@@ -168,6 +199,10 @@ def _member(name: str, kind: Any, offset: int) -> property:
     def number(self: Struct) -> Any:
         return self._held[name] if name in self._held else self._ints[offset]
 
+    def struct(self: Struct) -> Any:  # a kernel may have assigned another than is held
+        address = self._ints[offset]
+        return ctypes.py_object.from_address(address).value if address else None
+
     def array(self: Struct) -> Any:
         if name not in self._held:
             return np.empty((0,) * kind.ndim, dtype=as_dtype(kind.dtype))
@@ -179,6 +214,8 @@ def _member(name: str, kind: Any, offset: int) -> property:
 
     if kind == types.float64:
         return property(lambda self: self._floats[offset], store)
+    if isinstance(kind, StructType):
+        return property(struct, store)
     return property(array if isinstance(kind, types.Array) else number, store)
 
 
@@ -208,12 +245,22 @@ def _cast(context: Any, builder: Any, given: Any, wanted: Any, pointer: Any) -> 
     return pointer
 
 
+@extending.lower_cast(types.Integer, StructType)
+def _at_address(context: Any, builder: Any, given: Any, wanted: Any, address: Any) -> Any:
+    """A member that is a struct may be assigned another's address."""
+    return builder.inttoptr(address, WORD.as_pointer())
+
+
 @extending.infer_getattr
 class _Members(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, struct: Any, name: str) -> Any:
-        return struct.members.get(name)
+        if name in struct.members or name == "address":
+            return struct.members.get(name, types.int64)
+        if isinstance(how := _derived(struct, name), str):
+            return functools.reduce(lambda kind, part: kind.members[part], how.split("."), struct)
+        return how and self.context.resolve_function_type(typeof(how), (struct,), {}).return_type
 
 
 def word(builder: Any, pointer: Any, offset: int, as_type: Any) -> Any:
@@ -223,6 +270,15 @@ def word(builder: Any, pointer: Any, offset: int, as_type: Any) -> Any:
 
 @extending.lower_getattr_generic(StructType)
 def load(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> Any:
+    if name == "address":
+        return builder.ptrtoint(pointer, WORD)
+    if name not in struct.members:
+        if not isinstance(how := _derived(struct, name), str):
+            signature = context.typing_context.resolve_function_type(typeof(how), (struct,), {})
+            return context.get_function(typeof(how), signature)(builder, [pointer])
+        for part in how.split("."):
+            pointer, struct = load(context, builder, struct, pointer, part), struct.members[part]
+        return pointer
     kind, offset = struct.members[name], struct.offsets[name]
     if kind == types.boolean:
         return builder.trunc(builder.load(word(builder, pointer, offset, WORD)), ir.IntType(1))
@@ -243,7 +299,8 @@ def load(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> An
 @extending.lower_setattr_generic(StructType)
 def _assign(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     struct, given = signature.args
-    if not isinstance(struct.members[name], types.Number):
-        raise TypeError(f"kernels may assign only numbers, not {name}")
-    value = context.cast(builder, args[1], given, struct.members[name])
+    kind = struct.members[name]
+    if isinstance(kind, types.Array):
+        raise TypeError(f"kernels cannot assign the array {name}")
+    value = context.cast(builder, args[1], given, kind)
     builder.store(value, word(builder, args[0], struct.offsets[name], value.type))

@@ -7,8 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pickopt import InputError, Line
-from pickopt.kit import Floats, Genome, Ints, Kernels, Layout, Problem, unchanged
-from pickopt_problems._tours import tour_length
+from pickopt.kit import (
+    Floats,
+    Genome,
+    Hints,
+    Ints,
+    Kernels,
+    Layout,
+    Problem,
+    require_memory,
+    unchanged,
+)
+from pickopt_problems._tours import forbidden_arcs, tour_length
+
+_MATRIX_COPIES = 6  # at the most, while it is made and its neighbours are sorted
 
 
 class RoutingProblem(Problem):
@@ -17,6 +29,9 @@ class RoutingProblem(Problem):
     Give either a distance matrix whose row 0 is the depot, or a `layout` and `lines`.
     Lines at one point share a stop: `stops[i]` holds those of stop i, and `stop_ids[i]` is
     the layout's number for it.
+
+    A distance of infinity forbids an arc. `end` is the row, or the place, where the tour ends if
+    not at the depot. That row is no stop: it leaves `distances`, and becomes its column 0.
     """
 
     genome = "permutation"
@@ -27,6 +42,7 @@ class RoutingProblem(Problem):
         *,
         layout: Layout | None = None,
         lines: Sequence[Line] = (),
+        end: int | str | tuple[int, int] | None = None,
     ) -> None:
         if (distances is None) == (layout is None):
             raise InputError("RoutingProblem takes either a distance matrix or a layout and lines")
@@ -36,6 +52,11 @@ class RoutingProblem(Problem):
         self.stop_ids: Ints = np.array(sorted(set(self._line_stops)), dtype=np.int64)
         if distances is not None:
             self.distances = _as_matrix(distances)
+        if end is not None and layout is not None:
+            end_stop = layout.stop(end)  # type: ignore[arg-type]
+            self.distances = _ending_at(layout.distances(np.append(self.stop_ids, end_stop)), -1)
+        elif end is not None:
+            self.distances = _ending_at(self.distances, end)
         super().__init__(len(self.stop_ids) if layout else len(self.distances) - 1)
 
     @cached_property
@@ -46,6 +67,9 @@ class RoutingProblem(Problem):
     @cached_property
     def _on_layout(self) -> Floats:
         assert self.layout is not None
+        count = len(self.stop_ids)
+        instead = "use the router exact on parallel aisles, or split the list"
+        require_memory(8 * _MATRIX_COPIES * (count + 1) ** 2, f"routing {count:,} stops", instead)
         return self.layout.distances(self.stop_ids)
 
     @cached_property
@@ -57,8 +81,7 @@ class RoutingProblem(Problem):
         """The length of the tour."""
         if not unchanged(self, RoutingProblem, "kernels"):
             return super().cost(x)
-        rows = np.concatenate(([0], np.asarray(x, dtype=np.int64) + 1, [0]))
-        legs = self.distances[rows[:-1], rows[1:]]
+        legs = self._legs(x)
         # Added in the order of `tour_length`, so that both agree to the last bit.
         return float(legs[::2].cumsum()[-1] + legs[1::2].cumsum()[-1:].sum())
 
@@ -75,16 +98,36 @@ class RoutingProblem(Problem):
         """For each line, its stop."""
         return np.searchsorted(self.stop_ids, self._line_stops)
 
+    def constraints(self, x: Genome) -> Sequence[float]:
+        """The number of forbidden arcs walked, if the matrix has any."""
+        if not unchanged(self, RoutingProblem, "kernels"):
+            return super().constraints(x)
+        return (float(np.isinf(self._legs(x)).sum()),) if self._forbids else ()
+
+    @property
+    def _forbids(self) -> bool:
+        return bool(np.isinf(self.distances.max()))
+
+    def _legs(self, x: Genome) -> Floats:
+        rows = np.concatenate(([0], np.asarray(x, dtype=np.int64) + 1, [0]))
+        return self.distances[rows[:-1], rows[1:]]
+
     def kernels(self) -> Kernels:
-        """The length of the tour, on a checked copy of the matrix, whatever was done to it."""
-        matrix = _as_matrix(self.distances)
+        """The length of the tour."""
+        matrix = self._checked_distances()
+        limits = forbidden_arcs if np.isinf(matrix.max()) else None
+        return Kernels(tour_length, (matrix,), limits, subtours=True)
+
+    def hints(self) -> Hints:
+        """The distances, whatever a subclass makes of them."""
+        return Hints(self._checked_distances())
+
+    def _checked_distances(self) -> Floats:
+        """A matrix that kernels can index without further checks, whatever was done to it."""
+        matrix = _as_matrix(self.distances, copy=None)
         if len(matrix) != self.n_var + 1:
             raise InputError("the distance matrix must have one row more than there are stops")
-        return Kernels(tour_length, (matrix,), subtours=True)
-
-    def constraints(self, x: Genome) -> Sequence[float]:
-        """There are none."""
-        return () if unchanged(self, RoutingProblem, "kernels") else super().constraints(x)
+        return matrix
 
     @property
     def follows_layout(self) -> bool:
@@ -103,14 +146,23 @@ class RoutingProblem(Problem):
         return np.array(list(dict.fromkeys(self.line_genes.tolist())), dtype=np.int64)
 
 
-def _as_matrix(distances: ArrayLike) -> Floats:
+def _as_matrix(distances: ArrayLike, copy: bool | None = True) -> Floats:
     try:
-        matrix = np.array(distances, dtype=float, order="C")
+        matrix = np.array(distances, dtype=float, order="C", copy=copy)
     except (TypeError, ValueError):
         raise InputError("the distance matrix must hold numbers in rows of one length") from None
     if matrix.ndim != 2 or not len(matrix) or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the distance matrix must be square with a depot row, not {matrix.shape}")
-    if not 0 <= matrix.min() <= matrix.max() < np.inf:
-        row, column = np.argwhere(~np.isfinite(matrix) | (matrix < 0))[0]
+    if not matrix.min() >= 0:
+        row, column = np.argwhere(~(matrix >= 0))[0]
         raise InputError(f"distance [{row}, {column}] is {matrix[row, column]}, not a length")
+    if np.isinf(matrix[0, 0]):  # a diagonal of infinity is a common way to write a matrix
+        matrix = np.where(np.eye(len(matrix), dtype=bool), 0, matrix)
     return matrix
+
+
+def _ending_at(matrix: Floats, end: object) -> Floats:
+    if not isinstance(end, int | np.integer) or not -len(matrix) <= end < len(matrix):
+        raise InputError(f"end must be one of the matrix's {len(matrix)} rows, not {end!r}")
+    rows = [row for row in range(len(matrix)) if not row or row != end % len(matrix)]
+    return np.ascontiguousarray(matrix[np.ix_(rows, [end, *rows[1:]])])

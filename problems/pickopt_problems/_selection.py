@@ -8,7 +8,7 @@ from typing import Self, cast
 import numpy as np
 
 from pickopt import Algorithm, Route, Wave
-from pickopt.kit import TOLERANCE, Bools, Floats, Genome, Ints, Problem, unchanged
+from pickopt.kit import TOLERANCE, Bools, Floats, Genome, Hints, Ints, Problem, unchanged
 from pickopt_problems._routing import RoutingProblem
 from pickopt_problems._tours import reinsertion_cost
 
@@ -28,7 +28,7 @@ class SelectionProblem(Problem):
         lists = wave.instance.lists
         self.room = route.room
         self.max_carry = wave.max_carry
-        self.load = tuple(lists[route.list].lines[i] for i in route.lines)
+        self.load = tuple(lists[k].lines[i] for k, i in route.picks)
         self.next_route = wave.route(following)
         self._order = np.array(self.next_route.lines, dtype=np.int64)
         passed = wave.instance.layout.passes(route.path, wave.stops[following][self._order])
@@ -43,11 +43,21 @@ class SelectionProblem(Problem):
 
     def cost(self, x: Genome) -> float:
         """Minus the time, or the distance, that carrying `x` saves."""
+        if not unchanged(self, SelectionProblem, "kernels"):
+            return super().cost(x)
         per_distance, per_line = self.wave.prices
         return per_line * int(np.count_nonzero(x)) - per_distance * self.shortening(x)
 
     def constraints(self, x: Genome) -> list[float]:
         """The volume over the spare room and, with `max_carry`, the lines over that."""
+        return [*self._over_cart(x), *super().constraints(x)]
+
+    def hints(self) -> Hints:
+        """The cart's limits, and carrying nothing as a start."""
+        room, nothing = max(self.room, 0) + TOLERANCE, np.zeros(self.n_var, dtype=bool)
+        return Hints(volumes=self.volumes, room=room, max_carry=self.max_carry, start=nothing)
+
+    def _over_cart(self, x: Genome) -> list[float]:
         chosen = np.asarray(x, dtype=bool)
         over = [max(float(self.volumes[chosen].sum()) - self.room - TOLERANCE, -1e300)]
         return over if self.max_carry is None else [*over, int(chosen.sum()) - self.max_carry]
@@ -83,7 +93,7 @@ class SelectionProblem(Problem):
 
     def within_cart(self, x: Genome) -> bool:
         """Whether `x` keeps to the room and to `max_carry`, whatever a subclass allows."""
-        return max(SelectionProblem.constraints(self, x)) <= 0
+        return max(self._over_cart(x)) <= 0
 
     def shortening_by(self, router: Algorithm | None, chosen: Bools) -> float:
         """`shortening` as another router than the wave's finds it."""

@@ -6,13 +6,22 @@ from pickopt.kit import Floats, Ints, inline, lean_kernel
 
 
 @inline
-def tour_length(distances: Floats, tour: Ints) -> float:
+def tour_length(tour: Ints, distances: Floats) -> float:
+    """The length from row 0 through `tour` to column 0."""
     total = other = 0.0  # two sums take turns, so that no addition waits for the one before
     here = np.uint64(0)  # unsigned indices spare numba's test for negative ones
     for gene in tour:
         there = np.uint64(gene + 1)
         total, other, here = other, total + distances[here, there], there
     return other + (total + distances[here, 0])
+
+
+@lean_kernel
+def forbidden_arcs(tour: Ints, distances: Floats) -> float:
+    count, here = 0.0, 0
+    for gene in tour:
+        count, here = count + (distances[here, gene + 1] == np.inf), gene + 1
+    return count + (distances[here, 0] == np.inf)
 
 
 @lean_kernel

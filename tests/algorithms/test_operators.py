@@ -179,4 +179,4 @@ def test_operators_for_bits(selection):
 
 def test_an_operator_for_the_other_genome_is_refused():
     with pytest.raises(pickopt.InputError, match="crossover 'uniform' is made for the genome bits"):
-        GA(crossover="uniform")
+        pickopt.solve(pickopt.generate(1), router=GA(crossover="uniform"))

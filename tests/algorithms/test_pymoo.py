@@ -150,10 +150,10 @@ def test_with_nothing_feasible_pymoo_gets_no_solution():
     assert not GA(pop_size=8, n_gen=3).solve(shop).feasible
 
 
-def test_a_problem_of_another_kind_is_refused(selection):
+def test_a_problem_of_another_kind_is_refused():
     from pymoo.problems import get_problem
 
-    for problem in (get_problem("sphere"), get_problem("zdt1"), selection):
+    for problem in (get_problem("sphere"), get_problem("zdt1")):
         with pytest.raises(pickopt.UnsupportedError, match="gasa: it"):
             minimize(problem, GASA(), ("n_gen", 2))
 

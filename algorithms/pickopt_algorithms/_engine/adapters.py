@@ -1,8 +1,8 @@
-"""Give pymoo's and DEAP's operators the signatures of our own."""
+"""Give Python's, pymoo's and DEAP's operators the signatures that the loop calls."""
 
 from collections.abc import Callable
-from itertools import cycle
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from pymoo.core.crossover import Crossover
@@ -14,9 +14,10 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
-from pickopt import InputError
-from pickopt.kit import INFEASIBLE, Floats, Ints
-from pickopt_algorithms._engine.context import Context
+from pickopt import InputError, kit
+from pickopt.kit import INFEASIBLE, Floats, Genome, Ints, Problem
+from pickopt_algorithms._engine.context import BrokenContractError, Context
+from pickopt_algorithms._engine.proposals import apply, in_range
 
 _PYMOO_CLASSES = {
     "sampling": Sampling,
@@ -24,92 +25,133 @@ _PYMOO_CLASSES = {
     "crossover": Crossover,
     "mutation": Mutation,
     "move": Mutation,
+    "improve": (Mutation, Repair),
     "repair": Repair,
     "survival": Survival,
 }
+_TASKS = {"sampling": "sample", "crossover": "cross", "selection": "choose", "survival": "choose"}
 
 
-def is_pymoo(operator: Any) -> bool:
+class Surroundings(Protocol):
+    """What the libraries' operators expect to see of a run."""
+
+    def pymoo_problem(self) -> Problem: ...
+    def pymoo_algorithm(self) -> Any: ...
+    def genomes(self, count: int) -> Ints: ...
+    def typed(self, genes: Ints) -> Genome: ...
+
+
+@dataclass
+class InPython:
+    """Calls a function on copies, which it may keep or spoil, and writes back what it made."""
+
+    function: Callable[..., Any]
+    may_propose: bool
+
+    def __call__(self, *arguments: Any) -> None:
+        *given, target, ctx = arguments
+        edited = target.copy()
+        made = self.function(*(array.copy() for array in given), edited, ctx)
+        if isinstance(made, tuple) and self.may_propose:
+            if len(made) != 4 or not in_range(made, len(target)):
+                raise BrokenContractError("a tuple that is no proposal within the genome")
+            apply(target, made)
+            return
+        values = edited if made is None else np.asarray(made)
+        if values.shape != target.shape:
+            raise BrokenContractError(f"shape {values.shape} where {target.shape} is needed")
+        if values.dtype.kind not in "biuf" or (values != np.round(values)).any():
+            raise BrokenContractError("values that are not whole numbers")
+        target[:] = values
+
+
+def is_pymoo(operator: object) -> bool:
     return isinstance(operator, Operator | Survival)
 
 
-def from_pymoo(kind: str, operator: Any, label: str, problem_of: Any) -> Callable[..., Any]:
-    """`problem_of()` gives the problem, whose size varies in an inner run."""
+def require_pymoo_fit(kind: str, operator: Any, label: str) -> None:
     if not isinstance(operator, _PYMOO_CLASSES.get(kind, ())):
         raise InputError(f"{label} is another kind of pymoo operator")
     if kind == "crossover" and operator.n_parents != 2:
         raise InputError(f"{label} needs {operator.n_parents} parents; children here have two")
 
-    def call(ctx: Context, *args: Any, **kwargs: Any) -> Any:
+
+@dataclass
+class FromLibrary:
+    kind: str
+    operator: Any
+    run: Surroundings
+
+    def __call__(self, *arguments: Any) -> Any:
+        return getattr(self, _TASKS.get(self.kind, "edit"))(*arguments)
+
+
+class FromPymoo(FromLibrary):
+    def _do(self, ctx: Context, *args: Any, **kwargs: Any) -> Any:
         generator = np.random.default_rng([ctx.integers(2**31), ctx.integers(2**31)])
-        run = operator if isinstance(operator, Operator) else operator.do
-        return run(problem_of(), *args, random_state=generator, **kwargs)
+        do = self.operator if isinstance(self.operator, Operator) else self.operator.do
+        problem, algorithm = self.run.pymoo_problem(), self.run.pymoo_algorithm()
+        return do(problem, *args, random_state=generator, algorithm=algorithm, **kwargs)
 
-    def population(*genomes: Ints) -> Population:
-        # pymoo's bit flip needs bool genomes.
-        return Population.new(
-            X=np.array(genomes, dtype=bool if problem_of().vtype is bool else int)
-        )
+    def _population(self, *genomes: Ints) -> Population:
+        return Population.new(X=self.run.typed(np.array(genomes)))
 
-    def sample(genome: Ints, ctx: Context) -> Any:
-        return call(ctx, 1)[0].X
+    def sample(self, genome: Ints, ctx: Context) -> Any:
+        return self._do(ctx, 1)[0].X
 
-    def edit(genome: Ints, ctx: Context) -> Any:
-        return call(ctx, population(genome))[0].X
+    def edit(self, genome: Ints, ctx: Context) -> Any:
+        return self._do(ctx, self._population(genome))[0].X
 
-    def cross(first: Ints, second: Ints, child: Ints, ctx: Context) -> Any:
-        return call(ctx, [population(first, second)])[0].X
+    def cross(self, first: Ints, second: Ints, child: Ints, ctx: Context) -> Any:
+        return self._do(ctx, [self._population(first, second)])[0].X
 
-    def choose(costs: Floats, chosen: Ints, ctx: Context, genomes: Ints) -> Any:
-        pop = population(*genomes)
-        pop.set(F=costs[:, None], CV=np.where(costs < INFEASIBLE, 0, costs / INFEASIBLE)[:, None])
-        if kind == "survival":
-            return call(ctx, pop, n_survive=len(chosen), return_indices=True)
-        return np.ravel(call(ctx, pop, len(chosen), 1, to_pop=False))
-
-    adapters = {"sampling": sample, "crossover": cross, "selection": choose, "survival": choose}
-    return _wanting_genomes(adapters.get(kind, edit), kind)  # type: ignore[arg-type]
+    def choose(self, costs: Floats, chosen: Ints, ctx: Context) -> Any:
+        pop = scored(self.run.typed(self.run.genomes(len(costs))), costs)
+        if self.kind == "survival":
+            return self._do(ctx, pop, n_survive=len(chosen), return_indices=True)
+        return np.ravel(self._do(ctx, pop, len(chosen), 1, to_pop=False))
 
 
-def from_genomes(given: Any) -> Callable[..., Any]:
-    """pymoo's warm start, from an array or a population. Too few genomes are used in turn."""
-    genomes = cycle(np.atleast_2d(given.get("X") if isinstance(given, Population) else given))
-    return lambda genome, ctx: next(genomes)
+def scored(genomes: Genome, costs: Floats) -> Population:
+    violations = np.where(costs < INFEASIBLE, 0, costs / INFEASIBLE)
+    return Population.new(X=genomes, F=costs[:, None], CV=violations[:, None])
 
 
-def from_deap(kind: str, operator: Callable[..., Any]) -> Callable[..., Any]:
+class FromDeap(FromLibrary):
     """DEAP's operators get lists: some silently corrupt arrays."""
-    from pickopt.kit import Individual  # DEAP is slow to import
 
-    def sample(genome: Ints, ctx: Context) -> Any:
-        return list(operator())
+    def sample(self, genome: Ints, ctx: Context) -> Any:
+        return list(self.operator())
 
-    def edit(genome: Ints, ctx: Context) -> Any:
-        individual = Individual(genome.tolist())
-        made = operator(individual)
+    def edit(self, genome: Ints, ctx: Context) -> Any:
+        individual = kit.Individual(genome.tolist())  # looked up late: DEAP is slow to import
+        made = self.operator(individual)
         return individual if made is None else list(made[0] if isinstance(made, tuple) else made)
 
-    def cross(first: Ints, second: Ints, child: Ints, ctx: Context) -> Any:
-        couple = Individual(first.tolist()), Individual(second.tolist())
-        return list((operator(*couple) or couple)[0])
+    def cross(self, first: Ints, second: Ints, child: Ints, ctx: Context) -> Any:
+        couple = kit.Individual(first.tolist()), kit.Individual(second.tolist())
+        return list((self.operator(*couple) or couple)[0])
 
-    def choose(costs: Floats, chosen: Ints, ctx: Context, genomes: Ints) -> Any:
+    def choose(self, costs: Floats, chosen: Ints, ctx: Context) -> Any:
         # A positive fitness to maximise, because selRoulette would favour the worst cost.
         feasible = costs < INFEASIBLE
         worst = costs[feasible].max(initial=-INFEASIBLE)
         leads = np.where(feasible, worst - costs + 1e-9, 1e-9 * INFEASIBLE / 2 / costs.clip(1))
-        individuals = [Individual(genes) for genes in genomes.tolist()]
+        individuals = [kit.Individual(genes) for genes in self.run.genomes(len(costs)).tolist()]
         for individual, lead in zip(individuals, leads.tolist(), strict=True):
             individual.fitness.weights = (1.0,)
             individual.fitness.values = (lead,)
         index = {id(individual): row for row, individual in enumerate(individuals)}
-        return [index.get(id(picked), -1) for picked in operator(individuals, len(chosen))]
-
-    adapters = {"sampling": sample, "crossover": cross, "selection": choose, "survival": choose}
-    return _wanting_genomes(adapters.get(kind, edit), kind)  # type: ignore[arg-type]
+        return [index.get(id(picked), -1) for picked in self.operator(individuals, len(chosen))]
 
 
-def _wanting_genomes(adapter: Callable[..., Any], kind: str) -> Callable[..., Any]:
-    """Both libraries choose among whole individuals, where ours see only costs."""
-    vars(adapter)["wants_genomes"] = kind in ("selection", "survival")
-    return adapter
+class FromGenomes:
+    """pymoo's warm start, from an array or a population. Too few genomes are used in turn."""
+
+    def __init__(self, given: Any) -> None:
+        self.rows = np.atleast_2d(given.get("X") if isinstance(given, Population) else given)
+        self._used = 0
+
+    def __call__(self, genome: Ints, ctx: Context) -> Any:
+        self._used += 1
+        return self.rows[(self._used - 1) % len(self.rows)]

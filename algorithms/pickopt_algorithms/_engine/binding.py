@@ -1,163 +1,159 @@
-"""Turn whatever was given as an operator into something that the loop can call."""
+"""Turn a step's operators into something that a kernel can call, afresh for each run."""
 
 import copy
+import functools
 import inspect
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+import itertools
+import logging
+import random
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
-from numba.core.dispatcher import Dispatcher
-from numba.core.errors import NumbaError
 
-from pickopt import InputError, PluginError, lookup
-from pickopt.kit import Ints, kernel, name_of
-from pickopt_algorithms._engine import state
-from pickopt_algorithms._engine.adapters import from_deap, from_genomes, from_pymoo, is_pymoo
-from pickopt_algorithms._engine.native import address_of
-from pickopt_algorithms._engine.steps import BrokenContractError
+from pickopt import PickoptError, PluginError
+from pickopt.kit import Ints, Partial, kernel
+from pickopt_algorithms._engine import adapters, state
+from pickopt_algorithms._engine.adapters import Surroundings
+from pickopt_algorithms._engine.context import BrokenContractError, Context, Operator
+from pickopt_algorithms._engine.operators import RESEED, Step
+from pickopt_algorithms._engine.proposals import Proposal
+from pickopt_algorithms._engine.resolving import Resolved, unwrap
+from pickopt_algorithms._global_random import numba_generators, python_generators, seed_globals
 
-# For each kind: its compiled signature, its parameters, and how many a DEAP operator has.
-_CONTRACTS: dict[str, tuple[Any, str, int | None]] = {
-    "sampling": (state.EDIT, "genome, ctx", 0),
-    "selection": (state.CHOOSE, "costs, chosen, ctx", 2),
-    "crossover": (state.CROSS, "first, second, child, ctx", 2),
-    "mutation": (state.EDIT, "genome, ctx", 1),
-    "repair": (state.EDIT, "genome, ctx", 1),
-    "move": (state.EDIT, "genome, ctx", 1),
-    "cooling": (state.COOL, "step, progress, ctx", None),
-    "acceptance": (state.ACCEPT, "change, temperature, ctx", None),
-    "survival": (state.CHOOSE, "costs, chosen, ctx", 2),
-}
-_BUILT_IN = "pickopt_algorithms._operators."
-_GENOME_OF = {"permutations": "permutation", "moves": "permutation", "bits": "bits"}
+_LEAST_MEMORY, _MOST_MEMORY = 1024, 4_000_000
+_PROPOSING = ("mutation", "move")
 
 
-@dataclass(frozen=True)
-class Bound:
-    """An operator as the loop sees it."""
-
-    label: str
-    address: int
-    foreign: bool = True
-    proposes: bool = False
-    function: Callable[..., Any] | None = None  # if `address` is IN_PYTHON
-
-
-def resolve(kind: str, given: Any, genome: str) -> Any:
-    """The operator behind a name, once it is known to suit its step and the genome."""
-    operator = lookup(kind, given) if isinstance(given, str) else given
-    if operator is None:
-        raise InputError(f"setting {kind} cannot be none")
-    if inspect.isclass(operator):
-        raise InputError(f"{_label(kind, given)} is a class; give an object of it")
-    if kind == "sampling" and isinstance(operator, np.ndarray | list):
-        return operator
-    made_for = _GENOME_OF.get(_home(operator).removeprefix(_BUILT_IN), genome)
-    if made_for != genome:
-        raise InputError(f"{_label(kind, given)} is made for the genome {made_for}, not {genome}")
-    if is_pymoo(operator):
-        from_pymoo(kind, operator, _label(kind, given), None)
-    elif not _is_deap(kind, operator) and not _takes(operator, _CONTRACTS[kind][1].count(",") + 1):
-        raise InputError(f"{_label(kind, given)} must be a function of ({_CONTRACTS[kind][1]})")
-    elif _home(operator).startswith("deap.") and not _is_deap(kind, operator):
-        raise InputError(f"{_label(kind, given)} needs its parameters: use functools.partial")
-    return operator
+def bind(
+    operators: Sequence[Resolved],
+    size: int,
+    *,
+    adaptive: bool = False,
+    timed: bool = False,
+    run: Surroundings | None = None,
+) -> Step:
+    """The step of some operators, for genomes of up to `size` genes. This may compile."""
+    if not operators:
+        return Step()
+    memory = min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY)
+    bound = [_operator(resolved, memory, run) for resolved in operators]
+    for operator, following in itertools.pairwise(bound):
+        operator.following = following
+    several = len(bound) > 1
+    step = Step(operator=bound[0], first=bound[0], count=len(bound), timed=timed)
+    step.adaptive, step.elaborate = adaptive and several, timed or several
+    step.kind = operators[0].kind
+    step.members = [(one.name, operator) for one, operator in zip(operators, bound, strict=True)]
+    return step
 
 
-def bind(kind: str, given: Any, operator: Any, problem_of: Callable[[], Any]) -> Bound:
-    """Compile or adapt what `resolve` returned."""
-    if isinstance(operator, Dispatcher):
-        return _compiled(kind, operator, given if isinstance(given, str) else None)
-    label = _label(kind, given)
-    if is_pymoo(operator):  # it may keep state, which runs must not share
-        operator = from_pymoo(kind, copy.deepcopy(operator), label, problem_of)
-    elif isinstance(operator, np.ndarray | list):
-        operator = from_genomes(operator)
-    elif _is_deap(kind, operator):
-        operator = from_deap(kind, operator)
-    return Bound(label, state.IN_PYTHON, function=operator)
+def _operator(resolved: Resolved, memory: int, run: Surroundings | None) -> Operator:
+    if resolved.form == "compiled":
+        function = _compiled(resolved)
+    else:
+        function = Partial(_adapted(resolved, run), resolved.contract.signature)
+    return Operator(
+        function=function,
+        proposes=function.signature is state.PROPOSE,
+        foreign=not resolved.built_in,
+        memory=np.zeros(memory if resolved.may_read("memory") else 0),
+    )
 
 
-def is_built_in(operator: Any) -> bool:
-    return _home(operator).startswith(_BUILT_IN)
+def _adapted(resolved: Resolved, run: Surroundings | None) -> Callable[..., Any]:
+    kind, function = resolved.kind, _fresh(resolved, run)
+    if resolved.form == "genomes":
+        function = adapters.FromGenomes(function)
+    elif resolved.form in ("pymoo", "deap"):
+        assert run
+        library = adapters.FromPymoo if resolved.form == "pymoo" else adapters.FromDeap
+        function = library(kind, function, run)
+    return adapters.InPython(function, kind in _PROPOSING) if resolved.contract.fills else function
 
 
-def _label(kind: str, given: Any) -> str:
-    return f"{kind} {given if isinstance(given, str) else name_of(_unwrap(given), kind)!r}"
-
-
-def _unwrap(operator: Any) -> Any:
-    return getattr(operator, "func", operator)  # a toolbox holds partials
-
-
-def _home(operator: Any) -> str:
-    return getattr(_unwrap(operator), "__module__", None) or ""
-
-
-def _takes(function: Any, count: int | None) -> bool:
+def _fresh(resolved: Resolved, run: Surroundings | None) -> Any:
+    """An object may keep state, which runs must not share."""
+    problem = run.pymoo_problem() if run else None
+    # A method of a global generator must go on drawing from the one that is seeded.
+    shared = problem, random.random.__self__, np.random.random.__self__  # type: ignore[attr-defined]
     try:
-        inspect.signature(function).bind(*range(count or 0))
-    except (TypeError, ValueError):
-        return False
-    return count is not None
+        return copy.deepcopy(resolved.operator, {id(thing): thing for thing in shared})
+    except Exception as error:
+        _warn(f"{resolved.label} cannot be copied ({error}), so all runs share its state")
+        return resolved.operator
 
 
-def _is_deap(kind: str, operator: Any) -> bool:
-    """DEAP's operators have no `ctx`, so the number of parameters tells."""
-    _, parameters, count = _CONTRACTS[kind]
-    if isinstance(operator, Dispatcher) or not _takes(operator, count):
-        return False
-    return _home(operator).startswith("deap.") or not _takes(operator, parameters.count(",") + 1)
+@functools.cache
+def _warn(message: str) -> None:
+    logging.getLogger("pickopt").warning("%s", message)
 
 
-@cache
-def _compiled(kind: str, operator: Any, name: str | None) -> Bound:
-    label, signature = _label(kind, name or operator), _CONTRACTS[kind][0]
-    if is_built_in(operator):
-        proposes = _home(operator) == f"{_BUILT_IN}moves"
-        address = address_of(operator, state.PROPOSE if proposes else signature)
-        return Bound(label, address, foreign=False, proposes=proposes)
-    try:
-        function, signature = _conform(kind, operator, signature)
-        return Bound(label, address_of(function, signature), proposes=signature is state.PROPOSE)
-    except NumbaError as error:
-        lines = re.sub(r"\x1b\[\d+m", "", str(error)).strip().splitlines()
-        cause = " ".join(line.strip() for line in lines[1:] if line.strip())[:400]
-        raise PluginError(f"{label} does not compile: {cause}") from error
+@functools.lru_cache(maxsize=256)
+def _shared(resolved: Resolved) -> Partial:
+    return _link(resolved)
 
 
-def _conform(kind: str, operator: Any, signature: Any) -> tuple[Any, Any]:
-    """A user's function with bounds checks, wrapped if it returns other types than the loop's."""
-    jit = numba.njit(nogil=True, boundscheck=True, cache=operator.stats.cache_path is not None)
-    source = operator.py_func
-    if len(inspect.signature(source).parameters) != len(signature.args):  # it has defaults
-        inner, jit = jit(source), numba.njit(nogil=True)
-        callers = (
-            lambda one, ctx: inner(one, ctx),
-            lambda one, two, ctx: inner(one, two, ctx),
-            lambda one, two, three, ctx: inner(one, two, three, ctx),
-        )
-        source = callers[len(signature.args) - 2]
-    function = jit(source)
-    function.compile(signature.args)
-    returned = function.overloads[signature.args].signature.return_type
-    if kind in ("mutation", "move") and isinstance(returned, types.BaseTuple):
-        signature = state.PROPOSE  # which makes the genome read-only
-    if returned == signature.return_type:
-        return function, signature
-    if signature.return_type != types.none:  # compiled with the whole signature, numba converts
-        return jit(source), signature
-    wrappers: dict[int, Any] = {
-        2: lambda genome, ctx: _write_back(genome, function(genome, ctx)),
-        3: lambda costs, chosen, ctx: _write_back(chosen, function(costs, chosen, ctx)),
-        4: lambda one, two, child, ctx: _write_back(child, function(one, two, child, ctx)),
+def _compiled(resolved: Resolved) -> Partial:
+    """An array among its keywords may be its state, so each run has its own."""
+    shared = _shared(resolved)
+    if not any(isinstance(value, np.ndarray) for value in shared.values):
+        return shared
+    return Partial(shared.function, shared.signature, *copy.deepcopy(shared.values))
+
+
+def _link(resolved: Resolved) -> Partial:
+    function, signature = unwrap(resolved.operator), resolved.contract.signature
+    count, given = len(signature.args), getattr(resolved.operator, "keywords", {})
+    parameters = list(inspect.signature(function.py_func).parameters.values())[count:]
+    keywords = {p.name: given.get(p.name, p.default) for p in parameters}
+    values = {
+        k: v for k, v in keywords.items() if isinstance(v, int | float | np.number | np.ndarray)
     }
-    return numba.njit(nogil=True)(wrappers[len(signature.args)]), signature
+    constants = tuple((name, value) for name, value in keywords.items() if name not in values)
+    try:
+        if constants:  # these are compiled in
+            function = _wrapped(function, count, tuple(values), constants, False)
+        if resolved.contract.fills:
+            answer = _answer_type(function, signature, values.values())
+            if isinstance(answer, types.BaseTuple) and resolved.kind in _PROPOSING:
+                signature = state.PROPOSE  # which makes the genome read-only
+            elif answer != types.none:
+                function = _wrapped(
+                    unwrap(resolved.operator), count, tuple(values), constants, True
+                )
+        return Partial(function, signature, *values.values())
+    except (PluginError, TypeError) as error:
+        cause = str(error).removeprefix(f"{function.__name__} ")
+        raise PluginError(f"{resolved.label} {cause}") from error
+
+
+def _answer_type(function: Any, signature: Any, values: Iterable[Any]) -> Any:
+    if function.py_func.__annotations__.get("return") == Proposal:  # spares compiling it twice
+        return state.PROPOSE.return_type
+    return Partial.answer_type(function, signature, *values)
+
+
+@functools.cache
+def _wrapped(
+    function: Any,
+    count: int,
+    names: tuple[str, ...],
+    constants: tuple[tuple[str, Any], ...],
+    writes_back: bool,
+) -> Any:
+    """`function` with some keywords fixed, and with what it returns put into its last array."""
+    own = [f"_{k}" for k in range(count)]
+    keywords = [f"{name}={name}" for name in (*names, *dict(constants))]
+    call = f"_function({', '.join([*own, *keywords])})"
+    body = f"_write_back({own[-2]}, {call})" if writes_back else call
+    scope = {"_function": function, "_write_back": _write_back, **dict(constants)}
+    # numba needs each argument spelt out.
+    return numba.njit(nogil=True)(eval(f"lambda {', '.join([*own, *names])}: {body}", scope))
 
 
 @kernel
@@ -169,3 +165,64 @@ def _write_back(target: Ints, made: Any) -> None:
         target[position] = values[position]
         if target[position] != values[position]:
             raise BrokenContractError("genes that are not whole numbers")
+
+
+@kernel
+def _seed_numba(seed: int) -> None:
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+def _seed_both(seed: int) -> None:
+    seed_globals(seed)
+    _seed_numba(seed)
+
+
+def tie_generators(ctx: Context, operators: Iterable[Resolved]) -> None:
+    """Have `reseed` seed the global generators that these operators might draw from."""
+    forms = {resolved.form for resolved in operators if not resolved.built_in}
+    if forms - {"compiled"}:
+        _seed_numba.compile((types.int64,))  # type: ignore[attr-defined]
+        ctx._reseed = Partial(_seed_both, RESEED)
+    elif forms:
+        ctx._reseed = Partial(_seed_numba, RESEED)
+
+
+@contextmanager
+def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -> Iterator[None]:
+    """Around a kernel: global generators are put back, and a fault names its culprit.
+
+    `runs` has the context and the steps of each run inside, the innermost first.
+    """
+    seeders = [ctx._reseed.function for ctx, _ in runs if ctx._reseed]
+    with ExitStack() as borrowed:
+        if _seed_both in seeders:
+            borrowed.enter_context(python_generators())
+        if seeders:
+            borrowed.enter_context(numba_generators())
+        try:
+            yield
+        except (PickoptError, CancelledError):
+            raise
+        except Exception as error:
+            if culprit := _culprit(runs, problem):
+                verb = "returned" if not str(error).startswith("to ") else "gave"
+                broken = isinstance(error, BrokenContractError)
+                fault = f"{verb} {error}" if broken else f"failed: {type(error).__name__}: {error}"
+                raise PluginError(f"{culprit} {fault}") from error
+            raise
+        finally:
+            for ctx, _ in runs:
+                ctx._operator, ctx._scoring = 0, False
+
+
+def _culprit(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> str | None:
+    for ctx, steps in runs:
+        if ctx._scoring:  # a Python objective's own traceback says it best
+            compiled = ctx._delta or hasattr(ctx._cost.function, "py_func")
+            return f"problem {problem}" if compiled else None
+        for step in steps:
+            for name, operator in step.members if step.count else ():
+                if operator is ctx._operator:
+                    return f"{step.kind} {name!r}"
+    return None

@@ -1,43 +1,262 @@
-"""The last argument of every operator: random numbers and what is known of the problem."""
+"""The last argument of every operator: random numbers, the problem, and the state of the run."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+import math
+from typing import TYPE_CHECKING, Any
 
-from pickopt.kit import STEP, float_from, inline, integer_from
-from pickopt_algorithms._engine.native import (
-    FixedFloatMatrix,
-    FixedFloatVector,
-    FixedIntMatrix,
-    FixedIntVector,
-    IntMatrix,
+import numpy as np
+from numba import types
+
+from pickopt.kit import (
+    STEP,
+    Floats,
+    Ints,
+    Partial,
     Struct,
+    caller,
+    first_state,
+    float_from,
+    inline,
+    integer_from,
+    lean_kernel,
 )
+from pickopt_algorithms._engine import proposals
+from pickopt_algorithms._engine.intrinsics import (
+    FixedFloatMatrix,
+    FixedFloats,
+    FixedIntMatrix,
+    FixedInts,
+    IntMatrix,
+    copy_words,
+    writable,
+)
+from pickopt_algorithms._engine.meter import Meter, spent
+from pickopt_algorithms._engine.meter import progress as share_spent
+from pickopt_algorithms._engine.proposals import SHIFT, SHIFT_REVERSED, SWAP, Proposal
+from pickopt_problems import tour_length
 
-# (first, last, gap, kind): an edit of a permutation, which the loop can cost before making it.
-Proposal: TypeAlias = tuple[int, int, int, int]
-SHIFT, SHIFT_REVERSED, SWAP = range(3)
+GENOMES = ("permutation", "bits", "groups")
+PERMUTATION, BITS, GROUPS = range(3)
+SCRATCH_ROWS = 10
+
+GENOME = types.int64[::1]
+FIXED_GENOME = GENOME.copy(readonly=True)
+PROPOSAL = types.UniTuple(types.int64, 4)
+SCORE = types.float64(FIXED_GENOME)
+DELTA = types.float64(FIXED_GENOME, PROPOSAL)
+_score, _delta = caller(SCORE), caller(DELTA)
+
+_TRIAL, _BASE, _SEEN = range(3)  # rows of `Context._probes`
+
+
+class BrokenContractError(Exception):
+    """Raised in a kernel; the driver adds the name of the operator or the problem."""
+
+
+class Operator(Struct):
+    """One operator in one run."""
+
+    function: Partial
+    proposes: int  # whether it returns a proposal instead of editing
+    foreign: int  # whether what it makes must be checked
+    memory: Floats
+    calls: int
+    improvements: int
+    seconds: float
+    judged: int  # how many of its calls `success` rests on
+    success: float
+    following: int  # the next operator of its step
 
 
 class Context(Struct):
     """See docs/extending.md. Row 0 of a matrix is the depot, and row g + 1 is gene g."""
 
-    distances: FixedFloatMatrix  # has no rows unless the problem is a plain routing problem
+    distances: FixedFloatMatrix
     neighbours: FixedIntMatrix  # for each row the nearest genes, nearest first
-    positions: FixedIntVector  # in an annealing move: where each gene stands
-    volumes: FixedFloatVector
+    by_length: int  # whether the cost is just the tour's length, and the same both ways
+    positions: FixedInts  # in a move or a local search: where each gene stands
+    volumes: FixedFloats
     room: float
     max_carry: int
+    low: FixedInts  # the least and the greatest value of each gene
+    high: FixedInts
     t_start: float
     t_end: float
     theta: float
-    _pressure: float
-    _tournament_size: int
-    _n_points: int
-    _scratch: IntMatrix  # a few rows, each longer than a genome and than two populations
+    pressure: float
+    tournament_size: int
+    n_points: int
+    scratch: IntMatrix  # free to use within one call
+
     _state: int
+    _meter: Meter
+    _operator: Operator  # the one that runs, or ran last
+    _genome: int  # PERMUTATION, BITS or GROUPS
+    _size: int
+    _cost: Partial  # without one, the length on `distances`
+    _delta: Partial
+    _scoring: int  # whether a fault is the problem's
+    _reseed: Partial
+    _probes: IntMatrix
+    _probe_costs: Floats  # of the rows _TRIAL and _BASE, or NaN
+
+    def __init__(self, size: int, seed: int, meter: Meter, width: int = 0, **members: Any) -> None:
+        """For genomes of up to `size` genes. Scratch rows are longer than `width` too."""
+        super().__init__(
+            positions=np.arange(size),
+            volumes=np.zeros(size),
+            room=math.inf,
+            max_carry=size,
+            scratch=np.zeros((SCRATCH_ROWS, max(2 * size + 4, width + 1)), dtype=np.int64),
+            _state=first_state(seed),
+            _meter=meter,
+            _size=size,
+            _probes=np.zeros((3, size), dtype=np.int64),
+            _probe_costs=np.full(2, np.nan),
+            **members,
+        )
 
     if TYPE_CHECKING:
 
         def __getattr__(self, method: str) -> Any: ...
+
+
+@inline
+def cost_of(ctx: Context, genes: Ints) -> float:
+    """The cost by which a genome ranks. It counts no evaluation."""
+    if not ctx._cost:
+        return tour_length(genes, ctx.distances)
+    ctx._scoring = True
+    cost = _score(ctx._cost, (genes,))
+    ctx._scoring = False
+    return cost
+
+
+@inline
+def change_by(ctx: Context, tour: Ints, proposal: Proposal) -> float:
+    """What a proposal adds to the cost, if `by_length` or `_delta` can tell."""
+    if not ctx._delta:
+        return proposals.length_change(ctx.distances, tour, proposal)
+    ctx._scoring = True
+    change = _delta(ctx._delta, (tour, proposal))
+    ctx._scoring = False
+    return change
+
+
+@lean_kernel
+def check(ctx: Context, genes: Ints) -> None:
+    """Raise unless a stranger has left a genome."""
+    seen = ctx._probes[_SEEN]
+    for position in range(len(genes)):
+        seen[position] = 0
+    for position in range(len(genes)):
+        gene = genes[position]
+        if ctx._genome == BITS:
+            if not 0 <= gene <= 1:
+                raise BrokenContractError("genes other than 0 and 1")
+        elif ctx._genome == GROUPS:
+            if not ctx.low[position] <= gene <= ctx.high[position]:
+                raise BrokenContractError("genes that are no group's number")
+        elif not 0 <= gene < len(genes) or seen[gene]:
+            raise BrokenContractError("a genome that is no permutation")
+        else:
+            seen[gene] = 1
+
+
+@inline
+def index(ctx: Context, tour: Ints, first: int, last: int) -> None:
+    """Bring `ctx.positions` up to date for a stretch of a permutation."""
+    positions = writable(ctx.positions)
+    if ctx._genome == PERMUTATION:
+        for position in range(first, last + 1):
+            positions[np.uint64(tour[np.uint64(position)])] = position
+
+
+@inline
+def remember(ctx: Context, genes: Ints, cost: float) -> None:
+    """Spare `ctx.delta` the evaluation of a genome whose cost is known."""
+    copy_words(genes, ctx._probes[_BASE])
+    ctx._probe_costs[_TRIAL], ctx._probe_costs[_BASE] = np.nan, cost
+
+
+@inline
+def _is_probe(ctx: Context, row: int, genes: Ints) -> bool:
+    same = not np.isnan(ctx._probe_costs[row])
+    for position in range(len(genes)):
+        same &= genes[position] == ctx._probes[row, position]
+    return same
+
+
+@lean_kernel
+def _evaluate_trial(ctx: Context) -> float:
+    trial = ctx._probes[_TRIAL, : ctx._size]
+    check(ctx, trial)
+    ctx._meter.evaluations += 1
+    ctx._probe_costs[_TRIAL] = cost_of(ctx, trial)
+    return ctx._probe_costs[_TRIAL]
+
+
+@lean_kernel
+def _change_in_full(ctx: Context, tour: Ints, proposal: Proposal) -> float:
+    trial = ctx._probes[_TRIAL, : ctx._size]
+    if not _is_probe(ctx, _BASE, tour):
+        if not _is_probe(ctx, _TRIAL, tour):
+            copy_words(tour, trial)
+            _evaluate_trial(ctx)
+        remember(ctx, tour, ctx._probe_costs[_TRIAL])
+    copy_words(tour, trial)
+    proposals.apply(trial, proposal)
+    return _evaluate_trial(ctx) - ctx._probe_costs[_BASE]
+
+
+Context.alias("generation", "_meter.generation")
+Context.alias("memory", "_operator.memory")
+
+
+@Context.attribute
+def progress(ctx: Context) -> float:
+    """The share of the budget that is used, from 0 to 1."""
+    return share_spent(ctx._meter, 0)
+
+
+@Context.method
+def cost(ctx: Context, genome: Ints) -> float:
+    """The problem's cost, or 1e30 and more if `genome` is infeasible. Counts one evaluation."""
+    if len(genome) != ctx._size:
+        raise BrokenContractError("to ctx.cost a genome of the wrong length")
+    for position in range(len(genome)):
+        ctx._probes[_TRIAL, position] = genome[position]
+    return _evaluate_trial(ctx)
+
+
+@Context.method
+def delta(ctx: Context, tour: Ints, proposal: Proposal) -> float:
+    """What a proposal would add to the cost, as cheaply as it can be told. Counts one too."""
+    if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
+        raise BrokenContractError("to ctx.delta a proposal that is not within a whole genome")
+    if not (ctx.by_length or ctx._delta):
+        return _change_in_full(ctx, tour, proposal)
+    ctx._meter.evaluations += 1
+    return change_by(ctx, tour, proposal)
+
+
+@Context.method
+def apply(ctx: Context, tour: Ints, proposal: Proposal) -> None:
+    """Make a proposed edit, and keep `positions` up to date."""
+    if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
+        raise BrokenContractError("to ctx.apply a proposal that is not within a whole genome")
+    first, last = proposals.apply(tour, proposal)
+    for position in range(first, last + 1):
+        if 0 <= tour[position] < len(tour):
+            writable(ctx.positions)[tour[position]] = position
+
+
+@Context.method
+def spend(ctx: Context, evaluations: int) -> bool:
+    """Charge work to the budget. Returns whether any of it is left."""
+    if not evaluations >= 0:
+        raise BrokenContractError("to ctx.spend a negative number")
+    ctx._meter.evaluations += math.ceil(evaluations)
+    return not spent(ctx._meter)
 
 
 @Context.method

@@ -1,30 +1,20 @@
-"""The evolutionary loop. A generation is `breed`, `evaluate`, `finish`.
+"""The genetic algorithm. With `annealing.py` it is GASA; with `subsets.py` as its cost, nested.
 
-`evolve` runs them without leaving compiled code; the pymoo path calls `breed` in ask and
-`finish` in tell. The first generation is the sampled population.
+`evolve` runs the generations without leaving compiled code. Under pymoo, `ask` is `breed` and
+`tell` is `finish`. The first generation is the sampled population.
 """
 
 import numpy as np
 
-import pickopt_algorithms._engine.state as state
-from pickopt.kit import INFEASIBLE, inline, lean_kernel
-from pickopt_algorithms._engine.native import caller
-from pickopt_algorithms._engine.proposals import apply
-from pickopt_algorithms._engine.state import ABSENT, Run
-from pickopt_algorithms._engine.steps import (
-    choose,
-    copy_row,
-    cost_of,
-    cross,
-    edit,
-    genome,
-    keep_best,
-    propose,
-    reseed,
-    spent,
-)
+from pickopt.kit import caller, inline, lean_kernel
+from pickopt_algorithms._engine import population as pop
+from pickopt_algorithms._engine.meter import spent
+from pickopt_algorithms._engine.operators import reseed
+from pickopt_algorithms._engine.state import CROSSED, FIND, MUTATED, ON_ROW, REPAIRED, SAMPLED, Run
+from pickopt_algorithms._engine.steps import cross, edit
 
-_anneal = caller(state.ON_ROW)
+_on_child, _find = caller(ON_ROW), caller(FIND)
+_TRIES = 30  # at making a child that is no duplicate
 
 
 @lean_kernel
@@ -37,129 +27,89 @@ def evolve(run: Run) -> None:
 
 @inline
 def done(run: Run) -> bool:
-    if not run.generation:
+    meter = run.meter
+    if not meter.generation:
         return False
-    one_genome = run.size < (1 if run.bits else 2)
-    stalled = run.generation - run.improved_in >= run.stall
-    return one_genome or stalled or run.generation >= run.n_gen or spent(run)
+    stalled = meter.generation - meter.improved_in >= meter.stall
+    return not pop.varies(run) or stalled or meter.generation >= meter.n_gen or spent(meter)
 
 
 @lean_kernel
 def breed(run: Run) -> None:
-    """Make the children, and mark in `run.changed` those that need scoring."""
-    reseed(run)
-    if run.generation:
-        _vary(run)
-    else:
-        _sample(run)
-    affordable = run.n_eval - run.evaluations if run.size >= (1 if run.bits else 2) else 1
-    for child in range(run.pop_size):
-        if run.changed[child]:
-            run.costs[run.pop_size + child] = np.inf
-            run.changed[child] = affordable > 0
-            affordable -= 1
-            if run.size and run.addresses[state.REPAIR] != ABSENT:
-                edit(run, state.REPAIR, run.pop_size + child)
+    """Make the children, and anew those that are duplicates."""
+    reseed(run.ctx)
+    pop.expect_children(run)
+    for _ in range(_TRIES):
+        if run.meter.generation:
+            _vary(run)
+        else:
+            _sample(run)
+        _repair(run)
+        changed_later = run.meter.generation and run.anneal
+        if changed_later or not (run.find_duplicates and _find(run.find_duplicates, (run,))):
+            break
+    pop.ration(run)
 
 
 @inline
 def _sample(run: Run) -> None:
-    for child in range(run.pop_size):
-        genes = genome(run, run.pop_size + child)
-        for position in range(run.size):
-            genes[position] = run.start[position]
-        if child >= run.n_seeded and run.size >= (1 if run.bits else 2):
-            edit(run, state.SAMPLING, run.pop_size + child)
-        run.changed[child] = True
+    for child in pop.children(run):
+        if run.pending[child] and pop.start_afresh(run, child):
+            edit(run, run.sampling, child)
+            pop.mark(run, child, SAMPLED, run.sampling)
 
 
 @inline
 def _vary(run: Run) -> None:
-    pop_size, ctx = run.pop_size, run.ctx
-    choose(run, state.SELECTION, pop_size)
-    crossed = False
-    for child in range(pop_size):
-        row = pop_size + child
-        parent, mate = run.chosen[child], run.chosen[(child ^ 1) % pop_size]
-        copy_row(run, parent, row)
-        run.costs[row] = run.costs[parent]
-        if child % 2 == 0:  # a couple is crossed or not, and has two children
-            crossed = ctx.random() < run.crossover_prob and run.size > 1
-            crossed &= run.addresses[state.CROSSOVER] != ABSENT
-        if crossed:
-            cross(run, parent, mate, row)
-        mutated = ctx.random() < run.mutation_prob
-        if mutated and run.proposes[state.MUTATION]:  # as `edit` would, without its call
-            apply(genome(run, row), propose(run, state.MUTATION, genome(run, row)))
-        elif mutated:
-            edit(run, state.MUTATION, row)
-        # One child is always scored, so that a limit on evaluations is always reached.
-        run.changed[child] = crossed or mutated or child == 0
+    pop.select_parents(run)
+    crossed, can_cross = False, run.crossover.count > 0 and run.ctx._size > 1
+    for child in pop.children(run):
+        if pop.is_firstborn(run, child):  # a couple is crossed or not, and has two children
+            crossed = run.ctx.random() < run.crossover_prob and can_cross
+        if run.pending[child]:
+            parent, mate = pop.couple(run, child)
+            pop.inherit(run, parent, child)
+            if crossed:
+                cross(run, parent, mate, child)
+                pop.mark(run, child, CROSSED, run.crossover)
+            if run.ctx.random() < run.mutation_prob:
+                edit(run, run.mutation, child)
+                pop.mark(run, child, MUTATED, run.mutation)
+
+
+@inline
+def _repair(run: Run) -> None:
+    for child in pop.children(run):
+        if run.repair.count and run.ctx._size and run.pending[child] and run.changed[child]:
+            edit(run, run.repair, child)
+            pop.mark(run, child, REPAIRED, run.repair)
+        run.pending[child] = False
 
 
 @inline
 def evaluate(run: Run) -> None:
-    slow = run.addresses[state.EVALUATE] != ABSENT
-    for child in range(run.pop_size):
+    for child in pop.children(run):
         if run.changed[child]:
-            record(run, run.pop_size + child, cost_of(run, run.pop_size + child))
-            if slow and spent(run):
+            pop.score(run, child)
+            if run.ctx._cost and spent(run.meter):
                 return
-
-
-@inline
-def record(run: Run, row: int, cost: float) -> None:
-    run.costs[row] = cost
-    run.evaluations += 1
-    if cost < run.best_cost:
-        keep_best(run, row, cost)
 
 
 @lean_kernel
 def finish(run: Run) -> None:
-    """Anneal the scored children, and let the survivors become the parents."""
-    pop_size, chosen, costs = run.pop_size, run.chosen, run.costs
-    reseed(run)
-    if not run.generation:
-        for child in range(pop_size):
-            chosen[child] = pop_size + child
-        if run.heat:
-            _fit_temperatures(run)
+    """Anneal and improve the scored children, and let the survivors become the parents."""
+    reseed(run.ctx)
+    annealed = run.meter.generation > 0 and run.anneal != 0
+    for child in pop.children(run) if annealed or run.search_locally else range(0):
+        if annealed and run.costs[child] < np.inf:
+            _on_child(run.anneal, (run, child))
+        if run.search_locally and (annealed or run.changed[child]) and run.costs[child] < np.inf:
+            _on_child(run.search_locally, (run, child))
+    if run.find_duplicates and _find(run.find_duplicates, (run,)):
+        pop.drop_pending(run)
+    if run.meter.generation:
+        pop.choose_survivors(run)
     else:
-        if run.addresses[state.ANNEAL] != ABSENT:
-            for row in range(pop_size, 2 * pop_size):
-                if costs[row] < np.inf:
-                    costs[row] = _anneal(run.addresses[state.ANNEAL], (run, row))
-        choose(run, state.SURVIVAL, 2 * pop_size)
-    _settle(run)
-    run.generation += 1
-
-
-@inline
-def _settle(run: Run) -> None:
-    """Chosen parents stay in their rows; the other survivors take the rows of the rest."""
-    chosen, costs, stays, movers = run.chosen, run.costs, run.ctx._scratch[0], run.ctx._scratch[1]
-    for row in range(len(costs)):
-        stays[row] = row >= len(chosen)
-    count = 0
-    for row in chosen:
-        movers[count] = row
-        count += stays[np.uint64(row)]
-        stays[np.uint64(row)] = True
-    count = 0
-    for row in range(len(chosen)):
-        stays[count], count = row, count + 1 - stays[row]  # becomes the list of free rows
-    for mover in range(count):
-        copy_row(run, movers[mover], stays[mover])
-        costs[stays[mover]] = costs[movers[mover]]
-
-
-@inline
-def _fit_temperatures(run: Run) -> None:
-    """Without distances, judge the size of a move by how random genomes differ in cost."""
-    count, total = 0, 0.0
-    for cost in run.costs[run.pop_size : 2 * run.pop_size]:
-        if run.best_cost < cost < INFEASIBLE / 4:
-            count, total = count + 1, total + cost - run.best_cost
-    spread = total / count / np.sqrt(run.size) if count else 1.0
-    run.ctx.t_start, run.ctx.t_end = run.heat * spread, run.chill * spread
+        pop.choose_first_parents(run)
+    pop.settle(run)
+    run.meter.generation += 1

@@ -1,159 +1,213 @@
 """The outer run of a nested algorithm, and the inner run that scores its subsets."""
 
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
-from pickopt import Algorithm, Result, Wave
-from pickopt.kit import TOLERANCE, Bools, Ints, first_state, unchanged
-from pickopt_algorithms._engine import loop, state
-from pickopt_algorithms._engine.native import address_of
-from pickopt_algorithms._engine.search import Search, nearest_genes
-from pickopt_algorithms._engine.subsets import SCORE_SUBSET, Nest, fall, score_subset
+from pickopt import Algorithm, Result
+from pickopt.kit import (
+    TOLERANCE,
+    Bools,
+    Floats,
+    Ints,
+    Kernels,
+    Layout,
+    Partial,
+    Problem,
+    Row,
+    caller,
+    first_state,
+    kernels_of,
+    lean_kernel,
+    unchanged,
+)
+from pickopt_algorithms._engine import loop, objective, subsets
+from pickopt_algorithms._engine.context import SCORE
+from pickopt_algorithms._engine.meter import Meter
+from pickopt_algorithms._engine.recipe import Recipe
+from pickopt_algorithms._engine.search import Search, entry
+from pickopt_algorithms._engine.state import Run
+from pickopt_algorithms._engine.steps import start_over
 from pickopt_problems import RoutingProblem, SelectionProblem
 
 _REMEMBERED_SUBSETS = 2**11
-# Setting up an inner run is a sixth of a selection, so a wave keeps those of its short lists.
-_MOST_IDLE_LISTS, _MOST_IDLE_STOPS = 600, 64
-_idle: WeakKeyDictionary[Wave, dict[tuple[Any, ...], list["_Inner"]]] = WeakKeyDictionary()
+_REMEMBERED_TOURS, _MOST_REMEMBERED_LINES = 1024, 64
+
+
+@dataclass(frozen=True, eq=False)
+class _NextTour:
+    """The next list, with its S stops numbered along its own tour."""
+
+    line_stops: Ints
+    line_counts: Ints  # (S,)
+    distances: Floats  # (S + 1, S + 1)
+    neighbours: Ints  # (S + 1, S - 1)
+    symmetric: bool
+
+    @classmethod
+    def of(cls, line_ids: Ints, distances: Callable[[Ints], Floats]) -> Self:
+        """From each line's stop, by any numbering that `distances` knows, in walking order."""
+        ids, firsts, inverse = np.unique(line_ids, return_index=True, return_inverse=True)
+        order = np.argsort(firsts)
+        stops, matrix = np.argsort(order)[inverse], distances(ids[order])
+        nearest = objective.nearest_genes(matrix, len(ids))
+        counts = np.bincount(stops, minlength=len(ids))
+        return cls(
+            stops, counts, matrix, np.ascontiguousarray(nearest), objective.is_symmetric(matrix)
+        )
+
+
+@lru_cache(_REMEMBERED_TOURS)
+def _short_tour(layout: Layout, stops: bytes) -> _NextTour:
+    return _NextTour.of(np.frombuffer(stops, dtype=np.int64), layout.distances)
 
 
 class OuterSearch(Search):
     """Scores as much in compiled code as the problem's overrides and the router allow."""
 
-    def __init__(self, algorithm: Any, given: SelectionProblem, seed: int) -> None:
-        self._plain = unchanged(given, SelectionProblem)
+    _inner: Search | None = None
+    _router: "_WarmRouter | None" = None
+
+    def pose_selection(
+        self, given: SelectionProblem, inner: Recipe | None, router: "Inner", seed: int
+    ) -> None:
+        """`inner` is None if only `router`, the inner algorithm in Python, can be relied on."""
         # The picker will walk a policy's tour, so then the policy scores.
-        by_policy = given.wave.router.is_policy
-        problem = given if by_policy else given.scored_by(self._fall)
-        super().__init__(
-            problem, problem.n_var, True, algorithm.settings, algorithm._operators(), seed
-        )
-        ctx = self.run.ctx
-        self.run.n_seeded = 1  # carrying nothing
-        ctx.volumes, ctx.room = problem.volumes, max(problem.room, 0) + TOLERANCE
-        if problem.max_carry is not None:
-            ctx.max_carry = problem.max_carry
-
-        self._inner: _Inner | None = None
-        self._router: _WarmRouter | None = None
-        self._idle: list[_Inner] = []
-        if by_policy:
+        if given.wave.router.is_policy:
+            self.pose(given)
             return
-        if not algorithm.inner._is_plain():
-            self._router = _WarmRouter(inner=algorithm.inner)
-            return
-        self._idle = _idle_runs(algorithm.inner, given)
-        try:
-            self._inner = self._idle.pop()
-        except IndexError:
-            if not unchanged(problem.next_routing, RoutingProblem):
-                self._router = _WarmRouter(inner=algorithm.inner)
-                return
-            self._inner = _Inner(algorithm.inner, problem)
-        self._inner.start(problem, seed)
+        routing = given.next_routing
+        distances, kernels = objective.hints_of(routing).distances, kernels_of(routing)
+        if inner and kernels and kernels.subtours and distances is not None:
+            own = None if objective.is_length(kernels, distances) else kernels
+            self._nest_inner(inner, routing.n_var, own, routing)
+            tour = _NextTour.of(routing.line_genes, lambda genes: _among(distances, genes))
+            self._set_next(
+                tour, given.candidate_slots, given.next_route.cost, given.wave.prices, seed
+            )
+        else:
+            self._router = _WarmRouter(router, self.run.meter)
+        compiled = self._inner is not None and unchanged(given, SelectionProblem)
+        self.pose(given.scored_by(self._fall), self._subset_cost() if compiled else None)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_idle": []}
+    def _nest_inner(
+        self,
+        recipe: Recipe,
+        n_stops: int,
+        kernels: Kernels | None = None,
+        routing: RoutingProblem | None = None,
+    ) -> None:
+        with self.run.meter.paused():
+            inner = self._inner = Search(recipe, n_stops, 0, Meter(trace_rows=0))
+            inner.start_from(np.arange(n_stops), 1)
+            self._matrix = np.empty((n_stops + 1) ** 2)
+            nest = self._nest = subsets.Nest(
+                outer=self.run.ctx,
+                inner=inner.run,
+                evolve=entry(loop.evolve),
+                keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
+                falls=np.empty(_REMEMBERED_SUBSETS),
+                stops=np.arange(n_stops),
+                renumbered=np.arange(n_stops),
+                subtour=np.arange(n_stops),
+            )
+            if kernels and routing:
+                self._routing_name, nest.genes = type(routing).__name__, routing.given_order()
+                nest.objective = objective.compiled_cost(kernels, self._routing_name)[0]
+                nest.put_back = Partial(subsets.score_put_back, SCORE, nest)
+                inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
 
-    def solve(self) -> Result:
-        result = super().solve()
-        if self._inner:
-            self._idle.append(self._inner)
-        return result
+    def _subset_cost(self) -> Partial:
+        with self.run.meter.paused():
+            return Partial(subsets.score_subset, SCORE, self._nest)
 
-    def searches(self) -> list[Search]:
-        return [self._inner.search, self] if self._inner else [self]
+    def _set_next(
+        self, tour: _NextTour, slots: Ints, cost: float, prices: tuple[float, float], seed: int
+    ) -> None:
+        """Forget any earlier selection, and take on the list `tour`."""
+        assert self._inner
+        nest, ctx, rows = self._nest, self._inner.run.ctx, len(tour.distances)
+        nest.distances, nest.neighbours = tour.distances, tour.neighbours
+        nest.line_counts, nest.stop_of = tour.line_counts, tour.line_stops[slots]
+        nest.seed, nest.whole_cost = first_state(seed), cost
+        nest.per_distance, nest.per_line = prices
+        nest.keys.fill(0)
+        ctx.distances = self._matrix[: rows * rows].reshape(rows, rows)
+        ctx.neighbours = tour.neighbours[:, : self._inner.recipe.settings["n_neighbours"]].copy()
+        ctx.by_length = tour.symmetric and not nest.objective
+        self._inner.resize(rows - 1)
 
-    def _link_scoring(self) -> None:
-        super()._link_scoring()
-        if self._inner:
-            self._inner.nest.evolve = address_of(loop.evolve, state.ON_RUN)
-            if self._plain:
-                self.run.nest = self._inner.nest._address
-                self.run.addresses[state.EVALUATE] = address_of(score_subset, SCORE_SUBSET)
+    def solve_row(self, inner: Recipe, row: Row) -> Floats:
+        """What `solve` would save for each list, with both runs set up once."""
+        run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
+        self._nest_inner(inner, ctx._size)
+        ctx._cost, ctx.room, run.n_seeded = self._subset_cost(), max(row.room, 0) + TOLERANCE, 1
+        for k, following in enumerate(row.lists):
+            lines = slice(*row.bounds[k : k + 2])
+            stops, slots = row.stops[lines], np.flatnonzero(row.passed[lines])
+            if len(slots):
+                short, seed = len(stops) <= _MOST_REMEMBERED_LINES, row.seed_for(following)
+                tour = (
+                    _short_tour(row.layout, stops.tobytes())
+                    if short
+                    else _NextTour.of(stops, row.layout.distances)
+                )
+                self._set_next(tour, slots, row.lengths[k], row.prices, seed)
+                ctx.volumes = row.volumes[lines][slots]
+                ctx.max_carry = len(slots) if row.max_carry is None else row.max_carry
+                self.resize(len(slots))
+                run.ctx._state = first_state(seed)
+                self.call(_start_over, loop.evolve)
+                savings[k] = -run.meter.best_cost
+        return savings
+
+    def searches(self) -> Sequence[Search]:
+        return [self._inner, self] if self._inner else [self]
+
+    def problem_name(self) -> str:
+        return vars(self).get("_routing_name") or super().problem_name()
 
     def _fall(self, chosen: Bools) -> float:
-        if self._inner:
-            return self.call(fall, self._inner.nest, chosen.astype(np.int64))
-        return self.problem.shortening_by(self._router, chosen)
-
-    def _cost(self, genes: Ints) -> float:
-        cost = super()._cost(genes)
-        self.collect()
-        return cost
-
-    def collect(self) -> None:
-        counter = self._inner.nest if self._inner else self._router
-        if counter:
-            self.run.evaluations += counter.evaluations
-            counter.evaluations = 0
+        assert isinstance(self.problem, SelectionProblem)
+        if not self._inner:
+            return self.problem.shortening_by(self._router, chosen)
+        with self.running():
+            return _fall(Partial(subsets.fall, SCORE, self._nest).address, chosen.astype(np.int64))
 
 
-class _Inner:
-    """The compiled inner algorithm, set up for one list."""
-
-    def __init__(self, algorithm: Any, problem: SelectionProblem) -> None:
-        routing = problem.next_routing
-        order = routing.given_order()
-        self._line_stops = np.argsort(order)[routing.line_genes]
-        rows = np.concatenate(([0], order + 1))
-        distances = routing.kernels().arguments[0][np.ix_(rows, rows)]
-        self.search: Search = algorithm._search_on(None, len(order), distances.copy(), 0)
-        algorithm._limit(self.search)
-        self.search.run.n_seeded, self.search.run.step = 1, state.EVALUATE
-        self.nest = Nest(
-            inner=self.search.run,
-            distances=distances,
-            neighbours=nearest_genes(distances),
-            line_counts=np.bincount(self._line_stops, minlength=len(order)),
-            whole_length=problem.next_route.cost,
-            keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
-            falls=np.empty(_REMEMBERED_SUBSETS),
-            stops=np.arange(len(order)),
-            renumbered=np.arange(len(order)),
-        )
-
-    def start(self, problem: SelectionProblem, seed: int) -> None:
-        """Forget any earlier selection."""
-        nest, run = self.nest, self.search.run
-        nest.seed, nest.stop_of = first_state(seed), self._line_stops[problem.candidate_slots]
-        nest.per_distance, nest.per_line = problem.wave.prices
-        nest.keys.fill(0)
-        nest.evaluations = run.moves_tried = run.moves_accepted = run.moves_improving = 0
+_score = caller(SCORE)
 
 
-def _idle_runs(inner: Algorithm, problem: SelectionProblem) -> list[_Inner]:
-    """Inner runs to use again. An operator object may keep state, so only names qualify."""
-    wave, settings = problem.wave, tuple(inner.settings.values())
-    small = (
-        problem.following < _MOST_IDLE_LISTS and len(problem.next_route.lines) <= _MOST_IDLE_STOPS
-    )
-    by_name = all(value is None or isinstance(value, str | int | float) for value in settings)
-    if not (
-        small
-        and by_name
-        and type(problem) is SelectionProblem
-        and unchanged(problem, SelectionProblem)
-    ):
-        return []
-    return _idle.setdefault(wave, {}).setdefault((problem.following, type(inner), settings), [])
+@lean_kernel
+def _fall(function: int, bits: Ints) -> float:
+    return _score(function, (bits,))
+
+
+@lean_kernel
+def _start_over(run: Run) -> None:
+    start_over(run, run.ctx._state)
+
+
+def _among(distances: Floats, genes: Ints) -> Floats:
+    rows = np.concatenate(([0], genes + 1))
+    return distances[np.ix_(rows, rows)]
+
+
+Inner = Callable[[RoutingProblem, int], Result]
 
 
 class _WarmRouter(Algorithm):
-    """The inner algorithm where it or the routing problem is a user's; the old tour starts it."""
+    """The inner algorithm where each subset needs a routing problem made in Python."""
 
-    inner: Any = None
-    evaluations = 0
+    def __init__(self, solve: Inner, meter: Meter) -> None:
+        super().__init__()
+        self._solve, self._meter = solve, meter
 
-    def solve(self, problem: Any, seed: int = 0) -> Result:
-        if self.inner._is_plain():
-            search = self.inner._new_search(problem, seed)
-            search.run.start, search.run.n_seeded = problem.given_order(), 1
-            self.inner._limit(search)
-            result = search.solve()
-        else:
-            result = self.inner.solve(problem, seed)
-        self.evaluations += result.evaluations
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        assert isinstance(problem, RoutingProblem)
+        result = self._solve(problem, seed)
+        self._meter.evaluations += result.evaluations
         return result

@@ -1,9 +1,14 @@
 """Check, cost and make a proposed edit of a permutation."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from pickopt.kit import Floats, Ints, inline
-from pickopt_algorithms._engine.context import SHIFT, SHIFT_REVERSED, SWAP, Proposal
+
+# (first, last, gap, kind): an edit of a permutation, which the loop can cost before making it.
+Proposal: TypeAlias = tuple[int, int, int, int]
+SHIFT, SHIFT_REVERSED, SWAP = range(3)
 
 
 @inline

@@ -1,210 +1,324 @@
 """Set up one run of the loop for a problem, and drive it from Python."""
 
 import math
-from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError
-from contextlib import ExitStack
-from time import perf_counter
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import numpy as np
-from pymoo.core.problem import Problem
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem as PymooProblem
 
-from pickopt import PickoptError, PluginError, Result
+from pickopt import PluginError, Result
 from pickopt.kit import (
     INFEASIBLE,
-    TOLERANCE,
-    Budget,
-    Floats,
     Genome,
+    Hints,
     Ints,
-    first_state,
+    OperatorUse,
+    Partial,
+    Problem,
+    caller,
+    genome_fault,
+    kernels_of,
+    lean_kernel,
     ranking_cost,
     score,
 )
-from pickopt_algorithms._engine import loop, state
-from pickopt_algorithms._engine.binding import Bound, bind
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.hook import Hook
-from pickopt_algorithms._engine.native import address_of
-from pickopt_algorithms._engine.state import ABSENT, IN_PYTHON, NO_LIMIT, Run
-from pickopt_algorithms._engine.steps import BrokenContractError
-from pickopt_algorithms._global_random import numba_generators, python_generators
+from pickopt_algorithms._engine import loop, objective, population, state
+from pickopt_algorithms._engine.adapters import FromGenomes, FromLibrary
+from pickopt_algorithms._engine.binding import bind, running, tie_generators
+from pickopt_algorithms._engine.context import GENOMES, SCORE, Context
+from pickopt_algorithms._engine.meter import Meter
+from pickopt_algorithms._engine.operators import Step
+from pickopt_algorithms._engine.pymoo_view import RunningAlgorithm
+from pickopt_algorithms._engine.recipe import Recipe
+from pickopt_algorithms._engine.state import Run
 
-_TRACE_ROWS = 256
+# t_start and t_end, as multiples of a small rise in cost.
+_HEAT, _CHILL = 0.5, 0.1
+# Moves a temperature, for each gene. Any other objective is dearer to evaluate than a length.
+_MOVES_BY_LENGTH, _MOVES_OTHERWISE = 5, 1
+_ABSENT = Step()
+_on_run = caller(state.ON_RUN)
+
+
+@cache
+def entry(kernel: Callable[..., Any], signature: Any = state.ON_RUN) -> Partial:
+    """One of the loop's kernels, by which others call it."""
+    return Partial(kernel, signature)
+
+
+@lean_kernel
+def _enter(kernel: int, run: Run) -> None:
+    """The one way in from Python, so that the loop is compiled only once."""
+    _on_run(kernel, (run,))
+
+
+@cache
+def _load() -> None:
+    entry(loop.evolve)
+    _enter(entry(_idle).address, Run())
+
+
+@lean_kernel
+def _idle(run: Run) -> None:
+    pass
 
 
 class Search:
     """A `Run` with the Python objects that it needs. It can be pickled at any generation."""
 
-    def __init__(
-        self,
-        problem: Any,
-        size: int,
-        bits: bool,
-        settings: Mapping[str, Any],
-        operators: Mapping[str, Any],
-        seed: int,
-    ) -> None:
-        self.problem = problem  # None for an inner run
-        self.evaluate: Callable[[Ints], float] | None = None  # replaces the problem's own scoring
-        self._operators = {kind: (settings[kind], op) for kind, op in operators.items()}
-        self._bound: dict[int, Bound] | None = None
-        pop_size = settings["pop_size"]
+    problem: Problem | None = None  # an inner run has none
+    algorithm: Any = None  # for pymoo's operators to look at
+    evaluate: Callable[[Ints], float] | None = None  # replaces the problem's own scoring in Python
+    has_unused_delta = False
+    _retired: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
+
+    def __init__(self, recipe: Recipe, size: int, seed: int, meter: Meter, width: int = 0) -> None:
+        """For genomes of up to `size` genes, which `pose` or `resize` then describes."""
+        self.recipe, settings = recipe, recipe.settings
+        parents = settings["pop_size"]
+        offspring = settings["n_offsprings"] or parents
+        given = [one.operator for one in recipe.operators["sampling"] if one.form == "genomes"]
+        self._n_given = len(FromGenomes(given[0]).rows) if given else 0
+        rows = parents + max(parents, offspring, self._n_given + 1)
         ctx = Context(
-            distances=np.empty((0, 0)),
-            neighbours=np.empty((0, 0)),
-            positions=np.arange(size),
-            volumes=np.zeros(size),
-            room=math.inf,
-            max_carry=size,
-            _pressure=settings["pressure"],
-            _tournament_size=settings["tournament_size"],
-            _n_points=settings.get("n_points", 0),
-            _scratch=np.zeros((5, max(size, 2 * pop_size) + 1), dtype=np.int64),
-            _state=first_state(seed),
-        )
-        self.run = Run(
+            size, seed, meter, max(width, rows),
+            _genome=GENOMES.index(recipe.genome),
+            pressure=settings["pressure"],
+            tournament_size=settings["tournament_size"],
+            n_points=settings["n_points"],
+        )  # fmt: skip
+        self.run = run = Run(
             ctx=ctx,
-            size=size,
-            pop_size=pop_size,
-            bits=bits,
-            genes=np.zeros((2 * pop_size + 2, size), dtype=np.int64),
-            costs=np.full(2 * pop_size, math.inf),
-            changed=np.zeros(pop_size, dtype=np.int64),
-            chosen=np.zeros(pop_size, dtype=np.int64),
-            start=np.zeros(size, dtype=np.int64) if bits else np.arange(size),
-            crossover_prob=settings["crossover_prob"],
-            mutation_prob=settings["mutation_prob"],
-            asked=np.zeros(2),
-            best_cost=math.inf,
-            trace=np.zeros((_TRACE_ROWS if problem is not None else 0, 3)),
+            meter=meter,
+            pop_size=parents,
+            n_offsprings=offspring,
+            genes=np.zeros((rows + 2, size), dtype=np.int64),
+            costs=np.full(rows, math.inf),
+            inherited=np.empty(rows),
+            chosen=np.zeros(rows + 1, dtype=np.int64),
+            pending=np.zeros(rows, dtype=np.int64),
+            changed=np.zeros(rows, dtype=np.int64),
+            makers=np.zeros((rows, 4), dtype=np.int64),
         )
-        self._elapsed = 0.0
+        for step in ("crossover", "mutation"):
+            setattr(run, f"{step}_prob", settings[f"{step}_prob"] * (step in recipe.operators))
+        self.start_from(np.arange(size) * (recipe.genome == "permutation"), 0)
+        with meter.paused():
+            self._bind(size)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing in another process.
-        return {**vars(self), "_bound": None, "_hook": None}
+    def _bind(self, size: int) -> None:
+        run, recipe, settings = self.run, self.recipe, self.recipe.settings
+        adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
+        self.steps = {
+            kind: bind(operators, size, adaptive=adaptive, timed=timed, run=self)
+            for kind, operators in recipe.operators.items()
+        }
+        self._link_steps()
+        tie_generators(run.ctx, recipe.every_operator())
+        if sifting := settings["eliminate_duplicates"]:
+            own = not isinstance(sifting, bool)
+            finder = Partial(self._find_duplicates, state.FIND) if own else None
+            run.find_duplicates = finder or entry(population.find_duplicates, state.FIND)
+        if "improve" in self.steps:
+            from pickopt_algorithms._engine.moving import search_locally
 
-    def limit(self, budget: Budget, horizon: int) -> None:
-        """Set the budget. Without a limit on its length, a schedule spans `horizon` generations."""
+            run.search_locally = entry(search_locally, state.ON_ROW)
+        if "move" in self.steps:
+            self._set_schedule()
+        _load()
+
+    def _link_steps(self) -> None:
+        run, steps = self.run, self.steps.values()
+        for kind in state.STEPS:
+            setattr(run, kind, self.steps.get(kind, _ABSENT))
+        run.adaptive = any(step.adaptive for step in steps)
+        run.learns = run.adaptive or any(len(op.memory) for s in steps for _, op in s.members)
+
+    def _set_schedule(self) -> None:
+        from pickopt_algorithms._engine.annealing import anneal
+
+        run, ctx, settings = self.run, self.run.ctx, self.recipe.settings
+        run.anneal = entry(anneal, state.ON_ROW)
+        run.cools_once, run.n_temperatures = (
+            settings["schedule"] == "run",
+            settings["n_temperatures"],
+        )
+        t_start, t_end, ctx.theta = settings["t_start"], settings["t_end"], settings["theta"]
+        run.heat, run.chill = 0 if t_start else _HEAT, 0 if t_start or t_end else _CHILL
+        ctx.t_start = t_start or t_end or 0
+        ctx.t_end = t_end or ctx.t_start * _CHILL / _HEAT
+
+    def start_from(self, genome: Genome, copies: int) -> None:
+        """Sampling is handed `genome`, and so many of the first generation keep it."""
         run = self.run
-        run.n_gen, run.n_eval = budget.n_gen or NO_LIMIT, budget.n_eval or NO_LIMIT
-        run.seconds, run.stall = budget.seconds or math.inf, budget.stall or NO_LIMIT
-        run.target = -math.inf if budget.target is None else budget.target + TOLERANCE
-        run.horizon = NO_LIMIT if budget.n_eval or budget.seconds else horizon
+        run.start, run.n_seeded = genome, copies
+        run.n_sampled = max(run.pop_size, self._n_given + copies)
 
-    def link(self) -> dict[int, Bound]:
-        """Find the function of each step, compiling what is new. This is never timed."""
-        if self._bound is None:
-            run = self.run
-            bound = {
-                state.KINDS.index(kind): bind(kind, given, operator, self._pymoo_problem)
-                for kind, (given, operator) in self._operators.items()
-            }
-            addresses, proposes, foreign = np.zeros((3, state.N_STEPS), dtype=np.int64)
-            for step, op in bound.items():
-                addresses[step], proposes[step], foreign[step] = op.address, op.proposes, op.foreign
-            run.addresses, run.proposes, run.foreign = addresses, proposes, foreign
-            run.seeds_numba = any(op.foreign and not op.function for op in bound.values())
-            if any(op.function for op in bound.values()):
-                run.addresses[state.RESEED] = IN_PYTHON
-            self._link_scoring()
-            self._hook = Hook(run, bound, self._cost)
-            run.hook = id(self._hook)
-            address_of(loop.evolve, state.ON_RUN)
-            run.started, run.next_poll = perf_counter() - self._elapsed, perf_counter() + 0.05
-            self._bound = bound
-        return self._bound
+    @property
+    def n_neighbours(self) -> int:
+        """Working them out is 3% of a short run, so it is done only for who reads them."""
+        wanted = any(one.may_read("neighbours") for one in self.recipe.every_operator())
+        return self.recipe.settings.get("n_neighbours", 0) if wanted else 0
 
-    def _link_scoring(self) -> None:
-        run = self.run
-        run.addresses[state.EVALUATE] = ABSENT if len(run.ctx.distances) else IN_PYTHON
-        if run.addresses[state.MOVE] != ABSENT:
-            from pickopt_algorithms._engine.annealing import anneal
+    def pose(self, problem: Problem, cost: Partial | None = None) -> None:
+        """Take the hints from a problem, and its cost unless that is given."""
+        self.problem, ctx = problem, self.run.ctx
+        hints, kernels = objective.hints_of(problem), kernels_of(problem)
+        self._set_bounds(problem, hints)
+        objective.set_hints(ctx, hints, self.n_neighbours)
+        if cost:
+            ctx._cost = cost
+        elif objective.is_length(kernels, hints.distances):
+            ctx.by_length = objective.is_symmetric(ctx.distances)
+        else:
+            with self.run.meter.paused():
+                if kernels:
+                    ctx._cost, ctx._delta = objective.compiled_cost(kernels, type(problem).__name__)
+                else:
+                    ctx._cost = Partial(self._cost_in_python, SCORE)
+        self.resize(problem.n_var)
+        by_delta = self.run.by_delta or ("improve" in self.steps and ctx._delta)
+        self.has_unused_delta = bool(kernels and kernels.delta and not by_delta)
 
-            run.addresses[state.ANNEAL] = address_of(anneal, state.ON_ROW)
-            distances = run.ctx.distances
-            symmetric = len(distances) > 0 and bool((distances == distances.T).all())
-            unrepaired = run.addresses[state.REPAIR] == ABSENT
-            run.by_delta = symmetric and unrepaired and run.proposes[state.MOVE]
+    def _set_bounds(self, problem: Problem, hints: Hints) -> None:
+        ctx, size = self.run.ctx, problem.n_var
+        if self.recipe.genome == "groups":
+            ctx.low, ctx.high = (np.broadcast_to(end, size) for end in (problem.xl, problem.xu))
+            self.start_from(ctx.low.copy(), 0)
+        if hints.start is not None:
+            if fault := genome_fault(problem, hints.start):
+                raise PluginError(f"{type(problem).__name__}.hints: start is {fault}")
+            self.start_from(hints.start, 1)
 
-    def _pymoo_problem(self) -> Any:
-        size = self.run.size
-        return self.problem or Problem(n_var=size, xl=0, xu=size - 1, vtype=int)
+    def resize(self, size: int) -> None:
+        """Fit the moves and the budget to a problem, once its cost is known."""
+        run, ctx = self.run, self.run.ctx
+        ctx._size = size
+        run.meter.limit(*self.recipe.budget(size))
+        if "move" in self.steps:
+            per_gene = _MOVES_OTHERWISE if ctx._cost else _MOVES_BY_LENGTH
+            run.n_moves = self.recipe.settings["n_moves"] or per_gene * size
+            proposed = all(operator.proposes for _, operator in run.move.members)
+            known = ctx.by_length or ctx._delta
+            run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
-    def _cost(self, genes: Ints) -> float:
-        if self.evaluate:
-            return self.evaluate(genes)
-        return ranking_cost(*score(self.problem, self.typed(genes)))
+    def take_over(self, earlier: "Search") -> None:
+        """Go on from where a search with other settings stands."""
+        run, old = self.run, earlier.run
+        for name in (
+            "generation",
+            "evaluations",
+            "best_cost",
+            "improved_in",
+            "n_traced",
+            "started",
+        ):
+            setattr(run.meter, name, getattr(old.meter, name))
+        for name in ("rise", "n_rises", "moves_tried", "moves_accepted", "moves_improving"):
+            setattr(run, name, getattr(old, name))
+        run.meter.trace, run.ctx._state = old.meter.trace, old.ctx._state
+        kept = np.arange(old.pop_size)
+        if run.pop_size != old.pop_size:  # the best stay, and fill a larger population in turn
+            kept = np.resize(np.argsort(old.costs[: old.pop_size], kind="stable"), run.pop_size)
+        run.genes[: run.pop_size], run.costs[: run.pop_size] = old.genes[kept], old.costs[kept]
+        run.genes[state.BEST] = old.genes[state.BEST]
+        before, now = earlier.recipe.settings, self.recipe.settings
+        for kind, step in earlier.steps.items():  # an operator that stays keeps its state
+            if all(before[name] is now[name] for name in (kind, "choice", "time_operators")):
+                self.steps[kind] = step
+                for _, operator in step.members:
+                    adapter = getattr(operator.function.function, "function", None)
+                    if isinstance(adapter, FromLibrary):
+                        adapter.run = self
+            else:
+                self._retired = (*self._retired, *step.uses())
+        self._retired = (*earlier._retired, *self._retired)
+        self._link_steps()
+
+    def pymoo_problem(self) -> Problem:
+        size = self.run.ctx._size
+        return self.problem or PymooProblem(n_var=size, xl=0, xu=size - 1, vtype=int)
+
+    def pymoo_algorithm(self) -> RunningAlgorithm:
+        if "_view" not in vars(self):
+            self._view = RunningAlgorithm(self.algorithm, self.run, self)
+        return self._view
+
+    def genomes(self, count: int) -> Ints:
+        """The first rows: the parents, then the children."""
+        return self.run.genes[:count, : self.run.ctx._size]
 
     def typed(self, genes: Ints) -> Genome:
         """Genomes as problems take them."""
-        return genes.astype(bool if self.run.bits else np.int64)
+        return genes.astype(bool if self.recipe.genome == "bits" else np.int64)
 
-    def searches(self) -> list["Search"]:
+    def _cost_in_python(self, genes: Ints) -> float:
+        if self.evaluate:
+            return self.evaluate(genes.copy())
+        return ranking_cost(*score(self.pymoo_problem(), self.typed(genes)))
+
+    def _find_duplicates(self, run: Run) -> bool:
+        """By one of pymoo's `DuplicateElimination` objects."""
+        rows = Population.new(X=self.typed(self.genomes(run.pop_size + run.n_rows)))
+        parents, children = rows[: run.pop_size * bool(run.meter.generation)], rows[run.pop_size :]
+        unique = set(map(id, self.recipe.settings["eliminate_duplicates"].do(children, parents)))
+        run.pending[run.pop_size : len(rows)] = [id(child) not in unique for child in children]
+        return len(unique) < len(children)
+
+    def searches(self) -> Sequence["Search"]:
         """This search and any that runs inside it, the innermost first."""
         return [self]
 
-    def collect(self) -> None:
-        """Count the evaluations that inner runs made on Python's behalf."""
+    def running(self) -> AbstractContextManager[None]:
+        """Kernels of this run are called inside it."""
+        runs = [(search.run.ctx, list(search.steps.values())) for search in self.searches()]
+        return running(runs, self.problem_name())
 
-    def call(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """Run a kernel. Global generators are put back, and a fault names its operator."""
-        searches = self.searches()
-        operators = [search.link() for search in searches]
-        with ExitStack() as borrowed:
-            if any(search.run.addresses[state.RESEED] for search in searches):
-                borrowed.enter_context(python_generators())
-            if any(search.run.seeds_numba for search in searches):
-                borrowed.enter_context(numba_generators())
-            try:
-                return kernel(*arguments)
-            except (PickoptError, CancelledError):
-                raise
-            except Exception as error:
-                for search, bound in zip(searches, operators, strict=True):
-                    if culprit := bound.get(search.run.step):
-                        raise _blame(culprit, error) from error
-                raise
-            finally:
-                self._elapsed = perf_counter() - self.run.started
-                self.run.step = state.EVALUATE
+    def problem_name(self) -> str:
+        return type(self.problem).__name__
+
+    def call(self, *kernels: Callable[[Run], None]) -> None:
+        with self.running():
+            for kernel in kernels:
+                _enter(entry(kernel).address, self.run)
 
     def solve(self) -> Result:
         """Run to the end of the budget."""
-        self.call(loop.evolve, self.run)
+        self.call(loop.evolve)
         return self.result()
 
     def result(self) -> Result:
-        run, annealer = self.run, self.searches()[0].run
-        x, feasible = self.typed(run.genes[state.BEST]), run.best_cost < INFEASIBLE
+        run, meter, annealer = self.run, self.run.meter, self.searches()[0].run
+        best, problem = run.genes[state.BEST, : run.ctx._size], self.pymoo_problem()
+        suspects = [one.label for one in self.recipe.every_operator() if not one.built_in]
+        if suspects and (fault := genome_fault(problem, best, self.recipe.genome)):
+            raise PluginError(
+                f"{' or '.join(suspects)} wrote outside an array and left {fault}; "
+                "NUMBA_BOUNDSCHECK=1 finds the place"
+            )
+        x = self.typed(best)
         return Result(
             x,
-            run.best_cost if run.best_cost < INFEASIBLE / 2 else score(self.problem, x)[0],
-            feasible=feasible,
-            evaluations=run.evaluations,
-            generations=run.generation,
-            seconds=self._elapsed,
+            meter.best_cost if meter.best_cost < INFEASIBLE / 2 else score(problem, x)[0],
+            feasible=meter.best_cost < INFEASIBLE,
+            evaluations=meter.evaluations,
+            generations=meter.generation,
+            seconds=meter.elapsed(),
             moves_tried=annealer.moves_tried,
             moves_accepted=annealer.moves_accepted,
             moves_improving=annealer.moves_improving,
-            trace=self._trace(),
+            trace=meter.feasible_trace(),
+            operators=(*self._retired, *self._uses()),
         )
 
-    def _trace(self) -> Floats:
-        trace = self.run.trace[: self.run.n_traced]
-        return trace[trace[:, 2] < INFEASIBLE]
-
-
-def _blame(culprit: Bound, error: Exception) -> PluginError:
-    if isinstance(error, BrokenContractError):
-        return PluginError(f"{culprit.label} returned {error}")
-    return PluginError(f"{culprit.label} failed: {type(error).__name__}: {error}")
-
-
-def nearest_genes(distances: Floats) -> Ints:
-    """For each row of the matrix the other genes, nearest first."""
-    to_genes = distances[:, 1:].copy()
-    np.fill_diagonal(to_genes[1:], np.inf)
-    return np.argsort(to_genes, axis=1, kind="stable")[:, :-1]
+    def _uses(self) -> list[OperatorUse]:
+        return [
+            use
+            for search in reversed(self.searches())
+            for step in search.steps.values()
+            for use in step.uses("" if search is self else "inner.")
+        ]

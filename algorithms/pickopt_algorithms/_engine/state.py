@@ -1,18 +1,14 @@
-"""Everything that a run remembers, and the signature of each step."""
+"""Everything that an evolutionary run remembers, and the signature of each step."""
 
 from numba import types
 
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.native import (
-    FloatMatrix,
-    FloatVector,
-    IntMatrix,
-    IntVector,
-    Struct,
-)
+from pickopt.kit import Floats, Ints, Partial, Struct
+from pickopt_algorithms._engine.context import FIXED_GENOME, GENOME, PROPOSAL, Context
+from pickopt_algorithms._engine.intrinsics import IntMatrix
+from pickopt_algorithms._engine.meter import Meter
+from pickopt_algorithms._engine.operators import Step
 
-# The steps that an operator can replace.
-KINDS = (
+STEPS = (
     "sampling",
     "selection",
     "crossover",
@@ -21,86 +17,79 @@ KINDS = (
     "move",
     "cooling",
     "acceptance",
+    "improve",
     "survival",
 )
-SAMPLING, SELECTION, CROSSOVER, MUTATION, REPAIR, MOVE, COOLING, ACCEPTANCE, SURVIVAL = range(9)
-# Further calls out of the loop.
-EVALUATE, ANNEAL, POLL, RESEED = range(9, 13)
-N_STEPS = 13
-
-# In `Run.addresses`, beside the addresses of compiled functions.
-ABSENT, IN_PYTHON = 0, 1
 
 # Rows of `Run.genes`, counted from its end.
 TRIAL, BEST = -2, -1
-
-NO_LIMIT = 2**62
+# Columns of `Run.makers`.
+SAMPLED, CROSSED, MUTATED, REPAIRED = range(4)
 
 
 class Run(Struct):
-    """One population. P is `pop_size`; a genome fills the first `size` columns of a row."""
+    """One population. The first `pop_size` rows are the parents, the next `n_rows` the children."""
 
     ctx: Context
-    size: int
+    meter: Meter
     pop_size: int
-    bits: int
-    genes: IntMatrix  # rows: P parents, P children, TRIAL, BEST
-    costs: FloatVector  # (2P,) of those rows; infinite if the budget left none to score it
-    changed: IntVector  # (P,) which children need scoring
-    chosen: IntVector  # (P,) what selection or survival picked
-    start: IntVector  # the genome that sampling starts from
-    n_seeded: int  # how many children keep `start` as it is
+    n_offsprings: int
+    n_sampled: int  # the children of the first generation
+    n_rows: int  # those of this one
     crossover_prob: float
     mutation_prob: float
+    start: Ints  # the genome that sampling starts from
+    n_seeded: int  # how many of the first children keep it as it is
 
-    addresses: IntVector  # (N_STEPS,) the function of each step
-    proposes: IntVector  # (N_STEPS,) whether it returns a proposal instead of editing
-    foreign: IntVector  # (N_STEPS,) whether its output must be checked
-    hook: int  # the `id` of the Python callable that runs the steps IN_PYTHON
-    asked: FloatVector  # (2,) the real numbers that the hook is given
-    answer: float  # what the hook hands back
-    step: int  # the step that ran last, to be blamed for a fault
-    seeds_numba: int  # whether an operator might draw from numba's own generators
+    genes: IntMatrix  # a genome fills the first `ctx._size` columns
+    costs: Floats  # of each row; infinite if it was not scored
+    chosen: Ints  # what selection or survival picked
+    pending: Ints  # whether a child is still to be made
+    changed: Ints  # whether it is to be scored; a bit for each column of `makers`
+    makers: IntMatrix  # the operators that made it
+    inherited: Floats  # its first parent's cost
 
-    nest: int  # the address of what a compiled EVALUATE step needs
-    by_delta: int  # whether moves are costed by `length_change`
+    sampling: Step
+    selection: Step
+    crossover: Step
+    mutation: Step
+    repair: Step
+    move: Step
+    cooling: Step
+    acceptance: Step
+    improve: Step
+    survival: Step
+    adaptive: int  # whether any of them is
+    learns: int  # whether any is adaptive or has a memory
+
+    # Compiled only for the runs that have them.
+    anneal: Partial
+    search_locally: Partial
+    find_duplicates: Partial
+
+    by_delta: int  # whether moves are costed without making them
+    peak: float  # the cost that the deltas are summed from
     n_moves: int
-    n_temperatures: int  # for each child; 0 cools once, over the whole run
-    heat: float  # t_start and t_end are these multiples of the spread of costs, unless 0
-    chill: float
-
-    n_gen: int
-    n_eval: int
-    seconds: float
-    stall: int
-    target: float
-    horizon: int  # the generations that a schedule spans if no limit says so
-    started: float
-    next_poll: float
-
-    generation: int
-    evaluations: int
-    best_cost: float
-    improved_in: int
+    n_temperatures: int  # for each child; without, as many as `theta` takes
+    cools_once: int  # over the whole run, and not for each child
+    heat: float  # t_start is this multiple of `rise`, unless 0
+    chill: float  # and t_end this one
+    rise: float  # a small one among the rises in cost that moves have proposed
+    n_rises: int
     moves_tried: int
     moves_accepted: int
     moves_improving: int
-    trace: FloatMatrix  # rows of (evaluations, seconds, cost)
-    n_traced: int
 
 
-_genome = types.int64[::1]
-_fixed_genome = _genome.copy(readonly=True)
 _costs = types.float64[::1].copy(readonly=True)
-_ctx = Context._numba_type_
-_run = Run._numba_type_
+_ctx = Context.numba_type
 
-EDIT = types.none(_genome, _ctx)
-PROPOSE = types.UniTuple(types.int64, 4)(_fixed_genome, _ctx)
-CHOOSE = types.none(_costs, _genome, _ctx)
-CROSS = types.none(_fixed_genome, _fixed_genome, _genome, _ctx)
+EDIT = types.none(GENOME, _ctx)
+PROPOSE = PROPOSAL(FIXED_GENOME, _ctx)
+CHOOSE = types.none(_costs, GENOME, _ctx)
+CROSS = types.none(FIXED_GENOME, FIXED_GENOME, GENOME, _ctx)
 COOL = types.float64(types.int64, types.float64, _ctx)
 ACCEPT = types.boolean(types.float64, types.float64, _ctx)
-ON_ROW = types.float64(_run, types.int64)
-SCORE = types.float64(types.int64, _run, types.int64)  # takes `nest` as its Struct
-ON_RUN = types.none(_run)
+ON_RUN = types.none(Run.numba_type)
+ON_ROW = types.none(Run.numba_type, types.int64)
+FIND = types.boolean(Run.numba_type)

@@ -1,105 +1,96 @@
-"""Score a selection by routing the remaining stops with the inner algorithm."""
+"""The cost of a nested algorithm: carry a subset, and route what remains with the inner run."""
 
 import numpy as np
-from numba import types
 
-from pickopt.kit import INFEASIBLE, STEP, Ints, inline, lean_kernel, scramble
-from pickopt_algorithms._engine.native import (
-    FloatMatrix,
-    FloatVector,
-    IntMatrix,
-    IntVector,
+from pickopt.kit import (
+    INFEASIBLE,
+    STEP,
+    Floats,
+    Ints,
+    Partial,
     Struct,
     caller,
-    clock,
-    writable,
+    inline,
+    lean_kernel,
+    scramble,
 )
-from pickopt_algorithms._engine.state import BEST, EVALUATE, ON_RUN, Run
-from pickopt_algorithms._engine.steps import genome
+from pickopt_algorithms._engine.context import SCORE, Context
+from pickopt_algorithms._engine.intrinsics import FloatMatrix, IntMatrix, writable
+from pickopt_algorithms._engine.state import BEST, ON_RUN, Run
+from pickopt_algorithms._engine.steps import genome, start_over
 from pickopt_problems import reinsertion_cost
 
-_evolve = caller(ON_RUN)
+_evolve, _score = caller(ON_RUN), caller(SCORE)
 
 
 class Nest(Struct):
     """The inner run and the next list, whose S stops are numbered along its own tour."""
 
+    outer: Context
     inner: Run
-    evolve: int  # the address of the loop
+    evolve: Partial
     seed: int
     distances: FloatMatrix  # (S + 1, S + 1)
     neighbours: IntMatrix  # (S + 1, S - 1) every other gene, nearest first
-    line_counts: IntVector  # (S,) lines at each stop
-    stop_of: IntVector  # the stop of each bit
-    whole_length: float
+    line_counts: Ints  # (S,) lines at each stop
+    stop_of: Ints  # the stop of each bit
+    whole_cost: float
     per_distance: float
     per_line: float
-    keys: IntVector  # (2**k,) the hashes of remembered subsets
-    falls: FloatVector  # (2**k,) and how much shorter each made the tour
-    stops: IntVector  # (S,) those that remain, then those that go
-    renumbered: IntVector  # (S,) a stop's gene in the inner run, or -1
-    evaluations: int  # of the inner runs, since they were last collected
-
-
-SCORE_SUBSET = types.float64(Nest._numba_type_, Run._numba_type_, types.int64)
+    objective: Partial  # the routing problem's own, if it is not the length
+    put_back: Partial
+    genes: Ints  # (S,) what that problem calls each stop
+    keys: Ints  # (2**k,) the hashes of remembered subsets
+    falls: Floats  # (2**k,) and how much shorter each made the tour
+    stops: Ints  # those that remain, then those that go
+    renumbered: Ints  # a stop's gene in the inner run, or -1
+    subtour: Ints
 
 
 @lean_kernel
-def score_subset(nest: Nest, run: Run, row: int) -> float:
-    """`SelectionProblem.cost` of a row of the outer run."""
-    bits, ctx = genome(run, row), run.ctx
-    count, volume = 0, 0.0
+def score_subset(bits: Ints, nest: Nest) -> float:
+    """`SelectionProblem.cost`, and the cart's limits."""
+    ctx, count, volume = nest.outer, 0, 0.0
     for bit in range(len(bits)):
         count += bits[bit]
         volume += bits[bit] * ctx.volumes[bit]
     violation = max(volume - ctx.room, 0.0) + max(count - ctx.max_carry, 0)
     if violation:
         return INFEASIBLE * (1 + violation)
-    cost = nest.per_line * count - nest.per_distance * fall(nest, bits)
-    run.evaluations += nest.evaluations
-    nest.evaluations = 0
-    return cost
+    return min(nest.per_line * count - nest.per_distance * fall(bits, nest), INFEASIBLE / 2)
 
 
 @lean_kernel
-def fall(nest: Nest, bits: Ints) -> float:
+def fall(bits: Ints, nest: Nest) -> float:
     """How much shorter the tour gets. The seed comes from the subset, so memory changes nothing."""
-    left = nest.renumbered
-    for stop in range(len(left)):
-        left[stop] = nest.line_counts[stop]
-    for bit in range(len(bits)):
-        left[nest.stop_of[bit]] -= bits[bit]
-    key = np.int64(0)
-    for stop in range(len(left)):
-        if not left[stop]:
-            key += np.int64(scramble((stop + 1) * STEP))
+    key = _emptied_stops(nest, bits)
     if not key:
         return 0.0
     slot = key & (len(nest.keys) - 1)
     if nest.keys[slot] != key:
-        nest.falls[slot] = _route_rest(nest, key)
+        _pose(nest)
+        start_over(nest.inner, nest.seed ^ key)
+        _evolve(nest.evolve, (nest.inner,))
+        nest.inner.ctx._operator = 0
+        nest.outer._meter.evaluations += nest.inner.meter.evaluations
+        # If the carried stops go back in for less, the run merely found a better whole tour.
+        nest.falls[slot] = min(nest.whole_cost - nest.inner.meter.best_cost, _putting_back(nest))
         nest.keys[slot] = key
     return nest.falls[slot]
 
 
 @inline
-def _route_rest(nest: Nest, key: np.int64) -> float:
-    inner, stops = nest.inner, nest.stops
-    _pose(nest)
-    inner.ctx._state = nest.seed ^ int(key)
-    inner.generation = inner.evaluations = inner.improved_in = 0
-    inner.best_cost, inner.started = np.inf, clock()
-    _evolve(nest.evolve, (inner,))
-    inner.step = EVALUATE
-    nest.evaluations += inner.evaluations
-
-    # If the carried stops go back in for less, the run merely found a better whole tour.
-    tour, best = nest.renumbered, genome(inner, BEST)
-    for position in range(len(stops)):
-        tour[position] = stops[best[position] if position < inner.size else position]
-    return min(
-        nest.whole_length - inner.best_cost, reinsertion_cost(nest.distances, tour, inner.size)
-    )
+def _emptied_stops(nest: Nest, bits: Ints) -> int:
+    """A hash of the stops that lose all their lines. Leaves the others' counts in `renumbered`."""
+    left, key = nest.renumbered, np.int64(0)
+    for stop in range(len(nest.line_counts)):
+        left[stop] = nest.line_counts[stop]
+    for bit in range(len(bits)):
+        left[nest.stop_of[bit]] -= bits[bit]
+    for stop in range(len(nest.line_counts)):
+        if not left[stop]:
+            key += np.int64(scramble((stop + 1) * STEP))
+    return key  # type: ignore[return-value]
 
 
 @inline
@@ -107,17 +98,17 @@ def _pose(nest: Nest) -> None:
     """Give the inner run the stops that still have lines. Its genome 0, 1, 2... is the old tour."""
     stops, renumbered, ctx = nest.stops, nest.renumbered, nest.inner.ctx
     size = 0
-    for stop in range(len(stops)):
+    for stop in range(len(nest.line_counts)):
         size += renumbered[stop] > 0
     kept, gone = 0, size
-    for stop in range(len(stops)):
+    for stop in range(len(nest.line_counts)):
         if renumbered[stop]:
             stops[kept], renumbered[stop] = stop, kept
             kept += 1
         else:
             stops[gone], renumbered[stop] = stop, -1
             gone += 1
-    nest.inner.size = size
+    ctx._size = size
     for row in range(size + 1):
         old_row = stops[row - 1] + 1 if row else 0
         old, new = nest.distances[old_row], writable(ctx.distances)[row]
@@ -132,3 +123,42 @@ def _pose(nest: Nest) -> None:
             found += nearest[found] >= 0
         for column in range(found, len(nearest)):  # too few stops remain
             nearest[column] = column % max(size, 1)
+
+
+@inline
+def _putting_back(nest: Nest) -> float:
+    """What it adds to the inner run's best tour to insert the carried stops, one by one."""
+    tour, best = nest.renumbered[: len(nest.line_counts)], genome(nest.inner, BEST)
+    for position in range(len(tour)):
+        tour[position] = best[position] if position < len(best) else position
+    if nest.objective:
+        return _score(nest.put_back, (tour,)) - nest.inner.meter.best_cost
+    for position in range(len(tour)):
+        tour[position] = nest.stops[tour[position]]
+    return reinsertion_cost(nest.distances, tour, len(best))
+
+
+@lean_kernel
+def score_subtour(tour: Ints, nest: Nest) -> float:
+    """The routing problem's own cost of an inner genome."""
+    subtour = nest.subtour[: len(tour)]
+    for position in range(len(tour)):
+        subtour[position] = nest.genes[nest.stops[tour[position]]]
+    return _score(nest.objective, (subtour,))
+
+
+@lean_kernel
+def score_put_back(given: Ints, nest: Nest) -> float:
+    """That cost of the whole tour, once each carried stop has gone where it is least."""
+    tour, least = writable(given), np.inf
+    for size in range(nest.inner.ctx._size, len(tour)):
+        least, best_slot = np.inf, size
+        for slot in range(size, -1, -1):
+            cost = score_subtour(given[: size + 1], nest)
+            least, best_slot = (cost, slot) if cost < least else (least, best_slot)
+            if slot:
+                tour[slot], tour[slot - 1] = tour[slot - 1], tour[slot]
+        for slot in range(best_slot):
+            tour[slot], tour[slot + 1] = tour[slot + 1], tour[slot]
+        nest.outer._meter.evaluations += size + 1
+    return least

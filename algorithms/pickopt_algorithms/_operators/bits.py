@@ -3,6 +3,17 @@
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 
+# What GA and GASA take for this genome in place of their defaults for permutations.
+GA_DEFAULTS = {
+    "sampling": "random-bits",
+    "crossover": "uniform",
+    "crossover_prob": 0.5,
+    "mutation": "bit-flip",
+    "repair": "drop-random",
+    "survival": "distinct",
+}
+GASA_DEFAULTS = {"crossover_prob": 0.9, "move": "run-flip"}
+
 
 @lean_kernel
 def random_bits(genome: Ints, ctx: Context) -> None:
@@ -14,7 +25,7 @@ def random_bits(genome: Ints, ctx: Context) -> None:
 @lean_kernel
 def multi_point(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Change between the parents at `n_points` different cuts."""
-    cuts, from_second = ctx._n_points, False
+    cuts, from_second = ctx.n_points, False
     for bit in range(1, len(child)):
         if ctx.integers(len(child) - bit) < cuts:
             cuts, from_second = cuts - 1, not from_second
@@ -52,7 +63,7 @@ def _fits(genome: Ints, ctx: Context) -> bool:
     for bit in range(len(genome)):
         count += genome[bit]
         volume += genome[bit] * ctx.volumes[bit]
-    return volume <= ctx.room and count <= ctx.max_carry
+    return not count or (volume <= ctx.room and count <= ctx.max_carry)
 
 
 @lean_kernel

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pickopt.kit import Ints, lean_kernel
-from pickopt_algorithms._engine.context import Context, Proposal
-from pickopt_algorithms._engine.proposals import row_at
+from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 _REDRAWS = 3
 

@@ -17,7 +17,7 @@ def random_permutation(genome: Ints, ctx: Context) -> None:
 @lean_kernel
 def ox(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Order crossover: keep a segment, and fill on from its end in the other parent's order."""
-    size, wanted, rest = len(child), ctx._scratch[0], ctx._scratch[1]
+    size, wanted, rest = len(child), ctx.scratch[0], ctx.scratch[1]
     start, stop = ctx.pair(size + 1)
     for position in range(size):
         wanted[np.uint64(first[position])] = (position < start) | (position >= stop)
@@ -41,7 +41,7 @@ def _index(genome: Ints, positions: Ints) -> None:
 @lean_kernel
 def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Partially mapped crossover: swap the other parent's segment into place."""
-    positions = ctx._scratch[0]
+    positions = ctx.scratch[0]
     _index(child, positions)
     start, stop = ctx.pair(len(child) + 1)
     for position in range(start, stop):
@@ -54,7 +54,7 @@ def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 @lean_kernel
 def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Cycle crossover: every gene keeps its position in one of the parents."""
-    positions, seen = ctx._scratch[0], ctx._scratch[1]
+    positions, seen = ctx.scratch[0], ctx.scratch[1]
     _index(first, positions)
     for position in range(len(child)):
         seen[position] = first[position] == second[position]
@@ -75,7 +75,7 @@ def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 def erx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Edge recombination: go on to the parental neighbour that has the fewest left."""
     size = len(child)
-    links, used = ctx._scratch[:4], ctx._scratch[4]  # links[:, g]: g's neighbours, or -1
+    links, used = ctx.scratch[:4], ctx.scratch[4]  # links[:, g]: g's neighbours, or -1
     for position in range(size):
         links[0, first[position]] = first[position - 1]
         links[1, first[position]] = first[(position + 1) % size]

@@ -17,7 +17,7 @@ def linear_ranking(costs: Floats, chosen: Ints, ctx: Context) -> None:
     # Taking the better of two with probability pressure / 2 gives just that, without a sort.
     for slot in range(len(chosen)):
         one, other = ctx.integers(len(costs)), ctx.integers(len(costs))
-        wants_better = ctx.random() < ctx._pressure / 2
+        wants_better = ctx.random() < ctx.pressure / 2
         chosen[slot] = one if (costs[one] <= costs[other]) == wants_better else other
 
 
@@ -41,7 +41,7 @@ def tournament(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """The best of `tournament_size` random genomes."""
     for slot in range(len(chosen)):
         best = ctx.integers(len(costs))
-        for _ in range(ctx._tournament_size - 1):
+        for _ in range(ctx.tournament_size - 1):
             rival = ctx.integers(len(costs))
             best = rival if costs[rival] < costs[best] else best
         chosen[slot] = best
@@ -49,9 +49,19 @@ def tournament(costs: Floats, chosen: Ints, ctx: Context) -> None:
 
 @lean_kernel
 def generational(costs: Floats, chosen: Ints, ctx: Context) -> None:
-    """The children replace the parents."""
-    for slot in range(len(chosen)):
-        chosen[slot] = len(chosen) + slot
+    """The children replace the parents; fewer replace the worst, and of more the best stay."""
+    parents = len(chosen)
+    for slot in range(parents):
+        child = parents + slot
+        chosen[slot] = child if len(costs) == 2 * parents and costs[child] < np.inf else slot
+    for child in range(parents, len(costs) * (len(costs) != 2 * parents)):
+        worst = 0  # a parent, as long as one is left
+        for slot in range(1, parents):
+            rival, holder = chosen[slot], chosen[worst]
+            if (rival < parents, costs[rival]) > (holder < parents, costs[holder]):
+                worst = slot
+        if costs[child] < (np.inf if chosen[worst] < parents else costs[chosen[worst]]):
+            chosen[worst] = child
 
 
 @inline
@@ -65,7 +75,7 @@ def _after(costs: Floats, one: int, other: int) -> bool:
 def fittest(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """The best of parents and children together."""
     # Quickselect without branches. Most children are worse than every parent, and never enter.
-    rows, worst, count = ctx._scratch[0], costs[0], np.uint64(0)
+    rows, worst, count = ctx.scratch[0], costs[0], np.uint64(0)
     for parent in range(len(chosen)):
         worst = max(worst, costs[parent])
     for row in range(len(costs)):
@@ -95,7 +105,7 @@ def fittest(costs: Floats, chosen: Ints, ctx: Context) -> None:
 @lean_kernel
 def distinct(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """As `fittest`, but a repeated cost comes after all the different ones."""
-    order, filled = ctx._scratch[0, : len(costs)], 0
+    order, filled = ctx.scratch[0, : len(costs)], 0
     for index in range(len(costs)):  # counting is vectorised, and beats sorting at these sizes
         rank = 0
         for other in range(len(costs)):

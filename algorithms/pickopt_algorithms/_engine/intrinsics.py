@@ -1,0 +1,62 @@
+"""What the loop needs and numba lacks: a clock, memmove, and types for a Struct's arrays."""
+
+import sys
+from typing import Annotated, Any, TypeAlias
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from pickopt.kit import Floats, Ints
+
+_WORD = ir.IntType(64)
+
+IntMatrix: TypeAlias = Annotated[Ints, types.int64[:, ::1]]
+FloatMatrix: TypeAlias = Annotated[Floats, types.float64[:, ::1]]
+FixedInts: TypeAlias = Annotated[Ints, types.int64[::1].copy(readonly=True)]
+FixedIntMatrix: TypeAlias = Annotated[Ints, types.int64[:, ::1].copy(readonly=True)]
+FixedFloats: TypeAlias = Annotated[Floats, types.float64[::1].copy(readonly=True)]
+FixedFloatMatrix: TypeAlias = Annotated[Floats, types.float64[:, ::1].copy(readonly=True)]
+
+
+def _clock(typing: Any) -> Any:
+    """`time.perf_counter`, read without the GIL."""
+
+    def generate(context: Any, builder: Any, given: Any, args: Any) -> Any:
+        if sys.version_info >= (3, 13):
+            slot = cgutils.alloca_once(builder, _WORD)
+            kind = ir.FunctionType(ir.IntType(32), [slot.type])
+            read = cgutils.get_or_insert_function(builder.module, kind, "PyTime_PerfCounterRaw")
+            builder.call(read, [slot])
+            nanoseconds = builder.load(slot)
+        else:
+            kind = ir.FunctionType(_WORD, [])
+            read = cgutils.get_or_insert_function(builder.module, kind, "_PyTime_GetPerfCounter")
+            nanoseconds = builder.call(read, [])
+        return builder.fmul(builder.sitofp(nanoseconds, ir.DoubleType()), ir.DoubleType()(1e-9))
+
+    return types.float64(), generate
+
+
+def _copy_words(typing: Any, source: Any, target: Any) -> Any:
+    """`target[:] = source` for contiguous vectors of one length, twice as fast as a loop."""
+
+    def generate(context: Any, builder: Any, given: Any, args: Any) -> Any:
+        old, new = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(given.args, args, strict=True)
+        )
+        cgutils.raw_memmove(builder, new.data, old.data, old.nitems, old.itemsize)
+        return context.get_dummy_value()
+
+    return types.none(source, target), generate
+
+
+def _writable(typing: Any, array: Any) -> Any:
+    """An array that operators may only read, for the loop that keeps it up to date."""
+    return array.copy(readonly=False)(array), lambda context, builder, given, args: args[0]
+
+
+writable = extending.intrinsic(_writable)
+copy_words = extending.intrinsic(_copy_words)
+clock = extending.intrinsic(_clock)

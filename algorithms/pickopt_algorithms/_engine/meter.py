@@ -1,0 +1,154 @@
+"""A run's budget, what it has spent, and the trace of its best cost."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from time import perf_counter
+
+import numpy as np
+from numba import types
+
+from pickopt.kit import (
+    INFEASIBLE,
+    TOLERANCE,
+    Budget,
+    Floats,
+    Partial,
+    Struct,
+    caller,
+    checkpoint,
+    inline,
+    lean_kernel,
+)
+from pickopt_algorithms._engine.intrinsics import FloatMatrix, clock
+
+NO_LIMIT = 2**62
+_POLL = types.none(types.float64)
+_poll = caller(_POLL)
+_POLL_SECONDS = 0.05
+_GLANCE_SECONDS, _LONGEST_STRIDE = 2e-5, 256
+
+
+class Meter(Struct):
+    """The compiled counterpart of `pickopt.Monitor`."""
+
+    n_gen: int
+    n_eval: int
+    seconds: float
+    stall: int
+    target: float
+    horizon: int  # the generations that a schedule spans if no limit says so
+
+    generation: int  # how many are finished
+    evaluations: int
+    best_cost: float
+    improved_in: int
+    trace: FloatMatrix  # rows of (evaluations, seconds, cost)
+    n_traced: int
+
+    started: float
+    out_of_time: int
+    glanced: float  # when the clock was last read
+    stride: int  # it is read at every so many calls of `spent`
+    countdown: int
+    next_poll: float
+    poll: Partial
+
+    def __init__(self, trace_rows: int = 256) -> None:
+        super().__init__(trace=np.zeros((trace_rows, 3)), best_cost=math.inf, stride=1)
+        self.limit(Budget(), 1)
+        self.started = perf_counter()
+        with self.paused():
+            self.poll = _checkpoint()
+
+    def limit(self, budget: Budget, horizon: int) -> None:
+        """Set the budget. Without a limit on its length, a schedule spans `horizon` generations."""
+        self.n_gen, self.n_eval = budget.n_gen or NO_LIMIT, budget.n_eval or NO_LIMIT
+        self.seconds, self.stall = budget.seconds or math.inf, budget.stall or NO_LIMIT
+        self.target = -math.inf if budget.target is None else budget.target + TOLERANCE
+        self.horizon = NO_LIMIT if budget.n_eval or budget.seconds else horizon
+        self.out_of_time = self.countdown = 0
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock, for compiling."""
+        elapsed = self.elapsed()
+        yield
+        self.started = perf_counter() - elapsed
+
+    def elapsed(self) -> float:
+        return perf_counter() - self.started
+
+    def feasible_trace(self) -> Floats:
+        trace = self.trace[: self.n_traced]
+        return trace[trace[:, 2] < INFEASIBLE]
+
+    def __getstate__(self) -> dict[str, object]:
+        # Another process has another clock.
+        return super().__getstate__() | {"started": self.elapsed(), "next_poll": 0.0}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        self.started = perf_counter() - self.started
+
+
+@cache
+def _checkpoint() -> Partial:
+    return Partial(checkpoint, _POLL)
+
+
+@inline
+def restart(meter: Meter) -> None:
+    meter.generation = meter.evaluations = meter.improved_in = meter.n_traced = 0
+    meter.best_cost, meter.started, meter.out_of_time = np.inf, clock(), False
+
+
+@inline
+def spent(meter: Meter) -> bool:
+    """Whether a limit ends the run in mid-generation. Also lets Ctrl-C in now and then."""
+    meter.countdown -= 1
+    if meter.countdown <= 0:
+        _glance(meter)
+    on_target = meter.best_cost <= meter.target
+    return on_target or meter.evaluations >= meter.n_eval or meter.out_of_time != 0
+
+
+@lean_kernel
+def _glance(meter: Meter) -> None:
+    """Reading the clock costs as much as a move, so quick work reads it seldom."""
+    now = clock()
+    quick = now - meter.glanced < _GLANCE_SECONDS
+    meter.countdown = meter.stride = min(2 * meter.stride, _LONGEST_STRIDE) if quick else 1
+    meter.glanced, meter.out_of_time = now, now - meter.started >= meter.seconds
+    if now > meter.next_poll:
+        if meter.next_poll:
+            _poll(meter.poll, (progress(meter, 0) if len(meter.trace) else 0.0,))
+        meter.next_poll = now + _POLL_SECONDS
+
+
+@inline
+def progress(meter: Meter, skipped: int) -> float:
+    """The share of the budget that is used: 1 in the last generation, 0 in number `skipped`."""
+    last = (meter.horizon if meter.n_gen == NO_LIMIT else meter.n_gen) - 1 - skipped
+    share = (meter.generation - skipped) / last if last > 0 else 1.0
+    share = max(share, meter.evaluations / meter.n_eval if meter.n_eval != NO_LIMIT else 0.0)
+    if meter.seconds < np.inf:
+        share = max(share, (clock() - meter.started) / meter.seconds)
+    return min(share, 1.0)
+
+
+@lean_kernel
+def note_best(meter: Meter, cost: float) -> None:
+    meter.best_cost, meter.improved_in = cost, meter.generation + 1
+    trace = meter.trace
+    if not len(trace):
+        return
+    if meter.n_traced == len(trace):  # thin it out, so that it stays light
+        meter.n_traced //= 2
+        for kept in range(meter.n_traced):
+            for column in range(3):
+                trace[kept, column] = trace[2 * kept, column]
+    row = meter.n_traced
+    trace[row, 0], trace[row, 1], trace[row, 2] = meter.evaluations, clock() - meter.started, cost
+    meter.n_traced += 1

@@ -1,0 +1,144 @@
+"""What a run is told of its problem: the cost, compiled where it can be, and the hints."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from pickopt import PluginError
+from pickopt.kit import (
+    INFEASIBLE,
+    Floats,
+    Hints,
+    Ints,
+    Kernels,
+    Partial,
+    Problem,
+    caller,
+    kernel,
+    lean_kernel,
+)
+from pickopt_algorithms._engine.context import DELTA, SCORE, BrokenContractError, Context
+from pickopt_problems import tour_length
+
+_score = caller(SCORE)
+
+
+def hints_of(problem: Problem) -> Hints:
+    """Checked, since kernels index them without checks."""
+    hints, size = problem.hints() if isinstance(problem, Problem) else Hints(), problem.n_var
+    shapes = {"distances": (size + 1, size + 1), "volumes": (size,), "start": (size,)}
+    for name, shape in shapes.items():
+        if getattr(hints, name) is not None and np.shape(getattr(hints, name)) != shape:
+            raise PluginError(f"{type(problem).__name__}.hints: {name} must have the shape {shape}")
+    if (near := hints.neighbours) is not None and not (
+        near.ndim == 2 and len(near) == size + 1 and ((near >= 0) & (near < size)).all()
+    ):
+        raise PluginError(f"{type(problem).__name__}.hints: neighbours must be rows of genes")
+    return hints
+
+
+def is_length(kernels: Kernels | None, distances: Floats | None) -> bool:
+    """Whether the cost is nothing but the tour's length on `distances`."""
+    if not kernels or distances is None or kernels.cost is not tour_length or kernels.constraints:
+        return False
+    return kernels.arguments[0] is distances or np.array_equal(kernels.arguments[0], distances)
+
+
+def set_hints(ctx: Context, hints: Hints, n_neighbours: int) -> None:
+    """No neighbours are worked out for `n_neighbours` = 0."""
+    if hints.distances is not None:
+        ctx.distances = hints.distances
+    if hints.neighbours is not None:
+        ctx.neighbours = hints.neighbours[:, :n_neighbours]
+    elif hints.distances is not None and n_neighbours:
+        ctx.neighbours = nearest_genes(ctx.distances, n_neighbours)
+    if hints.volumes is not None:
+        ctx.volumes = hints.volumes
+    ctx.room = hints.room
+    ctx.max_carry = ctx._size if hints.max_carry is None else hints.max_carry
+
+
+def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial | None]:
+    """The cost by which a genome ranks, and the delta if it can be used."""
+    try:
+        cost = Partial(kernels.cost, SCORE, *kernels.arguments)
+        violation = _violation(kernels.constraints, kernels.arguments) if kernels.constraints else 0
+        usable = kernels.delta is not None and not violation
+        delta = Partial(kernels.delta, DELTA, *kernels.arguments) if usable else None  # type: ignore[arg-type]
+    except PluginError as error:
+        raise PluginError(f"problem {problem}: {error}") from error
+    return Partial(_ranked, SCORE, cost, violation), delta
+
+
+def _violation(constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> Partial:
+    if not hasattr(constraints, "py_func"):
+        return Partial(_total_in_python, SCORE, constraints, arguments)
+    if isinstance(
+        Partial.answer_type(constraints, SCORE, *arguments), types.Number | types.Boolean
+    ):
+        return Partial(constraints, SCORE, *arguments)
+    return Partial(_summed(constraints, len(arguments)), SCORE, *arguments)
+
+
+def _total_in_python(x: Ints, constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
+    return float(np.maximum(constraints(x.copy(), *arguments), 0).sum())
+
+
+@functools.cache
+def _summed(constraints: Any, count: int) -> Any:
+    names = ", ".join(f"_{k}" for k in range(1 + count))  # numba needs each argument spelt out
+    scope = {"total": _total, "constraints": constraints}
+    return numba.njit(nogil=True)(eval(f"lambda {names}: total(constraints({names}))", scope))
+
+
+@kernel
+def _total(values: Any) -> float:
+    total = 0.0
+    for value in _as_floats(values):
+        total += 0.0 if value <= 0 else value
+    return total
+
+
+def _as_floats(values: Any) -> Any:
+    return values
+
+
+@numba.extending.overload(_as_floats)
+def _as_floats_compiled(values: Any) -> Any:
+    """A tuple of mixed types cannot be looped over."""
+    if isinstance(values, types.Tuple):
+        return lambda values: np.array(values)
+    return lambda values: values
+
+
+@lean_kernel
+def _ranked(genes: Ints, cost: int, violation: int) -> float:
+    """`kit.ranking_cost`, compiled."""
+    over = _score(violation, (genes,)) if violation else 0.0
+    value = 0.0 if over > 0 else _score(cost, (genes,))
+    if np.isnan(over) or np.isnan(value):
+        raise BrokenContractError("NaN as its cost or a constraint")
+    return INFEASIBLE * (1 + min(over, INFEASIBLE)) if over > 0 else min(value, INFEASIBLE / 2)
+
+
+def nearest_genes(distances: Floats, count: int) -> Ints:
+    """For each row of the matrix at most `count` other genes, nearest first."""
+    to_genes = distances[:, 1:].copy()
+    np.fill_diagonal(to_genes[1:], np.nan)  # which sorts after infinity
+    count = max(min(count, to_genes.shape[1] - 1), 0)
+    if len(distances) < 16 * count or not count:
+        return np.argsort(to_genes, axis=1, kind="stable")[:, :count]
+    # The same, but sorting only those within reach.
+    reach = np.partition(to_genes, count - 1, axis=1)[:, count - 1 : count]
+    rows, genes = np.nonzero(to_genes <= reach)
+    ranked = genes[np.lexsort((to_genes[rows, genes], rows))]
+    return ranked[np.searchsorted(rows, np.arange(len(distances)))[:, None] + np.arange(count)]
+
+
+def is_symmetric(distances: Floats) -> bool:
+    """Between the stops, that is: a tour may start and end at different points."""
+    return bool((distances[1:, 1:] == distances[1:, 1:].T).all())

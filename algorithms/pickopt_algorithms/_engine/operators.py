@@ -1,0 +1,109 @@
+"""A step of an algorithm: which of its operators runs, and what each has achieved."""
+
+from typing import TYPE_CHECKING
+
+from numba import types
+
+from pickopt.kit import OperatorUse, Struct, caller, inline, integer_from, lean_kernel
+from pickopt_algorithms._engine.context import Context, Operator
+from pickopt_algorithms._engine.intrinsics import clock
+
+RESEED = types.none(types.int64)
+_reseed = caller(RESEED)
+
+_REMEMBERED_CALLS = 200  # an adaptive weight follows about this many of the latest
+_EXPLORED_SHARE = 0.2  # of an adaptive step's calls, spread evenly whatever the weights
+
+
+class Step(Struct):
+    """A chain of `count` operators. A step with none is absent."""
+
+    operator: Operator  # the one whose turn it is
+    first: Operator
+    count: int
+    adaptive: int
+    timed: int
+    elaborate: int  # whether there is any choosing or timing to do
+    began: float
+
+    if TYPE_CHECKING:
+        kind: str
+        members: list[tuple[str, Operator]]  # by name
+
+    def uses(self, prefix: str = "") -> list[OperatorUse]:
+        """What each operator has done so far."""
+        return [
+            OperatorUse(
+                prefix + self.kind,
+                name,
+                operator.calls,
+                operator.improvements,
+                operator.seconds if self.timed else None,
+            )
+            for name, operator in (self.members if self.count else ())
+        ]
+
+
+@inline
+def begin(step: Step, ctx: Context) -> Operator:
+    """The operator to call now. Call `end` after it."""
+    if step.elaborate:
+        _take_turns(step, ctx)
+    operator = ctx._operator = step.operator
+    operator.calls += 1
+    return operator
+
+
+@inline
+def end(step: Step) -> None:
+    if step.timed:
+        step.operator.seconds += clock() - step.began
+
+
+@lean_kernel
+def _take_turns(step: Step, ctx: Context) -> None:
+    """Choose uniformly, or by probability matching on the recent rates of success."""
+    if step.count > 1:
+        total, step.operator = 0.0, step.first
+        for _ in range(step.count * step.adaptive):
+            total, step.operator = total + step.operator.success, step.operator.following
+        step.operator = step.first
+        even = _EXPLORED_SHARE if total else 1.0
+        drawn = ctx.random()
+        for _ in range(step.count - 1):
+            drawn -= even / step.count + (total and (1 - even) * step.operator.success / total)
+            if drawn < 0:
+                break
+            step.operator = step.operator.following
+    if step.timed:
+        step.began = clock()
+
+
+@inline
+def credit(step: Step, improved: bool) -> None:
+    """Tell the operator whose turn it was how its call came out."""
+    operator = step.operator
+    operator.improvements += improved
+    if step.adaptive:
+        operator.judged = min(operator.judged + 1, _REMEMBERED_CALLS)
+        operator.success += (improved - operator.success) / operator.judged
+
+
+@lean_kernel
+def forget(step: Step) -> None:
+    """Clear what the operators have learnt, for a new run. Their counts go on."""
+    step.operator = step.first
+    for _ in range(step.count):
+        operator = step.operator
+        operator.judged, operator.success = 0, 0.0
+        for slot in range(len(operator.memory)):
+            operator.memory[slot] = 0.0
+        step.operator = operator.following
+    step.operator = step.first
+
+
+@inline
+def reseed(ctx: Context) -> None:
+    """Tie the global generators, which strangers' operators may use, to the run's own."""
+    if ctx._reseed:
+        _reseed(ctx._reseed, (integer_from(~ctx._state, 2**31),))

@@ -1,0 +1,192 @@
+"""The bookkeeping under the loop: which row holds what, who made it, and what it cost."""
+
+import numpy as np
+
+from pickopt.kit import inline, lean_kernel
+from pickopt_algorithms._engine.context import PERMUTATION, cost_of
+from pickopt_algorithms._engine.meter import note_best
+from pickopt_algorithms._engine.operators import Step, credit
+from pickopt_algorithms._engine.state import BEST, CROSSED, MUTATED, REPAIRED, SAMPLED, Run
+from pickopt_algorithms._engine.steps import choose, copy_row, genome
+
+_CLONE = 1 << 8  # in `Run.changed`: scored though nothing was done to it
+
+
+@inline
+def varies(run: Run) -> bool:
+    """Whether there is more than one genome."""
+    return run.ctx._size > (run.ctx._genome == PERMUTATION)
+
+
+@inline
+def children(run: Run) -> range:
+    return range(run.pop_size, run.pop_size + run.n_rows)
+
+
+@inline
+def expect_children(run: Run) -> None:
+    run.n_rows = run.n_offsprings if run.meter.generation else run.n_sampled
+    for child in children(run):
+        run.pending[child] = True
+
+
+@inline
+def start_afresh(run: Run, child: int) -> bool:
+    """Make a child the start genome. Returns whether it is to be sampled from there."""
+    for position in range(run.ctx._size):
+        run.genes[child, position] = run.start[position]
+    run.changed[child], run.inherited[child] = _CLONE, run.meter.best_cost
+    return child - run.pop_size >= run.n_seeded and varies(run)
+
+
+@inline
+def select_parents(run: Run) -> None:
+    couples = run.n_rows + (run.n_rows % 2 and run.n_rows != run.pop_size)
+    choose(run, run.selection, couples, run.pop_size)
+    if couples % 2:  # the last parent has no neighbour to mate with
+        run.chosen[couples] = run.chosen[0]
+
+
+@inline
+def couple(run: Run, child: int) -> tuple[int, int]:
+    slot = np.uint64(child - run.pop_size)
+    return run.chosen[slot], run.chosen[slot ^ np.uint64(1)]
+
+
+@inline
+def is_firstborn(run: Run, child: int) -> bool:
+    return (child - run.pop_size) % 2 == 0
+
+
+@inline
+def inherit(run: Run, parent: int, child: int) -> None:
+    copy_row(run, parent, child)
+    row = np.uint64(child)
+    run.costs[row] = run.inherited[row] = run.costs[np.uint64(parent)]
+    # One child is always scored, so that a limit on evaluations is always reached.
+    run.changed[row] = _CLONE * (child == run.pop_size)
+
+
+@inline
+def mark(run: Run, child: int, column: int, step: Step) -> None:
+    """Note that the step's operator has changed a child."""
+    run.changed[np.uint64(child)] |= 1 << column
+    run.makers[np.uint64(child), column] = step.operator.address
+
+
+@inline
+def ration(run: Run) -> None:
+    """Leave marked as changed only the children that the budget can pay for."""
+    meter = run.meter
+    affordable = max(meter.n_eval - meter.evaluations, 1) if varies(run) else 1
+    for child in children(run):
+        row = np.uint64(child)
+        if run.pending[row] and child != run.pop_size:  # a duplicate to the last
+            run.costs[row], run.changed[row] = np.inf, 0
+        elif run.changed[row]:
+            run.costs[row] = np.inf
+            run.changed[row] *= affordable > 0
+            affordable -= 1
+
+
+@inline
+def keep_if_best(run: Run, row: int, cost: float) -> None:
+    if cost < run.meter.best_cost:
+        copy_row(run, row, BEST)
+        note_best(run.meter, cost)
+
+
+@inline
+def record(run: Run, child: int, cost: float) -> None:
+    """Count the evaluation of a child."""
+    run.costs[np.uint64(child)] = cost
+    run.meter.evaluations += 1
+    improved = cost < run.inherited[np.uint64(child)]
+    if improved or run.adaptive:
+        _credit_makers(run, child, improved)
+    keep_if_best(run, child, cost)
+
+
+@inline
+def score(run: Run, child: int) -> None:
+    record(run, child, cost_of(run.ctx, genome(run, child)))
+
+
+@lean_kernel
+def _credit_makers(run: Run, child: int, improved: bool) -> None:
+    if not run.meter.generation:  # it has no parent to beat
+        improved = run.costs[child] < run.meter.best_cost
+    steps = run.sampling, run.crossover, run.mutation, run.repair
+    for column in (SAMPLED, CROSSED, MUTATED, REPAIRED):
+        if run.changed[child] >> column & 1:
+            steps[column].operator = run.makers[child, column]
+            credit(steps[column], improved)
+
+
+@inline
+def choose_first_parents(run: Run) -> None:
+    """All the children; of more than `pop_size`, the best."""
+    rows, count = run.chosen, run.n_rows
+    for slot in range(count):
+        rows[slot] = run.pop_size + slot
+    while count > run.pop_size:
+        worst = count = count - 1
+        for slot in range(count):
+            worst = slot if run.costs[rows[slot]] > run.costs[rows[worst]] else worst
+        rows[worst] = rows[count]
+
+
+@inline
+def choose_survivors(run: Run) -> None:
+    choose(run, run.survival, run.pop_size, run.pop_size + run.n_rows)
+    progressed = run.meter.improved_in > run.meter.generation
+    credit(run.selection, progressed)
+    credit(run.survival, progressed)
+
+
+@inline
+def settle(run: Run) -> None:
+    """Chosen parents stay in their rows; the other survivors take the rows of the rest."""
+    chosen, costs = run.chosen[: run.pop_size], run.costs
+    stays, movers = run.ctx.scratch[0], run.ctx.scratch[1]
+    for row in range(run.pop_size + run.n_rows):
+        stays[row] = row >= len(chosen)
+    count = 0
+    for row in chosen:
+        movers[count] = row
+        count += stays[np.uint64(row)]
+        stays[np.uint64(row)] = True
+    count = 0
+    for row in range(len(chosen)):
+        stays[count], count = row, count + 1 - stays[row]  # becomes the list of free rows
+    for mover in range(count):
+        copy_row(run, movers[mover], stays[mover])
+        costs[stays[mover]] = costs[movers[mover]]
+
+
+@lean_kernel
+def find_duplicates(run: Run) -> bool:
+    """Mark as pending each child that equals a parent or an earlier child. Returns if any does."""
+    found = False
+    for child in children(run):
+        run.pending[child] = False
+        for other in range(0 if run.meter.generation else run.pop_size, child):
+            if not run.pending[other] and _equal(run, child, other):
+                found = run.pending[child] = True
+                break
+    return found
+
+
+@inline
+def _equal(run: Run, one: int, other: int) -> bool:
+    for position in range(run.ctx._size):
+        if run.genes[one, position] != run.genes[other, position]:
+            return False
+    return True
+
+
+@inline
+def drop_pending(run: Run) -> None:
+    for child in children(run):
+        if run.pending[child]:
+            run.costs[child] = np.inf

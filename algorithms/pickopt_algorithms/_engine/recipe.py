@@ -1,0 +1,119 @@
+"""The settings of an evolutionary algorithm, checked and with their operators looked up."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pickopt import InputError
+from pickopt.kit import Budget, GenomeKind
+from pickopt_algorithms._engine.resolving import Resolved, resolve
+from pickopt_algorithms._engine.state import STEPS
+
+LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")
+_OPTIONAL = ("crossover", "mutation", "repair", "improve")
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Recipe:
+    """All that a run needs to know of its algorithm."""
+
+    settings: Mapping[str, Any]
+    operators: Mapping[str, tuple[Resolved, ...]]  # for each step that the algorithm has
+    genome: GenomeKind
+    generations: tuple[int, float]  # if no limit is given: the least, and how many a variable
+
+    def every_operator(self) -> Iterator[Resolved]:
+        return (resolved for step in self.operators.values() for resolved in step)
+
+    @property
+    def compiled(self) -> bool:
+        by_hand = not isinstance(self.settings["eliminate_duplicates"], bool | None)
+        return not by_hand and all(one.form == "compiled" for one in self.every_operator())
+
+    def budget(self, size: int, open_ended: bool = False) -> tuple[Budget, int]:
+        """The limits for a problem of `size` genes, and the generations that it usually gets."""
+        least, per_variable = self.generations
+        usual = max(least, round(per_variable * size))
+        budget = Budget(*(self.settings[field.name] for field in dataclasses.fields(Budget)))
+        if not any(self.settings[name] for name in LENGTH_LIMITS):
+            budget = dataclasses.replace(budget, n_gen=None if open_ended else usual)
+        return budget, usual
+
+    def idle_reasons(self) -> Iterator[tuple[str, str]]:
+        """Each setting that cannot change a run with these others, and why."""
+        settings = self.settings
+        for step in ("crossover", "mutation"):
+            if step not in self.operators:
+                yield f"{step}_prob", f"there is no {step}"
+            elif not settings[f"{step}_prob"]:
+                yield step, f"{step}_prob is 0"
+        if settings["pop_size"] == 1:
+            for name in ("selection", "pressure", "tournament_size"):
+                yield name, "with a pop_size of 1 there is one parent to choose"
+        if all(len(step) == 1 for step in self.operators.values()):
+            yield "choice", "no step has several operators"
+        if "move" in self.operators and settings["schedule"] == "run":
+            yield "n_temperatures", "schedule=run has one temperature a generation"
+        yield from self._unread()
+        yield from self._unreached()
+
+    def _unread(self) -> Iterator[tuple[str, str]]:
+        settings = self.settings
+        counted = settings.get("schedule") == "child" and settings["n_temperatures"] is None
+        readers = {
+            "pressure": "selection=linear-ranking",
+            "tournament_size": "selection=tournament",
+            "n_points": "crossover=multi-point",
+            "n_neighbours": "move=neighbour",
+        }
+        if not counted:  # else these three tell the number of temperatures
+            readers |= {"theta": "cooling=geometric", "t_end": "cooling=fitted"}
+            if settings.get("t_end"):
+                readers["t_start"] = "cooling=fitted"
+        active = [one for one in self.every_operator() if settings.get(f"{one.kind}_prob", 1)]
+        for name, reader in readers.items():
+            member = name.removeprefix("n_") if name == "n_neighbours" else name
+            if name in settings and not any(one.may_read(member) for one in active):
+                yield name, f"none of its operators uses it; {reader} would"
+
+    def _unreached(self) -> Iterator[tuple[str, str]]:
+        settings = self.settings
+        most = settings["n_gen"] or (self.generations[0] if not self.generations[1] else math.inf)
+        if not settings["n_gen"] and (settings["n_eval"] or settings["seconds"]):
+            most = math.inf
+        if n_eval := settings["n_eval"]:
+            each = 1
+            if "move" in self.operators:
+                levels = settings["n_temperatures"] if settings["schedule"] == "child" else 1
+                children = settings["n_offsprings"] or settings["pop_size"]
+                each += (
+                    (children if not settings["eliminate_duplicates"] else 1)
+                    * (levels or 1)
+                    * (settings["n_moves"] or 1)
+                )
+            paid_for = 2 + max(n_eval - settings["pop_size"], 0) // each
+            if most > paid_for and settings.get("schedule") != "run":
+                yield "n_gen", f"n_eval={n_eval} ends the run first; set it to none"
+            most = min(most, paid_for)
+        if (settings["stall"] or 0) >= most:
+            yield "stall", f"the run has at most {most} generations"
+
+
+def make_recipe(
+    settings: Mapping[str, Any], genome: GenomeKind, generations: tuple[int, float]
+) -> Recipe:
+    """Raises `InputError` for what does not fit together."""
+    steps = [k for k in STEPS if k in settings and (settings[k] is not None or k not in _OPTIONAL)]
+    recipe = Recipe(settings, {k: resolve(k, settings[k]) for k in steps}, genome, generations)
+    for one in recipe.every_operator():
+        if one.genome not in (None, genome):
+            raise InputError(f"{one.label} is made for the genome {one.genome}, not {genome}")
+    t_start, t_end = settings.get("t_start"), settings.get("t_end")
+    if t_start and t_end and t_end > t_start:
+        raise InputError(f"t_end={t_end:g} is above t_start={t_start:g}")
+    sifting = settings["eliminate_duplicates"]
+    if not (isinstance(sifting, bool | None) or hasattr(sifting, "do")):
+        raise InputError(f"setting eliminate_duplicates={sifting!r}: expected true or false")
+    return recipe

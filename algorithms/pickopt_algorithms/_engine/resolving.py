@@ -1,0 +1,196 @@
+"""What a setting names as a step's operators, once it is known to suit the step."""
+
+import functools
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import CodeType, ModuleType
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+
+from pickopt import InputError, lookup
+from pickopt.kit import GenomeKind, is_operator_list, name_of
+from pickopt_algorithms._engine import state
+from pickopt_algorithms._engine.adapters import is_pymoo, require_pymoo_fit
+
+_OURS = "pickopt_algorithms."
+_GENOME_OF: dict[str, GenomeKind] = {
+    "permutations": "permutation",
+    "edge_assembly": "permutation",
+    "local_search": "permutation",
+    "moves": "permutation",
+    "bits": "bits",
+    "groups": "groups",
+}
+
+
+class Contract(NamedTuple):
+    """How a step's operators are called."""
+
+    signature: Any
+    parameters: str
+    deap_count: int | None = None  # how many parameters a DEAP operator for it has
+    fills: bool = False  # whether it fills its last array, or returns what should stand there
+
+
+_EDIT = Contract(state.EDIT, "genome, ctx", 1, True)
+_CHOOSE = Contract(state.CHOOSE, "costs, chosen, ctx", 2, True)
+CONTRACTS = {
+    "sampling": _EDIT._replace(deap_count=0),
+    "selection": _CHOOSE,
+    "crossover": Contract(state.CROSS, "first, second, child, ctx", 2, True),
+    "mutation": _EDIT,
+    "repair": _EDIT,
+    "move": _EDIT,
+    "cooling": Contract(state.COOL, "step, progress, ctx"),
+    "acceptance": Contract(state.ACCEPT, "change, temperature, ctx"),
+    "improve": _EDIT,
+    "survival": _CHOOSE,
+}
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Resolved:
+    """One operator, as its author wrote it."""
+
+    kind: str
+    name: str
+    operator: Any
+    form: Literal["compiled", "python", "pymoo", "deap", "genomes"]
+    contract: Contract
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind} {self.name!r}"
+
+    @property
+    def built_in(self) -> bool:
+        return _home(self.operator).startswith(_OURS) and self.form == "compiled"
+
+    @property
+    def genome(self) -> GenomeKind | None:
+        """The kind that a built-in operator is made for."""
+        return _GENOME_OF.get(_home(self.operator).removeprefix(f"{_OURS}_operators."))
+
+    def may_read(self, member: str) -> bool:
+        """False if it surely does not use that member of `ctx`."""
+        if self.form not in ("compiled", "python"):
+            return False
+        names = (
+            _mentions(unwrap(self.operator))
+            if inspect.isroutine(unwrap(self.operator)) or self.form == "compiled"
+            else None
+        )
+        return names is None or member in names
+
+
+def resolve(kind: str, given: Any, contract: Contract | None = None) -> tuple[Resolved, ...]:
+    """The operators of one step: a name, a function or an object, or a list of those."""
+    if given is None or (isinstance(given, list | tuple) and not given):
+        raise InputError(f"setting {kind} cannot be {'none' if given is None else 'empty'}")
+    several = given if is_operator_list(given) else [given]
+    contract = contract or CONTRACTS[kind]
+    return tuple(
+        _named(kind, one, contract, id(lookup(kind, one)))
+        if isinstance(one, str)
+        else _resolve(kind, one, contract)
+        for one in several
+    )
+
+
+@functools.cache
+def _named(kind: str, name: str, contract: Contract, definition: int) -> Resolved:
+    """A name can be registered again, from a notebook's cell."""
+    return _resolve(kind, name, contract)
+
+
+def _resolve(kind: str, given: Any, contract: Contract) -> Resolved:
+    operator = lookup(kind, given) if isinstance(given, str) else given
+    if kind == "sampling" and isinstance(operator, np.ndarray | list | tuple):
+        return Resolved(kind, "given genomes", operator, "genomes", contract)
+    name = given if isinstance(given, str) else name_of(operator, kind)
+    label = f"{kind} {name!r}"
+    if inspect.isclass(unwrap(operator)):
+        raise InputError(f"{label} is a class; give an object of it")
+    if is_pymoo(operator):
+        require_pymoo_fit(kind, operator, label)
+        return Resolved(kind, name, operator, "pymoo", contract)
+    compiled = isinstance(unwrap(operator), Dispatcher) and not getattr(operator, "args", ())
+    ours, from_deap = (
+        _takes(operator, len(contract.signature.args)),
+        _home(operator).startswith("deap."),
+    )
+    # DEAP's operators have no `ctx`, so the number of parameters tells.
+    if (
+        not compiled
+        and _takes(operator, contract.deap_count)
+        and (from_deap or not ours or _lacks_ctx(operator, contract))
+    ):
+        return Resolved(kind, name, operator, "deap", contract)
+    if from_deap and contract.deap_count is not None:
+        raise InputError(f"{label} needs its parameters: set them, or use functools.partial")
+    if not ours:
+        raise InputError(f"{label} must be a function of ({contract.parameters})")
+    return Resolved(kind, name, operator, "compiled" if compiled else "python", contract)
+
+
+def _lacks_ctx(operator: Any, contract: Contract) -> bool:
+    """Whether what stands in the place of `ctx` is a keyword, as in `mutate(individual, p=0.1)`."""
+    last = list(inspect.signature(operator).parameters.values())[: len(contract.signature.args)][-1]
+    return last.default is not last.empty and last.default is not None
+
+
+def unwrap(operator: Any) -> Any:
+    while isinstance(operator, functools.partial):
+        operator = operator.func
+    return operator
+
+
+def _home(operator: Any) -> str:
+    return getattr(unwrap(operator), "__module__", None) or ""
+
+
+def _takes(function: Any, count: int | None) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count or 0))
+    except (TypeError, ValueError):
+        return False
+    return count is not None
+
+
+@functools.lru_cache(maxsize=256)
+def _mentions(function: Any) -> frozenset[str] | None:
+    """The names in a function and in those that it calls, or None if some cannot be seen."""
+    names: set[str] = set()
+    waiting, seen = [function], set()
+    while waiting:
+        found = waiting.pop()
+        source = getattr(found, "py_func", found)
+        if not inspect.isfunction(source):
+            return None
+        if source in seen or source.__module__.partition(".")[0] in ("numpy", "numba", "random"):
+            continue
+        seen.add(source)
+        own = set(_names(source.__code__))
+        names |= own
+        used = [source.__globals__.get(name) for name in own]
+        used += [cell.cell_contents for cell in source.__closure__ or ()]
+        for module in [item for item in used if isinstance(item, ModuleType)]:
+            if module.__name__.partition(".")[0] not in ("numpy", "math", "random"):
+                used += [vars(module).get(name) for name in own]
+        waiting += [item for item in used if callable(item) and not _is_inert(item)]
+    return None if "getattr" in names else frozenset(names)
+
+
+def _is_inert(item: object) -> bool:
+    home = (getattr(item, "__module__", None) or "numpy").partition(".")[0]
+    return inspect.isbuiltin(item) or home in ("numpy", "numba") or hasattr(item, "_defn")
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

@@ -1,0 +1,64 @@
+"""Local searches for permutations. Each move that they look at counts as one evaluation."""
+
+from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
+from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.proposals import Proposal, row_at
+
+
+@inline
+def _partner(tour: Ints, ctx: Context, row: int, rank: int) -> int:
+    """The position of a stop to join `row` to: its neighbours, or else every stop in turn."""
+    return ctx.positions[ctx.neighbours[row, rank]] if ctx.neighbours.shape[1] else rank
+
+
+@inline
+def _improves(tour: Ints, ctx: Context, proposal: Proposal) -> bool:
+    """Make a move if it pays, and the budget has room to look at it."""
+    if not ctx.spend(0) or ctx.delta(tour, proposal) >= -1e-7:
+        return False
+    ctx.apply(tour, proposal)
+    return True
+
+
+@lean_kernel
+def two_opt(tour: Ints, ctx: Context) -> None:
+    """Reverse segments, joining a stop to one of its nearest, until none makes the cost fall."""
+    size, improved = len(tour), True
+    partners = ctx.neighbours.shape[1] or size
+    while improved and ctx.spend(0):
+        improved = False
+        for end in range(2 * size + 2):
+            # The new edge replaces the one in `gap`, and starts from the stop on its `side`.
+            gap, side = end >> 1, end & 1
+            row, across = row_at(tour, gap - 1 + side), row_at(tour, gap - side)
+            for rank in range(-1, partners if side == 0 or partners < size else 0):
+                other = _partner(tour, ctx, row, rank) if rank >= 0 else (size if side else -1)
+                if ctx.by_length and rank >= 0:  # one of a gaining move's new edges is shorter
+                    longer = ctx.distances[row, row_at(tour, other)] - ctx.distances[row, across]
+                    if longer > -TOLERANCE and row and across:
+                        continue
+                first, last = min(gap, other + 1 - side), max(gap - 1, other - side)
+                if 0 <= first < last < size and _improves(tour, ctx, ctx.reverse(first, last)):
+                    improved = True
+                    break
+
+
+@lean_kernel
+def or_opt(tour: Ints, ctx: Context, longest: int = 3) -> None:
+    """Move up to `longest` stops next to a near one, either way round, until none gains."""
+    size, improved = len(tour), True
+    partners = ctx.neighbours.shape[1] or size
+    while improved and ctx.spend(0):
+        improved = False
+        for end in range(2 * size + 2):
+            gap, side = end >> 1, end & 1
+            for rank in range(partners):
+                other = _partner(tour, ctx, row_at(tour, gap - 1 + side), rank)
+                for shape in range(1, 2 * min(longest, size)):
+                    extra, leftwards = shape >> 1, ~shape & 1
+                    first, last = other - extra * leftwards, other + extra * (1 - leftwards)
+                    if first >= 0 and last < size and not first <= gap <= last + 1:
+                        move = ctx.shift(first, last, gap, side != leftwards)
+                        if _improves(tour, ctx, move):
+                            improved = True
+                            break

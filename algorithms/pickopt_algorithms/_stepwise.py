@@ -1,0 +1,194 @@
+"""Being a pymoo algorithm: `ask` breeds a generation, and `tell` finishes it."""
+
+import dataclasses
+import math
+import secrets
+from typing import Any, Self
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm as PymooBase
+from pymoo.core.callback import Callback
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination, TerminateIfAny
+
+from pickopt import Algorithm, InputError
+from pickopt.kit import Budget, Ints, Problem, cost_and_violation, genome_fault, ranking_cost
+from pickopt_algorithms._engine import loop, population, state
+from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Recipe
+from pickopt_algorithms._engine.search import Search
+
+PYMOO_KEYWORDS = (
+    "termination", "output", "display", "callback", "archive", "return_least_infeasible",
+    "save_history", "verbose", "seed", "evaluator",
+)  # fmt: skip
+PYMOO_HOOKS = (
+    "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
+    "_initialize_infill", "_initialize_advance", "_infill", "_advance",
+)  # fmt: skip
+
+
+class Stepwise(PymooBase, Algorithm):
+    """The pymoo side of an algorithm that has a `Recipe` and makes a `Search` of it."""
+
+    def __init__(self, for_pymoo: dict[str, Any], **settings: Any) -> None:
+        PymooBase.__init__(self, **for_pymoo)
+        self._search: Search | None = None
+        Algorithm.__init__(self, **settings)
+
+    def _recipe(self) -> Recipe:
+        raise NotImplementedError
+
+    def _new_search(self, problem: Problem, seed: int) -> Search:
+        raise NotImplementedError
+
+    def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
+        """This algorithm, with the defaults for the problem's genome."""
+        return self
+
+    def _recipes(self) -> tuple[Recipe, ...]:
+        """Those that a search is made of."""
+        return (self._recipe(),)
+
+    @property
+    def n_gen(self) -> int | None:  # type: ignore[override]
+        """pymoo's count of generations in a run, and before one the limit."""
+        return self.n_iter or self.settings["n_gen"]
+
+    def _has_pymoo_keywords(self) -> bool:
+        """Given to the constructor, or assigned since."""
+        plain = type(self.callback) is Callback and type(self.evaluator) is Evaluator
+        given = self.termination, self.output, self.display, self.archive
+        return not plain or self.save_history or self.verbose or any(x is not None for x in given)
+
+    @staticmethod
+    def _any_seed() -> int:
+        return secrets.randbits(62)
+
+    def setup(self, problem: Problem, **kwargs: Any) -> Any:
+        termination = kwargs.pop("termination", None) or self.termination
+        for name in kwargs.keys() & self.settings.keys():
+            setattr(self, name, kwargs.pop(name))
+        if kwargs.get("seed") is None:
+            kwargs.pop("seed", None)
+        kwargs["verbose"] = kwargs.get("verbose", self.verbose)
+        if kwargs["verbose"] and not kwargs.get("output", self.output):
+            from pymoo.util.display.single import SingleObjectiveOutput
+
+            kwargs["output"] = SingleObjectiveOutput()
+        # pymoo's default would stop at 100,000 evaluations, which annealing soon reaches.
+        return super().setup(problem, termination=termination or _OwnBudget(), **kwargs)
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        self.require(problem)
+        self._suited_for(problem, in_place=True)
+        self._posed = problem, self._any_seed() if self.seed is None else int(self.seed)
+        self._counted_before = self.evaluator.n_eval
+        self._outputs: dict[bytes, dict[str, Any]] = {}  # F, G and H of constrained genomes
+        self._search = None
+        self._current_search()
+
+    def _current_search(self) -> Search:
+        """The search, made anew and carried on if a callback has changed a setting."""
+        earlier, recipes = self._search, self._recipes()
+        settings = [value for recipe in recipes for value in recipe.settings.values()]
+        if earlier and all(map(_same, settings, self._searched_with)):
+            return earlier
+        self._searched_with = settings
+        self._search = search = self._new_search(*self._posed)
+        self.problem = search.pymoo_problem()
+        if self.problem.has_constraints():
+            search.evaluate = self._evaluate_and_keep
+        if earlier:
+            self.warn_of(self.idle_settings())
+            search.take_over(earlier)
+        return search
+
+    def _evaluate_and_keep(self, genes: Ints) -> float:
+        assert self._search
+        out = self.problem.evaluate(self._search.typed(genes), return_as_dictionary=True)
+        self._outputs[genes.tobytes()] = out
+        return ranking_cost(*cost_and_violation(out))
+
+    def _limit(self, search: Search) -> None:
+        """A pymoo termination replaces the usual generations."""
+        termination = None if type(self.termination) is _OwnBudget else self.termination
+        budget, usual = self._recipe().budget(search.run.ctx._size, termination is not None)
+        search.run.meter.limit(_tighten(budget, termination), usual)
+
+    def _infill(self) -> Population:
+        search = self._current_search()
+        self._limit(search)  # each time: a resumed run may have been given a later end
+        search.call(loop.breed)
+        run = search.run
+        self._asked = np.flatnonzero(run.changed[: run.pop_size + run.n_rows])
+        return Population.new(X=search.typed(run.genes[self._asked]))
+
+    _initialize_infill = _infill
+
+    def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        search = self._search
+        assert search
+        run = search.run
+        if infills is None or len(infills) != len(self._asked):
+            raise InputError(f"tell() needs the {len(self._asked)} individuals that ask() returned")
+        for row, told in zip(self._asked.tolist(), infills, strict=True):
+            if fault := genome_fault(self.problem, told.X, search.recipe.genome):
+                raise InputError(f"tell() was given {fault}")
+            if not len(told.F):
+                raise InputError("tell() was given an individual that has not been evaluated")
+            run.genes[row] = told.X
+            out = {"F": told.F, "G": told.G, "H": told.H}
+            self._outputs[run.genes[row].tobytes()] = out
+            population.record(run, row, ranking_cost(*cost_and_violation(out)))
+        search.call(loop.finish)
+        self.evaluator.n_eval = self._counted_before + run.meter.evaluations
+        scored = np.flatnonzero(run.costs[: run.pop_size] < math.inf)
+        self.pop = self._individuals(run.genes[scored], run.costs[scored])
+        self.opt = self._individuals(run.genes[[state.BEST]], [run.meter.best_cost])
+        living = {genes.tobytes() for genes in run.genes[[*scored, state.BEST]]}
+        self._outputs = {key: out for key, out in self._outputs.items() if key in living}
+        self.data["result"] = search.result()
+
+    _initialize_advance = _advance
+
+    def _post_advance(self) -> None:
+        super()._post_advance()  # this calls the callback, which may change a limit
+        assert self._search
+        self._limit(self._search)
+        if loop.done(self._search.run):
+            self.termination.terminate()
+            self.termination.update(self)
+
+    def _individuals(self, genes: Ints, costs: Any) -> Population:
+        assert self._search
+        pop = Population.new(X=self._search.typed(genes), F=np.reshape(costs, (-1, 1)))
+        for individual, row in zip(pop, genes, strict=True):
+            if self._search.evaluate and row.tobytes() not in self._outputs:
+                self._evaluate_and_keep(row)  # compiled code scored it, and kept no constraints
+            individual.set_by_dict(**self._outputs.get(row.tobytes(), {}))
+            individual.evaluated.update("FGH")
+        return pop
+
+    def _set_optimum(self) -> None:
+        """`_advance` has set it: the best genome need not be among the survivors."""
+
+
+def _same(one: object, other: object) -> bool:
+    return one is other or (isinstance(one, str | int | float) and one == other)
+
+
+class _OwnBudget(NoTermination):
+    """Stands in when pymoo is given no termination."""
+
+
+def _tighten(budget: Budget, termination: Any) -> Budget:
+    """Add the limits of a pymoo termination, so that cooling fits them and n_eval is exact."""
+    parts = termination.criteria if isinstance(termination, TerminateIfAny) else ()
+    for part in (*parts, *getattr(termination, "terminations", ())):
+        budget = _tighten(budget, part)
+    for name, theirs in zip(LENGTH_LIMITS, ("n_max_gen", "n_max_evals", "max_time"), strict=True):
+        limit = getattr(termination, theirs, None)
+        if limit is not None and limit < (getattr(budget, name) or math.inf):
+            budget = dataclasses.replace(budget, **{name: limit})
+    return budget
