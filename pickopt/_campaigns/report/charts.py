@@ -129,6 +129,7 @@ def _boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
     far = [(value, row) for row, box in enumerate(boxes) for value in box["fliers"]]
     axes.plot(*np.reshape(far, (-1, 2)).T, "o", markersize=2.5, fillstyle="none", **ink)
     axes.use_sticky_edges = False
+    axes.locator_params("x", nbins=4 if any("\n" in label for label in names.values()) else 6)
     axes.set_yticks(rows, list(names.values()), linespacing=0.95, **VERBATIM)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.set_xlabel(f"gap (%){left_off(len(names), len(gaps))}", **VERBATIM)
@@ -151,7 +152,7 @@ def _labels(looks: dict[str, dict[str, Any]], shown: list[str]) -> list[str]:
 
 def _key_layout(labels: list[str], width: float) -> tuple[list[str], int]:
     """The labels, wrapped, and how many columns of them fit."""
-    texts = [wrapped(label, width - 0.6) for label in labels]
+    texts = [wrapped(label, width - 0.85) for label in labels]
     longest = max(len(line) for text in texts for line in text.split("\n"))
     return texts, max(1, min(len(texts), int(width / (0.55 + 0.064 * longest))))
 
@@ -229,7 +230,8 @@ def _plot(axes: Axes, drawn: dict[str, Curve], looks: dict[str, dict[str, Any]])
 def _fit_gaps(axes: Axes, gaps: Floats) -> None:
     """Reach down to 0 or to a power of ten, so that the axis always has two labels."""
     low, high = float(gaps.min()), max(float(gaps.max()), 0.1)
-    bottom = 10 ** np.floor(np.log10(low)) if low > 0.1 else min(1.3 * low, -0.008)
+    margin = 0.008 * (1 + np.log10(high / 0.1))  # below 0, in the linear part of the scale
+    bottom = 10 ** np.floor(np.log10(low)) if low > 0.1 else min(1.3 * low, -margin)
     axes.set_ylim(bottom, max(1.4 * high, 10.5 * bottom))
 
 

@@ -13,7 +13,6 @@ Curve = tuple[Floats, Floats]  # each value holds from its step to the next
 # Gaps in percent: five to a power of ten from 100 down to 0.01, and the reference itself.
 TARGETS = (*np.logspace(2, -2, 21).tolist(), 0.0)
 _POINTS = 120
-_SOONEST = 1e-9  # a logarithmic axis has no 0
 
 
 def convergence(sample: Sample, name: str, column: int) -> Curve:
@@ -21,8 +20,8 @@ def convergence(sample: Sample, name: str, column: int) -> Curve:
     traces = {i: [trace_of(run) for run in seeds] for i, seeds in sample.runs[name].items()}
     every = [trace for seeds in traces.values() for trace in seeds]
     # A curve begins when nine runs in ten have an answer. The rest count with their first.
-    first = max(float(np.quantile([trace[0, column] for trace in every], 0.9)), _SOONEST)
-    steps = np.geomspace(first, max(first, *(trace[-1, column] for trace in every)), _POINTS)
+    first = float(np.quantile([trace[0, column] for trace in every], 0.9))
+    steps = np.geomspace(first, max(trace[-1, column] for trace in every), _POINTS)
     gaps = []
     for instance, seeds in traces.items():
         best = np.mean([_best_so_far(trace, column, steps) for trace in seeds], axis=0)
@@ -47,8 +46,8 @@ def reached(sample: Sample, name: str, column: int, gaps: Sequence[float]) -> Cu
             moments.append(trace[met.argmax(axis=0)[met.any(axis=0)], column])
             weights.append(np.full(len(moments[-1]), 1 / len(seeds)))
             ends.append(trace[-1, column])
-    hits = np.maximum(np.concatenate(moments), _SOONEST)
-    first, last = hits.min(initial=max(min(ends), _SOONEST)), max(*ends, _SOONEST)
+    hits = np.concatenate(moments)
+    first, last = hits.min(initial=min(ends)), max(ends)
     steps = np.unique(hits)
     if len(steps) > 4 * _POINTS:
         steps = np.geomspace(first, steps[-1], 4 * _POINTS)

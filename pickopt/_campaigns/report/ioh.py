@@ -69,7 +69,7 @@ def _rows(run: Outcome, worst: float) -> dict[int, float]:
 
     So exactly one row has it. A run with no answer that early gets the instance's `worst` there.
     """
-    rows = {max(int(row[EVALUATIONS]), 1): float(row[COST]) for row in trace_of(run)}
+    rows = {int(row[EVALUATIONS]): float(row[COST]) for row in trace_of(run)}
     return {1: float(worst)} | rows
 
 

@@ -13,6 +13,7 @@ from pickopt._common.types import Floats
 
 Row = dict[str, Any]
 EVALUATIONS, SECONDS, COST = range(3)  # the columns of a trace
+_SOONEST = 1, 1e-6  # evaluations and seconds: a logarithmic axis has no 0
 
 
 @dataclass(frozen=True)
@@ -65,5 +66,5 @@ def trace_of(run: Outcome) -> Floats:
     trace = np.array([*run.trace, end], dtype=float)
     # A nested selector may have rated its answers above what they proved to be.
     trace[:, COST] = np.maximum(trace[:, COST], trace[-1, COST])
-    trace[:, :COST] = np.maximum.accumulate(trace[:, :COST])
+    trace[:, :COST] = np.maximum.accumulate(np.maximum(trace[:, :COST], _SOONEST))
     return trace
