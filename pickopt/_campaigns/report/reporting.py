@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from math import nan
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, Self
@@ -97,7 +98,8 @@ class Report(str):
             import pandas
         except ImportError:
             raise PickoptError("a data frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._documents.rows(table))
+        rows = self._documents.rows(table)  # as NaN, a blank leaves its column numeric
+        return pandas.DataFrame([{k: nan if v is None else v for k, v in r.items()} for r in rows])
 
     def _comparison(self, group: str | None, budget: str | None, measure: str | None) -> Comparison:
         found = self._documents.comparisons

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import pickopt
+from pickopt import Report
 from pickopt._campaigns.report.analysis import Ranks
 from pickopt._campaigns.report.ranks import cliques
-from pickopt._campaigns.report.reporting import Report
 from stored_runs import finished, ladder, store
 
 

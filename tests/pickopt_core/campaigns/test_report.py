@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 import pickopt
+from pickopt import Report
 from pickopt._campaigns.report import documents
-from pickopt._campaigns.report.reporting import Report
 from pickopt._campaigns.report.verdicts import judge
 from pickopt._campaigns.results.records import Source, Use
 from stored_runs import finished, ladder, store, table
@@ -164,7 +164,7 @@ def test_the_answer_claims_nothing_of_pairs_left_out(tmp_path):
 def test_runs_off_their_budget_are_flagged(tmp_path, budget, spent, share, words):
     store(tmp_path, {"a": [[finished(100, **spent)]]}, budgets=[budget])
     report = Report(tmp_path)
-    assert report.to_frame().off_budget[0] == share
+    assert report.to_frame().off_budget.fillna(0)[0] == (share or 0)
     for text in (report, report.to_latex(), report._repr_html_()):
         assert words in text if words else "spent" not in text
 
