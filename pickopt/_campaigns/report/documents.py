@@ -107,7 +107,7 @@ class Documents:
             "operators": (comparison.operators, "What each operator did in a mean run."),
         }[table]
         if columns is not None and rows:
-            for column in set(columns or [None]) - rows[0].keys():
+            for column in set(columns or [""]) - rows[0].keys():
                 raise InputError(unknown("column", column, rows[0]))
             rows = [{column: row[column] for column in columns} for row in rows]
         caption = f"{comparison.sample.title}. {remark}"
