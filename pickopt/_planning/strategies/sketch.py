@@ -1,9 +1,11 @@
 """Tours before they are routed: what `joint` and an assignment problem hand each other."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+from pickopt._common.types import TOLERANCE
 from pickopt._model.plan import Tour
 from pickopt._planning.routes import Picks
 from pickopt._planning.wave import Wave
@@ -44,3 +46,34 @@ class Sketch:
             earlier=[pick for tour in self.picks[max(first - reach, 0) : first] for pick in tour],
             later=self.lists[stop : stop + reach],
         )
+
+    def trimmed(self, wave: Wave) -> Self:
+        """A copy in which the carried lines that break a limit are left to their own tours."""
+        home = {index: tour for tour, own in enumerate(self.lists) for index in own}
+        later = {index for own in self.later for index in own}
+        tours = [list(picks) for picks in self.picks]
+        waiting = [pick for pick in self.earlier if pick[0] in home or pick[0] in later]
+        for tour, picks in enumerate(tours):
+            waiting = [pick for pick in waiting if home.get(pick[0]) != tour]
+            spare = [pick for pick in picks if home.get(pick[0], tour) != tour]
+            while spare and not self._allows(wave, picks, self.lists[tour], waiting):
+                # A detour is dear to measure, and seldom the doing of one line.
+                for _ in range(len(spare) // 2 + 1 if self.max_detour is not None else 1):
+                    picks.remove(spare[-1])
+                    tours[home[spare[-1][0]]].append(spare.pop())
+            waiting += [pick for pick in picks if home.get(pick[0]) != tour]
+        return replace(self, picks=tours)
+
+    def _allows(self, wave: Wave, picks: Picks, own: Sequence[int], waiting: Picks) -> bool:
+        carried = [pick for pick in picks if pick[0] not in own]
+        if wave.room(picks) < 0 or (wave.max_carry is not None and len(carried) > wave.max_carry):
+            return False
+        if self.max_staged is not None:
+            lists = wave.instance.lists
+            staged = math.fsum(lists[k].lines[line].volume for k, line in (*waiting, *carried))
+            if staged > self.max_staged + TOLERANCE:
+                return False
+        if self.max_detour is None:
+            return True
+        direct = wave.tour(0, [pick for pick in picks if pick[0] in own]).distance
+        return wave.tour(0, picks).distance - direct <= self.max_detour + TOLERANCE

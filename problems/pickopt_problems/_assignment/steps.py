@@ -1,0 +1,121 @@
+"""The ruin and the recreate that suit tours, after Christiaens and Vanden Berghe (2020)."""
+
+import numpy as np
+
+from pickopt.kit import STEP, float_from, integer_from, lean_kernel
+from pickopt_problems._assignment.rearranging import exchange, reorder
+from pickopt_problems._assignment.tours import (
+    ITERATION,
+    TRIAL,
+    Tours,
+    home_of,
+    insert,
+    offer,
+    remove,
+    settle,
+)
+
+_LONGEST_STRING, _MOST_TOURS = 10, 3
+_BLINK = 0.01  # the chance that a line shuns one of its tours
+_SHUNNED = 1e6  # in mean costs of walking to a line, like the next
+_NEAR_MISS = 3.5
+_MENDING_TRIALS = 30
+_APART = 2**40 * STEP % 2**63  # between the seeds of steps that draw many numbers
+
+
+@lean_kernel
+def ruin(tours: Tours, seed: int) -> None:
+    """Change the order of the lists, or else cut strings of lines out of consecutive tours."""
+    if float_from(seed) < tours.order_share and tours.used - tours.rules.first_free > 1:
+        reorder(tours, seed + STEP)
+    else:
+        _cut_strings(tours, integer_from(seed + STEP, tours.used), seed + 2 * STEP)
+
+
+@lean_kernel
+def ruin_lists(tours: Tours, seed: int) -> None:
+    """Let orders change lists, or else `ruin`."""
+    if float_from(seed) < tours.exchange_share:
+        exchange(tours, seed + STEP)
+    if not tours.rearranged:
+        ruin(tours, seed + _APART)
+
+
+@lean_kernel
+def recreate(tours: Tours, seed: int) -> None:
+    """Put each line where it costs least. New lists that narrowly fail get their seams mended."""
+    leeway = tours.limit - tours.forgiven - tours.kept_costs[ITERATION]  # about the temperature
+    leeway = leeway if leeway < np.inf else tours.t_end
+    margin = _NEAR_MISS * tours.unit * tours.rearranged
+    if not _put_back(tours, tours.limit + margin, leeway, seed) or not tours.rearranged:
+        return
+    tours.level, tours.kept_costs[TRIAL] = TRIAL, tours.cost
+    for trial in range(_MENDING_TRIALS):
+        if tours.cost <= tours.limit:
+            break
+        seed += _APART
+        centre = tours.seams[trial % 2] - integer_from(seed, tours.rules.reach + 1)
+        limit = tours.cost + leeway * float_from(seed + STEP)
+        _cut_strings(tours, min(max(centre, 0), tours.used - 1), seed + 2 * STEP)
+        settle(tours, _put_back(tours, limit, leeway, seed + 16 * STEP))
+    tours.level = ITERATION
+
+
+@lean_kernel
+def _cut_strings(tours: Tours, centre: int, seed: int) -> None:
+    """Each string lies around the pick that is nearest to a random pick of the tour `centre`."""
+    rows, counts = tours.rows, tours.counts
+    if not counts[centre]:
+        return
+    to_point = tours.distances[rows[tours.lines[centre, 1 + integer_from(seed, counts[centre])]]]
+    span = 1 + integer_from(seed + STEP, _MOST_TOURS)
+    first = centre - integer_from(seed + 2 * STEP, span)
+    for tour in range(max(first, 0), min(first + span, tours.used)):
+        lines, count, nearest, least = tours.lines[tour], counts[tour], 1, np.inf
+        for slot in range(np.uint64(1), np.uint64(count + 1)):
+            way = to_point[rows[lines[slot]]]
+            nearest, least = np.int64(slot) if way < least else nearest, min(least, way)
+        seed += 2 * STEP
+        size = 1 + integer_from(seed + STEP, min(_LONGEST_STRING, count))
+        start = min(max(nearest - integer_from(seed + 2 * STEP, size), 1), count + 1 - size)
+        if count:
+            for line in lines[start : start + size]:
+                tours.loose[tours.n_loose] = line
+                tours.n_loose += 1
+            remove(tours, tour, start, size)
+
+
+@lean_kernel
+def _put_back(tours: Tours, limit: float, leeway: float, seed: int) -> bool:
+    """In random order, or the farthest from the depot first. Gives up above `limit`.
+
+    Noise lets a line that lies on two tours go to either, which spreads the spare room.
+    """
+    rules, loose, rows, from_depot = tours.rules, tours.loose, tours.rows, tours.distances[0]
+    noise, farthest_first = leeway * tours.noise, integer_from(seed, 2)
+    while tours.n_loose:
+        seed += 2 * STEP
+        drawn = integer_from(seed, tours.n_loose)
+        if farthest_first:
+            most = from_depot[rows[loose[drawn]]]
+            for slot in range(np.uint64(tours.n_loose)):
+                way = from_depot[rows[np.uint64(loose[slot])]]
+                drawn, most = np.int64(slot) if way > most else drawn, max(most, way)
+        line = loose[drawn]
+        home = home_of(tours, line)
+        shunned = home - integer_from(seed + STEP, int((rules.reach + 1) / _BLINK))
+        least, best, best_slot, best_added = np.inf, -1, 0, 0.0
+        for tour in range(min(home, tours.used - 1), max(home - rules.reach, 0) - 1, -1):
+            seed += STEP
+            extra = noise * float_from(seed + STEP) + _SHUNNED * tours.unit * (tour == shunned)
+            cost, slot, added = offer(tours, line, tour, least - extra)
+            if cost + extra < least:
+                least, best, best_slot, best_added = cost + extra, tour, slot, added
+        if best < 0:
+            return False
+        insert(tours, line, best, best_slot, best_added)
+        tours.n_loose -= 1
+        loose[drawn] = loose[tours.n_loose]
+        if tours.cost + tours.n_loose * min(rules.per_line, 0.0) > limit:
+            return False
+    return tours.cost <= limit

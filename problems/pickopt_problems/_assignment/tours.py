@@ -1,0 +1,328 @@
+"""Tours as sequences of lines, which a search changes a little at a time and can put back."""
+
+from typing import Annotated
+
+import numpy as np
+from numba import types
+
+from pickopt.kit import Floats, Ints, inline, lean_kernel
+from pickopt_problems._assignment.rules import Rules, add_stop, routed_length
+from pickopt_problems._draft import Draft
+
+# Columns of `totals`. Column WAITING + j is what still waits of a tour's picks j tours after it.
+LENGTH, LOAD, CARRIED, WAITING = range(4)
+# A trial within the search's iteration has its own level of undoing.
+ITERATION, TRIAL = range(2)
+
+
+class Tours(Draft):
+    """Tour t is row t of the next four arrays; row (level + 1) * n_tours + t is how it was."""
+
+    lines: Annotated[Ints, types.uint32[:, ::1]]  # in walking order, between two depots
+    legs: Annotated[Floats, types.float64[:, ::1]]  # the way from each of those to the next
+    totals: Annotated[Floats, types.float64[:, ::1]]
+    counts: Ints  # of lines
+    rules: Rules
+    distances: Annotated[Floats, types.float64[:, ::1]]
+    rows: Annotated[Ints, types.uint32[::1]]  # as in the rules; unsigned indices are faster
+    by_policy: int  # if so, lines stand by row, and a length is asked of the router
+    homes: Ints  # of each bundle
+    used: int  # tours that have a list
+    # To undo, for each level: the tours that changed, and the cost before.
+    level: int
+    is_changed: Annotated[Ints, types.int64[:, ::1]]
+    changed: Annotated[Ints, types.int64[:, ::1]]
+    n_changed: Ints
+    kept_costs: Floats
+    # The lists as they were last kept. The bundles of list t are those of `grouped` from
+    # `starts[t]` up to `starts[t + 1]`.
+    rearranged: int
+    kept_homes: Ints
+    kept_used: int
+    grouped: Ints
+    starts: Ints
+    filled: Floats
+    # For the moves.
+    targets: Ints  # where each tour goes
+    seams: Ints  # the two places where the lists changed
+    forgiven: float
+    unit: float  # the mean cost of walking to a line
+    noise: float
+    order_share: float
+    exchange_share: float
+
+
+@inline
+def home_of(tours: Tours, line: int) -> int:
+    return tours.homes[np.uint64(tours.rules.bundles[line])]
+
+
+@inline
+def cost_of(tours: Tours, tour: int) -> float:
+    totals, rules = tours.totals, tours.rules
+    return totals[tour, LENGTH] * rules.per_distance + totals[tour, CARRIED] * rules.per_line
+
+
+@lean_kernel
+def _copy(tours: Tours, source: int, target: int) -> None:
+    lines, legs, totals = tours.lines, tours.legs, tours.totals
+    count = tours.counts[target] = tours.counts[source]
+    one, other = np.uint64(source), np.uint64(target)
+    for slot in range(np.uint64(count + 2)):
+        lines[other, slot], legs[other, slot] = lines[one, slot], legs[one, slot]
+    for column in range(np.uint64(totals.shape[1])):
+        totals[other, column] = totals[one, column]
+
+
+@lean_kernel
+def change(tours: Tours, tour: int) -> None:
+    """Call this before a tour changes."""
+    for level in range(tours.level + 1):
+        if not tours.is_changed[level, tour]:
+            tours.is_changed[level, tour], tours.changed[level, tours.n_changed[level]] = 1, tour
+            tours.n_changed[level] += 1
+            _copy(tours, tour, (level + 1) * tours.rules.n_tours + tour)
+
+
+@lean_kernel
+def settle(tours: Tours, accepted: bool) -> None:
+    """Keep or undo the changes to the tours at the present level."""
+    level, x = tours.level, tours.x
+    for tour in tours.changed[level, : tours.n_changed[level]]:
+        tours.is_changed[level, tour] = 0
+        if not accepted:
+            _copy(tours, (level + 1) * tours.rules.n_tours + tour, tour)
+            for line in tours.lines[tour, 1 : tours.counts[tour] + 1]:
+                x[line] = tour
+    tours.n_changed[level] = tours.n_loose = 0
+    tours.cost = tours.kept_costs[level] = tours.cost if accepted else tours.kept_costs[level]
+
+
+@lean_kernel
+def measured(tours: Tours, tour: int, own_only: bool, extra: int) -> float:
+    """The router's length for a tour's lines, and the line `extra` unless it is negative."""
+    rules, count = tours.rules, 0
+    for line in tours.lines[tour, 1 : tours.counts[tour] + 1]:
+        if not own_only or home_of(tours, line) == tour:
+            count = add_stop(rules.stops, count, rules.rows[line] - 1)
+    if extra >= 0:
+        count = add_stop(rules.stops, count, rules.rows[extra] - 1)
+    return routed_length(rules, count)
+
+
+@lean_kernel
+def recount(tours: Tours, tour: int) -> None:
+    """Close a tour after its last line, and work out its legs and totals."""
+    lines, legs, totals = tours.lines[tour], tours.legs[tour], tours.totals[tour]
+    rows, distances, volumes = tours.rows, tours.distances, tours.rules.volumes
+    bundles, homes, count = tours.rules.bundles, tours.homes, tours.counts[tour]
+    lines[count + 1] = lines[0]
+    length, load, carried, here = 0.0, 0.0, 0, rows[lines[0]]
+    for slot in range(np.uint64(count)):
+        line = lines[slot + np.uint64(1)]
+        legs[slot] = leg = distances[here, rows[line]]
+        length, load, here = length + leg, load + volumes[line], rows[line]
+        carried += homes[np.uint64(bundles[line])] != tour
+    legs[count] = distances[here, 0]
+    length = measured(tours, tour, False, -1) if tours.by_policy else length + legs[count]
+    before = cost_of(tours, tour)
+    totals[LENGTH], totals[LOAD], totals[CARRIED] = length, load, carried
+    tours.cost += cost_of(tours, tour) - before
+    if len(totals) > WAITING:
+        for column in range(WAITING, len(totals)):
+            totals[column] = 0.0
+        for line in lines[1 : count + 1]:
+            for column in range(WAITING, WAITING + homes[bundles[line]] - tour):
+                totals[column] += volumes[line]
+
+
+@lean_kernel
+def remove(tours: Tours, tour: int, start: int, size: int) -> None:
+    """Take `size` consecutive lines out of a tour."""
+    change(tours, tour)
+    lines, x = tours.lines[tour], tours.x
+    for line in lines[start : start + size]:
+        x[line] = -1
+    tours.counts[tour] -= size
+    for slot in range(np.uint64(start), np.uint64(tours.counts[tour] + 1)):
+        lines[slot] = lines[slot + np.uint64(size)]
+    recount(tours, tour)
+
+
+@lean_kernel
+def insert(tours: Tours, line: int, tour: int, slot: int, added: float) -> None:
+    """Put a line into a tour after `slot`, where it adds the length `added`."""
+    change(tours, tour)
+    lines, legs, totals = tours.lines[tour], tours.legs[tour], tours.totals[tour]
+    rows, to_line = tours.rows, tours.distances[tours.rows[line]]
+    at, stop = np.uint64(slot + 1), np.uint64(tours.counts[tour] + 3)
+    moved, leg = np.uint32(line), to_line[rows[lines[at]]]
+    legs[slot] = to_line[rows[lines[slot]]]
+    for later in range(at, stop):
+        lines[later], legs[later], moved, leg = moved, leg, lines[later], legs[later]
+    ahead, volume = home_of(tours, line) - tour, tours.rules.volumes[line]
+    tours.counts[tour] += 1
+    totals[LENGTH] += added
+    totals[LOAD] += volume
+    totals[CARRIED] += ahead > 0
+    for column in range(WAITING, min(WAITING + ahead, len(totals))):
+        totals[column] += volume
+    tours.cost += added * tours.rules.per_distance + (ahead > 0) * tours.rules.per_line
+    tours.x[line] = tour
+
+
+@lean_kernel
+def _overstaged(tours: Tours, first: int, stop: int, more: float) -> bool:
+    """Whether too much would wait after one of the tours from `first` up to `stop`."""
+    rules = tours.rules
+    for after in range(first, min(stop, tours.used)):
+        staged = rules.staged_before[after] + more
+        for tour in range(max(after - rules.reach + 1, 0), after + 1):
+            staged += tours.totals[tour, WAITING + after - tour]
+        if staged > rules.max_staged:
+            return True
+    return False
+
+
+@lean_kernel
+def offer(tours: Tours, line: int, tour: int, bound: float) -> tuple[float, int, float]:
+    """A line's price in a tour within reach, its best slot there, and the length that it adds."""
+    rules, totals, home = tours.rules, tours.totals[tour], home_of(tours, line)
+    volume, charge = rules.volumes[line], rules.per_line * (tour != home)
+    barred = totals[LOAD] + volume > rules.room or (charge >= bound and not tours.by_policy)
+    if tour != home and not barred:
+        barred = totals[CARRIED] >= rules.max_carry
+        barred |= len(totals) > WAITING and _overstaged(tours, tour, home, volume)
+    if barred:
+        return np.inf, 0, 0.0
+    lines, legs, rows, count = tours.lines[tour], tours.legs[tour], tours.rows, tours.counts[tour]
+    least, best = np.inf, 0
+    if tours.by_policy:
+        least = measured(tours, tour, False, line) - totals[LENGTH]
+        while best < count and rows[lines[best + 1]] < rows[line]:
+            best += 1
+    else:
+        to_line = tours.distances[rows[line]]
+        before = to_line[0]
+        for slot in range(np.uint64(count + 1)):
+            after = to_line[rows[lines[slot + np.uint64(1)]]]
+            added = before + after - legs[slot]
+            best, least, before = (
+                np.int64(slot) if added < least else best,
+                min(least, added),
+                after,
+            )
+    if tour != home and least > rules.max_detour:
+        return np.inf, 0, 0.0
+    return least * rules.per_distance + charge, best, least
+
+
+@lean_kernel
+def valid(tours: Tours) -> bool:
+    """The limits that can break although every line was put where it was allowed."""
+    rules, totals = tours.rules, tours.totals
+    if tours.cost > tours.limit:
+        return True  # it will be undone anyway, so the router is spared
+    for tour in tours.changed[ITERATION, : tours.n_changed[ITERATION]]:
+        if not totals[tour, CARRIED]:
+            continue
+        if totals[tour, CARRIED] > rules.max_carry:
+            return False
+        if totals.shape[1] > WAITING and _overstaged(tours, tour, tour + rules.reach, 0.0):
+            return False
+        limited = rules.max_detour < totals[tour, LENGTH]
+        if limited and totals[tour, LENGTH] - measured(tours, tour, True, -1) > rules.max_detour:
+            return False
+    return True
+
+
+@lean_kernel
+def keep(tours: Tours) -> None:
+    """A new draft, which counts as rearranged, gets its totals here too."""
+    cost = 0.0
+    for tour in range(tours.used):  # summed anew, so that no rounding builds up
+        if tours.rearranged:
+            recount(tours, tour)
+        cost += cost_of(tours, tour)
+    tours.cost = cost
+    settle(tours, True)
+    if tours.rearranged:
+        _keep_lists(tours)
+
+
+@inline
+def _keep_lists(tours: Tours) -> None:
+    rules, homes, starts, filled = tours.rules, tours.homes, tours.starts, tours.filled
+    first, stop = rules.first_movable, rules.first_movable + rules.n_movable
+    for tour in range(len(starts)):
+        starts[tour] = filled[tour] = 0
+    for bundle in range(len(homes)):
+        tours.kept_homes[bundle] = homes[bundle]
+    for bundle in range(first, stop):
+        tours.x[len(rules.volumes) + bundle - first] = homes[bundle]
+        starts[homes[bundle]] += 1
+        filled[homes[bundle]] += rules.bundle_volumes[bundle]
+    for tour in range(1, len(starts)):
+        starts[tour] += starts[tour - 1]
+    for bundle in range(first, stop):
+        starts[homes[bundle]] -= 1
+        tours.grouped[starts[homes[bundle]]] = bundle
+    tours.kept_used, tours.rearranged, tours.forgiven = tours.used, 0, 0.0
+
+
+@lean_kernel
+def undo(tours: Tours) -> None:
+    settle(tours, False)
+    if tours.rearranged:
+        homes, kept = tours.homes, tours.kept_homes
+        for bundle in range(np.uint64(len(homes))):
+            homes[bundle] = kept[bundle]
+        tours.used, tours.rearranged, tours.forgiven = tours.kept_used, 0, 0.0
+
+
+@lean_kernel
+def take(tours: Tours, line: int) -> None:
+    tour, slot = tours.x[line], 1
+    while tours.lines[tour, slot] != line:
+        slot += 1
+    remove(tours, tour, slot, 1)
+
+
+@lean_kernel
+def price(tours: Tours, line: int, tour: int, bound: float) -> float:
+    within = 0 <= home_of(tours, line) - tour <= tours.rules.reach and tour < tours.used
+    return offer(tours, line, tour, bound)[0] if within else np.inf
+
+
+@lean_kernel
+def put(tours: Tours, line: int, tour: int) -> None:
+    _, slot, added = offer(tours, line, tour, np.inf)
+    insert(tours, line, tour, slot, added)
+
+
+@lean_kernel
+def options(tours: Tours, line: int, out: Ints) -> int:
+    if line >= len(tours.rules.volumes):
+        return 0  # a list's or an order's gene
+    home = home_of(tours, line)
+    first, last = max(home - tours.rules.reach, 0), min(home, tours.used - 1)
+    for tour in range(first, last + 1):
+        out[last - tour] = tour
+    return last + 1 - first
+
+
+@lean_kernel
+def members(tours: Tours, tour: int, out: Ints) -> int:
+    for slot in range(tours.counts[tour]):
+        out[slot] = tours.lines[tour, slot + 1]
+    return tours.counts[tour]
+
+
+@lean_kernel
+def distance(tours: Tours, line: int, other: int) -> float:
+    """Lines that can never share a tour have nothing to do with each other."""
+    if max(line, other) >= len(tours.rules.volumes):
+        return np.inf
+    if abs(home_of(tours, line) - home_of(tours, other)) > tours.rules.reach:
+        return np.inf
+    return tours.distances[tours.rows[line], tours.rows[other]]
