@@ -1,5 +1,6 @@
 """What the four evolutionary algorithms share: their settings, and how a run is made of them."""
 
+import operator
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -84,9 +85,9 @@ class Evolutionary(Stepwise):
         if not per_variable and all(self.settings[name] is None for name in LENGTH_LIMITS):
             self._imply("n_gen", least)
         for step in ("crossover", "mutation"):
-            operator, chance = self.settings[step], f"{step}_prob"
-            listed = operator if isinstance(operator, list | tuple) else [operator]
-            if operator is None:
+            named, chance = self.settings[step], f"{step}_prob"
+            listed = named if isinstance(named, list | tuple) else [named]
+            if named is None:
                 self._imply(chance, 0.0)
             elif any(map(is_pymoo, listed)):
                 # A pymoo operator applies its own `prob`; ours on top would apply it twice.
@@ -115,7 +116,7 @@ class Evolutionary(Stepwise):
                 setattr(self, name, variable.value)
         key = [self._genome, *self.settings.values()]
         made_for, recipe = vars(self).get("_made", ([], None))
-        if len(made_for) != len(key) or any(a is not b for a, b in zip(made_for, key, strict=True)):
+        if len(made_for) != len(key) or any(map(operator.is_not, made_for, key)):
             settings = self.checked_settings()
             if "n_gen" in self._defaults:  # a pymoo termination replaces it
                 settings["n_gen"] = None
@@ -127,7 +128,7 @@ class Evolutionary(Stepwise):
         return {name: value for name, value in vars(self).items() if name != "_made"}
 
     def idle_reasons(self) -> dict[str, str]:
-        return dict(self._recipe().idle_reasons())
+        return dict(self._recipe().idle_reasons)
 
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()

@@ -12,7 +12,6 @@ from pymoo.core.problem import Problem as PymooProblem
 from pickopt import InputError, Result
 from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, genome_kind
 from pickopt_algorithms._engine.adapters import FromGenomes
-from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.resolving import Resolved, resolve
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._engine.state import STEPS
@@ -130,7 +129,7 @@ class GA(Evolutionary):
 
     def _new_search(self, problem: Problem, seed: int) -> Search:
         groups = int(np.max(problem.xu, initial=0)) + 1 if self._genome == "groups" else 0
-        search = Search(self._recipe(), problem.n_var, seed, Meter(), groups)
+        search = Search.begun(self._recipe(), problem.n_var, seed, groups)
         search.algorithm = self
         search.pose(problem)
         if search.has_unused_delta:

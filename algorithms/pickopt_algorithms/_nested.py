@@ -6,7 +6,6 @@ import numpy as np
 
 from pickopt import InputError
 from pickopt.kit import Floats, GenomeKind, Objective, Problem, Row, name_of
-from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.nesting import OuterSearch
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import Search
@@ -90,10 +89,8 @@ class NestedGA(Evolutionary):
 
     def _new_search(self, problem: Problem, seed: int) -> Search:
         assert isinstance(problem, SelectionProblem)
-        search, inner = (
-            OuterSearch(self._recipe(), problem.n_var, seed, Meter()),
-            self._checked_inner(),
-        )
+        search = OuterSearch.begun(self._recipe(), problem.n_var, seed)
+        inner = self._checked_inner()
         search.algorithm = self
         recipe = inner._recipe() if inner._is_compiled() else None
         search.pose_selection(problem, recipe, inner._solve_from_given_order, seed)
@@ -104,7 +101,7 @@ class NestedGA(Evolutionary):
             return super().solve_row(row)
         outer, inner = self._recipes()
         longest = int(np.diff(row.bounds).max(initial=0))
-        return OuterSearch(outer, longest, 0, Meter(trace_rows=0)).solve_row(inner, row)
+        return OuterSearch.begun(outer, longest, 0).solve_row(inner, row)
 
 
 class NestedGASA(NestedGA):

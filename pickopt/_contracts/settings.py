@@ -84,7 +84,7 @@ class Configurable:
     def settings(self) -> dict[str, Any]:
         """Every setting with its value."""
         cls: type = type(self)
-        return {name: getattr(self, _attribute(cls, name)) for name in _declared(cls)}
+        return {name: getattr(self, attribute) for name, attribute in _attributes(cls)}
 
     @property
     def given_settings(self) -> frozenset[str]:
@@ -178,6 +178,11 @@ def _declared(cls: type) -> dict[str, tuple[Any, Any]]:
                 plain = default.__func__ if isinstance(default, staticmethod) else default
                 declared[name] = declared[name][0], plain
     return declared
+
+
+@functools.cache
+def _attributes(cls: type) -> tuple[tuple[str, str], ...]:
+    return tuple((name, _attribute(cls, name)) for name in _declared(cls))
 
 
 @functools.cache

@@ -19,7 +19,7 @@ from numba.np.numpy_support import from_dtype
 
 from pickopt._common.errors import PluginError
 from pickopt._native.jit import for_kernels, kernel, lean_kernel
-from pickopt._native.structs import WORD, StructType, Words, load, word
+from pickopt._native.structs import WORD, StructType, Words, load, storer, word
 
 _HEAD = {"code": types.int64, "target": types.int64}
 _CODE, _TARGET = 1, 2  # their words
@@ -46,7 +46,7 @@ class Partial(Words):
         struct, code, target = _link(function, signature, tuple(map(_type_of, values)))
         self._allocate(struct.size)
         for name, value in zip(struct.members, (code, target, *values), strict=True):
-            self._store(name, struct.members[name], struct.offsets[name], value)
+            storer(name, struct.members[name], struct.offsets[name])(self, value)
 
     def __call__(self, *arguments: Any) -> Any:
         """Call it from Python."""

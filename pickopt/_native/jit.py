@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
@@ -74,6 +75,7 @@ class _Kernel(_Cached):
         return self.__qualname__ if by_name else (_Kernel, (self.py_func, self.targetoptions))
 
 
+@global_compiler_lock
 def for_kernels(function: Any) -> Any:
     """The form of a compiled function that kernels call."""
     return function.bare if isinstance(function, _Kernel) else _with_checks(function)

@@ -73,23 +73,32 @@ class Words:
         self._floats: Any = self._words.view(np.float64).data
         self._ints[0] = id(self)
         self._held: dict[str, Any] = {}  # keeps alive what the words point to
-        self.address = self._words.__array_interface__["data"][0]
+        self.address = self._words.ctypes.data
 
-    def _store(self, name: str, kind: Any, offset: int, value: Any) -> None:
+
+@functools.cache
+def storer(name: str, kind: Any, offset: int) -> Callable[[Words, Any], None]:
+    """The function that puts a value into one member."""
+    dtype = as_dtype(kind.dtype) if isinstance(kind, types.Array) else None
+
+    def array(self: Words, value: Any) -> None:
+        held = self._held[name] = np.ascontiguousarray(value, dtype=dtype)
+        if held.ndim != kind.ndim:
+            raise TypeError(f"{name} must have {kind.ndim} axes, not {held.ndim}")
+        for word, number in enumerate((held.ctypes.data, *held.shape), start=offset):
+            self._ints[word] = number
+
+    def real(self: Words, value: Any) -> None:
+        self._floats[offset] = float(value)
+
+    def whole(self: Words, value: Any) -> None:
         if isinstance(value, Words):
             self._ints[offset], self._held[name] = value.address, value
-        elif isinstance(kind, types.Array):
-            array = self._held[name] = np.ascontiguousarray(value, dtype=as_dtype(kind.dtype))
-            if array.ndim != kind.ndim:
-                raise TypeError(f"{name} must have {kind.ndim} axes, not {array.ndim}")
-            self._ints[offset] = array.__array_interface__["data"][0]
-            for word, length in enumerate(array.shape, start=offset + 1):
-                self._ints[word] = length
-        elif kind == types.float64:
-            self._floats[offset] = float(value)
         else:
             self._held.pop(name, None)
             self._ints[offset] = int(value or 0)
+
+    return array if dtype is not None else real if kind == types.float64 else whole
 
 
 class Struct(Words):
@@ -193,8 +202,7 @@ def _member_type(name: str, hint: Any) -> Any:
 
 
 def _member(name: str, kind: Any, offset: int) -> property:
-    def store(self: Struct, value: Any) -> None:
-        self._store(name, kind, offset, value)
+    store = storer(name, kind, offset)
 
     def number(self: Struct) -> Any:
         return self._held[name] if name in self._held else self._ints[offset]

@@ -25,7 +25,6 @@ from pickopt_algorithms._engine.proposals import Proposal
 from pickopt_algorithms._engine.resolving import Resolved, unwrap
 from pickopt_algorithms._global_random import numba_generators, python_generators, seed_globals
 
-_LEAST_MEMORY, _MOST_MEMORY = 1024, 4_000_000
 _PROPOSING = ("mutation", "move")
 
 
@@ -40,8 +39,7 @@ def bind(
     """The step of some operators, for genomes of up to `size` genes. This may compile."""
     if not operators:
         return Step()
-    memory = min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY)
-    bound = [_operator(resolved, memory, run) for resolved in operators]
+    bound = [_operator(resolved, run) for resolved in operators]
     for operator, following in itertools.pairwise(bound):
         operator.following = following
     several = len(bound) > 1
@@ -49,10 +47,14 @@ def bind(
     step.adaptive, step.elaborate = adaptive and several, timed or several
     step.kind = operators[0].kind
     step.members = [(one.name, operator) for one, operator in zip(operators, bound, strict=True)]
+    step.remembering = [
+        op for one, op in zip(operators, bound, strict=True) if one.may_read("memory")
+    ]
+    step.reset(size)
     return step
 
 
-def _operator(resolved: Resolved, memory: int, run: Surroundings | None) -> Operator:
+def _operator(resolved: Resolved, run: Surroundings | None) -> Operator:
     if resolved.form == "compiled":
         function = _compiled(resolved)
     else:
@@ -61,7 +63,6 @@ def _operator(resolved: Resolved, memory: int, run: Surroundings | None) -> Oper
         function=function,
         proposes=function.signature is state.PROPOSE,
         foreign=not resolved.built_in,
-        memory=np.zeros(memory if resolved.may_read("memory") else 0),
     )
 
 
@@ -101,7 +102,7 @@ def _shared(resolved: Resolved) -> Partial:
 def _compiled(resolved: Resolved) -> Partial:
     """An array among its keywords may be its state, so each run has its own."""
     shared = _shared(resolved)
-    if not any(isinstance(value, np.ndarray) for value in shared.values):
+    if not resolved.keeps_state:
         return shared
     return Partial(shared.function, shared.signature, *copy.deepcopy(shared.values))
 

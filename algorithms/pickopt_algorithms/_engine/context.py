@@ -100,20 +100,25 @@ class Context(Struct):
     _probe_costs: Floats  # of the rows _TRIAL and _BASE, or NaN
 
     def __init__(self, size: int, seed: int, meter: Meter, width: int = 0, **members: Any) -> None:
-        """For genomes of up to `size` genes. Scratch rows are longer than `width` too."""
-        super().__init__(
-            positions=np.arange(size),
-            volumes=np.zeros(size),
-            room=math.inf,
-            max_carry=size,
-            scratch=np.zeros((SCRATCH_ROWS, max(2 * size + 4, width + 1)), dtype=np.int64),
-            _state=first_state(seed),
-            _meter=meter,
-            _size=size,
-            _probes=np.zeros((3, size), dtype=np.int64),
-            _probe_costs=np.full(2, np.nan),
-            **members,
-        )
+        super().__init__(_meter=meter, _probe_costs=np.empty(2))
+        self.reset(size, seed, width)
+        for name, value in members.items():
+            setattr(self, name, value)
+
+    def reset(self, size: int, seed: int, width: int = 0) -> None:
+        """Know no problem yet, but that it has at most `size` genes. `width` widens `scratch`."""
+        self.forget_problem()
+        self.positions, self.volumes = np.arange(size), np.zeros(size)
+        self.room, self.max_carry = math.inf, size
+        self.scratch = np.zeros((SCRATCH_ROWS, max(2 * size + 4, width + 1)), dtype=np.int64)
+        self._state, self._size = first_state(seed), size
+        self._probes = np.zeros((3, size), dtype=np.int64)
+        self._probe_costs.fill(np.nan)
+
+    def forget_problem(self) -> None:
+        if len(self.distances) or len(self.neighbours):
+            self.distances = self.neighbours = np.empty((0, 0))
+        self._cost = self._delta = self.by_length = 0
 
     if TYPE_CHECKING:
 

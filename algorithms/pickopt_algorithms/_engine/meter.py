@@ -62,6 +62,11 @@ class Meter(Struct):
         with self.paused():
             self.poll = _checkpoint()
 
+    def reset(self) -> None:
+        """Start the clock of another run."""
+        self.generation = self.evaluations = self.improved_in = self.n_traced = 0
+        self.best_cost, self.started = math.inf, perf_counter()
+
     def limit(self, budget: Budget, horizon: int) -> None:
         """Set the budget. Without a limit on its length, a schedule spans `horizon` generations."""
         self.n_gen, self.n_eval = budget.n_gen or NO_LIMIT, budget.n_eval or NO_LIMIT

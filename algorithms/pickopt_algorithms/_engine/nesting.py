@@ -68,8 +68,14 @@ def _short_tour(layout: Layout, stops: bytes) -> _NextTour:
 class OuterSearch(Search):
     """Scores as much in compiled code as the problem's overrides and the router allow."""
 
+    _nest: subsets.Nest | None = None  # with `_kept`, its inner run, it serves run after run
     _inner: Search | None = None
+    _routing_name = ""
     _router: "_WarmRouter | None" = None
+
+    def begin(self, size: int, seed: int, width: int = 0) -> None:
+        super().begin(size, seed, width)
+        self._inner, self._router, self._routing_name = None, None, ""
 
     def pose_selection(
         self, given: SelectionProblem, inner: Recipe | None, router: "Inner", seed: int
@@ -91,7 +97,7 @@ class OuterSearch(Search):
         else:
             self._router = _WarmRouter(router, self.run.meter)
         compiled = self._inner is not None and unchanged(given, SelectionProblem)
-        self.pose(given.scored_by(self._fall), self._subset_cost() if compiled else None)
+        self.pose(given.scored_by(self._fall), self._subset_cost if compiled else None)
 
     def _nest_inner(
         self,
@@ -101,34 +107,39 @@ class OuterSearch(Search):
         routing: RoutingProblem | None = None,
     ) -> None:
         with self.run.meter.paused():
-            inner = self._inner = Search(recipe, n_stops, 0, Meter(trace_rows=0))
-            inner.start_from(np.arange(n_stops), 1)
-            self._matrix = np.empty((n_stops + 1) ** 2)
-            nest = self._nest = subsets.Nest(
-                outer=self.run.ctx,
-                inner=inner.run,
-                evolve=entry(loop.evolve),
-                keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
-                falls=np.empty(_REMEMBERED_SUBSETS),
-                stops=np.arange(n_stops),
-                renumbered=np.arange(n_stops),
-                subtour=np.arange(n_stops),
-            )
-            if kernels and routing:
-                self._routing_name, nest.genes = type(routing).__name__, routing.given_order()
+            if self._nest is None or self._kept.recipe is not recipe:
+                self._make_nest(recipe)
+        inner, nest = self._kept, self._nest
+        assert nest
+        inner.begin(n_stops, 0)
+        inner.start_from(np.arange(n_stops), 1)
+        self._inner, self._matrix = inner, np.empty((n_stops + 1) ** 2)
+        nest.stops, nest.renumbered, nest.objective = np.arange(n_stops), np.arange(n_stops), 0
+        if kernels and routing:
+            self._routing_name = type(routing).__name__
+            nest.genes, nest.subtour = routing.given_order(), np.arange(n_stops)
+            with self.run.meter.paused():
                 nest.objective = objective.compiled_cost(kernels, self._routing_name)[0]
                 nest.put_back = Partial(subsets.score_put_back, SCORE, nest)
                 inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
 
-    def _subset_cost(self) -> Partial:
-        with self.run.meter.paused():
-            return Partial(subsets.score_subset, SCORE, self._nest)
+    def _make_nest(self, recipe: Recipe) -> None:
+        self._kept = Search(recipe)
+        self._kept.run.meter.trace = np.empty((0, 3))
+        self._nest = subsets.Nest(
+            outer=self.run.ctx,
+            inner=self._kept.run,
+            evolve=entry(loop.evolve),
+            keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
+            falls=np.empty(_REMEMBERED_SUBSETS),
+        )
+        self._subset_cost = Partial(subsets.score_subset, SCORE, self._nest)
 
     def _set_next(
         self, tour: _NextTour, slots: Ints, cost: float, prices: tuple[float, float], seed: int
     ) -> None:
         """Forget any earlier selection, and take on the list `tour`."""
-        assert self._inner
+        assert self._inner and self._nest
         nest, ctx, rows = self._nest, self._inner.run.ctx, len(tour.distances)
         nest.distances, nest.neighbours = tour.distances, tour.neighbours
         nest.line_counts, nest.stop_of = tour.line_counts, tour.line_stops[slots]
@@ -144,7 +155,7 @@ class OuterSearch(Search):
         """What `solve` would save for each list, with both runs set up once."""
         run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
         self._nest_inner(inner, ctx._size)
-        ctx._cost, ctx.room, run.n_seeded = self._subset_cost(), max(row.room, 0) + TOLERANCE, 1
+        ctx._cost, ctx.room, run.n_seeded = self._subset_cost, max(row.room, 0) + TOLERANCE, 1
         for k, following in enumerate(row.lists):
             lines = slice(*row.bounds[k : k + 2])
             stops, slots = row.stops[lines], np.flatnonzero(row.passed[lines])
@@ -162,20 +173,22 @@ class OuterSearch(Search):
                 run.ctx._state = first_state(seed)
                 self.call(_start_over, loop.evolve)
                 savings[k] = -run.meter.best_cost
+        self.release()
         return savings
 
     def searches(self) -> Sequence[Search]:
         return [self._inner, self] if self._inner else [self]
 
     def problem_name(self) -> str:
-        return vars(self).get("_routing_name") or super().problem_name()
+        return self._routing_name or super().problem_name()
 
     def _fall(self, chosen: Bools) -> float:
         assert isinstance(self.problem, SelectionProblem)
         if not self._inner:
             return self.problem.shortening_by(self._router, chosen)
+        function = Partial(subsets.fall, SCORE, self._nest)
         with self.running():
-            return _fall(Partial(subsets.fall, SCORE, self._nest).address, chosen.astype(np.int64))
+            return _fall(function.address, chosen.astype(np.int64))
 
 
 _score = caller(SCORE)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numba import types
 
 from pickopt.kit import OperatorUse, Struct, caller, inline, integer_from, lean_kernel
@@ -11,6 +12,7 @@ from pickopt_algorithms._engine.intrinsics import clock
 RESEED = types.none(types.int64)
 _reseed = caller(RESEED)
 
+_LEAST_MEMORY, _MOST_MEMORY = 1024, 4_000_000
 _REMEMBERED_CALLS = 200  # an adaptive weight follows about this many of the latest
 _EXPLORED_SHARE = 0.2  # of an adaptive step's calls, spread evenly whatever the weights
 
@@ -29,6 +31,20 @@ class Step(Struct):
     if TYPE_CHECKING:
         kind: str
         members: list[tuple[str, Operator]]  # by name
+        remembering: list[Operator]  # those that use `ctx.memory`
+
+    def reset(self, size: int) -> None:
+        """As new, for a run on genomes of `size` genes."""
+        for _, operator in self.members:
+            operator.calls = operator.improvements = operator.seconds = 0
+            if self.adaptive:
+                operator.judged = operator.success = 0
+        self.operator = self.first
+        self.give_memory(size)
+
+    def give_memory(self, size: int) -> None:
+        for operator in self.remembering:
+            operator.memory = np.zeros(min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY))
 
     def uses(self, prefix: str = "") -> list[OperatorUse]:
         """What each operator has done so far."""

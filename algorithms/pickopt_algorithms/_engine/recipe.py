@@ -3,7 +3,9 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from pickopt import InputError
@@ -15,7 +17,7 @@ LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")
 _OPTIONAL = ("crossover", "mutation", "repair", "improve")
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(frozen=True, eq=False)
 class Recipe:
     """All that a run needs to know of its algorithm."""
 
@@ -23,11 +25,30 @@ class Recipe:
     operators: Mapping[str, tuple[Resolved, ...]]  # for each step that the algorithm has
     genome: GenomeKind
     generations: tuple[int, float]  # if no limit is given: the least, and how many a variable
+    # Setting up a run costs as much as a short one, so those that have ended are used again.
+    spare: list[Any] = field(default_factory=list)
 
     def every_operator(self) -> Iterator[Resolved]:
         return (resolved for step in self.operators.values() for resolved in step)
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "spare": []}
+
+    @cached_property
+    def strangers(self) -> list[str]:
+        return [one.label for one in self.every_operator() if not one.built_in]
+
+    @cached_property
+    def reusable(self) -> bool:
+        return self.compiled and not any(one.keeps_state for one in self.every_operator())
+
+    @cached_property
+    def n_neighbours(self) -> int:
+        """Working them out is 3% of a short run, so it is done only for who reads them."""
+        wanted = any(one.may_read("neighbours") for one in self.every_operator())
+        return self.settings.get("n_neighbours", 0) if wanted else 0
+
+    @cached_property
     def compiled(self) -> bool:
         by_hand = not isinstance(self.settings["eliminate_duplicates"], bool | None)
         return not by_hand and all(one.form == "compiled" for one in self.every_operator())
@@ -36,13 +57,17 @@ class Recipe:
         """The limits for a problem of `size` genes, and the generations that it usually gets."""
         least, per_variable = self.generations
         usual = max(least, round(per_variable * size))
-        budget = Budget(*(self.settings[field.name] for field in dataclasses.fields(Budget)))
+        budget = Budget(*(self.settings[name] for name in (*LENGTH_LIMITS, "stall", "target")))
         if not any(self.settings[name] for name in LENGTH_LIMITS):
             budget = dataclasses.replace(budget, n_gen=None if open_ended else usual)
         return budget, usual
 
-    def idle_reasons(self) -> Iterator[tuple[str, str]]:
+    @cached_property
+    def idle_reasons(self) -> dict[str, str]:
         """Each setting that cannot change a run with these others, and why."""
+        return dict(chain(self._unused(), self._unread(), self._unreached()))
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
         settings = self.settings
         for step in ("crossover", "mutation"):
             if step not in self.operators:
@@ -56,8 +81,6 @@ class Recipe:
             yield "choice", "no step has several operators"
         if "move" in self.operators and settings["schedule"] == "run":
             yield "n_temperatures", "schedule=run has one temperature a generation"
-        yield from self._unread()
-        yield from self._unreached()
 
     def _unread(self) -> Iterator[tuple[str, str]]:
         settings = self.settings

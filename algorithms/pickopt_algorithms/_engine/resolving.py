@@ -78,12 +78,21 @@ class Resolved:
         """False if it surely does not use that member of `ctx`."""
         if self.form not in ("compiled", "python"):
             return False
-        names = (
-            _mentions(unwrap(self.operator))
-            if inspect.isroutine(unwrap(self.operator)) or self.form == "compiled"
-            else None
-        )
+        function = unwrap(self.operator)
+        visible = self.form == "compiled" or inspect.isfunction(function)
+        names = _mentions(function) if visible else None
         return names is None or member in names
+
+    @property
+    def keeps_state(self) -> bool:
+        """Whether it may remember anything but `ctx.memory` from run to run."""
+        return self.form != "compiled" or any(
+            isinstance(value, np.ndarray)
+            for value in (
+                *getattr(self.operator, "keywords", {}).values(),
+                *(unwrap(self.operator).py_func.__defaults__ or ()),
+            )
+        )
 
 
 def resolve(kind: str, given: Any, contract: Contract | None = None) -> tuple[Resolved, ...]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pymoo.core.population import Population
@@ -28,26 +28,29 @@ from pickopt.kit import (
 )
 from pickopt_algorithms._engine import loop, objective, population, state
 from pickopt_algorithms._engine.adapters import FromGenomes, FromLibrary
+from pickopt_algorithms._engine.annealing import anneal
 from pickopt_algorithms._engine.binding import bind, running, tie_generators
 from pickopt_algorithms._engine.context import GENOMES, SCORE, Context
 from pickopt_algorithms._engine.meter import Meter
+from pickopt_algorithms._engine.moving import search_locally
 from pickopt_algorithms._engine.operators import Step
 from pickopt_algorithms._engine.pymoo_view import RunningAlgorithm
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.state import Run
 
 # t_start and t_end, as multiples of a small rise in cost.
-_HEAT, _CHILL = 0.5, 0.1
+_HEAT, _CHILL = 0.15, 0.03
 # Moves a temperature, for each gene. Any other objective is dearer to evaluate than a length.
 _MOVES_BY_LENGTH, _MOVES_OTHERWISE = 5, 1
 _ABSENT = Step()
+_entries: dict[object, Partial] = {}
 _on_run = caller(state.ON_RUN)
 
 
-@cache
 def entry(kernel: Callable[..., Any], signature: Any = state.ON_RUN) -> Partial:
     """One of the loop's kernels, by which others call it."""
-    return Partial(kernel, signature)
+    # Of two threads' the first is kept for both, since only its address is passed on.
+    return _entries.get(kernel) or _entries.setdefault(kernel, Partial(kernel, signature))
 
 
 @lean_kernel
@@ -76,28 +79,23 @@ class Search:
     has_unused_delta = False
     _retired: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
 
-    def __init__(self, recipe: Recipe, size: int, seed: int, meter: Meter, width: int = 0) -> None:
-        """For genomes of up to `size` genes, which `pose` or `resize` then describes."""
+    def __init__(self, recipe: Recipe) -> None:
+        """Bind the operators. `begin` makes it ready for a run, and `pose` for a problem."""
         self.recipe, settings = recipe, recipe.settings
         parents = settings["pop_size"]
         offspring = settings["n_offsprings"] or parents
         given = [one.operator for one in recipe.operators["sampling"] if one.form == "genomes"]
         self._n_given = len(FromGenomes(given[0]).rows) if given else 0
-        rows = parents + max(parents, offspring, self._n_given + 1)
-        ctx = Context(
-            size, seed, meter, max(width, rows),
-            _genome=GENOMES.index(recipe.genome),
-            pressure=settings["pressure"],
-            tournament_size=settings["tournament_size"],
-            n_points=settings["n_points"],
-        )  # fmt: skip
+        rows, meter = parents + max(parents, offspring, self._n_given + 1), Meter()
+        for_operators = {
+            name: settings[name] for name in ("pressure", "tournament_size", "n_points")
+        }
         self.run = run = Run(
-            ctx=ctx,
+            ctx=Context(0, 0, meter, _genome=GENOMES.index(recipe.genome), **for_operators),
             meter=meter,
             pop_size=parents,
             n_offsprings=offspring,
-            genes=np.zeros((rows + 2, size), dtype=np.int64),
-            costs=np.full(rows, math.inf),
+            costs=np.empty(rows),
             inherited=np.empty(rows),
             chosen=np.zeros(rows + 1, dtype=np.int64),
             pending=np.zeros(rows, dtype=np.int64),
@@ -106,15 +104,43 @@ class Search:
         )
         for step in ("crossover", "mutation"):
             setattr(run, f"{step}_prob", settings[f"{step}_prob"] * (step in recipe.operators))
-        self.start_from(np.arange(size) * (recipe.genome == "permutation"), 0)
-        with meter.paused():
-            self._bind(size)
+        self._bind()
 
-    def _bind(self, size: int) -> None:
+    @classmethod
+    def begun(cls, recipe: Recipe, size: int, seed: int, width: int = 0) -> Self:
+        """A search for genomes of up to `size` genes, with its clock running."""
+        try:
+            search: Self = recipe.spare.pop()
+        except IndexError:
+            search = cls(recipe)
+        search.begin(size, seed, width)
+        return search
+
+    def begin(self, size: int, seed: int, width: int = 0) -> None:
+        run, rows = self.run, len(self.run.costs)
+        run.meter.reset()
+        run.ctx.reset(size, seed, max(width, rows))
+        run.genes = np.zeros((rows + 2, size), dtype=np.int64)
+        run.costs.fill(math.inf)
+        run.rise = run.n_rises = run.moves_tried = run.moves_accepted = run.moves_improving = 0
+        self.start_from(np.arange(size) * (self.recipe.genome == "permutation"), 0)
+        for step in self.steps.values():
+            step.reset(size)
+        if "move" in self.steps:
+            self._set_schedule()
+
+    def release(self) -> None:
+        """Let another run use this one's operators."""
+        if all(search.recipe.reusable for search in self.searches()):
+            self.problem = self.algorithm = None
+            self.run.ctx.forget_problem()
+            self.recipe.spare.append(self)
+
+    def _bind(self) -> None:
         run, recipe, settings = self.run, self.recipe, self.recipe.settings
         adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
         self.steps = {
-            kind: bind(operators, size, adaptive=adaptive, timed=timed, run=self)
+            kind: bind(operators, 0, adaptive=adaptive, timed=timed, run=self)
             for kind, operators in recipe.operators.items()
         }
         self._link_steps()
@@ -124,11 +150,9 @@ class Search:
             finder = Partial(self._find_duplicates, state.FIND) if own else None
             run.find_duplicates = finder or entry(population.find_duplicates, state.FIND)
         if "improve" in self.steps:
-            from pickopt_algorithms._engine.moving import search_locally
-
             run.search_locally = entry(search_locally, state.ON_ROW)
         if "move" in self.steps:
-            self._set_schedule()
+            run.anneal = entry(anneal, state.ON_ROW)
         _load()
 
     def _link_steps(self) -> None:
@@ -136,13 +160,10 @@ class Search:
         for kind in state.STEPS:
             setattr(run, kind, self.steps.get(kind, _ABSENT))
         run.adaptive = any(step.adaptive for step in steps)
-        run.learns = run.adaptive or any(len(op.memory) for s in steps for _, op in s.members)
+        run.learns = run.adaptive or any(step.remembering for step in steps)
 
     def _set_schedule(self) -> None:
-        from pickopt_algorithms._engine.annealing import anneal
-
         run, ctx, settings = self.run, self.run.ctx, self.recipe.settings
-        run.anneal = entry(anneal, state.ON_ROW)
         run.cools_once, run.n_temperatures = (
             settings["schedule"] == "run",
             settings["n_temperatures"],
@@ -158,18 +179,12 @@ class Search:
         run.start, run.n_seeded = genome, copies
         run.n_sampled = max(run.pop_size, self._n_given + copies)
 
-    @property
-    def n_neighbours(self) -> int:
-        """Working them out is 3% of a short run, so it is done only for who reads them."""
-        wanted = any(one.may_read("neighbours") for one in self.recipe.every_operator())
-        return self.recipe.settings.get("n_neighbours", 0) if wanted else 0
-
     def pose(self, problem: Problem, cost: Partial | None = None) -> None:
         """Take the hints from a problem, and its cost unless that is given."""
         self.problem, ctx = problem, self.run.ctx
         hints, kernels = objective.hints_of(problem), kernels_of(problem)
         self._set_bounds(problem, hints)
-        objective.set_hints(ctx, hints, self.n_neighbours)
+        objective.set_hints(ctx, hints, self.recipe.n_neighbours)
         if cost:
             ctx._cost = cost
         elif objective.is_length(kernels, hints.distances):
@@ -199,6 +214,8 @@ class Search:
         run, ctx = self.run, self.run.ctx
         ctx._size = size
         run.meter.limit(*self.recipe.budget(size))
+        for step in self.steps.values() if run.learns else ():
+            step.give_memory(size)
         if "move" in self.steps:
             per_gene = _MOVES_OTHERWISE if ctx._cost else _MOVES_BY_LENGTH
             run.n_moves = self.recipe.settings["n_moves"] or per_gene * size
@@ -289,12 +306,14 @@ class Search:
     def solve(self) -> Result:
         """Run to the end of the budget."""
         self.call(loop.evolve)
-        return self.result()
+        result = self.result()
+        self.release()
+        return result
 
     def result(self) -> Result:
         run, meter, annealer = self.run, self.run.meter, self.searches()[0].run
         best, problem = run.genes[state.BEST, : run.ctx._size], self.pymoo_problem()
-        suspects = [one.label for one in self.recipe.every_operator() if not one.built_in]
+        suspects = self.recipe.strangers
         if suspects and (fault := genome_fault(problem, best, self.recipe.genome)):
             raise PluginError(
                 f"{' or '.join(suspects)} wrote outside an array and left {fault}; "
