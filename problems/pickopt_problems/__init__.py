@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from pickopt.kit import export_lazily
 
 if TYPE_CHECKING:
+    from pickopt_problems._assignment.problem import AssignmentProblem as AssignmentProblem
     from pickopt_problems._batching.problem import BatchingProblem as BatchingProblem
     from pickopt_problems._draft import Draft as Draft
     from pickopt_problems._draft import Partition as Partition
