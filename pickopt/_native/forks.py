@@ -31,6 +31,7 @@ _LOOK_EVERY_SECONDS = 1.0
 _STUCK_AFTER_LOOKS = 5  # a lock or thread pool that was in use at the fork never answers
 
 _parents: list[Connection] = []  # in a worker, the way to its parent
+_warned: dict[Any, int] = {}  # so that a warning shown once is not shown for each process
 
 
 class StayError(Exception):
@@ -134,7 +135,8 @@ def _pass_on(kind: str, content: Any) -> None:
     if kind == "log":
         logging.getLogger(content.name).handle(content)
     elif kind == "warning":
-        warnings.warn_explicit(*content, registry=globals().setdefault("__warningregistry__", {}))
+        message, category, file, line = content
+        warnings.warn_explicit(message, category, file, line, registry=_warned)
     else:
         getattr(sys, kind).write(content)
 

@@ -1,5 +1,7 @@
 """Run a strategy on a wave, and trust nothing that it returns."""
 
+import copy
+import logging
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +13,8 @@ from pickopt._model.check import check
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
+
+_log = logging.getLogger("pickopt")
 
 
 def run_strategy(wave: Wave, given: str | type[Strategy] | Strategy | Plan) -> Plan:
@@ -27,7 +31,7 @@ def run_strategy(wave: Wave, given: str | type[Strategy] | Strategy | Plan) -> P
 
 def plan_of(wave: Wave, strategy: Strategy) -> Plan:
     """The checked plan of a strategy whose settings the wave already has."""
-    name, answer = name_of(type(strategy), "strategy"), strategy.tours(wave)
+    name, answer = name_of(type(strategy), "strategy"), _fresh(strategy, wave).tours(wave)
     try:
         made_on = wave
         if isinstance(answer, Plan):
@@ -70,6 +74,16 @@ def make_strategy(given: object, preset: str = "default") -> Strategy:
     return found
 
 
+def _fresh(strategy: Strategy, wave: Wave) -> Strategy:
+    """It or its rule may keep state, which runs must not share."""
+    data = [wave.instance, *(x for x in strategy.settings.values() if isinstance(x, Plan))]
+    try:
+        return copy.deepcopy(strategy, {id(frozen): frozen for frozen in data})
+    except Exception as error:
+        _log.warning("the strategy cannot be copied (%s), so all its runs share its state", error)
+        return strategy
+
+
 def _problems(strategy: Strategy) -> tuple[Any, Any]:
     """Its problem classes; None for each that it leaves to whoever runs it."""
     routing, selection = strategy.routing_problem, strategy.selection_problem
@@ -81,6 +95,6 @@ def _problems(strategy: Strategy) -> tuple[Any, Any]:
 
 def _check(wave: Wave, plan: Plan) -> None:
     check(wave.instance, plan)
-    for tour in plan.tours if wave.max_carry is not None else ():
-        if tour.carried > wave.max_carry:
+    for tour in plan.tours:
+        if wave.max_carry is not None and tour.carried > wave.max_carry:
             raise InvalidPlanError(f"tour {tour.list!r} carries more than max_carry")

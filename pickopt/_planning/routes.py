@@ -88,7 +88,7 @@ class Routes:
     @property
     def _routing_python(self) -> tuple[object, ...] | None:
         """The code that routes, if it holds the GIL."""
-        holds = getattr(self.router, "holds_gil", False) or not self.plain_routing
+        holds = self.router.runs_in_python() or not self.plain_routing
         return (self.router, self.routing_class) if holds else None
 
     def routes(self) -> list[Route]:

@@ -57,17 +57,20 @@ def _counting(report: Callable[[int], None], ends: Sequence[int]) -> Callable[[i
 class Lines:
     """All lines in flat arrays: sorted by list, and within a list in the order of its tour."""
 
-    def __init__(self, instance: Instance, orders: Sequence[Sequence[int]]) -> None:
+    def __init__(self, instance: Instance, routes: Sequence[Route]) -> None:
         table = instance._table
         self._layout = instance.layout
         self._starts, self._counts = table.starts[:-1], np.diff(table.starts)
-        self._lines = np.fromiter(chain.from_iterable(orders), np.int64)
+        self._lines = np.fromiter(chain.from_iterable(route.lines for route in routes), np.int64)
+        self._lengths = np.array([route.cost for route in routes], dtype=float)
         flat = self._lines + np.repeat(self._starts, self._counts)
         self._stops, self._volumes = table.stops[flat], table.volumes[flat]
         self._places, self._place_of = np.unique(self._stops, return_inverse=True)
 
-    def beside(self, path: Walk, lists: Sequence[int]) -> tuple[Ints, Ints, Ints, Floats, Bools]:
-        """`bounds`, `lines`, `stops`, `volumes` and `passed`, as a `Row` has them."""
+    def beside(
+        self, path: Walk, lists: Sequence[int]
+    ) -> tuple[Floats, Ints, Ints, Ints, Floats, Bools]:
+        """`lengths`, `bounds`, `lines`, `stops`, `volumes` and `passed`, as a `Row` has them."""
         chosen = np.asarray(lists, dtype=np.int64)
         counts = self._counts[chosen]
         bounds = np.concatenate([[0], np.cumsum(counts)])
@@ -76,4 +79,5 @@ class Lines:
             passed = self._layout.passes(path, self._places)[self._place_of[flat]]
         else:
             passed = self._layout.passes(path, self._stops[flat])
-        return bounds, self._lines[flat], self._stops[flat], self._volumes[flat], passed
+        lines = self._lines[flat], self._stops[flat], self._volumes[flat]
+        return self._lengths[chosen], bounds, *lines, passed

@@ -102,24 +102,31 @@ class SavingsMatrix:
         known = self._estimated if roughly else self._solved
         wanted = np.asarray(lists, dtype=np.int64)
         columns = np.unique(wanted)  # shared by all rows that have no others
+        lacking = {
+            row: new for row in rows if len(new := _lacking(known.get(row, _NOTHING)[0], columns))
+        }
+        if lacking:
+            self._fill(known, lacking, roughly)
+        for row in rows:
+            has, values = known.get(row, _NOTHING)
+            yield values[has.searchsorted(wanted)]
 
-        def lacking(row: int) -> Ints:
-            has = known.get(row, _NOTHING)[0]
-            return columns[~np.isin(columns, has)] if len(has) else columns
-
-        counts = {row: count for row in rows if (count := len(lacking(row)))}
-        require_room(len(counts), max(counts.values(), default=0), copies=1)
-        asked = ((self._routes[row], (new := lacking(row))[new != row]) for row in counts)
-        what = "savings matrix" if len(counts) > 1 else ""
-        total = sum(count - (row in lacking(row)) for row, count in counts.items()) if what else 0
-        for row, savings in zip(counts, self._wave._rows(asked, what, total, roughly), strict=True):
-            new = lacking(row)
+    def _fill(self, known: _Known, lacking: dict[int, Ints], roughly: bool) -> None:
+        require_room(len(lacking), max(map(len, lacking.values())), copies=1)
+        asked = ((self._routes[row], new[new != row]) for row, new in lacking.items())
+        what = "savings matrix" if len(lacking) > 1 else ""
+        total = sum(int(np.count_nonzero(new != row)) for row, new in lacking.items())
+        answers = self._wave._rows(asked, what, total, roughly)
+        for (row, new), savings in zip(lacking.items(), answers, strict=True):
             values = np.full(len(new), -np.inf)
             values[new != row] = savings.round(_DIGITS)
             known[row] = _merged(*known[row], new, values) if row in known else (new, values)
-        for row in rows:
-            has, values = known.get(row, _NOTHING)
-            yield values[np.searchsorted(has, wanted)]
+
+
+def _lacking(has: Ints, columns: Ints) -> Ints:
+    if not len(has):
+        return columns
+    return np.extract(has.take(has.searchsorted(columns), mode="clip") != columns, columns)
 
 
 def _merged(has: Ints, values: Floats, new: Ints, more: Floats) -> tuple[Ints, Floats]:

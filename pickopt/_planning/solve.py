@@ -1,5 +1,6 @@
 """The one entry point: an instance in, a checked plan out."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -8,16 +9,19 @@ from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
 from pickopt._common.values import brief
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
-from pickopt._contracts.settings import require_preset, section
+from pickopt._contracts.settings import idle_notice, require_preset, section
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
 from pickopt._planning.advice import faster_choices
 from pickopt._planning.batching.batcher import batch_as_set
+from pickopt._planning.idle import idle_settings, is_replay
 from pickopt._planning.plans import make_plan as make_plan
 from pickopt._planning.plans import make_strategy, plan_of
 from pickopt._planning.plans import resolved_settings as resolved_settings
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
+
+_log = logging.getLogger("pickopt")
 
 _PARTS = ("strategy", "router", "selector", "batching")
 
@@ -30,7 +34,7 @@ def solve(
     *,
     preset: str = "default",
     settings: Mapping[str, Any] | None = None,
-    seed: int = 0,
+    seed: int | None = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Plan:
@@ -39,12 +43,15 @@ def solve(
     `strategy`, `router` and `selector` are names or configured objects. Left out, they are
     those that `settings` name, or else `sort-synergy` and the strategy's defaults.
     `preset` applies to those given by name, and `settings` has keys like `router.pop_size`.
-    `jobs` threads do the work, by default one a core. `progress(what, done, total)` is called
-    as it goes.
+    Whatever of these can have no effect is logged as a warning. `seed=None` draws a seed, which
+    the plan keeps. `jobs` workers do the work, by default one a core. `progress(what, done, total)`
+    is called as it goes.
     """
     chosen, wave = prepare(
         instance, strategy, router, selector, preset, settings or {}, seed, jobs, progress
     )
+    for key, reason in idle_settings(chosen, wave).items():
+        _log.warning("%s", idle_notice(key, reason))
     try:
         batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress)
         if batched is not instance:
@@ -65,7 +72,7 @@ def prepare(
     selector: Any,
     preset: str,
     settings: Mapping[str, Any],
-    seed: int = 0,
+    seed: int | None = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> tuple[Strategy, Wave]:
@@ -77,6 +84,7 @@ def prepare(
             raise InputError(f"setting {key!r} must begin with one of {heads}")
     if not isinstance(instance, Instance):
         raise InputError(f"{brief(instance)} is no Instance; pickopt.read makes one from a file")
+    named = {"strategy": strategy, "router": router, "selector": selector}
     strategy = settings.get("strategy", "sort-synergy") if strategy is None else strategy
     chosen = make_strategy(strategy, preset)
     if changes := section(settings, "strategy"):
@@ -120,4 +128,18 @@ def prepare(
         selector = first_fit("selector", selectors, plain)
     wave = wave_with(router, configured("selector", selector))
     require_preset(preset, chosen, router, wave.selector)
+    if not is_replay(settings):
+        wave._arguments = _arguments(named, settings)
+        used = chosen, router, *(() if "selector" in chosen.idle_in(wave) else (wave.selector,))
+        if preset != "default" and all(part.preset != preset for part in used):
+            wave._arguments["preset"] = "it applies to parts that have it and are given by name"
     return chosen, wave
+
+
+def _arguments(named: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, str]:
+    arguments = dict.fromkeys(settings, "")
+    for kind, given in named.items():
+        if given is not None:
+            clash = settings.get(kind, given) != given
+            arguments[kind] = f"the {kind} is given twice, and the setting yields" if clash else ""
+    return arguments

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import secrets
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property, partial
@@ -40,6 +41,8 @@ class Wave(Routes):
     selector: Algorithm
     selection_class: Callable[..., Selection]
     max_carry: int | None
+    # The keys that `solve` was given, each with the reason if it is void. None in a replay.
+    _arguments: dict[str, str] | None = None
 
     def __init__(
         self,
@@ -47,13 +50,15 @@ class Wave(Routes):
         router: Any = "gasa",
         selector: Any = "nested-gasa",
         *,
-        routing_problem: str | type = "routing",
-        selection_problem: str | type = "selection",
+        routing_problem: str | Callable[..., object] = "routing",
+        selection_problem: str | Callable[..., object] = "selection",
         max_carry: int | None = None,
-        seed: int = 0,
+        seed: int | None = 0,
         jobs: int | None = None,
         progress: Progress | None = None,
     ) -> None:
+        if seed is None:
+            seed = secrets.randbits(32)  # the plan keeps it
         if not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
         self.instance = instance
@@ -91,7 +96,9 @@ class Wave(Routes):
             wave.routing_class = _problem_class(routing, "routing")
         if selection is not None:
             wave.selection_class = _problem_class(selection, "selection")
-        wave.max_carry = min({max_carry, self.max_carry} - {None}, default=None)
+        wave.max_carry = min(
+            (x for x in (max_carry, self.max_carry) if x is not None), default=None
+        )
         return wave
 
     def _on(self, instance: Instance) -> Self:
@@ -138,7 +145,7 @@ class Wave(Routes):
     @property
     def _selection_python(self) -> tuple[object, ...] | None:
         """The code that selects, if it holds the GIL."""
-        holds = getattr(self.selector, "holds_gil", False) or not self.plain_selection
+        holds = self.selector.runs_in_python() or not self.plain_selection
         return self._parts if holds else None
 
     @property
@@ -187,7 +194,7 @@ class Wave(Routes):
 
     @cached_property
     def _lines(self) -> Lines:
-        return Lines(self.instance, [route.lines for route in self.routes()])
+        return Lines(self.instance, self.routes())
 
     def _offers(self, method: str) -> bool:
         return self._has(self.selector, method) and self.plain_selection
@@ -205,7 +212,6 @@ class Wave(Routes):
             self._may_carry(route),
             self.prices,
             lists,
-            np.array([self.route(index).cost for index in lists]),
             *self._lines.beside(route.path, lists),
             partial(self._selection_seed, route),
         )
@@ -250,9 +256,10 @@ class Wave(Routes):
         return self._work.map(lambda pair: self.select(*pair), pairs, None, self._selection_python)
 
 
-def _problem_class(given: str | type, base_name: str) -> Any:
+def _problem_class(given: object, base_name: str) -> Any:
     found = lookup("problem", given) if isinstance(given, str) else given
     base = lookup("problem", base_name)
-    if not (isinstance(found, type) and issubclass(found, base)):
+    cls = found.func if isinstance(found, partial) else found  # a class with its keywords
+    if not (isinstance(cls, type) and issubclass(cls, base)):
         raise InputError(f"{base_name}_problem {given!r} is no subclass of {base.__name__}")
     return found

@@ -9,10 +9,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pickopt._common.types import Floats, PositiveCount
+from pickopt._contracts.algorithm import Algorithm
+from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain, link
 from pickopt._planning.savings import SavingsMatrix, require_room
-from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
 from pickopt._planning.strategies.sort_synergy import follow_rule, largest_saving, window_for
 from pickopt._planning.wave import Route, Wave
 
@@ -58,6 +60,12 @@ class BeamSynergy(Strategy):
 
     default_routers: ClassVar = ("exact", "gasa")
     default_selectors: ClassVar = ("exact", "nested-gasa")
+
+    def idle_in(self, wave: Wave) -> dict[str, str]:
+        idle = dict(ONE_AHEAD if unchanged(self, BeamSynergy, "tours") else {})
+        if unchanged(wave.router, Algorithm, "ties"):
+            idle["strategy.ties"] = "the router offers no other tours of equal length; exact does"
+        return idle | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
         return self._plans(wave, _FINALISTS)[0][0]

@@ -6,10 +6,11 @@ from typing import Any
 
 from pickopt._common.errors import InputError, PluginError
 from pickopt._common.types import PositiveCount
+from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain
 from pickopt._planning.savings import SavingsMatrix, require_room
-from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
 from pickopt._planning.wave import Wave
 
 Rule = Callable[[SavingsMatrix, Chain], Sequence[int]]
@@ -36,6 +37,10 @@ class SortSynergy(Strategy):
 
     rule: Any = None  # (savings, chain) -> the lists to pick next; None is `largest_saving`
     window: PositiveCount | None = None  # the next list is chosen among the first so many left
+
+    def idle_in(self, wave: Wave) -> dict[str, str]:
+        as_published = self.rule in (None, largest_saving) and unchanged(self, SortSynergy, "tours")
+        return (ONE_AHEAD if as_published else {}) | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
         rule = self.rule or largest_saving

@@ -1,0 +1,56 @@
+"""The settings of a run that the user gave, and that can have no effect."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pickopt._contracts.algorithm import Budget
+from pickopt._contracts.registry import lookup
+from pickopt._contracts.settings import Configurable
+from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.wave import Wave
+
+# Every plan of every release has these among its settings, and nobody writes them all by hand.
+_IN_EVERY_PLAN = {
+    *(f"strategy.{name}" for name in ("routing_problem", "selection_problem", "max_carry")),
+    *(f"{kind}.{name}" for kind in ("router", "selector") for name in Budget.__dataclass_fields__),
+}
+
+
+def idle_settings(strategy: Strategy, wave: Wave) -> dict[str, str]:
+    """Each such key with the reason, for what `prepare` returns. Nothing is solved."""
+    if wave._arguments is None:
+        return {}
+    parts: dict[str, Configurable] = {
+        "strategy": strategy,
+        "router": wave.router,
+        "selector": wave.selector,
+    }
+    given = dict.fromkeys(wave._arguments)
+    idle: dict[str, str] = {}
+    for head, part in parts.items():
+        given |= dict.fromkeys(f"{head}.{n}" for n in part.settings if n in part.given_settings)
+        idle |= {f"{head}.{key}": reason for key, reason in part.idle_settings().items()}
+    if wave.instance.picker.carry_ahead > 1:
+        given["carry_ahead"] = None
+    for unused, reason in (_of_the_whole(wave) | strategy.idle_in(wave)).items():
+        idle |= {key: reason for key in (*given, *idle) if f"{key}.".startswith(f"{unused}.")}
+    idle |= {key: reason for key, reason in wave._arguments.items() if reason}
+    # Setting `inner.pop_size` has also given `inner`, which the user never wrote.
+    implied = {key.rpartition(".")[0] for key in wave._arguments} - wave._arguments.keys()
+    return {key: reason for key, reason in idle.items() if key not in implied}
+
+
+def is_replay(settings: Mapping[str, Any]) -> bool:
+    """Whether these are a plan's settings, in which all that does nothing was given too."""
+    return settings.keys() >= _IN_EVERY_PLAN
+
+
+def _of_the_whole(wave: Wave) -> dict[str, str]:
+    idle = {
+        f"{kind}.time_operators": "a plan keeps no timings; a Result and a campaign do"
+        for kind, part in (("router", wave.router), ("selector", wave.selector))
+        if part.settings.get("time_operators")
+    }
+    if wave.router.is_policy and isinstance(wave.selector, lookup("selector", "nested-ga")):
+        idle["selector.inner"] = "the routing policy scores each selection"
+    return idle

@@ -1,0 +1,152 @@
+"""Whatever is given to `solve` is honoured, or the user is told."""
+
+import functools
+import os
+import threading
+
+import pytest
+
+import pickopt
+from pickopt._native.forks import CAN_FORK
+from pickopt._planning import work
+from pickopt._planning.idle import idle_settings
+from pickopt._planning.solve import prepare
+from pickopt_algorithms import GA, GASA, NestedGASA
+from pickopt_problems import RoutingProblem
+
+WAVE = pickopt.generate(3, lines=6)
+FAR = pickopt.generate(3, lines=6, picker=pickopt.Picker(carry_ahead=2))
+
+
+def idle(strategy=None, router=None, selector=None, preset="default", wave=WAVE, **settings):
+    settings = {key.replace("__", "."): value for key, value in settings.items()}
+    return set(idle_settings(*prepare(wave, strategy, router, selector, preset, settings)))
+
+
+@pytest.mark.parametrize("name", pickopt.registered("strategy"))
+@pytest.mark.parametrize("preset", ["default", "published"])
+def test_the_defaults_are_quiet(name, preset):
+    assert idle(name, "gasa", preset=preset) == set()
+
+
+def test_what_only_the_whole_run_knows():
+    assert idle("traditional", "exact", "exact") == {"selector"}
+    assert idle("traditional", selector__inner__pop_size=3, strategy__max_carry=2) == {
+        "selector.inner.pop_size",
+        "strategy.max_carry",
+    }
+    assert idle(pickopt.Dynamic(max_carry=0), None, NestedGASA(pop_size=4)) == {
+        "selector",
+        "selector.pop_size",
+    }
+    assert idle("beam-synergy", "gasa", strategy__ties=2) == {"strategy.ties"}
+    assert idle("beam-synergy", strategy__ties=2) == set()
+    assert "selector.inner.pop_size" in idle(None, "s-shape", selector__inner__pop_size=3)
+    assert idle("beam-synergy", preset="published") == {"preset"}
+    assert idle("traditional", GASA(), preset="published") == {"preset"}
+    assert idle(None, GA(time_operators=True, seed=3)) == {"router.time_operators", "router.seed"}
+    assert set(idle_settings(*prepare(WAVE, None, "ga", None, "default", {"router": "gasa"}))) == {
+        "router"
+    }
+
+
+@pytest.mark.parametrize("name", ["traditional", "dynamic", "sort-synergy", "beam-synergy"])
+def test_the_studys_strategies_say_that_they_carry_no_further(name):
+    class Own(pickopt.lookup("strategy", name)):
+        def tours(self, wave):
+            return []
+
+    assert (idle(name, wave=FAR), idle(Own, wave=FAR)) == ({"carry_ahead"}, set())
+
+
+def test_solve_warns_once_and_a_replay_never(caplog):
+    settings = {"router.tournament_size": 5, "selector.pop_size": 4}
+    plan = pickopt.solve(WAVE, "traditional", settings=settings)
+    assert sorted(message.split()[0] for message in caplog.messages) == sorted(settings)
+    assert "selector.pop_size has no effect: traditional carries nothing" in caplog.messages
+    caplog.clear()
+    older = {key: value for key, value in plan.settings.items() if not key.endswith(".choice")}
+    for settings in plan.settings, older:
+        assert pickopt.solve(WAVE, plan.strategy, settings=settings) == plan
+    assert not caplog.messages
+
+
+def test_each_run_gets_a_fresh_strategy_and_rule():
+    class Turning:
+        calls = 0
+
+        def __call__(self, savings, chain):
+            self.calls += 1
+            return [chain.remaining[(self.calls // 4) * -1]]
+
+    strategy = pickopt.SortSynergy(rule=Turning())
+    assert len({pickopt.solve(WAVE, strategy, "exact", "exact").tours for _ in range(2)}) == 1
+
+
+def test_a_strategy_that_cannot_be_copied_runs_with_a_warning(caplog):
+    strategy = pickopt.Traditional()
+    strategy.lock = threading.Lock()
+    assert len(pickopt.solve(WAVE, strategy).tours) == 3
+    assert "share its state" in caplog.text
+
+
+def test_without_a_seed_one_is_drawn_and_kept():
+    one, other = (pickopt.solve(WAVE, "traditional", GA(n_gen=1), seed=None) for _ in range(2))
+    assert one.seed != other.seed
+    assert pickopt.solve(WAVE, "traditional", GA(n_gen=1), seed=one.seed) == one
+
+
+def test_the_keywords_of_a_problem_class_are_settings():
+    class Scaled(RoutingProblem):
+        def __init__(self, *arguments, sign=1, **keywords):
+            super().__init__(*arguments, **keywords)
+            self.sign = sign
+
+        def cost(self, x):
+            return self.sign * super().cost(x)
+
+    def solve(problem, **settings):
+        strategy = pickopt.Traditional(routing_problem=problem)
+        return pickopt.solve(WAVE, strategy, GA(n_eval=200), settings=settings)
+
+    longest = solve(Scaled, **{"strategy.routing_problem.sign": -1})
+    assert longest.settings["strategy.routing_problem.sign"] == -1
+    assert longest == solve(functools.partial(Scaled, sign=-1))
+    assert longest.distance > solve(Scaled).distance
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="no processes are forked here")
+@pytest.mark.parametrize("name", ["sort-synergy", pickopt.BeamSynergy(width=2)])
+def test_python_operators_run_in_processes_with_the_same_plan(name, monkeypatch, capsys):
+    def turn(genome, ctx):
+        if os.getpid() != here:
+            print("elsewhere")
+        genome[:] = genome[::-1].copy()
+
+    here, wave = os.getpid(), pickopt.generate(4, lines=6)
+    monkeypatch.setattr(work, "_WORTH_FORKING_SECONDS", 0)
+    parts = GA(mutation=turn, n_eval=200), NestedGASA(mutation=turn, n_gen=2)
+    alone = pickopt.solve(wave, name, *parts, jobs=1)
+    assert not capsys.readouterr().out
+    assert pickopt.solve(wave, name, *parts, jobs=2) == alone
+    assert "elsewhere" in capsys.readouterr().out
+
+
+def test_a_record_of_calls_and_an_error_reach_the_caller(monkeypatch):
+    def recording(genome, ctx):
+        calls.append(1)
+
+    def failing(genome, ctx):
+        if len(genome) == 7:
+            raise ZeroDivisionError
+
+    monkeypatch.setattr(work, "_WORTH_FORKING_SECONDS", 0)
+    counts, wave = [], pickopt.generate(6, lines=(6, 7), seed=2)
+    for jobs in (1, 2):
+        calls = []
+        pickopt.solve(wave, "traditional", GA(mutation=recording, n_gen=3), jobs=jobs)
+        counts.append(len(calls))
+    assert counts[0] == counts[1] > 0
+    with pytest.raises((ZeroDivisionError, pickopt.PluginError)) as caught:
+        pickopt.solve(wave, "traditional", GA(mutation=failing, n_gen=3), jobs=2)
+    assert isinstance(caught.value.__cause__ or caught.value, ZeroDivisionError)
