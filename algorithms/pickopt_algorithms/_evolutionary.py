@@ -11,7 +11,7 @@ from pymoo.optimize import minimize
 from pickopt import Result
 from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._engine.adapters import is_pymoo
-from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Recipe, make_recipe
+from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
 from pickopt_algorithms._stepwise import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
@@ -46,8 +46,7 @@ class Evolutionary(Stepwise):
     time_operators: bool = False
 
     _genome: GenomeKind
-    # For each preset, the generations if no limit is given: the least, and how many a variable.
-    _generations: ClassVar[Mapping[str, tuple[int, float]]]
+    _generations: ClassVar[Mapping[str, Generations]]  # for each preset
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         for_pymoo = {key: settings.pop(key) for key in PYMOO_KEYWORDS if key in settings}
@@ -81,8 +80,8 @@ class Evolutionary(Stepwise):
                 vars(self)["_n_gen" if name == "n_gen" else name] = value
         self._defaults = {}
         self._suit_genome()
-        least, per_variable = self._usual_generations()
-        if not per_variable and all(self.settings[name] is None for name in LENGTH_LIMITS):
+        least, per_gene, _ = self._usual_generations()
+        if not per_gene and all(self.settings[name] is None for name in LENGTH_LIMITS):
             self._imply("n_gen", least)
         for step in ("crossover", "mutation"):
             named, chance = self.settings[step], f"{step}_prob"
@@ -106,7 +105,7 @@ class Evolutionary(Stepwise):
             chance or owner.__module__.startswith("pickopt_algorithms.")
         )
 
-    def _usual_generations(self) -> tuple[int, float]:
+    def _usual_generations(self) -> Generations:
         return self._generations.get(self.preset, self._generations["default"])
 
     def _recipe(self) -> Recipe:

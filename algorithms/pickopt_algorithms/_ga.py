@@ -12,6 +12,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from pickopt import InputError, Result
 from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, genome_kind
 from pickopt_algorithms._engine.adapters import FromGenomes
+from pickopt_algorithms._engine.recipe import Generations
 from pickopt_algorithms._engine.resolving import Resolved, resolve
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._engine.state import STEPS
@@ -45,7 +46,7 @@ class GA(Evolutionary):
     presets: ClassVar = {"published": _PUBLISHED}
     _genome: GenomeKind = "permutation"
     _tables: ClassVar = ("GA_DEFAULTS",)  # in the module of a genome's operators
-    _generations: ClassVar = {"default": (200, 0), "published": (1000, 0)}
+    _generations: ClassVar = {"default": Generations(200), "published": Generations(1000)}
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         named = [(step, settings[step]) for step in STEPS if settings.get(step) is not None]
@@ -113,12 +114,12 @@ class GA(Evolutionary):
                 if unfit or (usual and name not in self.presets.get(self.preset, ())):
                     self._imply(name, value)
 
-    def _usual_generations(self) -> tuple[int, float]:
+    def _usual_generations(self) -> Generations:
         usual = super()._usual_generations()
         return (
             usual
             if self.preset == "published"
-            else self._genome_defaults().get("generations", usual)
+            else Generations(*self._genome_defaults().get("generations", usual))
         )
 
     def replace(self, settings: Mapping[str, Any]) -> Self:
@@ -165,6 +166,7 @@ class GASA(GA):
     crossover_prob = 0.9
     mutation_prob = 0.0
     survival = "distinct"
+    n_neighbours = 7
     move: Any = "neighbour"
     cooling: Any = "fitted"
     acceptance: Any = "metropolis"
@@ -179,6 +181,7 @@ class GASA(GA):
         "published": {
             **_PUBLISHED,
             "move": "swap",
+            "n_neighbours": 8,
             "cooling": "geometric",
             "n_temperatures": None,
             "n_moves": 100,
@@ -186,7 +189,7 @@ class GASA(GA):
             "t_end": 0.1,
         }
     }
-    _generations: ClassVar = {"default": (12, 0.35), "published": (5, 0)}
+    _generations: ClassVar = {"default": Generations(4, 0.2, 15), "published": Generations(5)}
     _tables: ClassVar = ("GA_DEFAULTS", "GASA_DEFAULTS")
 
     def refusal(self, problem: Problem) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from pickopt import InputError
 from pickopt.kit import Floats, GenomeKind, Objective, Problem, Row, name_of
 from pickopt_algorithms._engine.nesting import OuterSearch
-from pickopt_algorithms._engine.recipe import Recipe
+from pickopt_algorithms._engine.recipe import Generations, Recipe
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._evolutionary import Evolutionary
 from pickopt_algorithms._ga import GA, GASA
@@ -47,7 +47,7 @@ class NestedGA(Evolutionary):
         }
     }
     _genome: GenomeKind = "bits"
-    _generations: ClassVar = {"default": (30, 1.5), "published": (20, 0)}
+    _generations: ClassVar = {"default": Generations(30, 1.5), "published": Generations(20)}
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
         "default": {**_DEFAULT_INNER, "pop_size": 4},

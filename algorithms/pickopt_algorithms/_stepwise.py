@@ -113,7 +113,9 @@ class Stepwise(PymooBase, Algorithm):
     def _limit(self, search: Search) -> None:
         """A pymoo termination replaces the usual generations."""
         termination = None if type(self.termination) is _OwnBudget else self.termination
-        budget, usual = self._recipe().budget(search.run.ctx._size, termination is not None)
+        budget, usual = self._recipe().budget(
+            search.run.ctx._size, search.usual_n_eval, termination is not None
+        )
         search.run.meter.limit(_tighten(budget, termination), usual)
 
     def _infill(self) -> Population:

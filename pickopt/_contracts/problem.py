@@ -43,6 +43,7 @@ class Hints:
     room: float = math.inf  # the volume that the chosen bits, or one group, may have
     max_carry: int | None = None  # the most bits that may be set
     start: Genome | None = None  # a genome of the first population, and what sampling is handed
+    n_eval: int | None = None  # what a search should spend if it is given no limit
 
 
 class Problem(PymooProblem):

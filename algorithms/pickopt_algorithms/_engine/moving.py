@@ -8,10 +8,11 @@ from pickopt_algorithms._engine.context import (
     index,
     remember,
 )
+from pickopt_algorithms._engine.intrinsics import writable
 from pickopt_algorithms._engine.meter import spent
 from pickopt_algorithms._engine.operators import begin, credit, end
 from pickopt_algorithms._engine.population import keep_if_best, varies
-from pickopt_algorithms._engine.proposals import apply
+from pickopt_algorithms._engine.proposals import apply_indexed
 from pickopt_algorithms._engine.state import TRIAL, Run
 from pickopt_algorithms._engine.steps import accepts, copy_row, edit, genome, proposal_of
 
@@ -61,8 +62,7 @@ def try_moves(run: Run, row: int, heat: float, most: int) -> int:
         change = change_by(ctx, tour, proposal)
         tried, meter.evaluations = tried + 1, meter.evaluations + 1
         if _judge(run, change, cost, heat):
-            first, last = apply(tour, proposal)
-            index(ctx, tour, first, last)
+            apply_indexed(tour, proposal, writable(ctx.positions), run.genes[TRIAL])
             cost = run.costs[row] = cost + change
             if cost < meter.best_cost - TOLERANCE:
                 cost = recount(run, row)

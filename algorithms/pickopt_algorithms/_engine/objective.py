@@ -66,7 +66,9 @@ def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial | No
     """The cost by which a genome ranks, and the delta if it can be used."""
     try:
         cost = Partial(kernels.cost, SCORE, *kernels.arguments)
-        violation = _violation(kernels.constraints, kernels.arguments) if kernels.constraints else 0
+        violation = (
+            total_violation(kernels.constraints, kernels.arguments) if kernels.constraints else 0
+        )
         usable = kernels.delta is not None and not violation
         delta = Partial(kernels.delta, DELTA, *kernels.arguments) if usable else None  # type: ignore[arg-type]
     except PluginError as error:
@@ -74,7 +76,7 @@ def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial | No
     return Partial(_ranked, SCORE, cost, violation), delta
 
 
-def _violation(constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> Partial:
+def total_violation(constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> Partial:
     if not hasattr(constraints, "py_func"):
         return Partial(_total_in_python, SCORE, constraints, arguments)
     if isinstance(

@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pickopt.kit import Floats, Ints, inline
+from pickopt_algorithms._engine.intrinsics import copy_words
 
 # (first, last, gap, kind): an edit of a permutation, which the loop can cost before making it.
 Proposal: TypeAlias = tuple[int, int, int, int]
@@ -74,3 +75,22 @@ def apply(tour: Ints, proposal: Proposal) -> tuple[int, int]:
     _reverse(tour, last + 1, high)
     _reverse(tour, low, high)
     return low, high
+
+
+@inline
+def apply_indexed(tour: Ints, proposal: Proposal, positions: Ints, spare: Ints) -> None:
+    """As `apply`, in a single loop that also notes where each gene goes."""
+    first, last, gap, kind = proposal
+    if kind == SWAP:
+        tour[first], tour[last] = tour[last], tour[first]
+        positions[np.uint64(tour[first])], positions[np.uint64(tour[last])] = first, last
+        return
+    low, high, length = min(first, gap), max(last, gap - 1), last - first + 1
+    copy_words(tour[low : high + 1], spare[low:])
+    lands = low if gap <= last + 1 else high + 1 - length
+    origin, step = (last, -1) if kind == SHIFT_REVERSED else (first, 1)
+    jump = length if gap > last else -length
+    for position in range(low, high + 1):
+        moved = np.uint64(position - lands) < np.uint64(length)
+        gene = spare[np.uint64(origin + step * (position - lands) if moved else position + jump)]
+        tour[np.uint64(position)], positions[np.uint64(gene)] = gene, position

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from pickopt import InputError
 from pickopt.kit import Budget, GenomeKind
@@ -17,6 +17,14 @@ LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")
 _OPTIONAL = ("crossover", "mutation", "repair", "improve")
 
 
+class Generations(NamedTuple):
+    """How long a run is if no limit is given."""
+
+    least: int
+    per_gene: float = 0
+    free_genes: int = 0  # so many genes add none
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """All that a run needs to know of its algorithm."""
@@ -24,7 +32,7 @@ class Recipe:
     settings: Mapping[str, Any]
     operators: Mapping[str, tuple[Resolved, ...]]  # for each step that the algorithm has
     genome: GenomeKind
-    generations: tuple[int, float]  # if no limit is given: the least, and how many a variable
+    generations: Generations
     # Setting up a run costs as much as a short one, so those that have ended are used again.
     spare: list[Any] = field(default_factory=list)
 
@@ -53,13 +61,19 @@ class Recipe:
         by_hand = not isinstance(self.settings["eliminate_duplicates"], bool | None)
         return not by_hand and all(one.form == "compiled" for one in self.every_operator())
 
-    def budget(self, size: int, open_ended: bool = False) -> tuple[Budget, int]:
-        """The limits for a problem of `size` genes, and the generations that it usually gets."""
-        least, per_variable = self.generations
-        usual = max(least, round(per_variable * size))
+    def budget(
+        self, size: int, n_eval: int | None = None, open_ended: bool = False
+    ) -> tuple[Budget, int]:
+        """The limits for a problem of `size` genes, and the generations that it usually gets.
+
+        The problem's `n_eval` replaces generations that were only fitted to its size.
+        """
+        least, per_gene, free_genes = self.generations
+        usual = max(least, round(per_gene * (size - free_genes)))
         budget = Budget(*(self.settings[name] for name in (*LENGTH_LIMITS, "stall", "target")))
-        if not any(self.settings[name] for name in LENGTH_LIMITS):
-            budget = dataclasses.replace(budget, n_gen=None if open_ended else usual)
+        if not (open_ended or any(self.settings[name] for name in LENGTH_LIMITS)):
+            limit = {"n_eval": n_eval} if n_eval and per_gene else {"n_gen": usual}
+            budget = dataclasses.replace(budget, **limit)
         return budget, usual
 
     @cached_property
@@ -103,7 +117,9 @@ class Recipe:
 
     def _unreached(self) -> Iterator[tuple[str, str]]:
         settings = self.settings
-        most = settings["n_gen"] or (self.generations[0] if not self.generations[1] else math.inf)
+        most = settings["n_gen"] or (
+            math.inf if self.generations.per_gene else self.generations.least
+        )
         if not settings["n_gen"] and (settings["n_eval"] or settings["seconds"]):
             most = math.inf
         if n_eval := settings["n_eval"]:
@@ -125,7 +141,7 @@ class Recipe:
 
 
 def make_recipe(
-    settings: Mapping[str, Any], genome: GenomeKind, generations: tuple[int, float]
+    settings: Mapping[str, Any], genome: GenomeKind, generations: Generations
 ) -> Recipe:
     """Raises `InputError` for what does not fit together."""
     steps = [k for k in STEPS if k in settings and (settings[k] is not None or k not in _OPTIONAL)]

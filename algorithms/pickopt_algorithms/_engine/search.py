@@ -39,9 +39,8 @@ from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.state import Run
 
 # t_start and t_end, as multiples of a small rise in cost.
-_HEAT, _CHILL = 0.15, 0.03
-# Moves a temperature, for each gene. Any other objective is dearer to evaluate than a length.
-_MOVES_BY_LENGTH, _MOVES_OTHERWISE = 5, 1
+_HEAT, _CHILL = 0.4, 0.03
+_MOVES_A_GENE = 5  # at each temperature
 _ABSENT = Step()
 _entries: dict[object, Partial] = {}
 _on_run = caller(state.ON_RUN)
@@ -77,6 +76,7 @@ class Search:
     algorithm: Any = None  # for pymoo's operators to look at
     evaluate: Callable[[Ints], float] | None = None  # replaces the problem's own scoring in Python
     has_unused_delta = False
+    usual_n_eval: int | None = None  # what the problem suggests
     _retired: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
 
     def __init__(self, recipe: Recipe) -> None:
@@ -183,6 +183,7 @@ class Search:
         """Take the hints from a problem, and its cost unless that is given."""
         self.problem, ctx = problem, self.run.ctx
         hints, kernels = objective.hints_of(problem), kernels_of(problem)
+        self.usual_n_eval = hints.n_eval
         self._set_bounds(problem, hints)
         objective.set_hints(ctx, hints, self.recipe.n_neighbours)
         if cost:
@@ -213,14 +214,13 @@ class Search:
         """Fit the moves and the budget to a problem, once its cost is known."""
         run, ctx = self.run, self.run.ctx
         ctx._size = size
-        run.meter.limit(*self.recipe.budget(size))
+        run.meter.limit(*self.recipe.budget(size, self.usual_n_eval))
         for step in self.steps.values() if run.learns else ():
             step.give_memory(size)
         if "move" in self.steps:
-            per_gene = _MOVES_OTHERWISE if ctx._cost else _MOVES_BY_LENGTH
-            run.n_moves = self.recipe.settings["n_moves"] or per_gene * size
+            run.n_moves = self.recipe.settings["n_moves"] or _MOVES_A_GENE * size
             proposed = all(operator.proposes for _, operator in run.move.members)
-            known = ctx.by_length or ctx._delta
+            known = (ctx.by_length or ctx._delta) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
     def take_over(self, earlier: "Search") -> None:

@@ -12,7 +12,7 @@ GA_DEFAULTS = {
     "repair": "drop-random",
     "survival": "distinct",
 }
-GASA_DEFAULTS = {"crossover_prob": 0.9, "move": "run-flip"}
+GASA_DEFAULTS = {"crossover_prob": 0.9, "move": "run-flip", "generations": (12, 0.2)}
 
 
 @lean_kernel

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from pickopt.kit import Ints, lean_kernel
+from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.proposals import Proposal, row_at
 
-_REDRAWS = 3
+_CANDIDATES = 4
+_BITS = 31
 
 
 @lean_kernel
@@ -39,33 +40,51 @@ def or_opt(tour: Ints, ctx: Context) -> Proposal:
     return ctx.shift(first, first + length - 1, gap, ctx.integers(2) == 1)
 
 
+@inline
+def _two_draws(ctx: Context, limit: int, other_limit: int) -> tuple[int, int]:
+    """Two whole numbers for the price of one: the second comes from what the first leaves over."""
+    bits = ctx.integers(1 << _BITS) * limit
+    return bits >> _BITS, (bits & (1 << _BITS) - 1) * other_limit >> _BITS
+
+
+@inline
+def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
+    """One end of an edge and the position of a near stop: if a few draws find one, a nearer one."""
+    distances, nearest, end, gene = ctx.distances, ctx.neighbours, 0, 0
+    for candidate in range(_CANDIDATES):  # without branches, which would be mispredicted
+        drawn, rank = _two_draws(ctx, 2 * len(tour) + 2, nearest.shape[1])
+        gap, side = drawn >> 1, drawn & 1
+        row, across = row_at(tour, gap - 1 + side), row_at(tour, gap - side)
+        near = nearest[row, np.uint64(rank)]
+        joined = np.uint64(near + 1)
+        new = (joined != across) & (joined != row_at(tour, gap - 2 + 3 * side))
+        taken = new & (distances[row, joined] <= distances[row, across]) | (candidate == 0)
+        end, gene = drawn if taken else end, near if taken else gene
+    return end, ctx.positions[np.uint64(gene)]
+
+
 @lean_kernel
 def neighbour(tour: Ints, ctx: Context) -> Proposal:
-    """Join a stop to one of its nearest, by 2-opt or by Or-opt. For annealing only."""
+    """Join a stop to one of its nearest, by 2-opt or by moving a segment. For annealing only."""
     size, nearest = len(tour), ctx.neighbours
-    gap = side = other = 0
-    for _ in range(_REDRAWS):
-        # The new edge replaces the one in `gap`, and starts from the stop on its `side`.
-        drawn = ctx.integers(2 * size + 2)
-        gap, side = drawn >> 1, drawn & 1
-        if nearest.shape[1]:
-            row = row_at(tour, gap - 1 + side)
-            other = ctx.positions[
-                np.uint64(nearest[row, np.uint64(ctx.integers(nearest.shape[1]))])
-            ]
-        else:
-            other = ctx.integers(size)
-        if np.uint64(other - gap + 2 - side) > 2:  # they are not next to each other yet
-            break
-    drawn = ctx.integers(12)
-    two_opt, leftwards, extra = drawn & 1, drawn >> 1 & 1, drawn >> 2
+    guided = nearest.shape[1] > 0 and len(ctx.distances) > 0
+    end, other = _promising_edge(tour, ctx) if guided else _two_draws(ctx, 2 * size + 2, size)
+    # The new edge replaces the one in `gap`, and goes from the stop on its `side` to `other`.
+    gap, side = end >> 1, end & 1
+    drawn, rank = _two_draws(ctx, 36, nearest.shape[1])
+    kind, leftwards, extra = drawn // 6, drawn & 1, drawn % 6 >> 1
+    # The segment runs from `other` for up to three stops, or to a neighbour of the gap's far side.
+    far = min(max(other + extra * (1 - 2 * leftwards), 0), size - 1)
+    if guided:
+        fitting = ctx.positions[np.uint64(nearest[row_at(tour, gap - side), np.uint64(rank)])]
+        far = fitting if (kind < 3) & ((fitting < gap) == (other < gap)) else far
+    first, last, two_opt = min(other, far), max(other, far), int(kind > 3)
     # Both are worked out, because a branch that goes either way costs more.
-    first, last = max(other - extra * leftwards, 0), min(other + extra * (1 - leftwards), size - 1)
     start = min(gap, other + 1 - side, size - 1)
-    end = max(gap - 1, other - side, start)
+    stop = max(gap - 1, other - side, start)
     return ctx.shift(
         first + two_opt * (start - first),
-        last + two_opt * (end - last),
+        last + two_opt * (stop - last),
         gap + two_opt * (start - gap),
-        (two_opt | side ^ leftwards) == 1,
+        (two_opt | side ^ (other > far)) == 1,
     )
