@@ -1,4 +1,4 @@
-"""The half of a wave that needs only the router: walks for lists, and tours of any lines."""
+"""The part of a wave that needs only the router: walks for lists, and tours of any lines."""
 
 import hashlib
 import math
@@ -22,7 +22,7 @@ from pickopt._model.plan import Pick, Tour, make_picks
 from pickopt._planning.bulk import route_in_bulk
 from pickopt._planning.work import Work
 
-_LONG_LIST = 1_000  # lines
+LONG_LIST = 1_000  # lines
 
 Picks: TypeAlias = Sequence[tuple[int, int]]  # each a list's index, and a line's index in it
 
@@ -45,7 +45,7 @@ class Route:
 
 
 class Routes:
-    """The base of `Wave`, which sets these members."""
+    """A base of `Wave`, which sets these members."""
 
     instance: Instance
     router: Algorithm
@@ -102,7 +102,7 @@ class Routes:
         elif len(self._whole_routes) < len(self):
             missing = [index for index in range(len(self)) if index not in self._whole_routes]
             # Long lists go first, so that a refusal comes at once and the rest have one pace.
-            long = [k for k in missing if len(self.instance.lists[k].lines) >= _LONG_LIST]
+            long = [k for k in missing if len(self.instance.lists[k].lines) >= LONG_LIST]
             self._route_each(long, "routing long lists")
             self._route_each([k for k in missing if k not in self._whole_routes], "routing")
 

@@ -2,13 +2,15 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
 from pickopt._common.types import Progress
 from pickopt._contracts.algorithm import Algorithm, Result, run_checked
 from pickopt._contracts.problem import Problem
+from pickopt._contracts.registry import KINDS, lookup, registered
+from pickopt._contracts.settings import Configurable
 from pickopt._native.forks import CAN_FORK, StayError, forked_map, tell_parent
 from pickopt._native.workers import checkpoint, is_worker, listen, parallel_map, worker_count
 from pickopt._planning.pace import Pace
@@ -82,7 +84,8 @@ class Work:
         count: Callable[[int], None],
     ) -> list[_Answer]:
         try:
-            return forked_map(function, items, self.jobs, python, count, self._show)
+            watched = python, list(_named_in(python))
+            return forked_map(function, items, self.jobs, watched, count, self._show)
         except StayError as reason:
             self._may_fork = False
             if str(reason):
@@ -118,3 +121,15 @@ class Work:
             self.pace.show(run.what, min(int(100 * run.share), 100), 100)
             rounds = max(math.ceil(self._left / self.jobs), 1)
             self.pace.expect(run.what, (rounds - run.share) * run.whole_seconds)
+
+
+def _named_in(thing: object, setting: str = "") -> Iterator[object]:
+    """The registered operators and classes that settings hold by name only."""
+    if isinstance(thing, Configurable):
+        for name, value in thing.settings.items():
+            yield from _named_in(value, name)
+    elif isinstance(thing, list | tuple):
+        for item in thing:
+            yield from _named_in(item, setting)
+    elif isinstance(thing, str) and setting in KINDS and thing in registered(setting):
+        yield lookup(setting, thing)

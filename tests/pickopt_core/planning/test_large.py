@@ -128,6 +128,14 @@ def test_a_matrix_that_cannot_fit_is_refused_before_any_work(monkeypatch):
     assert not reports
 
 
+@pytest.mark.parametrize(("free", "jobs"), [(1e7, 1), (1.5e8, 3), (float("inf"), 4)])
+def test_only_as_many_long_lists_as_fit_are_searched_at_once(free, jobs, monkeypatch):
+    monkeypatch.setattr("pickopt._planning.wave.free_memory", lambda: free)
+    lists = [pickopt.PickList("long", [pickopt.Line("x", (0, 0), volume=0)] * 1000)]
+    instance = pickopt.Instance("one", pickopt.BlocksLayout(), pickopt.Picker(), lists)
+    assert pickopt.Wave(instance, jobs=4).jobs == jobs
+
+
 def test_running_out_of_memory_gets_a_message():
     class Greedy(pickopt.Strategy):
         def tours(self, wave):

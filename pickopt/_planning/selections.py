@@ -1,0 +1,160 @@
+"""The part of a wave that needs the selector: what to carry, and what that saves."""
+
+import copy
+import math
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from pickopt._common.errors import PluginError
+from pickopt._common.types import Floats
+from pickopt._contracts.algorithm import Algorithm
+from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.roles import Row, Selection
+from pickopt._contracts.standin import unchanged
+from pickopt._model.plan import Tour
+from pickopt._planning.routes import Route, Routes
+from pickopt._planning.rows import Asked, Lines, Piece, in_pieces
+
+# Charged for each carried line, so that ties go to fewer lines.
+_TIE_BREAK = 1e-8
+
+
+class Selections(Routes):
+    """The base of `Wave`, which sets these members."""
+
+    selector: Algorithm
+    selection_class: Callable[..., Selection]
+    max_carry: int | None
+
+    @property
+    def objective(self) -> str:
+        """What a saving measures: "time" or "distance"."""
+        return getattr(self.selector, "objective", None) or "time"
+
+    @property
+    def prices(self) -> tuple[float, float]:
+        """What the objective charges for a unit of distance and for a carried line."""
+        picker = self.instance.picker
+        if self.objective == "distance":
+            return 1.0, _TIE_BREAK
+        return 1 / picker.speed, picker.carry_time - picker.pick_time + _TIE_BREAK
+
+    def total(self, tours: Iterable[Tour]) -> float:
+        """The objective of some tours."""
+        return math.fsum(getattr(tour, self.objective) for tour in tours)
+
+    @property
+    def _selection_python(self) -> tuple[object, ...] | None:
+        """The code that selects, if it holds the GIL."""
+        holds = self.selector.runs_in_python() or not self.plain_selection
+        return self._parts if holds else None
+
+    @property
+    def _parts(self) -> tuple[object, ...]:
+        return self.router, self.routing_class, self.selector, self.selection_class
+
+    @property
+    def plain_selection(self) -> bool:
+        """Whether a saving is that of the built-in problems, with tours as short as can be."""
+        plain = unchanged(self.selection_class, lookup("problem", "selection"))
+        return plain and self.plain_routing and not self.router.is_policy
+
+    def selection_problem(
+        self, route: Route, following: int, fetched: Collection[int] = ()
+    ) -> Selection:
+        """The problem of what to carry on `route` for the list `following`, less `fetched`."""
+        wave, following = self, int(following)
+        if route.carried or len(fetched):  # the problem sees a wave of what is still open
+            wave, rest = copy.copy(self), self.route(following, fetched)
+            wave.max_carry = self._may_carry(route)
+            wave._whole_routes = ChainMap({following: rest}, self._whole_routes)
+        return self.selection_class(wave, route, following)
+
+    def _may_carry(self, route: Route) -> int | None:
+        return None if self.max_carry is None else max(self.max_carry - len(route.carried), 0)
+
+    def select(
+        self, route: Route, following: int, fetched: Collection[int] = ()
+    ) -> tuple[tuple[int, ...], float]:
+        """The lines of `following` to carry on `route`, and the saving. `fetched` have gone."""
+        if not route.lines or self._may_carry(route) == 0:
+            return (), 0.0
+        problem = self.selection_problem(route, following, fetched)
+        seed = self._selection_seed(route, following)
+        result = self._work.run(self.selector, problem, seed, "selecting among")
+        chosen = np.asarray(result.x, dtype=bool)
+        if not result.feasible or not result.cost < 0:
+            return (), 0.0
+        if not problem.within_cart(chosen):
+            name = name_of(type(self.selector), "selector")
+            raise PluginError(f"{name} chose more lines than the cart or max_carry allows")
+        return tuple(problem.carried(chosen)), -result.cost
+
+    def _selection_seed(self, route: Route, following: int) -> int:
+        return self.seed_for("select", route.list, route.lines, int(following))
+
+    @cached_property
+    def _lines(self) -> Lines:
+        return Lines(self.instance, self.routes())
+
+    def _offers(self, method: str) -> bool:
+        return self._has(self.selector, method) and self.plain_selection
+
+    @property
+    def _leaders(self) -> int:
+        """How many of the best estimates are solved in full; 0 if there are none."""
+        return self.selector.leaders if self._offers("estimate_row") else 0
+
+    def row(self, route: Route, lists: Sequence[int]) -> Row:
+        """What a selector's `solve_row` is given."""
+        return Row(
+            self.instance.layout,
+            route.room,
+            self._may_carry(route),
+            self.prices,
+            lists,
+            *self._lines.beside(route.path, lists),
+            partial(self._selection_seed, route),
+        )
+
+    def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
+        """For each (route, lists), the saving of picking each of those lists next."""
+        return list(self._rows(rows, what, sum(len(lists) for _, lists in rows)))
+
+    def _rows(
+        self, rows: Iterable[Asked], what: str, total: int, roughly: bool = False
+    ) -> Iterator[Floats]:
+        """`savings` row by row, or `roughly`: estimates, infinite where there is none."""
+        self._route_all()
+        method = "estimate_row" if roughly else "solve_row"
+        at_once = self._offers(method)
+
+        def solve(piece: Piece) -> Floats:
+            route, lists = piece
+            if not route.lines or self._may_carry(route) == 0:
+                return np.zeros(len(lists))
+            savings = np.full(len(lists), np.nan)
+            if at_once:
+                savings = self._at_once(method, route, lists)
+            for k in np.flatnonzero(np.isnan(savings)).tolist():
+                savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
+            return savings
+
+        spread = partial(self._work.map, solve, python=self._selection_python)
+        size = self.selector.row_size if at_once else 1
+        return in_pieces(rows, size, self._work.jobs, spread, self._reporter(what, total))
+
+    def _at_once(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
+        answer = np.asarray(getattr(self.selector, method)(self.row(route, lists)), dtype=float)
+        if answer.shape != (len(lists),):
+            name = name_of(type(self.selector), "selector")
+            raise PluginError(f"{name}: {method} must return one saving for each list")
+        return np.maximum(answer, 0)
+
+    def _select_each(
+        self, pairs: Sequence[tuple[Route, int]]
+    ) -> list[tuple[tuple[int, ...], float]]:
+        return self._work.map(lambda pair: self.select(*pair), pairs, None, self._selection_python)
