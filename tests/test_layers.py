@@ -2,7 +2,8 @@
 
 Types are not inferred, so a private name is known by its spelling. On `self` it is foreign if a
 base class from another package has it. On any other object it is foreign if a class of another
-package has it, unless that class is out of a plugin's reach and one of this package has it too.
+package has it. Where a class of this package has it too, only the classes that a plugin can reach
+count, and not even those if the class is in the same module.
 """
 
 import ast
@@ -143,7 +144,9 @@ def private_members(project):
     in_reach += [base for module, cls, _ in in_reach for base in ancestors(module, cls)]
     for module, tree in project.items():
         ours = set().union(*(n for home, _, n in classes if package(home) == package(module)))
-        theirs = (foreign(module, classes) - ours) | foreign(module, in_reach)
+        here = set().union(*(n for home, _, n in classes if home == module))
+        reached = set() if package(module) == "pickopt" else foreign(module, in_reach)
+        theirs = (foreign(module, classes) - ours) | (reached - here)
         used = [(node.attr, node) for node in private_attributes(tree) if not on_self(node)]
         for name, node in used + [(node.value, node) for node in names_in_strings(tree)]:
             if name in theirs:
