@@ -1,15 +1,21 @@
-"""Any single-objective pymoo algorithm as a router or selector."""
+"""Any pymoo algorithm as a router, a selector or a batching search."""
 
-import copy
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
-from pymoo.core.evaluator import Evaluator
-from pymoo.core.termination import NoTermination
-from pymoo.termination.default import DefaultTermination
+from pymoo.core.algorithm import Algorithm as Theirs
+from pymoo.core.problem import Problem as PymooProblem
 
-from pickopt import InputError, Monitor, lookup, registered
-from pickopt.kit import PositiveCount, cost_and_violation, typed
-from pickopt_algorithms._bridge import UNLIMITED, Bridge, BudgetSpent
+from pickopt import Algorithm, InputError, Result, lookup, registered
+from pickopt.kit import Budget, PositiveCount, Problem
+from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, fresh
+from pickopt_algorithms._bridge.keys import KeysProblem
+from pickopt_algorithms._bridge.meter import Meter, RanDry, RealNumbers
+from pickopt_algorithms._bridge.terminations import own_termination, termination_for, tightened
+from pickopt_algorithms._seeds import OVERRIDDEN, UNSAID
+
+_KINDS = "selector", "router", "batching"
 
 
 class PymooAlgorithm(Bridge):
@@ -20,59 +26,82 @@ class PymooAlgorithm(Bridge):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
+        self._theirs()
+
+    def _theirs(self) -> Theirs | None:
         found = self.algorithm
+        if found is None:
+            return None
         if isinstance(found, str):
-            found = lookup("selector" if found in registered("selector") else "router", found)
-        self._algorithm = found() if isinstance(found, type) else found
-        if found is not None and not all(hasattr(found, n) for n in ("setup", "ask", "tell")):
+            found = lookup(next((k for k in _KINDS if found in registered(k)), "router"), found)
+        if not all(hasattr(found, name) for name in ("setup", "ask", "tell")):
             raise InputError(f"setting algorithm={self.algorithm!r}: expected a pymoo algorithm")
-        if found is not None and self.pop_size is not None:
+        if self.pop_size is not None:
             raise InputError("setting pop_size: give it to the pymoo algorithm itself")
+        if getattr(found, "is_initialized", False):
+            raise InputError("setting algorithm: it has run already; give one that has not")
+        return found() if isinstance(found, type) else found
 
-    def _usual_generations(self) -> int:
-        # Most of pymoo's algorithms come with a default termination, which runs very long.
-        own = getattr(self._algorithm, "termination", None)
-        chosen = own is not None and not isinstance(own, DefaultTermination)
-        return UNLIMITED if chosen else super()._usual_generations()
+    def _limited(self, budget: Budget) -> Budget:
+        theirs = self._theirs()
+        if theirs is None or (own := own_termination(theirs)) is None:
+            return super()._limited(budget)
+        budget = tightened(budget, own)
+        limited = budget.n_gen or budget.n_eval or budget.seconds
+        return budget if limited else dataclasses.replace(budget, n_gen=UNLIMITED)
 
-    def _run(self, problem: Any, monitor: Monitor, seed: int) -> None:
-        algorithm = copy.deepcopy(self._algorithm) if self._algorithm else self._stock_ga(problem)
-        algorithm.evaluator = _WatchedEvaluator(monitor, self.budget.n_eval)
-        algorithm.setup(problem, seed=seed, termination=algorithm.termination or NoTermination())
-        while algorithm.has_next() and not monitor.done:
-            algorithm.next()
-            monitor.next_generation()
+    def idle_reasons(self) -> dict[str, str]:
+        given, budget = self.settings, self.budget
+        limits = [name for name in ("n_gen", "n_eval", "seconds") if given[name]]
+        reasons = {
+            name: f"the algorithm's own termination ends the run at {getattr(budget, name):g}"
+            for name in limits
+            if getattr(budget, name) < given[name]
+        }
+        return super().idle_reasons() | reasons
 
-    def _stock_ga(self, problem: Any) -> Any:
-        from pymoo.algorithms.soo.nonconvex.ga import GA
-        from pymoo.operators.crossover.ox import OrderCrossover
-        from pymoo.operators.crossover.ux import UniformCrossover
-        from pymoo.operators.mutation.bitflip import BitflipMutation
-        from pymoo.operators.mutation.inversion import InversionMutation
-        from pymoo.operators.sampling.rnd import BinaryRandomSampling, PermutationRandomSampling
+    def idle_settings(self) -> dict[str, str]:
+        return super().idle_settings() | ({} if self._own_seed() is None else {"seed": OVERRIDDEN})
 
-        if problem.genome == "bits":
-            operators = BinaryRandomSampling(), UniformCrossover(), BitflipMutation()
+    def warn_of(self, idle: Mapping[str, str]) -> None:
+        # On its own it does use its seed.
+        super().warn_of({name: why for name, why in idle.items() if why != OVERRIDDEN})
+
+    def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
+        ours = self._theirs()
+        if not isinstance(ours, Algorithm):
+            return super().solve(problem, seed)
+        self.require(problem)  # ours keep their own budget, annealing moves included
+        limits = {name: self.settings[name] for name in vars(Budget())}
+        limited: Theirs = ours.replace({k: v for k, v in limits.items() if v is not None})
+        return limited.solve(problem, seed)
+
+    def _own_seed(self) -> int | None:
+        return getattr(self._theirs(), "seed", None)
+
+    def _run(self, meter: Meter, seed: int) -> None:
+        try:
+            self._run_on(meter.counted, meter, seed)
+        except RealNumbers:
+            # CMA-ES takes 32 bits, and reads 0 as a wish for a random seed.
+            self._run_on(KeysProblem(meter.counted), meter, seed % (2**32 - 1) + 1)
+
+    def _run_on(self, problem: PymooProblem, meter: Meter, seed: int) -> None:
+        if (theirs := self._theirs()) is None:
+            from pickopt_algorithms._bridge.stock import stock_ga  # slow to import
+
+            algorithm = stock_ga(meter.problem, self.pop_size or 40)
         else:
-            operators = PermutationRandomSampling(), OrderCrossover(), InversionMutation()
-        sampling, crossover, mutation = operators
-        return GA(self.pop_size or 40, sampling=sampling, crossover=crossover, mutation=mutation)
-
-
-class _WatchedEvaluator(Evaluator):
-    def __init__(self, monitor: Monitor, most: int | None) -> None:
-        super().__init__()
-        self._monitor, self._most = monitor, most
-
-    def __deepcopy__(self, memo: dict[int, object]) -> "_WatchedEvaluator":
-        return self
-
-    def _eval(self, problem: Any, pop: Any, evaluate_values_of: Any, **kwargs: Any) -> None:
-        affordable = pop if self._most is None else pop[: self._most - self._monitor.evaluations]
-        if len(affordable):
-            super()._eval(problem, affordable, evaluate_values_of, **kwargs)
-        for individual in affordable:
-            out = {"F": individual.F, "G": individual.G, "H": individual.H}
-            self._monitor.record(typed(problem, individual.X), *cost_and_violation(out))
-        if len(affordable) < len(pop):
-            raise BudgetSpent
+            algorithm = fresh(theirs, "the pymoo algorithm", meter)
+        is_users = own_termination(algorithm) is not None
+        termination = termination_for(algorithm, meter.budget)
+        algorithm.setup(problem, seed=seed, termination=termination, verbose=algorithm.verbose)
+        while algorithm.has_next():
+            if algorithm.termination.force_termination:  # by a callback; pymoo would make one more
+                return
+            generation = algorithm.n_gen or 1
+            algorithm.next()
+            if algorithm.n_gen != generation:  # some algorithms take many steps for one
+                meter.end_generation()
+        if algorithm.termination.force_termination or not is_users:
+            raise RanDry

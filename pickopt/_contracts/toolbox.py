@@ -5,19 +5,29 @@ another process.
 """
 
 import random
+import sys
 from collections.abc import Callable, Iterable
+from functools import partial, update_wrapper
 from typing import Any
 
 import numpy as np
 from deap import base, tools
 
 from pickopt._contracts.genomes import ranking_cost, score
+from pickopt._contracts.roulette import ByLead, is_proportional, notice_wheel
 
 
 class Fitness(base.Fitness):
     """One objective, minimised."""
 
     weights = (-1.0,)
+
+    def getValues(self) -> tuple[float, ...]:
+        if self.weights[0] < 0:
+            notice_wheel(sys._getframe(1).f_code)
+        return super().getValues()
+
+    values = property(getValues, base.Fitness.setValues, base.Fitness.delValues)
 
 
 class Individual(list[int]):
@@ -33,13 +43,32 @@ class Individual(list[int]):
         return clone
 
 
+class Toolbox(base.Toolbox):
+    """A toolbox in which a selection by shares of the fitness favours the best, not the dearest."""
+
+    def __setattr__(self, alias: str, entry: Any) -> None:
+        function = entry
+        while isinstance(function, partial):
+            function = function.func
+        if is_proportional(function, by_mention=alias.startswith("sel")):
+            bound = entry if isinstance(entry, partial) else partial(entry)
+            entry = update_wrapper(
+                partial(ByLead(bound.func), *bound.args, **bound.keywords), bound
+            )
+        super().__setattr__(alias, entry)
+
+
 def make_toolbox(problem: Any) -> base.Toolbox:
     """Stock operators for the problem's genome."""
-    toolbox = base.Toolbox()
+    toolbox = Toolbox()
     if problem.genome == "bits":
         toolbox.register("individual", _fitting_bits, problem)
         toolbox.register("mate", _mate, tools.cxTwoPoint)
         toolbox.register("mutate", tools.mutFlipBit, indpb=1 / max(problem.n_var, 1))
+    elif problem.genome == "groups":
+        toolbox.register("individual", _groups, problem)
+        toolbox.register("mate", _mate_groups, problem)
+        toolbox.register("mutate", _regroup, problem)
     else:
         toolbox.register("individual", _permutation, problem.n_var)
         toolbox.register("mate", _mate, tools.cxOrdered)
@@ -66,6 +95,45 @@ def _fitting_bits(problem: Any) -> Individual:
             break
         bits[index] = False
     return Individual(bits.astype(int).tolist())
+
+
+def _groups(problem: Any) -> Individual:
+    """The problem's start with a random share of its items moved; without one, random groups."""
+    start = problem.hints().start
+    genes = Individual(map(int, problem.xl if start is None else start))
+    share = 1 if start is None else random.random() ** 2
+    for item in range(len(genes)):
+        if random.random() < share:
+            genes[item] = _group_for(problem, item, [] if start is None else genes)
+    return _repaired(problem, genes)
+
+
+def _group_for(problem: Any, item: int, genes: list[int]) -> int:
+    """Mostly that of another item, since most numbers may stand for empty groups."""
+    low, high = int(problem.xl[item]), int(problem.xu[item])
+    if genes and random.random() < 0.8:
+        group = random.choice(genes)
+        if low <= group <= high and group != genes[item]:
+            return group
+    return random.randint(low, high)
+
+
+def _regroup(problem: Any, individual: Individual) -> tuple[Individual]:
+    if len(individual):
+        item = random.randrange(len(individual))
+        individual[item] = _group_for(problem, item, list(individual))
+    return (_repaired(problem, individual),)
+
+
+def _mate_groups(problem: Any, first: Individual, second: Individual) -> tuple[Individual, ...]:
+    return tuple(_repaired(problem, child) for child in _mate(tools.cxTwoPoint, first, second))
+
+
+def _repaired(problem: Any, individual: Individual) -> Individual:
+    if hasattr(problem, "repair"):
+        for item, group in enumerate(problem.repair(np.array(individual)).tolist()):
+            individual[item] = group
+    return individual
 
 
 def _mate(crossover: Callable[..., Any], first: Individual, second: Individual) -> Any:

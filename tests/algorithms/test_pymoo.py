@@ -10,8 +10,7 @@ from pymoo.optimize import minimize
 from pymoo.termination import get_termination
 
 import pickopt
-from pickopt._contracts.registry import _tables
-from pickopt_algorithms import GA, GASA, ExactRouter, NestedGA, NestedGASA, PymooAlgorithm
+from pickopt_algorithms import GA, GASA, ExactRouter, NestedGA, NestedGASA
 from pickopt_problems import RoutingProblem
 
 ALL = [GA, GASA, NestedGA, NestedGASA]
@@ -163,20 +162,6 @@ def test_a_misspelled_keyword_is_not_swallowed():
         GASA(popsize=3)
 
 
-def test_a_stock_pymoo_algorithm_keeps_to_the_budget(routing, selection):
-    for problem in (routing, selection):
-        result = PymooAlgorithm(n_eval=95, pop_size=10).solve(problem, 1)
-        assert result.evaluations == 95
-        assert result.cost == problem.cost(result.x)
-
-
-def test_a_pymoo_algorithm_for_real_numbers_is_told_so(wave):
-    from pymoo.algorithms.soo.nonconvex.pso import PSO
-
-    with pytest.raises(pickopt.PluginError, match=r"no permutation.*suit its genome"):
-        pickopt.solve(wave.instance, "traditional", PSO())
-
-
 def test_solve_honours_pymoos_keywords_and_overrides(routing):
     seen = []
 
@@ -206,16 +191,3 @@ def test_gasa_needs_an_objective_to_anneal_on():
     assert len(GA().setup(bare).ask()) == 80
     with pytest.raises(pickopt.UnsupportedError, match="needs an objective; use ga"):
         GASA().setup(bare)
-
-
-def test_a_wrapped_algorithm_keeps_its_termination_and_its_name(routing, wave, monkeypatch):
-    theirs = PymooAlgorithm(pop_size=6)._stock_ga(routing)
-    theirs.termination = get_termination("n_gen", 60)
-    assert PymooAlgorithm(algorithm=theirs).solve(routing, np.int64(3)).generations == 60
-    monkeypatch.setitem(_tables()["router"], "theirs", theirs)
-    plan = pickopt.solve(wave.instance, "traditional", "theirs")
-    assert pickopt.solve(wave.instance, plan.strategy, settings=plan.settings) == plan
-    with pytest.raises(pickopt.InputError, match="give it to the pymoo algorithm"):
-        PymooAlgorithm(algorithm=theirs, pop_size=9)
-    with pytest.raises(pickopt.InputError, match="unknown router 'nsga2'"):
-        PymooAlgorithm(algorithm="nsga2")

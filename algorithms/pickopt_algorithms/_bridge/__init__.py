@@ -1,0 +1,1 @@
+"""What running another library's algorithm takes."""

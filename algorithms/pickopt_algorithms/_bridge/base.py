@@ -1,0 +1,122 @@
+"""What the two bridges share: a budget, a seed, fresh copies, and care for tiny problems."""
+
+import copy
+import dataclasses
+import random
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import count, permutations, product
+from typing import Self, TypeVar
+
+import numpy as np
+
+from pickopt import Algorithm, InputError, Result
+from pickopt.kit import Budget, GenomeKind, Objective, Problem
+from pickopt_algorithms._bridge.meter import Meter, RanDry
+from pickopt_algorithms._global_random import python_generators, seed_globals
+from pickopt_algorithms._refusals import selection_refusal
+from pickopt_algorithms._seeds import UNSAID, seed_of_run
+from pickopt_problems import SelectionProblem
+
+_Thing = TypeVar("_Thing")
+_SMALLEST = 4  # the libraries' operators crash or stall below this many variables
+_USUAL_GENERATIONS = 50
+_ONLY_SELECTING = {"objective": "only a selection has a choice of objectives"}
+UNLIMITED = 10**9  # generations, where something else ends the run
+
+
+class Bridge(Algorithm):
+    """A subclass writes `_run`, which goes on until the meter raises."""
+
+    objective: Objective | None = None
+
+    _selects = True  # as far as is known
+
+    @property
+    def budget(self) -> Budget:
+        return self._limited(super().budget)
+
+    def _limited(self, budget: Budget) -> Budget:
+        limited = budget.n_gen or budget.n_eval or budget.seconds
+        return budget if limited else dataclasses.replace(budget, n_gen=_USUAL_GENERATIONS)
+
+    def suited_to(self, genome: GenomeKind) -> Self:
+        if genome == "bits" or self.objective is None:
+            return self
+        suited = copy.copy(self)
+        suited._selects = False
+        return suited
+
+    def idle_reasons(self) -> dict[str, str]:
+        return {} if self._selects or self.objective is None else _ONLY_SELECTING
+
+    def refusal(self, problem: Problem) -> str | None:
+        if not isinstance(problem, Problem):
+            return "it needs one of pickopt's problems"
+        if problem.n_obj != 1:
+            return f"it minimises one objective, and the problem has {problem.n_obj}"
+        if isinstance(problem, SelectionProblem):
+            return selection_refusal(problem, self.objective)
+        return None
+
+    def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
+        self.require(problem)
+        if self.objective and not isinstance(problem, SelectionProblem):
+            self.warn_of(_ONLY_SELECTING)
+        seed, budget = seed_of_run(self, self._own_seed(), seed), self.budget
+        with python_generators():  # before the clock starts, since it may wait for other threads
+            meter = Meter(problem, budget)
+            seed_globals(seed)
+            with meter.running():
+                self._spend(meter, seed)
+            return meter.result()
+
+    def _own_seed(self) -> int | None:
+        return None
+
+    def _spend(self, meter: Meter, seed: int) -> None:
+        problem, budget = meter.problem, meter.budget
+        if problem.n_var < _SMALLEST or np.array_equal(problem.xl, problem.xu):
+            for genome in _every_genome(problem):
+                meter.check()
+                meter.evaluate(np.array(genome, dtype=problem.vtype))
+            return
+        if problem.genome == "bits":  # so that a feasible selection is always known
+            meter.evaluate(np.zeros(problem.n_var, dtype=bool))
+        for start in count():
+            before = meter.evaluations
+            with suppress(RanDry):
+                self._run(meter, _next_seed(seed, start) if start else seed)
+                return
+            endless = budget.n_gen == UNLIMITED and not (budget.n_eval or budget.seconds)
+            if endless or meter.evaluations == before:
+                return
+
+    def _run(self, meter: Meter, seed: int) -> None:
+        """Return if the user's own rule ends the run; raise `RanDry` to be started anew."""
+        raise NotImplementedError
+
+
+def _every_genome(problem: Problem) -> Iterator[tuple[int, ...]]:
+    if problem.genome == "permutation" or not problem.n_var:
+        return permutations(range(problem.n_var))
+    bounds = zip(problem.xl, problem.xu, strict=True)
+    return product(*(range(int(low), int(high) + 1) for low, high in bounds))
+
+
+def _next_seed(seed: int, start: int) -> int:
+    return int(np.random.default_rng([seed, start]).integers(2**62))
+
+
+def fresh(thing: _Thing, what: str, meter: Meter, shared: Iterable[object] = ()) -> _Thing:
+    """A deep copy, so that no state passes from run to run. It refers to the counted problem."""
+    # `random.sample` is a method of the global generator, which must stay the seeded one.
+    generators = (getattr(method, "__self__", None) for method in (random.sample, np.random.rand))
+    memo = {id(part): part for part in (*generators, *shared)}
+    try:
+        return copy.deepcopy(thing, memo | {id(meter.problem): meter.counted})
+    except (TypeError, RuntimeError, NotImplementedError) as error:
+        raise InputError(
+            f"each run needs its own copy of {what}, which failed: {error}; "
+            "give that part a __deepcopy__ that returns itself"
+        ) from error

@@ -1,0 +1,74 @@
+"""pymoo's terminations: which are the user's own, and the limits that they set."""
+
+import dataclasses
+import math
+from contextlib import suppress
+from functools import cache
+
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.termination import NoTermination, TerminateIfAny, Termination
+from pymoo.termination import get_termination
+from pymoo.termination.collection import TerminationCollection
+from pymoo.termination.default import (
+    DefaultMultiObjectiveTermination,
+    DefaultSingleObjectiveTermination,
+    DefaultTermination,
+)
+from pymoo.util.misc import termination_from_tuple
+
+from pickopt.kit import Budget
+
+_LIMITS = {"n_gen": "n_max_gen", "n_eval": "n_max_evals", "seconds": "max_time"}
+
+
+def own_termination(algorithm: Algorithm) -> Termination | None:
+    """The algorithm's termination, unless it is the one that pymoo gave it."""
+    termination = termination_from_tuple(algorithm.termination)
+    kind: type = type(algorithm)
+    is_default = termination is None or _shape(termination) in _default_shapes(kind)
+    return None if is_default else termination
+
+
+@cache
+def _default_shapes(kind: type) -> list[object]:
+    stock = next((base for base in kind.__mro__ if base.__module__.startswith("pymoo.")), None)
+    with suppress(TypeError):  # the class needs arguments, or is not pymoo's
+        return [_shape(termination_from_tuple(stock().termination))]  # type: ignore[misc]
+    return [_shape(DefaultSingleObjectiveTermination()), _shape(DefaultMultiObjectiveTermination())]
+
+
+def _shape(thing: object) -> object:
+    """Terminations have no equality of their own."""
+    if isinstance(thing, Termination):
+        return type(thing), {name: _shape(value) for name, value in vars(thing).items()}
+    if isinstance(thing, list | tuple):  # a window of past values has a size
+        return [_shape(item) for item in thing], getattr(thing, "size", None)
+    return thing if isinstance(thing, int | float | str) else type(thing)
+
+
+def tightened(budget: Budget, termination: Termination | None) -> Budget:
+    """Add the limits of a termination, which pymoo itself heeds only after a whole generation."""
+    if isinstance(termination, TerminateIfAny | DefaultTermination | TerminationCollection):
+        for part in getattr(termination, "criteria", None) or termination.terminations:
+            budget = tightened(budget, part)
+    for name, theirs in _LIMITS.items():
+        limit = getattr(termination, theirs, None)
+        if limit is not None and limit < (getattr(budget, name) or math.inf):
+            limit = limit if name == "seconds" else math.ceil(limit)
+            budget = dataclasses.replace(budget, **{name: limit})
+    return budget
+
+
+def termination_for(algorithm: Algorithm, budget: Budget) -> Termination:
+    """What a run's copy of an algorithm is set up with."""
+    if own := own_termination(algorithm):
+        return own
+    # A local search knows when it has converged, and is then started anew.
+    usual = termination_from_tuple(algorithm.termination)
+    if not (usual is None or isinstance(usual, DefaultTermination | NoTermination)):
+        return usual
+    # The meter ends the run. This is for algorithms and operators that read their progress.
+    for name, theirs in (("n_gen", "n_gen"), ("n_eval", "n_eval"), ("seconds", "time")):
+        if limit := getattr(budget, name):
+            return get_termination(theirs, limit)
+    return NoTermination()
