@@ -95,7 +95,8 @@ class InputOptions:
             if settings or given.keys() & {"batching", "fill"}:
                 unused = make_batcher(self.batching, given.pop("fill", None), settings, "fcfs")
                 _log.info("the plan holds its lists, so %s is not run", unused.name)
-            return pickopt.read(path, **given | {"batching": plan})
+            given["batching"] = plan
+            return pickopt.read(path, **given)
         with progress_bar() as progress:
             search: dict[str, Any] = {"settings": settings, "seed": seed, "jobs": jobs}
             return pickopt.read(path, **given, **search, progress=progress)

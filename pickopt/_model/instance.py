@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -109,7 +109,8 @@ class Batched:
     settings: Mapping[str, object]  # under the keys `batching` and `batching.KEY`
 
 
-class LineTable(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LineTable:
     """All lines, list after list. Those of list k are the rows `starts[k]:starts[k + 1]`."""
 
     starts: Ints

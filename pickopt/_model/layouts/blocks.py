@@ -1,11 +1,12 @@
 """Parallel aisles, cut into blocks by cross aisles."""
 
 import math
+import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, pairwise
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
@@ -191,11 +192,12 @@ class BlocksLayout(Layout):
         )
 
     def passed_in_turn(self, paths: Sequence[Walk], stops: Ints, sizes: Sequence[int]) -> list[int]:
-        xs, ys = self.points(stops)
-        points = zip(xs.tolist(), ys.tolist(), strict=True)
-        return [
-            _passed(path, list(islice(points, n))) for path, n in zip(paths, sizes, strict=True)
-        ]
+        xs, ys = (values.tolist() for values in self.points(stops))
+        counts, spans = list(sizes), pairwise([0, *accumulate(sizes)])
+        for k, (path, (start, end)) in enumerate(zip(paths, spans, strict=True)):
+            if not _plainly_passes(path, xs[start:end], ys[start:end]):
+                [counts[k]] = super().passed_in_turn([path], stops[start:end], [end - start])
+        return counts
 
     def _on_steps(self, path: Walk, stops: Ints) -> tuple[Floats, Bools]:
         """The corners of `path`, and whether each stop (row) lies on each step (column)."""
@@ -243,32 +245,28 @@ def _are_whole(aisle: object, position: object) -> bool:
 def _coordinates(paths: Sequence[Walk]) -> tuple[Floats, Floats]:
     """The x and the y of every corner, walk after walk."""
     corners = list(chain.from_iterable(paths))
-    with suppress(TypeError, ValueError):
-        named = any(issubclass(kind, str) for kind in set(map(type, corners)))
-        if all(map(len, paths)) and not named and set(map(len, corners)) <= {2}:
-            flat = np.fromiter(chain.from_iterable(corners), float, 2 * len(corners))
-            return flat[0::2], flat[1::2]
+    with suppress(TypeError, ValueError, OverflowError, struct.error):
+        if all(map(len, paths)):
+            # Faster than numpy, and takes no text for a number.
+            pack = struct.Struct(f"{len(corners)}d").pack
+            xs, ys = pack(*[x for x, _ in corners]), pack(*[y for _, y in corners])
+            return np.frombuffer(xs), np.frombuffer(ys)
     raise InvalidPlanError("the path must be a list of [x, y] points")
 
 
-def _passed(path: Walk, points: list[Point]) -> int:
-    """How many of `points` a walk passes in their order."""
-    count = 0
-    waiting = iter(points)
-    if (point := next(waiting, None)) is None:
-        return 0
-    (at_x, at_y), (x, y) = path[0], point
-    for to_x, to_y in path:
-        while (at_x - NEAR <= x <= to_x + NEAR or to_x - NEAR <= x <= at_x + NEAR) and (
-            at_y - NEAR <= y <= to_y + NEAR or to_y - NEAR <= y <= at_y + NEAR
-        ):
-            count += 1
-            if (point := next(waiting, None)) is None:
-                return count
-            at_x, at_y = x, y  # the next point must lie on what is left of this step
-            x, y = point
-        at_x, at_y = to_x, to_y
-    return count
+def _plainly_passes(path: Walk, xs: list[float], ys: list[float]) -> bool:
+    """Whether the points lie in their order on steps along aisles, with no tolerance needed."""
+    corners = iter(path)
+    at_x, at_y = to_x, to_y = path[0]
+    try:
+        for x, y in zip(xs, ys, strict=True):
+            while not (at_x == x == to_x and (at_y <= y <= to_y or to_y <= y <= at_y)):
+                at_x, at_y = to_x, to_y
+                to_x, to_y = next(corners)
+            at_y = y  # the next point must lie on what is left of this step
+    except StopIteration:
+        return False
+    return True
 
 
 def _within(values: Floats, low: float, high: float) -> Bools:

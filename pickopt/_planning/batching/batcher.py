@@ -38,7 +38,7 @@ class Batcher:
     ) -> None:
         own = dict(settings or {})
         self._fill = _share(own.pop("fill", 1))
-        found = lookup("batching", batching) if isinstance(batching, str) else batching
+        found: Any = lookup("batching", batching) if isinstance(batching, str) else batching
         self._search: Search | None = None
         self._seed: int | None = None
         self.method: Rule | Algorithm = found

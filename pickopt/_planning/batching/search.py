@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
@@ -27,7 +28,7 @@ class Search:
             raise InputError(f"setting {key!r} needs the setting 'batching.router' beside it")
         self._router = None if router is None else _configured(router, changes, preset)
         given, base = settings.get("problem", "batching"), lookup("problem", "batching")
-        self._problem = lookup("problem", given) if isinstance(given, str) else given
+        self._problem: Any = lookup("problem", given) if isinstance(given, str) else given
         if not (isinstance(self._problem, type) and issubclass(self._problem, base)):
             raise InputError(f"batching.problem {given!r} is no subclass of {base.__name__}")
         self._keywords = section(settings, "problem")
