@@ -135,7 +135,7 @@ def test_a_plan_with_lists_is_checked_on_any_batching_of_its_orders():
         (["C", "A"], "order 'B' is in 0 lists"),
         (["C", "A", "B", "A"], "order 'A' is in 2 lists"),
         (["C", "A", "B", "D"], "order 'D' is not in the instance"),
-        (["B", "A", "C"], "does not pass pick"),
+        (["A", "C", "B"], "does not pass pick"),
     ]:
         with pytest.raises(InvalidPlanError, match=message):
             check(wave, replace(plan, lists=(Batch("X", orders),)))
