@@ -1,6 +1,8 @@
 """pickopt compare."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 from typer import Option
@@ -40,7 +42,7 @@ def compare(
     runs = [(name, router, selector) for name in names]
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
     own = _share_out(instance, runs, router_runs, preset, others)
-    with progress_bar() as progress:
+    with _warning_once(instance, runs, own, preset), progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
             return pickopt.solve(
@@ -79,12 +81,40 @@ def _share_out(
     own = {}
     for run in (*runs, *router_runs):
         known = resolved_settings(*prepare(instance, *run, preset, {}))
-        own[run] = {key: value for key, value in settings.items() if key in known and "." in key}
+        # The keywords under a setting depend on the value that it is given.
+        heads = {key: ".".join(key.split(".")[:2]) for key in settings if "." in key}
+        own[run] = {key: settings[key] for key, head in heads.items() if head in known}
         prepare(instance, *run, preset, own[run])
     for key in settings.keys() - {key for run in runs for key in own[run]}:
         prepare(instance, *runs[-1], preset, {key: settings[key]})  # for its suggestion
         raise InputError(f"no strategy in this comparison has the setting {key!r}")
     return own
+
+
+@contextmanager
+def _warning_once(
+    instance: "pickopt.Instance", runs: list[_Run], own: dict[_Run, dict[str, Any]], preset: str
+) -> Iterator[None]:
+    """One option serves all runs, so it is idle only if it is in each strategy that takes it."""
+    from pickopt._contracts.settings import idle_notice
+    from pickopt._planning.idle import idle_settings
+    from pickopt._planning.solve import prepare
+
+    idle = {run: idle_settings(*prepare(instance, *run, preset, own[run])) for run in own}
+    log = logging.getLogger("pickopt")
+    for key, reason in {k: why for run in runs for k, why in idle[run].items()}.items():
+        if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
+            log.warning("%s", idle_notice(key, reason))
+    notices = {idle_notice(*item) for found in idle.values() for item in found.items()}
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return record.getMessage() not in notices
+
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)
 
 
 def _attempt(

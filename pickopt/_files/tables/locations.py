@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import cached_property, partial
 from re import fullmatch
 from typing import Generic, TypeVar
+from unicodedata import normalize
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import brief
@@ -31,6 +32,7 @@ class _Lookup(Generic[_T]):
         for row, code in enumerate(table.codes(key, optional=True)):
             if code is None:
                 continue
+            code = normalize("NFC", code)  # an accent may be saved apart from its letter
             try:
                 value = read(row)
                 if self.found.setdefault(code, (value, row))[0] != value:
@@ -39,6 +41,7 @@ class _Lookup(Generic[_T]):
                 self.faults.setdefault(code, f"{source}, {table.where(row)}: {error}")
 
     def find(self, code: str) -> tuple[_T, int]:
+        code = normalize("NFC", code)
         if code in self.faults:
             raise InputError(f"{self._key} {brief(code)}: {self.faults[code]}")
         if code not in self.found:

@@ -11,6 +11,7 @@ from pickopt._common.errors import InputError
 from pickopt._common.types import Progress
 from pickopt._common.values import brief, is_number, require_whole
 from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.settings import idle_notice
 from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists
 from pickopt._model.layouts.base import Layout
 from pickopt._planning.batching.lists import Rule, by_rule, checked, require_each_fits
@@ -45,8 +46,9 @@ class Batcher:
         if hasattr(found, "solve") or hasattr(found, "ask"):
             from pickopt._planning.batching import search
 
-            self._seed = _seed("batching.seed", own.pop("seed")) if "seed" in own else None
             self._search = search.Search(found, own, preset)
+            if self._search.seed is not None:
+                self._seed = _seed("batching.seed", self._search.seed)
             self.method = self._search.algorithm
             found = type(self.method)
         elif not callable(found):
@@ -64,6 +66,10 @@ class Batcher:
     @property
     def searches(self) -> bool:
         return self._search is not None
+
+    def idle_settings(self) -> dict[str, str]:
+        """The settings that were given and can have no effect, each with the reason."""
+        return self._search.idle_settings() if self._search else {}
 
     def describe(self, seed: int | None = None) -> dict[str, object]:
         """The settings that repeat a run with this seed."""
@@ -97,7 +103,7 @@ class Batcher:
             groups = by_rule(cast(Rule, self.method), self.name, orders, layout, room)
         elif orders:
             groups, result, router = self._search.run(orders, layout, room, seed, jobs, progress)
-            settings |= self._search.describe(router)
+            settings |= self._search.describe(router) | {"batching.seed": seed}
         lists = checked(groups, orders, picker, self.name)
         _log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
         return Batched(lists, settings), result
@@ -130,7 +136,13 @@ def make_batcher(
     own = {key.removeprefix("batching."): value for key, value in given.items()}
     if fill is not None:
         own["fill"] = fill
-    return Batcher(cast("Batching", named) if batching is None else batching, own)
+    batcher = Batcher(cast("Batching", named) if batching is None else batching, own)
+    idle = batcher.idle_settings()
+    if batcher.describe().get("batching.time_operators"):
+        idle["batching.time_operators"] = "lists keep no timings; a Result and a campaign do"
+    for key, reason in idle.items():
+        _log.warning("%s", idle_notice(key, reason))
+    return batcher
 
 
 def batch(

@@ -131,6 +131,12 @@ def test_solve_and_compare_show_the_staged_volume():
     assert [row[-1] for row in rows[2:5]] == ["volume", "0", f"{staged:g}"]
 
 
+def test_compare_warns_once_of_what_no_strategy_uses():
+    line = "compare --strategy dynamic --router exact --selector exact"
+    assert "no effect" not in run(f"{line} --set selector.objective=distance").stderr
+    assert run(f"{line} --carry-ahead 2").stderr.count("carry_ahead has no effect") == 1
+
+
 def test_the_version():
     assert run("--version").stdout == f"pickopt {version('pickopt')}\n"
 

@@ -41,6 +41,7 @@ def of(lines, field):
 
 CODE = "order,qty,location\n1,1,{}\n".format
 PLACES = [
+    (CODE("Käse"), {"locations": "location,aisle,position\nKa\u0308se,1,2"}, [(1, 2)]),
     ("order,qty,Block No,aisle,pos\n1,1,0,2,3\n1,1,2,2,9", {}, [(2, 3), (2, 29)]),
     ("order,qty,block,aisle,pos\n1,1,3,4,10", {"number_from": 1}, [(3, 29)]),
     ("order,qty,block,aisle,pos\n1,1,2,0,3", {"columns": "block="}, [(0, 3)]),

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from cases import layouts, lines_on
 from pickopt import (
+    Batch,
     BlocksLayout,
     Instance,
     InvalidPlanError,
@@ -18,7 +19,6 @@ from pickopt import (
     Tour,
     check,
 )
-from pickopt._model.instance import Batch
 from pickopt.kit import Layout
 
 LISTS = [
