@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct, structs
 
+from pickopt._campaigns.define.methods import without
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Count
 from pickopt._common.values import at, brief
@@ -182,7 +183,9 @@ def with_settings_file(
     found, limits = dict(file.settings), dict(file.budget)
     if part := PART_OF_LEVEL.get(level):
         found = {"algorithm": found.get(part), **section(found, part)}
-        found.pop("objective" if level == "selection" else "", None)  # the campaign's `wave` has it
+        # These define the problem, which the campaign does for all.
+        found.pop("problem", None)
+        found = without(found, *{"selection": ["objective"], "batching": ["router"]}.get(level, []))
         limits = section(limits, part)
     found |= {key: value for key, value in limits.items() if key.rpartition(".")[0] not in limited}
     for key in dotted(own.grid):

@@ -2,20 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from msgspec import structs
 
 from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
 from pickopt._campaigns.define.methods import Method, without
+from pickopt._campaigns.define.names import as_text, labels
 from pickopt._campaigns.define.plan_methods import BatchingMethod, StrategyMethod, is_search
 from pickopt._campaigns.define.problem_method import ProblemMethod
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 from pickopt._contracts.algorithm import LENGTH_LIMITS
-from pickopt._contracts.registry import name_of
 from pickopt._files.settings_toml import dotted
 
 _KEYS = (*CHOICES, "preset", "carry_ahead")  # those of a configuration that a grid may vary
@@ -43,12 +43,22 @@ def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
     return methods
 
 
-def exact_method(campaign: Campaign) -> Method | None:
-    """The method that proves the optimum, at the levels that have one."""
-    if campaign.level not in ("routing", "selection"):
+def exact_method(campaign: Campaign, methods: Collection[Method]) -> Method | None:
+    """The method that proves the optimum, if there is one problem and the level has one."""
+    if campaign.level not in ("routing", "selection") or poses_several_problems(methods):
         return None
-    problem, wave = campaign.problem or campaign.level, dotted(campaign.wave)
-    return ProblemMethod(campaign.level, problem, wave, "exact", "default", {}, seeks_optimum=True)
+    first = next(iter(methods))
+    assert isinstance(first, ProblemMethod)
+    settings = {f"problem.{key}": value for key, value in first.problem_keywords.items()}
+    return replace(
+        first, algorithm="exact", preset="default", settings=settings, seeks_optimum=True
+    )
+
+
+def poses_several_problems(methods: Iterable[Method]) -> bool:
+    """Whether the methods differ in a keyword of the problem that gives their cost."""
+    posed = (one.problem_keywords for one in methods if isinstance(one, ProblemMethod))
+    return len({repr(sorted(keywords.items())) for keywords in posed}) > 1
 
 
 def check_level(campaign: Campaign) -> None:
@@ -100,9 +110,10 @@ def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
     if math.prod(map(len, grid.values())) > _MOST_IN_GRID:
         raise InputError(f"grid: the limit is {_MOST_IN_GRID:,} combinations")
     stem = words_for(configuration)
-    for values in itertools.product(*grid.values()):
-        point = dict(zip(grid, values, strict=True))
-        yield ", ".join([*stem, *_words(point)]) or "default", varied(configuration, point)
+    texts = itertools.product(*map(labels, grid.values()))
+    for values, shown in zip(itertools.product(*grid.values()), texts, strict=True):
+        name = ", ".join([*stem, *_words(dict(zip(grid, shown, strict=True)))]) or "default"
+        yield name, varied(configuration, dict(zip(grid, values, strict=True)))
 
 
 def fixed_values(configuration: Configuration) -> dict[str, Any]:
@@ -127,31 +138,14 @@ def words_for(configuration: Configuration) -> list[str]:
     """Its name, or else what it chooses."""
     if configuration.name:
         return [configuration.name]
-    return _words(fixed_values(structs.replace(configuration, settings={})))
+    chosen = fixed_values(structs.replace(configuration, settings={}))
+    return _words({key: as_text(value) for key, value in chosen.items()})
 
 
-def _words(point: Mapping[str, Any]) -> list[str]:
-    bare = [key for key in point if key in (*CHOICES, "preset")]
-    keyed = [f"{key}={as_text(value)}" for key, value in point.items() if key not in bare]
-    return [*(as_text(point[key]) for key in bare), *keyed]
-
-
-def as_text(value: object) -> str:
-    """A value as a name shows it."""
-    if value is None or isinstance(value, str | int | float):
-        return str(value)
-    if isinstance(value, list | tuple):
-        if all(item is None or isinstance(item, str | int | float) for item in value):
-            return str(value)
-        return f"[{', '.join(map(as_text, value))}]"
-    if isinstance(value, partial):
-        return _call(as_text(value.func), value.keywords)
-    return name_of(value if hasattr(value, "__name__") else type(value)).rpartition(".")[2]
-
-
-def _call(name: str, keywords: Mapping[str, object]) -> str:
-    shown = ", ".join(f"{key}={as_text(value)}" for key, value in keywords.items())
-    return f"{name}({shown})" if shown else name
+def _words(texts: Mapping[str, str]) -> list[str]:
+    bare = [key for key in texts if key in (*CHOICES, "preset")]
+    keyed = [f"{key}={text}" for key, text in texts.items() if key not in bare]
+    return [*(texts[key] for key in bare), *keyed]
 
 
 def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Method:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pickopt._campaigns.results.records import Outcome, Use
-from pickopt._contracts.algorithm import Result
+from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._model.instance import Instance
+from pickopt._planning.solve import prepare
 from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.wave import Wave
 
 Part = tuple[int, ...]  # the lists of an instance that one problem is about
 
@@ -20,9 +22,15 @@ class Resolved:
     """A method on an instance, with every name and default looked up."""
 
     settings: dict[str, Any]
-    objects: Sequence[tuple[str, object]]  # those that hold the settings, each with their prefix
+    objects: Sequence[tuple[str, object]]  # all that holds a setting, each with its prefix
     idle: Mapping[str, str] = field(default_factory=dict)  # given in vain, each with the reason
     seeks_optimum: bool = False
+
+    def heeds(self, key: str) -> bool:
+        """Whether a configuration's `key` is a setting here, and not known to be idle."""
+        return key not in self.idle and (
+            key in self.settings or f"algorithm.{key}" in self.settings
+        )
 
 
 class Method(Protocol):
@@ -36,11 +44,24 @@ class Method(Protocol):
         """The same operators for a few generations."""
 
 
-class Surroundings(Strategy):
-    """Lets `prepare` make the wave of a problem, exactly solved wherever that is possible."""
-
+class _Surroundings(Strategy):  # its name is hashed into the keys of stored runs
     default_routers = ("exact", "gasa")
     default_selectors = ("exact", "nested-gasa")
+
+
+def wave_around(
+    instance: Instance, settings: Mapping[str, Any], selector: Algorithm | None = None
+) -> tuple[Strategy, Wave]:
+    """The wave of a problem, exactly solved wherever that is possible."""
+    return prepare(instance, _Surroundings, None, selector, "default", settings, jobs=1)
+
+
+def idle_in(method: object, preset: str) -> dict[str, str]:
+    """The idle settings of an algorithm or a rule that competes on its own."""
+    idle = method.idle_settings() if isinstance(method, Algorithm) else {}
+    if preset not in ("default", *getattr(method, "presets", ())):
+        idle["preset"] = f"the algorithm has no preset {preset!r}"
+    return idle
 
 
 def outcome_of(result: Result, cost: float, seconds: float) -> Outcome:
@@ -54,7 +75,7 @@ def outcome_of(result: Result, cost: float, seconds: float) -> Outcome:
         trace=[[float(value) for value in row] for row in result.trace],
         operators=[
             Use(use.step, use.name, int(use.calls), int(use.improvements), use.seconds)
-            for use in getattr(result, "operators", ())
+            for use in result.operators
         ],
     )
 

@@ -12,8 +12,9 @@ from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
     Part,
     Resolved,
-    Surroundings,
+    idle_in,
     outcome_of,
+    wave_around,
     without,
 )
 from pickopt._campaigns.results.records import Outcome
@@ -27,6 +28,7 @@ from pickopt._files.plan_json import plan_to_dict
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
 from pickopt._planning.batching.batcher import Batcher
+from pickopt._planning.idle import idle_settings
 from pickopt._planning.plans import resolved_settings
 from pickopt._planning.solve import prepare, solve
 
@@ -54,12 +56,15 @@ class StrategyMethod:
             ("router", wave.router),
             ("selector", wave.selector),
         ]
+        idle = idle_settings(strategy, wave)
         if batcher := self._batcher():
+            idle |= {f"batching.{k}": why for k, why in idle_in(batcher.method, "default").items()}
             settings |= batcher.describe()
             objects.append(("batching", [batcher.method, section(self.settings, "batching")]))
         if self.carry_ahead is not None:
             settings["carry_ahead"] = self.carry_ahead
-        return Resolved(settings, objects)
+            objects.append(("carry_ahead", self.carry_ahead))
+        return Resolved(settings, objects, idle)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         instance, batcher = self._with_reach(instance), self._batcher()
@@ -127,7 +132,11 @@ class BatchingMethod:
             ("algorithm", batcher.method),
             ("wave.router", router),
         ]
-        return Resolved(settings, objects)
+        objects.append(
+            ("algorithm", without(self.settings, *getattr(batcher.method, "settings", ())))
+        )
+        idle = {f"wave.router.{key}": why for key, why in router.idle_settings().items()}
+        return Resolved(settings, objects, idle | idle_in(batcher.method, self.preset))
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         batcher, router = self._batcher(), self._router(instance)
@@ -152,7 +161,7 @@ class BatchingMethod:
         return replace(self, settings={**self.settings, **limits})
 
     def _router(self, instance: Instance) -> Algorithm:
-        return prepare(instance, Surroundings, None, None, "default", self.wave, jobs=1)[1].router
+        return wave_around(instance, self.wave)[1].router
 
     def _batcher(self) -> Batcher:
         if without(self.settings, "router") != self.settings or "problem" in self.settings:

@@ -1,7 +1,7 @@
 """The levels routing, selection and sequencing: one algorithm on one kind of problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any, Self
@@ -10,19 +10,22 @@ from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
     Part,
     Resolved,
-    Surroundings,
+    idle_in,
     outcome_of,
+    wave_around,
+    without,
 )
 from pickopt._campaigns.results.records import Outcome
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
 from pickopt._contracts.genomes import score
+from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.registry import name_of
-from pickopt._contracts.settings import describe, require_preset, section
+from pickopt._contracts.settings import describe, describe_part, require_preset, section
 from pickopt._model.instance import Instance
+from pickopt._planning.idle import idle_settings
 from pickopt._planning.plans import resolved_settings
-from pickopt._planning.solve import prepare
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave, _problem_class
 
@@ -41,10 +44,15 @@ class ProblemMethod:
     def _kind(self) -> str:
         return "selector" if self.level == "selection" else "router"
 
+    @property
+    def problem_keywords(self) -> dict[str, Any]:
+        return section(self.settings, "problem")
+
     def resolve(self, instance: Instance) -> Resolved:
-        algorithm, problem = self._algorithm(), _problem_class(self.problem, self.level)
+        algorithm, problem = self._algorithm(), self._problem_maker()
+        idle = idle_in(algorithm, self.preset)
         settings = {
-            "problem": name_of(problem, "problem"),
+            **describe_part("problem", problem, "problem"),
             "algorithm": name_of(type(algorithm), self._kind),
             **describe(algorithm, "algorithm"),
         }
@@ -57,7 +65,13 @@ class ProblemMethod:
                     settings[f"wave.{key}"] = value
             objects += [("wave.strategy", strategy), ("wave.router", wave.router)]
             objects += [("algorithm" if competes else "wave.selector", wave.selector)]
-        return Resolved(settings, objects, {}, self.seeks_optimum)
+            for key, reason in idle_settings(strategy, wave).items():
+                if key in self.wave:
+                    idle[f"wave.{key}"] = reason
+                elif competes and key.startswith("selector.inner"):
+                    idle[key.removeprefix("selector.")] = reason
+            idle.pop("objective", None)  # not the configuration's doing
+        return Resolved(settings, objects, idle, self.seeks_optimum)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Solve a fresh problem, so that no run profits from what another has worked out."""
@@ -83,7 +97,9 @@ class ProblemMethod:
     def _algorithm(self) -> Algorithm:
         algorithm = make_algorithm(self._kind, self.algorithm, self.preset)
         require_preset(self.preset, algorithm)
-        settings = dict(self.settings)
+        if "problem" in self.settings:
+            raise InputError("set the problem for all, beside level; only its keywords may differ")
+        settings = without(self.settings, "problem")
         if self._kind == "selector":
             # The objective is part of the problem, and so the same for every configuration.
             if "objective" in settings:
@@ -98,12 +114,18 @@ class ProblemMethod:
         settings, selector = dict(self.wave), None
         if self._kind == "selector":
             settings.pop("selector.objective", None)
-            settings["strategy.selection_problem"], selector = self.problem, algorithm
-        return prepare(instance, Surroundings, None, selector, "default", settings, jobs=1)
+            given = self._problem_maker() if self.problem_keywords else self.problem
+            settings["strategy.selection_problem"], selector = given, algorithm
+        return wave_around(instance, settings, selector)
+
+    def _problem_maker(self) -> Callable[..., AnyProblem]:
+        """The problem's class, with its keywords."""
+        chosen, keywords = _problem_class(self.problem, self.level), self.problem_keywords
+        return with_parameters("problem", chosen, keywords) if keywords else chosen
 
     def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
         """The problem, with the data that every algorithm needs made ready off the clock."""
-        chosen = _problem_class(self.problem, self.level)
+        chosen = self._problem_maker()
         if self.level == "routing":
             problem = chosen(layout=instance.layout, lines=instance.lists[part[0]].lines)
             problem.distances  # noqa: B018

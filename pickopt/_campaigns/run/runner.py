@@ -10,6 +10,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from msgspec import structs
+
 from pickopt._campaigns.define.campaign import Given
 from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
 from pickopt._campaigns.results.records import Outcome, Run
@@ -156,7 +158,8 @@ class Runner:
 
     def make(self, tasks: list[Task]) -> Iterator[list[tuple[Task, Outcome]]]:
         """Run the tasks, and yield their outcomes once they are stored."""
-        for batch in self._pool.run(tasks):
+        for made in self._pool.run(tasks):
+            batch = [(task, _with_news_only(task, outcome)) for task, outcome in made]
             self._store.add(_as_run(task, outcome) for task, outcome in batch)
             for task, outcome in batch:
                 if outcome.status != "failed":
@@ -192,6 +195,13 @@ class Runner:
                     renamed[old], self._settled[task.key] = task.key, self._settled[old]
         if renamed:
             self._store.copy(renamed)
+
+
+def _with_news_only(task: Task, outcome: Outcome) -> Outcome:
+    """`solve` warns of the idle settings again that the schedule has dealt with."""
+    known = task.template.resolved.idle.values()
+    news = [text for text in outcome.warnings if not any(text.endswith(why) for why in known)]
+    return structs.replace(outcome, warnings=news)
 
 
 def _as_run(task: Task, outcome: Outcome) -> Run:

@@ -6,7 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Given, Origin, load_campaign
-from pickopt._campaigns.define.configurations import exact_method, expand, named_budgets
+from pickopt._campaigns.define.configurations import (
+    exact_method,
+    expand,
+    named_budgets,
+    poses_several_problems,
+)
 from pickopt._campaigns.define.groups import Sample, load_samples
 from pickopt._campaigns.define.instances import Member
 from pickopt._campaigns.results.records import Outline, Slot
@@ -14,6 +19,7 @@ from pickopt._campaigns.results.results import about
 from pickopt._campaigns.run.tasks import Task, TaskMaker, Template
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
+from pickopt._contracts.settings import idle_notice
 
 _LIFTED = ("none", "null")
 
@@ -71,9 +77,11 @@ class _Planner:
         self.slots: list[Slot] = []
         self.tasks: dict[str, Task] = {}
         self._methods = expand(campaign)
-        self._exact = exact_method(campaign)
+        self._exact = exact_method(campaign, self._methods.values())
         self._maker = maker
-        self._idle: dict[tuple[str, str], None] = {}
+        self._budgets = named_budgets(campaign)
+        self._idle: dict[str, None] = {}
+        self._in_effect: set[str] = set()  # those limits of the budgets that limit something
 
     def add(self, sample: Sample) -> None:
         count = len(sample.problems) * len(sample.seeds) * len(self._methods)
@@ -102,7 +110,18 @@ class _Planner:
             ]
 
     def warnings(self) -> list[str]:
-        return [about(name, warning) for name, warning in self._idle]
+        limits = dict.fromkeys(key for budget in self._budgets.values() for key in budget)
+        found = [
+            f"budgets: {idle_notice(key, 'no configuration has a use for it')}"
+            for key in limits
+            if key not in self._in_effect
+        ]
+        if poses_several_problems(self._methods.values()):
+            found.append(
+                "the configurations differ in a keyword of the problem, so gaps and tests "
+                "compare the costs of different problems"
+            )
+        return [*self._idle, *found]
 
     def _keep(self, task: Task) -> str:
         return self.tasks.setdefault(task.key, task).key
@@ -112,4 +131,10 @@ class _Planner:
         for (name, budget), method in self._methods.items():
             with at(f"configuration {name!r}"):
                 templates[name, budget] = self._maker.template(method, member)
+            resolved, limits = templates[name, budget].resolved, self._budgets[budget]
+            # A budget is for all, so it is no fault that an exact method among them needs none.
+            for key, reason in resolved.idle.items():
+                if key not in limits:
+                    self._idle[about(name, idle_notice(key, reason))] = None
+            self._in_effect.update(filter(resolved.heeds, limits))
         return templates

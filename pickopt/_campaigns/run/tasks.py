@@ -71,7 +71,7 @@ class TaskMaker:
     def former_key(self, template: Template, known: Mapping[str, Any]) -> str | None:
         """The template's key in a version of pickopt that had only the settings `known`.
 
-        None if one of them differs, or if the user has given a setting that came later.
+        None if one of them differs. No run has it if the user has given a setting that came later.
         """
         resolved = template.resolved
         if not known.items() <= resolved.settings.items():
@@ -110,7 +110,7 @@ def _as_known(thing: object, head: str, known: Mapping[str, Any]) -> object:
     settings = {
         name: _as_known(value, f"{head}.{name}", known)
         for name, value in thing.settings.items()
-        if f"{head}.{name}" in known
+        if f"{head}.{name}" in known or name in thing.given_settings
     }
     return [type(thing), settings]
 

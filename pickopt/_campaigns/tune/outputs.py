@@ -7,7 +7,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pickopt._campaigns.define.configurations import as_text, fixed_values
+from pickopt._campaigns.define.configurations import fixed_values
+from pickopt._campaigns.define.methods import without
+from pickopt._campaigns.define.names import as_text
+from pickopt._campaigns.define.plan_methods import is_search
 from pickopt._campaigns.report.tables import as_csv
 from pickopt._campaigns.tune.race import Candidate
 from pickopt._campaigns.tune.space import Variant
@@ -50,28 +53,25 @@ def _cell(value: object) -> object:
 
 
 def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
-    settings, budget = fixed_values(winner.configuration), dict(tuning.budget)
-    resolved = winner.template.resolved
+    settings, resolved = fixed_values(winner.configuration), winner.template.resolved
+    budget = {key: value for key, value in tuning.budget.items() if resolved.heeds(key)}
     if part := PART_OF_LEVEL.get(tuning.level):
         algorithm = settings.pop("algorithm")
-        # What defines the problem is the campaign's to say, and no setting of the part.
-        settings = {k: v for k, v in settings.items() if not k.startswith("problem.")}
+        if tuning.level != "batching":  # only there is the problem a setting of the part
+            settings = without(settings, "problem")
         settings = {part: algorithm} | {f"{part}.{key}": value for key, value in settings.items()}
         if "algorithm.preset" not in resolved.settings:
             settings.pop(f"{part}.preset", None)
-        budget = {
-            f"{part}.{key}": value
-            for key, value in budget.items()
-            if f"algorithm.{key}" in resolved.settings and key not in resolved.idle
-        }
+        budget = {f"{part}.{key}": value for key, value in budget.items()}
         wave = dotted(tuning.wave)
         if tuning.level == "selection":
             settings |= {key: wave[key] for key in wave.keys() & {"selector.objective"}}
-    else:
-        if (preset := settings.pop("preset", None)) is not None:  # `solve` has it for each part
-            presets = {k: v for k, v in resolved.settings.items() if k.endswith(".preset")}
-            settings |= {k: v for k, v in presets.items() if v == preset and k.count(".") == 1}
-        budget = {k: v for k, v in budget.items() if k in resolved.settings.keys() - resolved.idle}
+        elif tuning.level == "batching" and is_search(algorithm):
+            posed = wave | ({} if tuning.problem is None else {"problem": tuning.problem})
+            settings |= {f"batching.{key}": value for key, value in posed.items()}
+    elif (preset := settings.pop("preset", None)) is not None:  # settings have it for each part
+        presets = {k: v for k, v in resolved.settings.items() if k.endswith(".preset")}
+        settings |= {k: v for k, v in presets.items() if v == preset and k.count(".") == 1}
     plain = {key: _plain(file, key, value) for key, value in settings.items()}
     return SettingsFile(tuning.level, plain, budget)
 

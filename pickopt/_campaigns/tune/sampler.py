@@ -1,13 +1,18 @@
 """Optuna proposes the candidates, and learns from their scores."""
 
 import math
+import warnings
 from collections.abc import Callable
-
-import optuna
 
 from pickopt._campaigns.tune.race import Candidate
 from pickopt._campaigns.tune.space import Space
 from pickopt._common.errors import InputError
+
+with warnings.catch_warnings():
+    warnings.filterwarnings(
+        "ignore", "IProgress not found"
+    )  # in a notebook, of a bar we never show
+    import optuna
 
 _AT_RANDOM = 16  # candidates before the model takes over
 _MODEL_TRIES = 3  # for each place in a race

@@ -21,6 +21,7 @@ from pickopt._campaigns.tune.ranges import Choice, Range, parse_space
 from pickopt._campaigns.tune.tuning import Tunable, Tuning
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
+from pickopt._contracts.settings import idle_notice
 
 Point = dict[str, Any]  # values under the keys of a space
 
@@ -49,6 +50,9 @@ class Space:
                 raise InputError("it is empty, so there is nothing to tune")
         self._fixed = fixed_values(start)
         self.start = self._variant({}, varied(Configuration(), self._fixed))
+        for key, reason in self.start.template.resolved.idle.items():
+            if key not in self.values and key not in self._budget:
+                self.warnings.append(f"in the start, {idle_notice(key, reason)}")
         for key in self.values:
             with at(f"space: {key}"):
                 self._check(key)
@@ -99,7 +103,7 @@ class Space:
         return [other for other in self.values if _is_under(full, self._full_key(other), True)]
 
     def _check(self, key: str) -> None:
-        if _is_under(key, "problem"):
+        if _is_under(key, "problem") and self._campaign.level != "batching":
             raise InputError("it defines the problem, so costs with other values do not compare")
         values = self.values[key]
         found = [self._probe(key, example) for example in values.examples]

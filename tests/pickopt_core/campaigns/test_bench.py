@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import asdict
 
 import pandas as pd
 from msgspec import structs
@@ -138,6 +139,7 @@ def test_ga_and_gasa_get_equal_evaluations(tmp_path):
     problem = pickopt.lookup("problem", "routing")(layout=wave.layout, lines=wave.lists[0].lines)
     direct = pickopt.lookup("router", "gasa")(n_eval=3000).solve(problem, 4)
     assert gasa["cost"] == gasa["trace"][-1][2] == direct.cost
+    assert gasa["operators"] == [asdict(use) for use in direct.operators] != []
     assert policy["cost"] == pickopt.solve(wave, "traditional", "s-shape").distance
 
 
@@ -167,14 +169,20 @@ def test_sequencing_is_measured_against_the_best_known(campaign, tmp_path):
     assert rows.settings[0]["wave.router"] == "exact"
 
 
-def test_a_strategy_run_is_the_run_of_solve(tmp_path):
+def test_a_strategy_run_is_the_run_of_solve(tmp_path, caplog):
     campaign = {
         "level": "strategy",
         "seeds": [2],
         "instances": [{"group": "small", "generate": {"lists": 3, "lines": 10}}],
-        "configurations": [{"grid": {"strategy": ["traditional", "sort-synergy"]}}],
+        "configurations": [
+            {"grid": {"strategy": ["traditional", "sort-synergy"]}},
+            {"name": "idle", "strategy": "traditional", "settings": {"router.theta": 0.5}},
+        ],
     }
     pickopt.bench(campaign, tmp_path, jobs=1)
+    [warning] = caplog.messages  # neither the warm-up nor the run itself adds one
+    assert warning.startswith("configuration 'idle': router.theta has no effect")
+    assert warning in pickopt.report(tmp_path)
     row = pickopt.load_results(tmp_path)[1]
     plan = pickopt.solve(pickopt.generate(3, lines=10), seed=2)
     assert (row["time"], row["distance"], row["carried"]) == (

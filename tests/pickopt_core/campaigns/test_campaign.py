@@ -1,7 +1,9 @@
 """What a campaign asks for, and what it may not. Nothing here makes a run."""
 
+import pickle
 import re
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -98,6 +100,118 @@ def test_a_key_follows_objects_and_their_code(campaign):
 
     assert problem(1) == problem(1)
     assert not problem(1) & problem(2)
+
+
+@pytest.mark.parametrize(
+    ("level", "fixed", "new"),
+    [
+        ("routing", {"algorithm": "ga"}, {"choice": "adaptive"}),
+        ("strategy", {}, {"carry_ahead": 2}),
+        ("strategy", {}, {"batching": "savings"}),
+        ("batching", {"algorithm": "savings"}, {"fill": 0.5}),
+    ],
+)
+def test_an_earlier_versions_run_never_stands_in_for_a_newer_setting(campaign, level, fixed, new):
+    grid = {key: [value] for key, value in new.items()}
+    configurations = [fixed | {"name": "plain"}, fixed | {"name": "new", "grid": grid}]
+    made, maker = load_schedule(campaign(level=level, configurations=configurations))
+    plain, changed = (made.tasks[slot.key].template for slot in made.slots[:2])
+    known = {k: v for k, v in plain.resolved.settings.items() if k.rpartition(".")[2] not in new}
+    assert maker.former_key(plain, known) not in (None, maker.former_key(changed, known))
+
+
+def kick(tour, ctx, k=1):
+    for _ in range(k):
+        a, b = ctx.pair(len(tour))
+        tour[a], tour[b] = tour[b], tour[a]
+
+
+def resolved(campaign):
+    made = schedule(campaign)
+    return {slot.configuration: made.tasks[slot.key].template for slot in made.slots}
+
+
+def test_an_operators_keywords_are_in_names_settings_and_keys(campaign):
+    from pymoo.operators.mutation.inversion import InversionMutation
+
+    operators = [
+        *(partial(kick, k=k) for k in (1, 3)),
+        *(InversionMutation(prob=share) for share in (0.1, 0.9)),
+        ["swap", "inversion"],
+        ["swap", partial(kick, k=2)],
+    ]
+    configurations = [
+        {"algorithm": "ga", "grid": {"mutation": operators}},
+        {
+            "name": "k",
+            "algorithm": "ga",
+            "settings": {"mutation": kick},
+            "grid": {"mutation.k": [4]},
+        },
+    ]
+    found = resolved(campaign(configurations=configurations))
+    wanted = {
+        "ga, mutation=kick(k=1)": ("mutation.k", 1),
+        "ga, mutation=kick(k=3)": ("mutation.k", 3),
+        "ga, mutation=InversionMutation(prob=0.1)": ("mutation.prob", 0.1),
+        "ga, mutation=InversionMutation(prob=0.9)": ("mutation.prob", 0.9),
+        "ga, mutation=['swap', 'inversion']": ("mutation", ["swap", "inversion"]),
+        "ga, mutation=[swap, kick(k=2)]": ("mutation.1.k", 2),
+        "k, mutation.k=4": ("mutation.k", 4),
+    }
+    assert list(found) == list(wanted)
+    for name, (key, value) in wanted.items():
+        assert found[name].resolved.settings[f"algorithm.{key}"] == value
+    assert len({template.key for template in found.values()}) == len(wanted)
+
+
+def test_a_problems_keyword_is_a_setting(campaign):
+    class Tolled(pickopt.lookup("problem", "routing")):
+        def __init__(self, toll=0.0, **keywords):
+            super().__init__(**keywords)
+            self.toll = toll
+
+        def cost(self, x):
+            return super().cost(x) + self.toll
+
+    swept = [{"algorithm": "guess", "grid": {"problem.toll": [0, 1000]}}]
+    given = campaign(problem=Tolled, configurations=swept)
+    [warning] = schedule(given).outline.warnings
+    assert "costs of different problems" in warning
+    free, tolled = resolved(given).values()
+    assert tolled.resolved.settings["problem.toll"] == 1000 and tolled.key != free.key
+    wave = pickopt.generate(1, lines=1)
+    costs = [pickle.loads(one.method).run(wave, (0,), 0).cost for one in (free, tolled)]
+    assert costs[1] == costs[0] + 1000
+
+
+@pytest.mark.parametrize(
+    ("level", "configurations", "budget", "idle"),
+    [
+        (
+            "routing",
+            [{"algorithm": "gasa", "grid": {"theta": [0.5, 0.9]}}],
+            "n_eval",
+            ["theta"] * 2,
+        ),
+        ("routing", [{"algorithm": "gasa", "grid": {"mutation": ["swap"]}}], "n_eval", []),
+        ("routing", [{"grid": {"algorithm": ["ga", "exact"]}}], "n_eval", []),
+        ("routing", [{"algorithm": "guess", "preset": "published"}], "n_eval", ["preset"]),
+        ("strategy", [{"strategy": "traditional"}], "selector.n_eval", ["selector.n_eval"]),
+        ("selection", [{"grid": {"algorithm": ["nested-ga", "exact"]}}], "n_eval", []),
+        (
+            "strategy",
+            [{"strategy": "traditional", "settings": {"selector.pop_size": 5}}],
+            "router.n_eval",
+            ["selector.pop_size"],
+        ),
+        ("strategy", [{"router": "ga"}], "batching.n_eval", ["batching.n_eval"]),
+    ],
+)
+def test_idle_settings_are_known_before_a_run(campaign, level, configurations, budget, idle):
+    given = campaign(level=level, configurations=configurations, budgets=[{budget: 99}])
+    warnings = schedule(given).outline.warnings
+    assert [re.search(r"(\S+) has no effect: \w", text)[1] for text in warnings] == idle
 
 
 GA = {"algorithm": "ga"}

@@ -100,6 +100,34 @@ def test_a_key_counts_only_where_its_owner_has_it():
     assert space.variant({"algorithm": "gasa", "n_moves": 3}).point["n_moves"] == 3
 
 
+def test_idle_values_make_no_new_candidate():
+    values = {"theta": {"low": 0.5, "high": 0.9}, "pop_size": [4, 5]}
+    space = space_of(tuning({"algorithm": "gasa", "space": values}))
+    assert space.warnings == ["space: theta has no effect with any of the other values"]
+    assert space.variant({"theta": 0.6, "pop_size": 4}).point == {"pop_size": 4}
+    values["cooling"] = ["fitted", "geometric"]
+    space = space_of(tuning({"algorithm": "gasa", "space": values}))
+    assert not space.warnings
+    assert space.variant({"theta": 0.6, "cooling": "geometric"}).point["theta"] == 0.6
+
+
+def test_an_operators_keyword_is_tuned_where_the_operator_is_chosen():
+    def kick(tour, ctx, k=1, share=0.5):
+        tour[:k] = tour[:k][::-1].copy()
+
+    ranges = {"mutation.k": {"low": 1, "high": 5}, "mutation.share": {"low": 0, "high": 1}}
+    space = space_of(tuning(GA | {"space": {"mutation": ["swap", kick], **ranges}}))
+    assert [space.values[key].is_whole for key in ranges] == [True, False]
+
+    def cost(settings, case):
+        return 10 + abs(settings.get("algorithm.mutation.k", 9) - 4)
+
+    leader, tried, warnings = search(space, cost, cases=4, runs=80)
+    assert (leader.variant.point["mutation"], leader.variant.point["mutation.k"]) == (kick, 4)
+    assert [one.variant.point for one in tried].count({"mutation": "swap"}) == 1
+    assert not warnings
+
+
 @pytest.mark.parametrize(
     ("level", "budget", "start", "point"),
     [

@@ -1,0 +1,56 @@
+"""How a value appears in the name of a configuration."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from pickopt._contracts.parameters import parameters
+from pickopt._contracts.registry import name_of
+from pickopt._contracts.settings import Configurable
+
+
+def as_text(value: object) -> str:
+    if _is_plain(value) or isinstance(value, np.generic):
+        return str(value)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, partial):
+        return _call(as_text(value.func), value.keywords)
+    return name_of(value if hasattr(value, "__name__") else type(value)).rpartition(".")[2]
+
+
+def labels(values: Sequence[object]) -> list[str]:
+    """Objects of one name are told apart by the keywords in which they differ, or else numbered."""
+    texts = list(map(as_text, values))
+    if all(map(_is_plain, values)):
+        return texts
+    keywords = list(map(_keywords, values))
+    found = []
+    for value, text, own in zip(values, texts, keywords, strict=True):
+        twins = [other for name, other in zip(texts, keywords, strict=True) if name == text]
+        telling = {k: v for k, v in own.items() if any(twin.get(k) != v for twin in twins)}
+        found.append(text if _is_plain(value) else _call(text, telling))
+    return [
+        f"{text} #{found[: k + 1].count(text)}"
+        if found.count(text) > 1 and not _is_plain(values[k])
+        else text
+        for k, text in enumerate(found)
+    ]
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int | float)
+
+
+def _keywords(value: object) -> dict[str, str]:
+    if isinstance(value, Configurable):
+        return {key: as_text(value.settings[key]) for key in sorted(value.given_settings)}
+    return {} if _is_plain(value) else {k: as_text(v) for k, v in parameters(value).items()}
+
+
+def _call(name: str, keywords: Mapping[str, object]) -> str:
+    shown = ", ".join(f"{key}={as_text(value)}" for key, value in keywords.items())
+    return f"{name}({shown})" if shown else name
