@@ -14,11 +14,12 @@ from pickopt._campaigns.report.analysis import Comparison
 from pickopt._campaigns.report.charts import charts
 from pickopt._campaigns.report.documents import LATEX_TABLES, TABLES, Documents
 from pickopt._campaigns.report.ioh import ioh_files
-from pickopt._campaigns.report.tables import as_csv
+from pickopt._campaigns.report.tables import as_csv, columns_of
 from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.results.results import read_results
-from pickopt._common.errors import InputError, PickoptError, unknown
+from pickopt._common.errors import InputError, unknown
 from pickopt._files.atomic import check_writable, write_atomically
+from pickopt._model.summaries import data_frame
 from pickopt._plots.figures import KINDS, check_canvas, render
 from pickopt._plots.text import slug
 
@@ -94,12 +95,10 @@ class Report(str):
         """The runs, summary, instances, tests or operators, with the columns of the CSV file."""
         if table not in TABLES:
             raise InputError(unknown("table", table, TABLES))
-        try:
-            import pandas
-        except ImportError:
-            raise PickoptError("a data frame needs pandas: pip install pandas") from None
-        rows = self._documents.rows(table)  # as NaN, a blank leaves its column numeric
-        return pandas.DataFrame([{k: nan if v is None else v for k, v in r.items()} for r in rows])
+        rows = self._documents.rows(table)
+        keys = columns_of(rows)
+        # As NaN, a blank leaves its column numeric.
+        return data_frame(keys, ([nan if r.get(k) is None else r[k] for k in keys] for r in rows))
 
     def _comparison(self, group: str | None, budget: str | None, measure: str | None) -> Comparison:
         found = self._documents.comparisons

@@ -73,7 +73,7 @@ class Table:
 
 def tabulate(rows: Sequence[Row]) -> Table:
     """A table of the columns that hold anything."""
-    keys = [key for key in _keys(rows) if any(row[key] is not None for row in rows)]
+    keys = [key for key in columns_of(rows) if any(row[key] is not None for row in rows)]
     if "p_kind" in keys and all(row["p_kind"] != "approximate" for row in rows):
         keys.remove("p_kind")  # the note under the table says so
     columns = [_COLUMNS.get(key, (key, "")) for key in keys]
@@ -145,7 +145,7 @@ def _latex_number(text: str) -> str:
 
 def as_csv(rows: Sequence[Row]) -> str:
     """Numbers at full precision, lists and mappings as JSON, text that no spreadsheet runs."""
-    keys = _keys(rows) or ["group"]  # pandas refuses a file without a header
+    keys = columns_of(rows) or ["group"]  # pandas refuses a file without a header
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(map(safe_cell, keys))
@@ -159,5 +159,5 @@ def _csv_cell(value: Any) -> Any:
     return safe_cell(value) if isinstance(value, str) else value
 
 
-def _keys(rows: Sequence[Row]) -> list[str]:
+def columns_of(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row))
