@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import partial
 from re import fullmatch
 from typing import Generic, TypeVar
 from unicodedata import normalize
@@ -51,55 +51,66 @@ class _Lookup(Generic[_T]):
         return self.found[code]
 
 
-class Locations:
-    """Answers for the rows of the table `lines`."""
+def joining_field(table: Table, lines: Table) -> str:
+    for field in ("location", "sku"):
+        if field in table and field in lines:
+            return field
+    raise table.missing(
+        "a location code or SKU that the order lines have too",
+        "name both with --columns location=HEADER,locations.location=HEADER",
+    )
 
-    def __init__(self, table: Table, source: object, numbering: Numbering, lines: Table) -> None:
-        self._table, self._source, self._lines = table, source, lines
-        self._places = Places(numbering, table)
-        key = next((x for x in ("location", "sku") if x in table and x in lines), None)
-        if key is None:
-            raise table.missing(
-                "a location code or SKU that the order lines have too",
-                "name both with --columns location=HEADER,locations.location=HEADER",
-            )
-        self.key = key
-        self._names, self._sides = (table.codes(x, optional=True) for x in ("location", "side"))
-        self._place = _Lookup(table, source, key, "place", lambda row: self._places.of(row).place)
+
+class Pieces:
+    """The volume and weight of one piece of each of `lines`, where those have none themselves."""
+
+    def __init__(self, table: Table, source: object, lines: Table) -> None:
+        self._table, self._lines = table, lines
+        self._of_skus = joining_field(table, lines) == "sku"
         # One slot may hold several SKUs, each with a volume of its own.
-        self._load_key = "sku" if "sku" in table and "sku" in lines else key
-        fields = {load: self._field_of_a_piece(load) for load in ("volume", "weight")}
-        self._loads = {
-            load: _Lookup(table, source, self._load_key, load, partial(self._amount, field))
+        self._key = "sku" if "sku" in table and "sku" in lines else "location"
+        fields = {load: field for load in ("volume", "weight") if (field := self._field(load))}
+        self._lookups = {
+            load: _Lookup(table, source, self._key, load, partial(self._amount, field))
             for load, field in fields.items()
-            if field
         }
-        used = [key, "location", "side", *self._places.fields, *filter(None, fields.values())]
-        table.announce(source, [*used, self._load_key] if self._loads else used)
+        self.fields = [self._key, *fields.values()] if fields else []
 
-    def _field_of_a_piece(self, load: str) -> str | None:
+    def _field(self, load: str) -> str | None:
         """A plain `volume` is that of a piece in a table of SKUs; elsewhere, perhaps of a slot."""
         if load in self._lines or f"unit_{load}" in self._lines:
             return None
         if f"unit_{load}" in self._table:
             return f"unit_{load}"
-        return (
-            load
-            if load in self._table and (self.key == "sku" or self._table.stated(load))
-            else None
-        )
+        plain = load in self._table and (self._of_skus or self._table.stated(load))
+        return load if plain else None
 
     def _amount(self, field: str, row: int) -> float | None:
         cell = self._table.column(field)[row]
         return None if cell == "" and "weight" in field else self._table.amount(field, cell)
 
-    @cached_property
-    def _codes(self) -> dict[str, list[str | None]]:
-        keys = {self.key, self._load_key} if self._loads else {self.key}
-        return {key: self._lines.codes(key) for key in sorted(keys)}
+    def by_row(self, load: str) -> Callable[[int], float | None] | None:
+        if load not in self._lookups:
+            return None
+        codes, lookup = self._lines.codes(self._key), self._lookups[load]
+        return lambda row: lookup.find(str(codes[row]))[0]
 
-    def spots(self) -> Callable[[int], Spot]:
-        codes = self._codes[self.key]
+
+class Locations:
+    """The place of each of `lines`."""
+
+    def __init__(self, table: Table, source: object, numbering: Numbering, lines: Table) -> None:
+        self._source, self._lines = source, lines
+        self._places = Places(numbering, table)
+        self.key = joining_field(table, lines)
+        self._names, self._sides = (table.codes(x, optional=True) for x in ("location", "side"))
+        self._place = _Lookup(
+            table, source, self.key, "place", lambda row: self._places.of(row).place
+        )
+        self.fields = [self.key, "location", "side", *self._places.fields]
+
+    def by_row(self) -> Callable[[int], Spot]:
+        codes = self._lines.codes(self.key)
 
         def spot(line: int) -> Spot:
             place, row = self._place.find(str(codes[line]))
@@ -107,13 +118,6 @@ class Locations:
             return Spot(place, self._names[row] or own.name, self._sides[row] or own.side)
 
         return spot
-
-    def per_piece(self, load: str) -> Callable[[int], float | None] | None:
-        """The volume or weight of one piece of a line, if this table has it."""
-        if load not in self._loads:
-            return None
-        codes, lookup = self._codes[self._load_key], self._loads[load]
-        return lambda line: lookup.find(str(codes[line]))[0]
 
     def warn(self, source_of_lines: object) -> None:
         self._places.warn(self._source)

@@ -15,7 +15,7 @@ from pickopt._files.tables.columns import Columns, listed, split_columns
 from pickopt._files.tables.grid import Grid
 from pickopt._files.tables.headers import FIELDS
 from pickopt._files.tables.line_numbers import doubt_positions
-from pickopt._files.tables.locations import LOADS, Locations
+from pickopt._files.tables.locations import LOADS, Locations, Pieces
 from pickopt._files.tables.places import Numbering, Places, Spot
 from pickopt._files.tables.table import GROUPS, Dialect, Table, open_grid
 from pickopt._files.text import read_bytes
@@ -39,33 +39,40 @@ def read_order_lines(
         raise InputError(f"--decimal must be . or , and not {dialect.decimal!r}")
     if dialect.sheet is not None and not is_workbook(data):
         raise InputError("--sheet does not apply to a text file")
-    if locations is None:
-        own, theirs = split_columns(columns, [*_FIELDS, *numbering.fields], [])
-    else:
-        own, theirs = split_columns(columns, _FIELDS, [*_SHARED, *LOADS, *numbering.fields])
-    table = _order_lines(data, path, own, dialect)
     with at(f"--locations {locations}"):
-        known = b"" if locations is None else read_bytes(locations)
-    if dialect.encoding and is_workbook(data) and (locations is None or is_workbook(known)):
+        known = None if locations is None else read_bytes(locations)
+    if dialect.encoding and is_workbook(data) and (known is None or is_workbook(known)):
         raise InputError("--encoding does not apply to a workbook")
+    if known is None:
+        second, own = None, split_columns(columns, [*_FIELDS, *numbering.fields], [])[0]
+    else:
+        second, own = _second_table(known, locations, numbering, columns, dialect)
+    table = _order_lines(data, path, own, dialect)
+    orders = _orders(table, path)
 
     used = [x for x in _FIELDS if not (x.startswith("unit_") and x.removeprefix("unit_") in table)]
-    orders = _orders(table, path)
-    if locations is None:
-        places = Places(numbering, table, "--locations to look up location codes or SKUs; or ")
+    places: Places | Locations
+    if second is None or numbering.usual[0] in own.fields:
+        advice = "--locations to look up location codes or SKUs; or "
+        places = Places(
+            numbering, table, advice if second is None else "each SKU's place in --locations; or "
+        )
         if "position" in places.fields and any(field in table for field in GROUPS):
             doubt_positions(table, orders if "order" in table else table.codes("list"), path)
         table.announce(path, [*used, *places.fields])
-        lines = _lines(table, orders, places.of, None, path)
-        places.warn(path)
+        find, looked_up = places.of, []
     else:
         table.announce(path, used)
         with at(f"--locations {locations}"):
-            telltales = ["location"] if numbering.pattern else numbering.fields
-            grid = open_grid(known, locations, theirs, replace(dialect, sheet=None), telltales)
-            directory = Locations(Table(grid, theirs, dialect.decimal), locations, numbering, table)
-        lines = _lines(table, orders, directory.spots(), directory, path)
-        directory.warn(path)
+            places = Locations(second, locations, numbering, table)
+        find, looked_up = places.by_row(), places.fields
+    pieces = None
+    if second is not None:
+        with at(f"--locations {locations}"):
+            pieces = Pieces(second, locations, table)
+        second.announce(locations, [*looked_up, *pieces.fields])
+    lines = _lines(table, orders, find, pieces, path)
+    places.warn(path)
     table.warn_of_codes(path)
 
     batched = "list" in table
@@ -74,6 +81,24 @@ def read_order_lines(
         groups.setdefault(str(name), []).append(line)
     grouped = [PickList(name, members) for name, members in groups.items()]
     return Draft(path.stem, numbering.layout, Picker(), grouped, batched)
+
+
+def _second_table(
+    data: bytes,
+    source: object,
+    numbering: Numbering,
+    columns: str | Mapping[str, str | int] | None,
+    dialect: Dialect,
+) -> tuple[Table, Columns]:
+    """With the columns left to the order lines: the place too, if this only measures SKUs."""
+    own, theirs = split_columns(columns, _FIELDS, [*_SHARED, *LOADS, *numbering.fields])
+    telltales = ["location"] if numbering.pattern else numbering.fields
+    with at(f"--locations {source}"):
+        grid = open_grid(data, source, theirs, replace(dialect, sheet=None), telltales)
+    if {"sku"} < grid.header.fields <= {"sku", *LOADS}:
+        own, theirs = split_columns(columns, [*_FIELDS, *numbering.fields], ["sku", *LOADS])
+    with at(f"--locations {source}"):
+        return Table(grid, theirs, dialect.decimal), own
 
 
 def require_table(data: bytes, path: Path, dialect: Dialect) -> None:
@@ -125,12 +150,12 @@ def _lines(
     table: Table,
     orders: list[str | None],
     find: Callable[[int], Spot],
-    directory: Locations | None,
+    pieces: Pieces | None,
     path: Path,
 ) -> list[Line]:
     skus, codes, sides = (table.codes(field, optional=True) for field in _SHARED)
     quantities = table.amounts("quantity")
-    volume, weight = (_load(table, x, quantities, directory) for x in ("volume", "weight"))
+    volume, weight = (_load(table, x, quantities, pieces) for x in ("volume", "weight"))
     if weight and not volume:
         _log.warning(
             "%s: the cart is filled by pieces, and not by weight; for that, name the weight's "
@@ -160,13 +185,13 @@ def _lines(
 
 
 def _load(
-    table: Table, load: str, quantities: list[float | None], directory: Locations | None
+    table: Table, load: str, quantities: list[float | None], pieces: Pieces | None
 ) -> Callable[[int], float | None] | None:
     """The volume or the weight of the whole line in a row, if a table has it."""
     optional = load == "weight"
     if load in table:
         return table.amounts(load, optional=optional).__getitem__
-    piece = directory.per_piece(load) if directory else None
+    piece = pieces.by_row(load) if pieces else None
     if f"unit_{load}" in table:
         piece = table.amounts(f"unit_{load}", optional=optional).__getitem__
     if piece is None:

@@ -96,6 +96,12 @@ def test_a_piece_is_measured_in_the_second_table(master, volumes, weights, read)
     assert (of(lines, "volume"), of(lines, "weight")) == (volumes, weights)
 
 
+def test_the_second_table_may_only_measure_skus(read, warned):
+    content, skus = "order,sku,qty,lane,pos\n1,a,2,3,4", "sku,volume\na,7.5"
+    [line] = read(content, skus, columns="aisle=lane")
+    assert (line.place, line.volume, warned()) == ((3, 4), 15, "")
+
+
 @pytest.mark.parametrize(
     ("cell", "code"),
     [
