@@ -52,6 +52,7 @@ def read_order_lines(
 
     used = [x for x in _FIELDS if not (x.startswith("unit_") and x.removeprefix("unit_") in table)]
     places: Places | Locations
+    find: Callable[[int], Spot]
     if second is None or numbering.usual[0] in own.fields:
         advice = "--locations to look up location codes or SKUs; or "
         places = Places(
