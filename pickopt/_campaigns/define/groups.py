@@ -1,5 +1,6 @@
 """A campaign's groups as the problems that they pose."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from pickopt._campaigns.results.records import Source
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
+
+_log = logging.getLogger("pickopt")
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,12 @@ def load_samples(
 
 
 def _sample(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> Sample:
-    problems = _problems(level, load_group(group, origin))
+    if level == "batching":
+        _log.addFilter(_is_not_of_batching)  # the lists that reading makes play no part
+    try:
+        problems = _problems(level, load_group(group, origin))
+    finally:
+        _log.removeFilter(_is_not_of_batching)
     own_seeds = seed_list(seeds if group.seeds is None else group.seeds)
     for stranger in group.optima.keys() - problems.keys():
         raise InputError(f"optima: {unknown('instance', stranger, list(problems)[:50])}")
@@ -64,6 +72,10 @@ def _sample(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -
         )
     source = Source(path.name, table.column, table.measure or measures[0])
     return Sample(name, problems, own_seeds, values, source, warnings)
+
+
+def _is_not_of_batching(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.INFO or record.module != "batcher"
 
 
 def _problems(level: str, members: Sequence[Member]) -> dict[str, tuple[Member, Part]]:

@@ -58,7 +58,7 @@ class StrategyMethod:
         ]
         idle = idle_settings(strategy, wave)
         if batcher := self._batcher():
-            idle |= {f"batching.{k}": why for k, why in idle_in(batcher.method, "default").items()}
+            idle |= batcher.idle_settings()
             settings |= batcher.describe()
             objects.append(("batching", [batcher.method, section(self.settings, "batching")]))
         if self.carry_ahead is not None:
@@ -122,7 +122,8 @@ class BatchingMethod:
     settings: Mapping[str, Any]
 
     def resolve(self, instance: Instance) -> Resolved:
-        batcher, router = self._batcher(), self._router(instance)
+        router = self._router(instance)
+        batcher = self._batcher(router)
         described = batcher.describe().items()
         settings = {key.replace("batching", "algorithm", 1): value for key, value in described}
         settings["wave.router"] = name_of(type(router), "router")
@@ -139,7 +140,8 @@ class BatchingMethod:
         return Resolved(settings, objects, idle | idle_in(batcher.method, self.preset))
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
-        batcher, router = self._batcher(), self._router(instance)
+        router = self._router(instance)
+        batcher = self._batcher(router)
         start = perf_counter()
         batched, result = batcher.rebatch(instance, seed, jobs=1)
         seconds = perf_counter() - start
@@ -163,12 +165,15 @@ class BatchingMethod:
     def _router(self, instance: Instance) -> Algorithm:
         return wave_around(instance, self.wave)[1].router
 
-    def _batcher(self) -> Batcher:
+    def _batcher(self, router: Algorithm) -> Batcher:
         if without(self.settings, "router") != self.settings or "problem" in self.settings:
             raise InputError("set the router for all, under [wave], and the problem beside level")
+        if "seed" in self.settings:
+            raise InputError("setting seed would make all seeds alike; give the campaign's seeds")
         settings = dict(self.settings)
         if is_search(self.algorithm):
-            settings |= self.wave
+            if self.wave:  # else the problem chooses, and has faster ways than a router object
+                settings["router"] = router
             if self.problem is not None:
                 settings["problem"] = self.problem
         batcher = Batcher(self.algorithm, settings, self.preset)
