@@ -30,6 +30,7 @@ from pickopt._common.values import at
 from pickopt._files.atomic import check_writable
 
 _USUAL_RUNS, _FEWEST_RUNS = 50, 3  # for each training case
+_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,7 @@ class _Trainer:
             for seed in sample.seeds
         ]
         self._done = 0
+        self._warnings: set[str] = set()
         self.spaces: dict[str, Space] = {}
         for index, start in enumerate(tuning.configurations):
             with at(f"configurations[{index}]"):
@@ -191,6 +193,10 @@ class _Trainer:
         failed: dict[str, str] = {}
         for batch in runner.make(lacking):
             failed |= {task.key: outcome.error for task, outcome in batch if outcome.error}
+            for warning in (text for _, outcome in batch for text in outcome.warnings):
+                if len(self._warnings) < _MOST_WARNINGS:  # each candidate may word its own
+                    self._warnings.add(warning)
+                    runner.warn(about(space.name, warning))
             self._done += len(batch)
             self._venue.progress("tuning runs", self._done, self._total)
         errors += [failed[task.key] for task in tasks if task.key in failed]

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pytest
 
 import pickopt
+from pickopt import batch
 from pickopt._campaigns.define.best_known import read_best_known
 from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.run.schedule import load_schedule
-from pickopt._planning.batching.batcher import batch
 
 
 def orders(seed=0):

@@ -9,15 +9,14 @@ import pandas as pd
 import pytest
 
 import pickopt
+from pickopt import read_settings, tune
 from pickopt._campaigns.define.groups import load_samples
 from pickopt._campaigns.run.schedule import load_schedule
 from pickopt._campaigns.run.tasks import TaskMaker
 from pickopt._campaigns.tune.outputs import write_winners
 from pickopt._campaigns.tune.race import Races
 from pickopt._campaigns.tune.space import Space
-from pickopt._campaigns.tune.tuner import tune
 from pickopt._campaigns.tune.tuning import load_tuning
-from pickopt._files.settings_toml import read_settings
 
 pytest.importorskip("optuna")
 
