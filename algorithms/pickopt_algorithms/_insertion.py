@@ -4,7 +4,7 @@ from time import perf_counter
 
 import numpy as np
 
-from pickopt import Algorithm, Result
+from pickopt import Result
 from pickopt.kit import (
     TOLERANCE,
     Floats,
@@ -17,13 +17,14 @@ from pickopt.kit import (
     unchanged,
 )
 from pickopt_algorithms._lengths import LENGTH
+from pickopt_algorithms._one_pass import OnePass
 from pickopt_problems import RoutingProblem
 
 _MOST_STOPS = 5_000  # their matrix takes 200 MB
 _PASSES = 4
 
 
-class Insertion(Algorithm):
+class Insertion(OnePass):
     """Insert the stops, farthest from the depot first; then a few passes of 2-opt and shifts."""
 
     def refusal(self, problem: Problem) -> str | None:
@@ -35,6 +36,9 @@ class Insertion(Algorithm):
         if not (np.isfinite(distances).all() and np.array_equal(distances, distances.T)):
             return "it needs finite distances that are the same both ways; use gasa"
         return None
+
+    def runs_in_python(self) -> bool:
+        return not unchanged(self, Insertion, "solve")
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)

@@ -28,6 +28,7 @@ class Steps:
     best: Callable[..., None] | None = None  # is told that the kept draft is the best so far
     ruin: Callable[..., None] | None = None  # (seed): the default on this problem
     recreate: Callable[..., None] | None = None  # (seed): likewise
+    cost_with: Callable[..., float] | None = None  # (group, added, removed): see `Partition`
 
 
 # For each step: the type of its answer, and those of its arguments after the draft.
@@ -44,6 +45,7 @@ _TYPES: dict[str, tuple[Any, ...]] = {
     "best": (types.none,),
     "ruin": (types.none, _INT),
     "recreate": (types.none, _INT),
+    "cost_with": (_FLOAT, _INT, _INT, _INT),
 }
 
 
@@ -59,6 +61,7 @@ class Draft(Struct):
     excess: float
     penalty: float
     limit: float  # a draft whose cost and penalty rise above this will not be accepted
+    temperature: float
     loose: Ints  # the first `n_loose` are the items that were taken out
     n_loose: int
     items: Ints  # those that this search may move
@@ -67,6 +70,7 @@ class Draft(Struct):
     t_start: float
     t_end: float
     iterations: int  # the default budget
+    in_python: int  # whether its steps hold the GIL
     _movable: Ints
     _found: Ints
     _listed: Ints
@@ -92,6 +96,11 @@ class Draft(Struct):
         for step in fields(steps):
             if function := getattr(steps, step.name):
                 setattr(self, f"_{step.name}", Partial(function, _signature(self, step.name)))
+                self.in_python |= not hasattr(function, "py_func")
+
+    def has_own(self, step: str) -> bool:
+        """Whether the problem gave one of the optional steps."""
+        return bool(getattr(self, f"_{step}"))
 
     def restrict(self, items: Ints) -> None:
         """Let the search move these items only."""
@@ -115,6 +124,8 @@ class Partition(Draft):
     room: float
     changed: Ints  # the first `n_changed` are the groups that changed since the last `keep`
     n_changed: int
+    worth: Floats  # of each item: about what it adds to a group
+    _cost_with: Partial
 
     def load(self, x: Ints, items: Ints) -> None:
         """Become the solution `x`, in which only `items`, some of its whole groups, may move."""
@@ -131,6 +142,7 @@ _call_take, _call_put, _call_price, _call_keep, _call_options, _call_distance, _
     caller(_signature(Draft, step))
     for step in ("take", "put", "price", "keep", "options", "distance", "valid")
 )
+_call_cost_with = caller(_signature(Draft, "cost_with"))
 
 
 def _with_view(function: Callable[..., Ints]) -> None:
@@ -217,6 +229,17 @@ def members(draft: Draft, number: int) -> Ints:
     return draft._listed[: draft._list_members(number)]
 
 
+@Partition.method
+def cost_with(draft: Partition, group: int, added: int, removed: int) -> float:
+    """What a group would cost with one item more and one of its own less; -1 stands for none."""
+    known = 0 <= group < draft.n_groups and min(added, removed) >= -1
+    if not (known and max(added, removed) < len(draft.x)):
+        raise IndexError("cost_with: there is no such group or item")
+    if (added >= 0 and draft.x[added] == group) or (removed >= 0 and draft.x[removed] != group):
+        raise IndexError("cost_with: add an item from outside the group, remove one from inside")
+    return _call_cost_with(draft._cost_with, (draft, group, added, removed))
+
+
 @Draft.method
 def whole(draft: Draft) -> bool:
     """Whether every item is placed, in a way that the problem allows."""
@@ -238,16 +261,14 @@ def mark_best(draft: Draft) -> None:
 
 
 @Draft.method
-def own_ruin(draft: Draft, seed: int) -> bool:
-    """Run the problem's own ruin; False if it has none."""
+def own_ruin(draft: Draft, seed: int) -> None:
+    """Run the problem's own ruin, if it has one."""
     if draft._ruin:
         _call_take(draft._ruin, (draft, seed))
-    return draft._ruin != 0
 
 
 @Draft.method
-def own_recreate(draft: Draft, seed: int) -> bool:
-    """Run the problem's own recreate; False if it has none."""
+def own_recreate(draft: Draft, seed: int) -> None:
+    """Run the problem's own recreate, if it has one."""
     if draft._recreate:
         _call_take(draft._recreate, (draft, seed))
-    return draft._recreate != 0

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pickopt import BlocksLayout, Line, lookup
 from pickopt_problems import RoutingProblem
 
-ROUTERS = ["exact", "s-shape", "return", "midpoint", "largest-gap", "combined"]
+ROUTERS = ["exact", "s-shape", "return", "midpoint", "largest-gap", "combined", "insertion"]
 
 
 @st.composite
@@ -17,7 +17,7 @@ def floors(draw):
     shape = {
         "aisles": aisles,
         "blocks": blocks,
-        "positions_per_block": draw(st.integers(2, 7)),
+        "positions_per_block": draw(st.sampled_from([2, 3, 7, 40])),
         "aisle_pitch": draw(st.sampled_from([0.7, 3.0, 11.0])),
         "position_pitch": draw(st.sampled_from([0.3, 1.0])),
         "end_offset": draw(st.sampled_from([1.0, (0.0, 2.5), (1.5, 0.0)])),
@@ -42,3 +42,14 @@ def test_a_compiled_length_is_that_of_the_walk(name, layout, seed):
         result = router.solve(problem)
         walk = result.path or layout.walk(problem.stop_ids[result.x])
         assert length(chosen) == pytest.approx(layout.length(walk), abs=1e-9)
+
+
+@pytest.mark.parametrize("depot", [(0, 0), (3, 0), (4.5, -1), (9, 0), (0, 41), (6, 41), (7, 42)])
+def test_the_one_block_sweep_equals_the_general_one(depot):
+    layout = BlocksLayout(aisles=4, blocks=1, positions_per_block=40, depot=depot)
+    router, random = lookup("router", "exact")(), np.random.default_rng(0)
+    length = router.compiled_length(layout, np.arange(160))
+    lists = [np.unique(random.integers(160, size=1 + k % 12)) for k in range(1500)]
+    bounds = np.cumsum([0, *map(len, lists)])
+    expected = router.route_lists(layout, bounds, np.concatenate(lists))[1]
+    assert [length(stops) for stops in lists] == pytest.approx(expected)

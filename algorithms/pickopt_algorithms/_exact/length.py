@@ -112,8 +112,10 @@ def _in_one_block(chosen: Ints, floor: _Columns) -> float:
                 min(near + min(from_far, from_both), far + min(from_near, from_both)),
             ),
             min(near, unbegun) + from_near,
-            np.inf if np.int64(here) == floor.door else min(far, unbegun) + from_far,
+            min(far, unbegun) + from_far,
         )
+        if np.int64(here) == floor.door:  # the depot is a node at the near end
+            apart, far = min(apart, far), np.inf
         length, across, unbegun = min(near, far, joined), 2 * floor.widths[here], np.inf
         odd, near, far = odd + across, min(near, joined) + across, min(far, joined) + across
         joined, apart = joined + 2 * across, apart + 2 * across

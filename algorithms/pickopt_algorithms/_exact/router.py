@@ -7,19 +7,20 @@ from time import perf_counter
 
 import numpy as np
 
-from pickopt import Algorithm, BlocksLayout, Result
-from pickopt.kit import Ints, Layout, Partial, Problem, Walk, first_state
+from pickopt import BlocksLayout, Result
+from pickopt.kit import Ints, Layout, Partial, Problem, Walk, first_state, unchanged
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.length import shortest_length
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk
+from pickopt_algorithms._one_pass import OnePass
 from pickopt_algorithms._refusals import aisle_refusal
 
 _MOST_AISLES_FOR_TIES = 200
 _DRAWS_A_TIE = 3
 
 
-class ExactRouter(Algorithm):
+class ExactRouter(OnePass):
     """The shortest tour, by dynamic programming over parallel aisles."""
 
     def refusal(self, problem: Problem) -> str | None:
@@ -27,6 +28,9 @@ class ExactRouter(Algorithm):
 
     def layout_refusal(self, layout: Layout) -> str | None:
         return size_refusal(layout, "gasa")
+
+    def runs_in_python(self) -> bool:
+        return not unchanged(self, ExactRouter, "solve")
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)

@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from pickopt import Algorithm, BlocksLayout, Monitor, Result, UnsupportedError
+from pickopt import BlocksLayout, Monitor, Result, UnsupportedError
 from pickopt.kit import (
     TOLERANCE,
     Bools,
@@ -23,6 +23,7 @@ from pickopt.kit import (
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.labels import OUT_OF_LABELS, select_row
 from pickopt_algorithms._exact.router import ExactRouter, floor_of, size_refusal
+from pickopt_algorithms._one_pass import OnePass
 from pickopt_algorithms._policies.routers import Policy
 from pickopt_algorithms._policies.selection import best_for_policy
 from pickopt_algorithms._refusals import aisle_refusal, selection_refusal
@@ -33,7 +34,7 @@ _MOST_SUBSETS = 5_000
 _EFFORT_A_CALL = 200_000  # in squared lines; Ctrl-C is heard only between calls
 
 
-class ExactSelector(Algorithm):
+class ExactSelector(OnePass):
     """The proven best selection: for shortest tours, or for the tours of a routing policy."""
 
     objective: Objective | None = None
@@ -55,6 +56,9 @@ class ExactSelector(Algorithm):
 
     def layout_refusal(self, layout: Layout) -> str | None:
         return size_refusal(layout, "nested-gasa")
+
+    def runs_in_python(self) -> bool:
+        return not unchanged(self, ExactSelector, "solve")
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)

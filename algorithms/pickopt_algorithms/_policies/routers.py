@@ -10,12 +10,13 @@ import numpy as np
 
 from pickopt import Algorithm, BlocksLayout, Result
 from pickopt.kit import Ints, Layout, Partial, Problem, unchanged
+from pickopt_algorithms._one_pass import OnePass
 from pickopt_algorithms._policies import length
 from pickopt_algorithms._policies.walk import Way, policy_walk
 from pickopt_algorithms._refusals import aisle_refusal
 
 
-class Policy(Algorithm):
+class Policy(OnePass):
     """A rule that a picker can follow without a map. docs/algorithms.md gives the frame."""
 
     is_policy = True

@@ -1,14 +1,16 @@
 """What a search is told about a batching problem: which orders are alike, and how long to run."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pickopt import Algorithm
-from pickopt.kit import Ints, Layout
-from pickopt_problems._batching.lists import Lists
+from pickopt import Algorithm, BlocksLayout
+from pickopt.kit import Ints, Layout, name_of
 from pickopt_problems._batching.scorer import Places
 
 _LANDMARKS = 32
 _STOPS_AT_ONCE = 500
+_TIME_FOR_100_ORDERS, _MOST_TIME = 20e6, 45e6
 
 
 def profiles_of(places: Places, layout: Layout) -> Ints:
@@ -26,5 +28,34 @@ def profiles_of(places: Places, layout: Layout) -> Ints:
     return np.array(profiles, dtype=np.int16).reshape(len(places.each), len(landmarks))
 
 
-def default_iterations(places: Places, lists: Lists, layout: Layout, router: Algorithm) -> int:
-    return 1000000
+class Effort(NamedTuple):
+    """Default budgets. They come from a model of the work, so that a seed repeats anywhere."""
+
+    iterations: int  # of ruin and recreate, on two cores
+    evaluations: int  # of whole genomes, on one
+
+
+def effort_of(places: Places, x: Ints, layout: Layout, router: Algorithm, compiled: bool) -> Effort:
+    """For lists like those of `x`. Times are in microseconds."""
+    size, n_lists = len(x), max(len(np.unique(x)), 1)
+    visits = {(group, k) for group, own in zip(x.tolist(), places.each, strict=True) for k in own}
+    per_list = size / n_lists
+    route = _routing_time(len(visits) / n_lists, layout, router, compiled) + 0.004 * per_list
+    chains = 0.9 * min(8 / max(per_list, 1), 1) ** 2  # the share of ruins that start an ejection
+    taken = 1.2 + 1.2 * max(2, 0.4 * per_list)
+    iteration = chains * (5 + 19 * route) + (1 - chains) * taken * (0.5 + 3 * route)
+    evaluation = 0.2 + 0.005 * size + 1.2 * route
+    allowed = min(_TIME_FOR_100_ORDERS * (size / 100) ** 2, _MOST_TIME)
+    least = 2000 if compiled else 100
+    return Effort(least + int(allowed / iteration), 10 * least + int(allowed / 2 / evaluation))
+
+
+def _routing_time(stops: float, layout: Layout, router: Algorithm, compiled: bool) -> float:
+    exact = name_of(type(router), "router") == "exact"
+    if not compiled:
+        return 200 if exact or router.is_policy else 2000
+    if not isinstance(layout, BlocksLayout) or not (exact or router.is_policy):
+        return 0.3 + 0.006 * stops**2
+    if exact and layout.blocks > 1:
+        return 0.6 + 0.3 * min(layout.aisles, stops) * 6.5 ** (layout.blocks - 2)
+    return 0.2 + 0.005 * (stops + layout.aisles)

@@ -1,15 +1,17 @@
 """Lists of orders as a draft. A cart may be overfull, at a price."""
 
+import math
 from typing import Annotated
 
 import numpy as np
 from numba import types
 
 from pickopt.kit import Floats, Ints, inline, lean_kernel
-from pickopt_problems._batching.scorer import NONE, Scorer, length_of
+from pickopt_problems._batching.scorer import NONE, Scorer, is_known, length_of
 from pickopt_problems._draft import Partition, Steps
 
 _UNMOVED = -2
+_LEARNING_RATE = 0.05  # of an order's worth
 
 
 class Lists(Partition):
@@ -21,6 +23,7 @@ class Lists(Partition):
     labels: Ints  # the numbers that lists may take; those from `n_labels` on are not in use
     n_labels: int
     n_overfull: int
+    spare_lists: int  # how many more there are than the volume of `items` needs
     # To undo: the orders that moved and where they were, and the changed lists as they were.
     moved: Ints
     n_moved: int
@@ -37,12 +40,13 @@ class Lists(Partition):
         names = "first keys following moved came_from is_changed old_costs old_loads changed"
         super().__init__(
             x.copy(),
-            Steps(_take, _put, _price, _keep, _undo, _options, _members, _distance),
+            _STEPS,
             scorer=scorer,
             profiles=profiles,
             sizes=scorer.volumes,
             room=scorer.room,
-            **{name: np.zeros(size) for name in (*names.split(), "costs", "loads")},
+            in_python=not hasattr(scorer.length.function, "py_func"),
+            **{name: np.zeros(size) for name in (*names.split(), "costs", "loads", "worth")},
         )
         self.load(x, np.arange(size))
 
@@ -52,18 +56,20 @@ class Lists(Partition):
         used, free = np.unique(x[items]), np.setdiff1d(np.arange(len(x)), x)
         # Parts that are searched side by side number their new lists alike; the search knows.
         self.labels, self.n_labels = np.concatenate([used, free]), len(used)
+        self.spare_lists = len(used) - math.ceil(self.sizes[items].sum() / self.room - 1e-9)
         _build(self)
 
 
 @lean_kernel
 def _build(lists: Lists) -> None:
+    spare_lists = lists.spare_lists
     for k in range(len(lists.x)):
         lists.first[k], lists.came_from[k] = NONE, _UNMOVED
         lists.keys[k] = lists.is_changed[k] = lists.loads[k] = 0
     for order in range(len(lists.x)):
         _link(lists, order, lists.x[order])
         lists.loads[lists.x[order]] += lists.sizes[order]
-    lists.cost = lists.excess = 0.0
+    lists.cost, lists.excess, lists.spare_lists = 0.0, 0.0, spare_lists
     lists.n_overfull = lists.n_moved = lists.n_changed = lists.n_loose = 0
     for group in range(len(lists.x)):
         lists.costs[group] = _length(lists, group)
@@ -89,6 +95,7 @@ def _over(lists: Lists, load: float) -> float:
 
 @inline
 def _link(lists: Lists, order: int, group: int) -> None:
+    lists.spare_lists += lists.first[group] == NONE
     lists.following[order], lists.first[group], lists.x[order] = lists.first[group], order, group
     lists.keys[group] += lists.scorer.keys[order]
 
@@ -104,6 +111,7 @@ def _unlink(lists: Lists, order: int) -> None:
             before = following[before]
         following[before] = following[order]
     lists.keys[group] -= lists.scorer.keys[order]
+    lists.spare_lists -= lists.first[group] == NONE
     lists.x[order] = NONE
 
 
@@ -130,7 +138,9 @@ def _take(lists: Lists, order: int) -> None:
         lists.came_from[order], lists.moved[lists.n_moved] = group, order
         lists.n_moved += 1
     _unlink(lists, order)
+    before, worth = lists.costs[group], lists.worth[order]
     _recount(lists, group, -lists.sizes[order])
+    lists.worth[order] += (before - lists.costs[group] - worth) * (_LEARNING_RATE if worth else 1)
 
 
 @lean_kernel
@@ -148,6 +158,29 @@ def _price(lists: Lists, order: int, group: int, bound: float) -> float:
     lists.following[order] = first
     key = lists.keys[group] + lists.scorer.keys[order]
     return fine + length_of(lists.scorer, key, order, lists.following) - lists.costs[group]
+
+
+@lean_kernel
+def _cost_with(lists: Lists, group: int, added: int, removed: int) -> float:
+    scorer, key = lists.scorer, lists.keys[np.uint64(group)]
+    key += scorer.keys[np.uint64(added)] if added != NONE else 0
+    key -= scorer.keys[np.uint64(removed)] if removed != NONE else 0
+    first = added
+    if not is_known(scorer, key):
+        order = lists.first[group]
+        if added != NONE:
+            scorer.following[added] = NONE
+        while order != NONE:
+            if order != removed:
+                scorer.following[order], first = first, order
+            order = lists.following[order]
+    return length_of(scorer, key, first, scorer.following)
+
+
+@lean_kernel
+def _valid(lists: Lists) -> bool:
+    """With too few lists some cart stays overfull, however high the penalty rises."""
+    return lists.spare_lists >= 0
 
 
 @lean_kernel
@@ -227,3 +260,8 @@ def _distance(lists: Lists, order: int, other: int) -> float:
     for landmark in range(len(one)):
         total += abs(one[landmark] - two[landmark])
     return float(total)
+
+
+_STEPS = Steps(
+    _take, _put, _price, _keep, _undo, _options, _members, _distance, _valid, cost_with=_cost_with
+)

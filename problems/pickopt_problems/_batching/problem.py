@@ -9,38 +9,42 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pickopt import Algorithm, BlocksLayout, InputError, Instance, PickList, PluginError, lookup
+from pickopt import Algorithm, BlocksLayout, InputError, Instance, PickList, lookup
 from pickopt.kit import (
     TOLERANCE,
     Floats,
     Genome,
+    Hints,
     Ints,
     Kernels,
     Layout,
     Partial,
     Problem,
     make_algorithm,
-    name_of,
     run_checked,
     typed,
     unchanged,
 )
-from pickopt_problems._batching.effort import default_iterations, profiles_of
+from pickopt_problems._batching.effort import Effort, effort_of, profiles_of
 from pickopt_problems._batching.lists import Lists
 from pickopt_problems._batching.scorer import (
-    LENGTH,
     Places,
     Scorer,
+    length_alone,
     make_scorer,
     overload,
     places_of,
     total_length,
 )
 from pickopt_problems._draft import Draft
+from pickopt_problems._lengths import LENGTH, compiled_length
 from pickopt_problems._routing import RoutingProblem
 
 _MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as a good one
-_HOT, _COLD = 0.04, 0.005  # in lengths of the tour of a single order
+# In mean lengths of one order's own tour; the penalty is for a mean order's volume.
+_HOT, _COLD, _PENALTY = 0.035, 0.008, 1.4
+_SAMPLED_ORDERS = 50
+_MOST_IN_PYTHON = 100_000  # evaluations, by default
 
 
 class BatchingProblem(Problem):
@@ -101,14 +105,23 @@ class BatchingProblem(Problem):
     def kernels(self) -> Kernels:
         return Kernels(total_length, (self._new_scorer(),), overload)
 
-    def draft(self) -> Draft:
-        """The lists of `start`, as ruin and recreate works on them."""
-        scorer = self._new_scorer()
-        lists = Lists(self.start(), scorer, self._profiles)
-        alone = total_length(np.arange(self.n_var), scorer) / max(self.n_var, 1) or 1.0
+    def hints(self) -> Hints:
+        start = np.clip(self.start(), self.xl, self.xu).astype(np.int64)
+        n_eval = self._effort(self._scorer()).evaluations
+        if not unchanged(self, BatchingProblem, "cost", "constraints"):
+            n_eval = min(n_eval, _MOST_IN_PYTHON)
+        return Hints(volumes=self.volumes, room=self._room, start=start, n_eval=n_eval)
+
+    def draft(self) -> Draft | None:
+        """The lists of `start`, for ruin and recreate; None if `xl` or `xu` bars any list."""
+        if np.any(self.xl != 0) or np.any(self.xu != self.n_var - 1):
+            return None
+        lists = Lists(self.start(), self._new_scorer(), self._profiles)
+        sample = np.unique(np.linspace(0, self.n_var - 1, _SAMPLED_ORDERS).astype(int)).tolist()
+        alone = np.mean([length_alone(order, lists.scorer) for order in sample]) or 1.0
         lists.t_start, lists.t_end = _HOT * alone, _COLD * alone
-        lists.penalty = alone / (self.volumes.mean() if self.volumes.any() else 1.0)
-        lists.iterations = default_iterations(self._places, lists, self.layout, self.router)
+        lists.penalty = _PENALTY * alone / (self.volumes.mean() if self.volumes.any() else 1.0)
+        lists.iterations = self._effort(lists.scorer).iterations
         return lists
 
     def batches(self, x: Genome) -> list[list[int]]:
@@ -120,7 +133,7 @@ class BatchingProblem(Problem):
 
     def start(self) -> Ints:
         """A feasible genome: the lists of the rule `savings`."""
-        key = self.capacity, self.volumes.tobytes()
+        key = self.capacity, np.asarray(self.volumes).tobytes()
         if key not in self._starts:
             x = np.zeros(self.n_var, dtype=np.int64)
             batches = lookup("batching", "savings")(self.orders, self.layout, self.capacity)
@@ -167,6 +180,10 @@ class BatchingProblem(Problem):
     def _profiles(self) -> Ints:
         return profiles_of(self._places, self.layout)
 
+    def _effort(self, scorer: Scorer) -> Effort:
+        compiled = not scorer.by_orders and hasattr(scorer.length.function, "py_func")
+        return effort_of(self._places, self.start(), self.layout, self.router, compiled)
+
     def _scorer(self) -> Scorer:
         """This thread's own, made anew if a user has replaced what it was made from."""
         thread, now = threading.get_ident(), (self.router, self.capacity, self.volumes)
@@ -176,15 +193,8 @@ class BatchingProblem(Problem):
         return scorer
 
     def _new_scorer(self) -> Scorer:
-        router, length = self.router, None
-        author = next((c for c in type(router).__mro__ if "compiled_length" in vars(c)), None)
-        if author and unchanged(router, author, "solve"):
-            length = router.compiled_length(self.layout, self._places.stops)
-        if length is not None and not (isinstance(length, Partial) and length.signature == LENGTH):
-            raise PluginError(
-                f"{name_of(type(router), 'router')}: compiled_length must return None, or a "
-                "Partial with the signature float64(int64[::1])"
-            )
+        router = self.router
+        length = compiled_length(router, self.layout, self._places.stops)
         measure = length or Partial(_routed, LENGTH, self.orders, self.layout, router)
         return make_scorer(self._places, self.volumes, self._room, measure, length is None)
 

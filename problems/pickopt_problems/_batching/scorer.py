@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pickopt.kit import Floats, Ints, Partial, Struct, caller, inline, lean_kernel
+from pickopt_problems._lengths import LENGTH
 
-LENGTH = types.float64(types.int64[::1])
 NONE = -1  # ends a chain of orders
 _call_length = caller(LENGTH)
 
@@ -79,7 +78,7 @@ def make_scorer(
     places: Places, volumes: Floats, room: float, length: Partial, by_orders: bool
 ) -> Scorer:
     size = len(volumes)
-    known = np.zeros(2 << min(size + 4, 17), dtype=np.int64)
+    known = np.zeros(2 << min(size + 4, 18), dtype=np.int64)
     return Scorer(
         starts=places.starts,
         words=places.words,
@@ -98,6 +97,11 @@ def make_scorer(
         loads=np.zeros(size),
         following=np.zeros(size),
     )
+
+
+@inline
+def is_known(scorer: Scorer, key: int) -> bool:
+    return scorer.known[np.uint64(key & (len(scorer.known) - 2))] == key
 
 
 @inline
@@ -129,6 +133,12 @@ def _measure(scorer: Scorer, order: int, following: Ints) -> float:
     if not 0 <= length < np.inf:
         raise ValueError("the router gave a length that is negative, infinite or NaN")
     return length
+
+
+@lean_kernel
+def length_alone(order: int, scorer: Scorer) -> float:
+    scorer.following[order] = NONE
+    return length_of(scorer, scorer.keys[order], order, scorer.following)
 
 
 @lean_kernel

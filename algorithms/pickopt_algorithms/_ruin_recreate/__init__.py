@@ -1,0 +1,1 @@
+"""Ruin and recreate under annealing, for any problem whose genome is "groups"."""

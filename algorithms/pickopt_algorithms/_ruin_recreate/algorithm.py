@@ -1,0 +1,123 @@
+"""The algorithm `ruin-recreate`: its settings, and the steps that suit a problem."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta
+from numba import types
+
+from pickopt import Algorithm, InputError, Result, UnsupportedError
+from pickopt.kit import Positive, Problem, genome_kind, score
+from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.resolving import Contract, Resolved, resolve, unwrap
+from pickopt_algorithms._ruin_recreate import recreates, ruins
+from pickopt_algorithms._ruin_recreate.chain import GENERATION
+from pickopt_algorithms._ruin_recreate.drafts import draft_of
+from pickopt_algorithms._ruin_recreate.ejection import ejection
+from pickopt_algorithms._ruin_recreate.search import Search, is_recombined
+from pickopt_problems import Draft, Partition
+
+
+class RuinRecreate(Algorithm):
+    """Take some items out of their groups, put them back, and accept as annealing does.
+
+    An evaluation is one such iteration, and a generation is a thousand. Without `ruin` or
+    `recreate` it uses the problem's own, or else the best of the built-in ones for the problem.
+    """
+
+    ruin: Any = None
+    recreate: Any = None
+    acceptance: Any = "metropolis"
+    cooling: Any = "fitted"
+    choice: Literal["uniform", "adaptive"] = "uniform"
+    t_start: Positive | None = None
+    t_end: Positive | None = None
+    theta: Annotated[float, Meta(gt=0, lt=1)] = 0.99
+    chains: Annotated[int, Meta(ge=1, le=256)] | None = None
+    recombine: bool = True
+    time_operators: bool = False
+
+    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        super().__init__(preset=preset, **settings)
+        self._named(self.settings, Draft)
+
+    def refusal(self, problem: Problem) -> str | None:
+        if problem.n_obj != 1:
+            return "it minimises one objective"
+        return None if genome_kind(problem) == "groups" else "it needs a genome of groups"
+
+    def runs_in_python(self) -> bool:
+        named = self._named(self.settings, Draft).values()
+        return any(one.form != "compiled" for step in named for one in step)
+
+    def idle_reasons(self) -> dict[str, str]:
+        named, idle = self._named(self.settings, Draft), {}
+        if all(len(step) == 1 for step in named.values()):
+            idle["choice"] = "no step has several operators"
+        for name, reader in ("theta", "geometric"), ("t_end", "fitted"):
+            if not any(one.may_read(name) for step in named.values() for one in step):
+                idle[name] = f"none of its operators uses it; cooling={reader} would"
+        if self.n_gen and self.n_eval:
+            later = "n_gen" if self.n_gen * GENERATION > self.n_eval else "n_eval"
+            idle[later] = (
+                f"the other limit ends the run first: a generation is {GENERATION} evaluations"
+            )
+        most = min(self.n_gen or np.inf, (self.n_eval or np.inf) / GENERATION)
+        if (self.stall or 0) >= most:
+            idle["stall"] = f"the run has at most {most:g} generations"
+        return idle
+
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        self.require(problem)
+        if not problem.n_var:
+            cost, violation = score(problem, np.arange(0))
+            return Result(np.arange(0), cost, not violation, trace=np.array([[1, 0, cost]]))
+        settings, draft = self.checked_settings(), draft_of(problem)
+        if "recombine" in self.given_settings and self.recombine and not is_recombined(draft):
+            self.warn_of({"recombine": "the problem is too large for it, or no plain partition"})
+        return Search(problem, draft, self._operators(settings, draft), settings, seed).solve()
+
+    def _named(self, settings: Mapping[str, Any], kind: type) -> dict[str, tuple[Resolved, ...]]:
+        """The steps that the settings name, for drafts of this kind."""
+        t_start, t_end = settings["t_start"], settings["t_end"]
+        if t_start and t_end and t_end > t_start:
+            raise InputError(f"t_end={t_end:g} is above t_start={t_start:g}")
+        edits = [step for step in ("ruin", "recreate") if settings[step] is not None]
+        named = {step: resolve(step, settings[step], _contract(kind)) for step in edits}
+        return named | {step: resolve(step, settings[step]) for step in ("acceptance", "cooling")}
+
+    def _operators(
+        self, settings: Mapping[str, Any], draft: Draft
+    ) -> dict[str, tuple[Resolved, ...]]:
+        kind = Partition if isinstance(draft, Partition) else Draft
+        named, chains = (
+            self._named(settings, kind),
+            kind is Partition and draft.has_own("cost_with"),
+        )
+        if "recreate" not in named:
+            usual = "own" if draft.has_own("recreate") else "ejection" if chains else "cheapest"
+            named["recreate"] = _built_in("recreate", usual, kind)
+        ejects = any(unwrap(one.operator) is ejection for one in named["recreate"])
+        if ejects and not chains:
+            raise UnsupportedError(
+                "ruin-recreate: recreate 'ejection' needs a problem whose cost is the sum of its "
+                "groups' own, as that of an unchanged BatchingProblem is; use cheapest"
+            )
+        if "ruin" not in named:
+            usual = "own" if draft.has_own("ruin") else "mixed" if ejects else "related"
+            named["ruin"] = _built_in("ruin", usual, kind)
+        return {step: named[step] for step in ("ruin", "recreate", "acceptance", "cooling")}
+
+
+@cache
+def _contract(kind: type[Draft]) -> Contract:
+    return Contract(types.none(kind.numba_type, Context.numba_type), "draft, ctx")
+
+
+@cache
+def _built_in(step: str, name: str, kind: type[Draft]) -> tuple[Resolved, ...]:
+    module = ruins if step == "ruin" else recreates
+    operator = ejection if name == "ejection" else getattr(module, name)
+    return (Resolved(step, name, operator, "compiled", _contract(kind)),)

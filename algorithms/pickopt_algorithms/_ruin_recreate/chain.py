@@ -1,0 +1,134 @@
+"""One chain of the search: ruin, recreate, accept or undo."""
+
+import math
+
+from numba import types
+
+from pickopt.kit import INFEASIBLE, TOLERANCE, Ints, Partial, Struct, caller, inline, lean_kernel
+from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._engine.meter import Meter, note_best, progress, spent
+from pickopt_algorithms._engine.operators import Step, begin, credit, end, reseed
+from pickopt_algorithms._engine.steps import accepts, temperature
+from pickopt_problems import Draft
+
+GENERATION = 1000  # iterations, of all chains together
+ON_KEEP = types.none()
+_edit, _on_keep = caller(types.none(Draft.numba_type, Context.numba_type)), caller(ON_KEEP)
+
+_LEVEL = 200  # the most iterations at one temperature and penalty
+_LEAST_LEVELS = 50
+_FEASIBLE_SHARE = 0.3  # of the iterations, which the penalty is steered to
+_PENALTY_RISE = 10.0  # the logarithm of the most by which it changes in one cooling
+_PENALTY_RANGE = 1e6
+
+
+class Chain(Struct):
+    draft: Draft
+    ctx: Context
+    meter: Meter
+    ruin: Step
+    recreate: Step
+    acceptance: Step
+    cooling: Step
+    by_limit: int  # whether the acceptance is Metropolis's, whose limit can be drawn ahead
+    on_keep: Partial  # is called when a change is about to be kept
+    n_chains: int
+    best: Ints  # its rank is the meter's best cost
+    record: float  # the best of the whole search that this chain knows of
+    record_in: int  # the generation
+    first_penalty: float
+    # The leg at hand: the shares of the budget at its ends, and where in the cooling it starts.
+    begins: float
+    ends: float
+    cooled: float
+    last_evaluation: int
+    tried: int
+    accepted: int
+    improving: int
+
+
+@lean_kernel
+def anneal(chain: Chain) -> None:
+    """Run one leg, from the draft as it stands."""
+    draft, meter = chain.draft, chain.meter
+    reseed(chain.ctx)
+    _keep_if_best(chain)
+    length = min(max((chain.last_evaluation - meter.evaluations) // _LEAST_LEVELS, 1), _LEVEL)
+    level, done = 0, 0.0
+    while _goes_on(chain):
+        before, done = done, (progress(meter, 0) - chain.begins) / (chain.ends - chain.begins)
+        if meter.seconds < math.inf and done >= 1:
+            break
+        share = chain.cooled + (1 - chain.cooled) * min(max(done, 0.0), 1.0)
+        draft.temperature = temperature(chain.cooling, chain.ctx, level, share)
+        value, tried, feasible = _value(draft), 0, 0
+        while tried < length and _goes_on(chain):
+            _iterate(chain)
+            tried, feasible = tried + 1, feasible + (draft.excess == 0)
+        credit(chain.cooling, _value(draft) < value - TOLERANCE)
+        _steer_penalty(chain, feasible < _FEASIBLE_SHARE * tried, done - before)
+        level += 1
+
+
+@inline
+def _goes_on(chain: Chain) -> bool:
+    meter = chain.meter
+    meter.generation = meter.evaluations * chain.n_chains // GENERATION
+    stalled = meter.generation - chain.record_in >= meter.stall
+    return not (spent(meter) or stalled or meter.evaluations >= chain.last_evaluation)
+
+
+@inline
+def _value(draft: Draft) -> float:
+    return draft.cost + draft.penalty * draft.excess
+
+
+@inline
+def _iterate(chain: Chain) -> None:
+    draft, ctx = chain.draft, chain.ctx
+    before, heat = _value(draft), draft.temperature
+    draft.limit = before - heat * math.log(1 - ctx.random()) if chain.by_limit else math.inf
+    chain.meter.evaluations += 1
+    for step in (chain.ruin, chain.recreate):
+        _edit(begin(step, ctx).function, (draft, ctx))
+        end(step)
+    change, accepted = _value(draft) - before, draft.whole()
+    if chain.by_limit:
+        begin(chain.acceptance, ctx)
+        accepted = accepted and _value(draft) <= draft.limit
+        end(chain.acceptance)
+    elif accepted:
+        accepted = accepts(chain.acceptance, ctx, change, heat)
+    if accepted and chain.on_keep and change:
+        _on_keep(chain.on_keep, ())
+    draft.settle(accepted)
+    improving = accepted and change < -TOLERANCE
+    for step in (chain.ruin, chain.recreate, chain.acceptance):
+        credit(step, improving)
+    chain.tried += 1
+    chain.accepted += accepted
+    chain.improving += improving
+    if accepted:
+        _keep_if_best(chain)
+
+
+@lean_kernel
+def _keep_if_best(chain: Chain) -> None:
+    draft, meter = chain.draft, chain.meter
+    rank = INFEASIBLE * (1 + draft.excess) if draft.excess else draft.cost
+    margin = TOLERANCE + 1e-11 * abs(rank)  # a draft's cost drifts by rounding
+    if rank < meter.best_cost - margin:
+        copy_words(draft.x, chain.best)
+        note_best(meter, rank)
+        draft.mark_best()
+    if rank < chain.record - margin:
+        chain.record, chain.record_in = rank, meter.generation
+
+
+@inline
+def _steer_penalty(chain: Chain, raise_it: bool, share: float) -> None:
+    factor = math.exp(min(_PENALTY_RISE * max(share, 0.0), 0.2))
+    penalty = chain.draft.penalty * (factor if raise_it else 1 / factor)
+    usual = chain.first_penalty
+    chain.draft.penalty = min(max(penalty, usual / _PENALTY_RANGE), usual * _PENALTY_RANGE)

@@ -1,0 +1,51 @@
+"""Get a problem's draft, and cut a large one into parts."""
+
+import math
+
+import numpy as np
+
+from pickopt import PluginError
+from pickopt.kit import Floats, Ints, Problem, genome_fault, lean_kernel, stands_in
+from pickopt_problems import Draft
+
+_OBJECTIVE = ("cost", "constraints", "kernels", "evaluate", "do", "_evaluate")
+_PART_ITEMS, _LEAST_PART_GROUPS = 200, 6
+
+
+def draft_of(problem: Problem) -> Draft:
+    """The problem's own, unless it knows nothing of what the problem overrides."""
+    draft = None
+    if hasattr(type(problem), "draft") and not (problem.callback or problem.n_eq_constr):
+        draft = problem.draft() if stands_in(problem, "draft", *_OBJECTIVE) else None
+    if draft is None:
+        from pickopt_algorithms._ruin_recreate.scored import scored_draft
+
+        return scored_draft(problem)
+    fault = genome_fault(problem, draft.x) if isinstance(draft, Draft) else "no Draft"
+    if fault:
+        raise PluginError(f"{type(problem).__name__}.draft returned {fault}")
+    return draft
+
+
+def split(draft: Draft, x: Ints, chains: int, random: np.random.Generator) -> list[Ints]:
+    """The items of each part: whole groups that are near each other. A new cut each time."""
+    shuffled = random.permutation(len(x))
+    groups, first = np.unique(x[shuffled], return_index=True)
+    envoys = shuffled[first]  # one item speaks for each group
+    count = chains * math.ceil(len(x) / _PART_ITEMS / chains)
+    count = max(min(count, len(groups) // _LEAST_PART_GROUPS), 1)
+    count -= count % chains if count > chains else 0
+    part_of, waiting = np.zeros(len(x), np.int64), random.permutation(len(groups))
+    for part in range(count):
+        distances = np.empty(len(waiting))
+        _distances(draft, envoys[waiting], distances)
+        waiting = waiting[np.argsort(distances, kind="stable")]
+        taken = math.ceil(len(waiting) / (count - part))
+        part_of[groups[waiting[:taken]]], waiting = part, random.permutation(waiting[taken:])
+    return [np.flatnonzero(part_of[x] == part) for part in range(count)]
+
+
+@lean_kernel
+def _distances(draft: Draft, items: Ints, out: Floats) -> None:
+    for k, item in enumerate(items):
+        out[k] = draft.distance(items[0], item)

@@ -1,0 +1,184 @@
+"""A draft for any problem over groups, which prices an item by scoring the whole genome."""
+
+import numpy as np
+
+from pickopt.kit import (
+    Ints,
+    Partial,
+    Problem,
+    caller,
+    inline,
+    kernels_of,
+    lean_kernel,
+    ranking_cost,
+    score,
+)
+from pickopt_algorithms._engine.context import SCORE, BrokenContractError
+from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._engine.objective import hints_of, total_violation
+from pickopt_problems import Draft, Steps
+
+_score = caller(SCORE)
+_FEW_GROUPS = 8  # among more, all empty groups are taken to be alike
+_HOT, _COLD = 0.1, 0.01  # in mean changes of the cost by one move
+_SAMPLES = 30
+# The default budget, in genes scored: in Python, and compiled.
+_GENES = 2e7, 2e9
+
+
+class Scored(Draft):
+    """A loose item waits in a group of its own if there is one, and else where it was.
+
+    Putting it elsewhere may then lower the cost, which a recreate does not expect. So the cost
+    is less a `deposit` for each loose item, and a price includes it.
+    """
+
+    genes: Ints
+    kept: Ints
+    low: Ints
+    high: Ints
+    counts: Ints  # of each group
+    objective: Partial
+    violation: Partial  # is always called just after `objective`, on the same genome
+    scores: float  # the cost of `genes`
+    kept_cost: float
+    kept_excess: float
+    deposit: float
+
+
+def scored_draft(problem: Problem) -> Scored:
+    size, hints, kernels = problem.n_var, hints_of(problem), kernels_of(problem)
+    low, high = (np.broadcast_to(end, size).astype(np.int64) for end in (problem.xl, problem.xu))
+    x = low.copy() if hints.start is None else np.array(hints.start, dtype=np.int64)
+    n_groups, compiled = int(high.max(initial=0)) + 1, kernels and hasattr(kernels.cost, "py_func")
+    steps = Steps(_take, _put, _price, _keep, _undo, _options, _members, _distance)
+    draft = Scored(x, steps, genes=x.copy(), kept=x.copy(), low=low, high=high, n_groups=n_groups)
+    draft.counts, draft.in_python = np.zeros(n_groups, np.int64), not compiled
+    if hints.volumes is not None:
+        draft.sizes = hints.volumes
+    if kernels and compiled:
+        draft.objective = Partial(kernels.cost, SCORE, *kernels.arguments)
+        if kernels.constraints:
+            draft.violation = total_violation(kernels.constraints, kernels.arguments)
+    else:
+        last = [0.0]
+        draft.objective = Partial(_cost_in_python, SCORE, problem, last)
+        draft.violation = Partial(lambda genes: last[0], SCORE)
+    _calibrate(draft, problem)
+    options = min(len(np.unique(x)) + 1, int((high - low).max(initial=0)) + 1)
+    affordable = _GENES[bool(compiled)] / (size + 50) / (4 * options + 8)
+    draft.iterations = int(min(affordable, 200 + 50 * size**2)) + 1
+    return draft
+
+
+def _cost_in_python(genes: Ints, problem: Problem, last: list[float]) -> float:
+    cost, last[0] = score(problem, genes.copy())
+    ranking_cost(cost, last[0])  # which refuses NaN
+    return cost
+
+
+def _calibrate(draft: Scored, problem: Problem) -> None:
+    """Fit the temperatures and the penalty to what single moves do."""
+    random, changes = np.random.default_rng(0), []
+    start = draft.scores, draft.excess = score(problem, draft.x)
+    for item in random.integers(len(draft.x), size=_SAMPLES) if len(draft.x) else ():
+        moved = draft.x.copy()
+        moved[item] = random.integers(draft.low[item], draft.high[item] + 1)
+        if random.random() < 0.5:
+            moved[item] = np.clip(random.choice(draft.x), draft.low[item], draft.high[item])
+        changes.append(np.subtract(score(problem, moved), start))
+    cost, excess = (
+        float(np.median(column[column > 0])) if (column > 0).any() else 1.0
+        for column in np.abs(np.nan_to_num(changes, posinf=0, neginf=0)).reshape(-1, 2).T
+    )
+    draft.t_start, draft.t_end, draft.penalty = _HOT * cost, _COLD * cost, cost / excess
+    draft.settle(True)
+
+
+@inline
+def _measure(draft: Scored) -> tuple[float, float]:
+    cost = _score(draft.objective, (draft.genes,))
+    excess = _score(draft.violation, (draft.genes,)) if draft.violation else 0.0
+    if np.isnan(cost) or np.isnan(excess):
+        raise BrokenContractError("a draft whose cost or constraint is NaN")
+    return min(cost, 1e29), min(max(excess, 0.0), 1e29)
+
+
+@lean_kernel
+def _move(draft: Scored, item: int, group: int, n_loose: int) -> None:
+    if group != draft.genes[item]:
+        draft.counts[draft.genes[item]] -= 1
+        draft.counts[group] += 1
+        draft.genes[item] = group
+        draft.scores, draft.excess = _measure(draft)
+    draft.cost = draft.scores - n_loose * draft.deposit
+
+
+@lean_kernel
+def _take(draft: Scored, item: int) -> None:
+    waits = draft.genes[item]
+    for group in range(draft.low[item], draft.high[item] + 1):
+        if draft.counts[waits] > 1 and not draft.counts[group]:
+            waits = group
+    draft.x[item] = -1
+    _move(draft, item, waits, draft.n_loose + 1)
+
+
+@lean_kernel
+def _put(draft: Scored, item: int, group: int) -> None:
+    draft.x[item] = group
+    _move(draft, item, group, draft.n_loose - 1)
+
+
+@lean_kernel
+def _price(draft: Scored, item: int, group: int, bound: float) -> float:
+    if not draft.low[item] <= group <= draft.high[item]:
+        return np.inf
+    waits, draft.genes[item] = draft.genes[item], group
+    cost, excess = _measure(draft) if group != waits else (draft.scores, draft.excess)
+    draft.genes[item] = waits
+    return draft.deposit + cost - draft.scores + draft.penalty * (excess - draft.excess)
+
+
+@lean_kernel
+def _keep(draft: Scored) -> None:
+    copy_words(draft.genes, draft.kept)
+    draft.kept_cost, draft.kept_excess = draft.scores, draft.excess
+    _undo(draft)
+
+
+@lean_kernel
+def _undo(draft: Scored) -> None:
+    for group in range(len(draft.counts)):
+        draft.counts[group] = 0
+    for item, group in enumerate(draft.kept):
+        draft.x[item] = draft.genes[item] = group
+        draft.counts[group] += 1
+    draft.cost = draft.scores = draft.kept_cost
+    draft.excess = draft.kept_excess
+    draft.deposit = 1e3 * (draft.t_start + draft.penalty * (1 + draft.excess))
+
+
+@lean_kernel
+def _options(draft: Scored, item: int, out: Ints) -> int:
+    count, has_empty = 0, draft.counts[draft.genes[item]] == 1
+    few = draft.high[item] - draft.low[item] < _FEW_GROUPS
+    for group in range(draft.low[item], draft.high[item] + 1):
+        if few or draft.counts[group] or not has_empty:
+            out[count], count = group, count + 1
+            has_empty |= not draft.counts[group]
+    return count
+
+
+@lean_kernel
+def _members(draft: Scored, group: int, out: Ints) -> int:
+    count = 0
+    for item in range(len(draft.x)):
+        if draft.x[item] == group:
+            out[count], count = item, count + 1
+    return count
+
+
+@lean_kernel
+def _distance(draft: Scored, item: int, other: int) -> float:
+    return float(abs(item - other))

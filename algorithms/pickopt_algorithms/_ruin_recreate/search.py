@@ -1,0 +1,282 @@
+"""One run: chains that work side by side, and meet after fixed shares of the budget."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pickopt import Result
+from pickopt.kit import (
+    INFEASIBLE,
+    TOLERANCE,
+    Budget,
+    Floats,
+    Ints,
+    OperatorUse,
+    Partial,
+    Problem,
+    kernels_of,
+    parallel_map,
+    ranking_cost,
+    score,
+    worker_count,
+)
+from pickopt_algorithms._engine import objective
+from pickopt_algorithms._engine.binding import bind, running, tie_generators
+from pickopt_algorithms._engine.context import GROUPS, SCORE, Context
+from pickopt_algorithms._engine.meter import NO_LIMIT, Meter
+from pickopt_algorithms._engine.resolving import Resolved
+from pickopt_algorithms._operators.schedules import metropolis
+from pickopt_algorithms._ruin_recreate.chain import GENERATION, ON_KEEP, Chain, anneal
+from pickopt_algorithms._ruin_recreate.drafts import draft_of, split
+from pickopt_algorithms._ruin_recreate.pool import Pool, add_changed
+from pickopt_problems import Draft, Partition
+
+# For each round: the share of the budget at its end, and where in the cooling it starts.
+_ONE_COOLING = ((1.0, 0.0),)
+_REHEATING = ((0.5, 0.0), (0.7, 0.45), (0.85, 0.45), (1.0, 0.45))
+_RECOMBINED_AT = 0.7
+_IN_PARTS = tuple((k / 8, 0.0) for k in range(1, 9))
+_MOST_ITEMS = 400  # more are searched in parts
+_MOST_CHAINS = 8
+_LEAST_EFFORT = 1000  # iterations for each item, below which a further chain does not pay
+
+
+def is_recombined(draft: Draft) -> bool:
+    return isinstance(draft, Partition) and len(draft.x) <= _MOST_ITEMS
+
+
+class Solution(NamedTuple):
+    rank: float
+    x: Ints
+
+
+class Search:
+    def __init__(
+        self,
+        problem: Problem,
+        draft: Draft,
+        operators: Mapping[str, Sequence[Resolved]],
+        settings: Mapping[str, Any],
+        seed: int,
+    ) -> None:
+        self._problem, self._operators, self._settings = problem, operators, settings
+        self._random = np.random.default_rng(abs(seed))
+        self._divisible = isinstance(draft, Partition)
+        self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS
+        limits = [settings["n_eval"] or NO_LIMIT, GENERATION * (settings["n_gen"] or NO_LIMIT)]
+        self._n_eval = min(limits) if settings["seconds"] or min(limits) < NO_LIMIT else None
+        self._n_eval = self._n_eval or draft.iterations or _LEAST_EFFORT * len(draft.x) or 1
+        count = min(settings["chains"] or self._usual_chains(draft), self._n_eval)
+        compiled = all(one.form == "compiled" for step in operators.values() for one in step)
+        threaded = count > 1 and compiled and not draft.in_python
+        self._jobs = min(worker_count(getattr(problem, "jobs", None)), count) if threaded else 1
+        recombines = is_recombined(draft) and settings["recombine"]
+        self._pools = [Pool(14) for _ in range(count * recombines)]
+        self._chains = [
+            self._chain(k, count, draft_of(problem) if k else draft) for k in range(count)
+        ]
+        self._elite = [Solution(ranking_cost(draft.cost, draft.excess), draft.x.copy())]
+        self._trace: list[Sequence[float]] = [(1, 0.0, self._elite[0].rank)]
+
+    def _usual_chains(self, draft: Draft) -> int:
+        """It depends on the problem and the budget, never on the machine."""
+        if not self._divisible or draft.in_python:
+            return 1
+        effort = (self._n_eval if self._n_eval < NO_LIMIT else draft.iterations) / len(draft.x)
+        paying = 2 ** int(math.log2(max(effort / _LEAST_EFFORT, 2)))
+        return _MOST_CHAINS if self._in_parts else min(paying, _MOST_CHAINS)
+
+    def _chain(self, number: int, count: int, draft: Draft) -> Chain:
+        settings, size, meter = self._settings, len(draft.x), Meter()
+        share = (self._n_eval + number) // count if self._n_eval < NO_LIMIT else NO_LIMIT
+        meter.limit(Budget(n_eval=share, stall=settings["stall"], target=settings["target"]), 1)
+        ctx = self._context(draft, meter)
+        how = {"adaptive": settings["choice"] == "adaptive", "timed": settings["time_operators"]}
+        steps = {kind: bind(operators, size, **how) for kind, operators in self._operators.items()}
+        chain = Chain(draft=draft, ctx=ctx, meter=meter, best=draft.x.copy(), **steps)
+        chain.n_chains, chain.first_penalty, chain.record = count, draft.penalty, math.inf
+        chain.by_limit = [one.operator for one in self._operators["acceptance"]] == [metropolis]
+        if self._pools:
+            chain.on_keep = Partial(add_changed, ON_KEEP, self._pools[number], draft)
+        return chain
+
+    def _context(self, draft: Draft, meter: Meter) -> Context:
+        problem, settings, size = self._problem, self._settings, len(draft.x)
+        ctx = Context(
+            size, int(self._random.integers(2**62)), meter, draft.n_groups, _genome=GROUPS
+        )
+        ctx.low, ctx.high = (np.broadcast_to(end, size) for end in (problem.xl, problem.xu))
+        ctx.volumes, ctx.room = draft.sizes, getattr(draft, "room", math.inf)
+        ctx.t_start = settings["t_start"] or max(draft.t_start, settings["t_end"] or 0) or 1.0
+        ratio = draft.t_end / draft.t_start if draft.t_end and draft.t_start else 0.1
+        ctx.t_end, ctx.theta = settings["t_end"] or ctx.t_start * ratio, settings["theta"]
+        every = [one for step in self._operators.values() for one in step]
+        tie_generators(ctx, every)
+        ctx._cost = Partial(_rank_in_python, SCORE, problem)
+        asked = any(not one.built_in and one.may_read("cost") for one in every)
+        if asked and (kernels := kernels_of(problem)):
+            ctx._cost = objective.compiled_cost(kernels, type(problem).__name__)[0]
+        return ctx
+
+    def solve(self) -> Result:
+        anneal.compile((Chain.numba_type,))  # type: ignore[attr-defined]
+        self._started, begins = perf_counter(), 0.0
+        rounds = _IN_PARTS if self._in_parts else _REHEATING if self._divisible else _ONE_COOLING
+        for ends, cooled in rounds:
+            (self._search_parts if self._in_parts else self._search_whole)(begins, ends, cooled)
+            if self._pools and ends == _RECOMBINED_AT and not self._is_over():
+                self._recombine()
+            if report := getattr(self._problem, "progress", None):
+                report(100 if self._is_over() else round(100 * ends), 100)
+            if self._is_over():
+                break
+            begins = ends
+        return self._result()
+
+    def _search_whole(self, begins: float, ends: float, cooled: float) -> None:
+        """Every chain starts from one of the best solutions so far."""
+        starts, seconds = self._elite[: max(len(self._chains) // 2, 1)], self._slice(ends)
+
+        def work(number: int) -> tuple[Solution, Floats]:
+            chain = self._chains[number]
+            if isinstance(chain.draft, Partition):
+                chain.draft.load(starts[number % len(starts)].x, chain.draft.items)
+            return self._leg(chain, begins, ends, cooled, seconds)
+
+        outcomes = parallel_map(work, range(len(self._chains)), self._jobs)
+        self._trace += [row for _, trace in outcomes for row in trace.tolist()]
+        self._admit([solution for solution, _ in outcomes])
+        if not begins:  # only then are the chains independent
+            agreeing = [math.isclose(one.rank, self._elite[0].rank) for one, _ in outcomes]
+            self._settled = sum(agreeing) > 1
+
+    def _search_parts(self, begins: float, ends: float, cooled: float) -> None:
+        """Cut the best solution into parts of whole groups, and share them out."""
+        x, count, seconds = self._elite[0].x, len(self._chains), self._slice(ends)
+        parts = split(self._chains[0].draft, x, count, self._random)
+        merged = x.copy()
+
+        def work(number: int) -> None:
+            chain, mine = self._chains[number], range(number, len(parts), count)
+            cuts = np.linspace(begins, ends, len(mine) + 1)
+            for turn, part in enumerate(mine):
+                chain.draft.load(x, parts[part])
+                found, _ = self._leg(chain, *cuts[turn : turn + 2], cooled, seconds / len(mine))
+                merged[parts[part]] = found.x[parts[part]] + part * len(x)
+
+        parallel_map(work, range(count), self._jobs)
+        self._offer(np.unique(merged, return_inverse=True)[1])
+
+    def _slice(self, ends: float) -> float:
+        """The seconds that each chain has in a round. Some are left for recombining."""
+        left = (self._settings["seconds"] or math.inf) * ends - self._elapsed()
+        turns = math.ceil(len(self._chains) / self._jobs)
+        return max(left * (0.9 if self._pools else 1), 1e-6) / turns
+
+    def _leg(
+        self, chain: Chain, begins: float, ends: float, cooled: float, seconds: float
+    ) -> tuple[Solution, Floats]:
+        """Its best solution, and its trace as if the chains had run in step."""
+        meter = chain.meter
+        chain.begins, chain.ends, chain.cooled = begins, ends, cooled
+        chain.last_evaluation = min(round(meter.n_eval * ends), meter.n_eval)
+        meter.best_cost, meter.n_traced, meter.out_of_time = math.inf, 0, False
+        # A chain's clock shows its share of the budget, though it waits for its turn.
+        meter.seconds = seconds / (ends - begins)
+        meter.started = perf_counter() - (begins * meter.seconds if seconds < math.inf else 0)
+        steps = [getattr(chain, kind) for kind in self._operators]
+        with running([(chain.ctx, steps)], type(self._problem).__name__):
+            anneal(chain)
+        trace = meter.trace[: meter.n_traced] * (len(self._chains), 1, 1)
+        trace[:, 1] += meter.started - self._started
+        return Solution(meter.best_cost, chain.best.copy()), trace
+
+    def _recombine(self) -> None:
+        from pickopt_algorithms._ruin_recreate.recombination import recombine  # scipy is slow
+
+        draft, best = self._chains[0].draft, self._elite[0]
+        seconds = (self._settings["seconds"] or math.inf) * 0.05
+        draft.load(best.x, draft.items)
+        if best.rank < INFEASIBLE:
+            x = recombine(self._pools, draft, self._evaluations(), self._settled, seconds)
+            if x is not None:
+                self._offer(x)
+
+    def _offer(self, x: Ints) -> None:
+        draft = self._chains[0].draft
+        draft.load(x, np.arange(len(x)))
+        rank = ranking_cost(draft.cost, draft.excess)
+        self._trace.append((self._evaluations(), self._elapsed(), rank))
+        self._admit([Solution(rank, x)])
+
+    def _admit(self, found: list[Solution]) -> None:
+        """Solutions of the same cost are taken to be the same; the newer one stays."""
+        distinct: dict[str, Solution] = {}
+        for solution in found + self._elite:
+            distinct.setdefault(f"{solution.rank:.10g}", solution)
+        self._elite = sorted(distinct.values(), key=lambda one: one.rank)[: len(self._chains)]
+        for chain in self._chains:
+            chain.record = min(chain.record, self._elite[0].rank)
+            chain.record_in = max(other.record_in for other in self._chains)
+
+    def _is_over(self) -> bool:
+        meter, record_in = self._chains[0].meter, self._chains[0].record_in
+        return (
+            self._elite[0].rank <= meter.target
+            or max(chain.meter.generation for chain in self._chains) - record_in >= meter.stall
+            or self._elapsed() >= (self._settings["seconds"] or math.inf)
+        )
+
+    def _elapsed(self) -> float:
+        return perf_counter() - self._started
+
+    def _evaluations(self) -> int:
+        return max(sum(chain.meter.evaluations for chain in self._chains), 1)
+
+    def _result(self) -> Result:
+        x, chains, evaluations = self._elite[0].x, self._chains, self._evaluations()
+        cost, violation = score(self._problem, x)
+        return Result(
+            x,
+            cost,
+            feasible=not violation,
+            evaluations=evaluations,
+            generations=evaluations // GENERATION,
+            seconds=self._elapsed(),
+            moves_tried=sum(chain.tried for chain in chains),
+            moves_accepted=sum(chain.accepted for chain in chains),
+            moves_improving=sum(chain.improving for chain in chains),
+            trace=_falling(np.array(self._trace), evaluations, cost),
+            operators=tuple(
+                _summed(uses)
+                for kind in self._operators
+                for uses in zip(*(getattr(chain, kind).uses() for chain in chains), strict=True)
+            ),
+        )
+
+
+def _rank_in_python(genes: Ints, problem: Problem) -> float:
+    return ranking_cost(*score(problem, genes.copy()))
+
+
+def _falling(rows: Floats, evaluations: int, cost: float) -> Floats:
+    """One trace of the chains' rows. It ends on the problem's own cost, which has the last word."""
+    rows = rows[np.argsort(np.maximum(rows[:, 0], 1), kind="stable")]
+    before = np.minimum.accumulate(np.append(INFEASIBLE, rows[:-1, 2]))
+    rows = rows[rows[:, 2] < before - TOLERANCE - 1e-10 * abs(before)]
+    rows[:, 0], rows[:, 1] = rows[:, 0].clip(1, evaluations), np.maximum.accumulate(rows[:, 1])
+    rows[-1:, 2] = cost
+    return np.concatenate([rows[:-1][rows[:-1, 2] > cost], rows[-1:]])
+
+
+def _summed(uses: Sequence[OperatorUse]) -> OperatorUse:
+    return replace(
+        uses[0],
+        calls=sum(use.calls for use in uses),
+        improvements=sum(use.improvements for use in uses),
+        seconds=None if uses[0].seconds is None else sum(use.seconds or 0 for use in uses),
+    )
