@@ -23,6 +23,7 @@ from pickopt.kit import (
 
 _BARREN = 100  # generations in a row without an evaluation, after which a population is dry
 _SLICE = 16  # genomes evaluated between two looks at the clock
+_MAKING = "repair", "from_keys"
 _current: ContextVar["Meter | None"] = ContextVar("meter", default=None)
 
 
@@ -158,7 +159,9 @@ def _counted(problem: Problem, meter: Meter) -> Any:
     kind: type = type(problem)
     twin: Any = object.__new__(_counting(kind))
     shared = {name: value for name, value in vars(problem).items() if name not in vars(_Counted)}
-    vars(twin).update(shared, _meter=meter)
+    # Making a genome is no evaluation, though it may look at the constraints.
+    free = {name: getattr(problem, name) for name in _MAKING if hasattr(problem, name)}
+    vars(twin).update(shared | free, _meter=meter)
     return twin
 
 
