@@ -35,7 +35,7 @@ from pickopt import kit
 from pickopt._contracts import roulette
 from pickopt._contracts.registry import _tables
 from pickopt_algorithms import GASA, DeapAlgorithm, PymooAlgorithm, deap_anneal
-from pickopt_problems import BatchingProblem, RoutingProblem, SelectionProblem
+from pickopt_problems import AssignmentProblem, BatchingProblem, RoutingProblem, SelectionProblem
 
 REAL = {
     "pso": lambda: PSO(pop_size=10),
@@ -395,6 +395,21 @@ def test_a_toolbox_for_groups_keeps_them_feasible(batching):
     toolbox = batching.toolbox()
     population, _ = algorithms.eaSimple(toolbox.population(n=10), toolbox, 1, 1, 3, verbose=False)
     assert all(x.fitness.values == (batching.cost(np.array(x)),) for x in population)
+
+
+@pytest.mark.parametrize("name", ["pymoo", "deap", "pso"])
+def test_lines_are_assigned_to_tours_and_a_repair_is_no_evaluation(name, wave):
+    problem = AssignmentProblem(wave, pickopt.solve(wave.instance, "traditional", "exact").tours)
+    result = CONTESTANTS[name](n_eval=100).solve(problem)
+    assert result.feasible and result.cost == problem.cost(result.x) < problem.cost(problem.start())
+    assert result.evaluations == 100 and result.generations >= 9
+
+
+def test_an_algorithm_for_real_numbers_batches_an_order_file(tmp_path):
+    file = tmp_path / "orders.csv"
+    file.write_text("order,sku,aisle,position\n1,a,0,1\n2,b,9,5\n3,c,0,2\n4,d,9,6\n")
+    wave = pickopt.read(file, layout=pickopt.BlocksLayout(), capacity=2, batching=REAL["brkga"]())
+    assert sorted(sorted(line.sku for line in x.lines) for x in wave.lists) == [[*"ac"], [*"bd"]]
 
 
 def test_a_wrapped_algorithm_keeps_its_name(wave, monkeypatch):
