@@ -12,16 +12,12 @@ from pickopt import Result
 from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
+from pickopt_algorithms._seeds import OVERRIDDEN, UNSAID, seed_of_run
 from pickopt_algorithms._stepwise import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
 _STEERING = ("crossover", "mutation", "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
-_OVERRIDDEN = "each run gets its seed from that of the plan or the campaign"
 _SWITCHED_ON = 0.8  # the probability of a step that is off until its operator is named
-
-
-class _Unsaid(int):
-    """The seed 0, where the caller gave none."""
 
 
 class Evolutionary(Stepwise):
@@ -132,32 +128,23 @@ class Evolutionary(Stepwise):
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()
         if self.seed is not None:
-            idle["seed"] = _OVERRIDDEN
+            idle["seed"] = OVERRIDDEN
         return idle
 
     def warn_of(self, idle: Mapping[str, str]) -> None:
         # On its own it does use its seed.
-        super().warn_of({name: why for name, why in idle.items() if why != _OVERRIDDEN})
+        super().warn_of({name: why for name, why in idle.items() if why != OVERRIDDEN})
 
     def runs_in_python(self) -> bool:
         return not (self._is_compiled() and self._recipe().compiled)
 
-    def solve(self, problem: Problem, seed: int | None = _Unsaid()) -> Result:
+    def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
         """Without `seed`, the one given to the constructor counts; with None and none, any."""
         self.require(problem)
-        seed = self._seed_of_run(seed)
+        seed = seed_of_run(self, self.seed, seed)
         if self._needs_pymoo():
             return minimize(problem, self, seed=seed).data["result"]
         return self._suited_for(problem)._new_search(problem, seed).solve()
-
-    def _seed_of_run(self, seed: int | None) -> int:
-        if self.seed is None:
-            return self._any_seed() if seed is None else int(seed)
-        if seed is None or isinstance(seed, _Unsaid):
-            return int(self.seed)
-        if seed != self.seed:
-            self.warn_of({"seed": "the seed given to solve replaces it"})
-        return int(seed)
 
     def _needs_pymoo(self) -> bool:
         """Whether a keyword or an override asks for pymoo's loop."""

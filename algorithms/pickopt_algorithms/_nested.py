@@ -1,11 +1,12 @@
 """Selection by an outer GA on bits, each scored by an inner algorithm that routes the rest."""
 
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from pickopt import InputError
-from pickopt.kit import Floats, GenomeKind, Objective, Problem, Row, name_of
+from pickopt.kit import Count, Floats, GenomeKind, Objective, Problem, Row, name_of
 from pickopt_algorithms._engine.nesting import OuterSearch
 from pickopt_algorithms._engine.recipe import Generations, Recipe
 from pickopt_algorithms._engine.search import Search
@@ -16,6 +17,8 @@ from pickopt_problems import SelectionProblem
 
 # Both nested algorithms spend the same number of evaluations on a subset.
 _DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 366}
+# The short run that ranks the lists of a row.
+_ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 _PUBLISHED_INNER = {"n_eval": 1240}
 
 
@@ -24,14 +27,15 @@ class NestedGA(Evolutionary):
 
     objective: Objective | None = None
     pop_size = 12
-    sampling = "random-bits"
+    sampling = "best-runs"
     crossover = "multi-point"
     crossover_prob = 0.5
     mutation = "run-flip"
     mutation_prob = 0.9
-    repair = "drop-random"
+    repair = "drop-weak"
     survival = "distinct"
     inner: Any = None
+    leaders: Count = 6
 
     presets: ClassVar = {
         "published": {
@@ -44,17 +48,18 @@ class NestedGA(Evolutionary):
             "mutation_prob": 0.08,
             "repair": "drop-random",
             "survival": "generational",
+            "leaders": 0,
         }
     }
     _genome: GenomeKind = "bits"
-    _generations: ClassVar = {"default": Generations(30, 1.5), "published": Generations(20)}
+    _generations: ClassVar = {"default": Generations(30, 1), "published": Generations(20)}
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
         "default": {**_DEFAULT_INNER, "pop_size": 4},
         "published": _PUBLISHED_INNER,
     }
 
-    row_size: ClassVar = 16
+    row_size: ClassVar = 32
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         deeper = {
@@ -102,6 +107,14 @@ class NestedGA(Evolutionary):
         outer, inner = self._recipes()
         longest = int(np.diff(row.bounds).max(initial=0))
         return OuterSearch.begun(outer, longest, 0).solve_row(inner, row)
+
+    def estimate_row(self, row: Row) -> Floats:
+        return _estimator(NestedGASA if self._inner_class is GASA else NestedGA).solve_row(row)
+
+
+@cache
+def _estimator(kind: type[NestedGA]) -> NestedGA:
+    return kind().replace(_ESTIMATE)
 
 
 class NestedGASA(NestedGA):

@@ -1,8 +1,6 @@
 """Being a pymoo algorithm: `ask` breeds a generation, and `tell` finishes it."""
 
-import dataclasses
 import math
-import secrets
 from typing import Any, Self
 
 import numpy as np
@@ -10,13 +8,15 @@ from pymoo.core.algorithm import Algorithm as PymooBase
 from pymoo.core.callback import Callback
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
-from pymoo.core.termination import NoTermination, TerminateIfAny
+from pymoo.core.termination import NoTermination
 
 from pickopt import Algorithm, InputError
-from pickopt.kit import Budget, Ints, Problem, cost_and_violation, genome_fault, ranking_cost
+from pickopt.kit import Ints, Problem, cost_and_violation, genome_fault, ranking_cost
+from pickopt_algorithms._bridge.terminations import tightened
 from pickopt_algorithms._engine import loop, population, state
-from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Recipe
+from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import Search
+from pickopt_algorithms._seeds import seed_of_run
 
 PYMOO_KEYWORDS = (
     "termination", "output", "display", "callback", "archive", "return_least_infeasible",
@@ -61,10 +61,6 @@ class Stepwise(PymooBase, Algorithm):
         given = self.termination, self.output, self.display, self.archive
         return not plain or self.save_history or self.verbose or any(x is not None for x in given)
 
-    @staticmethod
-    def _any_seed() -> int:
-        return secrets.randbits(62)
-
     def setup(self, problem: Problem, **kwargs: Any) -> Any:
         termination = kwargs.pop("termination", None) or self.termination
         for name in kwargs.keys() & self.settings.keys():
@@ -82,7 +78,7 @@ class Stepwise(PymooBase, Algorithm):
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         self.require(problem)
         self._suited_for(problem, in_place=True)
-        self._posed = problem, self._any_seed() if self.seed is None else int(self.seed)
+        self._posed = problem, seed_of_run(self, self.seed, None)
         self._counted_before = self.evaluator.n_eval
         self._outputs: dict[bytes, dict[str, Any]] = {}  # F, G and H of constrained genomes
         self._search = None
@@ -116,7 +112,7 @@ class Stepwise(PymooBase, Algorithm):
         budget, usual = self._recipe().budget(
             search.run.ctx._size, search.usual_n_eval, termination is not None
         )
-        search.run.meter.limit(_tighten(budget, termination), usual)
+        search.run.meter.limit(tightened(budget, termination), usual)
 
     def _infill(self) -> Population:
         search = self._current_search()
@@ -182,15 +178,3 @@ def _same(one: object, other: object) -> bool:
 
 class _OwnBudget(NoTermination):
     """Stands in when pymoo is given no termination."""
-
-
-def _tighten(budget: Budget, termination: Any) -> Budget:
-    """Add the limits of a pymoo termination, so that cooling fits them and n_eval is exact."""
-    parts = termination.criteria if isinstance(termination, TerminateIfAny) else ()
-    for part in (*parts, *getattr(termination, "terminations", ())):
-        budget = _tighten(budget, part)
-    for name, theirs in zip(LENGTH_LIMITS, ("n_max_gen", "n_max_evals", "max_time"), strict=True):
-        limit = getattr(termination, theirs, None)
-        if limit is not None and limit < (getattr(budget, name) or math.inf):
-            budget = dataclasses.replace(budget, **{name: limit})
-    return budget

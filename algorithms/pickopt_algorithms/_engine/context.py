@@ -77,6 +77,7 @@ class Context(Struct):
     volumes: FixedFloats
     room: float
     max_carry: int
+    gains: FixedFloatMatrix  # [b, k]: the saving of bits b to b + k, if the tour just skips them
     low: FixedInts  # the least and the greatest value of each gene
     high: FixedInts
     t_start: float
@@ -118,6 +119,8 @@ class Context(Struct):
     def forget_problem(self) -> None:
         if len(self.distances) or len(self.neighbours):
             self.distances = self.neighbours = np.empty((0, 0))
+        if len(self.gains):
+            self.gains = np.empty((0, 0))
         self._cost = self._delta = self.by_length = 0
 
     if TYPE_CHECKING:

@@ -28,11 +28,12 @@ from pickopt_algorithms._engine import loop, objective, subsets
 from pickopt_algorithms._engine.context import SCORE
 from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.recipe import Recipe
-from pickopt_algorithms._engine.search import Search, entry
-from pickopt_algorithms._engine.state import Run
+from pickopt_algorithms._engine.search import Search, enter, entry
+from pickopt_algorithms._engine.state import ON_RUN, Run
 from pickopt_algorithms._engine.steps import start_over
 from pickopt_problems import RoutingProblem, SelectionProblem
 
+_LONGEST_RUN = 24
 _REMEMBERED_SUBSETS = 2**11
 _REMEMBERED_TOURS, _MOST_REMEMBERED_LINES = 1024, 64
 
@@ -133,6 +134,8 @@ class OuterSearch(Search):
             keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
             falls=np.empty(_REMEMBERED_SUBSETS),
         )
+        if self.recipe.reads_gains:
+            self._fill_gains = Partial(subsets.fill_gains, ON_RUN, self._nest)
         self._subset_cost = Partial(subsets.score_subset, SCORE, self._nest)
 
     def _set_next(
@@ -150,6 +153,9 @@ class OuterSearch(Search):
         ctx.neighbours = tour.neighbours[:, : self._inner.recipe.settings["n_neighbours"]].copy()
         ctx.by_length = tour.symmetric and not nest.objective
         self._inner.resize(rows - 1)
+        if self.recipe.reads_gains:
+            self.run.ctx.gains = np.empty((len(slots), min(len(slots), _LONGEST_RUN)))
+            enter(self._fill_gains.address, self.run)
 
     def solve_row(self, inner: Recipe, row: Row) -> Floats:
         """What `solve` would save for each list, with both runs set up once."""

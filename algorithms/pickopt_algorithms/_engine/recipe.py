@@ -51,6 +51,10 @@ class Recipe:
         return self.compiled and not any(one.keeps_state for one in self.every_operator())
 
     @cached_property
+    def reads_gains(self) -> bool:
+        return any(one.may_read("gains") for one in self.every_operator())
+
+    @cached_property
     def n_neighbours(self) -> int:
         """Working them out is 3% of a short run, so it is done only for who reads them."""
         wanted = any(one.may_read("neighbours") for one in self.every_operator())

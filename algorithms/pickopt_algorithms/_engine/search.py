@@ -53,7 +53,7 @@ def entry(kernel: Callable[..., Any], signature: Any = state.ON_RUN) -> Partial:
 
 
 @lean_kernel
-def _enter(kernel: int, run: Run) -> None:
+def enter(kernel: int, run: Run) -> None:
     """The one way in from Python, so that the loop is compiled only once."""
     _on_run(kernel, (run,))
 
@@ -61,7 +61,7 @@ def _enter(kernel: int, run: Run) -> None:
 @cache
 def _load() -> None:
     entry(loop.evolve)
-    _enter(entry(_idle).address, Run())
+    enter(entry(_idle).address, Run())
 
 
 @lean_kernel
@@ -301,7 +301,7 @@ class Search:
     def call(self, *kernels: Callable[[Run], None]) -> None:
         with self.running():
             for kernel in kernels:
-                _enter(entry(kernel).address, self.run)
+                enter(entry(kernel).address, self.run)
 
     def solve(self) -> Result:
         """Run to the end of the budget."""

@@ -162,3 +162,24 @@ def score_put_back(given: Ints, nest: Nest) -> float:
             tour[slot], tour[slot + 1] = tour[slot + 1], tour[slot]
         nest.outer._meter.evaluations += size + 1
     return least
+
+
+@lean_kernel
+def fill_gains(run: Run, nest: Nest) -> None:
+    """`ctx.gains`: what each run of bits saves if the old tour merely skips its stops."""
+    gains, distances, stop_of = writable(run.ctx.gains), nest.distances, nest.stop_of
+    for first in range(len(gains)):
+        start, walked = stop_of[first], 0.0  # row `start` is the stop before
+        whole = first == 0 or stop_of[first - 1] != start
+        for extra in range(gains.shape[1]):
+            last, gains[first, extra] = first + extra, 0.0
+            if not whole or last >= len(gains):
+                continue
+            stop = stop_of[last]
+            if extra and stop > stop_of[last - 1] + 1:  # a stop between them stays
+                whole = False
+            elif last + 1 == len(gains) or stop_of[last + 1] != stop:
+                walked += distances[stop, stop + 1]
+                after = stop + 2 if stop + 2 < len(distances) else 0
+                skipped = walked + distances[stop + 1, after] - distances[start, after]
+                gains[first, extra] = nest.per_distance * skipped - nest.per_line * (extra + 1)

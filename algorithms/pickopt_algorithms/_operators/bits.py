@@ -1,5 +1,7 @@
 """Operators for bit strings."""
 
+import numpy as np
+
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 
@@ -13,6 +15,8 @@ GA_DEFAULTS = {
     "survival": "distinct",
 }
 GASA_DEFAULTS = {"crossover_prob": 0.9, "move": "run-flip", "generations": (12, 0.2)}
+
+_PRICES = 10
 
 
 @lean_kernel
@@ -74,3 +78,97 @@ def drop_random(genome: Ints, ctx: Context) -> None:
         while not genome[bit]:
             bit = ctx.integers(len(genome))
         genome[bit] = 0
+
+
+@inline
+def _volume(ctx: Context, first: int, stop: int) -> float:
+    """Of a run of bits. Under `max_carry` a line weighs at least its share of the room."""
+    total, least = 0.0, min(ctx.room, 1e9) / max(ctx.max_carry, 1)
+    for bit in range(first, stop):
+        total += max(ctx.volumes[bit], least * (ctx.max_carry < len(ctx.gains)))
+    return total + 1e-9
+
+
+@lean_kernel
+def best_runs(genome: Ints, ctx: Context, noise: float = 0.5) -> None:
+    """Runs of bits by their gain for their volume, blurred by `noise`, while they fit."""
+    gains = ctx.gains
+    if not len(gains):
+        random_bits(genome, ctx)
+        return
+    # The price of volume is searched for; at each price the best runs are a shortest path.
+    size, lengths, blur = len(genome), ctx.scratch[0], ctx.scratch[1].view(np.float64)
+    worth, before = ctx.scratch[2].view(np.float64), ctx.scratch[3].view(np.float64)
+    cheap, dear, before[0] = 0.0, 0.0, 0.0
+    for bit in range(size):
+        blur[bit], before[bit + 1] = (
+            1 + noise * ctx.random(),
+            before[bit] + _volume(ctx, bit, bit + 1),
+        )
+        dear = max(dear, gains[bit, 0])
+    dear = 2 * (1 + dear) * (1 + noise) * size / before[size]
+    for attempt in range(_PRICES):
+        price, worth[size] = (cheap + dear) / 2 if attempt < _PRICES - 1 else cheap, 0.0
+        for first in range(size - 1, -1, -1):
+            worth[first], lengths[first] = worth[first + 1], 0
+            for length in range(1, min(gains.shape[1], size - first) + 1):
+                volume = before[first + length] - before[first]
+                if volume > min(ctx.room, 1e9) + 1e-6:
+                    break
+                value = (
+                    gains[first, length - 1] * blur[first] - price * volume + worth[first + length]
+                )
+                if value > worth[first]:
+                    worth[first], lengths[first] = value, length
+        left = 0
+        for bit in range(size):
+            left = left or lengths[bit]
+            genome[bit], left = left > 0, max(left - 1, 0)
+        cheap, dear = (cheap, price) if _fits(genome, ctx) else (price, dear)
+
+
+@inline
+def _random_run(genome: Ints, ctx: Context) -> tuple[int, int]:
+    first = ctx.integers(len(genome))
+    while not genome[first]:
+        first = ctx.integers(len(genome))
+    stop = first + 1
+    while first and genome[first - 1]:
+        first -= 1
+    while stop < len(genome) and genome[stop]:
+        stop += 1
+    return first, stop
+
+
+@inline
+def _gain(ctx: Context, first: int, stop: int) -> float:
+    """Of a run of bits: at least that of its best parts, side by side."""
+    total = 0.0
+    while first < stop:
+        most, length = 0.0, 1
+        for extra in range(min(ctx.gains.shape[1], stop - first)):
+            most, length = (
+                (ctx.gains[first, extra], extra + 1)
+                if ctx.gains[first, extra] > most
+                else (most, length)
+            )
+        total, first = total + most, first + length
+    return total
+
+
+@lean_kernel
+def drop_weak(genome: Ints, ctx: Context, rivals: int = 3) -> None:
+    """Until the rest fits, clear the run or end of a run that gains least of a few."""
+    if not len(ctx.gains):
+        drop_random(genome, ctx)
+    while not _fits(genome, ctx):
+        least, weakest = np.inf, (0, 0)
+        for _ in range(max(rivals, 1)):
+            first, stop = _random_run(genome, ctx)
+            whole, cut = _gain(ctx, first, stop), first + ctx.integers(stop - first)
+            for part in ((first, stop), (first, cut + 1), (cut, stop)):
+                rest = _gain(ctx, first, part[0]) + _gain(ctx, part[1], stop)
+                loss = (whole - rest) / _volume(ctx, part[0], part[1])
+                least, weakest = (loss, part) if loss < least else (least, weakest)
+        for bit in range(weakest[0], weakest[1]):
+            genome[bit] = 0
