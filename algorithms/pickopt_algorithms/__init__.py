@@ -20,5 +20,6 @@ if TYPE_CHECKING:
     from pickopt_algorithms._policies.routers import Return as Return
     from pickopt_algorithms._policies.routers import SShape as SShape
     from pickopt_algorithms._pymoo import PymooAlgorithm as PymooAlgorithm
+    from pickopt_algorithms._ruin_recreate.algorithm import RuinRecreate as RuinRecreate
 else:
     __all__, __getattr__, __dir__ = export_lazily(__name__)
