@@ -138,7 +138,7 @@ class _Evaluation:
             meter.evaluations = before
             answers = list(map(self._recorded, affordable, judged))
             if len(answers) < len(individuals):
-                raise BudgetSpent
+                raise BudgetSpent(meter)
         meter.end_generation()  # DEAP's loops evaluate each generation with one call of `map`
         return answers
 

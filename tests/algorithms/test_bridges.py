@@ -183,10 +183,16 @@ def local_search(problem):
     return toolbox
 
 
+def searching(problem):
+    inner = DeapAlgorithm(n_eval=20)
+    return toolbox_of(mutate=lambda x: (kit.Individual(inner.solve(problem).x.tolist()),))
+
+
 def test_what_an_operator_asks_of_the_problem_counts(routing):
     for algorithm in (
         PymooAlgorithm(algorithm=their_ga(repair=Greedy()), n_eval=75),
         DeapAlgorithm(toolbox=local_search, n_eval=75),
+        DeapAlgorithm(toolbox=searching, pop_size=15, n_eval=75),
     ):
         tally = Tally(routing.distances)
         assert algorithm.solve(tally).evaluations == tally.calls == 75

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, Self
@@ -54,8 +54,10 @@ class Meter(Monitor):
         """Ends quietly once the budget is spent."""
         outer = _current.set(self)
         try:
-            with suppress(BudgetSpent):
-                yield
+            yield
+        except BudgetSpent as spent:
+            if spent.args != (self,):  # that of an outer run, whose operator started this one
+                raise
         finally:
             _current.reset(outer)
 
@@ -66,7 +68,7 @@ class Meter(Monitor):
 
     def check(self) -> None:
         if self.done:
-            raise BudgetSpent
+            raise BudgetSpent(self)
 
     def spend(self, evaluations: int) -> None:
         """Count work that offers no genome."""
