@@ -78,6 +78,6 @@ def _is_library(name: str | None) -> bool:
     top = str(name).partition(".")[0]
     if top in _OURS or top in sys.stdlib_module_names:
         return True
-    file = getattr(sys.modules.get(top), "__file__", None) or ""
+    file = getattr(sys.modules.get(str(name)), "__file__", None) or ""
     folders = *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")
     return top != "__main__" and file.startswith(folders)

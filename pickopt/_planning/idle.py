@@ -1,13 +1,17 @@
 """The settings of a run that the user gave, and that can have no effect."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
 from pickopt._contracts.algorithm import Budget
 from pickopt._contracts.registry import lookup
-from pickopt._contracts.settings import Configurable
+from pickopt._contracts.settings import Configurable, idle_notice
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
+
+_log = logging.getLogger("pickopt")
+_said: set[str] = set()
 
 # Every plan of every release has these among its settings, and nobody writes them all by hand.
 _IN_EVERY_PLAN = {
@@ -40,6 +44,15 @@ def idle_settings(strategy: Strategy, wave: Wave) -> dict[str, str]:
     return {key: reason for key, reason in idle.items() if key not in implied}
 
 
+def warn_of(idle: Mapping[str, str]) -> None:
+    """A loop over strategies names one selector for all, so that is said once in a process."""
+    for key, reason in idle.items():
+        if (notice := idle_notice(key, reason)) not in _said:
+            _log.warning("%s", notice)
+        if key == "selector":
+            _said.add(notice)
+
+
 def is_replay(settings: Mapping[str, Any]) -> bool:
     """Whether these are a plan's settings, in which all that does nothing was given too."""
     return settings.keys() >= _IN_EVERY_PLAN
@@ -53,4 +66,6 @@ def _of_the_whole(wave: Wave) -> dict[str, str]:
     }
     if wave.router.is_policy and isinstance(wave.selector, lookup("selector", "nested-ga")):
         idle["selector.inner"] = "the routing policy scores each selection"
+    if wave.selector.leaders and not wave._leaders:
+        idle["selector.leaders"] = "estimates hold only for the built-in problems and no policy"
     return idle

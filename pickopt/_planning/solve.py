@@ -1,6 +1,5 @@
 """The one entry point: an instance in, a checked plan out."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,19 +8,17 @@ from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
 from pickopt._common.values import brief
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
-from pickopt._contracts.settings import idle_notice, require_preset, section
+from pickopt._contracts.settings import require_preset, section
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
 from pickopt._planning.advice import faster_choices
 from pickopt._planning.batching.batcher import batch_as_set
-from pickopt._planning.idle import idle_settings, is_replay
+from pickopt._planning.idle import idle_settings, is_replay, warn_of
 from pickopt._planning.plans import make_plan as make_plan
 from pickopt._planning.plans import make_strategy, plan_of
 from pickopt._planning.plans import resolved_settings as resolved_settings
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
-
-_log = logging.getLogger("pickopt")
 
 _PARTS = ("strategy", "router", "selector", "batching")
 
@@ -50,8 +47,7 @@ def solve(
     chosen, wave = prepare(
         instance, strategy, router, selector, preset, settings or {}, seed, jobs, progress
     )
-    for key, reason in idle_settings(chosen, wave).items():
-        _log.warning("%s", idle_notice(key, reason))
+    warn_of(idle_settings(chosen, wave))
     try:
         batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress)
         if batched is not instance:

@@ -25,7 +25,8 @@ class Dynamic(Strategy):
     max_carry = 1
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
-        return (ONE_AHEAD if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
+        own = ONE_AHEAD | {"selector.leaders": "dynamic never chooses among next lists"}
+        return (own if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
         wave.routes()  # on all cores, before the serial part

@@ -39,6 +39,9 @@ def test_what_only_the_whole_run_knows():
     assert idle("beam-synergy", "gasa", strategy__ties=2) == {"strategy.ties"}
     assert idle("beam-synergy", strategy__ties=2) == set()
     assert "selector.inner.pop_size" in idle(None, "s-shape", selector__inner__pop_size=3)
+    for strategy, router in ("dynamic", None), (None, "s-shape"):
+        assert idle(strategy, router, selector__leaders=2) == {"selector.leaders"}
+    assert idle(selector__leaders=2) == set()
     assert idle("beam-synergy", preset="published") == {"preset"}
     assert idle("traditional", GASA(), preset="published") == {"preset"}
     assert idle(None, GA(time_operators=True, seed=3)) == {"router.time_operators", "router.seed"}
@@ -66,6 +69,13 @@ def test_solve_warns_once_and_a_replay_never(caplog):
     for settings in plan.settings, older:
         assert pickopt.solve(WAVE, plan.strategy, settings=settings) == plan
     assert not caplog.messages
+
+
+def test_a_loop_hears_once_that_its_selector_is_idle(caplog, monkeypatch):
+    monkeypatch.setattr("pickopt._planning.idle._said", set())
+    for _ in range(2):
+        pickopt.solve(WAVE, "traditional", "exact", "exact")
+    assert caplog.messages == ["selector has no effect: traditional carries nothing"]
 
 
 def test_each_run_gets_a_fresh_strategy_and_rule():
