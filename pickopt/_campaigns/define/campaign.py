@@ -192,7 +192,8 @@ def with_settings_file(
         found.pop(key, None)
     keys = {key: found.pop(key) for key in (*CHOICES, "carry_ahead", "preset") if key in found}
     unset = {key: value for key, value in keys.items() if getattr(own, key) in (None, "default")}
-    return structs.replace(own, **unset, settings_file=None, settings=found | dotted(own.settings))
+    name, settings = own.name or str(own.settings_file), found | dotted(own.settings)
+    return structs.replace(own, **unset, name=name, settings_file=None, settings=settings)
 
 
 def seed_list(seeds: int | list[int]) -> list[int]:

@@ -45,6 +45,14 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
     for name, text in files.items():
+        path = Path(folder, name)  # it may be the very file that the instance was read from
+        if (
+            not name.endswith(".plan.json")
+            and path.is_file()
+            and path.read_bytes() != text.encode()
+        ):
+            raise InputError(f"{path}: another file has this name; choose another folder")
+    for name, text in files.items():
         write_atomically(Path(folder, name), text)
 
 

@@ -52,7 +52,8 @@ class Choice:
         return self.examples[drawn]
 
     def drawn(self, value: Any) -> int | None:
-        return next((k for k, choice in enumerate(self.examples) if choice == value), None)
+        same = [(choice == value) is True for choice in self.examples]  # arrays give arrays
+        return same.index(True) if any(same) else None
 
 
 def parse_space(table: Mapping[str, Any], prefix: str = "") -> dict[str, Range | Choice]:

@@ -54,6 +54,10 @@ def test_a_run_that_beats_a_stated_value_is_flagged_and_checkable(tmp_path, capl
     pickopt.check(pickopt.read(tmp_path / "plans" / "w0.json"), plan)
     costs = {row["cost"] for row in pickopt.load_results(tmp_path) if row["instance"] == "w0"}
     assert plan.distance == min(costs) < max(costs)
+    write_plans(tmp_path, tmp_path / "plans")
+    (tmp_path / "w1.json").write_text("the user's own")
+    with pytest.raises(pickopt.InputError, match=r"w1\.json: another file has this name"):
+        write_plans(tmp_path, tmp_path)
 
 
 def test_one_router_scores_every_batching():
