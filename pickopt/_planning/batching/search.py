@@ -25,7 +25,7 @@ class Search:
         algorithm = make_algorithm("batching", given, preset)
         seed = own.get("seed") if "seed" in algorithm.settings else own.pop("seed", None)
         self.algorithm = algorithm.replace(own) if own else algorithm
-        self.seed = self.algorithm.settings.get("seed", seed)
+        self.seed = getattr(self.algorithm, "seed", None) if seed is None else seed
 
         router, changes = settings.get("router"), section(settings, "router")
         if router is None and changes:

@@ -127,3 +127,21 @@ def test_a_days_orders(name):
     assert sum(x.volume for x in wave.lists) == 5425
     assert sum(len({line.order for line in x.lines}) for x in wave.lists) == 3584
     assert max(x.volume for x in wave.lists) <= 64
+
+
+@pytest.mark.parametrize("name", ["ga", "gasa", "ruin-recreate"])
+def test_a_search_is_repeated_by_its_plans_settings(name, caplog):
+    wave = pickopt.generate(12, lines=(1, 3), volumes=1, picker=Picker(8))
+    settings = {"batching.n_eval": 200, "batching.router": "s-shape"}
+    batched = pickopt.batch(wave, name, fill=0.75, settings=settings, seed=3)
+    plan = pickopt.solve(batched, "traditional", "s-shape")
+    assert max(x.volume for x in batched.lists) <= 6
+    assert pickopt.solve(wave, plan.strategy, settings=plan.settings, jobs=1) == plan
+    assert "no effect" not in caplog.text
+
+
+def test_an_algorithms_own_seed_counts_and_an_idle_setting_is_named(caplog):
+    wave, gasa = pickopt.generate(6, lines=1), pickopt.lookup("batching", "gasa")
+    batched = pickopt.batch(wave, gasa(n_eval=50, seed=9), settings={"batching.theta": 0.5})
+    assert batched.batching.settings["batching.seed"] == 9
+    assert "batching.theta has no effect" in caplog.text and "seed" not in caplog.text
