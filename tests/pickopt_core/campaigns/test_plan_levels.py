@@ -3,11 +3,12 @@
 import pickle
 import re
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 
 import pickopt
-from pickopt import batch
+from pickopt import PickList, batch
 from pickopt._campaigns.define.best_known import read_best_known
 from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.run.schedule import load_schedule
@@ -65,12 +66,23 @@ def test_one_router_scores_every_batching():
         {
             "level": "batching",
             "wave": {"router": "s-shape"},
-            "configurations": [{"algorithm": "seed"}],
+            "budgets": [{"n_eval": 300}],
+            "configurations": [{"grid": {"algorithm": ["seed", "ruin-recreate"]}}],
         }
     )
     batched = batch(orders(), "seed")
     assert found["seed"].cost == pickopt.solve(batched, "traditional", "s-shape").distance
     assert sorted(found["seed"].solution) == [0, 0, 0, 1, 1, 1]
+
+    def length(lists):
+        made = [PickList("L", [x for k in one for x in orders().lists[k].lines]) for one in lists]
+        waves = (replace(orders(), lists=[one]) for one in made)
+        return sum(pickopt.solve(wave, "traditional", "s-shape").distance for wave in waves)
+
+    halves = [(one, set(range(6)) - set(one)) for one in combinations(range(6), 3) if 0 in one]
+    searched = found["ruin-recreate"]
+    assert searched.cost == searched.trace[-1][2] == min(map(length, halves))
+    assert searched.figures["evaluations"] <= 300 and searched.operators
 
 
 def test_a_strategy_runs_on_the_batching_and_reach_of_its_configuration():

@@ -133,6 +133,7 @@ def test_an_operators_keyword_is_tuned_where_the_operator_is_chosen():
         ("routing", "n_eval", {"algorithm": "gasa"}, {"pop_size": 5, "n_temperatures": None}),
         ("selection", "n_eval", {"algorithm": "nested-ga"}, {"inner.pop_size": 3}),
         ("sequencing", "n_gen", {"algorithm": "ga"}, {"crossover": "pmx"}),
+        ("batching", "n_eval", {"algorithm": "ga"}, {"pop_size": 7}),
         ("strategy", "router.n_eval", {"router": "ga"}, {"strategy": "dynamic", "carry_ahead": 2}),
     ],
 )
