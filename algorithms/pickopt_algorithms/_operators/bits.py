@@ -157,9 +157,12 @@ def _gain(ctx: Context, first: int, stop: int) -> float:
 
 
 @lean_kernel
-def drop_weak(genome: Ints, ctx: Context, rivals: int = 3) -> None:
-    """Until the rest fits, clear the run or end of a run that gains least of a few."""
-    if not len(ctx.gains):
+def drop_weak(genome: Ints, ctx: Context, rivals: int = 3, blind: float = 0.3) -> None:
+    """Until the rest fits, clear the run or end of a run that gains least of a few.
+
+    The gains are estimates, so a share `blind` of the repairs drops random lines instead.
+    """
+    if not len(ctx.gains) or ctx.random() < blind:
         drop_random(genome, ctx)
     while not _fits(genome, ctx):
         least, weakest = np.inf, (0, 0)
