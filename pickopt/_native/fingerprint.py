@@ -32,7 +32,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
 @cache
 def _code_generators() -> str:
     digest = hashlib.sha256()
-    for name in ("structs.py", "calls.py"):
+    for name in ("structs.py", "calls.py", "linking.py"):
         with suppress(OSError):
             digest.update(Path(__file__).with_name(name).read_bytes())
     return digest.hexdigest()

@@ -17,6 +17,7 @@ from numba.core.types.misc import unliteral
 from pickopt._common.errors import UnsupportedError
 from pickopt._native.cache import KernelCache
 from pickopt._native.fingerprint import global_names
+from pickopt._native.linking import ForLinking
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -41,11 +42,7 @@ def inline(function: _Function) -> _Function:
     return _Kernel(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
-class _Cached(CPUDispatcher):
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        super().__init__(function, locals={}, targetoptions=dict(options))
-        self._cache = KernelCache(self)
-
+class _Compiled(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Else numba compiles a function anew for each constant that a kernel passes it.
         return super().get_call_template(tuple(map(unliteral, args)), kws)
@@ -59,16 +56,30 @@ class _Cached(CPUDispatcher):
         return super().compile(sig)
 
 
+class _Cached(_Compiled):
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, locals={}, targetoptions=dict(options))
+        self._cache = KernelCache(self)
+
+
 class _Kernel(_Cached):
-    """Python calls this; kernels call `bare`, whose want of a Python wrapper halves compiling."""
+    """Python calls this, and a Partial enters `bare`, which is spared the Python wrapper.
+
+    A kernel that calls it links `callee`, which has no machine code of its own.
+    """
 
     @cached_property
     def bare(self) -> Any:
         return _Cached(self.py_func, self.targetoptions | {"no_cpython_wrapper": True})
 
+    @cached_property
+    def callee(self) -> Any:
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return _Compiled(self.py_func, locals={}, targetoptions=options, pipeline_class=ForLinking)
+
     @property
     def _numba_type_(self) -> Any:
-        return types.Dispatcher(self.bare)
+        return types.Dispatcher(self.callee)
 
     def __reduce__(self) -> Any:
         by_name = "<" not in self.__qualname__ and self.__module__ != "__main__"
@@ -86,7 +97,7 @@ def _with_checks(thing: Any) -> Any:
 
     It keeps the author's options, `boundscheck=False` included.
     """
-    if not isinstance(thing, Dispatcher) or isinstance(thing, _Cached):
+    if not isinstance(thing, Dispatcher) or isinstance(thing, _Compiled):
         return thing
     if thing not in _checked:
         source, names = thing.py_func, dict(thing.py_func.__globals__)

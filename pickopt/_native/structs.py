@@ -1,7 +1,7 @@
 """Records that Python and kernels share, passed as one pointer.
 
 numba's own records and classes are copied, counted or uncacheable; docs/architecture.md says why
-that matters. This file and calls.py use numba's code generator.
+that matters. This file, calls.py and linking.py use numba's code generator.
 """
 
 import ctypes

@@ -25,6 +25,7 @@ from pickopt_algorithms._engine.intrinsics import (
     FixedFloats,
     FixedIntMatrix,
     FixedInts,
+    FloatMatrix,
     IntMatrix,
     copy_words,
     writable,
@@ -36,7 +37,7 @@ from pickopt_problems import tour_length
 
 GENOMES = ("permutation", "bits", "groups")
 PERMUTATION, BITS, GROUPS = range(3)
-SCRATCH_ROWS = 10
+_SCRATCH_ROWS, _FLOAT_SCRATCH_ROWS = 10, 3
 
 GENOME = types.int64[::1]
 FIXED_GENOME = GENOME.copy(readonly=True)
@@ -87,6 +88,7 @@ class Context(Struct):
     tournament_size: int
     n_points: int
     scratch: IntMatrix  # free to use within one call
+    float_scratch: FloatMatrix
 
     _state: int
     _meter: Meter
@@ -111,7 +113,8 @@ class Context(Struct):
         self.forget_problem()
         self.positions, self.volumes = np.arange(size), np.zeros(size)
         self.room, self.max_carry = math.inf, size
-        self.scratch = np.zeros((SCRATCH_ROWS, max(2 * size + 4, width + 1)), dtype=np.int64)
+        self.scratch = np.zeros((_SCRATCH_ROWS, max(2 * size + 4, width + 1)), dtype=np.int64)
+        self.float_scratch = np.zeros((_FLOAT_SCRATCH_ROWS, self.scratch.shape[1]))
         self._state, self._size = first_state(seed), size
         self._probes = np.zeros((3, size), dtype=np.int64)
         self._probe_costs.fill(np.nan)

@@ -97,8 +97,8 @@ def best_runs(genome: Ints, ctx: Context, noise: float = 0.5) -> None:
         random_bits(genome, ctx)
         return
     # The price of volume is searched for; at each price the best runs are a shortest path.
-    size, lengths, blur = len(genome), ctx.scratch[0], ctx.scratch[1].view(np.float64)
-    worth, before = ctx.scratch[2].view(np.float64), ctx.scratch[3].view(np.float64)
+    size, lengths, blur = len(genome), ctx.scratch[0], ctx.float_scratch[0]
+    worth, before = ctx.float_scratch[1], ctx.float_scratch[2]
     cheap, dear, before[0] = 0.0, 0.0, 0.0
     for bit in range(size):
         blur[bit], before[bit + 1] = (

@@ -1,0 +1,39 @@
+"""Compile a function only as far as a caller needs it.
+
+numba optimises each function and makes its machine code, and then does both again in every function
+that calls it, directly or not. For kernels made of many small ones that is half of all compiling.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Unfinished(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        # numba writes to one global of each function as soon as it is compiled.
+        module = ir.Module()
+        for found in self._final_module.global_variables:
+            if found.linkage == binding.Linkage.common:
+                slot = ir.GlobalVariable(module, ir.IntType(8).as_pointer(), found.name)
+                slot.linkage, slot.initializer = "common", ir.Constant(slot.type.pointee, None)
+        self._codegen._engine.add_module(binding.parse_assembly(str(module)))
+        self._codegen._engine.finalize_object()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class ForLinking(Compiler):
+    """A pipeline whose result can be called from compiled code only."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *more: Any) -> None:
+        super().__init__(typing, target, library or _Unfinished(target.codegen(), "callee"), *more)
