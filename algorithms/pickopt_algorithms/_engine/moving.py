@@ -19,7 +19,7 @@ from pickopt_algorithms._engine.steps import accepts, copy_row, edit, genome, pr
 _MOVES_AT_A_TIME = 2048
 # `Run.rise` starts as the least of the first rises, and then drifts to their tenth percentile.
 _FIRST_RISES, _DRIFT_UP, _DRIFT_DOWN = 10, 1.01, 0.914
-_COLDEST = 1e-12
+_COLDEST, _ROUNDING = 1e-300, 1e-13
 
 
 @inline
@@ -39,13 +39,13 @@ def fit_temperatures(run: Run) -> None:
 
 
 @inline
-def _note_rise(run: Run, change: float, cost: float) -> None:
-    if TOLERANCE + 1e-12 * abs(cost) < change < INFEASIBLE / 4:
+def _note_rise(run: Run, change: float) -> None:
+    if 0 < change < INFEASIBLE / 4:
         if run.n_rises < _FIRST_RISES:
             run.rise = min(run.rise, change) if run.n_rises else change
             run.n_rises += 1
         else:
-            run.rise *= _DRIFT_UP if change > run.rise else _DRIFT_DOWN
+            run.rise *= _DRIFT_UP if change > run.rise * (1 + TOLERANCE) else _DRIFT_DOWN
 
 
 @inline
@@ -78,7 +78,8 @@ def _try_in_full(run: Run, row: int, heat: float) -> None:
         edit(run, run.repair, TRIAL)
     cost = cost_of(run.ctx, genome(run, TRIAL))
     run.meter.evaluations += 1
-    keep_if_best(run, TRIAL, cost)
+    if cost < run.meter.best_cost - _ROUNDING * abs(cost):
+        keep_if_best(run, TRIAL, cost)
     if _judge(run, cost - run.costs[row], run.costs[row], heat):
         copy_row(run, TRIAL, row)
         start_walk(run, row)
@@ -88,7 +89,10 @@ def _try_in_full(run: Run, row: int, heat: float) -> None:
 @inline
 def _judge(run: Run, change: float, cost: float, heat: float) -> bool:
     """Whether a move is accepted. Keeps the counts."""
-    _note_rise(run, change, cost)
+    if run.heat:
+        # Rounding is no rise, and must not part a run by deltas from one in full.
+        change *= abs(change) > _ROUNDING * abs(cost)
+        _note_rise(run, change)
     accepted = accepts(run.acceptance, run.ctx, change, heat)
     improving = accepted and change < -TOLERANCE
     run.moves_tried += 1
