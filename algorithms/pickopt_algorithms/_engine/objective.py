@@ -109,7 +109,7 @@ def _as_floats(values: Any) -> Any:
     return values
 
 
-@numba.extending.overload(_as_floats)
+@numba.extending.overload(_as_floats, strict=False)
 def _as_floats_compiled(values: Any) -> Any:
     """A tuple of mixed types cannot be looped over."""
     if isinstance(values, types.Tuple):
