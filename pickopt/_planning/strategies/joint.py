@@ -1,22 +1,28 @@
-"""The strategy that lets a tour make detours for the next list."""
+"""The strategy that searches the order of the lists and which tour picks each line together."""
 
-import math
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Literal
 
-from pickopt._common.errors import UnsupportedError
-from pickopt._common.types import Positive, PositiveCount
-from pickopt._contracts.registry import lookup
-from pickopt._model.plan import Tour
-from pickopt._planning.chain import make_tour, total
+import numpy as np
+from msgspec import Meta
+
+from pickopt._common.errors import InputError, UnsupportedError, unknown
+from pickopt._common.memory import require_memory
+from pickopt._common.types import TOLERANCE, Positive, PositiveCount
+from pickopt._contracts.algorithm import Algorithm, make_algorithm
+from pickopt._contracts.registry import lookup, name_of, registered
+from pickopt._contracts.standin import unchanged
+from pickopt._model.plan import Plan, Tour
+from pickopt._planning.plans import make_plan, make_strategy, run_strategy
 from pickopt._planning.strategies.beam import BeamSynergy
-from pickopt._planning.strategies.joint_search import JointSearch
-from pickopt._planning.strategies.stretch import Picks, Stretch
+from pickopt._planning.strategies.joint_search import STRETCH_LINES, JointSearch
+from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
 
-# A long wave is searched in stretches, which bounds the distance matrix.
-_STRETCH_LISTS, _STRETCH_PLACES = 64, 4000
-_RACED_LISTS = 24  # the starts of a longer wave differ only in their last few lists
+_Limit = Annotated[float, Meta(ge=0)]
+_BYTES_A_DISTANCE = 48  # while the matrix is being made
 
 
 class Joint(BeamSynergy):
@@ -24,60 +30,128 @@ class Joint(BeamSynergy):
 
     n_iter: PositiveCount | None = None
     seconds: Positive | None = None
+    max_detour: _Limit | None = None
+    max_staged: _Limit | None = None
+    keep_order: bool = False
+    algorithm: Any = "ruin-recreate"
+    assignment_problem: Any = "assignment"
+    start: Any = None
 
-    def tours(self, wave: Wave) -> list[Tour]:
-        _require_plain(wave)
-        starts, matrix = self._search(wave, self.width if len(wave) <= _RACED_LISTS else 1)
-        start = starts[0]
-        if len(wave) < 2:
-            return start
-        order, picks = _numbered(wave, start)
-        default = None if self.seconds else max(400_000 * min(len(wave), 6), 50_000 * len(wave))
-        for first, stop in _stretches(wave, order):
-            share = (stop - first) / len(wave)
-            search = JointSearch(
-                wave, matrix, (first, stop), share, self.n_iter or default, self.seconds
-            )
-            entrants = [Stretch(wave, order[first:stop], picks[first:stop])]
-            if stop - first == len(wave) <= _RACED_LISTS:
-                entrants += [Stretch(wave, *_numbered(wave, rival)) for rival in starts[1:]]
-            best = search.run(entrants)
-            order[first:stop], picks[first:stop] = best.order, best.picks()
-        found = wave.map(lambda k: _routed(wave, order[k], picks[k]), range(len(wave)))
-        return min(start, found, key=lambda tours: total(wave, tours))
+    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        # As objects, these two can take settings of their own.
+        deeper = {key: settings.pop(key) for key in list(settings) if _is_deeper(key)}
+        super().__init__(preset=preset, **settings)
+        self.algorithm = _algorithm(self.algorithm)
+        if not isinstance(self.start, Plan | None):
+            self.start = make_strategy(self.start)
+        for key, value in deeper.items():
+            head, _, rest = key.partition(".")
+            if isinstance(getattr(self, head), Plan | None):
+                raise InputError(f"setting {head} has no settings of its own")
+            setattr(self, head, getattr(self, head).replace({rest: value}))
 
+    def idle_reasons(self) -> dict[str, str]:
+        beam = ("width", "ties", "shortlist", "window")
+        reason = "`start` takes the place of the beam search"
+        return super().idle_reasons() | (dict.fromkeys(beam, reason) if self.start else {})
 
-def _numbered(wave: Wave, tours: Sequence[Tour]) -> tuple[list[int], list[Picks]]:
-    number = {pick_list.id: index for index, pick_list in enumerate(wave.instance.lists)}
-    picks = [[(number[pick.list], pick.line) for pick in tour.picks] for tour in tours]
-    return [number[tour.list] for tour in tours], picks
+    def tours(self, wave: Wave) -> list[Tour] | Plan:
+        own, start = self._start(wave)
+        tours = start
+        if len(own) > 1 or self._is_custom():
+            # A user's problem may then take each gene at its word.
+            fixed = self.keep_order or self._is_custom()
+            found = self._improved(own, Sketch.of(own, start), "lines" if fixed else "order")
+            tours = self._routed(own, found)
+            tours = tours if self._prefers(own, tours, start) else start
+        return tours if own is wave else make_plan(own, self, tours)
 
+    def _start(self, wave: Wave) -> tuple[Wave, list[Tour]]:
+        """The tours to start from, within the limits, and the wave of their lists."""
+        self._require_possible(wave)
+        if self.start is None:
+            tours = super().tours(wave)
+        else:
+            plan = run_strategy(wave, self.start)
+            wave, tours = wave.batched(plan.lists), list(plan.tours)
+        staged = Plan.of(wave.instance, tours).staged_volume or 0.0
+        broken = self.max_staged is not None and staged > self.max_staged + TOLERANCE
+        if self.max_detour is not None and self.start is not None:
+            broken |= any(wave.detour(tour) > self.max_detour + TOLERANCE for tour in tours)
+        return wave, self._routed(wave, Sketch.of(wave, tours), True) if broken else tours
 
-def _stretches(wave: Wave, order: Sequence[int]) -> list[tuple[int, int]]:
-    most = math.ceil(len(order) / math.ceil(len(order) / _STRETCH_LISTS))
-    cuts, places = [0], set()
-    for position, index in enumerate(order):
-        places |= set(wave.stops[index].tolist())
-        size = position - cuts[-1]
-        if size == most or (size > 1 and len(places) > _STRETCH_PLACES):
-            cuts.append(position)
-            places = set(wave.stops[index].tolist())
-    return list(pairwise([*cuts, len(order)]))
-
-
-def _routed(wave: Wave, index: int, picks: Picks) -> Tour:
-    """The router has the last word on each tour's walk."""
-    instance = wave.instance
-    lines = [instance.lists[owner].lines[line] for owner, line in picks]
-    problem = wave.routing_class(layout=instance.layout, lines=lines)
-    result = wave.reroute(problem)
-    ordered = [picks[k] for k in problem.line_order(result.x)]
-    return make_tour(instance, index, ordered, wave.walk(problem, result))
-
-
-def _require_plain(wave: Wave) -> None:
-    for name, used in ("routing", wave.routing_class), ("selection", wave.selection_class):
-        if used is not lookup("problem", name):
+    def _improved(
+        self, wave: Wave, start: Sketch, free: Literal["lines", "order", "lists"]
+    ) -> Sketch:
+        search = JointSearch(
+            wave, self._problem(), _algorithm(self.algorithm), self.n_iter, self.seconds
+        )
+        found = search.run(replace(self._limited(start), free=free))
+        if self._is_custom() and not search.allows(found):
             raise UnsupportedError(
-                f"joint: it cannot honour what {used.__name__} overrides; use beam-synergy"
+                f"{name_of(type(self), 'strategy')}: it found no plan that meets the constraints "
+                "of its assignment_problem; raise n_iter, or give a start that meets them"
             )
+        return found
+
+    def _limited(self, sketch: Sketch) -> Sketch:
+        return replace(sketch, max_detour=self.max_detour, max_staged=self.max_staged)
+
+    def _routed(self, wave: Wave, sketch: Sketch, trim: bool = False) -> list[Tour]:
+        """The router has the last word on each tour's walk, and so on its detour."""
+        if trim or self.max_detour is not None:
+            sketch = self._limited(sketch).trimmed(wave)
+        pairs = list(zip(sketch.lists, sketch.picks, strict=True))
+        return wave.map(lambda pair: wave.tour(pair[0][0], pair[1]), pairs, pure=True)
+
+    def _prefers(self, wave: Wave, found: Sequence[Tour], start: Sequence[Tour]) -> bool:
+        """Under a user's objective the search has the say, and it never ends worse."""
+        return self._is_custom() or wave.total(found) < wave.total(start)
+
+    def _is_custom(self) -> bool:
+        return self._problem() is not lookup("problem", "assignment")
+
+    def _problem(self) -> Any:
+        given, base = self.assignment_problem, lookup("problem", "assignment")
+        found = lookup("problem", given) if isinstance(given, str) else given
+        kind = found.func if isinstance(found, partial) else found
+        if not (isinstance(kind, type) and issubclass(kind, base)):
+            raise InputError(f"assignment_problem {given!r} is no subclass of {base.__name__}")
+        return found
+
+    def _require_possible(self, wave: Wave) -> None:
+        name = name_of(type(self), "strategy")
+        for kind, used in ("routing", wave.routing_class), ("selection", wave.selection_class):
+            if not unchanged(getattr(used, "func", used), lookup("problem", kind)):
+                raise UnsupportedError(
+                    f"{name}: it cannot honour what {getattr(used, 'func', used).__name__} "
+                    "overrides; give it an assignment_problem, or use beam-synergy"
+                )
+        self._problem()
+        sizes = sorted(map(len, wave.stops))
+        lines = max(sum(sizes[-2 - wave.instance.picker.carry_ahead :]), STRETCH_LINES)
+        places = min(lines, len(np.unique(np.concatenate([[], *wave.stops]))))
+        require_memory(
+            _BYTES_A_DISTANCE * places**2 * wave.jobs,
+            f"{name} on lists of up to {max(sizes, default=0):,} lines",
+            "use shorter lists, fewer jobs, or sort-synergy",
+        )
+
+
+def _is_deeper(key: str) -> bool:
+    return key.startswith(("algorithm.", "start."))
+
+
+def _algorithm(given: Any) -> Algorithm:
+    """Names are those of the searches that batch, or else of the routers."""
+    if isinstance(given, str) and not (given in registered("batching") and _is_search(given)):
+        if given not in registered("router"):
+            searches = filter(_is_search, registered("batching"))
+            raise InputError(unknown("algorithm", given, list(searches)))
+        given = lookup("router", given)
+    return make_algorithm("batching", given)
+
+
+def _is_search(name: str) -> bool:
+    found = lookup("batching", name)
+    return issubclass(found if isinstance(found, type) else type(found), Algorithm)

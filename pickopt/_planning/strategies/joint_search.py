@@ -1,133 +1,194 @@
-"""How `joint` spends its budget on one stretch of tours."""
+"""How `joint` spends its budget: in rounds of runs, each on a stretch of tours."""
 
+import copy
 import math
-from collections.abc import Iterator
-from itertools import islice, pairwise
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from pickopt._common.types import Floats
-from pickopt._planning.strategies.stretch import Stretch
+from pickopt._common.limits import LINES_IN_LIST
+from pickopt._common.types import Ints
+from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result, run_checked
+from pickopt._contracts.genomes import score
+from pickopt._contracts.problem import Problem
+from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
 
-_RACE_ENDS, _REORDERING_ENDS = 0.7, 0.9  # shares of the budget
-_WINDOW = 4  # tours that are annealed together
-_ROUND = 1000  # iterations a tour before the windows shift
-_TRIAL = 400  # iterations a tour near a changed link, to judge a new order
-_TRIALS_AT_ONCE = 4
-# In mean costs of walking to a line: a round's first temperature, and its last.
-_HOT, _COLD = (0.2, 0.9), 0.05
-_SLACK = 5.0  # in the same unit: how much worse than the best an order may be and still be followed
+# A stretch has at most so many tours and, unless that leaves it fewer than two, so many lines.
+_STRETCH_TOURS, STRETCH_LINES = 32, 2_500
+_UNCUT_TOURS = 20  # so few are searched whole, by several independent chains
+_MOST_CHAINS, _MOST_ROUNDS = 4, 24
+# In evaluations a line: the least for a chain and for a round; what it takes to start fully hot.
+_A_CHAIN, _A_ROUND, _FULL_HEAT = 1_000, 60, 500
+_HOT, _COLD, _FROZEN = 1.1, 0.17, 0.01  # see `Sketch.heat`
+_FREEZING = 0.08  # the budget's share for the way from cold to frozen
+_EVALUATIONS_A_SECOND = 300_000  # a guess, to plan the rounds of a time limit
+_RUNS_AT_ONCE = 64  # between two reports of progress
+
+
+class Assignment(Problem):
+    """The problem registered as `assignment`. This declares types only."""
+
+    start: Callable[[], Ints]
+    budget: Callable[[Algorithm], int]
+    outcome: Callable[[Algorithm, Result, bool], tuple[Sketch, float]]
+
+
+class _Round(NamedTuple):
+    share: float  # of the budget
+    heat: tuple[float, float]
+    settles: bool  # whether it ends with the best that it saw, and not with the last
+
+
+class _Run(NamedTuple):
+    chain: int
+    first: int
+    sketch: Sketch
+    begins: float  # with the next, its place in the budget, from 0 to 1
+    ends: float
 
 
 class JointSearch:
-    """Race the starts, try other orders of the winner, and anneal the best once more."""
+    """One cooling over all rounds. The cuts shift each round, so that lists can cross them."""
 
     def __init__(
         self,
         wave: Wave,
-        savings: Floats,
-        span: tuple[int, int],
-        share: float,
+        make_problem: Callable[[Wave, Sketch], Assignment],
+        algorithm: Algorithm,
         n_iter: int | None,
         seconds: float | None,
     ) -> None:
-        self._wave, self._savings, self._span = wave, savings, span
-        self._n_iter = share * (n_iter or math.inf)
-        self._seconds = share * (seconds or math.inf)
-        self._random = np.random.default_rng(wave.seed_for("joint", *span))
-        self._done = 0
+        self._wave, self._make_problem, self._algorithm = wave, make_problem, algorithm
+        self._n_iter, self._seconds = n_iter, seconds
+        self._random = np.random.default_rng(wave.seed_for("joint"))
 
-    def run(self, entrants: list[Stretch]) -> Stretch:
-        self._scale = entrants[0].cost_of_a_line()  # this compiles, so the clock starts after it
+    def run(self, sketch: Sketch) -> Sketch:
+        n_lines = _lines_in(sketch)
+        self._whole = not n_lines or (
+            len(sketch.lists) <= _UNCUT_TOURS and n_lines <= STRETCH_LINES
+        )
+        if not n_lines:
+            return sketch
+        effort = self._plan_budget(sketch) / n_lines
+        n_chains = min(max(int(effort / _A_CHAIN) // 2 * 2, 1), _MOST_CHAINS) if self._whole else 1
+        chains, costs, spent = [sketch] * n_chains, [math.inf] * n_chains, 0.0
         self._started = perf_counter()
-        best = self._reorder(self._race(entrants, _RACE_ENDS), _REORDERING_ENDS)
-        self._anneal(best, 1.0)
-        return best
+        for number, step in enumerate(_rounds(effort, self._whole)):
+            runs = list(self._runs(chains, step, spent))
+            found: list[tuple[Sketch, float]] = []
+            for first in range(0, len(runs), _RUNS_AT_ONCE):
+                batch = runs[first : first + _RUNS_AT_ONCE]
+                found += self._solve_all(batch, number, step.settles)
+                self._wave.report("search", round(1000 * batch[-1].ends), 1000)
+            for chain in range(n_chains):
+                own = sorted((run.first, k) for k, run in enumerate(runs) if run.chain == chain)
+                chains[chain] = _joined(sketch, [found[k][0] for _, k in own])
+                costs[chain] = min(costs[chain], sum(found[k][1] for _, k in own))
+            spent += step.share
+        return chains[costs.index(min(costs))]
 
-    def _progress(self) -> float:
-        share = max(self._done / self._n_iter, (perf_counter() - self._started) / self._seconds)
-        first, stop = self._span
-        done = first + min(share, 1) * (stop - first)
-        self._wave.report("search", round(100 * done / len(self._wave)), 100)
-        return share
+    def allows(self, sketch: Sketch) -> bool:
+        """Whether the problem finds every stretch of a sketch feasible."""
+        parts = (part for _, part in self._parts(sketch) if _lines_in(part))
+        problems = (self._make_problem(self._wave, part) for part in parts)
+        return not any(score(problem, problem.start())[1] for problem in problems)
 
-    def _seed(self) -> int:
-        return int(self._random.integers(2**62))
+    def _plan_budget(self, sketch: Sketch) -> float:
+        """Settle `n_iter`, and return about how many evaluations there will be."""
+        sample = max((part for _, part in self._parts(sketch)), key=_lines_in)
+        problem, algorithm = self._make_problem(self._wave, sample), self._algorithm
+        Algorithm.require(algorithm, problem)
+        usual = problem.budget(algorithm)
+        if self._seconds:
+            run_checked(self._limited(1, None), problem, 0)  # compiling is not on the clock
+            return min(self._n_iter or usual, self._seconds * _EVALUATIONS_A_SECOND)
+        if not any(getattr(algorithm.budget, limit) for limit in LENGTH_LIMITS):
+            self._n_iter = self._n_iter or usual
+        return self._n_iter or usual
 
-    def _race(self, entrants: list[Stretch], until: float) -> Stretch:
-        """Anneal them all alike, drop the worse half, and so on until one is left."""
-        for rounds in range(max(1, math.ceil(math.log2(len(entrants)))), 0, -1):
-            begin = self._progress()
-            share = (until - begin) / rounds / len(entrants)
-            for turn, entrant in enumerate(entrants, start=1):
-                self._anneal(entrant, begin + share * turn)
-            entrants = sorted(entrants, key=Stretch.cost)[: math.ceil(len(entrants) / 2)]
-        return entrants[0]
+    def _runs(self, chains: Sequence[Sketch], step: _Round, spent: float) -> Iterator[_Run]:
+        """The largest first, so that the workers end together."""
+        parts = [
+            (chain, first, part)
+            for chain, sketch in enumerate(chains)
+            for first, part in self._parts(replace(sketch, heat=step.heat))
+        ]
+        parts.sort(key=lambda entry: -_lines_in(entry[2]))
+        lines = [0, *accumulate(_lines_in(part) for _, _, part in parts)]
+        marks = [spent + step.share * (count / lines[-1]) for count in lines]
+        for entry, span in zip(parts, pairwise(marks), strict=True):
+            yield _Run(*entry, *span)
 
-    def _anneal(self, best: Stretch, until: float) -> None:
-        """Heat and cool a few tours at a time, and keep the outcome where it is no worse."""
-        while (progress := self._progress()) < until:
-            steps = max(1, int(min(_ROUND, self._n_iter * (until - progress) / len(best))))
-            cuts = range(int(self._random.integers(1, _WINDOW + 1)), len(best), _WINDOW)
-            windows = [
-                (first, stop, self._cooling(steps * (stop - first)), self._seed())
-                for first, stop in pairwise([0, *cuts, len(best)])
-                if stop - first > 1
-            ]
-            self._wave.map(lambda window: best.improve(*window), windows)
-            self._done += steps * len(best)
-
-    def _cooling(self, count: int) -> Floats:
-        return self._scale * np.geomspace(self._random.uniform(*_HOT), _COLD, count)
-
-    def _reorder(self, best: Stretch, until: float) -> Stretch:
-        """Walk from order to order. A trial is annealed only briefly, so it may be a bit worse."""
-        current = best
-        tried: set[tuple[int, ...]] = set()
-        while self._progress() < until:
-            orders = list(islice(self._promising_orders(current, tried), _TRIALS_AT_ONCE))
-            if not orders:
-                if not tried:
-                    break
-                tried.clear()
-            jobs = [(current, positions, self._seed()) for positions in orders]
-            trials = self._wave.map(lambda job: self._try(*job), jobs)
-            self._done += sum(iterations for _, iterations in trials)
-            trial = min((t for t, _ in trials if t.fits()), key=Stretch.cost, default=current)
-            if trial.cost() < best.cost() + self._random.exponential(_SLACK * self._scale):
-                current = trial
-                best = min(best, trial, key=Stretch.cost)
-        return best
-
-    def _promising_orders(self, best: Stretch, tried: set[tuple[int, ...]]) -> Iterator[list[int]]:
-        """Exchange two adjacent runs of tours; the savings matrix ranks a random sample of such."""
-        low = self._span[0] > 0  # a tour that is linked to another stretch stays put
-        high = len(best) - (self._span[1] < len(self._wave))
-        if high - low < 2:
+    def _parts(self, sketch: Sketch) -> Iterator[tuple[int, Sketch]]:
+        if self._whole:
+            yield 0, sketch
             return
-        cuts = np.sort(self._random.integers(low, high + 1, size=(len(best) ** 2, 3)), axis=1)
-        one, two, three = cuts[(np.diff(cuts) > 0).all(axis=1)].T
-        links = np.pad(np.maximum(self._savings[np.ix_(best.order, best.order)], 0), (0, 1))
-        gains = links[one - 1, two] + links[three - 1, one] + links[two - 1, three]
-        gains -= links[one - 1, one] + links[two - 1, two] + links[three - 1, three]
-        for k in np.argsort(-gains, kind="stable"):
-            runs = (0, one[k]), (two[k], three[k]), (one[k], two[k]), (three[k], len(best))
-            positions = [position for run in runs for position in range(*run)]
-            if (order := tuple(best.order[p] for p in positions)) not in tried:
-                tried.add(order)
-                yield positions
+        count, reach = len(sketch.lists), self._wave.instance.picker.carry_ahead
+        size = math.ceil(count / (2 * math.ceil(count / (2 * _STRETCH_TOURS))))
+        size = max(min(size, STRETCH_LINES * count // _lines_in(sketch)), 2)
+        cuts, stop, lines = [0], 1 + int(self._random.integers(size)), 0
+        for tour, picks in enumerate(sketch.picks):
+            if tour == stop or (tour - cuts[-1] > 1 and lines + len(picks) > STRETCH_LINES):
+                cuts, stop, lines = [*cuts, tour], tour + size, 0
+            lines += len(picks)
+        for first, stop in pairwise([*cuts, count]):
+            part = sketch.part(first, stop, reach)
+            too_long = part.free == "lists" and _lines_in(part) > LINES_IN_LIST
+            yield first, replace(part, free="order") if too_long else part
 
-    def _try(self, best: Stretch, positions: list[int], seed: int) -> tuple[Stretch, int]:
-        trial, iterations = best.reordered(positions), 0
-        links = enumerate(pairwise([-1, *positions, len(best)]))
-        near = {k + d for k, (a, b) in links if b != a + 1 for d in range(-2, 2)}
-        near &= set(range(len(best)))
-        for first in sorted(k for k in near if k - 1 not in near):
-            stop = next(k for k in range(first, len(best) + 1) if k not in near)
-            count = max(1, int(min(_TRIAL * (stop - first), self._n_iter / 100)))
-            temperatures = self._scale * np.geomspace(max(_HOT), _COLD, count)
-            trial.anneal(first, stop, temperatures, seed + first)
-            iterations += count
-        return trial, iterations
+    def _solve_all(
+        self, runs: Sequence[_Run], number: int, settles: bool
+    ) -> list[tuple[Sketch, float]]:
+        def solve(run: _Run) -> tuple[Sketch, float]:
+            whole = self._n_iter
+            n_eval = whole and round(whole * run.ends) - round(whole * run.begins)
+            seconds = self._seconds and self._time_for(run, runs)
+            if n_eval == 0 or seconds == 0 or not _lines_in(run.sketch):
+                return run.sketch, math.inf
+            problem = self._make_problem(self._wave, run.sketch)
+            algorithm = self._limited(n_eval, seconds)
+            seed = self._wave.seed_for("joint", number, run.chain, run.first)
+            return problem.outcome(algorithm, run_checked(algorithm, problem, seed), settles)
+
+        return self._wave.map(solve, runs)
+
+    def _time_for(self, run: _Run, runs: Sequence[_Run]) -> float:
+        """Its share of the workers' time, as far as the time of these runs is not yet up."""
+        assert self._seconds
+        left = self._started + self._seconds * runs[-1].ends - perf_counter()
+        own = self._seconds * (run.ends - run.begins) * min(self._wave.jobs, len(runs))
+        return max(min(own, left), 0.0)
+
+    def _limited(self, n_eval: int | None, seconds: float | None) -> Algorithm:
+        """The algorithm with these limits besides its own."""
+        algorithm = copy.copy(self._algorithm)
+        for name, limit in ("n_eval", n_eval), ("seconds", seconds):
+            if limit:
+                setattr(algorithm, name, min(limit, getattr(algorithm.budget, name) or limit))
+        return algorithm
+
+
+def _rounds(effort: float, whole: bool) -> list[_Round]:
+    """A short search starts cooler, since it could not make up for what heat destroys."""
+    hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.5 * _COLD)
+    count = 1 if whole else min(max(int(effort / _A_ROUND), 2), _MOST_ROUNDS)
+    cooling = pairwise(np.geomspace(hot, _COLD, count + 1).tolist())
+    freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 3).tolist()))
+    return [
+        *(_Round((1 - _FREEZING) / count, heat, k == count) for k, heat in enumerate(cooling, 1)),
+        *(_Round(_FREEZING / len(freezing), heat, True) for heat in freezing),
+    ]
+
+
+def _lines_in(sketch: Sketch) -> int:
+    return sum(map(len, sketch.picks))
+
+
+def _joined(whole: Sketch, parts: Sequence[Sketch]) -> Sketch:
+    lists = [own for part in parts for own in part.lists]
+    return replace(whole, lists=lists, picks=[picks for part in parts for picks in part.picks])

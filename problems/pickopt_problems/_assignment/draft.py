@@ -66,6 +66,7 @@ def make_draft(numbering: Numbering, rules: Rules) -> Tours:
         filled=np.zeros(size + 1),
         targets=np.arange(size),
         seams=np.zeros(2),
+        limited=min(rules.max_carry, rules.max_detour, rules.max_staged) < math.inf,
     )
     for tour, lines in enumerate(numbering.tours):
         ordered = sorted(lines, key=numbering.rows.__getitem__) if draft.by_policy else lines
@@ -84,7 +85,7 @@ def _tune(draft: Tours, numbering: Numbering) -> None:
         draft.noise = 1.0
     if hot > _FROZEN and numbering.n_movable:
         share = min(_USUAL_LINES / _lines_a_tour(numbering), 1.0)
-        reverses = rules.reach == 1 and not numbering.shares_lists
+        reverses = rules.reach == 1 and not (numbering.shares_lists or draft.limited)
         draft.order_share = share * (_REVERSALS if reverses else _SWAPS)
         draft.exchange_share = share * _EXCHANGES * numbering.shares_lists
 

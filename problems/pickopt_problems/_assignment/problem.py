@@ -34,6 +34,7 @@ from pickopt_problems._lengths import LENGTH, compiled_length
 # How many plain iterations take as long as one under a policy or a limit on detours, as one that
 # asks a router in Python, as the evaluation of a genome, and as an iteration that must do that.
 _MEASURED, _IN_PYTHON, _EVALUATED, _OVERRIDDEN = 3, 1500, 50, 1500
+_OBJECTIVE = "cost", "constraints", "kernels", "evaluate", "do", "_evaluate"
 
 
 class AssignmentProblem(Problem):
@@ -134,7 +135,7 @@ class AssignmentProblem(Problem):
 
     @property
     def _plain(self) -> bool:
-        return unchanged(self, AssignmentProblem, "cost", "constraints", "kernels", "draft")
+        return not self.callback and unchanged(self, AssignmentProblem, *_OBJECTIVE, "draft")
 
     def _budget(self, anneals: bool) -> int:
         slower = 1 if anneals else _EVALUATED

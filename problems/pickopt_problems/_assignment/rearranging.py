@@ -6,6 +6,7 @@ from pickopt_problems._assignment.tours import CARRIED, ITERATION, Tours, change
 _DROPPED = -1
 _OPENING, _NEARBY = 0.03, 0.3  # shares of the exchanges: into a new list; with a neighbouring one
 _SWAPPING = 0.1  # the share of swaps, where runs of lists can be reversed
+_AFRESH = 0.2  # under limits, the share of the moves that loosen all carried lines
 _PARTNERS, _RETURNS = 20, 6  # lists tried for an exchange, and orders moved to make one fit
 _FORGIVEN = 0.5  # for each reversed tour, in mean costs of walking to a line
 
@@ -19,12 +20,11 @@ def reorder(tours: Tours, seed: int) -> None:
     other += other >= one
     first, last = rules.first_free + min(one, other), rules.first_free + max(one, other)
     # With one list ahead, a list lies between two tours, and so does not mind which comes first.
-    limited = min(rules.max_carry, rules.max_detour, rules.max_staged) < float("inf")
-    if rules.reach > 1 or limited or float_from(seed + 2 * STEP) < _SWAPPING:
+    if rules.reach > 1 or tours.limited or float_from(seed + 2 * STEP) < _SWAPPING:
         for bundle in range(len(homes)):
             if homes[bundle] == first or homes[bundle] == last:
                 homes[bundle] = first + last - homes[bundle]
-        _sort_out(tours, first, last, last, last)
+        _sort_out(tours, first, last, last, last, seed)
         return
     for bundle in range(len(homes)):
         if first <= homes[bundle] <= last:
@@ -38,7 +38,7 @@ def reorder(tours: Tours, seed: int) -> None:
     most = _FORGIVEN * tours.unit * (last - first)
     tours.forgiven = min(max(more, -most), most)
     tours.limit += tours.forgiven
-    _sort_out(tours, first, last, first, last)
+    _sort_out(tours, first, last, first, last, seed)
 
 
 @lean_kernel
@@ -52,7 +52,7 @@ def exchange(tours: Tours, seed: int) -> None:
         opened = rules.first_free + integer_from(seed + 2 * STEP, count + 1)
         _shift(tours, opened, 1)
         source, homes[order] = homes[order], opened
-        _sort_out(tours, source, opened, opened, tours.used - 1)
+        _sort_out(tours, source, opened, opened, tours.used - 1, seed)
         return
     nearby = float_from(seed + 2 * STEP) < _NEARBY
     for _ in range(_PARTNERS):
@@ -64,12 +64,12 @@ def exchange(tours: Tours, seed: int) -> None:
             continue
         left = _trade(tours, order, source, target, seed + STEP)
         if left > 0:
-            _sort_out(tours, source, target, target, target)
+            _sort_out(tours, source, target, target, target, seed)
         elif left == 0:
             stop = tours.used
             tours.targets[source] = _DROPPED
             _shift(tours, source + 1, -1)
-            _sort_out(tours, target, source, source, stop - 1)
+            _sort_out(tours, target, source, source, stop - 1, seed)
         if left >= 0:
             return
 
@@ -107,7 +107,7 @@ def _shift(tours: Tours, first: int, by: int) -> None:
 
 
 @lean_kernel
-def _sort_out(tours: Tours, one: int, other: int, first: int, last: int) -> None:
+def _sort_out(tours: Tours, one: int, other: int, first: int, last: int, seed: int) -> None:
     """Send the tours to their targets, after a change of the list `one` and `first` to `last`."""
     rules, lines, counts, x = tours.rules, tours.lines, tours.counts, tours.x
     tours.rearranged, tours.seams[0], tours.seams[1] = 1, one, other
@@ -116,12 +116,14 @@ def _sort_out(tours: Tours, one: int, other: int, first: int, last: int) -> None
     for tour in range(max(first - rules.reach, 0), last + 1):
         change(tours, tour)
     changed = tours.changed[ITERATION, : tours.n_changed[ITERATION]]
+    # A line that stays where it is may break a limit, whatever becomes of the others.
+    reach = 0 if tours.limited and float_from(seed - STEP) < _AFRESH else rules.reach
     for tour in changed:
         counts[tour] = 0
     for tour in changed:
         target, tours.targets[tour], was = tours.targets[tour], tour, rules.n_tours + tour
         for line in lines[was, 1 : counts[was] + 1]:
-            if target != _DROPPED and 0 <= home_of(tours, line) - target <= rules.reach:
+            if target != _DROPPED and 0 <= home_of(tours, line) - target <= reach:
                 counts[target] += 1
                 lines[target, counts[target]], x[line] = line, target
             else:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from pickopt.kit import STEP, float_from, integer_from, lean_kernel
+from pickopt.kit import STEP, float_from, inline, integer_from, lean_kernel
 from pickopt_problems._assignment.rearranging import exchange, reorder
 from pickopt_problems._assignment.tours import (
+    CARRIED,
     ITERATION,
+    LOAD,
     TRIAL,
     Tours,
     home_of,
@@ -45,7 +47,7 @@ def ruin_lists(tours: Tours, seed: int) -> None:
 def recreate(tours: Tours, seed: int) -> None:
     """Put each line where it costs least. New lists that narrowly fail get their seams mended."""
     leeway = tours.limit - tours.forgiven - tours.kept_costs[ITERATION]  # about the temperature
-    leeway = leeway if leeway < np.inf else tours.t_end
+    leeway = leeway if leeway < np.inf else tours.temperature
     margin = _NEAR_MISS * tours.unit * tours.rearranged
     if not _put_back(tours, tours.limit + margin, leeway, seed) or not tours.rearranged:
         return
@@ -79,10 +81,7 @@ def _cut_strings(tours: Tours, centre: int, seed: int) -> None:
         size = 1 + integer_from(seed + STEP, min(_LONGEST_STRING, count))
         start = min(max(nearest - integer_from(seed + 2 * STEP, size), 1), count + 1 - size)
         if count:
-            for line in lines[start : start + size]:
-                tours.loose[tours.n_loose] = line
-                tours.n_loose += 1
-            remove(tours, tour, start, size)
+            _loosen(tours, tour, start, size)
 
 
 @lean_kernel
@@ -112,10 +111,36 @@ def _put_back(tours: Tours, limit: float, leeway: float, seed: int) -> bool:
             if cost + extra < least:
                 least, best, best_slot, best_added = cost + extra, tour, slot, added
         if best < 0:
-            return False
+            if home >= tours.used or not _make_room(tours, line, home, seed):
+                return False
+            best = home
+            _, best_slot, best_added = offer(tours, line, home, np.inf)
         insert(tours, line, best, best_slot, best_added)
         tours.n_loose -= 1
         loose[drawn] = loose[tours.n_loose]
         if tours.cost + tours.n_loose * min(rules.per_line, 0.0) > limit:
             return False
     return tours.cost <= limit
+
+
+@inline
+def _make_room(tours: Tours, line: int, home: int, seed: int) -> bool:
+    """Loosen lines that a line's own tour carries, until it fits there."""
+    totals, rules = tours.totals[home], tours.rules
+    while totals[LOAD] + rules.volumes[line] > rules.room:
+        if not totals[CARRIED]:
+            return False
+        seed += _APART
+        slot = integer_from(seed, tours.counts[home])
+        while home_of(tours, tours.lines[home, slot + 1]) == home:
+            slot = (slot + 1) % tours.counts[home]
+        _loosen(tours, home, slot + 1, 1)
+    return True
+
+
+@inline
+def _loosen(tours: Tours, tour: int, start: int, size: int) -> None:
+    for slot in range(start, start + size):
+        tours.loose[tours.n_loose] = tours.lines[tour, slot]
+        tours.n_loose += 1
+    remove(tours, tour, start, size)

@@ -45,6 +45,7 @@ class Tours(Draft):
     # For the moves.
     targets: Ints  # where each tour goes
     seams: Ints  # the two places where the lists changed
+    limited: int  # whether more than the cart limits the carrying
     forgiven: float
     unit: float  # the mean cost of walking to a line
     noise: float
