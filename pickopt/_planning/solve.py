@@ -52,13 +52,11 @@ def solve(
         batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress)
         if batched is not instance:
             wave = wave._on(batched)
-        wave._work.pace.faster = partial(faster_choices, chosen, wave)
-        return plan_of(wave, chosen)
+        with wave._work.pace.watching(partial(faster_choices, chosen, wave)):
+            return plan_of(wave, chosen)
     except MemoryError as error:
         instead = "use fewer jobs, set strategy.window, or split the wave or its longest list"
         raise UnsupportedError(f"the plan ran out of memory; {instead}") from error
-    finally:
-        wave._work.pace.faster = None  # no circle keeps a large wave alive
 
 
 def prepare(

@@ -1,6 +1,7 @@
 """Long waves: the window, estimates in place of selections, memory, and word of long work."""
 
 import resource
+import time
 import tracemalloc
 
 import numpy as np
@@ -205,3 +206,16 @@ def test_one_long_run_shows_its_own_progress(clock, caplog):
     assert caplog.messages == [
         "at this pace the plan takes about 9 minutes; faster: the router exact"
     ]
+
+
+def test_a_step_that_gives_no_sign_is_mentioned(monkeypatch, caplog):
+    class Silent(pickopt.Strategy):
+        def tours(self, wave):
+            for _ in range(1000):
+                if not caplog.messages:
+                    time.sleep(0.01)
+            return []
+
+    monkeypatch.setattr(pace, "_SILENT_SECONDS", 0.01)
+    pickopt.solve(pickopt.Instance("none", pickopt.BlocksLayout(), pickopt.Picker(), []), Silent)
+    assert "without progress" in caplog.text
