@@ -56,5 +56,5 @@ if TYPE_CHECKING:
     from pickopt._plots import plot as plot
     from pickopt._plots import plot_savings as plot_savings
 else:
-    __all__, __getattr__, __dir__ = export_lazily(__name__)
+    __all__, __getattr__, __dir__ = export_lazily(__name__, "kit", "testing")
     keep_former_modules()

@@ -8,11 +8,12 @@ from pathlib import Path
 
 
 def export_lazily(
-    package: str,
+    package: str, *modules: str
 ) -> tuple[list[str], Callable[[str], object], Callable[[], list[str]]]:
     """Return `__all__`, `__getattr__` and `__dir__` for the package's `from m import a as a` lines.
 
-    Reading the lines that type checkers read keeps the list of names in one place.
+    Reading the lines that type checkers read keeps the list of names in one place. `modules`
+    are its public ones.
     """
     module = sys.modules[package]
     homes = {
@@ -24,6 +25,8 @@ def export_lazily(
     }
 
     def load(name: str) -> object:
+        if name in modules:
+            return import_module(f"{package}.{name}")
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(import_module(homes[name]), name)

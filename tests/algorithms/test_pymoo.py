@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from pymoo.core.duplicate import ElementwiseDuplicateElimination
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.optimize import minimize
 from pymoo.termination import get_termination
@@ -191,3 +192,95 @@ def test_gasa_needs_an_objective_to_anneal_on():
     assert len(GA().setup(bare).ask()) == 80
     with pytest.raises(pickopt.UnsupportedError, match="needs an objective; use ga"):
         GASA().setup(bare)
+
+
+def test_a_constructors_seed_counts_unless_another_is_given(routing, caplog):
+    def tour(algorithm, *seed):
+        return algorithm.solve(routing, *seed).x.tolist()
+
+    assert tour(GA(n_gen=2, seed=3)) == tour(GA(n_gen=2), 3) != tour(GA(n_gen=2))
+    assert minimize(routing, GA(n_gen=2, seed=3)).X.tolist() == tour(GA(n_gen=2, seed=3), None)
+    assert not caplog.messages
+    assert tour(GA(n_gen=2, seed=3), 4) == tour(GA(n_gen=2), 4)
+    assert "seed has no effect" in caplog.text
+    assert tour(GA(n_gen=1), None) != tour(GA(n_gen=1), None)
+
+
+def test_start_rows_beyond_the_population_compete(routing):
+    start = np.array([np.random.default_rng(k).permutation(routing.n_var) for k in range(20)])
+    result = minimize(routing, GA(sampling=start, pop_size=4), ("n_gen", 1))
+    assert sorted(result.pop.get("F").ravel()) == sorted(map(routing.cost, start))[:4]
+    assert result.algorithm.evaluator.n_eval == 20
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name", "value"),
+    [
+        (GA, "mutation", "swap"),
+        (GA, "pop_size", 10),
+        (GA, "pop_size", 100),
+        (GASA, "t_start", 1e4),
+        (GASA, "n_moves", 3),
+        (GASA, "n_gen", 2),
+        (NestedGASA, "survival", "generational"),
+    ],
+)
+def test_a_callback_may_change_any_setting(algorithm, name, value, problem_for):
+    def run(callback):
+        result = minimize(problem_for(algorithm), algorithm(n_gen=4), seed=1, callback=callback)
+        return result.pop.get("X").tolist(), result.algorithm.evaluator.n_eval
+
+    changed = run(lambda running: setattr(running, name, value))
+    assert changed != run(lambda running: None)
+    assert name != "pop_size" or len(changed[0]) == value
+
+
+def test_a_callback_may_lengthen_the_run(routing):
+    result = minimize(routing, GA(n_gen=2), callback=lambda running: setattr(running, "n_gen", 5))
+    assert result.data["result"].generations == 5
+
+
+@pytest.mark.parametrize("survival", ["fittest", "generational"])
+@pytest.mark.parametrize("n_offsprings", [1, 3, 12])
+def test_n_offsprings(n_offsprings, survival, routing):
+    settings = {"pop_size": 6, "n_offsprings": n_offsprings, "mutation_prob": 1, "n_gen": 5}
+    algorithm = GA(**settings, survival=survival).setup(routing, seed=1)
+    algorithm.next()
+    while algorithm.has_next():
+        parents, children = algorithm.pop.get("F").ravel().tolist(), algorithm.ask()
+        algorithm.evaluator.eval(routing, children)
+        algorithm.tell(infills=children)
+        born = sorted(children.get("F").ravel())
+        expected = sorted(parents + born) if survival == "fittest" else born + sorted(parents)
+        assert len(born) == n_offsprings
+        assert sorted(algorithm.pop.get("F").ravel()) == sorted(expected[:6])
+
+
+class SameStart(ElementwiseDuplicateElimination):
+    def is_equal(self, one, other):
+        return one.X[0] == other.X[0]
+
+
+@pytest.mark.parametrize("algorithm", [GA, GASA])
+def test_eliminate_duplicates(algorithm, routing):
+    def kinds(sifting, genes):
+        settings = {"pop_size": 8, "survival": "fittest", "eliminate_duplicates": sifting}
+        result = minimize(
+            routing, algorithm(**settings), ("n_gen", 12 if genes == 1 else 150), seed=1
+        )
+        return len(np.unique(result.pop.get("X")[:, :genes], axis=0))
+
+    assert kinds(True, 99) == kinds(SameStart(), 1) == 8 > kinds(False, 99)
+    tiny = RoutingProblem(np.ones((3, 3)))
+    assert algorithm(eliminate_duplicates=True, n_eval=50).solve(tiny).evaluations == 50
+
+
+@pytest.mark.parametrize("settings", [{}, {"mutation": pickopt.lookup("mutation", "swap")}])
+def test_pymoos_hyperparameter_problem_sets_our_settings(settings, routing):
+    from pymoo.algorithms.hyperparameters import HyperparameterProblem, SingleObjectiveSingleRun
+
+    once = SingleObjectiveSingleRun(routing, termination=("n_eval", 90), seed=1)
+    problem, out = HyperparameterProblem(GA(**settings), once), {}
+    values = {"pop_size": 5, "crossover_prob": 0.3, "mutation_prob": 0.6}
+    problem._evaluate({f"hyperparameters.{name}": x for name, x in values.items()}, out)
+    assert out["F"][0] == GA(**settings, **values, n_eval=90).solve(routing, 1).cost

@@ -41,7 +41,7 @@ def bind(
         return Step()
     bound = [_operator(resolved, run) for resolved in operators]
     for operator, following in itertools.pairwise(bound):
-        operator.following = following
+        operator.following, following.rank = following, operator.rank + 1
     several = len(bound) > 1
     step = Step(operator=bound[0], first=bound[0], count=len(bound), timed=timed)
     step.adaptive, step.elaborate = adaptive and several, timed or several

@@ -65,7 +65,8 @@ class Operator(Struct):
     seconds: float
     judged: int  # how many of its calls `success` rests on
     success: float
-    following: int  # the next operator of its step
+    rank: int  # its place in its step
+    following: int  # the next operator there
 
 
 class Context(Struct):

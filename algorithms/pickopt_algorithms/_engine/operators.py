@@ -96,6 +96,14 @@ def _take_turns(step: Step, ctx: Context) -> None:
 
 
 @inline
+def turn_to(step: Step, rank: int) -> None:
+    """Go back to an earlier operator, whose outcome is known only now."""
+    step.operator = step.first
+    for _ in range(rank):
+        step.operator = step.operator.following
+
+
+@inline
 def credit(step: Step, improved: bool) -> None:
     """Tell the operator whose turn it was how its call came out."""
     operator = step.operator

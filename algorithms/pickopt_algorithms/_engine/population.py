@@ -5,7 +5,7 @@ import numpy as np
 from pickopt.kit import inline, lean_kernel
 from pickopt_algorithms._engine.context import PERMUTATION, cost_of
 from pickopt_algorithms._engine.meter import note_best
-from pickopt_algorithms._engine.operators import Step, credit
+from pickopt_algorithms._engine.operators import Step, credit, turn_to
 from pickopt_algorithms._engine.state import BEST, CROSSED, MUTATED, REPAIRED, SAMPLED, Run
 from pickopt_algorithms._engine.steps import choose, copy_row, genome
 
@@ -71,7 +71,7 @@ def inherit(run: Run, parent: int, child: int) -> None:
 def mark(run: Run, child: int, column: int, step: Step) -> None:
     """Note that the step's operator has changed a child."""
     run.changed[np.uint64(child)] |= 1 << column
-    run.makers[np.uint64(child), column] = step.operator.address
+    run.makers[np.uint64(child), column] = step.operator.rank
 
 
 @inline
@@ -119,7 +119,7 @@ def _credit_makers(run: Run, child: int, improved: bool) -> None:
     steps = run.sampling, run.crossover, run.mutation, run.repair
     for column in (SAMPLED, CROSSED, MUTATED, REPAIRED):
         if run.changed[child] >> column & 1:
-            steps[column].operator = run.makers[child, column]
+            turn_to(steps[column], run.makers[child, column])
             credit(steps[column], improved)
 
 

@@ -46,7 +46,7 @@ class Run(Struct):
     chosen: Ints  # what selection or survival picked
     pending: Ints  # whether a child is still to be made
     changed: Ints  # whether it is to be scored; a bit for each column of `makers`
-    makers: IntMatrix  # the operators that made it
+    makers: IntMatrix  # the ranks of the operators that made it
     inherited: Floats  # its first parent's cost
 
     sampling: Step
