@@ -18,6 +18,8 @@ from pickopt_problems import RoutingProblem, SelectionProblem, tour_length
 from support import best_saving
 
 MATRIX = np.random.default_rng(0).integers(1, 99, size=(8, 8)).astype(float)
+# Inversions alone get stuck on random asymmetric distances.
+VARIED = {"mutation": ["swap", "or-opt"], "eliminate_duplicates": True}
 TOURS = [np.array(tour) for tour in itertools.permutations(range(7))]
 
 
@@ -57,7 +59,7 @@ def in_python(base):
 
 @pytest.mark.parametrize("kind", [Latency, Ends])
 @pytest.mark.parametrize(
-    "algorithm", [GA(n_eval=1500), GASA(n_eval=1500, improve="two-opt")], ids=repr
+    "algorithm", [GA(n_eval=4000, **VARIED), GASA(n_eval=1500, improve="two-opt")], ids=repr
 )
 def test_a_compiled_objective_gives_what_python_gives_and_the_optimum(kind, algorithm):
     problem, slow = kind(MATRIX), in_python(kind)(MATRIX)
@@ -146,7 +148,7 @@ def test_a_second_objective_is_refused():
 
 
 @pytest.mark.parametrize(
-    "algorithm", [GA(), GASA(n_gen=8, crossover="eax", improve="or-opt")], ids=repr
+    "algorithm", [GA(**VARIED), GASA(n_gen=8, crossover="eax", improve="or-opt")], ids=repr
 )
 def test_forbidden_arcs_and_an_end(algorithm):
     matrix = np.where(np.random.default_rng(1).random((8, 8)) < 0.5, np.inf, MATRIX)
