@@ -32,6 +32,8 @@ from pickopt._planning.idle import idle_settings
 from pickopt._planning.plans import resolved_settings
 from pickopt._planning.solve import prepare, solve
 
+_BRIEF_SEARCH = {"seconds": 1, "n_iter": 2000, "n_eval": 2000}  # for a strategy's own
+
 
 @dataclass(frozen=True)
 class StrategyMethod:
@@ -94,9 +96,10 @@ class StrategyMethod:
     def brief(self) -> Self:
         searches = ["router", "selector", *(["batching"] if is_search(self.batching) else [])]
         limits = {f"{name}.n_gen": WARM_UP_GENERATIONS for name in searches}
-        for key in self.settings:
-            if key.startswith("strategy.") and key.endswith(".seconds") and self.settings[key]:
-                limits[key] = 1
+        for key, value in self.settings.items():
+            limit = _BRIEF_SEARCH.get(key.rpartition(".")[2])
+            if limit and value and key.startswith("strategy."):
+                limits[key] = limit
         return replace(self, settings={**self.settings, **limits})
 
     def _with_reach(self, instance: Instance) -> Instance:
