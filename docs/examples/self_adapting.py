@@ -8,11 +8,11 @@ import pickopt
 @pickopt.register("mutation", "adapting")
 @njit
 def adapting(tour, ctx, rate=0.1):
-    """Reverse more stretches while that pays, and fewer while it does not: the one-fifth rule."""
+    """Swap more pairs while that pays, and fewer while it does not: the one-fifth rule."""
     before = ctx.cost(tour)
     for _ in range(1 + int(ctx.memory[0])):  # the memory starts each run at zero
-        first, last = sorted(ctx.pair(len(tour)))
-        tour[first : last + 1] = tour[first : last + 1][::-1].copy()
+        a, b = ctx.pair(len(tour))
+        tour[a], tour[b] = tour[b], tour[a]
     step = 4 * rate if ctx.cost(tour) < before else -rate
     ctx.memory[0] = min(max(ctx.memory[0] + step, 0.0), 5.0)
 
