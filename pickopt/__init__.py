@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from pickopt._planning.strategies.fixed_order import Dynamic as Dynamic
     from pickopt._planning.strategies.fixed_order import Traditional as Traditional
     from pickopt._planning.strategies.joint import Joint as Joint
+    from pickopt._planning.strategies.rebatch import Rebatch as Rebatch
     from pickopt._planning.strategies.sort_synergy import SortSynergy as SortSynergy
     from pickopt._planning.strategies.sort_synergy import largest_saving as largest_saving
     from pickopt._planning.wave import Wave as Wave

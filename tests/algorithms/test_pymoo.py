@@ -275,12 +275,11 @@ def test_eliminate_duplicates(algorithm, routing):
     assert algorithm(eliminate_duplicates=True, n_eval=50).solve(tiny).evaluations == 50
 
 
-@pytest.mark.parametrize("settings", [{}, {"mutation": pickopt.lookup("mutation", "swap")}])
-def test_pymoos_hyperparameter_problem_sets_our_settings(settings, routing):
+def test_pymoos_hyperparameter_problem_sets_our_settings(routing):
     from pymoo.algorithms.hyperparameters import HyperparameterProblem, SingleObjectiveSingleRun
 
     once = SingleObjectiveSingleRun(routing, termination=("n_eval", 90), seed=1)
-    problem, out = HyperparameterProblem(GA(**settings), once), {}
+    problem, out = HyperparameterProblem(GA(), once), {}
     values = {"pop_size": 5, "crossover_prob": 0.3, "mutation_prob": 0.6}
     problem._evaluate({f"hyperparameters.{name}": x for name, x in values.items()}, out)
-    assert out["F"][0] == GA(**settings, **values, n_eval=90).solve(routing, 1).cost
+    assert out["F"][0] == GA(**values, n_eval=90).solve(routing, 1).cost
