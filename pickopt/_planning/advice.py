@@ -2,6 +2,7 @@
 
 from pickopt._contracts.algorithm import make_algorithm
 from pickopt._contracts.registry import name_of
+from pickopt._planning.routes import LONG_LIST
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
 
@@ -22,6 +23,8 @@ def faster_choices(strategy: Strategy, wave: Wave, what: str) -> str:
     algorithm = wave.router if kind == "router" else wave.selector
     if name_of(type(algorithm), kind) != "exact" and not algorithm.is_policy:
         plain = wave.plain_routing if kind == "router" else wave.plain_selection
+        if kind == "selector":  # an exact selection among so many lines may take longer still
+            plain &= all(len(x.lines) < LONG_LIST for x in wave.instance.lists)
         if plain and not make_algorithm(kind, "exact").layout_refusal(wave.instance.layout):
             choices.append(f"the {kind} exact")
         else:

@@ -10,7 +10,6 @@ from pickopt._common.errors import InvalidPlanError, PluginError
 from pickopt._common.types import NEAR
 from pickopt._model.plan import Tour, make_picks
 from pickopt._planning.routes import Picks, Route, named_picks
-from pickopt._planning.routes import make_tour as make_tour
 from pickopt._planning.wave import Wave
 
 _TOURS_AT_A_TIME = 256
@@ -73,11 +72,6 @@ def link(wave: Wave, routes: Sequence[Route], fetched: Sequence[Sequence[int]]) 
     ]
     pairs = zip(routes, [*carried, ()], strict=False)
     return tours_of(wave, [replace(route, carried=picks) for route, picks in pairs])
-
-
-def total(wave: Wave, tours: Sequence[Tour]) -> float:
-    """The wave's objective for some tours."""
-    return wave.total(tours)
 
 
 def tours_of(wave: Wave, routes: Sequence[Route]) -> list[Tour]:

@@ -226,7 +226,7 @@ class Routes:
 
     def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
         seed = self.seed_for("route", problem.stop_ids.tolist())
-        result = self._work.run(router or self.router, problem, seed, "routing")
+        result = self._work.run(router or self.router, problem, seed, "routing {:,} stops")
         if not result.feasible:
             name = name_of(type(router or self.router), "router")
             raise UnsupportedError(f"{name} found no tour that meets the problem's constraints")

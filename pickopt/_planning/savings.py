@@ -8,7 +8,8 @@ import numpy as np
 
 from pickopt._common.memory import require_memory
 from pickopt._common.types import Floats, Ints
-from pickopt._planning.wave import Route, Wave
+from pickopt._planning.routes import Route
+from pickopt._planning.wave import Wave
 
 _Known: TypeAlias = dict[int, tuple[Ints, Floats]]  # for a row: rising columns, and their values
 

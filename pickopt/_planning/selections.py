@@ -84,7 +84,7 @@ class Selections(Routes):
             return (), 0.0
         problem = self.selection_problem(route, following, fetched)
         seed = self._selection_seed(route, following)
-        result = self._work.run(self.selector, problem, seed, "selecting among")
+        result = self._work.run(self.selector, problem, seed, "selecting among {:,} lines")
         chosen = np.asarray(result.x, dtype=bool)
         if not result.feasible or not result.cost < 0:
             return (), 0.0

@@ -14,7 +14,6 @@ from pickopt._model.plan import Plan
 from pickopt._planning.advice import faster_choices
 from pickopt._planning.batching.batcher import batch_as_set
 from pickopt._planning.idle import idle_settings, is_replay, warn_of
-from pickopt._planning.plans import make_plan as make_plan
 from pickopt._planning.plans import make_strategy, plan_of
 from pickopt._planning.plans import resolved_settings as resolved_settings
 from pickopt._planning.strategies.base import Strategy

@@ -17,7 +17,6 @@ from pickopt._contracts.registry import lookup
 from pickopt._model.instance import Batch, Instance
 from pickopt._native.workers import worker_count
 from pickopt._planning.routes import LONG_LIST
-from pickopt._planning.routes import Route as Route
 from pickopt._planning.selections import Selections
 from pickopt._planning.work import Work
 

@@ -93,7 +93,7 @@ class Work:
             return []
 
     def run(self, algorithm: Algorithm, problem: Problem, seed: int, what: str) -> Result:
-        """A checked run, which shows its own progress if it proves long."""
+        """A checked run, which shows its own progress if it proves long. `what` takes its size."""
         started, first, due = monotonic(), (0.0, 0.0), 0.0
 
         def hear(share: float) -> None:
@@ -103,7 +103,7 @@ class Work:
                 first, due = (now, share), now + _SHOW_RUN_AFTER_SECONDS
             elif now > due and share > first[1]:
                 due, seconds = now + _SHOW_RUN_EVERY_SECONDS, (now - first[0]) / (share - first[1])
-                run = _LongRun(f"{what} {problem.n_var:,} stops (%)", started, share, seconds)
+                run = _LongRun(f"{what.format(problem.n_var)} (%)", started, share, seconds)
                 if not tell_parent(run):
                     self._show(run)
 

@@ -13,10 +13,11 @@ from pickopt._contracts.algorithm import Algorithm
 from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain, link
+from pickopt._planning.routes import Route
 from pickopt._planning.savings import SavingsMatrix, require_room
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
 from pickopt._planning.strategies.sort_synergy import follow_rule, largest_saving, window_for
-from pickopt._planning.wave import Route, Wave
+from pickopt._planning.wave import Wave
 
 _FINALISTS = 4  # a heuristic's savings are estimates, so the leader's rivals get a look too
 
@@ -68,14 +69,6 @@ class BeamSynergy(Strategy):
         return idle | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
-        return self._plans(wave, _FINALISTS)[0][0]
-
-    def _search(self, wave: Wave, finalists: int) -> tuple[list[list[Tour]], Floats]:
-        plans, whole = self._plans(wave, finalists)
-        return plans, whole.among(range(len(wave)))
-
-    def _plans(self, wave: Wave, finalists: int) -> tuple[list[list[Tour]], SavingsMatrix]:
-        """Sort-synergy's plan and the beam's first, best first."""
         window = window_for(wave, self.window)
         require_room(window, window, copies=2)
         whole = SavingsMatrix(wave)  # of whole lists
@@ -93,8 +86,8 @@ class BeamSynergy(Strategy):
                 for index in _open(before) - _open(beam):
                     whole._forget(index)
                 wave.report("beam", depth, len(wave) - 1)
-            plans += [start.tours(wave) for start in beam[:finalists]]
-        return sorted(plans, key=wave.total), whole
+            plans += [start.tours(wave) for start in beam[:_FINALISTS]]
+        return min(plans, key=wave.total)
 
     def _extend(
         self, wave: Wave, beam: list[_Start], whole: SavingsMatrix, usual: Floats, admitted: range

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 import pickopt
 from cases import instances
 from pickopt import BlocksLayout, Instance, Line, Picker, PickList
+from pickopt._planning.strategies.rebatch import Rebatch
 from pickopt.testing import check_strategy
 from pickopt.testing._cases import edge_waves
 from support import DATA, checked_outside, needs_data, shortest_tour, table
@@ -14,6 +15,7 @@ from support import DATA, checked_outside, needs_data, shortest_tour, table
 QUICK = {name: pickopt.lookup("strategy", name)() for name in pickopt.registered("strategy")}
 QUICK["beam-synergy"] = pickopt.BeamSynergy(width=4)
 QUICK["joint"] = pickopt.Joint(width=4, n_iter=3000)
+QUICK["rebatch"] = Rebatch(n_iter=3000)
 EDGES = {wave.name: wave for wave in edge_waves()}
 
 
@@ -179,7 +181,8 @@ def test_against_the_reference(strategy, column, most, tmp_path):
     for row in table("waves/reference.csv"):
         wave = pickopt.read(DATA / f"waves/{row['wave']}.json")
         if len(wave.lists) < 54:  # the benchmarks take the large ones
-            plan = pickopt.solve(wave, strategy)
+            budget = {"strategy.n_iter": 300_000} if strategy == "joint" else {}
+            plan = pickopt.solve(wave, strategy, settings=budget)
             assert checked_outside(wave, plan, tmp_path, *flags)
             gaps.append(plan.time / float(row[column]) - 1)
     assert np.mean(gaps) <= most
