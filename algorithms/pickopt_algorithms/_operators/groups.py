@@ -17,7 +17,7 @@ GA_DEFAULTS = {
     "survival": "distinct",
     "generations": (200, 10),
 }
-GASA_DEFAULTS = {"pop_size": 2, "crossover_prob": 0.01, "move": "regroup", "schedule": "run"}
+GASA_DEFAULTS = {"pop_size": 12, "crossover_prob": 0.5, "move": "regroup", "schedule": "run"}
 
 _LOADS, _ORDER, _MEMBERS = range(3)  # rows of `ctx.scratch`
 _REDRAWS = 20
