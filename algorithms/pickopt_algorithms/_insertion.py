@@ -1,6 +1,7 @@
 """The router `insertion`: a good tour on any layout, in microseconds."""
 
 from time import perf_counter
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,12 +21,13 @@ from pickopt_algorithms._lengths import LENGTH
 from pickopt_algorithms._one_pass import OnePass
 from pickopt_problems import RoutingProblem
 
-_MOST_STOPS = 5_000  # their matrix takes 200 MB
-_PASSES = 4
+_MOST_STOPS = 4_000  # their matrix takes 128 MB
+_PASSES, _LONGEST_RUN = 4, 4
+_matrices: WeakValueDictionary[object, Floats] = WeakValueDictionary()  # which threads share
 
 
 class Insertion(OnePass):
-    """Insert the stops, farthest from the depot first; then a few passes of 2-opt and shifts."""
+    """Insert the stops, farthest from the depot first; then a few passes of 2-opt and Or-opt."""
 
     def refusal(self, problem: Problem) -> str | None:
         if not isinstance(problem, RoutingProblem):
@@ -51,7 +53,10 @@ class Insertion(OnePass):
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
         if len(stops) > _MOST_STOPS:
             return None
-        return Partial(_route, LENGTH, layout.distances(stops), np.empty(len(stops) + 2, np.int64))
+        key = layout, stops.tobytes()
+        if (matrix := _matrices.get(key)) is None:
+            matrix = _matrices[key] = np.ascontiguousarray(layout.distances(stops))
+        return Partial(_route, LENGTH, matrix, np.empty(len(stops) + 2, np.int64))
 
 
 @lean_kernel
@@ -68,7 +73,7 @@ def _route(chosen: Ints, distances: Floats, tour: Ints) -> float:
     for count in range(size):
         _insert(distances, tour, count + 2, tour[count + 2])
     for _ in range(_PASSES):
-        if _two_opt(distances, tour, size) + _shift_each(distances, tour, size) <= TOLERANCE:
+        if _two_opt(distances, tour, size) + _or_opt(distances, tour, size) <= TOLERANCE:
             break
     length = 0.0
     for slot in range(size + 1):
@@ -77,17 +82,23 @@ def _route(chosen: Ints, distances: Floats, tour: Ints) -> float:
 
 
 @inline
-def _insert(distances: Floats, tour: Ints, length: int, row: int) -> float:
-    """Put `row` into `tour[:length]` where it adds least; return what it adds."""
+def _insert(distances: Floats, tour: Ints, length: int, row: int) -> None:
+    """Put `row` into `tour[:length]` where it adds least."""
     to_row, least, best, before = distances[row], np.inf, np.uint64(1), np.uint64(0)
     for slot in range(np.uint64(1), np.uint64(length)):
         after = np.uint64(tour[slot])
         added = to_row[before] + to_row[after] - distances[before, after]
-        best, least, before = slot if added < least else best, min(least, added), after
+        best = slot if added < least else best  # type: ignore[assignment]
+        least, before = min(least, added), after
     for slot in range(length, np.int64(best), -1):
         tour[slot] = tour[slot - 1]
     tour[best] = row
-    return least
+
+
+@inline
+def _reverse(tour: Ints, first: int, last: int) -> None:
+    for k in range((last - first + 1) // 2):
+        tour[first + k], tour[last - k] = tour[last - k], tour[first + k]
 
 
 @inline
@@ -101,19 +112,39 @@ def _two_opt(distances: Floats, tour: Ints, size: int) -> float:
             gain = before[head] + distances[tail, after] - before[tail] - distances[head, after]
             if gain > TOLERANCE:
                 saved += gain
-                for k in range((last - first + 1) // 2):
-                    tour[first + k], tour[last - k] = tour[last - k], tour[first + k]
+                _reverse(tour, first, last)
     return saved
 
 
 @inline
-def _shift_each(distances: Floats, tour: Ints, size: int) -> float:
+def _or_opt(distances: Floats, tour: Ints, size: int) -> float:
     saved = 0.0
-    for slot in range(1, size + 1):
-        before, row, after = tour[slot - 1], tour[slot], tour[slot + 1]
-        detour = distances[before, row] + distances[row, after] - distances[before, after]
-        if detour > TOLERANCE:
-            for later in range(slot, size + 1):
-                tour[later] = tour[later + 1]
-            saved += detour - _insert(distances, tour, size + 1, row)
+    for first in range(1, size + 1):
+        for last in range(first, min(first + _LONGEST_RUN, size + 1)):
+            before, after = tour[first - 1], tour[last + 1]
+            to_head, to_tail = distances[tour[first]], distances[tour[last]]
+            gain = to_head[before] + to_tail[after] - distances[before, after]
+            if gain > TOLERANCE:
+                saved += _move_run(distances, tour, size, first, last, gain)
     return saved
+
+
+@lean_kernel
+def _move_run(
+    distances: Floats, tour: Ints, size: int, first: int, last: int, gain: float
+) -> float:
+    """Move `tour[first:last + 1]`, either way round, to the first place where it adds less."""
+    to_head, to_tail = distances[tour[first]], distances[tour[last]]
+    for gap in range(1, size + 2):
+        left, right = np.uint64(tour[np.uint64(gap - 1)]), np.uint64(tour[np.uint64(gap)])
+        ahead, turned = to_head[left] + to_tail[right], to_tail[left] + to_head[right]
+        saved = gain + distances[left, right] - min(ahead, turned)
+        if saved > TOLERANCE and not first <= gap <= last + 1:
+            low, high = min(first, gap), max(last, gap - 1)
+            if ahead <= turned:
+                _reverse(tour, first, last)
+            _reverse(tour, low, first - 1)
+            _reverse(tour, last + 1, high)
+            _reverse(tour, low, high)
+            return saved
+    return 0.0

@@ -30,6 +30,7 @@ _PARENT, _OPTION, _NEXT = range(3)
 _PRICE_ROUNDS = 3
 _FIRST_SHARE = 0.15
 _BETTER = 1e-10
+_WORK_A_LABEL = 512  # comparisons; more use up a pool too, or one call could take many minutes
 OUT_OF_LABELS = -1.0
 
 
@@ -287,7 +288,7 @@ def _extend_labels(
     for state in range(heads.shape[1]):
         heads[0, state] = 0 if state == START else -1
     labels[0, _COST] = labels[0, _VOLUME] = labels[0, _LINES] = 0.0
-    trail[0, _NEXT], count = -1, 1
+    trail[0, _NEXT], count, work = -1, 1, _WORK_A_LABEL * len(labels)
     for step in range(len(steps)):
         before, after, arc_bounds = heads[step & 1], heads[~step & 1], bounds[steps[step, LAYER]]
         for state in range(len(after)):
@@ -308,12 +309,13 @@ def _extend_labels(
                         new = labels[count]
                         for column in range(3):
                             new[column] = labels[label, column] + options[option, column]
-                        fits = new[_VOLUME] <= limits[_VOLUME] and new[_LINES] <= limits[_LINES]
-                        if fits and _insert(labels, trail, after, target, count, limits):
-                            trail[count, _PARENT], trail[count, _OPTION] = label, option
-                            count += 1
-                            if count == len(labels):
-                                return count
+                        if new[_VOLUME] > limits[_VOLUME] or new[_LINES] > limits[_LINES]:
+                            continue
+                        kept, compared = _insert(labels, trail, after, target, count, limits)
+                        trail[count, _PARENT], trail[count, _OPTION] = label, option
+                        count, work = count + kept, work - compared
+                        if count == len(labels) or work < 0:
+                            return len(labels)
                     label = trail[label, _NEXT]
     best, label = -1, heads[len(steps) & 1, CLOSED]
     while label >= 0:
@@ -324,16 +326,22 @@ def _extend_labels(
 
 
 @inline
-def _insert(labels: Floats, trail: Ints, heads: Ints, state: int, new: int, limits: Floats) -> bool:
-    """Chain a label to its state unless one there is as good; unchain those that it beats."""
+def _insert(
+    labels: Floats, trail: Ints, heads: Ints, state: int, new: int, limits: Floats
+) -> tuple[bool, int]:
+    """Chain a label to its state unless one there is as good; unchain those that it beats.
+
+    Returns whether it was chained, and with how many it was compared.
+    """
     counted = limits[_LINES] < np.inf
-    previous, other = -1, heads[state]
+    previous, other, compared = -1, heads[state], 0
     while other >= 0:
+        compared += 1
         cost = labels[new, _COST] - labels[other, _COST]
         volume = labels[new, _VOLUME] - labels[other, _VOLUME]
         lines = (labels[new, _LINES] - labels[other, _LINES]) * counted
         if cost >= 0 and volume >= 0 and lines >= 0:
-            return False
+            return False, compared
         if cost > 0 or volume > 0 or lines > 0:
             previous = other
         elif previous < 0:
@@ -342,7 +350,7 @@ def _insert(labels: Floats, trail: Ints, heads: Ints, state: int, new: int, limi
             trail[previous, _NEXT] = trail[other, _NEXT]
         other = trail[other, _NEXT]
     trail[new, _NEXT], heads[state] = heads[state], new
-    return True
+    return True, compared
 
 
 @lean_kernel

@@ -87,14 +87,15 @@ def _in_one_block(chosen: Ints, floor: _Columns) -> float:
     for stop in chosen:  # without branches, which would be mispredicted once an aisle
         here, position = np.uint64(column[np.uint64(stop)]), floor.position[np.uint64(stop)]
         same = -np.int64(here == last)
-        gap, low = max(gap, position - before) & same, low & same | position & ~same
+        gap = max(gap, position - before) & same  # type: ignore[assignment]
+        low = low & same | position & ~same
         lowest[here], highest[here], gaps[here] = low, position, gap
         last, before = here, position
 
     odd = near = far = joined = apart = length = np.inf
     unbegun = 0.0
     first, end = min(column[chosen[0]], floor.door), max(column[chosen[-1]], floor.door) + 1
-    for here in range(np.uint64(first), np.uint64(end)):
+    for here in range(np.uint64(first), np.uint64(end)):  # type: ignore[assignment]
         twice = 2.0 * (lowest[here] >= 0)
         from_near = twice * (floor.offset + highest[here] * floor.pitch)
         from_far = twice * (floor.depth - floor.offset - lowest[here] * floor.pitch)

@@ -110,7 +110,9 @@ def _solve(row: Row) -> tuple[Floats, Bools]:
         if OUT_OF_LABELS not in savings:
             carried[order] = carried.copy()
             return savings * per_distance, carried
-    raise UnsupportedError(f"exact: a selection needs over {pool:,} labels; use nested-gasa")
+    raise UnsupportedError(
+        f"exact: a selection needs over {pool:,} labels or too much work; use nested-gasa"
+    )
 
 
 def _needs_trials(problem: SelectionProblem) -> bool:

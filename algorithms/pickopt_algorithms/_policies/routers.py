@@ -36,8 +36,9 @@ class Policy(OnePass):
         )
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
-        on_aisles = isinstance(layout, BlocksLayout)
-        return length.policy_length(self._rule, layout, stops) if on_aisles else None
+        if not isinstance(layout, BlocksLayout):
+            return None
+        return length.policy_length(self._rule, layout, stops)
 
     def _from_front(self, depths: Sequence[float], depth: float) -> int:
         """How many stops of a sub-aisle that is entered from both ends belong to the front."""

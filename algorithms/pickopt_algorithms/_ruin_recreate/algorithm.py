@@ -91,7 +91,7 @@ class RuinRecreate(Algorithm):
     def _operators(
         self, settings: Mapping[str, Any], draft: Draft
     ) -> dict[str, tuple[Resolved, ...]]:
-        kind = Partition if isinstance(draft, Partition) else Draft
+        kind: type = Partition if isinstance(draft, Partition) else Draft
         named, chains = (
             self._named(settings, kind),
             kind is Partition and draft.has_own("cost_with"),
@@ -105,6 +105,9 @@ class RuinRecreate(Algorithm):
                 "ruin-recreate: recreate 'ejection' needs a problem whose cost is the sum of its "
                 "groups' own, as that of an unchanged BatchingProblem is; use cheapest"
             )
+        for step, own in ("ruin", ruins.own), ("recreate", recreates.own):
+            if any(one.operator is own for one in named.get(step, ())) and not draft.has_own(step):
+                raise UnsupportedError(f"ruin-recreate: the problem has no {step} of its own")
         if "ruin" not in named:
             usual = "own" if draft.has_own("ruin") else "mixed" if ejects else "related"
             named["ruin"] = _built_in("ruin", usual, kind)
@@ -112,12 +115,12 @@ class RuinRecreate(Algorithm):
 
 
 @cache
-def _contract(kind: type[Draft]) -> Contract:
+def _contract(kind: Any) -> Contract:
     return Contract(types.none(kind.numba_type, Context.numba_type), "draft, ctx")
 
 
 @cache
-def _built_in(step: str, name: str, kind: type[Draft]) -> tuple[Resolved, ...]:
+def _built_in(step: str, name: str, kind: type) -> tuple[Resolved, ...]:
     module = ruins if step == "ruin" else recreates
     operator = ejection if name == "ejection" else getattr(module, name)
     return (Resolved(step, name, operator, "compiled", _contract(kind)),)

@@ -7,7 +7,7 @@ from numba import types
 from pickopt.kit import INFEASIBLE, TOLERANCE, Ints, Partial, Struct, caller, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.intrinsics import copy_words
-from pickopt_algorithms._engine.meter import Meter, note_best, progress, spent
+from pickopt_algorithms._engine.meter import NO_LIMIT, Meter, note_best, progress, spent
 from pickopt_algorithms._engine.operators import Step, begin, credit, end, reseed
 from pickopt_algorithms._engine.steps import accepts, temperature
 from pickopt_problems import Draft
@@ -54,13 +54,16 @@ def anneal(chain: Chain) -> None:
     draft, meter = chain.draft, chain.meter
     reseed(chain.ctx)
     _keep_if_best(chain)
-    length = min(max((chain.last_evaluation - meter.evaluations) // _LEAST_LEVELS, 1), _LEVEL)
+    first, timed = meter.evaluations, meter.n_eval == NO_LIMIT
+    length = 1 if timed else min(max((chain.last_evaluation - first) // _LEAST_LEVELS, 1), _LEVEL)
     level, done = 0, 0.0
     while _goes_on(chain):
-        before, done = done, (progress(meter, 0) - chain.begins) / (chain.ends - chain.begins)
-        if meter.seconds < math.inf and done >= 1:
+        before, done = done, _done(chain, first)
+        if done >= 1:
             break
-        share = chain.cooled + (1 - chain.cooled) * min(max(done, 0.0), 1.0)
+        if timed and done - before < 0.5 / _LEAST_LEVELS:
+            length = min(2 * length, _LEVEL)
+        share = chain.cooled + (1 - chain.cooled) * done
         draft.temperature = temperature(chain.cooling, chain.ctx, level, share)
         value, tried, feasible = _value(draft), 0, 0
         while tried < length and _goes_on(chain):
@@ -69,6 +72,15 @@ def anneal(chain: Chain) -> None:
         credit(chain.cooling, _value(draft) < value - TOLERANCE)
         _steer_penalty(chain, feasible < _FEASIBLE_SHARE * tried, done - before)
         level += 1
+
+
+@inline
+def _done(chain: Chain, first: int) -> float:
+    """The share of the leg. The clock counts only if well ahead: ample time changes nothing."""
+    meter = chain.meter
+    by_work = (meter.evaluations - first) / (chain.last_evaluation - first)
+    by_clock = (progress(meter, 0) - chain.begins) / (chain.ends - chain.begins)
+    return by_clock if meter.seconds < math.inf and by_clock > by_work + 0.05 else by_work
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pickopt.kit import inline, lean_kernel
+from pickopt.kit import PositiveCount, Probability, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._ruin_recreate.recreates import allowance, cheapest
 from pickopt_problems import Partition
@@ -16,7 +16,9 @@ _PATH, _GROUPS, _USED, _CANDIDATES = range(4)  # rows of `ctx.scratch`
 
 
 @lean_kernel
-def ejection(draft: Partition, ctx: Context, depth: int = 6, blink: float = 0.01) -> None:
+def ejection(
+    draft: Partition, ctx: Context, depth: PositiveCount = 6, blink: Probability = 0.01
+) -> None:
     """A single item starts a chain through up to `depth` groups. Several go as in `cheapest`.
 
     The chain ends as soon as it can within the limit: in a group with room, or in its first.
@@ -76,7 +78,7 @@ def _exchange(
         other = np.uint64(draft.items[np.uint64(k - len(draft.items) * (k >= len(draft.items)))])
         group, candidates[np.uint64(count)] = np.uint64(draft.x[other]), other
         if draft.x[other] >= 0:
-            fits = _fine(draft, group, sizes[item] - sizes[other]) <= most_fine
+            fits = _fine(draft, draft.x[other], sizes[item] - sizes[other]) <= most_fine
             count += fits & (used[group] == 0) & (sizes[other] <= largest)
     last, following, best_promise, its_price = -1, -1, np.inf, 0.0
     for other in candidates[:count]:

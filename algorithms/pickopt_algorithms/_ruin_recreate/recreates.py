@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pickopt.kit import inline, lean_kernel
+from pickopt.kit import Probability, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_problems import Draft
 
@@ -20,7 +20,7 @@ def own(draft: Draft, ctx: Context) -> None:
 
 
 @lean_kernel
-def cheapest(draft: Draft, ctx: Context, blink: float = 0.01) -> None:
+def cheapest(draft: Draft, ctx: Context, blink: Probability = 0.01) -> None:
     """Each item where it adds least, overlooking a group with the chance `blink`.
 
     The items come largest first, or at random. After Christiaens and Vanden Berghe (2020).

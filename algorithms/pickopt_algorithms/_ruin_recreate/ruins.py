@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pickopt.kit import inline, lean_kernel
+from pickopt.kit import PositiveCount, Probability, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_problems import Draft
 
@@ -21,7 +21,7 @@ def own(draft: Draft, ctx: Context) -> None:
 
 
 @lean_kernel
-def random_items(draft: Draft, ctx: Context, most: int = 6) -> None:
+def random_items(draft: Draft, ctx: Context, most: PositiveCount = 6) -> None:
     """Up to `most` items, from anywhere."""
     for _ in range(1 + ctx.integers(most)):
         draft.take(_any_item(draft, ctx))
@@ -35,14 +35,20 @@ def whole_group(draft: Draft, ctx: Context) -> None:
 
 
 @lean_kernel
-def related(draft: Draft, ctx: Context, groups: int = 3, share: float = 0.4) -> None:
+def related(
+    draft: Draft, ctx: Context, groups: PositiveCount = 3, share: Probability = 0.4
+) -> None:
     """From up to `groups` groups, up to a `share` of each: mostly what is near to one item."""
     _around(draft, ctx, _any_item(draft, ctx), groups, share)
 
 
 @lean_kernel
 def mixed(
-    draft: Draft, ctx: Context, single: float = 0.9, groups: int = 3, share: float = 0.4
+    draft: Draft,
+    ctx: Context,
+    single: Probability = 0.9,
+    groups: PositiveCount = 3,
+    share: Probability = 0.4,
 ) -> None:
     """One item, with the chance `single` if its group is small; else as `related`."""
     item = _any_item(draft, ctx)

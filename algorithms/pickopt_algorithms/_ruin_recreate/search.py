@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -68,8 +69,9 @@ class Search:
         self._divisible = isinstance(draft, Partition)
         self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS
         limits = [settings["n_eval"] or NO_LIMIT, GENERATION * (settings["n_gen"] or NO_LIMIT)]
-        self._n_eval = min(limits) if settings["seconds"] or min(limits) < NO_LIMIT else None
-        self._n_eval = self._n_eval or draft.iterations or _LEAST_EFFORT * len(draft.x) or 1
+        limited = settings["seconds"] or min(limits) < NO_LIMIT
+        usual = draft.iterations or _LEAST_EFFORT * len(draft.x)
+        self._n_eval: int = min(limits) if limited else usual
         count = min(settings["chains"] or self._usual_chains(draft), self._n_eval)
         compiled = all(one.form == "compiled" for step in operators.values() for one in step)
         threaded = count > 1 and compiled and not draft.in_python
@@ -158,17 +160,22 @@ class Search:
         """Cut the best solution into parts of whole groups, and share them out."""
         x, count, seconds = self._elite[0].x, len(self._chains), self._slice(ends)
         parts = split(self._chains[0].draft, x, count, self._random)
-        merged = x.copy()
+        tasks = range(max(len(parts), count))  # with few parts, several chains try each
 
-        def work(number: int) -> None:
-            chain, mine = self._chains[number], range(number, len(parts), count)
+        def work(number: int) -> list[tuple[float, int, Ints]]:
+            chain, mine, found = self._chains[number], tasks[number::count], []
             cuts = np.linspace(begins, ends, len(mine) + 1)
-            for turn, part in enumerate(mine):
+            for task, (start, stop) in zip(mine, pairwise(cuts), strict=True):
+                part = task % len(parts)
                 chain.draft.load(x, parts[part])
-                found, _ = self._leg(chain, *cuts[turn : turn + 2], cooled, seconds / len(mine))
-                merged[parts[part]] = found.x[parts[part]] + part * len(x)
+                best, _ = self._leg(chain, start, stop, cooled, seconds / len(mine))
+                found.append((best.rank, part, best.x[parts[part]]))
+            return found
 
-        parallel_map(work, range(count), self._jobs)
+        merged = x.copy()
+        outcomes = [one for some in parallel_map(work, range(count), self._jobs) for one in some]
+        for _, part, groups in sorted(outcomes, key=lambda one: -one[0]):
+            merged[parts[part]] = groups + part * len(x)
         self._offer(np.unique(merged, return_inverse=True)[1])
 
     def _slice(self, ends: float) -> float:
@@ -201,7 +208,7 @@ class Search:
         draft, best = self._chains[0].draft, self._elite[0]
         seconds = (self._settings["seconds"] or math.inf) * 0.05
         draft.load(best.x, draft.items)
-        if best.rank < INFEASIBLE:
+        if isinstance(draft, Partition) and best.rank < INFEASIBLE:
             x = recombine(self._pools, draft, self._evaluations(), self._settled, seconds)
             if x is not None:
                 self._offer(x)

@@ -10,7 +10,7 @@ from pickopt_problems._batching.scorer import Places
 
 _LANDMARKS = 32
 _STOPS_AT_ONCE = 500
-_TIME_FOR_100_ORDERS, _MOST_TIME = 20e6, 45e6
+_TIME_FOR_100_ORDERS, _MOST_TIME = 18e6, 45e6
 
 
 def profiles_of(places: Places, layout: Layout) -> Ints:
@@ -25,7 +25,7 @@ def profiles_of(places: Places, layout: Layout) -> Ints:
     ways = np.concatenate(rows)
     ways *= 1000 / (ways.max(initial=0) or 1)
     profiles = [ways[own].min(axis=0, initial=1000) for own in places.each]
-    return np.array(profiles, dtype=np.int16).reshape(len(places.each), len(landmarks))
+    return np.array(profiles, dtype=np.int64).reshape(len(places.each), len(landmarks))
 
 
 class Effort(NamedTuple):
@@ -55,7 +55,7 @@ def _routing_time(stops: float, layout: Layout, router: Algorithm, compiled: boo
     if not compiled:
         return 200 if exact or router.is_policy else 2000
     if not isinstance(layout, BlocksLayout) or not (exact or router.is_policy):
-        return 0.3 + 0.006 * stops**2
+        return 0.3 + 0.008 * stops**2
     if exact and layout.blocks > 1:
         return 0.6 + 0.3 * min(layout.aisles, stops) * 6.5 ** (layout.blocks - 2)
     return 0.2 + 0.005 * (stops + layout.aisles)

@@ -42,7 +42,7 @@ from pickopt_problems._routing import RoutingProblem
 
 _MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as a good one
 # In mean lengths of one order's own tour; the penalty is for a mean order's volume.
-_HOT, _COLD, _PENALTY = 0.035, 0.008, 1.4
+_HOT, _COLD, _PENALTY = 0.04, 0.008, 1.4
 _SAMPLED_ORDERS = 50
 _MOST_IN_PYTHON = 100_000  # evaluations, by default
 
@@ -83,6 +83,7 @@ class BatchingProblem(Problem):
             [{layout.stop(line.place) for line in order.lines} for order in self.orders]
         )
         self._scorers: dict[int, tuple[tuple[object, ...], Scorer]] = {}
+        self._start: tuple[object, Ints] | None = None
         super().__init__(len(self.orders), 0, max(len(self.orders) - 1, 0))
 
     @classmethod
@@ -106,11 +107,10 @@ class BatchingProblem(Problem):
         return Kernels(total_length, (self._new_scorer(),), overload)
 
     def hints(self) -> Hints:
-        start = np.clip(self.start(), self.xl, self.xu).astype(np.int64)
         n_eval = self._effort(self._scorer()).evaluations
         if not unchanged(self, BatchingProblem, "cost", "constraints"):
             n_eval = min(n_eval, _MOST_IN_PYTHON)
-        return Hints(volumes=self.volumes, room=self._room, start=start, n_eval=n_eval)
+        return Hints(volumes=self.volumes, room=self._room, start=self.start(), n_eval=n_eval)
 
     def draft(self) -> Draft | None:
         """The lists of `start`, for ruin and recreate; None if `xl` or `xu` bars any list."""
@@ -132,15 +132,25 @@ class BatchingProblem(Problem):
         return list(found.values())
 
     def start(self) -> Ints:
-        """A feasible genome: the lists of the rule `savings`."""
-        key = self.capacity, np.asarray(self.volumes).tobytes()
-        if key not in self._starts:
-            x = np.zeros(self.n_var, dtype=np.int64)
-            batches = lookup("batching", "savings")(self.orders, self.layout, self.capacity)
-            for number, batch in enumerate(batches):
-                x[batch] = number
-            self._starts[key] = self.repair(x)
-        return self._starts[key].copy()
+        """A feasible genome: the shortest lists of the three rules."""
+        scorer = self._scorer()
+        key = (
+            self.router,
+            self.capacity,
+            scorer.volumes.tobytes(),
+            np.append(self.xl, self.xu).tobytes(),
+        )
+        if self._start is None or self._start[0] != key:
+            starts = [self._by_rule(rule) for rule in ("savings", "seed", "fcfs")]
+            self._start = key, min(starts, key=lambda x: total_length(x, scorer))
+        return self._start[1].copy()
+
+    def _by_rule(self, rule: str) -> Ints:
+        x = np.zeros(self.n_var, dtype=np.int64)
+        batches = lookup("batching", rule)(self.orders, self.layout, self.capacity)
+        for number, batch in enumerate(batches):
+            x[batch] = number
+        return self.repair(np.clip(x, self.xl, self.xu))
 
     def repair(self, x: Genome) -> Ints:
         """A feasible genome: what overfills a list goes to the first one with room."""
@@ -153,8 +163,11 @@ class BatchingProblem(Problem):
                 left_over.append(order)
         spare = room - np.array(loads)
         unused = np.bincount(x, minlength=self.n_var) == 0
+        low, high = (np.broadcast_to(end, self.n_var) for end in (self.xl, self.xu))
         for order in left_over:
-            x[order] = group = int(np.where(spare >= volumes[order], unused, 2).argmin())
+            allowed = slice(int(low[order]), int(high[order]) + 1)
+            ranks = np.where(spare[allowed] >= volumes[order], unused[allowed], 2)
+            x[order] = group = allowed.start + int(ranks.argmin())
             spare[group], unused[group] = spare[group] - volumes[order], False
         return x
 
@@ -171,10 +184,6 @@ class BatchingProblem(Problem):
     @property
     def _room(self) -> float:
         return self.capacity + TOLERANCE / 2  # the other half is kept for inexact sums
-
-    @cached_property
-    def _starts(self) -> dict[object, Ints]:
-        return {}
 
     @cached_property
     def _profiles(self) -> Ints:
