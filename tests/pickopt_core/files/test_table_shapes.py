@@ -35,6 +35,11 @@ def warned(caplog):
     return lambda: "\n".join(x.getMessage() for x in caplog.records if x.levelno >= logging.WARNING)
 
 
+def timeless(value):
+    """A workbook holds the time at which it was made, and a test's id must not."""
+    return "workbook" if isinstance(value, bytes) else None
+
+
 def of(lines, field):
     return [getattr(line, field) for line in lines]
 
@@ -131,6 +136,7 @@ def test_a_code_is_what_the_cell_shows(cell, code, read):
         ("list,order,aisle,pos\nL,A,0,0\n,,0,5\n,B,0,7\nM,,0,9", ["A", "A", "B", None]),
         (workbook(A=[HEAD, ["A", "a", 0, 0], [None, "b", 0, 5]]), ["A", "A"]),
     ],
+    ids=timeless,
 )
 def test_an_order_that_stands_once(content, groups, read):
     assert of(read(content, fill_down=True), "order") == groups
@@ -145,6 +151,7 @@ def test_an_order_that_stands_once(content, groups, read):
         "Export\n\norder,sku,aisle,n\n1,3,4,9\n1,x,0,7\n2,y,3,0\n",
         workbook(A=[[1, 3, 4, 9], [1, "x", 0, 7], [2, "y", 3, 0]]),
     ],
+    ids=timeless,
 )
 def test_columns_by_number(content, read):
     lines = read(content, layout=BlocksLayout(), columns={"order": 1, "aisle": "3", "position": 4})
@@ -247,7 +254,7 @@ def test_a_fault_is_named(content, options, message, read):
         '[{"order": 1, "aisle": 2, "position": 3}]',
         "order:\n  - aisle: 1\n",
         "Dear all,\nthe order\nis late.",
-        gzip.compress(samples.ORDERS.encode()),
+        gzip.compress(samples.ORDERS.encode(), mtime=0),
         b"%PDF-1.7\n",
     ],
 )
