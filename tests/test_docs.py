@@ -50,8 +50,19 @@ def test_an_example_prints_a_result(script, tmp_path):
     assert re.search(r"\d", run_python(script, tmp_path))
 
 
-def test_the_new_strategy_takes_at_most_25_lines():
-    assert len((ROOT / "docs/examples/new_strategy.py").read_text().splitlines()) <= 25
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        ("new_strategy", 25),
+        ("detours", 25),
+        ("two_ahead", 25),
+        ("self_adapting", 30),
+        ("tabu_move", 30),
+        ("deadlines", 30),
+    ],
+)
+def test_an_example_is_short(name, most):
+    assert len((ROOT / f"docs/examples/{name}.py").read_text().splitlines()) <= most
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -66,6 +77,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_api_page():
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    modules = pickopt, pickopt.testing, pickopt_problems, pickopt_algorithms
+    modules = pickopt, pickopt.kit, pickopt.testing, pickopt_problems, pickopt_algorithms
     names = [name for module in modules for name in module.__all__]
     assert [name for name in names if not re.search(rf"`{name}\b", page)] == []

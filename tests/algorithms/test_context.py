@@ -65,6 +65,7 @@ def test_cost_and_spend_are_charged(routing):
 
     result = GA(pop_size=3, n_gen=1, repair=probe).solve(routing)
     assert result.evaluations == 3 * (1 + 1 + 1 + 10)
+    assert 1000 <= GA(n_eval=1000, repair=probe).solve(routing).evaluations <= 1000 + 13
     with pytest.raises(pickopt.PluginError, match=r"repair .* no permutation"):
         GA(repair=lambda tour, ctx: ctx.cost(tour * 0)).solve(routing)
 

@@ -45,8 +45,13 @@ def breed(run: Run) -> None:
         else:
             _sample(run)
         _repair(run)
-        changed_later = run.meter.generation and run.anneal
-        if changed_later or not (run.find_duplicates and _find(run.find_duplicates, (run,))):
+        final = not (run.meter.generation and run.anneal)  # annealing changes them anyway
+        if not (
+            run.find_duplicates
+            and final
+            and pop.can_pay(run)
+            and _find(run.find_duplicates, (run,))
+        ):
             break
     pop.ration(run)
 
@@ -54,7 +59,7 @@ def breed(run: Run) -> None:
 @inline
 def _sample(run: Run) -> None:
     for child in pop.children(run):
-        if run.pending[child] and pop.start_afresh(run, child):
+        if pop.is_due(run, child) and pop.start_afresh(run, child):
             edit(run, run.sampling, child)
             pop.mark(run, child, SAMPLED, run.sampling)
 
@@ -66,7 +71,7 @@ def _vary(run: Run) -> None:
     for child in pop.children(run):
         if pop.is_firstborn(run, child):  # a couple is crossed or not, and has two children
             crossed = run.ctx.random() < run.crossover_prob and can_cross
-        if run.pending[child]:
+        if pop.is_due(run, child):
             parent, mate = pop.couple(run, child)
             pop.inherit(run, parent, child)
             if crossed:
@@ -80,10 +85,11 @@ def _vary(run: Run) -> None:
 @inline
 def _repair(run: Run) -> None:
     for child in pop.children(run):
-        if run.repair.count and run.ctx._size and run.pending[child] and run.changed[child]:
-            edit(run, run.repair, child)
-            pop.mark(run, child, REPAIRED, run.repair)
-        run.pending[child] = False
+        if pop.is_due(run, child):
+            run.pending[child] = False
+            if run.repair.count and run.ctx._size and run.changed[child]:
+                edit(run, run.repair, child)
+                pop.mark(run, child, REPAIRED, run.repair)
 
 
 @inline

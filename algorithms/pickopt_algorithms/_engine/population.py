@@ -31,6 +31,17 @@ def expect_children(run: Run) -> None:
 
 
 @inline
+def is_due(run: Run, child: int) -> bool:
+    """Whether a child is still to be made. Operators may spend the budget; one child gets by."""
+    return run.pending[np.uint64(child)] != 0 and (child == run.pop_size or can_pay(run))
+
+
+@inline
+def can_pay(run: Run) -> bool:
+    return run.meter.evaluations < run.meter.n_eval
+
+
+@inline
 def start_afresh(run: Run, child: int) -> bool:
     """Make a child the start genome. Returns whether it is to be sampled from there."""
     for position in range(run.ctx._size):
@@ -81,7 +92,7 @@ def ration(run: Run) -> None:
     affordable = max(meter.n_eval - meter.evaluations, 1) if varies(run) else 1
     for child in children(run):
         row = np.uint64(child)
-        if run.pending[row] and child != run.pop_size:  # a duplicate to the last
+        if run.pending[row] and child != run.pop_size:  # never made, or a duplicate to the last
             run.costs[row], run.changed[row] = np.inf, 0
         elif run.changed[row]:
             run.costs[row] = np.inf
