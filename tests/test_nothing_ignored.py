@@ -54,7 +54,8 @@ OTHER = {
     "n_points": [5], "n_neighbours": [2],
     "crossover_prob": [0.0, 0.5], "mutation_prob": [0.3], "eliminate_duplicates": [True],
     "choice": ["adaptive"], "time_operators": [True], "cooling": ["linear"],
-    "acceptance": ["threshold"], "schedule": ["run", "child"], "n_temperatures": [3, 4], "n_moves": [7],
+    "acceptance": ["threshold"], "schedule": ["run", "child"], "n_temperatures": [3, 4],
+    "n_moves": [7],
     "t_start": [500.0], "t_end": [30.0], "theta": [0.5], "objective": ["distance"],
     "algorithm": [PSO()], "loop": [evaluate_once], "toolbox": [other_toolbox()],
     "ruin": ["random"], "recreate": ["regret"], "chains": [3], "recombine": [False], "leaders": [1],
@@ -94,9 +95,11 @@ def other_value(name, current, genome):
     return next(value for value in OTHER[name] if value != current)
 
 
-def problem_for(kind, algorithm):
-    if kind == "router":
-        return RoutingProblem(layout=WAVE.layout, lines=WAVE.lists[0].lines)
+def problem_for(kind, algorithm, seed=0):
+    if kind == "router":  # only a short list has duplicates
+        return RoutingProblem(
+            layout=WAVE.layout, lines=WAVE.lists[0].lines[: 4 if seed > 8 else 99]
+        )
     if kind == "selector":
         wave = pickopt.Wave(WAVE, "exact", algorithm, jobs=1)
         return wave.selection_problem(wave.route(0), 1)
@@ -105,7 +108,7 @@ def problem_for(kind, algorithm):
 
 
 def outcome(kind, algorithm, seed):
-    r = algorithm.solve(problem_for(kind, algorithm), seed)
+    r = algorithm.solve(problem_for(kind, algorithm, seed), seed)
     return r.x.tolist(), r.cost, r.evaluations, r.trace[:, ::2].tolist(), r.operators
 
 

@@ -8,12 +8,17 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core each, n
 
 
 def main():
+    from carrying import ahead, rebatch
+    from objectives import objective
     from reading import reading
+    from release import earlier
     from routing import operator, peers
     from startup import startup
-    from waves import cores, growth, strategies
+    from waves import cores, growth, large, pipeline, python_cores, strategies
 
-    parts = {f.__name__: f for f in (peers, operator, strategies, cores, startup, growth, reading)}
+    functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
+    functions += growth, large, reading, earlier, ahead, rebatch
+    parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     chosen = parser.parse_args().parts or list(parts)

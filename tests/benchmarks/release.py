@@ -1,0 +1,101 @@
+"""Beside an earlier release, which PICKOPT_EARLIER names by the Python that has it installed."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from statistics import mean
+from time import perf_counter
+
+import pickopt
+from harness import WAVES, print_head, print_row, wave
+from pickopt_algorithms import GA, GASA, ExactRouter
+from pickopt_problems import RoutingProblem
+
+EXACT = {"router": "exact", "selector": "exact"}
+
+
+def routed(algorithm, cases, seeds):
+    """Seconds a run, and the mean gap, for (problem, optimum) pairs."""
+    algorithm.solve(cases[0][0].__class__(cases[0][0].distances[:9, :9]))
+    for problem, _ in cases:
+        problem.distances  # noqa: B018
+    start = perf_counter()
+    gaps = [algorithm.solve(p, seed).cost / best - 1 for p, best in cases for seed in range(seeds)]
+    return (perf_counter() - start) / len(gaps), mean(gaps)
+
+
+def short_lists(algorithm):
+    instance = wave("uniform-54")
+    problems = [RoutingProblem(layout=instance.layout, lines=x.lines) for x in instance.lists]
+    return routed(algorithm, [(p, ExactRouter().solve(p).cost) for p in problems], 5)
+
+
+def cities():
+    folder, cases = WAVES.parent / "tsplib-large", []
+    with open(folder / "optima.csv", newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            instance = pickopt.read(folder / f"{row['name']}.tsp")
+            problem = RoutingProblem(layout=instance.layout, lines=instance.lists[0].lines)
+            cases.append((problem, float(row["optimum"])))
+    return routed(GASA(), cases, 2)
+
+
+def planned(instances):
+    """Seconds a plan of default sort-synergy, and its mean excess over the exact form."""
+    pickopt.solve(pickopt.generate(9))
+    start = perf_counter()
+    totals = [pickopt.solve(instance, jobs=2).time for instance in instances]
+    seconds = (perf_counter() - start) / len(instances)
+    exact = [pickopt.solve(instance, **EXACT).time for instance in instances]
+    return seconds, mean(ours / best - 1 for ours, best in zip(totals, exact, strict=True))
+
+
+def long_lists(lines, count):
+    layout = pickopt.BlocksLayout(aisles=30, positions_per_block=40)
+    shape = {"lines": lines, "layout": layout, "picker": pickopt.Picker(2.5 * lines)}
+    return planned([pickopt.generate(8, seed=seed, **shape) for seed in range(count)])
+
+
+def first_run(*arguments):
+    """The seconds by which a first run exceeds the next."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment, seconds = {**os.environ, "NUMBA_CACHE_DIR": folder}, []
+        for _ in range(2):
+            start, command = perf_counter(), [sys.executable, "-m", "pickopt", *arguments]
+            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+            seconds.append(perf_counter() - start)
+    return seconds[0] - seconds[1], None
+
+
+CASES = {
+    "`ga`, a list": lambda: short_lists(GA()),
+    "`gasa`, a list": lambda: short_lists(GASA()),
+    "`gasa`, published, a list": lambda: short_lists(GASA(preset="published", n_gen=2)),
+    "`gasa`, 200 to 1,002 cities": cities,
+    "`sort-synergy`, 54 lists": lambda: planned([wave("uniform-54"), wave("skewed-54")]),
+    "`sort-synergy`, 8 lists of 100 lines": lambda: long_lists(100, 4),
+    "`sort-synergy`, 8 lists of 300 lines": lambda: long_lists(300, 2),
+    "compiling for `solve`": lambda: first_run("solve"),
+    "compiling for `compare`": lambda: first_run("compare"),
+}
+
+
+def earlier():
+    pythons = [sys.executable, *filter(None, [os.environ.get("PICKOPT_EARLIER")])]
+    columns = ["seconds", "gap", "earlier: seconds", "gap", "speed-up"][: 3 * len(pythons) - 1]
+    print_head("Beside an earlier release", "", *columns)
+    for name, case in CASES.items():
+        if case is cities and not WAVES.is_dir():
+            continue
+        runs = [json.loads(subprocess.check_output([python, __file__, name])) for python in pythons]
+        cells = [
+            c for time, gap in runs for c in (f"{time:.3g}", "" if gap is None else f"{gap:.3%}")
+        ]
+        print_row(name, *cells, *(f"{old[0] / runs[0][0]:.2f}" for old in runs[1:]))
+
+
+if __name__ == "__main__":
+    print(json.dumps(CASES[sys.argv[1]]()))
