@@ -21,10 +21,10 @@ from pickopt._planning.wave import Wave
 # A stretch has at most so many tours and, unless that leaves it fewer than two, so many lines.
 _STRETCH_TOURS, STRETCH_LINES = 32, 2_500
 _UNCUT_TOURS = 20  # so few are searched whole, by several independent chains
-_MOST_CHAINS, _MOST_ROUNDS = 4, 24
+_MOST_CHAINS, _MOST_ROUNDS = 4, 16
 # In evaluations a line: the least for a chain and for a round; what it takes to start fully hot.
-_A_CHAIN, _A_ROUND, _FULL_HEAT = 1_000, 60, 500
-_HOT, _COLD, _FROZEN = 1.1, 0.17, 0.01  # see `Sketch.heat`
+_A_CHAIN, _A_ROUND, _FULL_HEAT = 1_000, 80, 1_000
+_HOT, _COLD, _FROZEN = 1.8, 0.3, 0.01  # see `Sketch.heat`
 _FREEZING = 0.08  # the budget's share for the way from cold to frozen
 _EVALUATIONS_A_SECOND = 300_000  # a guess, to plan the rounds of a time limit
 _RUNS_AT_ONCE = 64  # between two reports of progress
@@ -175,7 +175,7 @@ class JointSearch:
 
 def _rounds(effort: float, whole: bool) -> list[_Round]:
     """A short search starts cooler, since it could not make up for what heat destroys."""
-    hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.5 * _COLD)
+    hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.2 * _COLD)
     count = 1 if whole else min(max(int(effort / _A_ROUND), 2), _MOST_ROUNDS)
     cooling = pairwise(np.geomspace(hot, _COLD, count + 1).tolist())
     freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 3).tolist()))

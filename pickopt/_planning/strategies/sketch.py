@@ -25,7 +25,8 @@ class Sketch:
     max_detour: float | None = None
     max_staged: float | None = None
     # The first and the last temperature of an annealing, in mean costs of walking to a line.
-    heat: tuple[float, float] = (1.1, 0.05)
+    # One that starts at 0.3 or below only tidies up, and moves no list.
+    heat: tuple[float, float] = (1.8, 0.05)
     # Of a part: the picks of the tours before it, and the lists after it, as far as they reach.
     earlier: Picks = ()
     later: Sequence[Sequence[int]] = ()

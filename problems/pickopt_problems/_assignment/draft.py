@@ -25,7 +25,7 @@ _STEPS = Steps(
     recreate=steps.recreate,
 )
 _LEVELS = 2
-_FROZEN = 0.2  # a search that starts no hotter leaves the lists alone, and draws no noise
+_FROZEN = 0.3  # a search that starts no hotter leaves the lists alone, and draws no noise
 # Shares of the iterations, on tours of up to `_USUAL_LINES` lines. On longer ones these moves take
 # longer than the others, so there are fewer.
 _REVERSALS, _SWAPS, _EXCHANGES, _USUAL_LINES = 0.25, 0.12, 0.3, 36
@@ -102,4 +102,6 @@ def usual_iterations(numbering: Numbering) -> float:
     """For the whole wave, if it is like the sketch. Time then grows in step with the lines."""
     n_lines = sum(map(len, numbering.wave.stops))
     work = max(n_lines * _WORK, min(n_lines * _WORK_IF_SMALL, _SMALL_WAVE))
-    return work / (_lines_a_tour(numbering) + _OVERHEAD) / max((numbering.reach + 2) / 4, 1)
+    if numbering.reach > 1:  # harder, and each further tour within reach slows an iteration
+        work *= 6 / (numbering.reach + 2)
+    return work / (_lines_a_tour(numbering) + _OVERHEAD)
