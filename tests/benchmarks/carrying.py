@@ -1,6 +1,7 @@
 """The tables of docs/carrying.md: `joint` on the waves, and `rebatch` beside the best batching."""
 
 import csv
+from dataclasses import replace
 from statistics import mean
 from time import perf_counter, process_time
 
@@ -25,8 +26,7 @@ def ahead():
         alone = pickopt.solve(wave(name), "traditional", "exact").time
         for reach in (1, 2):
             given = wave(name)
-            picker = pickopt.Picker(**{**vars(given.picker), "carry_ahead": reach})
-            instance = pickopt.Instance(name, given.layout, picker, given.lists)
+            instance = replace(given, picker=replace(given.picker, carry_ahead=reach))
             plans, clock, used = zip(
                 *(timed(instance, "joint", seed=k) for k in range(3)), strict=True
             )

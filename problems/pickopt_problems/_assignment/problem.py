@@ -31,9 +31,9 @@ from pickopt_problems._assignment.tours import Tours
 from pickopt_problems._draft import Draft
 from pickopt_problems._lengths import LENGTH, compiled_length
 
-# How many plain iterations take as long as one under a policy or a limit on detours, as one that
-# asks a router in Python, as the evaluation of a genome, and as an iteration that must do that.
-_MEASURED, _IN_PYTHON, _EVALUATED, _OVERRIDDEN = 3, 1500, 50, 1500
+# How many plain iterations take as long as one that measures tours, as the evaluation of a genome
+# in compiled code and in Python, and as an iteration that asks Python for its prices.
+_MEASURING, _EVALUATING, _EVALUATING_IN_PYTHON, _ASKING_PYTHON = 3, 6, 50, 1500
 _OBJECTIVE = "cost", "constraints", "kernels", "evaluate", "do", "_evaluate"
 
 
@@ -110,7 +110,7 @@ class AssignmentProblem(Problem):
 
     def budget(self, algorithm: Algorithm) -> int:
         """The evaluations that `algorithm` should get on the whole wave, if nobody says."""
-        return self._budget(_anneals(algorithm))
+        return self._budget(_anneals(algorithm), algorithm.runs_in_python())
 
     def outcome(self, algorithm: Algorithm, result: Result, best: bool) -> tuple[Sketch, float]:
         """Where to go on after a run, and its cost. Never infeasible unless the start is.
@@ -137,14 +137,17 @@ class AssignmentProblem(Problem):
     def _plain(self) -> bool:
         return not self.callback and unchanged(self, AssignmentProblem, *_OBJECTIVE, "draft")
 
-    def _budget(self, anneals: bool) -> int:
-        slower = 1 if anneals else _EVALUATED
+    def _budget(self, anneals: bool, in_python: bool = False) -> int:
         if self._measurer is None:
-            slower = _IN_PYTHON * (1 if self.wave.router.is_policy else 3)
-        elif anneals and not self._plain:
-            slower = _OVERRIDDEN
-        elif anneals and self._needs_the_router:
-            slower = _MEASURED
+            slower = _ASKING_PYTHON * (1 if self.wave.router.is_policy else 3)
+        elif not anneals:
+            slower = _EVALUATING_IN_PYTHON if in_python or not self._plain else _EVALUATING
+        elif not self._plain:
+            slower = _ASKING_PYTHON
+        elif in_python:
+            slower = _EVALUATING_IN_PYTHON
+        else:
+            slower = _MEASURING if self._needs_the_router else 1
         return max(round(usual_iterations(self._numbering) / slower), 1)
 
     @property
