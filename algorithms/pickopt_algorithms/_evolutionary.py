@@ -67,13 +67,13 @@ class Evolutionary(Stepwise):
         """Change a default, in such a way that `_settle` can take it back."""
         if name not in self.given_settings:
             self._defaults.setdefault(name, self.settings[name])
-            vars(self)["_n_gen" if name == "n_gen" else name] = value
+            self.__dict__["_n_gen" if name == "n_gen" else name] = value
 
     def _settle(self) -> None:
         """Work out the defaults that follow from other settings, so that `settings` shows them."""
         for name, value in self._defaults.items():
             if name not in self.given_settings:
-                vars(self)["_n_gen" if name == "n_gen" else name] = value
+                self.__dict__["_n_gen" if name == "n_gen" else name] = value
         self._defaults = {}
         self._suit_genome()
         least, per_gene, _ = self._usual_generations()

@@ -45,7 +45,7 @@ class GA(Evolutionary):
 
     presets: ClassVar = {"published": _PUBLISHED}
     _genome: GenomeKind = "permutation"
-    _tables: ClassVar = ("GA_DEFAULTS",)  # in the module of a genome's operators
+    _tables: ClassVar[tuple[str, ...]] = ("GA_DEFAULTS",)  # in the module of a genome's operators
     _generations: ClassVar = {"default": Generations(200), "published": Generations(1000)}
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:

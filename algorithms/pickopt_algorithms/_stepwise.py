@@ -34,6 +34,7 @@ class Stepwise(PymooBase, Algorithm):
     def __init__(self, for_pymoo: dict[str, Any], **settings: Any) -> None:
         PymooBase.__init__(self, **for_pymoo)
         self._search: Search | None = None
+        self._searched_with: list[Any] = []  # the values of the settings
         Algorithm.__init__(self, **settings)
 
     def _recipe(self) -> Recipe:

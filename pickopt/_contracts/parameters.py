@@ -93,7 +93,8 @@ def _constructed_with(part: Any) -> dict[str, Any]:
     is_operator = callable(part) or hasattr(part, "do")
     if not is_operator or isinstance(part, type) or hasattr(part, "__qualname__"):
         return {}
-    kept = {name: getattr(part, name) for name in _constructor(type(part)) if hasattr(part, name)}
+    cls: type = type(part)
+    kept = {name: getattr(part, name) for name in _constructor(cls) if hasattr(part, name)}
     found = {name: _unwrapped(value) for name, value in kept.items()}
     for name in ("n_parents", "n_offsprings") if hasattr(part, "do") else ():
         found.pop(name, None)

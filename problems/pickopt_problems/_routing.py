@@ -165,4 +165,4 @@ def _ending_at(matrix: Floats, end: object) -> Floats:
     if not isinstance(end, int | np.integer) or not -len(matrix) <= end < len(matrix):
         raise InputError(f"end must be one of the matrix's {len(matrix)} rows, not {end!r}")
     rows = [row for row in range(len(matrix)) if not row or row != end % len(matrix)]
-    return np.ascontiguousarray(matrix[np.ix_(rows, [end, *rows[1:]])])
+    return np.ascontiguousarray(matrix[rows][:, [int(end), *rows[1:]]])

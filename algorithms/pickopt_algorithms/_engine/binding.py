@@ -19,7 +19,7 @@ from pickopt import PickoptError, PluginError
 from pickopt.kit import Ints, Partial, kernel
 from pickopt_algorithms._engine import adapters, state
 from pickopt_algorithms._engine.adapters import Surroundings
-from pickopt_algorithms._engine.context import BrokenContractError, Context, Operator
+from pickopt_algorithms._engine.context import NONE, BrokenContractError, Context, Operator
 from pickopt_algorithms._engine.operators import RESEED, Step
 from pickopt_algorithms._engine.proposals import Proposal
 from pickopt_algorithms._engine.resolving import Resolved, unwrap
@@ -214,7 +214,7 @@ def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -
             raise
         finally:
             for ctx, _ in runs:
-                ctx._operator, ctx._scoring = 0, False
+                ctx._operator, ctx._scoring = NONE, False
 
 
 def _culprit(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> str | None:

@@ -1,7 +1,7 @@
 """The last argument of every operator: random numbers, the problem, and the state of the run."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numba import types
@@ -39,6 +39,7 @@ GENOMES = ("permutation", "bits", "groups")
 PERMUTATION, BITS, GROUPS = range(3)
 _SCRATCH_ROWS, _FLOAT_SCRATCH_ROWS = 10, 3
 
+NONE: Any = 0  # in a member that points to a Partial or a Struct
 GENOME = types.int64[::1]
 FIXED_GENOME = GENOME.copy(readonly=True)
 PROPOSAL = types.UniTuple(types.int64, 4)
@@ -66,7 +67,7 @@ class Operator(Struct):
     judged: int  # how many of its calls `success` rests on
     success: float
     rank: int  # its place in its step
-    following: int  # the next operator there
+    following: Annotated[Any, types.int64]  # the next operator there
 
 
 class Context(Struct):
@@ -122,10 +123,10 @@ class Context(Struct):
 
     def forget_problem(self) -> None:
         if len(self.distances) or len(self.neighbours):
-            self.distances = self.neighbours = np.empty((0, 0))
+            self.distances, self.neighbours = np.empty((0, 0)), np.empty((0, 0), dtype=np.int64)
         if len(self.gains):
             self.gains = np.empty((0, 0))
-        self._cost = self._delta = self.by_length = 0
+        self._cost, self._delta, self.by_length = NONE, NONE, False
 
     if TYPE_CHECKING:
 

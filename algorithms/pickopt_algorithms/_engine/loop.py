@@ -105,7 +105,7 @@ def evaluate(run: Run) -> None:
 def finish(run: Run) -> None:
     """Anneal and improve the scored children, and let the survivors become the parents."""
     reseed(run.ctx)
-    annealed = run.meter.generation > 0 and run.anneal != 0
+    annealed = run.meter.generation > 0 and bool(run.anneal)
     for child in pop.children(run) if annealed or run.search_locally else range(0):
         if annealed and run.costs[child] < np.inf:
             _on_child(run.anneal, (run, child))

@@ -25,7 +25,7 @@ from pickopt.kit import (
     unchanged,
 )
 from pickopt_algorithms._engine import loop, objective, subsets
-from pickopt_algorithms._engine.context import SCORE
+from pickopt_algorithms._engine.context import NONE, SCORE
 from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import Search, enter, entry
@@ -115,7 +115,7 @@ class OuterSearch(Search):
         inner.begin(n_stops, 0)
         inner.start_from(np.arange(n_stops), 1)
         self._inner, self._matrix = inner, np.empty((n_stops + 1) ** 2)
-        nest.stops, nest.renumbered, nest.objective = np.arange(n_stops), np.arange(n_stops), 0
+        nest.stops, nest.renumbered, nest.objective = np.arange(n_stops), np.arange(n_stops), NONE
         if kernels and routing:
             self._routing_name = type(routing).__name__
             nest.genes, nest.subtour = routing.given_order(), np.arange(n_stops)

@@ -21,7 +21,7 @@ from pickopt.kit import (
     kernel,
     lean_kernel,
 )
-from pickopt_algorithms._engine.context import DELTA, SCORE, BrokenContractError, Context
+from pickopt_algorithms._engine.context import DELTA, NONE, SCORE, BrokenContractError, Context
 from pickopt_problems import tour_length
 
 _score = caller(SCORE)
@@ -62,15 +62,15 @@ def set_hints(ctx: Context, hints: Hints, n_neighbours: int) -> None:
     ctx.max_carry = ctx._size if hints.max_carry is None else hints.max_carry
 
 
-def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial | None]:
-    """The cost by which a genome ranks, and the delta if it can be used."""
+def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial]:
+    """The cost by which a genome ranks, and the delta if it can be used, else NONE."""
     try:
         cost = Partial(kernels.cost, SCORE, *kernels.arguments)
         violation = (
             total_violation(kernels.constraints, kernels.arguments) if kernels.constraints else 0
         )
         usable = kernels.delta is not None and not violation
-        delta = Partial(kernels.delta, DELTA, *kernels.arguments) if usable else None  # type: ignore[arg-type]
+        delta = Partial(kernels.delta, DELTA, *kernels.arguments) if usable else NONE  # type: ignore[arg-type]
     except PluginError as error:
         raise PluginError(f"problem {problem}: {error}") from error
     return Partial(_ranked, SCORE, cost, violation), delta

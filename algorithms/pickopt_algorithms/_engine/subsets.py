@@ -14,7 +14,7 @@ from pickopt.kit import (
     lean_kernel,
     scramble,
 )
-from pickopt_algorithms._engine.context import SCORE, Context
+from pickopt_algorithms._engine.context import NONE, SCORE, Context
 from pickopt_algorithms._engine.intrinsics import FloatMatrix, IntMatrix, writable
 from pickopt_algorithms._engine.state import BEST, ON_RUN, Run
 from pickopt_algorithms._engine.steps import genome, start_over
@@ -71,7 +71,7 @@ def fall(bits: Ints, nest: Nest) -> float:
         _pose(nest)
         start_over(nest.inner, nest.seed ^ key)
         _evolve(nest.evolve, (nest.inner,))
-        nest.inner.ctx._operator = 0
+        nest.inner.ctx._operator = NONE
         nest.outer._meter.evaluations += nest.inner.meter.evaluations
         # If the carried stops go back in for less, the run merely found a better whole tour.
         nest.falls[slot] = min(nest.whole_cost - nest.inner.meter.best_cost, _putting_back(nest))

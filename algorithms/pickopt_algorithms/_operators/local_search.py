@@ -1,12 +1,14 @@
 """Local searches for permutations. Each move that they look at counts as one evaluation."""
 
+import numpy as np
+
 from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 
 @inline
-def _partner(tour: Ints, ctx: Context, row: int, rank: int) -> int:
+def _partner(tour: Ints, ctx: Context, row: np.uint64, rank: int) -> int:
     """The position of a stop to join `row` to: its neighbours, or else every stop in turn."""
     return ctx.positions[ctx.neighbours[row, rank]] if ctx.neighbours.shape[1] else rank
 
