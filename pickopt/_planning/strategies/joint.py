@@ -55,7 +55,12 @@ class Joint(BeamSynergy):
         reason = "`start` takes the place of the beam search"
         return super().idle_reasons() | (dict.fromkeys(beam, reason) if self.start else {})
 
-    def tours(self, wave: Wave) -> list[Tour] | Plan:
+    def idle_in(self, wave: Wave) -> dict[str, str]:
+        limits = ("strategy.max_detour", "strategy.max_staged") if self.max_carry == 0 else ()
+        return dict.fromkeys(limits, "with max_carry=0 nothing is carried") | super().idle_in(wave)
+
+    def tours(self, wave: Wave) -> list[Tour] | Plan:  # type: ignore[override]
+        """The tours; or their plan, if the start has lists of its own."""
         own, start = self._start(wave)
         tours = start
         if len(own) > 1 or self._is_custom():

@@ -17,7 +17,7 @@ class Rebatch(Joint):
 
     width = 4  # the search keeps little of its start
 
-    def tours(self, wave: Wave) -> Plan:
+    def tours(self, wave: Wave) -> Plan:  # type: ignore[override]
         if self.keep_order:
             raise UnsupportedError("rebatch: it makes new lists, so it cannot keep their order")
         if self.start is None:

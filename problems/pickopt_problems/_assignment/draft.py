@@ -25,6 +25,7 @@ _STEPS = Steps(
     recreate=steps.recreate,
 )
 _LEVELS = 2
+_LONGEST_MERGED = 5_000  # lines: about what lists grow to in a cart that sets no limit
 _FROZEN = 0.3  # a search that starts no hotter leaves the lists alone, and draws no noise
 # Shares of the iterations, on tours of up to `_USUAL_LINES` lines. On longer ones these moves take
 # longer than the others, so there are fewer.
@@ -92,16 +93,23 @@ def _tune(draft: Tours, numbering: Numbering) -> None:
 
 def _lines_a_tour(numbering: Numbering) -> float:
     """Lists that are free may merge until the carts are full."""
-    count, capacity = numbering.size, numbering.wave.instance.picker.capacity
-    if numbering.shares_lists:
-        count = min(count, math.ceil(numbering.volumes.sum() / (capacity or math.inf)))
-    return max(len(numbering.lines) / max(count, 1), 1.0)
+    count, n_lines = numbering.size, len(numbering.lines)
+    if numbering.shares_lists and n_lines:
+        carts = numbering.volumes.sum() / (numbering.wave.instance.picker.capacity or math.inf)
+        if carts < 1:  # they will merge with those of other stretches too
+            return min(n_lines / max(carts, 1e-9), _lines_in_wave(numbering), _LONGEST_MERGED)
+        count = min(count, math.ceil(carts))
+    return max(n_lines / max(count, 1), 1.0)
+
+
+def _lines_in_wave(numbering: Numbering) -> int:
+    return sum(map(len, numbering.wave.stops))
 
 
 def usual_iterations(numbering: Numbering) -> float:
     """For the whole wave, if it is like the sketch. Time then grows in step with the lines."""
-    n_lines = sum(map(len, numbering.wave.stops))
-    work = max(n_lines * _WORK, min(n_lines * _WORK_IF_SMALL, _SMALL_WAVE))
+    n_lines = _lines_in_wave(numbering)
+    work: float = max(n_lines * _WORK, min(n_lines * _WORK_IF_SMALL, _SMALL_WAVE))
     if numbering.reach > 1:  # harder, and each further tour within reach slows an iteration
         work *= 6 / (numbering.reach + 2)
     return work / (_lines_a_tour(numbering) + _OVERHEAD)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pickopt import InputError, Wave
-from pickopt.kit import TOLERANCE, Floats, Ints, Partial, Sketch
+from pickopt.kit import TOLERANCE, Floats, Ints, Partial, Sketch, require_memory
 from pickopt_problems._assignment.rules import Tally
 
+_BYTES_A_DISTANCE = 48  # while the matrix is being made
 _TOURS_A_SPARE = 4  # where lists are free, there is one empty place for so many tours
 
 
@@ -75,6 +76,8 @@ class Numbering:
 
     @cached_property
     def distances(self) -> Floats:
+        what = f"the distance matrix of {len(self.stops):,} places"
+        require_memory(_BYTES_A_DISTANCE * len(self.stops) ** 2, what, "assign fewer lines at once")
         return self.wave.instance.layout.distances(self.stops)
 
     def bounds(self) -> tuple[Ints, Ints]:

@@ -73,13 +73,13 @@ def _cut_strings(tours: Tours, centre: int, seed: int) -> None:
     span = 1 + integer_from(seed + STEP, _MOST_TOURS)
     first = centre - integer_from(seed + 2 * STEP, span)
     for tour in range(max(first, 0), min(first + span, tours.used)):
-        lines, count, nearest, least = tours.lines[tour], counts[tour], 1, np.inf
+        lines, count, nearest, least = tours.lines[tour], counts[tour], np.int64(1), np.inf
         for slot in range(np.uint64(1), np.uint64(count + 1)):
             way = to_point[rows[lines[slot]]]
             nearest, least = np.int64(slot) if way < least else nearest, min(least, way)
         seed += 2 * STEP
         size = 1 + integer_from(seed + STEP, min(_LONGEST_STRING, count))
-        start = min(max(nearest - integer_from(seed + 2 * STEP, size), 1), count + 1 - size)
+        start = min(max(int(nearest) - integer_from(seed + 2 * STEP, size), 1), count + 1 - size)
         if count:
             _loosen(tours, tour, start, size)
 
@@ -94,7 +94,7 @@ def _put_back(tours: Tours, limit: float, leeway: float, seed: int) -> bool:
     noise, farthest_first = leeway * tours.noise, integer_from(seed, 2)
     while tours.n_loose:
         seed += 2 * STEP
-        drawn = integer_from(seed, tours.n_loose)
+        drawn = np.int64(integer_from(seed, tours.n_loose))
         if farthest_first:
             most = from_depot[rows[loose[drawn]]]
             for slot in range(np.uint64(tours.n_loose)):

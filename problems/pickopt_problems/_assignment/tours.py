@@ -197,7 +197,7 @@ def offer(tours: Tours, line: int, tour: int, bound: float) -> tuple[float, int,
     if barred:
         return np.inf, 0, 0.0
     lines, legs, rows, count = tours.lines[tour], tours.legs[tour], tours.rows, tours.counts[tour]
-    least, best = np.inf, 0
+    least, best = np.inf, np.int64(0)
     if tours.by_policy:
         least = measured(tours, tour, False, line) - totals[LENGTH]
         while best < count and rows[lines[best + 1]] < rows[line]:
@@ -215,7 +215,7 @@ def offer(tours: Tours, line: int, tour: int, bound: float) -> tuple[float, int,
             )
     if tour != home and least > rules.max_detour:
         return np.inf, 0, 0.0
-    return least * rules.per_distance + charge, best, least
+    return least * rules.per_distance + charge, int(best), least
 
 
 @lean_kernel
