@@ -1,7 +1,12 @@
-"""The tables of docs/carrying.md: `joint` on the waves, and `rebatch` beside the best batching."""
+"""The tables of docs/carrying.md: `joint` on the waves, and `rebatch` beside the best batching.
+
+Given the folder of `pickopt bench carrying`, it prints that page's first table and draws its figure.
+"""
 
 import csv
+import sys
 from dataclasses import replace
+from pathlib import Path
 from statistics import mean
 from time import perf_counter, process_time
 
@@ -58,6 +63,38 @@ def rebatch():
     print(f"\nOn average {mean(savings):.1%} below")
 
 
+def campaign(folder):
+    from matplotlib.figure import Figure
+
+    runs = pickopt.Report(folder).to_frame("runs").set_index(["configuration", "instance"])
+    figures = runs[["time", "distance", "staged_volume"]].astype(float)
+    for measure in ("time", "distance"):
+        figures[measure] = 100 * (
+            1 - figures[measure].div(figures[measure]["traditional"], level=1)
+        )
+    means = figures.groupby(level=0, sort=False).mean()
+    print_head("Against `traditional`", "strategy", "time saved", "range", "distance", "staged")
+    for name, (time, distance, staged) in means.iterrows():
+        spread = f"{figures.time[name].min():.1f} to {figures.time[name].max():.1f}"
+        print_row(name, f"{time:.1f}%", spread, f"{distance:.1f}%", f"{staged:.0f}")
+
+    figure = Figure(figsize=(5.2, 3.2), layout="constrained")
+    ax = figure.subplots()
+    for strategy, style in ("rebatch", "s-"), ("joint", "o--"), ("sort-synergy", "^"):
+        own = means[means.index.str.startswith(strategy)]
+        ax.plot(own.staged_volume, own.time, style, label=strategy)
+        for reach, point in enumerate(zip(own.staged_volume, own.time, strict=True), start=1):
+            ax.annotate(reach, point, (-9, 4), textcoords="offset points")
+    ax.set(xlabel="staged volume (a cart holds 80)", ylabel="time saved after batching, %")
+    ax.set(xlim=0, ylim=(0, 1.12 * means.time.max()))
+    ax.legend(title="numbers: lists ahead", loc="lower right", frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(Path(__file__).parents[2] / "docs" / "carrying.png", dpi=130)
+
+
 if __name__ == "__main__":
-    ahead()
-    rebatch()
+    if sys.argv[1:]:
+        campaign(sys.argv[1])
+    else:
+        ahead()
+        rebatch()
