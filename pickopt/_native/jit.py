@@ -16,8 +16,8 @@ from numba.core.types.misc import unliteral
 
 from pickopt._common.errors import UnsupportedError
 from pickopt._native.cache import KernelCache
-from pickopt._native.fingerprint import global_names
 from pickopt._native.linking import ForLinking
+from pickopt._native.reach import global_names, members
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -107,12 +107,11 @@ def _with_checks(thing: Any) -> Any:
         options = dict(thing.targetoptions)
         options["boundscheck"] = options.get("boundscheck") is not False
         checked = _checked[thing] = CPUDispatcher(copy, thing.locals, options)
-        for name in global_names(source.__code__) & names.keys():
-            names[name] = _with_checks(names[name])
-            if isinstance(names[name], ModuleType):
-                names[name] = _module_with_checks(names[name], global_names(source.__code__))
+        used = sorted(global_names(source.__code__))
+        for name in names.keys() & used:
+            names[name] = _reached_with_checks(names[name], used, {})
         for cell in cells:
-            cell.cell_contents = _with_checks(cell.cell_contents)
+            cell.cell_contents = _reached_with_checks(cell.cell_contents, used, {})
         if thing.stats.cache_path is not None:
             checked._cache = KernelCache(checked)
         if not getattr(thing, "_can_compile", True):  # its author declared the types
@@ -122,13 +121,17 @@ def _with_checks(thing: Any) -> Any:
     return _checked[thing]
 
 
-def _module_with_checks(module: ModuleType, used: set[str]) -> ModuleType:
-    helpers = {name for name in used if isinstance(vars(module).get(name), Dispatcher)}
-    if not helpers:
-        return module
-    twin = ModuleType(module.__name__)
-    vars(twin).update(vars(module), **{name: _with_checks(vars(module)[name]) for name in helpers})
-    return twin
+def _reached_with_checks(thing: Any, used: list[str], twins: dict[ModuleType, ModuleType]) -> Any:
+    """`_with_checks`, or for a module a twin in which that holds for the names `used`."""
+    if not any(isinstance(member, Dispatcher) for member in members([thing], used)):
+        return _with_checks(thing)
+    if thing not in twins:
+        twins[thing] = ModuleType(thing.__name__)
+        own = vars(twins[thing])
+        own.update(vars(thing))
+        for name in own.keys() & used:
+            own[name] = _reached_with_checks(own[name], used, twins)
+    return twins[thing]
 
 
 class _CompileNotice(event.Listener):

@@ -7,8 +7,10 @@ import sys
 import sysconfig
 from contextlib import suppress
 from functools import cache, cached_property
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
+
+from pickopt._native.reach import global_names, importable, members
 
 _OURS = ("pickopt", "pickopt_problems", "pickopt_algorithms")
 
@@ -52,25 +54,20 @@ def _behind_function(function: FunctionType) -> list[object]:
         with suppress(ValueError):  # not yet filled
             behind.append(cell.cell_contents)
     if not _is_library(function.__globals__.get("__name__")):
-        names = sorted(_names(function.__code__))
+        names = sorted(global_names(function.__code__))
         behind += [function.__globals__.get(name) for name in names]
-        modules = [x for x in behind if isinstance(x, ModuleType) and not _is_library(x.__name__)]
-        behind += [vars(module).get(name) for module in modules for name in names]
+        imported = importable(names, function.__globals__.get("__package__"))
+        behind += members([*behind, *imported], names, _is_library)
     return behind
 
 
 def _behind_class(cls: type) -> list[object]:
-    members = [
+    own = [
         member
         for name, member in vars(cls).items()
         if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
     ]
-    return [cls.__bases__, members]
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = [_names(value) for value in code.co_consts if isinstance(value, CodeType)]
-    return set(code.co_names).union(*inner)
+    return [cls.__bases__, own]
 
 
 @cache

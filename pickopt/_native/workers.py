@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from numbers import Real
 from typing import TypeVar
 
 from pickopt._common.errors import InputError
@@ -21,9 +22,11 @@ def worker_count(jobs: int | None) -> int:
     if jobs is None:
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         return len(cores) or os.cpu_count() or 1
+    if not isinstance(jobs, Real) or jobs % 1:
+        raise InputError(f"jobs must be a whole number, not {jobs!r}")
     if jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
-    return jobs
+    return int(jobs)
 
 
 def checkpoint(share: float | None = None) -> None:

@@ -139,3 +139,25 @@ def test_threads_raise_the_first_error_in_order():
         parallel_map(failing, range(9), 2)
     done = []
     assert parallel_map(abs, range(-3, 0), 2, done.append) == [3, 2, 1] and done == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "lab.stats.CALLS.append(1)",
+        "from lab.stats import CALLS; CALLS.append(1)",
+        "from lab import stats; stats.CALLS.append(1)",
+        "from .stats import CALLS; CALLS.append(1)",
+        "from . import stats; stats.CALLS.append(1)",
+    ],
+)
+def test_a_record_in_a_package_is_noticed(body, monkeypatch):
+    lab, stats = types.ModuleType("lab"), types.ModuleType("lab.stats")
+    lab.stats, stats.lab, stats.CALLS = stats, lab, []
+    for module in lab, stats:
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+    names = {"lab": lab, "__name__": "lab.router", "__package__": "lab"}
+    exec(f"def record(): {body}", names)
+    before = state_of(names["record"])
+    names["record"]()
+    assert state_of(names["record"]) != before

@@ -1,5 +1,7 @@
+import enum
 import errno
 import logging
+import types
 
 import numba
 import pytest
@@ -7,6 +9,8 @@ import pytest
 import pickopt
 from pickopt import kit
 from pickopt._native import cache
+from pickopt._native.fingerprint import fingerprint
+from pickopt._native.jit import for_kernels
 
 SOURCE = """
 @kit.inline
@@ -68,3 +72,37 @@ def test_switching_numba_off_is_refused(monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     with pytest.raises(pickopt.UnsupportedError, match=r"NUMBA_DISABLE_JIT.*py_func"):
         run()
+
+
+def package_with(thing):
+    lab = types.ModuleType("lab")
+    lab.helpers = types.ModuleType("lab.helpers")
+    lab.helpers.thing, lab.helpers.lab = thing, lab
+    return lab
+
+
+def using(lab):
+    """One function that has `lab` as a global, and one that has it in its closure."""
+    return eval("lambda: lab.helpers.thing", {"lab": lab, "__name__": "user"}), (
+        lambda: lab.helpers.thing
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda step: numba.njit(lambda x: x + step),
+        lambda step: numba.vectorize(lambda x: x + step),
+        lambda step: enum.Enum("Size", {"STEP": step}),
+        lambda step: enum.Enum("Size", {"STEP": step}).STEP,
+    ],
+)
+def test_an_edit_behind_a_dotted_import_is_seen(make):
+    hashes = (map(fingerprint, using(package_with(make(step)))) for step in (1, 1, 2))
+    for first, same, edited in zip(*hashes, strict=True):
+        assert first == same != edited
+
+
+def test_a_helper_behind_a_dotted_import_checks_its_indices():
+    for function in using(package_with(numba.njit(lambda x: x[9]))):
+        assert for_kernels(numba.njit(function)).py_func().targetoptions["boundscheck"]
