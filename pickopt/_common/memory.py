@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pickopt._common.errors import UnsupportedError
 
+BYTES_A_DISTANCE = 48  # making or searching a matrix takes several copies of it
 _ALWAYS_FITS = 2**25
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 

@@ -4,9 +4,11 @@ import html
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ContextDecorator, closing, contextmanager
 from time import monotonic
 from typing import TYPE_CHECKING
+
+from pickopt._common.errors import InputError
 
 if TYPE_CHECKING:  # none of these may slow `pickopt --help`
     import rich.progress
@@ -26,6 +28,16 @@ def progress_bar() -> Iterator["Progress"]:
     kind = _Cell if hasattr(shell, "kernel") else _Bar if sys.stderr.isatty() else _Lines
     with closing(kind()) as display:
         yield display.report
+
+
+def require_progress(progress: object) -> None:
+    """Raise `InputError` unless `progress` is nothing, or can be told (what, done, total)."""
+    unopened = progress is progress_bar or type(progress).__call__ is ContextDecorator.__call__
+    if progress and (unopened or not callable(progress)):
+        raise InputError(
+            "progress must be a function (what, done, total); for a bar, use "
+            "`with pickopt.progress_bar() as progress:`"
+        )
 
 
 class _Lines:
@@ -48,7 +60,7 @@ class _Lines:
         words = f"{what}: {done} of {total}"
         # What a resumed campaign finds already done says nothing of the pace.
         if first < done < total:
-            words += f", about {_duration((now - began) * (total - done) / (done - first))} left"
+            words += f", about {duration((now - began) * (total - done) / (done - first))} left"
         self.show(words, done, total)
 
     def show(self, words: str, done: int, total: int) -> None:
@@ -112,8 +124,9 @@ class _Cell(_Lines):
             self._handle.update(content, raw=True)
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
+    """A rough time, in a unit that suits it."""
     for unit, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
         if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
+            return f"{seconds / size:,.0f} {unit}"
     return f"{math.ceil(seconds)} s"

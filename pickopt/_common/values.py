@@ -32,6 +32,12 @@ def is_number(value: object) -> bool:
     return type(value) in (int, float) or (isinstance(value, Real) and not isinstance(value, bool))
 
 
+def require_like(kind: str, member: str, value: object, hint: str = "") -> None:
+    """Raise `InputError` unless `value` has this member of a `kind`."""
+    if not hasattr(value, member):
+        raise InputError(f"{brief(value)} is no {kind}{hint and '; '}{hint}")
+
+
 def require_whole(name: str, value: Any, least: int, most: int) -> None:
     """Raise `InputError` unless `value` is an integer from `least` to `most`."""
     if not is_whole(value) or not least <= value <= most:

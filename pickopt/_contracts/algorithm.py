@@ -6,7 +6,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -175,6 +175,17 @@ class Algorithm(Configurable):
             if not _inside_a_run.get() and (name, reason) not in self._told:
                 self._told = (*self._told, (name, reason))
                 _log.warning("%s: %s", name_of(type(self), *_KINDS), idle_notice(name, reason))
+
+
+class AskAndTell(Protocol):
+    """Any pymoo algorithm."""
+
+    def setup(self, problem: Any) -> Any: ...
+    def ask(self) -> Any: ...
+    def tell(self) -> Any: ...
+
+
+AlgorithmChoice: TypeAlias = str | Algorithm | type[Algorithm] | AskAndTell
 
 
 def run_checked(algorithm: Algorithm, problem: Problem, seed: int) -> Result:

@@ -5,10 +5,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
 
+from pickopt._common.errors import InputError
 from pickopt._common.types import Bools, Floats, Genome, Ints
 from pickopt._contracts.problem import Problem
+from pickopt._contracts.registry import lookup
 from pickopt._model.layouts.base import Layout
+
+ProblemChoice: TypeAlias = str | Callable[..., object]  # a name, a class, or a partial of one
+
+
+def problem_class(given: object, role: str, setting: str = "") -> Any:
+    """What `given` names, which must be a kind of the problem registered as `role`."""
+    found = lookup("problem", given) if isinstance(given, str) else given
+    base, cls = lookup("problem", role), class_of(found)
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        setting = setting or f"{role}_problem"
+        raise InputError(f"{setting} {given!r} is no subclass of {base.__name__}")
+    return found
+
+
+def class_of(problem: Any) -> Any:
+    """A problem class without the keywords that were bound to it."""
+    return problem.func if isinstance(problem, partial) else problem
 
 
 class Routing(Problem):

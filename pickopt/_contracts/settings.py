@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self, get_origin
 
 import numpy as np
@@ -144,10 +144,19 @@ class Configurable:
         except TypeError as error:
             raise InputError(f"{type(self).__name__}.__init__ {error}") from None
         changed = type(self)(*args, **kwargs | own)
-        for name in vars(self).get("_assigned", ()):
-            if name not in own:
-                setattr(changed, name, self.settings[name])
+        changed._assign_as(self, own)
         return changed
+
+    def _assign_as(self, other: "Configurable", but: Container[str] = ()) -> None:
+        """Repeat what was assigned to `other`, and to the parts that its constructor made."""
+        assigned, theirs = vars(other).get("_assigned", ()), other.settings
+        for name in assigned:
+            if name not in but:
+                setattr(self, name, theirs[name])
+        for name, part in self.settings.items():
+            remade = part is not theirs[name] and type(part) is type(theirs[name])
+            if remade and isinstance(part, Configurable) and name not in but:
+                part._assign_as(theirs[name])
 
     def __repr__(self) -> str:
         args, kwargs = self._arguments
@@ -201,6 +210,14 @@ def require_preset(preset: str, *parts: Configurable) -> None:
     known = {"default", "published", *(name for part in parts for name in part.presets)}
     if preset not in known:
         raise InputError(unknown("preset", preset, sorted(known)))
+
+
+def parts_of(thing: Configurable) -> Iterator[tuple[str, Configurable]]:
+    """The settings that have settings of their own, at any depth, under their dotted keys."""
+    for name, part in thing.settings.items():
+        if isinstance(part, Configurable):
+            yield name, part
+            yield from ((f"{name}.{key}", deeper) for key, deeper in parts_of(part))
 
 
 def section(settings: Mapping[str, Any], head: str) -> dict[str, Any]:

@@ -11,11 +11,11 @@ def unchanged(thing: object, base: type, *methods: str) -> bool:
     """Whether `thing` still has the `methods` of `base`; without names, all that `base` has.
 
     Neither a subclass nor the object itself may have replaced one. A class must also keep the
-    constructor, since its objects' data cannot be seen yet. A problem must have no pymoo callback
-    and no constraints beyond those of `base`.
+    constructor, properties and attributes, since its objects' data cannot be seen yet. A problem
+    must have no pymoo callback and no constraints beyond those of `base`.
     """
     if isinstance(thing, type):
-        return _keeps(thing, base, methods or ("__init__", *_methods(base)))
+        return _keeps(thing, base, methods or _members(base))
     names = methods or _methods(base)
     kind: type = type(thing)
     own = getattr(thing, "__dict__", {})
@@ -48,6 +48,11 @@ def evaluates_by_cost(problem: Problem, base: type) -> bool:
 def _keeps(kind: type, base: type, methods: tuple[str, ...]) -> bool:
     kept = (getattr(kind, name, None) == getattr(base, name, None) for name in methods)
     return issubclass(kind, base) and all(kept)
+
+
+@cache
+def _members(base: type) -> tuple[str, ...]:
+    return "__init__", *(name for name in dir(base) if not name.startswith("__"))
 
 
 @cache

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from deap import base, tools
+from pymoo.core.problem import Problem
 
 from pickopt._contracts.genomes import ranking_cost, score
 from pickopt._contracts.roulette import ByLead, is_proportional, notice_wheel
@@ -58,7 +59,7 @@ class Toolbox(base.Toolbox):
         super().__setattr__(alias, entry)
 
 
-def make_toolbox(problem: Any) -> base.Toolbox:
+def make_toolbox(problem: Problem) -> base.Toolbox:
     """Stock operators for the problem's genome."""
     toolbox = Toolbox()
     if problem.genome == "bits":
@@ -87,7 +88,7 @@ def _permutation(size: int) -> Individual:
     return Individual(random.sample(range(size), size))
 
 
-def _fitting_bits(problem: Any) -> Individual:
+def _fitting_bits(problem: Problem) -> Individual:
     """Random bits, cleared one by one until they are feasible."""
     bits = np.array([random.random() < 0.5 for _ in range(problem.n_var)], dtype=bool)
     for index in random.sample(range(problem.n_var), problem.n_var):
@@ -97,7 +98,7 @@ def _fitting_bits(problem: Any) -> Individual:
     return Individual(bits.astype(int).tolist())
 
 
-def _groups(problem: Any) -> Individual:
+def _groups(problem: Problem) -> Individual:
     """The problem's start with a random share of its items moved; without one, random groups."""
     start = problem.hints().start
     genes = Individual(map(int, problem.xl if start is None else start))
@@ -108,7 +109,7 @@ def _groups(problem: Any) -> Individual:
     return _repaired(problem, genes)
 
 
-def _group_for(problem: Any, item: int, genes: list[int]) -> int:
+def _group_for(problem: Problem, item: int, genes: list[int]) -> int:
     """Mostly that of another item, since most numbers may stand for empty groups."""
     low, high = int(problem.xl[item]), int(problem.xu[item])
     if genes and random.random() < 0.8:
@@ -118,18 +119,18 @@ def _group_for(problem: Any, item: int, genes: list[int]) -> int:
     return random.randint(low, high)
 
 
-def _regroup(problem: Any, individual: Individual) -> tuple[Individual]:
+def _regroup(problem: Problem, individual: Individual) -> tuple[Individual]:
     if len(individual):
         item = random.randrange(len(individual))
         individual[item] = _group_for(problem, item, list(individual))
     return (_repaired(problem, individual),)
 
 
-def _mate_groups(problem: Any, first: Individual, second: Individual) -> tuple[Individual, ...]:
+def _mate_groups(problem: Problem, first: Individual, second: Individual) -> tuple[Individual, ...]:
     return tuple(_repaired(problem, child) for child in _mate(tools.cxTwoPoint, first, second))
 
 
-def _repaired(problem: Any, individual: Individual) -> Individual:
+def _repaired(problem: Problem, individual: Individual) -> Individual:
     if hasattr(problem, "repair"):
         for item, group in enumerate(problem.repair(np.array(individual)).tolist()):
             individual[item] = group
@@ -141,5 +142,5 @@ def _mate(crossover: Callable[..., Any], first: Individual, second: Individual) 
     return crossover(first, second) if len(first) > 1 else (first, second)
 
 
-def _evaluate(problem: Any, individual: Individual) -> tuple[float]:
+def _evaluate(problem: Problem, individual: Individual) -> tuple[float]:
     return (ranking_cost(*score(problem, np.array(individual))),)

@@ -12,7 +12,8 @@ import numpy as np
 
 from pickopt._common.errors import InvalidPlanError
 from pickopt._common.types import Ints
-from pickopt._model.instance import Instance
+from pickopt._common.values import require_like
+from pickopt._model.instance import Instance, require_instance
 from pickopt._model.plan import Plan, Tour
 
 _SLACK = 1e-6
@@ -30,6 +31,8 @@ class _Picks(NamedTuple):
 
 def check(instance: Instance, plan: Plan) -> None:
     """Raise `InvalidPlanError`, naming the first fault, unless `plan` solves `instance`."""
+    require_instance(instance)
+    require_like("Plan", "tours", plan, "pickopt.read_plan makes one from a file")
     instance, tours = plan.applied_to(instance), plan.tours
     _once_each("list", list(instance._table.index), [tour.list for tour in tours])
     picks = _each_line_once(instance, tours)

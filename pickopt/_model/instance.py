@@ -1,22 +1,25 @@
 """A wave of pick lists on a floor. Everything is checked once, when it is made."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.types import TOLERANCE, Floats, Ints, Place
-from pickopt._common.values import brief, require_number, require_whole
+from pickopt._common.values import brief, require_like, require_number, require_whole
 from pickopt._model.layouts.base import Layout
 from pickopt._model.stored import Growing
 from pickopt._model.summaries import counted, html_table
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +54,7 @@ class PickList:
     def __post_init__(self) -> None:
         if not isinstance(self.id, str):
             raise InputError(f"a list's id must be a string, not {self.id!r}")
-        object.__setattr__(self, "lines", tuple(self.lines))
+        object.__setattr__(self, "lines", _each("Line", "place", self.lines))
 
     @property
     def volume(self) -> float:
@@ -107,6 +110,8 @@ class Batched:
 
     lists: tuple[Batch, ...]
     settings: Mapping[str, object]  # under the keys `batching` and `batching.KEY`
+    # The capacity, the layout and the lists of the instance for which the settings hold.
+    made_for: tuple[object, ...] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +135,9 @@ class Instance:
     batching: Batched | None = field(default=None, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lists", tuple(self.lists))
+        require_like("layout", "stop", self.layout)
+        require_like("Picker", "room", self.picker)
+        object.__setattr__(self, "lists", _each("PickList", "lines", self.lists))
         limits.require_at_most(len(self.lists), limits.LISTS, "lists")
         limits.require_at_most(sum(len(x.lines) for x in self.lists), limits.LINES, "lines")
         seen: set[str] = set()
@@ -147,8 +154,16 @@ class Instance:
                     f"the cart's capacity of {self.picker.capacity:.12g}"
                 )
         _ = self._table  # making it checks every place
-        if self.batching and not _are(self.batching.lists, self.lists):
-            object.__setattr__(self, "batching", None)  # `replace` was given other lists
+        if self.batching:
+            object.__setattr__(self, "batching", self._still_true(self.batching))
+
+    def _still_true(self, record: Batched) -> Batched | None:
+        """After `replace`, the lists may be others, or no longer those that the settings give."""
+        if not _are(record.lists, self.lists):
+            return None
+        now, then = (self.picker.capacity, self.layout, *self.lists), record.made_for
+        holds = not then or (then[:2] == now[:2] and all(map(operator.is_, then[2:], now[2:])))
+        return Batched(record.lists, record.settings if holds else {}, now)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_table"}
@@ -194,6 +209,21 @@ class Instance:
     def _repr_html_(self) -> str:
         rows = ((x.id, len(x.lines), x.volume) for x in self.lists)
         return html_table(repr(self)[1:-1], ("list", "lines", "volume"), rows, len(self.lists))
+
+
+def require_instance(given: object) -> None:
+    if not isinstance(given, Instance):
+        raise InputError(f"{brief(given)} is no Instance; pickopt.read makes one from a file")
+
+
+def _each(kind: str, member: str, given: Iterable[_Item]) -> tuple[_Item, ...]:
+    if not hasattr(given, "__getitem__"):
+        require_like(f"sequence of {kind}s", "__iter__", given)
+    items = tuple(given)
+    for item in items:
+        if not hasattr(item, member):
+            raise InputError(f"{brief(item)} is no {kind}")
+    return items
 
 
 def orders_in(lists: Iterable[PickList]) -> tuple[PickList, ...]:

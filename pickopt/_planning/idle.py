@@ -24,6 +24,9 @@ def idle_settings(strategy: Strategy, wave: Wave) -> dict[str, str]:
     """Each such key with the reason, for what `prepare` returns. Nothing is solved."""
     if wave._arguments is None:
         return {}
+    void = {key: reason for key, reason in wave._arguments.items() if reason}
+    if wave._is_replay:
+        return void
     parts: dict[str, Configurable] = {
         "strategy": strategy,
         "router": wave.router,
@@ -36,9 +39,12 @@ def idle_settings(strategy: Strategy, wave: Wave) -> dict[str, str]:
         idle |= {f"{head}.{key}": reason for key, reason in part.idle_settings().items()}
     if wave.instance.picker.carry_ahead > 1:
         given["carry_ahead"] = None
+    batched = wave.instance.batching
+    if batched and "batching.fill" in batched.settings and "batching" not in given:
+        given["batching.fill"] = None
     for unused, reason in (_of_the_whole(wave) | strategy.idle_in(wave)).items():
         idle |= {key: reason for key in (*given, *idle) if f"{key}.".startswith(f"{unused}.")}
-    idle |= {key: reason for key, reason in wave._arguments.items() if reason}
+    idle |= void
     # Setting `inner.pop_size` has also given `inner`, which the user never wrote.
     implied = {key.rpartition(".")[0] for key in wave._arguments} - wave._arguments.keys()
     return {key: reason for key, reason in idle.items() if key not in implied}
@@ -66,6 +72,6 @@ def _of_the_whole(wave: Wave) -> dict[str, str]:
     }
     if wave.router.is_policy and isinstance(wave.selector, lookup("selector", "nested-ga")):
         idle["selector.inner"] = "the routing policy scores each selection"
-    if wave.selector.leaders and not wave._leaders:
+    if wave._estimates and wave.selector.leaders and not wave._leaders:
         idle["selector.leaders"] = "estimates hold only for the built-in problems and no policy"
     return idle

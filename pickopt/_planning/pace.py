@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
+from pickopt._common.progress import duration, require_progress
 from pickopt._common.types import Progress
 
 _log = logging.getLogger("pickopt")
@@ -22,6 +23,7 @@ class Pace:
     """Judges each kind of work by its own rate."""
 
     def __init__(self, progress: Progress | None) -> None:
+        require_progress(progress)
         self._faster: Callable[[str], str] | None = None
         self._progress = progress
         self._firsts: dict[str, tuple[float, int, int]] = {}  # time, done and total
@@ -78,11 +80,4 @@ class Pace:
             self._promised = now + seconds
             faster = self._faster(what) if self._faster else ""
             advice = f"; faster: {faster}" if faster else ""
-            _log.warning("at this pace the plan takes about %s%s", _duration(seconds), advice)
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in ("days", 86_400), ("hours", 3_600):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds / 60:.0f} minutes"
+            _log.warning("at this pace the plan takes about %s%s", duration(seconds), advice)

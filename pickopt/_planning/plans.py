@@ -1,7 +1,5 @@
 """Run a strategy on a wave, and trust nothing that it returns."""
 
-import copy
-import logging
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,13 +9,11 @@ from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.settings import describe
 from pickopt._model.check import check
 from pickopt._model.plan import Plan, Tour
-from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
 
-_log = logging.getLogger("pickopt")
 
-
-def run_strategy(wave: Wave, given: str | type[Strategy] | Strategy | Plan) -> Plan:
+def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
     """A checked plan to start from: that of another strategy on this wave, or the one given."""
     if isinstance(given, Plan):
         try:
@@ -31,7 +27,7 @@ def run_strategy(wave: Wave, given: str | type[Strategy] | Strategy | Plan) -> P
 
 def plan_of(wave: Wave, strategy: Strategy) -> Plan:
     """The checked plan of a strategy whose settings the wave already has."""
-    name, answer = name_of(type(strategy), "strategy"), _fresh(strategy, wave).tours(wave)
+    name, answer = name_of(type(strategy), "strategy"), strategy.tours(wave)
     try:
         made_on = wave
         if isinstance(answer, Plan):
@@ -72,16 +68,6 @@ def make_strategy(given: object, preset: str = "default") -> Strategy:
     if not isinstance(found, Strategy):
         raise InputError(f"strategy {given!r} is no pickopt.Strategy")
     return found
-
-
-def _fresh(strategy: Strategy, wave: Wave) -> Strategy:
-    """It or its rule may keep state, which runs must not share."""
-    data = [wave.instance, *(x for x in strategy.settings.values() if isinstance(x, Plan))]
-    try:
-        return copy.deepcopy(strategy, {id(frozen): frozen for frozen in data})
-    except Exception as error:
-        _log.warning("the strategy cannot be copied (%s), so all its runs share its state", error)
-        return strategy
 
 
 def _problems(strategy: Strategy) -> tuple[Any, Any]:

@@ -14,7 +14,7 @@ from pickopt._planning.wave import Wave
 _Known: TypeAlias = dict[int, tuple[Ints, Floats]]  # for a row: rising columns, and their values
 
 _NOTHING = np.arange(0), np.empty(0)
-_DIGITS = 6  # rounding noise must not decide between equal savings
+DIGITS = 6  # rounding noise must not decide between equal savings
 _SMALLER = "set strategy.window, or split the wave"
 
 
@@ -73,7 +73,7 @@ class SavingsMatrix:
                 places, pairs, self._wave._select_each(pairs), strict=True
             ):
                 self._leaders[pair] = lines
-                best = max(best, (float(np.round(saving, _DIGITS)), -place))
+                best = max(best, (float(np.round(saving, DIGITS)), -place))
         return divmod(-best[1], len(lists))
 
     def _lines_for(self, route: Route | None, following: int) -> tuple[int, ...] | None:
@@ -120,7 +120,7 @@ class SavingsMatrix:
         answers = self._wave._rows(asked, what, total, roughly)
         for (row, new), savings in zip(lacking.items(), answers, strict=True):
             values = np.full(len(new), -np.inf)
-            values[new != row] = savings.round(_DIGITS)
+            values[new != row] = savings.round(DIGITS)
             known[row] = _merged(*known[row], new, values) if row in known else (new, values)
 
 

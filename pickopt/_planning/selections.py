@@ -104,6 +104,11 @@ class Selections(Routes):
         return self._has(self.selector, method) and self.plain_selection
 
     @property
+    def _estimates(self) -> bool:
+        """Whether the selector has estimates at all. If not, `leaders` may mean anything to it."""
+        return not unchanged(self.selector, Algorithm, "estimate_row")
+
+    @property
     def _leaders(self) -> int:
         """How many of the best estimates are solved in full; 0 if there are none."""
         return self.selector.leaders if self._offers("estimate_row") else 0

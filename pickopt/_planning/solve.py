@@ -6,17 +6,17 @@ from typing import Any
 
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
-from pickopt._common.values import brief
-from pickopt._contracts.algorithm import Algorithm, make_algorithm
-from pickopt._contracts.settings import require_preset, section
-from pickopt._model.instance import Instance
+from pickopt._contracts.algorithm import Algorithm, AlgorithmChoice, make_algorithm
+from pickopt._contracts.registry import name_of
+from pickopt._contracts.settings import Configurable, describe, parts_of, require_preset, section
+from pickopt._model.instance import Instance, require_instance
 from pickopt._model.plan import Plan
 from pickopt._planning.advice import faster_choices
-from pickopt._planning.batching.batcher import batch_as_set
+from pickopt._planning.batching.batcher import batch_as_set, searches_as_set
 from pickopt._planning.idle import idle_settings, is_replay, warn_of
 from pickopt._planning.plans import make_strategy, plan_of
 from pickopt._planning.plans import resolved_settings as resolved_settings
-from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
 
 _PARTS = ("strategy", "router", "selector", "batching")
@@ -24,9 +24,9 @@ _PARTS = ("strategy", "router", "selector", "batching")
 
 def solve(
     instance: Instance,
-    strategy: Any = None,
-    router: Any = None,
-    selector: Any = None,
+    strategy: StrategyChoice | None = None,
+    router: AlgorithmChoice | None = None,
+    selector: AlgorithmChoice | None = None,
     *,
     preset: str = "default",
     settings: Mapping[str, Any] | None = None,
@@ -48,7 +48,7 @@ def solve(
     )
     warn_of(idle_settings(chosen, wave))
     try:
-        batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress)
+        batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress, preset)
         if batched is not instance:
             wave = wave._on(batched)
         with wave._work.pace.watching(partial(faster_choices, chosen, wave)):
@@ -60,9 +60,9 @@ def solve(
 
 def prepare(
     instance: Instance,
-    strategy: Any,
-    router: Any,
-    selector: Any,
+    strategy: StrategyChoice | None,
+    router: AlgorithmChoice | None,
+    selector: AlgorithmChoice | None,
     preset: str,
     settings: Mapping[str, Any],
     seed: int | None = 0,
@@ -75,15 +75,14 @@ def prepare(
         if head not in _PARTS:
             heads = ", ".join(f"'{part}.'" for part in _PARTS)
             raise InputError(f"setting {key!r} must begin with one of {heads}")
-    if not isinstance(instance, Instance):
-        raise InputError(f"{brief(instance)} is no Instance; pickopt.read makes one from a file")
+    require_instance(instance)
     named = {"strategy": strategy, "router": router, "selector": selector}
     strategy = settings.get("strategy", "sort-synergy") if strategy is None else strategy
     chosen = make_strategy(strategy, preset)
-    if changes := section(settings, "strategy"):
-        chosen = chosen.replace(changes)
+    asked: dict[str, Configurable] = {"strategy": chosen}
+    chosen = _configured_strategy(chosen, section(settings, "strategy"), preset)
 
-    def wave_with(router: Any, selector: Any) -> Wave:
+    def wave_with(router: AlgorithmChoice, selector: AlgorithmChoice) -> Wave:
         return Wave(
             instance,
             router,
@@ -96,8 +95,8 @@ def prepare(
             progress=progress,
         )
 
-    def configured(kind: str, given: Any) -> Algorithm:
-        algorithm = make_algorithm(kind, given, preset)
+    def configured(kind: str, given: AlgorithmChoice) -> Algorithm:
+        asked[kind] = algorithm = make_algorithm(kind, given, preset)
         changes = section(settings, kind)
         return algorithm.replace(changes) if changes else algorithm
 
@@ -120,19 +119,57 @@ def prepare(
         plain = len(selectors) > 1 and wave_with(router, selectors[0]).plain_selection
         selector = first_fit("selector", selectors, plain)
     wave = wave_with(router, configured("selector", selector))
-    require_preset(preset, chosen, router, wave.selector)
-    if not is_replay(settings):
-        wave._arguments = _arguments(named, settings)
-        used = chosen, router, *(() if "selector" in chosen.idle_in(wave) else (wave.selector,))
-        if preset != "default" and all(part.preset != preset for part in used):
-            wave._arguments["preset"] = "it applies to parts that have it and are given by name"
+    _note_arguments(chosen, wave, named, asked, preset, settings)
     return chosen, wave
 
 
-def _arguments(named: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, str]:
-    arguments = dict.fromkeys(settings, "")
+def _configured_strategy(strategy: Strategy, changes: Mapping[str, Any], preset: str) -> Strategy:
+    """The preset also reaches the parts that `changes` name, such as joint's algorithm."""
+    if not changes:
+        return strategy
+    changed = strategy.replace(changes)
+    presets = {
+        f"{key}.preset": preset
+        for key, part in parts_of(changed)
+        if isinstance(changes.get(key), str | type) and preset in part.presets
+    }
+    return strategy.replace(presets | dict(changes)) if presets else changed
+
+
+def _note_arguments(
+    strategy: Strategy,
+    wave: Wave,
+    named: Mapping[str, object],
+    asked: Mapping[str, Configurable],
+    preset: str,
+    settings: Mapping[str, Any],
+) -> None:
+    """Keep what was given for `idle_settings`. `asked` are the parts before `settings` applied."""
+    parts = {"strategy": strategy, "router": wave.router, "selector": wave.selector}
+    wave._is_replay = is_replay(settings)
+    wave._arguments = arguments = dict.fromkeys(settings, "")
     for kind, given in named.items():
         if given is not None:
-            clash = settings.get(kind, given) != given
+            # A replay may be handed the very objects that its settings name.
+            meant = name_of(type(parts[kind]), kind) if wave._is_replay else given
+            clash = settings.get(kind, meant) not in (meant, given)
             arguments[kind] = f"the {kind} is given twice, and the setting yields" if clash else ""
-    return arguments
+    if preset != "default":
+        others = [*(part for _, part in parts_of(strategy)), *searches_as_set(settings, preset)]
+        require_preset(preset, *parts.values(), *others)
+        unused = strategy.idle_in(wave)
+        used = {x.preset for x in (*(parts[k] for k in parts if k not in unused), *others)}
+        batched = wave.instance.batching.settings if wave.instance.batching else {}
+        if preset not in (*used, batched.get("batching.preset")):
+            arguments["preset"] = "it applies to parts that have it and are given by name"
+    for kind, part in parts.items() if wave._is_replay else ():
+        for key in _overruled(asked[kind], part, kind):
+            by_name = key == f"{kind}.preset" and not isinstance(named[kind], Configurable)
+            arguments["preset" if by_name else key] = "the plan's settings take its place"
+
+
+def _overruled(asked: Configurable, made: Configurable, kind: str) -> list[str]:
+    """The keys that were chosen for `asked`, and have another value in `made`."""
+    chosen = asked.given_settings | ({"preset"} if asked.preset != "default" else set())
+    before, after = describe(asked, kind), describe(made, kind)
+    return [key for key in before if key.split(".")[1] in chosen and before[key] != after.get(key)]

@@ -3,17 +3,16 @@
 import copy
 import secrets
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from numbers import Integral
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from pickopt._common.errors import InputError
-from pickopt._common.memory import free_memory
+from pickopt._common.memory import BYTES_A_DISTANCE, free_memory
 from pickopt._common.types import Progress
-from pickopt._contracts.algorithm import make_algorithm
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.algorithm import AlgorithmChoice, make_algorithm
+from pickopt._contracts.roles import ProblemChoice, problem_class
 from pickopt._model.instance import Batch, Instance
 from pickopt._native.workers import worker_count
 from pickopt._planning.routes import LONG_LIST
@@ -23,7 +22,7 @@ from pickopt._planning.work import Work
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
-_BYTES_A_DISTANCE = 48  # a search holds several copies of its matrix
+_problem_class = problem_class  # as campaigns import it
 
 
 class Wave(Selections):
@@ -33,17 +32,18 @@ class Wave(Selections):
     so neither the number of workers nor the order of work can change a plan.
     """
 
-    # The keys that `solve` was given, each with the reason if it is void. None in a replay.
+    # The keys that `solve` was given, each with the reason if it is void.
     _arguments: dict[str, str] | None = None
+    _is_replay = False
 
     def __init__(
         self,
         instance: Instance,
-        router: Any = "gasa",
-        selector: Any = "nested-gasa",
+        router: AlgorithmChoice = "gasa",
+        selector: AlgorithmChoice = "nested-gasa",
         *,
-        routing_problem: str | Callable[..., object] = "routing",
-        selection_problem: str | Callable[..., object] = "selection",
+        routing_problem: ProblemChoice = "routing",
+        selection_problem: ProblemChoice = "selection",
         max_carry: int | None = None,
         seed: int | None = 0,
         jobs: int | None = None,
@@ -56,8 +56,8 @@ class Wave(Selections):
         self.instance = instance
         self.router = make_algorithm("router", router)
         self.selector = make_algorithm("selector", selector)
-        self.routing_class = _problem_class(routing_problem, "routing")
-        self.selection_class = _problem_class(selection_problem, "selection")
+        self.routing_class = problem_class(routing_problem, "routing")
+        self.selection_class = problem_class(selection_problem, "selection")
         self.max_carry = max_carry
         self.seed = int(seed)
         self._work = Work(_that_fit(worker_count(jobs), instance), progress)
@@ -79,15 +79,17 @@ class Wave(Selections):
             return self
         return self._on(self.instance.batched(batches, made.settings if made else None))
 
-    def _under(self, routing: Any, selection: Any, max_carry: int | None) -> Self:
+    def _under(
+        self, routing: ProblemChoice | None, selection: ProblemChoice | None, max_carry: int | None
+    ) -> Self:
         """This wave with another strategy's problems, and the tighter limit."""
-        if routing is selection is max_carry is None:
+        if routing is None and selection is None and max_carry is None:
             return self
         wave = copy.copy(self) if routing is None else self._on(self.instance)
         if routing is not None:
-            wave.routing_class = _problem_class(routing, "routing")
+            wave.routing_class = problem_class(routing, "routing")
         if selection is not None:
-            wave.selection_class = _problem_class(selection, "selection")
+            wave.selection_class = problem_class(selection, "selection")
         limits = [limit for limit in (max_carry, self.max_carry) if limit is not None]
         wave.max_carry = min(limits, default=None)
         return wave
@@ -122,13 +124,4 @@ def _that_fit(jobs: int, instance: Instance) -> int:
     longest = int(np.diff(instance._table.starts).max(initial=0))
     if longest < LONG_LIST:
         return jobs
-    return int(max(min(jobs, free_memory() / (_BYTES_A_DISTANCE * longest**2)), 1))
-
-
-def _problem_class(given: object, base_name: str) -> Any:
-    found = lookup("problem", given) if isinstance(given, str) else given
-    base = lookup("problem", base_name)
-    cls = found.func if isinstance(found, partial) else found  # a class with its keywords
-    if not (isinstance(cls, type) and issubclass(cls, base)):
-        raise InputError(f"{base_name}_problem {given!r} is no subclass of {base.__name__}")
-    return found
+    return int(max(min(jobs, free_memory() / (BYTES_A_DISTANCE * longest**2)), 1))

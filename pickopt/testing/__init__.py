@@ -9,28 +9,40 @@ from typing import Any
 import numpy as np
 
 from pickopt._common.errors import InputError, UnsupportedError, unknown
-from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
+from pickopt._contracts.algorithm import (
+    LENGTH_LIMITS,
+    Algorithm,
+    AlgorithmChoice,
+    make_algorithm,
+    run_checked,
+)
 from pickopt._contracts.genomes import score
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.standin import unchanged
 from pickopt._planning.solve import solve
-from pickopt.testing._cases import edge_waves, routing_cases, selection_cases
+from pickopt._planning.strategies.base import StrategyChoice
+from pickopt.testing._cases import batching_cases, edge_waves, routing_cases, selection_cases
 
 __all__ = ["check_algorithm", "check_strategy"]
 
-_CASES = {"router": routing_cases, "selector": selection_cases}
+_CASES = {"router": routing_cases, "selector": selection_cases, "batching": batching_cases}
 _SAME = 1e-6
+_BATCHING_EVALUATIONS = 300
 
 
-def check_algorithm(algorithm: Any, kind: str = "router") -> list[str]:
-    """Run a router or selector on small problems, and name those that it did not refuse.
+def check_algorithm(algorithm: AlgorithmChoice, kind: str = "router") -> list[str]:
+    """Run a router, selector or batching search on small problems; name those not refused.
 
     Each answer must be a valid genome with its true cost and feasibility, also where a subclass
-    overrides them; it must repeat with its seed and leave the global generators alone.
+    overrides them; it must repeat with its seed and leave the global generators alone. A
+    batching search must also keep to `n_eval`, and gets a small one if it has no limit.
     """
     if kind not in _CASES:
         raise InputError(unknown("kind", kind, _CASES))
     made, accepted = make_algorithm(kind, algorithm), []
+    if kind == "batching" and not any(getattr(made.budget, limit) for limit in LENGTH_LIMITS):
+        made = copy.copy(made)
+        made.n_eval = _BATCHING_EVALUATIONS
     for name, problem in _CASES[kind]():
         if made.refusal(problem) is None:
             try:
@@ -44,7 +56,11 @@ def check_algorithm(algorithm: Any, kind: str = "router") -> list[str]:
     return accepted
 
 
-def check_strategy(strategy: Any, router: Any = None, selector: Any = None) -> list[str]:
+def check_strategy(
+    strategy: StrategyChoice,
+    router: AlgorithmChoice | None = None,
+    selector: AlgorithmChoice | None = None,
+) -> list[str]:
     """Plan awkward waves, such as one without lists, and name those that were not refused.
 
     Each plan must be valid, and the same on one worker as on two.
@@ -88,6 +104,10 @@ def _faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
         yield f"the cost is {result.cost:g}, but the problem says {cost:g}"
     if violation and any(not score(problem, x)[1] for x in _genomes(problem)):
         yield "it found no feasible genome, though there is one"
+    most = algorithm.budget.n_eval
+    # A population may finish its generation.
+    if problem.genome == "groups" and most and result.evaluations > 2 * most:
+        yield f"it made {result.evaluations} evaluations, though n_eval is {most}"
     if problem.genome == "bits":
         yield from _row_faults(algorithm, problem)
 
@@ -107,7 +127,8 @@ def _row_faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
 
 def _genomes(problem: Problem) -> Iterator[Any]:
     size = problem.n_var
-    every = product((0, 1), repeat=size) if problem.genome == "bits" else permutations(range(size))
+    genes = range(2 if problem.genome == "bits" else size)
+    every = permutations(genes) if problem.genome == "permutation" else product(genes, repeat=size)
     return (np.array(genome, dtype=problem.vtype) for genome in every)
 
 

@@ -43,6 +43,8 @@ def _variants(base: Any) -> dict[str, Any]:
 
     class Limited(base):
         def constraints(self, x: Genome) -> list[float]:
+            if self.genome == "groups":  # the first and the last item must be apart
+                return [*super().constraints(x), int(len(x) > 1 and x[0] == x[-1])]
             most = 0 if self.genome == "bits" else self.n_var // 3  # for the last gene
             return [*super().constraints(x), int(x[-1]) - most if len(x) else 0]
 
@@ -77,6 +79,15 @@ def selection_cases() -> Iterator[tuple[str, Any]]:
                 wave = Wave(instance, router, jobs=1, **keywords)
                 problem = wave.selection_problem(wave.route(0), 1)
                 yield f"selection on {floor}{variant}, n_var={size}", problem
+
+
+def batching_cases() -> Iterator[tuple[str, Any]]:
+    for size in _SIZES:
+        for variant, problem_class in _variants(lookup("problem", "batching")).items():
+            for floor, layout, places in _FLOORS:
+                orders = [PickList(f"O{k}", _lines(places[k : k + 2], 0.8)) for k in range(size)]
+                problem = problem_class(orders, layout, 4, jobs=1)
+                yield f"batching on {floor}{variant}, n_var={size}", problem
 
 
 def edge_waves() -> Iterator[Instance]:

@@ -8,11 +8,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from pickopt._common.errors import InputError
+from pickopt._common.progress import require_progress
 from pickopt._common.types import Progress
 from pickopt._common.values import brief, is_number, require_whole
 from pickopt._contracts.registry import lookup, name_of
-from pickopt._contracts.settings import idle_notice
-from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists
+from pickopt._contracts.settings import idle_notice, section
+from pickopt._model.instance import (
+    Batched,
+    Instance,
+    Picker,
+    PickList,
+    fill_lists,
+    require_instance,
+)
 from pickopt._model.layouts.base import Layout
 from pickopt._planning.batching.lists import Rule, by_rule, checked, require_each_fits
 
@@ -95,6 +103,7 @@ class Batcher:
         seed = _seed("seed", seed) if self._seed is None else self._seed
         if self._fill != 1 and picker.capacity is None:
             raise InputError("--fill needs a cart with a limit; give --capacity")
+        require_progress(progress)
         require_each_fits(orders, picker)
         room = picker.room(0) * self._fill
         groups: list[list[int]] = []
@@ -126,6 +135,7 @@ def make_batcher(
     fill: float | None,
     settings: Mapping[str, object] | None,
     default: str,
+    preset: str = "default",
 ) -> Batcher:
     """From a caller's arguments, which win over the `settings` that say the same."""
     given = dict(settings or {})
@@ -136,7 +146,7 @@ def make_batcher(
     own = {key.removeprefix("batching."): value for key, value in given.items()}
     if fill is not None:
         own["fill"] = fill
-    batcher = Batcher(cast("Batching", named) if batching is None else batching, own)
+    batcher = Batcher(cast("Batching", named) if batching is None else batching, own, preset)
     idle = batcher.idle_settings()
     if batcher.describe().get("batching.time_operators"):
         idle["batching.time_operators"] = "lists keep no timings; a Result and a campaign do"
@@ -160,8 +170,7 @@ def batch(
     `batching` is a registered name, by default `ruin-recreate`, or a rule, or an algorithm.
     `fill` is the share of the cart to batch to, and `settings` has keys like `batching.n_eval`.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"{brief(instance)} is no Instance; pickopt.read makes one from a file")
+    require_instance(instance)
     batcher = make_batcher(batching, fill, settings, "ruin-recreate")
     return batcher.rebatch(instance, seed, jobs, progress)[0]
 
@@ -172,14 +181,24 @@ def batch_as_set(
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
+    preset: str = "default",
 ) -> Instance:
     """Honour the `batching` keys among a run's settings, unless the instance is batched so."""
+    require_instance(instance)
     own = batching_settings(settings)
-    if not own or (isinstance(instance, Instance) and own == _settings_of(instance)):
+    if not own or own == _settings_of(instance):
         return instance
     if "batching" not in own:
         raise InputError(f"setting {next(iter(own))!r} needs the setting 'batching' beside it")
-    return batch(instance, settings=own, seed=seed, jobs=jobs, progress=progress)
+    return make_batcher(None, None, own, "", preset).rebatch(instance, seed, jobs, progress)[0]
+
+
+def searches_as_set(settings: Mapping[str, Any], preset: str) -> list[Algorithm]:
+    """The algorithms that `batch_as_set` would run."""
+    if "batching" not in settings:
+        return []
+    search = Batcher(settings["batching"], section(settings, "batching"), preset)._search
+    return search.parts if search else []
 
 
 def batching_settings(settings: Mapping[str, object]) -> dict[str, object]:

@@ -1,13 +1,13 @@
 """Run an algorithm on the batching problem."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
 from pickopt._contracts.algorithm import Algorithm, Result, make_algorithm, run_checked
 from pickopt._contracts.parameters import with_parameters
-from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.registry import name_of
+from pickopt._contracts.roles import problem_class
 from pickopt._contracts.settings import describe, describe_part, section
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
@@ -35,13 +35,14 @@ class Search:
         if self._router and changes:
             self._router = self._router.replace(changes)
 
-        problem, base = settings.get("problem", "batching"), lookup("problem", "batching")
-        self._problem: Any = lookup("problem", problem) if isinstance(problem, str) else problem
-        made = getattr(self._problem, "func", self._problem)  # a partial of a class will do
-        if not (isinstance(made, type) and issubclass(made, base)):
-            raise InputError(f"batching.problem {problem!r} is no subclass of {base.__name__}")
+        problem = settings.get("problem", "batching")
+        self._problem = problem_class(problem, "batching", "batching.problem")
         if keywords := section(settings, "problem"):
             self._problem = with_parameters("problem", self._problem, keywords, "batching.problem")
+
+    @property
+    def parts(self) -> list[Algorithm]:
+        return [self.algorithm, *([self._router] if self._router else [])]
 
     def describe(self, router: Algorithm | None = None) -> dict[str, object]:
         """`router` is the one that the problem chose for its layout, once that is known."""

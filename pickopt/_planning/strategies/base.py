@@ -1,7 +1,7 @@
 """The contract of a strategy."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 from pickopt._common.types import Count
 from pickopt._contracts.settings import Configurable
@@ -38,3 +38,6 @@ class Strategy(Configurable):
         A strategy that makes its own lists returns a plan of `wave.batched(lists)`.
         """
         raise NotImplementedError(f"{type(self).__name__} must define tours(wave)")
+
+
+StrategyChoice: TypeAlias = str | Strategy | type[Strategy]

@@ -14,7 +14,7 @@ from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain, link
 from pickopt._planning.routes import Route
-from pickopt._planning.savings import SavingsMatrix, require_room
+from pickopt._planning.savings import DIGITS, SavingsMatrix, require_room
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
 from pickopt._planning.strategies.sort_synergy import follow_rule, largest_saving, window_for
 from pickopt._planning.wave import Wave
@@ -101,7 +101,8 @@ class BeamSynergy(Strategy):
         rows = [(walk, sorted(wanted[route])) for route in wanted for walk in ties[route]]
         gains: dict[Route, dict[int, float]] = defaultdict(dict)
         for (walk, lists), savings in zip(rows, wave.savings(rows), strict=True):
-            gains[walk].update(zip(lists, (savings.round(6) - usual[lists]).tolist(), strict=True))
+            leads = savings.round(DIGITS) - usual[lists]
+            gains[walk].update(zip(lists, leads.tolist(), strict=True))
         steps: list[_Step] = []
         for start in beam:
             for walk in ties[start.last]:

@@ -25,7 +25,9 @@ class Dynamic(Strategy):
     max_carry = 1
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
-        own = ONE_AHEAD | {"selector.leaders": "dynamic never chooses among next lists"}
+        own = dict(ONE_AHEAD)
+        if wave._estimates:
+            own["selector.leaders"] = "dynamic never chooses among next lists"
         return (own if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:

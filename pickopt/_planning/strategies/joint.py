@@ -1,28 +1,29 @@
 """The strategy that searches the order of the lists and which tour picks each line together."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
 
 from pickopt._common.errors import InputError, UnsupportedError, unknown
-from pickopt._common.memory import require_memory
+from pickopt._common.memory import BYTES_A_DISTANCE, require_memory
 from pickopt._common.types import TOLERANCE, Positive, PositiveCount
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.registry import lookup, name_of, registered
-from pickopt._contracts.standin import unchanged
+from pickopt._contracts.roles import class_of, problem_class
+from pickopt._contracts.standin import stands_in, unchanged
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.plans import make_plan, make_strategy, run_strategy
+from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.beam import BeamSynergy
 from pickopt._planning.strategies.joint_search import STRETCH_LINES, JointSearch
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
 
 _Limit = Annotated[float, Meta(ge=0)]
-_BYTES_A_DISTANCE = 48  # while the matrix is being made
 
 
 class Joint(BeamSynergy):
@@ -42,8 +43,7 @@ class Joint(BeamSynergy):
         deeper = {key: settings.pop(key) for key in list(settings) if _is_deeper(key)}
         super().__init__(preset=preset, **settings)
         self.algorithm = _algorithm(self.algorithm)
-        if not isinstance(self.start, Plan | None):
-            self.start = make_strategy(self.start)
+        self.start = self._first()
         for key, value in deeper.items():
             head, _, rest = key.partition(".")
             if isinstance(getattr(self, head), Plan | None):
@@ -57,7 +57,29 @@ class Joint(BeamSynergy):
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
         limits = ("strategy.max_detour", "strategy.max_staged") if self.max_carry == 0 else ()
-        return dict.fromkeys(limits, "with max_carry=0 nothing is carried") | super().idle_in(wave)
+        idle = dict.fromkeys(limits, "with max_carry=0 nothing is carried")
+        if stands_in(self, "idle_in", "tours"):
+            idle |= self._idle_after_start(wave)
+        return idle | super().idle_in(wave)
+
+    def _idle_after_start(self, wave: Wave) -> dict[str, str]:
+        """Only the start asks the selector; the search reads its objective alone."""
+        if (start := self._first()) is None:
+            return {}
+        found = {"selector": "it is a plan"} if isinstance(start, Plan) else start.idle_in(wave)
+        idle = {
+            key: f"only the start selects, and {reason}"
+            for key, reason in found.items()
+            if key.partition(".")[0] == "selector"
+        }
+        if "selector" in idle and "objective" in wave.selector.given_settings:
+            others = (f"selector.{name}" for name in wave.selector.settings if name != "objective")
+            idle = dict.fromkeys(others, idle["selector"])
+        return idle
+
+    def _first(self) -> Strategy | Plan | None:
+        """`start`, which may have been assigned as a name."""
+        return self.start if isinstance(self.start, Plan | None) else make_strategy(self.start)
 
     def tours(self, wave: Wave) -> list[Tour] | Plan:  # type: ignore[override]
         """The tours; or their plan, if the start has lists of its own."""
@@ -77,10 +99,14 @@ class Joint(BeamSynergy):
         if self.start is None:
             tours = super().tours(wave)
         else:
-            plan = run_strategy(wave, self.start)
+            lenient = copy.copy(wave)
+            lenient.max_carry = None  # a given plan that carries more is trimmed below
+            plan = run_strategy(lenient if isinstance(self.start, Plan) else wave, self.start)
             wave, tours = wave.batched(plan.lists), list(plan.tours)
         staged = Plan.of(wave.instance, tours).staged_volume or 0.0
         broken = self.max_staged is not None and staged > self.max_staged + TOLERANCE
+        if wave.max_carry is not None:
+            broken |= any(tour.carried > wave.max_carry for tour in tours)
         if self.max_detour is not None and self.start is not None:
             broken |= any(wave.detour(tour) > self.max_detour + TOLERANCE for tour in tours)
         return wave, self._routed(wave, Sketch.of(wave, tours), True) if broken else tours
@@ -117,27 +143,25 @@ class Joint(BeamSynergy):
         return self._problem() is not lookup("problem", "assignment")
 
     def _problem(self) -> Any:
-        given, base = self.assignment_problem, lookup("problem", "assignment")
-        found = lookup("problem", given) if isinstance(given, str) else given
-        kind = found.func if isinstance(found, partial) else found
-        if not (isinstance(kind, type) and issubclass(kind, base)):
-            raise InputError(f"assignment_problem {given!r} is no subclass of {base.__name__}")
-        return found
+        return problem_class(self.assignment_problem, "assignment")
 
     def _require_possible(self, wave: Wave) -> None:
         name = name_of(type(self), "strategy")
-        for kind, used in ("routing", wave.routing_class), ("selection", wave.selection_class):
-            if not unchanged(getattr(used, "func", used), lookup("problem", kind)):
+        problems = [("routing", wave.routing_class), ("selection", wave.selection_class)]
+        if isinstance(start := self._first(), Strategy):  # the search would undo what it honours
+            problems += [("routing", start.routing_problem), ("selection", start.selection_problem)]
+        for role, given in problems:
+            if not unchanged(used := class_of(problem_class(given, role)), lookup("problem", role)):
                 raise UnsupportedError(
-                    f"{name}: it cannot honour what {getattr(used, 'func', used).__name__} "
-                    "overrides; give it an assignment_problem, or use beam-synergy"
+                    f"{name}: it cannot honour what {used.__name__} overrides; "
+                    "give it an assignment_problem, or use beam-synergy"
                 )
         self._problem()
         sizes = sorted(map(len, wave.stops))
         lines = max(sum(sizes[-2 - wave.instance.picker.carry_ahead :]), STRETCH_LINES)
         places = min(lines, len(np.unique(np.concatenate([[], *wave.stops]))))
         require_memory(
-            _BYTES_A_DISTANCE * places**2 * wave.jobs,
+            BYTES_A_DISTANCE * places**2 * wave.jobs,
             f"{name} on lists of up to {max(sizes, default=0):,} lines",
             "use shorter lists, fewer jobs, or sort-synergy",
         )

@@ -15,6 +15,9 @@ from pickopt._common.types import Ints
 from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result, run_checked
 from pickopt._contracts.genomes import score
 from pickopt._contracts.problem import Problem
+from pickopt._contracts.registry import lookup
+from pickopt._contracts.roles import class_of
+from pickopt._contracts.standin import unchanged
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
 
@@ -155,7 +158,15 @@ class JointSearch:
             seed = self._wave.seed_for("joint", number, run.chain, run.first)
             return problem.outcome(algorithm, run_checked(algorithm, problem, seed), settles)
 
-        return self._wave.map(solve, runs)
+        return self._wave._work.map(solve, runs, python=self._python(runs[0].sketch))
+
+    def _python(self, sketch: Sketch) -> tuple[object, ...] | None:
+        """The code that searches, if it holds the GIL."""
+        wave, algorithm = self._wave, self._algorithm
+        plain = unchanged(class_of(self._make_problem), lookup("problem", "assignment"))
+        routes = wave.router.is_policy or sketch.max_detour is not None
+        holds = not plain or algorithm.runs_in_python() or (routes and wave._routing_python)
+        return (algorithm, self._make_problem, wave.router) if holds else None
 
     def _time_for(self, run: _Run, runs: Sequence[_Run]) -> float:
         """Its share of the workers' time, as far as the time of these runs is not yet up."""

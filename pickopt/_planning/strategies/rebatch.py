@@ -17,6 +17,10 @@ class Rebatch(Joint):
 
     width = 4  # the search keeps little of its start
 
+    def idle_in(self, wave: Wave) -> dict[str, str]:
+        reason = "it shapes only the start, and the lists of rebatch may fill the cart"
+        return {"batching.fill": reason} | super().idle_in(wave)
+
     def tours(self, wave: Wave) -> Plan:  # type: ignore[override]
         if self.keep_order:
             raise UnsupportedError("rebatch: it makes new lists, so it cannot keep their order")

@@ -1,5 +1,6 @@
 """The study's strategy."""
 
+import copy
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -47,7 +48,15 @@ class SortSynergy(Strategy):
         if not callable(rule):
             raise InputError(f"setting rule={rule!r}: expected a function (savings, chain)")
         window = window_for(wave, self.window)
-        return follow_rule(rule, SavingsMatrix(wave), Chain(wave, window))
+        return follow_rule(self._fresh(rule, wave), SavingsMatrix(wave), Chain(wave, window))
+
+    def _fresh(self, rule: Rule, wave: Wave) -> Rule:
+        """A rule may keep state, which runs must not share."""
+        try:
+            return copy.deepcopy(rule, {id(self): self, id(wave.instance): wave.instance})
+        except Exception as error:
+            _log.warning("the rule cannot be copied (%s), so all its runs share its state", error)
+            return rule
 
 
 def window_for(wave: Wave, window: int | None) -> int:

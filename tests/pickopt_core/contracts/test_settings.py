@@ -187,3 +187,13 @@ def test_names_resolve_after_the_entry_point_backport_is_imported():
     )
     pytest.importorskip("importlib_metadata")
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "fcfs\n"
+
+
+def test_a_copy_keeps_what_was_assigned_to_a_part():
+    nested, joint = pickopt.lookup("selector", "nested-gasa")(), pickopt.Joint()
+    nested.inner.pop_size = joint.algorithm.n_eval = 7
+    assert nested.replace({"n_gen": 5}).inner.pop_size == 7
+    assert nested.replace({"inner.n_eval": 50}).inner.pop_size == 7
+    assert nested.replace({"inner.pop_size": 9}).inner.pop_size == 9
+    assert joint.replace({"width": 3}).algorithm.n_eval == 7
+    assert joint.replace({"algorithm": "ruin-recreate"}).algorithm.n_eval is None

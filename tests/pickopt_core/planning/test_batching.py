@@ -1,4 +1,6 @@
 import itertools
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from pickopt import BlocksLayout, GraphLayout, InputError, Line, Picker, PickLis
 from pickopt._model.instance import fill_lists
 from pickopt._planning.batching import fcfs, pools, savings, seed
 from pickopt._planning.batching.batcher import Batcher
+from pickopt.testing import check_algorithm
 from support import DATA, needs_data, shortest_tour
 
 FLOOR = BlocksLayout()
@@ -145,3 +148,33 @@ def test_an_algorithms_own_seed_counts_and_an_idle_setting_is_named(caplog):
     batched = pickopt.batch(wave, gasa(n_eval=50, seed=9), settings={"batching.theta": 0.5})
     assert batched.batching.settings["batching.seed"] == 9
     assert "batching.theta has no effect" in caplog.text and "seed" not in caplog.text
+
+
+def test_a_changed_instance_is_batched_anew_and_claims_no_batching():
+    batched = pickopt.batch(pickopt.generate(8, lines=2, volumes=1, picker=Picker(4)), "savings")
+
+    def solve(instance, **settings):
+        return pickopt.solve(instance, "traditional", "exact", settings=settings)
+
+    larger = replace(batched, picker=Picker(16))
+    assert len(solve(larger, batching="savings").tours) == 1 < len(solve(larger).tours)
+    lighter = [replace(x, lines=[replace(y, volume=0.1) for y in x.lines]) for x in batched.lists]
+    wider = replace(batched, layout=pickopt.BlocksLayout(aisles=12))
+    for changed in larger, wider, replace(batched, lists=lighter):
+        assert "batching" not in solve(changed).settings
+    further = replace(pickle.loads(pickle.dumps(batched)), picker=Picker(4, carry_ahead=2))
+    assert further.batching == batched.batching
+
+
+@pytest.mark.parametrize("name", ["ruin-recreate", "gasa"])
+def test_a_search_passes_the_conformance_check(name):
+    assert len(check_algorithm(pickopt.lookup("batching", name)(n_eval=30), "batching")) == 30
+
+
+def test_the_conformance_check_finds_a_search_over_its_budget():
+    class Greedy(pickopt.Algorithm):
+        def solve(self, problem, seed=0):
+            return pickopt.Result(problem.start(), problem.cost(problem.start()), evaluations=10**6)
+
+    with pytest.raises(AssertionError, match="1000000 evaluations, though n_eval is 300"):
+        check_algorithm(Greedy, "batching")

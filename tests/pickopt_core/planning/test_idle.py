@@ -7,7 +7,7 @@ import pytest
 
 import pickopt
 from pickopt._planning.idle import idle_settings
-from pickopt._planning.solve import prepare
+from pickopt._planning.solve import prepare, resolved_settings
 from pickopt_algorithms import GA, GASA, NestedGASA
 from pickopt_problems import RoutingProblem
 
@@ -78,7 +78,7 @@ def test_a_loop_hears_once_that_its_selector_is_idle(caplog, monkeypatch):
     assert caplog.messages == ["selector has no effect: traditional carries nothing"]
 
 
-def test_each_run_gets_a_fresh_strategy_and_rule():
+def test_each_run_gets_a_fresh_rule():
     class Turning:
         calls = 0
 
@@ -90,10 +90,19 @@ def test_each_run_gets_a_fresh_strategy_and_rule():
     assert len({pickopt.solve(WAVE, strategy, "exact", "exact").tours for _ in range(2)}) == 1
 
 
-def test_a_strategy_that_cannot_be_copied_runs_with_a_warning(caplog):
-    strategy = pickopt.Traditional()
-    strategy.lock = threading.Lock()
-    assert len(pickopt.solve(WAVE, strategy).tours) == 3
+def test_a_strategy_keeps_what_it_records():
+    class Recording(pickopt.Traditional):
+        def tours(self, wave):
+            self.seen = len(wave)
+            return super().tours(wave)
+
+    pickopt.solve(WAVE, strategy := Recording(), "exact")
+    assert strategy.seen == 3
+
+
+def test_a_rule_that_cannot_be_copied_runs_with_a_warning(caplog):
+    rule = functools.partial(lambda lock, savings, chain: chain.remaining[:1], threading.Lock())
+    assert len(pickopt.solve(WAVE, pickopt.SortSynergy(rule=rule), "exact", "exact").tours) == 3
     assert "share its state" in caplog.text
 
 
@@ -120,3 +129,55 @@ def test_the_keywords_of_a_problem_class_are_settings():
     assert longest.settings["strategy.routing_problem.sign"] == -1
     assert longest == solve(functools.partial(Scaled, sign=-1))
     assert longest.distance > solve(Scaled).distance
+
+
+def test_a_replay_names_the_arguments_that_it_overrules():
+    def replay(strategy=None, given=None, selector=None, preset="default", router=None):
+        made = resolved_settings(*prepare(WAVE, None, router, None, "default", {}))
+        return set(idle_settings(*prepare(WAVE, strategy, given, selector, preset, made)))
+
+    assert replay(preset="published") == {"preset"}
+    assert replay(None, GASA(pop_size=7)) == {"router.pop_size"}
+    assert replay(None, GASA(preset="published")) == {"router.preset"}
+    assert replay(pickopt.SortSynergy(window=2)) == {"strategy.window"}
+    assert replay(None, "gasa", router="ga") == {"router"}
+    assert replay("sort-synergy", GASA(pop_size=7), "nested-gasa", router=GASA(pop_size=7)) == set()
+
+
+def test_the_preset_reaches_every_search_that_is_named(caplog):
+    settings = {"batching": "gasa", "batching.n_eval": 100}
+    plan = pickopt.solve(WAVE, "traditional", "exact", preset="published", settings=settings)
+    assert plan.settings["batching.preset"] == "published" and not caplog.messages
+    for own, preset in ({}, "published"), ({"strategy.algorithm.preset": "default"}, "default"):
+        settings = {"strategy.algorithm": "gasa", **own}
+        assert (
+            prepare(WAVE, "joint", None, None, "published", settings)[0].algorithm.preset == preset
+        )
+    assert idle("joint", preset="published", strategy__algorithm="gasa") == set()
+    assert idle("joint", preset="published", batching="savings") == {"preset"}
+
+
+def test_after_a_start_that_selects_nothing_only_the_objective_counts():
+    for start in "traditional", pickopt.solve(WAVE, "traditional", "exact"):
+        joint = pickopt.Joint(start=start)
+        assert idle(joint, None, "nested-ga") == {"selector"}
+        own = NestedGASA(pop_size=4, objective="distance")
+        assert idle(joint, None, own) == {"selector.pop_size"}
+    assert idle(pickopt.Joint(start="dynamic"), None, NestedGASA(pop_size=4)) == set()
+
+
+def test_rebatch_says_that_it_fills_the_cart():
+    assert idle("rebatch", batching="savings", batching__fill=0.5) == {"batching.fill"}
+    batched = pickopt.batch(WAVE, "fcfs", fill=0.5)
+    assert (idle("rebatch", wave=batched), idle("joint", wave=batched)) == (
+        {"batching.fill"},
+        set(),
+    )
+
+
+@pytest.mark.parametrize("strategy", ["dynamic", "sort-synergy"])
+def test_a_selector_without_estimates_may_have_leaders_of_its_own(strategy):
+    class Wolves(pickopt.Algorithm):
+        leaders: int = 3
+
+    assert idle(strategy, None, Wolves(leaders=4)) == set()

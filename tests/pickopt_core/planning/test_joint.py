@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +15,9 @@ from pymoo.algorithms.soo.nonconvex.ga import GA as PYMOO_GA
 import pickopt
 from cases import instances
 from pickopt import Instance, Joint, Picker, PickList, Rebatch
+from pickopt._planning import work
 from pickopt_algorithms import SShape
-from pickopt_problems import AssignmentProblem
+from pickopt_problems import AssignmentProblem, RoutingProblem
 from support import DATA, checked_outside, needs_data, optimal_length, table
 
 LIMITS = [{}, {}, {"max_carry": 1}, {"max_staged": 2}, {"max_detour": 0}, {"max_detour": 3}]
@@ -282,3 +284,33 @@ def test_rebatch_goes_far_below_the_best_batching(ahead, tmp_path):
     plan = pickopt.solve(instance, Rebatch(n_iter=60_000), settings=BY_DISTANCE)
     assert plan.distance < 0.8 * float(row["optimal"])
     assert checked_outside(instance, plan, tmp_path)
+
+
+def test_a_start_whose_problem_the_search_would_drop_is_refused():
+    class OneWay(RoutingProblem):
+        def constraints(self, x):
+            return [0.0]
+
+    with pytest.raises(pickopt.UnsupportedError, match="cannot honour what OneWay overrides"):
+        pickopt.solve(book(4), Joint(start=pickopt.Traditional(routing_problem=OneWay)))
+
+
+def test_a_given_plan_that_carries_too_much_is_trimmed():
+    instance = pickopt.generate(3, lines=10)
+    start = pickopt.solve(instance, "sort-synergy", "exact", "exact")
+    plan = pickopt.solve(instance, Joint(start=start, max_carry=1, n_iter=100))
+    assert max(x.carried for x in plan.tours) == 1 < max(x.carried for x in start.tours)
+
+
+@pytest.mark.skipif(not work.CAN_FORK, reason="no processes are forked here")
+def test_a_search_in_python_moves_to_processes(monkeypatch, capsys):
+    class Telling(AssignmentProblem):
+        def outcome(self, *arguments):
+            print(os.getpid())
+            return super().outcome(*arguments)
+
+    monkeypatch.setattr(work, "_WORTH_FORKING_SECONDS", 0)
+    instance = pickopt.generate(24, lines=2)
+    strategy = Joint(assignment_problem=Telling, n_iter=40, start="traditional")
+    assert pickopt.solve(instance, strategy, jobs=2) == pickopt.solve(instance, strategy, jobs=1)
+    assert len(set(capsys.readouterr().out.split())) > 1

@@ -186,7 +186,7 @@ def test_long_work_says_so_early_with_the_faster_choice(seconds, notices, clock,
 
     with pytest.raises(KeyboardInterrupt):
         exact(pickopt.generate(120, lines=1), selector=Slow)
-    said = "at this pace the plan takes about 6 hours; faster: strategy.window=50, or the "
+    said = "at this pace the plan takes about 6 h; faster: strategy.window=50, or the "
     said += "selector exact"
     assert caplog.messages == [said] * notices  # 1.5 * 120 * 119 selections
 
@@ -203,9 +203,7 @@ def test_one_long_run_shows_its_own_progress(clock, caplog):
     wave = pickopt.generate(1, lines=3)
     pickopt.solve(wave, "traditional", Slow, progress=lambda *report: reports.append(report))
     assert reports[:10] == [("routing 3 stops (%)", done, 100) for done in range(10, 101, 10)]
-    assert caplog.messages == [
-        "at this pace the plan takes about 9 minutes; faster: the router exact"
-    ]
+    assert caplog.messages == ["at this pace the plan takes about 9 min; faster: the router exact"]
 
 
 def test_a_step_that_gives_no_sign_is_mentioned(monkeypatch, caplog):

@@ -1,5 +1,7 @@
 """Names, presets and settings."""
 
+from dataclasses import replace
+
 import pytest
 
 import pickopt
@@ -113,3 +115,34 @@ def test_max_carry_binds_a_strategy_of_ones_own():
 def test_a_file_name_is_no_instance():
     with pytest.raises(pickopt.InputError, match="is no Instance"):
         pickopt.solve("wave.json")
+
+
+def test_a_problem_with_its_own_distances_is_not_taken_for_the_built_in_one():
+    class Congested(pickopt.lookup("problem", "routing")):
+        @property
+        def distances(self):
+            return 2 * self.layout.distances(self.stop_ids)
+
+    with pytest.raises(pickopt.UnsupportedError, match="exact"):
+        pickopt.solve(pickopt.generate(2), pickopt.Traditional(routing_problem=Congested), "exact")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda wave: pickopt.solve(wave, progress=True), "progress must be a function"),
+        (lambda wave: pickopt.solve(wave, progress=pickopt.progress_bar()), "`with pickopt"),
+        (lambda wave: pickopt.batch(wave, progress=pickopt.progress_bar), "`with pickopt"),
+        (lambda wave: pickopt.solve(wave, jobs="2"), "jobs must be a whole number"),
+        (lambda wave: pickopt.check(wave, "plan.json"), "no Plan; pickopt.read_plan"),
+        (lambda wave: pickopt.check("wave.json", None), "no Instance"),
+        (lambda wave: replace(wave, lists=[wave.lists[0].lines]), "no PickList"),
+        (lambda wave: replace(wave, picker=80), "no Picker"),
+        (lambda wave: replace(wave, layout="layout.json"), "no layout"),
+        (lambda wave: pickopt.PickList("A", [("sku", (0, 0))]), "no Line"),
+        (lambda wave: pickopt.PickList("A", wave.lists[0].lines[0]), "no sequence of Lines"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(call, message):
+    with pytest.raises(pickopt.InputError, match=message):
+        call(pickopt.generate(1, lines=1))
