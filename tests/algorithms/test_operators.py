@@ -8,13 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pickopt
-from pickopt._contracts.registry import OPERATOR_KINDS
+from batching_cases import FLOOR, random_orders
 from pickopt_algorithms import GA, GASA, NestedGASA
 from pickopt_algorithms._engine.proposals import apply, length_change
-from pickopt_problems import RoutingProblem
+from pickopt_algorithms._engine.resolving import resolve
+from pickopt_algorithms._engine.state import STEPS
+from pickopt_problems import BatchingProblem, RoutingProblem
 
-FOR_BITS = {"random-bits", "multi-point", "uniform", "bit-flip", "run-flip", "drop-random"}
-BUILT_IN = [(kind, name) for kind in OPERATOR_KINDS for name in pickopt.registered(kind)]
+BUILT_IN = [(kind, name) for kind in STEPS for name in pickopt.registered(kind)]
+
+
+def genome_of(kind, name):
+    return resolve(kind, name)[0].genome or "permutation"
 
 
 def problem_of(size, seed=0):
@@ -53,7 +58,9 @@ def couples(draw):
 
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
 def test_each_runs_by_name(kind, name, routing, selection):
-    algorithm, problem = (NestedGASA, selection) if name in FOR_BITS else (GASA, routing)
+    batching = BatchingProblem(random_orders(9, 0), FLOOR, 8)
+    problem = {"permutation": routing, "bits": selection, "groups": batching}[genome_of(kind, name)]
+    algorithm = NestedGASA if problem is selection and kind != "move" else GASA
     result = algorithm(**{kind: name}, n_gen=6).solve(problem)
     assert result.feasible
     assert result.cost == pytest.approx(problem.cost(result.x), rel=0.05)
@@ -112,7 +119,9 @@ def test_a_crossover_makes_something_new(name):
     assert any(crossed(name, first, second, ctx) not in (first, second) for _ in range(20))
 
 
-@pytest.mark.parametrize("name", pickopt.registered("move"))
+@pytest.mark.parametrize(
+    "name", [n for n in pickopt.registered("move") if genome_of("move", n) == "permutation"]
+)
 @given(size=st.integers(2, 9), seed=st.integers(0, 999))
 def test_a_moves_delta_is_the_change_in_length(name, size, seed):
     problem, ctx, tour = problem_of(size), context(size, seed), np.arange(size)

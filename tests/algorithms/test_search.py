@@ -76,7 +76,7 @@ def test_budgets(algorithm, routing):
 
 
 def test_the_trace_and_the_counts(routing):
-    result = GASA().solve(routing)
+    result = GASA(n_gen=12).solve(routing)
     evaluations, seconds, costs = result.trace.T
     assert (np.diff(evaluations) > 0).all() and (np.diff(seconds) >= 0).all()
     assert (np.diff(costs) < 0).all() and costs[-1] == result.cost
@@ -124,9 +124,9 @@ def test_default_gasa_on_the_published_instances(blocks):
 
 @needs_data
 def test_default_gasa_on_the_waves():
-    gaps = []
+    found, optimal = [], []
     for row in table("waves/reference.csv"):
         plan = pickopt.solve(pickopt.read(DATA / f"waves/{row['wave']}.json"), "traditional")
-        optimum = float(row["traditional"]) - (plan.time - plan.distance)
-        gaps.append(plan.distance / optimum - 1)
-    assert min(gaps) >= 0 and np.mean(gaps) < 0.0005
+        found.append(plan.distance)
+        optimal.append(float(row["traditional"]) - (plan.time - plan.distance))
+    assert min(np.subtract(found, optimal)) >= 0 and sum(found) / sum(optimal) < 1.0005
