@@ -8,7 +8,18 @@ from typing import Self, cast
 import numpy as np
 
 from pickopt import Algorithm, Route, Wave
-from pickopt.kit import TOLERANCE, Bools, Floats, Genome, Hints, Ints, Problem, unchanged
+from pickopt.kit import (
+    TOLERANCE,
+    Bools,
+    Floats,
+    Genome,
+    Hints,
+    Ints,
+    Problem,
+    ranking_cost,
+    score,
+    unchanged,
+)
 from pickopt_problems._routing import RoutingProblem
 from pickopt_problems._tours import reinsertion_cost
 
@@ -101,13 +112,34 @@ class SelectionProblem(Problem):
             return 0.0
         rest = self._routing_of(np.delete(self._order, self.candidate_slots[chosen]))
         whole = self.next_routing
-        if unchanged(whole, RoutingProblem) and rest.n_var == whole.n_var:
+        by_length = unchanged(whole, RoutingProblem)
+        if by_length and rest.n_var == whole.n_var:
             return 0.0
         result = self.wave.reroute(rest, router)
         fall = self.next_route.cost - result.cost
-        if self.wave.router.is_policy or not unchanged(whole, RoutingProblem):
+        if self.wave.router.is_policy or (fall <= 0 and not by_length):
             return fall
         # If the carried stops go back in for less, the router merely found a better whole tour.
         stay = np.searchsorted(whole.stop_ids, rest.stop_ids[result.x])
         tour = np.concatenate([stay, [g for g in whole.given_order() if g not in stay]])
-        return min(fall, reinsertion_cost(whole.distances, tour.astype(np.int64), len(stay)))
+        tour = tour.astype(np.int64)
+        if by_length:
+            return min(fall, reinsertion_cost(whole.distances, tour, len(stay)))
+        return min(fall, self._cost_put_back(tour, len(stay)) - result.cost)
+
+    def _cost_put_back(self, tour: Ints, kept: int) -> float:
+        """The next list's own cost, once each of `tour[kept:]` has gone where that is least."""
+        whole = self.next_routing
+        for size in range(kept + 1, len(tour) + 1):
+            # A cost need not judge a part of a tour rightly, so each part has its own problem.
+            lines = self._order[np.isin(whole.line_genes, tour[:size])]
+            part = whole if size == len(tour) else self._routing_of(lines)
+            genes = np.searchsorted(part.stop_ids, whole.stop_ids[tour[:size]])
+            costs = []
+            for slot in range(size - 1, -1, -1):
+                costs.append(ranking_cost(*score(part, genes)))
+                if slot:
+                    genes[slot], genes[slot - 1] = genes[slot - 1], genes[slot]
+            slot = size - 1 - int(np.argmin(costs))
+            tour[slot:size] = np.roll(tour[slot:size], 1)
+        return ranking_cost(*score(whole, tour))

@@ -30,11 +30,11 @@ def reinsertion_cost(distances: Floats, tour: Ints, kept: int) -> float:
     total = 0.0
     for size in range(kept, len(tour)):
         gene = tour[size]
-        to_gene = distances[gene + 1]
+        to_gene, from_gene = distances[:, gene + 1], distances[gene + 1]
         least, best_slot, before = np.inf, 0, 0
         for slot in range(size + 1):
             after = tour[slot] + 1 if slot < size else 0
-            added = to_gene[before] + to_gene[after] - distances[before, after]
+            added = to_gene[before] + from_gene[after] - distances[before, after]
             if added < least:
                 least, best_slot = added, slot
             before = after
