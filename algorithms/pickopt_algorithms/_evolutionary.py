@@ -12,7 +12,7 @@ from pickopt import Result
 from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
-from pickopt_algorithms._seeds import OVERRIDDEN, UNSAID, seed_of_run
+from pickopt_algorithms._seeds import UNSAID, seed_of_run
 from pickopt_algorithms._stepwise import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
@@ -95,11 +95,15 @@ class Evolutionary(Stepwise):
 
     def _is_named(self, step: str) -> bool:
         """Whether the user has chosen a step's operator, if only in a subclass."""
-        owner = next(base for base in type(self).__mro__ if step in vars(base))
-        chance = f"{step}_prob" in vars(owner)
-        return step in self.given_settings or not (
-            chance or owner.__module__.startswith("pickopt_algorithms.")
-        )
+        chance = f"{step}_prob" in vars(self._owner(step))
+        return step in self.given_settings or not (chance or self._is_stock(step))
+
+    def _owner(self, name: str) -> type:
+        return next(base for base in type(self).__mro__ if name in vars(base))
+
+    def _is_stock(self, name: str) -> bool:
+        """Whether no subclass of the user's has a default for this setting."""
+        return self._owner(name).__module__.startswith("pickopt_algorithms.")
 
     def _usual_generations(self) -> Generations:
         return self._generations.get(self.preset, self._generations["default"])
@@ -125,21 +129,13 @@ class Evolutionary(Stepwise):
     def idle_reasons(self) -> dict[str, str]:
         return dict(self._recipe().idle_reasons)
 
-    def idle_settings(self) -> dict[str, str]:
-        idle = super().idle_settings()
-        if self.seed is not None:
-            idle["seed"] = OVERRIDDEN
-        return idle
-
-    def warn_of(self, idle: Mapping[str, str]) -> None:
-        # On its own it does use its seed.
-        super().warn_of({name: why for name, why in idle.items() if why != OVERRIDDEN})
-
     def runs_in_python(self) -> bool:
         return not (self._is_compiled() and self._recipe().compiled)
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
         """Without `seed`, the one given to the constructor counts; with None and none, any."""
+        if self.problem is not None:  # pymoo would go on with the problem that it was set up for
+            return Evolutionary.solve(self._unused(), problem, seed)
         self.require(problem)
         seed = seed_of_run(self, self.seed, seed)
         if self._needs_pymoo():

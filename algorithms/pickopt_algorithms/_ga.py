@@ -111,6 +111,7 @@ class GA(Evolutionary):
                     name in STEPS and isinstance(current, str) and resolve(name, current)[0].genome
                 )
                 usual = _is_plain(current) and current == getattr(stock, name)
+                usual = usual and self._is_stock(name)
                 if unfit or (usual and name not in self.presets.get(self.preset, ())):
                     self._imply(name, value)
 

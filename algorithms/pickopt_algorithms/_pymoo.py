@@ -1,7 +1,6 @@
 """Any pymoo algorithm as a router, a selector or a batching search."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any
 
 from pymoo.core.algorithm import Algorithm as Theirs
@@ -13,7 +12,7 @@ from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, fresh
 from pickopt_algorithms._bridge.keys import KeysProblem
 from pickopt_algorithms._bridge.meter import Meter, RanDry, RealNumbers
 from pickopt_algorithms._bridge.terminations import own_termination, termination_for, tightened
-from pickopt_algorithms._seeds import OVERRIDDEN, UNSAID
+from pickopt_algorithms._seeds import UNSAID
 
 _KINDS = "selector", "router", "batching"
 
@@ -58,23 +57,24 @@ class PymooAlgorithm(Bridge):
             for name in limits
             if getattr(budget, name) < given[name]
         }
-        return super().idle_reasons() | reasons
-
-    def idle_settings(self) -> dict[str, str]:
-        return super().idle_settings() | ({} if self._own_seed() is None else {"seed": OVERRIDDEN})
-
-    def warn_of(self, idle: Mapping[str, str]) -> None:
-        # On its own it does use its seed.
-        super().warn_of({name: why for name, why in idle.items() if why != OVERRIDDEN})
+        reasons = super().idle_reasons() | reasons
+        if isinstance(ours := self._theirs(), Algorithm):  # it keeps its own generations
+            reasons.pop("stall", None)
+            if why := self._with_limits(ours).idle_reasons().get("stall"):
+                reasons["stall"] = why
+        return reasons
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
         ours = self._theirs()
         if not isinstance(ours, Algorithm):
             return super().solve(problem, seed)
         self.require(problem)  # ours keep their own budget, annealing moves included
-        limits = {name: self.settings[name] for name in vars(Budget())}
-        limited: Theirs = ours.replace({k: v for k, v in limits.items() if v is not None})
+        limited: Theirs = self._with_limits(ours)
         return limited.solve(problem, seed)
+
+    def _with_limits(self, ours: Algorithm) -> Algorithm:
+        limits = {name: self.settings[name] for name in vars(Budget())}
+        return ours.replace({k: v for k, v in limits.items() if v is not None})
 
     def _own_seed(self) -> int | None:
         return getattr(self._theirs(), "seed", None)

@@ -1,10 +1,12 @@
 """The seed of a run, for an algorithm that pymoo lets have one of its own."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pickopt import Algorithm
 
-OVERRIDDEN = "each run gets its seed from that of the plan or the campaign"
+_OVERRIDDEN = "each run gets its seed from that of the plan or the campaign"
 
 
 class _Unsaid(int):
@@ -12,6 +14,20 @@ class _Unsaid(int):
 
 
 UNSAID = _Unsaid()
+
+
+class SelfSeeded(Algorithm):
+    """An algorithm that may have been given a seed."""
+
+    def _own_seed(self) -> int | None:
+        return None
+
+    def idle_settings(self) -> dict[str, str]:
+        return super().idle_settings() | ({} if self._own_seed() is None else {"seed": _OVERRIDDEN})
+
+    def warn_of(self, idle: Mapping[str, str]) -> None:
+        # On its own it does use its seed.
+        super().warn_of({name: why for name, why in idle.items() if why != _OVERRIDDEN})
 
 
 def seed_of_run(algorithm: Algorithm, own: int | None, given: int | None) -> int:

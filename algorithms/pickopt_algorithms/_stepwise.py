@@ -1,7 +1,8 @@
 """Being a pymoo algorithm: `ask` breeds a generation, and `tell` finishes it."""
 
+import inspect
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm as PymooBase
@@ -16,7 +17,7 @@ from pickopt_algorithms._bridge.terminations import tightened
 from pickopt_algorithms._engine import loop, population, state
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import Search
-from pickopt_algorithms._seeds import seed_of_run
+from pickopt_algorithms._seeds import SelfSeeded, seed_of_run
 
 PYMOO_KEYWORDS = (
     "termination", "output", "display", "callback", "archive", "return_least_infeasible",
@@ -28,14 +29,25 @@ PYMOO_HOOKS = (
 )  # fmt: skip
 
 
-class Stepwise(PymooBase, Algorithm):
+class Stepwise(PymooBase, SelfSeeded):
     """The pymoo side of an algorithm that has a `Recipe` and makes a `Search` of it."""
+
+    _class_n_gen: ClassVar[int | None] = None
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A subclass's default for `n_gen` must not hide the count that pymoo reads there."""
+        super().__init_subclass__(**keywords)
+        if not isinstance(default := inspect.getattr_static(cls, "n_gen"), property):
+            cls._class_n_gen = default
+            cls.n_gen = vars(Stepwise)["n_gen"]  # type: ignore[method-assign]
 
     def __init__(self, for_pymoo: dict[str, Any], **settings: Any) -> None:
         PymooBase.__init__(self, **for_pymoo)
         self._search: Search | None = None
         self._searched_with: list[Any] = []  # the values of the settings
         Algorithm.__init__(self, **settings)
+        if "n_gen" not in {*settings, *self.presets.get(self.preset, ())}:
+            self._n_gen = self._class_n_gen
 
     def _recipe(self) -> Recipe:
         raise NotImplementedError
@@ -62,7 +74,37 @@ class Stepwise(PymooBase, Algorithm):
         given = self.termination, self.output, self.display, self.archive
         return not plain or self.save_history or self.verbose or any(x is not None for x in given)
 
+    def _own_seed(self) -> int | None:
+        seed: int | None = self.seed
+        return seed
+
+    def idle_settings(self) -> dict[str, str]:
+        idle = super().idle_settings()
+        if self.problem is None:  # else pymoo drives this very object, and hands it back
+            if self.save_history:
+                idle["save_history"] = "only the result of minimize has a history"
+            if type(self.callback) is not Callback and not inspect.isfunction(self.callback):
+                idle["callback.data"] = (
+                    "each run calls its own copy of the callback, so yours records nothing; "
+                    "give it to minimize, or use a function's closure"
+                )
+        return idle
+
+    def _unused(self) -> Self:
+        """One with the same settings that pymoo has not set up."""
+        seed, had_keywords = self._before_setup
+        if had_keywords:
+            raise InputError(
+                f"this {type(self).__name__} has run already, and so have the termination, callback "
+                "or other parts of pymoo's that it was given; solve with one that has not"
+            )
+        unused = Algorithm.replace(self, {})
+        unused.seed = seed
+        return unused
+
     def setup(self, problem: Problem, **kwargs: Any) -> Any:
+        if self.problem is None:
+            self._before_setup: tuple[int | None, bool] = self.seed, self._has_pymoo_keywords()
         termination = kwargs.pop("termination", None) or self.termination
         for name in kwargs.keys() & self.settings.keys():
             setattr(self, name, kwargs.pop(name))

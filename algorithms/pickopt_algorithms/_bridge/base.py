@@ -10,12 +10,12 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from pickopt import Algorithm, InputError, Result
+from pickopt import InputError, Result
 from pickopt.kit import Budget, GenomeKind, Objective, Problem
 from pickopt_algorithms._bridge.meter import Meter, RanDry
 from pickopt_algorithms._global_random import python_generators, seed_globals
 from pickopt_algorithms._refusals import selection_refusal
-from pickopt_algorithms._seeds import UNSAID, seed_of_run
+from pickopt_algorithms._seeds import UNSAID, SelfSeeded, seed_of_run
 from pickopt_problems import SelectionProblem
 
 _Thing = TypeVar("_Thing")
@@ -25,7 +25,7 @@ _ONLY_SELECTING = {"objective": "only a selection has a choice of objectives"}
 UNLIMITED = 10**9  # generations, where something else ends the run
 
 
-class Bridge(Algorithm):
+class Bridge(SelfSeeded):
     """A subclass writes `_run`, which goes on until the meter raises."""
 
     objective: Objective | None = None
@@ -48,7 +48,11 @@ class Bridge(Algorithm):
         return suited
 
     def idle_reasons(self) -> dict[str, str]:
-        return {} if self._selects or self.objective is None else _ONLY_SELECTING
+        idle = {} if self._selects or self.objective is None else dict(_ONLY_SELECTING)
+        budget = self.budget
+        if budget.n_gen and (budget.stall or 0) >= budget.n_gen:
+            idle["stall"] = f"the run has at most {budget.n_gen} generations"
+        return idle
 
     def refusal(self, problem: Problem) -> str | None:
         if not isinstance(problem, Problem):
@@ -70,9 +74,6 @@ class Bridge(Algorithm):
             with meter.running():
                 self._spend(meter, seed)
             return meter.result()
-
-    def _own_seed(self) -> int | None:
-        return None
 
     def _spend(self, meter: Meter, seed: int) -> None:
         problem, budget = meter.problem, meter.budget
