@@ -18,6 +18,7 @@ from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._engine.state import STEPS
 from pickopt_algorithms._evolutionary import Evolutionary
 from pickopt_algorithms._global_random import python_generators
+from pickopt_algorithms._refusals import groups_refusal
 from pickopt_problems import RoutingProblem
 
 _PUBLISHED = {
@@ -59,7 +60,19 @@ class GA(Evolutionary):
             return "it minimises one objective"
         if problem.vtype is float or problem.n_var < 0:
             return "it needs a problem whose genome is a permutation, bits or groups"
-        return None
+        return groups_refusal(problem) if hasattr(problem, "genome") else self._off_bounds(problem)
+
+    def _off_bounds(self, problem: Problem) -> str | None:
+        """Why the genome that is taken for a problem without one cannot be what it means."""
+        bits = self._genome_of(problem) == "bits"
+        top, low, high = 1 if bits else problem.n_var - 1, problem.xl, problem.xu
+        if (low is None or np.all(low <= 0)) and (high is None or np.all(high >= top)):
+            return None
+        return (
+            f"it would search {'bits' if bits else f'permutations of 0..{top}'}, which break the "
+            "problem's bounds; for bits set vtype=bool, for other whole numbers from 0 up set "
+            "genome = 'groups', and number a permutation from 0"
+        )
 
     def suited_to(self, genome: GenomeKind) -> Self:
         if genome == self._genome:
@@ -73,10 +86,14 @@ class GA(Evolutionary):
         self._settle()
         self._recipe()
 
-    def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
+    def _genome_of(self, problem: Problem) -> GenomeKind:
         genome = genome_kind(problem)
         if genome == "permutation" and not hasattr(problem, "genome"):
             genome = "bits" if self._genome == "bits" or self._samples_bits(problem) else genome
+        return genome
+
+    def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
+        genome = self._genome_of(problem)
         if in_place:
             self._take_genome(genome)
         return self.suited_to(genome)

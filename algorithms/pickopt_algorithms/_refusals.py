@@ -1,7 +1,9 @@
 """Reasons for refusing a problem that several algorithms share."""
 
+import numpy as np
+
 from pickopt import BlocksLayout
-from pickopt.kit import Problem, unchanged
+from pickopt.kit import Problem, genome_kind, unchanged
 from pickopt_problems import RoutingProblem, SelectionProblem
 
 
@@ -14,6 +16,13 @@ def aisle_refusal(problem: Problem) -> str | None:
         return f"it needs parallel aisles (a blocks layout), not {given}; use gasa"
     if not (unchanged(problem, RoutingProblem) and problem.follows_layout):
         return f"it cannot honour what {type(problem).__name__} overrides; use gasa"
+    return None
+
+
+def groups_refusal(problem: Problem) -> str | None:
+    """Why an algorithm that indexes arrays by a group's number cannot take `problem`."""
+    if genome_kind(problem) == "groups" and np.min(problem.xl, initial=0) < 0:
+        return f"it numbers groups from 0, and xl goes down to {np.min(problem.xl):g}; shift them"
     return None
 
 

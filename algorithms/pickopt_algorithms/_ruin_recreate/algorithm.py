@@ -12,6 +12,7 @@ from pickopt import Algorithm, InputError, Result, UnsupportedError
 from pickopt.kit import Positive, Problem, genome_kind, score
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.resolving import Contract, Resolved, resolve, unwrap
+from pickopt_algorithms._refusals import groups_refusal
 from pickopt_algorithms._ruin_recreate import recreates, ruins
 from pickopt_algorithms._ruin_recreate.chain import GENERATION
 from pickopt_algorithms._ruin_recreate.drafts import draft_of
@@ -46,7 +47,9 @@ class RuinRecreate(Algorithm):
     def refusal(self, problem: Problem) -> str | None:
         if problem.n_obj != 1:
             return "it minimises one objective"
-        return None if genome_kind(problem) == "groups" else "it needs a genome of groups"
+        if genome_kind(problem) != "groups":
+            return "it needs a genome of groups"
+        return groups_refusal(problem)
 
     def runs_in_python(self) -> bool:
         named = self._named(self.settings, Draft).values()
