@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cache
+from time import perf_counter
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
 from numba import types
+from numba.core.event import install_timer
 
 from pickopt import Algorithm, InputError, Result, UnsupportedError
 from pickopt.kit import Positive, Problem, genome_kind, score
@@ -18,6 +20,7 @@ from pickopt_algorithms._ruin_recreate.chain import GENERATION
 from pickopt_algorithms._ruin_recreate.drafts import draft_of
 from pickopt_algorithms._ruin_recreate.ejection import ejection
 from pickopt_algorithms._ruin_recreate.search import Search, is_recombined
+from pickopt_algorithms._seeds import seed_of_run
 from pickopt_problems import Draft, Partition
 
 
@@ -72,15 +75,22 @@ class RuinRecreate(Algorithm):
             idle["stall"] = f"the run has at most {most:g} generations"
         return idle
 
-    def solve(self, problem: Problem, seed: int = 0) -> Result:
+    def solve(self, problem: Problem, seed: int | None = 0) -> Result:
         self.require(problem)
         if not problem.n_var:
             cost, violation = score(problem, np.arange(0))
             return Result(np.arange(0), cost, not violation, trace=np.array([[1, 0, cost]]))
+        started, seed = perf_counter(), seed_of_run(self, None, seed)
+        compiling: list[float] = []
+        with install_timer("numba:compiler_lock", compiling.append):
+            search = self._new_search(problem, seed)
+        return search.solve(started + sum(compiling))
+
+    def _new_search(self, problem: Problem, seed: int) -> Search:
         settings, draft = self.checked_settings(), draft_of(problem)
         if "recombine" in self.given_settings and self.recombine and not is_recombined(draft):
             self.warn_of({"recombine": "the problem is too large for it, or no plain partition"})
-        return Search(problem, draft, self._operators(settings, draft), settings, seed).solve()
+        return Search(problem, draft, self._operators(settings, draft), settings, seed)
 
     def _named(self, settings: Mapping[str, Any], kind: type) -> dict[str, tuple[Resolved, ...]]:
         """The steps that the settings name, for drafts of this kind."""

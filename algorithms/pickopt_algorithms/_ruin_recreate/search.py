@@ -19,6 +19,7 @@ from pickopt.kit import (
     OperatorUse,
     Partial,
     Problem,
+    first_state,
     kernels_of,
     parallel_map,
     ranking_cost,
@@ -65,7 +66,7 @@ class Search:
         seed: int,
     ) -> None:
         self._problem, self._operators, self._settings = problem, operators, settings
-        self._random = np.random.default_rng(abs(seed))
+        self._random = np.random.default_rng(seed if seed >= 0 else first_state(seed))
         self._divisible = isinstance(draft, Partition)
         self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS
         limits = [settings["n_eval"] or NO_LIMIT, GENERATION * (settings["n_gen"] or NO_LIMIT)]
@@ -82,7 +83,7 @@ class Search:
             self._chain(k, count, draft_of(problem) if k else draft) for k in range(count)
         ]
         self._elite = [Solution(ranking_cost(draft.cost, draft.excess), draft.x.copy())]
-        self._trace: list[Sequence[float]] = [(1, 0.0, self._elite[0].rank)]
+        anneal.compile((Chain.numba_type,))  # type: ignore[attr-defined]
 
     def _usual_chains(self, draft: Draft) -> int:
         """It depends on the problem and the budget, never on the machine."""
@@ -124,9 +125,10 @@ class Search:
             ctx._cost = objective.compiled_cost(kernels, type(problem).__name__)[0]
         return ctx
 
-    def solve(self) -> Result:
-        anneal.compile((Chain.numba_type,))  # type: ignore[attr-defined]
-        self._started, begins = perf_counter(), 0.0
+    def solve(self, started: float) -> Result:
+        """`started` is when the set-up began, had there been no compiling."""
+        self._started, begins = started, 0.0
+        self._trace: list[Sequence[float]] = [(1, self._elapsed(), self._elite[0].rank)]
         rounds = _IN_PARTS if self._in_parts else _REHEATING if self._divisible else _ONE_COOLING
         for ends, cooled in rounds:
             (self._search_parts if self._in_parts else self._search_whole)(begins, ends, cooled)
