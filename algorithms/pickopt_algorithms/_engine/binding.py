@@ -48,7 +48,7 @@ def bind(
     step.kind = operators[0].kind
     step.members = [(one.name, operator) for one, operator in zip(operators, bound, strict=True)]
     step.remembering = [
-        op for one, op in zip(operators, bound, strict=True) if one.may_read("memory")
+        op for one, op in zip(operators, bound, strict=True) if one.is_given("memory")
     ]
     step.reset(size)
     return step

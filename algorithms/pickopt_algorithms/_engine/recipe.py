@@ -52,12 +52,12 @@ class Recipe:
 
     @cached_property
     def reads_gains(self) -> bool:
-        return any(one.may_read("gains") for one in self.every_operator())
+        return any(one.is_given("gains") for one in self.every_operator())
 
     @cached_property
     def n_neighbours(self) -> int:
         """Working them out is 3% of a short run, so it is done only for who reads them."""
-        wanted = any(one.may_read("neighbours") for one in self.every_operator())
+        wanted = any(one.is_given("neighbours") for one in self.every_operator())
         return self.settings.get("n_neighbours", 0) if wanted else 0
 
     @cached_property
@@ -107,7 +107,7 @@ class Recipe:
             "pressure": "selection=linear-ranking",
             "tournament_size": "selection=tournament",
             "n_points": "crossover=multi-point",
-            "n_neighbours": "move=neighbour",
+            "n_neighbours": "move=neighbour" if "move" in settings else "improve=two-opt",
         }
         if not counted:  # else these three tell the number of temperatures
             readers |= {"theta": "cooling=geometric", "t_end": "cooling=fitted"}

@@ -2,9 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Iterator
 from dataclasses import dataclass
-from types import CodeType, ModuleType
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +12,7 @@ from pickopt import InputError, lookup
 from pickopt.kit import GenomeKind, is_operator_list, name_of
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.adapters import is_pymoo, require_pymoo_fit
+from pickopt_algorithms._engine.reading import members_of, mentions
 
 _OURS = "pickopt_algorithms."
 _GENOME_OF: dict[str, GenomeKind] = {
@@ -79,9 +78,18 @@ class Resolved:
         if self.form not in ("compiled", "python"):
             return False
         function = unwrap(self.operator)
-        visible = self.form == "compiled" or inspect.isfunction(function)
-        names = _mentions(function) if visible else None
+        if self.built_in:
+            names = mentions(function)
+        elif self.form == "compiled" or inspect.isfunction(function):
+            before = len(self.operator.args) if function is not self.operator else 0
+            names = members_of(function, before + len(self.contract.signature.args) - 1)
+        else:
+            names = None
         return names is None or member in names
+
+    def is_given(self, member: str) -> bool:
+        """Whether a member that is made only on demand must be there for it."""
+        return self.form == "python" or self.may_read(member)
 
     @property
     def keeps_state(self) -> bool:
@@ -167,39 +175,3 @@ def _takes(function: Any, count: int | None) -> bool:
     except (TypeError, ValueError):
         return False
     return count is not None
-
-
-@functools.lru_cache(maxsize=256)
-def _mentions(function: Any) -> frozenset[str] | None:
-    """The names in a function and in those that it calls, or None if some cannot be seen."""
-    names: set[str] = set()
-    waiting, seen = [function], set()
-    while waiting:
-        found = waiting.pop()
-        source = getattr(found, "py_func", found)
-        if not inspect.isfunction(source):
-            return None
-        if source in seen or source.__module__.partition(".")[0] in ("numpy", "numba", "random"):
-            continue
-        seen.add(source)
-        own = set(_names(source.__code__))
-        names |= own
-        used = [source.__globals__.get(name) for name in own]
-        used += [cell.cell_contents for cell in source.__closure__ or ()]
-        for module in [item for item in used if isinstance(item, ModuleType)]:
-            if module.__name__.partition(".")[0] not in ("numpy", "math", "random"):
-                used += [vars(module).get(name) for name in own]
-        waiting += [item for item in used if callable(item) and not _is_inert(item)]
-    return None if "getattr" in names else frozenset(names)
-
-
-def _is_inert(item: object) -> bool:
-    home = (getattr(item, "__module__", None) or "numpy").partition(".")[0]
-    return inspect.isbuiltin(item) or home in ("numpy", "numba") or hasattr(item, "_defn")
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
