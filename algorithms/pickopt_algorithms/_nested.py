@@ -102,9 +102,10 @@ class NestedGA(Evolutionary):
         return search
 
     def solve_row(self, row: Row) -> Floats:
-        if self.runs_in_python():
-            return super().solve_row(row)
         outer, inner = self._recipes()
+        # One search serves the whole row, so an operator's state would pass from list to list.
+        if self.runs_in_python() or not (outer.reusable and inner.reusable):
+            return super().solve_row(row)
         longest = int(np.diff(row.bounds).max(initial=0))
         return OuterSearch.begun(outer, longest, 0).solve_row(inner, row)
 

@@ -114,7 +114,7 @@ class OuterSearch(Search):
         assert nest
         inner.begin(n_stops, 0)
         inner.start_from(np.arange(n_stops), 1)
-        self._inner, self._matrix = inner, np.empty((n_stops + 1) ** 2)
+        self._inner, self._matrix = inner, np.zeros((n_stops + 1) ** 2)
         nest.stops, nest.renumbered, nest.objective = np.arange(n_stops), np.arange(n_stops), NONE
         if kernels and routing:
             self._routing_name = type(routing).__name__
