@@ -90,8 +90,8 @@ class FromPymoo(FromLibrary):
     def _do(self, ctx: Context, *args: Any, **kwargs: Any) -> Any:
         generator = np.random.default_rng([ctx.integers(2**31), ctx.integers(2**31)])
         do = self.operator if isinstance(self.operator, Operator) else self.operator.do
-        problem, algorithm = self.run.pymoo_problem(), self.run.pymoo_algorithm()
-        return do(problem, *args, random_state=generator, algorithm=algorithm, **kwargs)
+        algorithm = self.run.pymoo_algorithm()
+        return do(algorithm.problem, *args, random_state=generator, algorithm=algorithm, **kwargs)
 
     def _population(self, *genomes: Ints) -> Population:
         return Population.new(X=self.run.typed(np.array(genomes)))
@@ -134,9 +134,9 @@ class FromDeap(FromLibrary):
 
     def choose(self, costs: Floats, chosen: Ints, ctx: Context) -> Any:
         # A positive fitness to maximise, because selRoulette would favour the worst cost.
-        feasible = costs < INFEASIBLE
+        feasible = costs < INFEASIBLE / 2  # an infinite cost, which ranks there, is no yardstick
         worst = costs[feasible].max(initial=-INFEASIBLE)
-        leads = np.where(feasible, worst - costs + 1e-9, 1e-9 * INFEASIBLE / 2 / costs.clip(1))
+        leads = np.where(feasible, worst - costs + 1e-9, 1e-9 * INFEASIBLE / 4 / costs.clip(1))
         individuals = [kit.Individual(genes) for genes in self.run.genomes(len(costs)).tolist()]
         for individual, lead in zip(individuals, leads.tolist(), strict=True):
             individual.fitness.weights = (1.0,)

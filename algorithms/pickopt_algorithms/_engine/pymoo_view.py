@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pymoo.core.population import Population
 
-from pickopt.kit import Problem
 from pickopt_algorithms._engine.adapters import Surroundings, scored
+from pickopt_algorithms._engine.charging import Charged
 from pickopt_algorithms._engine.state import BEST, Run
 
 
@@ -30,8 +30,8 @@ class RunningAlgorithm:
     n_iter = n_gen
 
     @property
-    def problem(self) -> Problem:
-        return self._surroundings.pymoo_problem()
+    def problem(self) -> Charged:
+        return Charged(self._surroundings.pymoo_problem(), self._run.meter)
 
     @property
     def evaluator(self) -> SimpleNamespace:

@@ -26,7 +26,7 @@ def roulette(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """Chances in proportion to the lead over the worst feasible genome."""
     best, worst = INFEASIBLE, -INFEASIBLE
     for cost in costs:
-        if cost < INFEASIBLE:
+        if cost < INFEASIBLE / 2:  # an infinite cost ranks there
             best, worst = min(best, cost), max(worst, cost)
     for slot in range(len(chosen)):
         while True:  # by rejection, which needs no running sums
