@@ -1,5 +1,8 @@
 """GASA's annealing of one child, for other libraries' loops."""
 
+import logging
+from functools import cache
+
 from pickopt import Result
 from pickopt.kit import Budget, Genome, Problem, lean_kernel
 from pickopt_algorithms._engine.annealing import anneal
@@ -8,17 +11,32 @@ from pickopt_algorithms._engine.population import score
 from pickopt_algorithms._engine.state import Run
 from pickopt_algorithms._ga import GASA
 
+_HEEDED = frozenset((
+    "move", "repair", "cooling", "acceptance", "choice", "n_temperatures", "n_moves",
+    "n_neighbours", "t_start", "t_end", "theta", "n_eval", "seconds", "target",
+))  # fmt: skip
+
 
 def annealed(
     algorithm: GASA, problem: Problem, genome: Genome, seed: int, n_eval: int | None = None
 ) -> Result:
     """The best genome met on the way from `genome` through the temperatures."""
+    settings = algorithm.settings
+    for name in sorted(algorithm.given_settings - _HEEDED):
+        if settings[name] is not None and (name != "schedule" or settings[name] != "child"):
+            _warn_of(name)
     alone = algorithm.replace({"pop_size": 1, "schedule": "child"})._suited_for(problem)
     search = alone._new_search(problem, seed)
-    search.run.meter.limit(Budget(n_eval=n_eval), 1)
+    most = min(filter(None, (n_eval, algorithm.n_eval)), default=None)
+    search.run.meter.limit(Budget(None, most, algorithm.seconds, None, algorithm.target), 1)
     search.run.genes[0] = genome
     search.call(_anneal_first_row)
     return search.result()
+
+
+@cache  # not `warn_of`: a plan silences that, and cannot see into a toolbox
+def _warn_of(name: str) -> None:
+    logging.getLogger("pickopt").warning("deap_anneal: %s has no effect: it only anneals", name)
 
 
 @lean_kernel

@@ -74,6 +74,9 @@ class GA(Evolutionary):
             "genome = 'groups', and number a permutation from 0"
         )
 
+    def idle_reasons(self) -> dict[str, str]:
+        return super().idle_reasons() | self._recipe().idle_without_gains
+
     def suited_to(self, genome: GenomeKind) -> Self:
         if genome == self._genome:
             return self

@@ -99,6 +99,9 @@ class NestedGA(Evolutionary):
         search.algorithm = self
         recipe = inner._recipe() if inner._is_compiled() else None
         search.pose_selection(problem, recipe, inner._solve_from_given_order, seed)
+        if problem.n_var and not len(search.run.ctx.gains):
+            idle = search.recipe.idle_without_gains
+            self.warn_of({step: why for step, why in idle.items() if step in self.given_settings})
         return search
 
     def solve_row(self, row: Row) -> Floats:

@@ -55,6 +55,13 @@ class Recipe:
         return any(one.is_given("gains") for one in self.every_operator())
 
     @cached_property
+    def idle_without_gains(self) -> dict[str, str]:
+        """The steps whose built-in operator falls back on chance where `ctx.gains` is empty."""
+        why = "is merely random without gains, which only a nested selector's compiled run has"
+        readers = (one for one in self.every_operator() if one.built_in and one.may_read("gains"))
+        return {one.kind: f"{one.name} {why}" for one in readers}
+
+    @cached_property
     def n_neighbours(self) -> int:
         """Working them out is 3% of a short run, so it is done only for who reads them."""
         wanted = any(one.is_given("neighbours") for one in self.every_operator())
