@@ -95,8 +95,8 @@ class Stepwise(PymooBase, SelfSeeded):
         seed, had_keywords = self._before_setup
         if had_keywords:
             raise InputError(
-                f"this {type(self).__name__} has run already, and so have the termination, callback "
-                "or other parts of pymoo's that it was given; solve with one that has not"
+                f"this {type(self).__name__} has run already, and so have the parts of pymoo's "
+                "that it was given, such as a termination; solve with one that has not"
             )
         unused = Algorithm.replace(self, {})
         unused.seed = seed
