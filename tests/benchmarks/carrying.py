@@ -1,6 +1,6 @@
 """The tables of docs/carrying.md: `joint` on the waves, and `rebatch` beside the best batching.
 
-Given the folder of `pickopt bench carrying`, it prints that page's first table and draws its figure.
+Given the folder of `pickopt bench carrying`, it prints the first table and draws the figure.
 """
 
 import csv
