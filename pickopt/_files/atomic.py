@@ -12,6 +12,14 @@ from pathlib import Path
 from pickopt._common.errors import InputError
 
 
+def make_folder(folder: Path) -> None:
+    """With those above it, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
+
+
 def check_writable(path: str | PathLike[str]) -> None:
     """Raise `InputError` now if `write_atomically` would fail later."""
     with _target(path) as target:

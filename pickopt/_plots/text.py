@@ -20,11 +20,6 @@ def shortened(text: str, letters: int) -> str:
     return printable(text if len(text) <= letters else f"{text[:half]}…{text[-half:]}")
 
 
-def slug(text: str) -> str:
-    """`text` as part of a file's name on any system."""
-    return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-.")[:40].rstrip("-.") or "x"
-
-
 def fill_template(template: Path, **values: Any) -> str:
     """An HTML page in which every value is escaped."""
     environment = jinja2.Environment(

@@ -1,22 +1,18 @@
 """The format `pickopt-campaign/1`."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import msgspec
 from msgspec import Meta, Struct, structs
 
 from pickopt._campaigns.define.methods import without
+from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Count
-from pickopt._common.values import at, brief
+from pickopt._common.values import at
 from pickopt._contracts.settings import section
-from pickopt._files.documents import as_record, each, read_toml, require_format
+from pickopt._files.documents import each
 from pickopt._files.settings_toml import PART_OF_LEVEL, dotted, read_settings_file
 
 FORMAT = "pickopt-campaign/1"
@@ -26,12 +22,10 @@ MOST_RUNS = 1_000_000
 _SHIPPED = Path(__file__).parent / "campaigns"
 _BUILT_IN = "ga-gasa"
 
-_Table = TypeVar("_Table", bound=Struct)
 _Configuration = TypeVar("_Configuration", bound="Configuration")
 Name = Annotated[str, Meta(min_length=1)]
 Many = Annotated[int, Meta(ge=1, le=MOST_RUNS)]
 Seeds = Many | Annotated[list[Count], Meta(min_length=1)]
-Given = str | PathLike[str] | Mapping[str, Any] | None
 
 
 class BestKnown(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -91,19 +85,6 @@ class Campaign(Struct, frozen=True, kw_only=True):
     target_gap: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Where a campaign came from."""
-
-    name: str  # for messages
-    folder: Path  # its paths start here
-
-    def path(self, given: object) -> Path:
-        if not isinstance(given, str | PathLike):
-            raise InputError(f"expected a path, not {brief(given)}")
-        return self.folder / os.path.expanduser(given)
-
-
 def load_campaign(given: Given) -> tuple[Campaign, Origin]:
     """Read a campaign and check its shape."""
     document, origin = open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
@@ -115,56 +96,9 @@ def load_campaign(given: Given) -> tuple[Campaign, Origin]:
     return structs.replace(campaign, configurations=configurations), origin
 
 
-def open_document(
-    given: Given, wanted: str, shipped: Path, built_in: str
-) -> tuple[dict[str, Any], Origin]:
-    """A mapping, a file, or one of the files in `shipped` by its name, in the format `wanted`."""
-    kind = wanted.removeprefix("pickopt-").partition("/")[0]
-    if isinstance(given, Mapping):
-        origin = Origin(kind, Path())
-        document = {"format": wanted, "name": kind, **given}
-    else:
-        path = shipped / f"{built_in}.toml" if given is None else _find(given, kind, shipped)
-        origin = Origin(str(given or built_in), path.parent)
-        document = {"name": path.stem, **read_toml(path)}
-    with at(origin.name):
-        require_format(document, wanted)
-    return document, origin
-
-
-def _find(given: object, kind: str, folder: Path) -> Path:
-    if not isinstance(given, str | PathLike):
-        raise InputError(f"a {kind} is a file, a name or a mapping, not {brief(given)}")
-    path = Path(given)
-    if str(given) != path.stem or path.is_file():
-        return path
-    shipped = {file.stem: file for file in sorted(folder.glob("*.toml"))}
-    if path.name not in shipped:
-        raise InputError(f"no such file, and {unknown(f'shipped {kind}', path.name, shipped)}")
-    return shipped[path.name]
-
-
 def require_level(level: str) -> None:
     if level not in LEVELS:
         raise InputError(unknown("level", level, LEVELS))
-
-
-def convert(table: Any, shape: type[_Table], **arrays: type[Struct]) -> _Table:
-    """A table in this shape. `arrays` has the shapes of those keys that hold arrays of tables."""
-    fields = structs.fields(shape)
-    required = [field.name for field in fields if field.required]
-    as_record(table, required, [field.name for field in fields if not field.required])
-    values = {}
-    for field in (field for field in fields if field.name in table):
-        value = table[field.name]
-        if field.name in arrays:
-            value = each(field.name, value, partial(convert, shape=arrays[field.name]))
-        try:
-            values[field.name] = msgspec.convert(value, field.type)
-        except msgspec.ValidationError as error:
-            cause, _, place = str(error).replace("`", "").partition(" - at $")
-            raise InputError(f"{field.name}{place}: {cause[0].lower()}{cause[1:]}") from None
-    return shape(**values)
 
 
 def with_settings_file(

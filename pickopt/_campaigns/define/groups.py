@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pickopt._campaigns.define.best_known import read_best_known
-from pickopt._campaigns.define.campaign import Group, Origin, Seeds, seed_list
+from pickopt._campaigns.define.campaign import Group, Seeds, seed_list
 from pickopt._campaigns.define.instances import Member, load_group
 from pickopt._campaigns.define.methods import Part, parts
+from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.results.records import Source
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
@@ -17,7 +18,7 @@ _log = logging.getLogger("pickopt")
 
 
 @dataclass(frozen=True)
-class Sample:
+class ProblemSet:
     """The problems of a group by name. Each is one instance in the eyes of the statistics."""
 
     name: str
@@ -28,21 +29,21 @@ class Sample:
     warnings: Sequence[str] = ()
 
 
-def load_samples(
+def load_problem_sets(
     key: str, groups: Sequence[Group], level: str, seeds: Seeds, origin: Origin
-) -> list[Sample]:
+) -> list[ProblemSet]:
     """The groups under a file's `key`."""
-    samples: dict[str, Sample] = {}
+    sets: dict[str, ProblemSet] = {}
     for index, group in enumerate(groups):
         name = group.group or ("all" if len(groups) == 1 else f"group {index + 1}")
         with at(f"{key}[{index}]"):
-            if name in samples:
+            if name in sets:
                 raise InputError(f"the group {name!r} is given twice")
-            samples[name] = _sample(name, group, level, seeds, origin)
-    return list(samples.values())
+            sets[name] = _problem_set(name, group, level, seeds, origin)
+    return list(sets.values())
 
 
-def _sample(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> Sample:
+def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:
     if level == "batching":
         _log.addFilter(_is_not_of_batching)  # the lists that reading makes play no part
     try:
@@ -53,7 +54,7 @@ def _sample(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -
     for stranger in group.optima.keys() - problems.keys():
         raise InputError(f"optima: {unknown('instance', stranger, list(problems)[:50])}")
     if (table := group.best_known) is None:
-        return Sample(name, problems, own_seeds, group.optima)
+        return ProblemSet(name, problems, own_seeds, group.optima)
     with at("best_known"):
         if group.optima:
             raise InputError("give optima or best_known, not both")
@@ -71,7 +72,7 @@ def _sample(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -
             f"{name!r}, such as {missing[0]!r}"
         )
     source = Source(path.name, table.column, table.measure or measures[0])
-    return Sample(name, problems, own_seeds, values, source, warnings)
+    return ProblemSet(name, problems, own_seeds, values, source, warnings)
 
 
 def _is_not_of_batching(record: logging.LogRecord) -> bool:

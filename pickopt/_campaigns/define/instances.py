@@ -9,7 +9,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from pickopt._campaigns.define.campaign import Group, Origin
+from pickopt._campaigns.define.campaign import Group
+from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.results.store import pack
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief, require_whole

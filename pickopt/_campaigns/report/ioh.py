@@ -9,7 +9,7 @@ import numpy as np
 from pickopt._campaigns.report.sample import COST, EVALUATIONS, Sample, trace_of
 from pickopt._campaigns.results.records import Outcome
 from pickopt._common.errors import InputError
-from pickopt._plots.text import slug
+from pickopt._files.names import slug
 
 _FORMAT = "0.3.5"  # readers go by the release of IOHexperimenter whose files these resemble
 

@@ -18,10 +18,10 @@ from pickopt._campaigns.report.tables import as_csv, columns_of
 from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.results.results import read_results
 from pickopt._common.errors import InputError, unknown
-from pickopt._files.atomic import check_writable, write_atomically
+from pickopt._files.atomic import check_writable, make_folder, write_atomically
+from pickopt._files.names import slug, told_apart
 from pickopt._model.summaries import data_frame
 from pickopt._plots.figures import KINDS, check_canvas, render
-from pickopt._plots.text import slug
 
 if TYPE_CHECKING:
     import pandas
@@ -153,7 +153,7 @@ def report(
     files[folder / "tables.tex"] = "\n\n".join([_PREAMBLE, *floats]) + "\n"
     files |= {folder / f"{table}.csv": as_csv(documents.rows(table)) for table in TABLES}
     for path in files:  # all or none, as far as can be foreseen
-        _make_folder(path.parent)
+        make_folder(path.parent)
         check_writable(path)
     if plans is not None:
         write_plans(folder, plans)
@@ -171,21 +171,12 @@ def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
     comparisons = documents.comparisons
     keys = [each.sample.key for each in comparisons]
     varied = [part for part in ("group", "budget", "measure") if len({k[part] for k in keys}) > 1]
-    stems = ["".join(f"{slug(key[part])}-" for part in varied) for key in keys]
-    if len({stem.casefold() for stem in stems}) < len(stems):
-        stems = [f"{number}-{stem}" for number, stem in enumerate(stems, start=1)]
+    stems = told_apart(["".join(f"{slug(key[part])}-" for part in varied) for key in keys])
     return {
         f"{stem}{name}.{kind}": render(chart.figure(), kind)
         for stem, comparison in zip(stems, comparisons, strict=True)
         for name, chart in charts(comparison, documents.results.outline.target_gap).items()
     }
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
 
 
 def _warn_of_others(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:

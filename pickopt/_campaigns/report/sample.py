@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pickopt._campaigns.results.records import Outcome, Slot
 from pickopt._campaigns.results.results import Reference, Results
-from pickopt._campaigns.results.store import Outcome, Slot
 from pickopt._common.types import Floats
 
 Row = dict[str, Any]

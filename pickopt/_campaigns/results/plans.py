@@ -1,7 +1,6 @@
 """Write the best plans of a campaign as files that `check` and `plot` take."""
 
 import json
-import re
 from os import PathLike
 from pathlib import Path
 
@@ -9,8 +8,9 @@ from pickopt._campaigns.results.records import Slot
 from pickopt._campaigns.results.results import Results, read_results, value_of
 from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
-from pickopt._files.atomic import write_atomically
+from pickopt._files.atomic import make_folder, write_atomically
 from pickopt._files.documents import render_json
+from pickopt._files.names import slug, told_apart
 
 LEVELS_WITH_PLANS = ("batching", "strategy")
 
@@ -40,10 +40,7 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
                 document["picker"]["carry_ahead"] = reach
                 instance = render_json(document)
             files |= {f"{name}.json": instance, f"{name}.plan.json": plan}
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
+    make_folder(Path(folder))
     for name, text in files.items():
         path = Path(folder, name)  # it may be the very file that the instance was read from
         if (
@@ -67,10 +64,7 @@ def _best_runs(results: Results) -> list[Slot]:
 
 
 def _file_names(slots: list[Slot]) -> list[str]:
-    """Names that any file system takes, and tells apart."""
     several = len({slot.group for slot in slots}) > 1
     names = [f"{slot.group}-{slot.instance}" if several else slot.instance for slot in slots]
-    names = [re.sub(r"[^\w-]+", "_", name)[:100] for name in names]
-    if len({name.casefold() for name in names}) < len(names):
-        return [f"{number}-{name}" for number, name in enumerate(names, start=1)]
-    return names
+    # With its dots, an instance "a.plan" would get the file of the plan of "a".
+    return told_apart([slug(name, 100).replace(".", "_") for name in names])

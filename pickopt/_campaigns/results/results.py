@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -93,12 +94,8 @@ class Results:
             elif outcome := self.finished(slot.key):
                 best = value_of(outcome, measure), "best known"
                 found[slot.instance] = min(best, found.get(slot.instance, best))
-        # Nothing is a share of 0, so there the size of the group's other values stands in.
-        usual = fmean([abs(value) for value, _ in found.values() if abs(value) > SAME] or [1])
-        return {
-            name: Reference(value, kind, abs(value) if abs(value) > SAME else usual)
-            for name, (value, kind) in found.items()
-        }
+        scale = scale_among(value for value, _ in found.values())
+        return {name: Reference(value, kind, scale(value)) for name, (value, kind) in found.items()}
 
     def rows(self) -> list[dict[str, Any]]:
         """One row for each stored run."""
@@ -130,6 +127,15 @@ class Results:
             "trace": outcome.trace,
             "operators": msgspec.to_builtins(outcome.operators),
         }
+
+
+def scale_among(references: Iterable[float]) -> Callable[[float], float]:
+    """The difference from a reference that makes a gap of 100%.
+
+    Nothing is a share of 0, so there the mean size of the other references stands in.
+    """
+    usual = fmean([abs(value) for value in references if abs(value) > SAME] or [1])
+    return lambda reference: abs(reference) if abs(reference) > SAME else usual
 
 
 def measures_of(level: str) -> tuple[str, ...]:

@@ -19,11 +19,9 @@ from typing import Any
 
 import msgspec
 
-from pickopt._campaigns.results.records import Outcome as Outcome
-from pickopt._campaigns.results.records import Outline as Outline
-from pickopt._campaigns.results.records import Run as Run
-from pickopt._campaigns.results.records import Slot as Slot
+from pickopt._campaigns.results.records import Outcome, Outline, Run, Slot
 from pickopt._common.errors import InputError
+from pickopt._files.atomic import make_folder
 
 FILE_NAME = "results.sqlite"
 _LOCK_NAME = ".lock"
@@ -218,10 +216,7 @@ def _alone_in(directory: Path, wanted: bool) -> Iterator[None]:
     if not wanted:
         yield
         return
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{directory}: cannot make the folder: {error.strerror}") from None
+    make_folder(directory)
     with closing(sqlite3.connect(directory / _LOCK_NAME, timeout=0.2)) as lock:
         try:
             lock.execute("PRAGMA journal_mode = OFF")

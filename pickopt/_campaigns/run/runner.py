@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from msgspec import structs
 
-from pickopt._campaigns.define.campaign import Given
+from pickopt._campaigns.define.opening import Given
 from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
 from pickopt._campaigns.results.records import Outcome, Run
 from pickopt._campaigns.results.results import about

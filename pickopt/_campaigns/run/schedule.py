@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Given, Origin, load_campaign
+from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, load_campaign
 from pickopt._campaigns.define.configurations import (
     exact_method,
     expand,
     named_budgets,
     poses_several_problems,
 )
-from pickopt._campaigns.define.groups import Sample, load_samples
+from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets
 from pickopt._campaigns.define.instances import Member
+from pickopt._campaigns.define.opening import Given, Origin
 from pickopt._campaigns.results.records import Outline, Slot
 from pickopt._campaigns.results.results import about
 from pickopt._campaigns.run.tasks import Task, TaskMaker, Template
@@ -38,8 +39,8 @@ def load_schedule(given: Given, plugins: Sequence[Path] = ()) -> tuple[Schedule,
     with at(origin.name):
         maker = task_maker(origin, campaign.plugins, plugins)
         level, seeds = campaign.level, campaign.seeds
-        samples = load_samples("instances", campaign.instances, level, seeds, origin)
-        return make_schedule(campaign, samples, maker), maker
+        sets = load_problem_sets("instances", campaign.instances, level, seeds, origin)
+        return make_schedule(campaign, sets, maker), maker
 
 
 def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -> TaskMaker:
@@ -49,20 +50,20 @@ def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -
     return TaskMaker(files)
 
 
-def make_schedule(campaign: Campaign, samples: Sequence[Sample], maker: TaskMaker) -> Schedule:
+def make_schedule(campaign: Campaign, sets: Sequence[ProblemSet], maker: TaskMaker) -> Schedule:
     """The runs, one problem after another, so that an unfinished campaign can be compared too."""
     planner = _Planner(campaign, maker)
-    for sample in samples:
-        planner.add(sample)
+    for posed in sets:
+        planner.add(posed)
     outline = Outline(
         campaign.name,
         campaign.level,
         campaign.compare,
         campaign.target_gap,
         campaign.control,
-        [*(line for sample in samples for line in sample.warnings), *planner.warnings()],
+        [*(line for posed in sets for line in posed.warnings), *planner.warnings()],
         {name: _numbers(limits) for name, limits in named_budgets(campaign).items()},
-        {sample.name: sample.source for sample in samples if sample.source},
+        {posed.name: posed.source for posed in sets if posed.source},
     )
     return Schedule(outline, planner.slots, planner.tasks)
 
@@ -83,12 +84,12 @@ class _Planner:
         self._idle: dict[str, None] = {}
         self._in_effect: set[str] = set()  # those limits of the budgets that limit something
 
-    def add(self, sample: Sample) -> None:
-        count = len(sample.problems) * len(sample.seeds) * len(self._methods)
+    def add(self, posed: ProblemSet) -> None:
+        count = len(posed.problems) * len(posed.seeds) * len(self._methods)
         if len(self.slots) + count > MOST_RUNS:
             raise InputError(f"too many runs: the limit is {MOST_RUNS:,}")
         current = None
-        for name, (member, part) in sample.problems.items():
+        for name, (member, part) in posed.problems.items():
             if member is not current:
                 current = member
                 templates = self._templates(member)
@@ -97,15 +98,15 @@ class _Planner:
             # Competitors take turns, so that a busy spell of the machine slows them alike.
             self.slots += [
                 Slot(
-                    sample.name,
+                    posed.name,
                     name,
                     *labels,
                     seed,
                     self._keep(template.at(part, seed)),
                     exact_key,
-                    sample.stated.get(name),
+                    posed.stated.get(name),
                 )
-                for seed in sample.seeds
+                for seed in posed.seeds
                 for labels, template in templates.items()
             ]
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from pickopt._campaigns.tune.space import Variant
 from pickopt._campaigns.tune.tuning import Tuning
 from pickopt._contracts.registry import KINDS, name_of, registered
 from pickopt._files.atomic import write_atomically
+from pickopt._files.names import slug
 from pickopt._files.settings_toml import PART_OF_LEVEL, SettingsFile, dotted, render_settings
 
 BEST = "best.toml"
@@ -27,8 +27,7 @@ def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], 
     """`best.toml` and, if several configurations were tuned, a file for each."""
     files = {BEST: winners[best]}
     for number, (name, winner) in enumerate(winners.items() if len(winners) > 1 else (), start=1):
-        slug = re.sub(r"\W+", "-", name)[:60].strip("-")
-        files[f"best-{number}-{slug}.toml"] = winner
+        files[f"best-{number}-{slug(name, 60)}.toml"] = winner
     for name, winner in files.items():
         write_atomically(folder / name, render_settings(_settings_file(name, tuning, winner)))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 
-from pickopt._campaigns.define.groups import Sample
+from pickopt._campaigns.define.groups import ProblemSet
 from pickopt._common.errors import InputError
 from pickopt._files.documents import render_json
 from pickopt._files.layout_json import layout_to_dict
@@ -11,7 +11,7 @@ from pickopt._model.layouts.blocks import BlocksLayout
 _NO_CHANCE = 4  # this many equal places are no accident
 
 
-def require_unseen(training: Sequence[Sample], test: Sequence[Sample]) -> None:
+def require_unseen(training: Sequence[ProblemSet], test: Sequence[ProblemSet]) -> None:
     """Raise `InputError` if the two share a list, under whatever name."""
     seen = dict(_lists(training))
     for content, name in _lists(test):
@@ -23,8 +23,8 @@ def require_unseen(training: Sequence[Sample], test: Sequence[Sample]) -> None:
             )
 
 
-def _lists(samples: Sequence[Sample]) -> Iterator[tuple[Hashable, str]]:
-    members = {id(m): m for sample in samples for m, _ in sample.problems.values()}
+def _lists(sets: Sequence[ProblemSet]) -> Iterator[tuple[Hashable, str]]:
+    members = {id(m): m for posed in sets for m, _ in posed.problems.values()}
     for member in members.values():
         layout = member.instance.layout
         # An aisle and a position mean the same in any warehouse; a node's name does not.

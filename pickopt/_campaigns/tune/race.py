@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pickopt._campaigns.report.statistics import interval
-from pickopt._campaigns.results.results import SAME
+from pickopt._campaigns.results.results import scale_among
 from pickopt._campaigns.tune.space import Variant
 
 _FIRST_STAGE = 2, 6  # cases: an eighth of all, within these bounds
@@ -52,7 +52,7 @@ class Races:
         self._bases: dict[int, float] = {}
         self.start = self.leader = Candidate(start)
         self._extend([self.start], range(cases))
-        self._usual = fmean([abs(base) for base in self._bases.values() if abs(base) > SAME] or [1])
+        self._scale = scale_among(self._bases.values())
         self.start.score = self._mean(self.start, range(cases))
 
     def room(self) -> int:
@@ -108,7 +108,7 @@ class Races:
         if not math.isfinite(cost := candidate.costs[case]):
             return math.inf
         base = self._bases[case]
-        return 100 * (cost - base) / (abs(base) if abs(base) > SAME else self._usual)
+        return 100 * (cost - base) / self._scale(base)
 
     def _mean(self, candidate: Candidate, cases: Sequence[int]) -> float:
         return fmean(self._gap(candidate, case) for case in cases)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from pickopt._campaigns.define.campaign import convert
+from pickopt._campaigns.define.opening import convert
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief, is_number
 

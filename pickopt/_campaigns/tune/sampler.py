@@ -9,9 +9,8 @@ from pickopt._campaigns.tune.space import Space
 from pickopt._common.errors import InputError
 
 with warnings.catch_warnings():
-    warnings.filterwarnings(
-        "ignore", "IProgress not found"
-    )  # in a notebook, of a bar we never show
+    # In a notebook, tqdm warns of a bar that we never show.
+    warnings.filterwarnings("ignore", "IProgress not found")
     import optuna
 
 _AT_RANDOM = 16  # candidates before the model takes over

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import combinations
 from os import PathLike
-from statistics import fmean
 from typing import Any
 
 from msgspec import structs
 
-from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration, Given
-from pickopt._campaigns.define.groups import Sample, load_samples
-from pickopt._campaigns.results.results import SAME, about
+from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration
+from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets
+from pickopt._campaigns.define.opening import Given
+from pickopt._campaigns.results.results import about, scale_among
 from pickopt._campaigns.results.store import open_store
 from pickopt._campaigns.run.runner import Runner, Summary, Venue
 from pickopt._campaigns.run.schedule import make_schedule, task_maker
@@ -80,8 +80,10 @@ def tuned(given: Given, venue: Venue) -> Iterator[Tuned]:
     tuning, origin = load_tuning(given)
     with at(origin.name):
         maker = task_maker(origin, tuning.plugins, venue.plugins)
-        training = load_samples("training", tuning.training, tuning.level, tuning.seeds, origin)
-        test = load_samples("test", tuning.test, tuning.level, tuning.seeds, origin)
+        training = load_problem_sets(
+            "training", tuning.training, tuning.level, tuning.seeds, origin
+        )
+        test = load_problem_sets("test", tuning.test, tuning.level, tuning.seeds, origin)
         require_unseen(training, test)
         trainer = _Trainer(tuning, training, maker, venue)
         spaces = trainer.spaces
@@ -106,10 +108,10 @@ class _Trainer:
     """Checks the spaces, and later runs their races."""
 
     def __init__(
-        self, tuning: Tuning, training: Sequence[Sample], maker: TaskMaker, venue: Venue
+        self, tuning: Tuning, training: Sequence[ProblemSet], maker: TaskMaker, venue: Venue
     ) -> None:
         self._tuning, self._maker, self._venue = tuning, maker, venue
-        count = sum(len(sample.problems) * len(sample.seeds) for sample in training)
+        count = sum(len(posed.problems) * len(posed.seeds) for posed in training)
         self._runs = tuning.runs or _USUAL_RUNS * count
         if self._runs < _FEWEST_RUNS * count:
             raise InputError(
@@ -121,9 +123,9 @@ class _Trainer:
             raise InputError(f"too many runs: the limit is {MOST_RUNS:,}")
         self._cases = [
             (*problem, seed)
-            for sample in training
-            for problem in sample.problems.values()
-            for seed in sample.seeds
+            for posed in training
+            for problem in posed.problems.values()
+            for seed in posed.seeds
         ]
         self._done = 0
         self._warnings: set[str] = set()
@@ -208,11 +210,11 @@ def _best(leaders: Mapping[str, Candidate]) -> str:
     cases = next(iter(leaders.values())).costs
     least = {case: min(leader.costs[case] for leader in leaders.values()) for case in cases}
     least = {case: cost for case, cost in least.items() if math.isfinite(cost)}
-    usual = fmean([abs(cost) for cost in least.values() if abs(cost) > SAME] or [1])
+    scale = scale_among(least.values())
 
     def gap(name: str) -> float:
         costs = leaders[name].costs
-        return sum((costs[k] - x) / (abs(x) if abs(x) > SAME else usual) for k, x in least.items())
+        return sum((costs[k] - x) / scale(x) for k, x in least.items())
 
     return min(leaders, key=gap)
 

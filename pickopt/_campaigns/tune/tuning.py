@@ -7,17 +7,9 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct, structs
 
 from pickopt._campaigns.define import campaign
-from pickopt._campaigns.define.campaign import (
-    Campaign,
-    Configuration,
-    Given,
-    Group,
-    Many,
-    Name,
-    Origin,
-    Seeds,
-)
+from pickopt._campaigns.define.campaign import Campaign, Configuration, Group, Many, Name, Seeds
 from pickopt._campaigns.define.configurations import check_budget, check_level
+from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
@@ -68,11 +60,9 @@ class Tuning(Struct, frozen=True, kw_only=True):
 
 def load_tuning(given: Given) -> tuple[Tuning, Origin]:
     """Read a tuning and check its shape."""
-    document, origin = campaign.open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
+    document, origin = open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
     with at(origin.name):
-        tuning = campaign.convert(
-            document, Tuning, training=Group, test=Group, configurations=Tunable
-        )
+        tuning = convert(document, Tuning, training=Group, test=Group, configurations=Tunable)
         campaign.require_level(tuning.level)
         check_level(tuning.comparison())
         with at("budget"):

@@ -10,7 +10,7 @@ import pytest
 
 import pickopt
 from pickopt import read_settings, tune
-from pickopt._campaigns.define.groups import load_samples
+from pickopt._campaigns.define.groups import load_problem_sets
 from pickopt._campaigns.run.schedule import load_schedule
 from pickopt._campaigns.run.tasks import TaskMaker
 from pickopt._campaigns.tune.outputs import write_winners
@@ -38,7 +38,7 @@ def tuning(*configurations, **changes):
 
 def space_of(given):
     spec, origin = load_tuning(given)
-    [sample] = load_samples("training", spec.training, spec.level, 1, origin)
+    [sample] = load_problem_sets("training", spec.training, spec.level, 1, origin)
     member, _ = next(iter(sample.problems.values()))
     return Space(spec, spec.configurations[0], TaskMaker([]), member)
 
