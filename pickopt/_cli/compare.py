@@ -36,13 +36,17 @@ def compare(
     """Show the strategies side by side, and each router's gap to the optimum."""
     opt.load_plugins(plugins)
     batching, others = opt.split_settings(opt.parse_settings(settings))
-    instance = options.read(path, batching, seed, jobs)
+    router, selector = _chosen("router", router, others), _chosen("selector", selector, others)
+    if "strategy" in others:
+        strategies = [*(strategies or ()), str(others.pop("strategy"))]
+    taken = options.preset_settings(preset, batching)
+    instance = options.read(path, batching | taken, seed, jobs)
     names = list(dict.fromkeys(["traditional", *(strategies or _STRATEGIES)]))
     routers = list(dict.fromkeys([*_ROUTERS, router or "exact"]))
     runs = [(name, router, selector) for name in names]
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
     own = _share_out(instance, runs, router_runs, preset, others)
-    with _warning_once(instance, runs, own, preset), progress_bar() as progress:
+    with _warning_once(instance, runs, own, preset, bool(taken)), progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
             return pickopt.solve(
@@ -66,6 +70,16 @@ def compare(
     _print_routers(list(routed.values()))
     for refusal in dict.fromkeys(refusals + router_refusals):
         print(f"not run: {refusal}")
+
+
+def _chosen(kind: str, option: str | None, settings: dict[str, Any]) -> str | None:
+    """Takes `--set router=NAME` out of the settings. As in `solve`, the option wins."""
+    named = settings.pop(kind, None)
+    if named is None:
+        return option
+    if option not in (None, named):
+        logging.getLogger("pickopt").warning("--set %s has no effect: --%s is given", kind, kind)
+    return option or str(named)
 
 
 def _share_out(
@@ -93,7 +107,11 @@ def _share_out(
 
 @contextmanager
 def _warning_once(
-    instance: "pickopt.Instance", runs: list[_Run], own: dict[_Run, dict[str, Any]], preset: str
+    instance: "pickopt.Instance",
+    runs: list[_Run],
+    own: dict[_Run, dict[str, Any]],
+    preset: str,
+    batching_has_preset: bool,
 ) -> Iterator[None]:
     """One option serves all runs, so it is idle only if it is in each strategy that takes it."""
     from pickopt._contracts.settings import idle_notice
@@ -103,6 +121,8 @@ def _warning_once(
     idle = {run: idle_settings(*prepare(instance, *run, preset, own[run])) for run in own}
     log = logging.getLogger("pickopt")
     for key, reason in {k: why for run in runs for k, why in idle[run].items()}.items():
+        if key == "preset" and batching_has_preset:
+            continue
         if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}

@@ -28,7 +28,8 @@ Router = Annotated[str | None, Option(help="Default: gasa; for beam-synergy and 
 Selector = Annotated[
     str | None, Option(help="Default: nested-gasa; for beam-synergy and joint, exact.")
 ]
-Preset = Annotated[str, Option(help="default, or published for the study's operators.")]
+PRESET_HELP = "default, or published for the study's operators."
+Preset = Annotated[str, Option(help=PRESET_HELP)]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="For example router.pop_size=40. Repeatable."),
@@ -100,6 +101,18 @@ class InputOptions:
         with progress_bar() as progress:
             search: dict[str, Any] = {"settings": settings, "seed": seed, "jobs": jobs}
             return pickopt.read(path, **given, **search, progress=progress)
+
+    def preset_settings(self, preset: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """`--preset` as settings, for those of the batching's parts that have it."""
+        name = self.batching or settings.get("batching")
+        if name is None or preset == "default":
+            return {}
+        from pickopt._contracts.settings import section
+        from pickopt._planning.batching.batcher import Batcher
+
+        described = Batcher(name, section(settings, "batching"), preset).describe()
+        keys = "batching.preset", "batching.router.preset"
+        return {key: preset for key in keys if described.get(key) == preset}
 
 
 def reads_input(command: Callable[..., None]) -> Callable[..., None]:

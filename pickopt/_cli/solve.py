@@ -23,7 +23,7 @@ def solve(
     ] = None,
     router: opt.Router = None,
     selector: opt.Selector = None,
-    preset: opt.Preset = "default",
+    preset: Annotated[str | None, Option(help=opt.PRESET_HELP)] = None,
     settings: opt.Settings = None,
     settings_file: Annotated[
         Path | None,
@@ -36,7 +36,9 @@ def solve(
 ) -> None:
     """Plan a wave."""
     from pickopt._files.atomic import check_writable
-    from pickopt._files.settings_toml import read_settings
+    from pickopt._files.settings_toml import read_beneath
+    from pickopt._planning.idle import idle_settings
+    from pickopt._planning.solve import prepare
 
     opt.load_plugins(plugins)
     if out is not None:  # before the work, not after it
@@ -44,18 +46,22 @@ def solve(
             raise InputError(f"{out}: a plan is written as .json or .csv")
         check_writable(out)
         opt.refuse_overwriting(out, path, options.layout, options.locations)
-    stored = read_settings(settings_file) if settings_file else {}
+    given = opt.parse_settings(settings)
+    stored = read_beneath(settings_file, given, preset is not None) if settings_file else {}
     reach = stored.pop("carry_ahead", None)
     if options.carry_ahead is None:
         options = replace(options, carry_ahead=reach)
-    batching, others = opt.split_settings(stored | opt.parse_settings(settings))
-    instance = options.read(path, batching, seed, jobs)
+    batching, others = opt.split_settings(stored | given)
+    preset = "default" if preset is None else preset
+    taken = options.preset_settings(preset, batching)
+    instance = options.read(path, batching | taken, seed, jobs)
+    choice = strategy, router, selector
+    if taken and "preset" in idle_settings(*prepare(instance, *choice, preset, others)):
+        preset = "default"  # it has had its effect, so `solve` must not say that it has none
     with progress_bar() as progress:
         plan = pickopt.solve(
             instance,
-            strategy,
-            router,
-            selector,
+            *choice,
             preset=preset,
             settings=others,
             seed=seed,

@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -20,6 +20,7 @@ PART_OF_LEVEL = {
     "sequencing": "router",
     "batching": "batching",
 }
+LIMITS = ("n_gen", "n_eval", "seconds", "n_iter")  # of a search's length; the last is a strategy's
 _HEADS = ("strategy", "router", "selector", "batching", "carry_ahead")
 _NULL = "null"  # TOML has none
 
@@ -32,15 +33,37 @@ class SettingsFile:
     settings: Mapping[str, Any]
     budget: Mapping[str, Any]  # the limits that the settings were found under
 
+    def beneath(self, given: Collection[str], has_preset: bool) -> dict[str, Any]:
+        """Both tables, less what yields to the keys that a user has given, and to their preset.
+
+        A run ends at its first limit, so one of the user's replaces all that the part has here.
+        """
+        split = [key.rpartition(".") for key in given]
+        limited = {owner for owner, _, name in split if name in LIMITS}
+
+        def yields(key: str) -> bool:
+            owner, _, name = key.rpartition(".")
+            is_limit = name in LIMITS and owner in limited
+            return key in given or is_limit or (has_preset and name == "preset")
+
+        return {k: v for k, v in {**self.settings, **self.budget}.items() if not yields(k)}
+
 
 def read_settings(path: str | PathLike[str]) -> dict[str, Any]:
     """The settings and the budget in a tuning's `best.toml`, as `solve` takes them."""
+    return read_beneath(path, (), has_preset=False)
+
+
+def read_beneath(
+    path: str | PathLike[str], given: Collection[str], has_preset: bool
+) -> dict[str, Any]:
+    """`read_settings`, as far as the user's own settings and preset leave room."""
     found = read_settings_file(path)
     if found.level == "sequencing":
         logging.getLogger("pickopt").warning(
             "%s: these settings were tuned for sequencing, and here they set the router", path
         )
-    return {**found.settings, **found.budget}
+    return found.beneath(given, has_preset)
 
 
 def read_settings_file(path: str | PathLike[str]) -> SettingsFile:

@@ -1,19 +1,14 @@
 """The format `pickopt-campaign/1`."""
 
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct
 
-from pickopt._campaigns.define.methods import without
 from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Count
 from pickopt._common.values import at
-from pickopt._contracts.settings import section
-from pickopt._files.documents import each
-from pickopt._files.settings_toml import PART_OF_LEVEL, dotted, read_settings_file
 
 FORMAT = "pickopt-campaign/1"
 LEVELS = ("routing", "selection", "sequencing", "batching", "strategy")
@@ -22,7 +17,6 @@ MOST_RUNS = 1_000_000
 _SHIPPED = Path(__file__).parent / "campaigns"
 _BUILT_IN = "ga-gasa"
 
-_Configuration = TypeVar("_Configuration", bound="Configuration")
 Name = Annotated[str, Meta(min_length=1)]
 Many = Annotated[int, Meta(ge=1, le=MOST_RUNS)]
 Seeds = Many | Annotated[list[Count], Meta(min_length=1)]
@@ -61,7 +55,7 @@ class Configuration(Struct, frozen=True, kw_only=True):
     selector: Any = None
     batching: Any = None
     carry_ahead: Many | None = None
-    preset: str = "default"
+    preset: str | None = None
     settings_file: Any = None
     settings: dict[str, Any] = {}
     grid: dict[str, Any] = {}
@@ -91,43 +85,12 @@ def load_campaign(given: Given) -> tuple[Campaign, Origin]:
     with at(origin.name):
         campaign = convert(document, Campaign, instances=Group, configurations=Configuration)
         require_level(campaign.level)
-        load = partial(with_settings_file, campaign.level, campaign.budgets, origin)
-        configurations = each("configurations", campaign.configurations, load)
-    return structs.replace(campaign, configurations=configurations), origin
+    return campaign, origin
 
 
 def require_level(level: str) -> None:
     if level not in LEVELS:
         raise InputError(unknown("level", level, LEVELS))
-
-
-def with_settings_file(
-    level: str, budgets: list[dict[str, Any]], origin: Origin, own: _Configuration
-) -> _Configuration:
-    """Fill in from its `settings_file` whatever a configuration does not set itself."""
-    if own.settings_file is None:
-        return own
-    with at("settings_file"):
-        path = origin.path(own.settings_file)
-        file = read_settings_file(path)
-        if level != file.level and (level != "strategy" or file.level == "sequencing"):
-            raise InputError(f"{path} is for the level {file.level}, not {level}")
-    # The campaign's budget replaces the file's for every part that it limits.
-    limited = {key.rpartition(".")[0] for budget in budgets for key in dotted(budget)}
-    found, limits = dict(file.settings), dict(file.budget)
-    if part := PART_OF_LEVEL.get(level):
-        found = {"algorithm": found.get(part), **section(found, part)}
-        # These define the problem, which the campaign does for all.
-        found.pop("problem", None)
-        found = without(found, *{"selection": ["objective"], "batching": ["router"]}.get(level, []))
-        limits = section(limits, part)
-    found |= {key: value for key, value in limits.items() if key.rpartition(".")[0] not in limited}
-    for key in dotted(own.grid):
-        found.pop(key, None)
-    keys = {key: found.pop(key) for key in (*CHOICES, "carry_ahead", "preset") if key in found}
-    unset = {key: value for key, value in keys.items() if getattr(own, key) in (None, "default")}
-    name, settings = own.name or str(own.settings_file), found | dotted(own.settings)
-    return structs.replace(own, **unset, name=name, settings_file=None, settings=settings)
 
 
 def seed_list(seeds: int | list[int]) -> list[int]:

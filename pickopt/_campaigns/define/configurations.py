@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import structs
 
+from pickopt._campaigns.define.budgets import named_budgets
 from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
 from pickopt._campaigns.define.methods import Method, without
 from pickopt._campaigns.define.names import as_text, labels
@@ -57,7 +58,8 @@ def exact_method(campaign: Campaign, methods: Collection[Method]) -> Method | No
 
 def poses_several_problems(methods: Iterable[Method]) -> bool:
     """Whether the methods differ in a keyword of the problem that gives their cost."""
-    posed = (one.problem_keywords for one in methods if isinstance(one, ProblemMethod))
+    kinds = ProblemMethod, BatchingMethod
+    posed = (one.problem_keywords for one in methods if isinstance(one, kinds))
     return len({repr(sorted(keywords.items())) for keywords in posed}) > 1
 
 
@@ -74,29 +76,6 @@ def check_level(campaign: Campaign) -> None:
         raise InputError(f"wave: {key} has no part in batching; only the router has")
     for key in wave.keys() - without(wave, "batching").keys():
         raise InputError(f"wave: {key} belongs in the options of the instances")
-
-
-def named_budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
-    budgets: dict[str, dict[str, Any]] = {}
-    for index, table in enumerate(campaign.budgets):
-        with at(f"budgets[{index}]"):
-            budget = check_budget(campaign.level, table)
-            label = ", ".join(f"{key}={value}" for key, value in budget.items())
-            if not budget or label in budgets:
-                raise InputError("the budget is empty or given twice")
-            budgets[label] = budget
-    return budgets or {"own limits": {}}
-
-
-def check_budget(level: str, table: Mapping[str, Any]) -> dict[str, Any]:
-    budget = dotted(table)
-    for key in budget:
-        owner, _, limit = key.rpartition(".")
-        if limit not in LENGTH_LIMITS:
-            raise InputError(unknown("limit", limit, LENGTH_LIMITS))
-        if level == "strategy" and not owner:
-            raise InputError(f"say whose limit it is: router.{key} or selector.{key}")
-    return budget
 
 
 def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
@@ -123,6 +102,12 @@ def fixed_values(configuration: Configuration) -> dict[str, Any]:
         del keys["preset"]
     given = {key: value for key, value in keys.items() if value is not None}
     return given | dotted(configuration.settings)
+
+
+def keeps_lists(level: str, configurations: Iterable[Configuration]) -> bool:
+    """Whether any configuration runs on the lists as they were read."""
+    named = ({*fixed_values(one), *one.grid} for one in configurations)
+    return level != "batching" and not all("batching" in keys for keys in named)
 
 
 def varied(configuration: Configuration, point: Mapping[str, Any]) -> Configuration:
@@ -155,7 +140,8 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
         owner, _, name = key.rpartition(".")
         if name in LENGTH_LIMITS and owner in owners:
             raise InputError(f"setting {key} would make the campaign's budget unequal")
-    level, preset, wave = campaign.level, str(point.preset), dotted(campaign.wave)
+    level, wave = campaign.level, dotted(campaign.wave)
+    preset = "default" if point.preset is None else str(point.preset)
     if level == "strategy":
         if point.algorithm is not None:
             raise InputError("the level strategy takes strategy, router and selector, no algorithm")

@@ -1,7 +1,8 @@
 """A campaign's groups as the problems that they pose."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pickopt._campaigns.define.best_known import read_best_known
@@ -9,6 +10,7 @@ from pickopt._campaigns.define.campaign import Group, Seeds, seed_list
 from pickopt._campaigns.define.instances import Member, load_group
 from pickopt._campaigns.define.methods import Part, parts
 from pickopt._campaigns.define.opening import Origin
+from pickopt._campaigns.define.repeats import repeated
 from pickopt._campaigns.results.records import Source
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
@@ -43,18 +45,38 @@ def load_problem_sets(
     return list(sets.values())
 
 
-def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:
-    if level == "batching":
-        _log.addFilter(_is_not_of_batching)  # the lists that reading makes play no part
+@contextmanager
+def lists_unannounced() -> Iterator[None]:
+    """For reading instances whose lists no run will use."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO or record.module != "batcher"
+
+    _log.addFilter(is_news)
     try:
-        problems = _problems(level, load_group(group, origin))
+        yield
     finally:
-        _log.removeFilter(_is_not_of_batching)
+        _log.removeFilter(is_news)
+
+
+def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:
+    problems = _problems(level, load_group(group, origin))
+    warnings = []
+    if repeats := repeated(problems):
+        warnings.append(
+            f"{len(repeats)} of the {len(problems)} instances in {name!r} repeat others, so they "
+            f"count twice in means and tests: {repeats[0][0]!r} is {repeats[0][1]!r}"
+        )
+    if level == "batching" and group.options.get("batching"):
+        warnings.append(
+            f"in {name!r}, options.batching only changes the sequence of the orders: "
+            "the configurations make the lists"
+        )
     own_seeds = seed_list(seeds if group.seeds is None else group.seeds)
     for stranger in group.optima.keys() - problems.keys():
         raise InputError(f"optima: {unknown('instance', stranger, list(problems)[:50])}")
     if (table := group.best_known) is None:
-        return ProblemSet(name, problems, own_seeds, group.optima)
+        return ProblemSet(name, problems, own_seeds, group.optima, warnings=warnings)
     with at("best_known"):
         if group.optima:
             raise InputError("give optima or best_known, not both")
@@ -65,7 +87,6 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
             raise InputError(unknown("measure", table.measure, measures))
         path = origin.path(table.file)
         values = read_best_known(path, table.column, table.names, list(problems))
-    warnings = []
     if missing := [problem for problem in problems if problem not in values]:
         warnings.append(
             f"{path.name} has no {table.column} for {len(missing)} of the instances in "
@@ -73,10 +94,6 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
         )
     source = Source(path.name, table.column, table.measure or measures[0])
     return ProblemSet(name, problems, own_seeds, values, source, warnings)
-
-
-def _is_not_of_batching(record: logging.LogRecord) -> bool:
-    return record.levelno > logging.INFO or record.module != "batcher"
 
 
 def _problems(level: str, members: Sequence[Member]) -> dict[str, tuple[Member, Part]]:

@@ -31,6 +31,7 @@ class Member:
     name: str
     instance: Instance
     digest: str
+    fill: float | None = None  # as it was read; whoever batches it anew keeps to that
 
     def packed(self) -> bytes:
         """The instance as the store keeps it."""
@@ -44,6 +45,7 @@ def load_group(group: Group, origin: Origin) -> list[Member]:
     if group.count and group.generate is None:
         raise InputError("count is the number of waves to generate, so it needs generate")
     named = _read(group, origin)
+    fills = dict.fromkeys((name for name, _ in named), _fill(group.options))
     for instance in (*_generated(group, origin), *group.objects):
         if not isinstance(instance, Instance):
             raise InputError(f"objects: expected a pickopt.Instance, not {brief(instance)}")
@@ -53,13 +55,19 @@ def load_group(group: Group, origin: Origin) -> list[Member]:
     members: dict[str, Member] = {}
     names = set()
     for name, instance in named:
-        member = Member(name, instance, _digest(instance))
+        member = Member(name, instance, _digest(instance), fills.get(name))
         if (twin := members.setdefault(member.digest, member)) is not member:
             raise InputError(f"{name!r} is the same as {twin.name!r}, and would count twice")
         if name in names:
             raise InputError(f"two instances are called {name!r}")
         names.add(name)
     return list(members.values())
+
+
+def _fill(options: Mapping[str, Any]) -> float | None:
+    settings = options.get("settings") or {}
+    fill: float | None = options.get("fill") or settings.get("batching.fill")
+    return fill
 
 
 def _digest(instance: Instance) -> str:

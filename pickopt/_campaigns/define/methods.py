@@ -1,15 +1,18 @@
 """A method is what a configuration does on an instance. This is what all levels share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pickopt._campaigns.results.records import Outcome, Use
 from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._contracts.parameters import with_parameters
+from pickopt._contracts.problem import AnyProblem
+from pickopt._contracts.settings import Configurable
 from pickopt._model.instance import Instance
 from pickopt._planning.solve import prepare
 from pickopt._planning.strategies.base import Strategy
-from pickopt._planning.wave import Wave
+from pickopt._planning.wave import Wave, _problem_class
 
 Part = tuple[int, ...]  # the lists of an instance that one problem is about
 
@@ -25,6 +28,9 @@ class Resolved:
     objects: Sequence[tuple[str, object]]  # all that holds a setting, each with its prefix
     idle: Mapping[str, str] = field(default_factory=dict)  # given in vain, each with the reason
     seeks_optimum: bool = False
+    # What a budget can limit, by the prefix of its keys there.
+    parts: Mapping[str, Configurable] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
     def heeds(self, key: str) -> bool:
         """Whether a configuration's `key` is a setting here, and not known to be idle."""
@@ -43,6 +49,9 @@ class Method(Protocol):
     def brief(self) -> "Method":
         """The same operators for a few generations."""
 
+    def filling(self, fill: float) -> "Method":
+        """On an instance that was read with this share of the cart."""
+
 
 class _Surroundings(Strategy):  # its name is hashed into the keys of stored runs
     default_routers = ("exact", "gasa")
@@ -54,6 +63,14 @@ def wave_around(
 ) -> tuple[Strategy, Wave]:
     """The wave of a problem, exactly solved wherever that is possible."""
     return prepare(instance, _Surroundings, None, selector, "default", settings, jobs=1)
+
+
+def problem_maker(
+    given: object, level: str, keywords: Mapping[str, Any]
+) -> Callable[..., AnyProblem]:
+    """The class of a campaign's problem, with a configuration's keywords."""
+    chosen = _problem_class(given, level)
+    return with_parameters("problem", chosen, keywords) if keywords else chosen
 
 
 def idle_in(method: object, preset: str) -> dict[str, str]:

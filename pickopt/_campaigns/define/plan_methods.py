@@ -1,6 +1,7 @@
 """The levels batching and strategy, whose runs end in a plan."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any, Self
@@ -14,20 +15,30 @@ from pickopt._campaigns.define.methods import (
     Resolved,
     idle_in,
     outcome_of,
+    problem_maker,
     wave_around,
     without,
 )
 from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.store import pack
-from pickopt._common.errors import InputError
+from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._contracts.genomes import genome_fault, score
+from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.registry import name_of
-from pickopt._contracts.settings import describe, require_preset, section
+from pickopt._contracts.settings import (
+    Configurable,
+    describe,
+    describe_part,
+    require_preset,
+    section,
+)
 from pickopt._files.documents import render_json
 from pickopt._files.plan_json import plan_to_dict
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._planning.batching.batcher import Batcher
+from pickopt._planning.batching.batcher import Batcher, Batching
 from pickopt._planning.idle import idle_settings
 from pickopt._planning.plans import resolved_settings
 from pickopt._planning.solve import prepare, solve
@@ -42,7 +53,7 @@ class StrategyMethod:
     strategy: Any
     router: Any
     selector: Any
-    batching: Any
+    batching: "Batching | None"
     carry_ahead: int | None
     preset: str
     settings: Mapping[str, Any]
@@ -53,20 +64,22 @@ class StrategyMethod:
         strategy, wave = prepare(self._with_reach(instance), *choice, own)
         settings: dict[str, Any] = {"strategy": name_of(type(strategy), "strategy")}
         settings |= resolved_settings(strategy, wave)
-        objects: list[tuple[str, object]] = [
-            ("strategy", strategy),
-            ("router", wave.router),
-            ("selector", wave.selector),
-        ]
+        parts: dict[str, Configurable] = {
+            "strategy": strategy,
+            "router": wave.router,
+            "selector": wave.selector,
+        }
+        objects: list[tuple[str, object]] = list(parts.items())
         idle = idle_settings(strategy, wave)
         if batcher := self._batcher():
             idle |= batcher.idle_settings()
             settings |= batcher.describe()
             objects.append(("batching", [batcher.method, section(self.settings, "batching")]))
+            parts |= _search_of(batcher, "batching")
         if self.carry_ahead is not None:
             settings["carry_ahead"] = self.carry_ahead
             objects.append(("carry_ahead", self.carry_ahead))
-        return Resolved(settings, objects, idle)
+        return Resolved(settings, objects, idle, parts=parts, warnings=_own_seed(batcher))
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         instance, batcher = self._with_reach(instance), self._batcher()
@@ -102,6 +115,11 @@ class StrategyMethod:
                 limits[key] = limit
         return replace(self, settings={**self.settings, **limits})
 
+    def filling(self, fill: float) -> Self:
+        if self.batching is None:
+            return self
+        return replace(self, settings={"batching.fill": fill, **self.settings})
+
     def _with_reach(self, instance: Instance) -> Instance:
         if self.carry_ahead is None:
             return instance
@@ -116,13 +134,17 @@ class StrategyMethod:
 
 @dataclass(frozen=True)
 class BatchingMethod:
-    """A rule or a search. One router, the same for all, scores its lists."""
+    """A rule or a search. One router and one problem, the same for all, score its lists."""
 
     problem: Any
     wave: Mapping[str, Any]  # the router and its settings
-    algorithm: Any
+    algorithm: Batching
     preset: str
     settings: Mapping[str, Any]
+
+    @property
+    def problem_keywords(self) -> dict[str, Any]:
+        return section(self.settings, "problem")
 
     def resolve(self, instance: Instance) -> Resolved:
         router = self._router(instance)
@@ -139,8 +161,13 @@ class BatchingMethod:
         objects.append(
             ("algorithm", without(self.settings, *getattr(batcher.method, "settings", ())))
         )
+        if judge := self._judge():
+            settings |= describe_part("problem", judge, "problem")
+            objects.append(("problem", judge))
         idle = {f"wave.router.{key}": why for key, why in router.idle_settings().items()}
-        return Resolved(settings, objects, idle | idle_in(batcher.method, self.preset))
+        idle |= idle_in(batcher.method, self.preset)
+        parts = _search_of(batcher, "")
+        return Resolved(settings, objects, idle, parts=parts, warnings=_own_seed(batcher))
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         router = self._router(instance)
@@ -152,11 +179,14 @@ class BatchingMethod:
         assert plan.lists is not None
         number = {order: k for k, made in enumerate(plan.lists) for order in made.orders}
         genome = np.array([number[order.id] for order in instance.orders()])
-        result = result or Result(
-            genome, plan.distance, trace=np.array([[1, seconds, plan.distance]])
-        )
-        outcome = outcome_of(result, plan.distance, seconds)
-        figures = outcome.figures | {"lists": len(plan.lists)}
+        cost = plan.distance
+        if judge := self._judge():
+            genome = np.asarray(result.x, dtype=int) if result else genome  # it may heed numbers
+            room = instance.picker.room(0)
+            problem = judge(instance.orders(), instance.layout, room, router=router, jobs=1)
+            cost = _cost_of(problem, genome)
+        outcome = outcome_of(result or Result.at_once(genome, cost, seconds), cost, seconds)
+        figures = outcome.figures | {"distance": plan.distance, "lists": len(plan.lists)}
         return structs.replace(
             outcome, figures=figures, solution=genome.tolist(), plan=_packed(plan)
         )
@@ -164,6 +194,15 @@ class BatchingMethod:
     def brief(self) -> Self:
         limits = {"n_gen": WARM_UP_GENERATIONS} if is_search(self.algorithm) else {}
         return replace(self, settings={**self.settings, **limits})
+
+    def filling(self, fill: float) -> Self:
+        return replace(self, settings={"fill": fill, **self.settings})
+
+    def _judge(self) -> Callable[..., AnyProblem] | None:
+        """The campaign's own problem. Without one, the cost is the plan's distance."""
+        if self.problem is None and not self.problem_keywords:
+            return None
+        return problem_maker(self.problem or "batching", "batching", self.problem_keywords)
 
     def _router(self, instance: Instance) -> Algorithm:
         return wave_around(instance, self.wave)[1].router
@@ -173,21 +212,40 @@ class BatchingMethod:
             raise InputError("set the router for all, under [wave], and the problem beside level")
         if "seed" in self.settings:
             raise InputError("setting seed would make all seeds alike; give the campaign's seeds")
-        settings = dict(self.settings)
+        settings = without(self.settings, "problem")
         if is_search(self.algorithm):
             if self.wave:  # else the problem chooses, and has faster ways than a router object
                 settings["router"] = router
-            if self.problem is not None:
-                settings["problem"] = self.problem
+            if problem := self._judge():
+                settings["problem"] = problem
         batcher = Batcher(self.algorithm, settings, self.preset)
         method = batcher.method
         require_preset(self.preset, *[method] if isinstance(method, Algorithm) else [])
         return batcher
 
 
-def is_search(batching: Any) -> bool:
+def is_search(batching: "Batching | None") -> bool:
     """A rule has no budget."""
     return batching is not None and Batcher(batching).searches
+
+
+def _search_of(batcher: Batcher, prefix: str) -> dict[str, Configurable]:
+    return {prefix: batcher.method} if isinstance(batcher.method, Algorithm) else {}
+
+
+def _own_seed(batcher: Batcher | None) -> list[str]:
+    if batcher is None or batcher.describe().get("batching.seed") is None:
+        return []
+    return ["the batching has a seed of its own, so all seeds of the campaign get the same lists"]
+
+
+def _cost_of(problem: AnyProblem, genome: Genome) -> float:
+    """A rule has never seen the problem, and so may break its bounds or its constraints."""
+    if not genome_fault(problem, genome):
+        cost, violation = score(problem, genome)
+        if not violation and math.isfinite(cost):
+            return cost
+    raise UnsupportedError("the lists do not meet the problem's constraints")
 
 
 def _packed(plan: Plan) -> bytes:

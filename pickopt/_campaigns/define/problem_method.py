@@ -12,6 +12,7 @@ from pickopt._campaigns.define.methods import (
     Resolved,
     idle_in,
     outcome_of,
+    problem_maker,
     wave_around,
     without,
 )
@@ -19,7 +20,6 @@ from pickopt._campaigns.results.records import Outcome
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
 from pickopt._contracts.genomes import score
-from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import describe, describe_part, require_preset, section
@@ -27,7 +27,7 @@ from pickopt._model.instance import Instance
 from pickopt._planning.idle import idle_settings
 from pickopt._planning.plans import resolved_settings
 from pickopt._planning.strategies.base import Strategy
-from pickopt._planning.wave import Wave, _problem_class
+from pickopt._planning.wave import Wave
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class ProblemMethod:
                 elif competes and key.startswith("selector.inner"):
                     idle[key.removeprefix("selector.")] = reason
             idle.pop("objective", None)  # not the configuration's doing
-        return Resolved(settings, objects, idle, self.seeks_optimum)
+        return Resolved(settings, objects, idle, self.seeks_optimum, {"": algorithm})
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Solve a fresh problem, so that no run profits from what another has worked out."""
@@ -93,6 +93,9 @@ class ProblemMethod:
 
     def brief(self) -> Self:
         return replace(self, settings={**self.settings, "n_gen": WARM_UP_GENERATIONS})
+
+    def filling(self, fill: float) -> Self:
+        return self
 
     def _algorithm(self) -> Algorithm:
         algorithm = make_algorithm(self._kind, self.algorithm, self.preset)
@@ -119,9 +122,7 @@ class ProblemMethod:
         return wave_around(instance, settings, selector)
 
     def _problem_maker(self) -> Callable[..., AnyProblem]:
-        """The problem's class, with its keywords."""
-        chosen, keywords = _problem_class(self.problem, self.level), self.problem_keywords
-        return with_parameters("problem", chosen, keywords) if keywords else chosen
+        return problem_maker(self.problem, self.level, self.problem_keywords)
 
     def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
         """The problem, with the data that every algorithm needs made ready off the clock."""

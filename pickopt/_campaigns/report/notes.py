@@ -113,26 +113,23 @@ def _records(results: Results, sample: Sample) -> Iterator[str]:
     if source is None or source.measure != sample.measure:
         return
     best: dict[str, tuple[float, Slot]] = {}
-    for slot in filter(results.beats_stated, sample.slots):
+    for slot in filter(results.sets_record, sample.slots):
         value = value_of(results.runs[slot.key].outcome, sample.measure)
         if slot.instance not in best or value < best[slot.instance][0]:
             best[slot.instance] = value, slot
-    if not best:
-        return
-    level = results.outline.level
-    # Where lines are carried there may be hundreds, and they are no records.
-    carrying = any(results.runs[s.key].outcome.figures.get("carried") for _, s in best.values())
-    for value, slot in [] if carrying else best.values():
+    for value, slot in best.values():
         yield (
             f"Below the best known value on {slot.instance}: {value:,.10g} against "
             f"{slot.stated:,.10g}, by {listed([slot.configuration])} with seed {slot.seed}."
         )
-    if carrying:
+    # Where lines are carried there may be hundreds, and they are no records.
+    below = filter(results.beats_stated, sample.slots)
+    if carrying := {slot.instance for slot in below if not results.sets_record(slot)}:
         yield (
-            f"Below the best known value on {len(best):,} of the instances, but with lines carried "
-            "ahead, which makes it another problem; see beats_stated in runs.csv."
+            f"Below the best known value on {len(carrying):,} of the instances, but with lines "
+            "carried ahead, which makes it another problem; see beats_stated in runs.csv."
         )
-    if level in LEVELS_WITH_PLANS:
+    if (best or carrying) and results.outline.level in LEVELS_WITH_PLANS:
         yield "`pickopt report DIR --plans FOLDER` writes the best plans for `pickopt check`."
 
 

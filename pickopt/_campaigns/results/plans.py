@@ -54,12 +54,14 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
 
 
 def _best_runs(results: Results) -> list[Slot]:
-    best: dict[tuple[str, str], tuple[float, Slot]] = {}
+    """A record goes before any plan that carries."""
+    best: dict[tuple[str, str], tuple[tuple[bool, float], Slot]] = {}
     for slot in results.slots:
         if outcome := results.finished(slot.key):
-            value, place = value_of(outcome, results.stated_measure(slot.group)), slot[:2]
-            if place not in best or value < best[place][0]:
-                best[place] = value, slot
+            value = value_of(outcome, results.stated_measure(slot.group))
+            rank, place = (not results.sets_record(slot), value), slot[:2]
+            if place not in best or rank < best[place][0]:
+                best[place] = rank, slot
     return [slot for _, slot in best.values()]
 
 

@@ -64,6 +64,12 @@ class Results:
             return False
         return value_of(outcome, self.stated_measure(slot.group)) < slot.stated - SAME
 
+    def sets_record(self, slot: Slot) -> bool:
+        """Whether it beats a best known value. To carry lines ahead is to solve another problem."""
+        if slot.group not in self.outline.sources or not self.beats_stated(slot):
+            return False
+        return not self.runs[slot.key].outcome.figures.get("carried")
+
     def limits(self, slot: Slot) -> dict[str, float]:
         """The run's budget, such as `n_eval` or `router.seconds`; empty under its own limits."""
         if slot.budget in self.outline.budgets:

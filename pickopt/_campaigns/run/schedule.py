@@ -1,20 +1,25 @@
 """Turn a campaign into its runs, checking everything before any of them is made."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from msgspec import structs
+
+from pickopt._campaigns.define.budgets import named_budgets, run_warnings
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, load_campaign
 from pickopt._campaigns.define.configurations import (
     exact_method,
     expand,
-    named_budgets,
+    keeps_lists,
     poses_several_problems,
 )
-from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets
+from pickopt._campaigns.define.groups import ProblemSet, lists_unannounced, load_problem_sets
 from pickopt._campaigns.define.instances import Member
 from pickopt._campaigns.define.opening import Given, Origin
+from pickopt._campaigns.define.settings_files import with_settings_files
 from pickopt._campaigns.results.records import Outline, Slot
 from pickopt._campaigns.results.results import about
 from pickopt._campaigns.run.tasks import Task, TaskMaker, Template
@@ -38,9 +43,12 @@ def load_schedule(given: Given, plugins: Sequence[Path] = ()) -> tuple[Schedule,
     campaign, origin = load_campaign(given)
     with at(origin.name):
         maker = task_maker(origin, campaign.plugins, plugins)
+        filled, warnings = with_settings_files(campaign, campaign.configurations, origin)
+        campaign = structs.replace(campaign, configurations=filled)
         level, seeds = campaign.level, campaign.seeds
-        sets = load_problem_sets("instances", campaign.instances, level, seeds, origin)
-        return make_schedule(campaign, sets, maker), maker
+        with nullcontext() if keeps_lists(level, filled) else lists_unannounced():
+            sets = load_problem_sets("instances", campaign.instances, level, seeds, origin)
+        return make_schedule(campaign, sets, maker, warnings), maker
 
 
 def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -> TaskMaker:
@@ -50,7 +58,9 @@ def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -
     return TaskMaker(files)
 
 
-def make_schedule(campaign: Campaign, sets: Sequence[ProblemSet], maker: TaskMaker) -> Schedule:
+def make_schedule(
+    campaign: Campaign, sets: Sequence[ProblemSet], maker: TaskMaker, warnings: Sequence[str] = ()
+) -> Schedule:
     """The runs, one problem after another, so that an unfinished campaign can be compared too."""
     planner = _Planner(campaign, maker)
     for posed in sets:
@@ -61,7 +71,7 @@ def make_schedule(campaign: Campaign, sets: Sequence[ProblemSet], maker: TaskMak
         campaign.compare,
         campaign.target_gap,
         campaign.control,
-        [*(line for posed in sets for line in posed.warnings), *planner.warnings()],
+        [*warnings, *(line for posed in sets for line in posed.warnings), *planner.warnings()],
         {name: _numbers(limits) for name, limits in named_budgets(campaign).items()},
         {posed.name: posed.source for posed in sets if posed.source},
     )
@@ -69,7 +79,7 @@ def make_schedule(campaign: Campaign, sets: Sequence[ProblemSet], maker: TaskMak
 
 
 def _numbers(limits: Mapping[str, Any]) -> dict[str, float]:
-    """The settings' checks have passed, so a limit is a number, its digits, or lifted."""
+    """The budget has been checked, so a limit is a number, its digits, or lifted."""
     return {key: float(value) for key, value in limits.items() if str(value).lower() not in _LIFTED}
 
 
@@ -81,7 +91,7 @@ class _Planner:
         self._exact = exact_method(campaign, self._methods.values())
         self._maker = maker
         self._budgets = named_budgets(campaign)
-        self._idle: dict[str, None] = {}
+        self._notices: dict[str, None] = {}
         self._in_effect: set[str] = set()  # those limits of the budgets that limit something
 
     def add(self, posed: ProblemSet) -> None:
@@ -122,7 +132,7 @@ class _Planner:
                 "the configurations differ in a keyword of the problem, so gaps and tests "
                 "compare the costs of different problems"
             )
-        return [*self._idle, *found]
+        return [*self._notices, *found]
 
     def _keep(self, task: Task) -> str:
         return self.tasks.setdefault(task.key, task).key
@@ -136,6 +146,8 @@ class _Planner:
             # A budget is for all, so it is no fault that an exact method among them needs none.
             for key, reason in resolved.idle.items():
                 if key not in limits:
-                    self._idle[about(name, idle_notice(key, reason))] = None
+                    self._notices[about(name, idle_notice(key, reason))] = None
+            for warning in run_warnings(resolved, limits):
+                self._notices[about(name, warning)] = None
             self._in_effect.update(filter(resolved.heeds, limits))
         return templates

@@ -61,6 +61,8 @@ class TaskMaker:
 
     def template(self, method: Method, member: Member) -> Template:
         """Raises `InputError` if a name or setting is wrong."""
+        if member.fill is not None:
+            method = method.filling(member.fill)
         resolved = method.resolve(member.instance)
         if id(method) not in self._pickles:
             self._fingerprints.of(vars(method))  # finds the names that workers must know

@@ -56,7 +56,8 @@ def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
     budget = {key: value for key, value in tuning.budget.items() if resolved.heeds(key)}
     if part := PART_OF_LEVEL.get(tuning.level):
         algorithm = settings.pop("algorithm")
-        if tuning.level != "batching":  # only there is the problem a setting of the part
+        poses_problem = tuning.level == "batching" and is_search(algorithm)
+        if not poses_problem:  # no other part has the problem among its settings
             settings = without(settings, "problem")
         settings = {part: algorithm} | {f"{part}.{key}": value for key, value in settings.items()}
         if "algorithm.preset" not in resolved.settings:
@@ -65,7 +66,7 @@ def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
         wave = dotted(tuning.wave)
         if tuning.level == "selection":
             settings |= {key: wave[key] for key in wave.keys() & {"selector.objective"}}
-        elif tuning.level == "batching" and is_search(algorithm):
+        elif poses_problem:
             posed = wave | ({} if tuning.problem is None else {"problem": tuning.problem})
             settings |= {f"batching.{key}": value for key, value in posed.items()}
     elif (preset := settings.pop("preset", None)) is not None:  # settings have it for each part

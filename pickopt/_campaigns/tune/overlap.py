@@ -3,12 +3,11 @@
 from collections.abc import Hashable, Iterator, Sequence
 
 from pickopt._campaigns.define.groups import ProblemSet
+from pickopt._campaigns.define.repeats import content_of
 from pickopt._common.errors import InputError
 from pickopt._files.documents import render_json
 from pickopt._files.layout_json import layout_to_dict
 from pickopt._model.layouts.blocks import BlocksLayout
-
-_NO_CHANCE = 4  # this many equal places are no accident
 
 
 def require_unseen(training: Sequence[ProblemSet], test: Sequence[ProblemSet]) -> None:
@@ -30,10 +29,5 @@ def _lists(sets: Sequence[ProblemSet]) -> Iterator[tuple[Hashable, str]]:
         # An aisle and a position mean the same in any warehouse; a node's name does not.
         floor = "" if isinstance(layout, BlocksLayout) else render_json(layout_to_dict(layout))
         for pick_list in member.instance.lists:
-            content = {repr(line.place) for line in pick_list.lines}
-            if len(content) < _NO_CHANCE:
-                content = {
-                    repr((x.sku, x.place, float(x.volume), x.order)) for x in pick_list.lines
-                }
-            if content:
-                yield (floor, frozenset(content)), f"list {pick_list.id!r} of {member.name!r}"
+            if content := content_of(pick_list):
+                yield (floor, content), f"list {pick_list.id!r} of {member.name!r}"

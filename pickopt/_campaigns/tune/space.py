@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec import structs
 
+from pickopt._campaigns.define.budgets import run_warnings
 from pickopt._campaigns.define.campaign import Configuration
 from pickopt._campaigns.define.configurations import (
     fixed_values,
@@ -53,6 +54,7 @@ class Space:
         for key, reason in self.start.template.resolved.idle.items():
             if key not in self.values and key not in self._budget:
                 self.warnings.append(f"in the start, {idle_notice(key, reason)}")
+        self.warnings += run_warnings(self.start.template.resolved, self._budget)
         for key in self.values:
             with at(f"space: {key}"):
                 self._check(key)
@@ -103,7 +105,7 @@ class Space:
         return [other for other in self.values if _is_under(full, self._full_key(other), True)]
 
     def _check(self, key: str) -> None:
-        if _is_under(key, "problem") and self._campaign.level != "batching":
+        if _is_under(key, "problem"):
             raise InputError("it defines the problem, so costs with other values do not compare")
         values = self.values[key]
         found = [self._probe(key, example) for example in values.examples]

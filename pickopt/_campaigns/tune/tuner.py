@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import combinations
@@ -12,8 +12,10 @@ from typing import Any
 from msgspec import structs
 
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration
-from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets
+from pickopt._campaigns.define.configurations import keeps_lists
+from pickopt._campaigns.define.groups import ProblemSet, lists_unannounced, load_problem_sets
 from pickopt._campaigns.define.opening import Given
+from pickopt._campaigns.define.settings_files import with_settings_files
 from pickopt._campaigns.results.results import about, scale_among
 from pickopt._campaigns.results.store import open_store
 from pickopt._campaigns.run.runner import Runner, Summary, Venue
@@ -80,10 +82,14 @@ def tuned(given: Given, venue: Venue) -> Iterator[Tuned]:
     tuning, origin = load_tuning(given)
     with at(origin.name):
         maker = task_maker(origin, tuning.plugins, venue.plugins)
-        training = load_problem_sets(
-            "training", tuning.training, tuning.level, tuning.seeds, origin
+        given_starts, warnings = with_settings_files(
+            tuning.comparison(), tuning.configurations, origin
         )
-        test = load_problem_sets("test", tuning.test, tuning.level, tuning.seeds, origin)
+        tuning = structs.replace(tuning, configurations=given_starts)
+        level, seeds = tuning.level, tuning.seeds
+        with nullcontext() if keeps_lists(level, given_starts) else lists_unannounced():
+            training = load_problem_sets("training", tuning.training, level, seeds, origin)
+            test = load_problem_sets("test", tuning.test, level, seeds, origin)
         require_unseen(training, test)
         trainer = _Trainer(tuning, training, maker, venue)
         spaces = trainer.spaces
@@ -94,12 +100,14 @@ def tuned(given: Given, venue: Venue) -> Iterator[Tuned]:
         for file in (outputs.BEST, outputs.CANDIDATES):
             check_writable(venue.out / file)
         with closing(Runner(store, maker, venue)) as runner:
+            for warning in (*warnings, *(line for posed in training for line in posed.warnings)):
+                runner.warn(warning)
             tried, leaders = trainer.train(runner)
             variants, best = {name: one.variant for name, one in leaders.items()}, _best(leaders)
             outputs.write_candidates(venue.out, tried)
             outputs.write_winners(venue.out, tuning, variants, best)
             comparison = _comparison(tuning, starts, variants)
-            summary = runner.carry_out(make_schedule(comparison, test, maker))
+            summary = runner.carry_out(make_schedule(comparison, test, maker, warnings))
         winners = {name: _winner(name, leaders[name], tried[name]) for name in spaces}
         yield Tuned(winners[best].configuration, winners, summary)
 

@@ -1,19 +1,18 @@
 """The format `pickopt-tuning/1`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct, structs
 
 from pickopt._campaigns.define import campaign
+from pickopt._campaigns.define.budgets import check_budget
 from pickopt._campaigns.define.campaign import Campaign, Configuration, Group, Many, Name, Seeds
-from pickopt._campaigns.define.configurations import check_budget, check_level
+from pickopt._campaigns.define.configurations import check_level
 from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
-from pickopt._files.documents import each
 
 FORMAT = "pickopt-tuning/1"
 _SHIPPED = Path(__file__).parent / "tunings"
@@ -72,12 +71,9 @@ def load_tuning(given: Given) -> tuple[Tuning, Origin]:
         for index, group in enumerate(tuning.training):
             if group.optima or group.best_known:
                 raise InputError(f"training[{index}]: only the test instances use known values")
-        load = partial(_start, tuning, origin)
-        configurations = each("configurations", tuning.configurations, load)
-    return structs.replace(tuning, configurations=configurations, budget=budget), origin
-
-
-def _start(tuning: Tuning, origin: Origin, given: Tunable) -> Tunable:
-    if given.grid:
-        raise InputError("a tuning has no grid: list the values under space")
-    return campaign.with_settings_file(tuning.level, [tuning.budget], origin, given)
+        for index, start in enumerate(tuning.configurations):
+            if start.grid:
+                raise InputError(
+                    f"configurations[{index}]: a tuning has no grid: list the values under space"
+                )
+    return structs.replace(tuning, budget=budget), origin

@@ -214,6 +214,71 @@ def test_idle_settings_are_known_before_a_run(campaign, level, configurations, b
     assert [re.search(r"(\S+) has no effect: \w", text)[1] for text in warnings] == idle
 
 
+@pytest.mark.parametrize(
+    ("configuration", "limit", "warning"),
+    [
+        ({"strategy": "joint"}, "selector.n_eval", "does not limit the strategy's own search"),
+        ({"strategy": "joint", "settings": {"strategy.n_iter": 9}}, "router.n_eval", None),
+        ({"strategy": "joint"}, "strategy.algorithm.n_eval", None),
+        ({"batching": "ga"}, "router.n_eval", "does not limit the batching's own search"),
+        ({"batching": "ga"}, "batching.n_eval", None),
+        ({"batching": "fcfs"}, "router.n_eval", None),
+        ({"batching": "ga", "settings": {"batching.seed": 1}}, "batching.n_eval", "the same lists"),
+        ({"router": pickopt.lookup("router", "ga")(n_gen=3)}, "router.n_eval", "router.n_gen=3"),
+        ({"algorithm": pickopt.lookup("router", "ga")(n_gen=3)}, "n_eval", "own n_gen=3 may end"),
+        ({"algorithm": pickopt.lookup("router", "ga")(n_eval=3)}, "n_eval", None),
+    ],
+)
+def test_runs_that_are_not_as_equal_as_they_seem(campaign, configuration, limit, warning):
+    level = "routing" if "algorithm" in configuration else "strategy"
+    own = (
+        configuration
+        if level == "routing"
+        else {"router": "ga", "selector": "nested-ga"} | configuration
+    )
+    made = schedule(campaign(level=level, configurations=[own], budgets=[{limit: 99}]))
+    assert [warning in text for text in made.outline.warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("level", "said"), [("routing", "3 of the 7"), ("selection", "1 of the 3")]
+)
+def test_lists_that_count_twice_are_called_out(campaign, level, said):
+    def warnings(*waves):
+        exact = [{"algorithm": "exact"}]
+        given = campaign(level=level, instances=[{"objects": waves}], configurations=exact)
+        return schedule(given).outline.warnings
+
+    short, long = (pickopt.generate(count, lines=5) for count in (3, 4))
+    [warning] = warnings(short, long)
+    assert warning.startswith(f"{said} instances in 'all' repeat others")
+    assert not warnings(short, replace(long, layout=pickopt.BlocksLayout(aisle_pitch=4)))
+
+
+def test_a_settings_file_yields_to_the_configuration_and_the_campaign(campaign, tmp_path):
+    def loaded(level, text, own=(), **more):
+        (tmp_path / "s.toml").write_text(f'format = "pickopt-settings/1"\n{text}')
+        configuration = {"settings_file": tmp_path / "s.toml", **dict(own)}
+        made = schedule(campaign(level=level, configurations=[configuration], **more))
+        return made.tasks[made.slots[0].key].template.resolved.settings, made.outline.warnings
+
+    text = """level = "routing"
+        settings = { router = "ga", "router.preset" = "published" }
+        budget = { "router.n_eval" = 20 }"""
+    own = {"preset": "default", "settings": {"seconds": 1}}
+    settings, _ = loaded("routing", text, own)
+    assert (settings["algorithm.preset"], settings["algorithm.n_eval"]) == ("default", None)
+    settings, _ = loaded("strategy", text, {"preset": "default"})
+    assert (settings["router.preset"], settings["router.n_eval"]) == ("default", 20)
+    settings, _ = loaded("strategy", text, budgets=[{"selector.n_eval": 50}])
+    assert (settings["router.preset"], settings["router.n_eval"]) == ("published", None)
+
+    text = 'level = "batching"\nsettings = { batching = "ga", "batching.router" = "s-shape" }'
+    [warning] = loaded("batching", text)[1]
+    assert "the file's batching.router=s-shape has no effect" in warning
+    assert not loaded("batching", text, wave={"router": "s-shape"})[1]
+
+
 GA = {"algorithm": "ga"}
 WAVE = {"generate": {"lists": 2, "lines": 3}}
 
@@ -248,6 +313,7 @@ WAVE = {"generate": {"lists": 2, "lines": 3}}
             {"configurations": [GA | {"grid": {"pop_size": [5, 0]}}]},
             "configuration 'ga, pop_size=0': setting pop_size=0",
         ),
+        ({"budgets": [{"n_eval": [1, 2]}]}, "budgets[0]: setting n_eval=[1, 2]: expected int"),
         ({"budgets": [{"n_evals": 5}]}, "budgets[0]: unknown limit 'n_evals'"),
         (
             {"budgets": [{"n_eval": 5}], "configurations": [GA | {"settings": {"n_gen": 2}}]},

@@ -97,13 +97,13 @@ def test_workers_stop_in_the_middle_of_a_run(campaign, tmp_path, sent, code):
         assert connection.execute("PRAGMA integrity_check").fetchone() == ("ok",)
 
 
-@pytest.fixture(scope="module")
-def dask():
-    """A client of two worker processes, all on loopback."""
+@contextmanager
+def dask_client(workers):
+    """Of that many worker processes, all on loopback."""
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
@@ -115,8 +115,22 @@ def dask():
         yield client
 
 
-def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugin, tmp_path):
-    address, victim = dask.scheduler.address, min(dask.run(os.getpid).values())
+@pytest.fixture(scope="module")
+def dask():
+    """One worker, which no test kills."""
+    with dask_client(1) as client:
+        yield client
+
+
+@pytest.fixture
+def doomed():
+    """Dask replaces a killed worker when it pleases, so no other test may share these."""
+    with dask_client(2) as client:
+        yield client
+
+
+def test_dask_with_a_worker_killed_gives_the_local_results(doomed, campaign, plugin, tmp_path):
+    address, victim = doomed.scheduler.address, min(doomed.run(os.getpid).values())
     hashing = {"pause": 0.03, "folder": str(tmp_path), "fault": "hash"}
     slow = campaign(hashing, {"fault": "raise"}, seeds=12)
     local = pickopt.bench(slow, tmp_path / "local", jobs=2)
@@ -163,7 +177,6 @@ def test_a_dask_worker_without_pickopt_is_named(dask, campaign, tmp_path):
         del sys.modules["pickopt"]
         sys.modules.update(sys.hidden)
 
-    dask.wait_for_workers(2, timeout=120)
     dask.run(hide)
     try:
         with pytest.raises(pickopt.PickoptError, match=r"worker tcp://\S+ cannot import pickopt"):

@@ -19,12 +19,18 @@ def orders(seed=0):
     return pickopt.generate(6, seed=seed, lines=3, volumes=1, picker=pickopt.Picker(capacity=9))
 
 
+def schedule_of(campaign):
+    return load_schedule({"seeds": 1, "instances": [{"objects": [orders()]}]} | campaign)[0]
+
+
 def outcomes(campaign):
     """By configuration, made in this process."""
-    schedule, _ = load_schedule({"seeds": 1, "instances": [{"objects": [orders()]}]} | campaign)
+    schedule = schedule_of(campaign)
     tasks = {slot.configuration: schedule.tasks[slot.key] for slot in schedule.slots}
     return {
-        name: pickle.loads(task.template.method).run(orders(), task.part, task.seed)
+        name: pickle.loads(task.template.method).run(
+            task.template.member.instance, task.part, task.seed
+        )
         for name, task in tasks.items()
     }
 
@@ -83,6 +89,56 @@ def test_one_router_scores_every_batching():
     searched = found["ruin-recreate"]
     assert searched.cost == searched.trace[-1][2] == min(map(length, halves))
     assert searched.figures["evaluations"] <= 300 and searched.operators
+
+
+class Fee(pickopt.lookup("problem", "batching")):
+    def __init__(self, *arguments, fee=100.0, most=6, **keywords):
+        super().__init__(*arguments, **keywords)
+        self.fee, self.most = fee, most
+
+    def cost(self, x):
+        return super().cost(x) + self.fee * len(set(x))
+
+    def constraints(self, x):
+        return [super().constraints(x)[0] + max(len(set(x)) - self.most, 0)]
+
+
+class Start(pickopt.Algorithm):
+    def solve(self, problem, seed=0):
+        return pickopt.Result(problem.start(), 0.0)
+
+
+def test_the_campaigns_problem_scores_rules_and_searches():
+    swept = {"grid": {"algorithm": ["fcfs", Start], "problem.fee": [100, 7]}}
+    campaign = {"level": "batching", "problem": Fee, "configurations": [swept]}
+    fees = [found.cost - found.figures["distance"] for found in outcomes(campaign).values()]
+    assert fees == [200, 14, 200, 14]
+    assert "different problems" in schedule_of(campaign).outline.warnings[0]
+    campaign["configurations"] = [{"algorithm": "fcfs", "settings": {"problem.most": 1}}]
+    with pytest.raises(pickopt.UnsupportedError, match="do not meet the problem's constraints"):
+        outcomes(campaign)
+
+
+@pytest.mark.parametrize(
+    ("level", "start", "key"),
+    [
+        ("batching", {"algorithm": "fcfs"}, "fill"),
+        (
+            "strategy",
+            {"batching": "fcfs", "strategy": "traditional", "router": "exact"},
+            "batching.fill",
+        ),
+    ],
+)
+def test_whoever_batches_keeps_to_the_groups_fill(tmp_path, caplog, level, start, key):
+    pickopt.write(batch(orders(), "fcfs"), tmp_path / "w.json")
+    group = {"files": [tmp_path / "w.json"], "options": {"fill": 0.7}}
+    own = start | {"name": "own", "settings": {key: 1}}
+    campaign = {"level": level, "instances": [group], "configurations": [start, own]}
+    with caplog.at_level("INFO", "pickopt"):
+        schedule_of(campaign)
+    assert "batched" not in caplog.text
+    assert [found.figures["lists"] for found in outcomes(campaign).values()] == [3, 2]
 
 
 def test_a_strategy_runs_on_the_batching_and_reach_of_its_configuration():

@@ -17,7 +17,9 @@ import pickopt
 from pickopt import Report
 from pickopt._campaigns.report import documents
 from pickopt._campaigns.report.verdicts import judge
+from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.results.records import Source, Use
+from pickopt._campaigns.results.store import open_store, pack
 from stored_runs import finished, ladder, store, table
 
 NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "_[bold]y"]
@@ -207,6 +209,21 @@ def test_a_strategy_shows_its_staged_volume_and_sets_no_record_by_carrying(tmp_p
     report = Report(tmp_path)
     assert list(report.to_frame("summary").staged_volume) == [12.5, 12.5]
     assert "staged" in report and report.count("which makes it another problem") == 1
+
+
+def test_a_record_is_not_hidden_by_a_run_that_carries(tmp_path):
+    def run(distance, carried):
+        figures = {"time": 90, "distance": distance, "carried": carried, "staged_volume": 0}
+        return [[finished(90, figures=figures, plan=pack(f"plan of {distance}"))]]
+
+    source = {"all": Source("best.csv", "optimal", "distance")}
+    store(tmp_path, {"a": run(50, 3), "b": run(59, 0)}, [60], level="strategy", sources=source)
+    with open_store(tmp_path, create=True) as results:
+        results.keep({"": pack("the instance")})
+    report = Report(tmp_path)
+    assert "on i0: 59 against 60, by [b]" in report and "another problem" in report
+    write_plans(tmp_path, tmp_path / "plans")
+    assert (tmp_path / "plans" / "i0.plan.json").read_text() == "plan of 59"
 
 
 def test_a_report_serves_as_a_string_and_reading_one_writes_nothing(tmp_path):

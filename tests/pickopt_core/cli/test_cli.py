@@ -1,4 +1,5 @@
-import json
+"""Commands that need a process of their own."""
+
 import os
 import signal
 import subprocess
@@ -7,43 +8,13 @@ import sys
 import pytest
 
 import pickopt
-from support import DATA, ROOT, checked_outside, needs_data, run_cli
+from support import ROOT, run_cli
 
 
 @pytest.fixture
 def wave(tmp_path):
     pickopt.write(pickopt.generate(4), tmp_path / "wave.json")
     return tmp_path / "wave.json"
-
-
-def test_compare_shows_five_strategies_and_the_routers_gaps(wave):
-    done = run_cli("compare", wave, "--set", "strategy.n_iter=2000")
-    rows = {line.split()[0]: line.split() for line in done.stdout.splitlines() if line}
-    assert {"time", "distance", "carried", "saving"} <= set(rows["strategy"])
-    names = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
-    times = [float(rows[name][3]) for name in names]
-    assert times == sorted(times, reverse=True)
-    assert rows["joint"][6] == f"{1 - times[-1] / times[0]:.2%}"
-    assert rows["return"][2] == f"{float(rows['return'][1]) / float(rows['exact'][1]) - 1:.2%}"
-
-
-def test_solve_writes_the_same_plan_with_one_job_or_two(wave):
-    outs = [wave.with_name(f"{jobs}.json") for jobs in (1, 2)]
-    for jobs, out in enumerate(outs, start=1):
-        run_cli("solve", wave, "--seed", 3, "--jobs", jobs, "--set=router.pop_size=5", "--out", out)
-    assert outs[0].read_bytes() == outs[1].read_bytes()
-    assert json.loads(outs[0].read_text())["settings"]["router.pop_size"] == 5
-
-
-def test_check_exits_1_for_an_invalid_plan(wave):
-    out = wave.with_name("plan.json")
-    pickopt.write(pickopt.solve(pickopt.read(wave)), out)
-    assert run_cli("check", wave, out).returncode == 0
-    plan = json.loads(out.read_text())
-    plan["tours"][0]["picks"].pop()
-    out.write_text(json.dumps(plan))
-    done = run_cli("check", wave, out)
-    assert (done.returncode, done.stdout[:8]) == (1, "invalid:")
 
 
 def test_a_mistake_exits_2_with_one_line():
@@ -91,11 +62,3 @@ def test_ctrl_c_ends_an_endless_compiled_search(jobs, wave):
             assert process.returncode == 130
         finally:
             process.kill()
-
-
-@needs_data
-def test_every_order_file_gets_a_valid_plan(tmp_path):
-    for path in sorted((DATA / "orders").glob("*.txt")):
-        instance = pickopt.read(path, fill=0.8)
-        plan = pickopt.solve(instance, settings={"selector.n_gen": 3})
-        assert plan.carried and checked_outside(instance, plan, tmp_path, "--no-detours")

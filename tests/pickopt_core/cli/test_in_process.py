@@ -13,9 +13,12 @@ from typer.testing import CliRunner
 
 import pickopt
 from pickopt._cli import app
+from pickopt._cli.options import InputOptions
 from pickopt._contracts import registry
+from pickopt._contracts.settings import section
+from pickopt._planning.batching.batcher import Batcher
 from pickopt.kit import score
-from support import SHARED, needs_data
+from support import DATA, SHARED, checked_outside, needs_data
 
 INPUT = "orders.csv --layout layout.json --capacity 4"
 SEARCH = "--batching drawn --seed 5 --set batching.draws=3"
@@ -51,6 +54,50 @@ def searches(tmp_path, monkeypatch):
     Path("orders.csv").write_text("order,aisle,position,qty\n" + rows)
     pickopt.write(pickopt.generate(0), "layout.json")
     return made
+
+
+@pytest.fixture
+def wave(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pickopt.write(pickopt.generate(4), "wave.json")
+    return Path("wave.json")
+
+
+def test_compare_shows_five_strategies_and_the_routers_gaps(wave):
+    done = run(f"compare {wave} --set strategy.n_iter=2000")
+    rows = {line.split()[0]: line.split() for line in done.stdout.splitlines() if line}
+    assert {"time", "distance", "carried", "saving"} <= set(rows["strategy"])
+    names = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
+    times = [float(rows[name][3]) for name in names]
+    assert times == sorted(times, reverse=True)
+    assert rows["joint"][6] == f"{1 - times[-1] / times[0]:.2%}"
+    assert rows["return"][2] == f"{float(rows['return'][1]) / float(rows['exact'][1]) - 1:.2%}"
+
+
+def test_solve_writes_the_same_plan_with_one_job_or_two(wave):
+    outs = [wave.with_name(f"{jobs}.json") for jobs in (1, 2)]
+    for jobs, out in enumerate(outs, start=1):
+        run(f"solve {wave} --seed 3 --jobs {jobs} --set=router.pop_size=5 --out {out}")
+    assert outs[0].read_bytes() == outs[1].read_bytes()
+    assert json.loads(outs[0].read_text())["settings"]["router.pop_size"] == 5
+
+
+def test_check_exits_1_for_an_invalid_plan(wave):
+    out = wave.with_name("plan.json")
+    pickopt.write(pickopt.solve(pickopt.read(wave)), out)
+    run(f"check {wave} {out}")
+    plan = json.loads(out.read_text())
+    plan["tours"][0]["picks"].pop()
+    out.write_text(json.dumps(plan))
+    assert run(f"check {wave} {out}", 1).stdout.startswith("invalid:")
+
+
+@needs_data
+def test_every_order_file_gets_a_valid_plan(tmp_path):
+    for path in sorted((DATA / "orders").glob("*.txt")):
+        instance = pickopt.read(path, fill=0.8)
+        plan = pickopt.solve(instance, settings={"selector.n_gen": 3})
+        assert plan.carried and checked_outside(instance, plan, tmp_path, "--no-detours")
 
 
 def test_a_search_runs_once_and_its_plan_holds_the_lists(searches):
@@ -123,11 +170,40 @@ def test_options_win_over_a_settings_file(searches):
     assert (plan["strategy"], settings) == ("traditional", ["exact", 2])
 
 
+def test_a_preset_and_a_limit_replace_the_files(searches):
+    Path("best.toml").write_text(
+        'format = "pickopt-settings/1"\n[settings]\nstrategy = "traditional"\nrouter = "gasa"\n'
+        '"router.preset" = "published"\n[budget]\n"router.n_eval" = 20\n'
+    )
+
+    def router(options):
+        run(f"solve {INPUT} --settings best.toml {options} --out plan.json")
+        return [stored("plan.json")["settings"][f"router.{key}"] for key in ("preset", "n_eval")]
+
+    assert router("") == ["published", 20]
+    assert router("--preset default --set router.n_gen=2") == ["default", None]
+
+
+@pytest.mark.parametrize("search", ["ga", "gasa", "ruin-recreate"])
+def test_the_preset_reaches_the_batching_as_in_a_campaign(search):
+    settings = section(InputOptions(batching=search).preset_settings("published", {}), "batching")
+    assert Batcher(search, settings).describe() == Batcher(search, {}, "published").describe()
+
+
+def test_a_preset_that_only_the_batching_has_is_not_called_idle(searches, monkeypatch):
+    monkeypatch.setattr(pickopt.lookup("batching", "drawn"), "presets", {"published": {"draws": 7}})
+    line = f"{INPUT} --batching drawn --preset published --strategy traditional --router exact"
+    assert "no effect" not in run(f"solve {line} --out plan.json").stderr
+    assert stored("plan.json")["settings"]["batching.draws"] == 7
+
+
 def test_solve_and_compare_show_the_staged_volume():
     staged = pickopt.solve(pickopt.generate(), "dynamic", "exact", "exact").staged_volume
     method = "--strategy dynamic --router exact --selector exact"
     assert f"staged volume {staged:g}\n" in run(f"solve {method}").stdout
-    rows = [line.split() for line in run(f"compare {method}").stdout.splitlines()]
+    as_settings = "--set strategy=dynamic --set router=exact --set selector=exact"
+    rows = [line.split() for line in run(f"compare {as_settings}").stdout.splitlines()]
+    assert rows[4][:3] == ["dynamic", "exact", "exact"]
     assert [row[-1] for row in rows[2:5]] == ["volume", "0", f"{staged:g}"]
 
 

@@ -5,9 +5,15 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
 import samples
-from support import DATA, SHARED, needs_data, run_cli
+from pickopt._cli import app
+from support import DATA, SHARED, needs_data
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def edited(old, new, layout=samples.BLOCKS):
@@ -36,8 +42,8 @@ def test_bad_input_exits_2_and_spares_the_output(message, save):
     if not FAULTS[message].startswith("{"):
         places = save("places.csv", "location,aisle,position\nA1,0,0\n")
         options = ["--layout", save("floor.json", samples.BLOCKS), "--locations", places]
-    run = run_cli("solve", save("input.txt", FAULTS[message]), *options, "--out", out)
-    assert (run.returncode, run.stdout, out.read_text()) == (2, "", "earlier")
+    run = command("solve", save("input.txt", FAULTS[message]), *options, "--out", out)
+    assert (run.exit_code, run.stdout, out.read_text()) == (2, "", "earlier")
     assert "input.txt: " in run.stderr
     assert message in " ".join(run.stderr.split())
     assert "Traceback" not in run.stderr
@@ -46,9 +52,9 @@ def test_bad_input_exits_2_and_spares_the_output(message, save):
 def checked_plan(folder, arguments, method):
     """Solve, and have the outside checker judge the plan against the converted instance."""
     instance, plan = folder / "instance.json", folder / "plan.json"
-    assert run_cli("convert", *arguments, "--out", instance).returncode == 0
-    run = run_cli("solve", *arguments, *method, "--out", plan)
-    assert run.returncode == 0, run.stderr
+    assert command("convert", *arguments, "--out", instance).exit_code == 0
+    run = command("solve", *arguments, *method, "--out", plan)
+    assert run.exit_code == 0, run.stderr
     subprocess.run([sys.executable, SHARED / "tools/check_plan.py", instance, plan], check=True)
     return json.loads(plan.read_bytes()), run.stderr
 

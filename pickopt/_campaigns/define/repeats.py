@@ -1,0 +1,40 @@
+"""Tell that two lists are one, under whatever names."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+from pickopt._campaigns.define.instances import Member
+from pickopt._campaigns.define.methods import Part
+from pickopt._files.layout_json import layout_to_dict
+from pickopt._model.instance import Instance, PickList
+
+_NO_CHANCE = 4  # this many equal places are no accident
+
+
+def content_of(pick_list: PickList) -> frozenset[str]:
+    """Its places; of a short list, its whole lines."""
+    content = frozenset(repr(line.place) for line in pick_list.lines)
+    if len(content) >= _NO_CHANCE:
+        return content
+    return frozenset(repr((x.sku, x.place, float(x.volume), x.order)) for x in pick_list.lines)
+
+
+def repeated(problems: Mapping[str, tuple[Member, Part]]) -> list[tuple[str, str]]:
+    """Each problem on the same lists and floor as an earlier one, with that one."""
+    seen: dict[Hashable, list[tuple[str, Instance]]] = defaultdict(list)
+    repeats = []
+    for name, (member, part) in problems.items():
+        if not part:  # whole waves are told apart as they are loaded
+            continue
+        own = member.instance
+        cart = own.picker if len(part) > 1 else None  # it has no say in a single tour
+        alike = seen[cart, *(content_of(own.lists[index]) for index in part)]
+        if twin := next((known for known, other in alike if _share_floor(own, other)), None):
+            repeats.append((name, twin))
+        else:
+            alike.append((name, own))
+    return repeats
+
+
+def _share_floor(one: Instance, other: Instance) -> bool:
+    return one.layout is other.layout or layout_to_dict(one.layout) == layout_to_dict(other.layout)
