@@ -2,6 +2,8 @@ import sys
 
 import pytest
 
+from pickopt._campaigns.run import local
+from pickopt._campaigns.run.worker import _Runner
 from pickopt._contracts.registry import _tables
 
 # Small routers in plain Python: they need no compiling, and their costs are known.
@@ -59,6 +61,20 @@ def plugin(tmp_path):
     yield path
     _tables()["router"].pop("guess", None)
     sys.modules.pop("pickopt_plugin_guessing", None)
+
+
+@pytest.fixture
+def in_process(monkeypatch, tmp_path):
+    """For `jobs=1`: a worker's code without its process, which is slow to start."""
+
+    class Worker:
+        def __init__(self, setup):
+            self.run = _Runner(setup, tmp_path, {}).answer
+
+        def stop(self):
+            pass
+
+    monkeypatch.setattr(local, "Worker", Worker)
 
 
 @pytest.fixture

@@ -1,10 +1,11 @@
-"""Campaigns from start to end, in real worker processes."""
+"""Campaigns from start to end, in real worker processes unless marked otherwise."""
 
 import subprocess
 import sys
 from dataclasses import asdict
 
 import pandas as pd
+import pytest
 from msgspec import structs
 
 import pickopt
@@ -58,6 +59,7 @@ def test_what_runs_warn_of_is_said_once_and_kept(campaign, tmp_path, caplog):
     assert caplog.messages == ["configuration 'c0': None generations"]
 
 
+@pytest.mark.usefixtures("in_process")
 def test_runs_of_other_code_are_called_out(campaign, tmp_path, caplog):
     pickopt.bench(campaign(), tmp_path, jobs=1)
     with open_store(tmp_path, create=True) as store:
@@ -124,6 +126,7 @@ def test_a_script_needs_no_main_guard_and_its_compiling_is_not_timed(tmp_path):
     assert run(f"# a comment\n{SCRIPT}") == "Summary(finished=0, skipped=1, failed=0)"
 
 
+@pytest.mark.usefixtures("in_process")
 def test_ga_and_gasa_get_equal_evaluations(tmp_path):
     campaign = {
         "level": "routing",
@@ -143,6 +146,7 @@ def test_ga_and_gasa_get_equal_evaluations(tmp_path):
     assert policy["cost"] == pickopt.solve(wave, "traditional", "s-shape").distance
 
 
+@pytest.mark.usefixtures("in_process")
 def test_selection_has_one_objective_and_a_proven_optimum(tmp_path):
     campaign = {
         "level": "selection",
@@ -161,6 +165,7 @@ def test_selection_has_one_objective_and_a_proven_optimum(tmp_path):
     assert {settings["algorithm.objective"] for settings in rows.settings} == {"distance"}
 
 
+@pytest.mark.usefixtures("in_process")
 def test_sequencing_is_measured_against_the_best_known(campaign, tmp_path):
     pickopt.bench(campaign({"tries": 1}, {"tries": 40}, level="sequencing"), tmp_path, jobs=1)
     rows = pd.DataFrame(pickopt.load_results(tmp_path))
@@ -197,6 +202,7 @@ def test_a_strategy_run_is_the_run_of_solve(tmp_path, caplog):
 
 
 @needs_data
+@pytest.mark.usefixtures("in_process")
 def test_tsplib_files_with_a_stated_optimum(tmp_path):
     files = [DATA / "tsplib" / name for name in ("burma14.tsp", "gr24.tsp")]
     campaign = {

@@ -64,7 +64,7 @@ def repeatable(folder):
     return [row | {"seconds": None, "versions": None} for row in pickopt.load_results(folder)]
 
 
-def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path):
+def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path, request):
     slow = campaign({"pause": 0.03, "folder": str(tmp_path)}, seeds=15)
     out = tmp_path / "killed"
     with bench_process(slow, out, jobs=2) as process:
@@ -78,6 +78,7 @@ def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path):
     assert (summary.skipped, summary.finished) == (len(kept), 45 - len(kept))
     # A run made again would not take the very same time.
     assert {row["seconds"] for row in kept} < {row["seconds"] for row in pickopt.load_results(out)}
+    request.getfixturevalue("in_process")
     pickopt.bench(slow, tmp_path / "unbroken", jobs=1)
     assert repeatable(out) == repeatable(tmp_path / "unbroken")
     assert len(repeatable(out)) == 45
@@ -117,20 +118,12 @@ def dask_client(workers):
 
 @pytest.fixture(scope="module")
 def dask():
-    """One worker, which no test kills."""
-    with dask_client(1) as client:
-        yield client
-
-
-@pytest.fixture
-def doomed():
-    """Dask replaces a killed worker when it pleases, so no other test may share these."""
     with dask_client(2) as client:
         yield client
 
 
-def test_dask_with_a_worker_killed_gives_the_local_results(doomed, campaign, plugin, tmp_path):
-    address, victim = doomed.scheduler.address, min(doomed.run(os.getpid).values())
+def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugin, tmp_path):
+    address, victim = dask.scheduler.address, min(dask.run(os.getpid).values())
     hashing = {"pause": 0.03, "folder": str(tmp_path), "fault": "hash"}
     slow = campaign(hashing, {"fault": "raise"}, seeds=12)
     local = pickopt.bench(slow, tmp_path / "local", jobs=2)
@@ -163,26 +156,18 @@ def test_ctrl_c_stops_the_runs_on_dask(dask, campaign, tmp_path):
     assert pickopt.load_results(tmp_path) == []
 
 
-def test_a_dask_worker_without_pickopt_is_named(dask, campaign, tmp_path):
+def test_a_dask_worker_without_pickopt_is_named(campaign, tmp_path):
     def hide():
         import sys
 
-        ours = {name: module for name, module in sys.modules.items() if name.startswith("pickopt")}
+        ours = [name for name in sys.modules if name.startswith("pickopt")]
         sys.modules.update(dict.fromkeys(["pickopt", *ours]))
-        sys.hidden = ours
 
-    def show():
-        import sys
-
-        del sys.modules["pickopt"]
-        sys.modules.update(sys.hidden)
-
-    dask.run(hide)
-    try:
+    # Not the shared workers: Dask may replace a killed one at any time, by one that has pickopt.
+    with dask_client(1) as client:
+        client.run(hide)
         with pytest.raises(pickopt.PickoptError, match=r"worker tcp://\S+ cannot import pickopt"):
-            pickopt.bench(campaign(), tmp_path, scheduler=dask.scheduler.address)
-    finally:
-        dask.run(show)
+            pickopt.bench(campaign(), tmp_path, scheduler=client.scheduler.address)
     assert pickopt.load_results(tmp_path) == []
 
 

@@ -35,6 +35,7 @@ def outcomes(campaign):
     }
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_run_that_beats_a_stated_value_is_flagged_and_checkable(tmp_path, caplog):
     waves = [replace(orders(seed), name=f"w{seed}") for seed in range(3)]
     best = [pickopt.solve(batch(w, "savings"), "traditional", "exact") for w in waves]

@@ -160,7 +160,7 @@ class Stop(Exception):
     pass
 
 
-def test_a_tuning_resumes_and_is_the_same_on_any_number_of_workers(plugin, tmp_path):
+def test_a_tuning_resumes_and_is_the_same_on_any_number_of_workers(plugin, tmp_path, request):
     guess = {"algorithm": "guess", "space": {"tries": {"low": 1, "high": 400, "log": True}}}
     flawed = guess | {"name": "flawed", "space": {"tries": [1, 2, 3], "fault": ["", "raise"]}}
     given = tuning(guess, flawed, plugins=[plugin], budget={}, runs=90, seeds=2)
@@ -169,10 +169,12 @@ def test_a_tuning_resumes_and_is_the_same_on_any_number_of_workers(plugin, tmp_p
         if done > 40:
             raise Stop
 
+    whole = tune(given, tmp_path / "whole", jobs=2)
+    request.getfixturevalue("in_process")
     with pytest.raises(Stop):
         tune(given, tmp_path / "broken", jobs=1, progress=stop)
     found = tune(given, tmp_path / "broken", jobs=1)
-    assert found == tune(given, tmp_path / "whole", jobs=2)
+    assert found == whole
     for file in ("best.toml", "best-2-flawed.toml", "candidates.csv"):
         assert (tmp_path / "broken" / file).read_text() == (tmp_path / "whole" / file).read_text()
 
