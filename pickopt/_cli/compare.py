@@ -39,14 +39,13 @@ def compare(
     router, selector = _chosen("router", router, others), _chosen("selector", selector, others)
     if "strategy" in others:
         strategies = [*(strategies or ()), str(others.pop("strategy"))]
-    taken = options.preset_settings(preset, batching)
-    instance = options.read(path, batching | taken, seed, jobs)
+    instance = options.read(path, batching, seed, jobs, preset=preset)
     names = list(dict.fromkeys(["traditional", *(strategies or _STRATEGIES)]))
     routers = list(dict.fromkeys([*_ROUTERS, router or "exact"]))
     runs = [(name, router, selector) for name in names]
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
     own = _share_out(instance, runs, router_runs, preset, others)
-    with _warning_once(instance, runs, own, preset, bool(taken)), progress_bar() as progress:
+    with _warning_once(instance, runs, own, preset), progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
             return pickopt.solve(
@@ -90,7 +89,8 @@ def _share_out(
     settings: dict[str, Any],
 ) -> dict[_Run, dict[str, Any]]:
     """Each run gets the settings that it has. One that no strategy's run has is an error."""
-    from pickopt._planning.solve import prepare, resolved_settings
+    from pickopt._planning.plans import resolved_settings
+    from pickopt._planning.solve import prepare
 
     own = {}
     for run in (*runs, *router_runs):
@@ -107,11 +107,7 @@ def _share_out(
 
 @contextmanager
 def _warning_once(
-    instance: "pickopt.Instance",
-    runs: list[_Run],
-    own: dict[_Run, dict[str, Any]],
-    preset: str,
-    batching_has_preset: bool,
+    instance: "pickopt.Instance", runs: list[_Run], own: dict[_Run, dict[str, Any]], preset: str
 ) -> Iterator[None]:
     """One option serves all runs, so it is idle only if it is in each strategy that takes it."""
     from pickopt._contracts.settings import idle_notice
@@ -121,8 +117,6 @@ def _warning_once(
     idle = {run: idle_settings(*prepare(instance, *run, preset, own[run])) for run in own}
     log = logging.getLogger("pickopt")
     for key, reason in {k: why for run in runs for k, why in idle[run].items()}.items():
-        if key == "preset" and batching_has_preset:
-            continue
         if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}

@@ -81,6 +81,7 @@ class InputOptions:
         seed: int,
         jobs: int | None,
         plan: "pickopt.Plan | None" = None,
+        preset: str = "default",
     ) -> "pickopt.Instance":
         """`settings` are the batching's. The lists that a `plan` holds take its place."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
@@ -99,8 +100,9 @@ class InputOptions:
             given["batching"] = plan
             return pickopt.read(path, **given)
         with progress_bar() as progress:
-            search: dict[str, Any] = {"settings": settings, "seed": seed, "jobs": jobs}
-            return pickopt.read(path, **given, **search, progress=progress)
+            search: dict[str, Any] = {"seed": seed, "jobs": jobs, "progress": progress}
+            settings = {**settings, **self.preset_settings(preset, settings)}
+            return pickopt.read(path, **given, settings=settings, **search)
 
     def preset_settings(self, preset: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         """`--preset` as settings, for those of the batching's parts that have it."""

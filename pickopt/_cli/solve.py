@@ -37,7 +37,7 @@ def solve(
     """Plan a wave."""
     from pickopt._files.atomic import check_writable
     from pickopt._files.settings_toml import read_beneath
-    from pickopt._planning.idle import idle_settings
+    from pickopt._planning.idle import warn_of
     from pickopt._planning.solve import prepare
 
     opt.load_plugins(plugins)
@@ -53,11 +53,12 @@ def solve(
         options = replace(options, carry_ahead=reach)
     batching, others = opt.split_settings(stored | given)
     preset = "default" if preset is None else preset
-    taken = options.preset_settings(preset, batching)
-    instance = options.read(path, batching | taken, seed, jobs)
+    instance = options.read(path, batching, seed, jobs, preset=preset)
     choice = strategy, router, selector
-    if taken and "preset" in idle_settings(*prepare(instance, *choice, preset, others)):
-        preset = "default"  # it has had its effect, so `solve` must not say that it has none
+    if (options.fill or "batching.fill" in batching) and not instance.batching:
+        # A rule leaves no record on the instance, so `solve` cannot know of the fill.
+        chosen, wave = prepare(instance, *choice, preset, others)
+        warn_of({key: why for key, why in chosen.idle_in(wave).items() if key == "batching.fill"})
     with progress_bar() as progress:
         plan = pickopt.solve(
             instance,

@@ -106,4 +106,4 @@ def _folder() -> Path | None:
 
 @cache
 def _warn(message: str) -> None:
-    logging.getLogger("pickopt").warning("%s", message)
+    logging.getLogger("pickopt.kernels").warning("%s", message)

@@ -143,7 +143,7 @@ class _CompileNotice(event.Listener):
         module = compiling.data["dispatcher"].py_func.__module__ or ""
         if not self.told and re.match(r"pickopt(_problems|_algorithms)?\.", module):
             self.told = True
-            logging.getLogger("pickopt").info("compiling kernels; later runs reuse them")
+            logging.getLogger("pickopt.kernels").info("compiling kernels; later runs reuse them")
 
     def on_end(self, compiling: Any) -> None:
         pass

@@ -15,7 +15,6 @@ from pickopt._planning.advice import faster_choices
 from pickopt._planning.batching.batcher import batch_as_set, searches_as_set
 from pickopt._planning.idle import idle_settings, is_replay, warn_of
 from pickopt._planning.plans import make_strategy, plan_of
-from pickopt._planning.plans import resolved_settings as resolved_settings
 from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
 
@@ -160,7 +159,7 @@ def _note_arguments(
         unused = strategy.idle_in(wave)
         used = {x.preset for x in (*(parts[k] for k in parts if k not in unused), *others)}
         batched = wave.instance.batching.settings if wave.instance.batching else {}
-        if preset not in (*used, batched.get("batching.preset")):
+        if preset not in (*used, *(batched[key] for key in batched if key.endswith(".preset"))):
             arguments["preset"] = "it applies to parts that have it and are given by name"
     for kind, part in parts.items() if wave._is_replay else ():
         for key in _overruled(asked[kind], part, kind):

@@ -22,8 +22,6 @@ from pickopt._planning.work import Work
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
-_problem_class = problem_class  # as campaigns import it
-
 
 class Wave(Selections):
     """Routes lists and selects lines to carry. Lists are named by their index.

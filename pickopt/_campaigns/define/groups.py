@@ -15,8 +15,7 @@ from pickopt._campaigns.results.records import Source
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
-
-_log = logging.getLogger("pickopt")
+from pickopt._planning.batching.batcher import lists_log
 
 
 @dataclass(frozen=True)
@@ -48,15 +47,12 @@ def load_problem_sets(
 @contextmanager
 def lists_unannounced() -> Iterator[None]:
     """For reading instances whose lists no run will use."""
-
-    def is_news(record: logging.LogRecord) -> bool:
-        return record.levelno > logging.INFO or record.module != "batcher"
-
-    _log.addFilter(is_news)
+    level = lists_log.level
+    lists_log.setLevel(logging.WARNING)
     try:
         yield
     finally:
-        _log.removeFilter(is_news)
+        lists_log.setLevel(level)
 
 
 def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:

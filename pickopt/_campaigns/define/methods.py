@@ -8,11 +8,12 @@ from pickopt._campaigns.results.records import Outcome, Use
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
+from pickopt._contracts.roles import problem_class
 from pickopt._contracts.settings import Configurable
 from pickopt._model.instance import Instance
 from pickopt._planning.solve import prepare
 from pickopt._planning.strategies.base import Strategy
-from pickopt._planning.wave import Wave, _problem_class
+from pickopt._planning.wave import Wave
 
 Part = tuple[int, ...]  # the lists of an instance that one problem is about
 
@@ -69,7 +70,7 @@ def problem_maker(
     given: object, level: str, keywords: Mapping[str, Any]
 ) -> Callable[..., AnyProblem]:
     """The class of a campaign's problem, with a configuration's keywords."""
-    chosen = _problem_class(given, level)
+    chosen = problem_class(given, level)
     return with_parameters("problem", chosen, keywords) if keywords else chosen
 
 

@@ -8,12 +8,13 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeGuard
 
 from pickopt._campaigns.results.versions import OUR_PACKAGES
 from pickopt._common.errors import PluginError
 from pickopt._contracts.registry import KINDS, lookup, registered
 from pickopt._contracts.settings import Configurable
+from pickopt._native.reach import global_names, members
 
 
 class Fingerprints:
@@ -72,10 +73,13 @@ class Fingerprints:
         if module and thing.__module__ != "__main__" and "<" not in thing.__qualname__:
             content.append(module)
         elif isinstance(thing, type):
-            members = vars(thing).items()
-            content.append({k: v for k, v in members if callable(v) or not k.startswith("__")})
+            own = vars(thing).items()
+            content.append({k: v for k, v in own if callable(v) or not k.startswith("__")})
         else:
-            used = {name: thing.__globals__.get(name) for name in _names(thing.__code__)}
+            names = sorted(global_names(thing.__code__))
+            used = {name: thing.__globals__.get(name) for name in names}
+            behind_dots = members(used.values(), names)
+            used |= {x.__name__: x for x in behind_dots if _is_strangers_module(x)}
             cells = [cell.cell_contents for cell in thing.__closure__ or ()]
             content += [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, cells]
         return [thing.__qualname__, self.of(content)]
@@ -93,13 +97,12 @@ def _is_ours(thing: Any) -> bool:
     return _is_our_module(str(getattr(thing, "__module__", "")))
 
 
+def _is_strangers_module(thing: object) -> TypeGuard[ModuleType]:
+    return isinstance(thing, ModuleType) and not _is_our_module(thing.__name__)
+
+
 def _is_our_module(name: str) -> bool:
     return name.partition(".")[0] in OUR_PACKAGES
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = [_names(value) for value in code.co_consts if isinstance(value, CodeType)]
-    return set(code.co_names).union(*inner)
 
 
 def _parts(thing: Any) -> list[Any]:

@@ -69,7 +69,7 @@ class _Parent(logging.Handler):
         self._pipe.flush()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if Path(record.pathname).parent.name == "_native":  # about the machine, not the run
+        if record.name == "pickopt.kernels":  # about the machine, not the run
             self.send((record.levelno, record.getMessage()))
         elif record.levelno >= logging.WARNING and len(self.warnings) < _MOST_WARNINGS:
             self.warnings[record.getMessage()] = None

@@ -31,6 +31,7 @@ if TYPE_CHECKING:  # a rule needs no pymoo, which is slow to import
 Batching: TypeAlias = "str | Rule | Algorithm | type[Algorithm]"
 
 _log = logging.getLogger("pickopt")
+lists_log = _log.getChild("lists")
 
 
 class Batcher:
@@ -114,7 +115,7 @@ class Batcher:
             groups, result, router = self._search.run(orders, layout, room, seed, jobs, progress)
             settings |= self._search.describe(router) | {"batching.seed": seed}
         lists = checked(groups, orders, picker, self.name)
-        _log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
+        lists_log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
         return Batched(lists, settings), result
 
     def rebatch(

@@ -4,10 +4,12 @@ import pickle
 import re
 from dataclasses import replace
 from functools import partial
+from types import ModuleType
 
 import pytest
 
 import pickopt
+from pickopt._campaigns.run.fingerprint import Fingerprints
 from pickopt._campaigns.run.schedule import load_schedule
 
 
@@ -347,3 +349,14 @@ def test_a_bad_file_or_name_is_named(tmp_path):
         pickopt.bench(tmp_path / "c.toml", tmp_path)
     with pytest.raises(pickopt.InputError, match="did you mean 'study'"):
         pickopt.bench("studdy", tmp_path)
+
+
+def test_an_edit_behind_a_dotted_name_makes_runs_stale(tmp_path):
+    lab, helpers = ModuleType("lab"), ModuleType("lab.helpers")
+    lab.helpers, helpers.__file__ = helpers, str(tmp_path / "helpers.py")
+    operator = eval("lambda tour, ctx: lab.helpers.kick(tour)", {"lab": lab, "__name__": "page"})
+    hashes = []
+    for source in "kick = min", "kick = min", "kick = max":
+        (tmp_path / "helpers.py").write_text(source)
+        hashes.append(Fingerprints().of(operator))
+    assert hashes[0] == hashes[1] != hashes[2]

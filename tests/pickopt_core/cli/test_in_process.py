@@ -232,3 +232,10 @@ def test_running_out_ends_in_one_line(error, message, monkeypatch):
     monkeypatch.setattr(pickopt, "generate", fail)
     [line] = run("solve", 2).stderr.splitlines()
     assert line.startswith("error: ") and message in line
+
+
+def test_a_fill_that_rebatch_outgrows_is_warned_of(searches, caplog):
+    run(f"solve {INPUT} --fill 0.5 --strategy traditional --router exact")
+    assert "fill has no effect" not in caplog.text
+    run(f"solve {INPUT} --fill 0.5 --strategy rebatch --set strategy.n_iter=10")
+    assert "may fill the cart" in caplog.text

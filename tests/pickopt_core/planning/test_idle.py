@@ -7,7 +7,8 @@ import pytest
 
 import pickopt
 from pickopt._planning.idle import idle_settings
-from pickopt._planning.solve import prepare, resolved_settings
+from pickopt._planning.plans import resolved_settings
+from pickopt._planning.solve import prepare
 from pickopt_algorithms import GA, GASA, NestedGASA
 from pickopt_problems import RoutingProblem
 
