@@ -1,10 +1,11 @@
 """Refuse work that cannot fit in memory before it starts."""
 
+import gc
 import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pickopt._common.errors import UnsupportedError
@@ -70,3 +71,15 @@ def _text(file: Path) -> str:
 
 def _size(n_bytes: float) -> str:
     return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For a burst of objects that all stay, which Python would search for cycles over and over."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -3,7 +3,7 @@
 import copy
 import functools
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -61,11 +61,19 @@ def _signature(part: Any) -> dict[str, inspect.Parameter]:
         return _constructor(part)
     if not callable(part) or hasattr(part, "do"):  # pymoo's operators all have one signature
         return {}
+    if inspect.isfunction(source := getattr(part, "py_func", None)):
+        return _of_compiled(source)
     try:
-        signature = inspect.signature(getattr(part, "py_func", part))
+        signature = inspect.signature(part)
     except (TypeError, ValueError):
         return {}
     return _named(signature)
+
+
+@functools.lru_cache(maxsize=256)
+def _of_compiled(source: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Every plan describes a dozen operators."""
+    return _named(inspect.signature(source))
 
 
 def _named(signature: inspect.Signature) -> dict[str, inspect.Parameter]:

@@ -15,6 +15,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
 from pickopt._common.errors import UnsupportedError
+from pickopt._common.memory import collector_paused
 from pickopt._native.cache import KernelCache
 from pickopt._native.linking import ForLinking
 from pickopt._native.reach import global_names, members
@@ -53,7 +54,8 @@ class _Compiled(CPUDispatcher):
                 "NUMBA_DISABLE_JIT is set, but pickopt's kernels run only compiled. Unset it; to "
                 "step through an @njit operator, give its .py_func in its place"
             )
-        return super().compile(sig)
+        with collector_paused():
+            return super().compile(sig)
 
 
 class _Cached(_Compiled):

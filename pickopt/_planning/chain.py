@@ -7,6 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from pickopt._common.errors import InvalidPlanError, PluginError
+from pickopt._common.memory import collector_paused
 from pickopt._common.types import NEAR
 from pickopt._model.plan import Tour, make_picks
 from pickopt._planning.routes import Picks, Route, named_picks
@@ -74,6 +75,7 @@ def link(wave: Wave, routes: Sequence[Route], fetched: Sequence[Sequence[int]]) 
     return tours_of(wave, [replace(route, carried=picks) for route, picks in pairs])
 
 
+@collector_paused()
 def tours_of(wave: Wave, routes: Sequence[Route]) -> list[Tour]:
     """Own picks keep the router's order; a carried line is taken when it is first passed."""
     instance, tours = wave.instance, []

@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pickopt._common.errors import PluginError, UnsupportedError
+from pickopt._common.memory import collector_paused
 from pickopt._common.types import TOLERANCE, Ints, Walk
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import score
@@ -114,6 +115,7 @@ class Routes:
         return written_for and not algorithm.layout_refusal(self.instance.layout)
 
     def _route_in_bulk(self) -> None:
+        @collector_paused()
         def route(lists: range) -> list[Route]:
             return list(starmap(Route, route_in_bulk(self.router, self.instance, lists)))
 

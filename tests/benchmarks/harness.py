@@ -37,8 +37,13 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def _cap_memory():
+    resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30,) * 2)
+
+
 def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    """Under a cap of 4 GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _cap_memory) as pool:
         return pool.submit(function, *arguments).result()
 
 

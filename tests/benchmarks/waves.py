@@ -1,7 +1,6 @@
 """Whole waves: each solve in a process of its own, warm, so that its peak memory is its own."""
 
 import functools
-import resource
 from statistics import mean
 from time import perf_counter, process_time
 
@@ -138,16 +137,15 @@ def python_cores():
         print_row(kind, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}", first == second)
 
 
-def generated(lists, options, gigabytes):
-    resource.setrlimit(resource.RLIMIT_AS, (int(gigabytes * 2**30),) * 2)
+def generated(lists, options):
     return timed(pickopt.generate(lists), {"jobs": 2, **EXACT, **options})
 
 
 def large():
     columns = "lists", "`window`", "total time a list", "seconds", "MB"
-    print_head("`sort-synergy`, exact, on generated lists, under a cap of 4 GB", *columns)
-    for lists, window in (2_000, None), (2_000, 50), (2_000, 200), (20_000, 200):
+    print_head("`sort-synergy`, exact, on generated lists", *columns)
+    for lists, window in (2_000, None), (2_000, 200), (20_000, 200):
         options = {"strategy": pickopt.SortSynergy(window=window)}
-        total, seconds, memory = in_new_process(generated, lists, options, 4)
+        total, seconds, memory = in_new_process(generated, lists, options)
         cells = f"{total / lists:.1f}", f"{seconds:.0f}", f"{memory:.0f}"
         print_row(f"{lists:,}", window or "none", *cells)
