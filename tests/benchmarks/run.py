@@ -14,10 +14,11 @@ def main():
     from release import earlier
     from routing import operator, peers
     from startup import startup
+    from tenfold import tenfold
     from waves import cores, growth, large, pipeline, python_cores, strategies
 
     functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
-    functions += growth, large, reading, earlier, ahead, rebatch
+    functions += growth, large, tenfold, reading, earlier, ahead, rebatch
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
