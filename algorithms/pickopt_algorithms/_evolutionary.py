@@ -11,6 +11,7 @@ from pymoo.optimize import minimize
 from pickopt import Result
 from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._engine.adapters import is_pymoo
+from pickopt_algorithms._engine.meter import timed_set_up
 from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
 from pickopt_algorithms._seeds import UNSAID, seed_of_run
 from pickopt_algorithms._stepwise import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
@@ -140,7 +141,11 @@ class Evolutionary(Stepwise):
         seed = seed_of_run(self, self.seed, seed)
         if self._needs_pymoo():
             return minimize(problem, self, seed=seed).data["result"]
-        return self._suited_for(problem)._new_search(problem, seed).solve()
+        if not self.seconds:
+            return self._suited_for(problem)._new_search(problem, seed).solve()
+        search, started = timed_set_up(lambda: self._suited_for(problem)._new_search(problem, seed))
+        search.run.meter.started = min(started, search.run.meter.started)
+        return search.solve()
 
     def _needs_pymoo(self) -> bool:
         """Whether a keyword or an override asks for pymoo's loop."""

@@ -1,5 +1,7 @@
 """Quality, budgets and traces of the evolutionary algorithms."""
 
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -73,6 +75,18 @@ def test_budgets(algorithm, routing):
     early = algorithm(target=1.3 * optimum, n_gen=10**6).solve(routing)
     assert early.cost <= 1.3 * optimum and early.generations < 1000
     assert algorithm(seconds=0.02).solve(routing).seconds >= 0.02
+
+
+def test_a_time_limit_includes_the_set_up(routing):
+    class SlowToCopy:
+        def __call__(self, tour, ctx):
+            pass
+
+        def __deepcopy__(self, memo):
+            time.sleep(0.02)
+            return self
+
+    assert GA(seconds=0.01, mutation=SlowToCopy()).solve(routing).generations == 1
 
 
 def test_the_trace_and_the_counts(routing):

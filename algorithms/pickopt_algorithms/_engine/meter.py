@@ -1,13 +1,15 @@
 """A run's budget, what it has spent, and the trace of its best cost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from time import perf_counter
+from typing import TypeVar
 
 import numpy as np
 from numba import types
+from numba.core.event import install_timer
 
 from pickopt.kit import (
     INFEASIBLE,
@@ -22,6 +24,8 @@ from pickopt.kit import (
     lean_kernel,
 )
 from pickopt_algorithms._engine.intrinsics import FloatMatrix, clock
+
+_Made = TypeVar("_Made")
 
 NO_LIMIT = 2**62
 _POLL = types.none(types.float64)
@@ -96,6 +100,14 @@ class Meter(Struct):
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)
         self.started = perf_counter() - self.started
+
+
+def timed_set_up(make: Callable[[], _Made]) -> tuple[_Made, float]:
+    """What `make` returns, and when it would have begun had there been no compiling."""
+    started, compiling = perf_counter(), list[float]()
+    with install_timer("numba:compiler_lock", compiling.append):
+        made = make()
+    return made, started + sum(compiling)
 
 
 @cache

@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from functools import cache
-from time import perf_counter
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
 from numba import types
-from numba.core.event import install_timer
 
 from pickopt import Algorithm, InputError, Result, UnsupportedError
 from pickopt.kit import Positive, Problem, genome_kind, score
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.meter import timed_set_up
 from pickopt_algorithms._engine.resolving import Contract, Resolved, resolve, unwrap
 from pickopt_algorithms._refusals import groups_refusal
 from pickopt_algorithms._ruin_recreate import recreates, ruins
@@ -80,11 +79,9 @@ class RuinRecreate(Algorithm):
         if not problem.n_var:
             cost, violation = score(problem, np.arange(0))
             return Result(np.arange(0), cost, not violation, trace=np.array([[1, 0, cost]]))
-        started, seed = perf_counter(), seed_of_run(self, None, seed)
-        compiling: list[float] = []
-        with install_timer("numba:compiler_lock", compiling.append):
-            search = self._new_search(problem, seed)
-        return search.solve(started + sum(compiling))
+        seed = seed_of_run(self, None, seed)
+        search, started = timed_set_up(lambda: self._new_search(problem, seed))
+        return search.solve(started)
 
     def _new_search(self, problem: Problem, seed: int) -> Search:
         settings, draft = self.checked_settings(), draft_of(problem)
