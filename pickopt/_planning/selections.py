@@ -148,7 +148,9 @@ class Selections(Routes):
                 savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
             return savings
 
-        spread = partial(self._work.map, solve, python=self._selection_python)
+        # An estimate is so short that its set-up in Python is most of it.
+        python = self._parts if roughly else self._selection_python
+        spread = partial(self._work.map, solve, python=python)
         size = self.selector.row_size if at_once else 1
         return in_pieces(rows, size, self._work.jobs, spread, self._reporter(what, total))
 

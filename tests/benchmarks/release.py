@@ -18,19 +18,22 @@ EXACT = {"router": "exact", "selector": "exact"}
 
 
 def routed(algorithm, cases, seeds):
-    """Seconds a run, and the mean gap, for (problem, optimum) pairs."""
+    """Seconds a run in the fastest round, and the mean gap, for (problem, optimum) pairs."""
     algorithm.solve(cases[0][0].__class__(cases[0][0].distances[:9, :9]))
     for problem, _ in cases:
         problem.distances  # noqa: B018
-    start = perf_counter()
-    gaps = [algorithm.solve(p, seed).cost / best - 1 for p, best in cases for seed in range(seeds)]
-    return (perf_counter() - start) / len(gaps), mean(gaps)
+    gaps, seconds = [], []
+    for seed in range(seeds):
+        start = perf_counter()
+        gaps += [algorithm.solve(p, seed).cost / best - 1 for p, best in cases]
+        seconds.append(perf_counter() - start)
+    return min(seconds) / len(cases), mean(gaps)
 
 
-def short_lists(algorithm):
+def short_lists(algorithm, seeds=30):
     instance = wave("uniform-54")
     problems = [RoutingProblem(layout=instance.layout, lines=x.lines) for x in instance.lists]
-    return routed(algorithm, [(p, ExactRouter().solve(p).cost) for p in problems], 5)
+    return routed(algorithm, [(p, ExactRouter().solve(p).cost) for p in problems], seeds)
 
 
 def cities():
@@ -73,7 +76,7 @@ def first_run(*arguments):
 CASES = {
     "`ga`, a list": lambda: short_lists(GA()),
     "`gasa`, a list": lambda: short_lists(GASA()),
-    "`gasa`, published, a list": lambda: short_lists(GASA(preset="published", n_gen=2)),
+    "`gasa`, published, a list": lambda: short_lists(GASA(preset="published", n_gen=2), 5),
     "`gasa`, 200 to 1,002 cities": cities,
     "`sort-synergy`, 54 lists": lambda: planned([wave("uniform-54"), wave("skewed-54")]),
     "`sort-synergy`, 8 lists of 100 lines": lambda: long_lists(100, 4),

@@ -162,25 +162,31 @@ class OuterSearch(Search):
         run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
         self._nest_inner(inner, ctx._size)
         ctx._cost, ctx.room, run.n_seeded = self._subset_cost, max(row.room, 0) + TOLERANCE, 1
-        for k, following in enumerate(row.lists):
-            lines = slice(*row.bounds[k : k + 2])
-            stops, slots = row.stops[lines], np.flatnonzero(row.passed[lines])
-            if len(slots):
-                short, seed = len(stops) <= _MOST_REMEMBERED_LINES, row.seed_for(following)
-                tour = (
-                    _short_tour(row.layout, stops.tobytes())
-                    if short
-                    else _NextTour.of(stops, row.layout.distances)
-                )
-                self._set_next(tour, slots, row.lengths[k], row.prices, seed)
-                ctx.volumes = row.volumes[lines][slots]
-                ctx.max_carry = len(slots) if row.max_carry is None else row.max_carry
-                self.resize(len(slots))
-                run.ctx._state = first_state(seed)
-                self.call(_start_over, loop.evolve)
-                savings[k] = -run.meter.best_cost
+        with self.running():
+            for k in range(len(row.lists)):
+                savings[k] = self._saving(row, k)
         self.release()
         return savings
+
+    def _saving(self, row: Row, k: int) -> float:
+        run, ctx, lines = self.run, self.run.ctx, slice(*row.bounds[k : k + 2])
+        stops, slots = row.stops[lines], row.passed[lines].nonzero()[0]
+        if not len(slots):
+            return 0.0
+        short, seed = len(stops) <= _MOST_REMEMBERED_LINES, row.seed_for(row.lists[k])
+        tour = (
+            _short_tour(row.layout, stops.tobytes())
+            if short
+            else _NextTour.of(stops, row.layout.distances)
+        )
+        self._set_next(tour, slots, row.lengths[k], row.prices, seed)
+        ctx.volumes = row.volumes[lines][slots]
+        ctx.max_carry = len(slots) if row.max_carry is None else row.max_carry
+        self.resize(len(slots))
+        ctx._state = first_state(seed)
+        enter(entry(_start_over).address, run)
+        enter(entry(loop.evolve).address, run)
+        return -run.meter.best_cost
 
     def searches(self) -> Sequence[Search]:
         return [self._inner, self] if self._inner else [self]
