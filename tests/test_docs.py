@@ -22,8 +22,9 @@ EXAMPLES = sorted((ROOT / "docs" / "examples").glob("*.py"))
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
-def run_python(script, folder):
-    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
+def run_python(script, folder, *arguments):
+    command = [sys.executable, script, *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -47,7 +48,8 @@ def test_a_pages_examples_run(page, tmp_path):
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 def test_an_example_prints_a_result(script, tmp_path):
-    assert re.search(r"\d", run_python(script, tmp_path))
+    one_book = ["1"] if script.stem == "spare_room" else []
+    assert re.search(r"\d", run_python(script, tmp_path, *one_book))
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 """Does batching to 80% with synergy beat batching to 100% without? See docs/study.md."""
 
+import sys
 from statistics import mean
 
 import pickopt
 
-BOOKS, ORDERS, FILLS = 10, 300, (1.0, 0.9, 0.8, 0.7, 0.6)
+BOOKS = int(sys.argv[1]) if sys.argv[1:] else 10
+ORDERS, FILLS = 300, (1.0, 0.9, 0.8, 0.7, 0.6)
 
 
 def time(book, batching, fill, strategy):
