@@ -109,3 +109,10 @@ def test_what_it_cannot_take_is_refused():
         AssignmentProblem(wave, replace(alone(wave), picks=[[(0, 0), (2, 0)], [(1, 0)], []]))
     with pytest.raises(pickopt.InputError, match="only once"):
         AssignmentProblem(wave, replace(alone(wave), picks=[[(0, 0), (1, 0)], [(1, 0)], [(2, 0)]]))
+
+
+def test_a_part_that_looks_beyond_the_reach_is_refused():
+    wave = wave_of(pickopt.generate(5, lines=3), 1)
+    assert AssignmentProblem(wave, alone(wave).part(0, 2, 1)).n_var == 6
+    with pytest.raises(pickopt.InputError, match="more later lists than carry_ahead=1"):
+        AssignmentProblem(wave, alone(wave).part(0, 2, 3))

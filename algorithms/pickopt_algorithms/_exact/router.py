@@ -13,6 +13,7 @@ from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.length import shortest_length
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk
+from pickopt_algorithms._lengths import from_the_depot
 from pickopt_algorithms._one_pass import OnePass
 from pickopt_algorithms._refusals import aisle_refusal
 
@@ -81,6 +82,7 @@ def _solve(problem: Problem, tie_seed: int) -> Result:
 
 @lru_cache(maxsize=16)
 def floor_of(layout: BlocksLayout) -> Floor:
+    door_x, stub = from_the_depot(layout)
     return Floor(
         int(layout.blocks),
         int(layout.positions_per_block),
@@ -88,10 +90,10 @@ def floor_of(layout: BlocksLayout) -> Floor:
         float(layout.position_pitch),
         float(layout.offsets[0]),
         layout.block_depth,
-        min(max(layout.door[0], 0.0), layout.width),
+        door_x,
         layout.door[1] > 0,
         float(layout.depot[1]),
-        2 * abs(layout.depot[1] - layout.door[1]),
+        stub,
     )
 
 

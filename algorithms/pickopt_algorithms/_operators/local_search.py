@@ -8,7 +8,7 @@ from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 
 @inline
-def _partner(tour: Ints, ctx: Context, row: np.uint64, rank: int) -> int:
+def _partner(ctx: Context, row: np.uint64, rank: int) -> int:
     """The position of a stop to join `row` to: its neighbours, or else every stop in turn."""
     return ctx.positions[ctx.neighbours[row, rank]] if ctx.neighbours.shape[1] else rank
 
@@ -34,7 +34,7 @@ def two_opt(tour: Ints, ctx: Context) -> None:
             gap, side = end >> 1, end & 1
             row, across = row_at(tour, gap - 1 + side), row_at(tour, gap - side)
             for rank in range(-1, partners if side == 0 or partners < size else 0):
-                other = _partner(tour, ctx, row, rank) if rank >= 0 else (size if side else -1)
+                other = _partner(ctx, row, rank) if rank >= 0 else (size if side else -1)
                 if ctx.by_length and rank >= 0:  # one of a gaining move's new edges is shorter
                     longer = ctx.distances[row, row_at(tour, other)] - ctx.distances[row, across]
                     if longer > -TOLERANCE and row and across:
@@ -55,7 +55,7 @@ def or_opt(tour: Ints, ctx: Context, longest: int = 3) -> None:
         for end in range(2 * size + 2):
             gap, side = end >> 1, end & 1
             for rank in range(partners):
-                other = _partner(tour, ctx, row_at(tour, gap - 1 + side), rank)
+                other = _partner(ctx, row_at(tour, gap - 1 + side), rank)
                 for shape in range(1, 2 * min(longest, size)):
                     extra, leftwards = shape >> 1, ~shape & 1
                     first, last = other - extra * leftwards, other + extra * (1 - leftwards)

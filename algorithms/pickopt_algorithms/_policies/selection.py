@@ -15,6 +15,7 @@ import numpy as np
 
 from pickopt import BlocksLayout
 from pickopt.kit import TOLERANCE, Bools, checkpoint
+from pickopt_algorithms._lengths import from_the_depot
 from pickopt_algorithms._policies.walk import (
     SubAisle,
     Way,
@@ -67,7 +68,7 @@ class _Program:
         """The best whole walks for each guess."""
         every = [sub for subs in self.blocks for sub in subs]
         yield from self._emptied([_NOTHING], every)
-        stub = 2 * abs(self.layout.depot[1] - self.layout.door[1])
+        stub = from_the_depot(self.layout)[1]
         for farthest in range(len(self.blocks)):
             for leftmost in sorted({sub.x for sub in every}):
                 checkpoint()

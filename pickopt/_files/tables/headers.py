@@ -63,6 +63,11 @@ _OTHER = """
     price* cost* value date* time customer* client ship shipping delivery priority service sales
     business preis* datum* kunde* 价* 日期* 时间* 客户* 收货*"""
 
+_BRACKETED = r"[(\[]([^)\]]{0,40})[)\]]"
+_PER = r"\b(?:per|pro|je|par|por)\b|/|每"
+_PIECE = r"(?:pieces?|pcs?|units?|items?|stück|stk|pièces?|unités?|piezas?|unidad(?:es)?)\b|件|个"
+_EACH = r"\b(?:each|ea)\b"
+
 
 def key(header: str) -> str:
     """Without case, width, spaces or punctuation."""
@@ -79,10 +84,18 @@ _MEANINGS = {
 
 def meaning(header: str) -> tuple[str, int] | None:
     """The field that a header names, and 1 if it does so vaguely."""
-    # "Volume (l)" is a volume; "Volume (l per piece)" is not that of the line.
-    unit = r"(?i)[(\[](?![^)\]]*(?:per|each|/|unit|piece|件))[^)\]]{0,40}[)\]]"
-    bare = re.sub(unit, "", unicodedata.normalize("NFKC", header[:200]))
-    return _MEANINGS.get(key(header)) or _MEANINGS.get(key(bare))
+    text = unicodedata.normalize("NFKC", header[:200]).casefold()
+    note = " ".join(re.findall(_BRACKETED, text))
+    found = _MEANINGS.get(key(header))
+    if found or not (found := _MEANINGS.get(key(re.sub(_BRACKETED, "", text)))):
+        return found
+    # "Volume (l)" is the line's, "Volume (l per piece)" is not, and "Volume (per box)" is unknown.
+    field, rank = found
+    if field in ("volume", "weight") and re.search(rf"(?:{_PER}) *(?:{_PIECE})|{_EACH}", note):
+        return f"unit_{field}", rank
+    if field == "quantity" and not re.search(_PER, note):
+        return found
+    return None if re.search(f"{_PER}|{_PIECE}|{_EACH}", note) else found
 
 
 def bears_on_place_or_load(header: str) -> bool:

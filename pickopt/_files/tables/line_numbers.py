@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from shlex import quote
 
 from pickopt._common.errors import InputError
 from pickopt._files.tables.headers import may_be_position
@@ -31,8 +32,9 @@ def doubt_positions(table: Table, groups: Sequence[str | None], source: object) 
     if rivals := [header for header in unused if may_be_position(header)]:
         raise InputError(
             f"{doubt}, and {rivals[0]!r} could be the position; "
-            f"choose with --columns position={rivals[0]} or position={name}"
+            f"choose with --columns position={quote(rivals[0])} or position={quote(name)}"
         )
     telling = len(runs) < len(groups) and (step == 10 or len(runs) > 1)
     if telling and all(run[-1] == step * len(run) for run in runs):
-        _log.warning("%s: %s; if it is the place, say --columns position=%s", source, doubt, name)
+        remedy = f"if it is the place, say --columns position={quote(name)}"
+        _log.warning("%s: %s; %s", source, doubt, remedy)

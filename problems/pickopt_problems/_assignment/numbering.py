@@ -18,6 +18,8 @@ class Numbering:
     def __init__(self, wave: Wave, sketch: Sketch) -> None:
         if sketch.free not in ("lines", "order", "lists"):
             raise InputError(f"free must be 'lines', 'order' or 'lists', not {sketch.free!r}")
+        if len(sketch.later) > (ahead := wave.instance.picker.carry_ahead):
+            raise InputError(f"the sketch has more later lists than carry_ahead={ahead} reaches")
         self.wave, self.sketch, self.size = wave, sketch, len(sketch.lists)
         every = [*sketch.lists, *sketch.later]
         position = {index: place for place, lists in enumerate(every) for index in lists}

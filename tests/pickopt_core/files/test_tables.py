@@ -107,6 +107,11 @@ def test_numbers(cells, options, volumes, lines):
         ("qty", "3", 3),
         ("qty,volume", "3,2", 2),
         ("qty,Volume (per unit)", "3,2", 6),
+        ("Menge,Volumen (l pro Stück)", "3,2", 6),
+        ("Quantity (pieces),Volume (ea)", "3,2", 6),
+        ("数量(件),体积(每个)", "3,2", 6),
+        ("qty,Volume (l)", "3,2", 2),
+        ("qty,Volume (par carton)", "3,2", 3),
     ],
 )
 def test_a_lines_volume(header, cells, volume, lines):
