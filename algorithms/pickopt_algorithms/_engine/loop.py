@@ -84,9 +84,6 @@ def _vary(run: Run) -> None:
 
 @inline
 def _repair(run: Run) -> None:
-    if not run.repair.count and pop.can_pay(run):
-        pop.set_pending(run, False)
-        return
     for child in pop.children(run):
         if pop.is_due(run, child):
             run.pending[child] = False

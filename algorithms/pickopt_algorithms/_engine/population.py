@@ -26,14 +26,8 @@ def children(run: Run) -> range:
 @inline
 def expect_children(run: Run) -> None:
     run.n_rows = run.n_offsprings if run.meter.generation else run.n_sampled
-    set_pending(run, True)
-
-
-@inline
-def set_pending(run: Run, pending: bool) -> None:
-    flags = run.pending[run.pop_size : run.pop_size + run.n_rows]
-    for slot in range(len(flags)):
-        flags[slot] = pending
+    for child in children(run):
+        run.pending[child] = True
 
 
 @inline
@@ -96,14 +90,14 @@ def ration(run: Run) -> None:
     """Leave marked as changed only the children that the budget can pay for."""
     meter = run.meter
     affordable = max(meter.n_eval - meter.evaluations, 1) if varies(run) else 1
-    pending, changed, costs, first = run.pending, run.changed, run.costs, run.pop_size
-    for child in children(run):  # without a branch, which would often be mispredicted
+    for child in children(run):
         row = np.uint64(child)
-        void = (pending[row] != 0) & (child != first)  # never made, or a duplicate to the last
-        marks = changed[row] * (not void)
-        costs[row] = np.inf if void | (marks != 0) else costs[row]
-        changed[row] = marks * (affordable > 0)
-        affordable -= marks != 0
+        if run.pending[row] and child != run.pop_size:  # never made, or a duplicate to the last
+            run.costs[row], run.changed[row] = np.inf, 0
+        elif run.changed[row]:
+            run.costs[row] = np.inf
+            run.changed[row] *= affordable > 0
+            affordable -= 1
 
 
 @inline
