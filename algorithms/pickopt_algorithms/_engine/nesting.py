@@ -184,8 +184,7 @@ class OuterSearch(Search):
         ctx.max_carry = len(slots) if row.max_carry is None else row.max_carry
         self.resize(len(slots))
         ctx._state = first_state(seed)
-        enter(entry(_start_over).address, run)
-        enter(entry(loop.evolve).address, run)
+        self._enter(_start_over, loop.evolve)
         return -run.meter.best_cost
 
     def searches(self) -> Sequence[Search]:

@@ -300,8 +300,11 @@ class Search:
 
     def call(self, *kernels: Callable[[Run], None]) -> None:
         with self.running():
-            for kernel in kernels:
-                enter(entry(kernel).address, self.run)
+            self._enter(*kernels)
+
+    def _enter(self, *kernels: Callable[[Run], None]) -> None:
+        for kernel in kernels:
+            enter(entry(kernel).address, self.run)
 
     def solve(self) -> Result:
         """Run to the end of the budget."""
