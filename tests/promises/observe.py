@@ -13,6 +13,7 @@ from pickopt_problems import RoutingProblem
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offers.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+since_0_2 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
 
 PUBLISHED = [("ga", "nested-ga"), ("gasa", "nested-gasa")]
 REPORTED = ["routing", "strategy"]  # the levels whose report is compared: charts are slow

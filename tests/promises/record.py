@@ -118,7 +118,38 @@ strategy = "dynamic"
 selector = "nested-ga"
 grid = { router = ["gasa", "exact"] }
 """,
+    "batching": """\
+seeds = 1
+budgets = [{ n_eval = 200 }]
+
+[[instances]]
+files = ["orders.json"]
+
+[[configurations]]
+algorithm = "ruin-recreate"
+
+[[configurations]]
+algorithm = "savings"
+""",
 }
+TUNING = """\
+format = "pickopt-tuning/1"
+level = "routing"
+budget = { n_eval = 200 }
+runs = 24
+candidates = 2
+seeds = 1
+
+[[training]]
+generate = { lists = 4, lines = 12, seed = 1 }
+
+[[test]]
+generate = { lists = 3, lines = 12, seed = 2 }
+
+[[configurations]]
+algorithm = "ga"
+space = { pop_size = { low = 2, high = 30, log = true }, mutation = ["swap", "inversion"] }
+"""
 
 
 def instances():
@@ -148,6 +179,13 @@ def record_files():
         pickopt.write(plan, f"{name}-plan.json")
         pickled |= {name: instance, f"{name}-plan": plan}
     Path("matrix.tsp").unlink()
+    orders = pickopt.generate(8, lines=3, seed=5, picker=Picker(12, carry_ahead=2))
+    plan = pickopt.solve(
+        orders, "rebatch", settings={"batching": "savings", "strategy.n_iter": 500}
+    )
+    pickopt.write(orders, "orders.json")
+    pickopt.write(plan, "orders-plan.json")
+    pickled |= {"orders": orders, "orders-plan": plan, "batched": pickopt.batch(orders, "fcfs")}
     wave = pickled["blocks"]
     problem = RoutingProblem(layout=wave.layout, lines=wave.lists[0].lines)
     pickled["gasa-result"] = GASA().solve(problem, seed=1)
@@ -171,6 +209,20 @@ def record_results(level, text):
     return pickopt.load_results(folder)
 
 
+def record_tuning():
+    """Run a tuning. Keep its store and the winner's settings."""
+    Path("tuning.toml").write_text(TUNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        pickopt.tune("tuning.toml", scratch, jobs=1)
+        Path("tuned").mkdir()
+        for name in "results.sqlite", "best.toml":
+            shutil.copy(Path(scratch, name), "tuned")
+    return {
+        "tuned": pickopt.load_results("tuned"),
+        "best": pickopt.read_settings("tuned/best.toml"),
+    }
+
+
 def save(name, mapping):
     """JSON with a line for each key."""
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in mapping.items()]
@@ -189,6 +241,7 @@ def record(checkout):
     with chdir("stored"):
         found = record_files()
         found |= {f"{level}-results": record_results(level, t) for level, t in CAMPAIGNS.items()}
+        found |= record_tuning()
     save("contents.json", found)
 
 

@@ -13,7 +13,7 @@ import typer
 import pickopt
 from pickopt._cli import app
 from pickopt_algorithms import GA
-from pickopt_problems import RoutingProblem, SequencingProblem
+from pickopt_problems import AssignmentProblem, BatchingProblem, RoutingProblem, SequencingProblem
 
 MODULES = "pickopt", "pickopt.kit", "pickopt.testing", "pickopt_problems", "pickopt_algorithms"
 KINDS = "strategy router selector problem batching sampling selection crossover mutation repair"
@@ -75,6 +75,7 @@ class _Listing:
             sample = cls()
             self.offers[name] |= _settings(sample)
         if sample is None:
+            self.offers[name] |= {f".{attribute}" for attribute in _public(vars(cls))}
             return
         theirs = {a for base in PYMOO_BASES if isinstance(sample, base) for a in dir(base())}
         for attribute in set(_public(dir(sample))) - theirs:
@@ -116,6 +117,8 @@ def _samples():
         *(plan, plan.tours[0], plan.tours[0].picks[0]),
         *(wave, wave.route(0), pickopt.Chain(wave), pickopt.SavingsMatrix(wave)),
         *(routing, wave.selection_problem(wave.route(0), 1), SequencingProblem(wave)),
+        *(BatchingProblem.of(instance), AssignmentProblem(wave, plan.tours)),
+        *(pickopt.kit.Sketch.of(wave, plan.tours), pickopt.Batch("L1", ["1"])),
         wave.router.solve(routing),
         pickopt.Monitor(routing, GA(n_gen=1).budget),
         pickopt.GraphLayout({"a": (0, 0), "b": (0, 1)}, [("a", "b", 1)], "a"),

@@ -38,7 +38,9 @@ def test_an_instance_and_its_plan_are_read_and_written_as_they_were(release, sto
     instance, plan = pickopt.read(files[0]), pickopt.read_plan(files[1])
     pickopt.check(instance, plan)
     for file, thing in zip(files, (instance, plan), strict=True):
-        assert_whole(release, file.stem, thing)
+        then = recorded(release, "contents")[file.stem]
+        then.pop("staged_volume", None)  # worked out from the instance, and in no file
+        assert losses(then, contents(thing)) == []
         pickopt.write(thing, stored / "again.json")
         then, now = (json.loads(path.read_bytes()) for path in (file, stored / "again.json"))
         assert losses(then, now) == []
