@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 from pickopt.kit import export_lazily
 
 if TYPE_CHECKING:
-    from pickopt_algorithms._deap import DeapAlgorithm as DeapAlgorithm
-    from pickopt_algorithms._deap import deap_anneal as deap_anneal
+    from pickopt_algorithms._bridge.deap_algorithm import DeapAlgorithm as DeapAlgorithm
+    from pickopt_algorithms._bridge.deap_algorithm import deap_anneal as deap_anneal
+    from pickopt_algorithms._bridge.pymoo_algorithm import PymooAlgorithm as PymooAlgorithm
     from pickopt_algorithms._exact.router import ExactRouter as ExactRouter
     from pickopt_algorithms._exact.selector import ExactSelector as ExactSelector
-    from pickopt_algorithms._ga import GA as GA
-    from pickopt_algorithms._ga import GASA as GASA
-    from pickopt_algorithms._insertion import Insertion as Insertion
-    from pickopt_algorithms._nested import NestedGA as NestedGA
-    from pickopt_algorithms._nested import NestedGASA as NestedGASA
+    from pickopt_algorithms._genetic.ga import GA as GA
+    from pickopt_algorithms._genetic.ga import GASA as GASA
+    from pickopt_algorithms._genetic.nested import NestedGA as NestedGA
+    from pickopt_algorithms._genetic.nested import NestedGASA as NestedGASA
     from pickopt_algorithms._policies.routers import Combined as Combined
     from pickopt_algorithms._policies.routers import LargestGap as LargestGap
     from pickopt_algorithms._policies.routers import Midpoint as Midpoint
     from pickopt_algorithms._policies.routers import Return as Return
     from pickopt_algorithms._policies.routers import SShape as SShape
-    from pickopt_algorithms._pymoo import PymooAlgorithm as PymooAlgorithm
+    from pickopt_algorithms._routers.insertion import Insertion as Insertion
     from pickopt_algorithms._ruin_recreate.algorithm import RuinRecreate as RuinRecreate
 else:
     __all__, __getattr__, __dir__ = export_lazily(__name__)

@@ -12,7 +12,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from pickopt._common.errors import PluginError
 from pickopt._common.types import Floats, Genome, Ints
 from pickopt._contracts.genomes import GenomeKind, typed
-from pickopt._contracts.standin import evaluates_by_cost, written_together
+from pickopt._contracts.standin import evaluates_by_cost, overridden_in_same_class
 
 AnyProblem: TypeAlias = PymooProblem
 
@@ -125,6 +125,6 @@ def kernels_of(problem: AnyProblem) -> Kernels | None:
     plain = evaluates_by_cost(problem, Problem)
     return (
         problem.kernels()
-        if plain and written_together(problem, "kernels", "cost", "constraints")
+        if plain and overridden_in_same_class(problem, "kernels", "cost", "constraints")
         else None
     )

@@ -32,7 +32,7 @@ def stands_in(thing: object, fast: str, *slow: str) -> bool:
     return unchanged(thing, author, *slow)
 
 
-def written_together(thing: object, fast: str, *slow: str) -> bool:
+def overridden_in_same_class(thing: object, fast: str, *slow: str) -> bool:
     """As `stands_in`, and no class without a `fast` of its own has had a hand in `slow`."""
     bases = [vars(base) for base in type(thing).__mro__]
     joint = all(fast in own for own in bases if not own.keys().isdisjoint(slow))

@@ -16,7 +16,7 @@ from pickopt._common.errors import InputError
 from pickopt._common.types import TOLERANCE, Floats, Ints, Place
 from pickopt._common.values import brief, require_like, require_number, require_whole
 from pickopt._model.layouts.base import Layout
-from pickopt._model.stored import Growing
+from pickopt._model.stored import PickleCompatible
 from pickopt._model.summaries import counted, html_table
 
 _Item = TypeVar("_Item")
@@ -65,7 +65,7 @@ class PickList:
 
 
 @dataclass(frozen=True)
-class Picker(Growing):
+class Picker(PickleCompatible):
     """The cart and the times. The defaults are the study's; no `capacity` is no limit."""
 
     capacity: float | None = 80
@@ -159,7 +159,7 @@ class Instance:
 
     def _still_true(self, record: Batched) -> Batched | None:
         """After `replace`, the lists may be others, or no longer those that the settings give."""
-        if not _are(record.lists, self.lists):
+        if not _batches_match_lists(record.lists, self.lists):
             return None
         now, then = (self.picker.capacity, self.layout, *self.lists), record.made_for
         holds = not then or (then[:2] == now[:2] and all(map(operator.is_, then[2:], now[2:])))
@@ -249,7 +249,7 @@ def fill_lists(batches: Sequence[Batch], orders: Sequence[PickList]) -> list[Pic
     return [PickList(x.id, [line for order in x.orders for line in lines[order]]) for x in batches]
 
 
-def _are(batches: Sequence[Batch], lists: Sequence[PickList]) -> bool:
+def _batches_match_lists(batches: Sequence[Batch], lists: Sequence[PickList]) -> bool:
     def orders(pick_list: PickList) -> tuple[str, ...]:
         return tuple(order for order, _ in groupby(str(line.order) for line in pick_list.lines))
 

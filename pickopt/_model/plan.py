@@ -12,7 +12,7 @@ from typing import Any, Self
 from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.types import Walk
 from pickopt._model.instance import Batch, Instance
-from pickopt._model.stored import Growing
+from pickopt._model.stored import PickleCompatible
 from pickopt._model.summaries import counted, data_frame, html_table
 
 _TOUR_COLUMNS = "tour", "list", "time", "distance", "lines", "carried"
@@ -52,7 +52,7 @@ class Tour:
 
 
 @dataclass(frozen=True)
-class Plan(Growing):
+class Plan(PickleCompatible):
     """Tours and totals. `solve` with this `strategy`, `seed` and `settings` repeats the run."""
 
     instance: str

@@ -4,7 +4,7 @@ from dataclasses import Field, fields
 from typing import Any, ClassVar
 
 
-class Growing:
+class PickleCompatible:
     """Pickled as the list of its fields' values. New fields go last, with a plain default."""
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]

@@ -34,7 +34,7 @@ _parents: list[Connection] = []  # in a worker, the way to its parent
 _warned: dict[Any, int] = {}  # so that a warning shown once is not shown for each process
 
 
-class StayError(Exception):
+class CannotForkError(Exception):
     """The work must be done in the caller's process. The message, if any, is for the user."""
 
 
@@ -46,9 +46,9 @@ def forked_map(
     on_done: Callable[[int], None],
     on_news: Callable[[Any], None],
 ) -> list[_Answer]:
-    """`map` in `jobs` processes. Raises `StayError`, for one thing if it changes `watched`."""
+    """`map` in `jobs` processes. Raises `CannotForkError` if, say, it changes `watched`."""
     if state_of(watched) is None:
-        raise StayError("it holds something that cannot be copied, such as an open file")
+        raise CannotForkError("it holds something that cannot be copied, such as an open file")
     children: dict[Connection, _Child] = {}
     answers: dict[int, _Answer] = {}
     waiting = iter(range(len(items)))
@@ -87,7 +87,7 @@ class _Child:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # threads
                 self._id = os.fork()
         except OSError as error:
-            raise StayError(f"no process could be started: {error.strerror}") from None
+            raise CannotForkError(f"no process could be started: {error.strerror}") from None
         if not self._id:
             self.pipe.close()
             _serve(theirs, answer, watched)
@@ -117,14 +117,14 @@ def _messages(children: dict[Connection, _Child]) -> Iterator[tuple[_Child, str,
     while busy:
         ready: list[Any] = wait(busy, _LOOK_EVERY_SECONDS)
         if not ready and any(children[pipe].is_stuck() for pipe in busy):
-            raise StayError("a worker process stood still")
+            raise CannotForkError("a worker process stood still")
         for pipe in ready:
             try:
                 kind, content = pipe.recv()
             except Exception:
-                raise StayError("a worker process died") from None
+                raise CannotForkError("a worker process died") from None
             if kind == "stay":
-                raise StayError(content)
+                raise CannotForkError(content)
             if kind == "end":
                 busy.remove(pipe)
             else:

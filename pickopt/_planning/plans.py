@@ -22,7 +22,7 @@ def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
             raise InputError(f"the plan to start from does not fit: {error}") from None
         return given
     strategy = make_strategy(given)
-    return plan_of(wave._under(*_problems(strategy), strategy.max_carry), strategy)
+    return plan_of(wave._with_problems(*_problems(strategy), strategy.max_carry), strategy)
 
 
 def plan_of(wave: Wave, strategy: Strategy) -> Plan:

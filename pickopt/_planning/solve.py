@@ -49,7 +49,7 @@ def solve(
     try:
         batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress, preset)
         if batched is not instance:
-            wave = wave._on(batched)
+            wave = wave._with_instance(batched)
         with wave._work.pace.watching(partial(faster_choices, chosen, wave)):
             return plan_of(wave, chosen)
     except MemoryError as error:

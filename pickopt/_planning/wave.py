@@ -58,7 +58,7 @@ class Wave(Selections):
         self.selection_class = problem_class(selection_problem, "selection")
         self.max_carry = max_carry
         self.seed = int(seed)
-        self._work = Work(_that_fit(worker_count(jobs), instance), progress)
+        self._work = Work(_jobs_within_memory(worker_count(jobs), instance), progress)
         self._whole_routes = {}
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
@@ -75,15 +75,15 @@ class Wave(Selections):
         made = self.instance.batching
         if made and made.lists == batches:
             return self
-        return self._on(self.instance.batched(batches, made.settings if made else None))
+        return self._with_instance(self.instance.batched(batches, made.settings if made else None))
 
-    def _under(
+    def _with_problems(
         self, routing: ProblemChoice | None, selection: ProblemChoice | None, max_carry: int | None
     ) -> Self:
         """This wave with another strategy's problems, and the tighter limit."""
         if routing is None and selection is None and max_carry is None:
             return self
-        wave = copy.copy(self) if routing is None else self._on(self.instance)
+        wave = copy.copy(self) if routing is None else self._with_instance(self.instance)
         if routing is not None:
             wave.routing_class = problem_class(routing, "routing")
         if selection is not None:
@@ -92,7 +92,7 @@ class Wave(Selections):
         wave.max_carry = min(limits, default=None)
         return wave
 
-    def _on(self, instance: Instance) -> Self:
+    def _with_instance(self, instance: Instance) -> Self:
         """A copy for `instance`, which has forgotten all that it worked out."""
         wave = copy.copy(self)
         wave.instance, wave._whole_routes = instance, {}
@@ -117,7 +117,7 @@ class Wave(Selections):
         return self._work.map(function, items, self._reporter(what, len(items)), python)
 
 
-def _that_fit(jobs: int, instance: Instance) -> int:
+def _jobs_within_memory(jobs: int, instance: Instance) -> int:
     """Each run asks for memory by itself, so no more may start than fit side by side."""
     longest = int(np.diff(instance._table.starts).max(initial=0))
     if longest < LONG_LIST:

@@ -11,7 +11,7 @@ from pickopt._contracts.algorithm import Algorithm, Result, run_checked
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import KINDS, lookup, registered
 from pickopt._contracts.settings import Configurable
-from pickopt._native.forks import CAN_FORK, StayError, forked_map, tell_parent
+from pickopt._native.forks import CAN_FORK, CannotForkError, forked_map, tell_parent
 from pickopt._native.workers import checkpoint, is_worker, listen, parallel_map, worker_count
 from pickopt._planning.pace import Pace
 
@@ -86,7 +86,7 @@ class Work:
         try:
             watched = python, list(_named_in(python))
             return forked_map(function, items, self.jobs, watched, count, self._show)
-        except StayError as reason:
+        except CannotForkError as reason:
             self._may_fork = False
             if str(reason):
                 _log.info("the Python code of this run stays on one core: %s", reason)

@@ -47,6 +47,7 @@ def test_no_call_needs_an_argument_that_it_did_not(release, today):
     assert [(name, x) for name in then for x in needs.get(name, ()) if x not in then[name]] == []
 
 
+@pytest.mark.slow
 @each_release
 def test_the_examples_of_its_manual_run(release):
     done = replay(release / "manual", ROOT)

@@ -17,13 +17,17 @@ from numba import types
 
 from pickopt import PickoptError, PluginError
 from pickopt.kit import Ints, Partial, kernel
+from pickopt_algorithms._common.global_random import (
+    numba_generators,
+    python_generators,
+    seed_globals,
+)
 from pickopt_algorithms._engine import adapters, state
 from pickopt_algorithms._engine.adapters import Surroundings
 from pickopt_algorithms._engine.context import NONE, BrokenContractError, Context, Operator
 from pickopt_algorithms._engine.operators import RESEED, Step
 from pickopt_algorithms._engine.proposals import Proposal
 from pickopt_algorithms._engine.resolving import Resolved, unwrap
-from pickopt_algorithms._global_random import numba_generators, python_generators, seed_globals
 
 _PROPOSING = ("mutation", "move")
 

@@ -12,7 +12,7 @@ from pickopt import InputError, lookup
 from pickopt.kit import GenomeKind, is_operator_list, name_of
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.adapters import is_pymoo, require_pymoo_fit
-from pickopt_algorithms._engine.reading import members_of, mentions
+from pickopt_algorithms._engine.introspection import members_of, mentions
 
 _OURS = "pickopt_algorithms."
 _GENOME_OF: dict[str, GenomeKind] = {

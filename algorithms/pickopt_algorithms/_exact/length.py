@@ -4,9 +4,9 @@ import numpy as np
 
 from pickopt import BlocksLayout
 from pickopt.kit import NEAR, Floats, Ints, Partial, Struct, kernel, lean_kernel
+from pickopt_algorithms._common.lengths import LENGTH, from_the_depot
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
-from pickopt_algorithms._lengths import LENGTH, from_the_depot
 
 
 def shortest_length(layout: BlocksLayout, floor: Floor, stops: Ints) -> Partial:

@@ -9,13 +9,13 @@ import numpy as np
 
 from pickopt import BlocksLayout, Result
 from pickopt.kit import Ints, Layout, Partial, Problem, Walk, first_state, unchanged
+from pickopt_algorithms._common.lengths import from_the_depot
+from pickopt_algorithms._common.one_pass import OnePass
+from pickopt_algorithms._common.refusals import aisle_refusal
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.length import shortest_length
 from pickopt_algorithms._exact.sweep import Floor
 from pickopt_algorithms._exact.walk import shortest_walk
-from pickopt_algorithms._lengths import from_the_depot
-from pickopt_algorithms._one_pass import OnePass
-from pickopt_algorithms._refusals import aisle_refusal
 
 _MOST_AISLES_FOR_TIES = 200
 _DRAWS_A_TIE = 3

@@ -20,13 +20,13 @@ from pickopt.kit import (
     checkpoint,
     unchanged,
 )
+from pickopt_algorithms._common.one_pass import OnePass
+from pickopt_algorithms._common.refusals import aisle_refusal, selection_refusal
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.labels import OUT_OF_LABELS, select_row
 from pickopt_algorithms._exact.router import ExactRouter, floor_of, size_refusal
-from pickopt_algorithms._one_pass import OnePass
 from pickopt_algorithms._policies.routers import Policy
 from pickopt_algorithms._policies.selection import best_for_policy
-from pickopt_algorithms._refusals import aisle_refusal, selection_refusal
 from pickopt_problems import SelectionProblem
 
 _LABEL_POOLS = 2**12, 2**16, 2**20, 2**24

@@ -10,10 +10,10 @@ import numpy as np
 
 from pickopt import Algorithm, BlocksLayout, Result
 from pickopt.kit import Ints, Layout, Partial, Problem, unchanged
-from pickopt_algorithms._one_pass import OnePass
+from pickopt_algorithms._common.one_pass import OnePass
+from pickopt_algorithms._common.refusals import aisle_refusal
 from pickopt_algorithms._policies import length
 from pickopt_algorithms._policies.walk import Way, policy_walk
-from pickopt_algorithms._refusals import aisle_refusal
 
 
 class Policy(OnePass):

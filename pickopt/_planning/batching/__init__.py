@@ -5,8 +5,8 @@ arrival order; a batch is a list of indices into them, of at most `capacity` in 
 larger than that goes alone. Any other batching is an algorithm that searches.
 """
 
-from pickopt._planning.batching.arrival import fcfs
 from pickopt._planning.batching.clarke_wright import savings
-from pickopt._planning.batching.nearest import seed
+from pickopt._planning.batching.fcfs import fcfs
+from pickopt._planning.batching.seed import seed
 
 __all__ = ["fcfs", "savings", "seed"]

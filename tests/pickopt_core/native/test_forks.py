@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from pickopt._native import forks
-from pickopt._native.forks import StayError, forked_map, tell_parent
+from pickopt._native.forks import CannotForkError, forked_map, tell_parent
 from pickopt._native.watch import state_of
 from pickopt._native.workers import parallel_map
 
@@ -68,7 +68,7 @@ def test_prints_logs_warnings_and_news_reach_the_caller(capsys, caplog):
 )
 def test_what_a_process_cannot_do_is_left_to_the_caller(function, reason, monkeypatch):
     monkeypatch.setattr(forks, "_LOOK_EVERY_SECONDS", 0.02 if reason == "stood still" else 1)
-    with pytest.raises(StayError, match=reason):
+    with pytest.raises(CannotForkError, match=reason):
         forked(function)
 
 

@@ -9,7 +9,7 @@ from pickopt_algorithms._engine.annealing import anneal
 from pickopt_algorithms._engine.operators import reseed
 from pickopt_algorithms._engine.population import score
 from pickopt_algorithms._engine.state import Run
-from pickopt_algorithms._ga import GASA
+from pickopt_algorithms._genetic.ga import GASA
 
 _HEEDED = frozenset((
     "move", "repair", "cooling", "acceptance", "choice", "n_temperatures", "n_moves",

@@ -11,14 +11,14 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import InputError, Result
 from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, genome_kind
+from pickopt_algorithms._common.global_random import python_generators
+from pickopt_algorithms._common.refusals import groups_refusal
 from pickopt_algorithms._engine.adapters import FromGenomes
 from pickopt_algorithms._engine.recipe import Generations
 from pickopt_algorithms._engine.resolving import Resolved, resolve
 from pickopt_algorithms._engine.search import Search
 from pickopt_algorithms._engine.state import STEPS
-from pickopt_algorithms._evolutionary import Evolutionary
-from pickopt_algorithms._global_random import python_generators
-from pickopt_algorithms._refusals import groups_refusal
+from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_problems import RoutingProblem
 
 _PUBLISHED = {

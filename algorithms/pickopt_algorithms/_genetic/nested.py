@@ -7,12 +7,12 @@ import numpy as np
 
 from pickopt import InputError
 from pickopt.kit import Count, Floats, GenomeKind, Objective, Problem, Row, name_of
+from pickopt_algorithms._common.refusals import selection_refusal
 from pickopt_algorithms._engine.nesting import OuterSearch
 from pickopt_algorithms._engine.recipe import Generations, Recipe
 from pickopt_algorithms._engine.search import Search
-from pickopt_algorithms._evolutionary import Evolutionary
-from pickopt_algorithms._ga import GA, GASA
-from pickopt_algorithms._refusals import selection_refusal
+from pickopt_algorithms._genetic.base import Evolutionary
+from pickopt_algorithms._genetic.ga import GA, GASA
 from pickopt_problems import SelectionProblem
 
 # Both nested algorithms spend the same number of evaluations on a subset.

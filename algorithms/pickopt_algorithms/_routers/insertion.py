@@ -17,8 +17,8 @@ from pickopt.kit import (
     lean_kernel,
     unchanged,
 )
-from pickopt_algorithms._lengths import LENGTH
-from pickopt_algorithms._one_pass import OnePass
+from pickopt_algorithms._common.lengths import LENGTH
+from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_problems import RoutingProblem
 
 _MOST_STOPS = 4_000  # their matrix takes 128 MB

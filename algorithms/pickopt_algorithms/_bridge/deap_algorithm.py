@@ -12,10 +12,10 @@ from deap import algorithms, base, tools
 
 from pickopt import InputError, PluginError
 from pickopt.kit import Individual, PositiveCount, Problem, genome_fault, ranking_cost, score, typed
-from pickopt_algorithms._annealing_alone import annealed
 from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, fresh
 from pickopt_algorithms._bridge.meter import BudgetSpent, Meter, current_meter, uncounted
-from pickopt_algorithms._ga import GASA
+from pickopt_algorithms._genetic.anneal_one import annealed
+from pickopt_algorithms._genetic.ga import GASA
 
 _Evaluate = Callable[[Individual], Sequence[float]]
 _RECORDERS = tools.HallOfFame, tools.History, tools.Logbook  # a user reads these after the run

@@ -10,11 +10,11 @@ from pymoo.optimize import minimize
 
 from pickopt import Result
 from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
+from pickopt_algorithms._common.seeds import UNSAID, seed_of_run
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.meter import timed_set_up
 from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
-from pickopt_algorithms._seeds import UNSAID, seed_of_run
-from pickopt_algorithms._stepwise import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
+from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
 _STEERING = ("crossover", "mutation", "crossover_prob", "mutation_prob", *LENGTH_LIMITS)

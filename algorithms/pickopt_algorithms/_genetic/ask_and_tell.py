@@ -14,10 +14,10 @@ from pymoo.core.termination import NoTermination
 from pickopt import Algorithm, InputError
 from pickopt.kit import Ints, Problem, cost_and_violation, genome_fault, ranking_cost
 from pickopt_algorithms._bridge.terminations import tightened
+from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
 from pickopt_algorithms._engine import loop, population, state
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import Search
-from pickopt_algorithms._seeds import SelfSeeded, seed_of_run
 
 PYMOO_KEYWORDS = (
     "termination", "output", "display", "callback", "archive", "return_least_infeasible",

@@ -12,7 +12,7 @@ from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, fresh
 from pickopt_algorithms._bridge.keys import KeysProblem
 from pickopt_algorithms._bridge.meter import Meter, RanDry, RealNumbers
 from pickopt_algorithms._bridge.terminations import own_termination, termination_for, tightened
-from pickopt_algorithms._seeds import UNSAID
+from pickopt_algorithms._common.seeds import UNSAID
 
 _KINDS = "selector", "router", "batching"
 

@@ -1,0 +1,1 @@
+"""Routers that build one tour by a heuristic, on any layout."""
