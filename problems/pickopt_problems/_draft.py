@@ -14,21 +14,53 @@ _INT, _FLOAT, _VECTOR = types.int64, types.float64, types.int64[::1]
 
 @dataclass(frozen=True)
 class Steps:
-    """What a problem does to its draft: kernels or Python functions that take the draft first."""
+    """The functions by which ruin and recreate changes a problem's `Draft`.
 
-    take: Callable[..., None]  # (item)
-    put: Callable[..., None]  # (item, group)
-    price: Callable[..., float]  # (item, group, bound): infinite if barred, perhaps if over bound
+    Each is compiled or plain Python, and takes the draft before the arguments named here.
+
+    Parameters
+    ----------
+    take
+        `(item)`: take an item out of its group, set its `x` to -1, and update the cost.
+    put
+        `(item, group)`: put a loose item into a group, and update the cost.
+    price
+        `(item, group, bound)`: what `put` would add, penalty included. Infinite if the item may not
+        join the group; it may also be infinite if it would be above `bound`.
+    keep
+        `()`: make the changes since the last `keep` final.
+    undo
+        `()`: go back to the last `keep`. Some items may still be loose.
+    options
+        `(item, out)`: write the groups worth trying into `out`, and return how many they are.
+    members
+        `(group, out)`: write the group's items into `out`, and return how many they are.
+    distance
+        `(item, other)`: a number that is small if the two belong together.
+    valid
+        `()`: return False to reject a draft in which no item is loose.
+    best
+        `()`: called when the kept draft is the best so far.
+    ruin, recreate
+        `(seed)`: the problem's own operators, which are then the default.
+    cost_with
+        `(group, added, removed)`: what a group of a `Partition` would cost with one item more and
+        one less, where -1 stands for none. The recreate `ejection` needs it.
+    """
+
+    take: Callable[..., None]
+    put: Callable[..., None]
+    price: Callable[..., float]
     keep: Callable[..., None]
-    undo: Callable[..., None]  # back to the last `keep`; some items may be loose
-    options: Callable[..., int]  # (item, out): write the groups worth trying, return how many
-    members: Callable[..., int]  # (group, out): write its items, return how many
-    distance: Callable[..., float]  # (item, other): small if they belong together
-    valid: Callable[..., bool] | None = None  # may veto a draft with no loose item
-    best: Callable[..., None] | None = None  # is told that the kept draft is the best so far
-    ruin: Callable[..., None] | None = None  # (seed): the default on this problem
-    recreate: Callable[..., None] | None = None  # (seed): likewise
-    cost_with: Callable[..., float] | None = None  # (group, added, removed): see `Partition`
+    undo: Callable[..., None]
+    options: Callable[..., int]
+    members: Callable[..., int]
+    distance: Callable[..., float]
+    valid: Callable[..., bool] | None = None
+    best: Callable[..., None] | None = None
+    ruin: Callable[..., None] | None = None
+    recreate: Callable[..., None] | None = None
+    cost_with: Callable[..., float] | None = None
 
 
 # For each step: the type of its answer, and those of its arguments after the draft.
@@ -50,27 +82,61 @@ _TYPES: dict[str, tuple[Any, ...]] = {
 
 
 class Draft(Struct):
-    """A working solution. A subclass adds its state, and its steps keep `x` and `cost` current.
+    """The working solution of ruin and recreate: items in groups, some of them loose.
 
-    One that lets a search pass through infeasible solutions also keeps `excess`, their violation,
-    and counts `penalty` for each unit of it in a price.
+    A problem's `draft()` returns a subclass with its own state, whose steps keep `x` and `cost`
+    current. If the search may pass through infeasible solutions, they also keep `excess`, and a
+    price counts `penalty` for each unit of it. A ruin or recreate only reads the attributes, and
+    changes the draft by `take` and `put`.
+
+    Parameters
+    ----------
+    x
+        The genome to start from.
+    steps
+        The functions that change it.
+    **members
+        The first values of attributes. Those left out are 0 or empty.
+
+    Attributes
+    ----------
+    x
+        Each item's group, or -1 while it is loose.
+    cost, excess, penalty
+        The objective, the violation of the constraints, and the price of a unit of violation.
+    limit
+        The change is rejected if `cost + penalty * excess` ends above this.
+    temperature
+        The present temperature of the annealing.
+    loose, n_loose
+        `loose[:n_loose]` are the items that were taken out.
+    items
+        The items that this search may move.
+    sizes
+        How much room each item takes.
+    n_groups
+        Groups have the numbers below this.
+    t_start, t_end, iterations
+        The temperatures and the budget that suit the problem.
+    in_python
+        Whether the steps hold the GIL, so that threads would only take turns.
     """
 
-    x: Ints  # each item's group; -1 while it is loose
+    x: Ints
     cost: float
     excess: float
     penalty: float
-    limit: float  # a draft whose cost and penalty rise above this will not be accepted
+    limit: float
     temperature: float
-    loose: Ints  # the first `n_loose` are the items that were taken out
+    loose: Ints
     n_loose: int
-    items: Ints  # those that this search may move
-    sizes: Floats  # how much room each item takes
+    items: Ints
+    sizes: Floats
     n_groups: int
     t_start: float
     t_end: float
-    iterations: int  # the default budget
-    in_python: int  # whether its steps hold the GIL
+    iterations: int
+    in_python: int
     _movable: Ints
     _found: Ints
     _listed: Ints
@@ -115,16 +181,27 @@ class Draft(Struct):
 class Partition(Draft):
     """A draft whose cost is the sum of its groups' costs, whatever their numbers.
 
-    So parts of it can be searched side by side, and groups of different solutions put together.
-    A group is feasible if its load, the sum of its items' `sizes`, is at most `room`.
+    So parts of it can be searched side by side, and groups of different solutions put together. A
+    subclass also writes `load`. It is made as a `Draft` is.
+
+    Attributes
+    ----------
+    costs, loads
+        Each group's cost, and the sum of its items' `sizes`.
+    room
+        The largest load of a feasible group.
+    changed, n_changed
+        `changed[:n_changed]` are the groups that changed since the last `keep`.
+    worth
+        About what each item adds to the cost of a group.
     """
 
-    costs: Floats  # of each group
+    costs: Floats
     loads: Floats
     room: float
-    changed: Ints  # the first `n_changed` are the groups that changed since the last `keep`
+    changed: Ints
     n_changed: int
-    worth: Floats  # of each item: about what it adds to a group
+    worth: Floats
     _cost_with: Partial
 
     def load(self, x: Ints, items: Ints) -> None:
@@ -133,6 +210,7 @@ class Partition(Draft):
 
 
 def _signature(draft: Draft | type[Draft], step: str) -> Any:
+    """The numba signature of a step on this kind of draft."""
     answer, *arguments = _TYPES[step]
     return answer(draft.numba_type, *arguments)
 
@@ -146,7 +224,7 @@ _call_cost_with = caller(_signature(Draft, "cost_with"))
 
 
 def _with_view(function: Callable[..., Ints]) -> None:
-    """As `Draft.method`, which cannot return an array."""
+    """Make `function` a method of `Draft` that returns an array, which `Draft.method` cannot."""
 
     def choose(draft: Any, number: Any) -> Any:
         return function if "_listed" in draft.members else None

@@ -103,6 +103,7 @@ def _reverse(tour: Ints, first: int, last: int) -> None:
 
 @inline
 def _two_opt(distances: Floats, tour: Ints, size: int) -> float:
+    """Reverse each stretch whose reversal shortens the tour; return the length saved."""
     saved = 0.0
     for first in range(1, size):
         before = distances[tour[first - 1]]
@@ -118,6 +119,7 @@ def _two_opt(distances: Floats, tour: Ints, size: int) -> float:
 
 @inline
 def _or_opt(distances: Floats, tour: Ints, size: int) -> float:
+    """Move each short run of stops to a better place, if it has one; return the length saved."""
     saved = 0.0
     for first in range(1, size + 1):
         for last in range(first, min(first + _LONGEST_RUN, size + 1)):

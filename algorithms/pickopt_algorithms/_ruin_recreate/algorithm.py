@@ -19,32 +19,52 @@ from pickopt_algorithms._ruin_recreate import recreates, ruins
 from pickopt_algorithms._ruin_recreate.chain import GENERATION
 from pickopt_algorithms._ruin_recreate.drafts import draft_of
 from pickopt_algorithms._ruin_recreate.ejection import ejection
-from pickopt_algorithms._ruin_recreate.search import Search, is_recombined
+from pickopt_algorithms._ruin_recreate.search import RuinRecreateRun, is_recombined
 from pickopt_problems import Draft, Partition
 
 
 class RuinRecreate(Algorithm):
-    """Take some items out of their groups, put them back, and accept as annealing does.
+    """Take some items out of their groups, put them back, and accept the change as annealing does.
 
-    An evaluation is one such iteration, and a generation is a thousand. Without `ruin` or
-    `recreate` it uses the problem's own, or else the best of the built-in ones for the problem.
+    It solves any problem whose genome is "groups", such as orders in pick lists. One such
+    iteration counts as an evaluation, and a thousand as a generation. A change that adds `d` to the
+    cost is kept with the chance `exp(-d / temperature)`. The method follows the ruin and recreate
+    of Christiaens and Vanden Berghe (2020).
     """
 
     ruin: Any = None
+    """What takes items out: a name, a function of `(draft, ctx)`, or a list of them. By default
+    the problem's own; else `mixed` before `ejection`, and `related` before any other recreate."""
     recreate: Any = None
+    """What puts the items back, given as `ruin` is. By default the problem's own; else `ejection`
+    on a batching, and `cheapest` on other problems."""
     acceptance: Any = "metropolis"
+    """The rule that keeps or undoes an iteration. `metropolis` is the fastest, since its limit is
+    known ahead and a recreate can give up early."""
     cooling: Any = "fitted"
+    """The schedule that lowers the temperature."""
     choice: Literal["uniform", "adaptive"] = "uniform"
+    """How a step with several operators draws one: evenly, or by their recent success."""
     t_start: Positive | None = None
+    """The first temperature, in units of the cost. By default the problem's: on a batching, 4% of
+    the mean tour of a single order."""
     t_end: Positive | None = None
+    """The last temperature of `fitted` cooling. By default it is to `t_start` as the problem's
+    two are: on a batching, a fifth."""
     theta: Annotated[float, Meta(gt=0, lt=1)] = 0.99
+    """The factor from one temperature to the next under `geometric` cooling."""
     chains: Annotated[int, Meta(ge=1, le=256)] | None = None
+    """How many annealing runs share the budget, and so the most cores that are used. By default
+    2 to 8 on a batching, and 1 on other problems."""
     recombine: bool = True
+    """Whether to look, late in the run, for a better choice among all the groups met so far. That
+    is a set-partitioning problem, which HiGHS solves."""
     time_operators: bool = False
+    """Whether `Result.operators` also gives the seconds that each operator took."""
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         super().__init__(preset=preset, **settings)
-        self._named(self.settings, Draft)
+        self._named_steps(self.settings, Draft)
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.n_obj != 1:
@@ -54,11 +74,11 @@ class RuinRecreate(Algorithm):
         return groups_refusal(problem)
 
     def runs_in_python(self) -> bool:
-        named = self._named(self.settings, Draft).values()
+        named = self._named_steps(self.settings, Draft).values()
         return any(one.form != "compiled" for step in named for one in step)
 
     def idle_reasons(self) -> dict[str, str]:
-        named, idle = self._named(self.settings, Draft), {}
+        named, idle = self._named_steps(self.settings, Draft), {}
         if all(len(step) == 1 for step in named.values()):
             idle["choice"] = "no step has several operators"
         for name, reader in ("theta", "geometric"), ("t_end", "fitted"):
@@ -83,13 +103,16 @@ class RuinRecreate(Algorithm):
         search, started = timed_set_up(lambda: self._new_search(problem, seed))
         return search.solve(started)
 
-    def _new_search(self, problem: Problem, seed: int) -> Search:
+    def _new_search(self, problem: Problem, seed: int) -> RuinRecreateRun:
+        """Set up one run on `problem`."""
         settings, draft = self.checked_settings(), draft_of(problem)
         if "recombine" in self.given_settings and self.recombine and not is_recombined(draft):
             self.warn_of({"recombine": "the problem is too large for it, or no plain partition"})
-        return Search(problem, draft, self._operators(settings, draft), settings, seed)
+        return RuinRecreateRun(problem, draft, self._operators(settings, draft), settings, seed)
 
-    def _named(self, settings: Mapping[str, Any], kind: type) -> dict[str, tuple[Resolved, ...]]:
+    def _named_steps(
+        self, settings: Mapping[str, Any], kind: type
+    ) -> dict[str, tuple[Resolved, ...]]:
         """The steps that the settings name, for drafts of this kind."""
         t_start, t_end = settings["t_start"], settings["t_end"]
         if t_start and t_end and t_end > t_start:
@@ -101,9 +124,10 @@ class RuinRecreate(Algorithm):
     def _operators(
         self, settings: Mapping[str, Any], draft: Draft
     ) -> dict[str, tuple[Resolved, ...]]:
+        """Each step's operators: those that the settings name, or else those that suit `draft`."""
         kind: type = Partition if isinstance(draft, Partition) else Draft
         named, chains = (
-            self._named(settings, kind),
+            self._named_steps(settings, kind),
             kind is Partition and draft.has_own("cost_with"),
         )
         if "recreate" not in named:
@@ -126,11 +150,13 @@ class RuinRecreate(Algorithm):
 
 @cache
 def _contract(kind: Any) -> Contract:
+    """The signature of a ruin or recreate on drafts of this kind."""
     return Contract(types.none(kind.numba_type, Context.numba_type), "draft, ctx")
 
 
 @cache
 def _built_in(step: str, name: str, kind: type) -> tuple[Resolved, ...]:
+    """A built-in ruin or recreate, resolved without the registry."""
     module = ruins if step == "ruin" else recreates
     operator = ejection if name == "ejection" else getattr(module, name)
     return (Resolved(step, name, operator, "compiled", _contract(kind)),)

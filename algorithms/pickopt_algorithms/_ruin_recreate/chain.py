@@ -23,7 +23,9 @@ _PENALTY_RISE = 10.0  # the logarithm of the most by which it changes in one coo
 _PENALTY_RANGE = 1e6
 
 
-class Chain(Struct):
+class AnnealingChain(Struct):
+    """One annealing run: its draft, its operators and its share of the budget."""
+
     draft: Draft
     ctx: Context
     meter: Meter
@@ -38,7 +40,7 @@ class Chain(Struct):
     record: float  # the best of the whole search that this chain knows of
     record_in: int  # the generation
     first_penalty: float
-    # The leg at hand: the shares of the budget at its ends, and where in the cooling it starts.
+    # The round at hand: the shares of the budget at its ends, and where in the cooling it starts.
     begins: float
     ends: float
     cooled: float
@@ -49,8 +51,8 @@ class Chain(Struct):
 
 
 @lean_kernel
-def anneal(chain: Chain) -> None:
-    """Run one leg, from the draft as it stands."""
+def anneal(chain: AnnealingChain) -> None:
+    """Run one round, from the draft as it stands."""
     draft, meter = chain.draft, chain.meter
     reseed(chain.ctx)
     _keep_if_best(chain)
@@ -58,25 +60,28 @@ def anneal(chain: Chain) -> None:
     length = 1 if timed else min(max((chain.last_evaluation - first) // _LEAST_LEVELS, 1), _LEVEL)
     level, done = 0, 0.0
     while _goes_on(chain):
-        before, done = done, _done(chain, first)
+        before, done = done, _share_done(chain, first)
         if done >= 1:
             break
         if timed and done - before < 0.5 / _LEAST_LEVELS:
             length = min(2 * length, _LEVEL)
         share = chain.cooled + (1 - chain.cooled) * done
         draft.temperature = temperature(chain.cooling, chain.ctx, level, share)
-        value, tried, feasible = _value(draft), 0, 0
+        value, tried, feasible = _penalised_cost(draft), 0, 0
         while tried < length and _goes_on(chain):
             _iterate(chain)
             tried, feasible = tried + 1, feasible + (draft.excess == 0)
-        credit(chain.cooling, _value(draft) < value - TOLERANCE)
+        credit(chain.cooling, _penalised_cost(draft) < value - TOLERANCE)
         _steer_penalty(chain, feasible < _FEASIBLE_SHARE * tried, done - before)
         level += 1
 
 
 @inline
-def _done(chain: Chain, first: int) -> float:
-    """The share of the leg. The clock counts only if well ahead: ample time changes nothing."""
+def _share_done(chain: AnnealingChain, first: int) -> float:
+    """The share of the round that is done. The clock counts only if it is well ahead of the work.
+
+    So a time limit that is ample changes nothing.
+    """
     meter = chain.meter
     by_work = (meter.evaluations - first) / (chain.last_evaluation - first)
     by_clock = (progress(meter, 0) - chain.begins) / (chain.ends - chain.begins)
@@ -84,7 +89,8 @@ def _done(chain: Chain, first: int) -> float:
 
 
 @inline
-def _goes_on(chain: Chain) -> bool:
+def _goes_on(chain: AnnealingChain) -> bool:
+    """Whether the round has budget left, and the search has not stalled."""
     meter = chain.meter
     meter.generation = meter.evaluations * chain.n_chains // GENERATION
     stalled = meter.generation - chain.record_in >= meter.stall
@@ -92,23 +98,24 @@ def _goes_on(chain: Chain) -> bool:
 
 
 @inline
-def _value(draft: Draft) -> float:
+def _penalised_cost(draft: Draft) -> float:
     return draft.cost + draft.penalty * draft.excess
 
 
 @inline
-def _iterate(chain: Chain) -> None:
+def _iterate(chain: AnnealingChain) -> None:
+    """Ruin the draft, recreate it, and keep or undo the change."""
     draft, ctx = chain.draft, chain.ctx
-    before, heat = _value(draft), draft.temperature
+    before, heat = _penalised_cost(draft), draft.temperature
     draft.limit = before - heat * math.log(1 - ctx.random()) if chain.by_limit else math.inf
     chain.meter.evaluations += 1
     for step in (chain.ruin, chain.recreate):
         _edit(begin(step, ctx).function, (draft, ctx))
         end(step)
-    change, accepted = _value(draft) - before, draft.whole()
+    change, accepted = _penalised_cost(draft) - before, draft.whole()
     if chain.by_limit:
         begin(chain.acceptance, ctx)
-        accepted = accepted and _value(draft) <= draft.limit
+        accepted = accepted and _penalised_cost(draft) <= draft.limit
         end(chain.acceptance)
     elif accepted:
         accepted = accepts(chain.acceptance, ctx, change, heat)
@@ -126,7 +133,8 @@ def _iterate(chain: Chain) -> None:
 
 
 @lean_kernel
-def _keep_if_best(chain: Chain) -> None:
+def _keep_if_best(chain: AnnealingChain) -> None:
+    """Copy the draft if it is the chain's best in this round."""
     draft, meter = chain.draft, chain.meter
     rank = INFEASIBLE * (1 + draft.excess) if draft.excess else draft.cost
     margin = TOLERANCE + 1e-11 * abs(rank)  # a draft's cost drifts by rounding
@@ -139,7 +147,8 @@ def _keep_if_best(chain: Chain) -> None:
 
 
 @inline
-def _steer_penalty(chain: Chain, raise_it: bool, share: float) -> None:
+def _steer_penalty(chain: AnnealingChain, raise_it: bool, share: float) -> None:
+    """Raise or lower the penalty on infeasibility, after this `share` of a round."""
     factor = math.exp(min(_PENALTY_RISE * max(share, 0.0), 0.2))
     penalty = chain.draft.penalty * (factor if raise_it else 1 / factor)
     usual = chain.first_penalty

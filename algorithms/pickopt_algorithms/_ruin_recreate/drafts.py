@@ -13,7 +13,7 @@ _PART_ITEMS, _LEAST_PART_GROUPS = 200, 6
 
 
 def draft_of(problem: Problem) -> Draft:
-    """The problem's own, unless it knows nothing of what the problem overrides."""
+    """The problem's own draft; or a `ScoredDraft`, if it has none that fits its objective."""
     draft = None
     if hasattr(type(problem), "draft") and not (problem.callback or problem.n_eq_constr):
         draft = problem.draft() if stands_in(problem, "draft", *_OBJECTIVE) else None
@@ -27,18 +27,18 @@ def draft_of(problem: Problem) -> Draft:
     return draft
 
 
-def split(draft: Draft, x: Ints, chains: int, random: np.random.Generator) -> list[Ints]:
+def split_into_parts(draft: Draft, x: Ints, chains: int, random: np.random.Generator) -> list[Ints]:
     """The items of each part: whole groups that are near each other. A new cut each time."""
     shuffled = random.permutation(len(x))
     groups, first = np.unique(x[shuffled], return_index=True)
-    envoys = shuffled[first]  # one item speaks for each group
+    representatives = shuffled[first]  # one item of each group
     count = chains * math.ceil(len(x) / _PART_ITEMS / chains)
     count = max(min(count, len(groups) // _LEAST_PART_GROUPS), 1)
     count -= count % chains if count > chains else 0
     part_of, waiting = np.zeros(len(x), np.int64), random.permutation(len(groups))
     for part in range(count):
         distances = np.empty(len(waiting))
-        _distances(draft, envoys[waiting], distances)
+        _distances(draft, representatives[waiting], distances)
         waiting = waiting[np.argsort(distances, kind="stable")]
         taken = math.ceil(len(waiting) / (count - part))
         part_of[groups[waiting[:taken]]], waiting = part, random.permutation(waiting[taken:])
@@ -47,5 +47,6 @@ def split(draft: Draft, x: Ints, chains: int, random: np.random.Generator) -> li
 
 @lean_kernel
 def _distances(draft: Draft, items: Ints, out: Floats) -> None:
+    """Write how far each of `items` is from the first."""
     for k, item in enumerate(items):
         out[k] = draft.distance(items[0], item)

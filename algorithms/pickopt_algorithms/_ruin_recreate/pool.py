@@ -6,7 +6,7 @@ from pickopt.kit import STEP, Floats, Ints, Struct, lean_kernel, scramble
 from pickopt_problems import Partition
 
 
-class Pool(Struct):
+class GroupPool(Struct):
     """Group k has the items `items[starts[k]:starts[k + 1]]`. A full pool takes no more."""
 
     slots: Ints  # a hash table of their numbers
@@ -27,7 +27,8 @@ class Pool(Struct):
 
 
 @lean_kernel
-def _add(pool: Pool, members: Ints, cost: float) -> None:
+def _add(pool: GroupPool, members: Ints, cost: float) -> None:
+    """Add a group, unless the pool has it already or is full."""
     new = pool.count
     start = end = pool.starts[new]
     if new == len(pool.keys) or start + len(members) >= len(pool.items):
@@ -45,7 +46,7 @@ def _add(pool: Pool, members: Ints, cost: float) -> None:
 
 
 @lean_kernel
-def add_groups(groups: Ints, pool: Pool, draft: Partition) -> None:
+def add_groups(groups: Ints, pool: GroupPool, draft: Partition) -> None:
     """Add those of the draft's groups that are feasible."""
     for group in groups:
         if draft.loads[group] <= draft.room:
@@ -53,12 +54,14 @@ def add_groups(groups: Ints, pool: Pool, draft: Partition) -> None:
 
 
 @lean_kernel
-def add_changed(pool: Pool, draft: Partition) -> None:
+def add_changed(pool: GroupPool, draft: Partition) -> None:
+    """Add the groups that changed since the draft was last kept."""
     add_groups(draft.changed[: draft.n_changed], pool, draft)
 
 
 @lean_kernel
-def add_all(pool: Pool, other: Pool) -> None:
+def add_all(pool: GroupPool, other: GroupPool) -> None:
+    """Add the groups of another pool."""
     for k in range(other.count):
         _add(pool, other.items[other.starts[k] : other.starts[k + 1]], other.costs[k])
 
@@ -80,8 +83,8 @@ def count_groups(sizes: Floats, room: float, path: Ints, most: int) -> int:
 
 
 @lean_kernel
-def add_every_group(pool: Pool, draft: Partition, by_size: Ints, path: Ints) -> None:
-    """Walk through them as `count_groups` does, in one group of the emptied draft."""
+def add_every_group(pool: GroupPool, draft: Partition, by_size: Ints, path: Ints) -> None:
+    """Add every group that fits, going through them as `count_groups` does."""
     for item in by_size:
         draft.take(item)
     depth = rank = 0

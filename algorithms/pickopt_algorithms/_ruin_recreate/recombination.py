@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 
 from pickopt.kit import Floats, Ints
 from pickopt_algorithms._ruin_recreate.pool import (
-    Pool,
+    GroupPool,
     add_all,
     add_every_group,
     add_groups,
@@ -26,14 +26,14 @@ _SAME = 1e-6
 
 
 def recombine(
-    pools: Sequence[Pool], draft: Partition, effort: int, settled: bool, seconds: float
+    pools: Sequence[GroupPool], draft: Partition, effort: int, chains_agree: bool, seconds: float
 ) -> Ints | None:
     """A better solution than the feasible one in `draft`, or None.
 
     If there are no more groups than `effort`, all are used. Else those of `pools` are, unless the
-    chains have `settled` on one solution.
+    `chains_agree` on one solution.
     """
-    pool, size, used = Pool(_POOL_BITS), len(draft.x), np.unique(draft.x)
+    pool, size, used = GroupPool(_POOL_BITS), len(draft.x), np.unique(draft.x)
     if size > _LARGEST_MEAN_GROUP * len(used):
         return None
     add_groups(used, pool, draft)
@@ -41,14 +41,18 @@ def recombine(
     most = min(effort, _MOST_TO_LIST)
     if count_groups(draft.sizes[by_size], draft.room, path, most) < most:
         add_every_group(pool, draft, by_size, path)
-    elif settled:
+    elif chains_agree:
         return None
     for other in pools:
         add_all(pool, other)
 
-    matrix, costs, own = _matrix(pool, size), pool.costs[: pool.count], np.arange(len(used))
+    matrix, costs, own = (
+        _incidence_matrix(pool, size),
+        pool.costs[: pool.count],
+        np.arange(len(used)),
+    )
     fewest = math.ceil(draft.sizes.sum() / draft.room - 1e-9)
-    bound, reduced = _relax(matrix, costs, fewest, own)
+    bound, reduced = _solve_relaxation(matrix, costs, fewest, own)
     if draft.cost - bound < _SAME:
         return None
     # A group whose reduced cost is above the gap is in no better solution.
@@ -70,7 +74,7 @@ def recombine(
     return groups[np.argsort(items)].astype(np.int64)
 
 
-def _matrix(pool: Pool, size: int) -> Any:
+def _incidence_matrix(pool: GroupPool, size: int) -> Any:
     """A row for each item and a column for each group."""
     starts = pool.starts[: pool.count + 1]
     entries = (
@@ -81,7 +85,9 @@ def _matrix(pool: Pool, size: int) -> Any:
     return csc_array(entries, shape=(size, pool.count))
 
 
-def _relax(matrix: Any, costs: Floats, fewest: int, active: Ints) -> tuple[float, Floats]:
+def _solve_relaxation(
+    matrix: Any, costs: Floats, fewest: int, active: Ints
+) -> tuple[float, Floats]:
     """The relaxation's value and reduced costs. Columns enter as theirs turn negative."""
     size = matrix.shape[0]
     while True:

@@ -8,29 +8,34 @@ from pickopt_problems import Draft
 
 
 @inline
-def allowance(draft: Draft) -> float:
-    """What may still be added to the draft."""
+def cost_left(draft: Draft) -> float:
+    """How much may still be added to the draft before it is sure to be rejected."""
     return draft.limit - draft.cost - draft.penalty * draft.excess
 
 
 @lean_kernel
 def own(draft: Draft, ctx: Context) -> None:
-    """The problem's own recreate."""
+    """A recreate: the problem's own, from `Steps.recreate`."""
     draft.own_recreate(ctx.integers(2**31) << 31 | ctx.integers(2**31))
 
 
 @lean_kernel
 def cheapest(draft: Draft, ctx: Context, blink: Probability = 0.01) -> None:
-    """Each item where it adds least, overlooking a group with the chance `blink`.
+    """A recreate: put each loose item where it adds least.
 
     The items come largest first, or at random. After Christiaens and Vanden Berghe (2020).
+
+    Parameters
+    ----------
+    blink
+        The chance of overlooking a group, which varies the outcome.
     """
     by_size = ctx.random() < 0.5
     while draft.n_loose:
         item = draft.loose[ctx.integers(draft.n_loose)]
         for other in draft.loose[: draft.n_loose * by_size]:
             item = other if draft.sizes[other] > draft.sizes[item] else item
-        least, best = allowance(draft), -1
+        least, best = cost_left(draft), -1
         for group in draft.options(item):
             price = draft.price(item, group, least)
             if price < least and ctx.random() >= blink:
@@ -42,11 +47,11 @@ def cheapest(draft: Draft, ctx: Context, blink: Probability = 0.01) -> None:
 
 @lean_kernel
 def regret(draft: Draft, ctx: Context) -> None:
-    """First the item that would lose most by going to its second best group."""
+    """A recreate: first place the item that would lose most by going to its second best group."""
     while draft.n_loose:
         most, chosen, place = -1.0, -1, -1
         for item in draft.loose[: draft.n_loose]:
-            least = second = allowance(draft)
+            least = second = cost_left(draft)
             best = -1
             for group in draft.options(item):
                 price = draft.price(item, group, second)

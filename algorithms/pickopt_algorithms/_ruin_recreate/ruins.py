@@ -16,20 +16,26 @@ def _any_item(draft: Draft, ctx: Context) -> int:
 
 @lean_kernel
 def own(draft: Draft, ctx: Context) -> None:
-    """The problem's own ruin."""
+    """A ruin: the problem's own, from `Steps.ruin`."""
     draft.own_ruin(ctx.integers(2**31) << 31 | ctx.integers(2**31))
 
 
 @lean_kernel
 def random_items(draft: Draft, ctx: Context, most: PositiveCount = 6) -> None:
-    """Up to `most` items, from anywhere."""
+    """A ruin: take items from anywhere.
+
+    Parameters
+    ----------
+    most
+        The most items to take.
+    """
     for _ in range(1 + ctx.integers(most)):
         draft.take(_any_item(draft, ctx))
 
 
 @lean_kernel
 def whole_group(draft: Draft, ctx: Context) -> None:
-    """All items of one group."""
+    """A ruin: take all items of one group."""
     for item in draft.members(draft.x[_any_item(draft, ctx)]):
         draft.take(item)
 
@@ -38,8 +44,16 @@ def whole_group(draft: Draft, ctx: Context) -> None:
 def related(
     draft: Draft, ctx: Context, groups: PositiveCount = 3, share: Probability = 0.4
 ) -> None:
-    """From up to `groups` groups, up to a `share` of each: mostly what is near to one item."""
-    _around(draft, ctx, _any_item(draft, ctx), groups, share)
+    """A ruin: take a random item, and mostly such items as are near it, from several groups.
+
+    Parameters
+    ----------
+    groups
+        The most groups to take from.
+    share
+        The largest share of a group to take. Two items may always be taken.
+    """
+    _take_around(draft, ctx, _any_item(draft, ctx), groups, share)
 
 
 @lean_kernel
@@ -50,19 +64,28 @@ def mixed(
     groups: PositiveCount = 3,
     share: Probability = 0.4,
 ) -> None:
-    """One item, with the chance `single` if its group is small; else as `related`."""
+    """A ruin: take a single item, which starts an ejection chain, or else ruin as `related` does.
+
+    Parameters
+    ----------
+    single
+        The chance of a single item in a group of up to 8. It falls in larger groups.
+    groups, share
+        As in `related`.
+    """
     item = _any_item(draft, ctx)
     smallness = min(_SMALL_GROUP / len(draft.members(draft.x[item])), 1.0)
     if ctx.random() < single * smallness**2:
         draft.take(item)
     else:
-        _around(draft, ctx, item, groups, share)
+        _take_around(draft, ctx, item, groups, share)
 
 
 @lean_kernel
-def _around(draft: Draft, ctx: Context, centre: int, groups: int, share: float) -> None:
+def _take_around(draft: Draft, ctx: Context, centre: int, groups: int, share: float) -> None:
+    """Take items from the group of the item `centre`, and from groups near it."""
     home, options = draft.x[centre], draft.options(centre)
-    _cut(draft, ctx, centre, home, share)
+    _take_from_group(draft, ctx, centre, home, share)
     for _ in range(1 + ctx.integers(groups - 1) if groups > 1 and len(options) else 0):
         least, nearest = np.inf, -1
         for _ in range(3):  # the nearest of a small sample
@@ -72,12 +95,12 @@ def _around(draft: Draft, ctx: Context, centre: int, groups: int, share: float) 
                 distance = draft.distance(centre, members[ctx.integers(len(members))])
                 least, nearest = (distance, group) if distance < least else (least, nearest)
         if nearest >= 0:
-            _cut(draft, ctx, centre, nearest, share)
+            _take_from_group(draft, ctx, centre, nearest, share)
 
 
 @lean_kernel
-def _cut(draft: Draft, ctx: Context, centre: int, group: int, share: float) -> None:
-    """Take the members nearest to `centre`, or any."""
+def _take_from_group(draft: Draft, ctx: Context, centre: int, group: int, share: float) -> None:
+    """Take up to a `share` of a group: the members nearest to the item `centre`, or random ones."""
     members, ranks, by_distance = draft.members(group), ctx.scratch[0], ctx.random() < 0.6
     for k, item in enumerate(members):
         rank = abs(draft.distance(centre, item)) if by_distance else ctx.random()

@@ -26,11 +26,12 @@ _SAMPLES = 30
 _GENES = 2e7, 2e9
 
 
-class Scored(Draft):
-    """A loose item waits in a group of its own if there is one, and else where it was.
+class ScoredDraft(Draft):
+    """A draft that knows nothing of its problem but the cost and constraints of a whole genome.
 
-    Putting it elsewhere may then lower the cost, which a recreate does not expect. So the cost
-    is less a `deposit` for each loose item, and a price includes it.
+    A loose item waits in a group of its own if there is one, and else where it was. Putting it
+    elsewhere may then lower the cost, which a recreate does not expect. So `loose_credit` is taken
+    off the cost for each loose item, and a price adds it again.
     """
 
     genes: Ints
@@ -43,16 +44,19 @@ class Scored(Draft):
     scores: float  # the cost of `genes`
     kept_cost: float
     kept_excess: float
-    deposit: float
+    loose_credit: float
 
 
-def scored_draft(problem: Problem) -> Scored:
+def scored_draft(problem: Problem) -> ScoredDraft:
+    """The draft of the problem's start, with temperatures and a budget that suit it."""
     size, hints, kernels = problem.n_var, hints_of(problem), kernels_of(problem)
     low, high = (np.broadcast_to(end, size).astype(np.int64) for end in (problem.xl, problem.xu))
     x = low.copy() if hints.start is None else np.array(hints.start, dtype=np.int64)
     n_groups, compiled = int(high.max(initial=0)) + 1, kernels and hasattr(kernels.cost, "py_func")
     steps = Steps(_take, _put, _price, _keep, _undo, _options, _members, _distance)
-    draft = Scored(x, steps, genes=x.copy(), kept=x.copy(), low=low, high=high, n_groups=n_groups)
+    draft = ScoredDraft(
+        x, steps, genes=x.copy(), kept=x.copy(), low=low, high=high, n_groups=n_groups
+    )
     draft.counts, draft.in_python = np.zeros(n_groups, np.int64), not compiled
     if hints.volumes is not None:
         draft.sizes = hints.volumes
@@ -72,12 +76,13 @@ def scored_draft(problem: Problem) -> Scored:
 
 
 def _cost_in_python(genes: Ints, problem: Problem, last: list[float]) -> float:
+    """The cost of a genome. Its violation is left in `last[0]`."""
     cost, last[0] = score(problem, genes.copy())
     ranking_cost(cost, last[0])  # which refuses NaN
     return cost
 
 
-def _calibrate(draft: Scored, problem: Problem) -> None:
+def _calibrate(draft: ScoredDraft, problem: Problem) -> None:
     """Fit the temperatures and the penalty to what single moves do."""
     random, changes = np.random.default_rng(0), []
     start = draft.scores, draft.excess = score(problem, draft.x)
@@ -96,7 +101,7 @@ def _calibrate(draft: Scored, problem: Problem) -> None:
 
 
 @inline
-def _measure(draft: Scored) -> tuple[float, float]:
+def _cost_and_excess(draft: ScoredDraft) -> tuple[float, float]:
     cost = _score(draft.objective, (draft.genes,))
     excess = _score(draft.violation, (draft.genes,)) if draft.violation else 0.0
     if np.isnan(cost) or np.isnan(excess):
@@ -105,17 +110,18 @@ def _measure(draft: Scored) -> tuple[float, float]:
 
 
 @lean_kernel
-def _move(draft: Scored, item: int, group: int, n_loose: int) -> None:
+def _move(draft: ScoredDraft, item: int, group: int, n_loose: int) -> None:
+    """Set the gene of an item and score the genome, with `n_loose` items loose afterwards."""
     if group != draft.genes[item]:
         draft.counts[draft.genes[item]] -= 1
         draft.counts[group] += 1
         draft.genes[item] = group
-        draft.scores, draft.excess = _measure(draft)
-    draft.cost = draft.scores - n_loose * draft.deposit
+        draft.scores, draft.excess = _cost_and_excess(draft)
+    draft.cost = draft.scores - n_loose * draft.loose_credit
 
 
 @lean_kernel
-def _take(draft: Scored, item: int) -> None:
+def _take(draft: ScoredDraft, item: int) -> None:
     waits = draft.genes[item]
     for group in range(draft.low[item], draft.high[item] + 1):
         if draft.counts[waits] > 1 and not draft.counts[group]:
@@ -125,30 +131,30 @@ def _take(draft: Scored, item: int) -> None:
 
 
 @lean_kernel
-def _put(draft: Scored, item: int, group: int) -> None:
+def _put(draft: ScoredDraft, item: int, group: int) -> None:
     draft.x[item] = group
     _move(draft, item, group, draft.n_loose - 1)
 
 
 @lean_kernel
-def _price(draft: Scored, item: int, group: int, bound: float) -> float:
+def _price(draft: ScoredDraft, item: int, group: int, bound: float) -> float:
     if not draft.low[item] <= group <= draft.high[item]:
         return np.inf
     waits, draft.genes[item] = draft.genes[item], group
-    cost, excess = _measure(draft) if group != waits else (draft.scores, draft.excess)
+    cost, excess = _cost_and_excess(draft) if group != waits else (draft.scores, draft.excess)
     draft.genes[item] = waits
-    return draft.deposit + cost - draft.scores + draft.penalty * (excess - draft.excess)
+    return draft.loose_credit + cost - draft.scores + draft.penalty * (excess - draft.excess)
 
 
 @lean_kernel
-def _keep(draft: Scored) -> None:
+def _keep(draft: ScoredDraft) -> None:
     copy_words(draft.genes, draft.kept)
     draft.kept_cost, draft.kept_excess = draft.scores, draft.excess
     _undo(draft)
 
 
 @lean_kernel
-def _undo(draft: Scored) -> None:
+def _undo(draft: ScoredDraft) -> None:
     for group in range(len(draft.counts)):
         draft.counts[group] = 0
     for item, group in enumerate(draft.kept):
@@ -156,11 +162,11 @@ def _undo(draft: Scored) -> None:
         draft.counts[group] += 1
     draft.cost = draft.scores = draft.kept_cost
     draft.excess = draft.kept_excess
-    draft.deposit = 1e3 * (draft.t_start + draft.penalty * (1 + draft.excess))
+    draft.loose_credit = 1e3 * (draft.t_start + draft.penalty * (1 + draft.excess))
 
 
 @lean_kernel
-def _options(draft: Scored, item: int, out: Ints) -> int:
+def _options(draft: ScoredDraft, item: int, out: Ints) -> int:
     count, has_empty = 0, draft.counts[draft.genes[item]] == 1
     few = draft.high[item] - draft.low[item] < _FEW_GROUPS
     for group in range(draft.low[item], draft.high[item] + 1):
@@ -171,7 +177,7 @@ def _options(draft: Scored, item: int, out: Ints) -> int:
 
 
 @lean_kernel
-def _members(draft: Scored, group: int, out: Ints) -> int:
+def _members(draft: ScoredDraft, group: int, out: Ints) -> int:
     count = 0
     for item in range(len(draft.x)):
         if draft.x[item] == group:
@@ -180,5 +186,5 @@ def _members(draft: Scored, group: int, out: Ints) -> int:
 
 
 @lean_kernel
-def _distance(draft: Scored, item: int, other: int) -> float:
+def _distance(draft: ScoredDraft, item: int, other: int) -> float:
     return float(abs(item - other))

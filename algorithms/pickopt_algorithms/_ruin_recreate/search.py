@@ -32,9 +32,9 @@ from pickopt_algorithms._engine.context import GROUPS, SCORE, Context
 from pickopt_algorithms._engine.meter import NO_LIMIT, Meter
 from pickopt_algorithms._engine.resolving import Resolved
 from pickopt_algorithms._operators.schedules import metropolis
-from pickopt_algorithms._ruin_recreate.chain import GENERATION, ON_KEEP, Chain, anneal
-from pickopt_algorithms._ruin_recreate.drafts import draft_of, split
-from pickopt_algorithms._ruin_recreate.pool import Pool, add_changed
+from pickopt_algorithms._ruin_recreate.chain import GENERATION, ON_KEEP, AnnealingChain, anneal
+from pickopt_algorithms._ruin_recreate.drafts import draft_of, split_into_parts
+from pickopt_algorithms._ruin_recreate.pool import GroupPool, add_changed
 from pickopt_problems import Draft, Partition
 
 # For each round: the share of the budget at its end, and where in the cooling it starts.
@@ -48,15 +48,20 @@ _LEAST_EFFORT = 1000  # iterations for each item, below which a further chain do
 
 
 def is_recombined(draft: Draft) -> bool:
+    """Whether the search can recombine the groups of such a draft."""
     return isinstance(draft, Partition) and len(draft.x) <= _MOST_ITEMS
 
 
 class Solution(NamedTuple):
+    """A genome and its `ranking_cost`."""
+
     rank: float
     x: Ints
 
 
-class Search:
+class RuinRecreateRun:
+    """One run of `RuinRecreate`: rounds in which the chains anneal, and then share their best."""
+
     def __init__(
         self,
         problem: Problem,
@@ -78,29 +83,30 @@ class Search:
         threaded = count > 1 and compiled and not draft.in_python
         self._jobs = min(worker_count(getattr(problem, "jobs", None)), count) if threaded else 1
         recombines = is_recombined(draft) and settings["recombine"]
-        self._pools = [Pool(14) for _ in range(count * recombines)]
+        self._pools = [GroupPool(14) for _ in range(count * recombines)]
         self._chains = [
             self._chain(k, count, draft_of(problem) if k else draft) for k in range(count)
         ]
         self._elite = [Solution(ranking_cost(draft.cost, draft.excess), draft.x.copy())]
-        anneal.compile((Chain.numba_type,))  # type: ignore[attr-defined]
+        anneal.compile((AnnealingChain.numba_type,))  # type: ignore[attr-defined]
 
     def _usual_chains(self, draft: Draft) -> int:
-        """It depends on the problem and the budget, never on the machine."""
+        """The default number of chains. It depends on the problem and budget, not the machine."""
         if not self._divisible or draft.in_python:
             return 1
         effort = (self._n_eval if self._n_eval < NO_LIMIT else draft.iterations) / len(draft.x)
         paying = 2 ** int(math.log2(max(effort / _LEAST_EFFORT, 2)))
         return _MOST_CHAINS if self._in_parts else min(paying, _MOST_CHAINS)
 
-    def _chain(self, number: int, count: int, draft: Draft) -> Chain:
+    def _chain(self, number: int, count: int, draft: Draft) -> AnnealingChain:
+        """Make chain `number` of `count`, with its share of the budget."""
         settings, size, meter = self._settings, len(draft.x), Meter()
         share = (self._n_eval + number) // count if self._n_eval < NO_LIMIT else NO_LIMIT
         meter.limit(Budget(n_eval=share, stall=settings["stall"], target=settings["target"]), 1)
         ctx = self._context(draft, meter)
         how = {"adaptive": settings["choice"] == "adaptive", "timed": settings["time_operators"]}
         steps = {kind: bind(operators, size, **how) for kind, operators in self._operators.items()}
-        chain = Chain(draft=draft, ctx=ctx, meter=meter, best=draft.x.copy(), **steps)
+        chain = AnnealingChain(draft=draft, ctx=ctx, meter=meter, best=draft.x.copy(), **steps)
         chain.n_chains, chain.first_penalty, chain.record = count, draft.penalty, math.inf
         chain.by_limit = [one.operator for one in self._operators["acceptance"]] == [metropolis]
         if self._pools:
@@ -108,6 +114,7 @@ class Search:
         return chain
 
     def _context(self, draft: Draft, meter: Meter) -> Context:
+        """Make the `ctx` that a chain's operators get."""
         problem, settings, size = self._problem, self._settings, len(draft.x)
         ctx = Context(
             size, int(self._random.integers(2**62)), meter, draft.n_groups, _genome=GROUPS
@@ -126,7 +133,7 @@ class Search:
         return ctx
 
     def solve(self, started: float) -> Result:
-        """`started` is when the set-up began, had there been no compiling."""
+        """Run all rounds. `started` is when the set-up began, had there been no compiling."""
         self._started, begins = started, 0.0
         self._trace: list[Sequence[float]] = [(1, self._elapsed(), self._elite[0].rank)]
         rounds = _IN_PARTS if self._in_parts else _REHEATING if self._divisible else _ONE_COOLING
@@ -142,26 +149,29 @@ class Search:
         return self._result()
 
     def _search_whole(self, begins: float, ends: float, cooled: float) -> None:
-        """Every chain starts from one of the best solutions so far."""
-        starts, seconds = self._elite[: max(len(self._chains) // 2, 1)], self._slice(ends)
+        """One round, in which every chain starts from one of the best solutions so far."""
+        starts, seconds = (
+            self._elite[: max(len(self._chains) // 2, 1)],
+            self._seconds_per_chain(ends),
+        )
 
         def work(number: int) -> tuple[Solution, Floats]:
             chain = self._chains[number]
             if isinstance(chain.draft, Partition):
                 chain.draft.load(starts[number % len(starts)].x, chain.draft.items)
-            return self._leg(chain, begins, ends, cooled, seconds)
+            return self._run_chain(chain, begins, ends, cooled, seconds)
 
         outcomes = parallel_map(work, range(len(self._chains)), self._jobs)
         self._trace += [row for _, trace in outcomes for row in trace.tolist()]
-        self._admit([solution for solution, _ in outcomes])
+        self._update_elite([solution for solution, _ in outcomes])
         if not begins:  # only then are the chains independent
             agreeing = [math.isclose(one.rank, self._elite[0].rank) for one, _ in outcomes]
-            self._settled = sum(agreeing) > 1
+            self._chains_agree = sum(agreeing) > 1
 
     def _search_parts(self, begins: float, ends: float, cooled: float) -> None:
-        """Cut the best solution into parts of whole groups, and share them out."""
-        x, count, seconds = self._elite[0].x, len(self._chains), self._slice(ends)
-        parts = split(self._chains[0].draft, x, count, self._random)
+        """One round, in which the chains improve different parts of the best solution."""
+        x, count, seconds = self._elite[0].x, len(self._chains), self._seconds_per_chain(ends)
+        parts = split_into_parts(self._chains[0].draft, x, count, self._random)
         tasks = range(max(len(parts), count))  # with few parts, several chains try each
 
         def work(number: int) -> list[tuple[float, int, Ints]]:
@@ -170,7 +180,7 @@ class Search:
             for task, (start, stop) in zip(mine, pairwise(cuts), strict=True):
                 part = task % len(parts)
                 chain.draft.load(x, parts[part])
-                best, _ = self._leg(chain, start, stop, cooled, seconds / len(mine))
+                best, _ = self._run_chain(chain, start, stop, cooled, seconds / len(mine))
                 found.append((best.rank, part, best.x[parts[part]]))
             return found
 
@@ -178,18 +188,18 @@ class Search:
         outcomes = [one for some in parallel_map(work, range(count), self._jobs) for one in some]
         for _, part, groups in sorted(outcomes, key=lambda one: -one[0]):
             merged[parts[part]] = groups + part * len(x)
-        self._offer(np.unique(merged, return_inverse=True)[1])
+        self._add_solution(np.unique(merged, return_inverse=True)[1])
 
-    def _slice(self, ends: float) -> float:
+    def _seconds_per_chain(self, ends: float) -> float:
         """The seconds that each chain has in a round. Some are left for recombining."""
         left = (self._settings["seconds"] or math.inf) * ends - self._elapsed()
         turns = math.ceil(len(self._chains) / self._jobs)
         return max(left * (0.9 if self._pools else 1), 1e-6) / turns
 
-    def _leg(
-        self, chain: Chain, begins: float, ends: float, cooled: float, seconds: float
+    def _run_chain(
+        self, chain: AnnealingChain, begins: float, ends: float, cooled: float, seconds: float
     ) -> tuple[Solution, Floats]:
-        """Its best solution, and its trace as if the chains had run in step."""
+        """Run a chain for one round: its best solution, and its trace as if all ran in step."""
         meter = chain.meter
         chain.begins, chain.ends, chain.cooled = begins, ends, cooled
         chain.last_evaluation = min(round(meter.n_eval * ends), meter.n_eval)
@@ -205,25 +215,27 @@ class Search:
         return Solution(meter.best_cost, chain.best.copy()), trace
 
     def _recombine(self) -> None:
+        """Look for a better solution among the groups that the chains have met."""
         from pickopt_algorithms._ruin_recreate.recombination import recombine  # scipy is slow
 
         draft, best = self._chains[0].draft, self._elite[0]
         seconds = (self._settings["seconds"] or math.inf) * 0.05
         draft.load(best.x, draft.items)
         if isinstance(draft, Partition) and best.rank < INFEASIBLE:
-            x = recombine(self._pools, draft, self._evaluations(), self._settled, seconds)
+            x = recombine(self._pools, draft, self._evaluations(), self._chains_agree, seconds)
             if x is not None:
-                self._offer(x)
+                self._add_solution(x)
 
-    def _offer(self, x: Ints) -> None:
+    def _add_solution(self, x: Ints) -> None:
+        """Score a solution that no chain found, and keep it if it is among the best."""
         draft = self._chains[0].draft
         draft.load(x, np.arange(len(x)))
         rank = ranking_cost(draft.cost, draft.excess)
         self._trace.append((self._evaluations(), self._elapsed(), rank))
-        self._admit([Solution(rank, x)])
+        self._update_elite([Solution(rank, x)])
 
-    def _admit(self, found: list[Solution]) -> None:
-        """Solutions of the same cost are taken to be the same; the newer one stays."""
+    def _update_elite(self, found: list[Solution]) -> None:
+        """Keep the best solutions. Two of the same cost count as one, and the newer stays."""
         distinct: dict[str, Solution] = {}
         for solution in found + self._elite:
             distinct.setdefault(f"{solution.rank:.10g}", solution)
@@ -233,6 +245,7 @@ class Search:
             chain.record_in = max(other.record_in for other in self._chains)
 
     def _is_over(self) -> bool:
+        """Whether `target`, `stall` or `seconds` ends the run."""
         meter, record_in = self._chains[0].meter, self._chains[0].record_in
         return (
             self._elite[0].rank <= meter.target
@@ -259,9 +272,9 @@ class Search:
             moves_tried=sum(chain.tried for chain in chains),
             moves_accepted=sum(chain.accepted for chain in chains),
             moves_improving=sum(chain.improving for chain in chains),
-            trace=_falling(np.array(self._trace), evaluations, cost),
+            trace=_merged_trace(np.array(self._trace), evaluations, cost),
             operators=tuple(
-                _summed(uses)
+                _total_use(uses)
                 for kind in self._operators
                 for uses in zip(*(getattr(chain, kind).uses() for chain in chains), strict=True)
             ),
@@ -272,8 +285,8 @@ def _rank_in_python(genes: Ints, problem: Problem) -> float:
     return ranking_cost(*score(problem, genes.copy()))
 
 
-def _falling(rows: Floats, evaluations: int, cost: float) -> Floats:
-    """One trace of the chains' rows. It ends on the problem's own cost, which has the last word."""
+def _merged_trace(rows: Floats, evaluations: int, cost: float) -> Floats:
+    """One falling trace of the chains' rows. It ends on `cost`, the problem's own figure."""
     rows = rows[np.argsort(np.maximum(rows[:, 0], 1), kind="stable")]
     before = np.minimum.accumulate(np.append(INFEASIBLE, rows[:-1, 2]))
     rows = rows[rows[:, 2] < before - TOLERANCE - 1e-10 * abs(before)]
@@ -282,7 +295,8 @@ def _falling(rows: Floats, evaluations: int, cost: float) -> Floats:
     return np.concatenate([rows[:-1][rows[:-1, 2] > cost], rows[-1:]])
 
 
-def _summed(uses: Sequence[OperatorUse]) -> OperatorUse:
+def _total_use(uses: Sequence[OperatorUse]) -> OperatorUse:
+    """What one operator did in all chains together."""
     return replace(
         uses[0],
         calls=sum(use.calls for use in uses),

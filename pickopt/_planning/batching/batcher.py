@@ -26,7 +26,7 @@ from pickopt._planning.batching.lists import Rule, by_rule, checked, require_eac
 
 if TYPE_CHECKING:  # a rule needs no pymoo, which is slow to import
     from pickopt._contracts.algorithm import Algorithm, Result
-    from pickopt._planning.batching.search import Search
+    from pickopt._planning.batching.search import BatchingSearch
 
 Batching: TypeAlias = "str | Rule | Algorithm | type[Algorithm]"
 
@@ -35,7 +35,7 @@ lists_log = _log.getChild("lists")
 
 
 class Batcher:
-    """Making one resolves every name and setting, and runs nothing.
+    """A rule or a search with its settings. Making one resolves every name, and runs nothing.
 
     `settings` lack the prefix `batching.`. Besides a search's own there are `fill` and `seed`.
     """
@@ -47,17 +47,17 @@ class Batcher:
         preset: str = "default",
     ) -> None:
         own = dict(settings or {})
-        self._fill = _share(own.pop("fill", 1))
+        self._fill = _checked_fill(own.pop("fill", 1))
         found: Any = lookup("batching", batching) if isinstance(batching, str) else batching
-        self._search: Search | None = None
+        self._search: BatchingSearch | None = None
         self._seed: int | None = None
         self.method: Rule | Algorithm = found
         if hasattr(found, "solve") or hasattr(found, "ask"):
             from pickopt._planning.batching import search
 
-            self._search = search.Search(found, own, preset)
+            self._search = search.BatchingSearch(found, own, preset)
             if self._search.seed is not None:
-                self._seed = _seed("batching.seed", self._search.seed)
+                self._seed = _checked_seed("batching.seed", self._search.seed)
             self.method = self._search.algorithm
             found = type(self.method)
         elif not callable(found):
@@ -101,7 +101,7 @@ class Batcher:
         progress: Progress | None = None,
     ) -> tuple[Batched, Result | None]:
         """The lists `L1`, `L2`, ..., and the result of the search if there was one."""
-        seed = _seed("seed", seed) if self._seed is None else self._seed
+        seed = _checked_seed("seed", seed) if self._seed is None else self._seed
         if self._fill != 1 and picker.capacity is None:
             raise InputError("--fill needs a cart with a limit; give --capacity")
         require_progress(progress)
@@ -138,7 +138,7 @@ def make_batcher(
     default: str,
     preset: str = "default",
 ) -> Batcher:
-    """From a caller's arguments, which win over the `settings` that say the same."""
+    """A batcher from a caller's arguments, which win over `settings` that say the same."""
     given = dict(settings or {})
     named = given.pop("batching", default)
     for key in given:
@@ -166,10 +166,29 @@ def batch(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Instance:
-    """The instance's orders in new lists, which its plans then hold.
+    """Put the instance's orders into new pick lists.
 
-    `batching` is a registered name, by default `ruin-recreate`, or a rule, or an algorithm.
-    `fill` is the share of the cart to batch to, and `settings` has keys like `batching.n_eval`.
+    Parameters
+    ----------
+    instance
+        Its lists are taken apart into their orders.
+    batching
+        A registered name, by default `ruin-recreate`; or a rule; or an algorithm.
+    fill
+        The share of the cart that a list may take. Less than 1 leaves room for carrying.
+    settings
+        Those of the search, with keys such as `batching.n_eval`.
+    seed
+        The same seed gives the same lists, unless a time limit stops the search.
+    jobs
+        The most threads; by default one for each core.
+    progress
+        Called as `progress(stage, done, total)`.
+
+    Returns
+    -------
+    Instance
+        The same orders in the lists `L1`, `L2`, ..., which its plans then hold.
     """
     require_instance(instance)
     batcher = make_batcher(batching, fill, settings, "ruin-recreate")
@@ -203,6 +222,7 @@ def searches_as_set(settings: Mapping[str, Any], preset: str) -> list[Algorithm]
 
 
 def batching_settings(settings: Mapping[str, object]) -> dict[str, object]:
+    """Those of the settings that belong to the batching."""
     return {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
 
 
@@ -210,12 +230,12 @@ def _settings_of(instance: Instance) -> Mapping[str, object]:
     return instance.batching.settings if instance.batching else {}
 
 
-def _share(fill: Any) -> float:
+def _checked_fill(fill: Any) -> float:
     if not (is_number(fill) and 0 < fill <= 1):
         raise InputError(f"--fill must be a share above 0 and at most 1, not {brief(fill)}")
     return float(fill)
 
 
-def _seed(name: str, seed: Any) -> int:
+def _checked_seed(name: str, seed: Any) -> int:
     require_whole(name, seed, 0, 2**64 - 1)
     return int(seed)

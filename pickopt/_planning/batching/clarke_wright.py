@@ -7,7 +7,7 @@ import numpy as np
 from pickopt._common.types import Floats, Ints
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.pools import Pool, batch_in_pools, fits
+from pickopt._planning.batching.pools import OrderPool, batch_in_pools, fits
 
 _CHUNK = 4_096
 
@@ -16,11 +16,26 @@ def savings(orders: Sequence[PickList], layout: Layout, capacity: float) -> list
     """Go through the pairs of orders by falling saving; join their lists when both fit one cart.
 
     This is Clarke and Wright's rule, with the savings estimated once, by cheapest insertion.
+
+    Parameters
+    ----------
+    orders
+        The orders, as they arrived.
+    layout
+        The floor.
+    capacity
+        The most volume in one list. A larger order gets a list of its own.
+
+    Returns
+    -------
+    list of list of int
+        The orders of each list, as indices into `orders`.
     """
     return batch_in_pools(orders, layout, capacity, _join_by_saving)
 
 
-def _join_by_saving(pool: Pool) -> list[list[int]]:
+def _join_by_saving(pool: OrderPool) -> list[list[int]]:
+    """The lists of the savings rule for one pool."""
     count = len(pool.volumes)
     firsts, seconds = _ranked_pairs(_savings(pool))
     batch_of, loads = np.arange(count), pool.volumes.copy()
@@ -39,12 +54,13 @@ def _join_by_saving(pool: Pool) -> list[list[int]]:
 
 
 def _ranked_pairs(saved: Floats) -> tuple[Ints, Ints]:
+    """The first and the second order of all pairs, by falling saving."""
     firsts, seconds = np.triu_indices(len(saved), 1)
     ranking = np.argsort(-(saved[firsts, seconds] + saved[seconds, firsts]), kind="stable")
     return firsts[ranking], seconds[ranking]
 
 
-def _savings(pool: Pool) -> Floats:
+def _savings(pool: OrderPool) -> Floats:
     """[i, j]: the length of j's tour, times the share of its trips that i's tour makes needless.
 
     For two orders of one line this is exactly d(0, i) + d(0, j) - d(i, j).

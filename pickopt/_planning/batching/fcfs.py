@@ -8,7 +8,22 @@ from pickopt._planning.batching.pools import fits
 
 
 def fcfs(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
-    """Take orders as they arrived, and start a new list when the next one does not fit."""
+    """First come, first served: start a new list when the next order does not fit.
+
+    Parameters
+    ----------
+    orders
+        The orders, as they arrived.
+    layout
+        The floor.
+    capacity
+        The most volume in one list. A larger order gets a list of its own.
+
+    Returns
+    -------
+    list of list of int
+        The orders of each list, as indices into `orders`.
+    """
     batches: list[list[int]] = []
     load = 0.0
     for index, order in enumerate(orders):

@@ -15,6 +15,7 @@ Rule: TypeAlias = Callable[[Sequence[PickList], Layout, float], Iterable[Iterabl
 
 
 def require_each_fits(orders: Sequence[PickList], picker: Picker) -> None:
+    """Raise `InputError` if an order is too large for the cart."""
     for order in orders:
         if picker.room(order.volume) < -TOLERANCE:
             raise InputError(
@@ -26,6 +27,7 @@ def require_each_fits(orders: Sequence[PickList], picker: Picker) -> None:
 def by_rule(
     rule: Rule, name: str, orders: Sequence[PickList], layout: Layout, room: float
 ) -> list[list[int]]:
+    """The lists that a rule makes. Any error in it is reported under the rule's name."""
     try:
         return [list(batch) for batch in rule(tuple(orders), layout, room)]
     except (PickoptError, MemoryError):
@@ -37,7 +39,7 @@ def by_rule(
 def checked(
     batches: list[list[int]], orders: Sequence[PickList], picker: Picker, name: str
 ) -> tuple[Batch, ...]:
-    """The lists `L1`, `L2`, ... of these indices into `orders`."""
+    """The lists `L1`, `L2`, ... of these indices into `orders`, if they are a valid batching."""
     _require_each_once(batches, orders, name)
     for batch in batches:
         volume = math.fsum(line.volume for index in batch for line in orders[index].lines)

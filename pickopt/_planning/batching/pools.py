@@ -19,7 +19,7 @@ def fits(load: Any, capacity: float) -> Any:
     return load <= capacity + TOLERANCE / 2
 
 
-class Pool:
+class OrderPool:
     """Consecutive orders. A *place* is a row of `distances`; row 0 is the depot."""
 
     def __init__(
@@ -46,20 +46,21 @@ def batch_in_pools(
     orders: Sequence[PickList],
     layout: Layout,
     capacity: float,
-    batch: Callable[[Pool], list[list[int]]],
+    batch: Callable[[OrderPool], list[list[int]]],
 ) -> list[list[int]]:
     """Batch each pool on its own, so that time grows only linearly with the orders."""
     stops = [{layout.stop(line.place) for line in order.lines} for order in orders]
     batches: list[list[int]] = []
-    for start, end in _spans(stops):
+    for start, end in _pool_ranges(stops):
         volumes = [order.volume for order in orders[start:end]]
         alone = end - start == 1  # perhaps with too many places for a matrix
-        found = [[0]] if alone else batch(Pool(stops[start:end], volumes, layout, capacity))
+        found = [[0]] if alone else batch(OrderPool(stops[start:end], volumes, layout, capacity))
         batches += sorted(sorted(start + index for index in members) for members in found)
     return batches
 
 
-def _spans(stops: Sequence[set[int]]) -> Iterator[tuple[int, int]]:
+def _pool_ranges(stops: Sequence[set[int]]) -> Iterator[tuple[int, int]]:
+    """The start and end of each pool: as many consecutive orders as the limits allow."""
     start, count = 0, 0
     places: set[int] = set()
     for index, own in enumerate(stops):

@@ -17,8 +17,8 @@ _OF_THE_PROBLEM = "router", "problem"
 _STEPS_SHOWN = 1000
 
 
-class Search:
-    """An algorithm, and how to make its problem."""
+class BatchingSearch:
+    """An algorithm, and how to make the batching problem that it solves."""
 
     def __init__(self, given: object, settings: Mapping[str, object], preset: str) -> None:
         own = {k: v for k, v in settings.items() if k.partition(".")[0] not in _OF_THE_PROBLEM}
@@ -45,7 +45,7 @@ class Search:
         return [self.algorithm, *([self._router] if self._router else [])]
 
     def describe(self, router: Algorithm | None = None) -> dict[str, object]:
-        """`router` is the one that the problem chose for its layout, once that is known."""
+        """The settings that repeat it. `router` is the problem's choice, once that is known."""
         router = router or self._router
         return {
             **describe(self.algorithm, "batching"),

@@ -6,18 +6,33 @@ import numpy as np
 
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.pools import Pool, batch_in_pools, fits
+from pickopt._planning.batching.pools import OrderPool, batch_in_pools, fits
 
 
 def seed(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
     """Start a list with the order that reaches farthest; add the nearest orders while any fit.
 
     An order's nearness is the mean distance from its places to the closest one already visited.
+
+    Parameters
+    ----------
+    orders
+        The orders, as they arrived.
+    layout
+        The floor.
+    capacity
+        The most volume in one list. A larger order gets a list of its own.
+
+    Returns
+    -------
+    list of list of int
+        The orders of each list, as indices into `orders`.
     """
     return batch_in_pools(orders, layout, capacity, _grow_from_seeds)
 
 
-def _grow_from_seeds(pool: Pool) -> list[list[int]]:
+def _grow_from_seeds(pool: OrderPool) -> list[list[int]]:
+    """The lists of the seed rule for one pool."""
     reach = np.array([pool.distances[0, places].max() for places in pool.places])
     waiting = np.ones(len(reach), dtype=bool)
     batches = []

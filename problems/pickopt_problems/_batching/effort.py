@@ -36,7 +36,7 @@ class Effort(NamedTuple):
 
 
 def effort_of(places: Places, x: Ints, layout: Layout, router: Algorithm, compiled: bool) -> Effort:
-    """For lists like those of `x`. Times are in microseconds."""
+    """The default budgets, if the lists are like those of `x`. Times are in microseconds."""
     size, n_lists = len(x), max(len(np.unique(x)), 1)
     visits = {(group, k) for group, own in zip(x.tolist(), places.each, strict=True) for k in own}
     per_list = size / n_lists
@@ -51,6 +51,7 @@ def effort_of(places: Places, x: Ints, layout: Layout, router: Algorithm, compil
 
 
 def _routing_time(stops: float, layout: Layout, router: Algorithm, compiled: bool) -> float:
+    """About how many microseconds the router takes for a list of so many stops."""
     exact = name_of(type(router), "router") == "exact"
     if not compiled:
         return 200 if exact or router.is_policy else 2000

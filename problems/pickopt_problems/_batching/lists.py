@@ -14,7 +14,9 @@ _UNMOVED = -2
 _LEARNING_RATE = 0.05  # of an order's worth
 
 
-class Lists(Partition):
+class ListsDraft(Partition):
+    """Orders in pick lists. Each list is a linked list: `first[list]`, then `following[order]`."""
+
     scorer: Scorer
     profiles: Annotated[Ints, types.int16[:, ::1]]  # see `profiles_of`
     first: Ints  # of each list, like `keys`
@@ -57,11 +59,12 @@ class Lists(Partition):
         # Parts that are searched side by side number their new lists alike; the search knows.
         self.labels, self.n_labels = np.concatenate([used, free]), len(used)
         self.spare_lists = len(used) - math.ceil(self.sizes[items].sum() / self.room - 1e-9)
-        _build(self)
+        _rebuild(self)
 
 
 @lean_kernel
-def _build(lists: Lists) -> None:
+def _rebuild(lists: ListsDraft) -> None:
+    """Compute the links and all totals from `x`."""
     spare_lists = lists.spare_lists
     for k in range(len(lists.x)):
         lists.first[k], lists.came_from[k] = NONE, _UNMOVED
@@ -74,7 +77,7 @@ def _build(lists: Lists) -> None:
     for group in range(len(lists.x)):
         lists.costs[group] = _length(lists, group)
         lists.cost += lists.costs[group]
-        lists.excess += _over(lists, lists.loads[group])
+        lists.excess += _overload(lists, lists.loads[group])
         lists.n_overfull += lists.loads[group] > lists.room
     lists.old_cost, lists.old_excess, lists.old_overfull = (
         lists.cost,
@@ -84,24 +87,26 @@ def _build(lists: Lists) -> None:
 
 
 @inline
-def _length(lists: Lists, group: int) -> float:
+def _length(lists: ListsDraft, group: int) -> float:
     return length_of(lists.scorer, lists.keys[group], lists.first[group], lists.following)
 
 
 @inline
-def _over(lists: Lists, load: float) -> float:
+def _overload(lists: ListsDraft, load: float) -> float:
     return max(load - lists.room, 0.0)
 
 
 @inline
-def _link(lists: Lists, order: int, group: int) -> None:
+def _link(lists: ListsDraft, order: int, group: int) -> None:
+    """Add an order to a list, leaving the totals as they are."""
     lists.spare_lists += lists.first[group] == NONE
     lists.following[order], lists.first[group], lists.x[order] = lists.first[group], order, group
     lists.keys[group] += lists.scorer.keys[order]
 
 
 @inline
-def _unlink(lists: Lists, order: int) -> None:
+def _unlink(lists: ListsDraft, order: int) -> None:
+    """Remove an order from its list, leaving the totals as they are."""
     group, following = lists.x[order], lists.following
     before = lists.first[group]
     if before == order:
@@ -116,7 +121,7 @@ def _unlink(lists: Lists, order: int) -> None:
 
 
 @lean_kernel
-def _recount(lists: Lists, group: int, volume: float) -> None:
+def _update_totals(lists: ListsDraft, group: int, volume: float) -> None:
     """Bring the totals up to date with a list that has gained this volume."""
     old_length, old_load = lists.costs[group], lists.loads[group]
     if not lists.is_changed[group]:
@@ -127,41 +132,41 @@ def _recount(lists: Lists, group: int, volume: float) -> None:
     lists.costs[group], lists.loads[group] = length, load
     lists.cost += length - old_length
     lists.n_overfull += int(load > lists.room) - int(old_load > lists.room)
-    lists.excess += _over(lists, load) - _over(lists, old_load)
+    lists.excess += _overload(lists, load) - _overload(lists, old_load)
     lists.excess = max(lists.excess, 1e-300) if lists.n_overfull else 0.0  # sums drift
 
 
 @lean_kernel
-def _take(lists: Lists, order: int) -> None:
+def _take(lists: ListsDraft, order: int) -> None:
     group = lists.x[order]
     if lists.came_from[order] == _UNMOVED:
         lists.came_from[order], lists.moved[lists.n_moved] = group, order
         lists.n_moved += 1
     _unlink(lists, order)
     before, worth = lists.costs[group], lists.worth[order]
-    _recount(lists, group, -lists.sizes[order])
+    _update_totals(lists, group, -lists.sizes[order])
     lists.worth[order] += (before - lists.costs[group] - worth) * (_LEARNING_RATE if worth else 1)
 
 
 @lean_kernel
-def _put(lists: Lists, order: int, group: int) -> None:
+def _put(lists: ListsDraft, order: int, group: int) -> None:
     _link(lists, order, group)
-    _recount(lists, group, lists.sizes[order])
+    _update_totals(lists, group, lists.sizes[order])
 
 
 @lean_kernel
-def _price(lists: Lists, order: int, group: int, bound: float) -> float:
+def _price(lists: ListsDraft, order: int, group: int, bound: float) -> float:
     load, first = lists.loads[group], lists.first[group]
-    fine = lists.penalty * (_over(lists, load + lists.sizes[order]) - _over(lists, load))
-    if fine >= bound or (first != NONE and not lists.may_move(first)):
+    penalty = lists.penalty * (_overload(lists, load + lists.sizes[order]) - _overload(lists, load))
+    if penalty >= bound or (first != NONE and not lists.may_move(first)):
         return np.inf
     lists.following[order] = first
     key = lists.keys[group] + lists.scorer.keys[order]
-    return fine + length_of(lists.scorer, key, order, lists.following) - lists.costs[group]
+    return penalty + length_of(lists.scorer, key, order, lists.following) - lists.costs[group]
 
 
 @lean_kernel
-def _cost_with(lists: Lists, group: int, added: int, removed: int) -> float:
+def _cost_with(lists: ListsDraft, group: int, added: int, removed: int) -> float:
     scorer, key = lists.scorer, lists.keys[np.uint64(group)]
     key += scorer.keys[np.uint64(added)] if added != NONE else 0
     key -= scorer.keys[np.uint64(removed)] if removed != NONE else 0
@@ -178,29 +183,29 @@ def _cost_with(lists: Lists, group: int, added: int, removed: int) -> float:
 
 
 @lean_kernel
-def _valid(lists: Lists) -> bool:
-    """With too few lists some cart stays overfull, however high the penalty rises."""
+def _valid(lists: ListsDraft) -> bool:
+    """Whether there are enough lists. With too few, no penalty can make all carts fit."""
     return lists.spare_lists >= 0
 
 
 @lean_kernel
-def _keep(lists: Lists) -> None:
+def _keep(lists: ListsDraft) -> None:
     for group in lists.changed[: lists.n_changed]:
         load, order = 0.0, lists.first[group]
         while order != NONE:  # summed anew, so that no rounding builds up
             load, order = load + lists.sizes[order], lists.following[order]
         if load != lists.loads[group]:
-            _recount(lists, group, load - lists.loads[group])
+            _update_totals(lists, group, load - lists.loads[group])
     lists.old_cost, lists.old_excess, lists.old_overfull = (
         lists.cost,
         lists.excess,
         lists.n_overfull,
     )
-    _forget(lists)
+    _clear_undo_log(lists)
 
 
 @lean_kernel
-def _undo(lists: Lists) -> None:
+def _undo(lists: ListsDraft) -> None:
     for order in lists.moved[: lists.n_moved]:
         if lists.x[order] != lists.came_from[order]:
             if lists.x[order] != NONE:
@@ -213,11 +218,11 @@ def _undo(lists: Lists) -> None:
         lists.old_excess,
         lists.old_overfull,
     )
-    _forget(lists)
+    _clear_undo_log(lists)
 
 
 @inline
-def _forget(lists: Lists) -> None:
+def _clear_undo_log(lists: ListsDraft) -> None:
     for order in lists.moved[: lists.n_moved]:
         lists.came_from[order] = _UNMOVED
     for group in lists.changed[: lists.n_changed]:
@@ -226,8 +231,8 @@ def _forget(lists: Lists) -> None:
 
 
 @lean_kernel
-def _options(lists: Lists, order: int, out: Ints) -> int:
-    """The changed lists come first: they have room, which gives the others a low bound."""
+def _options(lists: ListsDraft, order: int, out: Ints) -> int:
+    """List the lists in use, and an empty one. The changed ones have room, so they come first."""
     count, empty = 0, NONE
     for group in lists.changed[: lists.n_changed]:
         out[count] = group
@@ -247,7 +252,7 @@ def _options(lists: Lists, order: int, out: Ints) -> int:
 
 
 @lean_kernel
-def _members(lists: Lists, group: int, out: Ints) -> int:
+def _members(lists: ListsDraft, group: int, out: Ints) -> int:
     count, order = 0, lists.first[group]
     while order != NONE:
         out[count], count, order = order, count + 1, lists.following[order]
@@ -255,7 +260,7 @@ def _members(lists: Lists, group: int, out: Ints) -> int:
 
 
 @lean_kernel
-def _distance(lists: Lists, order: int, other: int) -> float:
+def _distance(lists: ListsDraft, order: int, other: int) -> float:
     one, two, total = lists.profiles[order], lists.profiles[other], 0
     for landmark in range(len(one)):
         total += abs(one[landmark] - two[landmark])

@@ -26,7 +26,7 @@ from pickopt.kit import (
     unchanged,
 )
 from pickopt_problems._batching.effort import Effort, effort_of, profiles_of
-from pickopt_problems._batching.lists import Lists
+from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import (
     Places,
     Scorer,
@@ -116,7 +116,7 @@ class BatchingProblem(Problem):
         """The lists of `start`, for ruin and recreate; None if `xl` or `xu` bars any list."""
         if np.any(self.xl != 0) or np.any(self.xu != self.n_var - 1):
             return None
-        lists = Lists(self.start(), self._new_scorer(), self._profiles)
+        lists = ListsDraft(self.start(), self._new_scorer(), self._profiles)
         sample = np.unique(np.linspace(0, self.n_var - 1, _SAMPLED_ORDERS).astype(int)).tolist()
         alone = np.mean([length_alone(order, lists.scorer) for order in sample]) or 1.0
         lists.t_start, lists.t_end = _HOT * alone, _COLD * alone
@@ -146,6 +146,7 @@ class BatchingProblem(Problem):
         return self._start[1].copy()
 
     def _by_rule(self, rule: str) -> Ints:
+        """The genome of the lists that a registered rule makes."""
         x = np.zeros(self.n_var, dtype=np.int64)
         batches = lookup("batching", rule)(self.orders, self.layout, self.capacity)
         for number, batch in enumerate(batches):
@@ -194,7 +195,7 @@ class BatchingProblem(Problem):
         return effort_of(self._places, self.start(), self.layout, self.router, compiled)
 
     def _scorer(self) -> Scorer:
-        """This thread's own, made anew if a user has replaced what it was made from."""
+        """This thread's scorer, made anew if a user has replaced what it was made from."""
         thread, now = threading.get_ident(), (self.router, self.capacity, self.volumes)
         then, scorer = self._scorers.get(thread, ((), None))
         if scorer is None or any(a is not b for a, b in zip(then, now, strict=True)):
@@ -204,15 +205,17 @@ class BatchingProblem(Problem):
     def _new_scorer(self) -> Scorer:
         router = self.router
         length = compiled_length(router, self.layout, self._places.stops)
-        measure = length or Partial(_routed, LENGTH, self.orders, self.layout, router)
+        measure = length or Partial(_length_by_solving, LENGTH, self.orders, self.layout, router)
         return make_scorer(self._places, self.volumes, self._room, measure, length is None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_scorers": {}, "progress": None}
 
 
-def _routed(chosen: Ints, orders: Sequence[PickList], layout: Layout, router: Algorithm) -> float:
-    """With one seed, so that a list has one length."""
+def _length_by_solving(
+    chosen: Ints, orders: Sequence[PickList], layout: Layout, router: Algorithm
+) -> float:
+    """The length of a list by the router's `solve`, always with one seed so that it repeats."""
     lines = [line for order in sorted(chosen.tolist()) for line in orders[order].lines]
     if not lines:
         return 0.0

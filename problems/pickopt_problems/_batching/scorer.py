@@ -14,7 +14,10 @@ _call_length = caller(LENGTH)
 
 
 class Places(NamedTuple):
-    """Where the orders lead. Order i has the rows `starts[i]:starts[i + 1]` of the next two."""
+    """The stops of the orders as bit sets.
+
+    Order i has the rows `starts[i]:starts[i + 1]` of `words` and `masks`.
+    """
 
     stops: Ints  # of all orders, sorted and distinct; each has a bit
     starts: Ints
@@ -53,7 +56,10 @@ def _random_keys(count: int) -> Ints:
 
 
 class Scorer(Struct):
-    """For one thread. A list is a chain of orders, and its key the sum of theirs."""
+    """What one thread needs to find the length of a list, with a cache of the lengths found.
+
+    A list is a linked list of orders, and its key in the cache is the sum of their keys.
+    """
 
     starts: Ints
     words: Ints
@@ -101,6 +107,7 @@ def make_scorer(
 
 @inline
 def is_known(scorer: Scorer, key: int) -> bool:
+    """Whether the cache has the list with this key."""
     return scorer.known[np.uint64(key & (len(scorer.known) - 2))] == key
 
 
@@ -109,13 +116,14 @@ def length_of(scorer: Scorer, key: int, first: int, following: Ints) -> float:
     """The length of the list that begins with the order `first`."""
     slot = np.uint64(key & (len(scorer.known) - 2))
     if scorer.known[slot] != key:
-        scorer.known_lengths[slot + np.uint64(1)] = _measure(scorer, first, following)
+        scorer.known_lengths[slot + np.uint64(1)] = _route_list(scorer, first, following)
         scorer.known[slot] = key
     return scorer.known_lengths[slot + np.uint64(1)]
 
 
 @lean_kernel
-def _measure(scorer: Scorer, order: int, following: Ints) -> float:
+def _route_list(scorer: Scorer, order: int, following: Ints) -> float:
+    """Ask the router for the length of the list that begins with `order`."""
     bits, chosen, count = scorer.bits, scorer.chosen, 0
     while order != NONE:
         for row in range(np.uint64(scorer.starts[order]), np.uint64(scorer.starts[order + 1])):
@@ -137,12 +145,14 @@ def _measure(scorer: Scorer, order: int, following: Ints) -> float:
 
 @lean_kernel
 def length_alone(order: int, scorer: Scorer) -> float:
+    """The length of a list of this one order."""
     scorer.following[order] = NONE
     return length_of(scorer, scorer.keys[order], order, scorer.following)
 
 
 @lean_kernel
 def total_length(x: Ints, scorer: Scorer) -> float:
+    """The sum of the lengths of the lists of a genome."""
     first, keys, following = scorer.first, scorer.list_keys, scorer.following
     used = 0
     for group in range(len(x)):
