@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pickopt_algorithms._bridge.deap_algorithm import DeapAlgorithm as DeapAlgorithm
     from pickopt_algorithms._bridge.deap_algorithm import deap_anneal as deap_anneal
     from pickopt_algorithms._bridge.pymoo_algorithm import PymooAlgorithm as PymooAlgorithm
+    from pickopt_algorithms._engine.declaration import declare as declare
     from pickopt_algorithms._exact.router import ExactRouter as ExactRouter
     from pickopt_algorithms._exact.selector import ExactSelector as ExactSelector
     from pickopt_algorithms._genetic.ga import GA as GA

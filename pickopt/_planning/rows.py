@@ -43,6 +43,7 @@ def in_pieces(
 
 
 def _take(rows: Iterator[Asked], entries: int) -> list[Asked]:
+    """The next rows, until they have so many entries."""
     block = []
     while entries > 0 and (row := next(rows, None)):
         block.append(row)
@@ -51,6 +52,7 @@ def _take(rows: Iterator[Asked], entries: int) -> list[Asked]:
 
 
 def _counting(report: Callable[[int], None], ends: Sequence[int]) -> Callable[[int], None]:
+    """Turn a report of entries done into one of pieces done."""
     return lambda pieces: report(ends[pieces])
 
 

@@ -19,7 +19,15 @@ _SMALLER = "set strategy.window, or split the wave"
 
 
 class SavingsMatrix:
-    """Entry (h, g) is the saving when h's tour carries for g. Only what was read takes memory."""
+    """The saving of each ordered pair of lists: entry (h, g) is that when h's tour carries for g.
+
+    An entry is solved by the wave's selector when it is first read, and only then takes memory.
+
+    Parameters
+    ----------
+    wave
+        The lists, with their router and selector. Lists are named by their index in it.
+    """
 
     def __init__(self, wave: Wave) -> None:
         self._wave = wave
@@ -59,7 +67,10 @@ class SavingsMatrix:
     def _best_leader(
         self, rows: Sequence[int], lists: Sequence[int], count: int
     ) -> tuple[int, int]:
-        """Go on while an estimate beats the best so far, so that true bounds lose nothing."""
+        """The row and column of the best pair, solving `count` pairs at a time, by falling estimate.
+
+        It goes on while an estimate beats the best saving, so that true upper bounds lose nothing.
+        """
         estimates = self._matrix(rows, lists, roughly=True).ravel()
         best, self._leaders = (-np.inf, 0), {}  # its saving, and minus its place
         while (estimates.max(), -estimates.argmax()) > best:
@@ -100,6 +111,7 @@ class SavingsMatrix:
     def _read(
         self, rows: Sequence[int], lists: Sequence[int], roughly: bool = False
     ) -> Iterator[Floats]:
+        """Each row's savings, or `roughly` its estimates; what is not yet known is solved first."""
         known = self._estimated if roughly else self._solved
         wanted = np.asarray(lists, dtype=np.int64)
         columns = np.unique(wanted)  # shared by all rows that have no others
@@ -113,6 +125,7 @@ class SavingsMatrix:
             yield values[has.searchsorted(wanted)]
 
     def _fill(self, known: _Known, lacking: dict[int, Ints], roughly: bool) -> None:
+        """Solve the columns that each row is `lacking`, and add them to `known`."""
         require_room(len(lacking), max(map(len, lacking.values())), copies=1)
         asked = ((self._routes[row], new[new != row]) for row, new in lacking.items())
         what = "savings matrix" if len(lacking) > 1 else ""
@@ -125,16 +138,19 @@ class SavingsMatrix:
 
 
 def _lacking(has: Ints, columns: Ints) -> Ints:
+    """The `columns` that are not among `has`; both are sorted."""
     if not len(has):
         return columns
     return np.extract(has.take(has.searchsorted(columns), mode="clip") != columns, columns)
 
 
 def _merged(has: Ints, values: Floats, new: Ints, more: Floats) -> tuple[Ints, Floats]:
+    """A row's columns and values, with the `new` columns and their values sorted in."""
     places = np.searchsorted(has, new)
     return np.insert(has, places, new), np.insert(values, places, more)
 
 
 def require_room(rows: int, columns: int, copies: int) -> None:
+    """Refuse if so many copies of the matrix do not fit in memory."""
     what = f"the savings matrix of {rows:,} by {columns:,} lists"
     require_memory(8 * copies * rows * columns, what, _SMALLER)

@@ -25,11 +25,29 @@ from pickopt_problems._tours import reinsertion_cost
 
 
 class SelectionProblem(Problem):
-    """A genome has one bit for each of `candidates`; its cost is minus the saving.
+    """Which lines of the next list a tour should carry.
 
-    `candidates` are the lines of list `following` that lie on `route`, in the order of that
-    list's own tour. `load` are the lines that the cart holds anyway, and `room` the volume left.
-    `next_route` is that tour, and `candidate_slots` says where in it each candidate stands.
+    A genome has one bit for each candidate: a line of the next list that the tour passes anyway.
+    Its cost is minus the saving: the fall in the next list's tour, less the extra time of carrying.
+    It is feasible if the lines fit the cart. `wave.selection_problem` makes one.
+
+    Parameters
+    ----------
+    wave
+        The lists, with their router and the objective.
+    route
+        The tour that carries.
+    following
+        The index of the list that is picked next.
+
+    Attributes
+    ----------
+    candidates, volumes
+        The lines that may be carried, in the order of their own list's tour, and their volumes.
+    load, room, max_carry
+        The lines that the cart holds anyway, the volume left, and the most lines to carry or None.
+    next_route, candidate_slots
+        The next list's own tour, and where in its `lines` each candidate stands.
     """
 
     genome = "bits"
@@ -49,7 +67,7 @@ class SelectionProblem(Problem):
         )
         self.volumes: Floats = np.array([line.volume for line in self.candidates], dtype=float)
         self._scorer: Callable[[Bools], float] | None = None
-        self._falls: dict[bytes, float] = {}
+        self._shortenings: dict[bytes, float] = {}
         super().__init__(len(self.candidates))
 
     def cost(self, x: Genome) -> float:
@@ -69,6 +87,7 @@ class SelectionProblem(Problem):
         return Hints(volumes=self.volumes, room=room, max_carry=self.max_carry, start=nothing)
 
     def _over_cart(self, x: Genome) -> list[float]:
+        """By how much `x` exceeds the room and, if there is one, `max_carry`."""
         chosen = np.asarray(x, dtype=bool)
         over = [max(float(self.volumes[chosen].sum()) - self.room - TOLERANCE, -1e300)]
         return over if self.max_carry is None else [*over, int(chosen.sum()) - self.max_carry]
@@ -77,11 +96,11 @@ class SelectionProblem(Problem):
         """How much shorter the next list's tour gets without the lines `x`."""
         chosen = np.asarray(x, dtype=bool)
         key = chosen.tobytes()
-        if key not in self._falls:
-            self._falls[key] = (
+        if key not in self._shortenings:
+            self._shortenings[key] = (
                 self._scorer(chosen) if self._scorer else self.shortening_by(None, chosen)
             )
-        return self._falls[key]
+        return self._shortenings[key]
 
     def carried(self, x: Genome) -> list[int]:
         """The lines `x` as indices into the next list."""
@@ -93,13 +112,14 @@ class SelectionProblem(Problem):
         return self._routing_of(self._order)
 
     def _routing_of(self, lines: Ints) -> RoutingProblem:
+        """The routing problem of some lines of the next list, given by their indices."""
         every = self.wave.instance.lists[self.following].lines
         return cast(RoutingProblem, self.wave.routing_problem([every[i] for i in lines.tolist()]))
 
     def scored_by(self, shortening: Callable[[Bools], float]) -> Self:
         """A copy that takes its `shortening` from a selector's own router."""
         twin = copy.copy(self)
-        twin._scorer, twin._falls = shortening, {}
+        twin._scorer, twin._shortenings = shortening, {}
         return twin
 
     def within_cart(self, x: Genome) -> bool:
@@ -116,16 +136,16 @@ class SelectionProblem(Problem):
         if by_length and rest.n_var == whole.n_var:
             return 0.0
         result = self.wave.reroute(rest, router)
-        fall = self.next_route.cost - result.cost
-        if self.wave.router.is_policy or (fall <= 0 and not by_length):
-            return fall
+        saved = self.next_route.cost - result.cost
+        if self.wave.router.is_policy or (saved <= 0 and not by_length):
+            return saved
         # If the carried stops go back in for less, the router merely found a better whole tour.
         stay = np.searchsorted(whole.stop_ids, rest.stop_ids[result.x])
         tour = np.concatenate([stay, [g for g in whole.given_order() if g not in stay]])
         tour = tour.astype(np.int64)
         if by_length:
-            return min(fall, reinsertion_cost(whole.distances, tour, len(stay)))
-        return min(fall, self._cost_put_back(tour, len(stay)) - result.cost)
+            return min(saved, reinsertion_cost(whole.distances, tour, len(stay)))
+        return min(saved, self._cost_put_back(tour, len(stay)) - result.cost)
 
     def _cost_put_back(self, tour: Ints, kept: int) -> float:
         """The next list's own cost, once each of `tour[kept:]` has gone where that is least."""

@@ -10,14 +10,14 @@ _OVERRIDDEN = "each run gets its seed from that of the plan or the campaign"
 
 
 class _Unsaid(int):
-    """The seed 0, where the caller gave none."""
+    """The default of `solve`'s seed: equal to 0, but told apart from a 0 that was given."""
 
 
 UNSAID = _Unsaid()
 
 
 class SelfSeeded(Algorithm):
-    """An algorithm that may have been given a seed."""
+    """An algorithm that may have been given a seed in its constructor, as pymoo's may."""
 
     def _own_seed(self) -> int | None:
         return None

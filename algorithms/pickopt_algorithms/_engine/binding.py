@@ -48,7 +48,7 @@ def bind(
         operator.following, following.rank = following, operator.rank + 1
     several = len(bound) > 1
     step = Step(operator=bound[0], first=bound[0], count=len(bound), timed=timed)
-    step.adaptive, step.elaborate = adaptive and several, timed or several
+    step.adaptive, step.chooses_or_times = adaptive and several, timed or several
     step.kind = operators[0].kind
     step.members = [(one.name, operator) for one, operator in zip(operators, bound, strict=True)]
     step.remembering = [
@@ -66,7 +66,7 @@ def _operator(resolved: Resolved, run: Surroundings | None) -> Operator:
     return Operator(
         function=function,
         proposes=function.signature is state.PROPOSE,
-        foreign=not resolved.built_in,
+        needs_check=not resolved.built_in,
     )
 
 

@@ -59,7 +59,7 @@ class Operator(Struct):
 
     function: Partial
     proposes: int  # whether it returns a proposal instead of editing
-    foreign: int  # whether what it makes must be checked
+    needs_check: int  # whether it is a user's, so that what it makes is checked
     memory: Floats
     calls: int
     improvements: int
@@ -157,7 +157,7 @@ def change_by(ctx: Context, tour: Ints, proposal: Proposal) -> float:
 
 @lean_kernel
 def check(ctx: Context, genes: Ints) -> None:
-    """Raise unless a stranger has left a genome."""
+    """Raise unless `genes`, as a user's operator has left them, are a genome."""
     seen = ctx._probes[_SEEN]
     for position in range(len(genes)):
         seen[position] = 0

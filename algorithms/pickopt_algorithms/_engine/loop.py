@@ -53,7 +53,7 @@ def breed(run: Run) -> None:
             and _find(run.find_duplicates, (run,))
         ):
             break
-    pop.ration(run)
+    pop.truncate_to_budget(run)
 
 
 @inline

@@ -31,11 +31,11 @@ NO_LIMIT = 2**62
 _POLL = types.none(types.float64)
 _poll = caller(_POLL)
 _POLL_SECONDS = 0.05
-_GLANCE_SECONDS, _LONGEST_STRIDE = 2e-5, 256
+_QUICK_SECONDS, _LONGEST_STRIDE = 2e-5, 256
 
 
 class Meter(Struct):
-    """The compiled counterpart of `pickopt.Monitor`."""
+    """A compiled run's limits, counts and trace: what `pickopt.Monitor` is to Python code."""
 
     n_gen: int
     n_eval: int
@@ -53,7 +53,7 @@ class Meter(Struct):
 
     started: float
     out_of_time: int
-    glanced: float  # when the clock was last read
+    clock_read_at: float  # when the clock was last read
     stride: int  # it is read at every so many calls of `spent`
     countdown: int
     next_poll: float
@@ -90,6 +90,7 @@ class Meter(Struct):
         return perf_counter() - self.started
 
     def feasible_trace(self) -> Floats:
+        """The rows (evaluations, seconds, cost) at which the best feasible cost fell."""
         trace = self.trace[: self.n_traced]
         return trace[trace[:, 2] < INFEASIBLE]
 
@@ -103,7 +104,7 @@ class Meter(Struct):
 
 
 def timed_set_up(make: Callable[[], _Made]) -> tuple[_Made, float]:
-    """What `make` returns, and when it would have begun had there been no compiling."""
+    """Call `make`. Returns its result, and when it would have begun had there been no compiling."""
     started, compiling = perf_counter(), list[float]()
     with install_timer("numba:compiler_lock", compiling.append):
         made = make()
@@ -117,6 +118,7 @@ def _checkpoint() -> Partial:
 
 @inline
 def restart(meter: Meter) -> None:
+    """`Meter.reset`, for compiled code."""
     meter.generation = meter.evaluations = meter.improved_in = meter.n_traced = 0
     meter.best_cost, meter.started, meter.out_of_time = np.inf, clock(), False
 
@@ -126,18 +128,18 @@ def spent(meter: Meter) -> bool:
     """Whether a limit ends the run in mid-generation. Also lets Ctrl-C in now and then."""
     meter.countdown -= 1
     if meter.countdown <= 0:
-        _glance(meter)
+        _read_clock(meter)
     on_target = meter.best_cost <= meter.target
     return on_target or meter.evaluations >= meter.n_eval or meter.out_of_time != 0
 
 
 @lean_kernel
-def _glance(meter: Meter) -> None:
-    """Reading the clock costs as much as a move, so quick work reads it seldom."""
+def _read_clock(meter: Meter) -> None:
+    """Read the clock. That costs as much as a move, so quick work does it ever more seldom."""
     now = clock()
-    quick = now - meter.glanced < _GLANCE_SECONDS
+    quick = now - meter.clock_read_at < _QUICK_SECONDS
     meter.countdown = meter.stride = min(2 * meter.stride, _LONGEST_STRIDE) if quick else 1
-    meter.glanced, meter.out_of_time = now, now - meter.started >= meter.seconds
+    meter.clock_read_at, meter.out_of_time = now, now - meter.started >= meter.seconds
     if now > meter.next_poll:
         if meter.next_poll:
             _poll(meter.poll, (progress(meter, 0) if len(meter.trace) else 0.0,))
@@ -157,6 +159,7 @@ def progress(meter: Meter, skipped: int) -> float:
 
 @lean_kernel
 def note_best(meter: Meter, cost: float) -> None:
+    """Record a new best cost, in the trace too."""
     meter.best_cost, meter.improved_in = cost, meter.generation + 1
     trace = meter.trace
     if not len(trace):

@@ -84,7 +84,7 @@ def _try_in_full(run: Run, row: int, heat: float) -> None:
         copy_row(run, TRIAL, row)
         start_walk(run, row)
         run.costs[row] = cost
-    elif run.move.operator.foreign or run.repair.count:  # `ctx.apply` may have indexed the trial
+    elif run.move.operator.needs_check or run.repair.count:  # `ctx.apply` may have indexed it
         index(run.ctx, genome(run, row), 0, run.ctx._size - 1)
 
 

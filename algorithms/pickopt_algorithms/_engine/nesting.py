@@ -28,7 +28,7 @@ from pickopt_algorithms._engine import loop, objective, subsets
 from pickopt_algorithms._engine.context import NONE, SCORE
 from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.recipe import Recipe
-from pickopt_algorithms._engine.search import Search, enter, entry
+from pickopt_algorithms._engine.search import GeneticSearch, enter, entry
 from pickopt_algorithms._engine.state import ON_RUN, Run
 from pickopt_algorithms._engine.steps import start_over
 from pickopt_problems import RoutingProblem, SelectionProblem
@@ -66,11 +66,11 @@ def _short_tour(layout: Layout, stops: bytes) -> _NextTour:
     return _NextTour.of(np.frombuffer(stops, dtype=np.int64), layout.distances)
 
 
-class OuterSearch(Search):
+class NestedSearch(GeneticSearch):
     """Scores as much in compiled code as the problem's overrides and the router allow."""
 
     _nest: subsets.Nest | None = None  # with `_kept`, its inner run, it serves run after run
-    _inner: Search | None = None
+    _inner: GeneticSearch | None = None
     _routing_name = ""
     _router: "_WarmRouter | None" = None
 
@@ -78,13 +78,13 @@ class OuterSearch(Search):
         super().begin(size, seed, width)
         self._inner, self._router, self._routing_name = None, None, ""
 
-    def pose_selection(
+    def set_selection(
         self, given: SelectionProblem, inner: Recipe | None, router: "Inner", seed: int
     ) -> None:
         """`inner` is None if only `router`, the inner algorithm in Python, can be relied on."""
         # The picker will walk a policy's tour, so then the policy scores.
         if given.wave.router.is_policy:
-            self.pose(given)
+            self.set_problem(given)
             return
         routing = given.next_routing
         distances, kernels = objective.hints_of(routing).distances, kernels_of(routing)
@@ -98,7 +98,9 @@ class OuterSearch(Search):
         else:
             self._router = _WarmRouter(router, self.run.meter)
         compiled = self._inner is not None and unchanged(given, SelectionProblem)
-        self.pose(given.scored_by(self._fall), self._subset_cost if compiled else None)
+        self.set_problem(
+            given.scored_by(self._length_saved), self._subset_cost if compiled else None
+        )
 
     def _nest_inner(
         self,
@@ -125,14 +127,14 @@ class OuterSearch(Search):
                 inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
 
     def _make_nest(self, recipe: Recipe) -> None:
-        self._kept = Search(recipe)
+        self._kept = GeneticSearch(recipe)
         self._kept.run.meter.trace = np.empty((0, 3))
         self._nest = subsets.Nest(
             outer=self.run.ctx,
             inner=self._kept.run,
             evolve=entry(loop.evolve),
             keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
-            falls=np.empty(_REMEMBERED_SUBSETS),
+            lengths_saved=np.empty(_REMEMBERED_SUBSETS),
         )
         if self.recipe.reads_gains:
             self._fill_gains = Partial(subsets.fill_gains, ON_RUN, self._nest)
@@ -187,26 +189,26 @@ class OuterSearch(Search):
         self._enter(_start_over, loop.evolve)
         return -run.meter.best_cost
 
-    def searches(self) -> Sequence[Search]:
+    def searches(self) -> Sequence[GeneticSearch]:
         return [self._inner, self] if self._inner else [self]
 
     def problem_name(self) -> str:
         return self._routing_name or super().problem_name()
 
-    def _fall(self, chosen: Bools) -> float:
+    def _length_saved(self, chosen: Bools) -> float:
         assert isinstance(self.problem, SelectionProblem)
         if not self._inner:
             return self.problem.shortening_by(self._router, chosen)
-        function = Partial(subsets.fall, SCORE, self._nest)
+        function = Partial(subsets.length_saved, SCORE, self._nest)
         with self.running():
-            return _fall(function.address, chosen.astype(np.int64))
+            return _length_saved(function.address, chosen.astype(np.int64))
 
 
 _score = caller(SCORE)
 
 
 @lean_kernel
-def _fall(function: int, bits: Ints) -> float:
+def _length_saved(function: int, bits: Ints) -> float:
     return _score(function, (bits,))
 
 

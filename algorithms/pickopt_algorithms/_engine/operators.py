@@ -18,14 +18,14 @@ _EXPLORED_SHARE = 0.2  # of an adaptive step's calls, spread evenly whatever the
 
 
 class Step(Struct):
-    """A chain of `count` operators. A step with none is absent."""
+    """The `count` operators of one step, as a linked list. A step with none is absent."""
 
     operator: Operator  # the one whose turn it is
     first: Operator
     count: int
     adaptive: int
     timed: int
-    elaborate: int  # whether there is any choosing or timing to do
+    chooses_or_times: int  # whether there is any choosing or timing to do
     began: float
 
     if TYPE_CHECKING:
@@ -43,6 +43,7 @@ class Step(Struct):
         self.give_memory(size)
 
     def give_memory(self, size: int) -> None:
+        """A cleared `ctx.memory` for each operator that uses it, fit for genomes of `size` genes."""
         for operator in self.remembering:
             operator.memory = np.zeros(min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY))
 
@@ -63,8 +64,8 @@ class Step(Struct):
 @inline
 def begin(step: Step, ctx: Context) -> Operator:
     """The operator to call now. Call `end` after it."""
-    if step.elaborate:
-        _take_turns(step, ctx)
+    if step.chooses_or_times:
+        _choose_operator(step, ctx)
     operator = ctx._operator = step.operator
     operator.calls += 1
     return operator
@@ -72,13 +73,14 @@ def begin(step: Step, ctx: Context) -> Operator:
 
 @inline
 def end(step: Step) -> None:
+    """Stop timing the operator that `begin` returned."""
     if step.timed:
         step.operator.seconds += clock() - step.began
 
 
 @lean_kernel
-def _take_turns(step: Step, ctx: Context) -> None:
-    """Choose uniformly, or by probability matching on the recent rates of success."""
+def _choose_operator(step: Step, ctx: Context) -> None:
+    """Choose the operator: uniformly, or in proportion to the recent rates of success."""
     if step.count > 1:
         total, step.operator = 0.0, step.first
         for _ in range(step.count * step.adaptive):
@@ -97,7 +99,7 @@ def _take_turns(step: Step, ctx: Context) -> None:
 
 @inline
 def turn_to(step: Step, rank: int) -> None:
-    """Go back to an earlier operator, whose outcome is known only now."""
+    """Make the operator at `rank` the current one, to `credit` it for an earlier call."""
     step.operator = step.first
     for _ in range(rank):
         step.operator = step.operator.following
@@ -128,6 +130,6 @@ def forget(step: Step) -> None:
 
 @inline
 def reseed(ctx: Context) -> None:
-    """Tie the global generators, which strangers' operators may use, to the run's own."""
+    """Tie the global generators, which users' operators may use, to the run's own."""
     if ctx._reseed:
         _reseed(ctx._reseed, (integer_from(~ctx._state, 2**31),))

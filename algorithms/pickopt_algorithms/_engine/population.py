@@ -86,7 +86,7 @@ def mark(run: Run, child: int, column: int, step: Step) -> None:
 
 
 @inline
-def ration(run: Run) -> None:
+def truncate_to_budget(run: Run) -> None:
     """Leave marked as changed only the children that the budget can pay for."""
     meter = run.meter
     affordable = max(meter.n_eval - meter.evaluations, 1) if varies(run) else 1

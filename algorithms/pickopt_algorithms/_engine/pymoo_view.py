@@ -12,7 +12,7 @@ from pickopt_algorithms._engine.state import BEST, Run
 
 
 class RunningAlgorithm:
-    """It reads the same under `solve` as under `minimize`. All else is the algorithm's own."""
+    """Shows a run's state under pymoo's names, and passes all other names to the algorithm."""
 
     def __init__(self, algorithm: Any, run: Run, surroundings: Surroundings) -> None:
         self._algorithm, self._run, self._surroundings = algorithm, run, surroundings

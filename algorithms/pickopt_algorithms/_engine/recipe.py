@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from pickopt import InputError
 from pickopt.kit import Budget, GenomeKind
+from pickopt_algorithms._common.temperatures import require_cooling
 from pickopt_algorithms._engine.resolving import Resolved, resolve
 from pickopt_algorithms._engine.state import STEPS
 
@@ -34,20 +35,22 @@ class Recipe:
     genome: GenomeKind
     generations: Generations
     # Setting up a run costs as much as a short one, so those that have ended are used again.
-    spare: list[Any] = field(default_factory=list)
+    ended_runs: list[Any] = field(default_factory=list)
 
     def every_operator(self) -> Iterator[Resolved]:
         return (resolved for step in self.operators.values() for resolved in step)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "spare": []}
+        return {**vars(self), "ended_runs": []}
 
     @cached_property
-    def strangers(self) -> list[str]:
+    def user_operators(self) -> list[str]:
+        """The labels of those that are not built in."""
         return [one.label for one in self.every_operator() if not one.built_in]
 
     @cached_property
     def reusable(self) -> bool:
+        """Whether a run that has ended can serve again: no operator keeps state of its own."""
         return self.compiled and not any(one.keeps_state for one in self.every_operator())
 
     @cached_property
@@ -63,12 +66,13 @@ class Recipe:
 
     @cached_property
     def n_neighbours(self) -> int:
-        """Working them out is 3% of a short run, so it is done only for who reads them."""
+        """How many neighbours to list for each stop: none if no operator reads them."""
         wanted = any(one.is_given("neighbours") for one in self.every_operator())
         return self.settings.get("n_neighbours", 0) if wanted else 0
 
     @cached_property
     def compiled(self) -> bool:
+        """Whether the run never calls Python, its problem aside."""
         by_hand = not isinstance(self.settings["eliminate_duplicates"], bool | None)
         return not by_hand and all(one.form == "compiled" for one in self.every_operator())
 
@@ -90,9 +94,10 @@ class Recipe:
     @cached_property
     def idle_reasons(self) -> dict[str, str]:
         """Each setting that cannot change a run with these others, and why."""
-        return dict(chain(self._unused(), self._unread(), self._unreached()))
+        return dict(chain(self._idle_steps(), self._unread_settings(), self._unreached_limits()))
 
-    def _unused(self) -> Iterator[tuple[str, str]]:
+    def _idle_steps(self) -> Iterator[tuple[str, str]]:
+        """The settings of steps that never run, or that have nothing to choose from."""
         settings = self.settings
         for step in ("crossover", "mutation"):
             if step not in self.operators:
@@ -107,7 +112,8 @@ class Recipe:
         if "move" in self.operators and settings["schedule"] == "run":
             yield "n_temperatures", "schedule=run has one temperature a generation"
 
-    def _unread(self) -> Iterator[tuple[str, str]]:
+    def _unread_settings(self) -> Iterator[tuple[str, str]]:
+        """The settings that are there for operators, and that none of these reads."""
         settings = self.settings
         counted = settings.get("schedule") == "child" and settings["n_temperatures"] is None
         readers = {
@@ -126,7 +132,8 @@ class Recipe:
             if name in settings and not any(one.may_read(member) for one in active):
                 yield name, f"none of its operators uses it; {reader} would"
 
-    def _unreached(self) -> Iterator[tuple[str, str]]:
+    def _unreached_limits(self) -> Iterator[tuple[str, str]]:
+        """The limits that cannot be reached, since another ends the run first."""
         settings = self.settings
         most = settings["n_gen"] or (
             math.inf if self.generations.per_gene else self.generations.least
@@ -154,16 +161,14 @@ class Recipe:
 def make_recipe(
     settings: Mapping[str, Any], genome: GenomeKind, generations: Generations
 ) -> Recipe:
-    """Raises `InputError` for what does not fit together."""
+    """Look up the operators that the settings name. Raises `InputError` if they do not fit."""
     steps = [k for k in STEPS if k in settings and (settings[k] is not None or k not in _OPTIONAL)]
     recipe = Recipe(settings, {k: resolve(k, settings[k]) for k in steps}, genome, generations)
     for one in recipe.every_operator():
         if one.genome not in (None, genome):
             raise InputError(f"{one.label} is made for the genome {one.genome}, not {genome}")
-    t_start, t_end = settings.get("t_start"), settings.get("t_end")
-    if t_start and t_end and t_end > t_start:
-        raise InputError(f"t_end={t_end:g} is above t_start={t_start:g}")
-    sifting = settings["eliminate_duplicates"]
-    if not (isinstance(sifting, bool | None) or hasattr(sifting, "do")):
-        raise InputError(f"setting eliminate_duplicates={sifting!r}: expected true or false")
+    require_cooling(settings)
+    eliminates = settings["eliminate_duplicates"]
+    if not (isinstance(eliminates, bool | None) or hasattr(eliminates, "do")):
+        raise InputError(f"setting eliminate_duplicates={eliminates!r}: expected true or false")
     return recipe

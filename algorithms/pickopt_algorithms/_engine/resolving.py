@@ -12,17 +12,10 @@ from pickopt import InputError, lookup
 from pickopt.kit import GenomeKind, is_operator_list, name_of
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.adapters import is_pymoo, require_pymoo_fit
-from pickopt_algorithms._engine.introspection import members_of, mentions
+from pickopt_algorithms._engine.declaration import declaration_of
+from pickopt_algorithms._engine.introspection import members_of
 
 _OURS = "pickopt_algorithms."
-_GENOME_OF: dict[str, GenomeKind] = {
-    "permutations": "permutation",
-    "edge_assembly": "permutation",
-    "local_search": "permutation",
-    "moves": "permutation",
-    "bits": "bits",
-    "groups": "groups",
-}
 
 
 class Contract(NamedTuple):
@@ -52,7 +45,7 @@ CONTRACTS = {
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Resolved:
-    """One operator, as its author wrote it."""
+    """One operator as its author wrote it, with its step (`kind`) and the way to call it."""
 
     kind: str
     name: str
@@ -66,29 +59,29 @@ class Resolved:
 
     @property
     def built_in(self) -> bool:
-        return _home(self.operator).startswith(_OURS) and self.form == "compiled"
+        return _module_of(self.operator).startswith(_OURS) and self.form == "compiled"
 
     @property
     def genome(self) -> GenomeKind | None:
-        """The kind that a built-in operator is made for."""
-        return _GENOME_OF.get(_home(self.operator).removeprefix(f"{_OURS}_operators."))
+        """The kind that it was declared for; None if it suits any."""
+        return declaration_of(self.operator).genome
 
     def may_read(self, member: str) -> bool:
         """False if it surely does not use that member of `ctx`."""
         if self.form not in ("compiled", "python"):
             return False
-        function = unwrap(self.operator)
+        declared, function, seen = declaration_of(self.operator).reads, unwrap(self.operator), None
         if self.built_in:
-            names = mentions(function)
-        elif self.form == "compiled" or inspect.isfunction(function):
+            return member in (declared or ())
+        if self.form == "compiled" or inspect.isfunction(function):
             before = len(self.operator.args) if function is not self.operator else 0
-            names = members_of(function, before + len(self.contract.signature.args) - 1)
-        else:
-            names = None
-        return names is None or member in names
+            seen = members_of(function, before + len(self.contract.signature.args) - 1)
+        if declared is None and seen is None:
+            return True
+        return member in (declared or ()) or member in (seen or ())
 
     def is_given(self, member: str) -> bool:
-        """Whether a member that is made only on demand must be there for it."""
+        """Whether a member of `ctx` that is prepared only on demand must be there for it."""
         return self.form == "python" or self.may_read(member)
 
     @property
@@ -119,11 +112,12 @@ def resolve(kind: str, given: Any, contract: Contract | None = None) -> tuple[Re
 
 @functools.cache
 def _named(kind: str, name: str, contract: Contract, definition: int) -> Resolved:
-    """A name can be registered again, from a notebook's cell."""
+    """A registered operator. `definition` keys the cache, as a name can be registered again."""
     return _resolve(kind, name, contract)
 
 
 def _resolve(kind: str, given: Any, contract: Contract) -> Resolved:
+    """Find out whose operator it is (ours, pymoo's or DEAP's), and refuse one that does not fit."""
     operator = lookup(kind, given) if isinstance(given, str) else given
     if kind == "sampling" and isinstance(operator, np.ndarray | list | tuple):
         return Resolved(kind, "given genomes", operator, "genomes", contract)
@@ -137,7 +131,7 @@ def _resolve(kind: str, given: Any, contract: Contract) -> Resolved:
     compiled = isinstance(unwrap(operator), Dispatcher) and not getattr(operator, "args", ())
     ours, from_deap = (
         _takes(operator, len(contract.signature.args)),
-        _home(operator).startswith("deap."),
+        _module_of(operator).startswith("deap."),
     )
     # DEAP's operators have no `ctx`, so the number of parameters tells.
     if (
@@ -160,16 +154,19 @@ def _lacks_ctx(operator: Any, contract: Contract) -> bool:
 
 
 def unwrap(operator: Any) -> Any:
+    """The function inside any `functools.partial`."""
     while isinstance(operator, functools.partial):
         operator = operator.func
     return operator
 
 
-def _home(operator: Any) -> str:
+def _module_of(operator: Any) -> str:
+    """The name of the module that defines an operator."""
     return getattr(unwrap(operator), "__module__", None) or ""
 
 
 def _takes(function: Any, count: int | None) -> bool:
+    """Whether a function can be called with `count` positional arguments."""
     try:
         inspect.signature(function).bind(*range(count or 0))
     except (TypeError, ValueError):

@@ -47,40 +47,43 @@ _on_run = caller(state.ON_RUN)
 
 
 def entry(kernel: Callable[..., Any], signature: Any = state.ON_RUN) -> Partial:
-    """One of the loop's kernels, by which others call it."""
+    """A kernel as a `Partial`, whose address compiled code can call."""
     # Of two threads' the first is kept for both, since only its address is passed on.
     return _entries.get(kernel) or _entries.setdefault(kernel, Partial(kernel, signature))
 
 
 @lean_kernel
 def enter(kernel: int, run: Run) -> None:
-    """The one way in from Python, so that the loop is compiled only once."""
+    """Call the kernel at an address. As the one way in from Python, it is compiled only once."""
     _on_run(kernel, (run,))
 
 
 @cache
-def _load() -> None:
+def _compile_loop() -> None:
+    """Compile or load the loop now, before a run's clock starts."""
     entry(loop.evolve)
-    enter(entry(_idle).address, Run())
+    enter(entry(_do_nothing).address, Run())
 
 
 @lean_kernel
-def _idle(run: Run) -> None:
+def _do_nothing(run: Run) -> None:
     pass
 
 
-class Search:
-    """A `Run` with the Python objects that it needs. It can be pickled at any generation."""
+class GeneticSearch:
+    """One run of a genetic algorithm: the compiled `Run`, and the Python objects that it needs. It
+    can be pickled at any generation.
+    """
 
     problem: Problem | None = None  # an inner run has none
     algorithm: Any = None  # for pymoo's operators to look at
     evaluate: Callable[[Ints], float] | None = None  # replaces the problem's own scoring in Python
     has_unused_delta = False
     usual_n_eval: int | None = None  # what the problem suggests
-    _retired: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
+    _replaced_uses: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
 
     def __init__(self, recipe: Recipe) -> None:
-        """Bind the operators. `begin` makes it ready for a run, and `pose` for a problem."""
+        """Bind the operators. `begin` makes it ready for a run, and `set_problem` for a problem."""
         self.recipe, settings = recipe, recipe.settings
         parents = settings["pop_size"]
         offspring = settings["n_offsprings"] or parents
@@ -107,16 +110,19 @@ class Search:
         self._bind()
 
     @classmethod
-    def begun(cls, recipe: Recipe, size: int, seed: int, width: int = 0) -> Self:
-        """A search for genomes of up to `size` genes, with its clock running."""
+    def started(cls, recipe: Recipe, size: int, seed: int, width: int = 0) -> Self:
+        """A search for genomes of up to `size` genes, with its clock running. One that has ended is
+        used again if there is any.
+        """
         try:
-            search: Self = recipe.spare.pop()
+            search: Self = recipe.ended_runs.pop()
         except IndexError:
             search = cls(recipe)
         search.begin(size, seed, width)
         return search
 
     def begin(self, size: int, seed: int, width: int = 0) -> None:
+        """Clear all that an earlier run left. `width` is the least length of a row of scratch."""
         run, rows = self.run, len(self.run.costs)
         run.meter.reset()
         run.ctx.reset(size, seed, max(width, rows))
@@ -130,13 +136,14 @@ class Search:
             self._set_schedule()
 
     def release(self) -> None:
-        """Let another run use this one's operators."""
+        """Offer this search, which has ended, to the recipe's next run."""
         if all(search.recipe.reusable for search in self.searches()):
             self.problem = self.algorithm = None
             self.run.ctx.forget_problem()
-            self.recipe.spare.append(self)
+            self.recipe.ended_runs.append(self)
 
     def _bind(self) -> None:
+        """Give the run its operators, and the kernels of its optional steps."""
         run, recipe, settings = self.run, self.recipe, self.recipe.settings
         adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
         self.steps = {
@@ -145,17 +152,18 @@ class Search:
         }
         self._link_steps()
         tie_generators(run.ctx, recipe.every_operator())
-        if sifting := settings["eliminate_duplicates"]:
-            own = not isinstance(sifting, bool)
+        if eliminates := settings["eliminate_duplicates"]:
+            own = not isinstance(eliminates, bool)
             finder = Partial(self._find_duplicates, state.FIND) if own else None
             run.find_duplicates = finder or entry(population.find_duplicates, state.FIND)
         if "improve" in self.steps:
             run.search_locally = entry(search_locally, state.ON_ROW)
         if "move" in self.steps:
             run.anneal = entry(anneal, state.ON_ROW)
-        _load()
+        _compile_loop()
 
     def _link_steps(self) -> None:
+        """Point the compiled run to `steps`."""
         run, steps = self.run, self.steps.values()
         for kind in state.STEPS:
             setattr(run, kind, self.steps.get(kind, _ABSENT))
@@ -163,6 +171,7 @@ class Search:
         run.learns = run.adaptive or any(step.remembering for step in steps)
 
     def _set_schedule(self) -> None:
+        """Set the temperatures that are given; the others follow the rises in cost."""
         run, ctx, settings = self.run, self.run.ctx, self.recipe.settings
         run.cools_once, run.n_temperatures = (
             settings["schedule"] == "run",
@@ -179,7 +188,7 @@ class Search:
         run.start, run.n_seeded = genome, copies
         run.n_sampled = max(run.pop_size, self._n_given + copies)
 
-    def pose(self, problem: Problem, cost: Partial | None = None) -> None:
+    def set_problem(self, problem: Problem, cost: Partial | None = None) -> None:
         """Take the hints from a problem, and its cost unless that is given."""
         self.problem, ctx = problem, self.run.ctx
         hints, kernels = objective.hints_of(problem), kernels_of(problem)
@@ -201,6 +210,7 @@ class Search:
         self.has_unused_delta = bool(kernels and kernels.delta and not by_delta)
 
     def _set_bounds(self, problem: Problem, hints: Hints) -> None:
+        """Take each gene's range, and the genome to start from."""
         ctx, size = self.run.ctx, problem.n_var
         if self.recipe.genome == "groups":
             ctx.low, ctx.high = (np.broadcast_to(end, size) for end in (problem.xl, problem.xu))
@@ -223,7 +233,7 @@ class Search:
             known = (ctx.by_length or ctx._delta) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
-    def take_over(self, earlier: "Search") -> None:
+    def continue_from(self, earlier: "GeneticSearch") -> None:
         """Go on from where a search with other settings stands."""
         run, old = self.run, earlier.run
         for name in (
@@ -252,11 +262,12 @@ class Search:
                     if isinstance(adapter, FromLibrary):
                         adapter.run = self
             else:
-                self._retired = (*self._retired, *step.uses())
-        self._retired = (*earlier._retired, *self._retired)
+                self._replaced_uses = (*self._replaced_uses, *step.uses())
+        self._replaced_uses = (*earlier._replaced_uses, *self._replaced_uses)
         self._link_steps()
 
     def pymoo_problem(self) -> Problem:
+        """The problem for pymoo's operators. An inner run has none, and makes up a bare one."""
         size = self.run.ctx._size
         return self.problem or PymooProblem(n_var=size, xl=0, xu=size - 1, vtype=int)
 
@@ -279,19 +290,19 @@ class Search:
         return ranking_cost(*score(self.pymoo_problem(), self.typed(genes)))
 
     def _find_duplicates(self, run: Run) -> bool:
-        """By one of pymoo's `DuplicateElimination` objects."""
+        """Mark the duplicates that a pymoo `DuplicateElimination` finds. Returns if there are any."""
         rows = Population.new(X=self.typed(self.genomes(run.pop_size + run.n_rows)))
         parents, children = rows[: run.pop_size * bool(run.meter.generation)], rows[run.pop_size :]
         unique = set(map(id, self.recipe.settings["eliminate_duplicates"].do(children, parents)))
         run.pending[run.pop_size : len(rows)] = [id(child) not in unique for child in children]
         return len(unique) < len(children)
 
-    def searches(self) -> Sequence["Search"]:
+    def searches(self) -> Sequence["GeneticSearch"]:
         """This search and any that runs inside it, the innermost first."""
         return [self]
 
     def running(self) -> AbstractContextManager[None]:
-        """Kernels of this run are called inside it."""
+        """The context in which this run's kernels are called: see `binding.running`."""
         runs = [(search.run.ctx, list(search.steps.values())) for search in self.searches()]
         return running(runs, self.problem_name())
 
@@ -299,6 +310,7 @@ class Search:
         return type(self.problem).__name__
 
     def call(self, *kernels: Callable[[Run], None]) -> None:
+        """Call kernels on the compiled run, one after the other."""
         with self.running():
             self._enter(*kernels)
 
@@ -314,9 +326,10 @@ class Search:
         return result
 
     def result(self) -> Result:
+        """The best genome so far, and what the run has spent."""
         run, meter, annealer = self.run, self.run.meter, self.searches()[0].run
         best, problem = run.genes[state.BEST, : run.ctx._size], self.pymoo_problem()
-        suspects = self.recipe.strangers
+        suspects = self.recipe.user_operators
         if suspects and (fault := genome_fault(problem, best, self.recipe.genome)):
             raise PluginError(
                 f"{' or '.join(suspects)} wrote outside an array and left {fault}; "
@@ -334,10 +347,11 @@ class Search:
             moves_accepted=annealer.moves_accepted,
             moves_improving=annealer.moves_improving,
             trace=meter.feasible_trace(),
-            operators=(*self._retired, *self._uses()),
+            operators=(*self._replaced_uses, *self._uses()),
         )
 
     def _uses(self) -> list[OperatorUse]:
+        """What each operator has done, those of an inner run last."""
         return [
             use
             for search in reversed(self.searches())

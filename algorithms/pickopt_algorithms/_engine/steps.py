@@ -1,4 +1,4 @@
-"""Call the operator of one step on rows of the population, and check what a stranger's made."""
+"""Call the operator of one step on rows of the population, and check what a user's made."""
 
 import math
 
@@ -20,6 +20,7 @@ _cool, _accept = caller(state.COOL), caller(state.ACCEPT)
 
 @njit(inline="always")  # a lean kernel may not return an array
 def genome(run: Run, row: int) -> Ints:
+    """The genes in one row of the population, as a view."""
     return run.genes[row, : run.ctx._size]
 
 
@@ -30,8 +31,9 @@ def copy_row(run: Run, source: int, target: int) -> None:
 
 @inline
 def proposal_of(operator: Operator, tour: Ints, ctx: Context) -> Proposal:
+    """Call an operator that proposes an edit, and check a user's proposal."""
     proposal = _propose(operator.function, (tour, ctx))
-    if operator.foreign and not in_range(proposal, len(tour)):
+    if operator.needs_check and not in_range(proposal, len(tour)):
         raise BrokenContractError("a proposal with positions outside the genome or out of order")
     return proposal
 
@@ -46,18 +48,19 @@ def edit(run: Run, step: Step, row: int) -> None:
     else:
         _edit(operator.function, (genes, ctx))
     end(step)
-    if operator.foreign:
+    if operator.needs_check:
         check(ctx, genes)
 
 
 @inline
 def cross(run: Run, first: int, second: int, child: int) -> None:
+    """Cross the rows `first` and `second` into the row `child`, which is a copy of `first`."""
     operator = begin(run.crossover, run.ctx)
     _cross(
         operator.function, (genome(run, first), genome(run, second), genome(run, child), run.ctx)
     )
     end(run.crossover)
-    if operator.foreign:
+    if operator.needs_check:
         check(run.ctx, genome(run, child))
 
 
@@ -76,6 +79,7 @@ def choose(run: Run, step: Step, count: int, among: int) -> None:
 
 @inline
 def temperature(cooling: Step, ctx: Context, level: int, progress: float) -> float:
+    """Ask the cooling operator for the temperature number `level`."""
     value = _cool(begin(cooling, ctx).function, (level, progress, ctx))
     end(cooling)
     if not value >= 0:
@@ -85,6 +89,7 @@ def temperature(cooling: Step, ctx: Context, level: int, progress: float) -> flo
 
 @inline
 def accepts(acceptance: Step, ctx: Context, change: float, heat: float) -> bool:
+    """Ask the acceptance operator whether to keep a move that adds `change` to the cost."""
     accepted = _accept(begin(acceptance, ctx).function, (change, heat, ctx))
     end(acceptance)
     return accepted

@@ -41,7 +41,7 @@ class Nest(Struct):
     put_back: Partial
     genes: Ints  # (S,) what that problem calls each stop
     keys: Ints  # (2**k,) the hashes of remembered subsets
-    falls: Floats  # (2**k,) and how much shorter each made the tour
+    lengths_saved: Floats  # (2**k,) and how much shorter each made the tour
     stops: Ints  # those that remain, then those that go
     renumbered: Ints  # a stop's gene in the inner run, or -1
     subtour: Ints
@@ -57,26 +57,28 @@ def score_subset(bits: Ints, nest: Nest) -> float:
     violation = max(volume - ctx.room, 0.0) + max(count - ctx.max_carry, 0)
     if violation:
         return INFEASIBLE * (1 + violation)
-    return min(nest.per_line * count - nest.per_distance * fall(bits, nest), INFEASIBLE / 2)
+    return min(nest.per_line * count - nest.per_distance * length_saved(bits, nest), INFEASIBLE / 2)
 
 
 @lean_kernel
-def fall(bits: Ints, nest: Nest) -> float:
+def length_saved(bits: Ints, nest: Nest) -> float:
     """How much shorter the tour gets. The seed comes from the subset, so memory changes nothing."""
     key = _emptied_stops(nest, bits)
     if not key:
         return 0.0
     slot = key & (len(nest.keys) - 1)
     if nest.keys[slot] != key:
-        _pose(nest)
+        _set_remaining_stops(nest)
         start_over(nest.inner, nest.seed ^ key)
         _evolve(nest.evolve, (nest.inner,))
         nest.inner.ctx._operator = NONE
         nest.outer._meter.evaluations += nest.inner.meter.evaluations
         # If the carried stops go back in for less, the run merely found a better whole tour.
-        nest.falls[slot] = min(nest.whole_cost - nest.inner.meter.best_cost, _putting_back(nest))
+        nest.lengths_saved[slot] = min(
+            nest.whole_cost - nest.inner.meter.best_cost, _reinsertion_cost(nest)
+        )
         nest.keys[slot] = key
-    return nest.falls[slot]
+    return nest.lengths_saved[slot]
 
 
 @inline
@@ -94,7 +96,7 @@ def _emptied_stops(nest: Nest, bits: Ints) -> int:
 
 
 @inline
-def _pose(nest: Nest) -> None:
+def _set_remaining_stops(nest: Nest) -> None:
     """Give the inner run the stops that still have lines. Its genome 0, 1, 2... is the old tour."""
     stops, renumbered, ctx = nest.stops, nest.renumbered, nest.inner.ctx
     size = 0
@@ -126,7 +128,7 @@ def _pose(nest: Nest) -> None:
 
 
 @inline
-def _putting_back(nest: Nest) -> float:
+def _reinsertion_cost(nest: Nest) -> float:
     """What it adds to the inner run's best tour to insert the carried stops, one by one."""
     tour, best = nest.renumbered[: len(nest.line_counts)], genome(nest.inner, BEST)
     for position in range(len(tour)):

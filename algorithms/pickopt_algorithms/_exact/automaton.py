@@ -27,6 +27,8 @@ _CLOSED: _State = ()
 
 
 class Automaton(NamedTuple):
+    """The transitions of the dynamic program, as arrays for the kernels."""
+
     bounds: Ints  # (layers, actions + 1): which rows of `arcs` belong to a layer and action
     arcs: Ints  # (arcs, 2): from state, to state; sorted within each group
     edges: Ints  # (states, cross aisles): how often each was walked to enter this state ACROSS
@@ -34,6 +36,7 @@ class Automaton(NamedTuple):
 
 @cache
 def automaton(blocks: int) -> Automaton:
+    """Every state that a floor of so many blocks can reach, and the transitions between them."""
     empty: _State = ((0, False),) * (blocks + 1)
     numbers = {empty: START, _CLOSED: CLOSED}
     arcs: dict[tuple[int, int], list[tuple[int, int]]] = {}
@@ -59,7 +62,7 @@ def automaton(blocks: int) -> Automaton:
 
 
 def _transitions(state: _State, layer: int, blocks: int) -> Iterator[tuple[int, int, _State, int]]:
-    """(layer, action, next state, next layer)."""
+    """Each way on from a state: (layer, action, next state, next layer)."""
     if layer == ACROSS:
         for count, after in _crossings(state):
             yield ACROSS, count, after, FIRST_BLOCK
@@ -81,7 +84,9 @@ def _transitions(state: _State, layer: int, blocks: int) -> Iterator[tuple[int, 
 
 
 def _crossings(state: _State) -> Iterator[tuple[int, _State]]:
-    """Leave every degree even, and cut no component off unless it is the whole tour."""
+    """The ways on to the next aisle: (edges walked, next state). Each leaves every degree even, and
+    cuts no component off unless it is the whole tour.
+    """
     parts = {part for part, _ in state if part}
     # Edges from an unused node would be a dead end, which no shortest tour has.
     for counts in product(*((1,) if odd else (0, 2) if part else (0,) for part, odd in state)):
@@ -93,12 +98,14 @@ def _crossings(state: _State) -> Iterator[tuple[int, _State]]:
 
 
 def _touch(state: _State, node: int) -> _State:
+    """The state in which the tour reaches `node`: as a new component, if it did not before."""
     if state[node][0]:
         return state
     return _renumber([*state[:node], (-1, False), *state[node + 1 :]])
 
 
 def _join(state: _State, node: int, flip: bool) -> _State:
+    """The state after walking from `node` to the next: once if `flip`, else twice."""
     kept, merged = state[node][0], state[node + 1][0]
     return _renumber(
         [
@@ -109,5 +116,6 @@ def _join(state: _State, node: int, flip: bool) -> _State:
 
 
 def _renumber(nodes: list[tuple[int, bool]]) -> _State:
+    """The state with its components numbered in order, so that equal states compare equal."""
     names = {0: 0}
     return tuple((names.setdefault(part, len(names)), odd) for part, odd in nodes)

@@ -84,6 +84,7 @@ def _select(
     trail: Ints,
     carried: Bools,
 ) -> float:
+    """One list's saving in units of length, or OUT_OF_LABELS. Marks its lines in `carried`."""
     steps, xs, depths = lay_out(floor, stops, False)
     n_steps, n_actions = len(steps), bounds.shape[1] - 1
     costs, rest = np.empty((n_steps, n_actions)), np.empty((n_steps + 1, n_states))
@@ -102,7 +103,7 @@ def _select(
     least, price, scarce, proven = whole, 0.0, _VOLUME, False
     under_cost, under_use, over_cost, over_use = whole, 0.0, 0.0, 0.0
     for price_round in range(_PRICE_ROUNDS + 1):
-        _price(options, starts, price, scarce, costs, cheapest)
+        _cheapest_at_price(options, starts, price, scarce, costs, cheapest)
         bound = sweep(bounds, arcs, steps, costs, rest) - (price * limits[scarce] if price else 0.0)
         follow(bounds, arcs, steps, costs, rest, 0, taken)
         cost = volume = lines = 0.0
@@ -163,7 +164,7 @@ def _select(
             carried[line] = True
         return whole - all_cost
     if least < whole:
-        _mark(steps, options, best, smallest, carried)
+        _mark_carried(steps, options, best, smallest, carried)
     return whole - least
 
 
@@ -181,6 +182,7 @@ def _sort_by_size(steps: Ints, sizes: Floats, smallest: Ints) -> None:
 
 @inline
 def _most_options(steps: Ints, n_actions: int, with_extras: bool) -> int:
+    """An upper bound on the rows that `_list_options` fills."""
     total = 0
     for step in range(len(steps)):
         gaps = steps[step, END] - steps[step, BEGIN] + 1
@@ -200,6 +202,7 @@ def _list_options(
     options: Floats,
     starts: Ints,
 ) -> None:
+    """Fill `options` with every way to take each step, grouped by step and action."""
     count = 0
     for step in range(len(steps)):
         begin, end = steps[step, BEGIN], steps[step, END]
@@ -208,14 +211,14 @@ def _list_options(
             starts[step, action] = count
             if steps[step, LAYER] < FIRST_BLOCK or action in (ONCE, TWICE):
                 cost = costs[step, action]
-                count = _offer(options, count, cost, 0.0, begin, begin, sizes, by_size, limits)
+                count = _add_option(options, count, cost, 0.0, begin, begin, sizes, by_size, limits)
                 continue
             for low in range(begin, end + 1):
                 volume = 0.0
                 for high in range(low, end + 1):
                     way, cost = gap_walk(depths, floor.block_depth, begin, end, low, high)
                     if way == action:
-                        count = _offer(
+                        count = _add_option(
                             options, count, cost, volume, low, high, sizes, by_size, limits
                         )
                     volume += sizes[high] if high < end else np.inf
@@ -225,7 +228,7 @@ def _list_options(
 
 
 @inline
-def _offer(
+def _add_option(
     options: Floats,
     count: int,
     length: float,
@@ -254,9 +257,10 @@ def _offer(
 
 
 @lean_kernel
-def _price(
+def _cheapest_at_price(
     options: Floats, starts: Ints, price: float, scarce: int, costs: Floats, cheapest: Ints
 ) -> None:
+    """For each step and action, the cheapest option if the scarce resource costs `price` a unit."""
     for step in range(len(costs)):
         for action in range(costs.shape[1]):
             costs[step, action] = np.inf
@@ -311,7 +315,7 @@ def _extend_labels(
                             new[column] = labels[label, column] + options[option, column]
                         if new[_VOLUME] > limits[_VOLUME] or new[_LINES] > limits[_LINES]:
                             continue
-                        kept, compared = _insert(labels, trail, after, target, count, limits)
+                        kept, compared = _insert_label(labels, trail, after, target, count, limits)
                         trail[count, _PARENT], trail[count, _OPTION] = label, option
                         count, work = count + kept, work - compared
                         if count == len(labels) or work < 0:
@@ -326,7 +330,7 @@ def _extend_labels(
 
 
 @inline
-def _insert(
+def _insert_label(
     labels: Floats, trail: Ints, heads: Ints, state: int, new: int, limits: Floats
 ) -> tuple[bool, int]:
     """Chain a label to its state unless one there is as good; unchain those that it beats.
@@ -354,7 +358,8 @@ def _insert(
 
 
 @lean_kernel
-def _mark(steps: Ints, options: Floats, best: Ints, smallest: Ints, carried: Bools) -> None:
+def _mark_carried(steps: Ints, options: Floats, best: Ints, smallest: Ints, carried: Bools) -> None:
+    """Mark the lines that the `best` option of each step carries."""
     for step in range(len(steps)):
         option = options[best[step]]
         extra = option[_EXTRA]

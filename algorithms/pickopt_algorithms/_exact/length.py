@@ -10,6 +10,7 @@ from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
 
 
 def shortest_length(layout: BlocksLayout, floor: Floor, stops: Ints) -> Partial:
+    """The exact router's `compiled_length`."""
     if layout.blocks == 1:
         return Partial(_in_one_block, LENGTH, _columns(layout, stops))
     bounds, arcs, edges = automaton(layout.blocks)
@@ -20,6 +21,7 @@ def shortest_length(layout: BlocksLayout, floor: Floor, stops: Ints) -> Partial:
 def _in_any_blocks(
     chosen: Ints, stops: Ints, sizes: Floats, bounds: Ints, arcs: Ints, n_states: int
 ) -> float:
+    """The shortest tour's length through `stops[chosen]`, by the general sweep."""
     blocks, per_block, pitch, step, offset, depth, door_x, at_back, depot_y, stub = sizes
     floor = Floor(
         int(blocks), int(per_block), pitch, step, offset, depth, door_x, at_back > 0, depot_y, stub

@@ -22,7 +22,13 @@ _DRAWS_A_TIE = 3
 
 
 class ExactRouter(OnePass):
-    """The shortest tour, by dynamic programming over parallel aisles."""
+    """A router: the shortest tour through parallel aisles, by dynamic programming.
+
+    The program goes from aisle to aisle. Its state says which cross aisles the partial tour has
+    reached, how they are connected, and the parity of their degrees. It is that of Ratliff and
+    Rosenthal (1983), for any number of blocks as by Pansart, Catusse and Cambazard (2018). Each
+    block multiplies the states by about five, so it takes at most five.
+    """
 
     def refusal(self, problem: Problem) -> str | None:
         return aisle_refusal(problem) or self.layout_refusal(problem.layout)
@@ -68,6 +74,7 @@ class ExactRouter(OnePass):
 
 
 def _solve(problem: Problem, tie_seed: int) -> Result:
+    """A shortest tour. A `tie_seed` above 0 chooses at random among equally short ones."""
     started = perf_counter()
     layout = problem.layout
     if not problem.n_var:
@@ -82,6 +89,7 @@ def _solve(problem: Problem, tie_seed: int) -> Result:
 
 @lru_cache(maxsize=16)
 def floor_of(layout: BlocksLayout) -> Floor:
+    """A layout's sizes, in the form that the kernels take."""
     door_x, stub = from_the_depot(layout)
     return Floor(
         int(layout.blocks),

@@ -35,9 +35,15 @@ _EFFORT_A_CALL = 200_000  # in squared lines; Ctrl-C is heard only between calls
 
 
 class ExactSelector(OnePass):
-    """The proven best selection: for shortest tours, or for the tours of a routing policy."""
+    """A selector: the proven best lines to carry, in parallel aisles.
+
+    It is the dynamic program of `ExactRouter` with Pareto labels of cost, volume and lines, so
+    volumes may be fractions. It scores by shortest tours, or by the policy if the wave's router is
+    one. For a custom selection problem or policy it tries every subset, of at most 5,000.
+    """
 
     objective: Objective | None = None
+    """What a saving is measured in: `time` (also with None) or `distance`."""
 
     def refusal(self, problem: Problem) -> str | None:
         if reason := selection_refusal(problem, self.objective):
@@ -141,6 +147,7 @@ def _count_subsets(problem: SelectionProblem) -> int:
 
 
 def _try_all(problem: SelectionProblem) -> Result:
+    """The best selection, by scoring every subset that fits the cart."""
     if not problem.wave.router.is_policy:  # score by shortest tours, whatever the wave's router
         problem = problem.scored_by(partial(problem.shortening_by, ExactRouter()))
     monitor = Monitor(problem, Budget(n_eval=_MOST_SUBSETS))

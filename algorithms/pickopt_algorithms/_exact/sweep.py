@@ -79,6 +79,7 @@ def lay_out(floor: Floor, stops: Ints, empty_aisles: bool) -> tuple[Ints, Floats
 
 @inline
 def _add(steps: Ints, xs: Floats, count: int, layer: int, x: float, begin: int, end: int) -> int:
+    """Append a step, and return the new count."""
     steps[count, LAYER], steps[count, BEGIN], steps[count, END], xs[count] = layer, begin, end, x
     return count + 1
 

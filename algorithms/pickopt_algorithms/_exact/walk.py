@@ -68,6 +68,7 @@ def shortest_walk(
 
 @inline
 def _link(links: Ints, count: int, start: int, end: int, first: int, last: int, loop: int) -> int:
+    """Append a link, and return the new count."""
     link = links[count]
     link[_FROM], link[_TO], link[_FIRST], link[_LAST] = start, end, first, last
     link[_LOOP], link[_USED] = loop, False
@@ -78,6 +79,7 @@ def _link(links: Ints, count: int, start: int, end: int, first: int, last: int, 
 def _best_gap(
     depths: Floats, depth: float, begin: int, end: int, action: int, cost: float, seed: int
 ) -> int:
+    """Where a sub-aisle's stops are split between its ends, for an action of that cost."""
     best = tied = 0
     for gap in range(begin, end + 1):
         way, length = gap_walk(depths, depth, begin, end, gap, gap)
@@ -92,7 +94,7 @@ def _best_gap(
 def _circuit(
     floor: Floor, links: Ints, door: int, column_x: Floats, depths: Floats
 ) -> tuple[Ints, Floats]:
-    """Walk every link once, by Hierholzer's method."""
+    """Walk every link once, by Hierholzer's method. Returns the stops' order and the corners."""
     height = floor.blocks + 1
     # Each end of a link, 2 * link + end, is chained to the others at its junction.
     heads = np.empty(len(column_x) * height, dtype=np.int64)

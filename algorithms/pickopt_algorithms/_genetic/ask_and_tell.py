@@ -17,7 +17,7 @@ from pickopt_algorithms._bridge.terminations import tightened
 from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
 from pickopt_algorithms._engine import loop, population, state
 from pickopt_algorithms._engine.recipe import Recipe
-from pickopt_algorithms._engine.search import Search
+from pickopt_algorithms._engine.search import GeneticSearch
 
 PYMOO_KEYWORDS = (
     "termination", "output", "display", "callback", "archive", "return_least_infeasible",
@@ -30,7 +30,7 @@ PYMOO_HOOKS = (
 
 
 class Stepwise(PymooBase, SelfSeeded):
-    """The pymoo side of an algorithm that has a `Recipe` and makes a `Search` of it."""
+    """The pymoo side of our genetic algorithms: pymoo drives them a generation at a time."""
 
     _class_n_gen: ClassVar[int | None] = None
 
@@ -43,16 +43,18 @@ class Stepwise(PymooBase, SelfSeeded):
 
     def __init__(self, for_pymoo: dict[str, Any], **settings: Any) -> None:
         PymooBase.__init__(self, **for_pymoo)
-        self._search: Search | None = None
+        self._search: GeneticSearch | None = None
         self._searched_with: list[Any] = []  # the values of the settings
         Algorithm.__init__(self, **settings)
         if "n_gen" not in {*settings, *self.presets.get(self.preset, ())}:
             self._n_gen = self._class_n_gen
 
     def _recipe(self) -> Recipe:
+        """The settings as they are now, checked and with their operators looked up."""
         raise NotImplementedError
 
-    def _new_search(self, problem: Problem, seed: int) -> Search:
+    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
+        """A run on `problem`, ready for its first generation."""
         raise NotImplementedError
 
     def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
@@ -60,7 +62,7 @@ class Stepwise(PymooBase, SelfSeeded):
         return self
 
     def _recipes(self) -> tuple[Recipe, ...]:
-        """Those that a search is made of."""
+        """This algorithm's recipe, and that of any algorithm inside it."""
         return (self._recipe(),)
 
     @property
@@ -69,7 +71,7 @@ class Stepwise(PymooBase, SelfSeeded):
         return self.n_iter or self.settings["n_gen"]
 
     def _has_pymoo_keywords(self) -> bool:
-        """Given to the constructor, or assigned since."""
+        """Whether it has a callback, a termination or another part that only pymoo's loop uses."""
         plain = type(self.callback) is Callback and type(self.evaluator) is Evaluator
         given = self.termination, self.output, self.display, self.archive
         return not plain or self.save_history or self.verbose or any(x is not None for x in given)
@@ -90,8 +92,8 @@ class Stepwise(PymooBase, SelfSeeded):
                 )
         return idle
 
-    def _unused(self) -> Self:
-        """One with the same settings that pymoo has not set up."""
+    def _fresh_copy(self) -> Self:
+        """An algorithm with the same settings that pymoo has not set up."""
         seed, had_keywords = self._before_setup
         if had_keywords:
             raise InputError(
@@ -121,36 +123,37 @@ class Stepwise(PymooBase, SelfSeeded):
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         self.require(problem)
         self._suited_for(problem, in_place=True)
-        self._posed = problem, seed_of_run(self, self.seed, None)
+        self._problem_and_seed = problem, seed_of_run(self, self.seed, None)
         self._counted_before = self.evaluator.n_eval
         self._outputs: dict[bytes, dict[str, Any]] = {}  # F, G and H of constrained genomes
         self._search = None
         self._current_search()
 
-    def _current_search(self) -> Search:
+    def _current_search(self) -> GeneticSearch:
         """The search, made anew and carried on if a callback has changed a setting."""
         earlier, recipes = self._search, self._recipes()
         settings = [value for recipe in recipes for value in recipe.settings.values()]
         if earlier and all(map(_same, settings, self._searched_with)):
             return earlier
         self._searched_with = settings
-        self._search = search = self._new_search(*self._posed)
+        self._search = search = self._new_search(*self._problem_and_seed)
         self.problem = search.pymoo_problem()
         if self.problem.has_constraints():
             search.evaluate = self._evaluate_and_keep
         if earlier:
             self.warn_of(self.idle_settings())
-            search.take_over(earlier)
+            search.continue_from(earlier)
         return search
 
     def _evaluate_and_keep(self, genes: Ints) -> float:
+        """A genome's ranking cost. Its F, G and H are kept for the population that pymoo sees."""
         assert self._search
         out = self.problem.evaluate(self._search.typed(genes), return_as_dictionary=True)
         self._outputs[genes.tobytes()] = out
         return ranking_cost(*cost_and_violation(out))
 
-    def _limit(self, search: Search) -> None:
-        """A pymoo termination replaces the usual generations."""
+    def _set_budget(self, search: GeneticSearch) -> None:
+        """Give the run its limits. A pymoo termination replaces the usual generations."""
         termination = None if type(self.termination) is _OwnBudget else self.termination
         budget, usual = self._recipe().budget(
             search.run.ctx._size, search.usual_n_eval, termination is not None
@@ -159,7 +162,7 @@ class Stepwise(PymooBase, SelfSeeded):
 
     def _infill(self) -> Population:
         search = self._current_search()
-        self._limit(search)  # each time: a resumed run may have been given a later end
+        self._set_budget(search)  # each time: a resumed run may have been given a later end
         search.call(loop.breed)
         run = search.run
         self._asked = np.flatnonzero(run.changed[: run.pop_size + run.n_rows])
@@ -196,12 +199,13 @@ class Stepwise(PymooBase, SelfSeeded):
     def _post_advance(self) -> None:
         super()._post_advance()  # this calls the callback, which may change a limit
         assert self._search
-        self._limit(self._search)
+        self._set_budget(self._search)
         if loop.done(self._search.run):
             self.termination.terminate()
             self.termination.update(self)
 
     def _individuals(self, genes: Ints, costs: Any) -> Population:
+        """Evaluated pymoo individuals of these genomes and costs."""
         assert self._search
         pop = Population.new(X=self._search.typed(genes), F=np.reshape(costs, (-1, 1)))
         for individual, row in zip(pop, genes, strict=True):

@@ -3,20 +3,20 @@
 import copy
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
-from msgspec import Meta
 from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import InputError, Result
 from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, genome_kind
 from pickopt_algorithms._common.global_random import python_generators
 from pickopt_algorithms._common.refusals import groups_refusal
+from pickopt_algorithms._common.temperatures import CoolingRate
 from pickopt_algorithms._engine.adapters import FromGenomes
 from pickopt_algorithms._engine.recipe import Generations
 from pickopt_algorithms._engine.resolving import Resolved, resolve
-from pickopt_algorithms._engine.search import Search
+from pickopt_algorithms._engine.search import GeneticSearch
 from pickopt_algorithms._engine.state import STEPS
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_problems import RoutingProblem
@@ -35,7 +35,16 @@ _PUBLISHED = {
 
 
 class GA(Evolutionary):
-    """A genetic algorithm for any single-objective problem over permutations, bits or groups."""
+    """A genetic algorithm for one objective over permutations, bits or groups.
+
+    Each generation selects parents, crosses them in couples, mutates and repairs the children,
+    evaluates them, and chooses the survivors among parents and children. A genome that breaks a
+    constraint ranks after all feasible ones. The best genome ever seen is returned.
+
+    The defaults are those for permutations; bits and groups have their own, which `suited_to` shows.
+    The preset `published` is the routing GA of Sun, Yan, Chen and Niu's study of sort-synergy.
+    It is a pymoo algorithm too: `pymoo.optimize.minimize(problem, GA())` runs the same steps.
+    """
 
     sampling = "random-permutation"
     crossover = "ox"
@@ -43,27 +52,34 @@ class GA(Evolutionary):
     mutation = "inversion"
     mutation_prob = 0.8
     n_neighbours: PositiveCount = 8
+    """How many of its nearest stops a guided operator may join a stop to."""
 
-    presets: ClassVar = {"published": _PUBLISHED}
-    _genome: GenomeKind = "permutation"
+    presets = {"published": _PUBLISHED}
+    _genome = "permutation"
     _tables: ClassVar[tuple[str, ...]] = ("GA_DEFAULTS",)  # in the module of a genome's operators
-    _generations: ClassVar = {"default": Generations(200), "published": Generations(1000)}
+    _generations = {"default": Generations(200), "published": Generations(1000)}
 
-    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        named = [(step, settings[step]) for step in STEPS if settings.get(step) is not None]
-        made_for = [one.genome for step, given in named for one in _resolved(step, given)]
-        self._genome = next(filter(None, made_for), "permutation")
-        super().__init__(preset=preset, **settings)
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+            named = [(step, settings[step]) for step in STEPS if settings.get(step) is not None]
+            made_for = [
+                one.genome for step, given in named for one in _resolved_if_valid(step, given)
+            ]
+            self._genome = next(filter(None, made_for), "permutation")
+            super().__init__(preset=preset, **settings)
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.n_obj != 1:
             return "it minimises one objective"
         if problem.vtype is float or problem.n_var < 0:
             return "it needs a problem whose genome is a permutation, bits or groups"
-        return groups_refusal(problem) if hasattr(problem, "genome") else self._off_bounds(problem)
+        return (
+            groups_refusal(problem) if hasattr(problem, "genome") else self._bounds_refusal(problem)
+        )
 
-    def _off_bounds(self, problem: Problem) -> str | None:
-        """Why the genome that is taken for a problem without one cannot be what it means."""
+    def _bounds_refusal(self, problem: Problem) -> str | None:
+        """Why a problem that names no genome has bounds that the assumed one would break."""
         bits = self._genome_of(problem) == "bits"
         top, low, high = 1 if bits else problem.n_var - 1, problem.xl, problem.xu
         if (low is None or np.all(low <= 0)) and (high is None or np.all(high >= top)):
@@ -85,11 +101,13 @@ class GA(Evolutionary):
         return suited
 
     def _take_genome(self, genome: GenomeKind) -> None:
+        """Change this algorithm's defaults to those for `genome`."""
         self._genome, self._defaults = genome, dict(self._defaults)
         self._settle()
         self._recipe()
 
     def _genome_of(self, problem: Problem) -> GenomeKind:
+        """The kind of genome to search: the problem's, or else what the operators suggest."""
         genome = genome_kind(problem)
         if genome == "permutation" and not hasattr(problem, "genome"):
             genome = "bits" if self._genome == "bits" or self._samples_bits(problem) else genome
@@ -102,7 +120,7 @@ class GA(Evolutionary):
         return self.suited_to(genome)
 
     def _samples_bits(self, problem: Problem) -> bool:
-        """pymoo's problems often leave it to the sampling to say what their genes are."""
+        """Whether the sampling makes booleans. pymoo's problems often tell in no other way."""
         first = self._recipe().operators["sampling"][0]
         if first.form == "genomes":
             return FromGenomes(first.operator).rows.dtype == bool
@@ -114,6 +132,7 @@ class GA(Evolutionary):
         return np.asarray(sampled[0].X).dtype == bool
 
     def _genome_defaults(self) -> dict[str, Any]:
+        """The defaults that differ from those for permutations."""
         if self._genome == "permutation":
             return {}
         module = import_module(f"pickopt_algorithms._operators.{self._genome}")
@@ -122,7 +141,10 @@ class GA(Evolutionary):
         }
 
     def _suit_genome(self) -> None:
-        """What a subclass or a preset has changed stays, unless it is made for permutations."""
+        """Take the genome's defaults.
+
+        What a subclass or a preset has changed stays, unless it is made for permutations.
+        """
         stock, settings = GASA if isinstance(self, GASA) else GA, self.settings
         for name, value in self._genome_defaults().items():
             if name in settings:
@@ -130,7 +152,7 @@ class GA(Evolutionary):
                 unfit = (
                     name in STEPS and isinstance(current, str) and resolve(name, current)[0].genome
                 )
-                usual = _is_plain(current) and current == getattr(stock, name)
+                usual = _is_scalar(current) and current == getattr(stock, name)
                 usual = usual and self._is_stock(name)
                 if unfit or (usual and name not in self.presets.get(self.preset, ())):
                     self._imply(name, value)
@@ -149,18 +171,18 @@ class GA(Evolutionary):
         changed = super().replace({head: self.settings[head] for head in heads} | dict(settings))
         return changed if self._genome == "permutation" else changed.suited_to(self._genome)
 
-    def _new_search(self, problem: Problem, seed: int) -> Search:
+    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
         groups = int(np.max(problem.xu, initial=0)) + 1 if self._genome == "groups" else 0
-        search = Search.begun(self._recipe(), problem.n_var, seed, groups)
+        search = GeneticSearch.started(self._recipe(), problem.n_var, seed, groups)
         search.algorithm = self
-        search.pose(problem)
+        search.set_problem(problem)
         if search.has_unused_delta:
             why = "a delta serves proposed moves, without a repair or constraints"
             self.warn_of({f"the delta of {type(problem).__name__}": why})
         return search
 
     def _solve_from_given_order(self, problem: RoutingProblem, seed: int) -> Result:
-        """As an inner algorithm, which starts from the list's old tour."""
+        """Solve as the inner algorithm of a nested one, starting from the list's old tour."""
         if not self._is_compiled():
             return self.solve(problem, seed)
         search = self._new_search(problem, seed)
@@ -168,12 +190,12 @@ class GA(Evolutionary):
         return search.solve()
 
 
-def _is_plain(value: object) -> bool:
+def _is_scalar(value: object) -> bool:
     return value is None or isinstance(value, str | int | float)
 
 
-def _resolved(step: str, given: object) -> tuple[Resolved, ...]:
-    """Faults are left for the recipe to find, once the operator has its keywords."""
+def _resolved_if_valid(step: str, given: object) -> tuple[Resolved, ...]:
+    """A step's operators, or none: a fault is reported later, once they have their keywords."""
     try:
         return resolve(step, given)
     except InputError:
@@ -181,7 +203,15 @@ def _resolved(step: str, given: object) -> tuple[Resolved, ...]:
 
 
 class GASA(GA):
-    """A genetic algorithm that anneals each child."""
+    """A genetic algorithm that improves each child by simulated annealing.
+
+    After a child is made as in `GA`, it passes through falling temperatures T. At each, `n_moves`
+    small edits are tried, and one that raises the cost by d is kept with probability exp(-d / T).
+    Every move counts as an evaluation.
+
+    The preset `published` is the GASA of Sun, Yan, Chen and Niu's study of sort-synergy: swap
+    moves, and T falling from 50,000 by the factor `theta`.
+    """
 
     pop_size = 8
     crossover_prob = 0.9
@@ -189,16 +219,31 @@ class GASA(GA):
     survival = "distinct"
     n_neighbours = 7
     move: Any = "neighbour"
+    """The operator that proposes each edit in annealing, or a list of several."""
     cooling: Any = "fitted"
+    """The operator that gives each temperature."""
     acceptance: Any = "metropolis"
+    """The operator that decides whether a move is kept."""
     schedule: Literal["child", "run"] = "child"
+    """`child` takes every child from `t_start` to `t_end`. `run` has one temperature a generation,
+    and cools once over the whole budget.
+    """
     n_temperatures: PositiveCount | None = 5
+    """The temperatures that each child passes. With None, as many as `theta` takes from `t_start`
+    to `t_end`.
+    """
     n_moves: PositiveCount | None = None
+    """The moves tried at each temperature. With None, five for each gene."""
     t_start: Positive | None = None
+    """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of
+    those that moves have lately proposed.
+    """
     t_end: Positive | None = None
-    theta: Annotated[float, Meta(gt=0, lt=1)] = 0.8
+    """The last temperature. With None, 0.075 times `t_start`."""
+    theta: CoolingRate = 0.8
+    """The factor from one temperature to the next under `cooling=geometric`."""
 
-    presets: ClassVar = {
+    presets = {
         "published": {
             **_PUBLISHED,
             "move": "swap",
@@ -210,8 +255,8 @@ class GASA(GA):
             "t_end": 0.1,
         }
     }
-    _generations: ClassVar = {"default": Generations(4, 0.2, 15), "published": Generations(5)}
-    _tables: ClassVar = ("GA_DEFAULTS", "GASA_DEFAULTS")
+    _generations = {"default": Generations(4, 0.2, 15), "published": Generations(5)}
+    _tables = ("GA_DEFAULTS", "GASA_DEFAULTS")
 
     def refusal(self, problem: Problem) -> str | None:
         methods = (getattr(problem, name) for name in ("evaluate", "do", "_evaluate"))

@@ -1,16 +1,16 @@
 """Selection by an outer GA on bits, each scored by an inner algorithm that routes the rest."""
 
 from functools import cache
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from pickopt import InputError
-from pickopt.kit import Count, Floats, GenomeKind, Objective, Problem, Row, name_of
+from pickopt.kit import Count, Floats, Objective, Problem, Row, name_of
 from pickopt_algorithms._common.refusals import selection_refusal
-from pickopt_algorithms._engine.nesting import OuterSearch
+from pickopt_algorithms._engine.nesting import NestedSearch
 from pickopt_algorithms._engine.recipe import Generations, Recipe
-from pickopt_algorithms._engine.search import Search
+from pickopt_algorithms._engine.search import GeneticSearch
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.ga import GA, GASA
 from pickopt_problems import SelectionProblem
@@ -23,9 +23,18 @@ _PUBLISHED_INNER = {"n_eval": 1240}
 
 
 class NestedGA(Evolutionary):
-    """A GA on bits that scores each subset by routing the remaining lines with GA."""
+    """A selector: a GA on bits that scores each subset by routing the remaining lines with GA.
+
+    A bit says whether a line of the next list is carried. For each subset that the outer GA tries,
+    the `inner` algorithm routes what is left of that list, starting from the list's old tour. The
+    subset saves the fall in that tour's length, less the extra time of carrying. The fall counts
+    only up to the cost of putting the stops back in, so a merely better tour is no saving.
+
+    The preset `published` is the nested GA of Sun, Yan, Chen and Niu's study of sort-synergy.
+    """
 
     objective: Objective | None = None
+    """What a saving is measured in: `time` (also with None) or `distance`."""
     pop_size = 12
     sampling = "best-runs"
     crossover = "multi-point"
@@ -35,9 +44,16 @@ class NestedGA(Evolutionary):
     repair = "drop-weak"
     survival = "distinct"
     inner: Any = None
+    """The algorithm that routes the remaining lines: a `GA` for `NestedGA`, a `GASA` for
+    `NestedGASA`. With None, a small one of 366 evaluations, which keys such as `inner.n_eval`
+    change.
+    """
     leaders: Count = 6
+    """How many pairs of a savings row get a full run, after a short run has ranked them all. With
+    0, every pair does.
+    """
 
-    presets: ClassVar = {
+    presets = {
         "published": {
             "pop_size": 80,
             "sampling": "random-bits",
@@ -51,27 +67,32 @@ class NestedGA(Evolutionary):
             "leaders": 0,
         }
     }
-    _genome: GenomeKind = "bits"
-    _generations: ClassVar = {"default": Generations(30, 1), "published": Generations(20)}
+    _genome = "bits"
+    _generations = {"default": Generations(30, 1), "published": Generations(20)}
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
         "default": {**_DEFAULT_INNER, "pop_size": 4},
         "published": _PUBLISHED_INNER,
     }
 
-    row_size: ClassVar = 32
+    row_size = 32
 
-    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        deeper = {
-            k.partition(".")[2]: settings.pop(k) for k in list(settings) if k.startswith("inner.")
-        }
-        super().__init__(preset=preset, **settings)
-        if self.inner is None or self.inner == name_of(self._inner_class, "router"):
-            known = preset if preset in self._inner_settings else "default"
-            self.inner = self._inner_class(preset=known, **self._inner_settings[known])
-        self.inner = self._checked_inner().replace(deeper) if deeper else self._checked_inner()
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+            deeper = {
+                k.partition(".")[2]: settings.pop(k)
+                for k in list(settings)
+                if k.startswith("inner.")
+            }
+            super().__init__(preset=preset, **settings)
+            if self.inner is None or self.inner == name_of(self._inner_class, "router"):
+                known = preset if preset in self._inner_settings else "default"
+                self.inner = self._inner_class(preset=known, **self._inner_settings[known])
+            self.inner = self._checked_inner().replace(deeper) if deeper else self._checked_inner()
 
     def _checked_inner(self) -> GA:
+        """The inner algorithm, which must be of the kind that this class's name says."""
         inner = self.inner
         if not isinstance(inner, GA) or isinstance(inner, GASA) != (self._inner_class is GASA):
             raise InputError(f"setting inner must be a {self._inner_class.__name__} object")
@@ -92,13 +113,13 @@ class NestedGA(Evolutionary):
     def _recipes(self) -> tuple[Recipe, ...]:
         return self._recipe(), self._checked_inner()._recipe()
 
-    def _new_search(self, problem: Problem, seed: int) -> Search:
+    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
         assert isinstance(problem, SelectionProblem)
-        search = OuterSearch.begun(self._recipe(), problem.n_var, seed)
+        search = NestedSearch.started(self._recipe(), problem.n_var, seed)
         inner = self._checked_inner()
         search.algorithm = self
         recipe = inner._recipe() if inner._is_compiled() else None
-        search.pose_selection(problem, recipe, inner._solve_from_given_order, seed)
+        search.set_selection(problem, recipe, inner._solve_from_given_order, seed)
         if problem.n_var and not len(search.run.ctx.gains):
             idle = search.recipe.idle_without_gains
             self.warn_of({step: why for step, why in idle.items() if step in self.given_settings})
@@ -110,7 +131,7 @@ class NestedGA(Evolutionary):
         if self.runs_in_python() or not (outer.reusable and inner.reusable):
             return super().solve_row(row)
         longest = int(np.diff(row.bounds).max(initial=0))
-        return OuterSearch.begun(outer, longest, 0).solve_row(inner, row)
+        return NestedSearch.started(outer, longest, 0).solve_row(inner, row)
 
     def estimate_row(self, row: Row) -> Floats:
         return _estimator(NestedGASA if self._inner_class is GASA else NestedGA).solve_row(row)
@@ -118,14 +139,19 @@ class NestedGA(Evolutionary):
 
 @cache
 def _estimator(kind: type[NestedGA]) -> NestedGA:
+    """The short run by which a nested algorithm ranks the lists of a row."""
     return kind().replace(_ESTIMATE)
 
 
 class NestedGASA(NestedGA):
-    """A GA on bits that scores each subset by routing the remaining lines with GASA."""
+    """A selector: a GA on bits that scores each subset by routing the remaining lines with GASA.
+
+    It is `NestedGA` with `GASA` as its inner algorithm, at the same number of evaluations a subset.
+    The preset `published` is the nested GASA of Sun, Yan, Chen and Niu's study of sort-synergy.
+    """
 
     _inner_class = GASA
-    _inner_settings: ClassVar = {
+    _inner_settings = {
         "default": {
             **_DEFAULT_INNER,
             "pop_size": 2,

@@ -4,6 +4,7 @@ import numpy as np
 
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 
 # What GA and GASA take for this genome in place of their defaults for permutations.
 GA_DEFAULTS = {
@@ -19,6 +20,7 @@ GASA_DEFAULTS = {"crossover_prob": 0.9, "move": "run-flip", "generations": (12, 
 _PRICES = 10
 
 
+@declare("bits")
 @lean_kernel
 def random_bits(genome: Ints, ctx: Context) -> None:
     """Each bit set with probability one half."""
@@ -26,9 +28,10 @@ def random_bits(genome: Ints, ctx: Context) -> None:
         genome[bit] = ctx.integers(2)
 
 
+@declare("bits", reads="n_points")
 @lean_kernel
 def multi_point(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
-    """Change between the parents at `n_points` different cuts."""
+    """Multi-point crossover: change between the parents at `n_points` different cuts."""
     cuts, from_second = ctx.n_points, False
     for bit in range(1, len(child)):
         if ctx.integers(len(child) - bit) < cuts:
@@ -37,20 +40,23 @@ def multi_point(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
             child[bit] = second[bit]
 
 
+@declare("bits")
 @lean_kernel
 def uniform(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
-    """Each bit from either parent."""
+    """Uniform crossover: each bit from either parent, with probability one half."""
     for bit in range(len(child)):
         if ctx.integers(2):
             child[bit] = second[bit]
 
 
+@declare("bits")
 @lean_kernel
 def bit_flip(genome: Ints, ctx: Context) -> None:
     """Flip one bit."""
     genome[ctx.integers(len(genome))] ^= 1
 
 
+@declare("bits")
 @lean_kernel
 def run_flip(genome: Ints, ctx: Context) -> None:
     """Set or clear a run of bits: a tour often shortens only when neighbours go together."""
@@ -63,6 +69,7 @@ def run_flip(genome: Ints, ctx: Context) -> None:
 
 @inline
 def _fits(genome: Ints, ctx: Context) -> bool:
+    """Whether the chosen lines keep to the cart's room and to `max_carry`."""
     count, volume = 0, 0.0
     for bit in range(len(genome)):
         count += genome[bit]
@@ -70,6 +77,7 @@ def _fits(genome: Ints, ctx: Context) -> bool:
     return not count or (volume <= ctx.room and count <= ctx.max_carry)
 
 
+@declare("bits")
 @lean_kernel
 def drop_random(genome: Ints, ctx: Context) -> None:
     """Leave out random lines until the rest fits."""
@@ -82,13 +90,14 @@ def drop_random(genome: Ints, ctx: Context) -> None:
 
 @inline
 def _volume(ctx: Context, first: int, stop: int) -> float:
-    """Of a run of bits. Under `max_carry` a line weighs at least its share of the room."""
+    """The volume of a run of bits. Under `max_carry` a line takes at least its share of room."""
     total, least = 0.0, min(ctx.room, 1e9) / max(ctx.max_carry, 1)
     for bit in range(first, stop):
         total += max(ctx.volumes[bit], least * (ctx.max_carry < len(ctx.gains)))
     return total + 1e-9
 
 
+@declare("bits", reads="gains")
 @lean_kernel
 def best_runs(genome: Ints, ctx: Context, noise: float = 0.5) -> None:
     """Runs of bits by their gain for their volume, blurred by `noise`, while they fit."""
@@ -129,6 +138,7 @@ def best_runs(genome: Ints, ctx: Context, noise: float = 0.5) -> None:
 
 @inline
 def _random_run(genome: Ints, ctx: Context) -> tuple[int, int]:
+    """The start and the end of the run of set bits around a random set bit."""
     first = ctx.integers(len(genome))
     while not genome[first]:
         first = ctx.integers(len(genome))
@@ -142,7 +152,7 @@ def _random_run(genome: Ints, ctx: Context) -> tuple[int, int]:
 
 @inline
 def _gain(ctx: Context, first: int, stop: int) -> float:
-    """Of a run of bits: at least that of its best parts, side by side."""
+    """A lower bound on the saving of a run of bits: that of its best parts, side by side."""
     total = 0.0
     while first < stop:
         most, length = 0.0, 1
@@ -156,6 +166,7 @@ def _gain(ctx: Context, first: int, stop: int) -> float:
     return total
 
 
+@declare("bits", reads="gains")
 @lean_kernel
 def drop_weak(genome: Ints, ctx: Context, rivals: int = 3, blind: float = 0.3) -> None:
     """Until the rest fits, clear the run or end of a run that gains least of a few.

@@ -8,8 +8,10 @@ import numpy as np
 
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 
 
+@declare("permutation", reads="neighbours")
 @lean_kernel
 def eax(first: Ints, second: Ints, child: Ints, ctx: Context, cycles: int = 1) -> None:
     """Edge assembly: swap in `cycles` cycles of the other parent's edges, and mend the tour."""

@@ -8,6 +8,7 @@ from numba import njit
 
 from pickopt.kit import Floats, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 
 GA_DEFAULTS = {
     "sampling": "random-groups",
@@ -25,11 +26,12 @@ _REDRAWS = 20
 
 @njit(inline="always")  # a lean kernel may not return an array
 def _loads(ctx: Context) -> Floats:
+    """A row of scratch as floats, for the volume in each group."""
     return ctx.scratch[_LOADS].view(np.float64)
 
 
 @inline
-def _weigh(genome: Ints, ctx: Context, loads: Floats) -> None:
+def _sum_loads(genome: Ints, ctx: Context, loads: Floats) -> None:
     for group in range(len(loads)):
         loads[group] = 0.0
     for item in range(len(genome)):
@@ -42,7 +44,7 @@ def _may_join(ctx: Context, item: int, group: int) -> bool:
 
 
 @inline
-def _alike(ctx: Context) -> bool:
+def _interchangeable(ctx: Context) -> bool:
     """Whether every item may join every group, so that their numbers mean nothing."""
     alike = True
     for item in range(len(ctx.low)):
@@ -52,6 +54,7 @@ def _alike(ctx: Context) -> bool:
 
 @inline
 def _shuffle(order: Ints, ctx: Context) -> None:
+    """Fill `order` with a random permutation."""
     for item in range(len(order)):
         slot = ctx.integers(item + 1)
         order[item] = order[slot]
@@ -60,7 +63,7 @@ def _shuffle(order: Ints, ctx: Context) -> None:
 
 @inline
 def _first_fit(genome: Ints, ctx: Context, loads: Floats, item: int) -> None:
-    """Into the first group in use that has room, or else an empty one, or else where it was."""
+    """Put an item into the first used group with room, or else an empty one, or else leave it."""
     for group in range(ctx.high[item], ctx.low[item] - 1, -1):
         if loads[group] + ctx.volumes[item] <= ctx.room:
             fits_so_far = loads[genome[item]] + ctx.volumes[item] <= ctx.room
@@ -69,6 +72,7 @@ def _first_fit(genome: Ints, ctx: Context, loads: Floats, item: int) -> None:
     loads[genome[item]] += ctx.volumes[item]
 
 
+@declare("groups")
 @lean_kernel
 def random_groups(genome: Ints, ctx: Context) -> None:
     """Pack the items in a random order. If each has groups of its own, shake the start instead."""
@@ -76,8 +80,8 @@ def random_groups(genome: Ints, ctx: Context) -> None:
     if ctx.room == np.inf:
         for item in range(len(genome)):
             genome[item] = ctx.low[item] + ctx.integers(ctx.high[item] - ctx.low[item] + 1)
-    elif _alike(ctx):
-        _weigh(genome[:0], ctx, loads)
+    elif _interchangeable(ctx):
+        _sum_loads(genome[:0], ctx, loads)
         _shuffle(order, ctx)
         for item in order:
             _first_fit(genome, ctx, loads, item)
@@ -86,11 +90,12 @@ def random_groups(genome: Ints, ctx: Context) -> None:
             regroup(genome, ctx)
 
 
+@declare("groups")
 @lean_kernel
 def refit(genome: Ints, ctx: Context) -> None:
     """Move random items out of each overfull group, to the first with room."""
     loads, order = _loads(ctx), ctx.scratch[_ORDER, : len(genome)]
-    _weigh(genome, ctx, loads)
+    _sum_loads(genome, ctx, loads)
     _shuffle(order, ctx)
     for item in order:
         if loads[genome[item]] > ctx.room and ctx.volumes[item]:
@@ -98,12 +103,13 @@ def refit(genome: Ints, ctx: Context) -> None:
             _first_fit(genome, ctx, loads, item)
 
 
+@declare("groups")
 @lean_kernel
 def group_crossover(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """The first parent with one whole group of the second. Those that it ousts change places."""
     chosen = ctx.integers(len(child))
     given = second[chosen]
-    group = first[chosen] if _alike(ctx) else given
+    group = first[chosen] if _interchangeable(ctx) else given
     vacated, count = ctx.scratch[_MEMBERS], 0
     for item in range(len(child)):
         if second[item] == given and first[item] != group:
@@ -114,27 +120,28 @@ def group_crossover(first: Ints, second: Ints, child: Ints, ctx: Context) -> Non
             if count and _may_join(ctx, item, vacated[count - 1]):
                 count -= 1
                 child[item] = vacated[count]
-            elif not _alike(ctx):
+            elif not _interchangeable(ctx):
                 child[item] = second[item]
     refit(child, ctx)
 
 
+@declare("groups")
 @lean_kernel
 def regroup(genome: Ints, ctx: Context) -> None:
     """Move an item to another group, or exchange it for one or two of that group's."""
     loads, volumes = _loads(ctx), ctx.volumes
-    _weigh(genome, ctx, loads)
+    _sum_loads(genome, ctx, loads)
     for _ in range(_REDRAWS):
         item, other = ctx.integers(len(genome)), ctx.integers(len(genome))
         home, group, count = genome[item], genome[other], ctx.integers(8)
         if not _may_join(ctx, item, group) or not ctx.integers(50) or other == item:
             group = ctx.low[item] + ctx.integers(ctx.high[item] - ctx.low[item] + 1)
-            other = _member(genome, group, other)
+            other = _next_member(genome, group, other)
         if group == home:
             continue
         moved, third = volumes[item], other
         if count >= 2 and other >= 0:
-            third = _member(genome, group, other + 1) if count >= 6 else other
+            third = _next_member(genome, group, other + 1) if count >= 6 else other
             moved -= volumes[other] + (volumes[third] if third != other else 0.0)
             if not (_may_join(ctx, other, home) and _may_join(ctx, third, home)):
                 continue
@@ -147,7 +154,7 @@ def regroup(genome: Ints, ctx: Context) -> None:
 
 
 @inline
-def _member(genome: Ints, group: int, start: int) -> int:
+def _next_member(genome: Ints, group: int, start: int) -> int:
     """The next item of a group from `start` on, and round; -1 if it has none."""
     for item in range(start, len(genome)):
         if genome[item] == group:

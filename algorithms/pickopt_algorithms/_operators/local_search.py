@@ -4,6 +4,7 @@ import numpy as np
 
 from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 
@@ -22,6 +23,7 @@ def _improves(tour: Ints, ctx: Context, proposal: Proposal) -> bool:
     return True
 
 
+@declare("permutation", reads="neighbours")
 @lean_kernel
 def two_opt(tour: Ints, ctx: Context) -> None:
     """Reverse segments, joining a stop to one of its nearest, until none makes the cost fall."""
@@ -45,6 +47,7 @@ def two_opt(tour: Ints, ctx: Context) -> None:
                     break
 
 
+@declare("permutation", reads="neighbours")
 @lean_kernel
 def or_opt(tour: Ints, ctx: Context, longest: int = 3) -> None:
     """Move up to `longest` stops next to a near one, either way round, until none gains."""

@@ -4,12 +4,14 @@ import numpy as np
 
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 _CANDIDATES = 4
 _BITS = 31
 
 
+@declare("permutation")
 @lean_kernel
 def insertion(tour: Ints, ctx: Context) -> Proposal:
     """Move one gene elsewhere."""
@@ -17,6 +19,7 @@ def insertion(tour: Ints, ctx: Context) -> Proposal:
     return ctx.shift(position, position, gap + 2 * (gap >= position), False)
 
 
+@declare("permutation")
 @lean_kernel
 def swap(tour: Ints, ctx: Context) -> Proposal:
     """Exchange two genes."""
@@ -24,6 +27,7 @@ def swap(tour: Ints, ctx: Context) -> Proposal:
     return ctx.swap(first, last)
 
 
+@declare("permutation")
 @lean_kernel
 def inversion(tour: Ints, ctx: Context) -> Proposal:
     """Reverse a segment: the 2-opt move."""
@@ -31,6 +35,7 @@ def inversion(tour: Ints, ctx: Context) -> Proposal:
     return ctx.reverse(first, last)
 
 
+@declare("permutation")
 @lean_kernel
 def or_opt(tour: Ints, ctx: Context) -> Proposal:
     """Move one to three genes elsewhere, either way round."""
@@ -63,6 +68,7 @@ def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
     return end, ctx.positions[np.uint64(gene)]
 
 
+@declare("permutation", reads="neighbours")
 @lean_kernel
 def neighbour(tour: Ints, ctx: Context) -> Proposal:
     """Join a stop to one of its nearest, by 2-opt or by moving a segment. For annealing only."""

@@ -4,8 +4,10 @@ import numpy as np
 
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 
 
+@declare("permutation")
 @lean_kernel
 def random_permutation(genome: Ints, ctx: Context) -> None:
     """A uniformly random order."""
@@ -14,6 +16,7 @@ def random_permutation(genome: Ints, ctx: Context) -> None:
         genome[last], genome[other] = genome[other], genome[last]
 
 
+@declare("permutation")
 @lean_kernel
 def ox(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Order crossover: keep a segment, and fill on from its end in the other parent's order."""
@@ -38,6 +41,7 @@ def _index(genome: Ints, positions: Ints) -> None:
         positions[genome[position]] = position
 
 
+@declare("permutation")
 @lean_kernel
 def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Partially mapped crossover: swap the other parent's segment into place."""
@@ -51,6 +55,7 @@ def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
         positions[wanted], positions[displaced] = position, elsewhere
 
 
+@declare("permutation")
 @lean_kernel
 def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Cycle crossover: every gene keeps its position in one of the parents."""
@@ -71,6 +76,7 @@ def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
         from_second = not from_second
 
 
+@declare("permutation")
 @lean_kernel
 def erx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     """Edge recombination: go on to the parental neighbour that has the fewest left."""

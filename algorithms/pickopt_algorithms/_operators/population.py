@@ -4,6 +4,7 @@ import numpy as np
 
 from pickopt.kit import INFEASIBLE, TOLERANCE, Floats, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 
 
 @lean_kernel
@@ -11,9 +12,14 @@ def keep_start(genome: Ints, ctx: Context) -> None:
     """Start every genome from the same one: for an inner run, the list's old tour."""
 
 
+@declare(reads="pressure")
 @lean_kernel
 def linear_ranking(costs: Floats, chosen: Ints, ctx: Context) -> None:
-    """Chances fall linearly with rank; the best has about `pressure` times the mean chance."""
+    """Chances fall linearly with rank; the best has about `pressure` times the mean chance.
+
+    Of N genomes, that of rank r (0 is the best) is drawn with probability
+    (pressure - (pressure - 1) * (2 r + 1) / N) / N.
+    """
     # Taking the better of two with probability pressure / 2 gives just that, without a sort.
     for slot in range(len(chosen)):
         one, other = ctx.integers(len(costs)), ctx.integers(len(costs))
@@ -23,7 +29,10 @@ def linear_ranking(costs: Floats, chosen: Ints, ctx: Context) -> None:
 
 @lean_kernel
 def roulette(costs: Floats, chosen: Ints, ctx: Context) -> None:
-    """Chances in proportion to the lead over the worst feasible genome."""
+    """Chances in proportion to the lead over the worst feasible genome.
+
+    Genome i is drawn with probability (worst - cost[i]) / sum(worst - cost).
+    """
     best, worst = INFEASIBLE, -INFEASIBLE
     for cost in costs:
         if cost < INFEASIBLE / 2:  # an infinite cost ranks there
@@ -36,6 +45,7 @@ def roulette(costs: Floats, chosen: Ints, ctx: Context) -> None:
         chosen[slot] = index
 
 
+@declare(reads="tournament_size")
 @lean_kernel
 def tournament(costs: Floats, chosen: Ints, ctx: Context) -> None:
     """The best of `tournament_size` random genomes."""
@@ -65,7 +75,7 @@ def generational(costs: Floats, chosen: Ints, ctx: Context) -> None:
 
 
 @inline
-def _after(costs: Floats, one: int, other: int) -> bool:
+def _ranks_after(costs: Floats, one: int, other: int) -> bool:
     """Whether `one` ranks after `other`. A child comes before an equal parent."""
     cost, rival = costs[np.uint64(one)], costs[np.uint64(other)]
     return (cost > rival) | ((cost == rival) & (one < other))
@@ -73,7 +83,7 @@ def _after(costs: Floats, one: int, other: int) -> bool:
 
 @lean_kernel
 def fittest(costs: Floats, chosen: Ints, ctx: Context) -> None:
-    """The best of parents and children together."""
+    """The best of parents and children together: the (mu + lambda) rule."""
     # Quickselect without branches. Most children are worse than every parent, and never enter.
     rows, worst, count = ctx.scratch[0], costs[0], np.uint64(0)
     for parent in range(len(chosen)):
@@ -87,13 +97,13 @@ def fittest(costs: Floats, chosen: Ints, ctx: Context) -> None:
         at = low
         for step in range(1, min(4, (high - low) // (high - len(chosen)))):
             rival = low + step * (high - low) // 4
-            at = rival if _after(costs, rows[rival], rows[at]) else at
+            at = rival if _ranks_after(costs, rows[rival], rows[at]) else at
         pivot, rows[at] = rows[at], rows[high - 1]
         ahead = np.uint64(low)
         for slot in range(np.uint64(low), np.uint64(high - 1)):
             row = rows[slot]
             rows[slot], rows[ahead] = rows[ahead], row
-            ahead += np.uint64(_after(costs, pivot, row))
+            ahead += np.uint64(_ranks_after(costs, pivot, row))
         cut = int(np.int64(ahead))
         rows[high - 1] = rows[cut]
         rows[cut] = pivot
@@ -109,7 +119,7 @@ def distinct(costs: Floats, chosen: Ints, ctx: Context) -> None:
     for index in range(len(costs)):  # counting is vectorised, and beats sorting at these sizes
         rank = 0
         for other in range(len(costs)):
-            rank += _after(costs, index, other)
+            rank += _ranks_after(costs, index, other)
         order[rank] = index
     for take_repeats in (False, True):
         for rank in range(len(order)):

@@ -4,23 +4,27 @@ import math
 
 from pickopt.kit import lean_kernel
 from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.declaration import declare
 
 
+@declare(reads=("t_start", "theta"))
 @lean_kernel
 def geometric(step: int, progress: float, ctx: Context) -> float:
     """T = t_start * theta ** step."""
     return ctx.t_start * ctx.theta**step
 
 
+@declare(reads=("t_start", "t_end"))
 @lean_kernel
 def linear(step: int, progress: float, ctx: Context) -> float:
-    """A straight line from t_start to t_end."""
+    """T = t_start + (t_end - t_start) * progress."""
     return ctx.t_start + (ctx.t_end - ctx.t_start) * progress
 
 
+@declare(reads=("t_start", "t_end"))
 @lean_kernel
 def fitted(step: int, progress: float, ctx: Context) -> float:
-    """Geometric, at the rate that reaches t_end just as the budget runs out."""
+    """T = t_start * (t_end / t_start) ** progress: geometric, and ending just at t_end."""
     return ctx.t_start * (ctx.t_end / ctx.t_start) ** progress
 
 
@@ -34,5 +38,5 @@ def metropolis(change: float, temperature: float, ctx: Context) -> bool:
 
 @lean_kernel
 def threshold(change: float, temperature: float, ctx: Context) -> bool:
-    """Accept any rise up to the temperature."""
+    """Threshold accepting: accept any rise up to the temperature."""
     return change <= temperature

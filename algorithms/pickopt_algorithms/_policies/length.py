@@ -15,7 +15,7 @@ _BLOCK, _X, _ALL_BY_FRONT, _ALL_BY_BACK, _FRONT_PART, _BACK_PART = range(6)
 _NO_PART = -1.0
 
 
-class _Floor(Struct):
+class _PolicyFloor(Struct):
     """Blocks and depths count from the depot's side."""
 
     rule: int
@@ -31,12 +31,13 @@ class _Floor(Struct):
 
 
 def policy_length(rule: int, layout: BlocksLayout, stops: Ints) -> Partial:
+    """A policy's `compiled_length`. `rule` is one of the five constants above."""
     mirrored = layout.door[1] > 0
     aisles, positions = np.divmod(stops, layout.positions)
     positions = layout.positions - 1 - positions if mirrored else positions
     blocks, places = np.divmod(positions, layout.positions_per_block)
     door, stub = from_the_depot(layout)
-    floor = _Floor(
+    floor = _PolicyFloor(
         rule=rule,
         sub_aisle=stops // layout.positions_per_block,
         block=blocks,
@@ -52,7 +53,8 @@ def policy_length(rule: int, layout: BlocksLayout, stops: Ints) -> Partial:
 
 
 @lean_kernel
-def _length(chosen: Ints, floor: _Floor) -> float:
+def _length(chosen: Ints, floor: _PolicyFloor) -> float:
+    """The length of the policy's walk through the `chosen` stops."""
     subs = floor.subs[: _summarise(chosen, floor)]
     farthest = 0
     for sub in range(len(subs)):
@@ -80,7 +82,7 @@ def _length(chosen: Ints, floor: _Floor) -> float:
 
 
 @inline
-def _summarise(chosen: Ints, floor: _Floor) -> int:
+def _summarise(chosen: Ints, floor: _PolicyFloor) -> int:
     """Fill a row of `subs` for each sub-aisle with stops, and return how many there are."""
     depths, depth = floor.depths, floor.depth
     count = begin = 0
@@ -114,7 +116,7 @@ def _summarise(chosen: Ints, floor: _Floor) -> int:
 
 
 @inline
-def _once_each(floor: _Floor, first: int, last: int, at_back: bool) -> float:
+def _once_each(floor: _PolicyFloor, first: int, last: int, at_back: bool) -> float:
     """The way inside a block's sub-aisles, when each is walked through or entered once."""
     subs, step = floor.subs, 1 if first <= last else -1
     through = np.inf if floor.rule == RETURN else floor.depth
@@ -131,7 +133,7 @@ def _once_each(floor: _Floor, first: int, last: int, at_back: bool) -> float:
 
 @inline
 def _from_both_ends(
-    floor: _Floor, first: int, last: int, at_back: bool, x: float
+    floor: _PolicyFloor, first: int, last: int, at_back: bool, x: float
 ) -> tuple[float, float]:
     """Out along the back of a block and home along its front: the length, and the x reached."""
     subs, step, block = floor.subs, 1 if first <= last else -1, floor.subs[first, _BLOCK]

@@ -43,11 +43,14 @@ class _Sweep(NamedTuple):
 
 
 def best_for_policy(policy: Any, problem: SelectionProblem) -> Bools:
-    bits = min(_Program(policy, problem).finals())[3]
+    """The bits of the selection that saves most if `policy` walks the next list."""
+    bits = min(_PolicySelection(policy, problem).final_labels())[3]
     return np.array([bits >> bit & 1 for bit in range(problem.n_var)], dtype=bool)
 
 
-class _Program:
+class _PolicySelection:
+    """The dynamic program for one selection problem. Its methods extend lists of labels."""
+
     def __init__(self, policy: Any, problem: SelectionProblem) -> None:
         self.policy, routing = policy, problem.next_routing
         assert isinstance(routing.layout, BlocksLayout)
@@ -64,7 +67,7 @@ class _Program:
         self.blocks = sub_aisles(layout, routing.stop_ids)
         self.choices = {id(sub): self._choices(sub) for subs in self.blocks for sub in subs}
 
-    def finals(self) -> Iterator[_Label]:
+    def final_labels(self) -> Iterator[_Label]:
         """The best whole walks for each guess."""
         every = [sub for subs in self.blocks for sub in subs]
         yield from self._emptied([_NOTHING], every)
@@ -83,15 +86,16 @@ class _Program:
                     yield from self._walk(labels, leftmost, farthest)
 
     def _walk(self, labels: list[_Label], leftmost: float, farthest: int) -> Iterator[_Label]:
+        """The labels of the whole walks with this leftmost aisle and this farthest block."""
         # Split by whether the climb met a stop; if not, the farthest block must have one there.
         climbs = {False: labels, True: []}
         for sub in chain(*self.blocks[:farthest]):
             if sub.x == leftmost:
                 kept = [label for depths, own in self.choices[id(sub)] if depths for label in own]
-                met = self._sum(climbs[False] + climbs[True], kept)
+                met = self._combined(climbs[False] + climbs[True], kept)
                 climbs = {
                     False: self._emptied(climbs[False], [sub]),
-                    True: self._front(met + self._emptied(climbs[True], [sub])),
+                    True: self._pareto_front(met + self._emptied(climbs[True], [sub])),
                 }
         subs = [sub for sub in self.blocks[farthest] if sub.x >= leftmost]
         start = _Sweep(leftmost, False, -math.inf)
@@ -105,12 +109,12 @@ class _Program:
             straight_down = [(self.depth, 0.0, 0, 0)]
             at = defaultdict(list)
             for sweep, labels in starts.items():
-                at[sweep.x] += self._emptied(self._sum(labels, straight_down), subs)
+                at[sweep.x] += self._emptied(self._combined(labels, straight_down), subs)
             for direction in (1, -1):
                 for x, more in self._sweep(starts, subs[::direction], block, direction).items():
                     at[x] += more
         for x, labels in at.items():
-            yield from self._sum(labels, [(abs(x - self.door), 0.0, 0, 0)])
+            yield from self._combined(labels, [(abs(x - self.door), 0.0, 0, 0)])
 
     def _sweep(
         self,
@@ -120,18 +124,18 @@ class _Program:
         direction: int,
         keeps_first: bool = False,
     ) -> defaultdict[float, list[_Label]]:
-        """The labels at each x on the block's front cross aisle."""
+        """Take a block's sub-aisles in order. Returns the labels at each x on its front."""
         for sub in subs:
             after: defaultdict[_Sweep, list[_Label]] = defaultdict(list)
             for sweep, labels in states.items():
-                labels = self._front(labels)
+                labels = self._pareto_front(labels)
                 for depths, own in self.choices[id(sub)] if labels else ():
                     if depths and not sweep.done:
-                        reached = self._sum(labels, own)
+                        reached = self._combined(labels, own)
                         for state, length in self._take(sweep, sub.x, depths, block, direction):
                             after[state] += [(a + length, b, c, d) for a, b, c, d in reached]
                     elif not depths and not (keeps_first and sub is subs[0]):
-                        after[sweep] += self._sum(labels, own)
+                        after[sweep] += self._combined(labels, own)
             states = after
         ends = {sweep.x: labels for sweep, labels in states.items() if sweep.done}
         return defaultdict(list, ends)
@@ -171,14 +175,14 @@ class _Program:
         for depth, gene in zip(sub.depths, sub.genes, strict=True):
             totals = [_NOTHING]
             for line in sorted(self.lines[gene], key=lambda label: label[1]):
-                totals += self._sum(totals[-1:], [line]) or [(0.0, math.inf, 0, 0)]
+                totals += self._combined(totals[-1:], [line]) or [(0.0, math.inf, 0, 0)]
             # Some of a stop's lines are worth carrying only if that is quicker than picking.
             stays, goes = (
-                self._front(totals[: self.line_counts[gene]]),
+                self._pareto_front(totals[: self.line_counts[gene]]),
                 totals[self.line_counts[gene] :],
             )
-            grown = [([*depths, depth], self._sum(own, stays)) for depths, own in choices]
-            grown += [(depths, self._sum(own, goes)) for depths, own in choices]
+            grown = [([*depths, depth], self._combined(own, stays)) for depths, own in choices]
+            grown += [(depths, self._combined(own, goes)) for depths, own in choices]
             choices = self._merged((depths, own) for depths, own in grown if own)
         return choices
 
@@ -195,15 +199,17 @@ class _Program:
                 for count in (self.policy._from_front(depths, end) for end in ends):
                     key += [0.0, *depths, math.inf][count : count + 2]
             alike.setdefault(tuple(key), (depths, []))[1].extend(own)
-        return [(depths, self._front(own)) for depths, own in alike.values()]
+        return [(depths, self._pareto_front(own)) for depths, own in alike.values()]
 
     def _emptied(self, labels: list[_Label], subs: list[SubAisle]) -> list[_Label]:
+        """The labels after all lines in `subs` are carried, as far as those fit."""
         for sub in subs:
             whole = [label for depths, own in self.choices[id(sub)] if not depths for label in own]
-            labels = self._sum(labels, whole)
+            labels = self._combined(labels, whole)
         return labels
 
-    def _sum(self, labels: list[_Label], others: list[_Label]) -> list[_Label]:
+    def _combined(self, labels: list[_Label], others: list[_Label]) -> list[_Label]:
+        """Each sum of a label and one of `others` that fits the cart."""
         return [
             (cost + more_cost, volume + more_volume, lines + more_lines, bits | more_bits)
             for more_cost, more_volume, more_lines, more_bits in others
@@ -211,8 +217,8 @@ class _Program:
             if volume + more_volume <= self.room and lines + more_lines <= self.most
         ]
 
-    def _front(self, labels: list[_Label]) -> list[_Label]:
-        """Without those that another beats in cost, in volume and, if limited, in lines."""
+    def _pareto_front(self, labels: list[_Label]) -> list[_Label]:
+        """The labels that no other beats in cost, in volume and, if limited, in lines."""
         kept: list[_Label] = []
         least: dict[int, float] = {}  # volume, by number of lines
         for label in sorted(labels):

@@ -14,12 +14,16 @@ from pickopt.kit import Ints, Walk, straighten
 
 
 class Way(Enum):
+    """How a picker takes a sub-aisle."""
+
     THROUGH = 0
     IN_AND_OUT = 1
     BOTH_ENDS = 2
 
 
 class SubAisle(NamedTuple):
+    """The part of an aisle within one block, with its stops."""
+
     x: float
     depths: list[float]  # of its stops, from the front
     genes: list[int]
@@ -43,7 +47,7 @@ def sub_aisles(layout: BlocksLayout, stops: Ints) -> list[list[SubAisle]]:
 
 
 def ways(policy: Any, at_back: bool, last: bool) -> Sequence[Way]:
-    """A block's last sub-aisle must leave the picker at its front."""
+    """The ways that a policy allows here. A block's last sub-aisle must end at its front."""
     if last:
         return [Way.THROUGH if at_back else Way.IN_AND_OUT]
     return policy._ways[at_back]
@@ -57,6 +61,7 @@ def front_count(policy: Any, way: Way, at_back: bool, depths: Sequence[float], d
 
 
 def length_in(way: Way, from_front: int, depths: Sequence[float], depth: float) -> float:
+    """The length walked in a sub-aisle, of whose stops `from_front` are fetched from the front."""
     if way is Way.THROUGH:
         return depth
     length = 2 * depths[from_front - 1] if from_front else 0.0
@@ -112,11 +117,13 @@ class _Walker:
         self.order: list[int] = []
 
     def through(self, sub: SubAisle, block: int, at_back: bool) -> None:
+        """Walk through a sub-aisle from one end to the other."""
         ends = block + at_back, block + (not at_back)
         self.points += [(sub.x, end * self.depth) for end in ends]
         self.order += reversed(sub.genes) if at_back else sub.genes
 
     def enter(self, sub: SubAisle, block: int, at_back: bool) -> None:
+        """Walk into a sub-aisle as far as its farthest stop, and back."""
         mouth = sub.x, (block + at_back) * self.depth
         self.points += [mouth, (sub.x, block * self.depth + sub.depths[at_back - 1]), mouth]
         self.order += reversed(sub.genes) if at_back else sub.genes
@@ -139,7 +146,7 @@ class _Walker:
         return left_over
 
     def _best_ways(self, policy: Any, subs: list[SubAisle], at_back: bool) -> tuple[Way, ...]:
-        """Only `combined` has a choice; the cheapest way to each side is all that matters."""
+        """How to take each sub-aisle of a block. Only `combined` has a choice."""
         best: dict[bool, tuple[float, tuple[Way, ...]]] = {at_back: (0.0, ())}
         for sub in subs:
             before, best = best, {}

@@ -8,10 +8,11 @@ import numpy as np
 from msgspec import Meta
 from numba import types
 
-from pickopt import Algorithm, InputError, Result, UnsupportedError
+from pickopt import Algorithm, Result, UnsupportedError
 from pickopt.kit import Positive, Problem, genome_kind, score
 from pickopt_algorithms._common.refusals import groups_refusal
 from pickopt_algorithms._common.seeds import seed_of_run
+from pickopt_algorithms._common.temperatures import CoolingRate, require_cooling
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.meter import timed_set_up
 from pickopt_algorithms._engine.resolving import Contract, Resolved, resolve, unwrap
@@ -51,7 +52,7 @@ class RuinRecreate(Algorithm):
     t_end: Positive | None = None
     """The last temperature of `fitted` cooling. By default it is to `t_start` as the problem's
     two are: on a batching, a fifth."""
-    theta: Annotated[float, Meta(gt=0, lt=1)] = 0.99
+    theta: CoolingRate = 0.99
     """The factor from one temperature to the next under `geometric` cooling."""
     chains: Annotated[int, Meta(ge=1, le=256)] | None = None
     """How many annealing runs share the budget, and so the most cores that are used. By default
@@ -114,9 +115,7 @@ class RuinRecreate(Algorithm):
         self, settings: Mapping[str, Any], kind: type
     ) -> dict[str, tuple[Resolved, ...]]:
         """The steps that the settings name, for drafts of this kind."""
-        t_start, t_end = settings["t_start"], settings["t_end"]
-        if t_start and t_end and t_end > t_start:
-            raise InputError(f"t_end={t_end:g} is above t_start={t_start:g}")
+        require_cooling(settings)
         edits = [step for step in ("ruin", "recreate") if settings[step] is not None]
         named = {step: resolve(step, settings[step], _contract(kind)) for step in edits}
         return named | {step: resolve(step, settings[step]) for step in ("acceptance", "cooling")}
