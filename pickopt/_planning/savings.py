@@ -67,7 +67,7 @@ class SavingsMatrix:
     def _best_leader(
         self, rows: Sequence[int], lists: Sequence[int], count: int
     ) -> tuple[int, int]:
-        """The row and column of the best pair, solving `count` pairs at a time, by falling estimate.
+        """The best pair as (row, column), solving `count` pairs at a time by falling estimate.
 
         It goes on while an estimate beats the best saving, so that true upper bounds lose nothing.
         """

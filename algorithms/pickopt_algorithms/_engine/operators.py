@@ -43,7 +43,7 @@ class Step(Struct):
         self.give_memory(size)
 
     def give_memory(self, size: int) -> None:
-        """A cleared `ctx.memory` for each operator that uses it, fit for genomes of `size` genes."""
+        """A cleared `ctx.memory` for each operator that uses it, for genomes of `size` genes."""
         for operator in self.remembering:
             operator.memory = np.zeros(min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY))
 

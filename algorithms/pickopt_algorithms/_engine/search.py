@@ -290,7 +290,7 @@ class GeneticSearch:
         return ranking_cost(*score(self.pymoo_problem(), self.typed(genes)))
 
     def _find_duplicates(self, run: Run) -> bool:
-        """Mark the duplicates that a pymoo `DuplicateElimination` finds. Returns if there are any."""
+        """Mark the duplicates that a pymoo `DuplicateElimination` finds. Returns if any is."""
         rows = Population.new(X=self.typed(self.genomes(run.pop_size + run.n_rows)))
         parents, children = rows[: run.pop_size * bool(run.meter.generation)], rows[run.pop_size :]
         unique = set(map(id, self.recipe.settings["eliminate_duplicates"].do(children, parents)))

@@ -41,7 +41,7 @@ class GA(Evolutionary):
     evaluates them, and chooses the survivors among parents and children. A genome that breaks a
     constraint ranks after all feasible ones. The best genome ever seen is returned.
 
-    The defaults are those for permutations; bits and groups have their own, which `suited_to` shows.
+    The defaults are those for permutations; `suited_to` gives those for bits and for groups.
     The preset `published` is the routing GA of Sun, Yan, Chen and Niu's study of sort-synergy.
     It is a pymoo algorithm too: `pymoo.optimize.minimize(problem, GA())` runs the same steps.
     """
@@ -54,10 +54,13 @@ class GA(Evolutionary):
     n_neighbours: PositiveCount = 8
     """How many of its nearest stops a guided operator may join a stop to."""
 
-    presets = {"published": _PUBLISHED}
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": _PUBLISHED}
     _genome = "permutation"
     _tables: ClassVar[tuple[str, ...]] = ("GA_DEFAULTS",)  # in the module of a genome's operators
-    _generations = {"default": Generations(200), "published": Generations(1000)}
+    _generations: ClassVar[Mapping[str, Generations]] = {
+        "default": Generations(200),
+        "published": Generations(1000),
+    }
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
@@ -243,7 +246,7 @@ class GASA(GA):
     theta: CoolingRate = 0.8
     """The factor from one temperature to the next under `cooling=geometric`."""
 
-    presets = {
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "published": {
             **_PUBLISHED,
             "move": "swap",
@@ -255,7 +258,10 @@ class GASA(GA):
             "t_end": 0.1,
         }
     }
-    _generations = {"default": Generations(4, 0.2, 15), "published": Generations(5)}
+    _generations: ClassVar[Mapping[str, Generations]] = {
+        "default": Generations(4, 0.2, 15),
+        "published": Generations(5),
+    }
     _tables = ("GA_DEFAULTS", "GASA_DEFAULTS")
 
     def refusal(self, problem: Problem) -> str | None:

@@ -1,5 +1,6 @@
 """Selection by an outer GA on bits, each scored by an inner algorithm that routes the rest."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -53,7 +54,7 @@ class NestedGA(Evolutionary):
     0, every pair does.
     """
 
-    presets = {
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "published": {
             "pop_size": 80,
             "sampling": "random-bits",
@@ -68,7 +69,10 @@ class NestedGA(Evolutionary):
         }
     }
     _genome = "bits"
-    _generations = {"default": Generations(30, 1), "published": Generations(20)}
+    _generations: ClassVar[Mapping[str, Generations]] = {
+        "default": Generations(30, 1),
+        "published": Generations(20),
+    }
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
         "default": {**_DEFAULT_INNER, "pop_size": 4},
@@ -151,7 +155,7 @@ class NestedGASA(NestedGA):
     """
 
     _inner_class = GASA
-    _inner_settings = {
+    _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
         "default": {
             **_DEFAULT_INNER,
             "pop_size": 2,
