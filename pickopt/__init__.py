@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pickopt._common.progress import progress_bar as progress_bar
     from pickopt._contracts.algorithm import Algorithm as Algorithm
     from pickopt._contracts.algorithm import Result as Result
+    from pickopt._contracts.measures import measure as measure
+    from pickopt._contracts.measures import per_tour as per_tour
     from pickopt._contracts.monitor import Monitor as Monitor
     from pickopt._contracts.registry import load_plugin as load_plugin
     from pickopt._contracts.registry import lookup as lookup

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from pickopt._contracts.genomes import ranking_cost as ranking_cost
     from pickopt._contracts.genomes import score as score
     from pickopt._contracts.genomes import typed as typed
+    from pickopt._contracts.measures import Goal as Goal
     from pickopt._contracts.parameters import is_operator_list as is_operator_list
     from pickopt._contracts.problem import Hints as Hints
     from pickopt._contracts.problem import Kernels as Kernels

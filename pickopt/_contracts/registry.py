@@ -28,7 +28,7 @@ OPERATOR_KINDS = (
     "ruin",
     "recreate",
 )
-KINDS = ("strategy", "router", "selector", "problem", "batching", *OPERATOR_KINDS)
+KINDS = ("strategy", "router", "selector", "problem", "batching", "measure", *OPERATOR_KINDS)
 
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")

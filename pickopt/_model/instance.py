@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,15 +16,42 @@ from pickopt._common.errors import InputError
 from pickopt._common.types import TOLERANCE, Floats, Ints, Place
 from pickopt._common.values import brief, require_like, require_number, require_whole
 from pickopt._model.layouts.base import Layout
-from pickopt._model.stored import PickleCompatible
+from pickopt._model.layouts.blocks import BlocksLayout
+from pickopt._model.layouts.one_way import node_of
+from pickopt._model.order_times import NO_TIMES, TimeArrays, checked_times
+from pickopt._model.stored import pickle_compatible
 from pickopt._model.summaries import counted, html_table
 
 _Item = TypeVar("_Item")
+_CACHED = "_table", "_times"
 
 
+@pickle_compatible
 @dataclass(frozen=True, slots=True)
 class Line:
-    """One SKU to fetch from one place. `volume` and `weight` are those of the whole line."""
+    """One SKU to fetch from one place.
+
+    Parameters
+    ----------
+    sku
+        The article's name.
+    place
+        `(aisle, position)` on a `BlocksLayout`, or a node's id on a `GraphLayout`.
+    volume
+        The room that the whole line takes in the cart.
+    quantity
+        How many pieces. Planning does not use it.
+    order
+        The id of the line's order. Without one, the order is named after the line's list.
+    side
+        The side of the aisle, for the pick sheet.
+    weight
+        The weight of the whole line, for your own problems.
+    location
+        The code that your own system gives the place.
+    extra
+        Free data for your own problems.
+    """
 
     sku: str
     place: Place
@@ -33,8 +60,8 @@ class Line:
     order: str | None = None
     side: str | None = None
     weight: float | None = None
-    location: str | None = None  # the code that the user's own system gives the place
-    extra: Mapping[str, Any] | None = None  # free data for custom problems
+    location: str | None = None
+    extra: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         require_number("volume", self.volume)
@@ -46,7 +73,15 @@ class Line:
 
 @dataclass(frozen=True, slots=True)
 class PickList:
-    """The lines that one tour must deliver."""
+    """The lines that one tour must deliver.
+
+    Parameters
+    ----------
+    id
+        A name that no other list of the instance has.
+    lines
+        Its `Line` objects. Together they must fit the cart.
+    """
 
     id: str
     lines: Sequence[Line]
@@ -54,25 +89,47 @@ class PickList:
     def __post_init__(self) -> None:
         if not isinstance(self.id, str):
             raise InputError(f"a list's id must be a string, not {self.id!r}")
-        object.__setattr__(self, "lines", _each("Line", "place", self.lines))
+        object.__setattr__(self, "lines", _tuple_of("Line", "place", self.lines))
 
     @property
     def volume(self) -> float:
+        """The sum of its lines' volumes."""
         return math.fsum(line.volume for line in self.lines)
 
     def __repr__(self) -> str:
         return f"<PickList {self.id!r}: {counted(len(self.lines), 'line')}, volume {self.volume:g}>"
 
 
+@pickle_compatible
 @dataclass(frozen=True)
-class Picker(PickleCompatible):
-    """The cart and the times. The defaults are the study's; no `capacity` is no limit."""
+class Picker:
+    """The pickers, their carts and their times. The defaults are the study's.
+
+    Parameters
+    ----------
+    capacity
+        The volume that fits a cart. None is no limit.
+    speed
+        The distance walked in a second.
+    pick_time
+        Seconds to pick a line of the tour's own list.
+    carry_time
+        Seconds to pick a line for a later list and leave it at the depot.
+    carry_ahead
+        A tour may carry lines for this many of its picker's next lists.
+    count
+        How many identical pickers there are. All are free at time 0.
+    setup_time
+        Seconds added to each tour that picks anything.
+    """
 
     capacity: float | None = 80
     speed: float = 1.0
     pick_time: float = 2.0
     carry_time: float = 2.5
-    carry_ahead: int = 1  # a tour may carry lines of this many lists after its own
+    carry_ahead: int = 1
+    count: int = field(default=1, kw_only=True)
+    setup_time: float = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.capacity is not None:
@@ -81,19 +138,30 @@ class Picker(PickleCompatible):
         require_number("pick_time", self.pick_time)
         require_number("carry_time", self.carry_time)
         require_whole("carry_ahead", self.carry_ahead, 1, limits.LISTS)
+        require_whole("the count of pickers", self.count, 1, limits.LISTS)
+        require_number("setup_time", self.setup_time)
 
     def room(self, load: float) -> float:
         """The volume that still fits beside `load`; negative if the cart is over capacity."""
         return math.inf if self.capacity is None else self.capacity - load
 
     def time(self, distance: float, own: int, carried: int) -> float:
-        """Seconds for a tour that picks `own` lines and carries `carried` more."""
-        return distance / self.speed + own * self.pick_time + carried * self.carry_time
+        """Seconds for a tour of this `distance` that picks `own` lines and `carried` more."""
+        handling = distance / self.speed + own * self.pick_time + carried * self.carry_time
+        return handling + self.setup_time * (own + carried > 0)
 
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """A pick list, told by the ids of its orders."""
+    """A pick list, given as the orders that it holds.
+
+    Parameters
+    ----------
+    id
+        The list's name.
+    orders
+        The ids of its orders.
+    """
 
     id: str
     orders: Sequence[str]
@@ -110,7 +178,7 @@ class Batched:
 
     lists: tuple[Batch, ...]
     settings: Mapping[str, object]  # under the keys `batching` and `batching.KEY`
-    # The capacity, the layout and the lists of the instance for which the settings hold.
+    # The cart and times, the layout and the lists of the instance for which the settings hold.
     made_for: tuple[object, ...] = field(default=(), compare=False, repr=False)
 
 
@@ -126,18 +194,38 @@ class LineTable:
 
 @dataclass(frozen=True)
 class Instance:
-    """What a strategy plans."""
+    """What a strategy plans: a floor, its pickers and a wave of pick lists.
+
+    Parameters
+    ----------
+    name
+        What plans and reports call it.
+    layout
+        The floor, such as a `BlocksLayout` or a `GraphLayout`.
+    picker
+        The pickers, their carts and their times.
+    lists
+        The `PickList` objects, in the order in which they arrived.
+    batching
+        How the lists were made. `batched` sets it.
+    release_times
+        For the id of an order, the second before which no tour may start that picks for it.
+    due_times
+        For the id of an order, the second by which its list's tour should end.
+    """
 
     name: str
     layout: Layout
     picker: Picker
     lists: Sequence[PickList]
     batching: Batched | None = field(default=None, compare=False, kw_only=True)
+    release_times: Mapping[str, float] = field(default=NO_TIMES, kw_only=True)
+    due_times: Mapping[str, float] = field(default=NO_TIMES, kw_only=True)
 
     def __post_init__(self) -> None:
         require_like("layout", "stop", self.layout)
         require_like("Picker", "room", self.picker)
-        object.__setattr__(self, "lists", _each("PickList", "lines", self.lists))
+        object.__setattr__(self, "lists", _tuple_of("PickList", "lines", self.lists))
         limits.require_at_most(len(self.lists), limits.LISTS, "lists")
         limits.require_at_most(sum(len(x.lines) for x in self.lists), limits.LINES, "lines")
         seen: set[str] = set()
@@ -154,19 +242,47 @@ class Instance:
                     f"the cart's capacity of {self.picker.capacity:.12g}"
                 )
         _ = self._table  # making it checks every place
+        timed = self.release_times or self.due_times
+        orders = set(chain.from_iterable(map(order_ids, self.lists))) if timed else ()
+        for name in "release_times", "due_times":
+            object.__setattr__(self, name, checked_times(name, getattr(self, name), orders))
         if self.batching:
-            object.__setattr__(self, "batching", self._still_true(self.batching))
+            object.__setattr__(self, "batching", self._valid_part_of(self.batching))
 
-    def _still_true(self, record: Batched) -> Batched | None:
-        """After `replace`, the lists may be others, or no longer those that the settings give."""
+    def _valid_part_of(self, record: Batched) -> Batched | None:
+        """What still holds of a batching record after `replace` has changed the instance."""
         if not _batches_match_lists(record.lists, self.lists):
             return None
-        now, then = (self.picker.capacity, self.layout, *self.lists), record.made_for
+        picker, times = self.picker, (self.release_times, self.due_times)
+        clock_matters = self._has_clock or picker.setup_time
+        rules = (replace(picker, carry_ahead=1), *times) if clock_matters else picker.capacity
+        now, then = (rules, self.layout, *self.lists), record.made_for
         holds = not then or (then[:2] == now[:2] and all(map(operator.is_, then[2:], now[2:])))
         return Batched(record.lists, record.settings if holds else {}, now)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_table"}
+        return {name: value for name, value in vars(self).items() if name not in _CACHED}
+
+    @property
+    def _has_clock(self) -> bool:
+        """Whether it matters who walks a tour and when."""
+        return bool(self.picker.count > 1 or self.release_times or self.due_times)
+
+    @cached_property
+    def _times(self) -> TimeArrays:
+        lines, lists = np.zeros(len(self._table.stops)), np.zeros(len(self.lists))
+        list_dues = np.full(len(self.lists), np.inf)
+        order_dues = np.array(list(self.due_times.values()), dtype=float)
+        number = {order: k for k, order in enumerate(self.due_times)}
+        pairs: list[tuple[int, int]] = []
+        for k, pick_list in enumerate(self.lists if self.release_times or number else ()):
+            orders, first = order_ids(pick_list), self._table.starts[k]
+            releases = [max(self.release_times.get(order, 0), 0) for order in orders]
+            lines[first : first + len(orders)], lists[k] = releases, max(releases, default=0)
+            pairs += [(number[order], k) for order in dict.fromkeys(orders) if order in number]
+        due_orders, due_lists = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        np.minimum.at(list_dues, due_lists, order_dues[due_orders])
+        return TimeArrays(lines, lists, list_dues, order_dues, due_orders, due_lists)
 
     @cached_property
     def _table(self) -> LineTable:
@@ -196,10 +312,25 @@ class Instance:
     ) -> "Instance":
         """The same orders in other lists, which a plan of the new instance holds.
 
-        `settings` say how the lists were found, and go into that plan's settings.
+        Parameters
+        ----------
+        lists
+            A `Batch` for each new list. Every order must be in exactly one.
+        settings
+            How the lists were found. They go into the plan's settings.
         """
         record = Batched(tuple(Batch(x.id, x.orders) for x in lists), dict(settings or {}))
         return replace(self, lists=fill_lists(record.lists, self.orders()), batching=record)
+
+    def one_way(self) -> "Instance":
+        """The same wave with one-way aisles. See `BlocksLayout.one_way`."""
+        if not isinstance(self.layout, BlocksLayout):
+            raise InputError("only a blocks layout can be made one-way; on a graph, give `arcs`")
+        lists = [
+            PickList(x.id, [replace(line, place=node_of(line.place)) for line in x.lines])
+            for x in self.lists
+        ]
+        return replace(self, layout=self.layout.one_way(), lists=lists)
 
     def __repr__(self) -> str:
         lists, lines = len(self.lists), sum(len(x.lines) for x in self.lists)
@@ -216,7 +347,13 @@ def require_instance(given: object) -> None:
         raise InputError(f"{brief(given)} is no Instance; pickopt.read makes one from a file")
 
 
-def _each(kind: str, member: str, given: Iterable[_Item]) -> tuple[_Item, ...]:
+def order_ids(pick_list: PickList) -> list[str]:
+    """The id of each line's order."""
+    return [pick_list.id if line.order is None else str(line.order) for line in pick_list.lines]
+
+
+def _tuple_of(kind: str, member: str, given: Iterable[_Item]) -> tuple[_Item, ...]:
+    """`given` as a tuple. Raises `InputError` unless each item has this member of a `kind`."""
     if not hasattr(given, "__getitem__"):
         require_like(f"sequence of {kind}s", "__iter__", given)
     items = tuple(given)
@@ -227,7 +364,7 @@ def _each(kind: str, member: str, given: Iterable[_Item]) -> tuple[_Item, ...]:
 
 
 def orders_in(lists: Iterable[PickList]) -> tuple[PickList, ...]:
-    """In the sequence of their first lines. Each line names its order, to stay in it anywhere."""
+    """The orders of some lists, in the sequence of their first lines. Each line names its own."""
     orders: dict[str, list[Line]] = {}
     for pick_list in lists:
         for line in pick_list.lines:

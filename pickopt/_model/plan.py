@@ -1,59 +1,50 @@
-"""The answer of a strategy: one tour for each list, in picking order."""
+"""The answer of a strategy: one tour for each list, in the order of their starts."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import repeat
 from operator import attrgetter
 from typing import Any, Self
 
 from pickopt._common.errors import InputError, InvalidPlanError
-from pickopt._common.types import Walk
 from pickopt._model.instance import Batch, Instance
-from pickopt._model.stored import PickleCompatible
+from pickopt._model.stored import pickle_compatible
 from pickopt._model.summaries import counted, data_frame, html_table
+from pickopt._model.timetable import back_to_back, by_picker, scheduled
+from pickopt._model.tour import Pick as Pick
+from pickopt._model.tour import Tour as Tour
 
 _TOUR_COLUMNS = "tour", "list", "time", "distance", "lines", "carried"
+_TIMETABLE_COLUMNS = "picker", "start", "end"
 _OF_A_LINE = "sku", "place", "location", "order", "quantity", "volume"
 
 
-@dataclass(frozen=True, slots=True)
-class Pick:
-    """A line, named by its list's id and its index in that list."""
-
-    list: str
-    line: int
-
-
-def make_picks(lists: Iterable[str], lines: Sequence[int]) -> tuple[Pick, ...]:
-    """`map(Pick, lists, lines)` without the frozen `__init__`, which is a third of its time."""
-    picks = tuple(map(object.__new__, repeat(Pick, len(lines))))
-    deque(map(vars(Pick)["list"].__set__, picks, lists), maxlen=0)
-    deque(map(vars(Pick)["line"].__set__, picks, lines), maxlen=0)
-    return picks
-
-
-@dataclass(frozen=True, slots=True)
-class Tour:
-    """One walk from depot to depot. `picks` are in walking order."""
-
-    list: str
-    distance: float
-    time: float
-    picks: tuple[Pick, ...]
-    path: Walk
-
-    @property
-    def carried(self) -> int:
-        """How many lines of later lists this tour fetches."""
-        return sum(pick.list != self.list for pick in self.picks)
-
-
+@pickle_compatible
 @dataclass(frozen=True)
-class Plan(PickleCompatible):
-    """Tours and totals. `solve` with this `strategy`, `seed` and `settings` repeats the run."""
+class Plan:
+    """The tours of a wave, with their totals. `solve` and `Plan.of` make one.
+
+    Parameters
+    ----------
+    instance
+        The name of the instance.
+    strategy
+        The name of the strategy.
+    distance
+        The sum of the tours' lengths.
+    time
+        The sum of the tours' times.
+    tours
+        One for each list, in the order of their starts. A tour without a picker is given to
+        picker 0, and one without a start begins when its picker is free.
+    seed
+        The run's seed. `solve` with this `strategy`, `seed` and `settings` repeats the run.
+    settings
+        Every setting of the run.
+    lists
+        The lists that the picks refer to, if the run batched the orders anew.
+    """
 
     instance: str
     strategy: str
@@ -62,9 +53,19 @@ class Plan(PickleCompatible):
     tours: tuple[Tour, ...] = field(repr=False)
     seed: int = 0
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    lists: tuple[Batch, ...] | None = field(default=None, repr=False)  # if it made its own
+    lists: tuple[Batch, ...] | None = field(default=None, repr=False)
     # The most that waits at the depot for lists not yet begun. Only `Plan.of` knows the volumes.
     staged_volume: float | None = field(default=None, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tours", back_to_back(self.tours))
+
+    _after_loading = __post_init__
+
+    @property
+    def _needs_timetable(self) -> bool:
+        """Whether pickers and starts say more than that one picker walks the tours in turn."""
+        return any(tour.picker or tour._stated_start is not None for tour in self.tours)
 
     @classmethod
     def of(
@@ -75,8 +76,19 @@ class Plan(PickleCompatible):
         seed: int = 0,
         settings: Mapping[str, object] | None = None,
     ) -> Self:
-        """The plan of these tours, with its totals, and with its lists if `batched` made them."""
-        made, batching = tuple(tours), instance.batching
+        """The plan of some tours, with its totals and its timetable.
+
+        Parameters
+        ----------
+        instance
+            What the tours solve. If `Instance.batched` made its lists, the plan holds them.
+        tours
+            Those without a picker go, in the order given, to the first free one; tours that
+            carry for each other stay together. Those without a start begin as early as they may.
+        strategy, seed, settings
+            What made the tours.
+        """
+        made, batching = scheduled(instance, tuple(tours)), instance.batching
         plan = cls(
             instance.name,
             strategy,
@@ -87,11 +99,11 @@ class Plan(PickleCompatible):
             {**(settings or {}), **(batching.settings if batching else {})},
             batching.lists if batching else None,
         )
-        object.__setattr__(plan, "staged_volume", _staged_volume(instance, made))
+        object.__setattr__(plan, "staged_volume", most_staged(instance, made))
         return plan
 
     def applied_to(self, instance: Instance) -> Instance:
-        """The instance with the lists that this plan's picks index into."""
+        """`instance` with the lists that this plan's picks index into."""
         if self.lists is None or (instance.batching and instance.batching.lists == self.lists):
             return instance
         with plans_fault():
@@ -103,9 +115,9 @@ class Plan(PickleCompatible):
         return sum(tour.carried for tour in self.tours)
 
     def to_frame(self, instance: Instance | None = None) -> Any:
-        """A `pandas.DataFrame` with a row for each tour, or given the instance, for each pick."""
+        """A `pandas.DataFrame` with a row for each tour, or given the `instance`, for each pick."""
         if instance is None:
-            return data_frame(_TOUR_COLUMNS, self._tour_rows())
+            return data_frame(*self._tour_table())
         lines = {
             Pick(pick_list.id, index): line
             for pick_list in self.applied_to(instance).lists
@@ -121,9 +133,14 @@ class Plan(PickleCompatible):
         )
         return data_frame(("tour", "step", "list", "line", "carried", *_OF_A_LINE), rows)
 
-    def _tour_rows(self) -> Iterator[tuple[object, ...]]:
-        for number, tour in enumerate(self.tours, start=1):
-            yield number, tour.list, tour.time, tour.distance, len(tour.picks), tour.carried
+    def _tour_table(self) -> tuple[tuple[str, ...], Iterator[tuple[object, ...]]]:
+        """The header, and a row for each tour."""
+        more = _TIMETABLE_COLUMNS if self._needs_timetable else ()
+        rows = (
+            (k, x.list, x.time, x.distance, len(x.picks), x.carried, *(getattr(x, n) for n in more))
+            for k, x in enumerate(self.tours, start=1)
+        )
+        return (*_TOUR_COLUMNS, *more), rows
 
     def _repr_html_(self) -> str:
         staged = f", staged volume {self.staged_volume:g}" if self.staged_volume else ""
@@ -131,7 +148,7 @@ class Plan(PickleCompatible):
             f"Plan of {self.instance!r} by {self.strategy}: time {self.time:,.10g}, "
             f"distance {self.distance:,.10g}, {counted(self.carried, 'line')} carried{staged}"
         )
-        return html_table(title, _TOUR_COLUMNS, self._tour_rows(), len(self.tours))
+        return html_table(title, *self._tour_table(), len(self.tours))
 
 
 @contextmanager
@@ -143,18 +160,23 @@ def plans_fault() -> Iterator[None]:
         raise InvalidPlanError(f"the plan's lists: {error}") from None
 
 
-def _staged_volume(instance: Instance, tours: Sequence[Tour]) -> float | None:
-    """None if a pick is not in the instance, which is for the check to say."""
+def most_staged(instance: Instance, tours: Sequence[Tour]) -> float | None:
+    """The staged volume; None if a pick is not in the instance, which is for the check to say."""
+    try:
+        return math.fsum(_most_on_shelf(instance, own) for own in by_picker(tours).values())
+    except (LookupError, TypeError):
+        return None
+
+
+def _most_on_shelf(instance: Instance, tours: Sequence[Tour]) -> float:
+    """The largest volume that one picker's tours leave waiting for lists not yet begun."""
     waiting: dict[str, float] = {}
     most = 0.0
     for tour in tours:
         waiting.pop(tour.list, None)
         if carried := [pick for pick in tour.picks if pick.list != tour.list]:
-            try:
-                for pick in carried:
-                    line = instance.lists[instance._table.index[pick.list]].lines[pick.line]
-                    waiting[pick.list] = waiting.get(pick.list, 0) + line.volume
-            except (LookupError, TypeError):
-                return None
+            for pick in carried:
+                line = instance.lists[instance._table.index[pick.list]].lines[pick.line]
+                waiting[pick.list] = waiting.get(pick.list, 0) + line.volume
             most = max(most, math.fsum(waiting.values()))
     return most

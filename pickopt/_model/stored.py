@@ -1,16 +1,30 @@
 """Pickles of a dataclass that has gained fields since it was first released."""
 
-from dataclasses import Field, fields
-from typing import Any, ClassVar
+from dataclasses import fields
+from typing import Any, TypeVar
+
+_Class = TypeVar("_Class", bound=type)
 
 
-class PickleCompatible:
-    """Pickled as the list of its fields' values. New fields go last, with a plain default."""
+def pickle_compatible(cls: _Class) -> _Class:
+    """Let a frozen dataclass load its earlier pickles, giving new fields their defaults.
 
-    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    A new field must be keyword-only and have a plain default.
+    """
+    for name, method in ("__getstate__", _get_state), ("__setstate__", _set_state):
+        setattr(cls, name, method)
+    return cls
 
-    def __getstate__(self) -> list[object]:
-        return [getattr(self, field.name) for field in fields(self)]
 
-    def __setstate__(self, state: list[object]) -> None:
-        vars(self).update(zip((field.name for field in fields(self)), state, strict=False))
+def _get_state(self: Any) -> dict[str, object]:
+    return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def _set_state(self: Any, state: list[object] | dict[str, object]) -> None:
+    if isinstance(state, list):  # up to 0.2.0, the values in the order of the fields
+        names = (field.name for field in fields(self) if not field.kw_only)
+        state = dict(zip(names, state, strict=False))
+    for field in fields(self):
+        object.__setattr__(self, field.name, state.get(field.name, field.default))
+    if after_loading := getattr(self, "_after_loading", None):
+        after_loading()

@@ -9,7 +9,7 @@ import numpy as np
 from pickopt._common.errors import InvalidPlanError, PluginError
 from pickopt._common.memory import collector_paused
 from pickopt._common.types import NEAR
-from pickopt._model.plan import Tour, make_picks
+from pickopt._model.plan import Pick, Tour
 from pickopt._planning.routes import Picks, Route, named_picks
 from pickopt._planning.wave import Wave
 
@@ -87,7 +87,7 @@ def tours_of(wave: Wave, routes: Sequence[Route]) -> list[Tour]:
             if route.carried:
                 picks = named_picks(instance, _in_walking_order(wave, route))
             else:
-                picks = make_picks(repeat(name), route.lines)
+                picks = tuple(map(Pick, repeat(name), route.lines))
             time = instance.picker.time(length, len(route.lines), len(route.carried))
             tours.append(Tour(name, length, time, picks, route.path))
     return tours

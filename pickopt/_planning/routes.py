@@ -19,7 +19,7 @@ from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Routing
 from pickopt._contracts.standin import stands_in, unchanged
 from pickopt._model.instance import Instance, Line
-from pickopt._model.plan import Pick, Tour, make_picks
+from pickopt._model.plan import Pick, Tour
 from pickopt._planning.bulk import route_in_bulk
 from pickopt._planning.work import Work
 
@@ -257,4 +257,4 @@ def make_tour(instance: Instance, index: int, picks: Picks, path: Walk) -> Tour:
 
 
 def named_picks(instance: Instance, picks: Picks) -> tuple[Pick, ...]:
-    return make_picks([instance.lists[k].id for k, _ in picks], [int(i) for _, i in picks])
+    return tuple(Pick(instance.lists[k].id, int(line)) for k, line in picks)

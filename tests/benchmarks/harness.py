@@ -2,6 +2,7 @@
 
 import csv
 import multiprocessing
+import os
 import re
 import resource
 import sys
@@ -10,7 +11,9 @@ from pathlib import Path
 
 import pickopt
 
-WAVES = Path(__file__).resolve().parents[3] / "shared" / "data" / "waves"
+# The folder of the public data sets. `run.py --data FOLDER` sets it.
+DATA = Path(os.environ.get("PICKOPT_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
+WAVES = DATA / "waves"
 NAMES = [f"{demand}-{lists}" for lists in (5, 13, 54) for demand in ("uniform", "skewed")]
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -12,38 +13,54 @@ _SLACK = 1e-6
 
 
 class Layout(ABC):
-    """A floor. A *stop* is the integer that `stop` gives a place."""
+    """A floor. Subclass it for one that neither `BlocksLayout` nor `GraphLayout` describes.
+
+    A *stop* is the integer that `stop` gives a place. A tour that picks anything goes from the
+    depot to the *end*, which on most floors is the depot again.
+    """
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether every matrix of `distances` is symmetric, so that a tour may be walked backwards.
+
+        It is false unless a subclass says otherwise. Searches are faster where it is true.
+        """
+        return False
 
     @abstractmethod
     def stop(self, place: Place) -> int:
-        """Number a place; raise `InputError` if a picker cannot get there."""
+        """Number a `place`; raise `InputError` if a picker cannot get there."""
 
     @abstractmethod
     def distances(self, stops: Ints) -> Floats:
-        """Shortest distances, with the depot in row 0 and `stops[i]` in row i + 1."""
+        """The shortest distance from each row's place to each column's.
+
+        `stops[i]` has row and column i + 1. Row 0 is the depot and column 0 the end. The entry
+        [0, 0] is 0, since a tour that picks nothing stays at the depot.
+        """
 
     @abstractmethod
     def walk(self, stops: Ints) -> Walk:
-        """A shortest walk from the depot through `stops` in order and back."""
+        """A shortest walk from the depot through `stops` in order to the end."""
 
     @abstractmethod
     def length(self, path: Walk) -> float:
-        """The length of a walk; raise `InvalidPlanError` unless it is closed and walkable."""
+        """The length of a `path`; raise `InvalidPlanError` unless a tour may walk it."""
 
     @abstractmethod
     def visits(self, path: Walk, stops: Ints) -> list[list[float]]:
-        """For each stop, how far along `path` it is passed, each time, in rising order."""
+        """For each of `stops`, how far along `path` it is passed, each time, in rising order."""
 
     def passes(self, path: Walk, stops: Ints) -> Bools:
-        """Which stops lie anywhere on `path`."""
+        """Which of `stops` lie anywhere on `path`."""
         return np.array([bool(visits) for visits in self.visits(path, stops)], dtype=bool)
 
     def lengths(self, paths: Sequence[Walk]) -> Floats:
-        """The `length` of each of many walks."""
+        """The `length` of each of many `paths`."""
         return np.array([self.length(path) for path in paths], dtype=float)
 
     def passed_in_turn(self, paths: Sequence[Walk], stops: Ints, sizes: Sequence[int]) -> list[int]:
-        """How many of its stops each walk passes in their order. Walk k has the next `sizes[k]`."""
+        """How many of its `stops` each of `paths` passes in order. Path k has `sizes[k]` stops."""
         counts = []
         for path, (start, end) in zip(paths, pairwise([0, *accumulate(sizes)]), strict=True):
             count, reached = 0, 0.0

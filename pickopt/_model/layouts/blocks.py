@@ -14,6 +14,8 @@ from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.types import NEAR, Bools, Floats, Ints, Place, Walk
 from pickopt._common.values import as_point, brief, is_whole, require_number, require_whole
 from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.graph import GraphLayout
+from pickopt._model.layouts.one_way import one_way_graph
 
 _FINEST, _WIDEST = 1e-4, 100_000_000  # the lengths that NEAR can tell apart
 MOST = {"aisles": 10_000, "blocks": 1_000, "positions_per_block": 100_000}
@@ -23,9 +25,27 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class BlocksLayout(Layout):
-    """A place is `(aisle, position)`. The defaults are the study's warehouse.
+    """Parallel two-way aisles, cut into blocks by cross aisles. The defaults are the study's.
 
-    Its stop is `aisle * positions + position`, so stops sort by aisle and then front to back.
+    A place is `(aisle, position)`, both counted from 0. Its stop is `aisle * positions + position`,
+    so stops sort by aisle and then front to back.
+
+    Parameters
+    ----------
+    aisles
+        How many aisles there are. Aisle 0 is at x = 0.
+    blocks
+        How many blocks there are. The front cross aisle is at y = 0.
+    positions_per_block
+        How many positions an aisle has in each block. Both sides of the aisle share them.
+    aisle_pitch
+        The distance between the centre lines of two aisles.
+    position_pitch
+        The distance between two positions.
+    end_offset
+        The distance from a cross aisle to the nearest position: one number, or (front, back).
+    depot
+        Its (x, y): on, in front of or behind one of the two outer cross aisles.
     """
 
     aisles: int = 10
@@ -64,6 +84,20 @@ class BlocksLayout(Layout):
                 f"x from 0 to {self.width:g}, and y at most 0 or at least {self.depth:g}"
             )
         object.__setattr__(self, "depot", (x, y))
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """True, unless a subclass has `distances` of its own."""
+        return type(self).distances is BlocksLayout.distances
+
+    def one_way(self) -> GraphLayout:
+        """This floor as a graph whose aisles are one-way, in alternating directions.
+
+        Aisle 0 is walked from front to back, aisle 1 from back to front, and so on. Cross aisles
+        stay two-way. The place `(3, 17)` becomes the node `a3p17`; `Instance.one_way` renames the
+        places of a whole wave.
+        """
+        return one_way_graph(self)
 
     @cached_property
     def offsets(self) -> tuple[float, float]:
@@ -109,7 +143,7 @@ class BlocksLayout(Layout):
         return int(aisle) * self.positions + int(position)
 
     def points(self, stops: Ints) -> tuple[Floats, Floats]:
-        """The x and the y of each stop."""
+        """The x and the y of each of `stops`."""
         aisle, position = np.divmod(stops, self.positions)
         block, index = np.divmod(position, self.positions_per_block)
         y = block * self.block_depth + self.offsets[0] + index * self.position_pitch
@@ -223,7 +257,7 @@ class BlocksLayout(Layout):
 
 
 def straighten(points: list[Point]) -> Walk:
-    """Keep only the points at which a walk turns or turns back."""
+    """Keep only the `points` at which a walk turns or turns back."""
     corners = points[:1]
     heading = None
     for point in points[1:]:

@@ -1,8 +1,8 @@
-"""Any floor, as an undirected network."""
+"""Any floor, as a network of two-way edges and one-way arcs."""
 
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -21,22 +21,43 @@ _NUMBERS_PER_SEARCH = 2**22
 
 
 class GraphLayout(Layout):
-    """A place is a node's id. `nodes` maps ids to (x, y); `edges` are (a, b, length).
+    """Any floor, as a network. A place is the id of a node.
 
-    The coordinates serve plots alone. Of parallel edges the shortest counts.
+    Parameters
+    ----------
+    nodes
+        The (x, y) of each node, by its id. The coordinates serve plots alone.
+    edges
+        The two-way links, each as (a, b, length). Of parallel links the shortest counts.
+    depot
+        The node at which tours start.
+    arcs
+        The one-way links, each as (from, to, length).
+    end
+        The node at which a tour ends if it picks anything; by default the depot. The way back
+        from there to the depot costs nothing.
     """
 
     direct = False  # whether each distance is one edge's length, even where a way round is shorter
 
     def __init__(
-        self, nodes: Mapping[str, Sequence[float]], edges: Iterable[Sequence[Any]], depot: str
+        self,
+        nodes: Mapping[str, Sequence[float]],
+        edges: Iterable[Sequence[Any]],
+        depot: str,
+        *,
+        arcs: Iterable[Sequence[Any]] = (),
+        end: str | None = None,
     ) -> None:
-        self._set_nodes(nodes, depot)
-        given = list(edges)
-        limits.require_at_most(len(given), limits.EDGES, "edges")
-        self._edges = tuple(self._checked(index, edge) for index, edge in enumerate(given))
+        self._set_nodes(nodes, depot, end)
+        both_ways, one_way = list(edges), list(arcs)
+        limits.require_at_most(len(both_ways) + len(one_way), limits.EDGES, "edges")
+        self._edges = tuple(self._link(f"edges[{k}]", x) for k, x in enumerate(both_ways))
+        self._arcs = tuple(self._link(f"arcs[{k}]", x) for k, x in enumerate(one_way))
+        if self.end != depot and not self._reachable[self._index[self.end]]:
+            raise InputError(f"the end {end!r} is unreachable from the depot {depot!r}")
 
-    def _set_nodes(self, nodes: Mapping[str, Sequence[float]], depot: str) -> None:
+    def _set_nodes(self, nodes: Mapping[str, Sequence[float]], depot: str, end: str | None) -> None:
         limits.require_at_most(len(nodes), limits.NODES, "nodes")
         for node in nodes:
             if not isinstance(node, str):
@@ -44,33 +65,57 @@ class GraphLayout(Layout):
         self.nodes = {node: as_point(f"node {node!r}", xy) for node, xy in nodes.items()}
         self._ids = list(self.nodes)
         self._index = {node: index for index, node in enumerate(self._ids)}
-        if not self._has(depot):
-            raise InputError(f"the depot {brief(depot)} is not among the nodes")
-        self.depot = depot
+        self.depot, self.end = depot, depot if end is None else end
+        for name, node in ("depot", self.depot), ("end", self.end):
+            if not self._has_node(node):
+                raise InputError(f"the {name} {brief(node)} is not among the nodes")
         self._in_use = {self._index[depot]: 0}  # stop -> its column in the cached rows
         self._rows: dict[int, Floats] = {}
         self._lock = threading.Lock()
 
-    def _has(self, node: object) -> bool:
+    def _has_node(self, node: object) -> bool:
         return isinstance(node, str) and node in self._index
 
-    def _checked(self, index: int, edge: Sequence[Any]) -> Edge:
+    def _link(self, place: str, edge: Sequence[Any]) -> Edge:
+        """A given edge or arc, checked. `place` names it in a message."""
         try:
             a, b, length = edge
         except (TypeError, ValueError):
-            raise InputError(f"edges[{index}] must be [a, b, length], not {brief(edge)}") from None
+            raise InputError(f"{place} must be [a, b, length], not {brief(edge)}") from None
         for node in (a, b):
-            if not self._has(node):
-                raise InputError(f"edges[{index}]: {brief(node)} is not among the nodes")
-        require_number(f"edges[{index}]: the length", length)
+            if not self._has_node(node):
+                raise InputError(f"{place}: {brief(node)} is not among the nodes")
+        require_number(f"{place}: the length", length)
         return a, b, float(length)
 
     @property
     def edges(self) -> tuple[Edge, ...]:
+        """The two-way links, each as (a, b, length)."""
         return self._edges
 
+    @property
+    def arcs(self) -> tuple[Edge, ...]:
+        """The one-way links, each as (from, to, length)."""
+        return self._arcs
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """True if there are no arcs, tours end at the depot, and `distances` is not overridden."""
+        overridden = type(self).distances is not GraphLayout.distances
+        return self._two_way and self.end == self.depot and not overridden
+
+    @cached_property
+    def _two_way(self) -> bool:
+        return not self._arcs
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.nodes, self.edges, self.depot)
+        return self._constructor(arcs=self.arcs), (self.nodes, self.edges, self.depot)
+
+    def _constructor(self, **keywords: Any) -> Any:
+        """The class with the keywords that it needs. A subclass may take none."""
+        keywords |= {"end": self.end} if self.end != self.depot else {}
+        needed = {name: value for name, value in keywords.items() if value != ()}
+        return partial(type(self), **needed) if needed else type(self)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "GraphLayout":
         return self  # it never changes, and pymoo's history would copy it each generation
@@ -79,23 +124,28 @@ class GraphLayout(Layout):
         return self is other or (
             isinstance(other, GraphLayout)
             and (self.direct, self.depot, self.nodes) == (other.direct, other.depot, other.nodes)
-            and self.edges == other.edges
+            and (self.end, self.edges, self.arcs) == (other.end, other.edges, other.arcs)
         )
 
     def __hash__(self) -> int:
         return hash((self.depot, len(self.nodes)))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {len(self.nodes):,} nodes, depot {self.depot!r}>"
+        end = f", end {self.end!r}" if self.end != self.depot else ""
+        return f"<{type(self).__name__} of {len(self.nodes):,} nodes, depot {self.depot!r}{end}>"
 
     @cached_property
     def _lengths(self) -> dict[tuple[int, int], float]:
-        """The shortest edge between two nodes, in both directions."""
+        """The shortest link from one node to another, for each pair that has one."""
         lengths: dict[tuple[int, int], float] = {}
         for a, b, length in self.edges:
             i, j = self._index[a], self._index[b]
             if i != j and length < lengths.get((i, j), np.inf):
                 lengths[i, j] = lengths[j, i] = length
+        for a, b, length in self.arcs:
+            i, j = self._index[a], self._index[b]
+            if i != j and length < lengths.get((i, j), np.inf):
+                lengths[i, j] = length
         return lengths
 
     @cached_property
@@ -107,19 +157,25 @@ class GraphLayout(Layout):
         # scipy takes a stored zero for an edge, so zero lengths need no care.
         return csr_array((lengths, (ends[:, 0], ends[:, 1])), shape=(len(self._ids),) * 2)
 
-    def _search(self, sources: int | list[int], **options: Any) -> Any:
+    def _dijkstra(self, sources: int | list[int], backwards: bool = False, **options: Any) -> Any:
         from scipy.sparse.csgraph import dijkstra
 
-        return dijkstra(self._network, indices=sources, **options)
+        return dijkstra(self._network.T if backwards else self._network, indices=sources, **options)
 
     @cached_property
     def _reachable(self) -> Bools:
-        return np.isfinite(self._search(self._index[self.depot]))
+        return np.isfinite(self._dijkstra(self._index[self.depot]))
+
+    @cached_property
+    def _leads_to_end(self) -> Bools:
+        if self._two_way or self.direct:
+            return self._reachable
+        return np.isfinite(self._dijkstra(self._index[self.end], backwards=True))
 
     def _places(self) -> list[str]:
-        """The nodes that a picker can reach, without the depot."""
-        found = zip(self._ids, self._reachable, strict=True)
-        return [node for node, reachable in found if reachable and node != self.depot]
+        """The nodes that a tour can visit, without the depot and the end."""
+        found = zip(self._ids, self._reachable & self._leads_to_end, strict=True)
+        return [node for node, usable in found if usable and node not in (self.depot, self.end)]
 
     def _find(self, place: Place) -> int:
         """`stop`, without counting the place as in use."""
@@ -127,6 +183,11 @@ class GraphLayout(Layout):
             raise InputError(f"node {brief(place)} is not in the layout")
         if not self._reachable[self._index[place]]:
             raise InputError(f"node {place!r} is unreachable from the depot {self.depot!r}")
+        if not self._leads_to_end[self._index[place]]:
+            raise InputError(
+                f"node {place!r} cannot be left: no way leads from it to {self.end!r}, "
+                "where tours end"
+            )
         return self._index[place]
 
     def stop(self, place: Place) -> int:
@@ -137,11 +198,26 @@ class GraphLayout(Layout):
         return stop
 
     def distances(self, stops: Ints) -> Floats:
-        sources, inverse = np.unique(np.append(self._index[self.depot], stops), return_inverse=True)
+        rows = np.append(self._index[self.depot], stops).astype(np.int64)
+        matrix = self._from_rows_to_columns(rows, np.append(self._index[self.end], rows[1:]))
+        matrix[0, 0] = 0
+        return matrix
+
+    def _from_rows_to_columns(self, rows: Ints, columns: Ints) -> Floats:
+        """The distance from each node of `rows` to each of `columns`."""
+        nodes, inverse = np.unique(np.append(rows, columns), return_inverse=True)
         with self._lock:
-            matrix = self._between([int(source) for source in sources])
-        # The two directions add the same edges in another order, and may differ in the last bit.
-        return np.minimum(matrix, matrix.T)[np.ix_(inverse, inverse)]
+            matrix = self._between(nodes.tolist())
+        if self._two_way:  # the two directions add the same edges, but may differ in the last bit
+            matrix = np.minimum(matrix, matrix.T)
+        else:
+            matrix[np.isinf(matrix)] = self._no_way
+        return matrix[np.ix_(inverse[: len(rows)], inverse[len(rows) :])]
+
+    @cached_property
+    def _no_way(self) -> float:
+        """Stands for the distance where no way leads: finite, but longer than any shortest tour."""
+        return (sum(self._lengths.values()) + 1) * len(self._ids)
 
     def _between(self, sources: list[int]) -> Floats:
         """Distances among `sources`. A search is kept for the places in use, not for all nodes."""
@@ -158,7 +234,7 @@ class GraphLayout(Layout):
         size = max(1, _NUMBERS_PER_SEARCH // len(self._ids))
         for start in range(0, len(missing), size):
             chunk = missing[start : start + size]
-            found = self._search([sources[k] for k in chunk])[:, list(in_use)]
+            found = self._dijkstra([sources[k] for k in chunk])[:, list(in_use)]
             matrix[chunk] = found[:, columns]
             rows.update((sources[k], row.copy()) for k, row in zip(chunk, found, strict=True))
             while len(rows) * len(in_use) > _CACHED_NUMBERS:
@@ -173,8 +249,14 @@ class GraphLayout(Layout):
         """The nodes after `start` on a shortest way to `end`."""
         with self._lock:
             distance = self._between([start, end])[0, 1]
+        if distance == np.inf:
+            a, b = self._ids[start], self._ids[end]
+            raise InputError(
+                f"no way leads from node {a!r} to node {b!r}, and no tour was found that visits "
+                "both; put their lines into separate lists, or add an arc"
+            )
         reach = distance * (1 + 1e-9) + 1e-9  # search no further than needed
-        _, before = self._search(start, return_predecessors=True, limit=reach)
+        _, before = self._dijkstra(start, return_predecessors=True, limit=reach)
         nodes = []
         while end != start:
             nodes.append(self._ids[end])
@@ -182,8 +264,9 @@ class GraphLayout(Layout):
         return tuple(reversed(nodes))
 
     def walk(self, stops: Ints) -> Walk:
-        depot = self._index[self.depot]
-        legs = pairwise([depot, *map(int, stops), depot])
+        if not len(stops):
+            return (self.depot,)
+        legs = pairwise([self._index[self.depot], *map(int, stops), self._index[self.end]])
         return (self.depot, *(node for a, b in legs if a != b for node in self._leg(a, b)))
 
     def _edge_length(self, start: int, end: int) -> float | None:
@@ -192,27 +275,35 @@ class GraphLayout(Layout):
     def _walked(self, path: Walk) -> list[float]:
         """How far along `path` each of its nodes lies."""
         for node in path:
-            if not self._has(node):
+            if not self._has_node(node):
                 raise InvalidPlanError(f"the path's {brief(node)} is no node of the layout")
         steps = [0.0]
         for a, b in pairwise(path):
             length = 0.0 if a == b else self._edge_length(self._index[a], self._index[b])
             if length is None:
-                raise InvalidPlanError(f"there is no edge {a!r} -> {b!r}")
+                one_way = (self._index[b], self._index[a]) in self._lengths
+                hint = "; that arc is one-way" if one_way else ""
+                raise InvalidPlanError(f"there is no edge {a!r} -> {b!r}{hint}")
             steps.append(length)
         return list(accumulate(steps))
 
     def length(self, path: Walk) -> float:
-        if not path or path[0] != self.depot or path[-1] != self.depot:
-            raise InvalidPlanError("the path does not start and end at the depot")
+        if not path or path[0] != self.depot or (path[-1] != self.end and len(path) > 1):
+            if self.end == self.depot:
+                raise InvalidPlanError("the path does not start and end at the depot")
+            raise InvalidPlanError(f"the path does not lead from {self.depot!r} to {self.end!r}")
         return self._walked(path)[-1]
 
     def visits(self, path: Walk, stops: Ints) -> list[list[float]]:
         passed: dict[str, list[float]] = {}
-        for node, walked in zip(path, self._walked(path), strict=True):
+        for node, walked in zip(self._picking_nodes(path), self._walked(path), strict=False):
             passed.setdefault(node, []).append(walked)
         return [passed.get(self._ids[stop], []) for stop in stops.tolist()]
 
     def passes(self, path: Walk, stops: Ints) -> Bools:
-        on_path, ids = set(path), self._ids
+        on_path, ids = set(self._picking_nodes(path)), self._ids
         return np.array([ids[stop] in on_path for stop in stops.tolist()], dtype=bool)
+
+    def _picking_nodes(self, path: Walk) -> Walk:
+        """Where a tour on `path` can pick: nowhere if it stays at the depot, short of the end."""
+        return () if len(path) == 1 and self.end != self.depot else path

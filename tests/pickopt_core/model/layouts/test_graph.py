@@ -84,8 +84,8 @@ def test_a_path_must_follow_the_edges(path):
 def test_only_places_in_use_are_searched(monkeypatch):
     layout = grid(30)
     stops = stops_of(layout, ["5", "450", "899"])
-    searched, search = [], layout._search
-    monkeypatch.setattr(layout, "_search", lambda nodes: searched.extend(nodes) or search(nodes))
+    searched, search = [], layout._dijkstra
+    monkeypatch.setattr(layout, "_dijkstra", lambda nodes: searched.extend(nodes) or search(nodes))
     layout.distances(stops)
     layout.distances(stops[::-1])
     assert sorted(searched) == sorted([layout.stop("0"), *stops])

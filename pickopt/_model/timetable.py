@@ -1,0 +1,123 @@
+"""Who walks each tour, and when. `Plan.of` and the check both take their times from here."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+from pickopt._common.errors import InvalidPlanError
+from pickopt._common.values import brief, is_number, is_whole
+from pickopt._model.instance import Instance
+from pickopt._model.tour import ImpliedStart, Tour
+
+_SLACK = 1e-6
+
+
+def release_of(instance: Instance, tour: Tour) -> float:
+    """The second from which a tour may start: the last release of an order that it picks for."""
+    if not instance.release_times:
+        return 0.0
+    table, times = instance._table, instance._times
+    try:
+        rows = [table.starts[table.index[pick.list]] + pick.line for pick in tour.picks]
+        own = times.list_releases[table.index[tour.list]]
+        return float(times.line_releases[rows].max(initial=own))
+    except (LookupError, TypeError):
+        return 0.0  # it names what the instance lacks, which is for the check to say
+
+
+def scheduled(
+    instance: Instance, tours: Sequence[Tour], not_before: Sequence[float] = ()
+) -> tuple[Tour, ...]:
+    """The tours in the order of their starts, with the pickers and starts that they lacked.
+
+    Tours without a picker go, in the order given, to the first free one. Those without a start
+    begin when their picker is free, their orders are released, and `not_before[k]` has come.
+    """
+    count = instance.picker.count
+    _require_pickers_and_starts(tours, count)
+    stated = any(not_before) or any(tour._stated_start is not None for tour in tours)
+    if count == 1 and not instance.release_times and not stated:
+        return back_to_back(tours)
+    free = dict.fromkeys(range(min(count, len(tours))), 0.0)
+    queue = [(0.0, picker) for picker in free]  # may hold times that have since been passed
+    done = []
+    for run in _tied_by_carrying(tours):
+        picker = next((tours[k].picker for k in run if tours[k].picker is not None), None)
+        while picker is None:
+            time, first = heapq.heappop(queue)
+            picker = first if time == free[first] else None
+        for k in run:
+            tour = tours[k]
+            who, start = picker if tour.picker is None else tour.picker, tour._stated_start
+            if start is None:
+                wish = not_before[k] if not_before else 0.0
+                start = max(free.get(who, 0.0), release_of(instance, tour), wish)
+            done.append(replace(tour, picker=int(who), start=float(start)))
+            free[who] = max(free.get(who, 0.0), done[-1].end)
+            heapq.heappush(queue, (free[who], who))
+    return tuple(sorted(done, key=attrgetter("start")))
+
+
+def back_to_back(tours: Sequence[Tour]) -> tuple[Tour, ...]:
+    """Without an instance: no picker is picker 0, and no start is when the picker is free."""
+    free: dict[int, float] = {}
+    done = []
+    for tour in tours:
+        picker, start = tour.picker or 0, tour._stated_start
+        if start is None:
+            start = ImpliedStart(free.get(picker, 0.0))
+        if tour.picker is None or tour.start != start:
+            tour = replace(tour, picker=picker, start=start)
+        done.append(tour)
+        free[picker] = tour.end if is_number(start) and is_number(tour.time) else 0.0
+    return tuple(done)
+
+
+def by_picker(tours: Sequence[Tour]) -> dict[int, list[Tour]]:
+    """The tours of each picker who has any, in the order given."""
+    found: dict[int, list[Tour]] = {}
+    for tour in tours:
+        found.setdefault(tour.picker or 0, []).append(tour)
+    return found
+
+
+def check_timetable(instance: Instance, tours: Sequence[Tour]) -> None:
+    """Raise `InvalidPlanError` if a tour starts before its picker is back, or before a release."""
+    _require_pickers_and_starts(tours, instance.picker.count)
+    free: dict[int | None, float] = {}
+    for number, tour in enumerate(tours, start=1):
+        start, back = tour.start or 0.0, free.get(tour.picker, 0.0)
+        if start < back - _SLACK * max(back, 1):
+            cause = f"picker {tour.picker} is free at {back:.10g}"
+        elif start < (release := release_of(instance, tour)) - _SLACK:
+            cause = f"an order that it picks for is released at {release:.10g}"
+        else:
+            free[tour.picker] = tour.end
+            continue
+        raise _fault(number, tour, f"it starts at {start:.10g}, before {cause}")
+
+
+def _require_pickers_and_starts(tours: Sequence[Tour], count: int) -> None:
+    for number, tour in enumerate(tours, start=1):
+        if not (tour.picker is None or (is_whole(tour.picker) and 0 <= tour.picker < count)):
+            known = "the only picker is 0" if count == 1 else f"they are 0 to {count - 1}"
+            raise _fault(number, tour, f"there is no picker {brief(tour.picker)}; {known}")
+        start = tour._stated_start
+        if not (start is None or (is_number(start) and abs(start) < 1e100)):
+            raise _fault(number, tour, f"its start must be a finite number, not {brief(start)}")
+
+
+def _fault(number: int, tour: Tour, cause: str) -> InvalidPlanError:
+    return InvalidPlanError(f"tour {number} (list {tour.list!r}): {cause}")
+
+
+def _tied_by_carrying(tours: Sequence[Tour]) -> Iterator[range]:
+    """The runs of consecutive tours that one picker must walk, since they carry for each other."""
+    position = {tour.list: k for k, tour in enumerate(tours)}
+    first = last = 0
+    for k, tour in enumerate(tours):
+        last = max(last, k, *(position.get(name, k) for name in {x.list for x in tour.picks}))
+        if last == k:
+            yield range(first, k + 1)
+            first = k + 1
