@@ -15,6 +15,7 @@ import typer
 from pickopt._cli import campaigns, compare, files, listing, solve
 from pickopt._cli.console import show_log
 from pickopt._common.errors import PickoptError
+from pickopt._common.inputs import protecting_inputs
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
@@ -34,6 +35,7 @@ _EXHAUSTED = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM
 
 
 def _fail(message: str) -> NoReturn:
+    """Print one error message, and exit with code 2."""
     print(f"error: {message}", file=sys.stderr)
     try:
         sys.stdout.flush()
@@ -42,16 +44,18 @@ def _fail(message: str) -> NoReturn:
     raise typer.Exit(2) from None
 
 
-def _origin(error: BaseException) -> str:
+def _where_raised(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{error!r} at {frame.filename}, line {frame.lineno}"
 
 
-def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
+def _with_error_messages(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its notices shown and its expected failures as one-line messages."""
+
     @wraps(command)
     def run(**arguments: object) -> None:
         try:
-            with show_log():
+            with show_log(), protecting_inputs():
                 command(**arguments)
             sys.stdout.flush()  # so that a full disk is met here, and not on the way out
         except PickoptError as error:
@@ -60,7 +64,7 @@ def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
             detail = f" ({error})" if str(error) else ""
             _fail(f"out of memory{detail}; try a smaller input or fewer --jobs")
         except EOFError as error:  # which typer would take for Ctrl-D
-            _fail(f"a file or a connection ended too early: {_origin(error)}")
+            _fail(f"a file or a connection ended too early: {_where_raised(error)}")
         except OSError as error:
             if error.errno not in _EXHAUSTED:
                 raise
@@ -101,7 +105,7 @@ def _before_any_command(
 
 
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_ending_cleanly(_command))
+    app.command(_name)(_with_error_messages(_command))
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pickopt._common.progress import progress_bar as progress_bar
 
 
-class _Notices(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
@@ -16,7 +16,8 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def show_log() -> Iterator[None]:
-    log, handler = logging.getLogger("pickopt"), _Notices()
+    """Print the notices and warnings of the logger `pickopt` meanwhile."""
+    log, handler = logging.getLogger("pickopt"), _StderrHandler()
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(handler)
@@ -36,5 +37,5 @@ def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
 
 
 def number(value: float) -> str:
-    """Up to two decimals."""
+    """A number as text, with up to two decimals."""
     return f"{value:.2f}".rstrip("0").rstrip(".")

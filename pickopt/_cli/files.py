@@ -9,6 +9,7 @@ import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, progress_bar
 from pickopt._common.errors import InputError, InvalidPlanError
+from pickopt._common.inputs import note_output
 
 _PLAN = Argument(metavar="PLAN.json", help="A plan for INPUT.")
 _InstanceOut = Annotated[Path, Option(metavar="INSTANCE.json", help="The file to write.")]
@@ -28,11 +29,10 @@ def convert(
     from pickopt._files.atomic import check_writable
 
     opt.load_plugins(plugins)
-    opt.refuse_overwriting(out, path, options.layout, options.locations)
     if out.suffix.lower() != ".json":  # before a search, not after it
         raise InputError(f"{out}: an instance is written to a .json file")
     check_writable(out)
-    _write(options.read(path, opt.parse_settings(settings), seed, jobs), out)
+    _write_instance(options.read(path, opt.parse_settings(settings), seed, jobs), out)
 
 
 def generate(
@@ -56,8 +56,8 @@ def generate(
     instance = pickopt.generate(
         lists,
         seed=seed,
-        lines=_range("--lines", lines),
-        volumes=_range("--volumes", volumes),
+        lines=_parse_range("--lines", lines),
+        volumes=_parse_range("--volumes", volumes),
         demand=demand,
         layout=read_layout(layout) if layout else None,
         picker=pickopt.Picker(None if capacity == math.inf else capacity, carry_ahead=carry_ahead),
@@ -65,7 +65,7 @@ def generate(
     if out is None:
         print(json.dumps(instance_to_dict(instance)))
     else:
-        _write(instance, out)
+        _write_instance(instance, out)
 
 
 @opt.reads_input
@@ -111,6 +111,7 @@ def plot(
 ) -> None:
     """Draw a plan's tours on the racks, or the savings matrix."""
     opt.load_plugins(plugins)
+    note_output(out)  # before a search, not after it
     plan = pickopt.read_plan(plan_path) if plan_path else None
     if seed is None:
         seed = plan.seed if plan else 0
@@ -129,14 +130,14 @@ def plot(
     elif plan is None:
         raise InputError("plot needs PLAN.json, or --savings")
     else:
-        spans = [_range("--tours", part) for part in tours.split(",")] if tours else []
+        spans = [_parse_range("--tours", part) for part in tours.split(",")] if tours else []
         beyond = len(plan.tours) + 1
         numbers = [k for low, high in spans for k in range(low, max(low, min(high, beyond)) + 1)]
         pickopt.plot(instance, plan, out, tours=numbers or None, width=width)
     print(f"wrote {out}")
 
 
-def _range(option: str, text: str) -> tuple[int, int]:
+def _parse_range(option: str, text: str) -> tuple[int, int]:
     low, dash, high = text.partition("-")
     try:
         return int(low), int(high if dash else low)
@@ -144,7 +145,7 @@ def _range(option: str, text: str) -> tuple[int, int]:
         raise InputError(f"{option} {text}: expected a whole number or MIN-MAX") from None
 
 
-def _write(instance: "pickopt.Instance", out: Path) -> None:
+def _write_instance(instance: "pickopt.Instance", out: Path) -> None:
     pickopt.write(instance, out)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"wrote {out}: {len(instance.lists)} lists, {lines} lines")

@@ -14,6 +14,8 @@ from typer import Argument, Option
 import pickopt
 from pickopt._cli.console import progress_bar
 from pickopt._common.errors import InputError, PluginError
+from pickopt._common.inputs import note_input
+from pickopt._common.values import at
 
 _log = logging.getLogger("pickopt")
 
@@ -83,7 +85,10 @@ class InputOptions:
         plan: "pickopt.Plan | None" = None,
         preset: str = "default",
     ) -> "pickopt.Instance":
-        """`settings` are the batching's. The lists that a `plan` holds take its place."""
+        """Read `path` with these options, or generate the built-in wave if it is None.
+
+        `settings` are the batching's. If a `plan` holds its lists, no batching is run.
+        """
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if path is None:
             for name in sorted(given.keys() - {"carry_ahead"}):
@@ -140,6 +145,8 @@ def load_plugins(paths: Sequence[Path] | None) -> list[Path]:
     for path in paths or ():
         if not path.is_file():
             raise InputError(f"{path}: no such plugin file")
+        with at(path):
+            note_input(path)
         try:
             pickopt.load_plugin(path)
             loaded.append(path)
@@ -149,7 +156,7 @@ def load_plugins(paths: Sequence[Path] | None) -> list[Path]:
 
 
 def parse_settings(pairs: Sequence[str] | None) -> dict[str, Any]:
-    """A value is JSON, `none`, or else text."""
+    """The KEY=VALUE pairs of `--set`. A value is JSON, `none`, or else text."""
     settings = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
@@ -166,8 +173,3 @@ def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[st
     """The batching's settings, which reading takes, and the others."""
     own = {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
     return own, {key: value for key, value in settings.items() if key not in own}
-
-
-def refuse_overwriting(out: Path, *inputs: Path | None) -> None:
-    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out}: --out would overwrite an input file")

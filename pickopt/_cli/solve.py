@@ -45,7 +45,6 @@ def solve(
         if out.suffix.lower() not in (".json", ".csv"):
             raise InputError(f"{out}: a plan is written as .json or .csv")
         check_writable(out)
-        opt.refuse_overwriting(out, path, options.layout, options.locations)
     given = opt.parse_settings(settings)
     stored = read_beneath(settings_file, given, preset is not None) if settings_file else {}
     reach = stored.pop("carry_ahead", None)

@@ -10,10 +10,11 @@ from os import PathLike
 from pathlib import Path
 
 from pickopt._common.errors import InputError
+from pickopt._common.inputs import note_output
 
 
 def make_folder(folder: Path) -> None:
-    """With those above it, unless it is there."""
+    """Make a folder and those above it, unless it is there."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -21,21 +22,24 @@ def make_folder(folder: Path) -> None:
 
 
 def check_writable(path: str | PathLike[str]) -> None:
-    """Raise `InputError` now if `write_atomically` would fail later."""
-    with _target(path) as target:
+    """Raise `InputError` now if `write_atomically` would fail later.
+
+    From here on, the running command also refuses this file as an input.
+    """
+    with _file_to_write(path) as target:
         if not _is_stream(target):
-            with _scratch(target) as scratch:
+            with _temporary_beside(target) as scratch:
                 scratch.touch(exist_ok=False)
 
 
 def write_atomically(path: str | PathLike[str], data: bytes | str) -> None:
     """Replace the file by `data`, text as UTF-8. On any failure the old file stays as it was."""
     content = data.encode(errors="backslashreplace") if isinstance(data, str) else data
-    with _target(path) as target:
+    with _file_to_write(path) as target:
         if _is_stream(target):
             target.write_bytes(content)
             return
-        with _scratch(target) as scratch:
+        with _temporary_beside(target) as scratch:
             with scratch.open("xb") as file:
                 file.write(content)
                 file.flush()
@@ -46,8 +50,9 @@ def write_atomically(path: str | PathLike[str], data: bytes | str) -> None:
 
 
 @contextmanager
-def _target(path: str | PathLike[str]) -> Iterator[Path]:
+def _file_to_write(path: str | PathLike[str]) -> Iterator[Path]:
     """The file behind any links, with the system's errors turned into `InputError`."""
+    note_output(path)
     try:
         target = Path(path) if _is_stream(Path(path)) else Path(os.path.realpath(path))
         if target.is_dir():
@@ -62,8 +67,8 @@ def _target(path: str | PathLike[str]) -> Iterator[Path]:
 
 
 @contextmanager
-def _scratch(target: Path) -> Iterator[Path]:
-    """A name beside the target: a rename is atomic only within one file system."""
+def _temporary_beside(target: Path) -> Iterator[Path]:
+    """A temporary file's path in the target's folder, where a rename is atomic."""
     scratch = target.with_name(f".pickopt-{secrets.token_hex(8)}.tmp")
     try:
         yield scratch
@@ -73,5 +78,5 @@ def _scratch(target: Path) -> Iterator[Path]:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or pipe must be written to, never replaced."""
+    """Whether it is a device or a pipe, which must be written to and never replaced."""
     return path.exists() and not path.is_file() and not path.is_dir()

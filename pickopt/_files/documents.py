@@ -31,7 +31,7 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
         if re.search(_LONG_KEY, text):
             raise InputError(_TOO_DEEP)
         try:
-            return _shallow(tomllib.loads(text))
+            return _require_shallow(tomllib.loads(text))
         except RecursionError:
             raise InputError(_TOO_DEEP) from None
         except InputError:
@@ -50,12 +50,12 @@ def parse_json(text: str) -> Any:
     """Parse JSON. NaN gets through, to be refused where the key can be named."""
     _require_content(text)
     try:
-        document = _shallow(json.loads(text, object_pairs_hook=_without_repeats))
+        document = _require_shallow(json.loads(text, object_pairs_hook=_without_repeats))
         if re.search(r"\\u[dD][89a-fA-F]", text):
             json.dumps(document, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON: {_cause(error)}") from None
+        raise InputError(f"{place}: not valid JSON: {_json_fault(error)}") from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     except UnicodeEncodeError as error:
@@ -72,11 +72,13 @@ def _require_content(text: str) -> None:
         raise InputError("the file is empty")
 
 
-def _cause(error: json.JSONDecodeError) -> str:
-    """In plain words for the slips of editing by hand, else in the parser's."""
+def _json_fault(error: json.JSONDecodeError) -> str:
+    """Why JSON is not valid: in plain words for slips of hand editing, else the parser's."""
     before, rest = error.doc[: error.pos], error.doc[error.pos :]
     if rest.startswith(("//", "/*", "#")):
         return "it allows no comments"
+    if not error.doc.lstrip().startswith(("{", "[")):
+        return "it does not begin with {"
     if not re.search(r"[\]}]", rest) and error.msg != "Extra data":
         return "the file ends too early; is it truncated?"
     if before.rstrip().endswith(",") and rest.startswith(("]", "}")):
@@ -85,6 +87,7 @@ def _cause(error: json.JSONDecodeError) -> str:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object's pairs as a dict. Refuses a key that is given twice."""
     found = dict(pairs)
     if len(found) < len(pairs):
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
@@ -92,7 +95,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _shallow(document: _T) -> _T:
+def _require_shallow(document: _T) -> _T:
+    """Return the document, unless it is nested more than `NESTING` levels deep."""
     level: list[Any] = [document] if type(document) in (dict, list) else []
     for _ in range(NESTING):
         level = [
@@ -129,7 +133,7 @@ def as_object(value: Any) -> dict[str, Any]:
 
 
 def as_record(value: Any, required: Collection[str], optional: Collection[str] = ()) -> Any:
-    """An object with all the `required` keys and no strangers."""
+    """An object with all the `required` keys and none but these and the `optional`."""
     for key in as_object(value):
         if key not in required and key not in optional:
             raise InputError(unknown("key", key[:80], [*required, *optional]))
@@ -140,7 +144,7 @@ def as_record(value: Any, required: Collection[str], optional: Collection[str] =
 
 
 def as_free_object(name: str, value: Any) -> dict[str, Any]:
-    """An object with any keys."""
+    """An object with any keys, provided that it can be written as JSON again."""
     with at(name):
         render_json(as_object(value))
     return value
@@ -194,6 +198,7 @@ def render_json(document: Any) -> str:
 
 
 def _render(value: Any, newline: str) -> str:
+    """One value as JSON. `newline` is a line break and the indentation of the value's level."""
     children = value.values() if isinstance(value, dict) else value
     nests = (dict, list, tuple)
     if not isinstance(value, nests) or not any(isinstance(child, nests) for child in children):

@@ -25,6 +25,7 @@ _SIGNATURES = {
 
 
 def not_recognised(looks_like: str = "", remedy: str = "") -> InputError:
+    """The error for a file in no format that pickopt reads."""
     guess = f" (it looks like {looks_like})" if looks_like else ""
     return InputError(
         f"the format is not recognised{guess}; pickopt reads JSON instances, tables in CSV, TSV "
@@ -41,7 +42,7 @@ def is_old_workbook(data: bytes) -> bool:
 
 
 def format_of(data: bytes, suffix: str) -> str:
-    """The content decides where it is plain, else the extension. What is left may be a table."""
+    """A file's format: by its content if that tells, else by its extension, else a table."""
     if is_workbook(data):
         return TABLE
     head = peek(data).strip()
@@ -49,7 +50,7 @@ def format_of(data: bytes, suffix: str) -> str:
         raise InputError("the file is empty")
     if re.match(r'\{\s*["}]', head) or suffix == ".json":
         return JSON
-    refuse_foreign(data)
+    refuse_other_formats(data)
     keys = {key.upper() for key in re.findall(r"(?m)^[ \t]*+(\w++)[ \t]*+:", head)}
     if keys & {"NUM_AISLES", "NUM_CELLS", "PICKER_CAPACITY", "DEPOT_AISLE"}:
         return HESSLER_IRNICH
@@ -60,7 +61,7 @@ def format_of(data: bytes, suffix: str) -> str:
     return TABLE
 
 
-def refuse_foreign(data: bytes) -> None:
+def refuse_other_formats(data: bytes) -> None:
     """Refuse what is plainly in another format, though it may hold words that name columns."""
     if is_old_workbook(data):
         raise InputError("an .xls or password-protected workbook; save it as plain .xlsx or .csv")

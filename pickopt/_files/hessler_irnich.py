@@ -7,7 +7,7 @@ from dataclasses import replace
 from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief, plain, require_number, require_whole
-from pickopt._files.draft import Draft
+from pickopt._files.content import Content
 from pickopt._files.keywords import KeywordFile, Row, split_keywords, to_number, to_whole
 from pickopt._model.instance import Line, Picker, PickList
 from pickopt._model.layouts.blocks import MOST, BlocksLayout
@@ -40,7 +40,8 @@ _SCATTERED = "scattered storage is another problem, and is not supported"
 _SIDE = "LEFT_RIGHT_HAND_SIDE"
 
 
-def read_hessler_irnich(text: str, name: str, blocks: int) -> Draft:
+def read_hessler_irnich(text: str, name: str, blocks: int) -> Content:
+    """The file's content, with its aisles cut into so many `blocks`."""
     if re.search(r"(?im)^[ \t]*TYPE[ \t]*:.*scattered", text):
         raise InputError(f"TYPE: {_SCATTERED}")
     file = split_keywords(text, _TYPES, _KEYS, _SECTIONS)
@@ -54,9 +55,9 @@ def read_hessler_irnich(text: str, name: str, blocks: int) -> Draft:
     picker = Picker(plain(file.number("PICKER_CAPACITY")) if has_cart else None)
     rows = file.section("ORDER_SECTION")
     if has_orders:
-        return Draft(name, layout, picker, _orders(file, rows, articles), batched=False)
-    lines = [_line(row, articles, None) for row in _counted(file, rows, "NUM_ARTICLES")]
-    return Draft(name, layout, picker, [PickList("L1", lines)])
+        return Content(name, layout, picker, _orders(file, rows, articles), batched=False)
+    lines = [_line(row, articles, None) for row in _rows_after_count(file, rows, "NUM_ARTICLES")]
+    return Content(name, layout, picker, [PickList("L1", lines)])
 
 
 def _layout(file: KeywordFile, blocks: int) -> BlocksLayout:
@@ -86,8 +87,8 @@ def _layout(file: KeywordFile, blocks: int) -> BlocksLayout:
 def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
     """One piece of each article that is stored somewhere."""
     weights: dict[int, float] = {}
-    for row in _counted(file, file.section("ARTICLE_SECTION"), "NUM_ARTICLES"):
-        values = _values(row, ["ID"], "WEIGHT")
+    for row in _rows_after_count(file, file.section("ARTICLE_SECTION"), "NUM_ARTICLES"):
+        values = _named_values(row, ["ID"], "WEIGHT")
         article = to_whole("ID", row.line, values["ID"])
         if article in weights:
             raise InputError(f"line {row.line}: article {article} is given twice")
@@ -95,8 +96,8 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
         with at(f"line {row.line}"):
             require_number("WEIGHT", weights[article])
     stored: dict[int, Line] = {}
-    for row in _counted(file, file.section("SKU_SECTION"), "NUM_SKUS"):
-        values = _values(row, ["ID", "AISLE", "CELL", "QUANTITY"], _SIDE)
+    for row in _rows_after_count(file, file.section("SKU_SECTION"), "NUM_SKUS"):
+        values = _named_values(row, ["ID", "AISLE", "CELL", "QUANTITY"], _SIDE)
         article = to_whole("ID", row.line, values["ID"])
         aisle = to_whole("AISLE", row.line, values["AISLE"], 0, layout.aisles - 1)
         cell = to_whole("CELL", row.line, values["CELL"], 0, layout.positions - 1)
@@ -118,16 +119,16 @@ def _orders(file: KeywordFile, rows: list[Row], articles: dict[int, Line]) -> li
         if ":" in row.text or not groups:
             groups.append([])
         groups[-1].append(row)
-    _require_stated(file, rows, "NUM_ORDERS", len(groups))
+    _require_count(file, rows, "NUM_ORDERS", len(groups))
     orders = []
     for number, group in enumerate(groups, start=1):
-        own = _counted(file, group, "NUM_ARTICLES_IN_ORDER")
+        own = _rows_after_count(file, group, "NUM_ARTICLES_IN_ORDER")
         orders.append(PickList(str(number), [_line(row, articles, str(number)) for row in own]))
     return orders
 
 
 def _line(row: Row, articles: dict[int, Line], order: str | None) -> Line:
-    values = _values(row, ["ID", "QUANTITY"])
+    values = _named_values(row, ["ID", "QUANTITY"])
     article = to_whole("ID", row.line, values["ID"])
     quantity = to_whole("QUANTITY", row.line, values["QUANTITY"])
     with at(f"line {row.line}"):
@@ -137,13 +138,14 @@ def _line(row: Row, articles: dict[int, Line], order: str | None) -> Line:
         return replace(piece, volume=plain(piece.volume * quantity), quantity=quantity, order=order)
 
 
-def _counted(file: KeywordFile, rows: list[Row], key: str) -> list[Row]:
-    """The rows after `key : count`."""
-    _require_stated(file, rows, key, len(rows) - 1)
+def _rows_after_count(file: KeywordFile, rows: list[Row], key: str) -> list[Row]:
+    """The rows after `key : count`, which must be as many as it says."""
+    _require_count(file, rows, key, len(rows) - 1)
     return rows[1:]
 
 
-def _require_stated(file: KeywordFile, rows: list[Row], key: str, found: int) -> None:
+def _require_count(file: KeywordFile, rows: list[Row], key: str, found: int) -> None:
+    """Refuse `rows` unless the first is `key : count`, with the count that was `found`."""
     if not rows:
         raise InputError(f"a section is empty: {key} is missing")
     line, text = rows[0]
@@ -153,7 +155,7 @@ def _require_stated(file: KeywordFile, rows: list[Row], key: str, found: int) ->
     file.require_count(f"line {line}: {key}", found, to_whole(key, line, count))
 
 
-def _values(row: Row, required: Sequence[str], optional: str = "") -> dict[str, str]:
+def _named_values(row: Row, required: Sequence[str], optional: str = "") -> dict[str, str]:
     """A row of `NAME value` pairs."""
     words = row.text.split()
     values = dict(zip(map(str.upper, words[::2]), words[1::2], strict=False))

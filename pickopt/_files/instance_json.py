@@ -5,6 +5,7 @@ from typing import Any
 
 from pickopt._common import limits
 from pickopt._common.values import at, plain
+from pickopt._files.content import Content
 from pickopt._files.documents import (
     as_free_object,
     as_name,
@@ -13,7 +14,6 @@ from pickopt._files.documents import (
     each,
     require_format,
 )
-from pickopt._files.draft import Draft
 from pickopt._files.layout_json import INSTANCE_FORMAT, layout_from_dict, layout_to_dict
 from pickopt._model.instance import Instance, Line, Picker, PickList
 from pickopt._model.layouts.base import Layout
@@ -25,7 +25,7 @@ _NAMES = ("order", "side", "location")
 _OPTIONAL = (*_NUMBERS, *_NAMES, "extra")
 
 
-def draft_from_dict(document: Any, default_name: str) -> Draft:
+def content_from_dict(document: Any, default_name: str) -> Content:
     require_format(document, INSTANCE_FORMAT)
     as_record(document, ["format", "layout", "picker", "lists"], ["name"])
     with at("layout"):
@@ -36,7 +36,7 @@ def draft_from_dict(document: Any, default_name: str) -> Draft:
     if isinstance(document["lists"], list):
         limits.require_at_most(len(document["lists"]), limits.LISTS, "lists")
     lists = each("lists", document["lists"], partial(_pick_list, layout))
-    return Draft(as_name("name", document.get("name", default_name)), layout, picker, lists)
+    return Content(as_name("name", document.get("name", default_name)), layout, picker, lists)
 
 
 def _pick_list(layout: Layout, spec: Any) -> PickList:

@@ -11,24 +11,28 @@ from pickopt._common.values import brief
 
 
 class Row(NamedTuple):
+    """A line of the file, with its number."""
+
     line: int
     text: str
 
 
 @dataclass
 class KeywordFile:
+    """The values of a file's keys, and the rows of its sections."""
+
     header: dict[str, Row] = field(default_factory=dict)
     sections: dict[str, list[Row]] = field(default_factory=dict)
     complete: bool = False  # whether it ends with EOF
 
     def row(self, key: str) -> Row:
         if key not in self.header:
-            raise InputError(f"{key} is missing{self._hint}")
+            raise InputError(f"{key} is missing{self._truncation_hint}")
         return self.header[key]
 
     def section(self, name: str) -> list[Row]:
         if name not in self.sections:
-            raise InputError(f"{name} is missing{self._hint}")
+            raise InputError(f"{name} is missing{self._truncation_hint}")
         return self.sections[name]
 
     def choice(self, key: str, choices: Collection[str]) -> str:
@@ -48,12 +52,13 @@ class KeywordFile:
         return to_whole(key, *self.row(key), least, most)
 
     def require_count(self, what: str, found: int, stated: int) -> None:
+        """Refuse a number of `what` that is not the one that the file states."""
         if found != stated:
-            hint = self._hint if found < stated else ""
+            hint = self._truncation_hint if found < stated else ""
             raise InputError(f"{what}: expected {stated:,}, but found {found:,}{hint}")
 
     @property
-    def _hint(self) -> str:
+    def _truncation_hint(self) -> str:
         return "" if self.complete else "; is the file truncated?"
 
 
@@ -93,6 +98,7 @@ def split_keywords(
 
 
 def to_number(name: str, line: int, text: str) -> float:
+    """The finite number that `text` spells. `name` and `line` are for the message."""
     try:
         number = float(text)
     except ValueError:

@@ -11,7 +11,7 @@ def slug(text: str, most_bytes: int = 40) -> str:
 
 
 def told_apart(names: Sequence[str]) -> list[str]:
-    """Numbered, if a file system that ignores case would take two for one."""
+    """The names, all numbered if a file system that ignores case would take two for one."""
     if len({name.casefold() for name in names}) == len(names):
         return list(names)
     return [f"{number}-{name}" for number, name in enumerate(names, start=1)]

@@ -13,12 +13,12 @@ _HEADER = ("tour", "step", "place", "side", "sku", "quantity", "order", "list", 
 
 
 def place_in_words(place: str | tuple[object, int]) -> str:
-    """Words, because a spreadsheet would take "2-9" for a date."""
+    """A place as text. It has words, because a spreadsheet would take "2-9" for a date."""
     return place if isinstance(place, str) else f"aisle {place[0]} position {place[1]}"
 
 
 def place_of(line: Line) -> str:
-    """In the user's own terms, where the line has them."""
+    """A line's place as text: the user's own code for it, if the line has one."""
     return line.location or place_in_words(line.place)
 
 

@@ -12,10 +12,10 @@ from pickopt._common.errors import InputError
 from pickopt._common.types import Progress
 from pickopt._common.values import at, brief, require_number, require_whole
 from pickopt._files import formats
+from pickopt._files.content import Content
 from pickopt._files.documents import parse_json
-from pickopt._files.draft import Draft
 from pickopt._files.hessler_irnich import read_hessler_irnich
-from pickopt._files.instance_json import draft_from_dict
+from pickopt._files.instance_json import content_from_dict
 from pickopt._files.layout_json import read_layout
 from pickopt._files.tables.order_lines import read_order_lines, require_table
 from pickopt._files.tables.places import Numbering
@@ -108,25 +108,29 @@ def read(
     with at(path):
         if floor is not None:
             numbering = Numbering(floor, number_from, aisles, location_pattern)
-            draft = read_order_lines(data, file, numbering, locations, columns, dialect)
+            content = read_order_lines(data, file, numbering, locations, columns, dialect)
             if capacity is None:
-                _log.warning("%s: no --capacity, so the cart holds %g", path, draft.picker.capacity)
+                _log.warning(
+                    "%s: no --capacity, so the cart holds %g", path, content.picker.capacity
+                )
         elif kind == formats.JSON:
-            draft = draft_from_dict(parse_json(decode(data, path, encoding)), file.stem)
+            content = content_from_dict(parse_json(decode(data, path, encoding)), file.stem)
         else:
             # Only their comments hold more than ASCII, so any code page will do.
             text = decode(data, path, encoding, fallback="latin-1")
             if kind == formats.TSPLIB:
-                draft = read_tsplib(text, file.stem)
+                content = read_tsplib(text, file.stem)
             else:
-                draft = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
-        draft = replace(draft, picker=_cart(draft.picker, capacity, carry_ahead))
+                content = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
+        content = replace(content, picker=_cart(content.picker, capacity, carry_ahead))
         if isinstance(batching, Plan):
             _refuse({"--fill": fill, "--set": settings or None}, "the lists of a plan")
-            return _batched_like(draft, batching)
-        if draft.batched and batching is None and fill is None and not settings:
-            return Instance(draft.name, draft.layout, draft.picker, draft.groups)
-        return _batched(draft, make_batcher(batching, fill, settings, "fcfs"), seed, jobs, progress)
+            return _batched_like(content, batching)
+        if content.batched and batching is None and fill is None and not settings:
+            return Instance(content.name, content.layout, content.picker, content.groups)
+        return _batched(
+            content, make_batcher(batching, fill, settings, "fcfs"), seed, jobs, progress
+        )
 
 
 def _require_paths(options: Mapping[str, object]) -> None:
@@ -154,25 +158,25 @@ def _cart(picker: Picker, capacity: float | None, carry_ahead: int | None) -> Pi
 
 
 def _batched(
-    draft: Draft, batcher: Batcher, seed: int, jobs: int | None, progress: Progress | None
+    content: Content, batcher: Batcher, seed: int, jobs: int | None, progress: Progress | None
 ) -> Instance:
-    if draft.batched:
-        _require_orders(draft.groups)
-    orders = orders_in(draft.groups) if draft.batched or batcher.searches else draft.groups
-    made, _ = batcher.run(orders, draft.layout, draft.picker, seed, jobs, progress)
+    if content.batched:
+        _require_orders(content.groups)
+    orders = orders_in(content.groups) if content.batched or batcher.searches else content.groups
+    made, _ = batcher.run(orders, content.layout, content.picker, seed, jobs, progress)
     # A rule gives the same lists whenever the file is read, so its plans need not hold them.
     kept = made if batcher.searches else None
     lists = fill_lists(made.lists, orders)
-    return Instance(draft.name, draft.layout, draft.picker, lists, batching=kept)
+    return Instance(content.name, content.layout, content.picker, lists, batching=kept)
 
 
-def _batched_like(draft: Draft, plan: Plan) -> Instance:
+def _batched_like(content: Content, plan: Plan) -> Instance:
     if plan.lists is None:
         raise InputError("batching: this plan holds no lists of its own")
     with plans_fault():
-        lists = fill_lists(plan.lists, orders_in(draft.groups))
+        lists = fill_lists(plan.lists, orders_in(content.groups))
         kept = Batched(plan.lists, batching_settings(plan.settings))
-        return Instance(draft.name, draft.layout, draft.picker, lists, batching=kept)
+        return Instance(content.name, content.layout, content.picker, lists, batching=kept)
 
 
 def _require_orders(lists: Sequence[PickList]) -> None:

@@ -1,8 +1,6 @@
 """The format `pickopt-settings/1`, which a tuning writes."""
 
-import json
 import logging
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -21,43 +19,54 @@ PART_OF_LEVEL = {
     "batching": "batching",
 }
 LIMITS = ("n_gen", "n_eval", "seconds", "n_iter")  # of a search's length; the last is a strategy's
-_HEADS = ("strategy", "router", "selector", "batching", "carry_ahead")
+_PARTS = ("strategy", "router", "selector", "batching", "carry_ahead")
 _NULL = "null"  # TOML has none
 
 
 @dataclass(frozen=True)
 class SettingsFile:
-    """Both tables have the keys of `solve`'s settings."""
+    """What a settings file holds. Both tables have the keys of `solve`'s settings."""
 
     level: str
     settings: Mapping[str, Any]
     budget: Mapping[str, Any]  # the limits that the settings were found under
 
     def beneath(self, given: Collection[str], has_preset: bool) -> dict[str, Any]:
-        """Both tables, less what yields to the keys that a user has given, and to their preset.
+        """The settings and the budget, less those that the user's own keys and preset override.
 
         A run ends at its first limit, so one of the user's replaces all that the part has here.
         """
         split = [key.rpartition(".") for key in given]
         limited = {owner for owner, _, name in split if name in LIMITS}
 
-        def yields(key: str) -> bool:
+        def is_overridden(key: str) -> bool:
             owner, _, name = key.rpartition(".")
             is_limit = name in LIMITS and owner in limited
             return key in given or is_limit or (has_preset and name == "preset")
 
-        return {k: v for k, v in {**self.settings, **self.budget}.items() if not yields(k)}
+        return {k: v for k, v in {**self.settings, **self.budget}.items() if not is_overridden(k)}
 
 
 def read_settings(path: str | PathLike[str]) -> dict[str, Any]:
-    """The settings and the budget in a tuning's `best.toml`, as `solve` takes them."""
+    """Read the settings that a tuning found.
+
+    Parameters
+    ----------
+    path
+        A `pickopt-settings/1` file, such as a tuning's `best.toml`.
+
+    Returns
+    -------
+    dict
+        The settings and the budget that they were found under, for `solve(settings=...)`.
+    """
     return read_beneath(path, (), has_preset=False)
 
 
 def read_beneath(
     path: str | PathLike[str], given: Collection[str], has_preset: bool
 ) -> dict[str, Any]:
-    """`read_settings`, as far as the user's own settings and preset leave room."""
+    """`read_settings`, less what the `given` keys and a preset override."""
     found = read_settings_file(path)
     if found.level == "sequencing":
         logging.getLogger("pickopt").warning(
@@ -74,20 +83,23 @@ def read_settings_file(path: str | PathLike[str]) -> SettingsFile:
         level, levels = document.get("level", "strategy"), [*PART_OF_LEVEL, "strategy"]
         if level not in levels:
             raise InputError(unknown("level", level, levels))
-        return SettingsFile(level, _table(document, "settings"), _table(document, "budget"))
+        return SettingsFile(
+            level, _flat_table(document, "settings"), _flat_table(document, "budget")
+        )
 
 
-def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+def _flat_table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """One table of a settings file, with dotted keys and None for its nulls."""
     with at(name):
         table = dotted(as_object(document.get(name, {})))
         for key in table:
-            if (head := key.partition(".")[0]) not in _HEADS:
-                raise InputError(f"{key}: {unknown('part', head, _HEADS)}")
+            if (head := key.partition(".")[0]) not in _PARTS:
+                raise InputError(f"{key}: {unknown('part', head, _PARTS)}")
         return {key: None if value == _NULL else value for key, value in table.items()}
 
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML reads `router.pop_size = 40` as a table within a table; undo that."""
+    """Nested tables as one with dotted keys: TOML reads `router.pop_size = 40` as nested."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = dotted(value) if isinstance(value, dict) and value else {"": value}
@@ -100,22 +112,19 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def render_settings(file: SettingsFile) -> str:
-    """The values must be None, numbers, text, or lists of these."""
-    lines = [f"format = {_value(FORMAT)}", f"level = {_value(file.level)}"]
+    """The text of a settings file. The values must be None, numbers, text, or lists of these."""
+    import tomli_w
+
+    document: dict[str, Any] = {"format": FORMAT, "level": file.level}
     for name, table in (("settings", file.settings), ("budget", file.budget)):
-        lines += ["", f"[{name}]"] if table or name == "settings" else []
-        for key, value in table.items():
-            bare = re.fullmatch(r"[\w-]+", key, re.ASCII)
-            lines.append(f"{key if bare else _value(key)} = {_value(value)}")
-    return "\n".join(lines) + "\n"
+        if table or name == "settings":
+            document[name] = {key: _toml_value(value) for key, value in table.items()}
+    return tomli_w.dumps(document)
 
 
-def _value(value: object) -> str:
+def _toml_value(value: object) -> object:
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, float):
-        return repr(float(value))
-    if value is None or isinstance(value, int | str):
-        text = json.dumps(_NULL if value is None else value, ensure_ascii=False)
-        return text.replace("\x7f", "\\u007f")
+        return [_toml_value(item) for item in value]
+    if value is None or isinstance(value, int | float | str):
+        return _NULL if value is None else value
     raise InputError(f"{brief(value)} cannot be written as TOML")

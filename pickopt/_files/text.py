@@ -7,6 +7,7 @@ import re
 from os import PathLike
 
 from pickopt._common.errors import InputError
+from pickopt._common.inputs import note_input
 from pickopt._common.limits import FILE_BYTES
 from pickopt._common.values import at
 
@@ -26,6 +27,7 @@ _MOSTLY = 0.8
 
 def read_bytes(path: str | PathLike[str], limit: int = FILE_BYTES) -> bytes:
     """A file's content. The messages leave naming the file to the caller."""
+    note_input(path)
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -55,8 +57,8 @@ def decode(
 
     With no fallback, the text must clearly be Windows-1252 or GB18030. Line ends become `\\n`.
     """
-    name = _marked(data) or encoding or _unicode(data) or fallback
-    name = name or _code_page(data, source, has_option)
+    name = _encoding_by_mark(data) or encoding or _unmarked_unicode(data) or fallback
+    name = name or _guess_code_page(data, source, has_option)
     try:
         text = data.decode(name)
     except UnicodeDecodeError as error:
@@ -76,24 +78,25 @@ def decode(
 def peek(data: bytes) -> str:
     """The beginning of a file, decoded well enough to tell its format."""
     head = data[:_SAMPLE]
-    text = head.decode(_marked(head) or _utf16(head) or "utf-8", "replace")
+    text = head.decode(_encoding_by_mark(head) or _unmarked_utf16(head) or "utf-8", "replace")
     return text.lstrip("\ufeff").replace("\r", "\n")
 
 
-def _marked(data: bytes) -> str | None:
+def _encoding_by_mark(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
-def _utf16(data: bytes) -> str | None:
-    """Digits and separators leave a zero in every other byte."""
+def _unmarked_utf16(data: bytes) -> str | None:
+    """The name of UTF-16 if every other byte is zero, as digits and separators make it."""
     even, odd = data[0:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
     if max(even, odd) <= max(min(len(data), _SAMPLE) // 10, 4 * min(even, odd)):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _unicode(data: bytes) -> str | None:
-    if name := _utf16(data):
+def _unmarked_unicode(data: bytes) -> str | None:
+    """The name of UTF-16 or UTF-8, if text with no byte-order mark is in one of them."""
+    if name := _unmarked_utf16(data):
         return name
     if data.isascii() or b"\0" in data:
         return "utf-8"
@@ -103,7 +106,7 @@ def _unicode(data: bytes) -> str | None:
     return "utf-8" if good >= 3 * bad else None  # a few bad bytes are damage, not a code page
 
 
-def _code_page(data: bytes, source: object, has_option: bool) -> str:
+def _guess_code_page(data: bytes, source: object, has_option: bool) -> str:
     """Tell Western from Chinese text by its shape.
 
     Order files are mostly codes and digits: too few words for a statistical detector to be
@@ -130,7 +133,7 @@ def _code_page(data: bytes, source: object, has_option: bool) -> str:
 
 
 def _looks_western(data: bytes) -> bool:
-    """Accents come one to three at a time; other scripts fill whole words."""
+    """Whether non-ASCII bytes come one to three at a time, as accents do, not as whole words."""
     if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):  # unassigned in Windows-1252
         return False
     runs = re.findall(rb"[\x80-\x9f\xa1-\xff]+", data)
@@ -138,7 +141,7 @@ def _looks_western(data: bytes) -> bool:
 
 
 def _looks_chinese(data: bytes) -> bool:
-    """Everyday Chinese stays within the first level of GB2312; misread alphabets do not."""
+    """Whether GB18030 gives everyday characters, those of the first level of GB2312."""
     try:
         foreign = re.sub(r"[\x00-\x7f]+", "", data.decode("gb18030"))
     except UnicodeDecodeError:

@@ -9,7 +9,7 @@ from pickopt._common.errors import InputError
 from pickopt._common.limits import CITIES
 from pickopt._common.types import Bools, Floats, Ints
 from pickopt._common.values import brief
-from pickopt._files.draft import Draft
+from pickopt._files.content import Content
 from pickopt._files.keywords import KeywordFile, split_keywords, to_number, to_whole
 from pickopt._model.instance import Line, Picker, PickList
 from pickopt._model.layouts.matrix import MatrixLayout
@@ -34,7 +34,7 @@ _COORDINATES, _WEIGHTS, _DISPLAY = _SECTIONS = (
 )
 
 
-def _nint(values: Floats) -> Floats:
+def _nearest_whole(values: Floats) -> Floats:
     return np.floor(values + 0.5)
 
 
@@ -43,16 +43,18 @@ def _euclidean(a: Floats, b: Floats) -> Floats:
 
 
 def _att(a: Floats, b: Floats) -> Floats:
+    """TSPLIB's pseudo-Euclidean distance."""
     return np.ceil(np.sqrt(((a - b) ** 2).sum(axis=-1) / 10))
 
 
 def _radians(points: Floats) -> Floats:
-    """From DDD.MM, with the format's own value of pi."""
+    """Radians from degrees and minutes (DDD.MM), with the format's own value of pi."""
     degrees = np.trunc(points)
     return 3.141592 * (degrees + 5 * (points - degrees) / 3) / 180
 
 
 def _geo(a: Floats, b: Floats) -> Floats:
+    """TSPLIB's distance in kilometres on the globe."""
     a, b = _radians(a), _radians(b)
     q2, q1 = np.cos(abs(a - b)).T
     q3 = np.cos(a[0] + b[:, 0])
@@ -61,10 +63,10 @@ def _geo(a: Floats, b: Floats) -> Floats:
 
 
 # From one city to all.
-_RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
-    **dict.fromkeys(["EUC_2D", "EUC_3D"], lambda a, b: _nint(_euclidean(a, b))),
-    **dict.fromkeys(["MAN_2D", "MAN_3D"], lambda a, b: _nint(abs(a - b).sum(axis=-1))),
-    **dict.fromkeys(["MAX_2D", "MAX_3D"], lambda a, b: _nint(abs(a - b).max(axis=-1))),
+_DISTANCE_RULES: dict[str, Callable[[Floats, Floats], Floats]] = {
+    **dict.fromkeys(["EUC_2D", "EUC_3D"], lambda a, b: _nearest_whole(_euclidean(a, b))),
+    **dict.fromkeys(["MAN_2D", "MAN_3D"], lambda a, b: _nearest_whole(abs(a - b).sum(axis=-1))),
+    **dict.fromkeys(["MAX_2D", "MAX_3D"], lambda a, b: _nearest_whole(abs(a - b).max(axis=-1))),
     "CEIL_2D": lambda a, b: np.ceil(_euclidean(a, b)),
     "ATT": _att,
     "GEO": _geo,
@@ -79,19 +81,19 @@ _FORMATS: dict[str, Callable[[Ints, Ints], Bools]] = {
 }
 
 
-def read_tsplib(text: str, name: str) -> Draft:
+def read_tsplib(text: str, name: str) -> Content:
     file = split_keywords(text, ["TSP"], _KEYS, _SECTIONS)
     count = file.whole("DIMENSION", 1, CITIES)
-    rule = file.choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *_RULES])
+    rule = file.choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *_DISTANCE_RULES])
     axes = 3 if rule.endswith("3D") else 2
     if rule == "EXPLICIT":
-        weights = _explicit(file, count)
+        weights = _explicit_weights(file, count)
     elif _WEIGHTS in file.sections:
         raise InputError(f"{_WEIGHTS} needs EDGE_WEIGHT_TYPE EXPLICIT, not {rule}")
     else:
         cities = _points(file, _COORDINATES, count, axes)
         with np.errstate(all="ignore"):  # the layout refuses a weight that overflowed
-            weights = np.array([_RULES[rule](city, cities) for city in cities])
+            weights = np.array([_DISTANCE_RULES[rule](city, cities) for city in cities])
     if not file.complete and not text[-1].isspace():
         _log.warning("%s: no EOF and no last line end; is the file truncated?", name)
 
@@ -105,10 +107,11 @@ def read_tsplib(text: str, name: str) -> Draft:
     nodes = {str(city): point[:2] for city, point in enumerate(points.tolist(), start=1)}
     tour = PickList("L1", [Line(city, city) for city in list(nodes)[1:]])
     picker = Picker(capacity=None, pick_time=0, carry_time=0)
-    return Draft(name, MatrixLayout(nodes, weights, "1"), picker, [tour])
+    return Content(name, MatrixLayout(nodes, weights, "1"), picker, [tour])
 
 
 def _points(file: KeywordFile, section: str, count: int, axes: int) -> Floats:
+    """The coordinates in a section, a row for each city."""
     rows = file.section(section)
     file.require_count(f"cities in {section}", len(rows), count)
     points = np.full((count, axes), np.nan)
@@ -125,7 +128,7 @@ def _points(file: KeywordFile, section: str, count: int, axes: int) -> Floats:
     return points
 
 
-def _explicit(file: KeywordFile, count: int) -> Floats:
+def _explicit_weights(file: KeywordFile, count: int) -> Floats:
     cities = np.arange(count)
     given = _FORMATS[file.choice("EDGE_WEIGHT_FORMAT", _FORMATS)](cities[:, None], cities)
     rows = file.section(_WEIGHTS)

@@ -1,4 +1,4 @@
-"""A table of order lines, or of ready pick lists, as a draft."""
+"""A table of order lines, or of ready pick lists, as a content."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
-from pickopt._files.draft import Draft
+from pickopt._files.content import Content
 from pickopt._files.formats import is_workbook, not_recognised
 from pickopt._files.pick_sheet import place_in_words
 from pickopt._files.tables.columns import Columns, listed, split_columns
@@ -34,7 +34,7 @@ def read_order_lines(
     locations: str | PathLike[str] | None,
     columns: str | Mapping[str, str | int] | None,
     dialect: Dialect,
-) -> Draft:
+) -> Content:
     if dialect.decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {dialect.decimal!r}")
     if dialect.sheet is not None and not is_workbook(data):
@@ -81,7 +81,7 @@ def read_order_lines(
     for name, line in zip(table.codes("list") if batched else orders, lines, strict=True):
         groups.setdefault(str(name), []).append(line)
     grouped = [PickList(name, members) for name, members in groups.items()]
-    return Draft(path.stem, numbering.layout, Picker(), grouped, batched)
+    return Content(path.stem, numbering.layout, Picker(), grouped, batched)
 
 
 def _second_table(

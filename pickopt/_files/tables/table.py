@@ -12,7 +12,7 @@ from typing import TypeVar
 from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.values import require_number
-from pickopt._files.formats import is_workbook, refuse_foreign
+from pickopt._files.formats import is_workbook, refuse_other_formats
 from pickopt._files.tables.cells import Cell, Date, as_code, looks_like_date, may_be_rounded
 from pickopt._files.tables.columns import Columns, listed
 from pickopt._files.tables.delimited import text_grid
@@ -44,7 +44,7 @@ def open_grid(
 ) -> Grid:
     """Find the table in a file. Of several sheets, that with one of the `telltales` fields."""
     if not is_workbook(data):
-        refuse_foreign(data)
+        refuse_other_formats(data)
         return text_grid(decode(data, source, dialect.encoding), columns)
 
     from pickopt._files.tables.workbook import workbook_grid

@@ -13,7 +13,7 @@ import pickopt
 import samples
 from pickopt import InputError, InvalidPlanError
 from pickopt._files.documents import read_toml, render_json
-from pickopt._files.instance_json import draft_from_dict, instance_to_dict
+from pickopt._files.instance_json import content_from_dict, instance_to_dict
 
 EXAMPLES = settings(max_examples=100)
 FLOOR = pickopt.BlocksLayout(4, 2, 5)
@@ -23,8 +23,8 @@ VALUES = [None, True, -1, 0, 2.5, 1e300, 10**400, float("nan"), "", "a", [], [[]
 
 
 def parsed(document):
-    draft = draft_from_dict(document, "")
-    return pickopt.Instance(draft.name, draft.layout, draft.picker, draft.groups)
+    content = content_from_dict(document, "")
+    return pickopt.Instance(content.name, content.layout, content.picker, content.groups)
 
 
 def read_and_use(path, **options):

@@ -8,6 +8,7 @@ import samples
 from pickopt import InputError
 from pickopt._files.atomic import check_writable, write_atomically
 from pickopt._files.cells import safe_cell
+from pickopt._files.settings_toml import SettingsFile, read_settings_file, render_settings
 
 
 def test_the_pick_sheet(save, tmp_path):
@@ -66,3 +67,10 @@ def test_links_and_permissions_survive(save, tmp_path):
 def test_an_unwritable_target(name, cause, tmp_path):
     with pytest.raises(InputError, match=f"cannot write: .*{cause}"):
         check_writable(tmp_path / name)
+
+
+def test_settings_survive_being_written(save):
+    settings = {"router": 'a "b"\x7f水', "router.moves": ["swap", None], "router.rate": 1e-7}
+    settings |= {"carry_ahead": 2, "strategy.window": None, "router.elitism": True}
+    file = SettingsFile("routing", settings, {"router.n_eval": 10})
+    assert read_settings_file(save("best.toml", render_settings(file))) == file

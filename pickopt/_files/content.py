@@ -8,8 +8,8 @@ from pickopt._model.layouts.base import Layout
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A file's content before the cart and the batching are settled, so nothing need fit yet."""
+class Content:
+    """A file's content, before the options and the batching apply: nothing need fit the cart."""
 
     name: str
     layout: Layout

@@ -1,0 +1,63 @@
+"""Keep a command from overwriting a file that it reads.
+
+Inside `protecting_inputs`, whatever reads a file calls `note_input` and whatever is about to write
+one calls `note_output`. The later of the two calls on one file raises `InputError`. Files are
+compared as the system knows them, so a link or another spelling of a path changes nothing.
+"""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from os import PathLike
+from typing import TypeAlias
+
+from pickopt._common.errors import InputError
+
+# The device, the file's number on it, and its last change: a deleted file's number is used again.
+_Identity: TypeAlias = tuple[int, int, int]
+_Paths: TypeAlias = dict[_Identity, str | PathLike[str]]
+
+_inputs_and_outputs: ContextVar[tuple[_Paths, _Paths] | None] = ContextVar("files", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Span one command. Inside another such span, it joins that one."""
+    token = _inputs_and_outputs.set(_inputs_and_outputs.get() or ({}, {}))
+    try:
+        yield
+    finally:
+        _inputs_and_outputs.reset(token)
+
+
+def note_input(path: str | PathLike[str]) -> None:
+    """Record that the command reads this file."""
+    if (files := _inputs_and_outputs.get()) and (identity := _identity(path)):
+        inputs, outputs = files
+        if identity in outputs:
+            raise _overwriting(outputs[identity])
+        inputs[identity] = path
+
+
+def note_output(path: str | PathLike[str]) -> None:
+    """Record that the command is going to replace or remove this file."""
+    if (files := _inputs_and_outputs.get()) and (identity := _identity(path)):
+        inputs, outputs = files
+        if identity in inputs:
+            raise InputError(f"{inputs[identity]}: {_overwriting(path)}")
+        outputs[identity] = path
+
+
+def _overwriting(output: str | PathLike[str]) -> InputError:
+    return InputError(f"writing {output} would overwrite an input file; choose another output")
+
+
+def _identity(path: str | PathLike[str]) -> _Identity | None:
+    """None unless there is an ordinary file: a terminal may well be both read and written."""
+    try:
+        found = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return (found.st_dev, found.st_ino, found.st_mtime_ns) if stat.S_ISREG(found.st_mode) else None
