@@ -8,7 +8,7 @@ import numpy as np
 from pickopt_problems._assignment import steps, tours
 from pickopt_problems._assignment.numbering import Numbering
 from pickopt_problems._assignment.rules import Rules
-from pickopt_problems._assignment.tours import LENGTH, WAITING, Tours
+from pickopt_problems._assignment.tours import LENGTH, WAITING, TourDraft
 from pickopt_problems._draft import Steps
 
 _STEPS = Steps(
@@ -35,12 +35,12 @@ _REVERSALS, _SWAPS, _EXCHANGES, _USUAL_LINES = 0.25, 0.12, 0.3, 36
 _OVERHEAD, _WORK, _WORK_IF_SMALL, _SMALL_WAVE = 15, 90_000, 400_000, 80_000_000
 
 
-def make_draft(numbering: Numbering, rules: Rules) -> Tours:
+def make_draft(numbering: Numbering, rules: Rules) -> TourDraft:
     size, n_lines = numbering.n_tours, len(numbering.lines)
     longest = np.sort(np.bincount(numbering.line_bundles))[-rules.reach - 1 :].sum()
     shape = (_LEVELS + 1) * size, (n_lines if numbering.shares_lists else int(longest)) + 3
     waits = rules.reach if rules.max_staged < math.inf else 0
-    draft = Tours(
+    draft = TourDraft(
         numbering.start.copy(),
         replace(_STEPS, ruin=steps.ruin_lists) if numbering.shares_lists else _STEPS,
         items=np.arange(n_lines),
@@ -66,18 +66,18 @@ def make_draft(numbering: Numbering, rules: Rules) -> Tours:
         starts=np.zeros(size + 1),
         filled=np.zeros(size + 1),
         targets=np.arange(size),
-        seams=np.zeros(2),
+        changed_at=np.zeros(2),
         limited=min(rules.max_carry, rules.max_detour, rules.max_staged) < math.inf,
     )
     for tour, lines in enumerate(numbering.tours):
         ordered = sorted(lines, key=numbering.rows.__getitem__) if draft.by_policy else lines
         draft.lines[tour, 1 : len(lines) + 1], draft.counts[tour] = ordered, len(lines)
     draft.settle(True)
-    _tune(draft, numbering)
+    _set_temperatures_and_shares(draft, numbering)
     return draft
 
 
-def _tune(draft: Tours, numbering: Numbering) -> None:
+def _set_temperatures_and_shares(draft: TourDraft, numbering: Numbering) -> None:
     rules, (hot, cold) = draft.rules, numbering.sketch.heat
     walking = draft.totals[: numbering.size, LENGTH].sum() * rules.per_distance
     draft.unit = max(walking / max(len(numbering.lines), 1), abs(rules.per_line)) or 1.0

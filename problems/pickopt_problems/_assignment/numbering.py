@@ -8,7 +8,7 @@ import numpy as np
 
 from pickopt import InputError, Wave
 from pickopt.kit import TOLERANCE, Floats, Ints, Partial, Sketch, require_memory
-from pickopt_problems._assignment.rules import Tally
+from pickopt_problems._assignment.rules import Decoder
 
 _BYTES_A_DISTANCE = 48  # while the matrix is being made
 _TOURS_A_SPARE = 4  # where lists are free, there is one empty place for so many tours
@@ -93,9 +93,9 @@ class Numbering:
             np.append(high, np.full(self.n_movable, self.n_tours - 1)),
         )
 
-    def tally(self, length: Partial) -> Tally:
+    def decoder(self, length: Partial) -> Decoder:
         wave, sketch, lists = self.wave, self.sketch, self.wave.instance.lists
-        return Tally(
+        return Decoder(
             rows=self.rows,
             volumes=self.volumes,
             bundles=self.line_bundles,
@@ -107,10 +107,10 @@ class Numbering:
             n_tours=self.n_tours,
             shares_lists=self.shares_lists,
             reach=self.reach,
-            room=_limit(wave.instance.picker.capacity),
-            max_carry=_limit(wave.max_carry),
-            max_detour=_limit(sketch.max_detour),
-            max_staged=_limit(sketch.max_staged),
+            room=_upper_bound(wave.instance.picker.capacity),
+            max_carry=_upper_bound(wave.max_carry),
+            max_detour=_upper_bound(sketch.max_detour),
+            max_staged=_upper_bound(sketch.max_staged),
             staged_before=self._staged_before,
             per_distance=wave.prices[0],
             per_line=wave.prices[1],
@@ -130,5 +130,5 @@ def _ints(values: Sequence[int]) -> Ints:
     return np.array(values, dtype=np.int64)
 
 
-def _limit(most: float | None) -> float:
+def _upper_bound(most: float | None) -> float:
     return math.inf if most is None else most + TOLERANCE / 2  # half is kept for inexact sums

@@ -26,8 +26,8 @@ from pickopt.kit import (
 )
 from pickopt_problems._assignment.draft import make_draft, usual_iterations
 from pickopt_problems._assignment.numbering import Numbering
-from pickopt_problems._assignment.rules import Tally, decode, excesses, total_cost
-from pickopt_problems._assignment.tours import Tours
+from pickopt_problems._assignment.rules import Decoder, decode, excesses, total_cost
+from pickopt_problems._assignment.tours import TourDraft
 from pickopt_problems._draft import Draft
 from pickopt_problems._lengths import LENGTH, compiled_length
 
@@ -54,27 +54,27 @@ class AssignmentProblem(Problem):
         self._given = tours if isinstance(tours, Sketch) else Sketch.of(wave, tours)
         self._numbering = Numbering(wave, self._given)
         self.lines: Picks = tuple(self._numbering.lines)
-        self._tallies: dict[int, Tally] = {}
-        self._latest: Tours | None = None
+        self._decoders: dict[int, Decoder] = {}
+        self._latest: TourDraft | None = None
         super().__init__(len(self._numbering.start), *self._numbering.bounds())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_tallies": {}, "_latest": None}
+        return {**vars(self), "_decoders": {}, "_latest": None}
 
     def cost(self, x: Genome) -> float:
         """The objective of the tours that `x` stands for."""
         if not unchanged(self, AssignmentProblem, "kernels"):
             return super().cost(x)
-        return total_cost(typed(self, x), self._tally())
+        return total_cost(typed(self, x), self._decoder())
 
     def constraints(self, x: Genome) -> Sequence[float]:
         """The excess of the tours' loads, the lists, carried lines, detours and staged volume."""
         if not unchanged(self, AssignmentProblem, "kernels"):
             return super().constraints(x)
-        return excesses(typed(self, x), self._tally())
+        return excesses(typed(self, x), self._decoder())
 
     def kernels(self) -> Kernels:
-        return Kernels(total_cost, (self._new_tally(),), excesses)
+        return Kernels(total_cost, (self._new_decoder(),), excesses)
 
     def start(self) -> Ints:
         """The genome of the tours that were given."""
@@ -95,18 +95,20 @@ class AssignmentProblem(Problem):
 
     def draft(self) -> Draft:
         """Those tours, as ruin and recreate works on them."""
-        self._latest = make_draft(self._numbering, self._new_tally())
+        self._latest = make_draft(self._numbering, self._new_decoder())
         self._latest.iterations = self._budget(True)
         return self._latest
 
     def sketch(self, x: Genome) -> Sketch:
         """The lists and picks that `x` stands for. A gene out of reach counts round within it."""
-        tally = self._tally()
-        used = decode(typed(self, x), tally)
+        decoder = self._decoder()
+        used = decode(typed(self, x), decoder)
         picks: list[list[tuple[int, int]]] = [[] for _ in range(used)]
-        for line in tally.by_row[::-1].tolist():
-            picks[tally.tours[line]].append(self.lines[line])
-        return replace(self._given, lists=self._numbering.lists_at(tally.homes, used), picks=picks)
+        for line in decoder.by_row[::-1].tolist():
+            picks[decoder.tours[line]].append(self.lines[line])
+        return replace(
+            self._given, lists=self._numbering.lists_at(decoder.homes, used), picks=picks
+        )
 
     def budget(self, algorithm: Algorithm) -> int:
         """The evaluations that `algorithm` should get on the whole wave, if nobody says."""
@@ -127,7 +129,7 @@ class AssignmentProblem(Problem):
             return self.sketch(result.x), cost
         return self._given, np.inf if faulty else before
 
-    def _sketch_of(self, draft: Tours) -> Sketch:
+    def _sketch_of(self, draft: TourDraft) -> Sketch:
         rows = zip(draft.lines[: draft.used], draft.counts, strict=False)
         picks = [[self.lines[k] for k in row[1 : count + 1].tolist()] for row, count in rows]
         lists = self._numbering.lists_at(draft.homes, draft.used)
@@ -138,7 +140,7 @@ class AssignmentProblem(Problem):
         return not self.callback and unchanged(self, AssignmentProblem, *_OBJECTIVE, "draft")
 
     def _budget(self, anneals: bool, in_python: bool = False) -> int:
-        if self._measurer is None:
+        if self._length_router is None:
             slower = _ASKING_PYTHON * (1 if self.wave.router.is_policy else 3)
         elif not anneals:
             slower = _EVALUATING_IN_PYTHON if in_python or not self._plain else _EVALUATING
@@ -155,7 +157,7 @@ class AssignmentProblem(Problem):
         return self.wave.router.is_policy or self._given.max_detour is not None
 
     @cached_property
-    def _measurer(self) -> Algorithm | None:
+    def _length_router(self) -> Algorithm | None:
         """The router whose compiled length prices a tour; None if the wave's must be asked."""
         routers = [self.wave.router]
         if not self._needs_the_router:  # then any good tour tells what the router will find
@@ -165,24 +167,24 @@ class AssignmentProblem(Problem):
     def _length_by(self, router: Algorithm) -> Partial | None:
         return compiled_length(router, self.wave.instance.layout, self._numbering.stops)
 
-    def _new_tally(self) -> Tally:
-        length = self._measurer and self._length_by(self._measurer)
+    def _new_decoder(self) -> Decoder:
+        length = self._length_router and self._length_by(self._length_router)
         if not length:
             at_stop = dict(zip(self._numbering.rows.tolist(), self.lines, strict=False))
-            length = Partial(_routed, LENGTH, self.wave, at_stop)
-        return self._numbering.tally(length)
+            length = Partial(_length_in_python, LENGTH, self.wave, at_stop)
+        return self._numbering.decoder(length)
 
-    def _tally(self) -> Tally:
+    def _decoder(self) -> Decoder:
         """This thread's own."""
         thread = threading.get_ident()
-        if thread not in self._tallies:
-            self._tallies[thread] = self._new_tally()
-        return self._tallies[thread]
+        if thread not in self._decoders:
+            self._decoders[thread] = self._new_decoder()
+        return self._decoders[thread]
 
 
 def _anneals(algorithm: Algorithm) -> bool:
     return isinstance(algorithm, lookup("batching", "ruin-recreate"))
 
 
-def _routed(stops: Ints, wave: Wave, at_row: dict[int, tuple[int, int]]) -> float:
+def _length_in_python(stops: Ints, wave: Wave, at_row: dict[int, tuple[int, int]]) -> float:
     return wave.tour(0, [at_row[stop + 1] for stop in stops.tolist()]).distance

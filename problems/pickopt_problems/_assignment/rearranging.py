@@ -1,18 +1,25 @@
 """Moves that change the lists or their order. Lines that then are out of reach come loose."""
 
 from pickopt.kit import STEP, float_from, inline, integer_from, lean_kernel
-from pickopt_problems._assignment.tours import CARRIED, ITERATION, Tours, change, home_of, recount
+from pickopt_problems._assignment.tours import (
+    CARRIED,
+    ITERATION,
+    TourDraft,
+    home_of,
+    recount,
+    save_for_undo,
+)
 
 _DROPPED = -1
 _OPENING, _NEARBY = 0.03, 0.3  # shares of the exchanges: into a new list; with a neighbouring one
 _SWAPPING = 0.1  # the share of swaps, where runs of lists can be reversed
-_AFRESH = 0.2  # under limits, the share of the moves that loosen all carried lines
+_LOOSENING_ALL = 0.2  # under limits, the share of the moves that loosen all carried lines
 _PARTNERS, _RETURNS = 20, 6  # lists tried for an exchange, and orders moved to make one fit
-_FORGIVEN = 0.5  # for each reversed tour, in mean costs of walking to a line
+_SLACK = 0.5  # for each reversed tour, in mean costs of walking to a line
 
 
 @lean_kernel
-def reorder(tours: Tours, seed: int) -> None:
+def reorder(tours: TourDraft, seed: int) -> None:
     """Reverse a run of lists, or swap two."""
     rules, homes = tours.rules, tours.homes
     count = tours.used - rules.first_free
@@ -24,7 +31,7 @@ def reorder(tours: Tours, seed: int) -> None:
         for bundle in range(len(homes)):
             if homes[bundle] == first or homes[bundle] == last:
                 homes[bundle] = first + last - homes[bundle]
-        _sort_out(tours, first, last, last, last, seed)
+        _move_tours(tours, first, last, last, last, seed)
         return
     for bundle in range(len(homes)):
         if first <= homes[bundle] <= last:
@@ -35,14 +42,14 @@ def reorder(tours: Tours, seed: int) -> None:
         more += (tours.counts[tour] - 2 * tours.totals[tour, CARRIED]) * rules.per_line
     # Own and carried lines change roles. Most of what that costs is soon won back, since many
     # lines lie on both of their tours; charged in full, it would bar every long reversal.
-    most = _FORGIVEN * tours.unit * (last - first)
-    tours.forgiven = min(max(more, -most), most)
-    tours.limit += tours.forgiven
-    _sort_out(tours, first, last, first, last, seed)
+    most = _SLACK * tours.unit * (last - first)
+    tours.acceptance_slack = min(max(more, -most), most)
+    tours.limit += tours.acceptance_slack
+    _move_tours(tours, first, last, first, last, seed)
 
 
 @lean_kernel
-def exchange(tours: Tours, seed: int) -> None:
+def exchange(tours: TourDraft, seed: int) -> None:
     """Move an order to another list, and others back and forth until both lists fit."""
     rules, homes, starts = tours.rules, tours.homes, tours.starts
     order = rules.first_movable + integer_from(seed, rules.n_movable)
@@ -52,7 +59,7 @@ def exchange(tours: Tours, seed: int) -> None:
         opened = rules.first_free + integer_from(seed + 2 * STEP, count + 1)
         _shift(tours, opened, 1)
         source, homes[order] = homes[order], opened
-        _sort_out(tours, source, opened, opened, tours.used - 1, seed)
+        _move_tours(tours, source, opened, opened, tours.used - 1, seed)
         return
     nearby = float_from(seed + 2 * STEP) < _NEARBY
     for _ in range(_PARTNERS):
@@ -62,20 +69,20 @@ def exchange(tours: Tours, seed: int) -> None:
             target = source + (-1, 1, -1, 1, -2, 2)[integer_from(seed, 6)]
         if target == source or not rules.first_free <= target < tours.used:
             continue
-        left = _trade(tours, order, source, target, seed + STEP)
+        left = _swap_until_fitting(tours, order, source, target, seed + STEP)
         if left > 0:
-            _sort_out(tours, source, target, target, target, seed)
+            _move_tours(tours, source, target, target, target, seed)
         elif left == 0:
             stop = tours.used
             tours.targets[source] = _DROPPED
             _shift(tours, source + 1, -1)
-            _sort_out(tours, target, source, source, stop - 1, seed)
+            _move_tours(tours, target, source, source, stop - 1, seed)
         if left >= 0:
             return
 
 
 @inline
-def _trade(tours: Tours, order: int, source: int, target: int, seed: int) -> int:
+def _swap_until_fitting(tours: TourDraft, order: int, source: int, target: int, seed: int) -> int:
     """Return how many orders the source is left with, or -1 if nothing fits and nothing changed."""
     rules, homes, starts, filled = tours.rules, tours.homes, tours.starts, tours.filled
     homes[order], moved = target, rules.bundle_volumes[order]
@@ -97,7 +104,7 @@ def _trade(tours: Tours, order: int, source: int, target: int, seed: int) -> int
 
 
 @lean_kernel
-def _shift(tours: Tours, first: int, by: int) -> None:
+def _shift(tours: TourDraft, first: int, by: int) -> None:
     """Move all lists from `first` on, with their tours."""
     for bundle in range(len(tours.homes)):
         tours.homes[bundle] += by * (tours.homes[bundle] >= first)
@@ -107,17 +114,17 @@ def _shift(tours: Tours, first: int, by: int) -> None:
 
 
 @lean_kernel
-def _sort_out(tours: Tours, one: int, other: int, first: int, last: int, seed: int) -> None:
+def _move_tours(tours: TourDraft, one: int, other: int, first: int, last: int, seed: int) -> None:
     """Send the tours to their targets, after a change of the list `one` and `first` to `last`."""
     rules, lines, counts, x = tours.rules, tours.lines, tours.counts, tours.x
-    tours.rearranged, tours.seams[0], tours.seams[1] = 1, one, other
+    tours.rearranged, tours.changed_at[0], tours.changed_at[1] = 1, one, other
     for tour in range(max(one - rules.reach, 0), one + 1):
-        change(tours, tour)
+        save_for_undo(tours, tour)
     for tour in range(max(first - rules.reach, 0), last + 1):
-        change(tours, tour)
+        save_for_undo(tours, tour)
     changed = tours.changed[ITERATION, : tours.n_changed[ITERATION]]
     # A line that stays where it is may break a limit, whatever becomes of the others.
-    reach = 0 if tours.limited and float_from(seed - STEP) < _AFRESH else rules.reach
+    reach = 0 if tours.limited and float_from(seed - STEP) < _LOOSENING_ALL else rules.reach
     for tour in changed:
         counts[tour] = 0
     for tour in changed:

@@ -10,11 +10,13 @@ from pickopt.kit import Floats, Ints, Partial, Struct, caller, inline, lean_kern
 from pickopt_problems._lengths import LENGTH
 
 _call_length = caller(LENGTH)
-_REMEMBERED = 2**14
+_CACHE_SIZE = 2**14
 _NONE = -1
 
 
 class Rules(Struct):
+    """The data and the limits of an assignment problem."""
+
     rows: Ints  # of each line, in the distance matrix; one more entry stands for the depot
     volumes: Floats  # of each line
     bundles: Ints  # of each line
@@ -39,8 +41,8 @@ class Rules(Struct):
     lengths: Floats
 
 
-class Tally(Rules):
-    """With the room that the objective needs."""
+class Decoder(Rules):
+    """The rules, and the working arrays with which a genome is decoded and scored."""
 
     by_row: Ints  # the lines, from the highest row down
     homes: Ints  # of each bundle
@@ -52,7 +54,7 @@ class Tally(Rules):
     staged: Floats
 
     def __init__(self, **rules: object) -> None:
-        super().__init__(keys=np.zeros(_REMEMBERED), lengths=np.zeros(_REMEMBERED), **rules)
+        super().__init__(keys=np.zeros(_CACHE_SIZE), lengths=np.zeros(_CACHE_SIZE), **rules)
         self.by_row = np.argsort(-self.rows[:-1], kind="stable")
         self.homes = np.zeros_like(self.fixed_homes)
         for name in ("stops", "tours", "following"):
@@ -83,7 +85,7 @@ def routed_length(rules: Rules, count: int) -> float:
     stops, mixed = rules.stops[:count], np.uint64(0)
     for stop in stops:
         mixed += scramble(stop + 1)
-    key, slot = np.int64(mixed), np.int64(mixed) & (_REMEMBERED - 1)
+    key, slot = np.int64(mixed), np.int64(mixed) & (_CACHE_SIZE - 1)
     if rules.keys[slot] != key:
         rules.lengths[slot] = _call_length(rules.length, (stops,))
         rules.keys[slot] = key
@@ -91,85 +93,86 @@ def routed_length(rules: Rules, count: int) -> float:
 
 
 @lean_kernel
-def decode(x: Ints, tally: Tally) -> int:
+def decode(x: Ints, decoder: Decoder) -> int:
     """Fill `homes` and `tours`, and return the number of tours in use."""
-    n_lines, counts, homes = len(tally.volumes), tally.counts, tally.homes
-    for tour in range(tally.n_tours):
+    n_lines, counts, homes = len(decoder.volumes), decoder.counts, decoder.homes
+    for tour in range(decoder.n_tours):
         counts[tour] = 0
     for gene in range(n_lines, len(x)):
-        counts[x[gene]] = 1 if tally.shares_lists else counts[x[gene]] + 1
-    used = tally.first_free
-    for tour in range(tally.first_free, tally.n_tours):
+        counts[x[gene]] = 1 if decoder.shares_lists else counts[x[gene]] + 1
+    used = decoder.first_free
+    for tour in range(decoder.first_free, decoder.n_tours):
         used, counts[tour] = used + counts[tour], used
     for bundle in range(len(homes)):
-        gene = n_lines + bundle - tally.first_movable
+        gene = n_lines + bundle - decoder.first_movable
         if n_lines <= gene < len(x):
             homes[bundle] = counts[x[gene]]
-            counts[x[gene]] += not tally.shares_lists
+            counts[x[gene]] += not decoder.shares_lists
         else:
-            homes[bundle] = tally.fixed_homes[bundle] + (used if gene >= len(x) else 0)
+            homes[bundle] = decoder.fixed_homes[bundle] + (used if gene >= len(x) else 0)
     for line in range(n_lines):
-        home = homes[tally.bundles[line]]
+        home = homes[decoder.bundles[line]]
         ahead = home - x[line]
-        if not 0 <= ahead <= tally.reach:
-            ahead %= tally.reach + 1
-        tally.tours[line] = min(max(home - ahead, 0), used - 1)
+        if not 0 <= ahead <= decoder.reach:
+            ahead %= decoder.reach + 1
+        decoder.tours[line] = min(max(home - ahead, 0), used - 1)
     return used
 
 
 @lean_kernel
-def _chain_lines(x: Ints, tally: Tally) -> int:
-    used = decode(x, tally)
+def _link_lines(x: Ints, decoder: Decoder) -> int:
+    """Decode `x`, link the lines of each tour by row, and return the number of tours."""
+    used = decode(x, decoder)
     for tour in range(used):
-        tally.first[tour] = _NONE
-    for line in tally.by_row:
-        tour = tally.tours[line]
-        tally.following[line], tally.first[tour] = tally.first[tour], line
+        decoder.first[tour] = _NONE
+    for line in decoder.by_row:
+        tour = decoder.tours[line]
+        decoder.following[line], decoder.first[tour] = decoder.first[tour], line
     return used
 
 
 @lean_kernel
-def _length_of(tally: Tally, tour: int, own_only: bool) -> float:
-    count, line = 0, tally.first[tour]
+def _length_of(decoder: Decoder, tour: int, own_only: bool) -> float:
+    count, line = 0, decoder.first[tour]
     while line != _NONE:
-        if not own_only or tally.homes[tally.bundles[line]] == tour:
-            count = add_stop(tally.stops, count, tally.rows[line] - 1)
-        line = tally.following[line]
-    return routed_length(tally, count)
+        if not own_only or decoder.homes[decoder.bundles[line]] == tour:
+            count = add_stop(decoder.stops, count, decoder.rows[line] - 1)
+        line = decoder.following[line]
+    return routed_length(decoder, count)
 
 
 @lean_kernel
-def total_cost(x: Ints, tally: Tally) -> float:
+def total_cost(x: Ints, decoder: Decoder) -> float:
     length, carried = 0.0, 0
-    for tour in range(_chain_lines(x, tally)):
-        length += _length_of(tally, tour, False)
-    for line in range(len(tally.volumes)):
-        carried += tally.homes[tally.bundles[line]] != tally.tours[line]
-    return length * tally.per_distance + carried * tally.per_line
+    for tour in range(_link_lines(x, decoder)):
+        length += _length_of(decoder, tour, False)
+    for line in range(len(decoder.volumes)):
+        carried += decoder.homes[decoder.bundles[line]] != decoder.tours[line]
+    return length * decoder.per_distance + carried * decoder.per_line
 
 
 @lean_kernel
-def excesses(x: Ints, tally: Tally) -> tuple[float, float, float, float, float]:
+def excesses(x: Ints, decoder: Decoder) -> tuple[float, float, float, float, float]:
     """Summed over the tours: the excess of loads, lists, carried lines, detours, staged volume."""
-    used, filled, staged = _chain_lines(x, tally), tally.filled, tally.staged
+    used, filled, staged = _link_lines(x, decoder), decoder.filled, decoder.staged
     for tour in range(len(filled)):
         filled[tour] = staged[tour] = 0.0
-    for bundle in range(len(tally.homes)):
-        filled[tally.homes[bundle]] += tally.bundle_volumes[bundle]
+    for bundle in range(len(decoder.homes)):
+        filled[decoder.homes[bundle]] += decoder.bundle_volumes[bundle]
     loads = lists = lines = detours = waiting = 0.0
     for tour in range(used):
-        load, carried, line = 0.0, 0, tally.first[tour]
+        load, carried, line = 0.0, 0, decoder.first[tour]
         while line != _NONE:
-            home = tally.homes[tally.bundles[line]]
-            load, carried = load + tally.volumes[line], carried + (home != tour)
+            home = decoder.homes[decoder.bundles[line]]
+            load, carried = load + decoder.volumes[line], carried + (home != tour)
             for after in range(tour, home):
-                staged[after] += tally.volumes[line]
-            line = tally.following[line]
-        loads += max(load - tally.room, 0.0)
-        lists += max(filled[tour] - tally.room, 0.0)
-        lines += max(carried - tally.max_carry, 0.0)
-        waiting += max(staged[tour] + tally.staged_before[tour] - tally.max_staged, 0.0)
-        if carried and tally.max_detour < np.inf:
-            detour = _length_of(tally, tour, False) - _length_of(tally, tour, True)
-            detours += max(detour - tally.max_detour, 0.0)
+                staged[after] += decoder.volumes[line]
+            line = decoder.following[line]
+        loads += max(load - decoder.room, 0.0)
+        lists += max(filled[tour] - decoder.room, 0.0)
+        lines += max(carried - decoder.max_carry, 0.0)
+        waiting += max(staged[tour] + decoder.staged_before[tour] - decoder.max_staged, 0.0)
+        if carried and decoder.max_detour < np.inf:
+            detour = _length_of(decoder, tour, False) - _length_of(decoder, tour, True)
+            detours += max(detour - decoder.max_detour, 0.0)
     return loads, lists, lines, detours, waiting

@@ -9,24 +9,24 @@ from pickopt_problems._assignment.tours import (
     ITERATION,
     LOAD,
     TRIAL,
-    Tours,
+    TourDraft,
+    best_insertion,
     home_of,
     insert,
-    offer,
     remove,
     settle,
 )
 
 _LONGEST_STRING, _MOST_TOURS = 10, 3
-_BLINK = 0.01  # the chance that a line shuns one of its tours
-_SHUNNED = 1e6  # in mean costs of walking to a line, like the next
+_SKIP_CHANCE = 0.01  # the chance that a line skips one of its tours
+_SKIP_PRICE = 1e6  # in mean costs of walking to a line, like the next
 _NEAR_MISS = 3.5
-_MENDING_TRIALS = 30
-_APART = 2**40 * STEP % 2**63  # between the seeds of steps that draw many numbers
+_REPAIR_TRIALS = 30
+_SEED_GAP = 2**40 * STEP % 2**63  # between the seeds of steps that draw many numbers
 
 
 @lean_kernel
-def ruin(tours: Tours, seed: int) -> None:
+def ruin(tours: TourDraft, seed: int) -> None:
     """Change the order of the lists, or else cut strings of lines out of consecutive tours."""
     if float_from(seed) < tours.order_share and tours.used - tours.rules.first_free > 1:
         reorder(tours, seed + STEP)
@@ -35,36 +35,38 @@ def ruin(tours: Tours, seed: int) -> None:
 
 
 @lean_kernel
-def ruin_lists(tours: Tours, seed: int) -> None:
+def ruin_lists(tours: TourDraft, seed: int) -> None:
     """Let orders change lists, or else `ruin`."""
     if float_from(seed) < tours.exchange_share:
         exchange(tours, seed + STEP)
     if not tours.rearranged:
-        ruin(tours, seed + _APART)
+        ruin(tours, seed + _SEED_GAP)
 
 
 @lean_kernel
-def recreate(tours: Tours, seed: int) -> None:
-    """Put each line where it costs least. New lists that narrowly fail get their seams mended."""
-    leeway = tours.limit - tours.forgiven - tours.kept_costs[ITERATION]  # about the temperature
-    leeway = leeway if leeway < np.inf else tours.temperature
+def recreate(tours: TourDraft, seed: int) -> None:
+    """Put each line where it costs least. If new lists narrowly fail, try cuts around them."""
+    threshold = (
+        tours.limit - tours.acceptance_slack - tours.kept_costs[ITERATION]
+    )  # about the temperature
+    threshold = threshold if threshold < np.inf else tours.temperature
     margin = _NEAR_MISS * tours.unit * tours.rearranged
-    if not _put_back(tours, tours.limit + margin, leeway, seed) or not tours.rearranged:
+    if not _put_back(tours, tours.limit + margin, threshold, seed) or not tours.rearranged:
         return
     tours.level, tours.kept_costs[TRIAL] = TRIAL, tours.cost
-    for trial in range(_MENDING_TRIALS):
+    for trial in range(_REPAIR_TRIALS):
         if tours.cost <= tours.limit:
             break
-        seed += _APART
-        centre = tours.seams[trial % 2] - integer_from(seed, tours.rules.reach + 1)
-        limit = tours.cost + leeway * float_from(seed + STEP)
+        seed += _SEED_GAP
+        centre = tours.changed_at[trial % 2] - integer_from(seed, tours.rules.reach + 1)
+        limit = tours.cost + threshold * float_from(seed + STEP)
         _cut_strings(tours, min(max(centre, 0), tours.used - 1), seed + 2 * STEP)
-        settle(tours, _put_back(tours, limit, leeway, seed + 16 * STEP))
+        settle(tours, _put_back(tours, limit, threshold, seed + 16 * STEP))
     tours.level = ITERATION
 
 
 @lean_kernel
-def _cut_strings(tours: Tours, centre: int, seed: int) -> None:
+def _cut_strings(tours: TourDraft, centre: int, seed: int) -> None:
     """Each string lies around the pick that is nearest to a random pick of the tour `centre`."""
     rows, counts = tours.rows, tours.counts
     if not counts[centre]:
@@ -85,13 +87,13 @@ def _cut_strings(tours: Tours, centre: int, seed: int) -> None:
 
 
 @lean_kernel
-def _put_back(tours: Tours, limit: float, leeway: float, seed: int) -> bool:
+def _put_back(tours: TourDraft, limit: float, threshold: float, seed: int) -> bool:
     """In random order, or the farthest from the depot first. Gives up above `limit`.
 
     Noise lets a line that lies on two tours go to either, which spreads the spare room.
     """
     rules, loose, rows, from_depot = tours.rules, tours.loose, tours.rows, tours.distances[0]
-    noise, farthest_first = leeway * tours.noise, integer_from(seed, 2)
+    noise, farthest_first = threshold * tours.noise, integer_from(seed, 2)
     while tours.n_loose:
         seed += 2 * STEP
         drawn = np.int64(integer_from(seed, tours.n_loose))
@@ -102,19 +104,19 @@ def _put_back(tours: Tours, limit: float, leeway: float, seed: int) -> bool:
                 drawn, most = np.int64(slot) if way > most else drawn, max(most, way)
         line = loose[drawn]
         home = home_of(tours, line)
-        shunned = home - integer_from(seed + STEP, int((rules.reach + 1) / _BLINK))
+        skipped = home - integer_from(seed + STEP, int((rules.reach + 1) / _SKIP_CHANCE))
         least, best, best_slot, best_added = np.inf, -1, 0, 0.0
         for tour in range(min(home, tours.used - 1), max(home - rules.reach, 0) - 1, -1):
             seed += STEP
-            extra = noise * float_from(seed + STEP) + _SHUNNED * tours.unit * (tour == shunned)
-            cost, slot, added = offer(tours, line, tour, least - extra)
+            extra = noise * float_from(seed + STEP) + _SKIP_PRICE * tours.unit * (tour == skipped)
+            cost, slot, added = best_insertion(tours, line, tour, least - extra)
             if cost + extra < least:
                 least, best, best_slot, best_added = cost + extra, tour, slot, added
         if best < 0:
             if home >= tours.used or not _make_room(tours, line, home, seed):
                 return False
             best = home
-            _, best_slot, best_added = offer(tours, line, home, np.inf)
+            _, best_slot, best_added = best_insertion(tours, line, home, np.inf)
         insert(tours, line, best, best_slot, best_added)
         tours.n_loose -= 1
         loose[drawn] = loose[tours.n_loose]
@@ -124,13 +126,13 @@ def _put_back(tours: Tours, limit: float, leeway: float, seed: int) -> bool:
 
 
 @inline
-def _make_room(tours: Tours, line: int, home: int, seed: int) -> bool:
+def _make_room(tours: TourDraft, line: int, home: int, seed: int) -> bool:
     """Loosen lines that a line's own tour carries, until it fits there."""
     totals, rules = tours.totals[home], tours.rules
     while totals[LOAD] + rules.volumes[line] > rules.room:
         if not totals[CARRIED]:
             return False
-        seed += _APART
+        seed += _SEED_GAP
         slot = integer_from(seed, tours.counts[home])
         while home_of(tours, tours.lines[home, slot + 1]) == home:
             slot = (slot + 1) % tours.counts[home]
@@ -139,7 +141,7 @@ def _make_room(tours: Tours, line: int, home: int, seed: int) -> bool:
 
 
 @inline
-def _loosen(tours: Tours, tour: int, start: int, size: int) -> None:
+def _loosen(tours: TourDraft, tour: int, start: int, size: int) -> None:
     for slot in range(start, start + size):
         tours.loose[tours.n_loose] = tours.lines[tour, slot]
         tours.n_loose += 1

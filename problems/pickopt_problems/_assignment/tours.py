@@ -15,7 +15,7 @@ LENGTH, LOAD, CARRIED, WAITING = range(4)
 ITERATION, TRIAL = range(2)
 
 
-class Tours(Draft):
+class TourDraft(Draft):
     """Tour t is row t of the next four arrays; row (level + 1) * n_tours + t is how it was."""
 
     lines: Annotated[Ints, types.uint32[:, ::1]]  # in walking order, between two depots
@@ -44,9 +44,9 @@ class Tours(Draft):
     filled: Floats
     # For the moves.
     targets: Ints  # where each tour goes
-    seams: Ints  # the two places where the lists changed
+    changed_at: Ints  # the two places where the lists changed
     limited: int  # whether more than the cart limits the carrying
-    forgiven: float
+    acceptance_slack: float  # what a reversal of lists has added to `limit`
     unit: float  # the mean cost of walking to a line
     noise: float
     order_share: float
@@ -54,18 +54,19 @@ class Tours(Draft):
 
 
 @inline
-def home_of(tours: Tours, line: int) -> int:
+def home_of(tours: TourDraft, line: int) -> int:
+    """The tour of the list that a line belongs to."""
     return tours.homes[np.uint64(tours.rules.bundles[line])]
 
 
 @inline
-def cost_of(tours: Tours, tour: int) -> float:
+def cost_of(tours: TourDraft, tour: int) -> float:
     totals, rules = tours.totals, tours.rules
     return totals[tour, LENGTH] * rules.per_distance + totals[tour, CARRIED] * rules.per_line
 
 
 @lean_kernel
-def _copy(tours: Tours, source: int, target: int) -> None:
+def _copy(tours: TourDraft, source: int, target: int) -> None:
     lines, legs, totals = tours.lines, tours.legs, tours.totals
     count = tours.counts[target] = tours.counts[source]
     one, other = np.uint64(source), np.uint64(target)
@@ -76,8 +77,8 @@ def _copy(tours: Tours, source: int, target: int) -> None:
 
 
 @lean_kernel
-def change(tours: Tours, tour: int) -> None:
-    """Call this before a tour changes."""
+def save_for_undo(tours: TourDraft, tour: int) -> None:
+    """Save a copy of a tour that is about to change, unless there is one."""
     for level in range(tours.level + 1):
         if not tours.is_changed[level, tour]:
             tours.is_changed[level, tour], tours.changed[level, tours.n_changed[level]] = 1, tour
@@ -86,7 +87,7 @@ def change(tours: Tours, tour: int) -> None:
 
 
 @lean_kernel
-def settle(tours: Tours, accepted: bool) -> None:
+def settle(tours: TourDraft, accepted: bool) -> None:
     """Keep or undo the changes to the tours at the present level."""
     level, x = tours.level, tours.x
     for tour in tours.changed[level, : tours.n_changed[level]]:
@@ -100,7 +101,7 @@ def settle(tours: Tours, accepted: bool) -> None:
 
 
 @lean_kernel
-def measured(tours: Tours, tour: int, own_only: bool, extra: int) -> float:
+def router_length(tours: TourDraft, tour: int, own_only: bool, extra: int) -> float:
     """The router's length for a tour's lines, and the line `extra` unless it is negative."""
     rules, count = tours.rules, 0
     for line in tours.lines[tour, 1 : tours.counts[tour] + 1]:
@@ -112,7 +113,7 @@ def measured(tours: Tours, tour: int, own_only: bool, extra: int) -> float:
 
 
 @lean_kernel
-def recount(tours: Tours, tour: int) -> None:
+def recount(tours: TourDraft, tour: int) -> None:
     """Close a tour after its last line, and work out its legs and totals."""
     lines, legs, totals = tours.lines[tour], tours.legs[tour], tours.totals[tour]
     rows, distances, volumes = tours.rows, tours.distances, tours.rules.volumes
@@ -125,7 +126,7 @@ def recount(tours: Tours, tour: int) -> None:
         length, load, here = length + leg, load + volumes[line], rows[line]
         carried += homes[np.uint64(bundles[line])] != tour
     legs[count] = distances[here, 0]
-    length = measured(tours, tour, False, -1) if tours.by_policy else length + legs[count]
+    length = router_length(tours, tour, False, -1) if tours.by_policy else length + legs[count]
     before = cost_of(tours, tour)
     totals[LENGTH], totals[LOAD], totals[CARRIED] = length, load, carried
     tours.cost += cost_of(tours, tour) - before
@@ -138,9 +139,9 @@ def recount(tours: Tours, tour: int) -> None:
 
 
 @lean_kernel
-def remove(tours: Tours, tour: int, start: int, size: int) -> None:
+def remove(tours: TourDraft, tour: int, start: int, size: int) -> None:
     """Take `size` consecutive lines out of a tour."""
-    change(tours, tour)
+    save_for_undo(tours, tour)
     lines, x = tours.lines[tour], tours.x
     for line in lines[start : start + size]:
         x[line] = -1
@@ -151,9 +152,9 @@ def remove(tours: Tours, tour: int, start: int, size: int) -> None:
 
 
 @lean_kernel
-def insert(tours: Tours, line: int, tour: int, slot: int, added: float) -> None:
+def insert(tours: TourDraft, line: int, tour: int, slot: int, added: float) -> None:
     """Put a line into a tour after `slot`, where it adds the length `added`."""
-    change(tours, tour)
+    save_for_undo(tours, tour)
     lines, legs, totals = tours.lines[tour], tours.legs[tour], tours.totals[tour]
     rows, to_line = tours.rows, tours.distances[tours.rows[line]]
     at, stop = np.uint64(slot + 1), np.uint64(tours.counts[tour] + 3)
@@ -173,7 +174,7 @@ def insert(tours: Tours, line: int, tour: int, slot: int, added: float) -> None:
 
 
 @lean_kernel
-def _overstaged(tours: Tours, first: int, stop: int, more: float) -> bool:
+def _exceeds_staging(tours: TourDraft, first: int, stop: int, more: float) -> bool:
     """Whether too much would wait after one of the tours from `first` up to `stop`."""
     rules = tours.rules
     for after in range(first, min(stop, tours.used)):
@@ -186,20 +187,22 @@ def _overstaged(tours: Tours, first: int, stop: int, more: float) -> bool:
 
 
 @lean_kernel
-def offer(tours: Tours, line: int, tour: int, bound: float) -> tuple[float, int, float]:
+def best_insertion(
+    tours: TourDraft, line: int, tour: int, bound: float
+) -> tuple[float, int, float]:
     """A line's price in a tour within reach, its best slot there, and the length that it adds."""
     rules, totals, home = tours.rules, tours.totals[tour], home_of(tours, line)
     volume, charge = rules.volumes[line], rules.per_line * (tour != home)
     barred = totals[LOAD] + volume > rules.room or (charge >= bound and not tours.by_policy)
     if tour != home and not barred:
         barred = totals[CARRIED] >= rules.max_carry
-        barred |= len(totals) > WAITING and _overstaged(tours, tour, home, volume)
+        barred |= len(totals) > WAITING and _exceeds_staging(tours, tour, home, volume)
     if barred:
         return np.inf, 0, 0.0
     lines, legs, rows, count = tours.lines[tour], tours.legs[tour], tours.rows, tours.counts[tour]
     least, best = np.inf, np.int64(0)
     if tours.by_policy:
-        least = measured(tours, tour, False, line) - totals[LENGTH]
+        least = router_length(tours, tour, False, line) - totals[LENGTH]
         while best < count and rows[lines[best + 1]] < rows[line]:
             best += 1
     else:
@@ -219,8 +222,8 @@ def offer(tours: Tours, line: int, tour: int, bound: float) -> tuple[float, int,
 
 
 @lean_kernel
-def valid(tours: Tours) -> bool:
-    """The limits that can break although every line was put where it was allowed."""
+def valid(tours: TourDraft) -> bool:
+    """Check the limits that can break although every line was put where it was allowed."""
     rules, totals = tours.rules, tours.totals
     if tours.cost > tours.limit:
         return True  # it will be undone anyway, so the router is spared
@@ -229,17 +232,20 @@ def valid(tours: Tours) -> bool:
             continue
         if totals[tour, CARRIED] > rules.max_carry:
             return False
-        if totals.shape[1] > WAITING and _overstaged(tours, tour, tour + rules.reach, 0.0):
+        if totals.shape[1] > WAITING and _exceeds_staging(tours, tour, tour + rules.reach, 0.0):
             return False
         limited = rules.max_detour < totals[tour, LENGTH]
-        if limited and totals[tour, LENGTH] - measured(tours, tour, True, -1) > rules.max_detour:
+        if (
+            limited
+            and totals[tour, LENGTH] - router_length(tours, tour, True, -1) > rules.max_detour
+        ):
             return False
     return True
 
 
 @lean_kernel
-def keep(tours: Tours) -> None:
-    """A new draft, which counts as rearranged, gets its totals here too."""
+def keep(tours: TourDraft) -> None:
+    """Keep the changes. A new draft, which counts as rearranged, gets its totals here too."""
     cost = 0.0
     for tour in range(tours.used):  # summed anew, so that no rounding builds up
         if tours.rearranged:
@@ -252,7 +258,8 @@ def keep(tours: Tours) -> None:
 
 
 @inline
-def _keep_lists(tours: Tours) -> None:
+def _keep_lists(tours: TourDraft) -> None:
+    """Remember the lists for undoing, and index each list's bundles for the moves."""
     rules, homes, starts, filled = tours.rules, tours.homes, tours.starts, tours.filled
     first, stop = rules.first_movable, rules.first_movable + rules.n_movable
     for tour in range(len(starts)):
@@ -268,21 +275,21 @@ def _keep_lists(tours: Tours) -> None:
     for bundle in range(first, stop):
         starts[homes[bundle]] -= 1
         tours.grouped[starts[homes[bundle]]] = bundle
-    tours.kept_used, tours.rearranged, tours.forgiven = tours.used, 0, 0.0
+    tours.kept_used, tours.rearranged, tours.acceptance_slack = tours.used, 0, 0.0
 
 
 @lean_kernel
-def undo(tours: Tours) -> None:
+def undo(tours: TourDraft) -> None:
     settle(tours, False)
     if tours.rearranged:
         homes, kept = tours.homes, tours.kept_homes
         for bundle in range(np.uint64(len(homes))):
             homes[bundle] = kept[bundle]
-        tours.used, tours.rearranged, tours.forgiven = tours.kept_used, 0, 0.0
+        tours.used, tours.rearranged, tours.acceptance_slack = tours.kept_used, 0, 0.0
 
 
 @lean_kernel
-def take(tours: Tours, line: int) -> None:
+def take(tours: TourDraft, line: int) -> None:
     tour, slot = tours.x[line], 1
     while tours.lines[tour, slot] != line:
         slot += 1
@@ -290,19 +297,19 @@ def take(tours: Tours, line: int) -> None:
 
 
 @lean_kernel
-def price(tours: Tours, line: int, tour: int, bound: float) -> float:
+def price(tours: TourDraft, line: int, tour: int, bound: float) -> float:
     within = 0 <= home_of(tours, line) - tour <= tours.rules.reach and tour < tours.used
-    return offer(tours, line, tour, bound)[0] if within else np.inf
+    return best_insertion(tours, line, tour, bound)[0] if within else np.inf
 
 
 @lean_kernel
-def put(tours: Tours, line: int, tour: int) -> None:
-    _, slot, added = offer(tours, line, tour, np.inf)
+def put(tours: TourDraft, line: int, tour: int) -> None:
+    _, slot, added = best_insertion(tours, line, tour, np.inf)
     insert(tours, line, tour, slot, added)
 
 
 @lean_kernel
-def options(tours: Tours, line: int, out: Ints) -> int:
+def options(tours: TourDraft, line: int, out: Ints) -> int:
     if line >= len(tours.rules.volumes):
         return 0  # a list's or an order's gene
     home = home_of(tours, line)
@@ -313,15 +320,15 @@ def options(tours: Tours, line: int, out: Ints) -> int:
 
 
 @lean_kernel
-def members(tours: Tours, tour: int, out: Ints) -> int:
+def members(tours: TourDraft, tour: int, out: Ints) -> int:
     for slot in range(tours.counts[tour]):
         out[slot] = tours.lines[tour, slot + 1]
     return tours.counts[tour]
 
 
 @lean_kernel
-def distance(tours: Tours, line: int, other: int) -> float:
-    """Lines that can never share a tour have nothing to do with each other."""
+def distance(tours: TourDraft, line: int, other: int) -> float:
+    """The way between two lines; infinite if they can never share a tour."""
     if max(line, other) >= len(tours.rules.volumes):
         return np.inf
     if abs(home_of(tours, line) - home_of(tours, other)) > tours.rules.reach:
