@@ -24,14 +24,25 @@ _MATRIX_COPIES = 6  # at the most, while it is made and its neighbours are sorte
 
 
 class RoutingProblem(Problem):
-    """A genome is a permutation of the stops 0..n-1; stop i is row i + 1 of `distances`.
+    """The shortest tour from the depot through some stops, and back or on to an end.
 
-    Give either a distance matrix whose row 0 is the depot, or a `layout` and `lines`.
-    Lines at one point share a stop: `stops[i]` holds those of stop i, and `stop_ids[i]` is
-    the layout's number for it.
+    A genome is a permutation of the stops 0..n-1, and its cost is the tour's length. Stop i is row
+    i + 1 of `distances`. Give either a matrix, or a `layout` and `lines`.
 
-    A distance of infinity forbids an arc. `end` is the row, or the place, where the tour ends if
-    not at the depot. That row is no stop: it leaves `distances`, and becomes its column 0.
+    Parameters
+    ----------
+    distances
+        A square matrix whose row 0 is the depot. `[i, j]` is from i to j, and may differ from
+        `[j, i]`. A distance of infinity forbids an arc.
+    layout
+        The floor on which the distances are measured.
+    lines
+        What is to be picked there. Lines at one point share a stop: `stops[i]` holds those of stop
+        i, and `stop_ids[i]` is the layout's number for it.
+    end
+        The row of the matrix, or the place on the layout, where the tour ends. That row is no stop:
+        it leaves `distances`, and becomes its column 0. By default the tour ends where column 0 or
+        the layout says.
     """
 
     genome = "permutation"
@@ -62,10 +73,11 @@ class RoutingProblem(Problem):
     @cached_property
     def distances(self) -> Floats:
         """The distance from each row to each column."""
-        return self._on_layout.copy()  # so that an edit can be noticed
+        return self._layout_distances.copy()  # so that an edit can be noticed
 
     @cached_property
-    def _on_layout(self) -> Floats:
+    def _layout_distances(self) -> Floats:
+        """The layout's own distances between the stops."""
         assert self.layout is not None
         count = len(self.stop_ids)
         instead = "use the router exact on parallel aisles, or split the list"
@@ -75,10 +87,10 @@ class RoutingProblem(Problem):
     @cached_property
     def stops(self) -> tuple[tuple[Line, ...], ...]:
         """The lines at each stop."""
-        return tuple(tuple(self.lines[i] for i in group) for group in self._groups)
+        return tuple(tuple(self.lines[i] for i in group) for group in self._lines_by_stop)
 
     def cost(self, x: Genome) -> float:
-        """The length of the tour."""
+        """The length of the tour `x`, a permutation of the stops."""
         if not unchanged(self, RoutingProblem, "kernels"):
             return super().cost(x)
         legs = self._legs(x)
@@ -86,7 +98,7 @@ class RoutingProblem(Problem):
         return float(legs[::2].cumsum()[-1] + legs[1::2].cumsum()[-1:].sum())
 
     @cached_property
-    def _groups(self) -> list[list[int]]:
+    def _lines_by_stop(self) -> list[list[int]]:
         """For each stop, the indices of its lines."""
         groups: list[list[int]] = [[] for _ in range(self.n_var)]
         for index, gene in enumerate(self.line_genes.tolist()):
@@ -99,27 +111,28 @@ class RoutingProblem(Problem):
         return np.searchsorted(self.stop_ids, self._line_stops)
 
     def constraints(self, x: Genome) -> Sequence[float]:
-        """The number of forbidden arcs walked, if the matrix has any."""
+        """The number of forbidden arcs that the tour `x` walks; nothing if no arc is forbidden."""
         if not unchanged(self, RoutingProblem, "kernels"):
             return super().constraints(x)
-        return (float(np.isinf(self._legs(x)).sum()),) if self._forbids else ()
+        return (float(np.isinf(self._legs(x)).sum()),) if self._has_forbidden_arcs else ()
 
     @property
-    def _forbids(self) -> bool:
+    def _has_forbidden_arcs(self) -> bool:
         return bool(np.isinf(self.distances.max()))
 
     def _legs(self, x: Genome) -> Floats:
+        """The distance of each step of a tour."""
         rows = np.concatenate(([0], np.asarray(x, dtype=np.int64) + 1, [0]))
         return self.distances[rows[:-1], rows[1:]]
 
     def kernels(self) -> Kernels:
-        """The length of the tour."""
+        """The cost and the constraints as compiled functions, for the compiled algorithms."""
         matrix = self._checked_distances()
         limits = forbidden_arcs if np.isinf(matrix.max()) else None
         return Kernels(tour_length, (matrix,), limits, subtours=True)
 
     def hints(self) -> Hints:
-        """The distances, whatever a subclass makes of them."""
+        """What operators may know of the problem: the distances, even if the cost is another."""
         return Hints(self._checked_distances())
 
     def _checked_distances(self) -> Floats:
@@ -135,11 +148,15 @@ class RoutingProblem(Problem):
         if self.layout is None:
             return False
         untouched = type(self) is RoutingProblem and "distances" not in vars(self)
-        return untouched or np.array_equal(self.distances, self._on_layout)
+        return untouched or np.array_equal(self.distances, self._layout_distances)
 
     def line_order(self, x: Genome) -> list[int]:
         """The indices of the lines as the tour `x` meets them."""
-        return [index for gene in np.asarray(x, dtype=int).tolist() for index in self._groups[gene]]
+        return [
+            index
+            for gene in np.asarray(x, dtype=int).tolist()
+            for index in self._lines_by_stop[gene]
+        ]
 
     def given_order(self) -> Ints:
         """The genome that visits the lines in the order given."""
@@ -147,6 +164,7 @@ class RoutingProblem(Problem):
 
 
 def _as_matrix(distances: ArrayLike, copy: bool | None = True) -> Floats:
+    """The distances as a checked square matrix of floats."""
     try:
         matrix = np.array(distances, dtype=float, order="C", copy=copy)
     except (TypeError, ValueError):
@@ -162,6 +180,7 @@ def _as_matrix(distances: ArrayLike, copy: bool | None = True) -> Floats:
 
 
 def _ending_at(matrix: Floats, end: object) -> Floats:
+    """The matrix without the stop `end`, and with the distances to it as column 0."""
     if not isinstance(end, int | np.integer) or not -len(matrix) <= end < len(matrix):
         raise InputError(f"end must be one of the matrix's {len(matrix)} rows, not {end!r}")
     rows = [row for row in range(len(matrix)) if not row or row != end % len(matrix)]

@@ -7,7 +7,22 @@ from pickopt.kit import Floats, Ints, inline, lean_kernel
 
 @inline
 def tour_length(tour: Ints, distances: Floats) -> float:
-    """The length from row 0 through `tour` to column 0."""
+    """The length of a tour from the depot through its stops to the end.
+
+    It can be called from Python and from compiled code, and checks no index.
+
+    Parameters
+    ----------
+    tour
+        The genes in walking order, as integers. Gene g is row g + 1 of `distances`.
+    distances
+        `distances[i, j]` is from i to j. Row 0 leaves the depot, and column 0 arrives at the end.
+
+    Returns
+    -------
+    float
+        The sum of the distances walked.
+    """
     total = other = 0.0  # two sums take turns, so that no addition waits for the one before
     here = np.uint64(0)  # unsigned indices spare numba's test for negative ones
     for gene in tour:
@@ -18,6 +33,7 @@ def tour_length(tour: Ints, distances: Floats) -> float:
 
 @lean_kernel
 def forbidden_arcs(tour: Ints, distances: Floats) -> float:
+    """The number of arcs of infinite length that a tour walks."""
     count, here = 0.0, 0
     for gene in tour:
         count, here = count + (distances[here, gene + 1] == np.inf), gene + 1
@@ -26,7 +42,24 @@ def forbidden_arcs(tour: Ints, distances: Floats) -> float:
 
 @lean_kernel
 def reinsertion_cost(distances: Floats, tour: Ints, kept: int) -> float:
-    """Put each of `tour[kept:]` into `tour[:kept]` where it adds least; return the sum added."""
+    """What it adds to a tour's length to insert more stops, each where it adds least.
+
+    It can be called from Python and from compiled code, and checks no index.
+
+    Parameters
+    ----------
+    distances
+        As for `tour_length`.
+    tour
+        A tour, followed by the genes to insert in their turn. It becomes the whole tour.
+    kept
+        How many of the first genes are the tour.
+
+    Returns
+    -------
+    float
+        The length after the insertions, less the length before.
+    """
     total = 0.0
     for size in range(kept, len(tour)):
         gene = tour[size]

@@ -4,7 +4,12 @@ import math
 
 from pickopt.kit import TOLERANCE, inline, lean_kernel
 from pickopt_algorithms._engine.meter import progress, spent
-from pickopt_algorithms._engine.moving import fit_temperatures, recount, start_walk, try_moves
+from pickopt_algorithms._engine.moving import (
+    begin_moves,
+    fit_temperatures,
+    recompute_cost,
+    try_moves,
+)
 from pickopt_algorithms._engine.operators import credit
 from pickopt_algorithms._engine.state import Run
 from pickopt_algorithms._engine.steps import temperature
@@ -12,10 +17,10 @@ from pickopt_algorithms._engine.steps import temperature
 
 @lean_kernel
 def anneal(run: Run, child: int) -> None:
-    """Walk a child through its temperatures, with `n_moves` moves at each."""
-    start_walk(run, child)
+    """Anneal a child: try `n_moves` moves at each of its temperatures."""
+    begin_moves(run, child)
     fit_temperatures(run)
-    levels = _levels(run)
+    levels = _temperature_count(run)
     for level in range(levels):
         if spent(run.meter):
             break
@@ -25,11 +30,12 @@ def anneal(run: Run, child: int) -> None:
         while left and not spent(run.meter):
             left -= try_moves(run, child, heat, left)
         credit(run.cooling, run.costs[child] < before - TOLERANCE)
-    recount(run, child)
+    recompute_cost(run, child)
 
 
 @inline
-def _levels(run: Run) -> int:
+def _temperature_count(run: Run) -> int:
+    """How many temperatures a child passes."""
     if run.cools_once:
         return 1
     ctx = run.ctx
@@ -39,6 +45,7 @@ def _levels(run: Run) -> int:
 
 @inline
 def _temperature(run: Run, level: int, levels: int) -> float:
+    """The temperature number `level` of a child's `levels`."""
     share = level / (levels - 1) if levels > 1 else 1.0
     if run.cools_once:  # the first generation is not annealed
         level, share = run.meter.generation - 1, progress(run.meter, 1)

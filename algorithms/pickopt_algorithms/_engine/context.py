@@ -71,26 +71,59 @@ class Operator(Struct):
 
 
 class Context(Struct):
-    """See docs/extending.md. Row 0 of a matrix is the depot, and row g + 1 is gene g."""
+    """The last argument of every operator, `ctx`: random numbers, the problem and the run's state.
+
+    It is the same in Python and in `@njit` code. Row 0 of a matrix is the depot, and row g + 1 is
+    gene g. What a problem does not have is empty. Only `memory` and the two scratch arrays may be
+    written to.
+
+    Attributes
+    ----------
+    generation
+        How many generations are finished: 0 while the first is sampled.
+    memory
+        Floats of this operator's own, zero at the start of each run. For n genes there are
+        (n + 1) ** 2 of them, but at least 1,024 and at most 4 million.
+    """
 
     distances: FixedFloatMatrix
-    neighbours: FixedIntMatrix  # for each row the nearest genes, nearest first
-    by_length: int  # whether the cost is just the tour's length, and the same both ways
-    positions: FixedInts  # in a move or a local search: where each gene stands
+    """`[i, j]` is from row i to row j, and column 0 arrives at the tour's end. In an inner run only
+    the first `len(tour) + 1` rows and columns count.
+    """
+    neighbours: FixedIntMatrix
+    """For each row the `n_neighbours` genes that are nearest from it, nearest first."""
+    by_length: int
+    """Whether the cost is just the tour's length on `distances`, and the same both ways."""
+    positions: FixedInts
+    """In the steps `move` and `improve`: the position of each gene in the tour."""
     volumes: FixedFloats
+    """The volume of each gene's line or order."""
     room: float
+    """The volume that fits on the cart, or infinity."""
     max_carry: int
-    gains: FixedFloatMatrix  # [b, k]: the saving of bits b to b + k, if the tour just skips them
-    low: FixedInts  # the least and the greatest value of each gene
+    """The most bits that may be set."""
+    gains: FixedFloatMatrix
+    """In a nested selector: `[b, k]` is what bits b to b + k save if the tour skips their stops."""
+    low: FixedInts
+    """For groups: the least value of each gene."""
     high: FixedInts
+    """For groups: the greatest value of each gene."""
     t_start: float
+    """The first temperature: the setting, or else what the run has fitted so far."""
     t_end: float
+    """The last temperature, likewise."""
     theta: float
+    """The setting: the factor from one temperature to the next."""
     pressure: float
+    """The setting: how many times the mean chance the best genome has of being selected."""
     tournament_size: int
+    """The setting: how many genomes compete in a tournament."""
     n_points: int
-    scratch: IntMatrix  # free to use within one call
+    """The setting: how many cuts a multi-point crossover makes."""
+    scratch: IntMatrix
+    """Ten rows of integers, each longer than two genomes, to use freely within one call."""
     float_scratch: FloatMatrix
+    """Three such rows of floats."""
 
     _state: int
     _meter: Meter
@@ -101,7 +134,7 @@ class Context(Struct):
     _delta: Partial
     _scoring: int  # whether a fault is the problem's
     _reseed: Partial
-    _probes: IntMatrix
+    _probes: IntMatrix  # genomes that `cost` and `delta` evaluate, and the marks of `check_genome`
     _probe_costs: Floats  # of the rows _TRIAL and _BASE, or NaN
 
     def __init__(self, size: int, seed: int, meter: Meter, width: int = 0, **members: Any) -> None:
@@ -122,6 +155,7 @@ class Context(Struct):
         self._probe_costs.fill(np.nan)
 
     def forget_problem(self) -> None:
+        """Let go of the distances, the gains and the cost."""
         if len(self.distances) or len(self.neighbours):
             self.distances, self.neighbours = np.empty((0, 0)), np.empty((0, 0), dtype=np.int64)
         if len(self.gains):
@@ -145,8 +179,8 @@ def cost_of(ctx: Context, genes: Ints) -> float:
 
 
 @inline
-def change_by(ctx: Context, tour: Ints, proposal: Proposal) -> float:
-    """What a proposal adds to the cost, if `by_length` or `_delta` can tell."""
+def cost_change(ctx: Context, tour: Ints, proposal: Proposal) -> float:
+    """What a proposal adds to the cost, by the problem's delta or else by the tour's length."""
     if not ctx._delta:
         return proposals.length_change(ctx.distances, tour, proposal)
     ctx._scoring = True
@@ -156,7 +190,7 @@ def change_by(ctx: Context, tour: Ints, proposal: Proposal) -> float:
 
 
 @lean_kernel
-def check(ctx: Context, genes: Ints) -> None:
+def check_genome(ctx: Context, genes: Ints) -> None:
     """Raise unless `genes`, as a user's operator has left them, are a genome."""
     seen = ctx._probes[_SEEN]
     for position in range(len(genes)):
@@ -176,7 +210,7 @@ def check(ctx: Context, genes: Ints) -> None:
 
 
 @inline
-def index(ctx: Context, tour: Ints, first: int, last: int) -> None:
+def update_positions(ctx: Context, tour: Ints, first: int, last: int) -> None:
     """Bring `ctx.positions` up to date for a stretch of a permutation."""
     positions = writable(ctx.positions)
     if ctx._genome == PERMUTATION:
@@ -185,14 +219,15 @@ def index(ctx: Context, tour: Ints, first: int, last: int) -> None:
 
 
 @inline
-def remember(ctx: Context, genes: Ints, cost: float) -> None:
-    """Spare `ctx.delta` the evaluation of a genome whose cost is known."""
+def remember_cost(ctx: Context, genes: Ints, cost: float) -> None:
+    """Note the known cost of a genome, so that `ctx.delta` need not evaluate it again."""
     copy_words(genes, ctx._probes[_BASE])
     ctx._probe_costs[_TRIAL], ctx._probe_costs[_BASE] = np.nan, cost
 
 
 @inline
 def _is_probe(ctx: Context, row: int, genes: Ints) -> bool:
+    """Whether a row of `_probes` holds these genes, and their cost is known."""
     same = not np.isnan(ctx._probe_costs[row])
     for position in range(len(genes)):
         same &= genes[position] == ctx._probes[row, position]
@@ -201,8 +236,9 @@ def _is_probe(ctx: Context, row: int, genes: Ints) -> bool:
 
 @lean_kernel
 def _evaluate_trial(ctx: Context) -> float:
+    """Check and evaluate the genome in the row `_TRIAL` of `_probes`. Counts one evaluation."""
     trial = ctx._probes[_TRIAL, : ctx._size]
-    check(ctx, trial)
+    check_genome(ctx, trial)
     ctx._meter.evaluations += 1
     ctx._probe_costs[_TRIAL] = cost_of(ctx, trial)
     return ctx._probe_costs[_TRIAL]
@@ -210,12 +246,13 @@ def _evaluate_trial(ctx: Context) -> float:
 
 @lean_kernel
 def _change_in_full(ctx: Context, tour: Ints, proposal: Proposal) -> float:
+    """What a proposal adds to the cost, by evaluating the tour with and without it."""
     trial = ctx._probes[_TRIAL, : ctx._size]
     if not _is_probe(ctx, _BASE, tour):
         if not _is_probe(ctx, _TRIAL, tour):
             copy_words(tour, trial)
             _evaluate_trial(ctx)
-        remember(ctx, tour, ctx._probe_costs[_TRIAL])
+        remember_cost(ctx, tour, ctx._probe_costs[_TRIAL])
     copy_words(tour, trial)
     proposals.apply(trial, proposal)
     return _evaluate_trial(ctx) - ctx._probe_costs[_BASE]
@@ -227,13 +264,27 @@ Context.alias("memory", "_operator.memory")
 
 @Context.attribute
 def progress(ctx: Context) -> float:
-    """The share of the budget that is used, from 0 to 1."""
+    """The share of the budget that is used, from 0 to 1.
+
+    It is the largest of the shares of `n_gen`, `n_eval` and `seconds`.
+    """
     return share_spent(ctx._meter, 0)
 
 
 @Context.method
 def cost(ctx: Context, genome: Ints) -> float:
-    """The problem's cost, or 1e30 and more if `genome` is infeasible. Counts one evaluation."""
+    """The problem's cost of a genome. Counts one evaluation.
+
+    Parameters
+    ----------
+    genome
+        A whole genome, which is checked.
+
+    Returns
+    -------
+    float
+        The cost, or 1e30 and more if the genome is infeasible.
+    """
     if len(genome) != ctx._size:
         raise BrokenContractError("to ctx.cost a genome of the wrong length")
     for position in range(len(genome)):
@@ -243,18 +294,42 @@ def cost(ctx: Context, genome: Ints) -> float:
 
 @Context.method
 def delta(ctx: Context, tour: Ints, proposal: Proposal) -> float:
-    """What a proposal would add to the cost, as cheaply as it can be told. Counts one too."""
+    """What a proposal would add to the cost. Counts one evaluation.
+
+    It is worked out from the edges that change if the cost is the tour's length, by the problem's
+    compiled delta if it has one, and otherwise by evaluating the edited tour.
+
+    Parameters
+    ----------
+    tour
+        A whole permutation, which is not changed.
+    proposal
+        An edit from `reverse`, `swap` or `shift`.
+
+    Returns
+    -------
+    float
+        The cost after the edit, less the cost before.
+    """
     if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
         raise BrokenContractError("to ctx.delta a proposal that is not within a whole genome")
     if not (ctx.by_length or ctx._delta):
         return _change_in_full(ctx, tour, proposal)
     ctx._meter.evaluations += 1
-    return change_by(ctx, tour, proposal)
+    return cost_change(ctx, tour, proposal)
 
 
 @Context.method
 def apply(ctx: Context, tour: Ints, proposal: Proposal) -> None:
-    """Make a proposed edit, and keep `positions` up to date."""
+    """Make a proposed edit, and keep `positions` up to date.
+
+    Parameters
+    ----------
+    tour
+        A whole permutation, which is changed in place.
+    proposal
+        An edit from `reverse`, `swap` or `shift`.
+    """
     if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
         raise BrokenContractError("to ctx.apply a proposal that is not within a whole genome")
     first, last = proposals.apply(tour, proposal)
@@ -265,7 +340,18 @@ def apply(ctx: Context, tour: Ints, proposal: Proposal) -> None:
 
 @Context.method
 def spend(ctx: Context, evaluations: int) -> bool:
-    """Charge work to the budget. Returns whether any of it is left."""
+    """Charge an operator's own work to the run's budget.
+
+    Parameters
+    ----------
+    evaluations
+        What the work is worth, rounded up. With 0 it only asks.
+
+    Returns
+    -------
+    bool
+        Whether any of the budget is left.
+    """
     if not evaluations >= 0:
         raise BrokenContractError("to ctx.spend a negative number")
     ctx._meter.evaluations += math.ceil(evaluations)
@@ -274,45 +360,96 @@ def spend(ctx: Context, evaluations: int) -> bool:
 
 @Context.method
 def random(ctx: Context) -> float:
-    """A number from [0, 1)."""
+    """A uniform random number from [0, 1), which follows from the run's seed."""
     ctx._state += STEP
     return float_from(ctx._state)
 
 
 @Context.method
 def integers(ctx: Context, limit: int) -> int:
-    """A whole number from 0 to `limit` - 1."""
+    """A uniform random whole number from 0 to `limit` - 1.
+
+    Parameters
+    ----------
+    limit
+        How many numbers there are to draw from: at least 1, and far below 2 ** 32.
+    """
     ctx._state += STEP
     return integer_from(ctx._state, limit)
 
 
 @Context.method
 def pair(ctx: Context, limit: int) -> tuple[int, int]:
-    """Two different whole numbers below `limit`, the smaller first."""
+    """Two different random whole numbers from 0 to `limit` - 1, the smaller first.
+
+    Parameters
+    ----------
+    limit
+        How many numbers there are to draw from: at least 2.
+    """
     first, second = ctx.integers(limit), ctx.integers(limit - 1)
     second += second >= first
     return min(first, second), max(first, second)
 
 
 @inline
-def _proposal(first: int, last: int, gap: int, kind: int) -> Proposal:
-    """Gives every proposal one type: numba would give constants their own."""
+def _as_proposal(first: int, last: int, gap: int, kind: int) -> Proposal:
+    """The four numbers as a tuple of one type; numba would give each constant its own."""
     return first, last, gap, kind
 
 
 @Context.method
 def reverse(ctx: Context, first: int, last: int) -> Proposal:
-    """Propose to reverse the genes from `first` to `last`, both included."""
-    return _proposal(first, last, first, SHIFT_REVERSED)
+    """Propose to reverse a segment of a permutation.
+
+    Parameters
+    ----------
+    first, last
+        The positions of its ends, both included.
+
+    Returns
+    -------
+    Proposal
+        The edit. A move or mutation returns it, or hands it to `delta` and `apply`.
+    """
+    return _as_proposal(first, last, first, SHIFT_REVERSED)
 
 
 @Context.method
 def swap(ctx: Context, first: int, last: int) -> Proposal:
-    """Propose to exchange two genes."""
-    return _proposal(min(first, last), max(first, last), 0, SWAP)
+    """Propose to exchange two genes of a permutation.
+
+    Parameters
+    ----------
+    first, last
+        Their positions, in either order.
+
+    Returns
+    -------
+    Proposal
+        The edit. A move or mutation returns it, or hands it to `delta` and `apply`.
+    """
+    return _as_proposal(min(first, last), max(first, last), 0, SWAP)
 
 
 @Context.method
 def shift(ctx: Context, first: int, last: int, gap: int, reverse: bool) -> Proposal:
-    """Propose to move the genes from `first` to `last` to just before position `gap`."""
-    return _proposal(first, last, gap, SHIFT_REVERSED if reverse else SHIFT)
+    """Propose to move a segment of a permutation.
+
+    On 0 1 2 3 4, `shift(0, 1, 4, False)` gives 2 3 0 1 4.
+
+    Parameters
+    ----------
+    first, last
+        The positions of its ends, both included.
+    gap
+        It goes just before the gene that is now at this position; at `len(tour)`, to the end.
+    reverse
+        Whether it is also turned round.
+
+    Returns
+    -------
+    Proposal
+        The edit. A move or mutation returns it, or hands it to `delta` and `apply`.
+    """
+    return _as_proposal(first, last, gap, SHIFT_REVERSED if reverse else SHIFT)

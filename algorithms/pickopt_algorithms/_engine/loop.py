@@ -19,6 +19,7 @@ _TRIES = 30  # at making a child that is no duplicate
 
 @lean_kernel
 def evolve(run: Run) -> None:
+    """Run generations until a limit is reached."""
     while not done(run):
         breed(run)
         evaluate(run)
@@ -27,21 +28,27 @@ def evolve(run: Run) -> None:
 
 @inline
 def done(run: Run) -> bool:
+    """Whether the run ends before another generation."""
     meter = run.meter
     if not meter.generation:
         return False
     stalled = meter.generation - meter.improved_in >= meter.stall
-    return not pop.varies(run) or stalled or meter.generation >= meter.n_gen or spent(meter)
+    return (
+        not pop.has_several_genomes(run)
+        or stalled
+        or meter.generation >= meter.n_gen
+        or spent(meter)
+    )
 
 
 @lean_kernel
 def breed(run: Run) -> None:
-    """Make the children, and anew those that are duplicates."""
+    """Make the children of a generation. Under `eliminate_duplicates`, a duplicate is made anew."""
     reseed(run.ctx)
-    pop.expect_children(run)
+    pop.mark_children_pending(run)
     for _ in range(_TRIES):
         if run.meter.generation:
-            _vary(run)
+            _cross_and_mutate(run)
         else:
             _sample(run)
         _repair(run)
@@ -49,7 +56,7 @@ def breed(run: Run) -> None:
         if not (
             run.find_duplicates
             and final
-            and pop.can_pay(run)
+            and pop.has_budget(run)
             and _find(run.find_duplicates, (run,))
         ):
             break
@@ -58,42 +65,46 @@ def breed(run: Run) -> None:
 
 @inline
 def _sample(run: Run) -> None:
+    """Make the pending children of the first generation."""
     for child in pop.children(run):
-        if pop.is_due(run, child) and pop.start_afresh(run, child):
+        if pop.is_to_be_made(run, child) and pop.copy_start_genome(run, child):
             edit(run, run.sampling, child)
-            pop.mark(run, child, SAMPLED, run.sampling)
+            pop.note_maker(run, child, SAMPLED, run.sampling)
 
 
 @inline
-def _vary(run: Run) -> None:
+def _cross_and_mutate(run: Run) -> None:
+    """Select parents, and make the pending children from them."""
     pop.select_parents(run)
     crossed, can_cross = False, run.crossover.count > 0 and run.ctx._size > 1
     for child in pop.children(run):
-        if pop.is_firstborn(run, child):  # a couple is crossed or not, and has two children
+        if pop.is_first_of_couple(run, child):  # a couple is crossed or not, and has two children
             crossed = run.ctx.random() < run.crossover_prob and can_cross
-        if pop.is_due(run, child):
-            parent, mate = pop.couple(run, child)
+        if pop.is_to_be_made(run, child):
+            parent, mate = pop.parents_of(run, child)
             pop.inherit(run, parent, child)
             if crossed:
                 cross(run, parent, mate, child)
-                pop.mark(run, child, CROSSED, run.crossover)
+                pop.note_maker(run, child, CROSSED, run.crossover)
             if run.ctx.random() < run.mutation_prob:
                 edit(run, run.mutation, child)
-                pop.mark(run, child, MUTATED, run.mutation)
+                pop.note_maker(run, child, MUTATED, run.mutation)
 
 
 @inline
 def _repair(run: Run) -> None:
+    """Repair the children that were just made, and mark them as no longer pending."""
     for child in pop.children(run):
-        if pop.is_due(run, child):
+        if pop.is_to_be_made(run, child):
             run.pending[child] = False
             if run.repair.count and run.ctx._size and run.changed[child]:
                 edit(run, run.repair, child)
-                pop.mark(run, child, REPAIRED, run.repair)
+                pop.note_maker(run, child, REPAIRED, run.repair)
 
 
 @inline
 def evaluate(run: Run) -> None:
+    """Score the children that have changed."""
     for child in pop.children(run):
         if run.changed[child]:
             pop.score(run, child)
@@ -117,5 +128,5 @@ def finish(run: Run) -> None:
         pop.choose_survivors(run)
     else:
         pop.choose_first_parents(run)
-    pop.settle(run)
+    pop.make_survivors_parents(run)
     run.meter.generation += 1

@@ -1,17 +1,17 @@
-"""Under annealing and local search: try moves, by their delta where there is one."""
+"""Try moves on a child, for annealing and local search. A delta is a move's change in cost."""
 
 from pickopt.kit import INFEASIBLE, TOLERANCE, inline, lean_kernel
 from pickopt_algorithms._engine.context import (
     BrokenContractError,
-    change_by,
+    cost_change,
     cost_of,
-    index,
-    remember,
+    remember_cost,
+    update_positions,
 )
 from pickopt_algorithms._engine.intrinsics import writable
 from pickopt_algorithms._engine.meter import spent
 from pickopt_algorithms._engine.operators import begin, credit, end
-from pickopt_algorithms._engine.population import keep_if_best, varies
+from pickopt_algorithms._engine.population import has_several_genomes, keep_if_best
 from pickopt_algorithms._engine.proposals import apply_indexed
 from pickopt_algorithms._engine.state import TRIAL, Run
 from pickopt_algorithms._engine.steps import accepts, copy_row, edit, genome, proposal_of
@@ -23,14 +23,18 @@ _COLDEST, _ROUNDING = 1e-300, 1e-13
 
 
 @inline
-def start_walk(run: Run, row: int) -> None:
-    index(run.ctx, genome(run, row), 0, run.ctx._size - 1)
+def begin_moves(run: Run, row: int) -> None:
+    """Prepare to make moves on a row, whose cost is known."""
+    update_positions(run.ctx, genome(run, row), 0, run.ctx._size - 1)
     run.peak = abs(run.costs[row])
 
 
 @inline
 def fit_temperatures(run: Run) -> None:
-    """Scale the schedule by the small rises, which no penalty, long arc or constant inflates."""
+    """Set `t_start` and `t_end`, unless the user has, as multiples of a small rise in cost.
+
+    A small rise is not inflated by a penalty, a long arc or a constant in the cost.
+    """
     ctx, rise = run.ctx, max(run.rise, _COLDEST)
     if run.chill:
         ctx.t_end = run.chill * rise
@@ -40,6 +44,7 @@ def fit_temperatures(run: Run) -> None:
 
 @inline
 def _note_rise(run: Run, change: float) -> None:
+    """Update the estimate of a small rise in cost with the change that a move would make."""
     if 0 < change < INFEASIBLE / 4:
         if run.n_rises < _FIRST_RISES:
             run.rise = min(run.rise, change) if run.n_rises else change
@@ -50,7 +55,7 @@ def _note_rise(run: Run, change: float) -> None:
 
 @inline
 def try_moves(run: Run, row: int, heat: float, most: int) -> int:
-    """Try at least one move, and return how many."""
+    """Try between one and `most` moves on a row at the temperature `heat`. Returns how many."""
     if not run.by_delta:
         _try_in_full(run, row, heat)
         return 1
@@ -59,19 +64,20 @@ def try_moves(run: Run, row: int, heat: float, most: int) -> int:
     while tried < min(most, _MOVES_AT_A_TIME) and meter.evaluations < meter.n_eval:
         proposal = proposal_of(begin(run.move, ctx), tour, ctx)
         end(run.move)
-        change = change_by(ctx, tour, proposal)
+        change = cost_change(ctx, tour, proposal)
         tried, meter.evaluations = tried + 1, meter.evaluations + 1
-        if _judge(run, change, cost, heat):
+        if _accept_and_count(run, change, cost, heat):
             apply_indexed(tour, proposal, writable(ctx.positions), run.genes[TRIAL])
             cost = run.costs[row] = cost + change
             if cost < meter.best_cost - TOLERANCE:
-                cost = recount(run, row)
+                cost = recompute_cost(run, row)
                 keep_if_best(run, row, cost)
     return tried
 
 
 @lean_kernel
 def _try_in_full(run: Run, row: int, heat: float) -> None:
+    """Try one move by making it on a copy of the row, and evaluating the copy."""
     copy_row(run, row, TRIAL)
     edit(run, run.move, TRIAL)
     if run.repair.count:
@@ -80,17 +86,17 @@ def _try_in_full(run: Run, row: int, heat: float) -> None:
     run.meter.evaluations += 1
     if cost < run.meter.best_cost - _ROUNDING * abs(cost):
         keep_if_best(run, TRIAL, cost)
-    if _judge(run, cost - run.costs[row], run.costs[row], heat):
+    if _accept_and_count(run, cost - run.costs[row], run.costs[row], heat):
         copy_row(run, TRIAL, row)
-        start_walk(run, row)
+        begin_moves(run, row)
         run.costs[row] = cost
     elif run.move.operator.needs_check or run.repair.count:  # `ctx.apply` may have indexed it
-        index(run.ctx, genome(run, row), 0, run.ctx._size - 1)
+        update_positions(run.ctx, genome(run, row), 0, run.ctx._size - 1)
 
 
 @inline
-def _judge(run: Run, change: float, cost: float, heat: float) -> bool:
-    """Whether a move is accepted. Keeps the counts."""
+def _accept_and_count(run: Run, change: float, cost: float, heat: float) -> bool:
+    """Whether a move is accepted. Updates the counts of moves, and credits the operators."""
     if run.heat:
         # Rounding is no rise, and must not part a run by deltas from one in full.
         change *= abs(change) > _ROUNDING * abs(cost)
@@ -107,8 +113,11 @@ def _judge(run: Run, change: float, cost: float, heat: float) -> bool:
 
 
 @lean_kernel
-def recount(run: Run, row: int) -> float:
-    """Summed changes drift by rounding, and far if a problem's delta is wrong."""
+def recompute_cost(run: Run, row: int) -> float:
+    """A row's cost from its genes, since a sum of deltas drifts by rounding.
+
+    Raises if a problem's own delta has led far from its cost.
+    """
     if run.by_delta:
         summed, cost = run.costs[row], cost_of(run.ctx, genome(run, row))
         if run.ctx._delta and not abs(cost - summed) <= 1e-6 * (1 + abs(cost)) + 1e-9 * run.peak:
@@ -120,13 +129,13 @@ def recount(run: Run, row: int) -> float:
 
 @lean_kernel
 def search_locally(run: Run, child: int) -> None:
-    """The step `improve`."""
-    if spent(run.meter) or not varies(run):
+    """Apply the step `improve` to a child, and score the outcome."""
+    if spent(run.meter) or not has_several_genomes(run):
         return
     ctx, before = run.ctx, run.costs[child]
     run.meter.evaluations += 1  # for the outcome, set aside before the search spends the rest
-    start_walk(run, child)
-    remember(ctx, genome(run, child), before)
+    begin_moves(run, child)
+    remember_cost(ctx, genome(run, child), before)
     edit(run, run.improve, child)
     if run.repair.count:
         edit(run, run.repair, child)

@@ -1,4 +1,4 @@
-"""The bookkeeping under the loop: which row holds what, who made it, and what it cost."""
+"""The rows of the population: which genome each holds, which operators made it, and its cost."""
 
 import numpy as np
 
@@ -13,45 +13,49 @@ _CLONE = 1 << 8  # in `Run.changed`: scored though nothing was done to it
 
 
 @inline
-def varies(run: Run) -> bool:
-    """Whether there is more than one genome."""
+def has_several_genomes(run: Run) -> bool:
+    """Whether the problem has more than one genome to choose from."""
     return run.ctx._size > (run.ctx._genome == PERMUTATION)
 
 
 @inline
 def children(run: Run) -> range:
+    """The rows of this generation's children."""
     return range(run.pop_size, run.pop_size + run.n_rows)
 
 
 @inline
-def expect_children(run: Run) -> None:
+def mark_children_pending(run: Run) -> None:
+    """Set how many children this generation has, and mark all as still to be made."""
     run.n_rows = run.n_offsprings if run.meter.generation else run.n_sampled
     for child in children(run):
         run.pending[child] = True
 
 
 @inline
-def is_due(run: Run, child: int) -> bool:
-    """Whether a child is still to be made. Operators may spend the budget; one child gets by."""
-    return run.pending[np.uint64(child)] != 0 and (child == run.pop_size or can_pay(run))
+def is_to_be_made(run: Run, child: int) -> bool:
+    """Whether a child is pending and affordable. The first is made even without any budget."""
+    return run.pending[np.uint64(child)] != 0 and (child == run.pop_size or has_budget(run))
 
 
 @inline
-def can_pay(run: Run) -> bool:
+def has_budget(run: Run) -> bool:
+    """Whether any evaluation is left."""
     return run.meter.evaluations < run.meter.n_eval
 
 
 @inline
-def start_afresh(run: Run, child: int) -> bool:
+def copy_start_genome(run: Run, child: int) -> bool:
     """Make a child the start genome. Returns whether it is to be sampled from there."""
     for position in range(run.ctx._size):
         run.genes[child, position] = run.start[position]
     run.changed[child], run.inherited[child] = _CLONE, run.meter.best_cost
-    return child - run.pop_size >= run.n_seeded and varies(run)
+    return child - run.pop_size >= run.n_seeded and has_several_genomes(run)
 
 
 @inline
 def select_parents(run: Run) -> None:
+    """Fill `run.chosen` with parents: those in slots 2k and 2k + 1 are a couple."""
     couples = run.n_rows + (run.n_rows % 2 and run.n_rows != run.pop_size)
     choose(run, run.selection, couples, run.pop_size)
     if couples % 2:  # the last parent has no neighbour to mate with
@@ -59,18 +63,20 @@ def select_parents(run: Run) -> None:
 
 
 @inline
-def couple(run: Run, child: int) -> tuple[int, int]:
+def parents_of(run: Run, child: int) -> tuple[int, int]:
+    """The rows of the parent that a child starts as a copy of, and of its mate."""
     slot = np.uint64(child - run.pop_size)
     return run.chosen[slot], run.chosen[slot ^ np.uint64(1)]
 
 
 @inline
-def is_firstborn(run: Run, child: int) -> bool:
+def is_first_of_couple(run: Run, child: int) -> bool:
     return (child - run.pop_size) % 2 == 0
 
 
 @inline
 def inherit(run: Run, parent: int, child: int) -> None:
+    """Make a child a copy of a parent, with its cost."""
     copy_row(run, parent, child)
     row = np.uint64(child)
     run.costs[row] = run.inherited[row] = run.costs[np.uint64(parent)]
@@ -79,7 +85,7 @@ def inherit(run: Run, parent: int, child: int) -> None:
 
 
 @inline
-def mark(run: Run, child: int, column: int, step: Step) -> None:
+def note_maker(run: Run, child: int, column: int, step: Step) -> None:
     """Note that the step's operator has changed a child."""
     run.changed[np.uint64(child)] |= 1 << column
     run.makers[np.uint64(child), column] = step.operator.rank
@@ -89,7 +95,7 @@ def mark(run: Run, child: int, column: int, step: Step) -> None:
 def truncate_to_budget(run: Run) -> None:
     """Leave marked as changed only the children that the budget can pay for."""
     meter = run.meter
-    affordable = max(meter.n_eval - meter.evaluations, 1) if varies(run) else 1
+    affordable = max(meter.n_eval - meter.evaluations, 1) if has_several_genomes(run) else 1
     for child in children(run):
         row = np.uint64(child)
         if run.pending[row] and child != run.pop_size:  # never made, or a duplicate to the last
@@ -102,6 +108,7 @@ def truncate_to_budget(run: Run) -> None:
 
 @inline
 def keep_if_best(run: Run, row: int, cost: float) -> None:
+    """Copy a row to the row `BEST` if its cost is the least so far."""
     if cost < run.meter.best_cost:
         copy_row(run, row, BEST)
         note_best(run.meter, cost)
@@ -109,7 +116,7 @@ def keep_if_best(run: Run, row: int, cost: float) -> None:
 
 @inline
 def record(run: Run, child: int, cost: float) -> None:
-    """Count the evaluation of a child."""
+    """Store the cost of a child, count the evaluation, and credit the operators that made it."""
     run.costs[np.uint64(child)] = cost
     run.meter.evaluations += 1
     improved = cost < run.inherited[np.uint64(child)]
@@ -120,11 +127,13 @@ def record(run: Run, child: int, cost: float) -> None:
 
 @inline
 def score(run: Run, child: int) -> None:
+    """Evaluate a child and record its cost."""
     record(run, child, cost_of(run.ctx, genome(run, child)))
 
 
 @lean_kernel
 def _credit_makers(run: Run, child: int, improved: bool) -> None:
+    """Tell each operator that changed a child whether the child is an improvement."""
     if not run.meter.generation:  # it has no parent to beat
         improved = run.costs[child] < run.meter.best_cost
     steps = run.sampling, run.crossover, run.mutation, run.repair
@@ -136,7 +145,7 @@ def _credit_makers(run: Run, child: int, improved: bool) -> None:
 
 @inline
 def choose_first_parents(run: Run) -> None:
-    """All the children; of more than `pop_size`, the best."""
+    """Choose all of the first generation as parents; of more than `pop_size`, the best."""
     rows, count = run.chosen, run.n_rows
     for slot in range(count):
         rows[slot] = run.pop_size + slot
@@ -149,6 +158,7 @@ def choose_first_parents(run: Run) -> None:
 
 @inline
 def choose_survivors(run: Run) -> None:
+    """Fill `run.chosen` with the rows of the next parents, by the step `survival`."""
     choose(run, run.survival, run.pop_size, run.pop_size + run.n_rows)
     progressed = run.meter.improved_in > run.meter.generation
     credit(run.selection, progressed)
@@ -156,8 +166,8 @@ def choose_survivors(run: Run) -> None:
 
 
 @inline
-def settle(run: Run) -> None:
-    """Chosen parents stay in their rows; the other survivors take the rows of the rest."""
+def make_survivors_parents(run: Run) -> None:
+    """Move the chosen rows into the parents' rows. A parent that survives keeps its own."""
     chosen, costs = run.chosen[: run.pop_size], run.costs
     stays, movers = run.ctx.scratch[0], run.ctx.scratch[1]
     for row in range(run.pop_size + run.n_rows):
@@ -182,14 +192,14 @@ def find_duplicates(run: Run) -> bool:
     for child in children(run):
         run.pending[child] = False
         for other in range(0 if run.meter.generation else run.pop_size, child):
-            if not run.pending[other] and _equal(run, child, other):
+            if not run.pending[other] and _same_genes(run, child, other):
                 found = run.pending[child] = True
                 break
     return found
 
 
 @inline
-def _equal(run: Run, one: int, other: int) -> bool:
+def _same_genes(run: Run, one: int, other: int) -> bool:
     for position in range(run.ctx._size):
         if run.genes[one, position] != run.genes[other, position]:
             return False
@@ -198,6 +208,7 @@ def _equal(run: Run, one: int, other: int) -> bool:
 
 @inline
 def drop_pending(run: Run) -> None:
+    """Give each child that is still a duplicate an infinite cost, so that it does not survive."""
     for child in children(run):
         if run.pending[child]:
             run.costs[child] = np.inf

@@ -14,13 +14,14 @@ SHIFT, SHIFT_REVERSED, SWAP = range(3)
 
 @inline
 def in_range(proposal: Proposal, size: int) -> bool:
+    """Whether a proposal is a valid edit of a permutation of `size` genes."""
     first, last, gap, kind = proposal
     return 0 <= first <= last < size and 0 <= gap <= size and SHIFT <= kind <= SWAP
 
 
 @inline
 def row_at(tour: Ints, position: int) -> np.uint64:
-    """The matrix row at a position; both ends of the tour meet the depot."""
+    """The matrix row of the stop at a position; 0, the depot's, just outside the tour."""
     inside = np.uint64(position) < np.uint64(len(tour))
     return np.uint64((tour[np.uint64(position * inside)] + 1) * inside)
 
@@ -79,7 +80,7 @@ def apply(tour: Ints, proposal: Proposal) -> tuple[int, int]:
 
 @inline
 def apply_indexed(tour: Ints, proposal: Proposal, positions: Ints, spare: Ints) -> None:
-    """As `apply`, in a single loop that also notes where each gene goes."""
+    """Make the edit and update `positions`, in a single loop. `spare` is overwritten."""
     first, last, gap, kind = proposal
     if kind == SWAP:
         tour[first], tour[last] = tour[last], tour[first]

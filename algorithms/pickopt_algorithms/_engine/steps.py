@@ -6,7 +6,7 @@ from numba import njit
 
 from pickopt.kit import Ints, caller, inline, lean_kernel
 from pickopt_algorithms._engine import state
-from pickopt_algorithms._engine.context import BrokenContractError, Context, Operator, check
+from pickopt_algorithms._engine.context import BrokenContractError, Context, Operator, check_genome
 from pickopt_algorithms._engine.intrinsics import copy_words
 from pickopt_algorithms._engine.meter import restart
 from pickopt_algorithms._engine.operators import Step, begin, end, forget
@@ -49,7 +49,7 @@ def edit(run: Run, step: Step, row: int) -> None:
         _edit(operator.function, (genes, ctx))
     end(step)
     if operator.needs_check:
-        check(ctx, genes)
+        check_genome(ctx, genes)
 
 
 @inline
@@ -61,7 +61,7 @@ def cross(run: Run, first: int, second: int, child: int) -> None:
     )
     end(run.crossover)
     if operator.needs_check:
-        check(run.ctx, genome(run, child))
+        check_genome(run.ctx, genome(run, child))
 
 
 @lean_kernel

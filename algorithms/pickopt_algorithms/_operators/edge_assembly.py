@@ -14,7 +14,24 @@ from pickopt_algorithms._engine.declaration import declare
 @declare("permutation", reads="neighbours")
 @lean_kernel
 def eax(first: Ints, second: Ints, child: Ints, ctx: Context, cycles: int = 1) -> None:
-    """Edge assembly: swap in `cycles` cycles of the other parent's edges, and mend the tour."""
+    """Edge assembly: replace some edges of one parent by the other's, and mend the tour.
+
+    An AB-cycle is a closed walk over edges of the two parents in turn. The child is `first` with
+    its edges in such a cycle replaced by those of `second`. That may leave several subtours, so the
+    smallest is joined to another by the cheapest exchange of two edges, until one is left (Nagata
+    and Kobayashi 2013).
+
+    Parameters
+    ----------
+    first, second
+        The parents.
+    child
+        A copy of `first`, which becomes the child.
+    ctx
+        The run's context. It reads `distances` and `neighbours`, and without them joins at random.
+    cycles
+        How many AB-cycles to take.
+    """
     nodes, links, mine, theirs = len(child) + 1, ctx.scratch[0], ctx.scratch[1], ctx.scratch[2]
     if nodes < 4:
         return
@@ -35,11 +52,12 @@ def eax(first: Ints, second: Ints, child: Ints, ctx: Context, cycles: int = 1) -
     before, node = 0, links[int(backwards)]
     for position in range(len(child)):
         child[position] = node - 1
-        before, node = node, _beyond(links, before, node)
+        before, node = node, _next_node(links, before, node)
 
 
 @lean_kernel
 def _link(tour: Ints, links: Ints) -> None:
+    """Write a tour as `links`."""
     before = 0
     for position in range(len(tour) + 1):
         node = tour[position] + 1 if position < len(tour) else 0
@@ -48,11 +66,13 @@ def _link(tour: Ints, links: Ints) -> None:
 
 @inline
 def _relink(links: Ints, node: int, old: int, new: int) -> None:
+    """Replace the node's link to `old` by one to `new`."""
     links[2 * node + (links[2 * node] != old)] = new
 
 
 @inline
-def _beyond(links: Ints, before: int, node: int) -> int:
+def _next_node(links: Ints, before: int, node: int) -> int:
+    """The node that comes next when `node` is reached from `before`."""
     return links[2 * node + (links[2 * node] == before)]
 
 
@@ -101,14 +121,14 @@ def _merge_subtours(ctx: Context, nodes: int, links: Ints) -> None:
         count += subtour[start] < 0
         while subtour[node] < 0:
             subtour[node], sizes[start] = start, sizes[start] + 1
-            before, node = node, _beyond(links, before, node)
+            before, node = node, _next_node(links, before, node)
     for _ in range(count - 1):
         smallest = subtour[0]
         for start in range(nodes):
             smallest = start if 0 < sizes[start] < sizes[smallest] else smallest
         before, node = links[2 * smallest], smallest
         for slot in range(sizes[smallest]):
-            members[slot], before, node = node, node, _beyond(links, before, node)
+            members[slot], before, node = node, node, _next_node(links, before, node)
         one, after, other, beside = _cheapest_exchange(
             ctx, nodes, links, members[: sizes[smallest]]
         )
@@ -125,7 +145,10 @@ def _merge_subtours(ctx: Context, nodes: int, links: Ints) -> None:
 def _cheapest_exchange(
     ctx: Context, nodes: int, links: Ints, members: Ints
 ) -> tuple[int, int, int, int]:
-    """Among the members' near stops, or failing that among all. Without distances, any."""
+    """The edge of a subtour, and the edge outside it, whose exchange joins the two most cheaply.
+
+    It looks among the members' near stops, or failing that among all.
+    """
     distances, subtour = ctx.distances, ctx.scratch[1]
     least, best = np.inf, (-1, -1, -1, -1)
     for near in (True, False):

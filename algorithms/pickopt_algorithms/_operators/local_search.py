@@ -9,13 +9,13 @@ from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 
 @inline
-def _partner(ctx: Context, row: np.uint64, rank: int) -> int:
+def _partner_position(ctx: Context, row: np.uint64, rank: int) -> int:
     """The position of a stop to join `row` to: its neighbours, or else every stop in turn."""
     return ctx.positions[ctx.neighbours[row, rank]] if ctx.neighbours.shape[1] else rank
 
 
 @inline
-def _improves(tour: Ints, ctx: Context, proposal: Proposal) -> bool:
+def _apply_if_better(tour: Ints, ctx: Context, proposal: Proposal) -> bool:
     """Make a move if it pays, and the budget has room to look at it."""
     if not ctx.spend(0) or ctx.delta(tour, proposal) >= -1e-7:
         return False
@@ -26,7 +26,17 @@ def _improves(tour: Ints, ctx: Context, proposal: Proposal) -> bool:
 @declare("permutation", reads="neighbours")
 @lean_kernel
 def two_opt(tour: Ints, ctx: Context) -> None:
-    """Reverse segments, joining a stop to one of its nearest, until none makes the cost fall."""
+    """Reverse segments, joining a stop to one of its nearest, until none makes the cost fall.
+
+    The first gaining move is made at once (Croes 1958). Each move looked at is one evaluation.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is improved in place.
+    ctx
+        The run's context. It reads `neighbours`, and without them tries every stop.
+    """
     size, improved = len(tour), True
     partners = ctx.neighbours.shape[1] or size
     while improved and ctx.spend(0):
@@ -36,13 +46,15 @@ def two_opt(tour: Ints, ctx: Context) -> None:
             gap, side = end >> 1, end & 1
             row, across = row_at(tour, gap - 1 + side), row_at(tour, gap - side)
             for rank in range(-1, partners if side == 0 or partners < size else 0):
-                other = _partner(ctx, row, rank) if rank >= 0 else (size if side else -1)
+                other = _partner_position(ctx, row, rank) if rank >= 0 else (size if side else -1)
                 if ctx.by_length and rank >= 0:  # one of a gaining move's new edges is shorter
                     longer = ctx.distances[row, row_at(tour, other)] - ctx.distances[row, across]
                     if longer > -TOLERANCE and row and across:
                         continue
                 first, last = min(gap, other + 1 - side), max(gap - 1, other - side)
-                if 0 <= first < last < size and _improves(tour, ctx, ctx.reverse(first, last)):
+                if 0 <= first < last < size and _apply_if_better(
+                    tour, ctx, ctx.reverse(first, last)
+                ):
                     improved = True
                     break
 
@@ -50,7 +62,19 @@ def two_opt(tour: Ints, ctx: Context) -> None:
 @declare("permutation", reads="neighbours")
 @lean_kernel
 def or_opt(tour: Ints, ctx: Context, longest: int = 3) -> None:
-    """Move up to `longest` stops next to a near one, either way round, until none gains."""
+    """Move short segments next to a near stop, either way round, until none makes the cost fall.
+
+    The first gaining move is made at once (Or 1976). Each move looked at is one evaluation.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is improved in place.
+    ctx
+        The run's context. It reads `neighbours`, and without them tries every stop.
+    longest
+        The most stops in a segment.
+    """
     size, improved = len(tour), True
     partners = ctx.neighbours.shape[1] or size
     while improved and ctx.spend(0):
@@ -58,12 +82,12 @@ def or_opt(tour: Ints, ctx: Context, longest: int = 3) -> None:
         for end in range(2 * size + 2):
             gap, side = end >> 1, end & 1
             for rank in range(partners):
-                other = _partner(ctx, row_at(tour, gap - 1 + side), rank)
+                other = _partner_position(ctx, row_at(tour, gap - 1 + side), rank)
                 for shape in range(1, 2 * min(longest, size)):
                     extra, leftwards = shape >> 1, ~shape & 1
                     first, last = other - extra * leftwards, other + extra * (1 - leftwards)
                     if first >= 0 and last < size and not first <= gap <= last + 1:
                         move = ctx.shift(first, last, gap, side != leftwards)
-                        if _improves(tour, ctx, move):
+                        if _apply_if_better(tour, ctx, move):
                             improved = True
                             break

@@ -14,7 +14,22 @@ _BITS = 31
 @declare("permutation")
 @lean_kernel
 def insertion(tour: Ints, ctx: Context) -> Proposal:
-    """Move one gene elsewhere."""
+    """Move one gene elsewhere.
+
+    The gene and its new place are drawn uniformly, and the tour always changes.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
     position, gap = ctx.integers(len(tour)), ctx.integers(len(tour) - 1)
     return ctx.shift(position, position, gap + 2 * (gap >= position), False)
 
@@ -22,7 +37,22 @@ def insertion(tour: Ints, ctx: Context) -> Proposal:
 @declare("permutation")
 @lean_kernel
 def swap(tour: Ints, ctx: Context) -> Proposal:
-    """Exchange two genes."""
+    """Exchange two genes.
+
+    Each pair of positions is equally likely.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
     first, last = ctx.pair(len(tour))
     return ctx.swap(first, last)
 
@@ -30,7 +60,22 @@ def swap(tour: Ints, ctx: Context) -> Proposal:
 @declare("permutation")
 @lean_kernel
 def inversion(tour: Ints, ctx: Context) -> Proposal:
-    """Reverse a segment: the 2-opt move."""
+    """Reverse a segment: the 2-opt move (Croes 1958).
+
+    Each segment of two or more genes is equally likely.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
     first, last = ctx.pair(len(tour))
     return ctx.reverse(first, last)
 
@@ -38,7 +83,22 @@ def inversion(tour: Ints, ctx: Context) -> Proposal:
 @declare("permutation")
 @lean_kernel
 def or_opt(tour: Ints, ctx: Context) -> Proposal:
-    """Move one to three genes elsewhere, either way round."""
+    """Move one to three consecutive genes elsewhere, either way round (Or 1976).
+
+    The length, the segment, its new place and its direction are drawn uniformly.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
     length = 1 + ctx.integers(min(3, len(tour) - 1))
     first, gap = ctx.integers(len(tour) - length + 1), ctx.integers(len(tour) - length)
     gap += (length + 1) * (gap >= first)
@@ -71,7 +131,25 @@ def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
 @declare("permutation", reads="neighbours")
 @lean_kernel
 def neighbour(tour: Ints, ctx: Context) -> Proposal:
-    """Join a stop to one of its nearest, by 2-opt or by moving a segment. For annealing only."""
+    """Join a stop to one of its nearest, by 2-opt or by moving a segment. For annealing only.
+
+    The new edge is one that is no longer than the edge it replaces, if four draws find one. A third
+    of the moves are 2-opt moves. The others bring along a segment that starts at the near stop: of
+    up to three stops, or ending at a stop near the other end of the old edge. Without distances the
+    stops are drawn uniformly.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context. It reads `distances`, `neighbours` and `positions`.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
     size, nearest = len(tour), ctx.neighbours
     guided = nearest.shape[1] > 0 and len(ctx.distances) > 0
     end, other = _promising_edge(tour, ctx) if guided else _two_draws(ctx, 2 * size + 2, size)

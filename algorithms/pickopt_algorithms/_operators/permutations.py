@@ -10,7 +10,15 @@ from pickopt_algorithms._engine.declaration import declare
 @declare("permutation")
 @lean_kernel
 def random_permutation(genome: Ints, ctx: Context) -> None:
-    """A uniformly random order."""
+    """A uniformly random order, by the Fisher-Yates shuffle.
+
+    Parameters
+    ----------
+    genome
+        A permutation, which is shuffled in place.
+    ctx
+        The run's context.
+    """
     for last in range(len(genome) - 1, 0, -1):
         other = ctx.integers(last + 1)
         genome[last], genome[other] = genome[other], genome[last]
@@ -19,7 +27,20 @@ def random_permutation(genome: Ints, ctx: Context) -> None:
 @declare("permutation")
 @lean_kernel
 def ox(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
-    """Order crossover: keep a segment, and fill on from its end in the other parent's order."""
+    """Order crossover: keep a segment, and take the other genes in the other parent's order.
+
+    The child keeps a random segment of `first` in place. From the segment's end onwards, wrapping
+    round, it gets the remaining genes as they follow that position in `second` (Davis 1985).
+
+    Parameters
+    ----------
+    first, second
+        The parents.
+    child
+        A copy of `first`, which becomes the child.
+    ctx
+        The run's context.
+    """
     size, wanted, rest = len(child), ctx.scratch[0], ctx.scratch[1]
     start, stop = ctx.pair(size + 1)
     for position in range(size):
@@ -36,7 +57,7 @@ def ox(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 
 
 @inline
-def _index(genome: Ints, positions: Ints) -> None:
+def _fill_positions(genome: Ints, positions: Ints) -> None:
     for position in range(len(genome)):
         positions[genome[position]] = position
 
@@ -44,9 +65,22 @@ def _index(genome: Ints, positions: Ints) -> None:
 @declare("permutation")
 @lean_kernel
 def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
-    """Partially mapped crossover: swap the other parent's segment into place."""
+    """Partially mapped crossover: swap the other parent's segment into place.
+
+    In a random segment the child gets the genes of `second`. Each gene that is displaced goes to
+    where its replacement stood (Goldberg and Lingle 1985).
+
+    Parameters
+    ----------
+    first, second
+        The parents.
+    child
+        A copy of `first`, which becomes the child.
+    ctx
+        The run's context.
+    """
     positions = ctx.scratch[0]
-    _index(child, positions)
+    _fill_positions(child, positions)
     start, stop = ctx.pair(len(child) + 1)
     for position in range(start, stop):
         wanted, displaced = second[position], child[position]
@@ -58,9 +92,22 @@ def pmx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 @declare("permutation")
 @lean_kernel
 def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
-    """Cycle crossover: every gene keeps its position in one of the parents."""
+    """Cycle crossover: every gene keeps its position in one of the parents.
+
+    A cycle is a smallest set of positions at which both parents hold the same genes. The child
+    takes the cycles from `first` and `second` in turn (Oliver, Smith and Holland 1987).
+
+    Parameters
+    ----------
+    first, second
+        The parents.
+    child
+        A copy of `first`, which becomes the child.
+    ctx
+        The run's context.
+    """
     positions, seen = ctx.scratch[0], ctx.scratch[1]
-    _index(first, positions)
+    _fill_positions(first, positions)
     for position in range(len(child)):
         seen[position] = first[position] == second[position]
     from_second = False
@@ -79,7 +126,21 @@ def cycle(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 @declare("permutation")
 @lean_kernel
 def erx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
-    """Edge recombination: go on to the parental neighbour that has the fewest left."""
+    """Edge recombination: build the child from the edges of both parents.
+
+    From the first gene of `first`, go on to that unused neighbour in either parent which has the
+    fewest unused neighbours itself. Ties and dead ends are settled at random (Whitley, Starkweather
+    and Fuquay 1989).
+
+    Parameters
+    ----------
+    first, second
+        The parents.
+    child
+        A copy of `first`, which becomes the child.
+    ctx
+        The run's context.
+    """
     size = len(child)
     links, used = ctx.scratch[:4], ctx.scratch[4]  # links[:, g]: g's neighbours, or -1
     for position in range(size):
