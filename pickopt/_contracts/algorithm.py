@@ -82,13 +82,24 @@ class Budget:
 
 
 class Algorithm(Configurable):
-    """A router or selector. A subclass writes `solve`, and `refusal` if it has limits."""
+    """The base class of whatever solves a problem: a router, a selector or a batching search.
+
+    A subclass writes `solve`, and `refusal` if there are problems that it cannot solve. It
+    declares a setting as an annotated class attribute, with the meaning in a string on the next
+    line. A run ends at the first limit that it reaches.
+    """
 
     n_gen: PositiveCount | None = None
+    """Stop after this many generations. Without `n_gen`, `n_eval` and `seconds`, a search
+    chooses its own length."""
     n_eval: PositiveCount | None = None
+    """Stop after this many evaluations of the objective."""
     seconds: Positive | None = None
+    """Stop after this many seconds. The result then depends on the machine's speed."""
     stall: PositiveCount | None = None
+    """Stop once this many generations in a row have found nothing better."""
     target: float | None = None
+    """Stop once the cost is at or below this value."""
 
     # A policy's tour is the one walked even where a shorter one is known.
     is_policy: ClassVar[bool] = False
@@ -98,7 +109,7 @@ class Algorithm(Configurable):
     # How many of the lists that `estimate_row` ranks first are then solved in full.
     leaders = 0
 
-    _told: tuple[tuple[str, str], ...] = ()
+    _warned = frozenset[tuple[str, str]]()  # (setting, reason)
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         """Run on `problem`. The same seed gives the same result."""
@@ -172,8 +183,8 @@ class Algorithm(Configurable):
     def warn_of(self, idle: Mapping[str, str]) -> None:
         """Log, once for this object, that some settings have no effect, and why."""
         for name, reason in idle.items():
-            if not _inside_a_run.get() and (name, reason) not in self._told:
-                self._told = (*self._told, (name, reason))
+            if not _inside_a_run.get() and (name, reason) not in self._warned:
+                self._warned = self._warned | {(name, reason)}
                 _log.warning("%s: %s", name_of(type(self), *_KINDS), idle_notice(name, reason))
 
 

@@ -3,17 +3,19 @@
 import functools
 import inspect
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, Self, get_origin
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from pickopt._common.errors import InputError, unknown
+from pickopt._contracts.declarations import Declaring, declared_settings
 from pickopt._contracts.parameters import checked, described_parameters, with_parameters
+from pickopt._contracts.reference import LazyDocstring, LazySignature
 from pickopt._contracts.registry import KINDS, name_of
 
 
-def _marking_the_end(init: Callable[..., None]) -> Callable[..., None]:
-    """What is assigned after the outermost `__init__` is the user's doing."""
+def _tracking_assignments(init: Callable[..., None]) -> Callable[..., None]:
+    """Wrap `init`, so that a setting assigned after the outermost one counts as the user's."""
 
     @functools.wraps(init)
     def construct(self: "Configurable", *args: Any, **kwargs: Any) -> None:
@@ -24,30 +26,38 @@ def _marking_the_end(init: Callable[..., None]) -> Callable[..., None]:
     return construct
 
 
-class Configurable:
-    """Each annotated class attribute is a keyword of the constructor and a `--set` key.
+class Configurable(Declaring):
+    """An object with settings: the base of `Algorithm` and `Strategy`.
 
+    A setting is an annotated class attribute, with its meaning in a string on the next line. It
+    is a keyword of the constructor, a `--set` key, and an entry of `help` and `pickopt list`.
     `presets` maps a preset's name to the defaults that it changes.
     """
 
+    preset: str = "default"
+    """The name of a set of defaults. Settings that you give take precedence over it."""
+
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
-    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
-    _assigned: tuple[str, ...]  # settings assigned as attributes; absent during construction
-    _passed: frozenset[str] = frozenset()  # settings that reached this class's constructor
+    __signature__ = LazySignature()
+    _passed = frozenset[str]()  # settings that reached this class's constructor
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
+        cls.__doc__ = LazyDocstring(vars(cls).get("__doc__") or "")
         if "__init__" in vars(cls):
-            cls.__init__ = _marking_the_end(vars(cls)["__init__"])  # type: ignore[method-assign]
+            cls.__init__ = _tracking_assignments(vars(cls)["__init__"])  # type: ignore[method-assign]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         made = super().__new__(cls)
-        made._arguments = args, kwargs  # a subclass's own too, which `replace` must not lose
+        # A subclass's own too, which `replace` must not lose.
+        vars(made)["_arguments"] = args, kwargs
         return made
 
-    @_marking_the_end
+    @_tracking_assignments
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        self._arguments: tuple[tuple[Any, ...], dict[str, Any]]
+        self._assigned: tuple[str, ...]  # settings set as attributes; absent during construction
         presets = {"default": {}, **self.presets}
         if preset not in presets:
             raise InputError(unknown("preset", preset, presets))
@@ -56,15 +66,15 @@ class Configurable:
         self._require_known(key.partition(".")[0] for key in settings)
         self._passed = frozenset(key.partition(".")[0] for key in settings)
         chosen = {**presets[preset], **settings}
-        for name, (hint, default) in _declared(cls).items():
+        for name, (hint, default) in declared_settings(cls).items():
             value = checked(name, chosen[name], hint) if name in chosen else default
             if deeper := section(chosen, name):
-                value = _changed(name, value, deeper)
+                value = _with_settings(name, value, deeper)
             setattr(self, _attribute(cls, name), value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         cls: type = type(self)
-        if "_assigned" in vars(self) and name in _declared(cls):
+        if "_assigned" in vars(self) and name in declared_settings(cls):
             vars(self)["_assigned"] = (*(n for n in self._assigned if n != name), name)
             name = _attribute(cls, name)
         super().__setattr__(name, value)
@@ -77,8 +87,8 @@ class Configurable:
     def _require_known(self, names: Iterable[str]) -> None:
         cls: type = type(self)
         for name in names:
-            if name not in _declared(cls):
-                raise InputError(unknown(f"{name_of(cls)} setting", name, _declared(cls)))
+            if name not in declared_settings(cls):
+                raise InputError(unknown(f"{name_of(cls)} setting", name, declared_settings(cls)))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -96,17 +106,20 @@ class Configurable:
         cls: type = type(self)
         settings = self.settings
         for name in vars(self).get("_assigned", ()):
-            settings[name] = checked(name, settings[name], _declared(cls)[name][0])
+            settings[name] = checked(name, settings[name], declared_settings(cls)[name].hint)
         return settings
 
     def idle_reasons(self) -> dict[str, str]:
-        """For each setting that can have no effect beside the others, the reason."""
+        """For each setting that has no effect, given the values of the others, the reason.
+
+        Override it so that a user who gives such a setting is warned.
+        """
         return {}
 
     def idle_settings(self) -> dict[str, str]:
         """`idle_reasons` for the settings that were given, those of its parts included.
 
-        Whoever gives every setting is repeating a run, and is told nothing.
+        It is empty if every setting was given, as when a stored run is repeated.
         """
         given, settings = self.given_settings, self.settings
         if len(settings) > 1 and given >= settings.keys():
@@ -120,23 +133,27 @@ class Configurable:
     def replace(self, settings: Mapping[str, Any]) -> Self:
         """A copy with other settings.
 
-        `inner.pop_size` reaches into the setting `inner`, and `mutation.k` is a keyword of the
-        operator that `mutation` names.
+        Parameters
+        ----------
+        settings
+            The new values by name. `inner.pop_size` reaches into the setting `inner`, and
+            `mutation.k` is a keyword of the operator that `mutation` names.
         """
         self._require_known(key.partition(".")[0] for key in settings if key != "preset")
         own = {key: value for key, value in settings.items() if "." not in key}
         heads = dict.fromkeys(key.partition(".")[0] for key in settings if "." in key)
         # An operator may be of no use until it has its keywords.
         for head in [head for head in heads if head in own and head in KINDS]:
-            own[head] = _changed(head, own[head], section(settings, head))
+            own[head] = _with_settings(head, own[head], section(settings, head))
             del heads[head]
         changed = self._rebuilt(own)
         for head in heads:
-            part = _changed(head, changed.settings[head], section(settings, head))
+            part = _with_settings(head, changed.settings[head], section(settings, head))
             changed = changed._rebuilt({head: part})
         return changed
 
     def _rebuilt(self, own: dict[str, Any]) -> Self:
+        """A new object from the same arguments and assignments, but for the settings `own`."""
         args, kwargs = self._arguments
         kwargs = {key: value for key, value in kwargs.items() if key.partition(".")[0] not in own}
         try:
@@ -144,10 +161,10 @@ class Configurable:
         except TypeError as error:
             raise InputError(f"{type(self).__name__}.__init__ {error}") from None
         changed = type(self)(*args, **kwargs | own)
-        changed._assign_as(self, own)
+        changed._copy_assignments(self, own)
         return changed
 
-    def _assign_as(self, other: "Configurable", but: Container[str] = ()) -> None:
+    def _copy_assignments(self, other: "Configurable", but: Container[str] = ()) -> None:
         """Repeat what was assigned to `other`, and to the parts that its constructor made."""
         assigned, theirs = vars(other).get("_assigned", ()), other.settings
         for name in assigned:
@@ -156,7 +173,7 @@ class Configurable:
         for name, part in self.settings.items():
             remade = part is not theirs[name] and type(part) is type(theirs[name])
             if remade and isinstance(part, Configurable) and name not in but:
-                part._assign_as(theirs[name])
+                part._copy_assignments(theirs[name])
 
     def __repr__(self) -> str:
         args, kwargs = self._arguments
@@ -165,38 +182,22 @@ class Configurable:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _changed(name: str, part: Any, settings: Mapping[str, Any]) -> Any:
+def _with_settings(name: str, part: Any, settings: Mapping[str, Any]) -> Any:
+    """A copy of `part`, the value of the setting `name`, with other settings or keywords."""
     if isinstance(part, Configurable):
         return part.replace(settings)
     return with_parameters(name, part, settings)
 
 
 @functools.cache
-def _declared(cls: type) -> dict[str, tuple[Any, Any]]:
-    """Name -> (type, default) of each setting, base classes first."""
-    declared: dict[str, tuple[Any, Any]] = {}
-    for base in reversed(cls.__mro__):
-        if not issubclass(base, Configurable):
-            continue
-        for name, hint in inspect.get_annotations(base, eval_str=True).items():
-            if not name.startswith("_") and ClassVar not in (hint, get_origin(hint)):
-                declared[name] = hint, vars(base).get(name)
-        # A subclass may change a default without repeating its type.
-        for name in declared.keys() & vars(base).keys():
-            if not isinstance(default := vars(base)[name], property):
-                plain = default.__func__ if isinstance(default, staticmethod) else default
-                declared[name] = declared[name][0], plain
-    return declared
-
-
-@functools.cache
 def _attributes(cls: type) -> tuple[tuple[str, str], ...]:
-    return tuple((name, _attribute(cls, name)) for name in _declared(cls))
+    """Each setting with the attribute that holds it."""
+    return tuple((name, _attribute(cls, name)) for name in declared_settings(cls))
 
 
 @functools.cache
 def _attribute(cls: type, name: str) -> str:
-    # pymoo's `n_gen` property is the current generation, so the limit needs another home.
+    """Where a setting is stored: `_n_gen` if `n_gen` is a property, as pymoo's counter is."""
     return f"_{name}" if isinstance(getattr(cls, name, None), property) else name
 
 
@@ -240,27 +241,30 @@ def describe_part(setting: str, value: Any, key: str) -> dict[str, Any]:
         return {key: name_of(type(value)), **describe(value, key)}
     own = {f"{key}.{n}": item for n, item in described_parameters(setting, value)}
     # What JSON cannot hold could not be given back either.
-    return {key: _plain(value, setting)} | {k: _plain(v) for k, v in own.items() if _is_data(v)}
+    return {key: _as_json(value, setting)} | {
+        k: _as_json(v) for k, v in own.items() if _fits_json(v)
+    }
 
 
-def _is_data(value: Any) -> bool:
+def _fits_json(value: Any) -> bool:
     if isinstance(value, list | tuple):
-        return all(map(_is_data, value))
+        return all(map(_fits_json, value))
     if isinstance(value, np.ndarray):
         return value.dtype.kind in "biuf" and value.size <= 10_000
     return value is None or isinstance(value, bool | int | float | str | np.number | np.bool_)
 
 
-def _plain(value: Any, setting: str = "") -> Any:
-    if isinstance(value, np.ndarray | np.generic) and _is_data(value):
+def _as_json(value: Any, setting: str = "") -> Any:
+    """A setting's value as JSON data, with functions and classes given by name."""
+    if isinstance(value, np.ndarray | np.generic) and _fits_json(value):
         return value.tolist()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list | tuple):
-        return [_plain(item, setting) for item in value]
+        return [_as_json(item, setting) for item in value]
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, functools.partial) and value.args:
-        shown = ", ".join(repr(_plain(item)) for item in value.args)
-        return f"partial({_plain(value.func, setting)}, {shown})"
+        shown = ", ".join(repr(_as_json(item)) for item in value.args)
+        return f"partial({_as_json(value.func, setting)}, {shown})"
     return name_of(value, *([setting] if setting in KINDS else []))

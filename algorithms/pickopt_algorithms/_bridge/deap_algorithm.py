@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from multiprocessing.pool import ThreadPool
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from deap import algorithms, base, tools
@@ -28,12 +28,16 @@ class DeapAlgorithm(Bridge):
     loop: Any = None
     toolbox: Any = None
 
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        for name in ("loop", "toolbox"):
-            given = getattr(self, name)
-            if not (given is None or callable(given) or hasattr(given, "register")):
-                raise InputError(f"setting {name}={given!r}: expected a function, given in Python")
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, **settings: Any) -> None:
+            super().__init__(**settings)
+            for name in ("loop", "toolbox"):
+                given = getattr(self, name)
+                if not (given is None or callable(given) or hasattr(given, "register")):
+                    raise InputError(
+                        f"setting {name}={given!r}: expected a function, given in Python"
+                    )
 
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()

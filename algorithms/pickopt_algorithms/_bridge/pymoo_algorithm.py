@@ -1,7 +1,7 @@
 """Any pymoo algorithm as a router, a selector or a batching search."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pymoo.core.algorithm import Algorithm as Theirs
 from pymoo.core.problem import Problem as PymooProblem
@@ -23,9 +23,11 @@ class PymooAlgorithm(Bridge):
     algorithm: Any = None
     pop_size: PositiveCount | None = None  # of the default algorithm
 
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        self._theirs()
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, **settings: Any) -> None:
+            super().__init__(**settings)
+            self._theirs()
 
     def _theirs(self) -> Theirs | None:
         found = self.algorithm

@@ -2,10 +2,9 @@
 
 import inspect
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
-from pymoo.core.algorithm import Algorithm as PymooBase
 from pymoo.core.callback import Callback
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
@@ -18,27 +17,22 @@ from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
 from pickopt_algorithms._engine import loop, population, state
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import GeneticSearch
+from pickopt_algorithms._genetic.pymoo_keywords import PymooBase, PymooKeywords
 
-PYMOO_KEYWORDS = (
-    "termination", "output", "display", "callback", "archive", "return_least_infeasible",
-    "save_history", "verbose", "seed", "evaluator",
-)  # fmt: skip
 PYMOO_HOOKS = (
     "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
     "_initialize_infill", "_initialize_advance", "_infill", "_advance",
 )  # fmt: skip
 
 
-class Stepwise(PymooBase, SelfSeeded):
+class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
     """The pymoo side of our genetic algorithms: pymoo drives them a generation at a time."""
-
-    _class_n_gen: ClassVar[int | None] = None
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """A subclass's default for `n_gen` must not hide the count that pymoo reads there."""
         super().__init_subclass__(**keywords)
         if not isinstance(default := inspect.getattr_static(cls, "n_gen"), property):
-            cls._class_n_gen = default
+            cls._n_gen = default  # type: ignore[attr-defined]  # the settings look there
             cls.n_gen = vars(Stepwise)["n_gen"]  # type: ignore[method-assign]
 
     def __init__(self, for_pymoo: dict[str, Any], **settings: Any) -> None:
@@ -46,8 +40,6 @@ class Stepwise(PymooBase, SelfSeeded):
         self._search: GeneticSearch | None = None
         self._searched_with: list[Any] = []  # the values of the settings
         Algorithm.__init__(self, **settings)
-        if "n_gen" not in {*settings, *self.presets.get(self.preset, ())}:
-            self._n_gen = self._class_n_gen
 
     def _recipe(self) -> Recipe:
         """The settings as they are now, checked and with their operators looked up."""
@@ -65,7 +57,7 @@ class Stepwise(PymooBase, SelfSeeded):
         """This algorithm's recipe, and that of any algorithm inside it."""
         return (self._recipe(),)
 
-    @property
+    @property  # type: ignore[misc]
     def n_gen(self) -> int | None:  # type: ignore[override]
         """pymoo's count of generations in a run, and before one the limit."""
         return self.n_iter or self.settings["n_gen"]

@@ -14,7 +14,8 @@ from pickopt_algorithms._common.seeds import UNSAID, seed_of_run
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.meter import timed_set_up
 from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
-from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
+from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, Stepwise
+from pickopt_algorithms._genetic.pymoo_keywords import PYMOO_KEYWORDS
 
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
 _STEERING = ("crossover", "mutation", "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
@@ -42,10 +43,10 @@ class Evolutionary(Stepwise):
     choice: Literal["uniform", "adaptive"] = "uniform"
     time_operators: bool = False
 
-    _genome: GenomeKind
     _generations: ClassVar[Mapping[str, Generations]]  # for each preset
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+        self._genome: GenomeKind  # a subclass sets it
         for_pymoo = {key: settings.pop(key) for key in PYMOO_KEYWORDS if key in settings}
         super().__init__(for_pymoo, preset=preset, **settings)
         self._defaults: dict[str, Any] = {}  # of the settings that `_imply` has changed

@@ -55,7 +55,6 @@ class GA(Evolutionary):
     """How many of its nearest stops a guided operator may join a stop to."""
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": _PUBLISHED}
-    _genome = "permutation"
     _tables: ClassVar[tuple[str, ...]] = ("GA_DEFAULTS",)  # in the module of a genome's operators
     _generations: ClassVar[Mapping[str, Generations]] = {
         "default": Generations(200),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -63,9 +63,11 @@ class RuinRecreate(Algorithm):
     time_operators: bool = False
     """Whether `Result.operators` also gives the seconds that each operator took."""
 
-    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        super().__init__(preset=preset, **settings)
-        self._named_steps(self.settings, Draft)
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+            super().__init__(preset=preset, **settings)
+            self._named_steps(self.settings, Draft)
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.n_obj != 1:

@@ -59,8 +59,8 @@ class BeamSynergy(Strategy):
     shortlist: PositiveCount = 64
     window: PositiveCount | None = None
 
-    default_routers: ClassVar = ("exact", "gasa")
-    default_selectors: ClassVar = ("exact", "nested-gasa")
+    default_routers: ClassVar[tuple[str, ...]] = ("exact", "gasa")
+    default_selectors: ClassVar[tuple[str, ...]] = ("exact", "nested-gasa")
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
         idle = dict(ONE_AHEAD if unchanged(self, BeamSynergy, "tours") else {})

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -38,17 +38,19 @@ class Joint(BeamSynergy):
     assignment_problem: Any = "assignment"
     start: Any = None
 
-    def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        # As objects, these two can take settings of their own.
-        deeper = {key: settings.pop(key) for key in list(settings) if _is_deeper(key)}
-        super().__init__(preset=preset, **settings)
-        self.algorithm = _algorithm(self.algorithm)
-        self.start = self._first()
-        for key, value in deeper.items():
-            head, _, rest = key.partition(".")
-            if isinstance(getattr(self, head), Plan | None):
-                raise InputError(f"setting {head} has no settings of its own")
-            setattr(self, head, getattr(self, head).replace({rest: value}))
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+            # As objects, these two can take settings of their own.
+            deeper = {key: settings.pop(key) for key in list(settings) if _is_deeper(key)}
+            super().__init__(preset=preset, **settings)
+            self.algorithm = _algorithm(self.algorithm)
+            self.start = self._first()
+            for key, value in deeper.items():
+                head, _, rest = key.partition(".")
+                if isinstance(getattr(self, head), Plan | None):
+                    raise InputError(f"setting {head} has no settings of its own")
+                setattr(self, head, getattr(self, head).replace({rest: value}))
 
     def idle_reasons(self) -> dict[str, str]:
         beam = ("width", "ties", "shortlist", "window")

@@ -1,0 +1,80 @@
+"""Signatures that print types by their public names: `Instance`, not its private module's path."""
+
+import inspect
+import typing
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pickopt._common.types import Bools, Floats, Genome, Ints
+
+_ARRAYS = {"Bools": Bools, "Floats": Floats, "Genome": Genome, "Ints": Ints}
+_EMPTY = inspect.Parameter.empty
+
+
+def type_text(hint: Any) -> str:
+    """An annotation as one would write it after importing its names."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if hint is None or hint is NoneType:
+        return "None"
+    if isinstance(hint, list):
+        return f"[{', '.join(map(type_text, hint))}]"
+    if isinstance(hint, str | typing.ForwardRef):
+        return hint if isinstance(hint, str) else hint.__forward_arg__
+    if origin is None:
+        return "..." if hint is ... else getattr(hint, "__name__", repr(hint))
+    if origin is Annotated:
+        return type_text(parts[0])
+    if origin in (Union, UnionType):
+        return " | ".join(dict.fromkeys(map(type_text, parts)))
+    if array := next((name for name, alias in _ARRAYS.items() if alias == hint), None):
+        return array
+    inside = ", ".join(map(repr if origin is Literal else type_text, parts))
+    return f"{type_text(origin)}[{inside}]" if parts else type_text(origin)
+
+
+class _Unquoted(str):
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _shown(hint: Any) -> Any:
+    return hint if hint is _EMPTY else _Unquoted(type_text(hint))
+
+
+def _for_display(one: inspect.Parameter) -> inspect.Parameter:
+    return inspect.Parameter(
+        one.name, one.kind, default=one.default, annotation=_shown(one.annotation)
+    )
+
+
+class _Parameter(inspect.Parameter):
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        return str(_for_display(self))
+
+
+class _Signature(inspect.Signature):
+    """Its annotations are the real types; only their text differs."""
+
+    __slots__ = ()
+
+    def _for_display(self) -> inspect.Signature:
+        parameters = [_for_display(one) for one in self.parameters.values()]
+        return inspect.Signature(parameters, return_annotation=_shown(self.return_annotation))
+
+    def __str__(self) -> str:
+        return str(self._for_display())
+
+    def format(self, **options: Any) -> str:
+        """What `help` calls from Python 3.13 on."""
+        return typing.cast(Any, self._for_display()).format(**options)
+
+
+def readable(signature: inspect.Signature) -> inspect.Signature:
+    """An equal signature that prints its types with `type_text`."""
+    parameters = [
+        _Parameter(one.name, one.kind, default=one.default, annotation=one.annotation)
+        for one in signature.parameters.values()
+    ]
+    return _Signature(parameters, return_annotation=signature.return_annotation)
