@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pickopt._campaigns.results.records import Outcome, Outline, Run, Slot
+from pickopt._campaigns.results.records import Outcome, Outline, Slot, StoredRun
 from pickopt._campaigns.results.store import open_store
 
 
@@ -23,10 +23,10 @@ def store(folder, costs, optima=None, *, instance="i{}", budgets=("",), **outlin
                 place = "all", instance.format(index), name
                 slots += [Slot(*place, budget, seed, key, None, stated) for budget in budgets]
                 if cost == "failed":
-                    runs.append(Run(key, seed, "", {}, Outcome("failed", "<b>no luck</b>")))
+                    runs.append(StoredRun(key, seed, "", {}, Outcome("failed", "<b>no luck</b>")))
                 elif cost != "pending":
                     outcome = cost if isinstance(cost, Outcome) else finished(cost)
-                    runs.append(Run(key, seed, "", {"algorithm": name}, outcome))
+                    runs.append(StoredRun(key, seed, "", {"algorithm": name}, outcome))
     usual = {"name": next(iter(costs)), "level": "routing", "compare": None, "target_gap": 1.0}
     with open_store(folder, create=True) as results:
         results.begin(Outline(**usual | outline), slots)

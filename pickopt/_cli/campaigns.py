@@ -29,13 +29,13 @@ def bench(
     plugins: opt.Plugins = None,
 ) -> None:
     """Run a benchmark campaign and report on it. Exits 1 if a run failed."""
-    from pickopt._campaigns.run.runner import Venue, benched
+    from pickopt._campaigns.run.runner import RunOptions, run_campaign
 
     loaded = opt.load_plugins(plugins)
     with ExitStack() as holding:  # no other campaign may take the folder before it is reported
         with progress_bar() as progress:
-            venue = Venue.of(out, scheduler, jobs, loaded, progress)
-            summary = holding.enter_context(benched(campaign, venue))
+            options = RunOptions.of(out, scheduler, jobs, loaded, progress)
+            summary = holding.enter_context(run_campaign(campaign, options))
         _finish(out, summary.finished, summary.skipped, summary.failed)
 
 
@@ -50,14 +50,14 @@ def tune(
 ) -> None:
     """Search for the best settings, write DIR/best.toml, and test them on unseen instances."""
     from pickopt._campaigns.define.names import as_text
-    from pickopt._campaigns.run.runner import Venue
-    from pickopt._campaigns.tune.tuner import tuned
+    from pickopt._campaigns.run.runner import RunOptions
+    from pickopt._campaigns.tune.tuner import run_tuning
 
     loaded = opt.load_plugins(plugins)
     with ExitStack() as holding:
         with progress_bar() as progress:
-            venue = Venue.of(out, scheduler, jobs, loaded, progress)
-            result = holding.enter_context(tuned(tuning, venue))
+            options = RunOptions.of(out, scheduler, jobs, loaded, progress)
+            result = holding.enter_context(run_tuning(tuning, options))
         for name, winner in result.winners.items():
             values = ", ".join(f"{key}={as_text(value)}" for key, value in winner.values.items())
             found = f"{values} ({winner.change:+.2f}% in training)" if values else "the start"
@@ -67,6 +67,7 @@ def tune(
 
 
 def _finish(out: Path, finished: int, skipped: int, failed: int) -> None:
+    """Print the counts and the report, and exit with 1 if a run failed."""
     print(f"runs: {finished} finished, {skipped} already done, {failed} failed", file=sys.stderr)
     report(out)
     if failed:

@@ -3,6 +3,7 @@
 import html
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ContextDecorator, closing, contextmanager
 from time import monotonic
@@ -19,13 +20,20 @@ if TYPE_CHECKING:  # none of these may slow `pickopt --help`
 
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
-    """Give a display to pass as `progress=`, and take it away when the block ends.
+    """Show the progress of long work, and take the display away when the block ends.
 
     On a terminal and in a notebook it is a bar, and elsewhere a line on stderr now and then.
-    It shows the time left, and stays away from work that is soon over.
+    It shows the time left, and does not appear for work that is soon over.
+
+    Yields
+    ------
+    callable
+        A function `(what, done, total)` to pass as `progress=` to `solve`, `bench` and others.
     """
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    kind = _Cell if hasattr(shell, "kernel") else _Bar if sys.stderr.isatty() else _Lines
+    kind = _TerminalDisplay if sys.stderr.isatty() else _LogDisplay
+    if hasattr(shell, "kernel"):
+        kind = _NotebookDisplay
     with closing(kind()) as display:
         yield display.report
 
@@ -40,27 +48,53 @@ def require_progress(progress: object) -> None:
         )
 
 
-class _Lines:
+class Rate:
+    """The speed of one stage of work, from which every estimate of time left is made.
+
+    It counts from the first report, so work that a resumed run finds done is left out. It begins
+    anew when the stage does, and after `restart_all`.
+    """
+
+    _restarts = 0
+
+    def __init__(self, after: float = 0.0) -> None:
+        self._after = after  # seconds to watch before the rate is trusted
+        self._stage: tuple[float, int] | None = None  # its total, and the restarts before it
+        self._began = self._first = self._latest = 0.0
+
+    @classmethod
+    def restart_all(cls) -> None:
+        """Leave the time so far out of every estimate, since it went into compiling."""
+        cls._restarts += 1
+
+    def seconds_each(self, done: float, total: float) -> float | None:
+        """Take a report, and give the seconds for one unit of work, or None if it is too early."""
+        now, stage = monotonic(), (total, self._restarts)
+        if stage != self._stage or done < self._latest:
+            self._stage, self._began, self._first = stage, now, done
+        self._latest = done
+        if done == self._first or now - self._began < self._after:
+            return None
+        return (now - self._began) / (done - self._first)
+
+
+class _LogDisplay:
+    """Prints a line now and then. The other displays change only `show` and `close`."""
+
     after, every = 10.0, 10.0  # seconds until the first showing, and between two
 
     def __init__(self) -> None:
         self._due = monotonic() + self.after
-        # Stage -> when it began, how much was done then, and how much at its latest report.
-        self._stages: dict[str, tuple[float, int, int]] = {}
+        self._rates: dict[str, Rate] = defaultdict(Rate)
 
     def report(self, what: str, done: int, total: int) -> None:
-        now = monotonic()
-        began, first, latest = self._stages.get(what, (now, done, done))
-        if done < latest:  # the same stage, once more
-            began, first = now, done
-        self._stages[what] = began, first, done
-        if now < self._due:
+        each = self._rates[what].seconds_each(done, total)
+        if (now := monotonic()) < self._due:
             return
         self._due = now + self.every
         words = f"{what}: {done} of {total}"
-        # What a resumed campaign finds already done says nothing of the pace.
-        if first < done < total:
-            words += f", about {duration((now - began) * (total - done) / (done - first))} left"
+        if each is not None and done < total:
+            words += f", about {duration(each * (total - done))} left"
         self.show(words, done, total)
 
     def show(self, words: str, done: int, total: int) -> None:
@@ -70,7 +104,7 @@ class _Lines:
         pass
 
 
-class _Bar(_Lines):
+class _TerminalDisplay(_LogDisplay):
     after, every = 0.5, 0.05
 
     def __init__(self) -> None:
@@ -98,7 +132,7 @@ class _Bar(_Lines):
             self._bar.stop()
 
 
-class _Cell(_Lines):
+class _NotebookDisplay(_LogDisplay):
     """Plain HTML, since widgets need an extension in the front end."""
 
     after, every = 0.5, 0.25

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
-from pickopt._common.progress import duration, require_progress
+from pickopt._common.progress import Rate, duration, require_progress
 from pickopt._common.types import Progress
 
 _log = logging.getLogger("pickopt")
@@ -20,14 +20,14 @@ _WITH_WHAT_FOLLOWS = {"savings matrix": 1.5}
 
 
 class Pace:
-    """Judges each kind of work by its own rate."""
+    """Passes a plan's progress to the user's callback, and warns of work that takes long."""
 
     def __init__(self, progress: Progress | None) -> None:
         require_progress(progress)
         self._faster: Callable[[str], str] | None = None
         self._progress = progress
-        self._firsts: dict[str, tuple[float, int, int]] = {}  # time, done and total
-        self._heard = 0  # reports so far
+        self._rates: dict[str, Rate] = {}  # by the kind of work
+        self._reports = 0
         self._promised = 0.0  # the end of the work, as last announced
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -35,19 +35,22 @@ class Pace:
 
     @contextmanager
     def watching(self, faster: Callable[[str], str]) -> Iterator[None]:
-        """For a whole plan. `faster(what)` names the choices that would shorten the work `what`."""
+        """Watch a whole plan, and warn if no progress is reported for a minute.
+
+        `faster(what)` names the choices that would shorten the work `what`.
+        """
         self._faster, over = faster, threading.Event()
-        threading.Thread(target=self._break_silence, args=(over,), daemon=True).start()
+        threading.Thread(target=self._warn_if_silent, args=(over,), daemon=True).start()
         try:
             yield
         finally:
             over.set()
             self._faster = None  # no circle keeps a large wave alive
 
-    def _break_silence(self, over: threading.Event) -> None:
-        heard = -1
-        while heard != self._heard:
-            heard = self._heard
+    def _warn_if_silent(self, over: threading.Event) -> None:
+        seen = -1
+        while seen != self._reports:
+            seen = self._reports
             if over.wait(_SILENT_SECONDS):
                 return
         _log.warning(
@@ -56,20 +59,17 @@ class Pace:
         )
 
     def report(self, what: str, done: int, total: int) -> None:
-        """The rate counts from the first report on, which leaves compiling out."""
+        """Pass on a report, and announce the work if at its rate it will take long."""
         self.show(what, done, total)
-        now = monotonic()
-        then, done_then, total_then = self._firsts.setdefault(what, (now, done, total))
+        rate = self._rates.setdefault(what, Rate(after=_JUDGE_AFTER_SECONDS))
         if done >= total:
-            self._firsts.pop(what, None)
-        elif done < done_then or total != total_then:
-            self._firsts[what] = now, done, total
-        elif done > done_then and now - then >= _JUDGE_AFTER_SECONDS:
-            left = total * _WITH_WHAT_FOLLOWS.get(what, 1) - done
-            self.expect(what, (now - then) * left / (done - done_then))
+            self._rates.pop(what, None)
+        elif (each := rate.seconds_each(done, total)) is not None:
+            self.expect(what, each * (total * _WITH_WHAT_FOLLOWS.get(what, 1) - done))
 
     def show(self, what: str, done: int, total: int) -> None:
-        self._heard += 1
+        """Pass on a report to the user's callback."""
+        self._reports += 1
         if self._progress:
             self._progress(what, done, total)
 

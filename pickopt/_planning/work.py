@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
+from pickopt._common.progress import Rate
 from pickopt._common.types import Progress
 from pickopt._contracts.algorithm import Algorithm, Result, run_checked
 from pickopt._contracts.problem import Problem
@@ -24,6 +25,8 @@ _SHOW_RUN_AFTER_SECONDS, _SHOW_RUN_EVERY_SECONDS = 3.0, 0.5
 
 
 class _LongRun(NamedTuple):
+    """A report on one long run: the share that is done, and the seconds that all will take."""
+
     what: str
     started: float
     share: float
@@ -31,7 +34,7 @@ class _LongRun(NamedTuple):
 
 
 class Work:
-    """Shared by a wave and all that are made from it."""
+    """The workers and the progress of a wave, shared by all waves that are made from it."""
 
     def __init__(self, jobs: int | None, progress: Progress | None) -> None:
         self.jobs = worker_count(jobs)
@@ -39,7 +42,7 @@ class Work:
         self._may_fork = CAN_FORK and self.jobs > 1
         self._seconds_each: dict[object, float] = {}  # by the code that was mapped
         self._left = 0  # items of the present map
-        self._shown = math.inf, -math.inf  # the long run on show: its start, and its last word
+        self._shown = math.inf, -math.inf  # the long run on show: its start and latest report
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Work, (self.jobs, None)
@@ -51,7 +54,10 @@ class Work:
         on_done: Callable[[int], None] | None = None,
         python: object = None,
     ) -> list[_Answer]:
-        """`python` is the user's code, if the work holds the GIL and only its answers count."""
+        """Apply `function` to each item on threads, or in forked processes where that pays.
+
+        `python` is the user's code, if the work holds the GIL and only its answers count.
+        """
         if is_worker():
             return parallel_map(function, items, 1, on_done)
         answers: list[_Answer] = []
@@ -83,6 +89,7 @@ class Work:
         python: object,
         count: Callable[[int], None],
     ) -> list[_Answer]:
+        """The answers from forked processes; none if the work has to stay in this process."""
         try:
             watched = python, list(_named_in(python))
             return forked_map(function, items, self.jobs, watched, count, self._show)
@@ -93,16 +100,17 @@ class Work:
             return []
 
     def run(self, algorithm: Algorithm, problem: Problem, seed: int, what: str) -> Result:
-        """A checked run, which shows its own progress if it proves long. `what` takes its size."""
-        started, first, due = monotonic(), (0.0, 0.0), 0.0
+        """Make a checked run, which shows its own progress if it proves long.
+
+        `what` names the work, with `{}` in place of the problem's size.
+        """
+        started, due, rate = monotonic(), 0.0, Rate(after=_SHOW_RUN_AFTER_SECONDS)
 
         def hear(share: float) -> None:
-            nonlocal first, due
-            now = monotonic()
-            if not due:  # compiling is over
-                first, due = (now, share), now + _SHOW_RUN_AFTER_SECONDS
-            elif now > due and share > first[1]:
-                due, seconds = now + _SHOW_RUN_EVERY_SECONDS, (now - first[0]) / (share - first[1])
+            nonlocal due
+            seconds = rate.seconds_each(share, 1)  # the first call comes after compiling
+            if seconds is not None and (now := monotonic()) > due:
+                due = now + _SHOW_RUN_EVERY_SECONDS
                 run = _LongRun(f"{what.format(problem.n_var)} (%)", started, share, seconds)
                 if not tell_parent(run):
                     self._show(run)
@@ -114,7 +122,7 @@ class Work:
             listen(before)
 
     def _show(self, run: _LongRun) -> None:
-        """Of several long runs at once, the oldest."""
+        """Show the progress of a long run. Of several at once, only the oldest is shown."""
         now, (oldest, heard) = monotonic(), self._shown
         if run.started <= oldest or now - heard > _SHOW_RUN_AFTER_SECONDS:
             self._shown = run.started, now

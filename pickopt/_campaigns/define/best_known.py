@@ -50,6 +50,7 @@ def read_best_known(
 
 
 def _number(column: str, cell: Cell, mark: str | None) -> float:
+    """The finite number in a cell."""
     try:
         value = float(parse_number(column, cell, mark))
     except InputError as error:  # its advice is about a flag that campaigns lack

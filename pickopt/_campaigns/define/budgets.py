@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pickopt._campaigns.define.campaign import Campaign
-from pickopt._campaigns.define.methods import Resolved
+from pickopt._campaigns.define.methods import ResolvedMethod
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm
@@ -19,6 +19,7 @@ _REMEDIES = {
 
 
 def named_budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
+    """Each checked budget under its name in the report, such as `n_eval=5000`."""
     budgets: dict[str, dict[str, Any]] = {}
     for index, table in enumerate(campaign.budgets):
         with at(f"budgets[{index}]"):
@@ -31,6 +32,7 @@ def named_budgets(campaign: Campaign) -> dict[str, dict[str, Any]]:
 
 
 def check_budget(level: str, table: Mapping[str, Any]) -> dict[str, Any]:
+    """The budget with dotted keys. Raises `InputError` for an unknown limit or a bad value."""
     budget = dotted(table)
     for key, value in budget.items():
         owner, _, limit = key.rpartition(".")
@@ -42,7 +44,7 @@ def check_budget(level: str, table: Mapping[str, Any]) -> dict[str, Any]:
     return budget
 
 
-def run_warnings(resolved: Resolved, budget: Mapping[str, Any]) -> Iterator[str]:
+def run_warnings(resolved: ResolvedMethod, budget: Mapping[str, Any]) -> Iterator[str]:
     """What makes a method's runs under this budget other than they seem."""
     yield from resolved.warnings
     for prefix, part in resolved.parts.items() if budget else ():
@@ -58,5 +60,6 @@ def run_warnings(resolved: Resolved, budget: Mapping[str, Any]) -> Iterator[str]
 
 
 def _given_limits(part: Configurable) -> dict[str, Any]:
+    """The limits on its own length that the user gave to `part`."""
     given = {name: part.settings[name] for name in part.given_settings & {*LIMITS}}
     return {name: value for name, value in given.items() if value is not None}

@@ -23,7 +23,7 @@ Seeds = Many | Annotated[list[Count], Meta(min_length=1)]
 
 
 class BestKnown(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A column of a table with a row for each instance."""
+    """The key `best_known`: a column of a table that has a row for each instance."""
 
     file: Any
     column: Name
@@ -32,7 +32,7 @@ class BestKnown(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class Group(Struct, frozen=True, kw_only=True):
-    """Instances that the report treats as one sample."""
+    """One `[[instances]]` table: instances that the report treats as one sample."""
 
     group: Name | None = None
     files: list[Any] = []
@@ -46,7 +46,7 @@ class Group(Struct, frozen=True, kw_only=True):
 
 
 class Configuration(Struct, frozen=True, kw_only=True):
-    """One competitor or, with a grid, several."""
+    """One `[[configurations]]` table: a competitor or, with a grid, several."""
 
     name: Name | None = None
     algorithm: Any = None
@@ -62,7 +62,7 @@ class Configuration(Struct, frozen=True, kw_only=True):
 
 
 class Campaign(Struct, frozen=True, kw_only=True):
-    """Instances x configurations x budgets x seeds."""
+    """A campaign file. Its runs are all of instances x configurations x budgets x seeds."""
 
     format: str
     name: Name
@@ -94,7 +94,7 @@ def require_level(level: str) -> None:
 
 
 def seed_list(seeds: int | list[int]) -> list[int]:
-    """A count stands for the seeds from 0."""
+    """The seeds as a list. A count stands for the seeds from 0."""
     if isinstance(seeds, int):
         return list(range(seeds))
     if len(set(seeds)) < len(seeds):

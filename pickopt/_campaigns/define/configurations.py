@@ -64,6 +64,7 @@ def poses_several_problems(methods: Iterable[Method]) -> bool:
 
 
 def check_level(campaign: Campaign) -> None:
+    """Refuse a `problem` or a `wave` that has no meaning at the campaign's level."""
     level, wave = campaign.level, dotted(campaign.wave)
     if campaign.problem is not None and level == "strategy":
         raise InputError("problem: a strategy takes strategy.routing_problem as a setting instead")
@@ -88,15 +89,15 @@ def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
             raise InputError(f"grid: {key} also has a fixed value")
     if math.prod(map(len, grid.values())) > _MOST_IN_GRID:
         raise InputError(f"grid: the limit is {_MOST_IN_GRID:,} combinations")
-    stem = words_for(configuration)
+    stem = name_parts(configuration)
     texts = itertools.product(*map(labels, grid.values()))
     for values, shown in zip(itertools.product(*grid.values()), texts, strict=True):
         name = ", ".join([*stem, *_words(dict(zip(grid, shown, strict=True)))]) or "default"
-        yield name, varied(configuration, dict(zip(grid, values, strict=True)))
+        yield name, with_values(configuration, dict(zip(grid, values, strict=True)))
 
 
 def fixed_values(configuration: Configuration) -> dict[str, Any]:
-    """All that it sets, under the keys of a grid."""
+    """All that a configuration sets outside its grid, under the keys that a grid would use."""
     keys = {key: getattr(configuration, key) for key in _KEYS}
     if configuration.preset == "default":
         del keys["preset"]
@@ -110,8 +111,8 @@ def keeps_lists(level: str, configurations: Iterable[Configuration]) -> bool:
     return level != "batching" and not all("batching" in keys for keys in named)
 
 
-def varied(configuration: Configuration, point: Mapping[str, Any]) -> Configuration:
-    """With these values, under the keys of a grid, in place of its own."""
+def with_values(configuration: Configuration, point: Mapping[str, Any]) -> Configuration:
+    """A copy of a configuration with the values of `point`, a point of a grid."""
     chosen = {key: value for key, value in point.items() if key in _KEYS}
     settings = {key: value for key, value in point.items() if key not in _KEYS}
     return structs.replace(
@@ -119,8 +120,8 @@ def varied(configuration: Configuration, point: Mapping[str, Any]) -> Configurat
     )
 
 
-def words_for(configuration: Configuration) -> list[str]:
-    """Its name, or else what it chooses."""
+def name_parts(configuration: Configuration) -> list[str]:
+    """The parts of a configuration's name: the name given, or else what it chooses."""
     if configuration.name:
         return [configuration.name]
     chosen = fixed_values(structs.replace(configuration, settings={}))
@@ -128,13 +129,14 @@ def words_for(configuration: Configuration) -> list[str]:
 
 
 def _words(texts: Mapping[str, str]) -> list[str]:
+    """Parts of a name: an algorithm or preset stands alone, and a setting as `key=value`."""
     bare = [key for key in texts if key in (*CHOICES, "preset")]
     keyed = [f"{key}={text}" for key, text in texts.items() if key not in bare]
     return [*(texts[key] for key in bare), *keyed]
 
 
 def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Method:
-    """For a configuration without a grid."""
+    """The method of a configuration without a grid, under one budget."""
     owners = {key.rpartition(".")[0] for key in budget}
     for key in point.settings:
         owner, _, name = key.rpartition(".")
@@ -162,6 +164,7 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
 
 
 def _check_pairs(pairs: list[tuple[str, str]], names: list[str]) -> None:
+    """Refuse a pair in `compare` that is repeated, or names no configuration."""
     seen = set()
     for index, pair in enumerate(pairs):
         with at(f"compare[{index}]"):

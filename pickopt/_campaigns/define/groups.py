@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from pickopt._campaigns.define.best_known import read_best_known
 from pickopt._campaigns.define.campaign import Group, Seeds, seed_list
-from pickopt._campaigns.define.instances import Member, load_group
+from pickopt._campaigns.define.instances import GroupMember, load_group
 from pickopt._campaigns.define.methods import Part, parts
 from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.define.repeats import repeated
-from pickopt._campaigns.results.records import Source
+from pickopt._campaigns.results.records import BestKnownSource
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
@@ -23,17 +23,17 @@ class ProblemSet:
     """The problems of a group by name. Each is one instance in the eyes of the statistics."""
 
     name: str
-    problems: Mapping[str, tuple[Member, Part]]
+    problems: Mapping[str, tuple[GroupMember, Part]]
     seeds: Sequence[int]
     stated: Mapping[str, float]  # optima or best known values
-    source: Source | None = None
+    source: BestKnownSource | None = None
     warnings: Sequence[str] = ()
 
 
 def load_problem_sets(
     key: str, groups: Sequence[Group], level: str, seeds: Seeds, origin: Origin
 ) -> list[ProblemSet]:
-    """The groups under a file's `key`."""
+    """Load the groups that a file has under `key`, such as `instances` or `training`."""
     sets: dict[str, ProblemSet] = {}
     for index, group in enumerate(groups):
         name = group.group or ("all" if len(groups) == 1 else f"group {index + 1}")
@@ -45,8 +45,8 @@ def load_problem_sets(
 
 
 @contextmanager
-def lists_unannounced() -> Iterator[None]:
-    """For reading instances whose lists no run will use."""
+def without_batching_notices() -> Iterator[None]:
+    """Do not log how orders are batched as they are read, since no run will use those lists."""
     level = lists_log.level
     lists_log.setLevel(logging.WARNING)
     try:
@@ -56,6 +56,7 @@ def lists_unannounced() -> Iterator[None]:
 
 
 def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:
+    """Load one group, with its seeds, stated values and warnings."""
     problems = _problems(level, load_group(group, origin))
     warnings = []
     if repeats := repeated(problems):
@@ -69,8 +70,8 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
             "the configurations make the lists"
         )
     own_seeds = seed_list(seeds if group.seeds is None else group.seeds)
-    for stranger in group.optima.keys() - problems.keys():
-        raise InputError(f"optima: {unknown('instance', stranger, list(problems)[:50])}")
+    for other in group.optima.keys() - problems.keys():
+        raise InputError(f"optima: {unknown('instance', other, list(problems)[:50])}")
     if (table := group.best_known) is None:
         return ProblemSet(name, problems, own_seeds, group.optima, warnings=warnings)
     with at("best_known"):
@@ -88,12 +89,13 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
             f"{path.name} has no {table.column} for {len(missing)} of the instances in "
             f"{name!r}, such as {missing[0]!r}"
         )
-    source = Source(path.name, table.column, table.measure or measures[0])
+    source = BestKnownSource(path.name, table.column, table.measure or measures[0])
     return ProblemSet(name, problems, own_seeds, values, source, warnings)
 
 
-def _problems(level: str, members: Sequence[Member]) -> dict[str, tuple[Member, Part]]:
-    problems: dict[str, tuple[Member, Part]] = {}
+def _problems(level: str, members: Sequence[GroupMember]) -> dict[str, tuple[GroupMember, Part]]:
+    """The problems that the level poses on these instances, by name."""
+    problems: dict[str, tuple[GroupMember, Part]] = {}
     for member in members:
         if not (found := parts(level, member.instance)):
             raise InputError(f"{member.name!r} has too few lists for the level {level}")

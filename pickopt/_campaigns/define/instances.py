@@ -25,8 +25,8 @@ from pickopt._plots.text import printable
 
 
 @dataclass(frozen=True)
-class Member:
-    """An instance and a hash of all that a run can depend on."""
+class GroupMember:
+    """An instance of a group, with a hash of its content."""
 
     name: str
     instance: Instance
@@ -38,7 +38,7 @@ class Member:
         return pack(render_json(instance_to_dict(self.instance)))
 
 
-def load_group(group: Group, origin: Origin) -> list[Member]:
+def load_group(group: Group, origin: Origin) -> list[GroupMember]:
     """Every instance of a group, each once."""
     if group.options and not group.files:
         raise InputError("options are for reading files, and there are none")
@@ -52,10 +52,10 @@ def load_group(group: Group, origin: Origin) -> list[Member]:
         named.append((instance.name, instance))
     if not named:
         raise InputError("there are no instances: give files or generate")
-    members: dict[str, Member] = {}
+    members: dict[str, GroupMember] = {}
     names = set()
     for name, instance in named:
-        member = Member(name, instance, _digest(instance), fills.get(name))
+        member = GroupMember(name, instance, _digest(instance), fills.get(name))
         if (twin := members.setdefault(member.digest, member)) is not member:
             raise InputError(f"{name!r} is the same as {twin.name!r}, and would count twice")
         if name in names:
@@ -65,17 +65,20 @@ def load_group(group: Group, origin: Origin) -> list[Member]:
 
 
 def _fill(options: Mapping[str, Any]) -> float | None:
+    """The share of the cart that the options for reading batch to, if they give one."""
     settings = options.get("settings") or {}
     fill: float | None = options.get("fill") or settings.get("batching.fill")
     return fill
 
 
 def _digest(instance: Instance) -> str:
+    """A hash of an instance's content, without its name."""
     content = instance_to_dict(instance) | {"name": ""}
     return hashlib.sha256(render_json(content).encode(errors="backslashreplace")).hexdigest()
 
 
 def _read(group: Group, origin: Origin) -> list[tuple[str, Instance]]:
+    """The instances in a group's files, each with its name."""
     with at("options"):
         options = _keywords(group.options, read, skip=1)
     for key in options.keys() & {"layout", "locations"}:
@@ -90,6 +93,7 @@ def _read(group: Group, origin: Origin) -> list[tuple[str, Instance]]:
 
 
 def _matches(pattern: Any, origin: Origin) -> list[Path]:
+    """The files that a path or a glob pattern names."""
     if (path := origin.path(pattern)).is_file():
         return [path]
     # The campaign's own folder is no pattern, whatever its name.
@@ -100,6 +104,7 @@ def _matches(pattern: Any, origin: Origin) -> list[Path]:
 
 
 def _generated(group: Group, origin: Origin) -> list[Instance]:
+    """The waves that a group's `generate` and `count` ask for."""
     if group.generate is None:
         return []
     with at("generate"):
@@ -118,4 +123,5 @@ def _generated(group: Group, origin: Origin) -> list[Instance]:
 def _keywords(
     table: Mapping[str, Any], function: Callable[..., Any], skip: int = 0
 ) -> dict[str, Any]:
+    """A table as keywords of `function`, whose first `skip` parameters it may not name."""
     return dict(as_record(table, (), list(inspect.signature(function).parameters)[skip:]))

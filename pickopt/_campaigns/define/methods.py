@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from pickopt._campaigns.results.records import Outcome, Use
+from pickopt._campaigns.results.records import OperatorCounts, Outcome
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
@@ -22,7 +22,7 @@ _COUNTS = ("evaluations", "generations", "moves_tried", "moves_accepted", "moves
 
 
 @dataclass(frozen=True)
-class Resolved:
+class ResolvedMethod:
     """A method on an instance, with every name and default looked up."""
 
     settings: dict[str, Any]
@@ -33,7 +33,7 @@ class Resolved:
     parts: Mapping[str, Configurable] = field(default_factory=dict)
     warnings: Sequence[str] = ()
 
-    def heeds(self, key: str) -> bool:
+    def uses(self, key: str) -> bool:
         """Whether a configuration's `key` is a setting here, and not known to be idle."""
         return key not in self.idle and (
             key in self.settings or f"algorithm.{key}" in self.settings
@@ -41,28 +41,32 @@ class Resolved:
 
 
 class Method(Protocol):
-    def resolve(self, instance: Instance) -> Resolved:
+    """What one configuration does on an instance under one budget. Workers get it pickled."""
+
+    def resolve(self, instance: Instance) -> ResolvedMethod:
         """Check every name and setting, without solving."""
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Make one run, on one core."""
 
-    def brief(self) -> "Method":
-        """The same operators for a few generations."""
+    def for_warm_up(self) -> "Method":
+        """A copy with the same operators and a tiny budget, which loads the same kernels."""
 
-    def filling(self, fill: float) -> "Method":
-        """On an instance that was read with this share of the cart."""
+    def with_fill(self, fill: float) -> "Method":
+        """A copy that batches to this share of the cart, unless it sets its own."""
 
 
 class _Surroundings(Strategy):  # its name is hashed into the keys of stored runs
+    """A strategy that never runs. It holds the settings under a campaign's `wave`."""
+
     default_routers = ("exact", "gasa")
     default_selectors = ("exact", "nested-gasa")
 
 
-def wave_around(
+def prepare_wave(
     instance: Instance, settings: Mapping[str, Any], selector: Algorithm | None = None
 ) -> tuple[Strategy, Wave]:
-    """The wave of a problem, exactly solved wherever that is possible."""
+    """The wave that a problem is built on, with exact methods wherever they apply."""
     return prepare(instance, _Surroundings, None, selector, "default", settings, jobs=1)
 
 
@@ -75,7 +79,7 @@ def problem_maker(
 
 
 def idle_in(method: object, preset: str) -> dict[str, str]:
-    """The idle settings of an algorithm or a rule that competes on its own."""
+    """The settings of an algorithm or a batching rule that have no effect, with the reasons."""
     idle = method.idle_settings() if isinstance(method, Algorithm) else {}
     if preset not in ("default", *getattr(method, "presets", ())):
         idle["preset"] = f"the algorithm has no preset {preset!r}"
@@ -83,7 +87,7 @@ def idle_in(method: object, preset: str) -> dict[str, str]:
 
 
 def outcome_of(result: Result, cost: float, seconds: float) -> Outcome:
-    """Of a search whose answer was judged to have this cost."""
+    """A search's result as an outcome, with the cost that the problem gave its answer."""
     return Outcome(
         "finished",
         cost=cost,
@@ -92,7 +96,7 @@ def outcome_of(result: Result, cost: float, seconds: float) -> Outcome:
         solution=[int(gene) for gene in result.x],
         trace=[[float(value) for value in row] for row in result.trace],
         operators=[
-            Use(use.step, use.name, int(use.calls), int(use.improvements), use.seconds)
+            OperatorCounts(use.step, use.name, int(use.calls), int(use.improvements), use.seconds)
             for use in result.operators
         ],
     )

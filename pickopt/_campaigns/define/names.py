@@ -11,6 +11,7 @@ from pickopt._contracts.settings import Configurable
 
 
 def as_text(value: object) -> str:
+    """A short text for any value of a setting, such as `kick(k=2)`."""
     if _is_plain(value) or isinstance(value, np.generic):
         return str(value)
     if isinstance(value, list | tuple):
@@ -21,7 +22,10 @@ def as_text(value: object) -> str:
 
 
 def labels(values: Sequence[object]) -> list[str]:
-    """Objects of one name are told apart by the keywords in which they differ, or else numbered."""
+    """A distinct text for each value of a grid.
+
+    Objects of one name are told apart by the keywords in which they differ, or else numbered.
+    """
     texts = list(map(as_text, values))
     if all(map(_is_plain, values)):
         return texts
@@ -40,17 +44,20 @@ def labels(values: Sequence[object]) -> list[str]:
 
 
 def _is_plain(value: object) -> bool:
+    """Whether a value is None, a number or text, or a list of these."""
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return value is None or isinstance(value, str | int | float)
 
 
 def _keywords(value: object) -> dict[str, str]:
+    """The keywords that an object was made with, as text."""
     if isinstance(value, Configurable):
         return {key: as_text(value.settings[key]) for key in sorted(value.given_settings)}
     return {} if _is_plain(value) else {k: as_text(v) for k, v in parameters(value).items()}
 
 
 def _call(name: str, keywords: Mapping[str, object]) -> str:
+    """The text `name(key=value, ...)`, or `name` if there are no keywords."""
     shown = ", ".join(f"{key}={as_text(value)}" for key, value in keywords.items())
     return f"{name}({shown})" if shown else name

@@ -27,6 +27,7 @@ class Origin:
     folder: Path  # its paths start here
 
     def path(self, given: object) -> Path:
+        """A path in the campaign, as seen from the current folder."""
         if not isinstance(given, str | PathLike):
             raise InputError(f"expected a path, not {brief(given)}")
         return self.folder / os.path.expanduser(given)
@@ -35,7 +36,10 @@ class Origin:
 def open_document(
     given: Given, wanted: str, shipped: Path, built_in: str
 ) -> tuple[dict[str, Any], Origin]:
-    """A mapping, a file, or one of the files in `shipped` by its name, in the format `wanted`."""
+    """The content of a campaign or tuning in the format `wanted`, and where it came from.
+
+    `given` is a mapping, a file, or the name of a file in the folder `shipped`; None is `built_in`.
+    """
     kind = wanted.removeprefix("pickopt-").partition("/")[0]
     if isinstance(given, Mapping):
         origin = Origin(kind, Path())
@@ -50,6 +54,7 @@ def open_document(
 
 
 def _find(given: object, kind: str, folder: Path) -> Path:
+    """The file at the path `given`, or else the shipped file of that name."""
     if not isinstance(given, str | PathLike):
         raise InputError(f"a {kind} is a file, a name or a mapping, not {brief(given)}")
     path = Path(given)
@@ -62,7 +67,10 @@ def _find(given: object, kind: str, folder: Path) -> Path:
 
 
 def convert(table: Any, shape: type[_Table], **arrays: type[Struct]) -> _Table:
-    """A table in this shape. `arrays` has the shapes of those keys that hold arrays of tables."""
+    """Check a table against the struct `shape`, and build one from it.
+
+    `arrays` has the shapes of those keys that hold arrays of tables.
+    """
     fields = structs.fields(shape)
     required = [field.name for field in fields if field.required]
     as_record(table, required, [field.name for field in fields if not field.required])

@@ -12,11 +12,11 @@ from msgspec import structs
 from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
     Part,
-    Resolved,
+    ResolvedMethod,
     idle_in,
     outcome_of,
+    prepare_wave,
     problem_maker,
-    wave_around,
     without,
 )
 from pickopt._campaigns.results.records import Outcome
@@ -48,7 +48,7 @@ _BRIEF_SEARCH = {"seconds": 1, "n_iter": 2000, "n_eval": 2000}  # for a strategy
 
 @dataclass(frozen=True)
 class StrategyMethod:
-    """The arguments of `solve`, and how the instance is prepared for it."""
+    """The level strategy: the arguments of `solve`, and how the instance is prepared for it."""
 
     strategy: Any
     router: Any
@@ -58,10 +58,10 @@ class StrategyMethod:
     preset: str
     settings: Mapping[str, Any]
 
-    def resolve(self, instance: Instance) -> Resolved:
+    def resolve(self, instance: Instance) -> ResolvedMethod:
         choice = self.strategy, self.router, self.selector, self.preset
         own = without(self.settings, "batching")
-        strategy, wave = prepare(self._with_reach(instance), *choice, own)
+        strategy, wave = prepare(self._with_picker(instance), *choice, own)
         settings: dict[str, Any] = {"strategy": name_of(type(strategy), "strategy")}
         settings |= resolved_settings(strategy, wave)
         parts: dict[str, Configurable] = {
@@ -79,10 +79,12 @@ class StrategyMethod:
         if self.carry_ahead is not None:
             settings["carry_ahead"] = self.carry_ahead
             objects.append(("carry_ahead", self.carry_ahead))
-        return Resolved(settings, objects, idle, parts=parts, warnings=_own_seed(batcher))
+        return ResolvedMethod(
+            settings, objects, idle, parts=parts, warnings=_fixed_seed_warning(batcher)
+        )
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
-        instance, batcher = self._with_reach(instance), self._batcher()
+        instance, batcher = self._with_picker(instance), self._batcher()
         choice = self.strategy, self.router, self.selector
         own = without(self.settings, "batching")
         start = perf_counter()
@@ -106,7 +108,7 @@ class StrategyMethod:
             plan=_packed(plan),
         )
 
-    def brief(self) -> Self:
+    def for_warm_up(self) -> Self:
         searches = ["router", "selector", *(["batching"] if is_search(self.batching) else [])]
         limits = {f"{name}.n_gen": WARM_UP_GENERATIONS for name in searches}
         for key, value in self.settings.items():
@@ -115,12 +117,12 @@ class StrategyMethod:
                 limits[key] = limit
         return replace(self, settings={**self.settings, **limits})
 
-    def filling(self, fill: float) -> Self:
+    def with_fill(self, fill: float) -> Self:
         if self.batching is None:
             return self
         return replace(self, settings={"batching.fill": fill, **self.settings})
 
-    def _with_reach(self, instance: Instance) -> Instance:
+    def _with_picker(self, instance: Instance) -> Instance:
         if self.carry_ahead is None:
             return instance
         return replace(instance, picker=replace(instance.picker, carry_ahead=self.carry_ahead))
@@ -134,7 +136,7 @@ class StrategyMethod:
 
 @dataclass(frozen=True)
 class BatchingMethod:
-    """A rule or a search. One router and one problem, the same for all, score its lists."""
+    """The level batching: a rule or a search, whose lists one router and one problem score."""
 
     problem: Any
     wave: Mapping[str, Any]  # the router and its settings
@@ -146,7 +148,7 @@ class BatchingMethod:
     def problem_keywords(self) -> dict[str, Any]:
         return section(self.settings, "problem")
 
-    def resolve(self, instance: Instance) -> Resolved:
+    def resolve(self, instance: Instance) -> ResolvedMethod:
         router = self._router(instance)
         batcher = self._batcher(router)
         described = batcher.describe().items()
@@ -161,13 +163,15 @@ class BatchingMethod:
         objects.append(
             ("algorithm", without(self.settings, *getattr(batcher.method, "settings", ())))
         )
-        if judge := self._judge():
+        if judge := self._scoring_problem():
             settings |= describe_part("problem", judge, "problem")
             objects.append(("problem", judge))
         idle = {f"wave.router.{key}": why for key, why in router.idle_settings().items()}
         idle |= idle_in(batcher.method, self.preset)
         parts = _search_of(batcher, "")
-        return Resolved(settings, objects, idle, parts=parts, warnings=_own_seed(batcher))
+        return ResolvedMethod(
+            settings, objects, idle, parts=parts, warnings=_fixed_seed_warning(batcher)
+        )
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         router = self._router(instance)
@@ -180,7 +184,7 @@ class BatchingMethod:
         number = {order: k for k, made in enumerate(plan.lists) for order in made.orders}
         genome = np.array([number[order.id] for order in instance.orders()])
         cost = plan.distance
-        if judge := self._judge():
+        if judge := self._scoring_problem():
             genome = np.asarray(result.x, dtype=int) if result else genome  # it may heed numbers
             room = instance.picker.room(0)
             problem = judge(instance.orders(), instance.layout, room, router=router, jobs=1)
@@ -191,21 +195,21 @@ class BatchingMethod:
             outcome, figures=figures, solution=genome.tolist(), plan=_packed(plan)
         )
 
-    def brief(self) -> Self:
+    def for_warm_up(self) -> Self:
         limits = {"n_gen": WARM_UP_GENERATIONS} if is_search(self.algorithm) else {}
         return replace(self, settings={**self.settings, **limits})
 
-    def filling(self, fill: float) -> Self:
+    def with_fill(self, fill: float) -> Self:
         return replace(self, settings={"fill": fill, **self.settings})
 
-    def _judge(self) -> Callable[..., AnyProblem] | None:
+    def _scoring_problem(self) -> Callable[..., AnyProblem] | None:
         """The campaign's own problem. Without one, the cost is the plan's distance."""
         if self.problem is None and not self.problem_keywords:
             return None
         return problem_maker(self.problem or "batching", "batching", self.problem_keywords)
 
     def _router(self, instance: Instance) -> Algorithm:
-        return wave_around(instance, self.wave)[1].router
+        return prepare_wave(instance, self.wave)[1].router
 
     def _batcher(self, router: Algorithm) -> Batcher:
         if without(self.settings, "router") != self.settings or "problem" in self.settings:
@@ -216,7 +220,7 @@ class BatchingMethod:
         if is_search(self.algorithm):
             if self.wave:  # else the problem chooses, and has faster ways than a router object
                 settings["router"] = router
-            if problem := self._judge():
+            if problem := self._scoring_problem():
                 settings["problem"] = problem
         batcher = Batcher(self.algorithm, settings, self.preset)
         method = batcher.method
@@ -225,22 +229,27 @@ class BatchingMethod:
 
 
 def is_search(batching: "Batching | None") -> bool:
-    """A rule has no budget."""
+    """Whether a batching is a search. The others are rules, which take no budget."""
     return batching is not None and Batcher(batching).searches
 
 
 def _search_of(batcher: Batcher, prefix: str) -> dict[str, Configurable]:
+    """The batcher's search under `prefix`, or nothing if it is a rule."""
     return {prefix: batcher.method} if isinstance(batcher.method, Algorithm) else {}
 
 
-def _own_seed(batcher: Batcher | None) -> list[str]:
+def _fixed_seed_warning(batcher: Batcher | None) -> list[str]:
+    """A warning if the batching ignores the campaign's seeds."""
     if batcher is None or batcher.describe().get("batching.seed") is None:
         return []
     return ["the batching has a seed of its own, so all seeds of the campaign get the same lists"]
 
 
 def _cost_of(problem: AnyProblem, genome: Genome) -> float:
-    """A rule has never seen the problem, and so may break its bounds or its constraints."""
+    """The cost of lists under a problem, or `UnsupportedError` if they are infeasible there.
+
+    A rule has never seen the problem, and so may break its bounds or its constraints.
+    """
     if not genome_fault(problem, genome):
         cost, violation = score(problem, genome)
         if not violation and math.isfinite(cost):
@@ -249,4 +258,5 @@ def _cost_of(problem: AnyProblem, genome: Genome) -> float:
 
 
 def _packed(plan: Plan) -> bytes:
+    """A plan as the store keeps it."""
     return pack(render_json(plan_to_dict(plan)))

@@ -9,11 +9,11 @@ from typing import Any, Self
 from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
     Part,
-    Resolved,
+    ResolvedMethod,
     idle_in,
     outcome_of,
+    prepare_wave,
     problem_maker,
-    wave_around,
     without,
 )
 from pickopt._campaigns.results.records import Outcome
@@ -32,6 +32,8 @@ from pickopt._planning.wave import Wave
 
 @dataclass(frozen=True)
 class ProblemMethod:
+    """The levels routing, selection and sequencing: one algorithm on one kind of problem."""
+
     level: str
     problem: Any
     wave: Mapping[str, Any]  # settings of `solve` that define a selection or sequencing problem
@@ -42,13 +44,14 @@ class ProblemMethod:
 
     @property
     def _kind(self) -> str:
+        """The registered kind of the algorithm. A sequencer is registered as a router."""
         return "selector" if self.level == "selection" else "router"
 
     @property
     def problem_keywords(self) -> dict[str, Any]:
         return section(self.settings, "problem")
 
-    def resolve(self, instance: Instance) -> Resolved:
+    def resolve(self, instance: Instance) -> ResolvedMethod:
         algorithm, problem = self._algorithm(), self._problem_maker()
         idle = idle_in(algorithm, self.preset)
         settings = {
@@ -71,13 +74,13 @@ class ProblemMethod:
                 elif competes and key.startswith("selector.inner"):
                     idle[key.removeprefix("selector.")] = reason
             idle.pop("objective", None)  # not the configuration's doing
-        return Resolved(settings, objects, idle, self.seeks_optimum, {"": algorithm})
+        return ResolvedMethod(settings, objects, idle, self.seeks_optimum, {"": algorithm})
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Solve a fresh problem, so that no run profits from what another has worked out."""
         algorithm = self._algorithm()
         problem = self._problem(instance, part, algorithm)
-        if self.seeks_optimum and (reason := algorithm.refusal(problem) or _no_proof(problem)):
+        if self.seeks_optimum and (reason := algorithm.refusal(problem) or _why_no_proof(problem)):
             return Outcome("refused", reason)
         start = perf_counter()
         result = run_checked(algorithm, problem, seed)
@@ -91,13 +94,14 @@ class ProblemMethod:
             raise UnsupportedError("the run found no feasible solution")
         return outcome_of(result, cost, seconds)
 
-    def brief(self) -> Self:
+    def for_warm_up(self) -> Self:
         return replace(self, settings={**self.settings, "n_gen": WARM_UP_GENERATIONS})
 
-    def filling(self, fill: float) -> Self:
+    def with_fill(self, fill: float) -> Self:
         return self
 
     def _algorithm(self) -> Algorithm:
+        """A new algorithm with the preset, the settings and what `wave` sets for all."""
         algorithm = make_algorithm(self._kind, self.algorithm, self.preset)
         require_preset(self.preset, algorithm)
         if "problem" in self.settings:
@@ -114,12 +118,13 @@ class ProblemMethod:
         return algorithm.replace(settings) if settings else algorithm
 
     def _wave(self, instance: Instance, algorithm: Algorithm) -> tuple[Strategy, Wave]:
+        """The wave that a selection or sequencing problem is built on."""
         settings, selector = dict(self.wave), None
         if self._kind == "selector":
             settings.pop("selector.objective", None)
             given = self._problem_maker() if self.problem_keywords else self.problem
             settings["strategy.selection_problem"], selector = given, algorithm
-        return wave_around(instance, settings, selector)
+        return prepare_wave(instance, settings, selector)
 
     def _problem_maker(self) -> Callable[..., AnyProblem]:
         return problem_maker(self.problem, self.level, self.problem_keywords)
@@ -138,7 +143,8 @@ class ProblemMethod:
         return chosen(wave)
 
 
-def _no_proof(problem: AnyProblem) -> str | None:
+def _why_no_proof(problem: AnyProblem) -> str | None:
+    """Why the exact algorithm's answer to this problem proves no optimum; None if it does."""
     router = problem.wave.router if hasattr(problem, "wave") else None
     if router is None or router.is_policy or name_of(type(router), "router") == "exact":
         return None

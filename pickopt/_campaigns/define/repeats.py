@@ -3,24 +3,24 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
-from pickopt._campaigns.define.instances import Member
+from pickopt._campaigns.define.instances import GroupMember
 from pickopt._campaigns.define.methods import Part
 from pickopt._files.layout_json import layout_to_dict
 from pickopt._model.instance import Instance, PickList
 
-_NO_CHANCE = 4  # this many equal places are no accident
+_PLACES_THAT_IDENTIFY = 4  # this many equal places are no accident
 
 
 def content_of(pick_list: PickList) -> frozenset[str]:
-    """Its places; of a short list, its whole lines."""
+    """What identifies a list: its places or, if they are few, its whole lines."""
     content = frozenset(repr(line.place) for line in pick_list.lines)
-    if len(content) >= _NO_CHANCE:
+    if len(content) >= _PLACES_THAT_IDENTIFY:
         return content
     return frozenset(repr((x.sku, x.place, float(x.volume), x.order)) for x in pick_list.lines)
 
 
-def repeated(problems: Mapping[str, tuple[Member, Part]]) -> list[tuple[str, str]]:
-    """Each problem on the same lists and floor as an earlier one, with that one."""
+def repeated(problems: Mapping[str, tuple[GroupMember, Part]]) -> list[tuple[str, str]]:
+    """Pairs of names: each problem that repeats an earlier one, and that earlier one."""
     seen: dict[Hashable, list[tuple[str, Instance]]] = defaultdict(list)
     repeats = []
     for name, (member, part) in problems.items():

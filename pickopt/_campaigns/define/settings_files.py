@@ -38,7 +38,7 @@ def with_settings_files(
 
 
 def _read(campaign: Campaign, own: Configuration, origin: Origin) -> dict[str, Any]:
-    """With the keys of `solve`."""
+    """What a configuration's settings file adds to its own keys, under the keys of `solve`."""
     level = campaign.level
     with at("settings_file"):
         path = origin.path(own.settings_file)
@@ -55,7 +55,7 @@ def _read(campaign: Campaign, own: Configuration, origin: Origin) -> dict[str, A
 def _for_level(
     campaign: Campaign, found: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings under a configuration's keys, and those that the campaign has otherwise."""
+    """Split a file's settings: those to take, and those that the campaign overrules."""
     if (part := PART_OF_LEVEL.get(campaign.level)) is None:
         return dict(found), {}
     kept = without(section(found, part), "problem", *_SET_FOR_ALL.get(campaign.level, ()))
@@ -71,6 +71,7 @@ def _for_level(
 
 
 def _filled(own: _Configuration, found: dict[str, Any]) -> _Configuration:
+    """A copy of a configuration in which `found` fills what it leaves open."""
     keys = {key: found.pop(key) for key in (*CHOICES, "carry_ahead", "preset") if key in found}
     unset = {key: value for key, value in keys.items() if getattr(own, key) is None}
     name, settings = own.name or str(own.settings_file), found | dotted(own.settings)

@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 
 from pickopt._campaigns.report import statistics
-from pickopt._campaigns.report.sample import Row, Sample, samples
-from pickopt._campaigns.report.verdicts import Verdicts, judge
+from pickopt._campaigns.report.sample import Record, Sample, samples
+from pickopt._campaigns.report.verdicts import Verdicts, compare_pairs
 from pickopt._campaigns.results.results import Results, value_of
 from pickopt._common.errors import InputError, unknown
 
@@ -30,19 +30,19 @@ class Comparison:
     """The tables of one sample. Their rows are in the campaign's order."""
 
     sample: Sample
-    instances: list[Row]
-    summary: list[Row]
-    operators: list[Row]
-    merit: dict[str, int]  # the place of each configuration that has runs, the best first
+    instances: list[Record]
+    summary: list[Record]
+    operators: list[Record]
+    places: dict[str, int]  # the place of each configuration that has runs, the best first
     ranks: Ranks | None
     verdicts: Verdicts
 
     @property
-    def tests(self) -> list[Row]:
+    def tests(self) -> list[Record]:
         return self.verdicts.tests
 
     @property
-    def standings(self) -> list[Row]:
+    def standings(self) -> list[Record]:
         """The summary in order of merit."""
         rows = sorted(self.summary, key=lambda row: row["place"] or math.inf)
         return [{"place": row["place"]} | row for row in rows]
@@ -60,6 +60,7 @@ def compare(results: Results, control: str | None = None) -> list[Comparison]:
 def _comparison(
     sample: Sample, pairs: list[tuple[str, str]] | None, control: str | None
 ) -> Comparison:
+    """Work out the tables of one sample."""
     rows = {
         name: {instance: _instance_row(sample, name, instance) for instance in instances}
         for name, instances in sample.runs.items()
@@ -67,24 +68,24 @@ def _comparison(
     names = [name for name in rows if rows[name]]
     shared = [i for i in sample.instances if all(i in rows[name] for name in names)]
     # Means over different instances would favour whoever failed on the hard ones.
-    merit = _places({n: fmean(rows[n][i]["gap"] for i in shared or rows[n]) for n in names})
+    places = _places({n: fmean(rows[n][i]["gap"] for i in shared or rows[n]) for n in names})
     ranks = _ranks(rows, names, shared) if len(names) >= 3 else None
     summary = [
         {
             "configuration": name,
             **_summary(list(rows[name].values())),
             "rank": ranks and ranks.means.get(name),
-            "place": merit.get(name),
+            "place": places.get(name),
         }
         for name in rows
     ]
     instances = [own[i] for i in sample.instances for own in rows.values() if i in own]
-    verdicts = judge(rows, list(merit), pairs, control)
-    return Comparison(sample, instances, summary, _operators(sample), merit, ranks, verdicts)
+    verdicts = compare_pairs(rows, list(places), pairs, control)
+    return Comparison(sample, instances, summary, _operators(sample), places, ranks, verdicts)
 
 
 def _places(gaps: Mapping[str, float]) -> dict[str, int]:
-    """Equal gaps share a place."""
+    """The place of each configuration, the best first. Equal gaps share a place."""
     rounded = {name: round(gap, statistics.DIGITS) for name, gap in gaps.items()}
     first: dict[float, int] = {}
     return {
@@ -93,7 +94,8 @@ def _places(gaps: Mapping[str, float]) -> dict[str, int]:
     }
 
 
-def _ranks(rows: Mapping[str, Mapping[str, Row]], names: list[str], shared: list[str]) -> Ranks:
+def _ranks(rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: list[str]) -> Ranks:
+    """Friedman's ranking on the `shared` instances, which all configurations have runs on."""
     if not shared:
         return Ranks({}, 0)
     ranking = statistics.friedman([[rows[name][i]["gap"] for name in names] for i in shared])
@@ -101,7 +103,8 @@ def _ranks(rows: Mapping[str, Mapping[str, Row]], names: list[str], shared: list
     return Ranks(means, len(shared), ranking.statistic, ranking.p)
 
 
-def _instance_row(sample: Sample, name: str, instance: str) -> Row:
+def _instance_row(sample: Sample, name: str, instance: str) -> Record:
+    """One configuration's figures on one instance, over its seeds."""
     runs, reference = sample.runs[name][instance], sample.references[instance]
     values = [value_of(run, sample.measure) for run in runs]
     gaps = [reference.gap(value) for value in values]
@@ -127,12 +130,12 @@ def _instance_row(sample: Sample, name: str, instance: str) -> Row:
     }
 
 
-def _summary(rows: list[Row]) -> Row:
+def _summary(rows: list[Record]) -> Record:
     """Means over the instances, which all weigh the same."""
     variance = _mean(row["sd"] ** 2 for row in rows if row["sd"] is not None)
     low, high = statistics.interval([row["gap"] for row in rows])
 
-    def means(*keys: str) -> Row:
+    def means(*keys: str) -> Record:
         return {key: _mean(row[key] for row in rows) for key in keys}
 
     return {
@@ -148,11 +151,12 @@ def _summary(rows: list[Row]) -> Row:
 
 
 def _mean(values: Iterable[float | None]) -> float | None:
+    """The mean of the values that are not None; None if there are none."""
     known = [value for value in values if value is not None]
     return fmean(known) if known else None
 
 
-def _operators(sample: Sample) -> list[Row]:
+def _operators(sample: Sample) -> list[Record]:
     """What each operator did in a mean run, among the runs that counted their operators."""
     rows = []
     for name in sample.runs if sample.is_cost else ():

@@ -23,14 +23,14 @@ _OF_THE_CONTROL = _OF_THE_BEST | {FIRST: "It is beaten by {}."}
 
 def answer(comparison: Comparison) -> str:
     """Which configuration is best, and which cannot be told from it or from the control."""
-    if not comparison.merit:
+    if not comparison.places:
         return "No run has finished."
-    best, *others = comparison.merit
+    best, *others = comparison.places
     rows = comparison.standings
     gap = f"{rows[0]['gap']:z.3f}%"
     if not others:
         return f"{listed([best])} has a mean gap of {gap}."
-    tied = comparison.merit[others[0]] == 1
+    tied = comparison.places[others[0]] == 1
     lead = f"{listed([best])} {'shares' if tied else 'has'} the lowest mean gap"
     if not _complete(comparison):
         sentences = [f"{lead} on the runs that have finished."]
@@ -52,6 +52,7 @@ def answer(comparison: Comparison) -> str:
 
 
 def _complete(comparison: Comparison) -> bool:
+    """Whether every run of the comparison has finished."""
     return sum(row["runs"] for row in comparison.summary) == len(comparison.sample.slots)
 
 
@@ -65,14 +66,14 @@ def _against(comparison: Comparison, subject: str) -> dict[str, list[str]]:
             turned = {FIRST: SECOND, SECOND: FIRST}
             verdicts[test["second"]] = turned.get(test["verdict"], test["verdict"])
     found = defaultdict(list)
-    for name in comparison.merit:
+    for name in comparison.places:
         if name != subject:
             found[verdicts.get(name, _UNTESTED)].append(name)
     return found
 
 
 def listed(names: Sequence[str]) -> str:
-    """In brackets, since a name may hold commas. A long list ends in a count."""
+    """Names for a sentence, in brackets since they may hold commas. Many end in a count."""
     shown = names if len(names) <= _MOST_NAMES else names[: _MOST_NAMES - 1]
     words = [f"[{printable(name)}]" for name in shown]
     if len(names) > len(shown):

@@ -40,7 +40,7 @@ from pickopt._plots.figures import (
 )
 
 _UNITS = {EVALUATIONS: "evaluations", SECONDS: "seconds"}
-_LOOKS: list[dict[str, Any]] = [
+_STYLES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": face or colour}
     for colour, dash, marker, face in zip(
         (*PALETTE, "#882255"),
@@ -63,6 +63,7 @@ class Chart:
     paint: Callable[[Axes, bool], None]  # the flag says whether the axes have the figure alone
 
     def figure(self, ax: Axes | None = None, width: float | None = None) -> Figure:
+        """Draw it into `ax`, or as a figure of its own that is `width` inches wide."""
         with drawing(ax):
             width = width or COLUMN
             axes = ax or new_figure(width, self.height(width)).subplots()
@@ -76,7 +77,7 @@ class Chart:
 
 def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
     """Each chart that the runs allow, by name."""
-    sample, names = comparison.sample, list(comparison.merit)
+    sample, names = comparison.sample, list(comparison.places)
     if not names:
         return {}
     height = partial(_boxes_height, names)
@@ -88,9 +89,9 @@ def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
         return found
 
     def lines(caption: str, shown: list[str], column: int, gaps: list[float] | None) -> Chart:
-        looks = _looks(comparison, shown)
-        paint = partial(_lines, comparison, shown, looks, column, gaps)
-        return Chart(caption, partial(_lines_height, _labels(looks, shown)), paint)
+        styles = _line_styles(comparison, shown)
+        paint = partial(_lines, comparison, shown, styles, column, gaps)
+        return Chart(caption, partial(_lines_height, _labels(styles, shown)), paint)
 
     # The others answer at a stroke.
     searches = [name for name in names if any(len(run.trace) > 1 for run in sample.runs_of(name))]
@@ -106,12 +107,14 @@ def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
 
 
 def _boxes_height(names: list[str], width: float) -> float:
+    """The inches that a box for each name needs, in a figure of this width."""
     labels, pitch = row_labels(names, _LABELS * width)
     return 0.7 + len(labels) * max(pitch, 0.26 if len(labels) <= 8 else 0)
 
 
 def _boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
-    gaps: dict[str, list[float]] = {name: [] for name in comparison.merit}
+    """Draw a box of the instances' gaps for each configuration."""
+    gaps: dict[str, list[float]] = {name: [] for name in comparison.places}
     for row in comparison.instances:
         gaps[row["configuration"]].append(row["gap"])
     names, _ = row_labels(list(gaps), _LABELS * room_of(axes))
@@ -135,22 +138,23 @@ def _boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
     axes.set_xlabel(f"gap (%){left_off(len(names), len(gaps))}", **VERBATIM)
 
 
-def _looks(comparison: Comparison, shown: list[str]) -> dict[str, dict[str, Any]]:
-    """The best and the control get a look of their own, the same in every chart."""
+def _line_styles(comparison: Comparison, shown: list[str]) -> dict[str, dict[str, Any]]:
+    """The style of each named line, the same in every chart. Of many, only the best have one."""
     names = list(comparison.sample.runs)
-    if len(names) > len(_LOOKS):
-        first = sorted(comparison.merit, key=lambda name: name != comparison.verdicts.anchor)
-        names = first[: len(_LOOKS) - 2]
-    looks = dict(zip(names, _LOOKS, strict=False))
-    return {name: looks[name] for name in shown if name in looks}
+    if len(names) > len(_STYLES):
+        first = sorted(comparison.places, key=lambda name: name != comparison.verdicts.anchor)
+        names = first[: len(_STYLES) - 2]
+    styles = dict(zip(names, _STYLES, strict=False))
+    return {name: styles[name] for name in shown if name in styles}
 
 
-def _labels(looks: dict[str, dict[str, Any]], shown: list[str]) -> list[str]:
-    others = len(shown) - len(looks)
-    return [*looks, *([f"{others:,} more"] if others else [])]
+def _labels(styles: dict[str, dict[str, Any]], shown: list[str]) -> list[str]:
+    """The legend's entries: the lines with a style, and a count of the others."""
+    others = len(shown) - len(styles)
+    return [*styles, *([f"{others:,} more"] if others else [])]
 
 
-def _key_layout(labels: list[str], width: float) -> tuple[list[str], int]:
+def _legend_layout(labels: list[str], width: float) -> tuple[list[str], int]:
     """The labels, wrapped, and how many columns of them fit."""
     texts = [wrapped(label, width - 0.85) for label in labels]
     longest = max(len(line) for text in texts for line in text.split("\n"))
@@ -158,7 +162,8 @@ def _key_layout(labels: list[str], width: float) -> tuple[list[str], int]:
 
 
 def _lines_height(labels: list[str], width: float) -> float:
-    texts, columns = _key_layout(labels, width)
+    """The inches that a line chart with this legend needs, at this width."""
+    texts, columns = _legend_layout(labels, width)
     lines = sum(text.count("\n") + 1.25 for text in texts)
     return 1.1 + 0.3 * width + LINE * np.ceil(lines / columns)
 
@@ -166,13 +171,13 @@ def _lines_height(labels: list[str], width: float) -> float:
 def _lines(
     comparison: Comparison,
     shown: list[str],
-    looks: dict[str, dict[str, Any]],
+    styles: dict[str, dict[str, Any]],
     column: int,
     gaps: list[float] | None,
     axes: Axes,
     alone: bool,
 ) -> None:
-    """The share of the targets at these `gaps` that is reached, or without any, the mean gap."""
+    """Draw a line for each name: the share of the target `gaps` reached, or else the mean gap."""
     sample = comparison.sample
     drawn = {
         name: curves.reached(sample, name, column, gaps)
@@ -189,7 +194,7 @@ def _lines(
     else:
         axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
         axes.yaxis.set_major_formatter(FuncFormatter(_tick))
-    handles = _plot(axes, drawn, looks)
+    handles = _plot(axes, drawn, styles)
     if not gaps:
         _fit_gaps(axes, np.concatenate([y for _, y in drawn.values()]))
     _label_scale(axes)
@@ -197,7 +202,7 @@ def _lines(
     axes.set_xlabel(_UNITS[column] + goal, **VERBATIM)
     what = "gap" if not gaps else "targets reached" if gaps[1:] else "runs on target"
     axes.set_ylabel(f"{what} (%)", **VERBATIM)
-    texts, columns = _key_layout(_labels(looks, shown), room_of(axes))
+    texts, columns = _legend_layout(_labels(styles, shown), room_of(axes))
     entries = list(zip(handles, texts, strict=True))
     if alone:
         placing = {"loc": "outside lower center", "ncols": columns, "labelspacing": 0.3}
@@ -206,20 +211,20 @@ def _lines(
         add_legend(axes, entries, handlelength=2.8, fontsize="small", frameon=True, borderpad=0.3)
 
 
-def _plot(axes: Axes, drawn: dict[str, Curve], looks: dict[str, dict[str, Any]]) -> list[Line2D]:
+def _plot(axes: Axes, drawn: dict[str, Curve], styles: dict[str, dict[str, Any]]) -> list[Line2D]:
     """Draw the curves, and return a handle for each of `_labels`."""
     faint = [
         axes.plot(*curve, drawstyle="steps-post", **_FAINT)[0]
         for name, curve in drawn.items()
-        if name not in looks
+        if name not in styles
     ]
     handles = []
-    for index, (name, look) in enumerate(looks.items()):
+    for index, (name, look) in enumerate(styles.items()):
         x, y = drawn[name]
         look = look | {"linewidth": 1.1, "markersize": 4, "markeredgewidth": 0.8}
         axes.plot(x, y, drawstyle="steps-post", **look)[0].set_marker("")
         # Staggered, so that curves that coincide all show.
-        along = (np.arange(_MARKERS_ON_A_LINE) + (index + 1) / len(looks)) / _MARKERS_ON_A_LINE
+        along = (np.arange(_MARKERS_ON_A_LINE) + (index + 1) / len(styles)) / _MARKERS_ON_A_LINE
         at = x[0] * (x[-1] / x[0]) ** along
         heights = y[np.searchsorted(x, at * (1 + 1e-9), side="right") - 1]
         axes.plot(at, heights, zorder=3, **look)[0].set_linestyle("")
@@ -228,7 +233,7 @@ def _plot(axes: Axes, drawn: dict[str, Curve], looks: dict[str, dict[str, Any]])
 
 
 def _fit_gaps(axes: Axes, gaps: Floats) -> None:
-    """Reach down to 0 or to a power of ten, so that the axis always has two labels."""
+    """Set the y axis to reach down to 0 or a power of ten, so that it always has two labels."""
     low, high = float(gaps.min()), max(float(gaps.max()), 0.1)
     margin = 0.008 * (1 + np.log10(high / 0.1))  # below 0, in the linear part of the scale
     bottom = 10 ** np.floor(np.log10(low)) if low > 0.1 else min(1.3 * low, -margin)
@@ -236,7 +241,7 @@ def _fit_gaps(axes: Axes, gaps: Floats) -> None:
 
 
 def _label_scale(axes: Axes) -> None:
-    """A few round numbers. Minor ticks and typeset powers would treble the time to draw."""
+    """Label the x axis at a few round numbers. Minor ticks would treble the time to draw."""
     low, high = axes.get_xlim()
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
     for multiples in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.1)):
@@ -250,6 +255,7 @@ def _label_scale(axes: Axes) -> None:
 
 
 def _tick(value: float, place: int | None) -> str:
+    """A tick's label, such as 0.01, 20k or 3M."""
     for size, prefix in ((1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
             return f"{value / size:,.6g}{prefix}"

@@ -16,7 +16,7 @@ _POINTS = 120
 
 
 def convergence(sample: Sample, name: str, column: int) -> Curve:
-    """The mean gap of the best so far."""
+    """One configuration's mean gap of the best so far, along one `column` of the traces."""
     traces = {i: [trace_of(run) for run in seeds] for i, seeds in sample.runs[name].items()}
     every = [trace for seeds in traces.values() for trace in seeds]
     # A curve begins when nine runs in ten have an answer. The rest count with their first.
@@ -30,6 +30,7 @@ def convergence(sample: Sample, name: str, column: int) -> Curve:
 
 
 def _best_so_far(trace: Floats, column: int, steps: Floats) -> Floats:
+    """A trace's cost at each of the `steps`."""
     rows = np.searchsorted(trace[:, column], steps * (1 + 1e-9), side="right") - 1
     return trace[np.maximum(rows, 0), COST]
 

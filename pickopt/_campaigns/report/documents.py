@@ -9,7 +9,7 @@ from pickopt._campaigns.report.analysis import Comparison, compare
 from pickopt._campaigns.report.answer import answer
 from pickopt._campaigns.report.charts import charts
 from pickopt._campaigns.report.notes import WARNING, budget_share, method, notes
-from pickopt._campaigns.report.sample import Row
+from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.tables import as_latex, as_text, tabulate
 from pickopt._campaigns.results.results import Results
 from pickopt._common.errors import InputError, unknown
@@ -39,6 +39,7 @@ class Documents:
         self._warnings = [printable(WARNING + warning) for warning in results.warnings()]
 
     def text(self) -> str:
+        """The report for a terminal."""
         blocks = ["\n".join([*self._heading, *_first(self._warnings, "warnings")])]
         for comparison in self.comparisons:
             lines = self._notes[id(comparison)]
@@ -56,6 +57,7 @@ class Documents:
         return "\n\n".join(block for block in blocks if block)
 
     def page(self) -> str:
+        """The file report.html."""
         sections = [
             self._section(comparison)
             | {
@@ -92,6 +94,7 @@ class Documents:
         )
 
     def brief(self) -> str:
+        """The heading and the answers alone, as text."""
         answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self.comparisons)
         return "\n".join([*self._heading, *answers])
 
@@ -114,7 +117,7 @@ class Documents:
         pages = (rows[k : k + _ROWS_ON_A_PAGE] for k in range(0, len(rows), _ROWS_ON_A_PAGE))
         return [as_latex(tabulate(page), caption) for page in pages]
 
-    def rows(self, table: str) -> list[Row]:
+    def rows(self, table: str) -> list[Record]:
         """One of the `TABLES`, over all comparisons and at full precision."""
         if table != "runs":
             return [c.sample.key | row for c in self.comparisons for row in getattr(c, table)]
@@ -124,7 +127,8 @@ class Documents:
             for slot, run in zip(made, self.results.rows(), strict=True)
         ]
 
-    def _section(self, comparison: Comparison) -> Row:
+    def _section(self, comparison: Comparison) -> Record:
+        """What the HTML templates show of any comparison."""
         lines = self._notes[id(comparison)]
         return {
             "title": comparison.sample.title,
@@ -134,18 +138,19 @@ class Documents:
         }
 
     def _images(self, comparison: Comparison) -> Iterator[tuple[str, str]]:
-        """As images, the charts can neither run a script nor clash in their ids."""
+        """Each chart as its caption and an SVG image, in which no script runs and no id clashes."""
         for chart in charts(comparison, self.results.outline.target_gap).values():
             svg = render(chart.figure(width=_WIDTH_ON_THE_PAGE), "svg")
             yield chart.caption, base64.b64encode(svg).decode()
 
 
 def _first(lines: list[str], what: str) -> list[str]:
+    """The first few lines, and one that says how many more `what` the page has."""
     rest = len(lines) - _LINES_IN_TEXT
     return lines if rest <= 0 else [*lines[:-rest], f"report.html lists {rest:,} more {what}."]
 
 
-def _heading(results: Results, runs: list[Row]) -> list[str]:
+def _heading(results: Results, runs: list[Record]) -> list[str]:
     """The campaign's name, then how far it has got."""
     ended = Counter(run["status"] for run in runs)
     state = f"Level {results.outline.level}: {ended['finished']:,} runs finished"
@@ -160,6 +165,7 @@ def _heading(results: Results, runs: list[Row]) -> list[str]:
 
 
 def _versions(results: Results) -> dict[str, str]:
+    """Each package's versions among the runs, joined by commas."""
     found: dict[str, set[str]] = defaultdict(set)
     for run in results.runs.values():
         for package, version in run.outcome.versions.items():
@@ -167,7 +173,7 @@ def _versions(results: Results) -> dict[str, str]:
     return {package: ", ".join(sorted(versions)) for package, versions in found.items()}
 
 
-def _failures(results: Results, runs: list[Row]) -> list[str]:
+def _failures(results: Results, runs: list[Record]) -> list[str]:
     """Each distinct error once, with the first run that met it."""
     failed: dict[tuple[str, str | None], list[str]] = defaultdict(list)
     for run in runs:
@@ -183,7 +189,7 @@ def _failures(results: Results, runs: list[Row]) -> list[str]:
     ]
 
 
-def _flat(run: Row) -> Row:
+def _flat(run: Record) -> Record:
     """A run with a column for each setting and version, and without its long lists."""
     nested = ("settings", "versions")
     left_out = (*nested, "solution", "trace", "operators")

@@ -58,6 +58,7 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
 
 
 def _cells(samples: Sequence[Sample]) -> Iterator[tuple[Sample, str, str, list[Outcome]]]:
+    """The runs of each configuration on each instance, with their sample and both names."""
     for sample in samples:
         for name, instances in sample.runs.items():
             for instance, runs in instances.items():
@@ -74,6 +75,7 @@ def _rows(run: Outcome, worst: float) -> dict[int, float]:
 
 
 def _run(run: Outcome, rows: dict[int, float]) -> dict[str, object]:
+    """A run's entry in IOHprofiler's JSON file."""
     found = next(count for count, cost in rows.items() if cost == run.cost)
     best = {"evals": found, "y": run.cost, "x": run.solution}
     return {"instance": 1, "evals": max(rows), "best": best}

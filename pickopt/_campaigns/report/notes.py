@@ -20,9 +20,13 @@ _MOST_LINES = 5
 
 
 def notes(results: Results, comparison: Comparison) -> list[str]:
-    """The warnings come first."""
+    """The lines that stand beside a comparison's tables, the warnings first."""
     sample = comparison.sample
-    warnings = [*_unfinished(comparison), *_spending(results, sample), *_beaten(comparison)]
+    warnings = [
+        *_unfinished(comparison),
+        *_budget_warnings(results, sample),
+        *_below_optimum(comparison),
+    ]
     lines = [
         *(WARNING + warning for warning in warnings),
         *_records(results, sample),
@@ -34,6 +38,7 @@ def notes(results: Results, comparison: Comparison) -> list[str]:
 
 
 def _unfinished(comparison: Comparison) -> Iterator[str]:
+    """A warning if runs are missing."""
     finished, planned = sum(row["runs"] for row in comparison.summary), len(comparison.sample.slots)
     if finished < planned:
         yield (
@@ -68,11 +73,12 @@ def _shares(outcome: Outcome, limits: Mapping[str, float]) -> list[tuple[float, 
     ]
 
 
-def _spending(results: Results, sample: Sample) -> Iterator[str]:
+def _budget_warnings(results: Results, sample: Sample) -> Iterator[str]:
+    """A warning for each configuration whose runs were clearly off their budget."""
     off: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for slot in sample.slots:
         if (share := budget_share(results, slot)) is not None:
-            kind = ("more", "") if share > 1 else ("less", _why_less(results, slot))
+            kind = ("more", "") if share > 1 else ("less", _why_under_budget(results, slot))
             off[kind][slot.configuration].append(share)
     for (side, reason), culprits in off.items():
         for name, shares in list(culprits.items())[:_MOST_LINES]:
@@ -85,7 +91,8 @@ def _spending(results: Results, sample: Sample) -> Iterator[str]:
             yield f"{listed(rest)} also spent clearly {side}; see off_budget in runs.csv."
 
 
-def _why_less(results: Results, slot: Slot) -> str:
+def _why_under_budget(results: Results, slot: Slot) -> str:
+    """The likely reason why a run stopped short, as the end of a sentence; or nothing."""
     run = results.runs[slot.key]
     if run.outcome.figures.get("evaluations") == 1:
         return ", as it builds a single answer"
@@ -97,7 +104,8 @@ def _percent(share: float) -> str:
     return f"{share:,.0%}" if share >= 0.01 else "under 1%"
 
 
-def _beaten(comparison: Comparison) -> Iterator[str]:
+def _below_optimum(comparison: Comparison) -> Iterator[str]:
+    """A warning if a run is below a value that is said to be optimal."""
     beaten = {
         row["instance"]
         for row in comparison.instances
@@ -134,6 +142,7 @@ def _records(results: Results, sample: Sample) -> Iterator[str]:
 
 
 def _references(results: Results, comparison: Comparison) -> Iterator[str]:
+    """Notes on what the gaps are measured from, and on samples too small for a spread."""
     sample, summary = comparison.sample, comparison.summary
     references = [sample.references[i] for i in {row["instance"] for row in comparison.instances}]
     names = {}
@@ -175,6 +184,7 @@ def method(comparison: Comparison) -> str:
 
 
 def _tests(comparison: Comparison) -> Iterator[str]:
+    """Notes on the method of the tests."""
     if comparison.tests:
         yield method(comparison)
     if any(test["verdict"] == TOO_FEW for test in comparison.tests):
@@ -185,6 +195,7 @@ def _tests(comparison: Comparison) -> Iterator[str]:
 
 
 def _friedman(comparison: Comparison) -> Iterator[str]:
+    """A note with the result of Friedman's test."""
     if (ranks := comparison.ranks) is None:
         return
     if not ranks.instances:

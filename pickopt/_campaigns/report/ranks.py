@@ -41,6 +41,7 @@ def cliques(ranks: Ranks) -> list[tuple[float, float]]:
 
 
 def _differ(ranks: Ranks) -> bool:
+    """Whether Friedman's test finds any difference."""
     return ranks.p is not None and ranks.p < ALPHA
 
 
@@ -58,6 +59,7 @@ def row_labels(names: Sequence[str], inches: float) -> tuple[dict[str, str], flo
 
 
 def left_off(shown: int, count: int) -> str:
+    """The end of an axis label that says how many of the configurations are shown, if not all."""
     return f"\nthe best {shown} of {count:,}" if count > shown else ""
 
 
@@ -72,12 +74,13 @@ def _layout(ranks: Ranks, width: float) -> tuple[dict[str, str], int, float]:
 
 
 def ranks_height(ranks: Ranks, width: float) -> float:
+    """The inches that the diagram needs, at this width."""
     _, left, pitch = _layout(ranks, width)
     return 0.6 + _RULER + _BAR * (len(cliques(ranks)) + 1) + left * pitch
 
 
 def draw_ranks(axes: Axes, ranks: Ranks) -> None:
-    """The y axis runs down from the scale of ranks, in about inches."""
+    """Draw the diagram. The y axis runs down from the scale of ranks, in about inches."""
     count, bars = len(ranks.means), cliques(ranks)
     labels, left, pitch = _layout(ranks, room_of(axes))
     top = _BAR * (len(bars) + 1)

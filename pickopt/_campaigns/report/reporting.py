@@ -30,14 +30,24 @@ _PREAMBLE = r"% \input this file after \usepackage{booktabs,graphicx}."
 
 
 class _Printer(Protocol):
+    """IPython's pretty printer."""
+
     def text(self, text: str) -> None: ...
 
 
 class Report(str):
-    """The text of a campaign's report, which also gives its charts and tables.
+    """The report of a campaign: a `str` with its text, which also gives its charts and tables.
 
-    `Report(directory)` writes no file. A campaign has one comparison for each group, budget and
-    measure; where it has several, name the one that you mean. The measure is by default the cost.
+    Making one writes no file. A campaign has one comparison for each group, budget and measure.
+    Where it has several, `figure` and `to_latex` take `group`, `budget` and `measure`, spelt as in
+    the report's headings; `measure` is by default the objective.
+
+    Parameters
+    ----------
+    directory : str or path
+        The `out` of `bench` or `tune`.
+    control : str, optional
+        The configuration to test all others against.
     """
 
     _documents: Documents
@@ -58,10 +68,23 @@ class Report(str):
         ax: Axes | None = None,
         width: float | None = None,
     ) -> Figure:
-        """Draw a chart into `ax`, or as a figure of its own, by default 3.5 inches wide.
+        """Draw one chart of one comparison.
 
-        The charts are gaps, ranks, convergence-evaluations, convergence-seconds, targets and
-        time-to-target, as far as the runs allow.
+        Parameters
+        ----------
+        chart : str
+            `gaps`, `ranks`, `convergence-evaluations`, `convergence-seconds`, `targets` or
+            `time-to-target`, as far as the runs allow.
+        group, budget, measure : str, optional
+            Which comparison, if there are several.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw into; by default those of a new figure.
+        width : float, optional
+            The width of a new figure in inches; by default 3.5.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         check_canvas(ax, width)
         comparison = self._comparison(group, budget, measure)
@@ -80,9 +103,21 @@ class Report(str):
         budget: str | None = None,
         measure: str | None = None,
     ) -> str:
-        """The summary, tests or operators, for the LaTeX packages booktabs and graphicx.
+        """One table of one comparison, for the LaTeX packages booktabs and graphicx.
 
-        `columns` are those to show, named as in the CSV file; by default all.
+        Parameters
+        ----------
+        table : str
+            `summary`, `tests` or `operators`.
+        columns : sequence of str, optional
+            Those to show, named as in the CSV file; by default all.
+        group, budget, measure : str, optional
+            Which comparison, if there are several.
+
+        Returns
+        -------
+        str
+            A `table` float with a caption, or several if it is longer than a page.
         """
         if table not in LATEX_TABLES:
             raise InputError(unknown("table", table, LATEX_TABLES))
@@ -92,7 +127,17 @@ class Report(str):
         return "\n\n".join(floats) + "\n"
 
     def to_frame(self, table: str = "runs") -> "pandas.DataFrame":
-        """The runs, summary, instances, tests or operators, with the columns of the CSV file."""
+        """One table over all comparisons, with the columns of its CSV file. It needs pandas.
+
+        Parameters
+        ----------
+        table : str
+            `runs`, `summary`, `instances`, `tests` or `operators`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         if table not in TABLES:
             raise InputError(unknown("table", table, TABLES))
         rows = self._documents.rows(table)
@@ -101,6 +146,7 @@ class Report(str):
         return data_frame(keys, ([nan if r.get(k) is None else r[k] for k in keys] for r in rows))
 
     def _comparison(self, group: str | None, budget: str | None, measure: str | None) -> Comparison:
+        """The one comparison that these keys select, or `InputError` that says what to give."""
         found = self._documents.comparisons
         measure = self._documents.results.measures[0] if measure is None else measure
         for key, wanted in {"group": group, "budget": budget, "measure": measure}.items():
@@ -131,11 +177,25 @@ def report(
     ioh: str | PathLike[str] | None = None,
     plans: str | PathLike[str] | None = None,
 ) -> Report:
-    """Write report.html, tables.tex and the CSV tables in `directory`; return the text tables.
+    """Write the report of a campaign into its folder: report.html, tables.tex and CSV tables.
 
-    `control` is the configuration to test the others against. `figures` is "pdf", "svg" or "png",
-    and writes every chart into the subfolder figures. `ioh` is a folder for the traces in
-    IOHprofiler's format, and `plans` one for each instance's best plan.
+    Parameters
+    ----------
+    directory : str or path
+        The `out` of `bench` or `tune`.
+    control : str, optional
+        The configuration to test all others against.
+    figures : {"pdf", "svg", "png"}, optional
+        Also write every chart in this format, into the subfolder `figures`.
+    ioh : str or path, optional
+        A folder for the traces, in IOHprofiler's format.
+    plans : str or path, optional
+        A folder for each instance with its best plan.
+
+    Returns
+    -------
+    Report
+        The text of the report, which also gives its charts and tables.
     """
     if figures is not None and figures not in KINDS:
         raise InputError(f"figures: {unknown('format', figures, KINDS)}")
@@ -167,7 +227,7 @@ def report(
 
 
 def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
-    """A file's name says no more of its comparison than it takes to tell them apart."""
+    """Every chart's file by name. A name holds only what tells the comparisons apart."""
     comparisons = documents.comparisons
     keys = [each.sample.key for each in comparisons]
     varied = [part for part in ("group", "budget", "measure") if len({k[part] for k in keys}) > 1]
@@ -180,7 +240,7 @@ def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
 
 
 def _warn_of_others(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:
-    """Files left by another campaign would pass for this one's."""
+    """Warn of files that another campaign left, since they would pass for this one's."""
     if others := sorted(path for path in folder.glob(pattern) if path not in written):
         logging.getLogger("pickopt").warning(
             "%s also holds %d files that are not of this report, such as %s",

@@ -11,7 +11,7 @@ from pickopt._campaigns.results.records import Outcome, Slot
 from pickopt._campaigns.results.results import Reference, Results
 from pickopt._common.types import Floats
 
-Row = dict[str, Any]
+Record = dict[str, Any]
 EVALUATIONS, SECONDS, COST = range(3)  # the columns of a trace
 _SOONEST = 1, 1e-6  # evaluations and seconds: a logarithmic axis has no 0
 
@@ -33,7 +33,8 @@ class Sample:
         return f"{self.group}; {self.budget}; {self.measure}"
 
     @property
-    def key(self) -> Row:
+    def key(self) -> Record:
+        """The columns that name it in a CSV file."""
         return {"group": self.group, "budget": self.budget, "measure": self.measure}
 
     @property
@@ -41,11 +42,12 @@ class Sample:
         return list(dict.fromkeys(slot.instance for slot in self.slots))
 
     def runs_of(self, name: str) -> list[Outcome]:
+        """One configuration's runs on all instances."""
         return [run for seeds in self.runs[name].values() for run in seeds]
 
 
 def samples(results: Results) -> Iterator[Sample]:
-    """One for each group, budget and measure."""
+    """One sample for each group, budget and measure."""
     sections: dict[tuple[str, str], list[Slot]] = defaultdict(list)
     for slot in results.slots:
         sections[slot.group, slot.budget].append(slot)

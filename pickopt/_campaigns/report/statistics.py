@@ -18,7 +18,7 @@ MOST_EXACT = 50  # unequal pairs
 
 @dataclass(frozen=True)
 class Paired:
-    """Two configurations on the same instances. Lower values win."""
+    """The result of Wilcoxon's test on two configurations. Lower values win."""
 
     wins: int
     ties: int
@@ -30,7 +30,7 @@ class Paired:
 
 @dataclass(frozen=True)
 class Ranking:
-    """Three or more configurations on the same instances."""
+    """The result of Friedman's test on three or more configurations."""
 
     ranks: Floats  # the mean rank of each; 1 is best
     statistic: float | None
@@ -38,7 +38,7 @@ class Ranking:
 
 
 def fewest_instances(tests: int = 1) -> int:
-    """How many it takes for one of so many tests to pass: n pairs give no p below 2 / 2**n."""
+    """The fewest instances on which one of so many tests can pass: p is at least 2 / 2**n."""
     return math.floor(math.log2(2 * max(tests, 1) / ALPHA)) + 1
 
 

@@ -13,7 +13,7 @@ import rich.console
 import rich.table
 import rich.text
 
-from pickopt._campaigns.report.sample import Row
+from pickopt._campaigns.report.sample import Record
 from pickopt._files.cells import safe_cell
 from pickopt._plots.text import printable
 
@@ -63,7 +63,7 @@ _LATEX = {
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Formatted cells, not yet escaped for any medium."""
 
     headings: list[str]
@@ -71,7 +71,7 @@ class Table:
     rows: list[list[str]]
 
 
-def tabulate(rows: Sequence[Row]) -> Table:
+def tabulate(rows: Sequence[Record]) -> TextTable:
     """A table of the columns that hold anything."""
     keys = [key for key in columns_of(rows) if any(row[key] is not None for row in rows)]
     if "p_kind" in keys and all(row["p_kind"] != "approximate" for row in rows):
@@ -84,10 +84,12 @@ def tabulate(rows: Sequence[Row]) -> Table:
         ]
         for row in rows
     ]
-    return Table([heading for heading, _ in columns], [bool(form) for _, form in columns], cells)
+    return TextTable(
+        [heading for heading, _ in columns], [bool(form) for _, form in columns], cells
+    )
 
 
-def as_text(table: Table) -> str:
+def as_text(table: TextTable) -> str:
     """Aligned columns in ASCII, never wrapped or cut."""
     drawn = rich.table.Table(box=rich.box.MARKDOWN, show_edge=False, pad_edge=False)
     for heading, numeric in zip(table.headings, table.numeric, strict=True):
@@ -101,7 +103,7 @@ def as_text(table: Table) -> str:
     return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
 
 
-def as_latex(table: Table, caption: str) -> str:
+def as_latex(table: TextTable, caption: str) -> str:
     """A float that needs the packages booktabs and graphicx."""
 
     def line(cells: Iterable[str]) -> str:
@@ -134,16 +136,18 @@ def as_latex(table: Table, caption: str) -> str:
 
 
 def _latex_text(text: str) -> str:
+    """Text with every character escaped that LaTeX would take for a command."""
     escaped = "".join(_LATEX.get(char, char) for char in printable(text))
     return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
 def _latex_number(text: str) -> str:
+    """A formatted number in math mode, with a power of ten in place of `e-05`."""
     number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text.replace(",", "{,}"))
     return f"${number}$" if text else ""
 
 
-def as_csv(rows: Sequence[Row]) -> str:
+def as_csv(rows: Sequence[Record]) -> str:
     """Numbers at full precision, lists and mappings as JSON, text that no spreadsheet runs."""
     keys = columns_of(rows) or ["group"]  # pandas refuses a file without a header
     out = io.StringIO()
@@ -159,5 +163,6 @@ def _csv_cell(value: Any) -> Any:
     return safe_cell(value) if isinstance(value, str) else value
 
 
-def columns_of(rows: Sequence[Row]) -> list[str]:
+def columns_of(rows: Sequence[Record]) -> list[str]:
+    """The keys of all rows, in the order in which they first appear."""
     return list(dict.fromkeys(key for row in rows for key in row))

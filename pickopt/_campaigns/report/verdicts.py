@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pickopt._campaigns.report import statistics
-from pickopt._campaigns.report.sample import Row
+from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.statistics import ALPHA, fewest_instances
 from pickopt._campaigns.results.results import SAME
 
@@ -25,27 +25,27 @@ class Verdicts:
     design: Design
     anchor: str | None  # the control or the best, which is in every pair
     family: int  # how many tests the correction allows for
-    tests: list[Row]
+    tests: list[Record]
 
 
-def judge(
-    rows: Mapping[str, Mapping[str, Row]],
-    merit: list[str],
+def compare_pairs(
+    rows: Mapping[str, Mapping[str, Record]],
+    ranked: list[str],
     pairs: list[tuple[str, str]] | None,
     control: str | None,
 ) -> Verdicts:
-    """Test configuration -> instance -> row. `merit` names those that have runs, the best first."""
+    """Test configuration -> instance -> row. `ranked` has those with runs, the best first."""
     design: Design = "chosen pairs"
     anchor = family = None
     if control is not None:
         design, anchor = "control", control
-        pairs = [(name, control) for name in merit if name != control]
-    elif pairs is None and len(merit) > _MOST_FOR_ALL_PAIRS:
+        pairs = [(name, control) for name in ranked if name != control]
+    elif pairs is None and len(ranked) > _MOST_FOR_ALL_PAIRS:
         # These very runs chose the best, so any pair might have stood here: all of them count.
-        design, anchor, family = "best", merit[0], math.comb(len(merit), 2)
-        pairs = [(merit[0], name) for name in merit[1:]]
+        design, anchor, family = "best", ranked[0], math.comb(len(ranked), 2)
+        pairs = [(ranked[0], name) for name in ranked[1:]]
     elif pairs is None:
-        names = rows if len(rows) <= _MOST_FOR_ALL_PAIRS else [n for n in rows if n in merit]
+        names = rows if len(rows) <= _MOST_FOR_ALL_PAIRS else [n for n in rows if n in ranked]
         design, pairs = "all pairs", list(itertools.combinations(names, 2))
     tests = [_test(rows, *pair) for pair in pairs]
     corrected = statistics.holm([test["p"] for test in tests], family)
@@ -57,7 +57,8 @@ def judge(
     return Verdicts(design, anchor, family, tests)
 
 
-def _test(rows: Mapping[str, Mapping[str, Row]], first: str, second: str) -> Row:
+def _test(rows: Mapping[str, Mapping[str, Record]], first: str, second: str) -> Record:
+    """The row of the test of two configurations, as yet without correction or verdict."""
     shared = [instance for instance in rows[first] if instance in rows[second]]
     ours, theirs = ([rows[name][i] for i in shared] for name in (first, second))
     paired = statistics.wilcoxon([row["gap"] for row in ours], [row["gap"] for row in theirs])
@@ -67,7 +68,8 @@ def _test(rows: Mapping[str, Mapping[str, Row]], first: str, second: str) -> Row
     return pair | vars(paired)
 
 
-def _verdict(test: Row, p: float | None, family: int) -> str:
+def _verdict(test: Record, p: float | None, family: int) -> str:
+    """The verdict on a test, given its corrected `p` and the size of its `family` of tests."""
     if p is not None and p < ALPHA:
         return FIRST if test["effect"] < 0 else SECOND
     unequal = test["wins"] + test["losses"]  # the test drops the rest

@@ -54,7 +54,7 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
 
 
 def _best_runs(results: Results) -> list[Slot]:
-    """A record goes before any plan that carries."""
+    """Each instance's best run. A record goes before any plan that carries lines ahead."""
     best: dict[tuple[str, str], tuple[tuple[bool, float], Slot]] = {}
     for slot in results.slots:
         if outcome := results.finished(slot.key):
@@ -66,6 +66,7 @@ def _best_runs(results: Results) -> list[Slot]:
 
 
 def _file_names(slots: list[Slot]) -> list[str]:
+    """A distinct file name, without its suffix, for each slot's instance."""
     several = len({slot.group for slot in slots}) > 1
     names = [f"{slot.group}-{slot.instance}" if several else slot.instance for slot in slots]
     # With its dots, an instance "a.plan" would get the file of the plan of "a".

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct
 
 
-class Source(Struct, frozen=True):
+class BestKnownSource(Struct, frozen=True):
     """Where the best known values of a group were read."""
 
     file: str
@@ -24,11 +24,11 @@ class Outline(Struct, frozen=True):
     control: str | None = None  # the configuration that the others are tested against
     warnings: list[str] = []  # those given before the first run
     budgets: dict[str, dict[str, float]] = {}  # the limits of each budget, by its name
-    sources: dict[str, Source] = {}  # by group
+    sources: dict[str, BestKnownSource] = {}  # by group
 
 
 class Slot(NamedTuple):
-    """One run that the campaign asks for."""
+    """One run that the campaign asks for: its place in the report, and its key in the store."""
 
     group: str
     instance: str
@@ -40,7 +40,7 @@ class Slot(NamedTuple):
     stated: float | None  # the optimum or best known value according to the campaign
 
 
-class Use(Struct, frozen=True):
+class OperatorCounts(Struct, frozen=True):
     """What one operator did in a run."""
 
     step: str
@@ -61,13 +61,13 @@ class Outcome(Struct, frozen=True):
     solution: list[Any] = []
     trace: list[list[float]] = []  # (evaluations, seconds, cost) for each time the best cost fell
     versions: dict[str, str] = {}
-    operators: list[Use] = []
+    operators: list[OperatorCounts] = []
     warnings: list[str] = []
     plan: bytes | None = None  # packed; `Store.read` leaves it out, and `Store.document` has it
 
 
-class Run(NamedTuple):
-    """An outcome and what led to it."""
+class StoredRun(NamedTuple):
+    """An outcome, with the seed, instance and settings that led to it."""
 
     key: str
     seed: int

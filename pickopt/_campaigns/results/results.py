@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from pickopt._campaigns.results.records import Outcome, Outline, Run, Slot
+from pickopt._campaigns.results.records import Outcome, Outline, Slot, StoredRun
 from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
 
@@ -33,9 +33,9 @@ class Reference:
 
 
 class Results:
-    """A snapshot of a store."""
+    """A snapshot of the latest campaign in a store, with the reference of each instance."""
 
-    def __init__(self, outline: Outline, slots: list[Slot], runs: dict[str, Run]) -> None:
+    def __init__(self, outline: Outline, slots: list[Slot], runs: dict[str, StoredRun]) -> None:
         self.outline, self.slots, self.runs = outline, slots, runs
         self.measures = measures_of(outline.level)
         groups: dict[str, list[Slot]] = defaultdict(list)
@@ -150,6 +150,7 @@ def measures_of(level: str) -> tuple[str, ...]:
 
 
 def about(configuration: str, warning: str) -> str:
+    """A warning with the name of the configuration that it is about."""
     return f"configuration {configuration!r}: {warning}"
 
 
@@ -160,6 +161,7 @@ def value_of(outcome: Outcome, measure: str) -> float:
 
 
 def read_results(directory: Path) -> Results:
+    """The latest campaign in a folder. Raises `InputError` if there is none."""
     with open_store(directory) as store:
         snapshot = store.read()
     if snapshot is None:
@@ -168,8 +170,18 @@ def read_results(directory: Path) -> Results:
 
 
 def load_results(directory: str | PathLike[str]) -> list[dict[str, Any]]:
-    """One row for each finished or failed run of the latest campaign in `directory`.
+    """Read the runs of the latest campaign in a folder.
 
-    `pandas.DataFrame` takes the rows as they are.
+    Parameters
+    ----------
+    directory : str or path
+        The `out` of `bench` or `tune`.
+
+    Returns
+    -------
+    list of dict
+        A row for each finished or failed run, as `pandas.DataFrame` takes them. A row has the
+        columns of `runs.csv`, with `settings` and `versions` as mappings, and also `solution`,
+        `trace` and `operators`.
     """
     return read_results(Path(directory)).rows()

@@ -19,7 +19,7 @@ from typing import Any
 
 import msgspec
 
-from pickopt._campaigns.results.records import Outcome, Outline, Run, Slot
+from pickopt._campaigns.results.records import Outcome, Outline, Slot, StoredRun
 from pickopt._common.errors import InputError
 from pickopt._files.atomic import make_folder
 
@@ -51,7 +51,7 @@ _STEPS = (
 )
 VERSION = len(_STEPS)
 _OF_OUTCOME = [name for name in Outcome.__struct_fields__ if name != "plan"]
-_COLUMNS = [*Run._fields[:-1], *_OF_OUTCOME]
+_COLUMNS = [*StoredRun._fields[:-1], *_OF_OUTCOME]
 _AS_JSON = {"settings", "figures", "solution", "trace", "versions", "operators", "warnings"}
 _KEEP = "REPLACE INTO documents VALUES (?, ?)"
 _SLOTS = "SELECT * FROM slots ORDER BY rowid"
@@ -65,7 +65,7 @@ class _DamageError(Exception):
 
 
 class Store:
-    """Each method is one transaction, so the file is whole whenever the process dies."""
+    """An open results file. Each method is one transaction, so a crash leaves the file whole."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path, version: int) -> None:
         self._connection, self._path = connection, path
@@ -78,10 +78,10 @@ class Store:
             database.execute("DELETE FROM slots")
             database.execute("INSERT INTO campaign (outline) VALUES (?)", [_json(outline)])
             database.executemany("INSERT INTO slots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", slots)
-            _seal_campaign(database)
+            _update_campaign_checksum(database)
 
-    def settled(self) -> Iterator[Run]:
-        """The runs that need no further try. A damaged one does."""
+    def completed(self) -> Iterator[StoredRun]:
+        """The runs that need no further try. Failed and damaged runs are left out."""
         damaged = 0
         for row in self._connection.execute("SELECT * FROM runs"):
             if (run := self._as_run(row)) is None:
@@ -91,7 +91,7 @@ class Store:
         if damaged:
             _log.warning("%s: %d runs are damaged, and count as not made", self._path, damaged)
 
-    def add(self, runs: Iterable[Run]) -> None:
+    def add(self, runs: Iterable[StoredRun]) -> None:
         """Keep runs, each in place of an earlier failure."""
         names = ", ".join([*_COLUMNS, "checksum"])
         statement = f"REPLACE INTO runs ({names}) VALUES ({'?, ' * len(_COLUMNS)}?)"
@@ -108,7 +108,7 @@ class Store:
         query = "SELECT * FROM runs WHERE key = ?"
         plan = "SELECT packed FROM documents WHERE key = ?"
 
-        def copies() -> Iterator[Run]:
+        def copies() -> Iterator[StoredRun]:
             for old, new in keys.items():
                 run = self._as_run(self._connection.execute(query, [old]).fetchone())
                 assert run is not None
@@ -119,7 +119,7 @@ class Store:
         self.add(copies())
 
     def keep(self, documents: Mapping[str, bytes]) -> None:
-        """Keep what `pack` made."""
+        """Store documents that `pack` made, each under its key."""
         with self._connection as database:
             database.executemany(_KEEP, documents.items())
 
@@ -132,7 +132,7 @@ class Store:
         except _UNREADABLE:
             raise _DamageError("a plan or its instance cannot be read") from None
 
-    def read(self) -> tuple[Outline, list[Slot], dict[str, Run]] | None:
+    def read(self) -> tuple[Outline, list[Slot], dict[str, StoredRun]] | None:
         """The latest campaign with the runs made for it so far, or None if there is none."""
         with self._connection as database:
             database.execute("BEGIN")  # one snapshot, though a campaign may be writing
@@ -160,16 +160,16 @@ class Store:
                 f"{self._path}: its list of runs is damaged; run the campaign again to mend it"
             ) from None
 
-    def _as_run(self, row: sqlite3.Row) -> Run | None:
-        """None if the row is damaged."""
+    def _as_run(self, row: sqlite3.Row) -> StoredRun | None:
+        """A row of `runs` as a run; None if the row is damaged."""
         try:
             values = dict(row)
             if self._has_checksums and values.pop("checksum") != _checksum([row[:-1]]):
                 return None
             for name in _AS_JSON & values.keys():
                 values[name] = msgspec.json.decode(values[name])
-            head = [values.pop(name) for name in Run._fields[:-1]]
-            run = msgspec.convert([*head, values], Run)
+            head = [values.pop(name) for name in StoredRun._fields[:-1]]
+            run = msgspec.convert([*head, values], StoredRun)
         except _UNREADABLE:
             return None
         return None if run.outcome.status == "finished" and run.outcome.cost is None else run
@@ -190,7 +190,7 @@ def open_store(directory: Path, *, create: bool = False) -> Iterator[Store]:
     if not create and not path.is_file():
         raise InputError(f"{directory}: no {FILE_NAME} here; run a campaign into it first")
     try:
-        with _alone_in(directory, create):
+        with _writer_lock(directory, create):
             if create and path.is_file() and not path.stat().st_size:
                 _log.warning("%s is empty, so every run is made anew", path)
             # SQLite's default journal, unlike WAL, works on network disks and leaves a single file.
@@ -207,12 +207,16 @@ def open_store(directory: Path, *, create: bool = False) -> Iterator[Store]:
 
 
 def _damaged(cause: Exception) -> str:
+    """The message for a damaged file."""
     return f"the file is damaged ({cause}); restore a copy of it, or use a new folder"
 
 
 @contextmanager
-def _alone_in(directory: Path, wanted: bool) -> Iterator[None]:
-    """SQLite's lock on an empty file works on every system, and ends when its process does."""
+def _writer_lock(directory: Path, wanted: bool) -> Iterator[None]:
+    """Keep other writers out of the folder, if that is `wanted`.
+
+    SQLite's lock on an empty file works on every system, and ends when its process does.
+    """
     if not wanted:
         yield
         return
@@ -258,7 +262,7 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
     with connection as database:
         database.execute("BEGIN IMMEDIATE")
         _build(database, _STEPS[version:])
-        _seal_campaign(database)
+        _update_campaign_checksum(database)
         database.create_function("checksum_of", -1, lambda *row: _checksum([row]))
         database.execute(f"UPDATE runs SET checksum = checksum_of({', '.join(_COLUMNS)})")
         database.execute(f"PRAGMA user_version = {VERSION}")
@@ -266,30 +270,33 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
 
 
 def _build(database: sqlite3.Connection, steps: Iterable[Iterable[str]]) -> None:
+    """Run the statements of some of `_STEPS`."""
     for step in steps:
         for statement in step:
             database.execute(statement)
 
 
 def _columns(database: sqlite3.Connection) -> list[tuple[str, str, str]]:
-    """Of our tables; a user may have added others."""
+    """The (table, name, type) of each column in our tables; a user may have added others."""
     query = "SELECT ?1, name, type FROM pragma_table_info(?1)"
     tables = "campaign", "slots", "runs", "documents"
     return [tuple(row) for table in tables for row in database.execute(query, [table])]
 
 
 def _columns_of(version: int) -> list[tuple[str, str, str]]:
+    """The columns that a file of this version must have."""
     with closing(sqlite3.connect(":memory:")) as model:
         _build(model, _STEPS[: max(version, 0)])
         return _columns(model)
 
 
-def _seal_campaign(database: sqlite3.Connection) -> None:
+def _update_campaign_checksum(database: sqlite3.Connection) -> None:
     rows = [*database.execute("SELECT outline FROM campaign"), *database.execute(_SLOTS)]
     database.execute("UPDATE campaign SET checksum = ?", [_checksum(rows)])
 
 
 def _checksum(rows: Iterable[Sequence[object]]) -> int:
+    """A CRC of some rows that stays the same when SQLite gives them back."""
     total = 0
     for row in rows:
         # SQLite gives 5 back as 5.0, and -0.0 as 0.0.

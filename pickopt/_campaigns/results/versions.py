@@ -9,7 +9,7 @@ from pathlib import Path
 
 OUR_PACKAGES = ("pickopt", "pickopt_problems", "pickopt_algorithms")
 _LIBRARIES = ("numpy", "numba", "scipy", "pymoo", "deap")
-_SOLVE_NOTHING = {"_cli", "_campaigns", "_files", "_plots"}
+_NOT_SOLVERS = {"_cli", "_campaigns", "_files", "_plots"}
 
 
 @cache
@@ -30,6 +30,6 @@ def own_version() -> str:
         assert spec and spec.origin
         folder = Path(spec.origin).parent
         for file in sorted(folder.rglob("*.py"), key=Path.as_posix):
-            if file.relative_to(folder).parts[0] not in _SOLVE_NOTHING:
+            if file.relative_to(folder).parts[0] not in _NOT_SOLVERS:
                 digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('pickopt')}+{digest.hexdigest()[:8]}"

@@ -25,12 +25,12 @@ _CONNECT_SECONDS = 10
 
 # The state of a Dask worker: each thread's campaign and process, and the campaigns that are over.
 _workers: dict[int, tuple[str, Worker]] = {}
-_over: set[str] = set()
+_ended_campaigns: set[str] = set()
 _lock = threading.Lock()
 
 
 class ClusterPool:
-    """The workers of a scheduler, which is called when there is work for them."""
+    """Runs tasks on the workers of a Dask scheduler. It connects once there is work."""
 
     def __init__(self, setup: Setup, address: str) -> None:
         self._setup, self._address = pickle.dumps(setup), address
@@ -77,10 +77,12 @@ class ClusterPool:
             leaving.join(1)
 
     def _leave(self) -> None:
+        """Stop our processes on every Dask worker, and close the connection."""
         with suppress(Exception), self._client as client:  # the scheduler may be gone already
-            client.run(_portable(_stop), self._campaign, on_error="ignore")
+            client.run(_importing_late(_stop), self._campaign, on_error="ignore")
 
     def _submit(self, tasks: Sequence[Task]) -> list[Any]:
+        """Hand tasks to the scheduler, and return their futures."""
         rows = []
         for task in tasks:
             if (instance := task.template.instance) not in self._instances:
@@ -88,10 +90,13 @@ class ClusterPool:
                 self._instances[instance] = self._client.submit(bytes, instance, pure=False)
             rows.append((task.template.method, self._instances[instance], task.part, task.seed))
         shared = {"campaign": self._campaign, "setup": self._setup}
-        return self._client.map(_portable(_run), *zip(*rows, strict=True), **shared, pure=False)
+        return self._client.map(
+            _importing_late(_run), *zip(*rows, strict=True), **shared, pure=False
+        )
 
 
 def _connect(address: str) -> Any:
+    """A Dask client, or `InputError` if Dask is missing or the scheduler does not answer."""
     try:
         from distributed import Client
     except ImportError:
@@ -107,7 +112,7 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _portable(function: Callable[..., object]) -> Callable[..., object]:
+def _importing_late(function: Callable[..., object]) -> Callable[..., object]:
     """`function` as one that any worker can unpickle, and that returns text if pickopt is missing.
 
     A worker that cannot unpickle a task never answers. So only built-in types travel.
@@ -129,6 +134,7 @@ def _portable(function: Callable[..., object]) -> Callable[..., object]:
 
 
 def _answer(future: Any) -> bytes | str:
+    """A future's result, or a failed outcome if Dask gave up on it."""
     try:
         return future.result()
     except Exception as error:
@@ -140,10 +146,11 @@ def _answer(future: Any) -> bytes | str:
 def _run(
     method: bytes, instance: bytes, part: Part, seed: int, *, campaign: str, setup: bytes
 ) -> bytes:
+    """On a Dask worker: make one run in this thread's process, and pickle its outcome."""
     thread = threading.get_ident()
     try:
         with _lock:
-            if campaign in _over:
+            if campaign in _ended_campaigns:
                 raise CancelledError
             if thread in _workers and _workers[thread][0] != campaign:
                 _workers.pop(thread)[1].stop()
@@ -156,7 +163,8 @@ def _run(
 
 
 def _stop(campaign: str) -> None:
+    """On a Dask worker: end a campaign's processes, and refuse its further runs."""
     with _lock:
-        _over.add(campaign)
+        _ended_campaigns.add(campaign)
         for thread in [thread for thread, (owner, _) in _workers.items() if owner == campaign]:
             _workers.pop(thread)[1].stop()

@@ -18,7 +18,10 @@ from pickopt._native.reach import global_names, members
 
 
 class Fingerprints:
-    """Equal definitions get equal hashes in every process, which their pickles do not."""
+    """Hashes objects and their code.
+
+    Equal definitions get equal hashes in every process, which their pickles do not.
+    """
 
     def __init__(self) -> None:
         self.plugin_files: list[Path] = []  # those that defined anything hashed so far
@@ -45,6 +48,7 @@ class Fingerprints:
         return digest
 
     def _content(self, thing: Any) -> list[Any]:
+        """What is hashed for `thing`."""
         if isinstance(thing, str):
             return [thing, *map(self.of, self._named(thing))]
         if isinstance(thing, set | frozenset):
@@ -66,6 +70,7 @@ class Fingerprints:
                     yield found
 
     def _definition(self, thing: type | FunctionType) -> list[Any]:
+        """What is hashed for a class or function: its module's file, or else its own code."""
         if _is_ours(thing):  # the stored package versions speak for these
             return [thing.__qualname__]
         module = sys.modules.get(thing.__module__)
@@ -79,12 +84,13 @@ class Fingerprints:
             names = sorted(global_names(thing.__code__))
             used = {name: thing.__globals__.get(name) for name in names}
             behind_dots = members(used.values(), names)
-            used |= {x.__name__: x for x in behind_dots if _is_strangers_module(x)}
+            used |= {x.__name__: x for x in behind_dots if _is_foreign_module(x)}
             cells = [cell.cell_contents for cell in thing.__closure__ or ()]
             content += [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, cells]
         return [thing.__qualname__, self.of(content)]
 
     def _source(self, module: ModuleType) -> str | None:
+        """A hash of a module's source file; None for ours, and if there is none."""
         file = Path(getattr(module, "__file__", None) or "")
         if file.suffix != ".py" or _is_our_module(module.__name__) or not file.is_file():
             return None
@@ -97,7 +103,7 @@ def _is_ours(thing: Any) -> bool:
     return _is_our_module(str(getattr(thing, "__module__", "")))
 
 
-def _is_strangers_module(thing: object) -> TypeGuard[ModuleType]:
+def _is_foreign_module(thing: object) -> TypeGuard[ModuleType]:
     return isinstance(thing, ModuleType) and not _is_our_module(thing.__name__)
 
 

@@ -45,6 +45,7 @@ class LocalPool:
             self._waiting.put(None)
 
     def _feed(self, worker: Worker) -> None:
+        """A thread's loop: hand waiting tasks to one worker, and pass on their outcomes."""
         # It stays between calls of `run`: on Linux a worker dies with the thread that started it.
         try:
             while task := self._waiting.get():

@@ -35,7 +35,7 @@ class Setup:
 
 
 class Worker:
-    """One thread calls `run`; any thread may call `stop`."""
+    """A worker process as its parent sees it. One thread calls `run`; any may call `stop`."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
@@ -76,6 +76,7 @@ class Worker:
         self._scratch.cleanup()
 
     def _running(self) -> tuple["subprocess.Popen[bytes]", bool]:
+        """The process, and whether it had to be started."""
         with self._lock:
             if self._stopped:
                 raise CancelledError
@@ -93,6 +94,7 @@ class Worker:
             return self._process, True
 
     def _end(self) -> None:
+        """Kill the process, if there is one. The next run starts another."""
         with self._lock:
             process, self._process = self._process, None
             if process:
@@ -102,5 +104,5 @@ class Worker:
 
 @cache
 def _log_once(level: int, message: str) -> None:
-    """Every worker has the same to say."""
+    """Log a worker's notice, unless another worker has given the same."""
     logging.getLogger("pickopt").log(level, "%s", message)

@@ -14,14 +14,14 @@ from msgspec import structs
 
 from pickopt._campaigns.define.opening import Given
 from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
-from pickopt._campaigns.results.records import Outcome, Run
+from pickopt._campaigns.results.records import Outcome, StoredRun
 from pickopt._campaigns.results.results import about
 from pickopt._campaigns.results.store import Store, open_store
 from pickopt._campaigns.results.versions import own_version
 from pickopt._campaigns.run.cluster import ClusterPool
 from pickopt._campaigns.run.local import LocalPool
 from pickopt._campaigns.run.schedule import Schedule, load_schedule
-from pickopt._campaigns.run.tasks import Task, TaskMaker, Template, run_key
+from pickopt._campaigns.run.tasks import Task, TaskMaker, TaskTemplate, run_key
 from pickopt._common.errors import InputError
 from pickopt._common.types import Progress
 from pickopt._native.workers import worker_count
@@ -31,7 +31,17 @@ _log = logging.getLogger("pickopt")
 
 @dataclass(frozen=True)
 class Summary:
-    """The runs of one call of `bench`. Those `skipped` had finished before."""
+    """The counts of runs in one call of `bench`.
+
+    Attributes
+    ----------
+    finished : int
+        Made in this call.
+    skipped : int
+        Found in the folder, and reused.
+    failed : int
+        Ended in an error. The next call tries them again.
+    """
 
     finished: int
     skipped: int
@@ -39,7 +49,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Venue:
+class RunOptions:
     """Where runs are made and kept: the arguments that `bench` and `tune` share."""
 
     out: Path
@@ -56,7 +66,8 @@ class Venue:
         jobs: int | None,
         plugins: Iterable[str | PathLike[str]],
         progress: Progress | None,
-    ) -> "Venue":
+    ) -> "RunOptions":
+        """Check the arguments, and fill in the defaults."""
         if scheduler is not None and jobs is not None:
             raise InputError("give jobs or a scheduler, not both: a scheduler uses all its workers")
         files = [plugins] if isinstance(plugins, str | PathLike) else plugins
@@ -73,59 +84,78 @@ def bench(
     plugins: Iterable[str | PathLike[str]] = (),
     progress: Progress | None = None,
 ) -> Summary:
-    """Make the runs of a campaign that the folder `out` lacks, storing each as it finishes.
+    """Run a benchmark campaign, storing each run as it finishes.
 
-    `campaign` is a TOML file, a mapping of the same shape or the name of a shipped campaign;
-    left out, it is GA against GASA. The work goes to `jobs` processes, by default one a core,
-    or to the Dask scheduler at the address `scheduler`. `plugins` are Python files to load.
-    `progress(what, done, total)` is called as it goes.
+    Runs that the folder already holds are reused, so calling again resumes. `report` and
+    `load_results` read the folder.
+
+    Parameters
+    ----------
+    campaign : str, path or mapping, optional
+        A TOML file, a mapping of the same shape, or the name of a shipped campaign. By default
+        GA against GASA.
+    out : str or path
+        The folder for the results.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers make the runs.
+    jobs : int, optional
+        Without a scheduler, the number of processes; by default one a core.
+    plugins : iterable of str or path
+        Python files to load, beside those that the campaign names.
+    progress : callable, optional
+        Called with `(what, done, total)` as the runs finish; see `progress_bar`.
+
+    Returns
+    -------
+    Summary
+        The numbers of runs `finished`, `skipped` and `failed`.
     """
-    with benched(campaign, Venue.of(out, scheduler, jobs, plugins, progress)) as summary:
+    with run_campaign(campaign, RunOptions.of(out, scheduler, jobs, plugins, progress)) as summary:
         return summary
 
 
 @contextmanager
-def benched(campaign: Given, venue: Venue) -> Iterator[Summary]:
+def run_campaign(campaign: Given, options: RunOptions) -> Iterator[Summary]:
     """Run a campaign, and keep others out of its folder until the block ends."""
-    schedule, maker = load_schedule(campaign, venue.plugins)
-    with open_store(venue.out, create=True) as store:
-        with closing(Runner(store, maker, venue)) as runner:
-            summary = runner.carry_out(schedule)
+    schedule, maker = load_schedule(campaign, options.plugins)
+    with open_store(options.out, create=True) as store:
+        with closing(Runner(store, maker, options)) as runner:
+            summary = runner.run_schedule(schedule)
         yield summary
 
 
-class _Settled(NamedTuple):
+class _Completed(NamedTuple):
     cost: float | None
     distance: float | None
     is_older: bool  # made by another version of pickopt
 
     @classmethod
-    def of(cls, outcome: Outcome, is_older: bool = False) -> "_Settled":
+    def of(cls, outcome: Outcome, is_older: bool = False) -> "_Completed":
         return cls(outcome.cost, outcome.figures.get("distance"), is_older)
 
 
 class Runner:
     """A store and the workers that fill it. They know only what `maker` has seen by now."""
 
-    def __init__(self, store: Store, maker: TaskMaker, venue: Venue) -> None:
-        self._store, self._maker, self._venue = store, maker, venue
-        setup, address = maker.setup(), venue.scheduler
+    def __init__(self, store: Store, maker: TaskMaker, options: RunOptions) -> None:
+        self._store, self._maker, self._options = store, maker, options
+        setup, address = maker.setup(), options.scheduler
         self._pool = (
-            LocalPool(setup, venue.jobs) if address is None else ClusterPool(setup, address)
+            LocalPool(setup, options.jobs) if address is None else ClusterPool(setup, address)
         )
         self._told: set[str] = set()
-        self._settled: dict[str, _Settled] = {}
+        self._completed: dict[str, _Completed] = {}
         self._older: dict[str, dict[str, Mapping[str, Any]]] = defaultdict(dict)
-        for run in store.settled():
+        for run in store.completed():
             is_older = run.outcome.versions.get("pickopt") != own_version()
-            self._settled[run.key] = _Settled.of(run.outcome, is_older)
+            self._completed[run.key] = _Completed.of(run.outcome, is_older)
             if is_older:
                 self._older[run.instance_hash][repr(run.settings)] = run.settings
 
     def close(self) -> None:
         self._pool.close()
 
-    def carry_out(self, schedule: Schedule) -> Summary:
+    def run_schedule(self, schedule: Schedule) -> Summary:
         """Make this the folder's campaign, and make the runs that it lacks."""
         for warning in schedule.outline.warnings:
             self.warn(warning)
@@ -133,48 +163,48 @@ class Runner:
         if schedule.outline.level in LEVELS_WITH_PLANS:
             self._store.keep(_instances(schedule.tasks.values()))
         wanted = {slot.key: slot.configuration for slot in schedule.slots}
-        tasks = self.lacking(schedule.tasks.values())
-        skipped = len(kept := wanted.keys() & self._settled.keys())
+        tasks = self.missing(schedule.tasks.values())
+        skipped = len(kept := wanted.keys() & self._completed.keys())
         if older := self.count_older(kept):
             self.warn(
-                f"{self._venue.out}: keeping {older} runs that another version of pickopt made; "
+                f"{self._options.out}: keeping {older} runs that another version of pickopt made; "
                 "use a new folder to make them again"
             )
         ended: Counter[str] = Counter()
-        self._venue.progress("runs", skipped, len(wanted))
+        self._options.progress("runs", skipped, len(wanted))
         for batch in self.make(tasks):
             for task, outcome in batch:
                 if task.key in wanted:
                     ended[outcome.status] += 1
                     for warning in outcome.warnings:
                         self.warn(about(wanted[task.key], warning))
-            self._venue.progress("runs", skipped + ended.total(), len(wanted))
+            self._options.progress("runs", skipped + ended.total(), len(wanted))
         return Summary(ended["finished"], skipped, ended["failed"])
 
-    def lacking(self, tasks: Collection[Task]) -> list[Task]:
+    def missing(self, tasks: Collection[Task]) -> list[Task]:
         """Those that the store does not hold."""
-        self._adopt(task for task in tasks if task.key not in self._settled)
-        return [task for task in tasks if task.key not in self._settled]
+        self._reuse_older_runs(task for task in tasks if task.key not in self._completed)
+        return [task for task in tasks if task.key not in self._completed]
 
     def make(self, tasks: list[Task]) -> Iterator[list[tuple[Task, Outcome]]]:
         """Run the tasks, and yield their outcomes once they are stored."""
         for made in self._pool.run(tasks):
-            batch = [(task, _with_news_only(task, outcome)) for task, outcome in made]
+            batch = [(task, _without_repeated_warnings(task, outcome)) for task, outcome in made]
             self._store.add(_as_run(task, outcome) for task, outcome in batch)
             for task, outcome in batch:
                 if outcome.status != "failed":
-                    self._settled[task.key] = _Settled.of(outcome)
+                    self._completed[task.key] = _Completed.of(outcome)
             yield batch
 
     def value(self, key: str, measure: str | None) -> float:
         """A run's cost, or its distance if that is the `measure`. Infinite if it has failed."""
-        found = self._settled.get(key)
+        found = self._completed.get(key)
         value = (found.distance if measure == "distance" else found.cost) if found else None
         return math.inf if value is None else value
 
     def count_older(self, keys: Iterable[str]) -> int:
         """How many of these runs another version of pickopt made."""
-        return sum(self._settled[key].is_older for key in keys if key in self._settled)
+        return sum(self._completed[key].is_older for key in keys if key in self._completed)
 
     def warn(self, warning: str) -> None:
         """Once, however many runs have the same to say."""
@@ -182,33 +212,36 @@ class Runner:
             self._told.add(warning)
             _log.warning("%s", warning)
 
-    def _adopt(self, tasks: Iterable[Task]) -> None:
+    def _reuse_older_runs(self, tasks: Iterable[Task]) -> None:
         """A key covers every setting, so one that an upgrade adds would have all runs made anew."""
-        former: dict[Template, list[str | None]] = {}
+        former: dict[TaskTemplate, list[str | None]] = {}
         renamed = {}
         for task in tasks if self._older else ():
             if (template := task.template) not in former:
                 shapes = self._older[template.member.digest].values()
                 former[template] = [self._maker.former_key(template, known) for known in shapes]
             for key in filter(None, former[template]):
-                if (old := run_key(key, task.part, task.seed)) in self._settled:
-                    renamed[old], self._settled[task.key] = task.key, self._settled[old]
+                if (old := run_key(key, task.part, task.seed)) in self._completed:
+                    renamed[old], self._completed[task.key] = task.key, self._completed[old]
         if renamed:
             self._store.copy(renamed)
 
 
-def _with_news_only(task: Task, outcome: Outcome) -> Outcome:
-    """`solve` warns of the idle settings again that the schedule has dealt with."""
+def _without_repeated_warnings(task: Task, outcome: Outcome) -> Outcome:
+    """An outcome without the warnings about idle settings that the schedule has given."""
     known = task.template.resolved.idle.values()
     news = [text for text in outcome.warnings if not any(text.endswith(why) for why in known)]
     return structs.replace(outcome, warnings=news)
 
 
-def _as_run(task: Task, outcome: Outcome) -> Run:
+def _as_run(task: Task, outcome: Outcome) -> StoredRun:
     template = task.template
-    return Run(task.key, task.seed, template.member.digest, template.resolved.settings, outcome)
+    return StoredRun(
+        task.key, task.seed, template.member.digest, template.resolved.settings, outcome
+    )
 
 
 def _instances(tasks: Iterable[Task]) -> dict[str, bytes]:
+    """The instances of some tasks, packed for the store, by their hashes."""
     members = {task.template.member.digest: task.template.member for task in tasks}
     return {digest: member.packed() for digest, member in members.items()}

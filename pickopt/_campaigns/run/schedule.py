@@ -16,23 +16,23 @@ from pickopt._campaigns.define.configurations import (
     keeps_lists,
     poses_several_problems,
 )
-from pickopt._campaigns.define.groups import ProblemSet, lists_unannounced, load_problem_sets
-from pickopt._campaigns.define.instances import Member
+from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
+from pickopt._campaigns.define.instances import GroupMember
 from pickopt._campaigns.define.opening import Given, Origin
 from pickopt._campaigns.define.settings_files import with_settings_files
 from pickopt._campaigns.results.records import Outline, Slot
 from pickopt._campaigns.results.results import about
-from pickopt._campaigns.run.tasks import Task, TaskMaker, Template
+from pickopt._campaigns.run.tasks import Task, TaskMaker, TaskTemplate
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
 from pickopt._contracts.settings import idle_notice
 
-_LIFTED = ("none", "null")
+_NO_LIMIT = ("none", "null")
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Slots with equal keys share a task."""
+    """The runs that a campaign asks for. Slots with equal keys share a task."""
 
     outline: Outline
     slots: list[Slot]
@@ -40,19 +40,20 @@ class Schedule:
 
 
 def load_schedule(given: Given, plugins: Sequence[Path] = ()) -> tuple[Schedule, TaskMaker]:
+    """Read and check a campaign. The maker has seen all that its workers need."""
     campaign, origin = load_campaign(given)
     with at(origin.name):
         maker = task_maker(origin, campaign.plugins, plugins)
         filled, warnings = with_settings_files(campaign, campaign.configurations, origin)
         campaign = structs.replace(campaign, configurations=filled)
         level, seeds = campaign.level, campaign.seeds
-        with nullcontext() if keeps_lists(level, filled) else lists_unannounced():
+        with nullcontext() if keeps_lists(level, filled) else without_batching_notices():
             sets = load_problem_sets("instances", campaign.instances, level, seeds, origin)
         return make_schedule(campaign, sets, maker, warnings), maker
 
 
 def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -> TaskMaker:
-    """With the plugins that a file names and those `given` beside it."""
+    """A task maker with the plugins that a file names, and those `given` beside it."""
     with at("plugins"):
         files = [*given, *map(origin.path, named)]
     return TaskMaker(files)
@@ -79,11 +80,15 @@ def make_schedule(
 
 
 def _numbers(limits: Mapping[str, Any]) -> dict[str, float]:
-    """The budget has been checked, so a limit is a number, its digits, or lifted."""
-    return {key: float(value) for key, value in limits.items() if str(value).lower() not in _LIFTED}
+    """The limits of a checked budget as numbers, without those that are lifted."""
+    return {
+        key: float(value) for key, value in limits.items() if str(value).lower() not in _NO_LIMIT
+    }
 
 
 class _Planner:
+    """Collects the slots, tasks and warnings of a campaign, group by group."""
+
     def __init__(self, campaign: Campaign, maker: TaskMaker) -> None:
         self.slots: list[Slot] = []
         self.tasks: dict[str, Task] = {}
@@ -95,6 +100,7 @@ class _Planner:
         self._in_effect: set[str] = set()  # those limits of the budgets that limit something
 
     def add(self, posed: ProblemSet) -> None:
+        """Add the runs on one group."""
         count = len(posed.problems) * len(posed.seeds) * len(self._methods)
         if len(self.slots) + count > MOST_RUNS:
             raise InputError(f"too many runs: the limit is {MOST_RUNS:,}")
@@ -121,6 +127,7 @@ class _Planner:
             ]
 
     def warnings(self) -> list[str]:
+        """What the user should know before the first run."""
         limits = dict.fromkeys(key for budget in self._budgets.values() for key in budget)
         found = [
             f"budgets: {idle_notice(key, 'no configuration has a use for it')}"
@@ -135,9 +142,11 @@ class _Planner:
         return [*self._notices, *found]
 
     def _keep(self, task: Task) -> str:
+        """Add a task unless an equal one is there, and return its key."""
         return self.tasks.setdefault(task.key, task).key
 
-    def _templates(self, member: Member) -> dict[tuple[str, str], Template]:
+    def _templates(self, member: GroupMember) -> dict[tuple[str, str], TaskTemplate]:
+        """The template of each (configuration, budget) on one instance. Notes their warnings."""
         templates = {}
         for (name, budget), method in self._methods.items():
             with at(f"configuration {name!r}"):
@@ -149,5 +158,5 @@ class _Planner:
                     self._notices[about(name, idle_notice(key, reason))] = None
             for warning in run_warnings(resolved, limits):
                 self._notices[about(name, warning)] = None
-            self._in_effect.update(filter(resolved.heeds, limits))
+            self._in_effect.update(filter(resolved.uses, limits))
         return templates

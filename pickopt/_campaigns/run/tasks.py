@@ -10,8 +10,8 @@ from typing import Any
 
 import cloudpickle
 
-from pickopt._campaigns.define.instances import Member
-from pickopt._campaigns.define.methods import Method, Part, Resolved
+from pickopt._campaigns.define.instances import GroupMember
+from pickopt._campaigns.define.methods import Method, Part, ResolvedMethod
 from pickopt._campaigns.run.fingerprint import Fingerprints
 from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import InputError
@@ -20,16 +20,17 @@ from pickopt._contracts.settings import Configurable
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
+class TaskTemplate:
     """A method on an instance. Both are pickled, since workers share no disk with us."""
 
     key: str
     method: bytes
     instance: bytes
-    member: Member
-    resolved: Resolved
+    member: GroupMember
+    resolved: ResolvedMethod
 
     def at(self, part: Part, seed: int) -> "Task":
+        """The run on one part of the instance, with one seed."""
         return Task(run_key(self.key, part, seed), self, part, seed)
 
 
@@ -38,12 +39,13 @@ class Task:
     """One run."""
 
     key: str
-    template: Template
+    template: TaskTemplate
     part: Part
     seed: int
 
 
 def run_key(template_key: str, part: Part, seed: int) -> str:
+    """The key that a run is stored under."""
     return hashlib.sha256(f"{template_key} {part} {seed}".encode()).hexdigest()[:32]
 
 
@@ -59,18 +61,20 @@ class TaskMaker:
         self._sources = sorted(hashlib.sha256(code).hexdigest() for code in self._plugins.values())
         self._pickles: dict[int, tuple[object, bytes]] = {}  # the object keeps its id taken
 
-    def template(self, method: Method, member: Member) -> Template:
-        """Raises `InputError` if a name or setting is wrong."""
+    def template(self, method: Method, member: GroupMember) -> TaskTemplate:
+        """Resolve a method on an instance. Raises `InputError` if a name or setting is wrong."""
         if member.fill is not None:
-            method = method.filling(member.fill)
+            method = method.with_fill(member.fill)
         resolved = method.resolve(member.instance)
         if id(method) not in self._pickles:
             self._fingerprints.of(vars(method))  # finds the names that workers must know
         objects = [thing for _, thing in resolved.objects]
         key = self._key(resolved.seeks_optimum, resolved.settings, objects, member)
-        return Template(key, self._once(method), self._once(member.instance), member, resolved)
+        return TaskTemplate(
+            key, self._pickled_once(method), self._pickled_once(member.instance), member, resolved
+        )
 
-    def former_key(self, template: Template, known: Mapping[str, Any]) -> str | None:
+    def former_key(self, template: TaskTemplate, known: Mapping[str, Any]) -> str | None:
         """The template's key in a version of pickopt that had only the settings `known`.
 
         None if one of them differs. No run has it if the user has given a setting that came later.
@@ -78,11 +82,11 @@ class TaskMaker:
         resolved = template.resolved
         if not known.items() <= resolved.settings.items():
             return None
-        objects = [_as_known(thing, head, known) for head, thing in resolved.objects]
+        objects = [_with_known_settings(thing, head, known) for head, thing in resolved.objects]
         return self._key(resolved.seeks_optimum, known, objects, template.member)
 
     def setup(self) -> Setup:
-        """For every template made so far."""
+        """What a worker needs to run every template made so far."""
         found = self._fingerprints
         plugins = {file: file.read_bytes() for file in found.plugin_files} | self._plugins
         modules = {getattr(thing, "__module__", "") for thing in found.registered.values()}
@@ -93,24 +97,24 @@ class TaskMaker:
         )
 
     def _key(
-        self, seeks_optimum: bool, settings: Mapping[str, Any], objects: object, member: Member
+        self, seeks_optimum: bool, settings: Mapping[str, Any], objects: object, member: GroupMember
     ) -> str:
         code = self._fingerprints.of([objects, list(settings.values())])
         parts = [seeks_optimum, settings, code, self._sources, member.digest]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
-    def _once(self, thing: object) -> bytes:
+    def _pickled_once(self, thing: object) -> bytes:
         if id(thing) not in self._pickles:
             self._pickles[id(thing)] = thing, _pickled(thing)
         return self._pickles[id(thing)][1]
 
 
-def _as_known(thing: object, head: str, known: Mapping[str, Any]) -> object:
-    """What has the fingerprint that `thing` had with only the settings `known`."""
+def _with_known_settings(thing: object, head: str, known: Mapping[str, Any]) -> object:
+    """A stand-in that hashes as `thing` did when it had only the settings `known`."""
     if not isinstance(thing, Configurable):
         return thing
     settings = {
-        name: _as_known(value, f"{head}.{name}", known)
+        name: _with_known_settings(value, f"{head}.{name}", known)
         for name, value in thing.settings.items()
         if f"{head}.{name}" in known or name in thing.given_settings
     }

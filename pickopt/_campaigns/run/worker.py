@@ -33,7 +33,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def serve(scratch: str) -> None:
-    """Answer until the parent is gone."""
+    """A worker's main loop: make the runs that come on stdin, until the parent is gone."""
     if sys.platform == "linux":  # works even while compiled code holds the GIL
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
@@ -46,7 +46,7 @@ def serve(scratch: str) -> None:
     parent, log = _Parent(outgoing), logging.getLogger("pickopt")
     log.addHandler(parent)
     log.setLevel(logging.INFO)
-    runner = _Runner(messages.get(), Path(scratch), parent.warnings)
+    runner = _RunMaker(messages.get(), Path(scratch), parent.warnings)
     while True:
         outcome = runner.answer(*messages.get())
         sys.stdout.flush()
@@ -54,7 +54,7 @@ def serve(scratch: str) -> None:
 
 
 class _Parent(logging.Handler):
-    """Gets the outcomes and, between them, notices such as that kernels are compiling.
+    """The pipe to the parent: for outcomes, and for notices such as that kernels compile.
 
     A warning about a run goes into its outcome instead, so that the report has it too.
     """
@@ -76,6 +76,7 @@ class _Parent(logging.Handler):
 
 
 def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
+    """A thread's loop: queue the parent's messages, and end the process when they stop."""
     try:
         while True:
             messages.put(pickle.load(incoming))
@@ -83,8 +84,8 @@ def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
         os._exit(0)
 
 
-class _Runner:
-    """What a worker remembers from run to run."""
+class _RunMaker:
+    """Makes runs, and remembers the instance and what is warmed up from one to the next."""
 
     def __init__(self, setup: Setup, scratch: Path, warnings: dict[str, None]) -> None:
         self._setup, self._scratch, self._warnings = setup, scratch, warnings
@@ -111,6 +112,7 @@ class _Runner:
         return msgspec.structs.replace(outcome, versions=found, warnings=list(self._warnings))
 
     def _install(self) -> None:
+        """Load the plugins and register what the user has registered, once."""
         if self._installed:
             return
         for path, source in self._setup.plugins:
@@ -130,7 +132,7 @@ def _warm_up(method: Method, instance: Instance) -> None:
     """Load the modules and kernels of `method` on a small piece of the instance."""
     lists = [replace(pick_list, lines=pick_list.lines[:12]) for pick_list in instance.lists[:3]]
     with suppress(Exception):  # what matters will fail again in the run itself
-        method.brief().run(replace(instance, lists=lists), (0, 1), 0)
+        method.for_warm_up().run(replace(instance, lists=lists), (0, 1), 0)
 
 
 def _run_compiled(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
@@ -154,6 +156,7 @@ def _run_compiled(method: bytes, instance: Instance, part: Part, seed: int) -> O
 
 
 def _explain(error: BaseException) -> str:
+    """An error in one line, with its file and line unless it is one of ours."""
     message = f"{type(error).__name__}: {error}"
     if isinstance(error, PickoptError):
         return message

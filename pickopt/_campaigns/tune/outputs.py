@@ -24,7 +24,7 @@ CANDIDATES = "candidates.csv"
 
 
 def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], best: str) -> None:
-    """`best.toml` and, if several configurations were tuned, a file for each."""
+    """Write `best.toml` and, if several configurations were tuned, a file for each."""
     files = {BEST: winners[best]}
     for number, (name, winner) in enumerate(winners.items() if len(winners) > 1 else (), start=1):
         files[f"best-{number}-{slug(name, 60)}.toml"] = winner
@@ -33,6 +33,7 @@ def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], 
 
 
 def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> None:
+    """Write `candidates.csv`, with a row for each candidate of each configuration."""
     rows = [
         {
             "configuration": name,
@@ -52,8 +53,9 @@ def _cell(value: object) -> object:
 
 
 def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
+    """A winner under the keys of `solve`. `file` names it in warnings."""
     settings, resolved = fixed_values(winner.configuration), winner.template.resolved
-    budget = {key: value for key, value in tuning.budget.items() if resolved.heeds(key)}
+    budget = {key: value for key, value in tuning.budget.items() if resolved.uses(key)}
     if part := PART_OF_LEVEL.get(tuning.level):
         algorithm = settings.pop("algorithm")
         poses_problem = tuning.level == "batching" and is_search(algorithm)
@@ -77,6 +79,7 @@ def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
 
 
 def _plain(file: str, key: str, value: Any) -> Any:
+    """A value as TOML can hold it: an object becomes its registered name."""
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list | tuple):

@@ -23,6 +23,7 @@ def require_unseen(training: Sequence[ProblemSet], test: Sequence[ProblemSet]) -
 
 
 def _lists(sets: Sequence[ProblemSet]) -> Iterator[tuple[Hashable, str]]:
+    """Each list in some groups: what identifies it, and its name for a message."""
     members = {id(m): m for posed in sets for m, _ in posed.problems.values()}
     for member in members.values():
         layout = member.instance.layout

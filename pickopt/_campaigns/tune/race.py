@@ -31,12 +31,17 @@ class Candidate:
 
 
 class Entry(NamedTuple):
+    """One run of a race: a candidate on a case."""
+
     candidate: Candidate
     case: int
 
 
 class Races:
-    """The start runs every case. So does whoever takes the lead from it."""
+    """The races for one configuration.
+
+    The start runs every case, and so does whoever takes the lead from it.
+    """
 
     def __init__(
         self,
@@ -55,9 +60,9 @@ class Races:
         self._scale = scale_among(self._bases.values())
         self.start.score = self._mean(self.start, range(cases))
 
-    def room(self) -> int:
+    def affordable_candidates(self) -> int:
         """How many candidates the runs that are left allow in one more race."""
-        return self._places(0, self._first_stage)
+        return self._affordable(0, self._first_stage)
 
     def race(self, candidates: Sequence[Candidate]) -> None:
         """Score them, and let one take the lead if it is better over all cases."""
@@ -73,13 +78,13 @@ class Races:
             candidate.score = self._estimate(candidate)
 
     def _finalists(self, alive: list[Candidate], order: list[int]) -> list[Candidate]:
-        """Each stage doubles the cases.
+        """The candidates that run all cases, in `order`, without being dropped.
 
-        After it the worse half is dropped, and so is any candidate that a paired t-test shows to
-        be behind the best.
+        Each stage doubles the cases. After it the worse half is dropped, and so is any candidate
+        that a paired t-test shows to be behind the best.
         """
         done, stage = 0, self._first_stage
-        while done < self._cases and (alive := alive[: self._places(done, stage)]):
+        while done < self._cases and (alive := alive[: self._affordable(done, stage)]):
             seen = order[:stage]
             self._extend(alive, seen)
             mean = partial(self._mean, cases=seen)
@@ -89,11 +94,12 @@ class Races:
             done, stage = stage, min(2 * stage, self._cases)
         return alive
 
-    def _places(self, done: int, stage: int) -> int:
+    def _affordable(self, done: int, stage: int) -> int:
         """How many may go on to `stage` cases, if one of them is then to finish."""
         return max((self._left - (self._cases - stage)) // (stage - done), 0)
 
     def _extend(self, candidates: Sequence[Candidate], cases: Sequence[int]) -> None:
+        """Run each candidate on those of the cases that it has not run yet."""
         # Candidates take turns, so that a busy spell of the machine slows them alike.
         entries = [
             Entry(one, case) for case in cases for one in candidates if case not in one.costs
@@ -105,22 +111,25 @@ class Races:
                 self._bases.setdefault(case, cost)
 
     def _gap(self, candidate: Candidate, case: int) -> float:
+        """A candidate's cost in one case, in percent above the start's."""
         if not math.isfinite(cost := candidate.costs[case]):
             return math.inf
         base = self._bases[case]
         return 100 * (cost - base) / self._scale(base)
 
     def _mean(self, candidate: Candidate, cases: Sequence[int]) -> float:
+        """A candidate's mean gap over some cases."""
         return fmean(self._gap(candidate, case) for case in cases)
 
     def _is_behind(self, one: Candidate, best: Candidate, cases: Sequence[int]) -> bool:
+        """Whether `one` has failed a case, or a paired t-test shows it to be worse than `best`."""
         if math.isinf(self._mean(one, cases)):
             return True
         low, _ = interval([self._gap(one, case) - self._gap(best, case) for case in cases])
         return low is not None and low > 0
 
     def _estimate(self, candidate: Candidate) -> float:
-        """Its mean gap, corrected by how the leader fares on the same cases and on all."""
+        """A candidate's mean gap, corrected by how the leader fares on its cases and on all."""
         seen = list(candidate.costs)
         luck = self._mean(self.leader, seen) - self._mean(self.leader, range(self._cases))
         return self._mean(candidate, seen) - (luck if math.isfinite(luck) else 0)

@@ -15,7 +15,7 @@ _Bound = Annotated[int, Meta(ge=-(2**53), le=2**53)] | Annotated[float, Meta(ge=
 
 
 class Range(Struct, frozen=True, kw_only=True):
-    """Whole numbers if both ends are."""
+    """Numbers from `low` to `high`; whole ones if both ends are."""
 
     low: _Bound
     high: _Bound
@@ -27,10 +27,11 @@ class Range(Struct, frozen=True, kw_only=True):
 
     @property
     def examples(self) -> list[Any]:
+        """The values to check before the first run."""
         return [self.low, self.high]
 
     def value(self, drawn: Any) -> float:
-        """Rounded to a thousandth of the range or finer, since people read and cite it."""
+        """The setting for a drawn number, rounded to a thousandth of the range or finer."""
         if self.is_whole:
             return int(drawn)
         span = min(self.high - self.low, drawn if self.log else math.inf)
@@ -44,7 +45,7 @@ class Range(Struct, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Choice:
-    """The sampler draws an index, so a choice may be any object."""
+    """A list of values. The sampler draws an index, so a choice may be any object."""
 
     examples: list[Any]
 
@@ -57,7 +58,7 @@ class Choice:
 
 
 def parse_space(table: Mapping[str, Any], prefix: str = "") -> dict[str, Range | Choice]:
-    """By dotted key. Any table but a range is a part of the key."""
+    """The values of each dotted key in a `space` table. Any table but a range is part of a key."""
     space: dict[str, Range | Choice] = {}
     for name, given in table.items():
         key = f"{prefix}{name}"
@@ -73,10 +74,12 @@ def parse_space(table: Mapping[str, Any], prefix: str = "") -> dict[str, Range |
 
 
 def _is_values(given: object) -> bool:
+    """Whether something could be a list of choices or a range."""
     return isinstance(given, dict | list | tuple | range)
 
 
 def _values(given: Any) -> Range | Choice:
+    """The range or the choices that one key of a space is given."""
     if not _is_values(given) or not given:
         raise InputError(f"expected a list of choices or {{ low, high }}, not {brief(given)}")
     if not isinstance(given, dict):

@@ -19,7 +19,7 @@ _RANDOM_TRIES = 300  # after those; if none is new, the space counts as exhauste
 
 
 class Sampler:
-    """It never proposes a configuration twice."""
+    """Proposes candidates in a space, and never the same configuration twice."""
 
     def __init__(
         self, space: Space, start: Candidate, seed: int, warn: Callable[[str], None]
@@ -67,7 +67,7 @@ class Sampler:
         return self.candidates[known:]
 
     def _candidate(self, drawn: dict[str, object]) -> Candidate | None:
-        """None if the values do not go together."""
+        """The candidate with these drawn values; None if they do not go together."""
         if (name := repr(drawn)) not in self._drawn:
             point = {key: values.value(drawn[key]) for key, values in self._space.values.items()}
             try:

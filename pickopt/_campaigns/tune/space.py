@@ -12,12 +12,12 @@ from pickopt._campaigns.define.campaign import Configuration
 from pickopt._campaigns.define.configurations import (
     fixed_values,
     make_method,
-    varied,
-    words_for,
+    name_parts,
+    with_values,
 )
-from pickopt._campaigns.define.instances import Member
+from pickopt._campaigns.define.instances import GroupMember
 from pickopt._campaigns.define.methods import Method
-from pickopt._campaigns.run.tasks import TaskMaker, Template
+from pickopt._campaigns.run.tasks import TaskMaker, TaskTemplate
 from pickopt._campaigns.tune.ranges import Choice, Range, parse_space
 from pickopt._campaigns.tune.tuning import Tunable, Tuning
 from pickopt._common.errors import InputError
@@ -34,23 +34,28 @@ class Variant:
     point: Point  # without what has no effect
     configuration: Configuration
     method: Method
-    template: Template  # on the first training instance
+    template: TaskTemplate  # on the first training instance
 
 
 class Space:
-    """Making one tries every choice and both ends of every range, without a run."""
+    """The configurations that may replace one start.
 
-    def __init__(self, tuning: Tuning, start: Tunable, maker: TaskMaker, member: Member) -> None:
+    Making one checks every choice and both ends of every range, without a run.
+    """
+
+    def __init__(
+        self, tuning: Tuning, start: Tunable, maker: TaskMaker, member: GroupMember
+    ) -> None:
         self._campaign, self._budget = tuning.comparison(), tuning.budget
         self._maker, self._member = maker, member
-        self.name = ", ".join(words_for(start)) or "default"
+        self.name = ", ".join(name_parts(start)) or "default"
         self.warnings: list[str] = []
         with at("space"):
             self.values = parse_space(start.space)
             if not self.values:
                 raise InputError("it is empty, so there is nothing to tune")
         self._fixed = fixed_values(start)
-        self.start = self._variant({}, varied(Configuration(), self._fixed))
+        self.start = self._variant({}, with_values(Configuration(), self._fixed))
         for key, reason in self.start.template.resolved.idle.items():
             if key not in self.values and key not in self._budget:
                 self.warnings.append(f"in the start, {idle_notice(key, reason)}")
@@ -60,13 +65,16 @@ class Space:
                 self._check(key)
 
     def variant(self, point: Point) -> Variant:
-        """Raises `InputError` if the values do not go together."""
+        """The variant at a point, less the values that have no effect there.
+
+        Raises `InputError` if the values do not go together.
+        """
         kept: Point = {}
         for key in sorted(point, key=lambda key: len(self._owners(key))):
             # `mutation.k` is a setting of only some of the mutations that may be chosen.
             if not self._owners(key) or self._full_key(key) in self._settings(kept):
                 kept[key] = point[key]
-        made = self._at({key: value for key, value in point.items() if key in kept})
+        made = self._variant_with({key: value for key, value in point.items() if key in kept})
         idle = next((key for key in made.point if key in made.template.resolved.idle), None)
         if idle is None:
             return made
@@ -81,19 +89,21 @@ class Space:
         }
         return {key: value for key, value in drawn.items() if value is not None}
 
-    def _at(self, point: Point) -> Variant:
+    def _variant_with(self, point: Point) -> Variant:
+        """The start with the values of `point`, and defaults for the other tuned keys."""
         fixed = {k: v for k, v in self._fixed.items() if k not in self.values or k == "algorithm"}
-        return self._variant(point, varied(Configuration(), fixed | point))
+        return self._variant(point, with_values(Configuration(), fixed | point))
 
     def _variant(self, point: Point, configuration: Configuration) -> Variant:
         method = make_method(self._campaign, configuration, self._budget)
         return Variant(point, configuration, method, self._maker.template(method, self._member))
 
     def _settings(self, point: Point) -> Mapping[str, Any]:
-        return self._at(point).template.resolved.settings
+        """The resolved settings at a point."""
+        return self._variant_with(point).template.resolved.settings
 
     def _full_key(self, key: str) -> str:
-        """As the resolved settings have it."""
+        """A key of the space as the resolved settings spell it."""
         is_own = self._campaign.level == "strategy" or key == "algorithm"
         return key if is_own else f"algorithm.{key}"
 
@@ -105,17 +115,18 @@ class Space:
         return [other for other in self.values if _is_under(full, self._full_key(other), True)]
 
     def _check(self, key: str) -> None:
+        """Try the example values of one key, and warn if none has an effect."""
         if _is_under(key, "problem"):
             raise InputError("it defines the problem, so costs with other values do not compare")
         values = self.values[key]
-        found = [self._probe(key, example) for example in values.examples]
+        found = [self._variant_using(key, example) for example in values.examples]
         if not any(key in variant.point for variant in found):
             self.warnings.append(f"space: {key} has no effect with any of the other values")
         elif isinstance(values, Range):
-            self.values[key] = self._typed(key, values, found)
+            self.values[key] = self._whole_or_real(key, values, found)
 
-    def _typed(self, key: str, values: Range, found: list[Variant]) -> Range:
-        """The setting says whether it is whole: `{ low = 0, high = 1 }` suits a probability."""
+    def _whole_or_real(self, key: str, values: Range, found: list[Variant]) -> Range:
+        """A range in its setting's type, so that `{ low = 0, high = 1 }` suits a probability."""
         full = self._full_key(key)
         ends = [variant.template.resolved.settings.get(full) for variant in found]
         others = {k: v for k, v in found[0].point.items() if k != key}
@@ -123,15 +134,15 @@ class Space:
             return structs.replace(values, low=float(values.low), high=float(values.high))
         return structs.replace(values, low=int(values.low), high=int(values.high))
 
-    def _probe(self, key: str, value: Any) -> Variant:
+    def _variant_using(self, key: str, value: Any) -> Variant:
         """A variant with this value, in which it has an effect if it can have one."""
         fault, idle = None, None
-        for others in self._surroundings(key):
+        for others in self._other_values(key):
             try:
                 made = self.variant(others | {key: value})
                 if key in made.point:
                     return made
-                self._at(others | {key: value})  # says so if it is no setting here
+                self._variant_with(others | {key: value})  # says so if it is no setting here
                 idle = made
             except InputError as error:
                 fault = fault or error
@@ -140,8 +151,8 @@ class Space:
             raise fault
         return idle
 
-    def _surroundings(self, key: str) -> Iterator[Point]:
-        """Each choice of the key's owners: alone, and then with one more value."""
+    def _other_values(self, key: str) -> Iterator[Point]:
+        """Values to try beside `key`: each choice of its owners, alone and with one more value."""
         owners = self._owners(key)
         rest = [other for other in self.values if other != key and other not in owners]
         extras = [{k: value} for k in rest for value in self.values[k].examples]
@@ -164,4 +175,5 @@ class Space:
 
 
 def _is_under(key: str, head: str, strictly: bool = False) -> bool:
+    """Whether `key` is below `head`, as `mutation.k` is below `mutation`, or else equals it."""
     return key.startswith(f"{head}.") or (key == head and not strictly)

@@ -13,14 +13,14 @@ from msgspec import structs
 
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration
 from pickopt._campaigns.define.configurations import keeps_lists
-from pickopt._campaigns.define.groups import ProblemSet, lists_unannounced, load_problem_sets
+from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
 from pickopt._campaigns.define.opening import Given
 from pickopt._campaigns.define.settings_files import with_settings_files
 from pickopt._campaigns.results.results import about, scale_among
 from pickopt._campaigns.results.store import open_store
-from pickopt._campaigns.run.runner import Runner, Summary, Venue
+from pickopt._campaigns.run.runner import Runner, RunOptions, Summary
 from pickopt._campaigns.run.schedule import make_schedule, task_maker
-from pickopt._campaigns.run.tasks import TaskMaker, Template
+from pickopt._campaigns.run.tasks import TaskMaker, TaskTemplate
 from pickopt._campaigns.tune import outputs
 from pickopt._campaigns.tune.overlap import require_unseen
 from pickopt._campaigns.tune.race import Candidate, Entry, Races
@@ -37,7 +37,19 @@ _MOST_WARNINGS = 10
 
 @dataclass(frozen=True)
 class Winner:
-    """What the tuning of one configuration found."""
+    """What the tuning of one configuration found.
+
+    Attributes
+    ----------
+    configuration : dict
+        The best configuration, as a campaign takes it.
+    values : dict
+        Its values for the tuned keys; empty if nothing beat the start.
+    change : float
+        Of the mean cost on the training instances, in percent of the start's.
+    candidates, runs : int
+        How many were tried and made.
+    """
 
     configuration: dict[str, Any]  # as a campaign takes it
     values: dict[str, Any]  # of the tuned keys; empty if nothing beat the start
@@ -48,7 +60,17 @@ class Winner:
 
 @dataclass(frozen=True)
 class Tuned:
-    """`best` is the configuration in `best.toml`. `test` counts the runs of the comparison."""
+    """The result of `tune`.
+
+    Attributes
+    ----------
+    best : dict
+        The configuration in `best.toml`, as a campaign takes it.
+    winners : dict
+        The `Winner` of each tuned configuration, by name.
+    test : Summary
+        The counts of the runs on the test instances.
+    """
 
     best: dict[str, Any]
     winners: dict[str, Winner]
@@ -64,50 +86,63 @@ def tune(
     plugins: Iterable[str | PathLike[str]] = (),
     progress: Progress | None = None,
 ) -> Tuned:
-    """Search for the best settings, and write them to `best.toml` in the folder `out`.
+    """Search for the best settings on training instances, and test them on unseen ones.
 
-    `tuning` is a TOML file or a mapping of the same shape; left out, the published GASA is tuned.
-    The folder then holds a campaign for `report`: winner against start, on the test instances.
-    The other arguments are those of `bench`, and calling again resumes as it does.
+    It writes the winner to `best.toml`. The folder then also holds a campaign for `report`: winner
+    against start, on the test instances. Calling again resumes. It needs Optuna.
+
+    Parameters
+    ----------
+    tuning : str, path or mapping, optional
+        A TOML file or a mapping of the same shape. By default the published GASA is tuned.
+    out : str or path
+        The folder for the results.
+    scheduler, jobs, plugins, progress
+        As for `bench`.
+
+    Returns
+    -------
+    Tuned
+        The `best` configuration, all `winners`, and the counts of the `test` runs.
     """
-    with tuned(tuning, Venue.of(out, scheduler, jobs, plugins, progress)) as result:
+    with run_tuning(tuning, RunOptions.of(out, scheduler, jobs, plugins, progress)) as result:
         return result
 
 
 @contextmanager
-def tuned(given: Given, venue: Venue) -> Iterator[Tuned]:
+def run_tuning(given: Given, options: RunOptions) -> Iterator[Tuned]:
     """Run a tuning, and keep others out of its folder until the block ends."""
     if find_spec("optuna") is None:
         raise InputError('tuning needs Optuna: install the extra, as in pip install ".[tune]"')
     tuning, origin = load_tuning(given)
     with at(origin.name):
-        maker = task_maker(origin, tuning.plugins, venue.plugins)
+        maker = task_maker(origin, tuning.plugins, options.plugins)
         given_starts, warnings = with_settings_files(
             tuning.comparison(), tuning.configurations, origin
         )
         tuning = structs.replace(tuning, configurations=given_starts)
         level, seeds = tuning.level, tuning.seeds
-        with nullcontext() if keeps_lists(level, given_starts) else lists_unannounced():
+        with nullcontext() if keeps_lists(level, given_starts) else without_batching_notices():
             training = load_problem_sets("training", tuning.training, level, seeds, origin)
             test = load_problem_sets("test", tuning.test, level, seeds, origin)
         require_unseen(training, test)
-        trainer = _Trainer(tuning, training, maker, venue)
+        trainer = _Trainer(tuning, training, maker, options)
         spaces = trainer.spaces
         starts = {name: space.start for name, space in spaces.items()}
         # The test must not be refused after hours of tuning.
         make_schedule(_comparison(tuning, starts, starts), test, maker)
-    with open_store(venue.out, create=True) as store:
+    with open_store(options.out, create=True) as store:
         for file in (outputs.BEST, outputs.CANDIDATES):
-            check_writable(venue.out / file)
-        with closing(Runner(store, maker, venue)) as runner:
+            check_writable(options.out / file)
+        with closing(Runner(store, maker, options)) as runner:
             for warning in (*warnings, *(line for posed in training for line in posed.warnings)):
                 runner.warn(warning)
             tried, leaders = trainer.train(runner)
             variants, best = {name: one.variant for name, one in leaders.items()}, _best(leaders)
-            outputs.write_candidates(venue.out, tried)
-            outputs.write_winners(venue.out, tuning, variants, best)
+            outputs.write_candidates(options.out, tried)
+            outputs.write_winners(options.out, tuning, variants, best)
             comparison = _comparison(tuning, starts, variants)
-            summary = runner.carry_out(make_schedule(comparison, test, maker, warnings))
+            summary = runner.run_schedule(make_schedule(comparison, test, maker, warnings))
         winners = {name: _winner(name, leaders[name], tried[name]) for name in spaces}
         yield Tuned(winners[best].configuration, winners, summary)
 
@@ -116,9 +151,9 @@ class _Trainer:
     """Checks the spaces, and later runs their races."""
 
     def __init__(
-        self, tuning: Tuning, training: Sequence[ProblemSet], maker: TaskMaker, venue: Venue
+        self, tuning: Tuning, training: Sequence[ProblemSet], maker: TaskMaker, options: RunOptions
     ) -> None:
-        self._tuning, self._maker, self._venue = tuning, maker, venue
+        self._tuning, self._maker, self._options = tuning, maker, options
         count = sum(len(posed.problems) * len(posed.seeds) for posed in training)
         self._runs = tuning.runs or _USUAL_RUNS * count
         if self._runs < _FEWEST_RUNS * count:
@@ -155,11 +190,12 @@ class _Trainer:
         for index, (name, space) in enumerate(self.spaces.items()):
             self._done = index * self._runs
             found[name] = self._search(space, runner)
-        self._venue.progress("tuning runs", self._total, self._total)
+        self._options.progress("tuning runs", self._total, self._total)
         tried = {name: candidates for name, (candidates, _) in found.items()}
         return tried, {name: leader for name, (_, leader) in found.items()}
 
     def _search(self, space: Space, runner: Runner) -> tuple[list[Candidate], Candidate]:
+        """Race candidates in one space until the runs are spent. Gives them all, and the best."""
         from pickopt._campaigns.tune.sampler import Sampler  # Optuna is an extra
 
         errors: list[str] = []
@@ -174,7 +210,7 @@ class _Trainer:
         sampler = Sampler(
             space, races.start, tuning.seed, lambda text: runner.warn(about(space.name, text))
         )
-        while candidates := sampler.ask(min(tuning.candidates, races.room())):
+        while candidates := sampler.ask(min(tuning.candidates, races.affordable_candidates())):
             races.race(candidates)
         if errors:
             text = f"{len(errors):,} runs failed, and their settings lost; the first: {errors[0]}"
@@ -184,7 +220,8 @@ class _Trainer:
     def _costs(
         self, space: Space, entries: Sequence[Entry], runner: Runner, errors: list[str]
     ) -> list[float]:
-        templates: dict[tuple[Candidate, int], Template] = {}
+        """The cost of each entry, from the store or from a new run. Adds failures to `errors`."""
+        templates: dict[tuple[Candidate, int], TaskTemplate] = {}
         tasks = []
         for candidate, case in entries:
             member, part, seed = self._cases[case]
@@ -192,23 +229,23 @@ class _Trainer:
                 with at(f"configuration {space.name!r}"):
                     templates[pair] = self._maker.template(candidate.variant.method, member)
             tasks.append(templates[pair].at(part, seed))
-        lacking = runner.lacking(list({task.key: task for task in tasks}.values()))
+        missing = runner.missing(list({task.key: task for task in tasks}.values()))
         if runner.count_older(task.key for task in tasks):
             runner.warn(
-                f"{self._venue.out}: tuning with runs that another version of pickopt made; "
+                f"{self._options.out}: tuning with runs that another version of pickopt made; "
                 "use a new folder to make them again"
             )
-        self._done += len(tasks) - len(lacking)
-        self._venue.progress("tuning runs", self._done, self._total)
+        self._done += len(tasks) - len(missing)
+        self._options.progress("tuning runs", self._done, self._total)
         failed: dict[str, str] = {}
-        for batch in runner.make(lacking):
+        for batch in runner.make(missing):
             failed |= {task.key: outcome.error for task, outcome in batch if outcome.error}
             for warning in (text for _, outcome in batch for text in outcome.warnings):
                 if len(self._warnings) < _MOST_WARNINGS:  # each candidate may word its own
                     self._warnings.add(warning)
                     runner.warn(about(space.name, warning))
             self._done += len(batch)
-            self._venue.progress("tuning runs", self._done, self._total)
+            self._options.progress("tuning runs", self._done, self._total)
         errors += [failed[task.key] for task in tasks if task.key in failed]
         return [runner.value(task.key, self._tuning.measure) for task in tasks]
 
@@ -230,6 +267,7 @@ def _best(leaders: Mapping[str, Candidate]) -> str:
 def _comparison(
     tuning: Tuning, starts: Mapping[str, Variant], winners: Mapping[str, Variant]
 ) -> Campaign:
+    """The campaign on the test instances: each winner against its start and the other winners."""
     configurations = [
         structs.replace(variant.configuration, name=f"{name}, {label}")
         for name in starts

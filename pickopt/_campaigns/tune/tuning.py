@@ -26,6 +26,8 @@ class Tunable(Configuration, frozen=True, kw_only=True):
 
 
 class Tuning(Struct, frozen=True, kw_only=True):
+    """A tuning file."""
+
     format: str
     name: Name
     level: str

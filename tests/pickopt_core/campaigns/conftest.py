@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from pickopt._campaigns.run import local
-from pickopt._campaigns.run.worker import _Runner
+from pickopt._campaigns.run.worker import _RunMaker
 from pickopt._contracts.registry import _tables
 
 # Small routers in plain Python: they need no compiling, and their costs are known.
@@ -69,7 +69,7 @@ def in_process(monkeypatch, tmp_path):
 
     class Worker:
         def __init__(self, setup):
-            self.run = _Runner(setup, tmp_path, {}).answer
+            self.run = _RunMaker(setup, tmp_path, {}).answer
 
         def stop(self):
             pass

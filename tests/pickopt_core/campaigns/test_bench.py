@@ -63,7 +63,7 @@ def test_what_runs_warn_of_is_said_once_and_kept(campaign, tmp_path, caplog):
 def test_runs_of_other_code_are_called_out(campaign, tmp_path, caplog):
     pickopt.bench(campaign(), tmp_path, jobs=1)
     with open_store(tmp_path, create=True) as store:
-        runs = [run for run in store.settled() if run.seed == 1]
+        runs = [run for run in store.completed() if run.seed == 1]
         older = {"versions": {"pickopt": "0.0"}}
         store.add(run._replace(outcome=structs.replace(run.outcome, **older)) for run in runs)
     assert counts(pickopt.bench(campaign(), tmp_path)) == (0, 6, 0)

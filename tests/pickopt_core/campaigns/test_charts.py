@@ -45,8 +45,8 @@ def test_lines_differ_without_their_colours_and_the_control_is_named(tmp_path):
     for count in (8, 12):
         store(tmp_path, ladder(count, 2), control=f"c{count - 1}")
         [legend] = Report(tmp_path).figure("targets").legends
-        looks = {(line.get_marker(), line.get_linestyle()) for line in legend.legend_handles}
-        assert len(looks) == len(legend.texts)
+        styles = {(line.get_marker(), line.get_linestyle()) for line in legend.legend_handles}
+        assert len(styles) == len(legend.texts)
     assert [text.get_text() for text in legend.texts] == [
         *("c0", "c1", "c2", "c3", "c4", "c11", "6 more")
     ]

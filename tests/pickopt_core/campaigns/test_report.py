@@ -16,9 +16,9 @@ import pytest
 import pickopt
 from pickopt import Report
 from pickopt._campaigns.report import documents
-from pickopt._campaigns.report.verdicts import judge
+from pickopt._campaigns.report.verdicts import compare_pairs
 from pickopt._campaigns.results.plans import write_plans
-from pickopt._campaigns.results.records import Source, Use
+from pickopt._campaigns.results.records import BestKnownSource, OperatorCounts
 from pickopt._campaigns.results.store import open_store, pack
 from stored_runs import finished, ladder, store, table
 
@@ -127,7 +127,9 @@ def test_the_best_of_equals_is_seldom_declared_better():
     for _ in range(100):
         gaps = dict(zip(names, rng.normal(size=(12, 20)), strict=True))
         rows = {n: {i: {"gap": g, "mean": g} for i, g in enumerate(gaps[n])} for n in names}
-        tests = judge(rows, sorted(names, key=lambda name: gaps[name].mean()), None, None).tests
+        tests = compare_pairs(
+            rows, sorted(names, key=lambda name: gaps[name].mean()), None, None
+        ).tests
         found += any(test["verdict"].endswith("better") for test in tests)
         naive += len(tests) * min(test["p"] for test in tests) < 0.05
     assert found <= 5 < naive  # correcting for the tests shown alone would not do
@@ -181,7 +183,13 @@ def test_warnings_on_settings_are_repeated(tmp_path, no_charts):
 
 def test_each_operator_has_its_figures(tmp_path, no_charts):
     runs = [
-        finished(1, operators=[Use("mutation", "kick", *figures), Use("move", "x", 0, 0)])
+        finished(
+            1,
+            operators=[
+                OperatorCounts("mutation", "kick", *figures),
+                OperatorCounts("move", "x", 0, 0),
+            ],
+        )
         for figures in [(100, 10, 0.5), (300, 30, 1.5)]
     ]
     store(tmp_path, {"a": [runs]})
@@ -193,7 +201,7 @@ def test_each_operator_has_its_figures(tmp_path, no_charts):
 
 
 def test_a_run_below_a_best_known_value_is_named(tmp_path):
-    source = {"all": Source("best.csv", "optimal", "cost")}
+    source = {"all": BestKnownSource("best.csv", "optimal", "cost")}
     store(tmp_path, {"a": [[100, 98.5], [201]]}, [100, 200], level="batching", sources=source)
     report = Report(tmp_path)
     assert "Below the best known value on i0: 98.5 against 100, by [a] with seed 1." in report
@@ -203,7 +211,7 @@ def test_a_run_below_a_best_known_value_is_named(tmp_path):
 
 def test_a_strategy_shows_its_staged_volume_and_sets_no_record_by_carrying(tmp_path):
     figures = {"time": 90, "distance": 50, "carried": 3, "staged_volume": 12.5}
-    source = {"all": Source("best.csv", "optimal", "distance")}
+    source = {"all": BestKnownSource("best.csv", "optimal", "distance")}
     runs = {"a": [[finished(90, figures=figures)]]}
     store(tmp_path, runs, [60], level="strategy", sources=source)
     report = Report(tmp_path)
@@ -216,7 +224,7 @@ def test_a_record_is_not_hidden_by_a_run_that_carries(tmp_path):
         figures = {"time": 90, "distance": distance, "carried": carried, "staged_volume": 0}
         return [[finished(90, figures=figures, plan=pack(f"plan of {distance}"))]]
 
-    source = {"all": Source("best.csv", "optimal", "distance")}
+    source = {"all": BestKnownSource("best.csv", "optimal", "distance")}
     store(tmp_path, {"a": run(50, 3), "b": run(59, 0)}, [60], level="strategy", sources=source)
     with open_store(tmp_path, create=True) as results:
         results.keep({"": pack("the instance")})

@@ -7,7 +7,14 @@ from contextlib import closing
 import pytest
 
 import pickopt
-from pickopt._campaigns.results.records import Outcome, Outline, Run, Slot, Source, Use
+from pickopt._campaigns.results.records import (
+    BestKnownSource,
+    OperatorCounts,
+    Outcome,
+    Outline,
+    Slot,
+    StoredRun,
+)
 from pickopt._campaigns.results.results import read_results
 from pickopt._campaigns.results.store import VERSION, open_store
 
@@ -33,11 +40,11 @@ INSERT INTO runs VALUES ('k', 3, 'h', '{"algorithm":"ga"}', 'finished', NULL, 42
 
 def fill(folder, count=40, **outline):
     slots = [Slot("all", f"i{k}", "ga", "", 0, f"{k:032}", None, 100.0) for k in range(count)]
-    uses = [Use("mutation", "swap", 9, 2)]
+    uses = [OperatorCounts("mutation", "swap", 9, 2)]
     with open_store(folder, create=True) as store:
         store.begin(Outline("new", "routing", None, 1.0, **outline), slots)
         store.add(
-            Run(
+            StoredRun(
                 slot.key,
                 0,
                 "hash",
@@ -63,14 +70,14 @@ def test_version_1_is_read_untouched_and_upgraded_by_a_writer(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
     with open_store(tmp_path, create=True) as store:
-        assert [run.key for run in store.settled()] == ["k"]
+        assert [run.key for run in store.completed()] == ["k"]
     with closing(sqlite3.connect(path)) as connection:
         assert connection.execute("PRAGMA user_version").fetchone() == (VERSION,)
     assert pickopt.load_results(tmp_path) == [row]
 
 
 def test_operators_and_runs_below_a_stated_value_come_back(tmp_path):
-    fill(tmp_path, 3, sources={"all": Source("best.csv", "optimal", "cost")})
+    fill(tmp_path, 3, sources={"all": BestKnownSource("best.csv", "optimal", "cost")})
     rows = pickopt.load_results(tmp_path)
     assert [row["beats_stated"] for row in rows] == [True, False, False]
     assert {row["reference_kind"] for row in rows} == {"stated best"}
@@ -105,7 +112,7 @@ def test_a_damaged_run_counts_as_not_made(tmp_path, caplog):
     with pytest.raises(pickopt.InputError, match="2 of its runs are damaged; run the campaign"):
         pickopt.load_results(tmp_path)
     with open_store(tmp_path, create=True) as store:
-        assert len(list(store.settled())) == 38
+        assert len(list(store.completed())) == 38
     assert "2 runs are damaged" in caplog.text
 
 

@@ -51,7 +51,7 @@ def search(space, cost, cases=24, runs=600, seed=0):
 
     races, warnings = Races(space.start, cases, runs, seed, run), []
     sampler = Sampler(space, races.start, seed, warnings.append)
-    while candidates := sampler.ask(min(8, races.room())):
+    while candidates := sampler.ask(min(8, races.affordable_candidates())):
         races.race(candidates)
     return races.leader, sampler.candidates, warnings
 

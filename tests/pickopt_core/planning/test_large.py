@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import pickopt
 from cases import instances
 from pickopt import kit
-from pickopt._common import memory
+from pickopt._common import memory, progress
 from pickopt._planning import pace, work
 from pickopt._planning.strategies import sort_synergy
 from pickopt_algorithms import ExactSelector
@@ -170,7 +170,7 @@ def test_the_limits_of_a_container_and_of_the_process(membership, file, tmp_path
 @pytest.fixture
 def clock(monkeypatch):
     now = [1000.0]
-    for module in pace, work:
+    for module in pace, progress, work:
         monkeypatch.setattr(module, "monotonic", lambda: now[0])
     return now
 
