@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from pickopt._common.lazy import export_lazily as export_lazily
 
 if TYPE_CHECKING:
+    from pickopt._common.memory import BYTES_A_DISTANCE as BYTES_A_DISTANCE
     from pickopt._common.memory import require_memory as require_memory
     from pickopt._common.types import INFEASIBLE as INFEASIBLE
     from pickopt._common.types import NEAR as NEAR
@@ -21,11 +22,14 @@ if TYPE_CHECKING:
     from pickopt._common.types import PositiveCount as PositiveCount
     from pickopt._common.types import Probability as Probability
     from pickopt._common.types import Walk as Walk
+    from pickopt._contracts.algorithm import LENGTH_LIMITS as LENGTH_LIMITS
     from pickopt._contracts.algorithm import Budget as Budget
     from pickopt._contracts.algorithm import Objective as Objective
     from pickopt._contracts.algorithm import OperatorUse as OperatorUse
     from pickopt._contracts.algorithm import make_algorithm as make_algorithm
     from pickopt._contracts.algorithm import run_checked as run_checked
+    from pickopt._contracts.compiled import COST_METHODS as COST_METHODS
+    from pickopt._contracts.compiled import LENGTH_SIGNATURE as LENGTH_SIGNATURE
     from pickopt._contracts.genomes import GenomeKind as GenomeKind
     from pickopt._contracts.genomes import cost_and_violation as cost_and_violation
     from pickopt._contracts.genomes import genome_fault as genome_fault

@@ -1,10 +1,6 @@
 """What the routers' compiled lengths share."""
 
-from numba import types
-
 from pickopt import BlocksLayout
-
-LENGTH = types.float64(types.int64[::1])  # the signature of `Algorithm.compiled_length`
 
 
 def from_the_depot(layout: BlocksLayout) -> tuple[float, float]:

@@ -9,12 +9,11 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from pickopt import InputError
-from pickopt.kit import Budget, GenomeKind
+from pickopt.kit import LENGTH_LIMITS, Budget, GenomeKind
 from pickopt_algorithms._common.temperatures import require_cooling
 from pickopt_algorithms._engine.resolving import Resolved, resolve
 from pickopt_algorithms._engine.state import STEPS
 
-LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")
 _OPTIONAL = ("crossover", "mutation", "repair", "improve")
 
 

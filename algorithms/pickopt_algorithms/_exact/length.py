@@ -3,8 +3,8 @@
 import numpy as np
 
 from pickopt import BlocksLayout
-from pickopt.kit import NEAR, Floats, Ints, Partial, Struct, kernel, lean_kernel
-from pickopt_algorithms._common.lengths import LENGTH, from_the_depot
+from pickopt.kit import LENGTH_SIGNATURE, NEAR, Floats, Ints, Partial, Struct, kernel, lean_kernel
+from pickopt_algorithms._common.lengths import from_the_depot
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
 
@@ -12,9 +12,11 @@ from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
 def shortest_length(layout: BlocksLayout, floor: Floor, stops: Ints) -> Partial:
     """The exact router's `compiled_length`."""
     if layout.blocks == 1:
-        return Partial(_in_one_block, LENGTH, _columns(layout, stops))
+        return Partial(_in_one_block, LENGTH_SIGNATURE, _columns(layout, stops))
     bounds, arcs, edges = automaton(layout.blocks)
-    return Partial(_in_any_blocks, LENGTH, stops, np.array(floor, float), bounds, arcs, len(edges))
+    return Partial(
+        _in_any_blocks, LENGTH_SIGNATURE, stops, np.array(floor, float), bounds, arcs, len(edges)
+    )
 
 
 @kernel

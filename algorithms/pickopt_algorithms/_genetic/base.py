@@ -9,11 +9,11 @@ from pymoo.core.variable import Integer, Real
 from pymoo.optimize import minimize
 
 from pickopt import Result
-from pickopt.kit import GenomeKind, PositiveCount, Probability, Problem, unchanged
+from pickopt.kit import LENGTH_LIMITS, GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._common.seeds import UNSAID, seed_of_run
 from pickopt_algorithms._engine.adapters import is_pymoo
 from pickopt_algorithms._engine.meter import timed_set_up
-from pickopt_algorithms._engine.recipe import LENGTH_LIMITS, Generations, Recipe, make_recipe
+from pickopt_algorithms._engine.recipe import Generations, Recipe, make_recipe
 from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, Stepwise
 from pickopt_algorithms._genetic.pymoo_keywords import PYMOO_KEYWORDS
 

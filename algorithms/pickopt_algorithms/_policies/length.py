@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 
 from pickopt import BlocksLayout
-from pickopt.kit import Floats, Ints, Partial, Struct, inline, lean_kernel
-from pickopt_algorithms._common.lengths import LENGTH, from_the_depot
+from pickopt.kit import LENGTH_SIGNATURE, Floats, Ints, Partial, Struct, inline, lean_kernel
+from pickopt_algorithms._common.lengths import from_the_depot
 
 S_SHAPE, RETURN, COMBINED, MIDPOINT, LARGEST_GAP = range(5)
 # Columns of `subs`. The last four are ways in and out: to all stops, or to those of one end.
@@ -49,7 +49,7 @@ def policy_length(rule: int, layout: BlocksLayout, stops: Ints) -> Partial:
         stub=stub,
         subs=np.empty((len(stops), 6)),
     )
-    return Partial(_length, LENGTH, floor)
+    return Partial(_length, LENGTH_SIGNATURE, floor)
 
 
 @lean_kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from pickopt import Result
 from pickopt.kit import (
+    LENGTH_SIGNATURE,
     TOLERANCE,
     Floats,
     Ints,
@@ -17,7 +18,6 @@ from pickopt.kit import (
     lean_kernel,
     unchanged,
 )
-from pickopt_algorithms._common.lengths import LENGTH
 from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_problems import RoutingProblem
 
@@ -56,7 +56,7 @@ class Insertion(OnePass):
         key = layout, stops.tobytes()
         if (matrix := _matrices.get(key)) is None:
             matrix = _matrices[key] = np.ascontiguousarray(layout.distances(stops))
-        return Partial(_route, LENGTH, matrix, np.empty(len(stops) + 2, np.int64))
+        return Partial(_route, LENGTH_SIGNATURE, matrix, np.empty(len(stops) + 2, np.int64))
 
 
 @lean_kernel

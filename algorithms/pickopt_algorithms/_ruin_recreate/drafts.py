@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from pickopt import PluginError
-from pickopt.kit import Floats, Ints, Problem, genome_fault, lean_kernel, stands_in
+from pickopt.kit import COST_METHODS, Floats, Ints, Problem, genome_fault, lean_kernel, stands_in
 from pickopt_problems import Draft
 
-_OBJECTIVE = ("cost", "constraints", "kernels", "evaluate", "do", "_evaluate")
 _PART_ITEMS, _LEAST_PART_GROUPS = 200, 6
 
 
@@ -16,7 +15,7 @@ def draft_of(problem: Problem) -> Draft:
     """The problem's own draft; or a `ScoredDraft`, if it has none that fits its objective."""
     draft = None
     if hasattr(type(problem), "draft") and not (problem.callback or problem.n_eq_constr):
-        draft = problem.draft() if stands_in(problem, "draft", *_OBJECTIVE) else None
+        draft = problem.draft() if stands_in(problem, "draft", *COST_METHODS) else None
     if draft is None:
         from pickopt_algorithms._ruin_recreate.scored import scored_draft
 

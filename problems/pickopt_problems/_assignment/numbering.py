@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from pickopt import InputError, Wave
-from pickopt.kit import TOLERANCE, Floats, Ints, Partial, Sketch, require_memory
+from pickopt.kit import BYTES_A_DISTANCE, TOLERANCE, Floats, Ints, Partial, Sketch, require_memory
 from pickopt_problems._assignment.rules import Decoder
 
-_BYTES_A_DISTANCE = 48  # while the matrix is being made
 _TOURS_A_SPARE = 4  # where lists are free, there is one empty place for so many tours
 
 
@@ -79,7 +78,7 @@ class Numbering:
     @cached_property
     def distances(self) -> Floats:
         what = f"the distance matrix of {len(self.stops):,} places"
-        require_memory(_BYTES_A_DISTANCE * len(self.stops) ** 2, what, "assign fewer lines at once")
+        require_memory(BYTES_A_DISTANCE * len(self.stops) ** 2, what, "assign fewer lines at once")
         return self.wave.instance.layout.distances(self.stops)
 
     def bounds(self) -> tuple[Ints, Ints]:

@@ -10,6 +10,8 @@ import numpy as np
 
 from pickopt import Algorithm, Result, Tour, UnsupportedError, Wave, lookup
 from pickopt.kit import (
+    COST_METHODS,
+    LENGTH_SIGNATURE,
     TOLERANCE,
     Genome,
     Hints,
@@ -29,12 +31,11 @@ from pickopt_problems._assignment.numbering import Numbering
 from pickopt_problems._assignment.rules import Decoder, decode, excesses, total_cost
 from pickopt_problems._assignment.tours import TourDraft
 from pickopt_problems._draft import Draft
-from pickopt_problems._lengths import LENGTH, compiled_length
+from pickopt_problems._lengths import compiled_length
 
 # How many plain iterations take as long as one that measures tours, as the evaluation of a genome
 # in compiled code and in Python, and as an iteration that asks Python for its prices.
 _MEASURING, _EVALUATING, _EVALUATING_IN_PYTHON, _ASKING_PYTHON = 3, 6, 50, 1500
-_OBJECTIVE = "cost", "constraints", "kernels", "evaluate", "do", "_evaluate"
 
 
 class AssignmentProblem(Problem):
@@ -137,7 +138,7 @@ class AssignmentProblem(Problem):
 
     @property
     def _plain(self) -> bool:
-        return not self.callback and unchanged(self, AssignmentProblem, *_OBJECTIVE, "draft")
+        return not self.callback and unchanged(self, AssignmentProblem, *COST_METHODS, "draft")
 
     def _budget(self, anneals: bool, in_python: bool = False) -> int:
         if self._length_router is None:
@@ -171,7 +172,7 @@ class AssignmentProblem(Problem):
         length = self._length_router and self._length_by(self._length_router)
         if not length:
             at_stop = dict(zip(self._numbering.rows.tolist(), self.lines, strict=False))
-            length = Partial(_length_in_python, LENGTH, self.wave, at_stop)
+            length = Partial(_length_in_python, LENGTH_SIGNATURE, self.wave, at_stop)
         return self._numbering.decoder(length)
 
     def _decoder(self) -> Decoder:

@@ -6,10 +6,19 @@ is the tour of its list. Bundles are numbered: those that stay, those that move,
 
 import numpy as np
 
-from pickopt.kit import Floats, Ints, Partial, Struct, caller, inline, lean_kernel, scramble
-from pickopt_problems._lengths import LENGTH
+from pickopt.kit import (
+    LENGTH_SIGNATURE,
+    Floats,
+    Ints,
+    Partial,
+    Struct,
+    caller,
+    inline,
+    lean_kernel,
+    scramble,
+)
 
-_call_length = caller(LENGTH)
+_call_length = caller(LENGTH_SIGNATURE)
 _CACHE_SIZE = 2**14
 _NONE = -1
 

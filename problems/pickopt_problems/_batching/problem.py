@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pickopt import Algorithm, BlocksLayout, InputError, Instance, PickList, lookup
 from pickopt.kit import (
+    LENGTH_SIGNATURE,
     TOLERANCE,
     Floats,
     Genome,
@@ -37,7 +38,7 @@ from pickopt_problems._batching.scorer import (
     total_length,
 )
 from pickopt_problems._draft import Draft
-from pickopt_problems._lengths import LENGTH, compiled_length
+from pickopt_problems._lengths import compiled_length
 from pickopt_problems._routing import RoutingProblem
 
 _MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as a good one
@@ -205,7 +206,9 @@ class BatchingProblem(Problem):
     def _new_scorer(self) -> Scorer:
         router = self.router
         length = compiled_length(router, self.layout, self._places.stops)
-        measure = length or Partial(_length_by_solving, LENGTH, self.orders, self.layout, router)
+        measure = length or Partial(
+            _length_by_solving, LENGTH_SIGNATURE, self.orders, self.layout, router
+        )
         return make_scorer(self._places, self.volumes, self._room, measure, length is None)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pickopt.kit import Floats, Ints, Partial, Struct, caller, inline, lean_kernel
-from pickopt_problems._lengths import LENGTH
+from pickopt.kit import LENGTH_SIGNATURE, Floats, Ints, Partial, Struct, caller, inline, lean_kernel
 
 NONE = -1  # ends a chain of orders
-_call_length = caller(LENGTH)
+_call_length = caller(LENGTH_SIGNATURE)
 
 
 class Places(NamedTuple):
