@@ -27,26 +27,43 @@ _Limit = Annotated[float, Meta(ge=0)]
 
 
 class Joint(BeamSynergy):
-    """From a beam search, improve both the order and which tour picks each line."""
+    """From a beam search, improve both the order and which tour picks each line.
+
+    A tour may make a detour for a later list's line, and carry for the next `carry_ahead` lists.
+    The search is ruin and recreate under annealing, after Christiaens and Vanden Berghe (2020).
+    The plan is never worse than the start.
+    """
 
     n_iter: PositiveCount | None = None
+    """Evaluations of the algorithm, in all its runs. By default about 60,000 for each list of 33
+    lines, and fewer where an evaluation is slow."""
     seconds: Positive | None = None
+    """A time limit, in place of `n_iter` or beside it."""
     max_detour: _Limit | None = None
+    """The most that a tour may be longer than the router's tour through its own lines."""
     max_staged: _Limit | None = None
+    """The most volume that may wait at the depot for lists not yet begun."""
     keep_order: bool = False
+    """Leave the lists in the order of the start, and move only lines."""
     algorithm: Any = "ruin-recreate"
+    """What solves the assignment problem: `ruin-recreate`, `ga`, `gasa`, or any algorithm for
+    groups. Its settings are `algorithm.KEY`, and a limit among them holds for each of its runs."""
     assignment_problem: Any = "assignment"
+    """A subclass of `AssignmentProblem` with another cost or other constraints, or its name."""
     start: Any = None
+    """A strategy or a `Plan` to start from, in place of the beam search."""
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
         def __init__(self, *, preset: str = "default", **settings: Any) -> None:
             # As objects, these two can take settings of their own.
-            deeper = {key: settings.pop(key) for key in list(settings) if _is_deeper(key)}
+            of_parts = {
+                key: settings.pop(key) for key in list(settings) if _is_setting_of_a_part(key)
+            }
             super().__init__(preset=preset, **settings)
-            self.algorithm = _algorithm(self.algorithm)
-            self.start = self._first()
-            for key, value in deeper.items():
+            self.algorithm = _as_algorithm(self.algorithm)
+            self.start = self._given_start()
+            for key, value in of_parts.items():
                 head, _, rest = key.partition(".")
                 if isinstance(getattr(self, head), Plan | None):
                     raise InputError(f"setting {head} has no settings of its own")
@@ -65,8 +82,8 @@ class Joint(BeamSynergy):
         return idle | super().idle_in(wave)
 
     def _idle_after_start(self, wave: Wave) -> dict[str, str]:
-        """Only the start asks the selector; the search reads its objective alone."""
-        if (start := self._first()) is None:
+        """The selector's settings that the start ignores. The search reads only its objective."""
+        if (start := self._given_start()) is None:
             return {}
         found = {"selector": "it is a plan"} if isinstance(start, Plan) else start.idle_in(wave)
         idle = {
@@ -79,20 +96,20 @@ class Joint(BeamSynergy):
             idle = dict.fromkeys(others, idle["selector"])
         return idle
 
-    def _first(self) -> Strategy | Plan | None:
-        """`start`, which may have been assigned as a name."""
+    def _given_start(self) -> Strategy | Plan | None:
+        """The setting `start` as an object, since it may have been assigned as a name."""
         return self.start if isinstance(self.start, Plan | None) else make_strategy(self.start)
 
     def tours(self, wave: Wave) -> list[Tour] | Plan:  # type: ignore[override]
         """The tours; or their plan, if the start has lists of its own."""
         own, start = self._start(wave)
         tours = start
-        if len(own) > 1 or self._is_custom():
+        if len(own) > 1 or self._has_custom_problem():
             # A user's problem may then take each gene at its word.
-            fixed = self.keep_order or self._is_custom()
+            fixed = self.keep_order or self._has_custom_problem()
             found = self._improved(own, Sketch.of(own, start), "lines" if fixed else "order")
             tours = self._routed(own, found)
-            tours = tours if self._prefers(own, tours, start) else start
+            tours = tours if self._is_better(own, tours, start) else start
         return tours if own is wave else make_plan(own, self, tours)
 
     def _start(self, wave: Wave) -> tuple[Wave, list[Tour]]:
@@ -117,40 +134,42 @@ class Joint(BeamSynergy):
         self, wave: Wave, start: Sketch, free: Literal["lines", "order", "lists"]
     ) -> Sketch:
         search = JointSearch(
-            wave, self._problem(), _algorithm(self.algorithm), self.n_iter, self.seconds
+            wave, self._problem_class(), _as_algorithm(self.algorithm), self.n_iter, self.seconds
         )
-        found = search.run(replace(self._limited(start), free=free))
-        if self._is_custom() and not search.allows(found):
+        found = search.run(replace(self._with_limits(start), free=free))
+        if self._has_custom_problem() and not search.allows(found):
             raise UnsupportedError(
                 f"{name_of(type(self), 'strategy')}: it found no plan that meets the constraints "
                 "of its assignment_problem; raise n_iter, or give a start that meets them"
             )
         return found
 
-    def _limited(self, sketch: Sketch) -> Sketch:
+    def _with_limits(self, sketch: Sketch) -> Sketch:
         return replace(sketch, max_detour=self.max_detour, max_staged=self.max_staged)
 
     def _routed(self, wave: Wave, sketch: Sketch, trim: bool = False) -> list[Tour]:
-        """The router has the last word on each tour's walk, and so on its detour."""
+        """Route each tour of a sketch. Detours are checked again, by the router's lengths."""
         if trim or self.max_detour is not None:
-            sketch = self._limited(sketch).trimmed(wave)
+            sketch = self._with_limits(sketch).trimmed(wave)
         pairs = list(zip(sketch.lists, sketch.picks, strict=True))
         return wave.map(lambda pair: wave.tour(pair[0][0], pair[1]), pairs, pure=True)
 
-    def _prefers(self, wave: Wave, found: Sequence[Tour], start: Sequence[Tour]) -> bool:
-        """Under a user's objective the search has the say, and it never ends worse."""
-        return self._is_custom() or wave.total(found) < wave.total(start)
+    def _is_better(self, wave: Wave, found: Sequence[Tour], start: Sequence[Tour]) -> bool:
+        """Whether `found` beats the start. A search on a user's problem never ends worse."""
+        return self._has_custom_problem() or wave.total(found) < wave.total(start)
 
-    def _is_custom(self) -> bool:
-        return self._problem() is not lookup("problem", "assignment")
+    def _has_custom_problem(self) -> bool:
+        return self._problem_class() is not lookup("problem", "assignment")
 
-    def _problem(self) -> Any:
+    def _problem_class(self) -> Any:
         return problem_class(self.assignment_problem, "assignment")
 
     def _require_possible(self, wave: Wave) -> None:
         name = name_of(type(self), "strategy")
         problems = [("routing", wave.routing_class), ("selection", wave.selection_class)]
-        if isinstance(start := self._first(), Strategy):  # the search would undo what it honours
+        if isinstance(
+            start := self._given_start(), Strategy
+        ):  # the search would undo what it honours
             problems += [("routing", start.routing_problem), ("selection", start.selection_problem)]
         for role, given in problems:
             if not unchanged(used := class_of(problem_class(given, role)), lookup("problem", role)):
@@ -158,7 +177,7 @@ class Joint(BeamSynergy):
                     f"{name}: it cannot honour what {used.__name__} overrides; "
                     "give it an assignment_problem, or use beam-synergy"
                 )
-        self._problem()
+        self._problem_class()
         sizes = sorted(map(len, wave.stops))
         lines = max(sum(sizes[-2 - wave.instance.picker.carry_ahead :]), STRETCH_LINES)
         places = min(lines, len(np.unique(np.concatenate([[], *wave.stops]))))
@@ -169,12 +188,12 @@ class Joint(BeamSynergy):
         )
 
 
-def _is_deeper(key: str) -> bool:
+def _is_setting_of_a_part(key: str) -> bool:
     return key.startswith(("algorithm.", "start."))
 
 
-def _algorithm(given: Any) -> Algorithm:
-    """Names are those of the searches that batch, or else of the routers."""
+def _as_algorithm(given: Any) -> Algorithm:
+    """The setting `algorithm` as an object. A name is a batching search's, or else a router's."""
     if isinstance(given, str) and not (given in registered("batching") and _is_search(given)):
         if given not in registered("router"):
             searches = filter(_is_search, registered("batching"))

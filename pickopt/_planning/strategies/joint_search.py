@@ -26,7 +26,7 @@ _STRETCH_TOURS, STRETCH_LINES = 32, 2_500
 _UNCUT_TOURS = 20  # so few are searched whole, by several independent chains
 _MOST_CHAINS, _MOST_ROUNDS = 4, 16
 # In evaluations a line: the least for a chain and for a round; what it takes to start fully hot.
-_A_CHAIN, _A_ROUND, _FULL_HEAT = 1_000, 80, 1_000
+_LEAST_FOR_CHAIN, _LEAST_FOR_ROUND, _FULL_HEAT = 1_000, 80, 1_000
 _HOT, _COLD, _FROZEN = 1.8, 0.3, 0.01  # see `Sketch.heat`
 _FREEZING = 0.08  # the budget's share for the way from cold to frozen
 _EVALUATIONS_A_SECOND = 300_000  # a guess, to plan the rounds of a time limit
@@ -44,7 +44,7 @@ class Assignment(Problem):
 class _Round(NamedTuple):
     share: float  # of the budget
     heat: tuple[float, float]
-    settles: bool  # whether it ends with the best that it saw, and not with the last
+    keeps_best: bool  # whether it ends with the best that it saw, and not with the last
 
 
 class _Run(NamedTuple):
@@ -78,7 +78,9 @@ class JointSearch:
         if not n_lines:
             return sketch
         effort = self._plan_budget(sketch) / n_lines
-        n_chains = min(max(int(effort / _A_CHAIN) // 2 * 2, 1), _MOST_CHAINS) if self._whole else 1
+        n_chains = (
+            min(max(int(effort / _LEAST_FOR_CHAIN) // 2 * 2, 1), _MOST_CHAINS) if self._whole else 1
+        )
         chains, costs, spent = [sketch] * n_chains, [math.inf] * n_chains, 0.0
         self._started = perf_counter()
         for number, step in enumerate(_rounds(effort, self._whole)):
@@ -86,7 +88,7 @@ class JointSearch:
             found: list[tuple[Sketch, float]] = []
             for first in range(0, len(runs), _RUNS_AT_ONCE):
                 batch = runs[first : first + _RUNS_AT_ONCE]
-                found += self._solve_all(batch, number, step.settles)
+                found += self._solve_all(batch, number, step.keeps_best)
                 self._wave.report("search", round(1000 * batch[-1].ends), 1000)
             for chain in range(n_chains):
                 own = sorted((run.first, k) for k, run in enumerate(runs) if run.chain == chain)
@@ -108,7 +110,7 @@ class JointSearch:
         Algorithm.require(algorithm, problem)
         usual = problem.budget(algorithm)
         if self._seconds:
-            run_checked(self._limited(1, None), problem, 0)  # compiling is not on the clock
+            run_checked(self._with_budget(1, None), problem, 0)  # compiling is not on the clock
             return min(self._n_iter or usual, self._seconds * _EVALUATIONS_A_SECOND)
         if not any(getattr(algorithm.budget, limit) for limit in LENGTH_LIMITS):
             self._n_iter = self._n_iter or usual
@@ -145,7 +147,7 @@ class JointSearch:
             yield first, replace(part, free="order") if too_long else part
 
     def _solve_all(
-        self, runs: Sequence[_Run], number: int, settles: bool
+        self, runs: Sequence[_Run], number: int, keeps_best: bool
     ) -> list[tuple[Sketch, float]]:
         def solve(run: _Run) -> tuple[Sketch, float]:
             whole = self._n_iter
@@ -154,13 +156,13 @@ class JointSearch:
             if n_eval == 0 or seconds == 0 or not _lines_in(run.sketch):
                 return run.sketch, math.inf
             problem = self._make_problem(self._wave, run.sketch)
-            algorithm = self._limited(n_eval, seconds)
+            algorithm = self._with_budget(n_eval, seconds)
             seed = self._wave.seed_for("joint", number, run.chain, run.first)
-            return problem.outcome(algorithm, run_checked(algorithm, problem, seed), settles)
+            return problem.outcome(algorithm, run_checked(algorithm, problem, seed), keeps_best)
 
-        return self._wave._work.map(solve, runs, python=self._python(runs[0].sketch))
+        return self._wave._work.map(solve, runs, python=self._python_code(runs[0].sketch))
 
-    def _python(self, sketch: Sketch) -> tuple[object, ...] | None:
+    def _python_code(self, sketch: Sketch) -> tuple[object, ...] | None:
         """The code that searches, if it holds the GIL."""
         wave, algorithm = self._wave, self._algorithm
         plain = unchanged(class_of(self._make_problem), lookup("problem", "assignment"))
@@ -175,7 +177,7 @@ class JointSearch:
         own = self._seconds * (run.ends - run.begins) * min(self._wave.jobs, len(runs))
         return max(min(own, left), 0.0)
 
-    def _limited(self, n_eval: int | None, seconds: float | None) -> Algorithm:
+    def _with_budget(self, n_eval: int | None, seconds: float | None) -> Algorithm:
         """The algorithm with these limits besides its own."""
         algorithm = copy.copy(self._algorithm)
         for name, limit in ("n_eval", n_eval), ("seconds", seconds):
@@ -187,7 +189,7 @@ class JointSearch:
 def _rounds(effort: float, whole: bool) -> list[_Round]:
     """A short search starts cooler, since it could not make up for what heat destroys."""
     hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.2 * _COLD)
-    count = 1 if whole else min(max(int(effort / _A_ROUND), 2), _MOST_ROUNDS)
+    count = 1 if whole else min(max(int(effort / _LEAST_FOR_ROUND), 2), _MOST_ROUNDS)
     cooling = pairwise(np.geomspace(hot, _COLD, count + 1).tolist())
     freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 3).tolist()))
     return [

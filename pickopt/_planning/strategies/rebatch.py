@@ -30,9 +30,9 @@ class Rebatch(Joint):
         orders, before = _by_orders(wave, Sketch.of(wave, start))
         made, sketch = _by_lists(orders, self._improved(orders, before, "lists"))
         tours = self._routed(made, sketch)
-        if not self._prefers(made, tours, start):
+        if not self._is_better(made, tours, start):
             made, sketch = _by_lists(orders, before)
-            tours = _renamed(made, sketch, start)
+            tours = _with_picks_of(made, sketch, start)
         return make_plan(made, self, tours)
 
 
@@ -71,7 +71,7 @@ def _by_orders(wave: Wave, sketch: Sketch) -> tuple[Wave, Sketch]:
 
 
 def _by_lists(orders: Wave, sketch: Sketch) -> tuple[Wave, Sketch]:
-    """The way back: the wave whose lists are those of the sketch, in picking order."""
+    """The wave whose lists are those of the sketch, in picking order."""
     singles, place = orders.instance.lists, {}
     lists: list[list[str]] = []
     for index, members in enumerate(sketch.lists):
@@ -83,7 +83,7 @@ def _by_lists(orders: Wave, sketch: Sketch) -> tuple[Wave, Sketch]:
     return orders.batched(lists), Sketch([(index,) for index in range(len(lists))], picks)
 
 
-def _renamed(wave: Wave, sketch: Sketch, tours: Sequence[Tour]) -> list[Tour]:
+def _with_picks_of(wave: Wave, sketch: Sketch, tours: Sequence[Tour]) -> list[Tour]:
     """The same walks, with the picks of the sketch."""
     ids = [pick_list.id for pick_list in wave.instance.lists]
     return [
