@@ -44,14 +44,24 @@ def generate(
     capacity: Annotated[float, Option(help="The cart's volume; inf for no limit.")] = 80,
     carry_ahead: Annotated[int, Option(metavar="K", help="Carry for the next K lists.")] = 1,
     layout: Annotated[Path | None, Option(help="Default: the study's warehouse.")] = None,
+    pickers: opt.Pickers = None,
+    setup_time: opt.SetupTime = None,
+    one_way: opt.OneWay = None,
+    tightness: Annotated[
+        float | None, Option(metavar="0..1", help="Make due times: 0 is loose, 1 leaves no slack.")
+    ] = None,
+    release_spread: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Release the lists over this share of the wave's duration."),
+    ] = None,
     seed: opt.Seed = 0,
 ) -> None:
     """Make a random wave."""
     import json
-    import math
 
     from pickopt._files.instance_json import instance_to_dict
     from pickopt._files.layout_json import read_layout
+    from pickopt._files.reading import picker_with
 
     instance = pickopt.generate(
         lists,
@@ -60,7 +70,10 @@ def generate(
         volumes=_parse_range("--volumes", volumes),
         demand=demand,
         layout=read_layout(layout) if layout else None,
-        picker=pickopt.Picker(None if capacity == math.inf else capacity, carry_ahead=carry_ahead),
+        picker=picker_with(pickopt.Picker(), capacity, carry_ahead, pickers, setup_time),
+        tightness=tightness,
+        release_spread=release_spread,
+        one_way=bool(one_way),
     )
     if out is None:
         print(json.dumps(instance_to_dict(instance)))

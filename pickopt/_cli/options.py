@@ -46,6 +46,13 @@ Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", help="A file that registers your own parts. Repeatable."),
 ]
+Pickers = Annotated[int | None, Option(metavar="N", help="Pickers. Default: the file's, or 1.")]
+SetupTime = Annotated[
+    float | None, Option(metavar="SECONDS", help="Added to each tour. Default: the file's, or 0.")
+]
+OneWay = Annotated[
+    bool | None, Option("--one-way", help="Make the aisles one-way, in alternating directions.")
+]
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,9 @@ class InputOptions:
     carry_ahead: Annotated[
         int | None, Option(metavar="K", help="Carry for the next K lists. Default: 1.")
     ] = None
+    pickers: Pickers = None
+    setup_time: SetupTime = None
+    one_way: OneWay = None
     batching: Annotated[
         str | None, Option(help="fcfs (default), seed, savings; ga, gasa or ruin-recreate.")
     ] = None
@@ -91,11 +101,14 @@ class InputOptions:
         """
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if path is None:
-            for name in sorted(given.keys() - {"carry_ahead"}):
+            from pickopt._files.reading import picker_with
+
+            one_way = given.pop("one_way", False)
+            for name in sorted(given.keys() - {"carry_ahead", "pickers", "setup_time"}):
                 raise InputError(f"--{name.replace('_', '-')} needs an INPUT file")
             for key in settings:
                 raise InputError(f"--set {key} needs an INPUT file")
-            return pickopt.generate(picker=pickopt.Picker(**given))
+            return pickopt.generate(picker=picker_with(pickopt.Picker(), **given), one_way=one_way)
         if plan is not None and plan.lists is not None:
             from pickopt._planning.batching.batcher import make_batcher
 

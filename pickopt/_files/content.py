@@ -1,10 +1,12 @@
 """What every reader returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from pickopt._model.instance import Picker, PickList
+from pickopt._common.errors import InputError
+from pickopt._model.instance import Batched, Instance, Picker, PickList
 from pickopt._model.layouts.base import Layout
+from pickopt._model.layouts.blocks import BlocksLayout
 
 
 @dataclass(frozen=True)
@@ -16,3 +18,24 @@ class Content:
     picker: Picker
     groups: Sequence[PickList]
     batched: bool = True  # whether the groups are pick lists; if not, they are orders
+    release_times: Mapping[str, float] = field(default_factory=dict)
+    due_times: Mapping[str, float] = field(default_factory=dict)
+
+    def instance(self, lists: Sequence[PickList], batching: Batched | None = None) -> Instance:
+        """The instance that has the lines in these lists."""
+        return Instance(
+            self.name,
+            self.layout,
+            self.picker,
+            lists,
+            batching=batching,
+            release_times=self.release_times,
+            due_times=self.due_times,
+        )
+
+    def one_way(self) -> "Content":
+        """The same content on a floor with one-way aisles."""
+        if not isinstance(self.layout, BlocksLayout):
+            raise InputError("--one-way needs a blocks layout; a graph states its one-way `arcs`")
+        floor = Instance("", self.layout, Picker(None), self.groups).one_way()
+        return replace(self, layout=floor.layout, groups=floor.lists)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.limits import NESTING, TOML_BYTES
-from pickopt._common.values import at, brief, is_whole
+from pickopt._common.values import at, brief, is_number, is_whole
 from pickopt._files.text import read_text
 
 _T = TypeVar("_T")
@@ -27,17 +27,23 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """A TOML file's tables."""
     text = read_text(path, TOML_BYTES)
     with at(path):
-        _require_content(text)
-        if re.search(_LONG_KEY, text):
-            raise InputError(_TOO_DEEP)
-        try:
-            return _require_shallow(tomllib.loads(text))
-        except RecursionError:
-            raise InputError(_TOO_DEEP) from None
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(f"not valid TOML: {error}") from None
+        return parse_toml(text)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    _require_content(text)
+    if len(text) > TOML_BYTES:
+        raise InputError(f"the file is too large: the limit is {TOML_BYTES // 2**20} MiB")
+    if re.search(_LONG_KEY, text):
+        raise InputError(_TOO_DEEP)
+    try:
+        return _require_shallow(tomllib.loads(text))
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
 
 
 def read_json(path: str | PathLike[str]) -> Any:
@@ -111,11 +117,11 @@ def _require_shallow(document: _T) -> _T:
 
 
 def require_format(document: Any, wanted: str, *older: str) -> None:
-    """Refuse another kind of file, or a newer version, before any key is looked at."""
+    """Refuse a document unless it has the `wanted` format, which is the newest, or an `older`."""
     found = as_object(document).get("format")
     if found in (wanted, *older):
         return
-    usual = older[0] if older else wanted
+    usual = older[-1] if older else wanted
     if found is None:
         raise InputError(f'the key "format" is missing; expected "format": "{usual}"')
     kind, _, version = str(found).partition("/")
@@ -124,6 +130,13 @@ def require_format(document: Any, wanted: str, *older: str) -> None:
             f"format {brief(found)} is a newer version than {wanted!r}; upgrade pickopt to read it"
         )
     raise InputError(f"format is {brief(found)}, but this must be a {usual!r} file")
+
+
+def require_version_for(keys: Collection[str], spec: Any, found: str, needed: str) -> None:
+    """Refuse `keys` that came with the format `needed`, if the file's format is another."""
+    for key in keys if found != needed and isinstance(spec, dict) else ():
+        if key in spec:
+            raise InputError(f"a file with the key {key!r} must have the format {needed!r}")
 
 
 def as_object(value: Any) -> dict[str, Any]:
@@ -162,6 +175,13 @@ def as_name(name: str, value: Any) -> str:
 def as_whole(value: Any) -> Any:
     """2.0 as 2, since JSON does not tell them apart. Anything else is for the model to judge."""
     return int(value) if type(value) is float and value.is_integer() else value
+
+
+def as_finite(name: str, value: Any) -> float:
+    """A finite number of either sign."""
+    if not (is_number(value) and abs(value) < 1e100):
+        raise InputError(f"{name} must be a finite number, not {brief(value)}")
+    return float(value)
 
 
 def each(name: str, items: Any, parse: Callable[[Any], _T]) -> list[_T]:

@@ -9,6 +9,7 @@ JSON = "a JSON instance"
 TABLE = "a table"
 HESSLER_IRNICH = "a Heßler-Irnich file"
 TSPLIB = "a TSPLIB file"
+BRIANT = "a file of Briant et al."
 
 _SIGNATURES = {
     b"%PDF-": "PDF",
@@ -29,7 +30,7 @@ def not_recognised(looks_like: str = "", remedy: str = "") -> InputError:
     guess = f" (it looks like {looks_like})" if looks_like else ""
     return InputError(
         f"the format is not recognised{guess}; pickopt reads JSON instances, tables in CSV, TSV "
-        f"or XLSX, Heßler-Irnich files and TSPLIB files{remedy}"
+        f"or XLSX, and the benchmark files of Heßler-Irnich, Briant et al. and TSPLIB{remedy}"
     )
 
 
@@ -51,10 +52,12 @@ def format_of(data: bytes, suffix: str) -> str:
     if re.match(r'\{\s*["}]', head) or suffix == ".json":
         return JSON
     refuse_other_formats(data)
+    if re.search(r"(?im)^[ \t]*//[ \t]*Nb ?(?:Locations|Products)\b", head):
+        return BRIANT
     keys = {key.upper() for key in re.findall(r"(?m)^[ \t]*+(\w++)[ \t]*+:", head)}
     if keys & {"NUM_AISLES", "NUM_CELLS", "PICKER_CAPACITY", "DEPOT_AISLE"}:
         return HESSLER_IRNICH
-    if keys & {"DIMENSION", "EDGE_WEIGHT_TYPE"} or suffix == ".tsp":
+    if keys & {"DIMENSION", "EDGE_WEIGHT_TYPE"} or suffix in (".tsp", ".atsp"):
         return TSPLIB
     if re.match(r"NAME\s*:", head) and suffix not in (".csv", ".tsv"):  # cut off in its header
         return HESSLER_IRNICH

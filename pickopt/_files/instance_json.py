@@ -1,42 +1,77 @@
-"""The format `pickopt-instance/1`."""
+"""The formats `pickopt-instance/1` and, with a team, times or one-way arcs, `/2`."""
 
 from functools import partial
 from typing import Any
 
 from pickopt._common import limits
-from pickopt._common.values import at, plain
+from pickopt._common.errors import InputError
+from pickopt._common.values import at, brief, plain
 from pickopt._files.content import Content
 from pickopt._files.documents import (
+    as_finite,
     as_free_object,
     as_name,
     as_record,
     as_whole,
     each,
     require_format,
+    require_version_for,
 )
-from pickopt._files.layout_json import INSTANCE_FORMAT, layout_from_dict, layout_to_dict
-from pickopt._model.instance import Instance, Line, Picker, PickList
+from pickopt._files.layout_json import (
+    INSTANCE_FORMATS,
+    LAYOUT_KEYS_OF_2,
+    layout_of_instance,
+    layout_to_dict,
+)
+from pickopt._model.instance import Instance, Line, Picker, PickList, order_ids
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.graph import GraphLayout
 
 _PICKER_KEYS = ("capacity", "speed", "pick_time", "carry_time")
+_PICKER_KEYS_OF_2 = ("count", "setup_time")
+_OPTIONAL_PICKER_KEYS = ("carry_ahead", *_PICKER_KEYS_OF_2)
+_TIMES = ("release", "due")
 _NUMBERS = ("volume", "quantity", "weight")
 _NAMES = ("order", "side", "location")
 _OPTIONAL = (*_NUMBERS, *_NAMES, "extra")
 
 
 def content_from_dict(document: Any, default_name: str) -> Content:
-    require_format(document, INSTANCE_FORMAT)
-    as_record(document, ["format", "layout", "picker", "lists"], ["name"])
-    with at("layout"):
-        layout = layout_from_dict(document["layout"])
+    require_format(document, *INSTANCE_FORMATS)
+    as_record(document, ["format", "layout", "picker", "lists"], ["name", "orders"])
+    require_version_for(["orders"], document, document["format"], INSTANCE_FORMATS[0])
+    layout = layout_of_instance(document)
     with at("picker"):
-        spec = as_record(document["picker"], _PICKER_KEYS, ["carry_ahead"])
-        picker = Picker(**spec | {"carry_ahead": as_whole(spec.get("carry_ahead", 1))})
+        spec = as_record(document["picker"], _PICKER_KEYS, _OPTIONAL_PICKER_KEYS)
+        require_version_for(_PICKER_KEYS_OF_2, spec, document["format"], INSTANCE_FORMATS[0])
+        counts = {key: as_whole(spec[key]) for key in ("carry_ahead", "count") if key in spec}
+        picker = Picker(**spec | counts)
     if isinstance(document["lists"], list):
         limits.require_at_most(len(document["lists"]), limits.LISTS, "lists")
     lists = each("lists", document["lists"], partial(_pick_list, layout))
-    return Content(as_name("name", document.get("name", default_name)), layout, picker, lists)
+    name = as_name("name", document.get("name", default_name))
+    releases, dues = _order_times(document.get("orders", []), lists)
+    return Content(name, layout, picker, lists, release_times=releases, due_times=dues)
+
+
+def _order_times(specs: Any, lists: list[PickList]) -> list[dict[str, float]]:
+    """The release times and the due times in the array `orders`."""
+    known = {order for pick_list in lists for order in order_ids(pick_list)} if specs else set()
+    times: dict[str, dict[str, float]] = {key: {} for key in _TIMES}
+    seen: set[str] = set()
+
+    def add(spec: Any) -> None:
+        order = as_name("id", as_record(spec, ["id"], _TIMES)["id"])
+        if order in seen or order not in known:
+            fault = "is given twice" if order in seen else "has no line in any list"
+            raise InputError(f"order {brief(order)} {fault}")
+        seen.add(order)
+        for key in _TIMES:
+            if spec.get(key) is not None:
+                times[key][order] = as_finite(key, spec[key])
+
+    each("orders", specs, add)
+    return list(times.values())
 
 
 def _pick_list(layout: Layout, spec: Any) -> PickList:
@@ -61,18 +96,33 @@ def _line(layout: Layout, spec: Any) -> Line:
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
     """The document of an instance. Equal instances give equal text."""
     picker = {key: getattr(instance.picker, key) for key in _PICKER_KEYS}
-    if instance.picker.carry_ahead != 1:
-        picker["carry_ahead"] = instance.picker.carry_ahead
+    for key in _OPTIONAL_PICKER_KEYS:
+        if getattr(instance.picker, key) != getattr(Picker, key):
+            picker[key] = getattr(instance.picker, key)
+    layout, orders = layout_to_dict(instance.layout), _orders_to_dicts(instance)
+    needs_2 = orders or picker.keys() & _PICKER_KEYS_OF_2 or layout.keys() & LAYOUT_KEYS_OF_2
     return {
-        "format": INSTANCE_FORMAT,
+        "format": INSTANCE_FORMATS[0 if needs_2 else 1],
         "name": instance.name,
-        "layout": layout_to_dict(instance.layout),
+        "layout": layout,
         "picker": {key: None if value is None else plain(value) for key, value in picker.items()},
+        **({"orders": orders} if orders else {}),
         "lists": [
             {"id": pick_list.id, "lines": [_line_to_dict(line) for line in pick_list.lines]}
             for pick_list in instance.lists
         ],
     }
+
+
+def _orders_to_dicts(instance: Instance) -> list[dict[str, Any]]:
+    """The orders that have a time, in the sequence of their first lines."""
+    times = dict(zip(_TIMES, (instance.release_times, instance.due_times), strict=True))
+    lists = instance.lists if any(times.values()) else ()
+    return [
+        {"id": order} | own
+        for order in dict.fromkeys(order for pick_list in lists for order in order_ids(pick_list))
+        if (own := {key: plain(known[order]) for key, known in times.items() if order in known})
+    ]
 
 
 def _line_to_dict(line: Line) -> dict[str, Any]:

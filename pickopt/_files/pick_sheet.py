@@ -29,13 +29,15 @@ def pick_sheet(plan: Plan, instance: Instance) -> bytes:
     lines = {pick_list.id: pick_list.lines for pick_list in instance.lists}
     sheet = io.StringIO()
     writer = csv.writer(sheet)
-    writer.writerow(_HEADER)
+    timetable = ("picker", "start") if plan._needs_timetable or instance._has_clock else ()
+    writer.writerow(_HEADER + timetable)
     for number, tour in enumerate(plan.tours, start=1):
+        when = (tour.picker, plain(round(tour.start or 0, 2))) if timetable else ()
         for step, pick in enumerate(tour.picks, start=1):
             line = lines[pick.list][pick.line]
             quantity = 1 if line.quantity is None else plain(line.quantity)
             carried = "no" if pick.list == tour.list else "yes"
             row = (number, step, place_of(line), line.side or "", line.sku, quantity)
-            rest = (line.order or "", pick.list, carried)
+            rest = (line.order or "", pick.list, carried, *when)
             writer.writerow(safe_cell(str(cell)) for cell in row + rest)
     return sheet.getvalue().encode("utf-8-sig", "backslashreplace")

@@ -1,11 +1,13 @@
-"""The formats `pickopt-plan/1` and, for a plan that made its own lists, `pickopt-plan/2`."""
+"""The formats `pickopt-plan/1`, `/2` with the plan's own lists, and `/3` with a timetable."""
 
+from functools import partial
 from os import PathLike
 from typing import Any
 
 from pickopt._common.errors import InputError
-from pickopt._common.values import as_point, at, brief, is_number, is_whole
+from pickopt._common.values import as_point, at, brief, is_whole
 from pickopt._files.documents import (
+    as_finite,
     as_free_object,
     as_name,
     as_record,
@@ -13,22 +15,33 @@ from pickopt._files.documents import (
     each,
     read_json,
     require_format,
+    require_version_for,
 )
 from pickopt._model.instance import Batch
 from pickopt._model.plan import Pick, Plan, Tour
 
-_FORMAT, _WITH_LISTS = "pickopt-plan/1", "pickopt-plan/2"
+_FORMAT, _WITH_LISTS, _WITH_TIMETABLE = "pickopt-plan/1", "pickopt-plan/2", "pickopt-plan/3"
+_TIMETABLE_KEYS = "picker", "start"
 
 
 def read_plan(path: str | PathLike[str]) -> Plan:
-    """Read a plan. Only its shape is checked; `check` says whether it solves an instance."""
+    """Read a plan from a JSON file.
+
+    Only its shape is checked here. `check` says whether it solves an instance.
+
+    Parameters
+    ----------
+    path
+        A file that `write` or `pickopt solve --out` wrote, or one of the same format.
+    """
     document = read_json(path)
     with at(path):
-        require_format(document, _WITH_LISTS, _FORMAT)
-        has_lists = document["format"] == _WITH_LISTS
-        if "lists" in document and not has_lists:
+        require_format(document, _WITH_TIMETABLE, _WITH_LISTS, _FORMAT)
+        version = document["format"]
+        has_lists = version == _WITH_LISTS or document.get("lists") is not None
+        if "lists" in document and version == _FORMAT:
             raise InputError(f"a plan with lists must have the format {_WITH_LISTS!r}")
-        optional = ["instance", "strategy", "seed", "settings"]
+        optional = ["instance", "strategy", "seed", "settings", "lists"]
         as_record(
             document, ["format", "distance", "time", "tours", *["lists"] * has_lists], optional
         )
@@ -36,9 +49,9 @@ def read_plan(path: str | PathLike[str]) -> Plan:
         return Plan(
             instance=as_name("instance", document.get("instance", "")),
             strategy=as_name("strategy", document.get("strategy", "")),
-            distance=_figure("distance", document["distance"]),
-            time=_figure("time", document["time"]),
-            tours=tuple(each("tours", document["tours"], _tour)),
+            distance=as_finite("distance", document["distance"]),
+            time=as_finite("time", document["time"]),
+            tours=tuple(each("tours", document["tours"], partial(_tour, version))),
             seed=0 if seed is None else _whole("seed", seed),
             settings=as_free_object("settings", document.get("settings", {})),
             lists=tuple(each("lists", document["lists"], _batch)) if has_lists else None,
@@ -51,14 +64,17 @@ def _batch(spec: Any) -> Batch:
     return Batch(as_name("id", spec["id"]), orders)
 
 
-def _tour(spec: Any) -> Tour:
-    as_record(spec, ("list", "distance", "time", "picks", "path"))
+def _tour(version: str, spec: Any) -> Tour:
+    as_record(spec, ("list", "distance", "time", "picks", "path"), _TIMETABLE_KEYS)
+    require_version_for(_TIMETABLE_KEYS, spec, version, _WITH_TIMETABLE)
     return Tour(
         list=as_name("list", spec["list"]),
-        distance=_figure("distance", spec["distance"]),
-        time=_figure("time", spec["time"]),
+        distance=as_finite("distance", spec["distance"]),
+        time=as_finite("time", spec["time"]),
         picks=tuple(each("picks", spec["picks"], _pick)),
         path=tuple(each("path", spec["path"], _corner)),
+        picker=None if spec.get("picker") is None else _whole("picker", spec["picker"]),
+        start=None if spec.get("start") is None else as_finite("start", spec["start"]),
     )
 
 
@@ -77,16 +93,12 @@ def _whole(name: str, value: Any) -> int:
     return int(value)
 
 
-def _figure(name: str, value: Any) -> float:
-    if not (is_number(value) and abs(value) < 1e100):
-        raise InputError(f"{name} must be a finite number, not {brief(value)}")
-    return float(value)
-
-
 def plan_to_dict(plan: Plan) -> dict[str, Any]:
+    """The document of a plan, in the oldest format that can hold it."""
     lists = [{"id": x.id, "orders": list(x.orders)} for x in plan.lists or ()]
+    timed = plan._needs_timetable
     return {
-        "format": _FORMAT if plan.lists is None else _WITH_LISTS,
+        "format": _WITH_TIMETABLE if timed else _FORMAT if plan.lists is None else _WITH_LISTS,
         "instance": plan.instance,
         "strategy": plan.strategy,
         "settings": dict(plan.settings),
@@ -97,6 +109,7 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
         "tours": [
             {
                 "list": tour.list,
+                **({"picker": tour.picker, "start": tour.start} if timed else {}),
                 "distance": tour.distance,
                 "time": tour.time,
                 "picks": [{"list": pick.list, "line": pick.line} for pick in tour.picks],

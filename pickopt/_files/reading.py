@@ -12,6 +12,7 @@ from pickopt._common.errors import InputError
 from pickopt._common.types import Progress
 from pickopt._common.values import at, brief, require_number, require_whole
 from pickopt._files import formats
+from pickopt._files.briant import read_briant
 from pickopt._files.content import Content
 from pickopt._files.documents import parse_json
 from pickopt._files.hessler_irnich import read_hessler_irnich
@@ -48,6 +49,9 @@ def read(
     location_pattern: str | None = None,
     fill_down: bool | None = None,
     carry_ahead: int | None = None,
+    pickers: int | None = None,
+    setup_time: float | None = None,
+    one_way: bool | None = None,
     settings: Mapping[str, object] | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -92,8 +96,9 @@ def read(
     _require_paths(paths | {"--layout": None if isinstance(layout, Layout) else layout})
     if not isinstance(encoding, str | None):
         raise InputError(f"--encoding must be a name, not {brief(encoding)}")
-    if not isinstance(fill_down, bool | None):
-        raise InputError(f"--fill-down must be true or false, not {brief(fill_down)}")
+    for flag, value in ("--fill-down", fill_down), ("--one-way", one_way):
+        if not isinstance(value, bool | None):
+            raise InputError(f"{flag} must be true or false, not {brief(value)}")
     file, dialect = Path(path), Dialect(encoding, decimal, sheet, bool(fill_down))
     with at(path):
         data = read_bytes(file)
@@ -120,14 +125,17 @@ def read(
             text = decode(data, path, encoding, fallback="latin-1")
             if kind == formats.TSPLIB:
                 content = read_tsplib(text, file.stem)
+            elif kind == formats.BRIANT:
+                content = read_briant(text, file.stem)
             else:
                 content = read_hessler_irnich(text, file.stem, 1 if blocks is None else blocks)
-        content = replace(content, picker=_cart(content.picker, capacity, carry_ahead))
+        picker = picker_with(content.picker, capacity, carry_ahead, pickers, setup_time)
+        content = replace(content.one_way() if one_way else content, picker=picker)
         if isinstance(batching, Plan):
             _refuse({"--fill": fill, "--set": settings or None}, "the lists of a plan")
             return _batched_like(content, batching)
         if content.batched and batching is None and fill is None and not settings:
-            return Instance(content.name, content.layout, content.picker, content.groups)
+            return content.instance(content.groups)
         return _batched(
             content, make_batcher(batching, fill, settings, "fcfs"), seed, jobs, progress
         )
@@ -145,7 +153,14 @@ def _refuse(options: Mapping[str, object], kind: str) -> None:
             raise InputError(f"{flag} does not apply to {kind}")
 
 
-def _cart(picker: Picker, capacity: float | None, carry_ahead: int | None) -> Picker:
+def picker_with(
+    picker: Picker,
+    capacity: float | None = None,
+    carry_ahead: int | None = None,
+    pickers: int | None = None,
+    setup_time: float | None = None,
+) -> Picker:
+    """`picker`, changed by those of the options that are given."""
     if capacity == math.inf:
         picker = replace(picker, capacity=None)
     elif capacity is not None:
@@ -154,6 +169,12 @@ def _cart(picker: Picker, capacity: float | None, carry_ahead: int | None) -> Pi
     if carry_ahead is not None:
         require_whole("--carry-ahead", carry_ahead, 1, limits.LISTS)
         picker = replace(picker, carry_ahead=carry_ahead)
+    if pickers is not None:
+        require_whole("--pickers", pickers, 1, limits.LISTS)
+        picker = replace(picker, count=pickers)
+    if setup_time is not None:
+        require_number("--setup-time", setup_time)
+        picker = replace(picker, setup_time=setup_time)
     return picker
 
 
@@ -167,7 +188,7 @@ def _batched(
     # A rule gives the same lists whenever the file is read, so its plans need not hold them.
     kept = made if batcher.searches else None
     lists = fill_lists(made.lists, orders)
-    return Instance(content.name, content.layout, content.picker, lists, batching=kept)
+    return content.instance(lists, kept)
 
 
 def _batched_like(content: Content, plan: Plan) -> Instance:
@@ -176,7 +197,7 @@ def _batched_like(content: Content, plan: Plan) -> Instance:
     with plans_fault():
         lists = fill_lists(plan.lists, orders_in(content.groups))
         kept = Batched(plan.lists, batching_settings(plan.settings))
-        return Instance(content.name, content.layout, content.picker, lists, batching=kept)
+        return content.instance(lists, kept)
 
 
 def _require_orders(lists: Sequence[PickList]) -> None:

@@ -1,4 +1,4 @@
-"""Symmetric TSPLIB files: one list, with city 1 as the depot."""
+"""TSPLIB files of the types TSP and ATSP: one list, with city 1 as the depot."""
 
 import logging
 from collections.abc import Callable
@@ -82,12 +82,14 @@ _FORMATS: dict[str, Callable[[Ints, Ints], Bools]] = {
 
 
 def read_tsplib(text: str, name: str) -> Content:
-    file = split_keywords(text, ["TSP"], _KEYS, _SECTIONS)
+    file = split_keywords(text, ["TSP", "ATSP"], _KEYS, _SECTIONS)
     count = file.whole("DIMENSION", 1, CITIES)
     rule = file.choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *_DISTANCE_RULES])
     axes = 3 if rule.endswith("3D") else 2
     if rule == "EXPLICIT":
         weights = _explicit_weights(file, count)
+        if "TYPE" not in file.header or file.choice("TYPE", ["TSP", "ATSP"]) == "TSP":
+            _require_symmetric(weights)
     elif _WEIGHTS in file.sections:
         raise InputError(f"{_WEIGHTS} needs EDGE_WEIGHT_TYPE EXPLICIT, not {rule}")
     else:
@@ -108,6 +110,14 @@ def read_tsplib(text: str, name: str) -> Content:
     tour = PickList("L1", [Line(city, city) for city in list(nodes)[1:]])
     picker = Picker(capacity=None, pick_time=0, carry_time=0)
     return Content(name, MatrixLayout(nodes, weights, "1"), picker, [tour])
+
+
+def _require_symmetric(weights: Floats) -> None:
+    for i, j in np.argwhere(weights != weights.T)[:1]:
+        raise InputError(
+            f"the weight from '{i + 1}' to '{j + 1}', {weights[i, j]:g}, differs from the way "
+            "back; if that is meant, the file needs TYPE : ATSP"
+        )
 
 
 def _points(file: KeywordFile, section: str, count: int, axes: int) -> Floats:

@@ -1,13 +1,14 @@
 """Seeded waves for experiments."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from pickopt._common import limits
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import TOLERANCE, Floats, Ints
-from pickopt._common.values import require_whole
+from pickopt._common.values import brief, is_number, require_number, require_whole
 from pickopt._model.instance import Instance, Line, Picker, PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
@@ -27,16 +28,44 @@ def generate(
     layout: Layout | None = None,
     picker: Picker | None = None,
     volumes: int | tuple[int, int] = (1, 3),
+    tightness: float | None = None,
+    release_spread: float | None = None,
+    one_way: bool = False,
 ) -> Instance:
-    """A random wave, by default on the study's warehouse and with its picker.
+    """Make a random wave in which every list fits the cart.
 
-    `lines` (a list) and `volumes` (a line) are whole numbers or inclusive ranges. With `skewed`
-    demand a random fifth of the slots draws 80% of the lines. Every list fits the cart.
+    Times are drawn from an estimate of each list's own tour, which always goes to the nearest
+    place left. The wave's *duration* is the sum of those times, divided by the number of pickers.
+
+    Parameters
+    ----------
+    lists
+        How many pick lists. Each is one order, named `L1`, `L2`, ...
+    seed
+        The same seed gives the same lists, whatever the times and `one_way`.
+    lines
+        The lines in a list: a whole number, or the least and the most.
+    demand
+        `"uniform"`, or `"skewed"`: a random fifth of the slots draws 80% of the lines.
+    layout
+        The floor. Default: the study's warehouse.
+    picker
+        The pickers, their carts and their times. Default: the study's one picker.
+    volumes
+        The volume of a line: a whole number, or the least and the most.
+    tightness
+        From 0 to 1. A list is due at its release, plus its own tour's time, plus a slack drawn
+        evenly from 0 to 2 * (1 - tightness) * duration. None gives no due times.
+    release_spread
+        Lists are released in their order, the first at 0 and the others at random within this
+        share of the duration. None releases all at 0.
+    one_way
+        Make the aisles one-way, as `Instance.one_way` does. The times stay as they are.
     """
     require_whole("lists", lists, 0, limits.LISTS)
     require_whole("seed", seed, 0, 2**64 - 1)
-    fewest, most = _range("lines", lines, limits.LINES_IN_LIST)
-    smallest, largest = _range("volumes", volumes, 10**9)
+    fewest, most = _least_and_most("lines", lines, limits.LINES_IN_LIST)
+    smallest, largest = _least_and_most("volumes", volumes, 10**9)
     limits.require_at_most(lists * most, limits.LINES, "lines")
     if demand not in _DEMANDS:
         raise InputError(unknown("demand", demand, _DEMANDS))
@@ -44,6 +73,12 @@ def generate(
     picker = Picker() if picker is None else picker
     if not isinstance(picker, Picker):
         raise InputError(f"picker must be a Picker, not {picker!r}")
+    if tightness is not None and not (is_number(tightness) and 0 <= tightness <= 1):
+        raise InputError(f"tightness must be a number from 0 to 1, not {brief(tightness)}")
+    if release_spread is not None:
+        require_number("release_spread", release_spread)
+    if not isinstance(one_way, bool):
+        raise InputError(f"one_way must be true or false, not {brief(one_way)}")
     room = picker.room(0) + TOLERANCE
     if most * smallest > room:
         raise InputError(
@@ -57,13 +92,47 @@ def generate(
     for number in range(1, lists + 1):
         count = int(rng.integers(fewest, most + 1))
         slots = rng.choice(len(stock), count, replace=count > len(stock), p=shares)
-        sizes = _volumes(count, smallest, largest, room, rng)
+        sizes = _draw_volumes(count, smallest, largest, room, rng)
         picked = zip((stock[slot] for slot in slots), sizes.tolist(), strict=True)
         wave.append(PickList(f"L{number}", [Line(x.sku, x.place, size) for x, size in picked]))
-    return Instance(f"{demand}-{lists}-seed{seed}", layout, picker, wave)
+    instance = Instance(f"{demand}-{lists}-seed{seed}", layout, picker, wave)
+    if tightness is not None or release_spread is not None:
+        instance = _with_times(instance, seed, tightness, release_spread or 0)
+    return instance.one_way() if one_way else instance
 
 
-def _range(name: str, given: int | tuple[int, int], limit: int) -> tuple[int, int]:
+def _with_times(wave: Instance, seed: int, tightness: float | None, spread: float) -> Instance:
+    """The wave with release and due times in whole seconds, as `generate` defines them."""
+    lists = [pick_list for pick_list in wave.lists if pick_list.lines]
+    own = np.array([_estimated_time(wave, pick_list) for pick_list in lists])
+    duration = own.sum() / wave.picker.count
+    # A stream of its own, so that a seed gives the same lists with and without times.
+    arrivals, slacks = np.random.default_rng([seed, 1]).random((2, len(lists)))
+    arrivals = np.sort(arrivals) - arrivals.min(initial=1)
+    releases = np.floor(arrivals * spread * duration)
+    dues = np.ceil(releases + own + slacks * 2 * (1 - (tightness or 0)) * duration)
+    ids = [pick_list.id for pick_list in lists]
+    return replace(
+        wave,
+        release_times=dict(zip(ids, releases.tolist(), strict=True)) if spread else {},
+        due_times={} if tightness is None else dict(zip(ids, dues.tolist(), strict=True)),
+    )
+
+
+def _estimated_time(wave: Instance, pick_list: PickList) -> float:
+    """The time of a tour for this list alone that always goes to the nearest place left."""
+    stops = np.unique([wave.layout.stop(line.place) for line in pick_list.lines])
+    distances = wave.layout.distances(stops)
+    visited = np.zeros(len(distances), dtype=bool)
+    here, length = 0, 0.0
+    for _ in stops:
+        visited[here] = True
+        nearest = int(np.where(visited, np.inf, distances[here]).argmin())
+        here, length = nearest, length + distances[here, nearest]
+    return wave.picker.time(length + distances[here, 0], len(pick_list.lines), 0)
+
+
+def _least_and_most(name: str, given: int | tuple[int, int], limit: int) -> tuple[int, int]:
     ends = tuple(given) if isinstance(given, list | tuple) else (given, given)
     if len(ends) != 2:
         raise InputError(f"{name} must be one whole number or [least, most], not {given!r}")
@@ -94,13 +163,14 @@ def _stock(layout: Layout, rng: np.random.Generator) -> list[Line]:
 
 
 def _skewed_shares(slots: int) -> Floats:
+    """The chance of each slot, if the first fifth of them draws 80% of the lines."""
     popular = math.ceil(slots / 5)
     weights = np.where(np.arange(slots) < popular, 0.8 / popular, 0.2 / max(slots - popular, 1))
     return weights / weights.sum()
 
 
-def _volumes(count: int, least: int, most: int, room: float, rng: np.random.Generator) -> Ints:
-    """Draw until the list fits; if it will not, shrink the last draw towards `least`."""
+def _draw_volumes(count: int, least: int, most: int, room: float, rng: np.random.Generator) -> Ints:
+    """Volumes that fit `room` together. If no draw fits, the last is shrunk towards `least`."""
     for _ in range(_REDRAWS):
         volumes = rng.integers(least, most + 1, count)
         if volumes.sum() <= room:

@@ -24,7 +24,7 @@ VALUES = [None, True, -1, 0, 2.5, 1e300, 10**400, float("nan"), "", "a", [], [[]
 
 def parsed(document):
     content = content_from_dict(document, "")
-    return pickopt.Instance(content.name, content.layout, content.picker, content.groups)
+    return content.instance(content.groups)
 
 
 def read_and_use(path, **options):

@@ -70,8 +70,17 @@ def test_each_matrix_format(form, numbers, save):
     assert weights(pickopt.read(save("four.tsp", explicit(form, numbers)))).tolist() == MATRIX
 
 
+def test_an_atsp_file_keeps_its_directions(save, tmp_path):
+    matrix = [[0, 1, 9, 8], [7, 0, 2, 9], [9, 6, 0, 3], [4, 9, 5, 0]]
+    numbers = " ".join(str(weight or 9999) for row in matrix for weight in row)
+    wave = pickopt.read(save("four.atsp", explicit("FULL_MATRIX", numbers).replace("TSP", "ATSP")))
+    assert weights(wave).tolist() == matrix
+    pickopt.write(wave, tmp_path / "four.json")
+    assert pickopt.read(tmp_path / "four.json") == wave
+
+
 FAULTS = [
-    (TSPLIB.replace(": TSP", ": ATSP"), "line 2: TYPE 'ATSP' is not supported"),
+    (TSPLIB.replace(": TSP", ": CVRP"), "line 2: TYPE 'CVRP' is not supported"),
     (TSPLIB.replace("EUC_2D", "XRAY1"), "line 4: EDGE_WEIGHT_TYPE 'XRAY1' is not supported"),
     (TSPLIB.replace("EOF", "FIXED_EDGES_SECTION\n1 2\n-1"), "'FIXED_EDGES_SECTION' is not"),
     (TSPLIB.replace(": 3", ": 1000000000"), "DIMENSION must be a whole number from 1 to 3,000"),

@@ -60,8 +60,36 @@ def test_on_a_graph_only_reachable_nodes_are_stocked():
         ({"demand": "skewd"}, "did you mean 'skewed'"),
         ({"layout": "floor.json"}, "layout must be"),
         ({"picker": 80}, "picker must be"),
+        ({"tightness": 60}, "tightness must be a number from 0 to 1"),
+        ({"release_spread": -1}, "release_spread must be"),
     ],
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         generate(**arguments)
+
+
+def test_times_leave_the_lists_and_each_other_as_they_are():
+    due, released = generate(9, tightness=0.5), generate(9, release_spread=1)
+    both = generate(9, tightness=0.5, release_spread=1)
+    assert generate(9).lists == due.lists == released.lists == both.lists
+    assert (due.release_times, released.due_times) == ({}, {})
+    assert {
+        x: both.due_times[x] - released.release_times[x] for x in due.due_times
+    } == due.due_times
+    assert generate(9, tightness=0.5, one_way=True) == due.one_way()
+
+
+@pytest.mark.parametrize(("tightness", "pickers"), [(0, 1), (0.75, 4), (1, 2)])
+def test_times_follow_their_formula(tightness, pickers):
+    """Every tour takes 15 s: 4 there, 4 back, 2 to pick and 5 to set up."""
+    layout = GraphLayout({"d": (0, 0), "a": (0, 4)}, [("d", "a", 4)], "d")
+    options = {"lines": 1, "layout": layout, "picker": Picker(count=pickers, setup_time=5)}
+    wave = generate(400, tightness=tightness, release_spread=0.5, **options)
+    duration = 400 * 15 / pickers
+    releases = np.array(list(wave.release_times.values()))
+    assert releases[0] == 0 and (np.diff(releases) >= 0).all()
+    assert 0.48 * duration < releases[-1] <= 0.5 * duration
+    slacks = np.array(list(wave.due_times.values())) - releases - 15
+    assert 0 <= slacks.min() <= slacks.max() <= 2 * (1 - tightness) * duration
+    assert slacks.mean() == pytest.approx((1 - tightness) * duration, rel=0.1)
