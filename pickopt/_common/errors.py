@@ -9,7 +9,7 @@ class PickoptError(Exception):
 
 
 class InputError(PickoptError, ValueError):
-    """A file, option or setting is wrong."""
+    """A file, option or setting is wrong. The message names the place and the cause."""
 
 
 class UnsupportedError(PickoptError):

@@ -6,14 +6,27 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
+from pickopt._common.signatures import make_readable
+
 
 def export_lazily(
     package: str, *modules: str
 ) -> tuple[list[str], Callable[[str], object], Callable[[], list[str]]]:
-    """Return `__all__`, `__getattr__` and `__dir__` for the package's `from m import a as a` lines.
+    """Let a package import each of its public names only when it is first used.
 
-    Reading the lines that type checkers read keeps the list of names in one place. `modules`
-    are its public ones.
+    The names are those of its `from module import name as name` lines, which stand under
+    `if TYPE_CHECKING:`. So the package and its type checkers share one list.
+
+    Parameters
+    ----------
+    package
+        The package's `__name__`.
+    *modules
+        Its public submodules, which are imported on first use too.
+
+    Returns
+    -------
+    The package's `__all__`, `__getattr__` and `__dir__`.
     """
     module = sys.modules[package]
     homes = {
@@ -24,6 +37,8 @@ def export_lazily(
         if alias.asname == alias.name
     }
 
+    unreadable = set(homes)  # names whose signatures still print private paths
+
     def load(name: str) -> object:
         if name in modules:
             return import_module(f"{package}.{name}")
@@ -31,6 +46,11 @@ def export_lazily(
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(import_module(homes[name]), name)
         setattr(module, name, value)
+        # Also for classes that are met only as the types of results.
+        for other in list(unreadable):
+            if other in (loaded := getattr(sys.modules.get(homes[other]), "__dict__", {})):
+                make_readable(loaded[other])
+                unreadable.discard(other)
         return value
 
     return sorted(homes), load, lambda: sorted(homes)

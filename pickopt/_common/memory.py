@@ -16,23 +16,31 @@ _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
 def require_memory(n_bytes: float, what: str, instead: str) -> None:
-    """Raise `UnsupportedError` unless this process can get `n_bytes` more for `what`.
+    """Raise `UnsupportedError` unless this process can get so much more memory.
 
-    `instead` says what would work.
+    Parameters
+    ----------
+    n_bytes
+        What the work is about to allocate.
+    what
+        The work, for the message: "a matrix of 90,000 places".
+    instead
+        What the user could do instead, which ends the message.
     """
     if n_bytes > _ALWAYS_FITS and n_bytes > (free := free_memory()):
         raise UnsupportedError(
-            f"{what} needs about {_size(n_bytes)} of memory, and there are {_size(free)}; {instead}"
+            f"{what} needs about {_size_text(n_bytes)} of memory, "
+            f"and there are {_size_text(free)}; {instead}"
         )
 
 
 def free_memory() -> float:
     """The bytes left under the machine's size, a container's limit and the process's own."""
-    return max(min(_rooms(), default=math.inf), 0)
+    return max(min(_bytes_left_under_limits(), default=math.inf), 0)
 
 
-def _rooms() -> Iterator[float]:
-    used, machine = _sizes(_PROC / "self/status"), _sizes(_PROC / "meminfo")
+def _bytes_left_under_limits() -> Iterator[float]:
+    used, machine = _read_sizes(_PROC / "self/status"), _read_sizes(_PROC / "meminfo")
     held = used.get("RssAnon", used.get("VmRSS", 0))
     with suppress(AttributeError, ValueError, OSError):  # Windows
         pages = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -49,16 +57,17 @@ def _rooms() -> Iterator[float]:
 
 
 def _cgroup_limits() -> Iterator[Path]:
-    """A group's parents limit it too. Version 2 names no controller."""
+    """The files with the memory limits of this process's control groups and of their parents."""
     for controllers, group in re.findall(r"^\d+:(.*?):/(.*)", _text(_PROC / "self/cgroup"), re.M):
         for folder in Path(group), *Path(group).parents:
-            if not controllers:
+            if not controllers:  # version 2
                 yield _CGROUPS / folder / "memory.max"
             elif "memory" in controllers.split(","):
                 yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"
 
 
-def _sizes(file: Path) -> dict[str, int]:
+def _read_sizes(file: Path) -> dict[str, int]:
+    """The bytes of each `Name: 12 kB` line of a file under /proc."""
     return {name: 1024 * int(n) for name, n in re.findall(r"(\w+):\s+(\d+) kB", _text(file))}
 
 
@@ -69,13 +78,13 @@ def _text(file: Path) -> str:
         return ""
 
 
-def _size(n_bytes: float) -> str:
+def _size_text(n_bytes: float) -> str:
     return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """For a burst of objects that all stay, which Python would search for cycles over and over."""
+    """Pause the garbage collector, which would search many new, lasting objects over and over."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -2,12 +2,10 @@
 
 import inspect
 import typing
+from contextlib import suppress
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pickopt._common.types import Bools, Floats, Genome, Ints
-
-_ARRAYS = {"Bools": Bools, "Floats": Floats, "Genome": Genome, "Ints": Ints}
 _EMPTY = inspect.Parameter.empty
 
 
@@ -21,15 +19,27 @@ def type_text(hint: Any) -> str:
     if isinstance(hint, str | typing.ForwardRef):
         return hint if isinstance(hint, str) else hint.__forward_arg__
     if origin is None:
-        return "..." if hint is ... else getattr(hint, "__name__", repr(hint))
+        return "..." if hint is ... else getattr(hint, "__name__", repr(hint)).lstrip("_")
     if origin is Annotated:
         return type_text(parts[0])
+    if alias := next((name for name, known in _aliases().items() if known == hint), None):
+        return alias
     if origin in (Union, UnionType):
+        if set(like := get_args(_aliases()["ArrayLike"])) < set(parts):
+            parts = ("ArrayLike", *(part for part in parts if part not in like))
         return " | ".join(dict.fromkeys(map(type_text, parts)))
-    if array := next((name for name, alias in _ARRAYS.items() if alias == hint), None):
-        return array
     inside = ", ".join(map(repr if origin is Literal else type_text, parts))
     return f"{type_text(origin)}[{inside}]" if parts else type_text(origin)
+
+
+def _aliases() -> dict[str, Any]:
+    """Types that are better known by a name than by what they are made of."""
+    from numpy.typing import ArrayLike
+
+    from pickopt._common import types
+
+    ours = {name: getattr(types, name) for name in ("Bools", "Floats", "Genome", "Ints", "Walk")}
+    return ours | {"ArrayLike": ArrayLike}
 
 
 class _Unquoted(str):
@@ -78,3 +88,23 @@ def readable(signature: inspect.Signature) -> inspect.Signature:
         for one in signature.parameters.values()
     ]
     return _Signature(parameters, return_annotation=signature.return_annotation)
+
+
+def make_readable(thing: object) -> None:
+    """Give a function, or the public methods of a class, a `readable` signature."""
+    if isinstance(thing, type):
+        family = thing.__module__.partition(".")[0], "pickopt"
+        for base in thing.__mro__:
+            if base.__module__.partition(".")[0] in family:
+                for name, member in list(vars(base).items()):
+                    if not name.startswith("_") or name in ("__init__", "__call__"):
+                        _make_function_readable(getattr(member, "__func__", member))
+    else:
+        _make_function_readable(thing)
+
+
+def _make_function_readable(function: object) -> None:
+    if inspect.isfunction(function) and "__signature__" not in vars(function):
+        # From Python 3.14 on, an annotation may name what only type checkers import.
+        with suppress(NameError):
+            vars(function)["__signature__"] = readable(inspect.signature(function))

@@ -1,4 +1,4 @@
-"""The contract of every router and selector."""
+"""The contract of every router, selector and batching search."""
 
 from __future__ import annotations
 
@@ -37,7 +37,21 @@ LENGTH_LIMITS = ("n_gen", "n_eval", "seconds")  # any of these replaces the usua
 
 @dataclass(frozen=True)
 class OperatorUse:
-    """What one operator did in a run. `seconds` is None unless the operators were timed."""
+    """What one operator did in a run: an entry of `Result.operators`.
+
+    Parameters
+    ----------
+    step
+        The step that it served, such as `mutation`.
+    name
+        The operator's name.
+    calls
+        How often it was applied.
+    improvements
+        How many of those calls led to a lower cost.
+    seconds
+        The time spent in it; None unless the setting `time_operators` was on.
+    """
 
     step: str
     name: str
@@ -48,31 +62,64 @@ class OperatorUse:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best genome of a run and what the run spent."""
+    """The best genome of a run and what the run spent: what `Algorithm.solve` returns.
+
+    Parameters
+    ----------
+    x
+        The best genome: a permutation, bits or group numbers, as the problem defines it.
+    cost
+        Its cost.
+    feasible
+        Whether it meets all the problem's constraints.
+    path
+        The walk, from a router that chooses its own. With None, the picker takes the shortest
+        way from each stop to the next.
+    evaluations, generations, seconds
+        What the run spent.
+    moves_tried, moves_accepted, moves_improving
+        The annealing moves that were proposed, that were kept, and that lowered the cost.
+    trace
+        A row (evaluations, seconds, cost) for each time that the best cost fell.
+    operators
+        What each operator did.
+    """
 
     x: Genome
     cost: float
     feasible: bool = True
-    path: Walk | None = None  # the walk, from a router that chooses its own
+    path: Walk | None = None
     evaluations: int = 1
     generations: int = 0
     seconds: float = 0.0
     moves_tried: int = 0
     moves_accepted: int = 0
     moves_improving: int = 0
-    # One row (evaluations, seconds, cost) for each time the best cost fell.
     trace: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
     operators: tuple[OperatorUse, ...] = field(default=(), repr=False)
 
     @classmethod
     def at_once(cls, x: Genome, cost: float, seconds: float, path: Walk | None = None) -> Result:
-        """The result of an algorithm that builds a single answer."""
+        """The result of an algorithm that builds a single answer, `x`, in so many `seconds`.
+
+        `cost` and `path` are as in `Result`.
+        """
         return cls(x, cost, path=path, seconds=seconds, trace=np.array([[1, seconds, cost]]))
 
 
 @dataclass(frozen=True)
 class Budget:
-    """A run ends at the first limit that it reaches."""
+    """The limits of a run, from `Algorithm.budget`. It ends at the first one that it reaches.
+
+    Parameters
+    ----------
+    n_gen, n_eval, seconds
+        The most generations, evaluations and seconds. None is no limit.
+    stall
+        The most generations in a row that find nothing better.
+    target
+        A cost that is low enough.
+    """
 
     n_gen: int | None = None
     n_eval: int | None = None
@@ -101,7 +148,7 @@ class Algorithm(Configurable):
     target: float | None = None
     """Stop once the cost is at or below this value."""
 
-    # A policy's tour is the one walked even where a shorter one is known.
+    # True for a rule such as S-shape, whose tour is walked even where a shorter one is known.
     is_policy: ClassVar[bool] = False
     # The most lists that `solve_row` gets at a time. Ctrl-C is heard between its calls.
     row_size: ClassVar[int] = 128
@@ -112,7 +159,15 @@ class Algorithm(Configurable):
     _warned = frozenset[tuple[str, str]]()  # (setting, reason)
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
-        """Run on `problem`. The same seed gives the same result."""
+        """Search for the best genome of a problem.
+
+        Parameters
+        ----------
+        problem
+            What to minimise, such as a `RoutingProblem`.
+        seed
+            The source of all randomness: the same seed gives the same result.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define solve(problem, seed)")
 
     def refusal(self, problem: Problem) -> str | None:
@@ -124,36 +179,64 @@ class Algorithm(Configurable):
         return None
 
     def solve_row(self, row: Row) -> Floats:
-        """A selector's saving for each of `row.lists`, as `solve` would find it, in one call.
+        """A selector's optional fast path: the savings of a whole `row` of the savings matrix.
 
-        It is asked only about the built-in problems, and never under a routing policy. Where it
-        answers NaN, `solve` is asked.
+        Return the saving that `solve` would find for each of `row.lists`, or NaN where `solve`
+        should be called after all. It is used only on the built-in problems, and never under a
+        routing policy.
         """
         return np.full(len(row.lists), np.nan)
 
     def estimate_row(self, row: Row) -> Floats:
-        """Cheap estimates, or upper bounds, of what `solve_row` would find. See `leaders`."""
+        """Cheap estimates, or upper bounds, of what `solve_row` would find for `row`.
+
+        If the attribute `leaders` is above 0, only that many lists with the highest estimates
+        are then solved in full.
+        """
         return np.full(len(row.lists), np.nan)
 
     def route_lists(
         self, layout: Layout, bounds: Ints, stops: Ints
     ) -> tuple[Ints, Sequence[float], Sequence[Walk]]:
-        """A router's genomes end to end, lengths and paths, as `solve` finds them with any seed.
+        """A router's optional fast path: route many lists in one call, as `solve` would.
 
-        List k has the rising stops `stops[bounds[k] : bounds[k + 1]]`. It is asked only about the
-        built-in problem, `row_size` lists at a time.
+        It suits only a router whose answer does not depend on the seed. It is used only on the
+        built-in routing problem, for at most `row_size` lists at a time.
+
+        Parameters
+        ----------
+        layout
+            The floor.
+        bounds, stops
+            List k has the stops `stops[bounds[k] : bounds[k + 1]]`, in rising order.
+
+        Returns
+        -------
+        The lists' genomes end to end in one array, their lengths, and their paths.
         """
         raise NotImplementedError
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
-        """A router's tour length as `length(chosen)`, for rising indices into the sorted `stops`.
+        """A router's optional fast path: its tour length as a function that kernels can call.
 
-        Its signature is `float64(int64[::1])`. Each thread asks for its own.
+        Batching and `joint` price their lists with it. Each thread asks for its own.
+
+        Parameters
+        ----------
+        layout
+            The floor.
+        stops
+            All the stops that a list may have, sorted.
+
+        Returns
+        -------
+        None, or a `Partial` with the signature `LENGTH_SIGNATURE`. It takes a list's stops as
+        rising indices into `stops`.
         """
         return None
 
     def suited_to(self, genome: GenomeKind) -> Self:
-        """This algorithm, with the defaults that it has for such genomes."""
+        """This algorithm, with the defaults that it has for that kind of `genome`."""
         return self
 
     def runs_in_python(self) -> bool:
@@ -161,7 +244,10 @@ class Algorithm(Configurable):
         return True
 
     def ties(self, problem: Problem, count: int, seed: int = 0) -> list[Result]:
-        """Up to `count` answers as good as that of `solve`, if the algorithm knows any."""
+        """Up to `count` answers to `problem` as good as that of `solve` with this `seed`.
+
+        Equally short tours pass different lines, so `beam-synergy` tries several.
+        """
         return []
 
     @property
@@ -181,26 +267,30 @@ class Algorithm(Configurable):
             self.warn_of(self.idle_settings())
 
     def warn_of(self, idle: Mapping[str, str]) -> None:
-        """Log, once for this object, that some settings have no effect, and why."""
+        """Warn, once for this object, of settings without effect. `idle` maps each to why."""
         for name, reason in idle.items():
             if not _inside_a_run.get() and (name, reason) not in self._warned:
                 self._warned = self._warned | {(name, reason)}
                 _log.warning("%s: %s", name_of(type(self), *_KINDS), idle_notice(name, reason))
 
 
-class AskAndTell(Protocol):
-    """Any pymoo algorithm."""
+class AnyPymooAlgorithm(Protocol):
+    """What makes an object a pymoo algorithm."""
 
     def setup(self, problem: Any) -> Any: ...
     def ask(self) -> Any: ...
     def tell(self) -> Any: ...
 
 
-AlgorithmChoice: TypeAlias = str | Algorithm | type[Algorithm] | AskAndTell
+AlgorithmChoice: TypeAlias = str | Algorithm | type[Algorithm] | AnyPymooAlgorithm
 
 
 def run_checked(algorithm: Algorithm, problem: Problem, seed: int) -> Result:
-    """Solve, and make sure that whatever a plugin returns cannot become a wrong plan."""
+    """Call `algorithm.solve(problem, seed)`, and raise `PluginError` if its answer is malformed.
+
+    Use it to run an algorithm that a user has chosen inside an algorithm or strategy of your own.
+    It raises `UnsupportedError` if the algorithm refuses the problem.
+    """
     outside = _inside_a_run.set(True)
     try:
         Algorithm.require(algorithm, problem)
@@ -218,7 +308,17 @@ def is_pymoo_algorithm(thing: object) -> bool:
 
 
 def make_algorithm(kind: str, given: Any, preset: str = "default") -> Algorithm:
-    """An algorithm of that kind from a name, a class, an object or any pymoo algorithm."""
+    """Turn a user's choice of algorithm into an object that is ready to run.
+
+    Parameters
+    ----------
+    kind
+        `router`, `selector` or `batching`.
+    given
+        A registered name, a subclass or an object of `Algorithm`, or any pymoo algorithm.
+    preset
+        The preset with which a name or a class is made, if the class has it.
+    """
     found = lookup(kind, given) if isinstance(given, str) else given
     if isinstance(found, type) and issubclass(found, Algorithm):
         found = found._with_preset(preset)

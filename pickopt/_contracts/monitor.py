@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from pickopt._common.errors import InputError
-from pickopt._common.types import Genome
+from pickopt._common.types import TOLERANCE, Genome
 from pickopt._contracts.algorithm import Budget, Result
 from pickopt._contracts.genomes import ranking_cost, score
 from pickopt._contracts.problem import AnyProblem
@@ -14,7 +14,18 @@ from pickopt._native.workers import checkpoint
 
 
 class Monitor:
-    """Evaluate through it, call `next_generation` in the loop, and stop when it is `done`."""
+    """Keeps the budget, the best genome and the trace for an algorithm that you write in Python.
+
+    Get each cost from `evaluate`, call `next_generation` at the end of each round of your loop,
+    stop once it is `done`, and return its `result()`.
+
+    Parameters
+    ----------
+    problem
+        What the algorithm solves.
+    budget
+        The limits, usually `self.budget`. At least one other than `target` must be set.
+    """
 
     def __init__(self, problem: AnyProblem, budget: Budget) -> None:
         if budget.n_gen is budget.n_eval is budget.seconds is budget.stall is None:
@@ -36,8 +47,11 @@ class Monitor:
         return ranking_cost(cost, violation)
 
     def record(self, x: Genome, cost: float, violation: float = 0.0) -> None:
-        """Count one evaluation that the algorithm made itself."""
-        checkpoint(self._share() if self.evaluations % 64 == 63 else None)
+        """Count an evaluation of `x` that you made yourself. A `violation` of 0 is feasible.
+
+        Use it in place of `evaluate` where you know the `cost` already, as from a move's delta.
+        """
+        checkpoint(self._share_spent() if self.evaluations % 64 == 63 else None)
         self.evaluations += 1
         if self._best is None or (violation, cost) < self._best_score:
             self._best, self._best_score = np.array(x), (violation, cost)
@@ -45,10 +59,12 @@ class Monitor:
             if not violation:
                 self._trace.append((self.evaluations, perf_counter() - self._start, cost))
 
-    def _share(self) -> float:
+    def _share_spent(self) -> float:
+        """How far the run has got towards its nearest limit, from 0 to 1."""
         return min(max((used / limit for used, limit in self._spent()[:3] if limit), default=0), 1)
 
     def _spent(self) -> list[tuple[float, float | None]]:
+        """(used, limit) of the generations, evaluations, seconds and stalled generations."""
         budget = self._budget
         return [
             (self.generations, budget.n_gen),
@@ -65,7 +81,9 @@ class Monitor:
     def done(self) -> bool:
         """Whether a limit is reached. Never before the first evaluation."""
         budget, (violation, cost) = self._budget, self._best_score
-        on_target = budget.target is not None and not violation and cost <= budget.target + 1e-9
+        on_target = (
+            budget.target is not None and not violation and cost <= budget.target + TOLERANCE
+        )
         over = any(limit is not None and used >= limit for used, limit in self._spent())
         return self._best is not None and (on_target or over)
 

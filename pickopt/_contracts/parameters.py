@@ -48,41 +48,41 @@ def parameters(part: Any) -> dict[str, Any]:
     """The keywords of a function, a partial, a class or an operator object, with their values."""
     if isinstance(part, functools.partial):
         own = parameters(part.func)
-        for taken in list(_signature(part.func))[: len(part.args)]:
+        for taken in list(_named_parameters(part.func))[: len(part.args)]:
             own.pop(taken, None)
         return own | part.keywords
-    defaults = {n: p.default for n, p in _signature(part).items() if p.default is not _EMPTY}
-    found = _constructed_with(part) | defaults
+    defaults = {n: p.default for n, p in _named_parameters(part).items() if p.default is not _EMPTY}
+    found = _constructor_values(part) | defaults
     return {name: value for name, value in found.items() if name not in _RESERVED}
 
 
-def _signature(part: Any) -> dict[str, inspect.Parameter]:
+def _named_parameters(part: Any) -> dict[str, inspect.Parameter]:
     if isinstance(part, type):
-        return _constructor(part)
+        return _constructor_parameters(part)
     if not callable(part) or hasattr(part, "do"):  # pymoo's operators all have one signature
         return {}
     if inspect.isfunction(source := getattr(part, "py_func", None)):
-        return _of_compiled(source)
+        return _cached_parameters(source)
     try:
         signature = inspect.signature(part)
     except (TypeError, ValueError):
         return {}
-    return _named(signature)
+    return _without_stars(signature)
 
 
 @functools.lru_cache(maxsize=256)
-def _of_compiled(source: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """Every plan describes a dozen operators."""
-    return _named(inspect.signature(source))
+def _cached_parameters(source: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """The parameters of a compiled operator, cached since every plan describes a dozen."""
+    return _without_stars(inspect.signature(source))
 
 
-def _named(signature: inspect.Signature) -> dict[str, inspect.Parameter]:
+def _without_stars(signature: inspect.Signature) -> dict[str, inspect.Parameter]:
     starred = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
     return {name: p for name, p in signature.parameters.items() if p.kind not in starred}
 
 
 @functools.cache
-def _constructor(cls: type) -> dict[str, inspect.Parameter]:
+def _constructor_parameters(cls: type) -> dict[str, inspect.Parameter]:
     """The keywords of a class, and through `**kwargs` those of its bases."""
     found: dict[str, inspect.Parameter] = {}
     for base in cls.__mro__[:-1]:
@@ -90,44 +90,47 @@ def _constructor(cls: type) -> dict[str, inspect.Parameter]:
             if base.__module__ in ("pymoo.core.problem", "pymoo.core.operator"):
                 break
             signature = inspect.signature(vars(base)["__init__"])
-            found = dict(list(_named(signature).items())[1:]) | found
+            found = dict(list(_without_stars(signature).items())[1:]) | found
             if all(p.kind != p.VAR_KEYWORD for p in signature.parameters.values()):
                 break
     return found
 
 
-def _constructed_with(part: Any) -> dict[str, Any]:
+def _constructor_values(part: Any) -> dict[str, Any]:
     """The keywords of an object's constructor that it keeps under their own names."""
     is_operator = callable(part) or hasattr(part, "do")
     if not is_operator or isinstance(part, type) or hasattr(part, "__qualname__"):
         return {}
     cls: type = type(part)
-    kept = {name: getattr(part, name) for name in _constructor(cls) if hasattr(part, name)}
-    found = {name: _unwrapped(value) for name, value in kept.items()}
+    kept = {
+        name: getattr(part, name) for name in _constructor_parameters(cls) if hasattr(part, name)
+    }
+    found = {name: _without_pymoo_variable(value) for name, value in kept.items()}
     for name in ("n_parents", "n_offsprings") if hasattr(part, "do") else ():
         found.pop(name, None)
     return found
 
 
-def _unwrapped(value: Any) -> Any:
+def _without_pymoo_variable(value: Any) -> Any:
     return value.value if type(value).__module__ == "pymoo.core.variable" else value
 
 
-def _found(setting: str, part: Any) -> Any:
+def _looked_up(setting: str, part: Any) -> Any:
     """What a name stands for, if the setting takes names and this is one."""
     kind = "problem" if setting.endswith("problem") else setting
     is_name = isinstance(part, str) and kind in KINDS and part in registered(kind)
     return lookup(kind, part) if is_name else part
 
 
-def _labelled(setting: str, parts: Any) -> dict[str, int]:
-    """In a list each operator goes by its name, or by its index if that name will not do."""
+def _operator_labels(setting: str, parts: Any) -> dict[str, int]:
+    """Label -> index for a list of operators. A label is the name if unique, else the index."""
     names = [part if isinstance(part, str) else name_of(part, *_kinds(setting)) for part in parts]
     unique = [name.count(".") == 0 and names.count(name) == 1 for name in names]
     return {name if unique[k] else str(k): k for k, name in enumerate(names)}
 
 
 def _kinds(setting: str) -> tuple[str, ...]:
+    """The registry's kinds in which to look for the name of a value of `setting`."""
     return (setting,) if setting in KINDS else ()
 
 
@@ -145,9 +148,9 @@ def with_parameters(setting: str, part: Any, changes: Mapping[str, Any], shown: 
         return _with_listed_parameters(setting, list(part), changes)
     if isinstance(part, str) and setting in KINDS:
         lookup(setting, part)  # for its message, if there is no such name
-    found = _found(setting, part)
+    found = _looked_up(setting, part)
     current = parameters(found)
-    declared = _signature(getattr(found, "func", found))
+    declared = _named_parameters(getattr(found, "func", found))
     # DEAP's operators have parameters without defaults.
     known = [*current, *(name for name in list(declared)[1:] if _is_deap(found))]
     if not known:
@@ -156,8 +159,10 @@ def with_parameters(setting: str, part: Any, changes: Mapping[str, Any], shown: 
     for name, value in changes.items():
         if name not in known:
             raise InputError(unknown(f"{shown} setting", name, dict.fromkeys(known)))
-        values[name] = _like(f"{shown}.{name}", value, current.get(name), declared.get(name))
-    if made_with := {n: values.pop(n) for n in _constructed_with(found) if n in values}:
+        values[name] = _checked_parameter(
+            f"{shown}.{name}", value, current.get(name), declared.get(name)
+        )
+    if made_with := {n: values.pop(n) for n in _constructor_values(found) if n in values}:
         found = _rebuilt(shown, found, made_with)
     return functools.partial(found, **values) if values else found
 
@@ -167,10 +172,11 @@ def _is_deap(part: Any) -> bool:
 
 
 def _with_listed_parameters(setting: str, parts: list[Any], changes: Mapping[str, Any]) -> Any:
-    labels = {str(k): k for k in range(len(parts))} | _labelled(setting, parts)
+    """Change keywords in a list of operators: `label.k` in one, a bare `k` in all that have it."""
+    labels = {str(k): k for k in range(len(parts))} | _operator_labels(setting, parts)
     for key, value in changes.items():
         label, dot, name = key.partition(".")
-        having = [k for k, part in enumerate(parts) if key in parameters(_found(setting, part))]
+        having = [k for k, part in enumerate(parts) if key in parameters(_looked_up(setting, part))]
         if not (dot and label in labels) and not having:
             known = [name for name, _ in described_parameters(setting, parts)]
             raise InputError(unknown(f"{setting} setting", key, known))
@@ -180,8 +186,10 @@ def _with_listed_parameters(setting: str, parts: list[Any], changes: Mapping[str
     return parts
 
 
-def _like(name: str, value: Any, usual: Any, declared: inspect.Parameter | None) -> Any:
-    """A parameter is checked by its annotation, or else by the kind of its present value."""
+def _checked_parameter(
+    name: str, value: Any, usual: Any, declared: inspect.Parameter | None
+) -> Any:
+    """`value`, checked by the parameter's annotation, or else by the type of the `usual` value."""
     hint = _EMPTY if declared is None else declared.annotation
     if value is None and (declared is None or declared.default is None):
         return None
@@ -197,8 +205,8 @@ def _like(name: str, value: Any, usual: Any, declared: inspect.Parameter | None)
 
 
 def _rebuilt(shown: str, operator: Any, changes: Mapping[str, Any]) -> Any:
-    """Its constructor runs again, since it may derive more from what it is given."""
-    current = _constructed_with(operator)
+    """A new operator object with other keywords, from which its constructor may derive more."""
+    current = _constructor_values(operator)
     if all(np.array_equal(current[name], value) for name, value in changes.items()):
         return operator
     with suppress(TypeError):
@@ -212,8 +220,8 @@ def _rebuilt(shown: str, operator: Any, changes: Mapping[str, Any]) -> Any:
 def described_parameters(setting: str, part: Any) -> Iterator[tuple[str, Any]]:
     """Each keyword of a setting's value, under the key that `with_parameters` takes."""
     if is_operator_list(part):
-        for label, k in _labelled(setting, part).items():
+        for label, k in _operator_labels(setting, part).items():
             for name, value in described_parameters(setting, part[k]):
                 yield f"{label}.{name}", value
     else:
-        yield from parameters(_found(setting, part)).items()
+        yield from parameters(_looked_up(setting, part)).items()

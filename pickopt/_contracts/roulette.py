@@ -1,4 +1,4 @@
-"""DEAP's roulette shares its wheel out by the raw fitness values, so the dearest get most of it."""
+"""DEAP's roulette draws in proportion to the raw fitness, which on costs favours the worst."""
 
 import copy
 import logging
@@ -17,7 +17,7 @@ _LEAST = 1e-9  # the share of the worst, so that a wheel of equals still turns
 
 
 def is_proportional(function: object, by_mention: bool) -> bool:
-    """Whether this is one of DEAP's two such selections or, `by_mention`, code that names one."""
+    """Whether `function` is one of DEAP's roulette selections or, if `by_mention`, names one."""
     code = getattr(function, "__code__", None)
     if not isinstance(code, CodeType):
         return False
@@ -25,12 +25,13 @@ def is_proportional(function: object, by_mention: bool) -> bool:
 
 
 def _mentions(code: CodeType) -> bool:
+    """Whether `code`, or a function defined in it, names a roulette selection."""
     inner = (value for value in code.co_consts if isinstance(value, CodeType))
     return not _PROPORTIONAL.isdisjoint(code.co_names) or any(map(_mentions, inner))
 
 
-def notice_wheel(reader: CodeType) -> None:
-    """Warn if the code that reads a cost is such a selection, which no toolbox of ours has seen."""
+def warn_if_roulette(reader: CodeType) -> None:
+    """Warn if `reader`, the code that reads a cost, is a roulette selection left unwrapped."""
     if reader.co_name in _PROPORTIONAL:
         _warn(reader.co_name)
 
@@ -43,7 +44,7 @@ def _warn(name: str) -> None:
 
 
 class ByLead:
-    """A selection that sees, as each fitness's value, its lead over the worst feasible one."""
+    """Wraps a roulette selection, which then draws by how far each cost is below the worst."""
 
     def __init__(self, select: Callable[..., Any]) -> None:
         self._select = select
@@ -59,15 +60,15 @@ class ByLead:
         leads = np.where(feasible, merits - worst + _LEAST, behind)
         try:
             for individual, fitness, lead in zip(individuals, real, leads.tolist(), strict=True):
-                individual.fitness = _Lead(fitness, lead)
+                individual.fitness = _ShiftedFitness(fitness, lead)
             return self._select(individuals, *args, **kwargs)
         finally:
             for individual, fitness in zip(individuals, real, strict=True):
                 individual.fitness = fitness
 
 
-class _Lead(base.Fitness):
-    """Compares and is cloned as the real fitness."""
+class _ShiftedFitness(base.Fitness):
+    """A fitness whose `values` are shifted, but which compares and is cloned as the real one."""
 
     weights = (1.0,)
     values: tuple[float, ...] = ()

@@ -15,7 +15,7 @@ from deap import base, tools
 from pymoo.core.problem import Problem
 
 from pickopt._contracts.genomes import ranking_cost, score
-from pickopt._contracts.roulette import ByLead, is_proportional, notice_wheel
+from pickopt._contracts.roulette import ByLead, is_proportional, warn_if_roulette
 
 
 class Fitness(base.Fitness):
@@ -25,14 +25,20 @@ class Fitness(base.Fitness):
 
     def getValues(self) -> tuple[float, ...]:
         if self.weights[0] < 0:
-            notice_wheel(sys._getframe(1).f_code)
+            warn_if_roulette(sys._getframe(1).f_code)
         return super().getValues()
 
     values = property(getValues, base.Fitness.setValues, base.Fitness.delValues)
 
 
 class Individual(list[int]):
-    """A genome as DEAP's operators expect it."""
+    """A genome as DEAP's operators expect it: a list of integers with a `fitness` to minimise.
+
+    Parameters
+    ----------
+    genes
+        The integers.
+    """
 
     def __init__(self, genes: Iterable[int] = ()) -> None:
         super().__init__(genes)
@@ -45,7 +51,7 @@ class Individual(list[int]):
 
 
 class Toolbox(base.Toolbox):
-    """A toolbox in which a selection by shares of the fitness favours the best, not the dearest."""
+    """A toolbox that wraps DEAP's roulette selections, so that they favour low costs."""
 
     def __setattr__(self, alias: str, entry: Any) -> None:
         function = entry
@@ -110,7 +116,7 @@ def _groups(problem: Problem) -> Individual:
 
 
 def _group_for(problem: Problem, item: int, genes: list[int]) -> int:
-    """Mostly that of another item, since most numbers may stand for empty groups."""
+    """A random new group for `item`: mostly another item's, since most groups may be empty."""
     low, high = int(problem.xl[item]), int(problem.xu[item])
     if genes and random.random() < 0.8:
         group = random.choice(genes)
@@ -120,6 +126,7 @@ def _group_for(problem: Problem, item: int, genes: list[int]) -> int:
 
 
 def _regroup(problem: Problem, individual: Individual) -> tuple[Individual]:
+    """The mutation of groups: move one random item to another group."""
     if len(individual):
         item = random.randrange(len(individual))
         individual[item] = _group_for(problem, item, list(individual))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pickopt._common.errors import InputError, UnsupportedError, unknown
+from pickopt._common.signatures import make_readable
 from pickopt._contracts.algorithm import (
     LENGTH_LIMITS,
     Algorithm,
@@ -31,11 +32,22 @@ _BATCHING_EVALUATIONS = 300
 
 
 def check_algorithm(algorithm: AlgorithmChoice, kind: str = "router") -> list[str]:
-    """Run a router, selector or batching search on small problems; name those not refused.
+    """Test an algorithm of your own on small, awkward problems. A fault raises `AssertionError`.
 
     Each answer must be a valid genome with its true cost and feasibility, also where a subclass
     overrides them; it must repeat with its seed and leave the global generators alone. A
     batching search must also keep to `n_eval`, and gets a small one if it has no limit.
+
+    Parameters
+    ----------
+    algorithm
+        A registered name, a subclass or an object of `Algorithm`, or any pymoo algorithm.
+    kind
+        What it is meant to be: a `router`, a `selector` or a `batching` search.
+
+    Returns
+    -------
+    The names of the problems that it solved. Those that it refuses are left out.
     """
     if kind not in _CASES:
         raise InputError(unknown("kind", kind, _CASES))
@@ -61,20 +73,32 @@ def check_strategy(
     router: AlgorithmChoice | None = None,
     selector: AlgorithmChoice | None = None,
 ) -> list[str]:
-    """Plan awkward waves, such as one without lists, and name those that were not refused.
+    """Test a strategy of your own on small, awkward waves. A fault raises `AssertionError`.
 
+    The waves include one without lists, teams with release and due times, and a one-way floor.
     Each plan must be valid, and the same on one worker as on two.
+
+    Parameters
+    ----------
+    strategy
+        A registered name, or a subclass or an object of `Strategy`.
+    router, selector
+        As for `solve`; by default the strategy's own. `exact` is the quickest, but refuses graphs.
+
+    Returns
+    -------
+    The names of the waves that it planned. Those that it refuses are left out.
     """
     accepted = []
     for wave in edge_waves():
-        before = _global_generators()
+        before = _global_random_states()
         try:
             one, two = (solve(wave, strategy, router, selector, jobs=jobs) for jobs in (1, 2))
         except UnsupportedError:
             continue
         except Exception as error:
             raise AssertionError(f"{wave.name}: {error}") from error
-        if one != two or _global_generators() != before:
+        if one != two or _global_random_states() != before:
             raise AssertionError(f"{wave.name}: the plan depends on more than the seed")
         accepted.append(wave.name)
     if not accepted:
@@ -83,9 +107,10 @@ def check_strategy(
 
 
 def _faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
-    before = _global_generators()
+    """Solve `problem` twice, and describe each way in which the answers are wrong."""
+    before = _global_random_states()
     result, again = (run_checked(algorithm, problem, 7) for _ in range(2))
-    if _global_generators() != before:
+    if _global_random_states() != before:
         yield "it used a global random generator"
     if not np.array_equal(result.x, again.x) or result.cost != again.cost:
         yield "the same seed gave another result"
@@ -102,7 +127,7 @@ def _faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
     may_exceed = algorithm.is_policy or problem.genome == "bits"
     if not cost - _SAME <= result.cost <= (np.inf if may_exceed else cost + _SAME):
         yield f"the cost is {result.cost:g}, but the problem says {cost:g}"
-    if violation and any(not score(problem, x)[1] for x in _genomes(problem)):
+    if violation and any(not score(problem, x)[1] for x in _every_genome(problem)):
         yield "it found no feasible genome, though there is one"
     most = algorithm.budget.n_eval
     # A population may finish its generation.
@@ -113,7 +138,7 @@ def _faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
 
 
 def _row_faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
-    """The savings matrix must promise what the selection then gives."""
+    """Describe how a selector's `solve_row` disagrees with its `solve`, if it does."""
     wave, lists = copy.copy(problem.wave), [problem.following]
     wave.selector = algorithm
     if not unchanged(algorithm, Algorithm, "solve_row"):
@@ -125,13 +150,17 @@ def _row_faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
             yield f"solve_row saves {in_row:g}, but solve saves {alone:g}"
 
 
-def _genomes(problem: Problem) -> Iterator[Any]:
+def _every_genome(problem: Problem) -> Iterator[Any]:
     size = problem.n_var
     genes = range(2 if problem.genome == "bits" else size)
     every = permutations(genes) if problem.genome == "permutation" else product(genes, repeat=size)
     return (np.array(genome, dtype=problem.vtype) for genome in every)
 
 
-def _global_generators() -> object:
+def _global_random_states() -> object:
     state: Any = np.random.get_state()
     return random.getstate(), state[1].tobytes(), state[2]
+
+
+make_readable(check_algorithm)
+make_readable(check_strategy)
