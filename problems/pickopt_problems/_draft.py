@@ -104,8 +104,12 @@ class Draft(Struct):
         Each item's group, or -1 while it is loose.
     cost, excess, penalty
         The objective, the violation of the constraints, and the price of a unit of violation.
+    soft_excess, soft_penalty, soft_weight
+        For a soft constraint, such as due times: its violation, and the price of a unit of it,
+        which the search steers. A solution with such a violation is still feasible, and its
+        objective is `cost + soft_weight * soft_excess`. Without one, all three are 0.
     limit
-        The change is rejected if `cost + penalty * excess` ends above this.
+        The change is rejected if `penalised_cost()` ends above this.
     temperature
         The present temperature of the annealing.
     loose, n_loose
@@ -118,6 +122,9 @@ class Draft(Struct):
         Groups have the numbers below this.
     t_start, t_end, iterations
         The temperatures and the budget that suit the problem.
+    group_ranks
+        If not empty, the number that each group gets in the genome. It lets a draft keep its
+        groups in a sequence without numbering them anew at each change.
     in_python
         Whether the steps hold the GIL, so that threads would only take turns.
     """
@@ -137,6 +144,10 @@ class Draft(Struct):
     t_end: float
     iterations: int
     in_python: int
+    soft_excess: float
+    soft_penalty: float
+    soft_weight: float
+    group_ranks: Ints
     _movable: Ints
     _found: Ints
     _listed: Ints
@@ -181,8 +192,8 @@ class Draft(Struct):
 class Partition(Draft):
     """A draft whose cost is the sum of its groups' costs, whatever their numbers.
 
-    So parts of it can be searched side by side, and groups of different solutions put together. A
-    subclass also writes `load`. It is made as a `Draft` is.
+    So parts of it can be searched side by side, and groups of different solutions put together.
+    The cost may include a constant. A subclass also writes `load`. It is made as a `Draft` is.
 
     Attributes
     ----------
@@ -232,6 +243,12 @@ def _with_view(function: Callable[..., Ints]) -> None:
     name, how = function.__name__, {"inline": "always", "jit_options": {"_nrt": True}}
     extending.overload_method(type(Draft.numba_type), name, strict=False, **how)(choose)
     setattr(Draft, name, function)
+
+
+@Draft.method
+def penalised_cost(draft: Draft) -> float:
+    """The cost with both penalties, by which a change is accepted or rejected."""
+    return draft.cost + draft.penalty * draft.excess + draft.soft_penalty * draft.soft_excess
 
 
 @Draft.method

@@ -4,12 +4,12 @@ import math
 
 from numba import types
 
-from pickopt.kit import INFEASIBLE, TOLERANCE, Ints, Partial, Struct, caller, inline, lean_kernel
+from pickopt.kit import TOLERANCE, Ints, Partial, Struct, caller, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.intrinsics import copy_words
 from pickopt_algorithms._engine.meter import NO_LIMIT, Meter, note_best, progress, spent
 from pickopt_algorithms._engine.operators import Step, begin, credit, end, reseed
 from pickopt_algorithms._engine.steps import accepts, temperature
+from pickopt_algorithms._ruin_recreate.drafts import rank_of, write_genome
 from pickopt_problems import Draft
 
 GENERATION = 1000  # iterations, of all chains together
@@ -18,7 +18,9 @@ _edit, _on_keep = caller(types.none(Draft.numba_type, Context.numba_type)), call
 
 _LEVEL = 200  # the most iterations at one temperature and penalty
 _LEAST_LEVELS = 50
-_FEASIBLE_SHARE = 0.3  # of the iterations, which the penalty is steered to
+# The shares of the iterations that the penalties are steered to: those that are feasible, and
+# those that keep to the soft constraint.
+_FEASIBLE_SHARE, _ON_TIME_SHARE = 0.3, 0.4
 _PENALTY_RISE = 10.0  # the logarithm of the most by which it changes in one cooling
 _PENALTY_RANGE = 1e6
 
@@ -40,6 +42,8 @@ class AnnealingChain(Struct):
     record: float  # the best of the whole search that this chain knows of
     record_in: int  # the generation
     first_penalty: float
+    first_soft_penalty: float
+    best_soft_excess: float  # that of the best draft of this round
     # The round at hand: the shares of the budget at its ends, and where in the cooling it starts.
     begins: float
     ends: float
@@ -56,6 +60,8 @@ def anneal(chain: AnnealingChain) -> None:
     draft, meter = chain.draft, chain.meter
     reseed(chain.ctx)
     _keep_if_best(chain)
+    if draft.soft_excess:  # its penalty then rises all through the round, which is a cooling too
+        draft.soft_penalty = chain.first_soft_penalty
     first, timed = meter.evaluations, meter.n_eval == NO_LIMIT
     length = 1 if timed else min(max((chain.last_evaluation - first) // _LEAST_LEVELS, 1), _LEVEL)
     level, done = 0, 0.0
@@ -67,12 +73,18 @@ def anneal(chain: AnnealingChain) -> None:
             length = min(2 * length, _LEVEL)
         share = chain.cooled + (1 - chain.cooled) * done
         draft.temperature = temperature(chain.cooling, chain.ctx, level, share)
-        value, tried, feasible = _penalised_cost(draft), 0, 0
+        value, tried, feasible, on_time = draft.penalised_cost(), 0, 0, 0
         while tried < length and _goes_on(chain):
             _iterate(chain)
             tried, feasible = tried + 1, feasible + (draft.excess == 0)
-        credit(chain.cooling, _penalised_cost(draft) < value - TOLERANCE)
-        _steer_penalty(chain, feasible < _FEASIBLE_SHARE * tried, done - before)
+            on_time += not (draft.soft_excess or chain.best_soft_excess)
+        credit(chain.cooling, draft.penalised_cost() < value - TOLERANCE)
+        factor = math.exp(min(_PENALTY_RISE * max(done - before, 0.0), 0.2))
+        too_few = feasible < _FEASIBLE_SHARE * tried, on_time < _ON_TIME_SHARE * tried
+        draft.penalty = _steered(draft.penalty, chain.first_penalty, factor, too_few[0])
+        draft.soft_penalty = _steered(
+            draft.soft_penalty, chain.first_soft_penalty, factor, too_few[1]
+        )
         level += 1
 
 
@@ -98,24 +110,20 @@ def _goes_on(chain: AnnealingChain) -> bool:
 
 
 @inline
-def _penalised_cost(draft: Draft) -> float:
-    return draft.cost + draft.penalty * draft.excess
-
-
-@inline
 def _iterate(chain: AnnealingChain) -> None:
     """Ruin the draft, recreate it, and keep or undo the change."""
     draft, ctx = chain.draft, chain.ctx
-    before, heat = _penalised_cost(draft), draft.temperature
+    before, heat = draft.penalised_cost(), draft.temperature
     draft.limit = before - heat * math.log(1 - ctx.random()) if chain.by_limit else math.inf
     chain.meter.evaluations += 1
     for step in (chain.ruin, chain.recreate):
         _edit(begin(step, ctx).function, (draft, ctx))
         end(step)
-    change, accepted = _penalised_cost(draft) - before, draft.whole()
+    accepted = draft.whole()
+    change = draft.penalised_cost() - before
     if chain.by_limit:
         begin(chain.acceptance, ctx)
-        accepted = accepted and _penalised_cost(draft) <= draft.limit
+        accepted = accepted and draft.penalised_cost() <= draft.limit
         end(chain.acceptance)
     elif accepted:
         accepted = accepts(chain.acceptance, ctx, change, heat)
@@ -136,10 +144,11 @@ def _iterate(chain: AnnealingChain) -> None:
 def _keep_if_best(chain: AnnealingChain) -> None:
     """Copy the draft if it is the chain's best in this round."""
     draft, meter = chain.draft, chain.meter
-    rank = INFEASIBLE * (1 + draft.excess) if draft.excess else draft.cost
+    rank = rank_of(draft)
     margin = TOLERANCE + 1e-11 * abs(rank)  # a draft's cost drifts by rounding
     if rank < meter.best_cost - margin:
-        copy_words(draft.x, chain.best)
+        write_genome(draft, chain.best)
+        chain.best_soft_excess = draft.soft_excess
         note_best(meter, rank)
         draft.mark_best()
     if rank < chain.record - margin:
@@ -147,9 +156,7 @@ def _keep_if_best(chain: AnnealingChain) -> None:
 
 
 @inline
-def _steer_penalty(chain: AnnealingChain, raise_it: bool, share: float) -> None:
-    """Raise or lower the penalty on infeasibility, after this `share` of a round."""
-    factor = math.exp(min(_PENALTY_RISE * max(share, 0.0), 0.2))
-    penalty = chain.draft.penalty * (factor if raise_it else 1 / factor)
-    usual = chain.first_penalty
-    chain.draft.penalty = min(max(penalty, usual / _PENALTY_RANGE), usual * _PENALTY_RANGE)
+def _steered(penalty: float, first: float, factor: float, raise_it: bool) -> float:
+    """A penalty raised or lowered by `factor`, but not too far from the `first` one."""
+    penalty *= factor if raise_it else 1 / factor
+    return min(max(penalty, first / _PENALTY_RANGE), first * _PENALTY_RANGE)

@@ -1,11 +1,22 @@
-"""Get a problem's draft, and cut a large one into parts."""
+"""Get a problem's draft, read its solution, and cut a large one into parts."""
 
 import math
 
 import numpy as np
 
 from pickopt import PluginError
-from pickopt.kit import COST_METHODS, Floats, Ints, Problem, genome_fault, lean_kernel, stands_in
+from pickopt.kit import (
+    COST_METHODS,
+    INFEASIBLE,
+    Floats,
+    Ints,
+    Problem,
+    genome_fault,
+    inline,
+    lean_kernel,
+    stands_in,
+)
+from pickopt_algorithms._engine.intrinsics import copy_words
 from pickopt_problems import Draft
 
 _PART_ITEMS, _LEAST_PART_GROUPS = 200, 6
@@ -24,6 +35,22 @@ def draft_of(problem: Problem) -> Draft:
     if fault:
         raise PluginError(f"{type(problem).__name__}.draft returned {fault}")
     return draft
+
+
+@inline
+def rank_of(draft: Draft) -> float:
+    """One number that ranks feasible drafts by their objective, and after them the others."""
+    if draft.excess:
+        return INFEASIBLE * (1 + draft.excess)
+    return draft.cost + draft.soft_weight * draft.soft_excess
+
+
+@inline
+def write_genome(draft: Draft, out: Ints) -> None:
+    """Write the genome that a kept draft stands for."""
+    copy_words(draft.x, out)
+    for item in range(len(out) if len(draft.group_ranks) else 0):
+        out[item] = draft.group_ranks[out[item]]
 
 
 def split_into_parts(draft: Draft, x: Ints, chains: int, random: np.random.Generator) -> list[Ints]:

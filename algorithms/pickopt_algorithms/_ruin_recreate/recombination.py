@@ -53,11 +53,12 @@ def recombine(
     )
     fewest = math.ceil(draft.sizes.sum() / draft.room - 1e-9)
     bound, reduced = _solve_relaxation(matrix, costs, fewest, own)
-    if draft.cost - bound < _SAME:
+    to_beat = costs[own].sum()
+    if to_beat - bound < _SAME:
         return None
     # A group whose reduced cost is above the gap is in no better solution.
     best = np.argsort(reduced, kind="stable")[:_COLUMNS]
-    columns = np.union1d(own, best[reduced[best] <= draft.cost - bound])
+    columns = np.union1d(own, best[reduced[best] <= to_beat - bound])
     found = milp(
         costs[columns],
         integrality=1,
@@ -68,7 +69,7 @@ def recombine(
         ],
         options={"node_limit": _NODES, "time_limit": seconds, "mip_rel_gap": 0, "presolve": False},
     )
-    if found.x is None or found.fun > draft.cost - _SAME:
+    if found.x is None or found.fun > to_beat - _SAME:
         return None
     items, groups = matrix[:, columns[found.x > 0.5]].nonzero()
     return groups[np.argsort(items)].astype(np.int64)

@@ -10,7 +10,12 @@ from pickopt_problems import Draft
 @inline
 def cost_left(draft: Draft) -> float:
     """How much may still be added to the draft before it is sure to be rejected."""
-    return draft.limit - draft.cost - draft.penalty * draft.excess
+    return (
+        draft.limit
+        - draft.cost
+        - draft.penalty * draft.excess
+        - draft.soft_penalty * draft.soft_excess
+    )
 
 
 @lean_kernel

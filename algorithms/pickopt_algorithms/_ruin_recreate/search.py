@@ -33,7 +33,12 @@ from pickopt_algorithms._engine.meter import NO_LIMIT, Meter
 from pickopt_algorithms._engine.resolving import Resolved
 from pickopt_algorithms._operators.schedules import metropolis
 from pickopt_algorithms._ruin_recreate.chain import GENERATION, ON_KEEP, AnnealingChain, anneal
-from pickopt_algorithms._ruin_recreate.drafts import draft_of, split_into_parts
+from pickopt_algorithms._ruin_recreate.drafts import (
+    draft_of,
+    rank_of,
+    split_into_parts,
+    write_genome,
+)
 from pickopt_algorithms._ruin_recreate.pool import GroupPool, add_changed
 from pickopt_problems import Draft, Partition
 
@@ -58,6 +63,12 @@ class Solution(NamedTuple):
     rank: float
     x: Ints
 
+    @classmethod
+    def of(cls, draft: Draft) -> "Solution":
+        x = np.empty_like(draft.x)
+        write_genome(draft, x)
+        return cls(rank_of(draft), x)
+
 
 class RuinRecreateRun:
     """One run of `RuinRecreate`: rounds in which the chains anneal, and then share their best."""
@@ -73,7 +84,7 @@ class RuinRecreateRun:
         self._problem, self._operators, self._settings = problem, operators, settings
         self._random = np.random.default_rng(seed if seed >= 0 else first_state(seed))
         self._divisible = isinstance(draft, Partition)
-        self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS
+        self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS and not draft.soft_weight
         limits = [settings["n_eval"] or NO_LIMIT, GENERATION * (settings["n_gen"] or NO_LIMIT)]
         limited = settings["seconds"] or min(limits) < NO_LIMIT
         usual = draft.iterations or _LEAST_EFFORT * len(draft.x)
@@ -87,7 +98,7 @@ class RuinRecreateRun:
         self._chains = [
             self._chain(k, count, draft_of(problem) if k else draft) for k in range(count)
         ]
-        self._elite = [Solution(ranking_cost(draft.cost, draft.excess), draft.x.copy())]
+        self._elite = [Solution.of(draft)]
         anneal.compile((AnnealingChain.numba_type,))  # type: ignore[attr-defined]
 
     def _usual_chains(self, draft: Draft) -> int:
@@ -108,6 +119,7 @@ class RuinRecreateRun:
         steps = {kind: bind(operators, size, **how) for kind, operators in self._operators.items()}
         chain = AnnealingChain(draft=draft, ctx=ctx, meter=meter, best=draft.x.copy(), **steps)
         chain.n_chains, chain.first_penalty, chain.record = count, draft.penalty, math.inf
+        chain.first_soft_penalty = draft.soft_penalty
         chain.by_limit = [one.operator for one in self._operators["acceptance"]] == [metropolis]
         if self._pools:
             chain.on_keep = Partial(add_changed, ON_KEEP, self._pools[number], draft)
@@ -230,9 +242,9 @@ class RuinRecreateRun:
         """Score a solution that no chain found, and keep it if it is among the best."""
         draft = self._chains[0].draft
         draft.load(x, np.arange(len(x)))
-        rank = ranking_cost(draft.cost, draft.excess)
-        self._trace.append((self._evaluations(), self._elapsed(), rank))
-        self._update_elite([Solution(rank, x)])
+        found = Solution.of(draft)
+        self._trace.append((self._evaluations(), self._elapsed(), found.rank))
+        self._update_elite([found])
 
     def _update_elite(self, found: list[Solution]) -> None:
         """Keep the best solutions. Two of the same cost count as one, and the newer stays."""

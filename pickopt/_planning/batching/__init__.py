@@ -2,11 +2,13 @@
 
 A rule is a function `(orders, layout, capacity) -> batches`. `orders` are `PickList`s in
 arrival order; a batch is a list of indices into them, of at most `capacity` in volume. An order
-larger than that goes alone. Any other batching is an algorithm that searches.
+larger than that goes alone. A rule that has the keywords `picker`, `release_times` or `due_times`
+gets those of the instance. Any other batching is an algorithm that searches.
 """
 
 from pickopt._planning.batching.clarke_wright import savings
+from pickopt._planning.batching.edd import edd
 from pickopt._planning.batching.fcfs import fcfs
 from pickopt._planning.batching.seed import seed
 
-__all__ = ["fcfs", "savings", "seed"]
+__all__ = ["edd", "fcfs", "savings", "seed"]

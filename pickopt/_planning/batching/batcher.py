@@ -22,7 +22,7 @@ from pickopt._model.instance import (
     require_instance,
 )
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.lists import Rule, by_rule, checked, require_each_fits
+from pickopt._planning.batching.lists import Rule, TeamAndTimes, by_rule, checked, require_each_fits
 
 if TYPE_CHECKING:  # a rule needs no pymoo, which is slow to import
     from pickopt._contracts.algorithm import Algorithm, Result
@@ -99,6 +99,9 @@ class Batcher:
         seed: int = 0,
         jobs: int | None = None,
         progress: Progress | None = None,
+        *,
+        release_times: Mapping[str, float] | None = None,
+        due_times: Mapping[str, float] | None = None,
     ) -> tuple[Batched, Result | None]:
         """The lists `L1`, `L2`, ..., and the result of the search if there was one."""
         seed = _checked_seed("seed", seed) if self._seed is None else self._seed
@@ -107,12 +110,15 @@ class Batcher:
         require_progress(progress)
         require_each_fits(orders, picker)
         room = picker.room(0) * self._fill
+        times = TeamAndTimes(picker, release_times or {}, due_times or {})
         groups: list[list[int]] = []
         result, settings = None, self.describe(seed)
         if self._search is None:
-            groups = by_rule(cast(Rule, self.method), self.name, orders, layout, room)
+            groups = by_rule(cast(Rule, self.method), self.name, orders, layout, room, times)
         elif orders:
-            groups, result, router = self._search.run(orders, layout, room, seed, jobs, progress)
+            groups, result, router = self._search.run(
+                orders, layout, room, times, seed, jobs, progress
+            )
             settings |= self._search.describe(router) | {"batching.seed": seed}
         lists = checked(groups, orders, picker, self.name)
         lists_log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
@@ -127,7 +133,16 @@ class Batcher:
     ) -> tuple[Instance, Result | None]:
         """`run` on the orders of an instance."""
         orders = instance.orders()
-        made, result = self.run(orders, instance.layout, instance.picker, seed, jobs, progress)
+        made, result = self.run(
+            orders,
+            instance.layout,
+            instance.picker,
+            seed,
+            jobs,
+            progress,
+            release_times=instance.release_times,
+            due_times=instance.due_times,
+        )
         return replace(instance, lists=fill_lists(made.lists, orders), batching=made), result
 
 

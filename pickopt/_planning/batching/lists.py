@@ -1,9 +1,10 @@
 """Run a rule, and trust nothing that any batching returns."""
 
+import inspect
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 from pickopt._common.errors import InputError, PickoptError, PluginError
 from pickopt._common.types import TOLERANCE
@@ -12,6 +13,20 @@ from pickopt._model.instance import Batch, Picker, PickList
 from pickopt._model.layouts.base import Layout
 
 Rule: TypeAlias = Callable[[Sequence[PickList], Layout, float], Iterable[Iterable[int]]]
+
+
+class TeamAndTimes(NamedTuple):
+    """What a batching may know beyond the orders, the floor and the cart."""
+
+    picker: Picker
+    release_times: Mapping[str, float]
+    due_times: Mapping[str, float]
+
+    @property
+    def matter(self) -> bool:
+        """Whether the lists' distance is no longer all that counts."""
+        picker = self.picker
+        return bool(picker.count > 1 or picker.setup_time or self.release_times or self.due_times)
 
 
 def require_each_fits(orders: Sequence[PickList], picker: Picker) -> None:
@@ -25,15 +40,36 @@ def require_each_fits(orders: Sequence[PickList], picker: Picker) -> None:
 
 
 def by_rule(
-    rule: Rule, name: str, orders: Sequence[PickList], layout: Layout, room: float
+    rule: Rule,
+    name: str,
+    orders: Sequence[PickList],
+    layout: Layout,
+    room: float,
+    times: TeamAndTimes,
 ) -> list[list[int]]:
     """The lists that a rule makes. Any error in it is reported under the rule's name."""
     try:
-        return [list(batch) for batch in rule(tuple(orders), layout, room)]
+        return [
+            list(batch) for batch in rule(tuple(orders), layout, room, **_asked_for(rule, times))
+        ]
     except (PickoptError, MemoryError):
         raise
     except Exception as error:
         raise PluginError(f"batching {name!r} failed: {type(error).__name__}: {error}") from error
+
+
+def _asked_for(rule: Rule, times: TeamAndTimes) -> dict[str, object]:
+    """Those of `times` that the rule has keywords for, unless it has values of its own there."""
+    try:
+        declared = list(inspect.signature(rule).parameters.values())[3:]
+    except (TypeError, ValueError):
+        return {}
+    return {
+        keyword.name: getattr(times, keyword.name)
+        for keyword in declared
+        if keyword.name in times._fields
+        and (keyword.default is keyword.empty or (keyword.default is None and times.matter))
+    }
 
 
 def checked(

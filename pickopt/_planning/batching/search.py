@@ -12,6 +12,7 @@ from pickopt._contracts.settings import describe, describe_part, section
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._native.workers import listen
+from pickopt._planning.batching.lists import TeamAndTimes
 
 _OF_THE_PROBLEM = "router", "problem"
 _STEPS_SHOWN = 1000
@@ -64,6 +65,7 @@ class BatchingSearch:
         orders: Sequence[PickList],
         layout: Layout,
         room: float,
+        times: TeamAndTimes,
         seed: int,
         jobs: int | None,
         progress: Progress | None,
@@ -77,6 +79,8 @@ class BatchingSearch:
         problem = self._problem(
             orders, layout, room, router=self._router, jobs=jobs, progress=progress and report
         )
+        if times.matter:  # not by the constructor, which a subclass may have replaced
+            problem.set_times(*times)
         before = listen(report)
         try:
             result = run_checked(self.algorithm, problem, seed)

@@ -1,13 +1,13 @@
 """Lists of orders as a draft. A cart may be overfull, at a price."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numba import types
 
 from pickopt.kit import Floats, Ints, inline, lean_kernel
-from pickopt_problems._batching.scorer import NONE, Scorer, is_known, length_of
+from pickopt_problems._batching.scorer import NONE, Scorer, is_known, list_cost
 from pickopt_problems._draft import Partition, Steps
 
 _UNMOVED = -2
@@ -37,18 +37,21 @@ class ListsDraft(Partition):
     old_excess: float
     old_overfull: int
 
-    def __init__(self, x: Ints, scorer: Scorer, profiles: Ints) -> None:
+    def __init__(
+        self, x: Ints, scorer: Scorer, profiles: Ints, steps: Steps | None = None, **more: Any
+    ) -> None:
         size = len(x)
         names = "first keys following moved came_from is_changed old_costs old_loads changed"
         super().__init__(
             x.copy(),
-            _STEPS,
+            steps or _STEPS,
             scorer=scorer,
             profiles=profiles,
             sizes=scorer.volumes,
             room=scorer.room,
             in_python=not hasattr(scorer.length.function, "py_func"),
             **{name: np.zeros(size) for name in (*names.split(), "costs", "loads", "worth")},
+            **more,
         )
         self.load(x, np.arange(size))
 
@@ -70,12 +73,12 @@ def _rebuild(lists: ListsDraft) -> None:
         lists.first[k], lists.came_from[k] = NONE, _UNMOVED
         lists.keys[k] = lists.is_changed[k] = lists.loads[k] = 0
     for order in range(len(lists.x)):
-        _link(lists, order, lists.x[order])
+        link(lists, order, lists.x[order])
         lists.loads[lists.x[order]] += lists.sizes[order]
-    lists.cost, lists.excess, lists.spare_lists = 0.0, 0.0, spare_lists
+    lists.cost, lists.excess, lists.spare_lists = lists.scorer.fixed_cost, 0.0, spare_lists
     lists.n_overfull = lists.n_moved = lists.n_changed = lists.n_loose = 0
     for group in range(len(lists.x)):
-        lists.costs[group] = _length(lists, group)
+        lists.costs[group] = _cost(lists, group)
         lists.cost += lists.costs[group]
         lists.excess += _overload(lists, lists.loads[group])
         lists.n_overfull += lists.loads[group] > lists.room
@@ -87,8 +90,8 @@ def _rebuild(lists: ListsDraft) -> None:
 
 
 @inline
-def _length(lists: ListsDraft, group: int) -> float:
-    return length_of(lists.scorer, lists.keys[group], lists.first[group], lists.following)
+def _cost(lists: ListsDraft, group: int) -> float:
+    return list_cost(lists.scorer, lists.keys[group], lists.first[group], lists.following)
 
 
 @inline
@@ -97,7 +100,7 @@ def _overload(lists: ListsDraft, load: float) -> float:
 
 
 @inline
-def _link(lists: ListsDraft, order: int, group: int) -> None:
+def link(lists: ListsDraft, order: int, group: int) -> None:
     """Add an order to a list, leaving the totals as they are."""
     lists.spare_lists += lists.first[group] == NONE
     lists.following[order], lists.first[group], lists.x[order] = lists.first[group], order, group
@@ -105,7 +108,7 @@ def _link(lists: ListsDraft, order: int, group: int) -> None:
 
 
 @inline
-def _unlink(lists: ListsDraft, order: int) -> None:
+def unlink(lists: ListsDraft, order: int) -> None:
     """Remove an order from its list, leaving the totals as they are."""
     group, following = lists.x[order], lists.following
     before = lists.first[group]
@@ -123,50 +126,50 @@ def _unlink(lists: ListsDraft, order: int) -> None:
 @lean_kernel
 def _update_totals(lists: ListsDraft, group: int, volume: float) -> None:
     """Bring the totals up to date with a list that has gained this volume."""
-    old_length, old_load = lists.costs[group], lists.loads[group]
+    old_cost, old_load = lists.costs[group], lists.loads[group]
     if not lists.is_changed[group]:
         lists.is_changed[group], lists.changed[lists.n_changed] = 1, group
-        lists.old_costs[group], lists.old_loads[group] = old_length, old_load
+        lists.old_costs[group], lists.old_loads[group] = old_cost, old_load
         lists.n_changed += 1
-    length, load = _length(lists, group), old_load + volume
-    lists.costs[group], lists.loads[group] = length, load
-    lists.cost += length - old_length
+    cost, load = _cost(lists, group), old_load + volume
+    lists.costs[group], lists.loads[group] = cost, load
+    lists.cost += cost - old_cost
     lists.n_overfull += int(load > lists.room) - int(old_load > lists.room)
     lists.excess += _overload(lists, load) - _overload(lists, old_load)
     lists.excess = max(lists.excess, 1e-300) if lists.n_overfull else 0.0  # sums drift
 
 
 @lean_kernel
-def _take(lists: ListsDraft, order: int) -> None:
+def take(lists: ListsDraft, order: int) -> None:
     group = lists.x[order]
     if lists.came_from[order] == _UNMOVED:
         lists.came_from[order], lists.moved[lists.n_moved] = group, order
         lists.n_moved += 1
-    _unlink(lists, order)
+    unlink(lists, order)
     before, worth = lists.costs[group], lists.worth[order]
     _update_totals(lists, group, -lists.sizes[order])
     lists.worth[order] += (before - lists.costs[group] - worth) * (_LEARNING_RATE if worth else 1)
 
 
 @lean_kernel
-def _put(lists: ListsDraft, order: int, group: int) -> None:
-    _link(lists, order, group)
+def put(lists: ListsDraft, order: int, group: int) -> None:
+    link(lists, order, group)
     _update_totals(lists, group, lists.sizes[order])
 
 
 @lean_kernel
-def _price(lists: ListsDraft, order: int, group: int, bound: float) -> float:
+def price(lists: ListsDraft, order: int, group: int, bound: float) -> float:
     load, first = lists.loads[group], lists.first[group]
     penalty = lists.penalty * (_overload(lists, load + lists.sizes[order]) - _overload(lists, load))
     if penalty >= bound or (first != NONE and not lists.may_move(first)):
         return np.inf
     lists.following[order] = first
     key = lists.keys[group] + lists.scorer.keys[order]
-    return penalty + length_of(lists.scorer, key, order, lists.following) - lists.costs[group]
+    return penalty + list_cost(lists.scorer, key, order, lists.following) - lists.costs[group]
 
 
 @lean_kernel
-def _cost_with(lists: ListsDraft, group: int, added: int, removed: int) -> float:
+def cost_with(lists: ListsDraft, group: int, added: int, removed: int) -> float:
     scorer, key = lists.scorer, lists.keys[np.uint64(group)]
     key += scorer.keys[np.uint64(added)] if added != NONE else 0
     key -= scorer.keys[np.uint64(removed)] if removed != NONE else 0
@@ -179,17 +182,17 @@ def _cost_with(lists: ListsDraft, group: int, added: int, removed: int) -> float
             if order != removed:
                 scorer.following[order], first = first, order
             order = lists.following[order]
-    return length_of(scorer, key, first, scorer.following)
+    return list_cost(scorer, key, first, scorer.following)
 
 
 @lean_kernel
-def _valid(lists: ListsDraft) -> bool:
+def valid(lists: ListsDraft) -> bool:
     """Whether there are enough lists. With too few, no penalty can make all carts fit."""
     return lists.spare_lists >= 0
 
 
 @lean_kernel
-def _keep(lists: ListsDraft) -> None:
+def keep(lists: ListsDraft) -> None:
     for group in lists.changed[: lists.n_changed]:
         load, order = 0.0, lists.first[group]
         while order != NONE:  # summed anew, so that no rounding builds up
@@ -205,12 +208,12 @@ def _keep(lists: ListsDraft) -> None:
 
 
 @lean_kernel
-def _undo(lists: ListsDraft) -> None:
+def undo(lists: ListsDraft) -> None:
     for order in lists.moved[: lists.n_moved]:
         if lists.x[order] != lists.came_from[order]:
             if lists.x[order] != NONE:
-                _unlink(lists, order)
-            _link(lists, order, lists.came_from[order])
+                unlink(lists, order)
+            link(lists, order, lists.came_from[order])
     for group in lists.changed[: lists.n_changed]:
         lists.costs[group], lists.loads[group] = lists.old_costs[group], lists.old_loads[group]
     lists.cost, lists.excess, lists.n_overfull = (
@@ -231,7 +234,7 @@ def _clear_undo_log(lists: ListsDraft) -> None:
 
 
 @lean_kernel
-def _options(lists: ListsDraft, order: int, out: Ints) -> int:
+def options(lists: ListsDraft, order: int, out: Ints) -> int:
     """List the lists in use, and an empty one. The changed ones have room, so they come first."""
     count, empty = 0, NONE
     for group in lists.changed[: lists.n_changed]:
@@ -252,7 +255,7 @@ def _options(lists: ListsDraft, order: int, out: Ints) -> int:
 
 
 @lean_kernel
-def _members(lists: ListsDraft, group: int, out: Ints) -> int:
+def members(lists: ListsDraft, group: int, out: Ints) -> int:
     count, order = 0, lists.first[group]
     while order != NONE:
         out[count], count, order = order, count + 1, lists.following[order]
@@ -260,13 +263,11 @@ def _members(lists: ListsDraft, group: int, out: Ints) -> int:
 
 
 @lean_kernel
-def _distance(lists: ListsDraft, order: int, other: int) -> float:
+def distance(lists: ListsDraft, order: int, other: int) -> float:
     one, two, total = lists.profiles[order], lists.profiles[other], 0
     for landmark in range(len(one)):
         total += abs(one[landmark] - two[landmark])
     return float(total)
 
 
-_STEPS = Steps(
-    _take, _put, _price, _keep, _undo, _options, _members, _distance, _valid, cost_with=_cost_with
-)
+_STEPS = Steps(take, put, price, keep, undo, options, members, distance, valid, cost_with=cost_with)

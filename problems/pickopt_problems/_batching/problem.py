@@ -1,15 +1,15 @@
-"""Whole orders into lists that fit the cart, with the least total distance."""
+"""Whole orders into lists that fit the cart, with the least walking and lateness."""
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pickopt import Algorithm, BlocksLayout, InputError, Instance, PickList, lookup
+from pickopt import Algorithm, BlocksLayout, InputError, Instance, Picker, PickList, lookup
 from pickopt.kit import (
     LENGTH_SIGNATURE,
     TOLERANCE,
@@ -31,11 +31,20 @@ from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import (
     Places,
     Scorer,
-    length_alone,
+    cost_alone,
     make_scorer,
     overload,
     places_of,
-    total_length,
+    total_cost,
+)
+from pickopt_problems._batching.sequenced import SequencedLists
+from pickopt_problems._batching.timetable import (
+    Times,
+    Timetable,
+    arrange,
+    cost_with_tardiness,
+    seconds_of,
+    timetable_members,
 )
 from pickopt_problems._draft import Draft
 from pickopt_problems._lengths import compiled_length
@@ -49,13 +58,34 @@ _MOST_IN_PYTHON = 100_000  # evaluations, by default
 
 
 class BatchingProblem(Problem):
-    """Gene i is the number of the list of `orders[i]`.
+    """Put whole orders into pick lists that fit the cart. Gene i is the number of order i's list.
 
-    `router` gives each list's length. A search may use `jobs` threads, all cores by default, and
-    calls `progress(done, total)`. An order above `capacity` counts as one full cart.
+    The cost is the total length of the lists' tours, and the one constraint is the volume that does
+    not fit. With a team, a set-up time, or release or due times (see `set_times`), the cost
+    is the total time of the tours plus a million for each second of tardiness. So the least
+    late lists win, and among them the quickest.
+
+    Tardiness depends on the sequence in which the lists go to the first free picker. That is by
+    their earliest due times, or by their numbers if that is less late. `batches` gives it.
+
+    Parameters
+    ----------
+    orders
+        The orders, each as a `PickList`.
+    layout
+        The floor.
+    capacity
+        The most volume in one list, or None for no limit. A larger order counts as one full cart.
+    router
+        What gives a list's length. By default `exact` on up to two blocks, and else `insertion`.
+    jobs
+        The most threads that a search may use; by default one for each core.
+    progress
+        A search calls it as `progress(done, total)`.
     """
 
     genome = "groups"
+    _team_and_times: Times | None = None
 
     def __init__(
         self,
@@ -89,14 +119,47 @@ class BatchingProblem(Problem):
 
     @classmethod
     def of(cls, instance: Instance, router: Algorithm | str | None = None, **more: Any) -> Self:
-        """The problem of batching the orders of `instance` anew."""
-        return cls(instance.orders(), instance.layout, instance.picker.capacity, router, **more)
+        """The problem of batching the orders of an instance anew, with its pickers and times.
+
+        Parameters
+        ----------
+        instance
+            Its lists are taken apart into their orders.
+        router, **more
+            As for the constructor.
+        """
+        problem = cls(instance.orders(), instance.layout, instance.picker.capacity, router, **more)
+        problem.set_times(instance.picker, instance.release_times, instance.due_times)
+        return problem
+
+    def set_times(
+        self,
+        picker: Picker,
+        release_times: Mapping[str, float] | None = None,
+        due_times: Mapping[str, float] | None = None,
+    ) -> None:
+        """Batch for a team and against the clock.
+
+        With one picker, no set-up time and no times of orders, the cost stays the distance.
+
+        Parameters
+        ----------
+        picker
+            Gives the number of pickers, their speed, and the times to set up and to pick. The
+            cart stays the problem's `capacity`.
+        release_times, due_times
+            Seconds by order id, as in an `Instance`.
+        """
+        releases = seconds_of("release_times", release_times or {}, self.orders, 0)
+        dues = seconds_of("due_times", due_times or {}, self.orders, math.inf)
+        matter = picker.count > 1 or picker.setup_time or release_times or due_times
+        self._team_and_times, self._start = Times(picker, releases, dues) if matter else None, None
 
     def cost(self, x: Genome) -> float:
-        """The total length of the lists' tours."""
+        """The total distance of the lists of `x`; or their time, plus a million times tardiness."""
         if not unchanged(self, BatchingProblem, "kernels"):
             return super().cost(x)
-        return total_length(typed(self, x), self._scorer())
+        return self._cost_kernel(typed(self, x), self._scorer())
 
     def constraints(self, x: Genome) -> Sequence[float]:
         """The volume that does not fit, summed over the lists."""
@@ -105,9 +168,11 @@ class BatchingProblem(Problem):
         return [overload(typed(self, x), self._scorer())]
 
     def kernels(self) -> Kernels:
-        return Kernels(total_length, (self._new_scorer(),), overload)
+        """The compiled cost and constraint."""
+        return Kernels(self._cost_kernel, (self._new_scorer(),), overload)
 
     def hints(self) -> Hints:
+        """The orders' volumes, the cart, the start and a budget."""
         n_eval = self._effort(self._scorer()).evaluations
         if not unchanged(self, BatchingProblem, "cost", "constraints"):
             n_eval = min(n_eval, _MOST_IN_PYTHON)
@@ -117,23 +182,38 @@ class BatchingProblem(Problem):
         """The lists of `start`, for ruin and recreate; None if `xl` or `xu` bars any list."""
         if np.any(self.xl != 0) or np.any(self.xu != self.n_var - 1):
             return None
-        lists = ListsDraft(self.start(), self._new_scorer(), self._profiles)
+        kind: Any = SequencedLists if self._has_dues else ListsDraft
+        lists: ListsDraft = kind(self.start(), self._new_scorer(), self._profiles)
         sample = np.unique(np.linspace(0, self.n_var - 1, _SAMPLED_ORDERS).astype(int)).tolist()
-        alone = np.mean([length_alone(order, lists.scorer) for order in sample]) or 1.0
+        alone = np.mean([cost_alone(order, lists.scorer) for order in sample]) or 1.0
         lists.t_start, lists.t_end = _HOT * alone, _COLD * alone
         lists.penalty = _PENALTY * alone / (self.volumes.mean() if self.volumes.any() else 1.0)
         lists.iterations = self._effort(lists.scorer).iterations
         return lists
 
     def batches(self, x: Genome) -> list[list[int]]:
-        """The indices of each list's orders. Lists come in the sequence of their first orders."""
-        found: dict[int, list[int]] = {}
-        for order, group in enumerate(typed(self, x).tolist()):
+        """The lists of the genome `x` in picking order, each as indices into `orders`.
+
+        Under due times that is the order which `cost` judges. Otherwise the lists go by release;
+        then, for a team, the longest first, so that the pickers finish together; and then by
+        their first orders.
+        """
+        x, found = typed(self, x), dict[int, list[int]]()
+        for order, group in enumerate(x.tolist()):
             found.setdefault(group, []).append(order)
-        return list(found.values())
+        if not isinstance(table := self._team_and_times and self._scorer(), Timetable):
+            return list(found.values())
+        *_, count = arrange(x, table)
+        sequence, team = table.sequence[:count].tolist(), table.n_pickers > 1
+        if not self._has_dues:
+            sequence = sorted(
+                found,
+                key=lambda group: (table.list_releases[group], -team * table.durations[group]),
+            )
+        return [found[group] for group in sequence]
 
     def start(self) -> Ints:
-        """A feasible genome: the shortest lists of the three rules."""
+        """A feasible genome: the best lists of the rules `savings`, `seed`, `fcfs` and `edd`."""
         scorer = self._scorer()
         key = (
             self.router,
@@ -143,15 +223,19 @@ class BatchingProblem(Problem):
         )
         if self._start is None or self._start[0] != key:
             starts = [self._by_rule(rule) for rule in ("savings", "seed", "fcfs")]
-            self._start = key, min(starts, key=lambda x: total_length(x, scorer))
+            if isinstance(scorer, Timetable) and self._has_dues:
+                starts.append(self._by_rule("fcfs", scorer.by_due))
+            self._start = key, min(starts, key=lambda x: self._cost_kernel(x, scorer))
         return self._start[1].copy()
 
-    def _by_rule(self, rule: str) -> Ints:
-        """The genome of the lists that a registered rule makes."""
+    def _by_rule(self, rule: str, arrival: Ints | None = None) -> Ints:
+        """The genome of a registered rule's lists, if the orders come as in `arrival`."""
         x = np.zeros(self.n_var, dtype=np.int64)
-        batches = lookup("batching", rule)(self.orders, self.layout, self.capacity)
+        arrival = np.arange(self.n_var) if arrival is None else arrival
+        orders = [self.orders[index] for index in arrival.tolist()]
+        batches = lookup("batching", rule)(orders, self.layout, self.capacity)
         for number, batch in enumerate(batches):
-            x[batch] = number
+            x[arrival[batch]] = number
         return self.repair(np.clip(x, self.xl, self.xu))
 
     def repair(self, x: Genome) -> Ints:
@@ -187,6 +271,16 @@ class BatchingProblem(Problem):
     def _room(self) -> float:
         return self.capacity + TOLERANCE / 2  # the other half is kept for inexact sums
 
+    @property
+    def _has_dues(self) -> bool:
+        return self._team_and_times is not None and bool(
+            np.isfinite(self._team_and_times.dues).any()
+        )
+
+    @property
+    def _cost_kernel(self) -> Callable[[Ints, Any], float]:
+        return cost_with_tardiness if self._has_dues else total_cost
+
     @cached_property
     def _profiles(self) -> Ints:
         return profiles_of(self._places, self.layout)
@@ -197,7 +291,10 @@ class BatchingProblem(Problem):
 
     def _scorer(self) -> Scorer:
         """This thread's scorer, made anew if a user has replaced what it was made from."""
-        thread, now = threading.get_ident(), (self.router, self.capacity, self.volumes)
+        thread, now = (
+            threading.get_ident(),
+            (self.router, self.capacity, self.volumes, self._team_and_times),
+        )
         then, scorer = self._scorers.get(thread, ((), None))
         if scorer is None or any(a is not b for a, b in zip(then, now, strict=True)):
             self._scorers[thread] = now, (scorer := self._new_scorer())
@@ -209,7 +306,12 @@ class BatchingProblem(Problem):
         measure = length or Partial(
             _length_by_solving, LENGTH_SIGNATURE, self.orders, self.layout, router
         )
-        return make_scorer(self._places, self.volumes, self._room, measure, length is None)
+        usual = self._places, self.volumes, self._room, measure, length is None
+        if self._team_and_times is None:
+            return make_scorer(Scorer, *usual)
+        return make_scorer(
+            Timetable, *usual, **timetable_members(self._team_and_times, self.orders)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_scorers": {}, "progress": None}

@@ -1,7 +1,7 @@
-"""The length of a list of orders, by the router's compiled length, remembered by hash."""
+"""The cost of a list of orders, from the router's compiled length, remembered by hash."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -55,7 +55,7 @@ def _random_keys(count: int) -> Ints:
 
 
 class Scorer(Struct):
-    """What one thread needs to find the length of a list, with a cache of the lengths found.
+    """What one thread needs to find the cost of a list, with a cache of the costs found.
 
     A list is a linked list of orders, and its key in the cache is the sum of their keys.
     """
@@ -68,8 +68,12 @@ class Scorer(Struct):
     room: float
     length: Partial
     by_orders: int  # whether `length` takes the orders themselves instead of their stops
+    # A list costs so much for each unit of its length, and for having a tour at all.
+    per_distance: float
+    per_tour: float
+    fixed_cost: float  # of all orders together, whatever their lists
     known: Ints  # a key in each even word ...
-    known_lengths: Floats  # ... and in the same memory, its length in the next
+    known_costs: Floats  # ... and in the same memory, its cost in the next
     bits: Ints
     chosen: Ints
     # For a whole genome: each list's first order, key and load, and each order's successor.
@@ -80,11 +84,18 @@ class Scorer(Struct):
 
 
 def make_scorer(
-    places: Places, volumes: Floats, room: float, length: Partial, by_orders: bool
+    kind: type[Scorer],
+    places: Places,
+    volumes: Floats,
+    room: float,
+    length: Partial,
+    by_orders: bool,
+    **more: Any,
 ) -> Scorer:
+    """A scorer of this kind, with `more` members. Without them, a list costs its length."""
     size = len(volumes)
     known = np.zeros(2 << min(size + 4, 18), dtype=np.int64)
-    return Scorer(
+    return kind(
         starts=places.starts,
         words=places.words,
         masks=places.masks,
@@ -94,13 +105,14 @@ def make_scorer(
         length=length,
         by_orders=by_orders,
         known=known,
-        known_lengths=known.view(np.float64),
+        known_costs=known.view(np.float64),
         bits=np.zeros(len(places.stops) // 64 + 1),
         chosen=np.zeros(max(size, len(places.stops))),
         first=np.full(size, NONE),
         list_keys=np.zeros(size),
         loads=np.zeros(size),
         following=np.zeros(size),
+        **{"per_distance": 1.0} | more,
     )
 
 
@@ -111,18 +123,18 @@ def is_known(scorer: Scorer, key: int) -> bool:
 
 
 @inline
-def length_of(scorer: Scorer, key: int, first: int, following: Ints) -> float:
-    """The length of the list that begins with the order `first`."""
+def list_cost(scorer: Scorer, key: int, first: int, following: Ints) -> float:
+    """The cost of the list that begins with the order `first`."""
     slot = np.uint64(key & (len(scorer.known) - 2))
     if scorer.known[slot] != key:
-        scorer.known_lengths[slot + np.uint64(1)] = _route_list(scorer, first, following)
+        scorer.known_costs[slot + np.uint64(1)] = _route_list(scorer, first, following)
         scorer.known[slot] = key
-    return scorer.known_lengths[slot + np.uint64(1)]
+    return scorer.known_costs[slot + np.uint64(1)]
 
 
 @lean_kernel
 def _route_list(scorer: Scorer, order: int, following: Ints) -> float:
-    """Ask the router for the length of the list that begins with `order`."""
+    """The cost of the list that begins with `order`, by asking the router for its length."""
     bits, chosen, count = scorer.bits, scorer.chosen, 0
     while order != NONE:
         for row in range(np.uint64(scorer.starts[order]), np.uint64(scorer.starts[order + 1])):
@@ -139,19 +151,19 @@ def _route_list(scorer: Scorer, order: int, following: Ints) -> float:
     length = _call_length(scorer.length, (chosen[:count],)) if count else 0.0
     if not 0 <= length < np.inf:
         raise ValueError("the router gave a length that is negative, infinite or NaN")
-    return length
+    return length * scorer.per_distance + scorer.per_tour if count else 0.0
 
 
 @lean_kernel
-def length_alone(order: int, scorer: Scorer) -> float:
-    """The length of a list of this one order."""
+def cost_alone(order: int, scorer: Scorer) -> float:
+    """The cost of a list of this one order."""
     scorer.following[order] = NONE
-    return length_of(scorer, scorer.keys[order], order, scorer.following)
+    return list_cost(scorer, scorer.keys[order], order, scorer.following)
 
 
 @lean_kernel
-def total_length(x: Ints, scorer: Scorer) -> float:
-    """The sum of the lengths of the lists of a genome."""
+def total_cost(x: Ints, scorer: Scorer) -> float:
+    """The sum of the costs of the lists of a genome. It leaves them linked in the scorer."""
     first, keys, following = scorer.first, scorer.list_keys, scorer.following
     used = 0
     for group in range(len(x)):
@@ -161,9 +173,9 @@ def total_length(x: Ints, scorer: Scorer) -> float:
         following[order], first[group] = first[group], order
         keys[group] += scorer.keys[order]
         used = max(used, x[order] + 1)
-    total = 0.0
+    total = scorer.fixed_cost
     for group in range(used):
-        total += length_of(scorer, keys[group], first[group], following)
+        total += list_cost(scorer, keys[group], first[group], following)
     return total
 
 

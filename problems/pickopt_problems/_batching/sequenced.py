@@ -1,0 +1,279 @@
+"""Lists of orders as a draft under due times: the lists also stand in a sequence.
+
+A draft may be late, at a price. A list that changes keeps its position, or goes to where its due
+time belongs if that is less late. While the draft is late, each iteration also tries a few moves
+of whole lists.
+"""
+
+import numpy as np
+
+from pickopt.kit import STEP, TOLERANCE, Ints, inline, integer_from, lean_kernel
+from pickopt_problems._batching import lists as plain
+from pickopt_problems._batching.lists import ListsDraft
+from pickopt_problems._batching.scorer import NONE
+from pickopt_problems._batching.timetable import (
+    LATE_WEIGHT,
+    Timetable,
+    arrange,
+    tardiness,
+    time_list,
+)
+from pickopt_problems._draft import Steps
+
+_TRIALS = 6  # moves of whole lists in an iteration that is late
+_TRIALS_AT_START, _MOST_TRIALS_AT_START = 100, 10_000  # for each list; in all
+_FIRST_PENALTY = 0.1  # for a second of tardiness, in seconds
+
+
+class SequencedLists(ListsDraft):
+    """Orders in pick lists, and the lists in picking order. `soft_excess` is their tardiness."""
+
+    timetable: Timetable  # the scorer again, with its own type
+    sequence: Ints  # the first `n_lists` are the lists that have orders
+    n_lists: int
+    # What the last price found: the position for the list, and the tardiness then.
+    priced_position: int
+    priced_tardiness: float
+    random_state: int
+    # To undo.
+    old_sequence: Ints
+    old_n_lists: int
+    old_tardiness: float
+
+    def __init__(self, x: Ints, timetable: Timetable, profiles: Ints) -> None:
+        rows = {name: np.zeros(len(x)) for name in ("sequence", "old_sequence", "group_ranks")}
+        prices = {"soft_weight": LATE_WEIGHT, "soft_penalty": _FIRST_PENALTY}
+        super().__init__(x, timetable, profiles, _STEPS, timetable=timetable, **rows, **prices)
+
+    def load(self, x: Ints, items: Ints) -> None:
+        super().load(x, items)
+        _find_sequence(self)
+
+
+@lean_kernel
+def _find_sequence(lists: SequencedLists) -> None:
+    """Start from the sequence that the genome stands for, and improve it."""
+    _, lists.soft_excess, lists.n_lists = arrange(lists.x, lists.timetable)
+    _copy(lists.timetable.sequence, lists.sequence, lists.n_lists)
+    _shuffle_late_lists(lists, min(_TRIALS_AT_START * lists.n_lists, _MOST_TRIALS_AT_START))
+    _keep_sequence(lists)
+
+
+@inline
+def _copy(source: Ints, target: Ints, count: int) -> None:
+    for k in range(np.uint64(count)):
+        target[k] = source[k]
+
+
+@inline
+def _time_list(lists: SequencedLists, group: int) -> None:
+    time_list(lists.timetable, group, lists.keys[group], lists.first[group], lists.following)
+
+
+@inline
+def _tardiness(lists: SequencedLists, bound: float) -> float:
+    sequence = lists.sequence[: lists.n_lists]
+    return tardiness(lists.timetable, sequence, lists.first, lists.following, bound)
+
+
+@inline
+def _position_of(lists: SequencedLists, group: int) -> int:
+    position = 0
+    while lists.sequence[position] != group:
+        position += 1
+    return position
+
+
+@inline
+def _move(sequence: Ints, source: int, target: int) -> None:
+    """Move one entry to another position, and shift those between."""
+    moved, step = sequence[source], 1 if target > source else -1
+    for position in range(source, target, step):
+        sequence[np.uint64(position)] = sequence[np.uint64(position + step)]
+    sequence[target] = moved
+
+
+@lean_kernel
+def _try_move(lists: SequencedLists, source: int, target: int, bound: float) -> float:
+    """What `_tardiness` would be with the list at `source` moved to `target`."""
+    _move(lists.sequence, source, target)
+    late = _tardiness(lists, bound)
+    _move(lists.sequence, target, source)
+    return late
+
+
+@lean_kernel
+def _best_position(
+    lists: SequencedLists, position: int, late: float, bound: float
+) -> tuple[int, float]:
+    """Where the list at `position`, which makes the draft so `late`, is best, and how late then.
+
+    It is tried among the lists that are due when it is; and, if a picker would wait there for its
+    release, as early as none would. A tardiness above `bound` may be given as infinity.
+    """
+    table, group = lists.timetable, lists.sequence[position]
+    due, release, best = table.list_dues[group], table.list_releases[group], position
+    earlier, no_later = 0, -1
+    for other in lists.sequence[: lists.n_lists]:
+        earlier += table.list_dues[np.uint64(other)] < due
+        no_later += table.list_dues[np.uint64(other)] <= due
+    target = min(max(position, earlier), no_later)
+    if target != position:
+        moved = _try_move(lists, position, target, np.inf if release else min(late, bound))
+        best, late = (target, moved) if moved <= late else (best, late)
+    elif release and late:
+        _tardiness(lists, np.inf)
+    if release and late and table.free[target] < release:
+        while target < lists.n_lists - 1 and table.free[target] < release:
+            target += 1
+        moved = _try_move(lists, position, target, min(late, bound))
+        best, late = (target, moved) if moved < late else (best, late)
+    return best, late
+
+
+@inline
+def _draw(lists: SequencedLists, limit: int) -> int:
+    lists.random_state += STEP
+    return integer_from(lists.random_state, limit)
+
+
+@lean_kernel
+def _shuffle_late_lists(lists: SequencedLists, trials: int) -> None:
+    """Move or swap lists at or before a late one, and keep what is no later."""
+    table, sequence, count = lists.timetable, lists.sequence, lists.n_lists
+    if not lists.soft_excess or count < 2:
+        return
+    _tardiness(lists, np.inf)
+    late_at, reach = table.late[_draw(lists, table.n_late)], 2 * table.n_pickers + 1
+    for _ in range(trials):
+        one = late_at - _draw(lists, min(reach, late_at + 1))
+        span = reach if _draw(lists, 4) else count
+        low, high = max(one - span, 0), min(one + span, count - 1)
+        other = low + _draw(lists, high - low)
+        other += other >= one
+        # A change that gains nothing is kept only if it does not upset the order of due times.
+        dues = (
+            table.list_dues[sequence[min(one, other)]],
+            table.list_dues[sequence[max(one, other)]],
+        )
+        bound = lists.soft_excess + (TOLERANCE if dues[0] >= dues[1] else -TOLERANCE)
+        swaps = _draw(lists, 2)
+        _swap_or_move(sequence, one, other, swaps)
+        late = _tardiness(lists, bound)
+        if late > bound:
+            _swap_or_move(sequence, other, one, swaps)
+        else:
+            lists.soft_excess = late
+            if not late:
+                return
+        if table.n_late:
+            late_at = table.late[_draw(lists, table.n_late)]
+
+
+@inline
+def _swap_or_move(sequence: Ints, one: int, other: int, swaps: int) -> None:
+    if swaps:
+        sequence[one], sequence[other] = sequence[other], sequence[one]
+    else:
+        _move(sequence, one, other)
+
+
+@lean_kernel
+def _take(lists: SequencedLists, order: int) -> None:
+    group = lists.x[order]
+    plain.take(lists, order)
+    _time_list(lists, group)
+    if lists.first[group] == NONE:
+        _move(lists.sequence, _position_of(lists, group), lists.n_lists - 1)
+        lists.n_lists -= 1
+    if lists.soft_excess:  # with less to pick, no list ends later
+        lists.soft_excess = _tardiness(lists, np.inf)
+
+
+@inline
+def _append_if_new(lists: SequencedLists, group: int) -> bool:
+    is_new = lists.first[group] == NONE
+    if is_new:
+        lists.sequence[lists.n_lists] = group
+        lists.n_lists += 1
+    return is_new
+
+
+@lean_kernel
+def _price(lists: SequencedLists, order: int, group: int, bound: float) -> float:
+    price = plain.price(lists, order, group, bound)
+    if price >= bound:
+        return np.inf
+    is_new, before = _append_if_new(lists, group), lists.soft_excess
+    plain.link(lists, order, group)
+    _time_list(lists, group)
+    most = before + (bound - price) / lists.soft_penalty
+    position, late = _position_of(lists, group), _tardiness(lists, most)
+    if late > before + TOLERANCE:
+        position, late = _best_position(lists, position, late, most)
+    lists.priced_position, lists.priced_tardiness = position, late
+    plain.unlink(lists, order)
+    _time_list(lists, group)
+    lists.n_lists -= is_new
+    return price + lists.soft_penalty * (late - before)
+
+
+@lean_kernel
+def _put(lists: SequencedLists, order: int, group: int) -> None:
+    """`Draft.put` has just asked for the price, which found the list's position."""
+    _append_if_new(lists, group)
+    plain.put(lists, order, group)
+    _time_list(lists, group)
+    _move(lists.sequence, _position_of(lists, group), lists.priced_position)
+    lists.soft_excess = lists.priced_tardiness
+
+
+@lean_kernel
+def _valid(lists: SequencedLists) -> bool:
+    """Also improve the sequence, unless the draft would be rejected even if it were on time."""
+    if not plain.valid(lists) or lists.cost + lists.penalty * lists.excess > lists.limit:
+        return False
+    for group in lists.changed[: lists.n_changed]:
+        if lists.first[group] != NONE:
+            position = _position_of(lists, group)
+            best, lists.soft_excess = _best_position(lists, position, lists.soft_excess, np.inf)
+            _move(lists.sequence, position, best)
+    _shuffle_late_lists(lists, _TRIALS)
+    return True
+
+
+@lean_kernel
+def _keep(lists: SequencedLists) -> None:
+    plain.keep(lists)
+    _keep_sequence(lists)
+
+
+@inline
+def _keep_sequence(lists: SequencedLists) -> None:
+    lists.old_n_lists, lists.old_tardiness = lists.n_lists, lists.soft_excess
+    for position, group in enumerate(lists.sequence[: lists.n_lists]):
+        lists.old_sequence[position], lists.group_ranks[group] = group, position
+
+
+@lean_kernel
+def _undo(lists: SequencedLists) -> None:
+    n_changed = lists.n_changed
+    plain.undo(lists)
+    for group in lists.changed[:n_changed]:
+        _time_list(lists, group)
+    lists.n_lists, lists.soft_excess = lists.old_n_lists, lists.old_tardiness
+    _copy(lists.old_sequence, lists.sequence, lists.n_lists)
+
+
+_STEPS = Steps(
+    _take,
+    _put,
+    _price,
+    _keep,
+    _undo,
+    plain.options,
+    plain.members,
+    plain.distance,
+    _valid,
+    cost_with=plain.cost_with,
+)
