@@ -184,7 +184,16 @@ def _batched(
     if content.batched:
         _require_orders(content.groups)
     orders = orders_in(content.groups) if content.batched or batcher.searches else content.groups
-    made, _ = batcher.run(orders, content.layout, content.picker, seed, jobs, progress)
+    made, _ = batcher.run(
+        orders,
+        content.layout,
+        content.picker,
+        seed,
+        jobs,
+        progress,
+        release_times=content.release_times,
+        due_times=content.due_times,
+    )
     # A rule gives the same lists whenever the file is read, so its plans need not hold them.
     kept = made if batcher.searches else None
     lists = fill_lists(made.lists, orders)
