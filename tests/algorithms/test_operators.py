@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import pickopt
 from batching_cases import FLOOR, random_orders
 from pickopt_algorithms import GA, GASA, NestedGASA
-from pickopt_algorithms._engine.proposals import apply, length_change
+from pickopt_algorithms._engine.proposals import apply
 from pickopt_algorithms._engine.resolving import resolve
 from pickopt_algorithms._engine.state import STEPS
 from pickopt_problems import BatchingProblem, RoutingProblem
@@ -128,7 +128,7 @@ def test_a_moves_delta_is_the_change_in_length(name, size, seed):
     for _ in range(15):
         before, ctx.positions = tour.copy(), np.argsort(tour)
         proposal = pickopt.lookup("move", name)(frozen(tour), ctx)
-        change = length_change(problem.distances, tour, proposal)
+        change = ctx.delta(tour, proposal)
         apply(tour, proposal)
         assert sorted(tour) == list(range(size))
         assert change == pytest.approx(problem.cost(tour) - problem.cost(before), abs=1e-12)

@@ -38,6 +38,8 @@ from pickopt_problems import tour_length
 GENOMES = ("permutation", "bits", "groups")
 PERMUTATION, BITS, GROUPS = range(3)
 _SCRATCH_ROWS, _FLOAT_SCRATCH_ROWS = 10, 3
+_SHORT_SEGMENT = 8  # stops
+_LARGEST_SUM = 100  # times the length of the best tour
 
 NONE: Any = 0  # in a member that points to a Partial or a Struct
 GENOME = types.int64[::1]
@@ -94,6 +96,8 @@ class Context(Struct):
     """For each row the `n_neighbours` genes that are nearest from it, nearest first."""
     by_length: int
     """Whether the cost is just the tour's length on `distances`, and the same both ways."""
+    directed: int
+    """Whether the distance between two stops can depend on the direction, as on one-way aisles."""
     positions: FixedInts
     """In the steps `move` and `improve`: the position of each gene in the tour."""
     volumes: FixedFloats
@@ -133,9 +137,12 @@ class Context(Struct):
     _cost: Partial  # without one, the length on `distances`
     _delta: Partial
     _scoring: int  # whether a fault is the problem's
+    _reserved: int  # evaluations that `spend` keeps back, for the child that is always scored
     _reseed: Partial
     _probes: IntMatrix  # genomes that `cost` and `delta` evaluate, and the marks of `check_genome`
     _probe_costs: Floats  # of the rows _TRIAL and _BASE, or NaN
+    _reversal_sums: Floats  # [p]: the `reversal_change` of the annealed tour's positions 0 to p
+    _summed_to: int  # the last p for which that is up to date
 
     def __init__(self, size: int, seed: int, meter: Meter, width: int = 0, **members: Any) -> None:
         super().__init__(_meter=meter, _probe_costs=np.empty(2))
@@ -153,6 +160,8 @@ class Context(Struct):
         self._state, self._size = first_state(seed), size
         self._probes = np.zeros((3, size), dtype=np.int64)
         self._probe_costs.fill(np.nan)
+        if len(self._reversal_sums) < size:
+            self._reversal_sums = np.zeros(size)
 
     def forget_problem(self) -> None:
         """Let go of the distances, the gains and the cost."""
@@ -160,7 +169,7 @@ class Context(Struct):
             self.distances, self.neighbours = np.empty((0, 0)), np.empty((0, 0), dtype=np.int64)
         if len(self.gains):
             self.gains = np.empty((0, 0))
-        self._cost, self._delta, self.by_length = NONE, NONE, False
+        self._cost, self._delta, self.by_length, self.directed = NONE, NONE, False, False
 
     if TYPE_CHECKING:
 
@@ -179,14 +188,36 @@ def cost_of(ctx: Context, genes: Ints) -> float:
 
 
 @inline
-def cost_change(ctx: Context, tour: Ints, proposal: Proposal) -> float:
-    """What a proposal adds to the cost, by the problem's delta or else by the tour's length."""
+def cost_change(ctx: Context, tour: Ints, proposal: Proposal, annealed: bool) -> float:
+    """What a proposal adds to the cost, by the problem's delta or else by the tour's length.
+
+    `annealed` says that this is the tour which `_reversal_sums` describes.
+    """
     if not ctx._delta:
-        return proposals.length_change(ctx.distances, tour, proposal)
+        change = proposals.length_change(ctx.distances, tour, proposal)
+        first, last, _, kind = proposal
+        if ctx.by_length or kind != SHIFT_REVERSED:
+            return change
+        return change + _reversal_change(ctx, tour, first, last, annealed)
     ctx._scoring = True
     change = _delta(ctx._delta, (tour, proposal))
     ctx._scoring = False
     return change
+
+
+@lean_kernel
+def _reversal_change(ctx: Context, tour: Ints, first: int, last: int, annealed: bool) -> float:
+    """`proposals.reversal_change`; for a long segment of the annealed tour, from running sums."""
+    if annealed and last - first > _SHORT_SEGMENT:
+        sums = ctx._reversal_sums
+        for position in range(ctx._summed_to, last):
+            arc = proposals.reversal_change(ctx.distances, tour, position, position + 1)
+            sums[position + 1] = sums[position] + arc
+        ctx._summed_to = max(ctx._summed_to, last)
+        # A huge distance before the segment, such as a penalty, would round the others away.
+        if abs(sums[first]) <= _LARGEST_SUM * ctx._meter.best_cost:
+            return sums[last] - sums[first]
+    return proposals.reversal_change(ctx.distances, tour, first, last)
 
 
 @lean_kernel
@@ -313,10 +344,10 @@ def delta(ctx: Context, tour: Ints, proposal: Proposal) -> float:
     """
     if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
         raise BrokenContractError("to ctx.delta a proposal that is not within a whole genome")
-    if not (ctx.by_length or ctx._delta):
+    if ctx._cost and not ctx._delta:
         return _change_in_full(ctx, tour, proposal)
     ctx._meter.evaluations += 1
-    return cost_change(ctx, tour, proposal)
+    return cost_change(ctx, tour, proposal, False)
 
 
 @Context.method
@@ -355,7 +386,7 @@ def spend(ctx: Context, evaluations: int) -> bool:
     if not evaluations >= 0:
         raise BrokenContractError("to ctx.spend a negative number")
     ctx._meter.evaluations += math.ceil(evaluations)
-    return not spent(ctx._meter)
+    return not spent(ctx._meter) and ctx._meter.evaluations + ctx._reserved < ctx._meter.n_eval
 
 
 @Context.method

@@ -26,7 +26,7 @@ _COLDEST, _ROUNDING = 1e-300, 1e-13
 def begin_moves(run: Run, row: int) -> None:
     """Prepare to make moves on a row, whose cost is known."""
     update_positions(run.ctx, genome(run, row), 0, run.ctx._size - 1)
-    run.peak = abs(run.costs[row])
+    run.peak, run.ctx._summed_to = abs(run.costs[row]), 0
 
 
 @inline
@@ -64,10 +64,11 @@ def try_moves(run: Run, row: int, heat: float, most: int) -> int:
     while tried < min(most, _MOVES_AT_A_TIME) and meter.evaluations < meter.n_eval:
         proposal = proposal_of(begin(run.move, ctx), tour, ctx)
         end(run.move)
-        change = cost_change(ctx, tour, proposal)
+        change = cost_change(ctx, tour, proposal, True)
         tried, meter.evaluations = tried + 1, meter.evaluations + 1
         if _accept_and_count(run, change, cost, heat):
             apply_indexed(tour, proposal, writable(ctx.positions), run.genes[TRIAL])
+            ctx._summed_to = 0
             cost = run.costs[row] = cost + change
             if cost < meter.best_cost - TOLERANCE:
                 cost = recompute_cost(run, row)

@@ -153,7 +153,7 @@ class NestedSearch(GeneticSearch):
         nest.keys.fill(0)
         ctx.distances = self._matrix[: rows * rows].reshape(rows, rows)
         ctx.neighbours = tour.neighbours[:, : self._inner.recipe.settings["n_neighbours"]].copy()
-        ctx.by_length = tour.symmetric and not nest.objective
+        ctx.by_length, ctx.directed = tour.symmetric and not nest.objective, not tour.symmetric
         self._inner.resize(rows - 1)
         if self.recipe.reads_gains:
             self.run.ctx.gains = np.empty((len(slots), min(len(slots), _LONGEST_RUN)))

@@ -28,18 +28,24 @@ def row_at(tour: Ints, position: int) -> np.uint64:
 
 @inline
 def length_change(distances: Floats, tour: Ints, proposal: Proposal) -> float:
-    """What the edit adds to the tour's length, for symmetric distances."""
+    """What the edges that an edit makes add to the tour's length, less those that it breaks.
+
+    On directed distances a reversed segment adds its `reversal_change` too.
+    """
     first, last, gap, kind = proposal
     before, head = row_at(tour, first - 1), row_at(tour, first)
     tail, after = row_at(tour, last), row_at(tour, last + 1)
     cut = distances[before, head] + distances[tail, after]
-    if kind == SWAP and last - first > 1:
+    if kind == SWAP and last - first == 1:
+        inner = distances[tail, head] - distances[head, tail]
+        return distances[before, tail] + distances[head, after] - cut + inner
+    if kind == SWAP and last > first:
         second, last_but_one = row_at(tour, first + 1), row_at(tour, last - 1)
         cut += distances[head, second] + distances[last_but_one, tail]
         inner = distances[tail, second] + distances[last_but_one, head]
         return distances[before, tail] + inner + distances[head, after] - cut
     # Chosen without branches, which would be mispredicted half the time.
-    flip = (head ^ tail) * np.uint64(kind != SHIFT)
+    flip = (head ^ tail) * np.uint64(kind == SHIFT_REVERSED)
     head, tail = head ^ flip, tail ^ flip
     stays = (kind == SWAP) | (first <= gap) & (gap <= last + 1)
     left, right = (
@@ -48,6 +54,16 @@ def length_change(distances: Floats, tour: Ints, proposal: Proposal) -> float:
     )
     closed = distances[before, after] - distances[left, right]
     return distances[left, head] + distances[tail, right] - cut + closed
+
+
+@inline
+def reversal_change(distances: Floats, tour: Ints, first: int, last: int) -> float:
+    """How much longer a segment is if it is walked backwards."""
+    change = 0.0
+    for position in range(np.uint64(first), np.uint64(last)):
+        here, there = np.uint64(tour[position] + 1), np.uint64(tour[position + np.uint64(1)] + 1)
+        change += distances[there, here] - distances[here, there]
+    return change
 
 
 @inline

@@ -195,10 +195,11 @@ class GeneticSearch:
         self.usual_n_eval = hints.n_eval
         self._set_bounds(problem, hints)
         objective.set_hints(ctx, hints, self.recipe.n_neighbours)
+        ctx.directed = hints.distances is not None and not objective.is_symmetric(ctx.distances)
         if cost:
             ctx._cost = cost
         elif objective.is_length(kernels, hints.distances):
-            ctx.by_length = objective.is_symmetric(ctx.distances)
+            ctx.by_length = not ctx.directed
         else:
             with self.run.meter.paused():
                 if kernels:
@@ -230,7 +231,7 @@ class GeneticSearch:
         if "move" in self.steps:
             run.n_moves = self.recipe.settings["n_moves"] or _MOVES_A_GENE * size
             proposed = all(operator.proposes for _, operator in run.move.members)
-            known = (ctx.by_length or ctx._delta) and self.recipe.genome == "permutation"
+            known = (ctx._delta or not ctx._cost) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
     def continue_from(self, earlier: "GeneticSearch") -> None:

@@ -130,7 +130,7 @@ def erx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 
     From the first gene of `first`, go on to that unused neighbour in either parent which has the
     fewest unused neighbours itself. Ties and dead ends are settled at random (Whitley, Starkweather
-    and Fuquay 1989).
+    and Fuquay 1989). On directed distances only the gene that follows is a neighbour.
 
     Parameters
     ----------
@@ -144,9 +144,9 @@ def erx(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
     size = len(child)
     links, used = ctx.scratch[:4], ctx.scratch[4]  # links[:, g]: g's neighbours, or -1
     for position in range(size):
-        links[0, first[position]] = first[position - 1]
+        links[0, first[position]] = -1 if ctx.directed else first[position - 1]
         links[1, first[position]] = first[(position + 1) % size]
-        links[2, second[position]] = second[position - 1]
+        links[2, second[position]] = -1 if ctx.directed else second[position - 1]
         links[3, second[position]] = second[(position + 1) % size]
         used[position] = False
     for gene in range(size):

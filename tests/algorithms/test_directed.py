@@ -1,0 +1,153 @@
+"""Routing on distances that differ by direction, or whose tour ends away from the depot."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pickopt
+from pickopt.kit import Kernels
+from pickopt_algorithms import GA, GASA
+from pickopt_problems import RoutingProblem, reinsertion_cost, tour_length
+from support import shortest_tour
+
+KINDS = ("one-way", "separate end", "nearly two-way")
+
+
+def matrix_of(kind, size, seed):
+    """Whole numbers, so that every sum is exact."""
+    generator = np.random.default_rng(seed)
+    matrix = generator.integers(1, 100, (size + 1, size + 1)).astype(float)
+    if kind != "one-way":
+        matrix += matrix.T
+        matrix[:, 0] = generator.integers(1, 200, size + 1)
+    if kind == "nearly two-way":
+        matrix += 50 * (generator.random(matrix.shape) < 0.1)
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def matrices(least, most):
+    return st.builds(
+        matrix_of, st.sampled_from(KINDS), st.integers(least, most), st.integers(0, 9999)
+    )
+
+
+def walked(matrix, tour):
+    return sum(matrix[arc] for arc in itertools.pairwise([0, *(gene + 1 for gene in tour), 0]))
+
+
+def context(matrix, seed=0):
+    return GASA()._new_search(RoutingProblem(matrix), seed).run.ctx
+
+
+@given(matrices(1, 8), st.integers(0, 99))
+def test_gasa_equals_brute_force(matrix, seed):
+    result = GASA().solve(RoutingProblem(matrix), seed)
+    assert result.cost == walked(matrix, result.x) == shortest_tour(matrix)
+
+
+@given(matrices(2, 7), st.data())
+def test_lengths_and_reinsertion_follow_the_direction(matrix, data):
+    tour = np.array(data.draw(st.permutations(range(len(matrix) - 1))))
+    assert tour_length(tour, matrix) == RoutingProblem(matrix).cost(tour) == walked(matrix, tour)
+    *kept, last = tour.tolist()
+    best = min(walked(matrix, [*kept[:k], last, *kept[k:]]) for k in range(len(tour)))
+    assert reinsertion_cost(matrix, tour, len(kept)) == best - walked(matrix, kept)
+    assert walked(matrix, tour) == best
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_the_delta_of_every_proposal_is_its_change_in_length(kind, size):
+    matrix = matrix_of(kind, size, 1)
+    ctx, tour = context(matrix), np.random.default_rng(0).permutation(size)
+    for first, last in itertools.combinations_with_replacement(range(size), 2):
+        shifts = itertools.product(range(size + 1), (False, True))
+        for proposal in (ctx.swap(first, last), *(ctx.shift(first, last, *s) for s in shifts)):
+            edited = tour.copy()
+            ctx.apply(edited, proposal)
+            assert ctx.delta(tour, proposal) == walked(matrix, edited) - walked(matrix, tour)
+
+
+class InFull(RoutingProblem):
+    """The same cost, but not known to be a length."""
+
+    def kernels(self):
+        return Kernels(tour_length, (self.distances * 1,), subtours=True, constraints=_none)
+
+
+@pickopt.kit.lean_kernel
+def _none(tour, distances):
+    return 0.0
+
+
+@pytest.mark.parametrize("move", ["neighbour", "inversion", "or-opt", "swap", "insertion"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_annealing_by_deltas_is_the_same_run_as_in_full(move, kind):
+    matrix, algorithm = matrix_of(kind, 40, 2), GASA(move=move, n_gen=3, pop_size=3)
+    plain, in_full = RoutingProblem(matrix), InFull(matrix)
+    assert algorithm._new_search(plain, 0).run.by_delta
+    assert not algorithm._new_search(in_full, 0).run.by_delta
+    one, other = algorithm.solve(plain), algorithm.solve(in_full)
+    assert (one.x.tolist(), one.moves_accepted) == (other.x.tolist(), other.moves_accepted)
+
+
+def test_a_huge_distance_does_not_spoil_the_deltas_after_it():
+    matrix = matrix_of("nearly two-way", 30, 3)
+    matrix[2, 1] = 1e25  # the tour starts 0, 1, and must not go 1, 0
+    changes = []
+
+    def watch(change, temperature, ctx):
+        changes.append(change)
+        return False
+
+    settings = {"pop_size": 1, "n_gen": 2, "crossover": None, "sampling": "keep-start"}
+    GASA(move="inversion", acceptance=watch, **settings).solve(RoutingProblem(matrix))
+    by_delta, changes = changes, []
+    GASA(move="inversion", acceptance=watch, **settings).solve(InFull(matrix))
+    assert by_delta == pytest.approx(changes)
+
+
+def arcs(tour):
+    return set(itertools.pairwise([-1, *tour, -1]))
+
+
+def crossed(name, matrix, seed):
+    """Two parents that share many arcs, and their child."""
+    generator, size = np.random.default_rng(seed), len(matrix) - 1
+    first = generator.permutation(size)
+    second = np.concatenate(np.split(first, np.sort(generator.integers(0, size, 5)))[::-1])
+    child = first.copy()
+    pickopt.lookup("crossover", name)(first, second, child, context(matrix, seed))
+    assert sorted(child) == list(range(size))
+    return first.tolist(), second.tolist(), child.tolist()
+
+
+@given(st.integers(3, 30), st.integers(0, 999))
+def test_edge_assembly_keeps_the_direction_of_its_parents_arcs(size, seed):
+    first, second, child = map(arcs, crossed("eax", matrix_of("one-way", size, seed), seed))
+    # Each subtour costs two new arcs to join, and a cycle of k arcs leaves at most k subtours.
+    assert len(child - first - second) <= 2 * max(len(first - second) - 1, 0)
+
+
+@given(st.integers(3, 12), st.integers(0, 999))
+def test_edge_recombination_keeps_the_direction_too(size, seed):
+    *parents, child = crossed("erx", matrix_of("one-way", size, seed), seed)
+    for k in range(1, size):
+        following = {tour[(tour.index(child[k - 1]) + 1) % size] for tour in parents}
+        assert child[k] in following or following <= set(child[:k])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_two_opt_ends_where_no_reversal_gains(kind):
+    for size, seed in itertools.product((2, 5, 11), range(8)):
+        matrix = matrix_of(kind, size, seed)
+        search = GA(pop_size=1, n_gen=1, improve="two-opt", n_neighbours=99)
+        x = search.solve(RoutingProblem(matrix), seed).x.tolist()
+        cuts = itertools.combinations(range(size + 1), 2)
+        assert all(
+            walked(matrix, x[:i] + x[i:j][::-1] + x[j:]) >= walked(matrix, x) for i, j in cuts
+        )
