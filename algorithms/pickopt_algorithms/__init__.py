@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pickopt_algorithms._engine.declaration import declare as declare
     from pickopt_algorithms._exact.router import ExactRouter as ExactRouter
     from pickopt_algorithms._exact.selector import ExactSelector as ExactSelector
+    from pickopt_algorithms._genetic.for_pymoo import pymoo_operator as pymoo_operator
     from pickopt_algorithms._genetic.ga import GA as GA
     from pickopt_algorithms._genetic.ga import GASA as GASA
     from pickopt_algorithms._genetic.nested import NestedGA as NestedGA

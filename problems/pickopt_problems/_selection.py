@@ -127,7 +127,7 @@ class SelectionProblem(Problem):
         return max(self._over_cart(x)) <= 0
 
     def shortening_by(self, router: Algorithm | None, chosen: Bools) -> float:
-        """`shortening` as another router than the wave's finds it."""
+        """`shortening` of the bits `chosen`, as `router` finds it; with None, the wave's router."""
         if not chosen.any():
             return 0.0
         rest = self._routing_of(np.delete(self._order, self.candidate_slots[chosen]))

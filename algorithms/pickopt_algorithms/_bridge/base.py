@@ -1,4 +1,4 @@
-"""What the two bridges share: a budget, a seed, fresh copies, and care for tiny problems."""
+"""What the two bridges share: a budget, a seed, own_copy copies, and care for tiny problems."""
 
 import copy
 import dataclasses
@@ -12,9 +12,9 @@ import numpy as np
 
 from pickopt import InputError, Result
 from pickopt.kit import Budget, GenomeKind, Objective, Problem
-from pickopt_algorithms._bridge.meter import Meter, RanDry
+from pickopt_algorithms._bridge.guard import BudgetGuard, NothingNew
 from pickopt_algorithms._common.global_random import python_generators, seed_globals
-from pickopt_algorithms._common.refusals import selection_refusal
+from pickopt_algorithms._common.refusals import objectives_refusal, selection_refusal
 from pickopt_algorithms._common.seeds import UNSAID, SelfSeeded, seed_of_run
 from pickopt_problems import SelectionProblem
 
@@ -26,17 +26,21 @@ UNLIMITED = 10**9  # generations, where something else ends the run
 
 
 class Bridge(SelfSeeded):
-    """A subclass writes `_run`, which goes on until the meter raises."""
+    """Another library's algorithm as one of ours. A subclass's `_run` goes on until the guard
+    raises.
+    """
 
     objective: Objective | None = None
+    """As a selector, what a saving is measured in: `time` (also with None) or `distance`."""
 
     _selects = True  # as far as is known
 
     @property
     def budget(self) -> Budget:
-        return self._limited(super().budget)
+        return self._with_default_limit(super().budget)
 
-    def _limited(self, budget: Budget) -> Budget:
+    def _with_default_limit(self, budget: Budget) -> Budget:
+        """`budget`, with the usual generations if nothing else limits its length."""
         limited = budget.n_gen or budget.n_eval or budget.seconds
         return budget if limited else dataclasses.replace(budget, n_gen=_USUAL_GENERATIONS)
 
@@ -57,11 +61,9 @@ class Bridge(SelfSeeded):
     def refusal(self, problem: Problem) -> str | None:
         if not isinstance(problem, Problem):
             return "it needs one of pickopt's problems"
-        if problem.n_obj != 1:
-            return f"it minimises one objective, and the problem has {problem.n_obj}"
         if isinstance(problem, SelectionProblem):
             return selection_refusal(problem, self.objective)
-        return None
+        return objectives_refusal(problem)
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
         self.require(problem)
@@ -69,32 +71,33 @@ class Bridge(SelfSeeded):
             self.warn_of(_ONLY_SELECTING)
         seed, budget = seed_of_run(self, self._own_seed(), seed), self.budget
         with python_generators():  # before the clock starts, since it may wait for other threads
-            meter = Meter(problem, budget)
+            guard = BudgetGuard(problem, budget)
             seed_globals(seed)
-            with meter.running():
-                self._spend(meter, seed)
-            return meter.result()
+            with guard.running():
+                self._spend_budget(guard, seed)
+            return guard.result()
 
-    def _spend(self, meter: Meter, seed: int) -> None:
-        problem, budget = meter.problem, meter.budget
+    def _spend_budget(self, guard: BudgetGuard, seed: int) -> None:
+        """Run again and again until the budget is spent. A tiny problem is enumerated instead."""
+        problem, budget = guard.problem, guard.budget
         if problem.n_var < _SMALLEST or np.array_equal(problem.xl, problem.xu):
             for genome in _every_genome(problem):
-                meter.check()
-                meter.evaluate(np.array(genome, dtype=problem.vtype))
+                guard.check()
+                guard.evaluate(np.array(genome, dtype=problem.vtype))
             return
         if problem.genome == "bits":  # so that a feasible selection is always known
-            meter.evaluate(np.zeros(problem.n_var, dtype=bool))
+            guard.evaluate(np.zeros(problem.n_var, dtype=bool))
         for start in count():
-            before = meter.evaluations
-            with suppress(RanDry):
-                self._run(meter, _next_seed(seed, start) if start else seed)
+            before = guard.evaluations
+            with suppress(NothingNew):
+                self._run(guard, _next_seed(seed, start) if start else seed)
                 return
             endless = budget.n_gen == UNLIMITED and not (budget.n_eval or budget.seconds)
-            if endless or meter.evaluations == before:
+            if endless or guard.evaluations == before:
                 return
 
-    def _run(self, meter: Meter, seed: int) -> None:
-        """Return if the user's own rule ends the run; raise `RanDry` to be started anew."""
+    def _run(self, guard: BudgetGuard, seed: int) -> None:
+        """Return if the user's own rule ends the run; raise `NothingNew` to be started anew."""
         raise NotImplementedError
 
 
@@ -106,16 +109,17 @@ def _every_genome(problem: Problem) -> Iterator[tuple[int, ...]]:
 
 
 def _next_seed(seed: int, start: int) -> int:
+    """The seed of the run that is started for the `start`-th time."""
     return int(np.random.default_rng([seed, start]).integers(2**62))
 
 
-def fresh(thing: _Thing, what: str, meter: Meter, shared: Iterable[object] = ()) -> _Thing:
+def own_copy(thing: _Thing, what: str, guard: BudgetGuard, shared: Iterable[object] = ()) -> _Thing:
     """A deep copy, so that no state passes from run to run. It refers to the counted problem."""
     # `random.sample` is a method of the global generator, which must stay the seeded one.
     generators = (getattr(method, "__self__", None) for method in (random.sample, np.random.rand))
     memo = {id(part): part for part in (*generators, *shared)}
     try:
-        return copy.deepcopy(thing, memo | {id(meter.problem): meter.counted})
+        return copy.deepcopy(thing, memo | {id(guard.problem): guard.counted})
     except (TypeError, RuntimeError, NotImplementedError) as error:
         raise InputError(
             f"each run needs its own copy of {what}, which failed: {error}; "

@@ -28,13 +28,13 @@ def from_keys(problem: Problem, keys: Floats) -> Genome:
     if problem.genome == "permutation":
         return np.argsort(keys, kind="stable")
     if problem.genome == "bits":
-        return _fitting(problem, keys)
+        return _bits_that_fit(problem, keys)
     steps = np.floor(keys * (problem.xu - problem.xl + 1))
     genome = np.clip(problem.xl + steps, problem.xl, problem.xu).astype(np.int64)
     return problem.repair(genome) if hasattr(problem, "repair") else genome
 
 
-def _fitting(problem: Problem, keys: Floats) -> Bools:
+def _bits_that_fit(problem: Problem, keys: Floats) -> Bools:
     """The bits whose keys are above a half, the largest first, as far as they fit the cart."""
     hints, bits = problem.hints(), np.zeros(problem.n_var, dtype=bool)
     room, left = hints.room, problem.n_var if hints.max_carry is None else hints.max_carry

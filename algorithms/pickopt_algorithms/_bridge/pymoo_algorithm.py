@@ -3,14 +3,14 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from pymoo.core.algorithm import Algorithm as Theirs
+from pymoo.core.algorithm import Algorithm as AnyPymooAlgorithm
 from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import Algorithm, InputError, Result, lookup, registered
 from pickopt.kit import Budget, PositiveCount, Problem
-from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, fresh
+from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, own_copy
+from pickopt_algorithms._bridge.guard import BudgetGuard, NothingNew, RealNumbersError
 from pickopt_algorithms._bridge.keys import KeysProblem
-from pickopt_algorithms._bridge.meter import Meter, RanDry, RealNumbers
 from pickopt_algorithms._bridge.terminations import own_termination, termination_for, tightened
 from pickopt_algorithms._common.seeds import UNSAID
 
@@ -18,18 +18,28 @@ _KINDS = "selector", "router", "batching"
 
 
 class PymooAlgorithm(Bridge):
-    """Runs a pymoo algorithm; by default pymoo's own GA with operators that suit the genome."""
+    """Any pymoo algorithm as a router, a selector or a batching search.
+
+    Each run gets its own copy of the algorithm. One for real numbers, such as PSO, searches
+    random keys: a number from 0 to 1 for each gene. A population that makes nothing new is started
+    anew until the budget is spent. Without a limit or a termination it runs 50 generations.
+    """
 
     algorithm: Any = None
+    """A pymoo algorithm that has not run yet. With None, pymoo's GA with stock operators for the
+    problem's genome.
+    """
     pop_size: PositiveCount | None = None  # of the default algorithm
+    """The population of that default GA; 40 with None."""
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
         def __init__(self, **settings: Any) -> None:
             super().__init__(**settings)
-            self._theirs()
+            self._given_algorithm()
 
-    def _theirs(self) -> Theirs | None:
+    def _given_algorithm(self) -> AnyPymooAlgorithm | None:
+        """The object that the setting `algorithm` stands for, checked; None for the default."""
         found = self.algorithm
         if found is None:
             return None
@@ -43,10 +53,10 @@ class PymooAlgorithm(Bridge):
             raise InputError("setting algorithm: it has run already; give one that has not")
         return found() if isinstance(found, type) else found
 
-    def _limited(self, budget: Budget) -> Budget:
-        theirs = self._theirs()
+    def _with_default_limit(self, budget: Budget) -> Budget:
+        theirs = self._given_algorithm()
         if theirs is None or (own := own_termination(theirs)) is None:
-            return super()._limited(budget)
+            return super()._with_default_limit(budget)
         budget = tightened(budget, own)
         limited = budget.n_gen or budget.n_eval or budget.seconds
         return budget if limited else dataclasses.replace(budget, n_gen=UNLIMITED)
@@ -60,43 +70,45 @@ class PymooAlgorithm(Bridge):
             if getattr(budget, name) < given[name]
         }
         reasons = super().idle_reasons() | reasons
-        if isinstance(ours := self._theirs(), Algorithm):  # it keeps its own generations
+        if isinstance(ours := self._given_algorithm(), Algorithm):  # it keeps its own generations
             reasons.pop("stall", None)
             if why := self._with_limits(ours).idle_reasons().get("stall"):
                 reasons["stall"] = why
         return reasons
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
-        ours = self._theirs()
+        ours = self._given_algorithm()
         if not isinstance(ours, Algorithm):
             return super().solve(problem, seed)
         self.require(problem)  # ours keep their own budget, annealing moves included
-        limited: Theirs = self._with_limits(ours)
+        limited: AnyPymooAlgorithm = self._with_limits(ours)
         return limited.solve(problem, seed)
 
     def _with_limits(self, ours: Algorithm) -> Algorithm:
+        """One of our own algorithms, with the limits that were set on this bridge."""
         limits = {name: self.settings[name] for name in vars(Budget())}
         return ours.replace({k: v for k, v in limits.items() if v is not None})
 
     def _own_seed(self) -> int | None:
-        return getattr(self._theirs(), "seed", None)
+        return getattr(self._given_algorithm(), "seed", None)
 
-    def _run(self, meter: Meter, seed: int) -> None:
+    def _run(self, guard: BudgetGuard, seed: int) -> None:
         try:
-            self._run_on(meter.counted, meter, seed)
-        except RealNumbers:
+            self._run_on(guard.counted, guard, seed)
+        except RealNumbersError:
             # CMA-ES takes 32 bits, and reads 0 as a wish for a random seed.
-            self._run_on(KeysProblem(meter.counted), meter, seed % (2**32 - 1) + 1)
+            self._run_on(KeysProblem(guard.counted), guard, seed % (2**32 - 1) + 1)
 
-    def _run_on(self, problem: PymooProblem, meter: Meter, seed: int) -> None:
-        if (theirs := self._theirs()) is None:
+    def _run_on(self, problem: PymooProblem, guard: BudgetGuard, seed: int) -> None:
+        """One run of a copy of the algorithm, a generation at a time."""
+        if (theirs := self._given_algorithm()) is None:
             from pickopt_algorithms._bridge.stock import stock_ga  # slow to import
 
-            algorithm = stock_ga(meter.problem, self.pop_size or 40)
+            algorithm = stock_ga(guard.problem, self.pop_size or 40)
         else:
-            algorithm = fresh(theirs, "the pymoo algorithm", meter)
+            algorithm = own_copy(theirs, "the pymoo algorithm", guard)
         is_users = own_termination(algorithm) is not None
-        termination = termination_for(algorithm, meter.budget)
+        termination = termination_for(algorithm, guard.budget)
         algorithm.setup(problem, seed=seed, termination=termination, verbose=algorithm.verbose)
         while algorithm.has_next():
             if algorithm.termination.force_termination:  # by a callback; pymoo would make one more
@@ -104,6 +116,6 @@ class PymooAlgorithm(Bridge):
             generation = algorithm.n_gen or 1
             algorithm.next()
             if algorithm.n_gen != generation:  # some algorithms take many steps for one
-                meter.end_generation()
+                guard.end_generation()
         if algorithm.termination.force_termination or not is_users:
-            raise RanDry
+            raise NothingNew

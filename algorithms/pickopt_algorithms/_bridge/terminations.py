@@ -25,24 +25,28 @@ def own_termination(algorithm: Algorithm) -> Termination | None:
     """The algorithm's termination, unless it is the one that pymoo gave it."""
     termination = termination_from_tuple(algorithm.termination)
     kind: type = type(algorithm)
-    is_default = termination is None or _shape(termination) in _default_shapes(kind)
+    is_default = termination is None or _comparable(termination) in _default_terminations(kind)
     return None if is_default else termination
 
 
 @cache
-def _default_shapes(kind: type) -> list[object]:
+def _default_terminations(kind: type) -> list[object]:
+    """The terminations that pymoo may give an algorithm of this class, as `_comparable`."""
     stock = next((base for base in kind.__mro__ if base.__module__.startswith("pymoo.")), None)
     with suppress(TypeError):  # the class needs arguments, or is not pymoo's
-        return [_shape(termination_from_tuple(stock().termination))]  # type: ignore[misc]
-    return [_shape(DefaultSingleObjectiveTermination()), _shape(DefaultMultiObjectiveTermination())]
+        return [_comparable(termination_from_tuple(stock().termination))]  # type: ignore[misc]
+    return [
+        _comparable(DefaultSingleObjectiveTermination()),
+        _comparable(DefaultMultiObjectiveTermination()),
+    ]
 
 
-def _shape(thing: object) -> object:
-    """Terminations have no equality of their own."""
+def _comparable(thing: object) -> object:
+    """A termination as nested plain values, since it has no equality of its own."""
     if isinstance(thing, Termination):
-        return type(thing), {name: _shape(value) for name, value in vars(thing).items()}
+        return type(thing), {name: _comparable(value) for name, value in vars(thing).items()}
     if isinstance(thing, list | tuple):  # a window of past values has a size
-        return [_shape(item) for item in thing], getattr(thing, "size", None)
+        return [_comparable(item) for item in thing], getattr(thing, "size", None)
     return thing if isinstance(thing, int | float | str) else type(thing)
 
 
@@ -60,14 +64,14 @@ def tightened(budget: Budget, termination: Termination | None) -> Budget:
 
 
 def termination_for(algorithm: Algorithm, budget: Budget) -> Termination:
-    """What a run's copy of an algorithm is set up with."""
+    """The pymoo termination to set a run's copy of an algorithm up with."""
     if own := own_termination(algorithm):
         return own
     # A local search knows when it has converged, and is then started anew.
     usual = termination_from_tuple(algorithm.termination)
     if not (usual is None or isinstance(usual, DefaultTermination | NoTermination)):
         return usual
-    # The meter ends the run. This is for algorithms and operators that read their progress.
+    # The guard ends the run. This is for algorithms and operators that read their progress.
     for name, theirs in (("n_gen", "n_gen"), ("n_eval", "n_eval"), ("seconds", "time")):
         if limit := getattr(budget, name):
             return get_termination(theirs, limit)

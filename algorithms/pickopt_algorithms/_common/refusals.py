@@ -19,10 +19,27 @@ def aisle_refusal(problem: Problem) -> str | None:
     return None
 
 
+def objectives_refusal(problem: Problem) -> str | None:
+    """Why an algorithm that minimises one objective cannot take `problem`."""
+    if problem.n_obj == 1:
+        return None
+    return (
+        f"it minimises one objective, and the problem has {problem.n_obj}; for a trade-off between "
+        "plans use pickopt.front, or run one of pymoo's algorithms, such as NSGA2, by minimize"
+    )
+
+
 def groups_refusal(problem: Problem) -> str | None:
     """Why an algorithm that indexes arrays by a group's number cannot take `problem`."""
-    if genome_kind(problem) == "groups" and np.min(problem.xl, initial=0) < 0:
-        return f"it numbers groups from 0, and xl goes down to {np.min(problem.xl):g}; shift them"
+    if genome_kind(problem) != "groups":
+        return None
+    bounds = np.array(np.broadcast_arrays(problem.xl, problem.xu), dtype=float)  # None is NaN
+    if not (np.isfinite(bounds) & (bounds == bounds.round())).all():
+        return "a genome of groups needs whole numbers as its bounds xl and xu"
+    if (bounds[0] > bounds[1]).any():
+        return "xl is above xu, which leaves an item no group"
+    if bounds.min(initial=0) < 0:
+        return f"it numbers groups from 0, and xl goes down to {bounds.min():g}; shift them"
     return None
 
 
@@ -30,6 +47,8 @@ def selection_refusal(problem: Problem, objective: str | None) -> str | None:
     """Why a selector that was set to `objective` cannot take `problem`."""
     if not isinstance(problem, SelectionProblem):
         return "it needs a SelectionProblem"
+    if reason := objectives_refusal(problem):
+        return reason
     if objective not in (None, problem.wave.objective):
         return f"it is set to the objective {objective}, the problem to {problem.wave.objective}"
     return None

@@ -86,6 +86,9 @@ class Meter(Struct):
         yield
         self.started = perf_counter() - elapsed
 
+    def spend(self, evaluations: int) -> None:
+        self.evaluations += evaluations
+
     def elapsed(self) -> float:
         return perf_counter() - self.started
 

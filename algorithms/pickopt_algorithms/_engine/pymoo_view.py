@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from pymoo.core.population import Population
 
+from pickopt.kit import Problem
+from pickopt_algorithms._common.counting import counted
 from pickopt_algorithms._engine.adapters import Surroundings, scored
-from pickopt_algorithms._engine.charging import Charged
 from pickopt_algorithms._engine.state import BEST, Run
 
 
@@ -30,8 +31,8 @@ class RunningAlgorithm:
     n_iter = n_gen
 
     @property
-    def problem(self) -> Charged:
-        return Charged(self._surroundings.pymoo_problem(), self._run.meter)
+    def problem(self) -> Problem:
+        return counted(self._surroundings.pymoo_problem(), self._run.meter.spend)
 
     @property
     def evaluator(self) -> SimpleNamespace:

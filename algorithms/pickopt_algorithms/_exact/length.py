@@ -12,7 +12,7 @@ from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
 def shortest_length(layout: BlocksLayout, floor: Floor, stops: Ints) -> Partial:
     """The exact router's `compiled_length`."""
     if layout.blocks == 1:
-        return Partial(_in_one_block, LENGTH_SIGNATURE, _columns(layout, stops))
+        return Partial(_in_one_block, LENGTH_SIGNATURE, _one_block(layout, stops))
     bounds, arcs, edges = automaton(layout.blocks)
     return Partial(
         _in_any_blocks, LENGTH_SIGNATURE, stops, np.array(floor, float), bounds, arcs, len(edges)
@@ -37,7 +37,7 @@ def _in_any_blocks(
     return sweep(bounds, arcs, steps, costs, np.empty((len(steps) + 1, n_states))) + stub
 
 
-class _Columns(Struct):
+class _OneBlock(Struct):
     """The aisles that have stops, and the depot's place among them, from left to right."""
 
     column: Ints  # of each stop
@@ -56,13 +56,13 @@ class _Columns(Struct):
     gap: Ints
 
 
-def _columns(layout: BlocksLayout, stops: Ints) -> _Columns:
+def _one_block(layout: BlocksLayout, stops: Ints) -> _OneBlock:
     aisles, positions = np.divmod(stops, layout.positions)
     door_x, stub = from_the_depot(layout)
     door = door_x / layout.aisle_pitch
     door = round(door) if abs(door - round(door)) * layout.aisle_pitch <= NEAR else door
     columns = np.union1d(aisles, [door]).astype(float)
-    return _Columns(
+    return _OneBlock(
         column=np.searchsorted(columns, aisles),
         position=positions,
         widths=np.diff(columns, append=columns[-1]) * layout.aisle_pitch,
@@ -80,7 +80,7 @@ def _columns(layout: BlocksLayout, stops: Ints) -> _Columns:
 
 
 @lean_kernel
-def _in_one_block(chosen: Ints, floor: _Columns) -> float:
+def _in_one_block(chosen: Ints, floor: _OneBlock) -> float:
     """Ratliff and Rosenthal's states, written out: ten times as fast as the general sweep.
 
     The partial tour ends with two `odd` nodes, with an even one at the `near` cross aisle (the

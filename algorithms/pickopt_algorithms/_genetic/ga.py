@@ -1,6 +1,7 @@
 """The genetic algorithm, without and with simulated annealing."""
 
 import copy
+import logging
 from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -9,9 +10,9 @@ import numpy as np
 from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import InputError, Result
-from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, genome_kind
+from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, name_of
 from pickopt_algorithms._common.global_random import python_generators
-from pickopt_algorithms._common.refusals import groups_refusal
+from pickopt_algorithms._common.refusals import groups_refusal, objectives_refusal
 from pickopt_algorithms._common.temperatures import CoolingRate
 from pickopt_algorithms._engine.adapters import FromGenomes
 from pickopt_algorithms._engine.recipe import Generations
@@ -19,6 +20,13 @@ from pickopt_algorithms._engine.resolving import Resolved, resolve
 from pickopt_algorithms._engine.search import GeneticSearch
 from pickopt_algorithms._engine.state import STEPS
 from pickopt_algorithms._genetic.base import Evolutionary
+from pickopt_algorithms._genetic.bounds import (
+    bounds_refusal,
+    bounds_warning,
+    is_binary,
+    stated_genome,
+    type_refusal,
+)
 from pickopt_problems import RoutingProblem
 
 _PUBLISHED = {
@@ -72,25 +80,31 @@ class GA(Evolutionary):
             super().__init__(preset=preset, **settings)
 
     def refusal(self, problem: Problem) -> str | None:
-        if problem.n_obj != 1:
-            return "it minimises one objective"
-        if problem.vtype is float or problem.n_var < 0:
-            return "it needs a problem whose genome is a permutation, bits or groups"
-        return (
-            groups_refusal(problem) if hasattr(problem, "genome") else self._bounds_refusal(problem)
-        )
+        return objectives_refusal(problem) or self._genome_refusal(problem)
 
-    def _bounds_refusal(self, problem: Problem) -> str | None:
-        """Why a problem that names no genome has bounds that the assumed one would break."""
-        bits = self._genome_of(problem) == "bits"
-        top, low, high = 1 if bits else problem.n_var - 1, problem.xl, problem.xu
-        if (low is None or np.all(low <= 0)) and (high is None or np.all(high >= top)):
-            return None
-        return (
-            f"it would search {'bits' if bits else f'permutations of 0..{top}'}, which break the "
-            "problem's bounds; for bits set vtype=bool, for other whole numbers from 0 up set "
-            "genome = 'groups', and number a permutation from 0"
-        )
+    def _genome_refusal(self, problem: Problem) -> str | None:
+        """Why the problem's variables are no permutation, bits or groups."""
+        if reason := type_refusal(problem):
+            return reason
+        if stated_genome(problem):
+            return groups_refusal(problem)
+        return bounds_refusal(problem, self._genome_of(problem))
+
+    def require(self, problem: Problem) -> None:
+        super().require(problem)
+        self._warn_of_bounds(problem)
+
+    def _warn_of_bounds(self, problem: Problem) -> None:
+        """Say once if the problem's bounds do not point to the genome that is searched."""
+        if stated_genome(problem):
+            return
+        genome, operators = self._genome_of(problem), self._recipe().operators
+        given = [one for step in operators.keys() & self.given_settings for one in operators[step]]
+        chosen = any(one.genome == genome or _makes_genomes(one) for one in given)
+        warning = bounds_warning(problem, genome, chosen)
+        if warning and warning != vars(self).get("_bounds_warning"):
+            self._bounds_warning = warning
+            logging.getLogger("pickopt").warning("%s: %s", name_of(type(self), "router"), warning)
 
     def idle_reasons(self) -> dict[str, str]:
         return super().idle_reasons() | self._recipe().idle_without_gains
@@ -105,15 +119,15 @@ class GA(Evolutionary):
     def _take_genome(self, genome: GenomeKind) -> None:
         """Change this algorithm's defaults to those for `genome`."""
         self._genome, self._defaults = genome, dict(self._defaults)
-        self._settle()
+        self._derive_defaults()
         self._recipe()
 
     def _genome_of(self, problem: Problem) -> GenomeKind:
         """The kind of genome to search: the problem's, or else what the operators suggest."""
-        genome = genome_kind(problem)
-        if genome == "permutation" and not hasattr(problem, "genome"):
-            genome = "bits" if self._genome == "bits" or self._samples_bits(problem) else genome
-        return genome
+        if stated := stated_genome(problem):
+            return stated
+        bits = is_binary(problem) or self._genome == "bits" or self._samples_bits(problem)
+        return "bits" if bits else "permutation"
 
     def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
         genome = self._genome_of(problem)
@@ -157,7 +171,7 @@ class GA(Evolutionary):
                 usual = _is_scalar(current) and current == getattr(stock, name)
                 usual = usual and self._is_stock(name)
                 if unfit or (usual and name not in self.presets.get(self.preset, ())):
-                    self._imply(name, value)
+                    self._set_default(name, value)
 
     def _usual_generations(self) -> Generations:
         usual = super()._usual_generations()
@@ -173,11 +187,16 @@ class GA(Evolutionary):
         changed = super().replace({head: self.settings[head] for head in heads} | dict(settings))
         return changed if self._genome == "permutation" else changed.suited_to(self._genome)
 
-    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
+    def _search_on(self, problem: Problem, seed: int) -> GeneticSearch:
+        """A run on `problem`, ready for its first generation."""
         groups = int(np.max(problem.xu, initial=0)) + 1 if self._genome == "groups" else 0
         search = GeneticSearch.started(self._recipe(), problem.n_var, seed, groups)
         search.algorithm = self
         search.set_problem(problem)
+        return search
+
+    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
+        search = self._search_on(problem, seed)
         if search.has_unused_delta:
             why = "a delta serves proposed moves, without a repair or constraints"
             self.warn_of({f"the delta of {type(problem).__name__}": why})
@@ -190,6 +209,11 @@ class GA(Evolutionary):
         search = self._new_search(problem, seed)
         search.start_from(problem.given_order(), 1)
         return search.solve()
+
+
+def _makes_genomes(one: Resolved) -> bool:
+    """Whether it is a sampling that a user brought along, who so says what the genes are."""
+    return one.kind == "sampling" and not one.built_in
 
 
 def _is_scalar(value: object) -> bool:

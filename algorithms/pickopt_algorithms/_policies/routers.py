@@ -17,7 +17,7 @@ from pickopt_algorithms._policies.walk import Way, policy_walk
 
 
 class Policy(OnePass):
-    """A rule that a picker can follow without a map. docs/algorithms.md gives the frame."""
+    """A routing rule that a picker can follow without a map. `walk.py` has the common frame."""
 
     is_policy = True
     # The ways to take a sub-aisle that is not a block's last, from its front and from its back.
@@ -51,28 +51,44 @@ class Policy(OnePass):
 
 
 class SShape(Policy):
-    """Walk through every sub-aisle that has a pick."""
+    """A routing policy: walk through every sub-aisle that has a pick.
+
+    With several blocks it follows the frame of Roodbergen and de Koster (2001): up the leftmost
+    aisle with a pick, then block by block back to the depot. It needs parallel aisles.
+    """
 
     _rule = length.S_SHAPE
     _ways = (Way.THROUGH,), (Way.THROUGH,)
 
 
 class Return(Policy):
-    """Enter and leave each sub-aisle at the same end."""
+    """A routing policy: enter and leave each sub-aisle at the same end.
+
+    With several blocks it follows the frame of Roodbergen and de Koster (2001): up the leftmost
+    aisle with a pick, then block by block back to the depot. It needs parallel aisles.
+    """
 
     _rule = length.RETURN
     _ways = (Way.IN_AND_OUT,), (Way.IN_AND_OUT,)
 
 
 class Combined(Policy):
-    """Visit each sub-aisle once, through it or in and out, whichever makes the block shortest."""
+    """A routing policy: take each sub-aisle through or in and out, whichever is shorter overall.
+
+    With several blocks it follows the frame of Roodbergen and de Koster (2001): up the leftmost
+    aisle with a pick, then block by block back to the depot. It needs parallel aisles.
+    """
 
     _rule = length.COMBINED
     _ways = (Way.THROUGH, Way.IN_AND_OUT), (Way.THROUGH, Way.IN_AND_OUT)
 
 
 class Midpoint(Policy):
-    """Fetch each half of a sub-aisle from its own end."""
+    """A routing policy: fetch each half of a sub-aisle from its own end.
+
+    With several blocks it follows the frame of Roodbergen and de Koster (2001): up the leftmost
+    aisle with a pick, then block by block back to the depot. It needs parallel aisles.
+    """
 
     _rule = length.MIDPOINT
     _ways = (Way.THROUGH,), (Way.BOTH_ENDS,)
@@ -82,7 +98,11 @@ class Midpoint(Policy):
 
 
 class LargestGap(Policy):
-    """Enter a sub-aisle from both ends, as far as its largest gap between picks."""
+    """A routing policy: enter a sub-aisle from both ends, as far as its largest gap.
+
+    With several blocks it follows the frame of Roodbergen and de Koster (2001): up the leftmost
+    aisle with a pick, then block by block back to the depot. It needs parallel aisles.
+    """
 
     _rule = length.LARGEST_GAP
     _ways = (Way.THROUGH,), (Way.BOTH_ENDS,)

@@ -80,11 +80,11 @@ def policy_walk(policy: Any, layout: BlocksLayout, stops: Ints) -> tuple[float, 
     blocks, depth, door = sub_aisles(layout, stops), layout.block_depth, layout.door[0]
     farthest = max(block for block, subs in enumerate(blocks) if subs)
     x = leftmost = min(subs[0].x for subs in blocks if subs)
-    walker = _Walker(depth)
+    walker = _PathBuilder(depth)
     for block in range(farthest):
         climbed = blocks[block].pop(0) if blocks[block] and blocks[block][0].x == x else None
         walker.through(climbed or SubAisle(x, [], []), block, False)
-    outward = _Walker(depth)  # the front cross aisle is walked on the way out as well
+    outward = _PathBuilder(depth)  # the front cross aisle is walked on the way out as well
     for block in range(farthest, -1, -1):
         subs, at_back = blocks[block], block < farthest
         if not subs:
@@ -108,7 +108,7 @@ def policy_walk(policy: Any, layout: BlocksLayout, stops: Ints) -> tuple[float, 
     return length, outward.order + walker.order, path
 
 
-class _Walker:
+class _PathBuilder:
     """Collects the points walked and the stops picked."""
 
     def __init__(self, depth: float) -> None:

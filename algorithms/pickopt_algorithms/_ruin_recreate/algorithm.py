@@ -10,7 +10,7 @@ from numba import types
 
 from pickopt import Algorithm, Result, UnsupportedError
 from pickopt.kit import Positive, Problem, genome_kind, score
-from pickopt_algorithms._common.refusals import groups_refusal
+from pickopt_algorithms._common.refusals import groups_refusal, objectives_refusal
 from pickopt_algorithms._common.seeds import seed_of_run
 from pickopt_algorithms._common.temperatures import CoolingRate, require_cooling
 from pickopt_algorithms._engine.context import Context
@@ -70,8 +70,8 @@ class RuinRecreate(Algorithm):
             self._named_steps(self.settings, Draft)
 
     def refusal(self, problem: Problem) -> str | None:
-        if problem.n_obj != 1:
-            return "it minimises one objective"
+        if reason := objectives_refusal(problem):
+            return reason
         if genome_kind(problem) != "groups":
             return "it needs a genome of groups"
         return groups_refusal(problem)
