@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from pickopt._campaigns.report.analysis import Comparison
+from pickopt._campaigns.report.statistics import fewest_instances
 from pickopt._campaigns.report.verdicts import FIRST, IDENTICAL, SECOND, TOO_FEW, UNCLEAR
 from pickopt._plots.text import printable
 
@@ -14,7 +15,7 @@ _OF_THE_BEST = {
     FIRST: "Yet by the test, which goes by ranks, it is worse than {}.",
     IDENTICAL: "Its results are identical to those of {}.",
     UNCLEAR: "It cannot be told apart from {}.",
-    TOO_FEW: "Too few instances differ to tell it from {}.",
+    TOO_FEW: "To tell it from {} takes at least {needed} instances on which the two differ.",
     SECOND: "It is better than {}.",
     _UNTESTED: "It was not tested against {}.",
 }
@@ -47,7 +48,9 @@ def answer(comparison: Comparison) -> str:
     for verdict, phrase in phrases.items():
         if names := found[verdict]:
             rest = verdict == SECOND and len(names) > 2 and not found[_UNTESTED]
-            sentences.append(phrase.format(f"the other {len(names):,}" if rest else listed(names)))
+            whom = f"the other {len(names):,}" if rest else listed(names)
+            needed = fewest_instances(comparison.verdicts.family)
+            sentences.append(phrase.format(whom, needed=needed))
     return " ".join(sentences)
 
 

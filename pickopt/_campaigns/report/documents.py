@@ -16,7 +16,6 @@ from pickopt._common.errors import InputError, unknown
 from pickopt._plots.figures import render
 from pickopt._plots.text import fill_template, printable
 
-TABLES = ("runs", "summary", "instances", "tests", "operators")
 LATEX_TABLES = ("summary", "tests", "operators")
 _TEMPLATES = Path(__file__).parent / "templates"
 _LINES_IN_TEXT = 5

@@ -1,6 +1,7 @@
 """The report of a campaign, and its files."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from math import nan
 from os import PathLike
@@ -12,11 +13,11 @@ from matplotlib.figure import Figure
 
 from pickopt._campaigns.report.analysis import Comparison
 from pickopt._campaigns.report.charts import charts
-from pickopt._campaigns.report.documents import LATEX_TABLES, TABLES, Documents
+from pickopt._campaigns.report.documents import LATEX_TABLES, Documents
 from pickopt._campaigns.report.ioh import ioh_files
 from pickopt._campaigns.report.tables import as_csv, columns_of
 from pickopt._campaigns.results.plans import write_plans
-from pickopt._campaigns.results.results import read_results
+from pickopt._campaigns.results.results import TABLES, read_results
 from pickopt._common.errors import InputError, unknown
 from pickopt._files.atomic import check_writable, make_folder, write_atomically
 from pickopt._files.names import slug, told_apart
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     import pandas
 
 _PREAMBLE = r"% \input this file after \usepackage{booktabs,graphicx}."
+
+_log = logging.getLogger("pickopt")
 
 
 class _Printer(Protocol):
@@ -208,10 +211,10 @@ def report(
         files |= {Path(ioh) / path: text for path, text in traces.items()}
     if figures is not None:
         files |= {folder / "figures" / n: data for n, data in _figures(documents, figures).items()}
-    floats = [f for c in comparisons for table in LATEX_TABLES for f in documents.latex(c, table)]
-    files[folder / "report.html"] = documents.page()
-    files[folder / "tables.tex"] = "\n\n".join([_PREAMBLE, *floats]) + "\n"
-    files |= {folder / f"{table}.csv": as_csv(documents.rows(table)) for table in TABLES}
+    if figures is not None or os.access(folder, os.W_OK):
+        files |= {folder / name: text for name, text in _usual_files(documents).items()}
+    else:
+        _log.warning("%s is read-only, so the report's files are not written", folder)
     for path in files:  # all or none, as far as can be foreseen
         make_folder(path.parent)
         check_writable(path)
@@ -224,6 +227,17 @@ def report(
     if figures is not None:
         _warn_of_others(folder / "figures", f"*.{figures}", files)
     return made
+
+
+def _usual_files(documents: Documents) -> dict[str, str]:
+    """The text of each of the `REPORT_FILES`."""
+    comparisons = documents.comparisons
+    floats = [f for c in comparisons for table in LATEX_TABLES for f in documents.latex(c, table)]
+    return {
+        "report.html": documents.page(),
+        "tables.tex": "\n\n".join([_PREAMBLE, *floats]) + "\n",
+        **{f"{table}.csv": as_csv(documents.rows(table)) for table in TABLES},
+    }
 
 
 def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
@@ -242,7 +256,7 @@ def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
 def _warn_of_others(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:
     """Warn of files that another campaign left, since they would pass for this one's."""
     if others := sorted(path for path in folder.glob(pattern) if path not in written):
-        logging.getLogger("pickopt").warning(
+        _log.warning(
             "%s also holds %d files that are not of this report, such as %s",
             folder,
             len(others),

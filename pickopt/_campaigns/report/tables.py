@@ -154,7 +154,8 @@ def as_csv(rows: Sequence[Record]) -> str:
     writer = csv.writer(out)
     writer.writerow(map(safe_cell, keys))
     writer.writerows([_csv_cell(row.get(key)) for key in keys] for row in rows)
-    return out.getvalue()
+    # Without a byte-order mark a spreadsheet misreads all but ASCII. With one, some scripts do.
+    return text if (text := out.getvalue()).isascii() else f"\ufeff{text}"
 
 
 def _csv_cell(value: Any) -> Any:

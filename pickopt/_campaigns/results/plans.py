@@ -1,6 +1,7 @@
 """Write the best plans of a campaign as files that `check` and `plot` take."""
 
 import json
+import logging
 from os import PathLike
 from pathlib import Path
 
@@ -22,19 +23,15 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
         raise InputError(
             f"{directory}: the level {level} makes no plans; load_results gives each run's solution"
         )
-    best = _best_runs(results)
-    if not best:
+    if not any(results.finished(slot.key) for slot in results.slots):
         raise InputError(f"{directory}: no run has finished, so there is no plan to write")
     files: dict[str, str] = {}
     with open_store(Path(directory)) as store:
+        best = _best_with_plans(results, store.document_keys(), directory)
         for name, slot in zip(_file_names(best), best, strict=True):
             instance = store.document(results.runs[slot.key].instance_hash)
             plan = store.document(slot.key)
-            if instance is None or plan is None:
-                raise InputError(
-                    f"{directory}: the best run on {slot.instance} was made before plans were "
-                    "kept; run the campaign into a new folder"
-                )
+            assert instance is not None and plan is not None
             if reach := results.runs[slot.key].settings.get("carry_ahead"):
                 document = json.loads(instance)
                 document["picker"]["carry_ahead"] = reach
@@ -53,10 +50,26 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
         write_atomically(Path(folder, name), text)
 
 
-def _best_runs(results: Results) -> list[Slot]:
+def _best_with_plans(results: Results, kept: set[str], directory: object) -> list[Slot]:
+    """Each instance's best run among those whose plans are `kept`. 0.1.0 kept none."""
+    made = [slot for slot in results.slots if slot.key in results.runs]
+    slots = [slot for slot in made if {slot.key, results.runs[slot.key].instance_hash} <= kept]
+    remedy = "run the campaign into a new folder"
+    if not (best := _best_runs(results, slots)):
+        raise InputError(f"{directory}: its runs were made before plans were kept; {remedy}")
+    if without := [slot for slot in _best_runs(results, made) if slot not in best]:
+        logging.getLogger("pickopt").warning(
+            "%s: on %d of the instances, such as %s, the best run was made before plans were kept, "
+            "so the best newer plan is written, if there is one; for all plans, %s",
+            *(directory, len(without), without[0].instance, remedy),
+        )
+    return best
+
+
+def _best_runs(results: Results, slots: list[Slot]) -> list[Slot]:
     """Each instance's best run. A record goes before any plan that carries lines ahead."""
     best: dict[tuple[str, str], tuple[tuple[bool, float], Slot]] = {}
-    for slot in results.slots:
+    for slot in slots:
         if outcome := results.finished(slot.key):
             value = value_of(outcome, results.stated_measure(slot.group))
             rank, place = (not results.sets_record(slot), value), slot[:2]

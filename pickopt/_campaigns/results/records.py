@@ -64,6 +64,15 @@ class Outcome(Struct, frozen=True):
     operators: list[OperatorCounts] = []
     warnings: list[str] = []
     plan: bytes | None = None  # packed; `Store.read` leaves it out, and `Store.document` has it
+    compiled: bool = False  # whether its worker spent long on kernels first; not stored
+
+
+class Inputs(Struct, frozen=True):
+    """What a run depends on, beside its settings, instance and seed."""
+
+    code: str  # a hash of the plugin files, and of the user's objects and their code
+    files: dict[str, str] = {}  # the hash of each other file that this code reads as it loads
+    libraries: dict[str, str] = {}  # the version of each library that makes choices in the run
 
 
 class StoredRun(NamedTuple):
@@ -74,3 +83,4 @@ class StoredRun(NamedTuple):
     instance_hash: str
     settings: Mapping[str, Any]
     outcome: Outcome
+    inputs: Inputs | None = None  # versions 1 and 2 of the store have none

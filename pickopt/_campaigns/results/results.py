@@ -17,6 +17,8 @@ from pickopt._common.errors import InputError
 
 # Costs this close are equal. It is above what a selection charges to break ties.
 SAME = 1e-6
+TABLES = ("runs", "summary", "instances", "tests", "operators")
+REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in TABLES))
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ that the latest campaign asks for. Readers join the two, and so never see a stal
 holds plans under their runs' keys, and their instances under their hashes.
 
 SQLite notices a broken page but not a changed value, so rows carry checksums. Version 1 lacks
-them, `documents`, and a run's operators and warnings. It is read as it is, and upgraded only by
-a writer.
+them, `documents`, and a run's operators and warnings. Version 2 lacks a run's inputs, `notes`, and
+a campaign's objective. Both are read as they are, and upgraded only by a writer.
 """
 
 import logging
@@ -48,10 +48,15 @@ _STEPS = (
         "ALTER TABLE runs ADD checksum INTEGER",
         "CREATE TABLE documents (key TEXT PRIMARY KEY, packed BLOB NOT NULL)",
     ),
+    (
+        "ALTER TABLE runs ADD inputs TEXT",
+        "CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    ),
 )
 VERSION = len(_STEPS)
-_OF_OUTCOME = [name for name in Outcome.__struct_fields__ if name != "plan"]
-_COLUMNS = [*StoredRun._fields[:-1], *_OF_OUTCOME]
+_OF_OUTCOME = [name for name in Outcome.__struct_fields__ if name not in ("plan", "compiled")]
+_HEAD = ["key", "seed", "instance_hash", "settings"]
+_COLUMNS = [*_HEAD, *_OF_OUTCOME, "inputs"]
 _AS_JSON = {"settings", "figures", "solution", "trace", "versions", "operators", "warnings"}
 _KEEP = "REPLACE INTO documents VALUES (?, ?)"
 _SLOTS = "SELECT * FROM slots ORDER BY rowid"
@@ -80,6 +85,17 @@ class Store:
             database.executemany("INSERT INTO slots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", slots)
             _update_campaign_checksum(database)
 
+    def slot_keys(self) -> dict[tuple[Any, ...], str]:
+        """The key of each run of the latest campaign, by its group, ..., and seed."""
+        return {tuple(row[:5]): row["key"] for row in self._connection.execute(_SLOTS)}
+
+    def swap_note(self, name: str, value: str) -> str | None:
+        """Store a fact about the whole folder, and return the one that it replaces."""
+        with self._connection as database:
+            row = database.execute("SELECT value FROM notes WHERE name = ?", [name]).fetchone()
+            database.execute("REPLACE INTO notes VALUES (?, ?)", [name, value])
+        return row and row[0]
+
     def completed(self) -> Iterator[StoredRun]:
         """The runs that need no further try. Failed and damaged runs are left out."""
         damaged = 0
@@ -99,7 +115,8 @@ class Store:
             for run in runs:
                 given = run._asdict() | msgspec.structs.asdict(run.outcome)
                 row = [_json(given[name]) if name in _AS_JSON else given[name] for name in _COLUMNS]
-                database.execute(statement, [*row, _checksum([row])])
+                row[-1] = run.inputs and _json(run.inputs)
+                database.execute(statement, [*row, _run_checksum(*row)])
                 if run.outcome.plan:
                     database.execute(_KEEP, [run.key, run.outcome.plan])
 
@@ -122,6 +139,11 @@ class Store:
         """Store documents that `pack` made, each under its key."""
         with self._connection as database:
             database.executemany(_KEEP, documents.items())
+
+    def document_keys(self) -> set[str]:
+        """The keys and hashes that `document` has an answer for."""
+        rows = self._connection.execute("SELECT key FROM documents") if self._has_checksums else ()
+        return {row[0] for row in rows}
 
     def document(self, key: str) -> str | None:
         """The plan of the run with this key, or the instance with this hash, as its file's text."""
@@ -164,12 +186,13 @@ class Store:
         """A row of `runs` as a run; None if the row is damaged."""
         try:
             values = dict(row)
-            if self._has_checksums and values.pop("checksum") != _checksum([row[:-1]]):
+            if self._has_checksums and values.pop("checksum") != _run_checksum(*values.values()):
                 return None
+            inputs = msgspec.json.decode(values.pop("inputs", None) or "null")
             for name in _AS_JSON & values.keys():
                 values[name] = msgspec.json.decode(values[name])
-            head = [values.pop(name) for name in StoredRun._fields[:-1]]
-            run = msgspec.convert([*head, values], StoredRun)
+            head = [values.pop(name) for name in _HEAD]
+            run = msgspec.convert([*head, values, inputs], StoredRun)
         except _UNREADABLE:
             return None
         return None if run.outcome.status == "finished" and run.outcome.cost is None else run
@@ -262,9 +285,10 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
     with connection as database:
         database.execute("BEGIN IMMEDIATE")
         _build(database, _STEPS[version:])
-        _update_campaign_checksum(database)
-        database.create_function("checksum_of", -1, lambda *row: _checksum([row]))
-        database.execute(f"UPDATE runs SET checksum = checksum_of({', '.join(_COLUMNS)})")
+        if version < 2:  # later ones keep their checksums, or damage would pass as sound
+            _update_campaign_checksum(database)
+            database.create_function("checksum_of", -1, _run_checksum)
+            database.execute(f"UPDATE runs SET checksum = checksum_of({', '.join(_COLUMNS)})")
         database.execute(f"PRAGMA user_version = {VERSION}")
     return VERSION
 
@@ -279,7 +303,7 @@ def _build(database: sqlite3.Connection, steps: Iterable[Iterable[str]]) -> None
 def _columns(database: sqlite3.Connection) -> list[tuple[str, str, str]]:
     """The (table, name, type) of each column in our tables; a user may have added others."""
     query = "SELECT ?1, name, type FROM pragma_table_info(?1)"
-    tables = "campaign", "slots", "runs", "documents"
+    tables = "campaign", "slots", "runs", "documents", "notes"
     return [tuple(row) for table in tables for row in database.execute(query, [table])]
 
 
@@ -293,6 +317,11 @@ def _columns_of(version: int) -> list[tuple[str, str, str]]:
 def _update_campaign_checksum(database: sqlite3.Connection) -> None:
     rows = [*database.execute("SELECT outline FROM campaign"), *database.execute(_SLOTS)]
     database.execute("UPDATE campaign SET checksum = ?", [_checksum(rows)])
+
+
+def _run_checksum(*row: object) -> int:
+    """The checksum of a run's columns. A run without inputs has that of version 2."""
+    return _checksum([row[:-1] if len(row) == len(_COLUMNS) and row[-1] is None else row])
 
 
 def _checksum(rows: Iterable[Sequence[object]]) -> int:

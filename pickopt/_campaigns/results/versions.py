@@ -14,16 +14,28 @@ _NOT_SOLVERS = {"_cli", "_campaigns", "_files", "_plots"}
 
 @cache
 def versions(plugin_packages: tuple[str, ...]) -> dict[str, str]:
-    """Of Python, pickopt, its libraries and the distributions that provide `plugin_packages`."""
-    providers = packages_distributions() if plugin_packages else {}
-    plugins = [name for package in plugin_packages for name in providers.get(package, ())]
-    found = {name: version(name) for name in (*_LIBRARIES, *plugins)}
+    """The versions of Python, pickopt, its libraries and the providers of `plugin_packages`."""
+    found = {name: version(name) for name in _LIBRARIES}
+    found |= library_versions(frozenset(plugin_packages))
     return {"python": platform.python_version(), **found, "pickopt": own_version()}
 
 
 @cache
+def library_versions(packages: frozenset[str]) -> dict[str, str]:
+    """The version of each distribution that provides one of these top-level packages."""
+    names = set(packages.intersection(_LIBRARIES))
+    if others := packages - names - {"__main__"}:
+        providers = _providers()
+        names.update(name for package in others for name in providers.get(package, ()))
+    return {name: version(name) for name in sorted(names)}
+
+
+_providers = cache(packages_distributions)  # it reads every installed package's list of files
+
+
+@cache
 def own_version() -> str:
-    """The version and a hash of the solvers' source, since people edit their clones."""
+    """Our version and a hash of the solvers' source, since people edit their clones."""
     digest = hashlib.sha256()
     for package in OUR_PACKAGES:
         spec = find_spec(package)

@@ -26,8 +26,14 @@ class Fingerprints:
     def __init__(self) -> None:
         self.plugin_files: list[Path] = []  # those that defined anything hashed so far
         self.registered: dict[tuple[str, str], Any] = {}  # likewise, by (kind, name)
-        self._known: dict[object, str] = {}
+        self._known: dict[object, tuple[str, set[str]]] = {}  # the hash, and the modules behind it
+        self._modules: set[str] = set()  # those met in the thing that is being hashed
         self._entered: set[int] = set()
+
+    def with_modules(self, thing: Any) -> tuple[str, set[str]]:
+        """The hash of `thing`, and the modules that define its parts or are used by them."""
+        self._modules = set()
+        return self.of(thing), set(self._modules)
 
     def of(self, thing: Any) -> str:
         """A hash that changes when `thing` or its code does."""
@@ -37,14 +43,18 @@ class Fingerprints:
             return "cycle"
         reusable = isinstance(thing, str | type | FunctionType)
         if reusable and thing in self._known:
-            return self._known[thing]
+            digest, modules = self._known[thing]
+            self._modules |= modules
+            return digest
         self._entered.add(id(thing))
+        outer, self._modules = self._modules, set()
         try:
             digest = hashlib.sha256(repr(self._content(thing)).encode()).hexdigest()
         finally:
             self._entered.remove(id(thing))
+            modules, self._modules = self._modules, outer | self._modules
         if reusable:
-            self._known[thing] = digest
+            self._known[thing] = digest, modules
         return digest
 
     def _content(self, thing: Any) -> list[Any]:
@@ -56,6 +66,7 @@ class Fingerprints:
         if isinstance(thing, dict):
             return sorted((self.of(key), self.of(value)) for key, value in thing.items())
         if isinstance(thing, ModuleType):
+            self._modules.add(thing.__name__)
             return [thing.__name__, self._source(thing)]
         if isinstance(thing, type | FunctionType):
             return self._definition(thing)

@@ -1,30 +1,33 @@
 """Make runs into a folder, leaving out those that are already there."""
 
 import logging
-import math
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec import structs
 
 from pickopt._campaigns.define.opening import Given
 from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
-from pickopt._campaigns.results.records import Outcome, StoredRun
-from pickopt._campaigns.results.results import about
+from pickopt._campaigns.results.records import Outcome
+from pickopt._campaigns.results.results import REPORT_FILES, about
 from pickopt._campaigns.results.store import Store, open_store
-from pickopt._campaigns.results.versions import own_version
 from pickopt._campaigns.run.cluster import ClusterPool
 from pickopt._campaigns.run.local import LocalPool
+from pickopt._campaigns.run.reuse import StoredRuns
 from pickopt._campaigns.run.schedule import Schedule, load_schedule
-from pickopt._campaigns.run.tasks import Task, TaskMaker, TaskTemplate, run_key
+from pickopt._campaigns.run.tasks import Task, TaskMaker
 from pickopt._common.errors import InputError
+from pickopt._common.inputs import note_output, protecting_inputs
+from pickopt._common.progress import Rate
 from pickopt._common.types import Progress
 from pickopt._native.workers import worker_count
+
+_MOST_REASONS = 5
 
 _log = logging.getLogger("pickopt")
 
@@ -117,40 +120,32 @@ def bench(
 @contextmanager
 def run_campaign(campaign: Given, options: RunOptions) -> Iterator[Summary]:
     """Run a campaign, and keep others out of its folder until the block ends."""
-    schedule, maker = load_schedule(campaign, options.plugins)
+    with protecting_inputs():
+        schedule, maker = load_schedule(campaign, options.plugins)
+        reserve_outputs(options.out)
     with open_store(options.out, create=True) as store:
         with closing(Runner(store, maker, options)) as runner:
             summary = runner.run_schedule(schedule)
         yield summary
 
 
-class _Completed(NamedTuple):
-    cost: float | None
-    distance: float | None
-    is_older: bool  # made by another version of pickopt
-
-    @classmethod
-    def of(cls, outcome: Outcome, is_older: bool = False) -> "_Completed":
-        return cls(outcome.cost, outcome.figures.get("distance"), is_older)
+def reserve_outputs(folder: Path, *names: str) -> None:
+    """Refuse now if the report, or a file with one of these names, would replace an input."""
+    for name in (*REPORT_FILES, *names):
+        note_output(folder / name)
 
 
 class Runner:
-    """A store and the workers that fill it. They know only what `maker` has seen by now."""
+    """Fills a store with runs. Its workers know only what `maker` has seen by now."""
 
     def __init__(self, store: Store, maker: TaskMaker, options: RunOptions) -> None:
-        self._store, self._maker, self._options = store, maker, options
+        self._store, self._options = store, options
         setup, address = maker.setup(), options.scheduler
         self._pool = (
             LocalPool(setup, options.jobs) if address is None else ClusterPool(setup, address)
         )
         self._told: set[str] = set()
-        self._completed: dict[str, _Completed] = {}
-        self._older: dict[str, dict[str, Mapping[str, Any]]] = defaultdict(dict)
-        for run in store.completed():
-            is_older = run.outcome.versions.get("pickopt") != own_version()
-            self._completed[run.key] = _Completed.of(run.outcome, is_older)
-            if is_older:
-                self._older[run.instance_hash][repr(run.settings)] = run.settings
+        self.stored = StoredRuns(store, maker)
 
     def close(self) -> None:
         self._pool.close()
@@ -159,15 +154,22 @@ class Runner:
         """Make this the folder's campaign, and make the runs that it lacks."""
         for warning in schedule.outline.warnings:
             self.warn(warning)
+        out, tasks = self._options.out, self.stored.missing(schedule.tasks.values())
+        before, keys = self._store.slot_keys(), {task.key for task in tasks}
+        replaced = {slot.key: before.get(slot[:5]) for slot in schedule.slots if slot.key in keys}
+        reasons = Counter(
+            self.stored.why_again(schedule.tasks[key], earlier) for key, earlier in replaced.items()
+        )
+        for reason, count in [item for item in reasons.most_common() if item[0]][:_MOST_REASONS]:
+            self.warn(f"{out}: making {count:,} of the runs again, because {reason}")
         self._store.begin(schedule.outline, schedule.slots)
         if schedule.outline.level in LEVELS_WITH_PLANS:
             self._store.keep(_instances(schedule.tasks.values()))
         wanted = {slot.key: slot.configuration for slot in schedule.slots}
-        tasks = self.missing(schedule.tasks.values())
-        skipped = len(kept := wanted.keys() & self._completed.keys())
-        if older := self.count_older(kept):
+        skipped = len(kept := wanted.keys() - keys)
+        if older := self.stored.count_older(kept):
             self.warn(
-                f"{self._options.out}: keeping {older} runs that another version of pickopt made; "
+                f"{out}: keeping {older} runs that another version of pickopt made; "
                 "use a new folder to make them again"
             )
         ended: Counter[str] = Counter()
@@ -181,50 +183,20 @@ class Runner:
             self._options.progress("runs", skipped + ended.total(), len(wanted))
         return Summary(ended["finished"], skipped, ended["failed"])
 
-    def missing(self, tasks: Collection[Task]) -> list[Task]:
-        """Those that the store does not hold."""
-        self._reuse_older_runs(task for task in tasks if task.key not in self._completed)
-        return [task for task in tasks if task.key not in self._completed]
-
     def make(self, tasks: list[Task]) -> Iterator[list[tuple[Task, Outcome]]]:
         """Run the tasks, and yield their outcomes once they are stored."""
         for made in self._pool.run(tasks):
             batch = [(task, _without_repeated_warnings(task, outcome)) for task, outcome in made]
-            self._store.add(_as_run(task, outcome) for task, outcome in batch)
-            for task, outcome in batch:
-                if outcome.status != "failed":
-                    self._completed[task.key] = _Completed.of(outcome)
+            self.stored.add(batch)
+            if any(outcome.compiled for _, outcome in batch):
+                Rate.restart_all()
             yield batch
 
-    def value(self, key: str, measure: str | None) -> float:
-        """A run's cost, or its distance if that is the `measure`. Infinite if it has failed."""
-        found = self._completed.get(key)
-        value = (found.distance if measure == "distance" else found.cost) if found else None
-        return math.inf if value is None else value
-
-    def count_older(self, keys: Iterable[str]) -> int:
-        """How many of these runs another version of pickopt made."""
-        return sum(self._completed[key].is_older for key in keys if key in self._completed)
-
     def warn(self, warning: str) -> None:
-        """Once, however many runs have the same to say."""
+        """Log a warning once, however many runs have the same to say."""
         if warning not in self._told:
             self._told.add(warning)
             _log.warning("%s", warning)
-
-    def _reuse_older_runs(self, tasks: Iterable[Task]) -> None:
-        """A key covers every setting, so one that an upgrade adds would have all runs made anew."""
-        former: dict[TaskTemplate, list[str | None]] = {}
-        renamed = {}
-        for task in tasks if self._older else ():
-            if (template := task.template) not in former:
-                shapes = self._older[template.member.digest].values()
-                former[template] = [self._maker.former_key(template, known) for known in shapes]
-            for key in filter(None, former[template]):
-                if (old := run_key(key, task.part, task.seed)) in self._completed:
-                    renamed[old], self._completed[task.key] = task.key, self._completed[old]
-        if renamed:
-            self._store.copy(renamed)
 
 
 def _without_repeated_warnings(task: Task, outcome: Outcome) -> Outcome:
@@ -232,13 +204,6 @@ def _without_repeated_warnings(task: Task, outcome: Outcome) -> Outcome:
     known = task.template.resolved.idle.values()
     news = [text for text in outcome.warnings if not any(text.endswith(why) for why in known)]
     return structs.replace(outcome, warnings=news)
-
-
-def _as_run(task: Task, outcome: Outcome) -> StoredRun:
-    template = task.template
-    return StoredRun(
-        task.key, task.seed, template.member.digest, template.resolved.settings, outcome
-    )
 
 
 def _instances(tasks: Iterable[Task]) -> dict[str, bytes]:

@@ -12,7 +12,9 @@ import cloudpickle
 
 from pickopt._campaigns.define.instances import GroupMember
 from pickopt._campaigns.define.methods import Method, Part, ResolvedMethod
+from pickopt._campaigns.results.records import Inputs
 from pickopt._campaigns.run.fingerprint import Fingerprints
+from pickopt._campaigns.run.inputs import InputFinder
 from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import InputError
 from pickopt._contracts.registry import load_plugin
@@ -28,6 +30,7 @@ class TaskTemplate:
     instance: bytes
     member: GroupMember
     resolved: ResolvedMethod
+    inputs: Inputs
 
     def at(self, part: Part, seed: int) -> "Task":
         """The run on one part of the instance, with one seed."""
@@ -56,7 +59,7 @@ class TaskMaker:
         for file in plugins:
             load_plugin(file)
         self._plugins = {file.resolve(): file.read_bytes() for file in plugins}
-        self._fingerprints = Fingerprints()
+        self._fingerprints, self._finder = Fingerprints(), InputFinder(list(self._plugins))
         # A plugin may change anything, so each counts for every run.
         self._sources = sorted(hashlib.sha256(code).hexdigest() for code in self._plugins.values())
         self._pickles: dict[int, tuple[object, bytes]] = {}  # the object keeps its id taken
@@ -69,44 +72,65 @@ class TaskMaker:
         if id(method) not in self._pickles:
             self._fingerprints.of(vars(method))  # finds the names that workers must know
         objects = [thing for _, thing in resolved.objects]
-        key = self._key(resolved.seeks_optimum, resolved.settings, objects, member)
-        return TaskTemplate(
-            key, self._pickled_once(method), self._pickled_once(member.instance), member, resolved
-        )
+        settings = resolved.settings
+        code, modules = self._fingerprints.with_modules([objects, list(settings.values())])
+        found = self._finder.of(settings, modules, self._registering())
+        inputs = Inputs(_hash([code, self._sources])[:16], *found)
+        key = self._key(resolved.seeks_optimum, settings, code, member, inputs)
+        pickles = self._pickled_once(method), self._pickled_once(member.instance)
+        return TaskTemplate(key, *pickles, member, resolved, inputs)
 
-    def former_key(self, template: TaskTemplate, known: Mapping[str, Any]) -> str | None:
+    def former_key(
+        self, template: TaskTemplate, known: Mapping[str, Any], with_inputs: bool = False
+    ) -> str | None:
         """The template's key in a version of pickopt that had only the settings `known`.
 
         None if one of them differs. No run has it if the user has given a setting that came later.
+        Keys have held the files and libraries only since runs are stored with their inputs.
         """
         resolved = template.resolved
         if not known.items() <= resolved.settings.items():
             return None
         objects = [_with_known_settings(thing, head, known) for head, thing in resolved.objects]
-        return self._key(resolved.seeks_optimum, known, objects, template.member)
+        code = self._fingerprints.of([objects, list(known.values())])
+        inputs = template.inputs if with_inputs else Inputs("")
+        return self._key(resolved.seeks_optimum, known, code, template.member, inputs)
 
     def setup(self) -> Setup:
         """What a worker needs to run every template made so far."""
         found = self._fingerprints
         plugins = {file: file.read_bytes() for file in found.plugin_files} | self._plugins
-        modules = {getattr(thing, "__module__", "") for thing in found.registered.values()}
         return Setup(
             tuple((str(file), source) for file, source in plugins.items()),
             _pickled(found.registered),
-            tuple(sorted({str(module).partition(".")[0] for module in modules})),
+            tuple(sorted(self._registering())),
         )
 
+    def _registering(self) -> set[str]:
+        """The top-level packages of all that others have registered and a template names."""
+        things = self._fingerprints.registered.values()
+        return {str(getattr(thing, "__module__", "")).partition(".")[0] for thing in things}
+
     def _key(
-        self, seeks_optimum: bool, settings: Mapping[str, Any], objects: object, member: GroupMember
+        self,
+        seeks_optimum: bool,
+        settings: Mapping[str, Any],
+        code: str,
+        member: GroupMember,
+        inputs: Inputs,
     ) -> str:
-        code = self._fingerprints.of([objects, list(settings.values())])
-        parts = [seeks_optimum, settings, code, self._sources, member.digest]
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+        """Without files or libraries it is the key that 0.1.0 and 0.2.0 stored."""
+        outside = [inputs.files, inputs.libraries] if inputs.files or inputs.libraries else []
+        return _hash([seeks_optimum, settings, code, self._sources, member.digest, *outside])
 
     def _pickled_once(self, thing: object) -> bytes:
         if id(thing) not in self._pickles:
             self._pickles[id(thing)] = thing, _pickled(thing)
         return self._pickles[id(thing)][1]
+
+
+def _hash(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _with_known_settings(thing: object, head: str, known: Mapping[str, Any]) -> object:

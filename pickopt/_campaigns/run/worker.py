@@ -29,6 +29,7 @@ from pickopt._model.instance import Instance
 
 _TRIES = 3
 _MOST_WARNINGS = 20
+_LONG_WAIT_SECONDS = 0.1  # for compiling or loading kernels
 _PR_SET_PDEATHSIG = 1
 
 
@@ -98,6 +99,18 @@ class _RunMaker:
         """Make one run. No `instance` means the same as last time."""
         if instance is not None:
             self._pickled_instance, self._instance = instance, None
+        waits: list[float] = []
+        with event.install_timer("numba:compiler_lock", waits.append):
+            outcome = self._outcome(method, part, seed)
+        return msgspec.structs.replace(
+            outcome,
+            versions=versions(self._setup.packages),
+            warnings=list(self._warnings),
+            compiled=sum(waits) > max(_LONG_WAIT_SECONDS, (outcome.seconds or 0) / 10),
+        )
+
+    def _outcome(self, method: bytes, part: Part, seed: int) -> Outcome:
+        """Get ready and run. Any error becomes a failed outcome."""
         try:
             self._install()
             self._instance = self._instance or pickle.loads(self._pickled_instance)
@@ -105,11 +118,9 @@ class _RunMaker:
                 self._warm.add(pair)
                 _warm_up(pickle.loads(method), self._instance)
             self._warnings.clear()  # the warm-up's settings are not the user's
-            outcome = _run_compiled(method, self._instance, part, seed)
+            return _run_compiled(method, self._instance, part, seed)
         except (Exception, SystemExit) as error:
-            outcome = Outcome("failed", _explain(error))
-        found = versions(self._setup.packages)
-        return msgspec.structs.replace(outcome, versions=found, warnings=list(self._warnings))
+            return Outcome("failed", _explain(error))
 
     def _install(self) -> None:
         """Load the plugins and register what the user has registered, once."""

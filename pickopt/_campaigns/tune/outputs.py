@@ -22,6 +22,8 @@ from pickopt._files.settings_toml import PART_OF_LEVEL, SettingsFile, dotted, re
 BEST = "best.toml"
 CANDIDATES = "candidates.csv"
 
+_log = logging.getLogger("pickopt")
+
 
 def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], best: str) -> None:
     """Write `best.toml` and, if several configurations were tuned, a file for each."""
@@ -30,6 +32,14 @@ def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], 
         files[f"best-{number}-{slug(name, 60)}.toml"] = winner
     for name, winner in files.items():
         write_atomically(folder / name, render_settings(_settings_file(name, tuning, winner)))
+    # They are the user's by now, and may have cost hours, so they are not removed.
+    if others := [name for name in earlier_winners(folder) if name not in files]:
+        _log.warning("%s: not of this tuning, but of an earlier one: %s", folder, ", ".join(others))
+
+
+def earlier_winners(folder: Path) -> list[str]:
+    """The names of the files `best-N-NAME.toml` in a folder."""
+    return sorted(file.name for file in folder.glob("best-[0-9]*-*.toml"))
 
 
 def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> None:
@@ -89,7 +99,7 @@ def _plain(file: str, key: str, value: Any) -> Any:
     name = name_of(value)
     if not any(name in registered(kind) for kind in KINDS):
         name = as_text(value)
-        logging.getLogger("pickopt").warning(
+        _log.warning(
             "%s: %s is %s, which has no registered name; it must get one before the file is used",
             file,
             key,

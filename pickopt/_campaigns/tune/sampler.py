@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 from pickopt._campaigns.tune.race import Candidate
 from pickopt._campaigns.tune.space import Space
@@ -13,7 +14,14 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "IProgress not found")
     import optuna
 
-_AT_RANDOM = 16  # candidates before the model takes over
+# All are stated, since Optuna's defaults differ from version to version.
+_OPTIONS: dict[str, Any] = {
+    "n_startup_trials": 16,  # random candidates before the model takes over
+    "n_ei_candidates": 24,
+    "multivariate": True,  # settings act together, as a temperature and its cooling do
+    "constant_liar": True,  # the candidates of one race then differ from each other
+    "group": False,
+}
 _MODEL_TRIES = 3  # for each place in a race
 _RANDOM_TRIES = 300  # after those; if none is new, the space counts as exhausted
 
@@ -26,7 +34,9 @@ class Sampler:
     ) -> None:
         self._space, self._warn = space, warn
         self._distributions = space.distributions()
-        self._model = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_AT_RANDOM)
+        with warnings.catch_warnings():  # Optuna 4 calls two of these options experimental
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            self._model = optuna.samplers.TPESampler(seed=seed, **_OPTIONS)
         self._random = optuna.samplers.RandomSampler(seed=seed ^ 1)
         level = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.WARNING)  # it announces each study

@@ -4,29 +4,32 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import combinations
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from msgspec import structs
 
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration
 from pickopt._campaigns.define.configurations import keeps_lists
-from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
-from pickopt._campaigns.define.opening import Given
+from pickopt._campaigns.define.groups import load_problem_sets, without_batching_notices
+from pickopt._campaigns.define.opening import Given, Origin
 from pickopt._campaigns.define.settings_files import with_settings_files
 from pickopt._campaigns.results.results import about, scale_among
-from pickopt._campaigns.results.store import open_store
-from pickopt._campaigns.run.runner import Runner, RunOptions, Summary
-from pickopt._campaigns.run.schedule import make_schedule, task_maker
-from pickopt._campaigns.run.tasks import TaskMaker, TaskTemplate
+from pickopt._campaigns.results.store import Store, open_store
+from pickopt._campaigns.run.runner import Runner, RunOptions, Summary, reserve_outputs
+from pickopt._campaigns.run.schedule import Schedule, make_schedule, task_maker
+from pickopt._campaigns.run.tasks import TaskTemplate
 from pickopt._campaigns.tune import outputs
 from pickopt._campaigns.tune.overlap import require_unseen
 from pickopt._campaigns.tune.race import Candidate, Entry, Races
 from pickopt._campaigns.tune.space import Space, Variant
 from pickopt._campaigns.tune.tuning import Tuning, load_tuning
 from pickopt._common.errors import InputError, PickoptError
+from pickopt._common.inputs import protecting_inputs
 from pickopt._common.types import Progress
 from pickopt._common.values import at
 from pickopt._files.atomic import check_writable
@@ -114,46 +117,57 @@ def run_tuning(given: Given, options: RunOptions) -> Iterator[Tuned]:
     """Run a tuning, and keep others out of its folder until the block ends."""
     if find_spec("optuna") is None:
         raise InputError('tuning needs Optuna: install the extra, as in pip install ".[tune]"')
-    tuning, origin = load_tuning(given)
-    with at(origin.name):
-        maker = task_maker(origin, tuning.plugins, options.plugins)
-        given_starts, warnings = with_settings_files(
-            tuning.comparison(), tuning.configurations, origin
-        )
-        tuning = structs.replace(tuning, configurations=given_starts)
-        level, seeds = tuning.level, tuning.seeds
-        with nullcontext() if keeps_lists(level, given_starts) else without_batching_notices():
-            training = load_problem_sets("training", tuning.training, level, seeds, origin)
-            test = load_problem_sets("test", tuning.test, level, seeds, origin)
-        require_unseen(training, test)
-        trainer = _Trainer(tuning, training, maker, options)
-        spaces = trainer.spaces
-        starts = {name: space.start for name, space in spaces.items()}
-        # The test must not be refused after hours of tuning.
-        make_schedule(_comparison(tuning, starts, starts), test, maker)
+    with protecting_inputs():
+        tuning, origin = load_tuning(given)
+        with at(origin.name):
+            trainer = _Trainer(tuning, origin, options)
+        earlier = outputs.earlier_winners(options.out)
+        reserve_outputs(options.out, outputs.BEST, outputs.CANDIDATES, *earlier)
+    tuning, maker, spaces = trainer.tuning, trainer.maker, trainer.spaces
     with open_store(options.out, create=True) as store:
         for file in (outputs.BEST, outputs.CANDIDATES):
             check_writable(options.out / file)
         with closing(Runner(store, maker, options)) as runner:
-            for warning in (*warnings, *(line for posed in training for line in posed.warnings)):
+            warnings = [*trainer.warnings, *_sampler_changes(store, runner, options.out)]
+            for warning in warnings:
                 runner.warn(warning)
             tried, leaders = trainer.train(runner)
             variants, best = {name: one.variant for name, one in leaders.items()}, _best(leaders)
             outputs.write_candidates(options.out, tried)
             outputs.write_winners(options.out, tuning, variants, best)
-            comparison = _comparison(tuning, starts, variants)
-            summary = runner.run_schedule(make_schedule(comparison, test, maker, warnings))
+            summary = runner.run_schedule(trainer.test_schedule(variants, warnings))
         winners = {name: _winner(name, leaders[name], tried[name]) for name in spaces}
         yield Tuned(winners[best].configuration, winners, summary)
 
 
-class _Trainer:
-    """Checks the spaces, and later runs their races."""
+def _sampler_changes(store: Store, runner: Runner, out: Path) -> list[str]:
+    """Note Optuna's version in the store, and warn if an earlier tuning there had another."""
+    now = version("optuna")
+    then = store.swap_note("optuna", now)
+    if then == now or (then is None and not runner.stored.count_older()):
+        return []
+    return [
+        f"{out} was begun with {f'Optuna {then}' if then else 'an unrecorded version of Optuna'}, "
+        f"and goes on with {now}, which may propose other candidates and so find another winner; "
+        "stored runs are reused where a candidate recurs"
+    ]
 
-    def __init__(
-        self, tuning: Tuning, training: Sequence[ProblemSet], maker: TaskMaker, options: RunOptions
-    ) -> None:
-        self._tuning, self._maker, self._options = tuning, maker, options
+
+class _Trainer:
+    """Loads and checks all that a tuning names, and later runs its races."""
+
+    def __init__(self, tuning: Tuning, origin: Origin, options: RunOptions) -> None:
+        self.maker = maker = task_maker(origin, tuning.plugins, options.plugins)
+        starts, self.warnings = with_settings_files(
+            tuning.comparison(), tuning.configurations, origin
+        )
+        self.tuning = tuning = structs.replace(tuning, configurations=starts)
+        self._options, level, seeds = options, tuning.level, tuning.seeds
+        with nullcontext() if keeps_lists(level, starts) else without_batching_notices():
+            training = load_problem_sets("training", tuning.training, level, seeds, origin)
+            self._test = load_problem_sets("test", tuning.test, level, seeds, origin)
+        require_unseen(training, self._test)
+        self._training_warnings = [line for posed in training for line in posed.warnings]
         count = sum(len(posed.problems) * len(posed.seeds) for posed in training)
         self._runs = tuning.runs or _USUAL_RUNS * count
         if self._runs < _FEWEST_RUNS * count:
@@ -171,17 +185,29 @@ class _Trainer:
             for seed in posed.seeds
         ]
         self._done = 0
-        self._warnings: set[str] = set()
+        self._run_warnings: set[str] = set()
         self.spaces: dict[str, Space] = {}
         for index, start in enumerate(tuning.configurations):
             with at(f"configurations[{index}]"):
                 space = Space(tuning, start, maker, self._cases[0][0])
                 if self.spaces.setdefault(space.name, space) is not space:
                     raise InputError(f"the name {space.name!r} is used twice; give another name")
+        # The test must not be refused after hours of tuning.
+        self.test_schedule({name: space.start for name, space in self.spaces.items()})
+
+    def test_schedule(
+        self, winners: Mapping[str, Variant], warnings: Sequence[str] = ()
+    ) -> Schedule:
+        """The runs that set each winner against its start on the test instances."""
+        starts = {name: space.start for name, space in self.spaces.items()}
+        comparison = _comparison(self.tuning, starts, winners)
+        return make_schedule(comparison, self._test, self.maker, warnings)
 
     def train(self, runner: Runner) -> tuple[dict[str, list[Candidate]], dict[str, Candidate]]:
         """For each configuration all candidates, and the best."""
-        if not self._tuning.budget:
+        for warning in self._training_warnings:
+            runner.warn(warning)
+        if not self.tuning.budget:
             runner.warn("the tuning has no budget, so settings can win just by running longer")
         for name, space in self.spaces.items():
             for warning in space.warnings:
@@ -203,7 +229,7 @@ class _Trainer:
         def run(entries: Sequence[Entry]) -> list[float]:
             return self._costs(space, entries, runner, errors)
 
-        tuning = self._tuning
+        tuning = self.tuning
         races = Races(space.start, len(self._cases), self._runs, tuning.seed, run)
         if len(errors) == len(self._cases):
             raise PickoptError(about(space.name, f"every run of the start failed: {errors[0]}"))
@@ -227,10 +253,13 @@ class _Trainer:
             member, part, seed = self._cases[case]
             if (pair := (candidate, id(member))) not in templates:
                 with at(f"configuration {space.name!r}"):
-                    templates[pair] = self._maker.template(candidate.variant.method, member)
+                    templates[pair] = self.maker.template(candidate.variant.method, member)
             tasks.append(templates[pair].at(part, seed))
-        missing = runner.missing(list({task.key: task for task in tasks}.values()))
-        if runner.count_older(task.key for task in tasks):
+        missing = runner.stored.missing(list({task.key: task for task in tasks}.values()))
+        if entries and entries[0].candidate.variant is space.start:
+            for reason in filter(None, (runner.stored.why_start_again(x) for x in missing[:1])):
+                runner.warn(about(space.name, f"its runs are made again, because {reason}"))
+        if runner.stored.count_older(task.key for task in tasks):
             runner.warn(
                 f"{self._options.out}: tuning with runs that another version of pickopt made; "
                 "use a new folder to make them again"
@@ -241,13 +270,13 @@ class _Trainer:
         for batch in runner.make(missing):
             failed |= {task.key: outcome.error for task, outcome in batch if outcome.error}
             for warning in (text for _, outcome in batch for text in outcome.warnings):
-                if len(self._warnings) < _MOST_WARNINGS:  # each candidate may word its own
-                    self._warnings.add(warning)
+                if len(self._run_warnings) < _MOST_WARNINGS:  # each candidate may word its own
+                    self._run_warnings.add(warning)
                     runner.warn(about(space.name, warning))
             self._done += len(batch)
             self._options.progress("tuning runs", self._done, self._total)
         errors += [failed[task.key] for task in tasks if task.key in failed]
-        return [runner.value(task.key, self._tuning.measure) for task in tasks]
+        return [runner.stored.value(task.key, self.tuning.measure) for task in tasks]
 
 
 def _best(leaders: Mapping[str, Candidate]) -> str:

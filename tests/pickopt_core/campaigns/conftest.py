@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from pickopt._campaigns.run import local
+from pickopt._campaigns.run import loading, local
 from pickopt._campaigns.run.worker import _RunMaker
 from pickopt._contracts.registry import _tables
 
@@ -55,7 +55,9 @@ class Guess(pickopt.Algorithm):
 
 
 @pytest.fixture
-def plugin(tmp_path):
+def plugin(tmp_path, monkeypatch):
+    # What watching it would find, without the second that a process takes to start.
+    monkeypatch.setattr(loading, "watch_loading", lambda *_: ([], ["numpy"]))
     path = tmp_path / "guessing.py"
     path.write_text(PLUGIN)
     yield path

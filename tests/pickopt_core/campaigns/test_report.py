@@ -1,12 +1,14 @@
 import base64
 import copy
 import json
+import os
 import pickle
 import re
 import sqlite3
 import sys
 from contextlib import closing
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -79,7 +81,7 @@ def test_tied_pairs_do_not_count_as_instances(tmp_path):
     assert "Friedman test: too few instances" in report
     assert (
         "[a] shares the lowest mean gap, 0.000%. Its results are identical to those of [c]. "
-        "Too few instances differ to tell it from [b]."
+        "To tell it from [b] takes at least 7 instances on which the two differ."
     ) in report
 
 
@@ -372,6 +374,33 @@ def test_another_kind_of_store_is_refused_untouched(tmp_path, campaign, statemen
         with pytest.raises(pickopt.InputError, match=message):
             use(tmp_path)
     assert path.read_bytes() == before
+
+
+def test_a_read_only_folder_gets_its_report_and_a_warning(tmp_path, monkeypatch, caplog):
+    store(tmp_path, ladder(2, 2))
+    before = set(tmp_path.iterdir())
+    monkeypatch.setattr(os, "access", lambda path, mode: Path(path) != tmp_path)
+    assert "[c0] has the lowest mean gap" in pickopt.report(tmp_path)
+    assert "is read-only" in caplog.text and set(tmp_path.iterdir()) == before
+
+
+def test_a_csv_file_is_marked_as_utf_8_if_it_is_more_than_ascii(tmp_path, no_charts):
+    store(tmp_path, {"退火": [[1]]})
+    pickopt.report(tmp_path)
+    assert (tmp_path / "summary.csv").read_bytes().startswith(b"\xef\xbb\xbfgroup,")
+    assert (tmp_path / "operators.csv").read_bytes().startswith(b"group")
+
+
+def test_plans_are_written_though_older_runs_have_none(tmp_path, caplog):
+    runs = {"old": [[finished(1)], [finished(1)]], "new": [[finished(2, plan=pack("plan"))]]}
+    store(tmp_path, runs, level="batching")
+    with pytest.raises(pickopt.InputError, match="made before plans were kept"):
+        write_plans(tmp_path, tmp_path / "plans")
+    with open_store(tmp_path, create=True) as results:
+        results.keep({"": pack("the instance")})
+    write_plans(tmp_path, tmp_path / "plans")
+    assert {file.name for file in (tmp_path / "plans").iterdir()} == {"i0.json", "i0.plan.json"}
+    assert "on 2 of the instances, such as i0, the best run was made before" in caplog.text
 
 
 def test_a_missing_or_damaged_store_is_named(tmp_path):

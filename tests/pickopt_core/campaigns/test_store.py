@@ -1,8 +1,10 @@
 """The results file: its versions, its damage and its lock. Nothing here makes a run."""
 
 import random
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +19,7 @@ from pickopt._campaigns.results.records import (
 )
 from pickopt._campaigns.results.results import read_results
 from pickopt._campaigns.results.store import VERSION, open_store
+from support import ROOT
 
 VERSION_1 = """
 CREATE TABLE campaign (outline TEXT NOT NULL);
@@ -74,6 +77,24 @@ def test_version_1_is_read_untouched_and_upgraded_by_a_writer(tmp_path):
     with closing(sqlite3.connect(path)) as connection:
         assert connection.execute("PRAGMA user_version").fetchone() == (VERSION,)
     assert pickopt.load_results(tmp_path) == [row]
+
+
+def test_version_2_keeps_its_runs_and_its_damage_through_the_upgrade(tmp_path):
+    path = Path(
+        shutil.copy(ROOT / "tests/promises/0.2.0/stored/batching-results/results.sqlite", tmp_path)
+    )
+    before, rows = path.read_bytes(), pickopt.load_results(tmp_path)
+    assert path.read_bytes() == before
+    with open_store(tmp_path, create=True) as store:
+        assert [run.inputs for run in store.completed()] == [None, None]
+    assert pickopt.load_results(tmp_path) == rows
+
+    path.write_bytes(before)
+    with closing(sqlite3.connect(path)) as connection, connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
+        connection.execute("UPDATE runs SET cost = 1 WHERE rowid = (SELECT max(rowid) FROM runs)")
+    with open_store(tmp_path, create=True) as store:
+        assert 1 not in [run.outcome.cost for run in store.completed()] != []
 
 
 def test_operators_and_runs_below_a_stated_value_come_back(tmp_path):

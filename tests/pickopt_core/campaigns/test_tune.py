@@ -13,6 +13,7 @@ from pickopt import read_settings, tune
 from pickopt._campaigns.define.groups import load_problem_sets
 from pickopt._campaigns.run.schedule import load_schedule
 from pickopt._campaigns.run.tasks import TaskMaker
+from pickopt._campaigns.tune import tuner
 from pickopt._campaigns.tune.outputs import write_winners
 from pickopt._campaigns.tune.race import Races
 from pickopt._campaigns.tune.space import Space
@@ -191,6 +192,27 @@ def test_a_tuning_resumes_and_is_the_same_on_any_number_of_workers(plugin, tmp_p
     plan = pickopt.solve(pickopt.generate(1, lines=5), "traditional", settings=settings)
     assert plan.settings["router"] == "guess"
     assert plan.settings["router.tries"] == winner.values["tries"]
+
+
+@pytest.mark.usefixtures("in_process")
+def test_what_an_earlier_tuning_left_in_the_folder_is_called_out(
+    plugin, tmp_path, caplog, monkeypatch
+):
+    one, other = ({"name": name, "algorithm": "guess", "space": {"tries": [1, 9]}} for name in "ab")
+    small = {"plugins": [plugin], "runs": 18, "budget": {"n_gen": 1}}
+    tune(tuning(one, other, **small), tmp_path, jobs=1)
+    assert not caplog.messages
+    monkeypatch.setattr(tuner, "version", lambda name: "99.0")
+    plugin.write_text(plugin.read_text() + "# edited")
+    tune(tuning(one, **small), tmp_path, jobs=1)
+    assert "of an earlier one: best-1-a.toml, best-2-b.toml" in caplog.text
+    assert "'a': its runs are made again, because the code of a plugin" in caplog.text
+    for text in caplog.text, pickopt.Report(tmp_path):
+        assert re.search(r"was begun with Optuna \d\S+, and goes on with 99\.0", text)
+
+    from_best = {"settings_file": tmp_path / "best.toml", "space": one["space"]}
+    with pytest.raises(pickopt.InputError, match=r"best\.toml would overwrite an input"):
+        tune(tuning(from_best, **small), tmp_path)
 
 
 WAVE = pickopt.generate(2, seed=1, lines=7)

@@ -41,6 +41,17 @@ def test_a_log_gets_the_time_left_at_the_pace_of_this_stage(play, capsys):
     ]
 
 
+def test_compiling_is_left_out_of_the_estimate(monkeypatch):
+    now, rate = 0, progress.Rate()
+    monkeypatch.setattr(progress, "monotonic", lambda: now)
+    assert rate.seconds_each(0, 100) is None
+    now = 30
+    progress.Rate.restart_all()
+    assert rate.seconds_each(1, 100) is None
+    now = 32
+    assert rate.seconds_each(5, 100) == 0.5
+
+
 def test_a_terminal_gets_a_bar_once_the_work_proves_long(play, monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
