@@ -15,6 +15,7 @@ from pickopt._model.plan import Plan
 Measure: TypeAlias = Callable[[Instance, Plan], float]
 MeasureChoice: TypeAlias = str | Measure
 
+SUMS = frozenset({"time", "distance"})  # the measures that a selector's saving can be in
 _DIGITS = 6  # rounding noise in one rank must not overrule the next
 
 

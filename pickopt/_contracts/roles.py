@@ -38,6 +38,7 @@ class Routing(Problem):
     layout: Layout | None
     distances: Floats
     stop_ids: Ints
+    has_own_end: bool
     line_order: Callable[[Genome], list[int]]
     given_order: Callable[[], Ints]
 

@@ -1,7 +1,11 @@
-"""The choices that would shorten a long run."""
+"""What a user is told of a run: choices that would shorten it, and limits that it missed."""
+
+import logging
 
 from pickopt._contracts.algorithm import make_algorithm
+from pickopt._contracts.measures import measure
 from pickopt._contracts.registry import name_of
+from pickopt._model.plan import Plan
 from pickopt._planning.routes import LONG_LIST
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
@@ -10,7 +14,7 @@ _QUICK_WINDOW = 50
 
 
 def faster_choices(strategy: Strategy, wave: Wave, what: str) -> str:
-    """Those that bear on the work `what`, and that this wave allows."""
+    """The settings that would shorten the work `what` on this wave, in words."""
     settings, choices = strategy.settings, []
     kind = "router" if what.startswith("routing") else "selector"
     if kind == "selector" and not what.startswith("selecting"):
@@ -30,3 +34,11 @@ def faster_choices(strategy: Strategy, wave: Wave, what: str) -> str:
         else:
             choices.append(f"a lower {kind}.n_eval")
     return ", or ".join(choices)
+
+
+def warn_of_outcome(wave: Wave, plan: Plan) -> None:
+    """Say which of the goal's limits a plan exceeds."""
+    for name, most in wave._goal.limits.items():
+        if (value := measure(wave.instance, plan, wave._goal.functions[name])) > most + 1e-6:
+            message = "%s found no plan within its limits: %s is %.10g, not at most %.10g"
+            logging.getLogger("pickopt").warning(message, plan.strategy, name, value, most)

@@ -1,5 +1,6 @@
 """The tours of a plan while it is being built."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import repeat
@@ -9,75 +10,172 @@ import numpy as np
 from pickopt._common.errors import InvalidPlanError, PluginError
 from pickopt._common.memory import collector_paused
 from pickopt._common.types import NEAR
+from pickopt._common.values import brief, is_number, is_whole
 from pickopt._model.plan import Pick, Tour
+from pickopt._model.timetable import scheduled
 from pickopt._planning.routes import Picks, Route, named_picks
+from pickopt._planning.team import Team
 from pickopt._planning.wave import Wave
 
 _TOURS_AT_A_TIME = 256
 
 
 class Chain:
-    """Lists in picking order, each tour carrying for later ones.
+    """Builds a plan list by list. Each picker's last tour can carry for that picker's next lists.
 
-    With a `window`, only so many lists are `remaining` at a time, in the order of the instance.
+    Parameters
+    ----------
+    wave
+        The lists, with their router and selector.
+    window
+        Only so many lists are `remaining` at a time. By default all are.
+    order
+        The order in which the lists enter `remaining`; by default that of the instance.
+
+    Attributes
+    ----------
+    remaining
+        The indices of the lists that are still to be picked.
     """
 
-    def __init__(self, wave: Wave, window: int | None = None) -> None:
+    def __init__(
+        self, wave: Wave, window: int | None = None, *, order: Iterable[int] | None = None
+    ) -> None:
         self.wave = wave
-        self._admitted = len(wave) if window is None else min(window, len(wave))
-        self.remaining = list(range(self._admitted))
+        lists = list(range(len(wave)) if order is None else map(int, order))
+        if sorted(lists) != list(range(len(wave))):
+            raise PluginError(f"a chain's order must name each list once, not {brief(lists)}")
+        self.remaining, self._unseen = lists[:window], deque(lists[len(lists[:window]) :])
+        self._team = Team(wave)
         self._routes: list[Route] = []
-        self._fetched: dict[int, list[int]] = {}  # of remaining lists, the lines that came early
+        self._pickers: list[int] = []
+        self._not_before: list[float] = []
+        self._last: dict[int, int] = {}  # each picker's last place in `_routes`
+        # Of remaining lists: the lines that came early, and the picker on whose shelf they wait.
+        self._fetched: dict[int, list[int]] = {}
+        self._picker_of: dict[int, int] = {}
+
+    @property
+    def picker(self) -> int:
+        """The picker whose turn it is: the first to be free."""
+        return self._team.first_free
+
+    @property
+    def now(self) -> float:
+        """The second at which `picker` is free."""
+        return float(self._team.free.min())
 
     @property
     def current(self) -> Route | None:
-        """The last route, unless there is none or nothing remains of its list."""
-        return self._routes[-1] if self._routes and self._routes[-1].lines else None
+        """The last route of `picker`, unless there is none or nothing remains of its list."""
+        return self._team.carrier(self.picker)
 
-    def carry(self, index: int, lines: Iterable[int] | None = None) -> None:
-        """Have the current tour carry `lines` of a remaining list, or else the selector's choice.
+    @property
+    def eligible(self) -> list[int]:
+        """The remaining lists that `picker` can take next without waiting or making orders later.
 
-        For lines that it does not pass, the tour makes a detour.
+        Lateness is forecast by dealing the remaining lists out by due time. If `current` can carry
+        for some such lists without starting later, only those are given. It is never empty while
+        lists remain, and without release and due times it equals `remaining`.
         """
-        if index not in self.remaining:
-            raise PluginError(f"list {index!r} is not among the lists that remain to be picked")
-        route, fetched = self.current, self._fetched.setdefault(index, [])
+        return self._team.eligible(self.remaining)
+
+    def carry(
+        self, index: int, lines: Iterable[int] | None = None, *, picker: int | None = None
+    ) -> None:
+        """Have a picker's last tour carry lines of a remaining list, which that picker then picks.
+
+        Parameters
+        ----------
+        index
+            The list.
+        lines
+            Indices into that list. For those that it does not pass the tour makes a detour, and
+            for those not yet released it starts later. Left out, they are the selector's choice,
+            or none if the list is released after the tour starts.
+        picker
+            By default the one who already carries for the list, or else the first to be free.
+        """
+        picker = self._picker_for(index, picker)
+        route, fetched = self._team.carrier(picker), self._fetched.setdefault(index, [])
         if lines is None:
-            lines = self.wave.select(route, index, fetched)[0] if route else ()
+            in_time = self._team.carrier(picker, index)
+            lines = self.wave.select(in_time, index, fetched)[0] if in_time else ()
         if more := [(int(index), int(line)) for line in lines]:
             if not route:
                 raise PluginError(f"there is no current tour to carry lines of list {index}")
-            self._routes[-1] = self.wave._carrying(route, more)
+            self._routes[self._last[picker]] = route = self.wave._carrying(route, more)
+            self._team.carry(picker, route)
+            self._picker_of[index] = picker
             fetched += [line for _, line in more]
 
-    def append(self, index: int, fetched: Iterable[int] | None = None) -> None:
-        """Pick a list next. The current tour carries `fetched`, or else the selector's choice."""
-        self.carry(index, fetched)
+    def append(
+        self,
+        index: int,
+        fetched: Iterable[int] | None = None,
+        *,
+        picker: int | None = None,
+        not_before: float = 0.0,
+    ) -> None:
+        """Have a picker walk the tour of a remaining list next.
+
+        Parameters
+        ----------
+        index
+            The list.
+        fetched
+            Its lines that the picker's last tour carries, as `lines` in `carry`.
+        picker
+            By default the one who already carries for the list, or else the first to be free.
+        not_before
+            The tour starts no earlier than this second, nor before its list is released.
+        """
+        picker = self._picker_for(index, picker)
+        if not (is_number(not_before) and np.isfinite(not_before)):
+            raise PluginError(f"not_before must be a finite number, not {brief(not_before)}")
+        self.carry(index, fetched, picker=picker)
+        self._last[picker] = len(self._routes)
         self._routes.append(self.wave.route(index, self._fetched.pop(index)))
+        self._pickers.append(picker)
+        self._not_before.append(not_before)
+        self._team.begin(picker, self._routes[-1], not_before)
         self.remaining.remove(index)
-        if self._admitted < len(self.wave):
-            self.remaining.append(self._admitted)
-            self._admitted += 1
+        if self._unseen:
+            self.remaining.append(self._unseen.popleft())
         self.wave.report("tours", len(self._routes), len(self.wave))
 
+    def _picker_for(self, index: int, picker: int | None) -> int:
+        """Who picks a list: the `picker` asked for, whoever carries for it, or the first free."""
+        if index not in self.remaining:
+            raise PluginError(f"list {index!r} is not among the lists that remain to be picked")
+        carrier = self._picker_of.get(index)
+        if picker is None:
+            return self.picker if carrier is None else carrier
+        if not (is_whole(picker) and 0 <= picker < len(self._team.free)):
+            raise PluginError(f"there is no picker {brief(picker)} among {len(self._team.free)}")
+        if carrier not in (None, picker):
+            raise PluginError(f"picker {carrier} carries for list {index}, and so must pick it")
+        return int(picker)
+
     def tours(self) -> list[Tour]:
-        """The tours so far."""
-        return tours_of(self.wave, self._routes)
+        """The tours so far, in the order of their starts."""
+        return timed_tours(self.wave, self._routes, self._pickers, self._not_before)
 
 
-def link(wave: Wave, routes: Sequence[Route], fetched: Sequence[Sequence[int]]) -> list[Tour]:
-    """Tours for `routes`, where `fetched[k]` are lines of route k's list that route k - 1 takes."""
-    carried = [
-        tuple((route.list, line) for line in lines)
-        for route, lines in zip(routes[1:], fetched[1:], strict=True)
-    ]
-    pairs = zip(routes, [*carried, ()], strict=False)
-    return tours_of(wave, [replace(route, carried=picks) for route, picks in pairs])
+def timed_tours(
+    wave: Wave, routes: Sequence[Route], pickers: Sequence[int], not_before: Sequence[float] = ()
+) -> list[Tour]:
+    """The tours of `routes`, with pickers and starts where the instance makes those matter."""
+    tours = tours_of(wave, routes)
+    if not (wave.instance._has_clock or any(not_before)):
+        return tours
+    dealt = [replace(tour, picker=picker) for tour, picker in zip(tours, pickers, strict=True)]
+    return list(scheduled(wave.instance, dealt, not_before))
 
 
 @collector_paused()
 def tours_of(wave: Wave, routes: Sequence[Route]) -> list[Tour]:
-    """Own picks keep the router's order; a carried line is taken when it is first passed."""
+    """A tour for each route. Own picks keep their order; a carried line is taken when passed."""
     instance, tours = wave.instance, []
     for first in range(0, len(routes), _TOURS_AT_A_TIME):
         some = routes[first : first + _TOURS_AT_A_TIME]
@@ -94,6 +192,7 @@ def tours_of(wave: Wave, routes: Sequence[Route]) -> list[Tour]:
 
 
 def _in_walking_order(wave: Wave, route: Route) -> Picks:
+    """A route's own and carried picks, sorted by how far along its path they are made."""
     picks, own = route.picks, len(route.lines)
     stops = np.array([wave.stops[owner][line] for owner, line in picks])
     offsets = []

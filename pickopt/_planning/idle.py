@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pickopt._contracts.algorithm import Budget
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.settings import Configurable, idle_notice
-from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.parts import INNER
+from pickopt._planning.strategies.base import Strategy, goal_ignored
 from pickopt._planning.wave import Wave
 
 _log = logging.getLogger("pickopt")
@@ -42,7 +43,7 @@ def idle_settings(strategy: Strategy, wave: Wave) -> dict[str, str]:
     batched = wave.instance.batching
     if batched and "batching.fill" in batched.settings and "batching" not in given:
         given["batching.fill"] = None
-    for unused, reason in (_of_the_whole(wave) | strategy.idle_in(wave)).items():
+    for unused, reason in (_idle_in_any_strategy(wave) | strategy.idle_in(wave)).items():
         idle |= {key: reason for key in (*given, *idle) if f"{key}.".startswith(f"{unused}.")}
     idle |= void
     # Setting `inner.pop_size` has also given `inner`, which the user never wrote.
@@ -50,8 +51,24 @@ def idle_settings(strategy: Strategy, wave: Wave) -> dict[str, str]:
     return {key: reason for key, reason in idle.items() if key not in implied}
 
 
+def unused_in_run(strategy: Strategy, wave: Wave) -> dict[str, str]:
+    """The keys that a finished run has shown to have no effect, each with the reason."""
+    idle = {
+        key: "no such strategy was run inside this one"
+        for key in wave._arguments or ()
+        if key.startswith(f"{INNER}.")
+        and not any(key.startswith(f"{INNER}.{name}.") for name in wave._inner_parts)
+    }
+    if not (wave._goal in wave._goals_read or wave._is_replay):
+        reason = f"{name_of(type(strategy), 'strategy')} never reads wave.goal; joint pursues any"
+        given = dict(zip(("strategy.objective", "strategy.limits"), wave._asked, strict=True))
+        ignored = goal_ignored(wave, reason, selects=True)
+        idle |= {key: reason for key in ignored if given[key] is not None}
+    return idle
+
+
 def warn_of(idle: Mapping[str, str]) -> None:
-    """A loop over strategies names one selector for all, so that is said once in a process."""
+    """Log each idle key. An idle selector is told of once, since a loop names one for all runs."""
     for key, reason in idle.items():
         if (notice := idle_notice(key, reason)) not in _said:
             _log.warning("%s", notice)
@@ -64,7 +81,8 @@ def is_replay(settings: Mapping[str, Any]) -> bool:
     return settings.keys() >= _IN_EVERY_PLAN
 
 
-def _of_the_whole(wave: Wave) -> dict[str, str]:
+def _idle_in_any_strategy(wave: Wave) -> dict[str, str]:
+    """The keys that have no effect with this router and selector, whatever the strategy."""
     idle = {
         f"{kind}.time_operators": "a plan keeps no timings; a Result and a campaign do"
         for kind, part in (("router", wave.router), ("selector", wave.selector))

@@ -1,28 +1,66 @@
 """Run a strategy on a wave, and trust nothing that it returns."""
 
+import inspect
 from collections.abc import Iterable
 from typing import Any
 
 from pickopt._common.errors import InputError, InvalidPlanError, PluginError
 from pickopt._common.values import brief
+from pickopt._contracts.measures import Goal
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.settings import describe
 from pickopt._model.check import check
+from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan, Tour
+from pickopt._planning.parts import INNER, Request
 from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
 
 
 def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
-    """A checked plan to start from: that of another strategy on this wave, or the one given."""
+    """Run a strategy inside another, and return its checked plan.
+
+    It is the same method as on its own: where the user of `solve` named no router or selector, it
+    has its own defaults, and the outer plan's settings say so. Without an objective or limits of
+    its own it has those of the wave.
+
+    Parameters
+    ----------
+    wave
+        The outer strategy's wave.
+    given
+        A strategy's name, class or object; or a plan, which is only checked.
+    """
     if isinstance(given, Plan):
         try:
             _check(wave, given)
         except InvalidPlanError as error:
             raise InputError(f"the plan to start from does not fit: {error}") from None
         return given
-    strategy = make_strategy(given)
-    return plan_of(wave._with_problems(*_problems(strategy), strategy.max_carry), strategy)
+    request = wave._choose_parts
+    strategy = make_strategy(given, request.preset if isinstance(request, Request) else "default")
+    inner = wave._with_problems(*_own_problems(strategy), strategy.max_carry)
+    inner = inner._with_goal(*goal_settings(strategy, wave.instance))
+    inner._inner_parts = {}
+    if request:
+        inner = request(strategy, inner)
+    plan = plan_of(inner, strategy)
+    wave._inner_parts.update({plan.strategy: _parts_that_ran(inner), **inner._inner_parts})
+    return plan
+
+
+def goal_settings(strategy: Strategy, instance: Instance) -> tuple[Any, Any]:
+    """A strategy's `objective` and `limits`; None for one that a subclass has for another use."""
+    found = {"objective": strategy.objective, "limits": strategy.limits}
+    subclasses = [base for base in type(strategy).__mro__ if base is not Strategy]
+    for name, value in found.items():
+        if any(name in inspect.get_annotations(base) for base in subclasses):
+            try:
+                objective, limits = (value, None) if name == "objective" else (None, value)
+                Goal.of(objective, instance, limits)
+            except InputError:
+                found[name] = None
+    return found["objective"], found["limits"]
 
 
 def plan_of(wave: Wave, strategy: Strategy) -> Plan:
@@ -44,17 +82,41 @@ def plan_of(wave: Wave, strategy: Strategy) -> Plan:
 
 
 def make_plan(wave: Wave, strategy: Strategy, tours: Iterable[Tour]) -> Plan:
-    """Add the totals, the settings that repeat the run, and the lists of a `batched` wave."""
+    """The plan of some tours, with the settings that repeat the run.
+
+    Parameters
+    ----------
+    wave
+        The wave of the tours. If `Wave.batched` made it, the plan holds its lists.
+    strategy
+        The strategy that made them.
+    tours
+        One for each list, as for `Plan.of`.
+    """
     name = name_of(type(strategy), "strategy")
     return Plan.of(wave.instance, tours, name, wave.seed, resolved_settings(strategy, wave))
 
 
 def resolved_settings(strategy: Strategy, wave: Wave) -> dict[str, Any]:
     """Every parameter of a run, under the keys that `solve` takes as `settings`."""
+    parts = _parts_that_ran(wave)
+    names = {kind: parts[kind] for kind in ("router", "selector")}
+    inner = {
+        f"{INNER}.{name}.{key}": value
+        for name, own in wave._inner_parts.items()
+        if own != parts
+        for key, value in own.items()
+    }
+    return names | describe(strategy, "strategy") | parts | inner
+
+
+def _parts_that_ran(wave: Wave) -> dict[str, Any]:
+    """The settings of the wave's router and selector; an inner strategy's if only it ran."""
+    if wave._inner_parts and id(wave.router) not in wave._routers_run:
+        return next(iter(wave._inner_parts.values()))
     return {
         "router": name_of(type(wave.router), "router"),
         "selector": name_of(type(wave.selector), "selector"),
-        **describe(strategy, "strategy"),
         **describe(wave.router, "router"),
         **describe(wave.selector, "selector"),
     }
@@ -70,7 +132,7 @@ def make_strategy(given: object, preset: str = "default") -> Strategy:
     return found
 
 
-def _problems(strategy: Strategy) -> tuple[Any, Any]:
+def _own_problems(strategy: Strategy) -> tuple[Any, Any]:
     """Its problem classes; None for each that it leaves to whoever runs it."""
     routing, selection = strategy.routing_problem, strategy.selection_problem
     return (
@@ -80,6 +142,7 @@ def _problems(strategy: Strategy) -> tuple[Any, Any]:
 
 
 def _check(wave: Wave, plan: Plan) -> None:
+    """`check`, and that no tour carries more than the wave's `max_carry`."""
     check(wave.instance, plan)
     for tour in plan.tours:
         if wave.max_carry is not None and tour.carried > wave.max_carry:

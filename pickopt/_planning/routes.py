@@ -12,7 +12,7 @@ import numpy as np
 
 from pickopt._common.errors import PluginError, UnsupportedError
 from pickopt._common.memory import collector_paused
-from pickopt._common.types import TOLERANCE, Ints, Walk
+from pickopt._common.types import TOLERANCE, Floats, Ints, Walk
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import score
 from pickopt._contracts.registry import lookup, name_of
@@ -30,14 +30,30 @@ Picks: TypeAlias = Sequence[tuple[int, int]]  # each a list's index, and a line'
 
 @dataclass(frozen=True)
 class Route:
-    """The walk for what remains of one list."""
+    """The walk for what remains of one list.
 
-    list: int  # index in `instance.lists`
-    lines: tuple[int, ...]  # the remaining lines, in walking order
-    cost: float  # the routing problem's objective: the distance, unless a subclass says otherwise
-    room: float  # spare volume in the cart
+    Parameters
+    ----------
+    list
+        The list's index in `instance.lists`.
+    lines
+        The indices of its remaining lines, in walking order.
+    cost
+        The routing problem's objective: the distance, unless a subclass says otherwise.
+    room
+        The spare volume in the cart.
+    path
+        The walk.
+    carried
+        The (list, line) of what it already takes for later lists.
+    """
+
+    list: int
+    lines: tuple[int, ...]
+    cost: float
+    room: float
     path: Walk = field(repr=False)
-    carried: tuple[tuple[int, int], ...] = ()  # what it already takes for later lists
+    carried: tuple[tuple[int, int], ...] = ()
 
     @property
     def picks(self) -> Picks:
@@ -54,6 +70,7 @@ class Routes:
     seed: int
     _work: Work
     _whole_routes: MutableMapping[int, Route]
+    _routers_run: set[int]  # their ids; shared by a wave and all that are made from it
 
     def __len__(self) -> int:
         return len(self.instance.lists)
@@ -65,17 +82,35 @@ class Routes:
         return [table.stops[first:stop] for first, stop in pairwise(table.starts.tolist())]
 
     @property
+    def releases(self) -> Floats:
+        """For each list, the second from which its tour may start."""
+        return _read_only(self.instance._times.list_releases)
+
+    @property
+    def dues(self) -> Floats:
+        """For each list, the earliest due time of its orders; infinity if none has one."""
+        return _read_only(self.instance._times.list_dues)
+
+    @cached_property
+    def _times_alone(self) -> Floats:
+        """For each list, the time of its tour when nothing is carried."""
+        routes, picker = self.routes(), self.instance.picker
+        lengths = self.instance.layout.lengths([route.path for route in routes]).tolist()
+        pairs = zip(lengths, routes, strict=True)
+        return np.array([picker.time(length, len(route.lines), 0) for length, route in pairs])
+
+    @property
     def jobs(self) -> int:
         """The number of workers."""
         return self._work.jobs
 
     def seed_for(self, *purpose: object) -> int:
-        """A seed of its own for each purpose, given as strings and plain numbers."""
+        """A seed of its own for each `purpose`, given as strings and plain numbers."""
         digest = hashlib.blake2b(repr((self.seed, purpose)).encode(), digest_size=8).digest()
         return int.from_bytes(digest) >> 1
 
     def report(self, what: str, done: int, total: int) -> None:
-        """Move the progress bar. Work that will take long is announced."""
+        """Show that `done` of `total` steps of `what` are done. Long work is announced."""
         self._work.pace.report(what, done, total)
 
     def _reporter(self, what: str, total: int) -> Callable[[int], None] | None:
@@ -98,7 +133,7 @@ class Routes:
         return [self._whole_routes[index] for index in range(len(self))]
 
     def _route_all(self) -> None:
-        if len(self._whole_routes) < len(self) and self._has(self.router, "route_lists"):
+        if len(self._whole_routes) < len(self) and self._may_use(self.router, "route_lists"):
             self._route_in_bulk()
         elif len(self._whole_routes) < len(self):
             missing = [index for index in range(len(self)) if index not in self._whole_routes]
@@ -107,14 +142,16 @@ class Routes:
             self._route_each(long, "routing long lists")
             self._route_each([k for k in missing if k not in self._whole_routes], "routing")
 
-    def _has(self, algorithm: Algorithm, shortcut: str) -> bool:
-        """Whether it has a method for many problems at once that holds for this wave."""
+    def _may_use(self, algorithm: Algorithm, shortcut: str) -> bool:
+        """Whether the algorithm has the fast method `shortcut`, and it holds for this wave."""
         if unchanged(algorithm, Algorithm, shortcut) or not self.plain_routing:
             return False
         written_for = stands_in(algorithm, shortcut, "solve", "refusal")
         return written_for and not algorithm.layout_refusal(self.instance.layout)
 
     def _route_in_bulk(self) -> None:
+        self._routers_run.add(id(self.router))
+
         @collector_paused()
         def route(lists: range) -> list[Route]:
             return list(starmap(Route, route_in_bulk(self.router, self.instance, lists)))
@@ -133,7 +170,7 @@ class Routes:
         self._whole_routes.update(zip(lists, routes, strict=True))
 
     def route(self, index: int, fetched: Collection[int] = ()) -> Route:
-        """Route a list without the lines `fetched` by earlier tours."""
+        """Route the list `index` without the lines `fetched` by earlier tours."""
         index = int(index)
         if len(fetched):
             gone = set(fetched)
@@ -157,37 +194,46 @@ class Routes:
         return [route, *(other for other in others if other.path != route.path)][:count]
 
     def tour(self, index: int, picks: Iterable[tuple[int, int]]) -> Tour:
-        """A list's tour through any (list, line) picks, never worse than in the order given."""
+        """The tour of list `index` through (list, line) `picks`, no worse than in their order."""
         ordered, _, path = self._walk_through(list(picks))
         return make_tour(self.instance, index, ordered, path)
 
     def picks(self, tour: Tour) -> list[tuple[int, int]]:
-        """The (list, line) picks of a tour, in walking order."""
+        """The (list, line) picks of a `tour`, in walking order."""
         return [(self.instance._table.index[pick.list], pick.line) for pick in tour.picks]
 
     def room(self, picks: Iterable[tuple[int, int]]) -> float:
-        """The volume that still fits beside some picks; negative if they overfill the cart."""
+        """The volume that still fits beside some `picks`; negative if they overfill the cart."""
         room = self.instance.picker.room(math.fsum(line.volume for line in self._lines_of(picks)))
         return 0.0 if -TOLERANCE <= room < 0 else room
 
     def detour(self, tour: Tour) -> float:
-        """A tour's length, less that of the router's tour through the own lines that it picks."""
+        """The length of a `tour`, less that of the router's tour through its own lines alone."""
         index = self.instance._table.index[tour.list]
         own = {pick.line for pick in tour.picks if pick.list == tour.list}
         fetched = set(range(len(self.instance.lists[index].lines))) - own
         return tour.distance - self.instance.layout.length(self.route(index, fetched).path)
 
     def routing_problem(self, lines: Sequence[Line]) -> Routing:
-        """The problem of routing any lines."""
-        return self.routing_class(layout=self.instance.layout, lines=lines)
+        """The problem of routing any `lines`."""
+        problem = self.routing_class(layout=self.instance.layout, lines=lines)
+        if problem.has_own_end:
+            raise UnsupportedError(
+                f"{type(problem).__name__} gives its tours an `end`, but those of a plan end where "
+                "the layout says; use a GraphLayout with that `end` instead"
+            )
+        return problem
 
     def walk(self, problem: Routing, result: Result) -> Walk:
-        """The path of a router's answer."""
+        """The path of a router's `result` for a routing `problem`."""
         order = np.asarray(result.x, dtype=int)
         return result.path or self.instance.layout.walk(problem.stop_ids[order])
 
     def reroute(self, problem: Routing, router: Algorithm | None = None) -> Result:
-        """Solve a routing problem, never worse than the order in which it has its lines."""
+        """Solve a routing `problem`, never worse than the order in which it has its lines.
+
+        `router` takes the place of the wave's own.
+        """
         result = self._solve(problem, router)
         if self.router.is_policy:
             return result
@@ -209,6 +255,7 @@ class Routes:
         return replace(route, lines=own, cost=cost, room=room, path=path)
 
     def _walk_through(self, picks: Picks) -> tuple[Picks, float, Walk]:
+        """Route some picks. Returns them in walking order, the cost and the path."""
         problem = self.routing_problem(self._lines_of(picks))
         result = self.reroute(problem)
         ordered = [picks[k] for k in problem.line_order(result.x)]
@@ -227,6 +274,7 @@ class Routes:
         return self.routing_problem([every[i] for i in lines])
 
     def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
+        self._routers_run.add(id(self.router))
         seed = self.seed_for("route", problem.stop_ids.tolist())
         result = self._work.run(router or self.router, problem, seed, "routing {:,} stops")
         if not result.feasible:
@@ -241,6 +289,12 @@ class Routes:
         every = self.instance.lists[index].lines
         room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
         return Route(index, ordered, result.cost, max(room, 0.0), self.walk(problem, result))
+
+
+def _read_only(values: Floats) -> Floats:
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 def make_tour(instance: Instance, index: int, picks: Picks, path: Walk) -> Tour:

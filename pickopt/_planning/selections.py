@@ -9,8 +9,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from pickopt._common.errors import PluginError
-from pickopt._common.types import Floats
+from pickopt._common.types import TOLERANCE, Floats
+from pickopt._common.values import at
 from pickopt._contracts.algorithm import Algorithm
+from pickopt._contracts.genomes import score
+from pickopt._contracts.measures import SUMS, Goal
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._contracts.roles import Row, Selection
 from pickopt._contracts.standin import unchanged
@@ -28,11 +31,22 @@ class Selections(Routes):
     selector: Algorithm
     selection_class: Callable[..., Selection]
     max_carry: int | None
+    _asked: tuple[object, object]  # the objective and the limits, as they were given
+
+    @cached_property
+    def _goal(self) -> Goal:
+        objective, limits = self._asked
+        total = getattr(self.selector, "objective", None)
+        with at("setting objective" if limits is None else "settings objective and limits"):
+            return Goal.of(objective, self.instance, limits, total if total in SUMS else "time")
 
     @property
     def objective(self) -> str:
-        """What a saving measures: "time" or "distance"."""
-        return getattr(self.selector, "objective", None) or "time"
+        """What a saving measures, "time" or "distance": the selector's choice, else the goal's."""
+        if chosen := getattr(self.selector, "objective", None):
+            return chosen
+        sums = next(filter(None, (SUMS & rank.keys() for rank in self._goal.ranks)), None)
+        return "distance" if sums and "time" not in sums else "time"
 
     @property
     def prices(self) -> tuple[float, float]:
@@ -43,7 +57,7 @@ class Selections(Routes):
         return 1 / picker.speed, picker.carry_time - picker.pick_time + _TIE_BREAK
 
     def total(self, tours: Iterable[Tour]) -> float:
-        """The objective of some tours."""
+        """The sum of `objective` over some `tours`. `value` gives the whole goal."""
         return math.fsum(getattr(tour, self.objective) for tour in tours)
 
     @property
@@ -86,12 +100,32 @@ class Selections(Routes):
         seed = self._selection_seed(route, following)
         result = self._work.run(self.selector, problem, seed, "selecting among {:,} lines")
         chosen = np.asarray(result.x, dtype=bool)
+        if self._could_take_all(route, following, fetched):
+            every = np.ones(problem.n_var, dtype=bool)
+            cost, violation = score(problem, every)
+            cost -= self.instance.picker.setup_time
+            if not violation and cost < min(result.cost if result.feasible else 0, 0):
+                return tuple(problem.carried(every)), -cost
         if not result.feasible or not result.cost < 0:
             return (), 0.0
         if not problem.within_cart(chosen):
             name = name_of(type(self.selector), "selector")
             raise PluginError(f"{name} chose more lines than the cart or max_carry allows")
         return tuple(problem.carried(chosen)), -result.cost
+
+    def _could_take_all(self, route: Route, following: int, fetched: Collection[int] = ()) -> bool:
+        """Whether `route` passes the whole rest of a list, and so could save that list's set-up.
+
+        A selection's cost knows nothing of set-ups.
+        """
+        instance = self.instance
+        if not instance.picker.setup_time or self.objective != "time":
+            return False
+        table = instance._table
+        rows = np.delete(np.arange(*table.starts[following : following + 2]), list(fetched))
+        if not len(rows) or table.volumes[rows].sum() > route.room + TOLERANCE:
+            return False
+        return bool(instance.layout.passes(route.path, table.stops[rows]).all())
 
     def _selection_seed(self, route: Route, following: int) -> int:
         return self.seed_for("select", route.list, route.lines, int(following))
@@ -101,7 +135,7 @@ class Selections(Routes):
         return Lines(self.instance, self.routes())
 
     def _offers(self, method: str) -> bool:
-        return self._has(self.selector, method) and self.plain_selection
+        return self._may_use(self.selector, method) and self.plain_selection
 
     @property
     def _estimates(self) -> bool:
@@ -114,7 +148,7 @@ class Selections(Routes):
         return self.selector.leaders if self._offers("estimate_row") else 0
 
     def row(self, route: Route, lists: Sequence[int]) -> Row:
-        """What a selector's `solve_row` is given."""
+        """What a selector's `solve_row` is given for a `route` and the `lists` that may follow."""
         return Row(
             self.instance.layout,
             route.room,
@@ -126,7 +160,10 @@ class Selections(Routes):
         )
 
     def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
-        """For each (route, lists), the saving of picking each of those lists next."""
+        """For each (route, lists) of `rows`, the saving of picking each of those lists next.
+
+        Progress is shown if `what` names the work.
+        """
         return list(self._rows(rows, what, sum(len(lists) for _, lists in rows)))
 
     def _rows(
@@ -144,6 +181,8 @@ class Selections(Routes):
             savings = np.full(len(lists), np.nan)
             if at_once:
                 savings = self._at_once(method, route, lists)
+                if self.instance.picker.setup_time:
+                    savings[[self._could_take_all(route, k) for k in lists]] = np.nan
             for k in np.flatnonzero(np.isnan(savings)).tolist():
                 savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
             return savings

@@ -1,20 +1,21 @@
 """The one entry point: an instance in, a checked plan out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Progress
-from pickopt._contracts.algorithm import Algorithm, AlgorithmChoice, make_algorithm
+from pickopt._contracts.algorithm import AlgorithmChoice
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import Configurable, describe, parts_of, require_preset, section
 from pickopt._model.instance import Instance, require_instance
 from pickopt._model.plan import Plan
-from pickopt._planning.advice import faster_choices
+from pickopt._planning.advice import faster_choices, warn_of_outcome
 from pickopt._planning.batching.batcher import batch_as_set, searches_as_set
-from pickopt._planning.idle import idle_settings, is_replay, warn_of
-from pickopt._planning.plans import make_strategy, plan_of
+from pickopt._planning.idle import idle_settings, is_replay, unused_in_run, warn_of
+from pickopt._planning.parts import INNER, Request
+from pickopt._planning.plans import goal_settings, make_strategy, plan_of
 from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
 
@@ -33,28 +34,51 @@ def solve(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """Plan a wave.
+    """Plan a wave. Whatever you give that can have no effect is logged as a warning.
 
-    `strategy`, `router` and `selector` are names or configured objects. Left out, they are
-    those that `settings` name, or else `sort-synergy` and the strategy's defaults.
-    `preset` applies to those given by name, and `settings` has keys like `router.pop_size`.
-    Whatever of these can have no effect is logged as a warning. `seed=None` draws a seed, which
-    the plan keeps. `jobs` workers do the work, by default one a core. `progress(what, done, total)`
-    is called as it goes.
+    Parameters
+    ----------
+    instance
+        The floor, the pickers and the lists.
+    strategy
+        A registered name, a class or a configured object. Left out, it is the one that `settings`
+        name, or else `sort-synergy`.
+    router, selector
+        Likewise, or any pymoo algorithm. Left out, they are the strategy's own defaults.
+    preset
+        `default`, or `published` for the study's operators. It applies to parts given by name.
+    settings
+        Values under keys like `router.pop_size` and `strategy.objective`. A plan's own `settings`
+        repeat its run.
+    seed
+        The same seed gives the same plan. None draws one, which the plan keeps.
+    jobs
+        The number of workers; by default one for each core.
+    progress
+        A function `(what, done, total)` that is called as the work goes on.
+
+    Returns
+    -------
+    Plan
+        One tour for each list. It has passed `check`.
     """
     chosen, wave = prepare(
         instance, strategy, router, selector, preset, settings or {}, seed, jobs, progress
     )
-    warn_of(idle_settings(chosen, wave))
+    idle = idle_settings(chosen, wave)
+    warn_of(idle)
     try:
         batched = batch_as_set(instance, settings or {}, wave.seed, jobs, progress, preset)
         if batched is not instance:
             wave = wave._with_instance(batched)
         with wave._work.pace.watching(partial(faster_choices, chosen, wave)):
-            return plan_of(wave, chosen)
+            plan = plan_of(wave, chosen)
     except MemoryError as error:
         instead = "use fewer jobs, set strategy.window, or split the wave or its longest list"
         raise UnsupportedError(f"the plan ran out of memory; {instead}") from error
+    warn_of({key: why for key, why in unused_in_run(chosen, wave).items() if key not in idle})
+    warn_of_outcome(wave, plan)
+    return plan
 
 
 def prepare(
@@ -71,7 +95,7 @@ def prepare(
     """Resolve every name and setting of `solve`, without solving anything."""
     for key in settings:
         head = key.partition(".")[0]
-        if head not in _PARTS:
+        if head not in (*_PARTS, INNER):
             heads = ", ".join(f"'{part}.'" for part in _PARTS)
             raise InputError(f"setting {key!r} must begin with one of {heads}")
     require_instance(instance)
@@ -80,6 +104,7 @@ def prepare(
     chosen = make_strategy(strategy, preset)
     asked: dict[str, Configurable] = {"strategy": chosen}
     chosen = _configured_strategy(chosen, section(settings, "strategy"), preset)
+    objective, limits = goal_settings(chosen, instance)
 
     def wave_with(router: AlgorithmChoice, selector: AlgorithmChoice) -> Wave:
         return Wave(
@@ -89,41 +114,21 @@ def prepare(
             routing_problem=chosen.routing_problem,
             selection_problem=chosen.selection_problem,
             max_carry=chosen.max_carry,
+            objective=objective,
+            limits=limits,
             seed=seed,
             jobs=jobs,
             progress=progress,
         )
 
-    def configured(kind: str, given: AlgorithmChoice) -> Algorithm:
-        asked[kind] = algorithm = make_algorithm(kind, given, preset)
-        changes = section(settings, kind)
-        return algorithm.replace(changes) if changes else algorithm
-
-    router = settings.get("router") if router is None else router
-    selector = settings.get("selector") if selector is None else selector
-    routers, selectors = chosen.default_routers, chosen.default_selectors
-
-    def first_fit(kind: str, names: Sequence[str], plain: bool) -> str:
-        """The last default takes anything; the others, the built-in problems on some layouts."""
-        for name in names[:-1] if plain else ():
-            if not make_algorithm(kind, name).layout_refusal(instance.layout):
-                return name
-        return names[-1]
-
-    if router is None:
-        plain = len(routers) > 1 and wave_with(routers[0], selectors[0]).plain_routing
-        router = first_fit("router", routers, plain)
-    router = configured("router", router)
-    if selector is None:
-        plain = len(selectors) > 1 and wave_with(router, selectors[0]).plain_selection
-        selector = first_fit("selector", selectors, plain)
-    wave = wave_with(router, configured("selector", selector))
-    _note_arguments(chosen, wave, named, asked, preset, settings)
+    request = Request(instance.layout, {"router": router, "selector": selector}, preset, settings)
+    wave = request.wave_for(chosen, wave_with)
+    _note_arguments(chosen, wave, named, {**asked, **request.asked}, preset, settings)
     return chosen, wave
 
 
 def _configured_strategy(strategy: Strategy, changes: Mapping[str, Any], preset: str) -> Strategy:
-    """The preset also reaches the parts that `changes` name, such as joint's algorithm."""
+    """`strategy` with `changes`. The preset also reaches the parts that they name."""
     if not changes:
         return strategy
     changed = strategy.replace(changes)

@@ -3,17 +3,21 @@
 import copy
 import secrets
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from pickopt._common.errors import InputError
 from pickopt._common.memory import BYTES_A_DISTANCE, free_memory
 from pickopt._common.types import Progress
-from pickopt._contracts.algorithm import AlgorithmChoice, make_algorithm
+from pickopt._contracts.algorithm import Algorithm, AlgorithmChoice, make_algorithm
+from pickopt._contracts.measures import Goal
 from pickopt._contracts.roles import ProblemChoice, problem_class
 from pickopt._model.instance import Batch, Instance
+from pickopt._model.plan import Plan, Tour
 from pickopt._native.workers import worker_count
 from pickopt._planning.routes import LONG_LIST
 from pickopt._planning.selections import Selections
@@ -24,15 +28,35 @@ _Answer = TypeVar("_Answer")
 
 
 class Wave(Selections):
-    """Routes lists and selects lines to carry. Lists are named by their index.
+    """What a strategy works with: it routes lists, selects lines to carry, and judges plans.
+
+    Lists are named by their index.
 
     Each answer depends on the seed and the question alone, never on what was asked before,
     so neither the number of workers nor the order of work can change a plan.
+
+    Parameters
+    ----------
+    instance
+        The floor, the pickers and the lists.
+    router, selector
+        Each a registered name, a class, an object, or a pymoo algorithm.
+    routing_problem, selection_problem, max_carry, objective, limits
+        As the settings of a `Strategy`.
+    seed
+        The seed of all random choices. None draws one.
+    jobs
+        The number of workers; by default one for each core.
+    progress
+        A function `(what, done, total)` that is called as the work goes on.
     """
 
     # The keys that `solve` was given, each with the reason if it is void.
     _arguments: dict[str, str] | None = None
     _is_replay = False
+    # Chooses the router and the selector of a strategy that runs inside another.
+    _choose_parts: "Callable[[Any, Wave], Wave] | None" = None
+    _inherits_goal = False  # whether the goal is that of a strategy which runs this one
 
     def __init__(
         self,
@@ -43,6 +67,8 @@ class Wave(Selections):
         routing_problem: ProblemChoice = "routing",
         selection_problem: ProblemChoice = "selection",
         max_carry: int | None = None,
+        objective: object = None,
+        limits: object = None,
         seed: int | None = 0,
         jobs: int | None = None,
         progress: Progress | None = None,
@@ -59,7 +85,37 @@ class Wave(Selections):
         self.max_carry = max_carry
         self.seed = int(seed)
         self._work = Work(_jobs_within_memory(worker_count(jobs), instance), progress)
-        self._whole_routes = {}
+        self._whole_routes, self._routers_run = {}, set()
+        self._asked = objective, limits
+        self._goals_read: list[Goal] = []
+        self._inner_parts: dict[str, dict[str, Any]] = {}  # settings, by the inner strategy's name
+        _ = self._goal  # checks both
+
+    @property
+    def goal(self) -> Goal:
+        """What the strategy should minimise. If a strategy never reads it, its user is told."""
+        if self._goal not in self._goals_read:
+            self._goals_read.append(self._goal)
+        return self._goal
+
+    def plan(self, tours: Iterable[Tour]) -> Plan:
+        """The unchecked plan of some `tours`, with their pickers and starts. See `Plan.of`."""
+        return Plan.of(self.instance, tours)
+
+    def value(self, tours: Iterable[Tour] | Plan) -> tuple[float, ...]:
+        """The goal's value for `tours`, one for each list. Of two, the smaller tuple is better."""
+        return self.goal.value(
+            self.instance, tours if isinstance(tours, Plan) else self.plan(tours)
+        )
+
+    @cached_property
+    def _lateness_weights(self) -> tuple[float, float, float]:
+        """What the goal charges for a second late, for a late order, and for a second of work."""
+        for rank in (dict.fromkeys(self._goal.limits, 1.0), *self._goal.ranks):
+            if "tardiness" in rank or "late-orders" in rank:
+                work = rank.get("time", 0) + rank.get("makespan", 0) / self.instance.picker.count
+                return rank.get("tardiness", 0), rank.get("late-orders", 0), work
+        return 0, 0, 0
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self  # pymoo's history would copy it each generation
@@ -80,9 +136,7 @@ class Wave(Selections):
     def _with_problems(
         self, routing: ProblemChoice | None, selection: ProblemChoice | None, max_carry: int | None
     ) -> Self:
-        """This wave with another strategy's problems, and the tighter limit."""
-        if routing is None and selection is None and max_carry is None:
-            return self
+        """A copy with another strategy's problems where it has any, and the tighter limit."""
         wave = copy.copy(self) if routing is None else self._with_instance(self.instance)
         if routing is not None:
             wave.routing_class = problem_class(routing, "routing")
@@ -92,11 +146,34 @@ class Wave(Selections):
         wave.max_carry = min(limits, default=None)
         return wave
 
+    def _with_parts(self, router: Algorithm, selector: Algorithm) -> Self:
+        """A copy with another router and selector. It keeps its routes if the router stays."""
+        wave = copy.copy(self) if router is self.router else self._with_instance(self.instance)
+        wave.router, wave.selector = router, selector
+        return wave
+
+    def _with_goal(self, objective: object, limits: object) -> Self:
+        """A copy with another objective or other limits. None keeps this wave's."""
+        wave = copy.copy(self)
+        wave._inherits_goal = objective is None and limits is None
+        given = zip((objective, limits), self._asked, strict=True)
+        objective, limits = (own if new is None else new for new, own in given)
+        wave._asked = objective, limits
+        for cached in ("_goal", "_lateness_weights"):
+            vars(wave).pop(cached, None)
+        return wave
+
+    def _without_clock(self) -> Self:
+        """A copy for one picker, without release and due times."""
+        wave, picker = copy.copy(self), replace(self.instance.picker, count=1)
+        wave.instance = replace(self.instance, picker=picker, release_times={}, due_times={})
+        return wave
+
     def _with_instance(self, instance: Instance) -> Self:
         """A copy for `instance`, which has forgotten all that it worked out."""
         wave = copy.copy(self)
         wave.instance, wave._whole_routes = instance, {}
-        for cached in ("stops", "_lines"):
+        for cached in ("stops", "_lines", "_times_alone"):
             vars(wave).pop(cached, None)
         return wave
 
@@ -108,7 +185,7 @@ class Wave(Selections):
         *,
         pure: bool = False,
     ) -> list[_Answer]:
-        """Apply `function` on all workers, showing progress if `what` names the work.
+        """Apply `function` to `items` on all workers, showing progress if `what` names the work.
 
         A `pure` function changes nothing and has answers that pickle. It may then run in other
         processes, which pays if the router or selector is written in Python.
@@ -118,7 +195,7 @@ class Wave(Selections):
 
 
 def _jobs_within_memory(jobs: int, instance: Instance) -> int:
-    """Each run asks for memory by itself, so no more may start than fit side by side."""
+    """`jobs`, or fewer if so many runs on the longest list would not fit in memory together."""
     longest = int(np.diff(instance._table.starts).max(initial=0))
     if longest < LONG_LIST:
         return jobs

@@ -46,6 +46,7 @@ class RoutingProblem(Problem):
     """
 
     genome = "permutation"
+    has_own_end = False  # a plan refuses such a problem, since its tours end where the layout says
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class RoutingProblem(Problem):
     ) -> None:
         if (distances is None) == (layout is None):
             raise InputError("RoutingProblem takes either a distance matrix or a layout and lines")
-        self.layout = layout
+        self.layout, self.has_own_end = layout, end is not None
         self.lines = tuple(lines)
         self._line_stops = [layout.stop(line.place) for line in self.lines] if layout else []
         self.stop_ids: Ints = np.array(sorted(set(self._line_stops)), dtype=np.int64)

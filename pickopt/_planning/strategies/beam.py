@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import ClassVar, NamedTuple
 
@@ -12,52 +12,81 @@ from pickopt._common.types import Floats, PositiveCount
 from pickopt._contracts.algorithm import Algorithm
 from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import Chain, link
+from pickopt._planning.chain import timed_tours
 from pickopt._planning.routes import Route
 from pickopt._planning.savings import DIGITS, SavingsMatrix, require_room
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
-from pickopt._planning.strategies.sort_synergy import follow_rule, largest_saving, window_for
+from pickopt._planning.strategies.pursuit import best_for_goal, order_of_urgency, warn_of_unsteered
+from pickopt._planning.strategies.sort_synergy import greedy_plans, window_for
+from pickopt._planning.team import Team
 from pickopt._planning.wave import Wave
 
 _FINALISTS = 4  # a heuristic's savings are estimates, so the leader's rivals get a look too
 
 
-class _Trail(NamedTuple):
-    """Finished tours, the last one first. Starts share what they have in common."""
+class _Turn(NamedTuple):
+    """One list given to one picker. Partial plans share the turns that they have in common."""
 
-    walk: Route
-    carried: Sequence[int]  # lines of the next list
-    before: "_Trail | None"
+    picker: int
+    carrier: Route | None  # the picker's tour before, with what it carries for this list
+    route: Route
+    before: "_Turn | None"
 
 
 @dataclass(frozen=True, eq=False)
-class _Start:
+class _PartialPlan:
     """The first lists of a plan."""
 
-    trail: _Trail | None
-    last: Route
+    turn: _Turn | None  # the last
+    team: Team
     remaining: frozenset[int]  # within the window
-    lead: float  # the savings so far, less what these lists would have brought later anyway
+    score: float  # the savings so far, less what these lists would have saved later anyway
+
+    def extended(
+        self, carrier: Route | None, route: Route, admitted: Sequence[int], score: float
+    ) -> "_PartialPlan":
+        """This plan after the first free picker has taken `route`."""
+        team, picker = self.team.copy(), self.team.first_free
+        if carrier:
+            team.carry(picker, carrier)
+        team.begin(picker, route)
+        remaining = (self.remaining - {route.list}).union(admitted)
+        return _PartialPlan(_Turn(picker, carrier, route, self.turn), team, remaining, score)
 
     def tours(self, wave: Wave) -> list[Tour]:
-        routes, fetched, trail = [self.last], [], self.trail
-        while trail:
-            routes.append(trail.walk)
-            fetched.append(trail.carried)
-            trail = trail.before
-        return link(wave, routes[::-1], [(), *fetched[::-1]])
+        routes, pickers, carriers, turn = [], [], dict[int, Route | None](), self.turn
+        while turn:
+            routes.append(carriers.get(turn.picker) or turn.route)
+            pickers.append(turn.picker)
+            carriers[turn.picker], turn = turn.carrier, turn.before
+        return timed_tours(wave, routes[::-1], pickers[::-1])
 
 
-_Step = tuple[float, _Start, Route, int]  # the new lead, a start, its last walk, the next list
+class _Step(NamedTuple):
+    """A way to extend a partial plan."""
+
+    score: float
+    plan: _PartialPlan
+    walk: Route | None  # of the picker's last list; None if it cannot carry for the next
+    following: int
 
 
 class BeamSynergy(Strategy):
-    """Extend several starts at once, choosing among equally short tours too."""
+    """The rules of `sort-synergy`, with a beam search that looks past the next list.
+
+    It extends the best partial plans side by side, and chooses among equally short tours too. It
+    is never worse by the objective than `sort-synergy` with the same router and selector.
+    """
 
     width: PositiveCount = 30
+    """How many partial plans are kept at each step."""
     ties: PositiveCount = 4
+    """How many equally short tours of a list are tried, if the router knows that many."""
     shortlist: PositiveCount = 64
+    """How many next lists are tried for each partial plan: those that promise to save most."""
     window: PositiveCount | None = None
+    """The next list is chosen among the first so many that remain, by due time if there are any.
+    None is all of them, or 200 in a wave of over 10,000 lists."""
 
     default_routers: ClassVar[tuple[str, ...]] = ("exact", "gasa")
     default_selectors: ClassVar[tuple[str, ...]] = ("exact", "nested-gasa")
@@ -71,75 +100,100 @@ class BeamSynergy(Strategy):
     def tours(self, wave: Wave) -> list[Tour]:
         window = window_for(wave, self.window)
         require_room(window, window, copies=2)
-        whole = SavingsMatrix(wave)  # of whole lists
-        usual = _usual_savings(whole, len(wave), window)
-        plans = [follow_rule(largest_saving, whole._copy(), Chain(wave, window))]
-        if len(wave) > 1:
-            first = frozenset(range(min(window + 1, len(wave))))
-            beam = [
-                _Start(None, wave.route(index), first - {index}, -usual[index])
-                for index in range(window)
-            ]
-            for depth in range(1, len(wave)):
-                admitted = range(window + depth, min(window + depth + 1, len(wave)))
-                before, beam = beam, self._extend(wave, beam, whole, usual, admitted)
-                for index in _open(before) - _open(beam):
-                    whole._forget(index)
-                wave.report("beam", depth, len(wave) - 1)
-            plans += [start.tours(wave) for start in beam[:_FINALISTS]]
-        return min(plans, key=wave.total)
+        if unchanged(self, BeamSynergy, "tours"):
+            warn_of_unsteered("beam-synergy", wave)
+        return best_for_goal(wave, lambda each: self._finalists(each, window))
+
+    def _finalists(self, wave: Wave, window: int) -> list[list[Tour]]:
+        """The greedy plans, and the best that the beam ends with."""
+        whole, order = SavingsMatrix(wave), order_of_urgency(wave)  # of whole lists
+        usual = _usual_savings(whole, order, window)
+        plans = greedy_plans(wave, whole._copy(), window)
+        if len(wave) < 2:
+            return plans
+        empty = _PartialPlan(None, Team(wave), frozenset(order[:window]), 0.0)
+        beam = [
+            empty.extended(None, wave.route(index), order[window : window + 1], -usual[index])
+            for index in empty.team.eligible(order[:window])
+        ]
+        for depth in range(1, len(wave)):
+            admitted = order[window + depth : window + depth + 1]
+            before, beam = beam, self._extend(wave, beam, whole, usual, admitted)
+            for index in _rows_in_use(before) - _rows_in_use(beam):
+                whole._forget(index)
+            wave.report("beam", depth, len(wave) - 1)
+        finalists = beam[:_FINALISTS]
+        if wave.instance._has_clock:
+            finalists += [min(beam, key=lambda x: x.team.free.max())]
+            finalists += [min(beam, key=lambda x: x.team.tardiness)]
+        return plans + [plan.tours(wave) for plan in dict.fromkeys(finalists)]
 
     def _extend(
-        self, wave: Wave, beam: list[_Start], whole: SavingsMatrix, usual: Floats, admitted: range
-    ) -> list[_Start]:
-        # Many starts end alike, and so share their work.
-        likely = {start: self._likely(start, whole) for start in beam}
+        self,
+        wave: Wave,
+        beam: list[_PartialPlan],
+        whole: SavingsMatrix,
+        usual: Floats,
+        admitted: Sequence[int],
+    ) -> list[_PartialPlan]:
+        """The best `width` plans that have one more list than those of `beam`."""
+        steps = self._steps(wave, beam, whole, usual)
+        best = list(islice(_distinct(sorted(steps, key=lambda step: -step.score)), self.width))
+
+        def take(pair: tuple[Route | None, int]) -> tuple[Route | None, Route]:
+            walk, following = pair
+            fetched = wave.select(walk, following)[0] if walk else ()
+            carrier = walk and replace(walk, carried=tuple((following, x) for x in fetched))
+            return carrier, wave.route(following, fetched)
+
+        pairs = list(dict.fromkeys((step.walk, step.following) for step in best))
+        taken = dict(zip(pairs, wave.map(take, pairs, pure=True), strict=True))
+        return [x.plan.extended(*taken[x.walk, x.following], admitted, x.score) for x in best]
+
+    def _steps(
+        self, wave: Wave, beam: list[_PartialPlan], whole: SavingsMatrix, usual: Floats
+    ) -> Iterator[_Step]:
+        """Each way to extend each plan of `beam`, with its score."""
+        # Many plans end alike, and so share their work.
+        likely = {plan: self._shortlist(plan, whole, usual) for plan in beam}
         wanted: dict[Route, set[int]] = defaultdict(set)
-        for start in beam:
-            wanted[start.last].update(likely[start])
+        for last, lists in likely.values():
+            if last:
+                wanted[last].update(lists)
         ties = {route: wave.ties(route, self.ties) for route in wanted}
         rows = [(walk, sorted(wanted[route])) for route in wanted for walk in ties[route]]
         gains: dict[Route, dict[int, float]] = defaultdict(dict)
         for (walk, lists), savings in zip(rows, wave.savings(rows), strict=True):
-            leads = savings.round(DIGITS) - usual[lists]
-            gains[walk].update(zip(lists, leads.tolist(), strict=True))
-        steps: list[_Step] = []
-        for start in beam:
-            for walk in ties[start.last]:
+            above_usual = savings.round(DIGITS) - usual[lists]
+            gains[walk].update(zip(lists, above_usual.tolist(), strict=True))
+        for plan, (last, lists) in likely.items():
+            if not last:
+                yield from (_Step(plan.score - usual[k], plan, None, k) for k in lists)
+            for walk in ties[last] if last else ():
                 gain = gains[walk]
-                steps += [(start.lead + gain[k], start, walk, k) for k in likely[start]]
-        steps.sort(key=lambda step: -step[0])
+                yield from (_Step(plan.score + gain[k], plan, walk, k) for k in lists)
 
-        best = list(islice(_distinct(steps), self.width))
-
-        def take(pair: tuple[Route, int]) -> tuple[Sequence[int], Route]:
-            fetched = wave.select(*pair)[0]
-            return fetched, wave.route(pair[1], fetched)
-
-        pairs = list(dict.fromkeys(step[2:] for step in best))
-        taken = dict(zip(pairs, wave.map(take, pairs, pure=True), strict=True))
-        extended = []
-        for lead, start, walk, following in best:
-            fetched, route = taken[walk, following]
-            remaining = (start.remaining - {following}).union(admitted)
-            extended.append(_Start(_Trail(walk, fetched, start.trail), route, remaining, lead))
-        return extended
-
-    def _likely(self, start: _Start, whole: SavingsMatrix) -> list[int]:
-        """The remaining lists that saved most after the last one when it was still whole."""
-        lists = sorted(start.remaining)
-        ranking = np.argsort(-whole.row(start.last.list, lists), kind="stable")
-        return [lists[k] for k in ranking[: self.shortlist].tolist()]
+    def _shortlist(
+        self, plan: _PartialPlan, whole: SavingsMatrix, usual: Floats
+    ) -> tuple[Route | None, list[int]]:
+        """The route that may carry next, and the lists that saved most after it when whole."""
+        team, lists = plan.team, plan.team.eligible(sorted(plan.remaining))
+        last = team.last.get(team.first_free)
+        if last and last.lines and not team.carrier(team.first_free, lists[0]):
+            last = None
+        ranking = np.argsort(-whole.row(last.list, lists) if last else usual[lists], kind="stable")
+        return last, [lists[k] for k in ranking[: self.shortlist].tolist()]
 
 
-def _usual_savings(whole: SavingsMatrix, count: int, window: int) -> Floats:
-    """What each list saves on average after those near it.
+def _usual_savings(whole: SavingsMatrix, order: Sequence[int], window: int) -> Floats:
+    """What each list saves on average after those near it in `order`.
 
-    A list that saves much after any other is no reason to prefer a start that used it.
+    A list that saves much after any other is no reason to prefer a plan that has used it.
     """
+    count = len(order)
     usual = np.zeros(count)
     for stop in range(window, count + window, window) if window > 1 else ():
-        lists = range(min(stop, count) - window, min(stop, count))
+        lists = order[min(stop, count) - window : min(stop, count)]
         matrix = whole.among(lists)
         usual[lists] = np.maximum(matrix, 0, out=matrix).sum(axis=0) / (window - 1)
         for index in lists if stop > window else ():
@@ -147,16 +201,16 @@ def _usual_savings(whole: SavingsMatrix, count: int, window: int) -> Floats:
     return usual
 
 
-def _open(beam: list[_Start]) -> set[int]:
-    """The lists whose rows may still be read."""
-    return {start.last.list for start in beam}.union(*(start.remaining for start in beam))
+def _rows_in_use(beam: list[_PartialPlan]) -> set[int]:
+    """The lists whose rows of the savings matrix may still be read."""
+    lasts = {route.list for plan in beam for route in plan.team.last.values()}
+    return lasts.union(*(plan.remaining for plan in beam))
 
 
 def _distinct(steps: list[_Step]) -> Iterator[_Step]:
     """Of steps that leave the same lists after the same last two, the first."""
     seen = set()
     for step in steps:
-        _, start, walk, following = step
-        if (key := (start.remaining, walk.list, following)) not in seen:
+        if (key := (step.plan.remaining, step.walk and step.walk.list, step.following)) not in seen:
             seen.add(key)
             yield step

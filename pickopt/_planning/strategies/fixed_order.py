@@ -1,38 +1,51 @@
 """The two baselines that pick the lists in the order given."""
 
+from collections.abc import Iterable
+
 from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain, tours_of
-from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
+from pickopt._planning.strategies.base import ONE_AHEAD, Strategy, goal_ignored
 from pickopt._planning.wave import Wave
+
+_IN_ORDER = "{} keeps the lists in the order given; sort-synergy and joint pursue an objective"
 
 
 class Traditional(Strategy):
-    """Each list on its own tour."""
+    """Each list on its own tour, handed in the order given to the first free picker."""
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
         keys = "selector", "strategy.selection_problem", "strategy.max_carry", "carry_ahead"
-        own = keys if unchanged(self, Traditional, "tours") else ()
-        return super().idle_in(wave) | dict.fromkeys(own, "traditional carries nothing")
+        own = dict.fromkeys(keys, "traditional carries nothing")
+        own |= goal_ignored(wave, _IN_ORDER.format("traditional"), selects=False)
+        return super().idle_in(wave) | (own if unchanged(self, Traditional, "tours") else {})
 
     def tours(self, wave: Wave) -> list[Tour]:
         return tours_of(wave, wave.routes())
 
 
 class Dynamic(Strategy):
-    """Lists in the given order; each tour carries the best lines of the next."""
+    """Lists in the order given, each to the first free picker, whose last tour carries for it.
+
+    A tour never starts later in order to carry for a list that is not yet released.
+    """
 
     max_carry = 1
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
-        own = dict(ONE_AHEAD)
+        own = ONE_AHEAD | goal_ignored(wave, _IN_ORDER.format("dynamic"), selects=True)
         if wave._estimates:
             own["selector.leaders"] = "dynamic never chooses among next lists"
         return (own if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
-        wave.routes()  # on all cores, before the serial part
-        chain = Chain(wave, window=1)
-        for index in range(len(wave)):
-            chain.append(index)
-        return chain.tours()
+        return in_order(wave, range(len(wave)))
+
+
+def in_order(wave: Wave, order: Iterable[int]) -> list[Tour]:
+    """The tours of `dynamic` for the lists in this `order`."""
+    wave.routes()  # on all cores, before the serial part
+    chain = Chain(wave, window=1, order=order)
+    while chain.remaining:
+        chain.append(chain.remaining[0])
+    return chain.tours()

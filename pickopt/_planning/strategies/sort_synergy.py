@@ -12,6 +12,8 @@ from pickopt._model.plan import Tour
 from pickopt._planning.chain import Chain
 from pickopt._planning.savings import SavingsMatrix, require_room
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
+from pickopt._planning.strategies.fixed_order import in_order
+from pickopt._planning.strategies.pursuit import best_for_goal, order_of_urgency, warn_of_unsteered
 from pickopt._planning.wave import Wave
 
 Rule = Callable[[SavingsMatrix, Chain], Sequence[int]]
@@ -23,21 +25,39 @@ _MOST_LISTS_WITHOUT_WINDOW, _USUAL_WINDOW = 10_000, 200
 def largest_saving(savings: SavingsMatrix, chain: Chain) -> Sequence[int]:
     """The study's sequencing rule: the best list after the current one, or else the best pair.
 
-    Ties go to the list that comes first in the instance.
+    It chooses among `chain.eligible`, and ties go to the list that comes first there. Where a
+    pair would keep its second list from a colleague or from its due time, only the first is taken.
+
+    Parameters
+    ----------
+    savings
+        What each list saves after each other.
+    chain
+        The plan so far.
     """
-    lists = chain.remaining
+    lists, instance = chain.eligible, chain.wave.instance
     if len(lists) == 1:
         return [lists[0]]
     if chain.current:
         return [savings.best([chain.current.list], lists)[1]]
-    return list(savings.best(lists, lists))
+    pair = list(savings.best(lists, lists))
+    return pair[:1] if instance.due_times or len(lists) < 2 * instance.picker.count else pair
 
 
 class SortSynergy(Strategy):
-    """Always pick next the list for which the current tour saves most."""
+    """The study's strategy: always pick next the list for which the current tour saves most.
 
-    rule: Any = None  # (savings, chain) -> the lists to pick next; None is `largest_saving`
-    window: PositiveCount | None = None  # the next list is chosen among the first so many left
+    In a team, the first free picker chooses. Under due times the choice is among the lists that
+    make no order later, and the plan is never worse by the objective than `traditional`, in the
+    order given or by due time.
+    """
+
+    rule: Any = None
+    """A function `(savings, chain)` that returns the lists which `chain.picker` takes next. None
+    is `largest_saving`. A rule of your own alone decides the order."""
+    window: PositiveCount | None = None
+    """The next list is chosen among the first so many that remain, by due time if there are any.
+    None is all of them, or 200 in a wave of over 10,000 lists."""
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
         as_published = self.rule in (None, largest_saving) and unchanged(self, SortSynergy, "tours")
@@ -48,15 +68,26 @@ class SortSynergy(Strategy):
         if not callable(rule):
             raise InputError(f"setting rule={rule!r}: expected a function (savings, chain)")
         window = window_for(wave, self.window)
-        return follow_rule(self._fresh(rule, wave), SavingsMatrix(wave), Chain(wave, window))
+        if rule is not largest_saving:
+            chain = Chain(wave, window, order=order_of_urgency(wave))
+            return follow_rule(self._copy_of(rule, wave), SavingsMatrix(wave), chain)
+        warn_of_unsteered("sort-synergy", wave)
+        return best_for_goal(wave, lambda each: greedy_plans(each, SavingsMatrix(each), window))
 
-    def _fresh(self, rule: Rule, wave: Wave) -> Rule:
-        """A rule may keep state, which runs must not share."""
+    def _copy_of(self, rule: Rule, wave: Wave) -> Rule:
+        """A copy of a user's rule, since it may keep state that runs must not share."""
         try:
             return copy.deepcopy(rule, {id(self): self, id(wave.instance): wave.instance})
         except Exception as error:
             _log.warning("the rule cannot be copied (%s), so all its runs share its state", error)
             return rule
+
+
+def greedy_plans(wave: Wave, savings: SavingsMatrix, window: int) -> list[list[Tour]]:
+    """The plan of the study's rule; under due times also that of carrying in their order."""
+    order = order_of_urgency(wave)
+    plans = [follow_rule(largest_saving, savings, Chain(wave, window, order=order))]
+    return [*plans, in_order(wave, order)] if wave.instance.due_times else plans
 
 
 def window_for(wave: Wave, window: int | None) -> int:
@@ -70,18 +101,20 @@ def window_for(wave: Wave, window: int | None) -> int:
 
 
 def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
-    done: list[int] = []
+    """Append the lists that `rule` chooses until none remains, and return the tours."""
+    team = chain._team
     while chain.remaining:
-        answer = rule(savings, chain)
+        answer, picker = rule(savings, chain), chain.picker
         chosen = list(answer) if isinstance(answer, Iterable) else []
         if not chosen:
             raise PluginError(f"the sequencing rule returned {answer!r}, not one or more lists")
         for index in chosen:
+            picker = chain._picker_for(index, None if index in chain._picker_of else picker)
+            before, carrier = team.last.get(picker), team.carrier(picker, index)
             # Carry for it, then re-route what remains of it.
-            chain.append(index, savings._lines_for(chain.current, index))
-        if chain.current:
-            savings.update(chain.current)
-        for index in done:
-            savings._forget(index)
-        done = chosen
+            chain.append(index, savings._lines_for(carrier, index), picker=picker)
+            if before:
+                savings._forget(before.list)
+        if current := team.carrier(picker):
+            savings.update(current)
     return chain.tours()

@@ -1,0 +1,120 @@
+"""Where the pickers stand while a plan is built tour by tour."""
+
+import copy
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from pickopt._common.types import Floats
+from pickopt._planning.routes import Route
+from pickopt._planning.wave import Wave
+
+# What the best next list saves beyond an average one, as a share of a tour's time.
+_GAIN_OF_CHOICE = 0.08
+_TRUST_IN_SAVINGS = 0.5  # a forecast counts on this share of what carrying has saved so far
+
+
+class Team:
+    """Each picker's last route, when it starts, and when it ends."""
+
+    def __init__(self, wave: Wave) -> None:
+        self._wave, self._by_cost = wave, wave.plain_routing
+        self.last: dict[int, Route] = {}
+        self._starts: dict[int, float] = {}
+        self.free: Floats = np.zeros(wave.instance.picker.count)
+        self.tardiness = 0.0  # so far, counting each list's earliest due time
+        self._time = self._time_alone = 0.0  # of the lists so far, and of the same without carrying
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.last, twin._starts, twin.free = dict(self.last), dict(self._starts), self.free.copy()
+        return twin
+
+    @property
+    def first_free(self) -> int:
+        return int(self.free.argmin())
+
+    def begin(self, picker: int, route: Route, not_before: float = 0.0) -> None:
+        """Give a picker a new last tour."""
+        wave = self._wave
+        self._starts[picker] = max(self.free[picker], wave.releases[route.list], not_before)
+        self._set_last(picker, route)
+        if wave.instance.due_times:
+            self.tardiness += max(self.free[picker] - wave.dues[route.list], 0)
+            self._time += self.free[picker] - self._starts[picker]
+            self._time_alone += wave._times_alone[route.list]
+
+    def carry(self, picker: int, route: Route) -> None:
+        """Replace a picker's last route by one that carries more, and may have to start later."""
+        instance = self._wave.instance
+        if instance.release_times:
+            rows = [instance._table.starts[owner] + line for owner, line in route.carried]
+            releases = instance._times.line_releases[rows]
+            self._starts[picker] = releases.max(initial=self._starts[picker])
+        self._set_last(picker, route)
+
+    def _set_last(self, picker: int, route: Route) -> None:
+        instance = self._wave.instance
+        length = route.cost if self._by_cost else instance.layout.length(route.path)
+        time = instance.picker.time(length, len(route.lines), len(route.carried))
+        self.last[picker], self.free[picker] = route, self._starts[picker] + time
+
+    def carrier(self, picker: int, index: int | None = None) -> Route | None:
+        """The picker's last route, if it is walked and need not wait to carry for list `index`."""
+        route = self.last.get(picker)
+        if route is None or not route.lines:
+            return None
+        return (
+            route if index is None or self._wave.releases[index] <= self._starts[picker] else None
+        )
+
+    def eligible(self, lists: Sequence[int]) -> list[int]:
+        """Those of the remaining `lists` that the first free picker may well take next.
+
+        They are released, or else are the next to be. Taking one now makes orders no later than
+        its saving is worth. If the last tour can carry for some of them, only those are left.
+        """
+        instance, releases, picker = self._wave.instance, self._wave.releases, self.first_free
+        if not lists or not (instance.release_times or instance.due_times):
+            return list(lists)
+        found = np.array(lists)
+        allowed = releases[found] <= max(self.free[picker], releases[found].min())
+        if instance.due_times:
+            delay, slack = self._cost_of_going_first(found)
+            allowed &= delay <= delay[allowed].min() + slack
+        if self.carrier(picker):
+            in_time = allowed & (releases[found] <= self._starts[picker])
+            allowed = in_time if in_time.any() else allowed
+        return found[allowed].tolist()
+
+    def _cost_of_going_first(self, lists: np.ndarray) -> tuple[Floats, float]:
+        """What each list adds to the goal if it is taken now, and what a good saving makes up for.
+
+        The forecast deals the lists out in turn, by due time. One that goes first moves each that
+        is due before it back by one turn.
+        """
+        wave, count = self._wave, min(len(self.free), len(lists))
+        by_due = np.argsort(wave.dues[lists], kind="stable")
+        ordered = lists[by_due]
+        saved = 1 - self._time / self._time_alone if self._time_alone else 0.0
+        times = wave._times_alone[ordered] * (1 - _TRUST_IN_SAVINGS * saved)
+        rounds = np.zeros((len(lists) // count + 2, count))
+        rounds[0], rounds[1:].flat[: len(lists)] = np.sort(self.free)[:count], times
+        turns = np.sort(rounds.cumsum(axis=0).ravel()[: len(lists) + 1])
+        per_second, per_order, per_time = wave._lateness_weights
+        releases, dues, mean = wave.releases[ordered], wave.dues[ordered], times.mean() or 1.0
+
+        def lateness(starts: Floats | float) -> Floats:
+            late = np.maximum(np.maximum(starts, releases) + times - dues, 0)
+            return per_second * late + per_order * (late > 0)
+
+        as_dealt = lateness(turns[:-1])
+        moved_back = lateness(turns[1:]) - as_dealt
+        delay = np.empty(len(lists))
+        delay[by_due] = (
+            lateness(turns[0]) - as_dealt + (moved_back.cumsum() - moved_back) * times / mean
+        )
+        # A saving brings all that the picker takes later forward.
+        per_saved_second = per_time + per_second * np.count_nonzero(as_dealt) / count
+        return delay, _GAIN_OF_CHOICE * mean * per_saved_second + 1e-9
