@@ -9,7 +9,7 @@ class RoomiestFirst(pickopt.Strategy):
 
     def tours(self, wave):
         savings, chain = pickopt.SavingsMatrix(wave), pickopt.Chain(wave)
-        while lists := chain.remaining:
+        while lists := chain.eligible:
             if chain.current:
                 savings.update(chain.current)
                 chain.append(lists[savings.row(chain.current.list, lists).argmax()])

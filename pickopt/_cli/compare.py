@@ -10,6 +10,7 @@ from typer import Option
 import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, print_table, progress_bar
+from pickopt._cli.measures import shown_measures
 from pickopt._common.errors import InputError, UnsupportedError
 
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
@@ -44,7 +45,7 @@ def compare(
     routers = list(dict.fromkeys([*_ROUTERS, router or "exact"]))
     runs = [(name, router, selector) for name in names]
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
-    own = _share_out(instance, runs, router_runs, preset, others)
+    own = _settings_of_each(instance, runs, router_runs, preset, others)
     with _warning_once(instance, runs, own, preset), progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
@@ -61,10 +62,11 @@ def compare(
         plans, refusals = _attempt(solve, runs)
         if "traditional" not in (run[0] for run in plans):
             raise UnsupportedError(refusals[0])
-        routed, router_refusals = _attempt(solve, router_runs)
+        with _hiding(lambda message: message.startswith("traditional")):  # lateness, once more
+            routed, router_refusals = _attempt(solve, router_runs)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
-    _print_strategies(list(plans.values()))
+    _print_strategies(instance, list(plans.values()))
     print()
     _print_routers(list(routed.values()))
     for refusal in dict.fromkeys(refusals + router_refusals):
@@ -81,7 +83,7 @@ def _chosen(kind: str, option: str | None, settings: dict[str, Any]) -> str | No
     return option or str(named)
 
 
-def _share_out(
+def _settings_of_each(
     instance: "pickopt.Instance",
     runs: list[_Run],
     router_runs: list[_Run],
@@ -120,10 +122,18 @@ def _warning_once(
         if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}
+    with _hiding(notices.__contains__):
+        yield
+
+
+@contextmanager
+def _hiding(is_known: Callable[[str], bool]) -> Iterator[None]:
+    """Meanwhile drop the log messages that the user has had already."""
 
     def is_news(record: logging.LogRecord) -> bool:
-        return record.getMessage() not in notices
+        return not is_known(record.getMessage())
 
+    log = logging.getLogger("pickopt")
     log.addFilter(is_news)
     try:
         yield
@@ -134,6 +144,7 @@ def _warning_once(
 def _attempt(
     solve: Callable[[_Run], "pickopt.Plan"], runs: list[_Run]
 ) -> tuple[dict[_Run, "pickopt.Plan"], list[str]]:
+    """The plans of the runs that are possible, and the reasons against the others."""
     plans, refusals = {}, []
     for run in runs:
         try:
@@ -147,8 +158,8 @@ def _percent(part: float, whole: float) -> str:
     return f"{round(100 * part / whole, 2) + 0:.2f}%" if whole else "-"
 
 
-def _print_strategies(plans: list["pickopt.Plan"]) -> None:
-    base = plans[0]
+def _print_strategies(instance: "pickopt.Instance", plans: list["pickopt.Plan"]) -> None:
+    base, more = plans[0], shown_measures(instance, plans)
     rows = [
         [
             plan.strategy,
@@ -160,11 +171,12 @@ def _print_strategies(plans: list["pickopt.Plan"]) -> None:
             _percent(base.time - plan.time, base.time),
             _percent(base.distance - plan.distance, base.distance),
             number(plan.staged_volume or 0),
+            *(number(pickopt.measure(instance, plan, name)) for name in more),
         ]
         for plan in plans
     ]
     head = "strategy,router,selector,time,distance,lines carried,time saving,distance saving"
-    print_table([[*head.split(","), "staged volume"], *rows], left=3)
+    print_table([[*head.split(","), "staged volume", *more], *rows], left=3)
 
 
 def _print_routers(plans: list["pickopt.Plan"]) -> None:

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, progress_bar
+from pickopt._cli.measures import print_measures
 from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.inputs import note_output
 
@@ -95,12 +96,14 @@ def check(
     opt.load_plugins(plugins)
     plan = pickopt.read_plan(plan_path)
     try:
-        pickopt.check(options.read(path, opt.parse_settings(settings), seed, jobs, plan), plan)
+        instance = options.read(path, opt.parse_settings(settings), seed, jobs, plan)
+        pickopt.check(instance, plan)
     except InvalidPlanError as error:
         print(f"invalid: {error}")
         raise Exit(1) from None
     totals = f"distance {number(plan.distance)}, time {number(plan.time)}"
     print(f"valid: {totals}, {plan.carried} lines carried")
+    print_measures(instance, plan)
 
 
 @opt.reads_input

@@ -9,9 +9,11 @@ from typer import Option
 import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, print_table, progress_bar
+from pickopt._cli.measures import print_measures
 from pickopt._common.errors import InputError
 
 _MOST_TOURS_SHOWN = 60
+_COLUMNS = "time", "distance", "carried"
 
 
 @opt.reads_input
@@ -73,14 +75,15 @@ def solve(
     method = f"{plan.strategy}, {plan.settings['router']}, {plan.settings['selector']}"
     staged = f"; staged volume {number(plan.staged_volume)}" if plan.staged_volume else ""
     print(f"{instance.name}: {method}{staged}")
+    _print_tours(plan)
+    print_measures(instance, plan)
+
+
+def _print_tours(plan: "pickopt.Plan") -> None:
+    timetable = ["picker", "start", "end"] if plan._needs_timetable else []
     rows = [
-        [tour.list, number(tour.time), number(tour.distance), str(tour.carried)]
+        [tour.list, *(number(getattr(tour, x)) for x in (*_COLUMNS, *timetable))]
         for tour in (plan.tours if len(plan.tours) <= _MOST_TOURS_SHOWN else ())
     ]
-    total = [
-        f"total of {len(plan.tours)}",
-        number(plan.time),
-        number(plan.distance),
-        str(plan.carried),
-    ]
-    print_table([["list", "time", "distance", "carried"], *rows, total])
+    totals = [f"total of {len(plan.tours)}", *(number(getattr(plan, x)) for x in _COLUMNS)]
+    print_table([["list", *_COLUMNS, *timetable], *rows, totals + [""] * len(timetable)])

@@ -60,18 +60,6 @@ def named_measure(given: object) -> tuple[str, Measure]:
     return name_of(given, "measure"), given
 
 
-def named_measures(given: object) -> dict[str, Measure]:
-    """The functions of a list of measures, or of names between commas, by name."""
-    items = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
-    found: dict[str, Measure] = {}
-    for item in items if isinstance(items, Sequence) else [items]:
-        name, function = named_measure(item)
-        if found.get(name) is function:
-            raise InputError(f"the measure {name!r} is named twice")
-        found[_unused(name, function, found)] = function
-    return found
-
-
 def _unused(name: str, function: Measure, taken: Mapping[str, Measure]) -> str:
     """`name`, numbered if another function has it, as two lambdas do."""
     numbered = (name, *(f"{name}-{k}" for k in range(2, len(taken) + 2)))
@@ -180,6 +168,20 @@ class Goal:
         most = by_name(limits or {}, "limit")
         used = {name for numbers in (*ranks, most) for name in numbers}
         return cls(tuple(ranks), most, {x: functions[x] for x in functions if x in used})
+
+    @staticmethod
+    def measures(given: object) -> dict[str, Measure]:
+        """The functions of the measures `given`, by name: a list, or names between commas."""
+        items = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+        found: dict[str, Measure] = {}
+        for item in items if isinstance(items, Sequence) else [items]:
+            name, function = named_measure(item)
+            if found.get(name) is function:
+                raise InputError(f"the measure {name!r} is named twice")
+            found[_unused(name, function, found)] = function
+        if not found:
+            raise InputError("name at least one measure")
+        return found
 
     def value(self, instance: Instance, plan: Plan) -> tuple[float, ...]:
         """A number for each rank, so that of two plans of `instance` the smaller tuple is better.

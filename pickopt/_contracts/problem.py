@@ -47,7 +47,7 @@ class Hints:
 
 
 class Problem(PymooProblem):
-    """A single-objective pymoo problem.
+    """A pymoo problem. If `n_obj` is above 1, `cost` returns that many values.
 
     A subclass writes `cost` and perhaps `constraints`, or else `kernels`. In a genome of "groups",
     gene i is the number of item i's group, from `xl[i]` to `xu[i]`.
@@ -56,11 +56,13 @@ class Problem(PymooProblem):
     genome: ClassVar[GenomeKind]
     n_var: int
 
-    def __init__(self, n_var: int, xl: ArrayLike = 0, xu: ArrayLike | None = None) -> None:
+    def __init__(
+        self, n_var: int, xl: ArrayLike = 0, xu: ArrayLike | None = None, *, n_obj: int = 1
+    ) -> None:
         bits = self.genome == "bits"
         if xu is None:
             xu = 1 if bits else n_var - 1
-        super().__init__(n_var=n_var, xl=xl, xu=xu, vtype=bool if bits else int)
+        super().__init__(n_var=n_var, n_obj=n_obj, xl=xl, xu=xu, vtype=bool if bits else int)
 
     def cost(self, x: Genome) -> float:
         """The objective of one genome, to be minimised."""

@@ -14,14 +14,14 @@ import numpy as np
 from deap import base, tools
 from pymoo.core.problem import Problem
 
-from pickopt._contracts.genomes import ranking_cost, score
+from pickopt._contracts.genomes import cost_and_violation, ranking_cost, score
 from pickopt._contracts.roulette import ByLead, is_proportional, warn_if_roulette
 
 
 class Fitness(base.Fitness):
-    """One objective, minimised."""
+    """One objective, or as many as `weights` is given; all are minimised."""
 
-    weights = (-1.0,)
+    weights: tuple[float, ...] = (-1.0,)
 
     def getValues(self) -> tuple[float, ...]:
         if self.weights[0] < 0:
@@ -46,6 +46,8 @@ class Individual(list[int]):
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Individual":
         clone = Individual(self)
+        if len(self.fitness.weights) > 1:
+            clone.fitness.weights = self.fitness.weights
         clone.fitness.wvalues = self.fitness.wvalues
         return clone
 
@@ -81,9 +83,27 @@ def make_toolbox(problem: Problem) -> base.Toolbox:
         toolbox.register("mate", _mate, tools.cxOrdered)
         toolbox.register("mutate", tools.mutInversion)
     toolbox.register("population", _population, toolbox)
-    toolbox.register("select", tools.selTournament, tournsize=3)
-    toolbox.register("evaluate", _evaluate, problem)
+    if problem.n_obj == 1:
+        toolbox.register("select", tools.selTournament, tournsize=3)
+        toolbox.register("evaluate", _evaluate, problem)
+    else:
+        toolbox.register("individual", _with_objectives, problem.n_obj, toolbox.individual)
+        toolbox.register("select", tools.selNSGA2)
+        toolbox.register("evaluate", _evaluate_all, problem)
     return toolbox
+
+
+def _with_objectives(count: int, make: Callable[[], Individual]) -> Individual:
+    individual = make()
+    individual.fitness.weights = (-1.0,) * count
+    return individual
+
+
+def _evaluate_all(problem: Problem, individual: Individual) -> tuple[float, ...]:
+    """Each objective of a genome. An infeasible one is behind all feasible ones in each."""
+    out = problem.evaluate(np.array(individual)[None], return_as_dictionary=True)
+    _, violation = cost_and_violation({**out, "F": 0.0})
+    return tuple(ranking_cost(value, violation) for value in out["F"][0].tolist())
 
 
 def _population(toolbox: base.Toolbox, n: int) -> list[Any]:

@@ -1,4 +1,4 @@
-"""What a user is told of a run: choices that would shorten it, and limits that it missed."""
+"""What a user is told of a run: choices that would shorten it, and what its plan misses."""
 
 import logging
 
@@ -37,8 +37,13 @@ def faster_choices(strategy: Strategy, wave: Wave, what: str) -> str:
 
 
 def warn_of_outcome(wave: Wave, plan: Plan) -> None:
-    """Say which of the goal's limits a plan exceeds."""
+    """Say which of the goal's limits a plan exceeds, and whether orders are late."""
+    instance, log = wave.instance, logging.getLogger("pickopt")
+    if instance.due_times and (late := measure(instance, plan, "late-orders")):
+        seconds = measure(instance, plan, "tardiness")
+        message = "%s: %d of %d orders with a due time are late, by %.10g s in all"
+        log.warning(message, plan.strategy, late, len(instance.due_times), round(seconds, 2))
     for name, most in wave._goal.limits.items():
-        if (value := measure(wave.instance, plan, wave._goal.functions[name])) > most + 1e-6:
+        if (value := measure(instance, plan, wave._goal.functions[name])) > most + 1e-6:
             message = "%s found no plan within its limits: %s is %.10g, not at most %.10g"
-            logging.getLogger("pickopt").warning(message, plan.strategy, name, value, most)
+            log.warning(message, plan.strategy, name, value, most)

@@ -68,7 +68,11 @@ class Chain:
     @property
     def current(self) -> Route | None:
         """The last route of `picker`, unless there is none or nothing remains of its list."""
-        return self._team.carrier(self.picker)
+        return self.current_of(self.picker)
+
+    def current_of(self, picker: int) -> Route | None:
+        """`current` for any `picker`."""
+        return self._team.carrier(picker)
 
     @property
     def eligible(self) -> list[int]:

@@ -115,6 +115,6 @@ def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
             chain.append(index, savings._lines_for(carrier, index), picker=picker)
             if before:
                 savings._forget(before.list)
-        if current := team.carrier(picker):
+        if current := chain.current_of(picker):
             savings.update(current)
     return chain.tours()
