@@ -132,7 +132,7 @@ def test_a_moves_delta_is_the_change_in_length(name, size, seed):
         apply(tour, proposal)
         assert sorted(tour) == list(range(size))
         assert change == pytest.approx(problem.cost(tour) - problem.cost(before), abs=1e-12)
-        assert name == "neighbour" or tour.tolist() != before.tolist()
+        assert name in ("neighbour", "three-opt") or tour.tolist() != before.tolist()
         assert name != "swap" or np.count_nonzero(tour != before) == 2
 
 

@@ -137,7 +137,6 @@ class Context(Struct):
     _cost: Partial  # without one, the length on `distances`
     _delta: Partial
     _scoring: int  # whether a fault is the problem's
-    _reserved: int  # evaluations that `spend` keeps back, for the child that is always scored
     _reseed: Partial
     _probes: IntMatrix  # genomes that `cost` and `delta` evaluate, and the marks of `check_genome`
     _probe_costs: Floats  # of the rows _TRIAL and _BASE, or NaN
@@ -302,6 +301,21 @@ def progress(ctx: Context) -> float:
     return share_spent(ctx._meter, 0)
 
 
+@Context.attribute
+def evaluations_left(ctx: Context) -> int:
+    """How many evaluations the limit `n_eval` still allows; without one, a huge number.
+
+    The loop needs one of them to score what the operator makes.
+    """
+    return ctx._meter.n_eval - ctx._meter.evaluations
+
+
+@Context.attribute
+def is_length(ctx: Context) -> bool:
+    """Whether the cost is just the tour's length on `distances`, be they `directed` or not."""
+    return not ctx._cost
+
+
 @Context.method
 def cost(ctx: Context, genome: Ints) -> float:
     """The problem's cost of a genome. Counts one evaluation.
@@ -386,7 +400,7 @@ def spend(ctx: Context, evaluations: int) -> bool:
     if not evaluations >= 0:
         raise BrokenContractError("to ctx.spend a negative number")
     ctx._meter.evaluations += math.ceil(evaluations)
-    return not spent(ctx._meter) and ctx._meter.evaluations + ctx._reserved < ctx._meter.n_eval
+    return not spent(ctx._meter)
 
 
 @Context.method

@@ -1,6 +1,5 @@
 """What an operator says of itself: its genome, and what it reads from `ctx`."""
 
-import inspect
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, get_args
@@ -48,7 +47,7 @@ def declare(
             'write it as @declare("bits")'
         )
     members = None if reads is None else frozenset([reads] if isinstance(reads, str) else reads)
-    known = {*inspect.get_annotations(Context), "generation", "memory", "progress"}
+    known = {name for name, member in vars(Context).items() if isinstance(member, property)}
     known = {name for name in known if not name.startswith("_")}
     if unknown := sorted((members or known) - known):
         choices = ", ".join(sorted(known))

@@ -46,7 +46,6 @@ def breed(run: Run) -> None:
     """Make the children of a generation. Under `eliminate_duplicates`, a duplicate is made anew."""
     reseed(run.ctx)
     pop.mark_children_pending(run)
-    run.ctx._reserved = 1
     for _ in range(_TRIES):
         if run.meter.generation:
             _cross_and_mutate(run)
@@ -61,7 +60,6 @@ def breed(run: Run) -> None:
             and _find(run.find_duplicates, (run,))
         ):
             break
-    run.ctx._reserved = 0
     pop.truncate_to_budget(run)
 
 

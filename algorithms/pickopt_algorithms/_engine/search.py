@@ -230,6 +230,7 @@ class GeneticSearch:
             step.give_memory(size)
         if "move" in self.steps:
             run.n_moves = self.recipe.settings["n_moves"] or _MOVES_A_GENE * size
+            run.counts_spent_moves = self.recipe.settings["n_moves"] is None
             proposed = all(operator.proposes for _, operator in run.move.members)
             known = (ctx._delta or not ctx._cost) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)

@@ -86,10 +86,10 @@ def greedy_eax(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
             cycle = _take_cycle(ctx, node)
             if len(ctx.distances) and not _length_saved(ctx, cycle) > TOLERANCE:
                 continue
-            if np.isnan(least) and ctx.spend(0):
-                least = ctx.cost(first)
-            if not ctx.spend(0):
+            if ctx.evaluations_left < 3 or not ctx.spend(0):  # for `first`, the trial and the child
                 return
+            if np.isnan(least):
+                least = ctx.cost(first)
             if _exchange_edges(ctx, cycle):
                 _join_subtours(ctx, nodes)
                 _write_tour(ctx, first, trial)

@@ -106,7 +106,7 @@ def or_opt(tour: Ints, ctx: Context) -> Proposal:
 
 
 @inline
-def _two_draws(ctx: Context, limit: int, other_limit: int) -> tuple[int, int]:
+def two_draws(ctx: Context, limit: int, other_limit: int) -> tuple[int, int]:
     """Two whole numbers for the price of one: the second comes from what the first leaves over."""
     bits = ctx.integers(1 << _BITS) * limit
     return bits >> _BITS, (bits & (1 << _BITS) - 1) * other_limit >> _BITS
@@ -117,7 +117,7 @@ def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
     """One end of an edge and the position of a near stop: if a few draws find one, a nearer one."""
     distances, nearest, end, gene = ctx.distances, ctx.neighbours, 0, 0
     for candidate in range(_CANDIDATES):  # without branches, which would be mispredicted
-        drawn, rank = _two_draws(ctx, 2 * len(tour) + 2, nearest.shape[1])
+        drawn, rank = two_draws(ctx, 2 * len(tour) + 2, nearest.shape[1])
         gap, side = drawn >> 1, drawn & 1
         row, across = row_at(tour, gap - 1 + side), row_at(tour, gap - side)
         near = nearest[row, np.uint64(rank)]
@@ -152,10 +152,10 @@ def neighbour(tour: Ints, ctx: Context) -> Proposal:
     """
     size, nearest = len(tour), ctx.neighbours
     guided = nearest.shape[1] > 0 and len(ctx.distances) > 0
-    end, other = _promising_edge(tour, ctx) if guided else _two_draws(ctx, 2 * size + 2, size)
+    end, other = _promising_edge(tour, ctx) if guided else two_draws(ctx, 2 * size + 2, size)
     # The new edge replaces the one in `gap`, and goes from the stop on its `side` to `other`.
     gap, side = end >> 1, end & 1
-    drawn, rank = _two_draws(ctx, 36, nearest.shape[1])
+    drawn, rank = two_draws(ctx, 36, nearest.shape[1])
     kind, leftwards, extra = drawn // 6, drawn & 1, drawn % 6 >> 1
     # The segment runs from `other` for up to three stops, or to a neighbour of the gap's far side.
     far = min(max(other + extra * (1 - 2 * leftwards), 0), size - 1)
