@@ -11,9 +11,10 @@ from pickopt._cli.console import number, progress_bar
 from pickopt._cli.measures import print_measures
 from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.inputs import note_output
+from pickopt._common.values import at
 
 _PLAN = Argument(metavar="PLAN.json", help="A plan for INPUT.")
-_InstanceOut = Annotated[Path, Option(metavar="INSTANCE.json", help="The file to write.")]
+_InstanceOut = Annotated[Path, Option(metavar="FILE.json|.csv", help="The file to write.")]
 
 
 @opt.reads_input
@@ -26,18 +27,19 @@ def convert(
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
 ) -> None:
-    """Write any input as a JSON instance."""
+    """Write any input as a JSON instance, or its lines as a table."""
     from pickopt._files.atomic import check_writable
+    from pickopt._files.writing import require_instance_suffix
 
     opt.load_plugins(plugins)
-    if out.suffix.lower() != ".json":  # before a search, not after it
-        raise InputError(f"{out}: an instance is written to a .json file")
+    with at(out):  # before a search, not after it
+        require_instance_suffix(out)
     check_writable(out)
     _write_instance(options.read(path, opt.parse_settings(settings), seed, jobs), out)
 
 
 def generate(
-    out: Annotated[Path | None, Option(help="INSTANCE.json. Default: stdout.")] = None,
+    out: Annotated[Path | None, Option(help="FILE.json or .csv. Default: stdout.")] = None,
     lists: Annotated[int, Option(help="Pick lists in the wave.")] = 13,
     lines: Annotated[str, Option(metavar="N|MIN-MAX", help="Lines in a list.")] = "28-38",
     volumes: Annotated[str, Option(metavar="N|MIN-MAX", help="Volume of a line.")] = "1-3",

@@ -85,6 +85,15 @@ class InputOptions:
     encoding: Annotated[str | None, Option(help="The text encoding. Default: detected.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
+    locations_sheet: Annotated[str | None, Option(help="The sheet of --locations.")] = None
+    start: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Time 0 for a table's times: 08:00 or '2024-03-01 08:00'."),
+    ] = None
+    time_format: Annotated[
+        str | None,
+        Option(help="dmy, mdy, ymd; seconds, minutes, hours; serial; or a pattern like %H%M."),
+    ] = None
 
     def read(
         self,

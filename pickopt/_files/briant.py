@@ -14,7 +14,7 @@ from pickopt._common.values import at, brief, plain, require_number
 from pickopt._files.briant_floor import Network, floor_of
 from pickopt._files.briant_sections import Sections
 from pickopt._files.content import Content
-from pickopt._files.keywords import Row, to_number, to_whole
+from pickopt._files.keywords import TextLine, to_number, to_whole
 from pickopt._model.instance import Line, Picker, PickList
 
 _log = logging.getLogger("pickopt")
@@ -122,7 +122,7 @@ def _network(file: Sections, stocked: Sequence[int]) -> Network:
     labels: dict[int, str] = {}
     for line, text in file.rows("Loc x y"):
         numbers, _, label = text.partition('"')
-        index, x, y = _words(Row(line, numbers), 3, 'a vertex, its x and y, and a "name"')
+        index, x, y = _words(TextLine(line, numbers), 3, 'a vertex, its x and y, and a "name"')
         if (vertex := to_whole("a vertex", line, index)) in points:
             raise InputError(f"line {line}: vertex {vertex} is given twice")
         points[vertex] = to_number("x", line, x), to_number("y", line, y)
@@ -158,7 +158,7 @@ def _indices(values: Floats, among: Sequence[int]) -> Ints:
     return by_size[np.searchsorted(among, values, sorter=by_size)]
 
 
-def _words(row: Row, count: int, expected: str) -> list[str]:
+def _words(row: TextLine, count: int, expected: str) -> list[str]:
     if len(words := row.text.split()) != count:
         raise InputError(f"line {row.line}: expected {expected}, not {brief(row.text)}")
     return words

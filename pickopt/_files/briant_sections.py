@@ -9,7 +9,7 @@ import numpy as np
 from pickopt._common.errors import InputError
 from pickopt._common.types import Floats
 from pickopt._common.values import at, brief, require_number
-from pickopt._files.keywords import Row, to_number, to_whole
+from pickopt._files.keywords import TextLine, to_number, to_whole
 
 # Each section, and then any other way in which its heading may begin.
 _HEADINGS = [
@@ -42,7 +42,7 @@ class Sections:
     """The text under each heading. A heading with nothing under it is a comment."""
 
     def __init__(self, text: str) -> None:
-        self._bodies: dict[str, Row] = {}  # with the line of the heading
+        self._bodies: dict[str, TextLine] = {}  # with the line of the heading
         above, *parts = text.split("//")
         line = above.count("\n") + 1
         if above.strip():
@@ -54,29 +54,29 @@ class Sections:
                 if name is None or name in self._bodies:
                     fault = "is given twice" if name else "is not a known heading"
                     raise InputError(f"line {line}: {brief('//' + heading.strip())} {fault}")
-                self._bodies[name] = Row(line, body)
+                self._bodies[name] = TextLine(line, body)
             line += part.count("\n")
 
     def __contains__(self, name: str) -> bool:
         return name in self._bodies
 
-    def _body(self, name: str) -> Row:
+    def _body(self, name: str) -> TextLine:
         if name not in self._bodies:
             raise InputError(f"//{name} is missing or empty; is the file truncated?")
         return self._bodies[name]
 
-    def rows(self, name: str, counted_by: str | None = None) -> list[Row]:
+    def rows(self, name: str, counted_by: str | None = None) -> list[TextLine]:
         """The rows of a section. They must be as many as the section `counted_by` says."""
         heading, body = self._body(name)
         lines = enumerate(map(str.strip, body.split("\n")), start=heading + 1)
-        rows = [Row(line, text) for line, text in lines if text]
+        rows = [TextLine(line, text) for line, text in lines if text]
         if counted_by and (stated := self.whole(counted_by)) != len(rows):
             raise InputError(
                 f"line {heading}: {counted_by} is {stated:,}, but {len(rows):,} rows follow"
             )
         return rows
 
-    def _only_row(self, name: str) -> Row:
+    def _only_row(self, name: str) -> TextLine:
         first, *others = self.rows(name)
         if others:
             raise InputError(f"line {others[0].line}: //{name} takes one number only")
@@ -104,7 +104,7 @@ class Sections:
         return np.array([_link(row) for row in self.rows(name)])
 
 
-def _link(row: Row) -> tuple[int, int, float]:
+def _link(row: TextLine) -> tuple[int, int, float]:
     line, words = row.line, row.text.split()
     if len(words) != 3:
         raise InputError(

@@ -8,7 +8,7 @@ from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief, plain, require_number, require_whole
 from pickopt._files.content import Content
-from pickopt._files.keywords import KeywordFile, Row, split_keywords, to_number, to_whole
+from pickopt._files.keywords import KeywordFile, TextLine, split_keywords, to_number, to_whole
 from pickopt._model.instance import Line, Picker, PickList
 from pickopt._model.layouts.blocks import MOST, BlocksLayout
 
@@ -112,9 +112,9 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
     return stored
 
 
-def _orders(file: KeywordFile, rows: list[Row], articles: dict[int, Line]) -> list[PickList]:
+def _orders(file: KeywordFile, rows: list[TextLine], articles: dict[int, Line]) -> list[PickList]:
     limits.require_at_most(len(rows), 2 * limits.LINES, "lines")
-    groups: list[list[Row]] = []
+    groups: list[list[TextLine]] = []
     for row in rows[1:]:
         if ":" in row.text or not groups:
             groups.append([])
@@ -127,7 +127,7 @@ def _orders(file: KeywordFile, rows: list[Row], articles: dict[int, Line]) -> li
     return orders
 
 
-def _line(row: Row, articles: dict[int, Line], order: str | None) -> Line:
+def _line(row: TextLine, articles: dict[int, Line], order: str | None) -> Line:
     values = _named_values(row, ["ID", "QUANTITY"])
     article = to_whole("ID", row.line, values["ID"])
     quantity = to_whole("QUANTITY", row.line, values["QUANTITY"])
@@ -138,13 +138,13 @@ def _line(row: Row, articles: dict[int, Line], order: str | None) -> Line:
         return replace(piece, volume=plain(piece.volume * quantity), quantity=quantity, order=order)
 
 
-def _rows_after_count(file: KeywordFile, rows: list[Row], key: str) -> list[Row]:
+def _rows_after_count(file: KeywordFile, rows: list[TextLine], key: str) -> list[TextLine]:
     """The rows after `key : count`, which must be as many as it says."""
     _require_count(file, rows, key, len(rows) - 1)
     return rows[1:]
 
 
-def _require_count(file: KeywordFile, rows: list[Row], key: str, found: int) -> None:
+def _require_count(file: KeywordFile, rows: list[TextLine], key: str, found: int) -> None:
     """Refuse `rows` unless the first is `key : count`, with the count that was `found`."""
     if not rows:
         raise InputError(f"a section is empty: {key} is missing")
@@ -155,7 +155,7 @@ def _require_count(file: KeywordFile, rows: list[Row], key: str, found: int) -> 
     file.require_count(f"line {line}: {key}", found, to_whole(key, line, count))
 
 
-def _named_values(row: Row, required: Sequence[str], optional: str = "") -> dict[str, str]:
+def _named_values(row: TextLine, required: Sequence[str], optional: str = "") -> dict[str, str]:
     """A row of `NAME value` pairs."""
     words = row.text.split()
     values = dict(zip(map(str.upper, words[::2]), words[1::2], strict=False))

@@ -10,7 +10,7 @@ from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import brief
 
 
-class Row(NamedTuple):
+class TextLine(NamedTuple):
     """A line of the file, with its number."""
 
     line: int
@@ -21,16 +21,16 @@ class Row(NamedTuple):
 class KeywordFile:
     """The values of a file's keys, and the rows of its sections."""
 
-    header: dict[str, Row] = field(default_factory=dict)
-    sections: dict[str, list[Row]] = field(default_factory=dict)
+    header: dict[str, TextLine] = field(default_factory=dict)
+    sections: dict[str, list[TextLine]] = field(default_factory=dict)
     complete: bool = False  # whether it ends with EOF
 
-    def row(self, key: str) -> Row:
+    def row(self, key: str) -> TextLine:
         if key not in self.header:
             raise InputError(f"{key} is missing{self._truncation_hint}")
         return self.header[key]
 
-    def section(self, name: str) -> list[Row]:
+    def section(self, name: str) -> list[TextLine]:
         if name not in self.sections:
             raise InputError(f"{name} is missing{self._truncation_hint}")
         return self.sections[name]
@@ -67,7 +67,7 @@ def split_keywords(
 ) -> KeywordFile:
     """Sort the lines of `text`, refusing any TYPE, key or section other than those given."""
     file = KeywordFile()
-    rows: list[Row] | None = None
+    rows: list[TextLine] | None = None
     for line, raw in enumerate(text.split("\n"), start=1):
         if not (content := raw.strip()):
             continue
@@ -84,11 +84,11 @@ def split_keywords(
         elif re.fullmatch(r"\w+_SECTION", key):
             raise InputError(f"line {line}: {brief(content)} is not supported")
         elif colon and key in keys:
-            file.header[key] = Row(line, value)
+            file.header[key] = TextLine(line, value)
             if key == "TYPE":  # at once: it says more than the strange sections that follow
                 file.choice(key, types)
         elif rows is not None:
-            rows.append(Row(line, content))
+            rows.append(TextLine(line, content))
         elif colon:
             problem = unknown("key", key[:80].lower(), map(str.lower, keys))
             raise InputError(f"line {line}: {problem}")

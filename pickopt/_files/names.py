@@ -1,7 +1,8 @@
-"""Users' names as names of files."""
+"""Users' names: how they are matched, and how they become names of files."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Sequence
 
 
 def slug(text: str, most_bytes: int = 40) -> str:
@@ -15,3 +16,18 @@ def told_apart(names: Sequence[str]) -> list[str]:
     if len({name.casefold() for name in names}) == len(names):
         return list(names)
     return [f"{number}-{name}" for number, name in enumerate(names, start=1)]
+
+
+def loosely(name: str) -> str:
+    """A name without case, width, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def best_matches(name: str, names: Sequence[str]) -> list[int]:
+    """The indices of the `names` that equal `name`: exactly, else in any case, else `loosely`."""
+    forms: list[Callable[[str], str]] = [str, str.casefold, loosely]
+    for form in forms:
+        wanted = form(name)
+        if found := [k for k, other in enumerate(names) if wanted and form(other) == wanted]:
+            return found
+    return []

@@ -1,10 +1,6 @@
 """A plan as the table that a picker works from."""
 
-import csv
-import io
-
-from pickopt._common.values import plain
-from pickopt._files.cells import safe_cell
+from pickopt._files.cells import as_csv
 from pickopt._model.check import check
 from pickopt._model.instance import Instance, Line
 from pickopt._model.plan import Plan
@@ -23,21 +19,22 @@ def place_of(line: Line) -> str:
 
 
 def pick_sheet(plan: Plan, instance: Instance) -> bytes:
-    """CSV with one row a pick, and the byte-order mark by which Excel knows UTF-8."""
+    """CSV with one row a pick. With a team or times, it has each tour's picker and start."""
     instance = plan.applied_to(instance)
     check(instance, plan)
     lines = {pick_list.id: pick_list.lines for pick_list in instance.lists}
-    sheet = io.StringIO()
-    writer = csv.writer(sheet)
     timetable = ("picker", "start") if plan._needs_timetable or instance._has_clock else ()
-    writer.writerow(_HEADER + timetable)
+    rows: list[tuple[str | float | None, ...]] = [_HEADER + timetable]
     for number, tour in enumerate(plan.tours, start=1):
-        when = (tour.picker, plain(round(tour.start or 0, 2))) if timetable else ()
+        when = (tour.picker, round(tour.start or 0, 2)) if timetable else ()
         for step, pick in enumerate(tour.picks, start=1):
             line = lines[pick.list][pick.line]
-            quantity = 1 if line.quantity is None else plain(line.quantity)
+            what = (
+                place_of(line),
+                line.side,
+                line.sku,
+                1 if line.quantity is None else line.quantity,
+            )
             carried = "no" if pick.list == tour.list else "yes"
-            row = (number, step, place_of(line), line.side or "", line.sku, quantity)
-            rest = (line.order or "", pick.list, carried, *when)
-            writer.writerow(safe_cell(str(cell)) for cell in row + rest)
-    return sheet.getvalue().encode("utf-8-sig", "backslashreplace")
+            rows.append((number, step, *what, line.order, pick.list, carried, *when))
+    return as_csv(rows)

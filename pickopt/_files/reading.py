@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date, datetime, time
 from os import PathLike
 from pathlib import Path
 
@@ -18,9 +19,10 @@ from pickopt._files.documents import parse_json
 from pickopt._files.hessler_irnich import read_hessler_irnich
 from pickopt._files.instance_json import content_from_dict
 from pickopt._files.layout_json import read_layout
-from pickopt._files.tables.order_lines import read_order_lines, require_table
-from pickopt._files.tables.places import Numbering
+from pickopt._files.tables.order_lines import TableOptions, read_order_lines, require_table
+from pickopt._files.tables.places import PlaceNotation
 from pickopt._files.tables.table import Dialect
+from pickopt._files.tables.times import Clock
 from pickopt._files.text import decode, read_bytes
 from pickopt._files.tsplib import read_tsplib
 from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists, orders_in
@@ -46,6 +48,9 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    locations_sheet: str | None = None,
+    start: str | datetime | date | time | None = None,
+    time_format: str | None = None,
     location_pattern: str | None = None,
     fill_down: bool | None = None,
     carry_ahead: int | None = None,
@@ -57,29 +62,55 @@ def read(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Instance:
-    """Read a JSON instance, a CSV, TSV or XLSX table, a Heßler-Irnich file or a TSPLIB file.
+    """Read an instance, or read orders and batch them into one.
 
-    An option that does not apply to the file is an error.
+    The file may be a JSON instance, a CSV, TSV or XLSX table, or a benchmark file of Heßler and
+    Irnich, Briant et al. or TSPLIB. An option that does not apply to it is an error.
 
-    For any file:
-        capacity: the cart's volume, in place of the file's; `math.inf` for no limit.
-        carry_ahead: how many lists ahead a tour may carry for, in place of the file's.
-        batching: as for `batch`, or a plan that holds its lists. Default for orders: "fcfs".
-        settings, seed, jobs, progress: for a batching that searches, as for `batch`.
-        fill: batch to this share of the cart. Like `batching`, it batches ready lists anew.
-        encoding: of text with no byte-order mark; detected without it.
-    For a table:
-        layout: a layout, or a file that holds one. Required.
-        locations: a table that gives each location code or SKU its place.
-        columns: the header or number of each field, as a mapping or as "FIELD=HEADER,...".
-        location_pattern: splits a location code, like "A-{aisle}-{position}-*".
-        fill_down: an empty order or list is the one above.
-        number_from: 0 (the default) or 1, the number of the first aisle and position.
-        aisles: the aisles' labels from left to right, as a sequence or as "A,B,C".
-        decimal: "." or ",", where the numbers do not show it.
-        sheet: the name of a workbook's sheet.
-    For a Heßler-Irnich file:
-        blocks: cut the aisles into this many blocks.
+    Parameters
+    ----------
+    path
+        The file. Its content tells its format.
+    capacity, carry_ahead, pickers, setup_time
+        In place of the file's: the cart's volume (`math.inf` for no limit), for how many lists
+        ahead a tour may carry, the number of pickers, and the seconds added to each tour.
+    one_way
+        Make the aisles of a blocks layout one-way, as `Instance.one_way` does.
+    batching
+        How orders become lists: as for `batch`, or a plan that holds its lists. Default: "fcfs".
+        Given for ready lists, it batches them anew.
+    fill
+        Batch to this share of the cart.
+    settings, seed, jobs, progress
+        For a batching that searches, as for `batch`.
+    encoding
+        Of text with no byte-order mark. Default: detected.
+    layout
+        The floor of a table: a layout, or a file that holds one. A table needs it.
+    locations
+        A second table, which gives each location code or SKU its place.
+    columns
+        The header or number of a table's fields, as a mapping or as "FIELD=HEADER,...".
+    location_pattern
+        Splits a table's location codes, like "A-{aisle}-{position}-*".
+    fill_down
+        In a table, an empty order or list is the one above.
+    number_from
+        The number of a table's first aisle and position: 0 (the default) or 1.
+    aisles
+        The labels of a table's aisles from left to right, as a sequence or as "A,B,C".
+    decimal
+        A table's decimal mark, "." or ",", where its numbers do not show it.
+    sheet, locations_sheet
+        The name of the sheet, if `path` or `locations` is a workbook.
+    start
+        The moment that is second 0 for a table's clock times and dates, like "2024-03-01 08:00".
+    time_format
+        How a table's times are written, where they do not show it: "dmy", "mdy" or "ymd";
+        "seconds", "minutes" or "hours"; "serial" for a spreadsheet's day numbers; or a
+        `strptime` pattern.
+    blocks
+        Cut the aisles of a Heßler-Irnich file into this many blocks.
     """
     table_only = {
         "--layout": layout,
@@ -89,6 +120,9 @@ def read(
         "--aisles": aisles,
         "--decimal": decimal,
         "--sheet": sheet,
+        "--locations-sheet": locations_sheet,
+        "--start": start,
+        "--time-format": time_format,
         "--location-pattern": location_pattern,
         "--fill-down": fill_down or None,
     }
@@ -103,8 +137,8 @@ def read(
     with at(path):
         data = read_bytes(file)
         kind = formats.format_of(data, file.suffix.lower())
-        _refuse({} if kind == formats.TABLE else table_only, kind)
-        _refuse({} if kind == formats.HESSLER_IRNICH else {"--blocks": blocks}, kind)
+        _refuse_options({} if kind == formats.TABLE else table_only, kind)
+        _refuse_options({} if kind == formats.HESSLER_IRNICH else {"--blocks": blocks}, kind)
         if kind == formats.TABLE and layout is None:
             if columns is None:
                 require_table(data, file, dialect)
@@ -112,8 +146,10 @@ def read(
     floor = layout if layout is None or isinstance(layout, Layout) else read_layout(layout)
     with at(path):
         if floor is not None:
-            numbering = Numbering(floor, number_from, aisles, location_pattern)
-            content = read_order_lines(data, file, numbering, locations, columns, dialect)
+            notation = PlaceNotation(floor, number_from, aisles, location_pattern)
+            clock = Clock(start, time_format)
+            options = TableOptions(notation, locations, columns, dialect, locations_sheet, clock)
+            content = read_order_lines(data, file, options)
             if capacity is None:
                 _log.warning(
                     "%s: no --capacity, so the cart holds %g", path, content.picker.capacity
@@ -132,8 +168,8 @@ def read(
         picker = picker_with(content.picker, capacity, carry_ahead, pickers, setup_time)
         content = replace(content.one_way() if one_way else content, picker=picker)
         if isinstance(batching, Plan):
-            _refuse({"--fill": fill, "--set": settings or None}, "the lists of a plan")
-            return _batched_like(content, batching)
+            _refuse_options({"--fill": fill, "--set": settings or None}, "the lists of a plan")
+            return _with_lists_of(content, batching)
         if content.batched and batching is None and fill is None and not settings:
             return content.instance(content.groups)
         return _batched(
@@ -147,7 +183,8 @@ def _require_paths(options: Mapping[str, object]) -> None:
             raise InputError(f"{name} must be a file's path, not {brief(value)}")
 
 
-def _refuse(options: Mapping[str, object], kind: str) -> None:
+def _refuse_options(options: Mapping[str, object], kind: str) -> None:
+    """Refuse those of the options that are given, as not applying to this `kind` of input."""
     for flag, value in options.items():
         if value is not None:
             raise InputError(f"{flag} does not apply to {kind}")
@@ -181,6 +218,7 @@ def picker_with(
 def _batched(
     content: Content, batcher: Batcher, seed: int, jobs: int | None, progress: Progress | None
 ) -> Instance:
+    """The instance whose lists the `batcher` makes of the content's orders."""
     if content.batched:
         _require_orders(content.groups)
     orders = orders_in(content.groups) if content.batched or batcher.searches else content.groups
@@ -200,7 +238,8 @@ def _batched(
     return content.instance(lists, kept)
 
 
-def _batched_like(content: Content, plan: Plan) -> Instance:
+def _with_lists_of(content: Content, plan: Plan) -> Instance:
+    """The instance whose lists are those that a plan holds."""
     if plan.lists is None:
         raise InputError("batching: this plan holds no lists of its own")
     with plans_fault():
@@ -210,6 +249,7 @@ def _batched_like(content: Content, plan: Plan) -> Instance:
 
 
 def _require_orders(lists: Sequence[PickList]) -> None:
+    """Refuse ready lists with a line that names no order, since they cannot be batched anew."""
     for pick_list in lists:
         for index, line in enumerate(pick_list.lines):
             if line.order is None:

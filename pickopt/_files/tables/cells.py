@@ -14,13 +14,16 @@ class Number(NamedTuple):
     format: str
 
     def __str__(self) -> str:
-        return _shown(self) or (str(int(self.value)) if self.value % 1 == 0 else repr(self.value))
+        return _as_shown(self) or (
+            str(int(self.value)) if self.value % 1 == 0 else repr(self.value)
+        )
 
 
 class Date(NamedTuple):
     """A workbook's own date or time."""
 
     text: str
+    iso: str  # without the clock time, if the cell is a date alone
 
     def __str__(self) -> str:
         return self.text
@@ -58,21 +61,25 @@ def as_code(field: str, cell: Cell) -> str:
 
 
 def may_be_rounded(code: str) -> bool:
+    """Whether a long number ends in zeros where a spreadsheet would have rounded it."""
     return len(code) > _DIGITS_KEPT and code.isdecimal() and not code[_DIGITS_KEPT:].strip("0")
 
 
 def looks_like_date(code: str) -> bool:
-    """As a spreadsheet writes one that it has made of `3-10`."""
+    """Whether a code is written like the date that a spreadsheet makes of `3-10`."""
     return _DATE.fullmatch(code) is not None
 
 
 def is_bare_number(cell: Cell) -> bool:
-    """Whether the zeros that were typed before or after its digits are lost."""
-    return isinstance(cell, Number) and _shown(cell) is None
+    """Whether it is a workbook's number that has lost any zeros typed before or after it."""
+    return isinstance(cell, Number) and _as_shown(cell) is None
 
 
-def _shown(number: Number) -> str | None:
-    """As under `000`, `0.00`, `00-00` or `"A"000`. None for any other format, or if it rounds."""
+def _as_shown(number: Number) -> str | None:
+    """A number as a format such as `000`, `0.00`, `00-00` or `"A"000` shows it.
+
+    None for any other format, or if this one would round it.
+    """
     if number.format == "General" or not 0 <= number.value < 10**_DIGITS_KEPT:
         return None
     pattern = number.format.partition(";")[0]

@@ -14,7 +14,7 @@ _SAME = 1e-6
 
 
 class Coordinates:
-    """On blocks, a point may lie beside its place, as a rack does, by under half a pitch."""
+    """Finds the place at a point. On blocks the point may lie beside it, by under half a pitch."""
 
     def __init__(self, layout: BlocksLayout | GraphLayout) -> None:
         self._layout = layout
@@ -56,4 +56,5 @@ class Coordinates:
 
 
 def _nearest(value: float, count: int) -> int:
+    """The index from 0 to `count` - 1 that is nearest to `value`."""
     return min(max(round(value), 0), count - 1)

@@ -1,40 +1,47 @@
-"""In many exports, `Position` is the number of a line in its order and no place at all."""
+"""In many exports, `Position` or `Item Number` is only the number of a line in its order."""
 
 import logging
 from collections.abc import Sequence
 from shlex import quote
 
 from pickopt._common.errors import InputError
-from pickopt._files.tables.headers import may_be_position
+from pickopt._files.names import loosely
+from pickopt._files.tables.headers import may_be_position, may_be_sku
 from pickopt._files.tables.table import Table
 
 _log = logging.getLogger("pickopt")
 
 
-def doubt_positions(table: Table, groups: Sequence[str | None], source: object) -> None:
-    """Refuse such a column if another could be the position, and else warn of it."""
-    if table.stated("position"):
+def check_for_line_numbers(table: Table, field: str, groups: Sequence[str | None]) -> None:
+    """Refuse a `position` or `sku` that counts lines if another column could be it, else warn."""
+    name = table.header_of(field)
+    if table.stated(field) or (field == "sku" and "item" not in loosely(name)):
         return
-    numbers: dict[str | None, list[int]] = {}
-    for group, cell in zip(groups, table.column("position"), strict=True):
-        if not (text := str(cell)).isdecimal() or len(text) > 9:
-            return
-        numbers.setdefault(group, []).append(int(text))
-    runs = [sorted(run) for run in numbers.values()]
+    runs = _numbers_by_group(table, field, groups)
     if not runs or any(len(set(run)) < len(run) or run[0] == 0 for run in runs):
         return
     step = 10 if all(number % 10 == 0 for run in runs for number in run) else 1
-    if step == 1 and 2 * sum(run[0] == 1 for run in runs) <= len(runs):
+    from_the_start = sum(run[0] == step for run in runs)
+    if 2 * from_the_start <= len(runs) if step == 1 else field == "sku" and not from_the_start:
         return
-    name = table.header_of("position")
     doubt = f"the column {name!r} looks like the number of a line in its order"
     unused = table.unused(["order", "list", "sku", "aisle", "position", "block"])
-    if rivals := [header for header in unused if may_be_position(header)]:
+    if rivals := list(filter(may_be_sku if field == "sku" else may_be_position, unused)):
         raise InputError(
-            f"{doubt}, and {rivals[0]!r} could be the position; "
-            f"choose with --columns position={quote(rivals[0])} or position={quote(name)}"
+            f"{doubt}, and {rivals[0]!r} could be the {field}; "
+            f"choose with --columns {field}={quote(rivals[0])} or {field}={quote(name)}"
         )
     telling = len(runs) < len(groups) and (step == 10 or len(runs) > 1)
     if telling and all(run[-1] == step * len(run) for run in runs):
-        remedy = f"if it is the place, say --columns position={quote(name)}"
-        _log.warning("%s: %s; %s", source, doubt, remedy)
+        remedy = f"if it is the {field}, say --columns {field}={quote(name)}"
+        _log.warning("%s: %s; %s", table.source, doubt, remedy)
+
+
+def _numbers_by_group(table: Table, field: str, groups: Sequence[str | None]) -> list[list[int]]:
+    """Each group's numbers in a column, sorted. Empty unless all its cells are small numbers."""
+    numbers: dict[str | None, list[int]] = {}
+    for group, cell in zip(groups, table.column(field), strict=True):
+        if not (text := str(cell)).isdecimal() or len(text) > 9:
+            return []
+        numbers.setdefault(group, []).append(int(text))
+    return [sorted(run) for run in numbers.values()]

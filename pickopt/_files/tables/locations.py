@@ -10,8 +10,9 @@ from unicodedata import normalize
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import brief
+from pickopt._files.names import loosely
 from pickopt._files.tables.cells import is_bare_number
-from pickopt._files.tables.places import Numbering, Places, Spot
+from pickopt._files.tables.places import NamedPlace, PlaceNotation, RowPlaces
 from pickopt._files.tables.table import Table
 
 _T = TypeVar("_T")
@@ -20,7 +21,7 @@ _log = logging.getLogger("pickopt")
 LOADS = ("volume", "unit_volume", "weight", "unit_weight")
 
 
-class _Lookup(Generic[_T]):
+class _ByCode(Generic[_T]):
     """One value for each code. A fault in a row is an error only if a line needs that row."""
 
     def __init__(
@@ -41,17 +42,23 @@ class _Lookup(Generic[_T]):
                 self.faults.setdefault(code, f"{source}, {table.where(row)}: {error}")
 
     def find(self, code: str) -> tuple[_T, int]:
+        """A code's value, and the first row that has the code."""
         code = normalize("NFC", code)
         if code in self.faults:
             raise InputError(f"{self._key} {brief(code)}: {self.faults[code]}")
         if code not in self.found:
-            alike = [other for other in self.found if _loosely(other) == _loosely(code)]
+            alike = [
+                other
+                for other in self.found
+                if loosely(other).strip("0") == loosely(code).strip("0")
+            ]
             hint = f"; did you mean {alike[0]!r}?" if alike else ""
             raise InputError(f"unknown {self._key} {brief(code)}: not in {self._source}{hint}")
         return self.found[code]
 
 
 def joining_field(table: Table, lines: Table) -> str:
+    """The field by which the order `lines` are looked up in the locations `table`."""
     for field in ("location", "sku"):
         if field in table and field in lines:
             return field
@@ -61,7 +68,7 @@ def joining_field(table: Table, lines: Table) -> str:
     )
 
 
-class Pieces:
+class PieceLoads:
     """The volume and weight of one piece of each of `lines`, where those have none themselves."""
 
     def __init__(self, table: Table, source: object, lines: Table) -> None:
@@ -71,13 +78,16 @@ class Pieces:
         self._key = "sku" if "sku" in table and "sku" in lines else "location"
         fields = {load: field for load in ("volume", "weight") if (field := self._field(load))}
         self._lookups = {
-            load: _Lookup(table, source, self._key, load, partial(self._amount, field))
+            load: _ByCode(table, source, self._key, load, partial(self._amount, field))
             for load, field in fields.items()
         }
         self.fields = [self._key, *fields.values()] if fields else []
 
     def _field(self, load: str) -> str | None:
-        """A plain `volume` is that of a piece in a table of SKUs; elsewhere, perhaps of a slot."""
+        """The field that has a piece's volume or weight, if the lines need it.
+
+        A plain `volume` is that of a piece in a table of SKUs; elsewhere, perhaps of a slot.
+        """
         if load in self._lines or f"unit_{load}" in self._lines:
             return None
         if f"unit_{load}" in self._table:
@@ -99,27 +109,28 @@ class Pieces:
 class Locations:
     """The place of each of `lines`."""
 
-    def __init__(self, table: Table, source: object, numbering: Numbering, lines: Table) -> None:
+    def __init__(self, table: Table, source: object, notation: PlaceNotation, lines: Table) -> None:
         self._source, self._lines = source, lines
-        self._places = Places(numbering, table)
+        self._places = RowPlaces(notation, table)
         self.key = joining_field(table, lines)
         self._names, self._sides = (table.codes(x, optional=True) for x in ("location", "side"))
-        self._place = _Lookup(
+        self._place = _ByCode(
             table, source, self.key, "place", lambda row: self._places.of(row).place
         )
         self.fields = [self.key, "location", "side", *self._places.fields]
 
-    def by_row(self) -> Callable[[int], Spot]:
+    def by_row(self) -> Callable[[int], NamedPlace]:
         codes = self._lines.codes(self.key)
 
-        def spot(line: int) -> Spot:
+        def place_of(line: int) -> NamedPlace:
             place, row = self._place.find(str(codes[line]))
             own = self._places.of(row)
-            return Spot(place, self._names[row] or own.name, self._sides[row] or own.side)
+            return NamedPlace(place, self._names[row] or own.name, self._sides[row] or own.side)
 
-        return spot
+        return place_of
 
     def warn(self, source_of_lines: object) -> None:
+        """Warn of faulty rows that no line needed, and of codes that may have lost zeros."""
         self._places.warn(self._source)
         if faults := self._place.faults:
             first = next(iter(faults.values()))
@@ -133,7 +144,3 @@ class Locations:
                     *(source_of_lines, self.key, number, code),
                 )
                 break
-
-
-def _loosely(code: str) -> str:
-    return "".join(filter(str.isalnum, code.casefold())).strip("0")

@@ -40,7 +40,13 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
     return "." if pointed and delimiter == "," else None
 
 
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return isinstance(cell, Number) or bool(_readings(str(cell)))
+
+
 def parse_number(name: str, cell: Cell, mark: str | None) -> float:
+    """A cell's number. With no decimal `mark`, refuses one that could be read in two ways."""
     if isinstance(cell, Number):
         return int(cell.value) if cell.value % 1 == 0 else cell.value
     readings = _readings(cell := str(cell))

@@ -1,8 +1,8 @@
-"""A table of order lines, or of ready pick lists, as a content."""
+"""A table of order lines, or of ready pick lists, with its locations."""
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -13,103 +13,145 @@ from pickopt._files.formats import is_workbook, not_recognised
 from pickopt._files.pick_sheet import place_in_words
 from pickopt._files.tables.columns import Columns, listed, split_columns
 from pickopt._files.tables.grid import Grid
-from pickopt._files.tables.headers import FIELDS
-from pickopt._files.tables.line_numbers import doubt_positions
-from pickopt._files.tables.locations import LOADS, Locations, Pieces
-from pickopt._files.tables.places import Numbering, Places, Spot
-from pickopt._files.tables.table import GROUPS, Dialect, Table, open_grid
+from pickopt._files.tables.headers import FIELDS, GROUPS, TIMES
+from pickopt._files.tables.line_numbers import check_for_line_numbers
+from pickopt._files.tables.locations import LOADS, Locations, PieceLoads
+from pickopt._files.tables.places import NamedPlace, PlaceNotation, RowPlaces
+from pickopt._files.tables.table import Dialect, Table, open_grid
+from pickopt._files.tables.times import Clock, TableTimes
 from pickopt._files.text import read_bytes
 from pickopt._model.instance import Line, Picker, PickList
 
 _log = logging.getLogger("pickopt")
 
 _SHARED = ("sku", "location", "side")
-_FIELDS = (*GROUPS, *_SHARED, "quantity", *LOADS)
+_FIELDS = (*GROUPS, *_SHARED, "quantity", *LOADS, *TIMES)
 
 
-def read_order_lines(
-    data: bytes,
-    path: Path,
-    numbering: Numbering,
-    locations: str | PathLike[str] | None,
-    columns: str | Mapping[str, str | int] | None,
-    dialect: Dialect,
-) -> Content:
+@dataclass(frozen=True)
+class TableOptions:
+    """What the user stated about a table of order lines and its locations."""
+
+    notation: PlaceNotation
+    locations: str | PathLike[str] | None
+    columns: str | Mapping[str, str | int] | None
+    dialect: Dialect
+    locations_sheet: str | None
+    clock: Clock
+
+
+def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
+    """The orders or pick lists in a table, with the study's picker."""
+    notation, locations = options.notation, options.locations
+    table, second, has_places = _open_tables(data, path, options)
+    orders = _orders(table, path)
+    lists = table.codes("list")
+    groups = [order or name for order, name in zip(orders, lists, strict=True)]
+    if "sku" in table and any(field in table for field in GROUPS):
+        check_for_line_numbers(table, "sku", groups)
+    times = TableTimes(table, groups, options.clock)
+
+    used = [x for x in _FIELDS if not (x.startswith("unit_") and x.removeprefix("unit_") in table)]
+    used = [field for field in used if field not in TIMES or field in times.fields]
+    places: RowPlaces | Locations
+    find: Callable[[int], NamedPlace]
+    if second is None or has_places:
+        advice = "--locations to look up location codes or SKUs; or "
+        places = RowPlaces(
+            notation, table, advice if second is None else "each SKU's place in --locations; or "
+        )
+        if "position" in places.fields and any(field in table for field in GROUPS):
+            check_for_line_numbers(table, "position", groups)
+        table.announce([*used, *places.fields])
+        find, looked_up = places.of, []
+    else:
+        table.announce(used)
+        with at(f"--locations {locations}"):
+            places = Locations(second, locations, notation, table)
+        find, looked_up = places.by_row(), places.fields
+    pieces = None
+    if second is not None:
+        with at(f"--locations {locations}"):
+            pieces = PieceLoads(second, locations, table)
+        second.announce([*looked_up, *pieces.fields])
+    lines = _lines(table, orders, find, pieces, path)
+    places.warn(path)
+    table.warn_of_ruined_codes()
+
+    batched = "list" in table
+    members: dict[str, list[Line]] = {}
+    for name, line in zip(lists if batched else orders, lines, strict=True):
+        members.setdefault(str(name), []).append(line)
+    grouped = [PickList(name, own) for name, own in members.items()]
+    releases, dues = times.seconds["release"], times.seconds["due"]
+    return Content(path.stem, notation.layout, Picker(), grouped, batched, releases, dues)
+
+
+def _open_tables(
+    data: bytes, path: Path, options: TableOptions
+) -> tuple[Table, Table | None, bool]:
+    """The order lines, the locations if any, and whether the lines have their places themselves."""
+    dialect, locations, notation = options.dialect, options.locations, options.notation
     if dialect.decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {dialect.decimal!r}")
     if dialect.sheet is not None and not is_workbook(data):
         raise InputError("--sheet does not apply to a text file")
     with at(f"--locations {locations}"):
         known = None if locations is None else read_bytes(locations)
+    if options.locations_sheet is not None and not is_workbook(known or b""):
+        raise InputError("--locations-sheet needs a workbook as --locations")
     if dialect.encoding and is_workbook(data) and (known is None or is_workbook(known)):
         raise InputError("--encoding does not apply to a workbook")
     if known is None:
-        second, own = None, split_columns(columns, [*_FIELDS, *numbering.fields], [])[0]
+        own = split_columns(options.columns, [*_FIELDS, *notation.fields], [])[0]
+        grid = open_grid(data, path, own, dialect, GROUPS)
+        _warn_of_other_sheets(grid, "--sheet")
+        return _order_lines(grid, data, own, dialect), None, True
+
+    second, own, theirs = _open_locations(known, options)
+    grid = open_grid(data, path, own, dialect, GROUPS)
+    if known == data:
+        _warn_of_other_sheets(grid, "--sheet", second.sheet)
     else:
-        second, own = _second_table(known, locations, numbering, columns, dialect)
-    table = _order_lines(data, path, own, dialect)
-    orders = _orders(table, path)
-
-    used = [x for x in _FIELDS if not (x.startswith("unit_") and x.removeprefix("unit_") in table)]
-    places: Places | Locations
-    find: Callable[[int], Spot]
-    if second is None or numbering.usual[0] in own.fields:
-        advice = "--locations to look up location codes or SKUs; or "
-        places = Places(
-            numbering, table, advice if second is None else "each SKU's place in --locations; or "
-        )
-        if "position" in places.fields and any(field in table for field in GROUPS):
-            doubt_positions(table, orders if "order" in table else table.codes("list"), path)
-        table.announce(path, [*used, *places.fields])
-        find, looked_up = places.of, []
-    else:
-        table.announce(path, used)
-        with at(f"--locations {locations}"):
-            places = Locations(second, locations, numbering, table)
-        find, looked_up = places.by_row(), places.fields
-    pieces = None
-    if second is not None:
-        with at(f"--locations {locations}"):
-            pieces = Pieces(second, locations, table)
-        second.announce(locations, [*looked_up, *pieces.fields])
-    lines = _lines(table, orders, find, pieces, path)
-    places.warn(path)
-    table.warn_of_codes(path)
-
-    batched = "list" in table
-    groups: dict[str, list[Line]] = {}
-    for name, line in zip(table.codes("list") if batched else orders, lines, strict=True):
-        groups.setdefault(str(name), []).append(line)
-    grouped = [PickList(name, members) for name, members in groups.items()]
-    return Content(path.stem, numbering.layout, Picker(), grouped, batched)
+        _warn_of_other_sheets(grid, "--sheet")
+        _warn_of_other_sheets(second, "--locations-sheet")
+    with at(f"--locations {locations}"):
+        places = Table(second, theirs, dialect.decimal)
+    return _order_lines(grid, data, own, dialect), places, notation.usual[0] in own.fields
 
 
-def _second_table(
-    data: bytes,
-    source: object,
-    numbering: Numbering,
-    columns: str | Mapping[str, str | int] | None,
-    dialect: Dialect,
-) -> tuple[Table, Columns]:
-    """With the columns left to the order lines: the place too, if this only measures SKUs."""
-    own, theirs = split_columns(columns, _FIELDS, [*_SHARED, *LOADS, *numbering.fields])
-    telltales = ["location"] if numbering.pattern else numbering.fields
-    with at(f"--locations {source}"):
-        grid = open_grid(data, source, theirs, replace(dialect, sheet=None), telltales)
+def _open_locations(data: bytes, options: TableOptions) -> tuple[Grid, Columns, Columns]:
+    """The table of locations, the columns of the order lines, and its own.
+
+    If it only has the volumes and weights of SKUs, the places are left to the order lines.
+    """
+    columns, fields = options.columns, options.notation.fields
+    own, theirs = split_columns(columns, _FIELDS, [*_SHARED, *LOADS, *fields])
+    needs = ["location"] if options.notation.pattern else fields, ["location", "sku"]
+    dialect = replace(options.dialect, sheet=options.locations_sheet)
+    with at(f"--locations {options.locations}"):
+        grid = open_grid(data, options.locations, theirs, dialect, *needs)
     if {"sku"} < grid.header.fields <= {"sku", *LOADS}:
-        own, theirs = split_columns(columns, [*_FIELDS, *numbering.fields], ["sku", *LOADS])
-    with at(f"--locations {source}"):
-        return Table(grid, theirs, dialect.decimal), own
+        own, theirs = split_columns(columns, [*_FIELDS, *fields], ["sku", *LOADS])
+    return grid, own, theirs
+
+
+def _warn_of_other_sheets(grid: Grid, option: str, also_read: str | None = None) -> None:
+    if others := [title for title in grid.other_sheets if title != also_read]:
+        _log.warning(
+            "%s: the sheet %r is read, and not %s; to confirm or change that, give %s",
+            *(grid.source, grid.sheet, listed(others), option),
+        )
 
 
 def require_table(data: bytes, path: Path, dialect: Dialect) -> None:
     """Refuse text that is no table, before the user is asked for a table's options."""
     if not is_workbook(data):
-        _require_known(open_grid(data, path, Columns(FIELDS, {}), dialect, GROUPS), path)
+        _require_known_headers(open_grid(data, path, Columns(FIELDS, {}), dialect, GROUPS), path)
 
 
-def _require_known(grid: Grid, path: Path) -> None:
-    """Any text has words between commas or tabs, and one of them may well be "order"."""
+def _require_known_headers(grid: Grid, path: Path) -> None:
+    """Refuse text with too few known headers: any text may have the word "order" in it."""
     header, named = grid.header, path.suffix.lower() in (".csv", ".tsv")
     if grid.delimiter and len(header.fields) < (1 if named and len(header.names) > 1 else 2):
         raise not_recognised(
@@ -119,8 +161,9 @@ def _require_known(grid: Grid, path: Path) -> None:
         )
 
 
-def _order_lines(data: bytes, path: Path, columns: Columns, dialect: Dialect) -> Table:
-    grid = open_grid(data, path, columns, dialect, GROUPS)
+def _order_lines(grid: Grid, data: bytes, columns: Columns, dialect: Dialect) -> Table:
+    """The order lines in a grid, which must say what order or list each belongs to."""
+    path = Path(str(grid.source))
     if not columns.stated and len(grid.header.fields) < 2:
         require_table(data, path, dialect)
     table = Table(grid, columns, dialect.decimal, fill_down=dialect.fill_down)
@@ -138,6 +181,7 @@ def _order_lines(data: bytes, path: Path, columns: Columns, dialect: Dialect) ->
 
 
 def _orders(table: Table, path: Path) -> list[str | None]:
+    """The order of each row. With no column for it or for a list, each row is an order."""
     if "order" not in table and "list" not in table:
         return [table.where(row) for row in range(len(table))]
     orders = table.codes("order", optional="list" in table)
@@ -150,13 +194,13 @@ def _orders(table: Table, path: Path) -> list[str | None]:
 def _lines(
     table: Table,
     orders: list[str | None],
-    find: Callable[[int], Spot],
-    pieces: Pieces | None,
+    find: Callable[[int], NamedPlace],
+    pieces: PieceLoads | None,
     path: Path,
 ) -> list[Line]:
     skus, codes, sides = (table.codes(field, optional=True) for field in _SHARED)
     quantities = table.amounts("quantity")
-    volume, weight = (_load(table, x, quantities, pieces) for x in ("volume", "weight"))
+    volume, weight = (_line_loads(table, x, quantities, pieces) for x in ("volume", "weight"))
     if weight and not volume:
         _log.warning(
             "%s: the cart is filled by pieces, and not by weight; for that, name the weight's "
@@ -185,10 +229,10 @@ def _lines(
     return lines
 
 
-def _load(
-    table: Table, load: str, quantities: list[float | None], pieces: Pieces | None
+def _line_loads(
+    table: Table, load: str, quantities: list[float | None], pieces: PieceLoads | None
 ) -> Callable[[int], float | None] | None:
-    """The volume or the weight of the whole line in a row, if a table has it."""
+    """A function that gives the volume or the weight of a row's line, if a table has it."""
     optional = load == "weight"
     if load in table:
         return table.amounts(load, optional=optional).__getitem__

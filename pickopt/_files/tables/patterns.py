@@ -13,7 +13,10 @@ EXAMPLE = "'A-{aisle}-{position}-*'"
 
 
 class Pattern:
-    """`{part}`, or `{part:2}` for two characters; `*` is any text and `?` any one character."""
+    """Splits location codes by a pattern.
+
+    `{part}` is a part, and `{part:2}` one of two characters; `*` is any text, `?` one character.
+    """
 
     def __init__(self, text: str, aisle_labels: Collection[str]) -> None:
         if not isinstance(text, str):
@@ -50,6 +53,7 @@ class Pattern:
 
 
 def _regex(piece: re.Match[str], labels: Collection[str], lazy: bool) -> str:
+    """The regular expression for one piece of a pattern."""
     more = "?" if lazy else ""
     part, width = piece[1], piece[2]
     if part is None:

@@ -20,13 +20,15 @@ from pickopt._model.layouts.graph import GraphLayout
 _log = logging.getLogger("pickopt")
 
 
-class Spot(NamedTuple):
+class NamedPlace(NamedTuple):
+    """A place of the layout, with what the table calls it."""
+
     place: Place
     name: str | None = None  # in the user's own numbering, if that differs
     side: str | None = None
 
 
-class Numbering:
+class PlaceNotation:
     """What the user stated about how places are written."""
 
     def __init__(
@@ -61,7 +63,7 @@ class Numbering:
         self.pattern = None if pattern is None else Pattern(pattern, self.labels)
 
     def fields_in(self, table: Table, remedy: str = "") -> list[str]:
-        """Those that give the place in this table."""
+        """The fields that give the place in this table. `remedy` is advice if there are none."""
         if self.pattern:
             if "location" not in table:
                 raise table.missing("the code to split", "name it with --columns location=HEADER")
@@ -82,24 +84,26 @@ class Numbering:
         return [*form, *self._block_in(table)] if "aisle" in form else form
 
     def _block_in(self, table: Table) -> list[str]:
+        """The field `block`, if the table has it and it says anything."""
         if "block" not in table or (self.pattern and "block" in self.pattern.parts):
             return []
         alone = isinstance(self.layout, BlocksLayout) and self.layout.blocks == 1
         return [] if alone and len(set(table.column("block"))) < 2 else ["block"]
 
 
-class Places:
+class RowPlaces:
     """The place of each row of one table."""
 
-    def __init__(self, numbering: Numbering, table: Table, remedy: str = "") -> None:
-        self._numbering, self._table = numbering, table
-        self.fields = numbering.fields_in(table, remedy)
+    def __init__(self, notation: PlaceNotation, table: Table, remedy: str = "") -> None:
+        self._notation, self._table = notation, table
+        self.fields = notation.fields_in(table, remedy)
         self._columns = [table.column(field) for field in self.fields]
-        self._coordinates = Coordinates(numbering.layout)
-        self._known: dict[tuple[Cell, ...], Spot] = {}
-        self._run_on = self._positions_run_on()
+        self._coordinates = Coordinates(notation.layout)
+        self._known: dict[tuple[Cell, ...], NamedPlace] = {}
+        self._run_through_blocks = self._positions_run_through_blocks()
 
-    def of(self, row: int) -> Spot:
+    def of(self, row: int) -> NamedPlace:
+        """The place in a row."""
         cells = tuple([column[row] for column in self._columns])
         if cells not in self._known:
             self._known[cells] = self._read(self._parts(cells))
@@ -108,18 +112,22 @@ class Places:
     def warn(self, source: object) -> None:
         if shift := self._coordinates.largest_shift:
             _log.warning("%s: x and y are moved to the nearest place, by up to %g", source, shift)
-        if self._run_on:
+        if self._run_through_blocks:
             _log.warning("%s: the positions run on through the blocks, and are read so", source)
 
     def _parts(self, cells: tuple[Cell, ...]) -> dict[str, Cell]:
+        """A row's cells by field, with the parts of its location code if there is a pattern."""
         parts = dict(zip(self.fields, cells, strict=True))
-        if pattern := self._numbering.pattern:
+        if pattern := self._notation.pattern:
             parts |= pattern.split(as_code("location", parts["location"]))
         return parts
 
-    def _positions_run_on(self) -> bool:
-        """Whether each position is in its row's block as it stands, and not all in the first."""
-        layout, pattern = self._numbering.layout, self._numbering.pattern
+    def _positions_run_through_blocks(self) -> bool:
+        """Whether positions count on from block to block, and do not start again in each.
+
+        They do if each lies in its row's block as it stands, and not all in the first.
+        """
+        layout, pattern = self._notation.layout, self._notation.pattern
         if "block" not in [*self.fields, *(pattern.parts if pattern else ())]:
             return False
         assert isinstance(layout, BlocksLayout)
@@ -127,60 +135,67 @@ class Places:
         for cells in set(zip(*self._columns, strict=True)):
             with suppress(InputError):  # it is raised again for its row
                 parts = self._parts(cells)
-                block = self._index("block", parts["block"], layout.blocks)
-                position = self._index("position", parts["position"], layout.positions)
+                block = self._numbered("block", parts["block"], layout.blocks)
+                position = self._numbered("position", parts["position"], layout.positions)
                 if position // layout.positions_per_block != block:
                     return False
                 beyond_the_first |= block > 0
         return beyond_the_first
 
-    def _read(self, parts: Mapping[str, Cell]) -> Spot:
+    def _read(self, parts: Mapping[str, Cell]) -> NamedPlace:
+        """The place that a row's `parts` give."""
         layout, first, labels = (
-            self._numbering.layout,
-            self._numbering.first,
-            self._numbering.labels,
+            self._notation.layout,
+            self._notation.first,
+            self._notation.labels,
         )
         if "x" in parts:
             place = self._coordinates.place(*(self._table.number(k, parts[k]) for k in "xy"))
             x, y = parts["x"], parts["y"]
-            return Spot(place, None if isinstance(place, str) else f"x {x} y {y}")
+            return NamedPlace(place, None if isinstance(place, str) else f"x {x} y {y}")
         if isinstance(layout, GraphLayout):
             [(field, cell)] = parts.items()
             layout._find(node := as_code(field, cell))
-            return Spot(node)
+            return NamedPlace(node)
         aisle = self._aisle(parts["aisle"], layout.aisles)
         label = parts["aisle"] if labels else aisle + first
         side = str(parts["side"]) if "side" in parts else None
         if "block" not in parts:
-            position = self._index("position", parts["position"], layout.positions)
+            position = self._numbered("position", parts["position"], layout.positions)
             name = place_in_words((label, position + first)) if first or labels else None
-            return Spot((aisle, position), name, side)
+            return NamedPlace((aisle, position), name, side)
         try:
-            block = self._index("block", parts["block"], layout.blocks)
+            block = self._numbered("block", parts["block"], layout.blocks)
         except InputError as error:
             raise InputError(f"{error}; --columns block= leaves the block out") from None
-        size = layout.positions if self._run_on else layout.positions_per_block
-        index = self._index(
-            "position", parts["position"], size, "" if self._run_on else "its block"
+        size = layout.positions if self._run_through_blocks else layout.positions_per_block
+        index = self._numbered(
+            "position", parts["position"], size, "" if self._run_through_blocks else "its block"
         )
-        position = index if self._run_on else block * size + index
+        position = index if self._run_through_blocks else block * size + index
         name = f"block {block + first} {place_in_words((label, index + first))}"
-        return Spot((aisle, position), name, side)
+        return NamedPlace((aisle, position), name, side)
 
     def _aisle(self, cell: Cell, count: int) -> int:
-        if labels := self._numbering.labels:
-            if (label := str(cell).casefold()) not in labels:
-                raise InputError(f"aisle {brief(str(cell))} is not among --aisles")
-            return labels[label]
+        if labels := self._notation.labels:
+            if (label := str(cell)) in labels:
+                return labels[label]
+            alike = [
+                index for other, index in labels.items() if other.casefold() == label.casefold()
+            ]
+            if len(alike) != 1:
+                raise InputError(f"aisle {brief(label)} is not among --aisles")
+            return alike[0]
         try:
             self._table.number("aisle", cell)
         except InputError as error:
             hint = "; for labels, list them in order with --aisles" if cell != "" else ""
             raise InputError(f"{error}{hint}") from None
-        return self._index("aisle", cell, count)
+        return self._numbered("aisle", cell, count)
 
-    def _index(self, name: str, cell: Cell, count: int, where: str = "") -> int:
-        number, first = self._table.number(name, cell), self._numbering.first
+    def _numbered(self, name: str, cell: Cell, count: int, where: str = "") -> int:
+        """The index, from 0, of the aisle, block or position that a cell numbers."""
+        number, first = self._table.number(name, cell), self._notation.first
         if not isinstance(number, int):
             raise InputError(f"{name} must be a whole number, not {number!r}")
         if not 0 <= number - first < count:
@@ -191,10 +206,11 @@ class Places:
 
 
 def _labels(given: str | Sequence[str], count: int) -> dict[str, int]:
+    """The index of each aisle by its label, from `--aisles`."""
     names = given.split(",") if isinstance(given, str) else given
     if not isinstance(names, Sequence):
         raise InputError(f"--aisles must be labels, from left to right, not {brief(given)}")
-    labels = {str(name).strip().casefold(): index for index, name in enumerate(names)}
+    labels = {str(name).strip(): index for index, name in enumerate(names)}
     if not len(names) == len(labels) == count or "" in labels:
         raise InputError(
             f"--aisles must give each of the layout's {count} aisles a label of its own, "

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import logging
 import re
 import zipfile
 from datetime import datetime, time
@@ -13,26 +12,9 @@ import pickopt
 import samples
 from pickopt import BlocksLayout, InputError
 from samples import workbook
-from support import DATA, needs_data
 
 FLOOR = BlocksLayout(4, 3, 10)
 HEAD = ["order", "sku", "aisle", "position"]
-
-
-@pytest.fixture
-def read(save):
-    def read(content, locations=None, name="orders.csv", **options):
-        if locations is not None:
-            options["locations"] = save("places.csv", locations)
-        wave = pickopt.read(save(name, content), **{"layout": FLOOR, "capacity": 99} | options)
-        return [line for pick_list in wave.lists for line in pick_list.lines]
-
-    return read
-
-
-@pytest.fixture
-def warned(caplog):
-    return lambda: "\n".join(x.getMessage() for x in caplog.records if x.levelno >= logging.WARNING)
 
 
 def timeless(value):
@@ -268,9 +250,8 @@ def test_a_zip_archive_is_no_workbook(read):
         read(zipped())
 
 
-@needs_data
-def test_a_block_column_changes_the_walk():
-    folder = DATA.parent / "cases" / "tables"
-    options = {"layout": folder / "layout.json", "capacity": 20, "number_from": 1}
-    wave = pickopt.read(folder / "block-column.csv", **options)
-    assert pickopt.solve(wave, "traditional", "exact").distance == 56
+def test_a_block_column_changes_the_walk(save):
+    """Aisle 1 is 3 from the depot, and the last pick 2 blocks of 11 and then 3 up it."""
+    path = save("orders.csv", "order,block,aisle,position\n1,1,2,3\n1,2,2,3\n1,3,2,3\n")
+    wave = pickopt.read(path, layout=FLOOR, capacity=20, number_from=1)
+    assert pickopt.solve(wave, "traditional", "exact").distance == 2 * (3 + 22 + 3)

@@ -32,7 +32,7 @@ def test_formulas_stay_text(text):
 
 def test_the_extension_must_suit_the_thing(save, tmp_path):
     plan = pickopt.read_plan(save("plan.json", samples.plan()))
-    for thing, name in [(plan, "out.csv"), (plan, "out.txt"), (pickopt.generate(1), "out.csv")]:
+    for thing, name in [(plan, "out.csv"), (plan, "out.txt"), (pickopt.generate(1), "out.txt")]:
         with pytest.raises(InputError, match=name):
             pickopt.write(thing, tmp_path / name)
     assert os.listdir(tmp_path) == ["plan.json"]

@@ -1,0 +1,180 @@
+"""Dates and clock times as spreadsheets and exports write them.
+
+A general parser fills in what is missing and picks one reading of 01/02/2024. Here the parts that
+are missing stay so, and every reading is kept, so that a whole column can decide.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime
+from typing import NamedTuple
+
+DATE_ORDERS = "dmy", "mdy", "ymd"
+
+
+class Moment(NamedTuple):
+    """A date, a clock time, or both."""
+
+    dates: Mapping[str, date]  # under each of the `DATE_ORDERS` in which it is a date at all
+    clock: float | None = None  # seconds since midnight
+    zone: float | None = None  # seconds ahead of UTC
+    dotted: bool = False  # whether it is written 01.02.2024, which puts the day first everywhere
+
+
+# English, German, French and Spanish. A name may be cut short after its third letter.
+_MONTHS = [
+    "january januar jänner janvier enero",
+    "february februar février febrero",
+    "march märz mrz maerz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+]
+_FILLER = re.compile(
+    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|at|um|à|de|of)\b\.?"
+    r"|(?<=\d)(?:st|nd|rd|th)\b|(?:星期|周)[一二三四五六日天]"
+)
+_COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?)?(?=z?$|[+-])")
+_CLOCK = re.compile(
+    r"""(?:^|(?<=[\s,日])|(?<=\d)t) (?P<before>上午|下午)?\s* (?P<hour>\d{1,3})
+    (?: (?P<mark>[:.h时点]) (?P<minute>\d\d) 分? (?:[:.]? (?P<second>\d\d(?:[.,]\d+)?) 秒?)? )?
+    \s* (?P<after>[ap]\.?\ ?m\.?|uhr|[时点])?
+    \s* (?P<zone>z|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|utc|gmt)? $""",
+    re.VERBOSE,
+)
+
+
+def parse_moment(text: str, near: date | None, order: str | None) -> Moment | None:
+    """What `text` says, or None if it is no date or time.
+
+    A date with no year is the one nearest to `near`. `order` is the user's order of its parts.
+    """
+    text = _FILLER.sub(" ", unicodedata.normalize("NFKC", text[:100]).lower()).strip(" ,")
+    text = _COMPACT.sub(_with_separators, text)
+    clock = zone = None
+    for found in filter(_is_clock, _CLOCK.finditer(text)):
+        if (clock := _seconds(found)) is None:
+            return None
+        zone, text = _offset(found["zone"]), text[: found.start()].strip(" ,")
+    dates = _dates(text, near, order) if text else {}
+    if (text and not dates) or (not text and clock is None):
+        return None
+    return Moment(dates, clock, zone, re.fullmatch(r"[\d. ]+", text) is not None and "." in text)
+
+
+def parse_by_pattern(text: str, pattern: str, near: date | None) -> Moment | None:
+    """What `text` says under a `strptime` pattern, or None if it does not fit."""
+    if text.isdecimal():  # a spreadsheet drops the 0 of 0830
+        text = text.zfill(len(datetime(2000, 10, 10, 10, 10, 10).strftime(pattern)))
+    has_date, has_year = re.search("%[dj]", pattern), re.search("%[yY]", pattern)
+    if not has_year:  # 2000 has every day, even 29 February
+        text, pattern = f"{text}|2000", f"{pattern}|%Y"
+    try:
+        found = datetime.strptime(text, pattern)
+    except (ValueError, re.error):
+        return None
+    day = found.date() if has_year else _nearest(found.month, found.day, near)
+    if has_date and day is None:
+        return None
+    clock = 3600 * found.hour + 60 * found.minute + found.second + found.microsecond / 1e6
+    offset = found.utcoffset()
+    return Moment(
+        dict.fromkeys(DATE_ORDERS, day) if has_date and day else {},
+        clock if re.search("%[HI]", pattern) else None,
+        None if offset is None else offset.total_seconds(),
+    )
+
+
+def _with_separators(found: re.Match[str]) -> str:
+    """20240301T0830 as 2024-03-01 08:30."""
+    year, month, day, *clock = filter(None, found.groups())
+    return f"{year}-{month}-{day} {':'.join(clock)}".strip()
+
+
+def _is_clock(found: re.Match[str]) -> bool:
+    """A bare 8 or 8.30 is a clock time only beside a word such as `am`; 8.30 also after a date."""
+    worded = found["before"] or found["after"]
+    return bool(worded or (found["mark"] and (found["mark"] != "." or found.start())))
+
+
+def _seconds(found: re.Match[str]) -> float | None:
+    """A clock time as seconds since midnight, or None if there is no such time."""
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
+    half = {"a": 0, "上": 0, "p": 12, "下": 12}.get((found["before"] or found["after"] or " ")[0])
+    if minute > 59 or second >= 60 or (half is not None and hour > 12):
+        return None
+    return 3600 * (hour if half is None else hour % 12 + half) + 60 * minute + second
+
+
+def _offset(zone: str | None) -> float | None:
+    """How many seconds a time zone is ahead of UTC."""
+    if zone is None:
+        return None
+    found = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
+    return int(f"{found[1]}60") * (60 * int(found[2]) + int(found[3] or 0)) if found else 0
+
+
+def _dates(text: str, near: date | None, order: str | None) -> dict[str, date]:
+    """The date that `text` is under each order of its parts."""
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub("[年月日]", " ", text))
+    numbers = [part for part in parts if part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal()]
+    if words:
+        month = _month(words[0]) if len(words) == 1 else None
+        if not month or not numbers or parts == [*words, numbers[0]]:  # Mar-24: a day or a year?
+            return {}
+        year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) < 4)
+        shape = "myd" if year_first and len(numbers) == 2 else "mdy"
+        numbers, shapes = [str(month), *numbers], dict.fromkeys(DATE_ORDERS, shape)
+    elif len(numbers) == 3 and (len(numbers[0]) == 4 or "年" in text):
+        shapes = dict.fromkeys(DATE_ORDERS, "ymd")
+    elif len(numbers) == 3:
+        shapes = {"dmy": "dmy", "mdy": "mdy"}
+        if order == "ymd" or (near and numbers[0] == f"{near:%y}"):  # too rare to suspect otherwise
+            shapes["ymd"] = "ymd"
+    elif "月" in text:
+        shapes = dict.fromkeys(DATE_ORDERS, "md")
+    else:  # 8-10 and 8.10 are too many other things
+        shapes = {"dmy": "dm", "mdy": "md", "ymd": "md"} if re.search(r"/|\.$", text) else {}
+    found = {name: _date(numbers, shape, near) for name, shape in shapes.items()}
+    return {name: day for name, day in found.items() if day}
+
+
+def _month(word: str) -> int | None:
+    months = [k for k, names in enumerate(_MONTHS, start=1) if f" {word}" in f" {names}"]
+    return months[0] if len(word) > 2 and len(months) == 1 else None
+
+
+def _date(numbers: list[str], shape: str, near: date | None) -> date | None:
+    """The date whose parts are `numbers`, in the order that `shape` spells with d, m and y."""
+    parts = dict(zip(shape, numbers, strict=False))
+    year = parts.get("y")
+    if not 2 <= len(numbers) == len(parts) or max(len(parts["d"]), len(parts["m"])) > 2:
+        return None
+    if year is None:
+        return _nearest(int(parts["m"]), int(parts["d"]), near)
+    with suppress(ValueError):
+        if len(year) in (2, 4):
+            return date(int(year) + 2000 * (len(year) == 2), int(parts["m"]), int(parts["d"]))
+    return None
+
+
+def _nearest(month: int, day: int, near: date | None) -> date | None:
+    """That day of the year which is nearest to `near`."""
+    if near is None:
+        return None
+    days = []
+    for year in range(near.year - 1, near.year + 2):
+        with suppress(ValueError):
+            days.append(date(year, month, day))
+    return min(days, key=lambda found: abs(found - near), default=None)

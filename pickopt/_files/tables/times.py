@@ -1,0 +1,268 @@
+"""The release and due columns of a table, as seconds from the start of the wave."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+from typing import TypeAlias
+
+from pickopt._common.errors import InputError, unknown
+from pickopt._common.limits import LARGEST_NUMBER
+from pickopt._common.values import brief
+from pickopt._files.tables.cells import Cell, Date
+from pickopt._files.tables.headers import TIME_UNITS, time_unit_of
+from pickopt._files.tables.moments import DATE_ORDERS, Moment, parse_by_pattern, parse_moment
+from pickopt._files.tables.numbers import is_number
+from pickopt._files.tables.table import Table
+from pickopt._model.summaries import counted
+
+Start: TypeAlias = str | datetime | date | time
+
+_log = logging.getLogger("pickopt")
+
+_DAY = 86_400
+_SERIAL_ZERO = date(1899, 12, 30)  # spreadsheets count days from here
+_SERIALS = 40_000, 55_000  # the years 2009 to 2050
+_NO_TIME = ("", "-", "na", "n/a", "nan", "nat", "none", "null", "00000000", "00.00.0000")
+_NEEDS_START = "give the wave's start, such as --start '2024-03-01 08:00'"
+
+
+class Clock:
+    """What the user stated about times: `--start` and `--time-format`."""
+
+    def __init__(self, start: Start | None, form: str | None) -> None:
+        known = [*DATE_ORDERS, *TIME_UNITS, "serial"]
+        if not (form is None or form in known or (isinstance(form, str) and "%" in form)):
+            raise InputError(
+                f"--time-format: {unknown('format', form, known)}, or give a %-pattern"
+            )
+        self.form = form
+        self.order = form if form in DATE_ORDERS else None
+        self.pattern = form if form and "%" in form else None
+        self.start = None if start is None else parse_moment(str(start), None, self.order)
+        self.day: date | None = None
+        if start is not None and self.start is None:
+            raise InputError(
+                f"--start must be like 08:00 or '2024-03-01 08:00', not {brief(start)}"
+            )
+        if self.start and self.start.dates:
+            stated = self.order or ("dmy" if self.start.dotted else None)
+            days = {day for order, day in self.start.dates.items() if stated in (None, order)}
+            if len(days) != 1:
+                raise InputError(f"--start {start}: write the year first, as in 2024-03-01")
+            [self.day] = days
+
+    @property
+    def is_stated(self) -> bool:
+        return self.start is not None or self.form is not None
+
+
+class TableTimes:
+    """Each order's release and due time. `orders` has the id of each row's order."""
+
+    def __init__(self, table: Table, orders: Sequence[str | None], clock: Clock) -> None:
+        self.fields: list[str] = []  # those that are used
+        self.seconds: dict[str, dict[str, float]] = {"release": {}, "due": {}}
+        found = [_Column(table, kind, clock) for kind in self.seconds]
+        columns = [column for column in found if column.fields and column.is_used()]
+        if clock.is_stated and not columns:
+            raise table.missing(
+                "the release or due time, which --start and --time-format are for",
+                "name it with --columns due=HEADER or release=HEADER",
+            )
+        date_order = clock.order or _date_order(columns)
+        for column in columns:
+            self.fields += column.fields
+            self.seconds[column.kind] = column.by_order(orders, date_order)
+        if clock.start and any(x.amounts for x in columns) and not any(x.moments for x in columns):
+            _log.warning(
+                "%s: --start has no effect, since the times are numbers and count from the start; "
+                "if they are clock times, say so, as in --time-format %%H%%M",
+                table.source,
+            )
+
+
+class _Column:
+    """The release or the due times of a table. The date and the time may be two columns."""
+
+    def __init__(self, table: Table, kind: str, clock: Clock) -> None:
+        self._table, self.kind, self._clock = table, kind, clock
+        self.fields = [field for field in (f"{kind}_date", kind) if field in table]
+        self._name = " and ".join(repr(table.header_of(field)) for field in self.fields)
+        columns = [table.column(field) for field in self.fields]
+        self._cells = columns[0] if len(columns) == 1 else list(map(_joined, *columns or [[]]))
+        self.amounts: dict[Cell, float] = {}  # the cells that are seconds from the start
+        self.moments: dict[Cell, Moment] = {}  # those that are dates or clock times
+
+    def is_used(self) -> bool:
+        """Parse the cells. A column of dates that the user did not ask for is only reported."""
+        cells = [x for x in dict.fromkeys(self._cells) if str(x).lower() not in _NO_TIME]
+        try:
+            self._parse(cells)
+        except InputError as error:
+            if self._clock.is_stated or self.amounts or any(map(self._table.stated, self.fields)):
+                raise
+            ignore = ",".join(f"{field}=" for field in self.fields)
+            _log.warning(
+                "%s: the %s times are not used: %s. To leave them out, say --columns %s",
+                *(self._table.source, self.kind, error, ignore),
+            )
+            return False
+        return True
+
+    def fault(self, cell: Cell, cause: str) -> InputError:
+        return InputError(self._about(cell, cause))
+
+    def _about(self, cell: Cell, what: str) -> str:
+        where = self._table.where(self._cells.index(cell))
+        return f"{where}, column {self._name}: {brief(str(cell))} {what}"
+
+    def _warn(self, cells: Sequence[Cell], what: str) -> None:
+        if cells:
+            rows = counted(sum(map(set(cells).__contains__, self._cells)), "row")
+            _log.warning(
+                "%s: %s (%s in all)", self._table.source, self._about(cells[0], what), rows
+            )
+
+    def _parse(self, cells: Sequence[Cell]) -> None:
+        clock = self._clock
+        unit = clock.form if clock.form in TIME_UNITS else None
+        unit = unit or time_unit_of(self._table.header_of(self.fields[-1]))
+        numbers = {}
+        for cell in cells:
+            text = cell.iso if isinstance(cell, Date) else str(cell)
+            if clock.pattern and not isinstance(cell, Date):
+                moment = parse_by_pattern(text, clock.pattern, clock.day)
+            else:
+                moment = parse_moment(text, clock.day, clock.order)
+            if moment and not (unit and is_number(cell)):
+                self.moments[cell] = moment
+            elif is_number(cell) and (unit or not clock.pattern):
+                numbers[cell] = self._number(cell)
+        if clock.form == "serial":
+            self.moments |= {cell: self._from_serial(cell, days) for cell, days in numbers.items()}
+        elif numbers:
+            self._require_plain_amounts(numbers, unit)
+            self.amounts = {x: n * TIME_UNITS[unit or "seconds"] for x, n in numbers.items()}
+        for cell in (x for x in cells if x not in self.moments and x not in self.amounts):
+            if clock.pattern:
+                raise self.fault(cell, f"does not fit --time-format {clock.pattern}")
+            raise self.fault(
+                cell,
+                "is no number of seconds, clock time or whole date; "
+                "for another spelling, give a pattern, as in --time-format '%d%m%y %H%M'",
+            )
+        for cell, moment in self.moments.items():
+            if clock.start is None or (moment.dates and not clock.day):
+                kind = "date" if moment.dates else "clock time"
+                raise self.fault(cell, f"is a {kind}; {_NEEDS_START}")
+
+    def _number(self, cell: Cell) -> float:
+        try:
+            number = self._table.number(self.kind, cell)
+        except InputError as error:
+            raise self.fault(cell, f"is not clear: {error}") from None
+        if not abs(number) * _DAY <= LARGEST_NUMBER:
+            raise self.fault(cell, "is too large for a time")
+        return number
+
+    def _from_serial(self, cell: Cell, days: float) -> Moment:
+        """A spreadsheet's number for a date: the days since 1899, or a share of one day."""
+        if not 0 <= days < 10**6:
+            raise self.fault(cell, "is no serial number of a date")
+        whole, clock = int(days), round(days % 1 * _DAY)
+        if whole < 2:
+            return Moment({}, whole * _DAY + clock)
+        return Moment(dict.fromkeys(DATE_ORDERS, _SERIAL_ZERO + timedelta(whole)), clock or None)
+
+    def _require_plain_amounts(self, numbers: Mapping[Cell, float], unit: str | None) -> None:
+        """Refuse numbers with no unit that may well be something else than seconds."""
+        if unit:
+            return
+        first, low, high = next(iter(numbers)), min(numbers.values()), max(numbers.values())
+        header = self._table.header_of(self.fields[-1])
+        dated = self._clock.day or self.fields[0].endswith("date") or low % 1 or high % 1
+        if self.moments:
+            raise self.fault(first, "is a number among dates or clock times; write all alike")
+        if (dated and _SERIALS[0] < low <= high < min(low + 366, _SERIALS[1])) or 0 < high < 1:
+            raise self.fault(
+                first,
+                "could be seconds, or a spreadsheet's number for a date or time; "
+                "give --time-format seconds, or --time-format serial with --start",
+            )
+        if high > 366 * _DAY or re.search(r"[(\[]", header):
+            cause = "is over a year" if high > 366 * _DAY else "has no known unit"
+            cell = max(numbers, key=numbers.__getitem__)
+            raise self.fault(cell, f"{cause}; give --time-format seconds, minutes or hours")
+
+    def by_order(self, orders: Sequence[str | None], date_order: str) -> dict[str, float]:
+        """The seconds of each order. Where its lines differ, the strictest time counts."""
+        seconds = self.amounts | dict(self._seconds_of_moments(date_order))
+        if self.kind == "due":
+            hint = "; for durations, give --start 0:00" if self.moments else ""
+            overdue = [cell for cell, value in seconds.items() if value < 0]
+            self._warn(overdue, f"is before the start, so its order is late in any plan{hint}")
+        strictest, rule = (min, "earliest") if self.kind == "due" else (max, "latest")
+        times: dict[str, float] = {}
+        conflicts: dict[str, int] = {}
+        for row, (order, cell) in enumerate(zip(map(str, orders), self._cells, strict=True)):
+            if cell in seconds and times.setdefault(order, seconds[cell]) != seconds[cell]:
+                times[order] = strictest(times[order], seconds[cell])
+                conflicts.setdefault(order, row)
+        for order, row in list(conflicts.items())[:1]:
+            _log.warning(
+                "%s: %s: order %r has another %s time in an earlier row; the %s counts (%s in all)",
+                *(self._table.source, self._table.where(row), order, self.kind, rule),
+                counted(len(conflicts), "order"),
+            )
+        return times
+
+    def _seconds_of_moments(self, date_order: str) -> Iterator[tuple[Cell, float]]:
+        """Each date or clock time as seconds from the start."""
+        start, day = self._clock.start, self._clock.day
+        if start is None:
+            return
+        zones = {x.zone: cell for cell, x in self.moments.items() if x.zone is not None}
+        if start.zone is None and len(zones) > 1:
+            raise self.fault([*zones.values()][1], "is in a second time zone; give --start its own")
+        if start.zone is None:
+            self._warn([*zones.values()], "has a time zone, and --start is taken to be in it too")
+        next_day = []
+        for cell, (dates, clock, zone, _) in self.moments.items():
+            if dates and date_order not in dates:
+                raise self.fault(cell, f"is no date in the order {date_order} (--time-format)")
+            seconds = (_DAY * (self.kind == "due") if clock is None else clock) - (start.clock or 0)
+            if zone is not None and start.zone is not None:
+                seconds += start.zone - zone
+            if dates and day:
+                seconds += _DAY * (dates[date_order] - day).days
+            elif seconds <= -_DAY / 2:  # a night shift
+                seconds += _DAY
+                next_day.append(cell)
+            yield cell, round(seconds, 3)
+        self._warn(next_day, "is 12 hours or more before --start, so it is read as on the next day")
+        if self.kind == "due" and all(x.dates and x.clock == 0 for x in self.moments.values()):
+            self._warn([*self.moments], "is read as the midnight at which that day begins")
+
+
+def _date_order(columns: Sequence[_Column]) -> str:
+    """The order of day, month and year that all dates allow. Refuses them if it matters which."""
+    dated = [(x, cell, m) for x in columns for cell, m in x.moments.items() if m.dates]
+    orders = list(DATE_ORDERS)
+    for column, cell, moment in dated:
+        if not (orders := [order for order in orders if order in moment.dates]):
+            raise column.fault(cell, "has its day and month in another order than the dates before")
+    for column, cell, moment in dated:
+        readings = {moment.dates[order]: order for order in reversed(orders)}
+        if len(readings) > 1 and not (moment.dotted and "dmy" in orders):
+            days = " or ".join(f"{day.day} {day:%B %Y}" for day in reversed(readings))
+            forms = " or ".join(reversed(readings.values()))
+            raise column.fault(cell, f"could be {days}; give --time-format {forms}")
+    return orders[0]
+
+
+def _joined(day: Cell = "", clock: Cell = "") -> Cell:
+    """The cells of a column of dates and of a column of clock times, as one."""
+    texts = (cell.iso if isinstance(cell, Date) else str(cell) for cell in (day, clock))
+    first, second = ("" if text.lower() in _NO_TIME else text for text in texts)
+    return f"{first.removesuffix(' 00:00:00')} {second}".strip()
