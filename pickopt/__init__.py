@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from pickopt._planning.wave import Wave as Wave
     from pickopt._plots import plot as plot
     from pickopt._plots import plot_savings as plot_savings
+    from pickopt._plots import plot_timeline as plot_timeline
 else:
     __all__, __getattr__, __dir__ = export_lazily(__name__, "kit", "testing")
     keep_former_modules()

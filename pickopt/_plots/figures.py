@@ -4,7 +4,7 @@ import io
 import logging
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from os import PathLike
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
@@ -20,7 +21,7 @@ from matplotlib.legend import Legend
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import brief, is_number
-from pickopt._files.atomic import check_writable
+from pickopt._files.atomic import check_writable, write_atomically
 from pickopt._plots.text import shortened
 
 KINDS = ("pdf", "svg", "png")
@@ -81,6 +82,7 @@ def _fonts() -> list[str]:
 
 
 def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of that size in inches."""
     return _PaperFigure(figsize=(width, height), layout="constrained")
 
 
@@ -96,6 +98,15 @@ def check_canvas(ax: object, width: object) -> None:
         raise InputError(
             f"width must be from {_WIDTHS[0]} to {_WIDTHS[1]} inches, not {brief(width)}"
         )
+
+
+def users_axes(ax: object, width: object) -> list[Axes]:
+    """The axes that a user gave, whether one or several, as a flat list."""
+    given = ax.flat if isinstance(ax, np.ndarray) else ax
+    panels: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+    for axes in panels:
+        check_canvas(axes, width)
+    return [axes for axes in panels if axes is not None]
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -119,6 +130,14 @@ def wrapped(text: str, inches: float, lines: int = 5) -> str:
     return "\n".join(
         textwrap.wrap(shortened(text, lines * letters), letters, break_on_hyphens=False)
     )
+
+
+def broken(text: str, seam: str, inches: float) -> str:
+    """`text` in one line if it fits, else parted at the first `seam`."""
+    head, _, tail = text.partition(seam)
+    if not tail or "\n" not in wrapped(text, inches):
+        return wrapped(text, inches, lines=3)
+    return f"{wrapped(head, inches, lines=2)}\n{wrapped(tail, inches)}"
 
 
 def add_legend(
@@ -149,6 +168,14 @@ def render(figure: Figure, kind: str, dpi: float = _DPI) -> bytes:
             "no installed font has all the characters of these names; SVG and HTML keep them"
         )
     return out.getvalue()
+
+
+def save_or_return(figure: Figure, path: str | PathLike[str] | None) -> Figure | None:
+    """Write the figure to a path that `output_kind` has accepted, or without one return it."""
+    if path is None:
+        return figure
+    write_atomically(path, render(figure, Path(path).suffix.lower().removeprefix(".")))
+    return None
 
 
 def output_kind(path: str | PathLike[str] | None, ax: object, width: object) -> str | None:

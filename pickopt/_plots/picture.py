@@ -17,18 +17,24 @@ from pickopt._plots.figures import (
     PAGE,
     VERBATIM,
     add_legend,
+    broken,
     new_figure,
     room_of,
     wrapped,
 )
-from pickopt._plots.scene import FETCHED, OWN, Floor, Look, Point, View, common_looks
+from pickopt._plots.floor import FloorDrawing, Point
+from pickopt._plots.scene import FETCHED, OWN, Look, TourView, common_looks
 
 _WALK = "#444444"
 _DEPOT: dict[str, Any] = {"marker": "s", "color": "black", "markersize": 5.5, "linestyle": ""}
+_END: dict[str, Any] = _DEPOT | {"markerfacecolor": "white", "markeredgewidth": 1.3}
+_ONE_WAY: dict[str, Any] = {"marker": ">", "color": "#a6a6a6", "markersize": 5, "linestyle": ""}
 _PANEL = 1.75  # inches: the least width at which the marks of a tall floor stay apart
 
 
-def tour_grid(floor: Floor, views: Sequence[View], title: str, width: float | None) -> Figure:
+def tour_grid(
+    floor: FloorDrawing, views: Sequence[TourView], title: str, width: float | None
+) -> Figure:
     """A figure with one panel for each tour."""
     count = max(len(views), 1)
     shape = min(max(floor.box[3] / floor.box[2], 0.25), 2.5)  # height over width
@@ -38,12 +44,13 @@ def tour_grid(floor: Floor, views: Sequence[View], title: str, width: float | No
     rows = math.ceil(count / max(1, int(width / least + 0.01)))
     columns = math.ceil(count / rows)
     panel = min(width / columns, 0.7 * width / shape + 1)
-    title = _broken(title, ": ", width - 0.1)
+    title = broken(title, ": ", width - 0.1)
     further = any(view.looks_further for view in views)
     kinds = {mark.look.kind for view in views for mark in view.marks}
     keys = [(_marks([], look), look.words) for look in common_looks(views) if look.kind in kinds]
-    keys.append((Line2D([], [], **_DEPOT), "depot"))
+    keys += [(Line2D([], [], **_DEPOT), "depot"), *_floor_keys(floor)]
     key_columns = len(keys) if width >= 5.5 else min(len(keys), 2 if width >= 3 else 1)
+    key_columns = 3 if key_columns > 4 and width < PAGE else key_columns
     captions = 2 + (panel < 2.2) + (max(len(view.carried_for) for view in views) if further else 0)
     lines = rows * captions + title.count("\n") + 1 + math.ceil(len(keys) / key_columns)
     figure = new_figure(width, rows * panel * shape + lines * LINE + 0.2)
@@ -59,29 +66,38 @@ def tour_grid(floor: Floor, views: Sequence[View], title: str, width: float | No
     return figure
 
 
-def draw_tour(axes: Axes, floor: Floor, view: View) -> None:
+def draw_tour(axes: Axes, floor: FloorDrawing, view: TourView) -> None:
     """One tour in the user's axes, with a key of its own."""
     _draw_floor(axes, floor)
     _draw_tour(axes, view)
     present = {mark.look for mark in view.marks}
     looks = [*(look for look in (OWN, FETCHED) if look in present), *view.carried_for]
-    _add_key(axes, looks, "small", columns=2 if room_of(axes) >= 2.3 else 1)
+    _add_key(axes, looks, "small", 2 if room_of(axes) >= 2.3 else 1, _floor_keys(floor))
 
 
-def _draw_floor(axes: Axes, floor: Floor) -> None:
+def _draw_floor(axes: Axes, floor: FloorDrawing) -> None:
     left, bottom, width, height = floor.box
     axes.set(xlim=(left, left + width), ylim=(bottom, bottom + height))
     axes.set_aspect("equal", anchor="N")
     axes.set_axis_off()
     racks = [Rectangle((x, y), across, along) for x, y, across, along in floor.racks]
     axes.add_collection(PatchCollection(racks, facecolor="#e4e4e4", edgecolor="white", lw=0.3))
-    axes.add_collection(LineCollection(list(floor.edges), color="#d6d6d6", linewidth=0.9))
+    axes.add_collection(LineCollection(list(floor.links), color="#d6d6d6", linewidth=0.9))
+    axes.add_collection(PolyCollection(list(floor.arrows), color=_ONE_WAY["color"], linewidth=0))
+    if floor.end:
+        axes.plot(*floor.end, zorder=4, clip_on=False, **_END)
     axes.plot(*floor.depot, zorder=4, clip_on=False, **_DEPOT)
 
 
-def _draw_tour(axes: Axes, view: View) -> None:
+def _floor_keys(floor: FloorDrawing) -> list[tuple[Line2D, str]]:
+    """The key's entries for what only some floors have."""
+    keys = [(Line2D([], [], **_END), "end")] if floor.end else []
+    return keys + ([(Line2D([], [], **_ONE_WAY), "one-way")] if len(floor.arrows) else [])
+
+
+def _draw_tour(axes: Axes, view: TourView) -> None:
     room = room_of(axes)
-    title = f"{wrapped(view.title, room - 0.1, lines=2)}\n{_broken(view.figures, ', ', room)}"
+    title = f"{wrapped(view.title, room - 0.1, lines=2)}\n{broken(view.figures, ', ', room)}"
     axes.set_title(title, pad=2, fontsize="medium", **VERBATIM)
     scale = min(max(room / 3, 0.72), 1.1)
     axes.plot(*view.walk.T, color=_WALK, linewidth=0.75 * scale)
@@ -92,26 +108,31 @@ def _draw_tour(axes: Axes, view: View) -> None:
         axes.add_line(_marks(points, look, scale))
 
 
-def _broken(text: str, seam: str, inches: float) -> str:
-    """`text` in one line if it fits, else parted at the first `seam`."""
-    head, _, tail = text.partition(seam)
-    if not tail or "\n" not in wrapped(text, inches):
-        return wrapped(text, inches, lines=3)
-    return f"{wrapped(head, inches, lines=2)}\n{wrapped(tail, inches)}"
-
-
-def _add_key(axes: Axes, looks: Sequence[Look], size: str = "medium", columns: int = 1) -> None:
-    if looks:
+def _add_key(
+    axes: Axes,
+    looks: Sequence[Look],
+    size: str = "medium",
+    columns: int = 1,
+    more: Sequence[tuple[Line2D, str]] = (),
+) -> None:
+    """A legend below one tour."""
+    if looks or more:
         room = room_of(axes) / columns
         entries = [(_marks([], x), wrapped(x.words, max(room - 0.35, 1.2), lines=2)) for x in looks]
         placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
         add_legend(
-            axes, entries, handlelength=1, labelspacing=0.2, fontsize=size, ncols=columns, **placing
+            axes,
+            [*entries, *more],
+            handlelength=1,
+            labelspacing=0.2,
+            fontsize=size,
+            ncols=columns,
+            **placing,
         )
 
 
 def _marks(points: Sequence[Point], look: Look, scale: float = 1) -> Line2D:
-    """In grey, own picks are dark dots, carried lines light shapes, and fetched ones rings."""
+    """Markers. In grey, own picks are dark, carried lines light, fetched ones rings."""
     x, y = np.reshape(points, (-1, 2)).T
     size, face, edge, rim = {
         "own": (4.2, look.colour, "none", 0),

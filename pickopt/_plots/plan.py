@@ -1,10 +1,9 @@
-"""Draw a plan."""
+"""Draw a plan: its tours on the floor, or its timeline."""
 
 from collections.abc import Iterable
 from os import PathLike
 from typing import overload
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,10 +13,20 @@ from pickopt._files.atomic import write_atomically
 from pickopt._model.check import check
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._plots.figures import check_canvas, drawing, figure_of, output_kind, render
-from pickopt._plots.page import tour_page
+from pickopt._plots.figures import (
+    check_canvas,
+    drawing,
+    figure_of,
+    output_kind,
+    save_or_return,
+    users_axes,
+)
+from pickopt._plots.floor import make_floor
+from pickopt._plots.page import Page
 from pickopt._plots.picture import draw_tour, tour_grid
-from pickopt._plots.scene import headline, make_floor, make_views
+from pickopt._plots.scene import headline, make_views
+from pickopt._plots.timeline import make_timeline
+from pickopt._plots.timeline_picture import draw_timeline, timeline_figure
 
 _MOST_PANELS = 60
 
@@ -51,50 +60,98 @@ def plot(
     ax: Axes | Iterable[Axes] | None = None,
     width: float | None = None,
 ) -> Figure | None:
-    """Draw the tours of `plan` on the floor of `instance`. Without a path, return the figure.
+    """Draw the tours of a plan on the floor.
 
-    A .pdf, .svg or .png file shows them side by side; an .html file steps through them.
-    `tours` are the numbers of those to draw, counted from 1; by default all.
-    `width` is in inches. `ax` are axes of your own to draw into, one for each tour.
+    Parameters
+    ----------
+    instance
+        The wave, whose layout is drawn.
+    plan
+        Its plan, which is checked first.
+    path
+        The file to write. A .pdf, .svg or .png file shows the tours side by side. An .html page
+        steps through them, below a timeline if there is a team or a clock. Without a path the
+        figure is returned.
+    tours
+        The numbers of the tours to draw, counted from 1; by default all.
+    ax
+        Matplotlib axes of your own to draw into, one for each tour.
+    width
+        The figure's width in inches.
     """
     kind = output_kind(path, ax, width)
     check(instance, plan)
     numbers = _numbers(tours, len(plan.tours))
-    panels = _panels(ax, width, len(numbers))
+    panels = users_axes(ax, width)
+    if ax is not None and len(panels) != len(numbers):
+        raise InputError(
+            f"ax: {len(panels)} axes for {len(numbers)} tours; "
+            "give one for each, or choose with tours="
+        )
     if kind != "html" and not panels and len(numbers) > _MOST_PANELS:
         raise InputError(
             f"{path or instance.name}: {len(numbers):,} tours do not fit one picture "
             f"(the limit is {_MOST_PANELS}); choose some tours, or write an .html page"
         )
     floor = make_floor(instance.layout)
-    views, title = make_views(instance, plan, floor, numbers), headline(instance, plan)
     if path is not None and kind == "html":
-        write_atomically(path, tour_page(floor, views, title))
+        page = Page()
+        page.add_plan(instance, plan, numbers=numbers)
+        write_atomically(path, page.html(headline(instance, plan)))
         return None
+    views, title = make_views(instance, plan, floor, numbers), headline(instance, plan)
     for axes, view in zip(panels, views, strict=False):
         draw_tour(axes, floor, view)
     with drawing():
         figure = figure_of(panels[0]) if panels else tour_grid(floor, views, title, width)
-    if path is None or kind is None:
-        return figure
-    write_atomically(path, render(figure, kind))
-    return None
+    return save_or_return(figure, path)
 
 
-def _panels(ax: Axes | Iterable[Axes] | None, width: float | None, count: int) -> list[Axes]:
-    """The user's axes, if any, as a flat list."""
-    given = ax.flat if isinstance(ax, np.ndarray) else ax
-    panels = list(given) if isinstance(given, Iterable) else [given]
-    for axes in panels:
-        check_canvas(axes, width)
-    if ax is not None and (len(panels) != count or None in panels):
-        raise InputError(
-            f"ax: {len(panels)} axes for {count} tours; give one for each, or choose with tours="
-        )
-    return [axes for axes in panels if axes is not None]
+def plot_timeline(
+    instance: Instance,
+    plan: Plan,
+    path: str | PathLike[str] | None = None,
+    *,
+    ax: Axes | None = None,
+    width: float | None = None,
+) -> Figure | None:
+    """Draw who walks which tour when: a row for each picker, and a bar for each tour.
+
+    Waiting, late orders and the lines that one tour carries for another are marked.
+
+    Parameters
+    ----------
+    instance
+        The wave. Its layout may be of any kind.
+    plan
+        Its plan, which is checked first.
+    path
+        A .pdf, .svg, .png or .html file to write. In the page, a click on a bar opens its tour.
+        Without a path the figure is returned.
+    ax
+        Matplotlib axes of your own to draw into.
+    width
+        The figure's width in inches; by default 7.
+    """
+    kind = output_kind(path, ax, width)
+    check_canvas(ax, width)
+    check(instance, plan)
+    if path is not None and kind == "html":
+        page = Page()
+        page.add_plan(instance, plan, timeline=True)
+        write_atomically(path, page.html(headline(instance, plan)))
+        return None
+    timeline = make_timeline(instance, plan)
+    if ax is not None:
+        draw_timeline(ax, timeline)
+        return save_or_return(figure_of(ax), path)
+    with drawing():
+        figure = timeline_figure(timeline, headline(instance, plan), width)
+    return save_or_return(figure, path)
 
 
 def _numbers(tours: Iterable[int] | None, count: int) -> list[int]:
+    """The user's choice among `count` tours, checked."""
     if tours is None:
         return list(range(1, count + 1))
     numbers = list(tours) if isinstance(tours, Iterable) else [tours]

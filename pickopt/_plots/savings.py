@@ -28,6 +28,7 @@ from pickopt._plots.figures import (
     output_kind,
     render,
     room_of,
+    save_or_return,
     wrapped,
 )
 from pickopt._plots.text import fill_template, printable, shortened
@@ -49,10 +50,22 @@ def plot_savings(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Figure | None:
-    """Draw the matrix from which `sort-synergy` starts. Without a path, return the figure.
+    """Draw the savings matrix, from which `sort-synergy` starts, as a heat map.
 
-    The file is a .pdf, .svg, .png or .html. `width` is in inches, and `ax` are axes of your own
-    to draw into. The other keywords are those of `solve`.
+    Row h and column g hold what is saved if the tour of list h carries lines for list g.
+
+    Parameters
+    ----------
+    instance
+        The wave, with at least two lists.
+    path
+        A .pdf, .svg, .png or .html file to write. Without it the figure is returned.
+    ax
+        Matplotlib axes of your own to draw into.
+    width
+        The figure's width in inches.
+    router, selector, preset, settings, seed, jobs, progress
+        How the savings are found, as for `solve`.
     """
     kind = output_kind(path, ax, width)
     check_canvas(ax, width)
@@ -68,15 +81,11 @@ def plot_savings(
         width = width or (COLUMN if len(names) <= 8 and kind != "html" else PAGE)
         axes = ax or new_figure(width, 0.88 * width).subplots()
         _heat_map(axes, savings, names, title)
-    if path is None or kind is None:
-        return figure_of(axes)
-    picture = render(figure_of(axes), "svg" if kind == "html" else kind)
-    if kind == "html":
-        template = Path(__file__).parent / "templates" / "picture.html"
-        picture = fill_template(
-            template, title=title, svg=base64.b64encode(picture).decode()
-        ).encode()
-    write_atomically(path, picture)
+    if path is None or kind != "html":
+        return save_or_return(figure_of(axes), path)
+    template = Path(__file__).parent / "templates" / "picture.html"
+    svg = base64.b64encode(render(figure_of(axes), "svg")).decode()
+    write_atomically(path, fill_template(template, title=title, svg=svg))
     return None
 
 

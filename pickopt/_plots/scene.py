@@ -1,6 +1,5 @@
-"""What a picture of a plan shows, in the floor's coordinates and for any medium."""
+"""What a picture of a plan's tours shows, for any medium."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,18 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from pickopt._common.errors import InputError, UnsupportedError
-from pickopt._common.types import Floats, Place
+from pickopt._common.types import Floats
+from pickopt._model import measures
 from pickopt._model.instance import Instance, Line
-from pickopt._model.layouts.base import Layout
-from pickopt._model.layouts.blocks import BlocksLayout
-from pickopt._model.layouts.graph import GraphLayout
 from pickopt._model.plan import Pick, Plan, Tour
+from pickopt._model.timetable import by_picker
 from pickopt._plots.figures import PALETTE
+from pickopt._plots.floor import FloorDrawing, Point
+from pickopt._plots.text import amount
 
-Point = tuple[float, float]
-
-_MOST_RACKS = 100_000
 # For lines carried one list ahead, two, and so on. The colours are light, to stand out in grey.
 _SHAPES = "D^vpX<>*"
 _FILLS = (PALETTE[4], "#f0e442", PALETTE[3])
@@ -41,21 +37,6 @@ FETCHED = Look("fetched", PALETTE[2], "o", "already fetched")
 
 
 @dataclass(frozen=True)
-class Floor:
-    """The background of every tour."""
-
-    racks: Floats  # rows of x, y, width, height
-    edges: Floats  # (edge, end, x or y)
-    depot: Point
-    box: tuple[float, float, float, float]  # left, bottom, width, height, with a margin
-
-    @property
-    def unit(self) -> float:
-        """A length that looks the same on every floor."""
-        return max(self.box[2:]) / 100
-
-
-@dataclass(frozen=True)
 class Mark:
     """A line on the floor."""
 
@@ -66,9 +47,10 @@ class Mark:
 
 
 @dataclass(frozen=True)
-class View:
+class TourView:
     """One tour. Its marks are in walking order, and then come the lines already fetched."""
 
+    number: int  # counted from 1
     title: str
     figures: str
     walk: Floats  # rows of x, y
@@ -78,59 +60,18 @@ class View:
     looks_further: bool  # whether the plan ever carries beyond the next list
 
 
-def common_looks(views: Sequence[View]) -> list[Look]:
-    """Those that mean the same in every tour."""
+def common_looks(views: Sequence[TourView]) -> list[Look]:
+    """The looks that mean the same in every tour."""
     return [OWN, FETCHED] if any(view.looks_further for view in views) else [OWN, NEXT, FETCHED]
 
 
-def make_floor(layout: Layout) -> Floor:
-    racks, edges = np.empty((0, 4)), np.empty((0, 2, 2))
-    if isinstance(layout, BlocksLayout):
-        racks, depot = _racks(layout), layout.depot
-        side = layout.aisle_pitch / 2
-        extent = np.array([(-side, 0), (layout.width + side, layout.depth), depot])
-    elif isinstance(layout, GraphLayout):
-        nodes, depot = layout.nodes, layout.nodes[layout.depot]
-        extent = np.array(list(nodes.values()))
-        if len(extent) > 1 and not np.ptp(extent, axis=0).any():
-            raise UnsupportedError("the layout cannot be drawn: all its nodes are at one point")
-        if not layout.direct:  # a complete graph's edges would blacken the picture
-            edges = np.array([(nodes[a], nodes[b]) for a, b, _ in layout.edges]).reshape(-1, 2, 2)
-    else:
-        raise UnsupportedError(f"a {type(layout).__name__} cannot be drawn")
-    size = np.ptp(extent, axis=0)
-    margin = 0.035 * size.max() or 1
-    (left, bottom), (width, height) = extent.min(axis=0) - margin, size + 2 * margin
-    return Floor(racks, edges, depot, (left, bottom, width, height))
-
-
-def _racks(layout: BlocksLayout) -> Floats:
-    """A rack on each side of each aisle of each block, as wide as the aisle."""
-    if 2 * layout.aisles * layout.blocks > _MOST_RACKS:
-        raise InputError(f"the layout has too many racks to draw: the limit is {_MOST_RACKS:,}")
-    width = layout.aisle_pitch / 3
-    # A rack ends half a slot past its last pick point, but leaves the cross aisle open.
-    front, back = (max(end - layout.position_pitch / 2, end / 2) for end in layout.offsets)
-    depth = layout.block_depth
-    places = itertools.product(range(layout.aisles), (-1.5, 0.5), range(layout.blocks))
-    return np.array(
-        [
-            (
-                aisle * layout.aisle_pitch + side * width,
-                block * depth + front,
-                width,
-                depth - front - back,
-            )
-            for aisle, side, block in places
-        ]
-    )
-
-
-def make_views(instance: Instance, plan: Plan, floor: Floor, numbers: list[int]) -> list[View]:
-    """The tours with these numbers, counted from 1."""
-    layout = instance.layout
+def make_views(
+    instance: Instance, plan: Plan, floor: FloorDrawing | None, numbers: Sequence[int]
+) -> list[TourView]:
+    """The tours with these numbers, counted from 1. Without a floor they have no shapes."""
     lines = {pick_list.id: pick_list.lines for pick_list in plan.applied_to(instance).lists}
-    turns = {tour.list: number for number, tour in enumerate(plan.tours, start=1)}
+    # Each list's place among those of its own picker.
+    turns = {tour.list: k for own in by_picker(plan.tours).values() for k, tour in enumerate(own)}
     fetched: dict[str, list[Pick]] = defaultdict(list)
     reach = 0
     for tour in plan.tours:
@@ -141,84 +82,49 @@ def make_views(instance: Instance, plan: Plan, floor: Floor, numbers: list[int])
 
     def mark(look: Look, pick: Pick) -> Mark:
         line = lines[pick.list][pick.line]
-        return Mark(look, _point(layout, line.place), line, pick.list)
+        return Mark(look, floor.point(line.place) if floor else (0, 0), line, pick.list)
 
     views = []
     for number in numbers:
         tour = plan.tours[number - 1]
         later = sorted({pick.list for pick in tour.picks} - {tour.list}, key=turns.__getitem__)
-        looks = {name: _carried(name, turns[name] - number) for name in later}
+        looks = {name: _carried_look(name, turns[name] - turns[tour.list]) for name in later}
         marks = [mark(looks.get(pick.list, OWN), pick) for pick in tour.picks]
         marks += [mark(FETCHED, pick) for pick in fetched[tour.list]]
-        corners = [_point(layout, node) if isinstance(node, str) else node for node in tour.path]
-        lane = 0.65 * floor.unit
-        if isinstance(layout, BlocksLayout):
-            lane = min(lane, layout.aisle_pitch / 8)
-        elif getattr(layout, "direct", False):
-            lane = 0  # no edge is walked twice
-        walk = _keep_right(np.array(corners, dtype=float), lane)
-        title = f"Tour {number}: list {tour.list}"
-        arrows, carried_for = _arrows(walk, floor.unit), list(looks.values())
-        views.append(View(title, _figures(tour), walk, arrows, marks, carried_for, reach > 1))
+        walk, arrows = floor.walk(tour.path) if floor else (np.empty((0, 2)), np.empty((0, 3, 2)))
+        who = f", picker {tour.picker}" if instance.picker.count > 1 else ""
+        words = f"Tour {number}: list {tour.list}{who}", _figures(tour)
+        views.append(TourView(number, *words, walk, arrows, marks, [*looks.values()], reach > 1))
     return views
 
 
-def _carried(name: str, ahead: int) -> Look:
+def _carried_look(name: str, ahead: int) -> Look:
+    """The look of lines carried for the list `name`, which is so many lists `ahead`."""
     colour, shape = (choices[(ahead - 1) % len(choices)] for choices in (_FILLS, _SHAPES))
     return Look("carried", colour, shape, f"carried for {name}")
 
 
+def has_timetable(instance: Instance, plan: Plan) -> bool:
+    """Whether it matters who walks a tour and when."""
+    return plan._needs_timetable or instance._has_clock
+
+
 def headline(instance: Instance, plan: Plan) -> str:
+    """The plan's name and totals."""
     name = f"{instance.name}, {plan.strategy}" if plan.strategy else instance.name
-    totals = f"distance {_amount(plan.distance)}, time {_amount(plan.time)}"
-    return f"{name}: {totals}, lines carried {plan.carried:,}"
-
-
-def _amount(value: float) -> str:
-    """Six digits, or more rather than an exponent."""
-    return f"{value:,.0f}" if value >= 1e5 else f"{value:,.6g}"
+    totals = {"distance": plan.distance, "time": plan.time}
+    if has_timetable(instance, plan):
+        totals["makespan"] = measures.makespan(instance, plan)
+    if instance.due_times:
+        totals["late orders"] = measures.late_orders(plan.applied_to(instance), plan)
+        totals["tardiness"] = measures.tardiness(plan.applied_to(instance), plan)
+    totals["lines carried"] = plan.carried
+    return f"{name}: {', '.join(f'{what} {amount(value)}' for what, value in totals.items())}"
 
 
 def _figures(tour: Tour) -> str:
+    """A tour's length and its numbers of lines, in words."""
     if not tour.picks:
         return "nothing left to pick"
     own = len(tour.picks) - tour.carried
-    return f"distance {_amount(tour.distance)}, {own} own, {tour.carried} carried"
-
-
-def _point(layout: Layout, place: Place) -> Point:
-    if isinstance(layout, GraphLayout):
-        return layout.nodes[str(place)]
-    assert isinstance(layout, BlocksLayout)
-    x, y = layout.points(np.array([layout.stop(place)]))
-    return float(x[0]), float(y[0])
-
-
-def _keep_right(corners: Floats, lane: float) -> Floats:
-    """Move a walk to its right, so that the way there and the way back both show."""
-    corners = corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
-    steps = np.diff(corners, axis=0)
-    if not len(steps):
-        return corners
-    rights = steps[:, ::-1] * (1, -1) / np.hypot(*steps.T)[:, None]
-    points = [corners[0] + lane * rights[0]]
-    for corner, before, after in zip(corners[1:-1], rights[:-1], rights[1:], strict=True):
-        if (cosine := before @ after) > -0.5:
-            points.append(corner + lane * (before + after) / (1 + cosine))
-        else:  # too sharp a turn for a mitre
-            points += [corner + lane * before, corner + lane * after]
-    return np.array([*points, corners[-1] + lane * rights[-1]])
-
-
-def _arrows(walk: Floats, unit: float) -> Floats:
-    """Arrowheads at even distances along a walk, kept clear of its corners."""
-    arrows, since = [], np.inf
-    for start, end in itertools.pairwise(walk):
-        length = float(np.hypot(*(end - start)))
-        since += length
-        if length > 2.5 * unit and since > 22 * unit:
-            ahead = (end - start) / length * unit
-            middle, aside = (start + end) / 2, ahead[::-1] * (0.65, -0.65)
-            arrows.append([middle + ahead, middle - ahead + aside, middle - ahead - aside])
-            since = 0
-    return np.array(arrows).reshape(-1, 3, 2)
+    return f"distance {amount(tour.distance)}, {own} own, {tour.carried} carried"

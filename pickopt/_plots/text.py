@@ -1,4 +1,4 @@
-"""Users' names on their way into a page or a picture."""
+"""Names and numbers as text for a page or a picture."""
 
 import re
 from pathlib import Path
@@ -20,6 +20,11 @@ def shortened(text: str, letters: int) -> str:
     return printable(text if len(text) <= letters else f"{text[:half]}…{text[-half:]}")
 
 
+def amount(value: float) -> str:
+    """A number with six digits, or with more rather than an exponent."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
 def fill_template(template: Path, **values: Any) -> str:
     """An HTML page in which every value is escaped."""
     environment = jinja2.Environment(
@@ -29,4 +34,5 @@ def fill_template(template: Path, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template(template.name).render(values).lstrip() + "\n"

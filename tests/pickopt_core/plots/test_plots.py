@@ -2,8 +2,6 @@ import base64
 import io
 import re
 from dataclasses import replace
-from html import unescape
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -14,14 +12,10 @@ from matplotlib.image import imread
 import pickopt
 from pickopt import BlocksLayout, GraphLayout, Instance, Line, Pick, Picker, PickList, Plan, Tour
 from pickopt._model.instance import Batch
-from pickopt._plots.scene import FETCHED, NEXT, make_floor, make_views
+from pickopt._plots.floor import make_floor
+from pickopt._plots.scene import FETCHED, NEXT, make_views
+from plotted import NAMES, page_data, page_marks, texts
 from support import DATA, needs_data
-
-NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "订单"]
-
-
-def texts(path):
-    return [text for text in ElementTree.parse(path).getroot().itertext() if text.strip()]
 
 
 @pytest.fixture(scope="module")
@@ -106,9 +100,9 @@ def test_lines_carried_further_ahead_show_their_list(tmp_path):
     assert marks(last)["o"] == [[0, 3]]  # fetched two tours before
 
     pickopt.plot(instance, plan, tmp_path / "plan.html")
-    page = (tmp_path / "plan.html").read_text("utf-8")
-    assert len(set(re.findall(r'href="(#shape-\d)"[^>]*><title>x for [BC]', page))) == 2
-    assert "carried for the next list" not in page
+    carried = page_marks(page_data(tmp_path / "plan.html"), 0)[:2]
+    assert [look[3] for look, *_ in carried] == ["carried for C", "carried for B"]
+    assert len({look[2] for look, *_ in carried}) == 2  # the shapes
 
 
 def test_a_plan_with_its_own_lists_is_drawn_on_its_input(carrying):
@@ -131,9 +125,11 @@ def test_a_picture_neither_takes_nor_changes_the_users_style(carrying, tmp_path)
 def test_the_page_holds_each_tour_and_needs_no_other_file(carrying, tmp_path):
     pickopt.plot(*carrying, tmp_path / "plan.html")
     page = (tmp_path / "plan.html").read_text("utf-8")
-    first, second = page.split("<section>")[1:]
-    assert re.search(r'class="carried".*<title>mug for B: aisle 2 position 7<', first)
-    assert re.search(r'class="fetched".*<title>mug for B: aisle 2 position 7<', second)
+    data = page_data(tmp_path / "plan.html")
+    for tour, kind in enumerate(["carried", "fetched"]):
+        shown = [(look[0], place[0], *rest) for look, place, *rest in page_marks(data, tour)]
+        assert (kind, "aisle 2 position 7", "mug", "B") in shown
+    assert data["plans"][0]["timeline"] is None
     assert not re.search(r'(src|href)="[^#]', page)
 
 
@@ -158,8 +154,10 @@ def test_names_stay_text(tmp_path):
 
     pickopt.plot(instance, plan, tmp_path / "plan.html")
     page = (tmp_path / "plan.html").read_text("utf-8")
-    assert page.count("<script>") == 1
-    assert {unescape(title) for title in re.findall(r"<h2>(.*?) <span>", page)} == titles
+    assert page.count("<script>") == page.count("</script>") == page.count("</title>") == 1
+    assert {
+        tour["title"] for tour in page_data(tmp_path / "plan.html")["plans"][0]["tours"]
+    } == titles
 
     pickopt.plot_savings(instance, tmp_path / "savings.html")
     page = (tmp_path / "savings.html").read_text("utf-8")
@@ -184,15 +182,57 @@ def test_a_graph_is_drawn_with_its_edges(tmp_path):
     plan = pickopt.solve(instance, "traditional")
     floor = make_floor(layout)
     [view] = make_views(instance, plan, floor, [1])
-    assert len(floor.edges) == 3 and view.marks[0].point == (6, 0)
+    assert len(floor.links) == 3 and view.marks[0].point == (6, 0)
     assert np.isfinite(view.walk).all()
     pickopt.plot(instance, plan, tmp_path / "plan.svg")
     assert "distance 20, 1 own, 0 carried" in texts(tmp_path / "plan.svg")
 
 
+def pointing(arrows):
+    """The middle of each arrowhead's base, with the direction of its tip."""
+    bases = arrows[:, 1:].mean(axis=1)
+    ahead = arrows[:, 0] - bases
+    return zip(bases.tolist(), np.sign(ahead.round(9)).tolist(), strict=True)
+
+
+def test_one_way_aisles_have_arrows_that_point_the_way():
+    floor = make_floor(BlocksLayout(aisles=4).one_way())
+    shown = {(round(x / 3), y > 21, *direction) for (x, y), direction in pointing(floor.arrows)}
+    assert shown == {(a, back, 0, -1 if a % 2 else 1) for a in range(4) for back in (False, True)}
+    assert floor.end is None
+
+
+def test_only_what_is_one_way_gets_an_arrow_also_on_a_ring():
+    nodes = {"d": (0, 0), "a": (9, 0), "b": (9, 9), "c": (0, 9)}
+    ring = [("d", "a", 9), ("a", "b", 9), ("b", "c", 9), ("c", "d", 9)]
+
+    def directions(edges, arcs):
+        floor = make_floor(GraphLayout(nodes, edges, "d", arcs=arcs))
+        return {tuple(direction) for _, direction in pointing(floor.arrows)}
+
+    assert directions([], ring) == {(1, 0), (0, 1), (-1, 0), (0, -1)}
+    assert directions([("b", "a", 20)], [*ring, ("a", "d", 30)]) == {(-1, 0), (0, -1)}
+
+
+def test_the_end_and_the_arrows_are_in_every_kind_of_plot(tmp_path):
+    nodes = {"d": (0, 0), "a": (4, 3), "e": (8, 0)}
+    layout = GraphLayout(nodes, [("d", "a", 5)], "d", arcs=[("a", "e", 5)], end="e")
+    instance = Instance("v", layout, Picker(), [PickList("A", [Line("x", "a")])])
+    plan = Plan.of(instance, [Tour("A", 10, 12, (Pick("A", 0),), ("d", "a", "e"))])
+    for figure in pickopt.plot(instance, plan), pickopt.plot(instance, plan, ax=Figure().gca()):
+        axes = figure.axes[0]
+        legend = axes.get_legend() or figure.legends[0]
+        assert {"end", "one-way"} <= {text.get_text() for text in legend.get_texts()}
+        squares = [x.get_xydata().tolist() for x in axes.lines if x.get_marker() == "s"]
+        assert sorted(squares) == [[[0, 0]], [[8, 0]]]
+    pickopt.plot(instance, plan, tmp_path / "plan.html")
+    [floor] = page_data(tmp_path / "plan.html")["floors"]
+    assert floor["arrows"] and floor["end"] not in (None, floor["depot"])
+
+
 @needs_data
 def test_a_complete_graph_is_drawn_without_its_edges():
-    assert not len(make_floor(pickopt.read(DATA / "tsplib" / "berlin52.tsp").layout).edges)
+    assert not len(make_floor(pickopt.read(DATA / "tsplib" / "berlin52.tsp").layout).links)
 
 
 @pytest.mark.parametrize("kind", ["svg", "html"])

@@ -1,0 +1,176 @@
+"""A timeline in a matplotlib figure."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from pickopt._plots.figures import (
+    LINE,
+    PAGE,
+    VERBATIM,
+    add_legend,
+    broken,
+    new_figure,
+    room_of,
+)
+from pickopt._plots.text import amount, printable
+from pickopt._plots.timeline import COLOURS, WORDS, Bar, Timeline
+
+_MARGIN = 0.6  # inches beside the bars, for the pickers' numbers
+_TOUR = 0.105  # inches: tours narrower than this on average go on in a further band
+_ROW, _LEAST_ROW, _HEIGHT = 0.42, 0.15, 8.0  # inches: of a row, and of all rows where possible
+_TOP, _BOTTOM = -0.26, 0.26  # a bar's edges around its row; hand-overs go below it
+_LABEL_POINTS = 6
+_NAME: dict[str, Any] = {
+    "fontsize": _LABEL_POINTS,
+    "ha": "center",
+    "va": "center_baseline",
+    "rotation_mode": "anchor",
+    "clip_on": True,
+    "in_layout": False,
+}
+_STYLES: dict[str, dict[str, Any]] = {
+    "tour": {"facecolor": COLOURS["tour"], "edgecolor": "none"},
+    "past due": {"facecolor": COLOURS["late"], "edgecolor": "none"},
+    "waiting": {"color": COLOURS["waiting"], "linestyle": (0, (1, 0.8)), "linewidth": 1.6},
+    "late": {"marker": "v", "color": "#7a1f00", "markeredgewidth": 0, "linestyle": ""},
+    "hand-over": {
+        "marker": "D",
+        "color": COLOURS["hand-over"],
+        "markeredgecolor": "black",
+        "markeredgewidth": 0.3,
+    },
+}
+
+
+def timeline_figure(timeline: Timeline, title: str, width: float | None) -> Figure:
+    """Where tours would be too narrow, time goes on in further bands below the first."""
+    width, rows = width or PAGE, len(timeline.pickers)
+    most = max(Counter(bar.row for bar in timeline.bars).values(), default=1)
+    needed = math.ceil(most * _TOUR / (width - _MARGIN))
+    bands = max(min(needed, int(_HEIGHT / (rows * _LEAST_ROW + 0.3))), 1)
+    row = min(max((_HEIGHT / bands - 0.25) / rows, _LEAST_ROW), _ROW * (1.4 if rows < 3 else 1))
+    title, keys = broken(title, ": ", width - 0.1), _keys(timeline)
+    columns = len(keys) if width >= PAGE else min(len(keys), 2 if width >= 3.4 else 1)
+    lines = title.count("\n") + 2 + math.ceil(len(keys) / columns)
+    figure = new_figure(width, bands * (rows * row + 0.27) + lines * LINE + 0.2)
+    limits = np.linspace(0, timeline.end, bands + 1)
+    for k, axes in enumerate(figure.subplots(bands, squeeze=False)[:, 0]):
+        _draw_band(axes, timeline, limits[k], limits[k + 1], row)
+        axes.set(ylabel=timeline.label if k == bands // 2 else "")
+    figure.axes[-1].set_xlabel("time (s)")
+    figure.suptitle(title, fontsize="medium", **VERBATIM)
+    add_legend(figure, keys, loc="outside lower center", ncols=columns, handlelength=1.6)
+    return figure
+
+
+def draw_timeline(axes: Axes, timeline: Timeline) -> None:
+    """The whole timeline in the user's axes, with its key above them."""
+    height = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
+    _draw_band(axes, timeline, 0, timeline.end, height / len(timeline.pickers))
+    axes.set(xlabel="time (s)", ylabel=timeline.label)
+    columns = max(int(room_of(axes) / 1.9), 1)
+    placing = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
+    add_legend(axes, _keys(timeline), ncols=columns, fontsize="small", **placing)
+
+
+def _keys(timeline: Timeline) -> list[tuple[Artist, str]]:
+    def sample(style: dict[str, Any]) -> Artist:
+        return Patch(**style) if "facecolor" in style else Line2D([], [], markersize=4.5, **style)
+
+    return [(sample(_STYLES[kind]), WORDS[kind]) for kind in timeline.shown()]
+
+
+def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: float) -> None:
+    """The time from `first` to `last`, on rows that are `row` inches high."""
+    pad, pickers = 0.006 * (last - first), timeline.pickers
+    axes.set(xlim=(first - pad, last + pad), ylim=(len(pickers) - 0.3, -0.55))
+    ticks = range(0, len(pickers), math.ceil(0.12 / row))
+    axes.set_yticks(ticks, [str(pickers[tick]) for tick in ticks])
+    axes.xaxis.set_major_locator(MaxNLocator(max(int(room_of(axes) * 1.3), 2), steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["left", "top", "right"]].set_visible(False)
+    axes.grid(False)
+
+    bars = [bar for bar in timeline.bars if bar.free <= last and bar.end >= first]
+    scale = (room_of(axes) - _MARGIN) / (last - first)  # inches a second
+    usual = scale * float(np.median([bar.end - bar.start for bar in bars] or [0]))
+    size = float(np.clip(72 * min(0.3 * row, 0.45 * usual), 1.6, 4.5))  # of a marker, in points
+    overdue = [(bar.late_from, bar) for bar in bars if bar.late_from < bar.end]
+    axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **_STYLES["tour"]))
+    axes.add_collection(_boxes(overdue, **_STYLES["past due"]))
+    outline = {"facecolor": "none", "edgecolor": "#33566e", "linewidth": 0.09 * size}
+    axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **outline))
+    waits = [((x.free, x.row), (x.start, x.row)) for x in bars if x.free < x.start]
+    axes.add_collection(LineCollection(waits, **_STYLES["waiting"]))
+    late = np.reshape([(bar.end, bar.row + _TOP) for bar in bars if bar.late], (-1, 2))
+    axes.plot(*late.T, markersize=1.25 * size, zorder=4, **_STYLES["late"])
+    _draw_hand_overs(axes, timeline.bars, (first, last), size, row >= 0.33 and usual >= 0.3)
+    _add_names(axes, bars, (first, last), scale, (_BOTTOM - _TOP) * row)
+
+
+def _boxes(starts: Iterable[tuple[float, Bar]], **style: Any) -> PolyCollection:
+    """For each (start, bar), the part of the bar from that start on."""
+    corners = [
+        [
+            (x, bar.row + _TOP),
+            (bar.end, bar.row + _TOP),
+            (bar.end, bar.row + _BOTTOM),
+            (x, bar.row + _BOTTOM),
+        ]
+        for x, bar in starts
+    ]
+    return PolyCollection(corners, **style)
+
+
+def _draw_hand_overs(
+    axes: Axes, bars: Sequence[Bar], band: tuple[float, float], size: float, numbered: bool
+) -> None:
+    """A bow below the row, from the tour that carries to the one that it carries for."""
+    along = np.linspace(0, 1, 9)
+    bows = []
+    for bar in bars:
+        for index, lines in bar.carried.items():
+            later = bars[index]
+            start, end = 0.35 * bar.start + 0.65 * bar.end, 0.65 * later.start + 0.35 * later.end
+            if end < band[0] or start > band[1]:
+                continue
+            depth = 0.17 if later.free <= bar.end + 1e-6 else 0.3  # deeper past other tours
+            x = start + (end - start) * (1 - np.cos(np.pi * along)) / 2
+            bows.append(np.column_stack([x, bar.row + _BOTTOM + depth * np.sin(np.pi * along)]))
+            if numbered:
+                at = tuple(bows[-1][4])
+                axes.annotate(str(lines), at, (2.5, -5.5), textcoords="offset points", fontsize=5.5)
+    axes.add_collection(LineCollection(bows, color=COLOURS["hand-over"], linewidth=0.2 * size))
+    lowest = np.reshape([bow[4] for bow in bows], (-1, 2))
+    axes.plot(*lowest.T, markersize=0.7 * size, linestyle="", **_STYLES["hand-over"])
+
+
+def _add_names(
+    axes: Axes, bars: Sequence[Bar], band: tuple[float, float], scale: float, height: float
+) -> None:
+    """Write the lists' names into the bars that have room, unless most have none.
+
+    A second is `scale` inches wide, and a bar `height` inches high.
+    """
+    fitting = []
+    for bar in bars:
+        start, end = max(bar.start, band[0]), min(bar.end, band[1])
+        long, high = (len(bar.list) * 0.62 + 0.2) * _LABEL_POINTS / 72, 0.9 * _LABEL_POINTS / 72
+        for rotation, across, up in (0, long, high), (90, high, long):
+            if across <= (end - start) * scale and up <= height:
+                fitting.append((((start + end) / 2, bar.row, printable(bar.list)), rotation))
+                break
+    for (x, y, name), rotation in fitting if 3 * len(fitting) >= len(bars) else ():
+        axes.text(x, y, name, rotation=rotation, **_NAME, **VERBATIM)
