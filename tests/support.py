@@ -3,8 +3,10 @@
 import csv
 import functools
 import itertools
+import json
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -72,12 +74,18 @@ def optimal_length(layout):
     return lambda lines: through(tuple(sorted({layout.stop(line.place) for line in lines})))
 
 
-def checked_outside(instance, plan, folder, *flags):
-    """Whether ../shared/tools/check_plan.py, which shares no code with pickopt, accepts a plan."""
+def measured_outside(instance, plan, detours=True):
+    """The measures of a plan by tests/checker.py. An invalid one raises `AssertionError`."""
+    import checker
     import pickopt
 
-    files = folder / "instance.json", folder / "plan.json"
-    pickopt.write(instance, files[0])
-    pickopt.write(plan, files[1])
-    command = [sys.executable, SHARED / "tools" / "check_plan.py", *files, *flags]
-    return subprocess.run(command, check=False).returncode == 0
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "instance.json"), Path(folder, "plan.json")
+        pickopt.write(instance, files[0])
+        pickopt.write(plan, files[1])
+        return checker.measures(*(json.loads(file.read_bytes()) for file in files), detours)
+
+
+def checked_outside(instance, plan, folder=None, *flags):
+    """True if tests/checker.py, which shares no code with pickopt, accepts a plan."""
+    return bool(measured_outside(instance, plan, detours="--no-detours" not in flags))

@@ -59,7 +59,7 @@ def unused_in_run(strategy: Strategy, wave: Wave) -> dict[str, str]:
         if key.startswith(f"{INNER}.")
         and not any(key.startswith(f"{INNER}.{name}.") for name in wave._inner_parts)
     }
-    if not (wave._goal in wave._goals_read or wave._is_replay):
+    if not ("goal" in wave._used or wave._is_replay):
         reason = f"{name_of(type(strategy), 'strategy')} never reads wave.goal; joint pursues any"
         given = dict(zip(("strategy.objective", "strategy.limits"), wave._asked, strict=True))
         ignored = goal_ignored(wave, reason, selects=True)

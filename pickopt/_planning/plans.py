@@ -41,11 +41,13 @@ def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
     strategy = make_strategy(given, request.preset if isinstance(request, Request) else "default")
     inner = wave._with_problems(*_own_problems(strategy), strategy.max_carry)
     inner = inner._with_goal(*goal_settings(strategy, wave.instance))
-    inner._inner_parts = {}
+    inner._inner_parts, inner._used = {}, set()
     if request:
         inner = request(strategy, inner)
     plan = plan_of(inner, strategy)
     wave._inner_parts.update({plan.strategy: _parts_that_ran(inner), **inner._inner_parts})
+    if "goal" in inner._used and inner._inherits_goal:
+        wave._used.add("goal")
     return plan
 
 
@@ -112,7 +114,7 @@ def resolved_settings(strategy: Strategy, wave: Wave) -> dict[str, Any]:
 
 def _parts_that_ran(wave: Wave) -> dict[str, Any]:
     """The settings of the wave's router and selector; an inner strategy's if only it ran."""
-    if wave._inner_parts and id(wave.router) not in wave._routers_run:
+    if wave._inner_parts and "router" not in wave._used:
         return next(iter(wave._inner_parts.values()))
     return {
         "router": name_of(type(wave.router), "router"),

@@ -70,7 +70,7 @@ class Routes:
     seed: int
     _work: Work
     _whole_routes: MutableMapping[int, Route]
-    _routers_run: set[int]  # their ids; shared by a wave and all that are made from it
+    _used: set[str]  # "router" and "goal", once the wave's strategy itself has asked for them
 
     def __len__(self) -> int:
         return len(self.instance.lists)
@@ -133,6 +133,7 @@ class Routes:
         return [self._whole_routes[index] for index in range(len(self))]
 
     def _route_all(self) -> None:
+        self._used.add("router")
         if len(self._whole_routes) < len(self) and self._may_use(self.router, "route_lists"):
             self._route_in_bulk()
         elif len(self._whole_routes) < len(self):
@@ -150,8 +151,6 @@ class Routes:
         return written_for and not algorithm.layout_refusal(self.instance.layout)
 
     def _route_in_bulk(self) -> None:
-        self._routers_run.add(id(self.router))
-
         @collector_paused()
         def route(lists: range) -> list[Route]:
             return list(starmap(Route, route_in_bulk(self.router, self.instance, lists)))
@@ -172,6 +171,7 @@ class Routes:
     def route(self, index: int, fetched: Collection[int] = ()) -> Route:
         """Route the list `index` without the lines `fetched` by earlier tours."""
         index = int(index)
+        self._used.add("router")
         if len(fetched):
             gone = set(fetched)
             rest = [line for line in self.route(index).lines if line not in gone]
@@ -274,7 +274,7 @@ class Routes:
         return self.routing_problem([every[i] for i in lines])
 
     def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
-        self._routers_run.add(id(self.router))
+        self._used.add("router")
         seed = self.seed_for("route", problem.stop_ids.tolist())
         result = self._work.run(router or self.router, problem, seed, "routing {:,} stops")
         if not result.feasible:

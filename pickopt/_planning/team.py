@@ -6,13 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from pickopt._common.types import Floats
+from pickopt._common.types import Floats, Ints
 from pickopt._planning.routes import Route
 from pickopt._planning.wave import Wave
 
-# What the best next list saves beyond an average one, as a share of a tour's time.
-_GAIN_OF_CHOICE = 0.08
-_TRUST_IN_SAVINGS = 0.5  # a forecast counts on this share of what carrying has saved so far
+# What a forecast credits to choosing the next list by its saving, as a share of a tour's time.
+_GAIN_OF_CHOICE = 0.03
 
 
 class Team:
@@ -24,7 +23,6 @@ class Team:
         self._starts: dict[int, float] = {}
         self.free: Floats = np.zeros(wave.instance.picker.count)
         self.tardiness = 0.0  # so far, counting each list's earliest due time
-        self._time = self._time_alone = 0.0  # of the lists so far, and of the same without carrying
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -40,10 +38,7 @@ class Team:
         wave = self._wave
         self._starts[picker] = max(self.free[picker], wave.releases[route.list], not_before)
         self._set_last(picker, route)
-        if wave.instance.due_times:
-            self.tardiness += max(self.free[picker] - wave.dues[route.list], 0)
-            self._time += self.free[picker] - self._starts[picker]
-            self._time_alone += wave._times_alone[route.list]
+        self.tardiness += max(self.free[picker] - wave.dues[route.list], 0)
 
     def carry(self, picker: int, route: Route) -> None:
         """Replace a picker's last route by one that carries more, and may have to start later."""
@@ -88,7 +83,7 @@ class Team:
             allowed = in_time if in_time.any() else allowed
         return found[allowed].tolist()
 
-    def _cost_of_going_first(self, lists: np.ndarray) -> tuple[Floats, float]:
+    def _cost_of_going_first(self, lists: Ints) -> tuple[Floats, float]:
         """What each list adds to the goal if it is taken now, and what a good saving makes up for.
 
         The forecast deals the lists out in turn, by due time. One that goes first moves each that
@@ -97,8 +92,7 @@ class Team:
         wave, count = self._wave, min(len(self.free), len(lists))
         by_due = np.argsort(wave.dues[lists], kind="stable")
         ordered = lists[by_due]
-        saved = 1 - self._time / self._time_alone if self._time_alone else 0.0
-        times = wave._times_alone[ordered] * (1 - _TRUST_IN_SAVINGS * saved)
+        times = wave._times_alone[ordered]
         rounds = np.zeros((len(lists) // count + 2, count))
         rounds[0], rounds[1:].flat[: len(lists)] = np.sort(self.free)[:count], times
         turns = np.sort(rounds.cumsum(axis=0).ravel()[: len(lists) + 1])

@@ -85,17 +85,15 @@ class Wave(Selections):
         self.max_carry = max_carry
         self.seed = int(seed)
         self._work = Work(_jobs_within_memory(worker_count(jobs), instance), progress)
-        self._whole_routes, self._routers_run = {}, set()
+        self._whole_routes, self._used = {}, set()
         self._asked = objective, limits
-        self._goals_read: list[Goal] = []
         self._inner_parts: dict[str, dict[str, Any]] = {}  # settings, by the inner strategy's name
         _ = self._goal  # checks both
 
     @property
     def goal(self) -> Goal:
         """What the strategy should minimise. If a strategy never reads it, its user is told."""
-        if self._goal not in self._goals_read:
-            self._goals_read.append(self._goal)
+        self._used.add("goal")
         return self._goal
 
     def plan(self, tours: Iterable[Tour]) -> Plan:
