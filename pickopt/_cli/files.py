@@ -1,5 +1,6 @@
 """pickopt convert, check, plot and generate."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -102,6 +103,11 @@ def check(
         pickopt.check(instance, plan)
     except InvalidPlanError as error:
         print(f"invalid: {error}")
+        if plan.settings:  # `solve` made it, so it was valid on the instance as read then
+            logging.getLogger("pickopt").info(
+                "if the plan was made with input options, such as --pickers, --setup-time or "
+                "--one-way, give them here too"
+            )
         raise Exit(1) from None
     totals = f"distance {number(plan.distance)}, time {number(plan.time)}"
     print(f"valid: {totals}, {plan.carried} lines carried")
@@ -122,21 +128,27 @@ def plot(
         bool,
         Option("--savings", help="Draw the savings matrix, with the plan's settings if given."),
     ] = False,
+    timeline: Annotated[
+        bool, Option("--timeline", help="Draw who walks which tour when: a row for each picker.")
+    ] = False,
     settings: opt.BatchingSettings = None,
     seed: Annotated[int | None, Option(help="Default: the plan's, else 0.")] = None,
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
 ) -> None:
-    """Draw a plan's tours on the racks, or the savings matrix."""
+    """Draw a plan's tours on the racks, its timeline, or the savings matrix."""
+    drawn = {"--timeline": timeline, "--savings": savings, "--tours": tours}
+    if len(flags := [flag for flag, given in drawn.items() if given]) > 1:
+        raise InputError(f"{flags[1]} does not apply to {flags[0]}")
+    if plan_path is None and not savings:
+        raise InputError(f"plot needs PLAN.json{'' if timeline else ', or --savings'}")
     opt.load_plugins(plugins)
     note_output(out)  # before a search, not after it
     plan = pickopt.read_plan(plan_path) if plan_path else None
     if seed is None:
         seed = plan.seed if plan else 0
     instance = options.read(path, opt.parse_settings(settings), seed, jobs, plan)
-    if savings:
-        if tours:
-            raise InputError("--tours does not apply to --savings")
+    if savings or plan is None:
         given = plan.settings.items() if plan else ()
         # The matrix is the same under every strategy, which may have settings of its own.
         shared = "strategy.max_carry", "strategy.routing_problem", "strategy.selection_problem"
@@ -145,8 +157,8 @@ def plot(
             pickopt.plot_savings(
                 instance, out, width=width, settings=own, seed=seed, jobs=jobs, progress=progress
             )
-    elif plan is None:
-        raise InputError("plot needs PLAN.json, or --savings")
+    elif timeline:
+        pickopt.plot_timeline(instance, plan, out, width=width)
     else:
         spans = [_parse_range("--tours", part) for part in tours.split(",")] if tours else []
         beyond = len(plan.tours) + 1

@@ -202,6 +202,10 @@ class _Column:
             hint = "; for durations, give --start 0:00" if self.moments else ""
             overdue = [cell for cell, value in seconds.items() if value < 0]
             self._warn(overdue, f"is before the start, so its order is late in any plan{hint}")
+        self._warn(
+            [x for x in dict.fromkeys(self._cells) if x != "" and x not in seconds],
+            f"is read as no {self.kind} time",
+        )
         strictest, rule = (min, "earliest") if self.kind == "due" else (max, "latest")
         times: dict[str, float] = {}
         conflicts: dict[str, int] = {}

@@ -48,7 +48,7 @@ def test_spellings_of_one_moment(cell, wave, warned):
 @pytest.mark.parametrize(
     ("content", "options", "hours"),
     [
-        (table("5400", "", "n/a", "1800,0"), {}, [1.5, 0.5]),
+        (table("5400", "", "1800,0"), {}, [1.5, 0.5]),
         (table("90", header="Due (min)"), {}, [1.5]),
         (table("1,5", header="deadline_hours"), {}, [1.5]),
         (table("90"), {"time_format": "minutes"}, [1.5]),
@@ -114,6 +114,7 @@ WARNINGS = [
     (table("1800"), {"start": START}, [0.5], "--start has no effect"),
     (table("9:00"), {}, [], "due times are not used: line 2, .* is a clock time; .*--start"),
     (table("45352", header="Due Date"), {}, [], "due times are not used: .*serial"),
+    (table("n/a", "1800"), {}, [0.5], "line 2, .*'n/a' is read as no due time"),
     (table("Y", header="Released"), {}, [], "release times are not used"),
     (table("7200") + "1;1;0;5;3600\n", {}, [1], "line 3: order '1' has another due .* earliest"),
 ]

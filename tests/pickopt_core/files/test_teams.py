@@ -110,3 +110,14 @@ def test_the_options_give_the_same_wave_generated_and_read(tmp_path):
 def test_a_bad_option(options, message, save):
     with pytest.raises(InputError, match=message):
         pickopt.read(save("in.json", samples.instance(samples.GRAPH)), **options)
+
+
+def test_plot_draws_one_kind_of_picture(save, tmp_path):
+    wave = save("in.json", samples.instance(samples.GRAPH))
+    command = ["plot", str(wave), "--timeline", "--out", str(out := tmp_path / "out.svg")]
+    assert "plot needs PLAN.json" in CliRunner().invoke(app, command).stderr
+    command.append(str(save("plan.json", samples.plan())))
+    refused = CliRunner().invoke(app, [*command, "--tours=1"])
+    assert "--tours does not apply to --timeline" in refused.stderr
+    assert CliRunner().invoke(app, command).exit_code == 0
+    assert "picker" in out.read_text()
