@@ -87,6 +87,7 @@ class Wave(Selections):
         self._work = Work(_jobs_within_memory(worker_count(jobs), instance), progress)
         self._whole_routes, self._used = {}, set()
         self._asked = objective, limits
+        self._evaluations: list[int] = []  # of each run of joint's algorithm
         self._inner_parts: dict[str, dict[str, Any]] = {}  # settings, by the inner strategy's name
         _ = self._goal  # checks both
 
