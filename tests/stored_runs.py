@@ -13,10 +13,11 @@ def finished(cost, evaluations=20, seconds=0.02, figures=(), **fields):
     return Outcome("finished", None, cost, seconds, figures, **fields)
 
 
-def store(folder, costs, optima=None, *, instance="i{}", budgets=("",), **outline):
+def store(folder, costs, optima=None, *, instance="i{}", budgets=("",), settings=None, **outline):
     """Store configuration -> instances -> seeds -> a cost, an outcome, "failed" or "pending"."""
     slots, runs = [], []
     for name, instances in costs.items():
+        own = settings[name] if settings else {"algorithm": name}
         for index, seeds in enumerate(instances):
             for seed, cost in enumerate(seeds):
                 key, stated = f"{name} {index} {seed}", optima and optima[index]
@@ -26,7 +27,7 @@ def store(folder, costs, optima=None, *, instance="i{}", budgets=("",), **outlin
                     runs.append(StoredRun(key, seed, "", {}, Outcome("failed", "<b>no luck</b>")))
                 elif cost != "pending":
                     outcome = cost if isinstance(cost, Outcome) else finished(cost)
-                    runs.append(StoredRun(key, seed, "", {"algorithm": name}, outcome))
+                    runs.append(StoredRun(key, seed, "", own, outcome))
     usual = {"name": next(iter(costs)), "level": "routing", "compare": None, "target_gap": 1.0}
     with open_store(folder, create=True) as results:
         results.begin(Outline(**usual | outline), slots)

@@ -60,7 +60,9 @@ def tune(
             result = holding.enter_context(run_tuning(tuning, options))
         for name, winner in result.winners.items():
             values = ", ".join(f"{key}={as_text(value)}" for key, value in winner.values.items())
-            found = f"{values} ({winner.change:+.2f}% in training)" if values else "the start"
+            change = f"{winner.change:+.2f}% in training"
+            change = change if winner.measure == "cost" else f"{winner.measure} {change}"
+            found = f"{values} ({change})" if values else "the start"
             print(f"{name}: best of {winner.candidates} candidates in {winner.runs} runs: {found}")
         print(f"{out / 'best.toml'} holds {result.best['name']!r}.\n")
         _finish(out, result.test.finished, result.test.skipped, result.test.failed)

@@ -108,7 +108,8 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables as one with dotted keys: TOML reads `router.pop_size = 40` as nested."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        inner = dotted(value) if isinstance(value, dict) and value else {"": value}
+        is_table = isinstance(value, dict) and value and all(isinstance(x, str) for x in value)
+        inner = dotted(value) if is_table else {"": value}
         for tail, leaf in inner.items():
             name = f"{key}.{tail}" if tail else key
             if name in flat:
@@ -118,7 +119,7 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def render_settings(file: SettingsFile) -> str:
-    """The text of a settings file. The values must be None, numbers, text, or lists of these."""
+    """The text of a settings file. The values must be None, numbers, text, or lists and tables."""
     import tomli_w
 
     document: dict[str, Any] = {"format": FORMAT, "level": file.level}
@@ -131,6 +132,8 @@ def render_settings(file: SettingsFile) -> str:
 def _toml_value(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_toml_value(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _toml_value(item) for key, item in value.items()}
     if value is None or isinstance(value, int | float | str):
         return _NULL if value is None else value
     raise InputError(f"{brief(value)} cannot be written as TOML")

@@ -43,6 +43,7 @@ class Group(Struct, frozen=True, kw_only=True):
     seeds: Seeds | None = None
     optima: dict[str, Annotated[float, Meta(ge=-1e300, le=1e300)]] = {}
     best_known: BestKnown | None = None
+    measures: list[Any] = []
 
 
 class Configuration(Struct, frozen=True, kw_only=True):
@@ -55,6 +56,8 @@ class Configuration(Struct, frozen=True, kw_only=True):
     selector: Any = None
     batching: Any = None
     carry_ahead: Many | None = None
+    pickers: Many | None = None
+    setup_time: Annotated[float, Meta(ge=0)] | None = None
     preset: str | None = None
     settings_file: Any = None
     settings: dict[str, Any] = {}
@@ -71,6 +74,9 @@ class Campaign(Struct, frozen=True, kw_only=True):
     configurations: Annotated[list[Configuration], Meta(min_length=1)]
     seeds: Seeds = 10
     budgets: list[dict[str, Any]] = []
+    objective: Any = None
+    limits: Any = None
+    measures: list[Any] = []
     problem: Any = None
     wave: dict[str, Any] = {}
     plugins: list[Any] = []

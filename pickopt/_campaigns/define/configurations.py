@@ -14,12 +14,14 @@ from pickopt._campaigns.define.methods import Method, without
 from pickopt._campaigns.define.names import as_text, labels
 from pickopt._campaigns.define.plan_methods import BatchingMethod, StrategyMethod, is_search
 from pickopt._campaigns.define.problem_method import ProblemMethod
+from pickopt._campaigns.results.plans import PICKER_KEYS
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 from pickopt._contracts.algorithm import LENGTH_LIMITS
+from pickopt._contracts.settings import Configurable
 from pickopt._files.settings_toml import dotted
 
-_KEYS = (*CHOICES, "preset", "carry_ahead")  # those of a configuration that a grid may vary
+_KEYS = (*CHOICES, "preset", *PICKER_KEYS)  # those of a configuration that a grid may vary
 _MOST_IN_GRID = 10_000
 
 
@@ -64,10 +66,15 @@ def poses_several_problems(methods: Iterable[Method]) -> bool:
 
 
 def check_level(campaign: Campaign) -> None:
-    """Refuse a `problem` or a `wave` that has no meaning at the campaign's level."""
+    """Refuse a key that has no meaning at the campaign's level."""
     level, wave = campaign.level, dotted(campaign.wave)
     if campaign.problem is not None and level == "strategy":
         raise InputError("problem: a strategy takes strategy.routing_problem as a setting instead")
+    asked = {"objective": campaign.objective, "limits": campaign.limits}
+    asked["measures"] = campaign.measures or any(x.measures for x in campaign.instances) or None
+    for key in asked if level in ("routing", "selection") else ():
+        if asked[key] is not None:
+            raise InputError(f"{key}: the level {level} makes no plans, so it has only its cost")
     if wave and level not in ("selection", "sequencing", "batching"):
         raise InputError("wave: only the levels selection and sequencing, and batching, take it")
     for key in wave if level == "selection" else ():
@@ -150,9 +157,10 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
         own = dict(point.settings)
         batching = own.pop("batching", None) if point.batching is None else point.batching
         limits = budget if is_search(batching) else without(budget, "batching")
-        parts = point.strategy, point.router, point.selector, batching, point.carry_ahead
-        return StrategyMethod(*parts, preset, {**own, **limits})
-    others = [key for key in (*CHOICES[1:], "carry_ahead") if getattr(point, key) is not None]
+        parts = point.strategy, point.router, point.selector, batching, _picker_changes(point)
+        goal = shared_goal(campaign, own, point.strategy)
+        return StrategyMethod(*parts, preset, {**goal, **own, **limits})
+    others = [key for key in (*CHOICES[1:], *PICKER_KEYS) if getattr(point, key) is not None]
     if point.algorithm is None or others:
         remark = f", not {' or '.join(others)}" if others else ""
         raise InputError(f'the level {level} takes algorithm = "..."{remark}')
@@ -160,7 +168,22 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
         settings = {**point.settings, **(budget if is_search(point.algorithm) else {})}
         return BatchingMethod(campaign.problem, wave, point.algorithm, preset, settings)
     problem, settings = campaign.problem or level, {**point.settings, **budget}
+    wave = shared_goal(campaign, wave, None) | wave
     return ProblemMethod(level, problem, wave, point.algorithm, preset, settings)
+
+
+def _picker_changes(point: Configuration) -> dict[str, Any]:
+    """Those of the `PICKER_KEYS` that a configuration gives."""
+    return {key: getattr(point, key) for key in PICKER_KEYS if getattr(point, key) is not None}
+
+
+def shared_goal(campaign: Campaign, own: Mapping[str, Any], strategy: object) -> dict[str, Any]:
+    """The campaign's objective and limits as settings, unless the strategy has its `own`."""
+    given = {key.split(".")[1] for key in own if key.startswith("strategy.")}
+    if isinstance(strategy, Configurable):
+        given |= strategy.given_settings
+    shared = {"objective": campaign.objective, "limits": campaign.limits}
+    return {f"strategy.{k}": v for k, v in shared.items() if v is not None and k not in given}
 
 
 def _check_pairs(pairs: list[tuple[str, str]], names: list[str]) -> None:

@@ -28,6 +28,7 @@ class ProblemSet:
     stated: Mapping[str, float]  # optima or best known values
     source: BestKnownSource | None = None
     warnings: Sequence[str] = ()
+    measures: Sequence[object] = ()  # in place of the campaign's
 
 
 def load_problem_sets(
@@ -73,14 +74,14 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
     for other in group.optima.keys() - problems.keys():
         raise InputError(f"optima: {unknown('instance', other, list(problems)[:50])}")
     if (table := group.best_known) is None:
-        return ProblemSet(name, problems, own_seeds, group.optima, warnings=warnings)
+        return ProblemSet(name, problems, own_seeds, group.optima, None, warnings, group.measures)
     with at("best_known"):
         if group.optima:
             raise InputError("give optima or best_known, not both")
         measures = measures_of(level)
         if table.measure is None and len(measures) > 1:
             raise InputError(f"say what the values are of: measure = {' or '.join(measures)}")
-        if table.measure not in (None, *measures):
+        if level in ("routing", "selection") and table.measure not in (None, *measures):
             raise InputError(unknown("measure", table.measure, measures))
         path = origin.path(table.file)
         values = read_best_known(path, table.column, table.names, list(problems))
@@ -90,7 +91,7 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
             f"{name!r}, such as {missing[0]!r}"
         )
     source = BestKnownSource(path.name, table.column, table.measure or measures[0])
-    return ProblemSet(name, problems, own_seeds, values, source, warnings)
+    return ProblemSet(name, problems, own_seeds, values, source, warnings, group.measures)
 
 
 def _problems(level: str, members: Sequence[GroupMember]) -> dict[str, tuple[GroupMember, Part]]:

@@ -1,16 +1,20 @@
 """A method is what a configuration does on an instance. This is what all levels share."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from pickopt._campaigns.results.records import OperatorCounts, Outcome
+from pickopt._campaigns.results.plans import PICKER_KEYS
+from pickopt._campaigns.results.records import OperatorCounts, Outcome, column_of
 from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._contracts.measures import Goal, Measure, measure, measures_for
 from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.roles import problem_class
 from pickopt._contracts.settings import Configurable
 from pickopt._model.instance import Instance
+from pickopt._model.plan import Plan
+from pickopt._planning.plans import goal_settings
 from pickopt._planning.solve import prepare
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
@@ -32,6 +36,8 @@ class ResolvedMethod:
     # What a budget can limit, by the prefix of its keys there.
     parts: Mapping[str, Configurable] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    goal: Goal | None = None  # if it was given an objective or limits, and pursues them
+    instance: Instance | None = None  # if the method gives it other pickers
 
     def uses(self, key: str) -> bool:
         """Whether a configuration's `key` is a setting here, and not known to be idle."""
@@ -54,6 +60,9 @@ class Method(Protocol):
 
     def with_fill(self, fill: float) -> "Method":
         """A copy that batches to this share of the cart, unless it sets its own."""
+
+    def measuring(self, measures: Mapping[str, Measure]) -> "Method":
+        """A copy whose runs store these measures of their plans, beside the usual ones."""
 
 
 class _Surroundings(Strategy):  # its name is hashed into the keys of stored runs
@@ -100,6 +109,39 @@ def outcome_of(result: Result, cost: float, seconds: float) -> Outcome:
             for use in result.operators
         ],
     )
+
+
+def given_goal(strategy: Strategy, wave: Wave) -> Goal | None:
+    """The goal that a strategy was given; None if it has the default, or can pursue none."""
+    objective, limits = goal_settings(strategy, wave.instance)
+    is_idle = {"strategy.objective", "strategy.limits"} <= strategy.idle_in(wave).keys()
+    if is_idle or (objective is None and limits is None):
+        return None
+    return Goal.of(objective, wave.instance, limits)
+
+
+def with_measures(
+    resolved: ResolvedMethod, measures: Mapping[str, Measure], always: Collection[str] = ()
+) -> ResolvedMethod:
+    """Make the measures a part of a run's key, but for those that every run stores anyway."""
+    if not (extra := {name: measures[name] for name in sorted(measures) if name not in always}):
+        return resolved
+    settings = resolved.settings | {"measures": list(extra)}
+    return replace(resolved, settings=settings, objects=[*resolved.objects, ("measures", extra)])
+
+
+def plan_figures(
+    instance: Instance, plan: Plan, measures: Mapping[str, Measure]
+) -> dict[str, float]:
+    """The built-in measures that apply to a plan, and the `measures` that were asked for."""
+    chosen: dict[str, Any] = {name: name for name in measures_for(instance)} | dict(measures)
+    return {column_of(name): measure(instance, plan, given) for name, given in chosen.items()}
+
+
+def with_picker(instance: Instance, changes: Mapping[str, Any]) -> Instance:
+    """The instance with the pickers that some of the `PICKER_KEYS` describe."""
+    fields = {PICKER_KEYS[key]: value for key, value in changes.items()}
+    return replace(instance, picker=replace(instance.picker, **fields)) if fields else instance
 
 
 def without(settings: Mapping[str, Any], *heads: str) -> dict[str, Any]:

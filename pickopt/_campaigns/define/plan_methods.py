@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any, Self
 
@@ -13,18 +13,24 @@ from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
     Part,
     ResolvedMethod,
+    given_goal,
     idle_in,
     outcome_of,
+    plan_figures,
     prepare_wave,
     problem_maker,
+    with_measures,
+    with_picker,
     without,
 )
+from pickopt._campaigns.define.own_costs import own_costs
 from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.store import pack
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import genome_fault, score
+from pickopt._contracts.measures import Measure, measures_for
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import (
@@ -54,14 +60,15 @@ class StrategyMethod:
     router: Any
     selector: Any
     batching: "Batching | None"
-    carry_ahead: int | None
+    picker: Mapping[str, Any]  # under the `PICKER_KEYS`
     preset: str
     settings: Mapping[str, Any]
+    measures: Mapping[str, Measure] = field(default_factory=dict)
 
     def resolve(self, instance: Instance) -> ResolvedMethod:
         choice = self.strategy, self.router, self.selector, self.preset
         own = without(self.settings, "batching")
-        strategy, wave = prepare(self._with_picker(instance), *choice, own)
+        strategy, wave = prepare(instance := with_picker(instance, self.picker), *choice, own)
         settings: dict[str, Any] = {"strategy": name_of(type(strategy), "strategy")}
         settings |= resolved_settings(strategy, wave)
         parts: dict[str, Configurable] = {
@@ -76,34 +83,35 @@ class StrategyMethod:
             settings |= batcher.describe()
             objects.append(("batching", [batcher.method, section(self.settings, "batching")]))
             parts |= _search_of(batcher, "batching")
-        if self.carry_ahead is not None:
-            settings["carry_ahead"] = self.carry_ahead
-            objects.append(("carry_ahead", self.carry_ahead))
-        return ResolvedMethod(
-            settings, objects, idle, parts=parts, warnings=_fixed_seed_warning(batcher)
+        resolved = ResolvedMethod(
+            settings | dict(self.picker),
+            [*objects, *self.picker.items()],
+            idle,
+            parts=parts,
+            warnings=_fixed_seed_warning(batcher),
+            goal=given_goal(strategy, wave),
+            instance=instance,
         )
+        always = {*measures_for(instance)} - {"staged-volume"}  # which 0.1.0 did not store
+        return with_measures(resolved, self.measures, always)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
-        instance, batcher = self._with_picker(instance), self._batcher()
+        instance, batcher = with_picker(instance, self.picker), self._batcher()
         choice = self.strategy, self.router, self.selector
         own = without(self.settings, "batching")
         start = perf_counter()
-        if batcher:
-            instance = batcher.rebatch(instance, seed, jobs=1)[0]
+        instance, result = batcher.rebatch(instance, seed, jobs=1) if batcher else (instance, None)
         plan = solve(instance, *choice, preset=self.preset, settings=own, seed=seed, jobs=1)
         seconds = perf_counter() - start
-        assert plan.staged_volume is not None
+        figures = plan_figures(instance, plan, self.measures)
+        figures |= own_costs(*prepare(instance, *choice, self.preset, own, seed, jobs=1), plan)
+        if result and self.settings.get("batching.problem") is not None:
+            figures["batching_cost"] = float(result.cost)
         return Outcome(
             "finished",
             cost=plan.time,
             seconds=seconds,
-            figures={
-                "time": plan.time,
-                "distance": plan.distance,
-                "carried": plan.carried,
-                "staged_volume": plan.staged_volume,
-                "lists": len(plan.tours),
-            },
+            figures=figures | {"carried": plan.carried, "lists": len(plan.tours)},
             solution=[tour.list for tour in plan.tours],
             plan=_packed(plan),
         )
@@ -122,10 +130,8 @@ class StrategyMethod:
             return self
         return replace(self, settings={"batching.fill": fill, **self.settings})
 
-    def _with_picker(self, instance: Instance) -> Instance:
-        if self.carry_ahead is None:
-            return instance
-        return replace(instance, picker=replace(instance.picker, carry_ahead=self.carry_ahead))
+    def measuring(self, measures: Mapping[str, Measure]) -> Self:
+        return replace(self, measures=measures)
 
     def _batcher(self) -> Batcher | None:
         own = section(self.settings, "batching")
@@ -143,6 +149,7 @@ class BatchingMethod:
     algorithm: Batching
     preset: str
     settings: Mapping[str, Any]
+    measures: Mapping[str, Measure] = field(default_factory=dict)
 
     @property
     def problem_keywords(self) -> dict[str, Any]:
@@ -169,9 +176,9 @@ class BatchingMethod:
         idle = {f"wave.router.{key}": why for key, why in router.idle_settings().items()}
         idle |= idle_in(batcher.method, self.preset)
         parts = _search_of(batcher, "")
-        return ResolvedMethod(
-            settings, objects, idle, parts=parts, warnings=_fixed_seed_warning(batcher)
-        )
+        warnings = _fixed_seed_warning(batcher)
+        resolved = ResolvedMethod(settings, objects, idle, parts=parts, warnings=warnings)
+        return with_measures(resolved, self.measures)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         router = self._router(instance)
@@ -183,14 +190,18 @@ class BatchingMethod:
         assert plan.lists is not None
         number = {order: k for k, made in enumerate(plan.lists) for order in made.orders}
         genome = np.array([number[order.id] for order in instance.orders()])
+        figures = plan_figures(batched, plan, self.measures)
+        if "staged-volume" not in self.measures:  # nothing is carried
+            del figures["staged_volume"]
         cost = plan.distance
-        if judge := self._scoring_problem():
+        if make := self._scoring_problem():
             genome = np.asarray(result.x, dtype=int) if result else genome  # it may heed numbers
             room = instance.picker.room(0)
-            problem = judge(instance.orders(), instance.layout, room, router=router, jobs=1)
-            cost = _cost_of(problem, genome)
+            problem: Any = make(instance.orders(), instance.layout, room, router=router, jobs=1)
+            problem.set_times(instance.picker, instance.release_times, instance.due_times)
+            cost = figures["batching_cost"] = _cost_of(problem, genome)
         outcome = outcome_of(result or Result.at_once(genome, cost, seconds), cost, seconds)
-        figures = outcome.figures | {"distance": plan.distance, "lists": len(plan.lists)}
+        figures = outcome.figures | figures | {"lists": len(plan.lists)}
         return structs.replace(
             outcome, figures=figures, solution=genome.tolist(), plan=_packed(plan)
         )
@@ -201,6 +212,9 @@ class BatchingMethod:
 
     def with_fill(self, fill: float) -> Self:
         return replace(self, settings={"fill": fill, **self.settings})
+
+    def measuring(self, measures: Mapping[str, Measure]) -> Self:
+        return replace(self, measures=measures)
 
     def _scoring_problem(self) -> Callable[..., AnyProblem] | None:
         """The campaign's own problem. Without one, the cost is the plan's distance."""

@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
     Part,
     ResolvedMethod,
+    given_goal,
     idle_in,
     outcome_of,
+    plan_figures,
     prepare_wave,
     problem_maker,
+    with_measures,
     without,
 )
 from pickopt._campaigns.results.records import Outcome
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
 from pickopt._contracts.genomes import score
+from pickopt._contracts.measures import Measure
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import describe, describe_part, require_preset, section
@@ -41,6 +45,7 @@ class ProblemMethod:
     preset: str
     settings: Mapping[str, Any]
     seeks_optimum: bool = False
+    measures: Mapping[str, Measure] = field(default_factory=dict)  # at the level sequencing
 
     @property
     def _kind(self) -> str:
@@ -60,8 +65,10 @@ class ProblemMethod:
             **describe(algorithm, "algorithm"),
         }
         objects = [("problem", problem), ("algorithm", algorithm)]
+        goal = None
         if self.level != "routing":
             strategy, wave = self._wave(instance, algorithm)
+            goal = given_goal(strategy, wave)
             competes = wave.selector is algorithm
             for key, value in resolved_settings(strategy, wave).items():
                 if not (competes and key.startswith("selector")):
@@ -74,7 +81,9 @@ class ProblemMethod:
                 elif competes and key.startswith("selector.inner"):
                     idle[key.removeprefix("selector.")] = reason
             idle.pop("objective", None)  # not the configuration's doing
-        return ResolvedMethod(settings, objects, idle, self.seeks_optimum, {"": algorithm})
+        parts = {"": algorithm}
+        resolved = ResolvedMethod(settings, objects, idle, self.seeks_optimum, parts, goal=goal)
+        return with_measures(resolved, self.measures)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Solve a fresh problem, so that no run profits from what another has worked out."""
@@ -92,13 +101,20 @@ class ProblemMethod:
             cost = float(result.cost)
         if violation or not result.feasible or not math.isfinite(cost):
             raise UnsupportedError("the run found no feasible solution")
-        return outcome_of(result, cost, seconds)
+        outcome = outcome_of(result, cost, seconds)
+        if self.level == "sequencing":
+            plan = cast(Any, problem).plan(result.x)
+            outcome.figures.update(plan_figures(instance, plan, self.measures))
+        return outcome
 
     def for_warm_up(self) -> Self:
         return replace(self, settings={**self.settings, "n_gen": WARM_UP_GENERATIONS})
 
     def with_fill(self, fill: float) -> Self:
         return self
+
+    def measuring(self, measures: Mapping[str, Measure]) -> Self:
+        return replace(self, measures=measures)
 
     def _algorithm(self) -> Algorithm:
         """A new algorithm with the preset, the settings and what `wave` sets for all."""

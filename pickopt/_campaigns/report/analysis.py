@@ -10,9 +10,11 @@ import numpy as np
 
 from pickopt._campaigns.report import statistics
 from pickopt._campaigns.report.sample import Record, Sample, samples
-from pickopt._campaigns.report.verdicts import Verdicts, compare_pairs
+from pickopt._campaigns.report.verdicts import TIE_BREAKERS, Verdicts, compare_pairs, gaps_of
+from pickopt._campaigns.results.records import COST, column_of
 from pickopt._campaigns.results.results import Results, value_of
 from pickopt._common.errors import InputError, unknown
+from pickopt._common.types import Floats
 
 
 @dataclass(frozen=True)
@@ -61,33 +63,41 @@ def _comparison(
     sample: Sample, pairs: list[tuple[str, str]] | None, control: str | None
 ) -> Comparison:
     """Work out the tables of one sample."""
+    shown = _shown(sample)
     rows = {
-        name: {instance: _instance_row(sample, name, instance) for instance in instances}
+        name: {instance: _instance_row(sample, name, instance, shown) for instance in instances}
         for name, instances in sample.runs.items()
     }
     names = [name for name in rows if rows[name]]
     shared = [i for i in sample.instances if all(i in rows[name] for name in names)]
     # Means over different instances would favour whoever failed on the hard ones.
-    places = _places({n: fmean(rows[n][i]["gap"] for i in shared or rows[n]) for n in names})
+    places = _places(
+        {n: np.mean([gaps_of(rows[n][i]) for i in shared or rows[n]], axis=0) for n in names}
+    )
     ranks = _ranks(rows, names, shared) if len(names) >= 3 else None
     summary = [
         {
             "configuration": name,
-            **_summary(list(rows[name].values())),
+            **_summary(list(rows[name].values()), shown),
             "rank": ranks and ranks.means.get(name),
             "place": places.get(name),
         }
         for name in rows
     ]
-    instances = [own[i] for i in sample.instances for own in rows.values() if i in own]
+    instances = [
+        {key: value for key, value in own[i].items() if key != TIE_BREAKERS}
+        for i in sample.instances
+        for own in rows.values()
+        if i in own
+    ]
     verdicts = compare_pairs(rows, list(places), pairs, control)
     return Comparison(sample, instances, summary, _operators(sample), places, ranks, verdicts)
 
 
-def _places(gaps: Mapping[str, float]) -> dict[str, int]:
+def _places(gaps: Mapping[str, Floats]) -> dict[str, int]:
     """The place of each configuration, the best first. Equal gaps share a place."""
-    rounded = {name: round(gap, statistics.DIGITS) for name, gap in gaps.items()}
-    first: dict[float, int] = {}
+    rounded = {name: tuple(gap.round(statistics.DIGITS)) for name, gap in gaps.items()}
+    first: dict[tuple[float, ...], int] = {}
     return {
         name: first.setdefault(rounded[name], place)
         for place, name in enumerate(sorted(rounded, key=rounded.__getitem__), start=1)
@@ -98,12 +108,22 @@ def _ranks(rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: l
     """Friedman's ranking on the `shared` instances, which all configurations have runs on."""
     if not shared:
         return Ranks({}, 0)
-    ranking = statistics.friedman([[rows[name][i]["gap"] for name in names] for i in shared])
+    ranking = statistics.friedman([[gaps_of(rows[name][i]) for name in names] for i in shared])
     means = dict(zip(names, ranking.ranks.tolist(), strict=True))
     return Ranks(means, len(shared), ranking.statistic, ranking.p)
 
 
-def _instance_row(sample: Sample, name: str, instance: str) -> Record:
+def _shown(sample: Sample) -> list[str]:
+    """The figures whose means stand beside the sample's own measure."""
+    stored = {key for name in sample.runs for run in sample.runs_of(name) for key in run.figures}
+    costs = sorted(key for key in stored if key.endswith("_cost") and sample.measure != COST)
+    lateness = [x for x in ("late-orders",) if x in stored and x != sample.measure]
+    others = [column_of(name) for name in sample.others if sample.is_first and name != COST]
+    usual = ["evaluations", "carried", "seconds", "staged_volume"]
+    return list(dict.fromkeys([*others, *lateness, *costs, *usual]))
+
+
+def _instance_row(sample: Sample, name: str, instance: str, shown: list[str]) -> Record:
     """One configuration's figures on one instance, over its seeds."""
     runs, reference = sample.runs[name][instance], sample.references[instance]
     values = [value_of(run, sample.measure) for run in runs]
@@ -115,22 +135,26 @@ def _instance_row(sample: Sample, name: str, instance: str) -> Record:
         "runs": len(runs),
         "reference": reference.value,
         "reference_kind": reference.kind,
-        "best": min(values),
+        "best": min(values, key=reference.gap),
         "mean": fmean(values),
-        "worst": max(values),
+        "worst": max(values, key=reference.gap),
         "sd": float(np.std(values, ddof=1)) if len(values) > 1 else None,
         "gap": fmean(gaps),
         "gap_low": low,
         "gap_high": high,
         "hits": 100 * fmean(gap <= 0 for gap in gaps),
-        "evaluations": _mean(run.figures.get("evaluations") for run in runs),
-        "carried": _mean(run.figures.get("carried") for run in runs),
-        "seconds": _mean(run.seconds for run in runs),
-        "staged_volume": _mean(run.figures.get("staged_volume") for run in runs),
+        **{
+            key: _mean(run.seconds if key == "seconds" else run.figures.get(key) for run in runs)
+            for key in shown
+        },
+        TIE_BREAKERS: [
+            fmean(references[instance].gap(value_of(run, measure)) for run in runs)
+            for measure, references in sample.tie_breakers.items()
+        ],
     }
 
 
-def _summary(rows: list[Record]) -> Record:
+def _summary(rows: list[Record], shown: list[str]) -> Record:
     """Means over the instances, which all weigh the same."""
     variance = _mean(row["sd"] ** 2 for row in rows if row["sd"] is not None)
     low, high = statistics.interval([row["gap"] for row in rows])
@@ -146,7 +170,7 @@ def _summary(rows: list[Record]) -> Record:
         **means("gap"),
         "gap_low": low,
         "gap_high": high,
-        **means("hits", "evaluations", "carried", "seconds", "staged_volume"),
+        **means("hits", *shown),
     }
 
 
@@ -159,7 +183,7 @@ def _mean(values: Iterable[float | None]) -> float | None:
 def _operators(sample: Sample) -> list[Record]:
     """What each operator did in a mean run, among the runs that counted their operators."""
     rows = []
-    for name in sample.runs if sample.is_cost else ():
+    for name in sample.runs if sample.is_first else ():
         runs = [run for run in sample.runs_of(name) if run.operators]
         uses = defaultdict(list)
         for run in runs:

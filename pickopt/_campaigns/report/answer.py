@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from pickopt._campaigns.report.analysis import Comparison
-from pickopt._campaigns.report.statistics import fewest_instances
+from pickopt._campaigns.report.statistics import DIGITS, fewest_instances
 from pickopt._campaigns.report.verdicts import FIRST, IDENTICAL, SECOND, TOO_FEW, UNCLEAR
 from pickopt._plots.text import printable
 
@@ -33,6 +33,10 @@ def answer(comparison: Comparison) -> str:
         return f"{listed([best])} has a mean gap of {gap}."
     tied = comparison.places[others[0]] == 1
     lead = f"{listed([best])} {'shares' if tied else 'has'} the lowest mean gap"
+    sample = comparison.sample
+    if sample.tie_breakers and not tied and abs(rows[0]["gap"] - rows[1]["gap"]) < 10**-DIGITS:
+        lead = f"{listed([best])} leads on {' and '.join(sample.tie_breakers)} among those with "
+        lead += f"the lowest mean gap in {sample.measure}"
     if not _complete(comparison):
         sentences = [f"{lead} on the runs that have finished."]
     else:

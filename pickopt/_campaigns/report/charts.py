@@ -24,7 +24,7 @@ from pickopt._campaigns.report.ranks import (
     ranks_height,
     row_labels,
 )
-from pickopt._campaigns.report.sample import EVALUATIONS, SECONDS
+from pickopt._campaigns.report.sample import EVALUATIONS, SECONDS, trace_of
 from pickopt._common.types import Floats
 from pickopt._plots.figures import (
     COLUMN,
@@ -85,7 +85,7 @@ def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
     if (ranks := comparison.ranks) and ranks.means:
         height = partial(ranks_height, ranks)
         found["ranks"] = Chart(ranks_caption(ranks), height, lambda ax, _: draw_ranks(ax, ranks))
-    if not sample.is_cost:
+    if not sample.is_first:
         return found
 
     def lines(caption: str, shown: list[str], column: int, gaps: list[float] | None) -> Chart:
@@ -94,7 +94,11 @@ def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
         return Chart(caption, partial(_lines_height, _labels(styles, shown)), paint)
 
     # The others answer at a stroke.
-    searches = [name for name in names if any(len(run.trace) > 1 for run in sample.runs_of(name))]
+    searches = [
+        name
+        for name in names
+        if any(len(trace_of(run, sample.measure)) > 2 for run in sample.runs_of(name))
+    ]
     for column, unit in _UNITS.items() if searches else ():
         caption = f"Convergence: the mean gap of the best so far, by {unit}."
         found[f"convergence-{unit}"] = lines(caption, searches, column, None)

@@ -17,7 +17,10 @@ _POINTS = 120
 
 def convergence(sample: Sample, name: str, column: int) -> Curve:
     """One configuration's mean gap of the best so far, along one `column` of the traces."""
-    traces = {i: [trace_of(run) for run in seeds] for i, seeds in sample.runs[name].items()}
+    traces = {
+        i: [trace_of(run, sample.measure) for run in seeds]
+        for i, seeds in sample.runs[name].items()
+    }
     every = [trace for seeds in traces.values() for trace in seeds]
     # A curve begins when nine runs in ten have an answer. The rest count with their first.
     first = float(np.quantile([trace[0, column] for trace in every], 0.9))
@@ -42,7 +45,7 @@ def reached(sample: Sample, name: str, column: int, gaps: Sequence[float]) -> Cu
     for instance, seeds in instances.items():
         reference = sample.references[instance]
         targets = reference.value + reference.scale * np.array(gaps) / 100 + SAME
-        for trace in map(trace_of, seeds):
+        for trace in (trace_of(run, sample.measure) for run in seeds):
             met = trace[:, COST, None] <= targets  # (row, target)
             moments.append(trace[met.argmax(axis=0)[met.any(axis=0)], column])
             weights.append(np.full(len(moments[-1]), 1 / len(seeds)))

@@ -1,6 +1,7 @@
 """A report as text, as a page, as LaTeX and as rows."""
 
 import base64
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,9 +9,10 @@ from pathlib import Path
 from pickopt._campaigns.report.analysis import Comparison, compare
 from pickopt._campaigns.report.answer import answer
 from pickopt._campaigns.report.charts import charts
+from pickopt._campaigns.report.latex import as_latex, paper_labels, subject_of
 from pickopt._campaigns.report.notes import WARNING, budget_share, method, notes
 from pickopt._campaigns.report.sample import Record
-from pickopt._campaigns.report.tables import as_latex, as_text, tabulate
+from pickopt._campaigns.report.tables import as_text, tabulate
 from pickopt._campaigns.results.results import Results
 from pickopt._common.errors import InputError, unknown
 from pickopt._plots.figures import render
@@ -18,6 +20,7 @@ from pickopt._plots.text import fill_template, printable
 
 LATEX_TABLES = ("summary", "tests", "operators")
 _TEMPLATES = Path(__file__).parent / "templates"
+_NAMING = {"configuration", "first", "second"}  # the columns that hold a configuration's name
 _LINES_IN_TEXT = 5
 _OPERATORS_IN_TEXT = 30
 _ROWS_ON_A_PAGE = 36
@@ -101,20 +104,41 @@ class Documents:
         self, comparison: Comparison, table: str, columns: Sequence[str] | None = None
     ) -> list[str]:
         """A float for each page of one of the `LATEX_TABLES`."""
-        lines = self._notes[id(comparison)]
-        cautions = [line for line in lines if line != method(comparison) and "`" not in line]
-        rows, remark = {
-            "summary": (comparison.standings, " ".join([answer(comparison), *cautions])),
-            "tests": (comparison.tests, method(comparison)),
-            "operators": (comparison.operators, "What each operator did in a mean run."),
+        subject = subject_of(self.results, comparison.sample)
+        labels, shared = paper_labels(self.results, list(comparison.sample.runs))
+        rows, sentences = {
+            "summary": (
+                comparison.standings,
+                [
+                    f"{subject[0].upper()}{subject[1:]}.",
+                    shared,
+                    answer(comparison),
+                    *self._cautions(comparison),
+                ],
+            ),
+            "tests": (
+                comparison.tests,
+                [f"Pairwise tests of {subject}.", shared, method(comparison)],
+            ),
+            "operators": (
+                comparison.operators,
+                [f"The operators' calls and improvements in a mean run: {subject}.", shared],
+            ),
         }[table]
+        rows = [row | {key: labels[row[key]] for key in _NAMING & row.keys()} for row in rows]
         if columns is not None and rows:
             for column in set(columns or [""]) - rows[0].keys():
                 raise InputError(unknown("column", column, rows[0]))
             rows = [{column: row[column] for column in columns} for row in rows]
-        caption = f"{comparison.sample.title}. {remark}"
+        caption = " ".join(filter(None, sentences))
         pages = (rows[k : k + _ROWS_ON_A_PAGE] for k in range(0, len(rows), _ROWS_ON_A_PAGE))
-        return [as_latex(tabulate(page), caption) for page in pages]
+        return [as_latex(tabulate(page), caption, labels) for page in pages]
+
+    def _cautions(self, comparison: Comparison) -> list[str]:
+        """The notes for a summary's caption: not those on the tests, or on our own files."""
+        lines = [x.removeprefix(WARNING) for x in self._notes[id(comparison)] if "`" not in x]
+        lines = [re.sub(r"; see \w+ in runs\.csv", "", x) for x in lines if x != method(comparison)]
+        return [line[0].upper() + line[1:] for line in lines]
 
     def rows(self, table: str) -> list[Record]:
         """One of the `TABLES`, over all comparisons and at full precision."""

@@ -18,11 +18,12 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
     """The text of each file, by its path in the export."""
     if level == "strategy":
         raise InputError("ioh: a strategy counts no evaluations, so this level has no traces")
+    samples = [sample for sample in samples if sample.is_first]
     worst: dict[tuple[str, str], float] = {
         (sample.group, instance): -np.inf for sample in samples for instance in sample.instances
     }
     for sample, _, instance, runs in _cells(samples):
-        firsts = (trace_of(run)[0, COST] for run in runs)
+        firsts = (trace_of(run, sample.measure)[0, COST] for run in runs)
         worst[sample.group, instance] = max(worst[sample.group, instance], *firsts)
     functions = {key: number for number, key in enumerate(worst, start=1)}
     several = len({sample.budget for sample in samples}) > 1
@@ -34,7 +35,7 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
         folder = Path(f"{number}-{slug(algorithm)}")
         function, size = functions[sample.group, instance], max(len(runs[0].solution), 1)
         data = f"data_f{function}/IOHprofiler_f{function}_DIM{size}.dat"
-        traces = [_rows(run, worst[sample.group, instance]) for run in runs]
+        traces = [_rows(run, sample.measure, worst[sample.group, instance]) for run in runs]
         files[folder / data] = "".join(
             "evaluations raw_y\n" + "".join(f"{count} {cost!r}\n" for count, cost in rows.items())
             for rows in traces
@@ -65,17 +66,17 @@ def _cells(samples: Sequence[Sample]) -> Iterator[tuple[Sample, str, str, list[O
                 yield sample, name, instance, runs
 
 
-def _rows(run: Outcome, worst: float) -> dict[int, float]:
+def _rows(run: Outcome, measure: str, worst: float) -> dict[int, float]:
     """Evaluations -> the best cost so far. Readers start a new run at each count of 1.
 
     So exactly one row has it. A run with no answer that early gets the instance's `worst` there.
     """
-    rows = {int(row[EVALUATIONS]): float(row[COST]) for row in trace_of(run)}
+    rows = {int(row[EVALUATIONS]): float(row[COST]) for row in trace_of(run, measure)}
     return {1: float(worst)} | rows
 
 
 def _run(run: Outcome, rows: dict[int, float]) -> dict[str, object]:
     """A run's entry in IOHprofiler's JSON file."""
-    found = next(count for count, cost in rows.items() if cost == run.cost)
-    best = {"evals": found, "y": run.cost, "x": run.solution}
+    found = next(count for count, cost in rows.items() if cost == rows[max(rows)])
+    best = {"evals": found, "y": rows[found], "x": run.solution}
     return {"instance": 1, "evals": max(rows), "best": best}

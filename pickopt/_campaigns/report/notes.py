@@ -135,7 +135,8 @@ def _records(results: Results, sample: Sample) -> Iterator[str]:
     if carrying := {slot.instance for slot in below if not results.sets_record(slot)}:
         yield (
             f"Below the best known value on {len(carrying):,} of the instances, but with lines "
-            "carried ahead, which makes it another problem; see beats_stated in runs.csv."
+            "carried ahead or orders late, which makes it another problem; "
+            "see beats_stated in runs.csv."
         )
     if (best or carrying) and results.outline.level in LEVELS_WITH_PLANS:
         yield "`pickopt report DIR --plans FOLDER` writes the best plans for `pickopt check`."
@@ -151,7 +152,17 @@ def _references(results: Results, comparison: Comparison) -> Iterator[str]:
     if kinds := sorted(Counter(reference.kind for reference in references).items()):
         parts = [f"the {names.get(k, k)} ({n} of {len(references)} instances)" for k, n in kinds]
         yield f"Gaps are to {' and '.join(parts)}."
-    if zeros := sum(abs(reference.value) <= SAME for reference in references):
+    if later := list(sample.tie_breakers):
+        yield (
+            f"Ties in {sample.measure} are decided by {', then '.join(later)}: in the places, the "
+            "ranks and the tests."
+        )
+    if any(reference.by_range for reference in references):
+        yield (
+            f"As the best {sample.measure} may be 0, a gap is a share of the way from the "
+            "reference to the worst run on the instance (the relative deviation index)."
+        )
+    elif zeros := sum(abs(reference.value) <= SAME for reference in references):
         yield (
             f"The reference is 0 on {zeros} of the instances; "
             "gaps there are relative to the mean size of the others."
@@ -166,7 +177,8 @@ def method(comparison: Comparison) -> str:
     """Which test the table of tests holds, and how exact its p is."""
     verdicts = comparison.verdicts
     made = [test["p_kind"] for test in verdicts.tests if test["p_kind"]]
-    words = "Tests: Wilcoxon's two-sided signed-rank test at 5%, paired by instance, ties dropped"
+    words = "Each test is Wilcoxon's two-sided signed-rank test at 5%, paired by instance"
+    words += " and without the ties"
     if verdicts.design == "best":
         words += (
             f", against the best. As these runs chose the best, Holm's correction allows for all "

@@ -151,7 +151,7 @@ class Report(str):
     def _comparison(self, group: str | None, budget: str | None, measure: str | None) -> Comparison:
         """The one comparison that these keys select, or `InputError` that says what to give."""
         found = self._documents.comparisons
-        measure = self._documents.results.measures[0] if measure is None else measure
+        found = [each for each in found if measure is not None or each.sample.is_first]
         for key, wanted in {"group": group, "budget": budget, "measure": measure}.items():
             known = list(dict.fromkeys(each.sample.key[key] for each in found))
             if wanted is None and len(known) != 1:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pickopt._campaigns.results.records import Outcome, Slot
-from pickopt._campaigns.results.results import Reference, Results
+from pickopt._campaigns.results.results import Reference, Results, value_of
 from pickopt._common.types import Floats
 
 Record = dict[str, Any]
@@ -23,14 +23,16 @@ class Sample:
     group: str
     budget: str
     measure: str
-    is_cost: bool  # whether the measure is what the runs minimised
+    is_first: bool  # whether the measure is the first rank of the objective
+    others: list[str]  # the group's other measures
     slots: list[Slot]  # the runs that were asked for
     runs: Mapping[str, Mapping[str, list[Outcome]]]  # configuration -> instance -> seeds
     references: Mapping[str, Reference]
+    tie_breakers: Mapping[str, Mapping[str, Reference]]  # the later ranks, and their references
 
     @property
     def title(self) -> str:
-        return f"{self.group}; {self.budget}; {self.measure}"
+        return f"{self.group}; {self.budget}; {', then '.join([self.measure, *self.tie_breakers])}"
 
     @property
     def key(self) -> Record:
@@ -56,16 +58,21 @@ def samples(results: Results) -> Iterator[Sample]:
         for slot in slots:
             if outcome := results.finished(slot.key):
                 runs[slot.configuration].setdefault(slot.instance, []).append(outcome)
-        for measure in results.measures:
+        first, *later = results.ranked_by(group)
+        compared = results.objectives[group].compared
+        for measure in compared:
+            ties = {name: results.references[group, name] for name in later if measure == first}
+            others = [name for name in compared if name != measure]
             references = results.references[group, measure]
-            is_cost = measure == results.measures[0]
-            yield Sample(group, budget, measure, is_cost, slots, runs, references)
+            yield Sample(
+                group, budget, measure, measure == first, others, slots, runs, references, ties
+            )
 
 
-def trace_of(run: Outcome) -> Floats:
-    """The trace, closed by the run's result."""
-    end = [run.figures.get("evaluations", 1), run.seconds, run.cost]
-    trace = np.array([*run.trace, end], dtype=float)
+def trace_of(run: Outcome, measure: str) -> Floats:
+    """The trace, closed by the run's result. Of any measure but the cost, only that is known."""
+    end = [run.figures.get("evaluations", 1), run.seconds, value_of(run, measure)]
+    trace = np.array([*(run.trace if measure == "cost" else []), end], dtype=float)
     # A nested selector may have rated its answers above what they proved to be.
     trace[:, COST] = np.maximum(trace[:, COST], trace[-1, COST])
     trace[:, :COST] = np.maximum.accumulate(np.maximum(trace[:, :COST], _SOONEST))

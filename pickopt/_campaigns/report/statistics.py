@@ -52,8 +52,13 @@ def interval(sample: ArrayLike) -> tuple[float, float] | tuple[None, None]:
 
 
 def wilcoxon(first: ArrayLike, second: ArrayLike) -> Paired:
-    """The two-sided signed-rank test. As in Wilcoxon's own, equal pairs are left out."""
+    """The two-sided signed-rank test. As in Wilcoxon's own, equal pairs are left out.
+
+    Each side has a value for each instance, or a row of them in order of importance.
+    """
     every = np.subtract(first, second, dtype=float).round(DIGITS)
+    if every.ndim > 1:
+        every = _signed_sizes(every)
     differences = every[every != 0]
     wins, losses = int((differences < 0).sum()), int((differences > 0).sum())
     enough = len(every) >= fewest_instances()
@@ -65,6 +70,18 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> Paired:
     if enough:
         p = _exact_p(ranks, differences > 0) if exact else float(stats.wilcoxon(differences).pvalue)
     return Paired(wins, len(every) - wins - losses, losses, effect, p, exact)
+
+
+def _signed_sizes(differences: Floats) -> Floats:
+    """A number for each row's first difference: the earlier its column, the larger."""
+    column = (differences != 0).argmax(axis=1)
+    decisive = differences[np.arange(len(differences)), column]
+    return np.sign(decisive) * (1 + _order_of(np.column_stack([-column, abs(decisive)])))
+
+
+def _order_of(rows: Floats) -> Floats:
+    """Numbers from 0 that compare as the rows do, column by column."""
+    return np.unique(rows, axis=0, return_inverse=True)[1].ravel().astype(float)
 
 
 def _exact_p(ranks: Floats, positive: Bools) -> float:
@@ -102,8 +119,14 @@ def critical_difference(configurations: int, instances: int) -> float:
 
 
 def friedman(table: ArrayLike) -> Ranking:
-    """Friedman's test on a row for each instance and a column for each configuration."""
-    ranks = stats.rankdata(np.asarray(table, dtype=float).round(DIGITS), axis=1)
+    """Friedman's test on a row for each instance and a column for each configuration.
+
+    A cell is a value, or several in order of importance.
+    """
+    values = np.asarray(table, dtype=float).round(DIGITS) + 0.0  # no -0.0
+    if values.ndim > 2:
+        values = np.array([_order_of(row) for row in values])
+    ranks = stats.rankdata(values, axis=1)
     means = ranks.mean(axis=0)
     telling = np.count_nonzero(np.ptp(ranks, axis=1))  # a row of equals adds nothing to the test
     if not telling and len(ranks) >= fewest_instances():  # scipy would divide by zero

@@ -1,10 +1,9 @@
-"""Rows of figures as tables of text, and those as plain text, LaTeX or CSV."""
+"""Rows of figures as tables of text, and those as plain text or CSV."""
 
 import csv
 import io
 import json
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +16,7 @@ from pickopt._campaigns.report.sample import Record
 from pickopt._files.cells import safe_cell
 from pickopt._plots.text import printable
 
-# Key -> heading and format. A column without a format holds text.
+# Key -> heading and format. A column without a format holds text; any other is a measure.
 _COLUMNS = {
     "place": ("place", "d"),
     "reference_kind": ("kind", ""),
@@ -49,17 +48,6 @@ _COLUMNS = {
     "p_holm": ("p (Holm)", ".2g"),
     "p_kind": ("p is", ""),
 }
-_LATEX = {
-    **{char: f"\\{char}" for char in "#$%&_{}"},
-    # In braces, brackets and stars are no options of the line break before them.
-    **{char: f"{{{char}}}" for char in "[]*`"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
 
 
 @dataclass(frozen=True)
@@ -76,7 +64,8 @@ def tabulate(rows: Sequence[Record]) -> TextTable:
     keys = [key for key in columns_of(rows) if any(row[key] is not None for row in rows)]
     if "p_kind" in keys and all(row["p_kind"] != "approximate" for row in rows):
         keys.remove("p_kind")  # the note under the table says so
-    columns = [_COLUMNS.get(key, (key, "")) for key in keys]
+    texts = {key for key in keys if any(isinstance(row[key], str) for row in rows)}
+    columns = [_COLUMNS.get(key, (key, "" if key in texts else "z,.2f")) for key in keys]
     cells = [
         [
             "" if row[key] is None else printable(format(row[key], form))
@@ -101,50 +90,6 @@ def as_text(table: TextTable) -> str:
         drawn
     )
     return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
-
-
-def as_latex(table: TextTable, caption: str) -> str:
-    """A float that needs the packages booktabs and graphicx."""
-
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(cells) + r" \\"
-
-    body = [
-        line(
-            _latex_number(cell) if numeric else _latex_text(cell)
-            for cell, numeric in zip(row, table.numeric, strict=True)
-        )
-        for row in table.rows
-    ]
-    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    return "\n".join(
-        [
-            r"\begin{table}[htbp]",
-            r"\centering",
-            rf"\caption{{{_latex_text(caption)}}}",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            line(map(_latex_text, table.headings)),
-            r"\midrule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table}",
-        ]
-    )
-
-
-def _latex_text(text: str) -> str:
-    """Text with every character escaped that LaTeX would take for a command."""
-    escaped = "".join(_LATEX.get(char, char) for char in printable(text))
-    return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
-
-
-def _latex_number(text: str) -> str:
-    """A formatted number in math mode, with a power of ten in place of `e-05`."""
-    number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text.replace(",", "{,}"))
-    return f"${number}$" if text else ""
 
 
 def as_csv(rows: Sequence[Record]) -> str:

@@ -13,6 +13,7 @@ from pickopt._campaigns.results.results import SAME
 
 FIRST, SECOND, IDENTICAL = "first is better", "second is better", "identical"
 UNCLEAR, TOO_FEW = "not significant", "too few instances"
+TIE_BREAKERS = "then"  # in an instance's row: its gaps in the later ranks of the objective
 _MOST_FOR_ALL_PAIRS = 5
 
 Design = Literal["all pairs", "chosen pairs", "control", "best"]
@@ -57,11 +58,16 @@ def compare_pairs(
     return Verdicts(design, anchor, family, tests)
 
 
+def gaps_of(row: Record) -> list[float]:
+    """An instance's gap in each rank of the objective."""
+    return [row["gap"], *row.get(TIE_BREAKERS, ())]
+
+
 def _test(rows: Mapping[str, Mapping[str, Record]], first: str, second: str) -> Record:
     """The row of the test of two configurations, as yet without correction or verdict."""
     shared = [instance for instance in rows[first] if instance in rows[second]]
     ours, theirs = ([rows[name][i] for i in shared] for name in (first, second))
-    paired = statistics.wilcoxon([row["gap"] for row in ours], [row["gap"] for row in theirs])
+    paired = statistics.wilcoxon(list(map(gaps_of, ours)), list(map(gaps_of, theirs)))
     total, base = (math.fsum(row["mean"] for row in side) for side in (ours, theirs))
     change = 100 * (total - base) / abs(base) if abs(base) > SAME else None
     pair = {"first": first, "second": second, "instances": len(shared), "change": change}

@@ -2,8 +2,11 @@
 
 import json
 import logging
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from pickopt._campaigns.results.records import Slot
 from pickopt._campaigns.results.results import Results, read_results, value_of
@@ -11,9 +14,12 @@ from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
 from pickopt._files.atomic import make_folder, write_atomically
 from pickopt._files.documents import render_json
+from pickopt._files.instance_json import content_from_dict, instance_to_dict
 from pickopt._files.names import slug, told_apart
 
 LEVELS_WITH_PLANS = ("batching", "strategy")
+# The keys of a configuration that change the instance's `Picker`, and the field of each.
+PICKER_KEYS = {"carry_ahead": "carry_ahead", "pickers": "count", "setup_time": "setup_time"}
 
 
 def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> None:
@@ -32,10 +38,7 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
             instance = store.document(results.runs[slot.key].instance_hash)
             plan = store.document(slot.key)
             assert instance is not None and plan is not None
-            if reach := results.runs[slot.key].settings.get("carry_ahead"):
-                document = json.loads(instance)
-                document["picker"]["carry_ahead"] = reach
-                instance = render_json(document)
+            instance = _with_picker(instance, results.runs[slot.key].settings)
             files |= {f"{name}.json": instance, f"{name}.plan.json": plan}
     make_folder(Path(folder))
     for name, text in files.items():
@@ -48,6 +51,16 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
             raise InputError(f"{path}: another file has this name; choose another folder")
     for name, text in files.items():
         write_atomically(Path(folder, name), text)
+
+
+def _with_picker(instance: str, settings: Mapping[str, Any]) -> str:
+    """An instance's file with the pickers that a run's configuration gave it."""
+    changes = {field: settings[key] for key, field in PICKER_KEYS.items() if key in settings}
+    if not changes:
+        return instance
+    content = content_from_dict(json.loads(instance), "")
+    content = replace(content, picker=replace(content.picker, **changes))
+    return render_json(instance_to_dict(content.instance(content.groups)))
 
 
 def _best_with_plans(results: Results, kept: set[str], directory: object) -> list[Slot]:
@@ -68,11 +81,12 @@ def _best_with_plans(results: Results, kept: set[str], directory: object) -> lis
 
 def _best_runs(results: Results, slots: list[Slot]) -> list[Slot]:
     """Each instance's best run. A record goes before any plan that carries lines ahead."""
-    best: dict[tuple[str, str], tuple[tuple[bool, float], Slot]] = {}
+    best: dict[tuple[str, str], tuple[tuple[bool, list[float]], Slot]] = {}
     for slot in slots:
         if outcome := results.finished(slot.key):
-            value = value_of(outcome, results.stated_measure(slot.group))
-            rank, place = (not results.sets_record(slot), value), slot[:2]
+            ranks, stated = results.ranked_by(slot.group), results.stated_measure(slot.group)
+            values = [value_of(outcome, name) for name in (ranks if stated in ranks else [stated])]
+            rank, place = (not results.sets_record(slot), values), slot[:2]
             if place not in best or rank < best[place][0]:
                 best[place] = rank, slot
     return [slot for _, slot in best.values()]

@@ -5,6 +5,36 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
+COST = "cost"  # the measure of a level without plans: the problem's own cost
+EXCESS = "excess over the limits"
+
+
+class Rank(Struct, frozen=True):
+    """One rank of an objective: the measure `name`, or else a sum that is called so."""
+
+    name: str
+    weights: dict[str, float] = {}
+    limits: dict[str, float] = {}  # the sum is of what these measures exceed them by
+
+    def value(self, cost: float, figures: Mapping[str, float]) -> float:
+        """Its value for a run with this cost and these figures."""
+        if not (self.weights or self.limits):
+            return cost if self.name == COST else figures[column_of(self.name)]
+        terms = [weight * figures[column_of(x)] for x, weight in self.weights.items()]
+        return sum(terms) + sum(max(figures[column_of(x)] - m, 0) for x, m in self.limits.items())
+
+
+class Objective(Struct, frozen=True):
+    """How the runs on one group are judged."""
+
+    ranks: list[Rank]  # each breaks the ties of the one before
+    compared: list[str]  # the names that get a comparison each, that of the first rank first
+
+
+def column_of(measure: str) -> str:
+    """A measure's key among a run's figures: its name, but for one that 0.2.0 spelt otherwise."""
+    return "staged_volume" if measure == "staged-volume" else measure
+
 
 class BestKnownSource(Struct, frozen=True):
     """Where the best known values of a group were read."""
@@ -25,6 +55,7 @@ class Outline(Struct, frozen=True):
     warnings: list[str] = []  # those given before the first run
     budgets: dict[str, dict[str, float]] = {}  # the limits of each budget, by its name
     sources: dict[str, BestKnownSource] = {}  # by group
+    objectives: dict[str, Objective] = {}  # by group; before version 3, the level said it all
 
 
 class Slot(NamedTuple):

@@ -11,7 +11,17 @@ from typing import Any
 
 import msgspec
 
-from pickopt._campaigns.results.records import Outcome, Outline, Slot, StoredRun
+from pickopt._campaigns.results.records import (
+    COST,
+    EXCESS,
+    Objective,
+    Outcome,
+    Outline,
+    Rank,
+    Slot,
+    StoredRun,
+    column_of,
+)
 from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
 
@@ -21,13 +31,60 @@ TABLES = ("runs", "summary", "instances", "tests", "operators")
 REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in TABLES))
 
 
+# The names that a measure of the user's may not take.
+OTHER_COLUMNS = frozenset(
+    [
+        "group",
+        "instance",
+        "configuration",
+        "budget",
+        "seed",
+        "status",
+        "error",
+        "cost",
+        "measure",
+        "reference",
+        "reference_kind",
+        "gap",
+        "gap_low",
+        "gap_high",
+        "beats_stated",
+        "off_budget",
+        "seconds",
+        "evaluations",
+        "generations",
+        "carried",
+        "lists",
+        "plans",
+        "instance_hash",
+        "settings",
+        "versions",
+        "solution",
+        "trace",
+        "operators",
+        "instances",
+        "runs",
+        "best",
+        "mean",
+        "worst",
+        "sd",
+        "hits",
+        "rank",
+        "place",
+        "then",
+    ]
+)
+_OFTEN_ZERO = ("tardiness", "late-orders", EXCESS)
+
+
 @dataclass(frozen=True)
 class Reference:
     """What the gaps on one instance are measured from."""
 
     value: float
     kind: str  # "proven optimum", "stated optimum", "stated best", or the runs' "best known"
-    scale: float  # the difference that makes a gap of 100%
+    scale: float  # the difference that makes a gap of 100%; negative if more is better
+    by_range: bool = False  # whether that is the difference to the worst run
 
     def gap(self, value: float) -> float:
         """In percent; positive is worse, whatever the sign of the costs."""
@@ -39,15 +96,32 @@ class Results:
 
     def __init__(self, outline: Outline, slots: list[Slot], runs: dict[str, StoredRun]) -> None:
         self.outline, self.slots, self.runs = outline, slots, runs
-        self.measures = measures_of(outline.level)
         groups: dict[str, list[Slot]] = defaultdict(list)
         for slot in slots:
             groups[slot.group].append(slot)
+        usual = measures_of(outline.level)
+        self.objectives = {
+            group: outline.objectives.get(group) or Objective([Rank(usual[0])], list(usual))
+            for group in groups
+        }
+        for slot in slots:
+            self._add_sums(slot)
         self.references = {
             (group, measure): self._references(members, measure)
             for group, members in groups.items()
-            for measure in self.measures
+            for measure in self.objectives[group].compared
         }
+
+    def _add_sums(self, slot: Slot) -> None:
+        """Put the ranks that add up several measures among a run's figures."""
+        if (outcome := self.finished(slot.key)) and outcome.cost is not None:
+            for rank in self.objectives[slot.group].ranks:
+                if rank.weights or rank.limits:
+                    outcome.figures[rank.name] = rank.value(outcome.cost, outcome.figures)
+
+    def ranked_by(self, group: str) -> list[str]:
+        """The names of the ranks of a group's objective, the most important first."""
+        return [rank.name for rank in self.objectives[group].ranks]
 
     def finished(self, key: str | None) -> Outcome | None:
         """The outcome under `key`, unless it failed or is yet to come."""
@@ -57,7 +131,7 @@ class Results:
     def stated_measure(self, group: str) -> str:
         """The measure that the group's stated values are of."""
         source = self.outline.sources.get(group)
-        return source.measure if source else self.measures[0]
+        return source.measure if source else self.ranked_by(group)[0]
 
     def beats_stated(self, slot: Slot) -> bool:
         """Whether the run is below the optimum or best known value that the campaign states."""
@@ -67,10 +141,15 @@ class Results:
         return value_of(outcome, self.stated_measure(slot.group)) < slot.stated - SAME
 
     def sets_record(self, slot: Slot) -> bool:
-        """Whether it beats a best known value. To carry lines ahead is to solve another problem."""
+        """Whether it beats a best known value without solving another problem to do so.
+
+        That is one in which lines are carried ahead, or in which orders may be late.
+        """
         if slot.group not in self.outline.sources or not self.beats_stated(slot):
             return False
-        return not self.runs[slot.key].outcome.figures.get("carried")
+        figures = self.runs[slot.key].outcome.figures
+        is_late = figures.get("tardiness") and self.stated_measure(slot.group) not in _OFTEN_ZERO
+        return not (figures.get("carried") or is_late)
 
     def limits(self, slot: Slot) -> dict[str, float]:
         """The run's budget, such as `n_eval` or `router.seconds`; empty under its own limits."""
@@ -91,6 +170,7 @@ class Results:
         return list(dict.fromkeys([*self.outline.warnings, *of_runs]))
 
     def _references(self, slots: list[Slot], measure: str) -> dict[str, Reference]:
+        """The reference of each instance in one group, for one measure."""
         found: dict[str, tuple[float, str]] = {}
         group = slots[0].group
         stated = "stated best" if group in self.outline.sources else "stated optimum"
@@ -102,8 +182,16 @@ class Results:
             elif outcome := self.finished(slot.key):
                 best = value_of(outcome, measure), "best known"
                 found[slot.instance] = min(best, found.get(slot.instance, best))
-        scale = scale_among(value for value, _ in found.values())
-        return {name: Reference(value, kind, scale(value)) for name, (value, kind) in found.items()}
+        values = [value for value, _ in found.values()]
+        if not needs_range(measure, values):
+            scale = scale_among(values)
+            return {name: Reference(x, kind, scale(x)) for name, (x, kind) in found.items()}
+        spans: dict[str, float] = defaultdict(float)
+        for slot in slots:
+            if outcome := self.finished(slot.key):
+                span = abs(value_of(outcome, measure) - found[slot.instance][0])
+                spans[slot.instance] = max(spans[slot.instance], span)
+        return {name: Reference(*found[name], spans[name] or 1, True) for name in found}
 
     def rows(self) -> list[dict[str, Any]]:
         """One row for each stored run."""
@@ -112,7 +200,10 @@ class Results:
     def _row(self, slot: Slot) -> dict[str, Any]:
         run = self.runs[slot.key]
         outcome = run.outcome
-        reference = self.references[slot.group, self.measures[0]].get(slot.instance)
+        compared = self.objectives[slot.group].compared
+        reference = self.references[slot.group, compared[0]].get(slot.instance)
+        values = {x: value_of(outcome, x) for x in compared} if self.finished(slot.key) else {}
+        cost = values.get(compared[0])
         return {
             "group": slot.group,
             "instance": slot.instance,
@@ -121,13 +212,14 @@ class Results:
             "seed": slot.seed,
             "status": outcome.status,
             "error": outcome.error,
-            "cost": outcome.cost,
+            "cost": cost,
             "reference": reference and reference.value,
             "reference_kind": reference and reference.kind,
-            "gap": reference.gap(outcome.cost) if reference and outcome.cost is not None else None,
+            "gap": reference.gap(cost) if reference and cost is not None else None,
             "beats_stated": self.beats_stated(slot),
             "seconds": outcome.seconds,
             **outcome.figures,
+            **{name: value for name, value in values.items() if name != COST},
             "instance_hash": run.instance_hash,
             "settings": run.settings,
             "versions": outcome.versions,
@@ -135,6 +227,13 @@ class Results:
             "trace": outcome.trace,
             "operators": msgspec.to_builtins(outcome.operators),
         }
+
+
+def needs_range(measure: str, references: Iterable[float]) -> bool:
+    """Whether a measure is too often 0, or near it, for a share of its best value to mean much."""
+    if measure in (COST, "time", "distance"):
+        return False
+    return measure in _OFTEN_ZERO or any(abs(value) <= SAME for value in references)
 
 
 def scale_among(references: Iterable[float]) -> Callable[[float], float]:
@@ -147,8 +246,8 @@ def scale_among(references: Iterable[float]) -> Callable[[float], float]:
 
 
 def measures_of(level: str) -> tuple[str, ...]:
-    """The first is the cost, which the optima refer to."""
-    return ("time", "distance") if level == "strategy" else ("cost",)
+    """What a level's runs are compared by unless the campaign says more, the objective first."""
+    return ("time", "distance") if level == "strategy" else (COST,)
 
 
 def about(configuration: str, warning: str) -> str:
@@ -159,7 +258,7 @@ def about(configuration: str, warning: str) -> str:
 def value_of(outcome: Outcome, measure: str) -> float:
     """One measure of a finished run."""
     assert outcome.cost is not None
-    return outcome.cost if measure == "cost" else outcome.figures[measure]
+    return outcome.cost if measure == COST else outcome.figures[column_of(measure)]
 
 
 def read_results(directory: Path) -> Results:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pickopt._campaigns.define.campaign import CHOICES
-from pickopt._campaigns.results.records import Inputs, Outcome, StoredRun
+from pickopt._campaigns.results.records import Inputs, Outcome, Rank, StoredRun
 from pickopt._campaigns.results.store import Store
 from pickopt._campaigns.results.versions import own_version
 from pickopt._campaigns.run.tasks import Task, TaskMaker, TaskTemplate, run_key
@@ -67,11 +67,12 @@ class StoredRuns:
         self._reuse_older_runs(task for task in tasks if task.key not in self._completed)
         return [task for task in tasks if task.key not in self._completed]
 
-    def value(self, key: str, measure: str | None) -> float:
-        """A run's cost, or its distance if that is the `measure`. Infinite if it has failed."""
+    def values(self, key: str, ranks: Sequence[Rank]) -> tuple[float, ...]:
+        """A run's value in each rank of an objective. Infinite if it has failed."""
         found = self._completed.get(key)
-        value = found and (found.figures["distance"] if measure == "distance" else found.cost)
-        return math.inf if value is None else value
+        if found is None or found.cost is None:
+            return (math.inf,) * len(ranks)
+        return tuple(rank.value(found.cost, found.figures) for rank in ranks)
 
     def count_older(self, keys: Iterable[str] | None = None) -> int:
         """How many of these runs, or of all, another version of pickopt made."""
@@ -144,6 +145,8 @@ def _changes(template: TaskTemplate, then: _Conditions) -> Iterator[str]:
         yield f"{key} was {brief(then.settings[key])} and is now {brief(settings[key])}"
     for key in () if changed else then.settings.keys() - settings.keys():
         yield f"{key} is no longer a setting"
+    if "measures" in settings and "measures" not in then.settings:
+        yield f"the stored runs lack the measures {', '.join(settings['measures'])}"
     if then.inputs is None:
         for name in now.files:
             yield f"the stored runs have no record of {name}, which a plugin reads"

@@ -1,7 +1,7 @@
 """Make runs into a folder, leaving out those that are already there."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ from pickopt._common.progress import Rate
 from pickopt._common.types import Progress
 from pickopt._native.workers import worker_count
 
-_MOST_REASONS = 5
+_MOST_REASONS, _MOST_WARNINGS = 5, 10
 
 _log = logging.getLogger("pickopt")
 
@@ -145,6 +145,7 @@ class Runner:
             LocalPool(setup, options.jobs) if address is None else ClusterPool(setup, address)
         )
         self._told: set[str] = set()
+        self._of_runs: dict[str, set[str]] = defaultdict(set)
         self.stored = StoredRuns(store, maker)
 
     def close(self) -> None:
@@ -179,7 +180,7 @@ class Runner:
                 if task.key in wanted:
                     ended[outcome.status] += 1
                     for warning in outcome.warnings:
-                        self.warn(about(wanted[task.key], warning))
+                        self.warn_of_run(wanted[task.key], warning)
             self._options.progress("runs", skipped + ended.total(), len(wanted))
         return Summary(ended["finished"], skipped, ended["failed"])
 
@@ -191,6 +192,12 @@ class Runner:
             if any(outcome.compiled for _, outcome in batch):
                 Rate.restart_all()
             yield batch
+
+    def warn_of_run(self, configuration: str, warning: str) -> None:
+        """Log one of a configuration's first few warnings. Each run may word its own."""
+        if len(told := self._of_runs[configuration]) < _MOST_WARNINGS:
+            told.add(warning)
+            self.warn(about(configuration, warning))
 
     def warn(self, warning: str) -> None:
         """Log a warning once, however many runs have the same to say."""

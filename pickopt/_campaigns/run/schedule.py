@@ -18,13 +18,16 @@ from pickopt._campaigns.define.configurations import (
 )
 from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
 from pickopt._campaigns.define.instances import GroupMember
+from pickopt._campaigns.define.methods import Method
+from pickopt._campaigns.define.objectives import judging
 from pickopt._campaigns.define.opening import Given, Origin
 from pickopt._campaigns.define.settings_files import with_settings_files
-from pickopt._campaigns.results.records import Outline, Slot
+from pickopt._campaigns.results.records import Objective, Outline, Slot
 from pickopt._campaigns.results.results import about
 from pickopt._campaigns.run.tasks import Task, TaskMaker, TaskTemplate
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
+from pickopt._contracts.measures import Goal
 from pickopt._contracts.settings import idle_notice
 
 _NO_LIMIT = ("none", "null")
@@ -60,12 +63,19 @@ def task_maker(origin: Origin, named: Sequence[object], given: Sequence[Path]) -
 
 
 def make_schedule(
-    campaign: Campaign, sets: Sequence[ProblemSet], maker: TaskMaker, warnings: Sequence[str] = ()
+    campaign: Campaign,
+    sets: Sequence[ProblemSet],
+    maker: TaskMaker,
+    warnings: Sequence[str] = (),
+    ranked_by: Goal | None = None,
 ) -> Schedule:
-    """The runs, one problem after another, so that an unfinished campaign can be compared too."""
+    """The runs, one problem after another, so that an unfinished campaign can be compared too.
+
+    `ranked_by` takes the place of the objective that the campaign states or implies.
+    """
     planner = _Planner(campaign, maker)
     for posed in sets:
-        planner.add(posed)
+        planner.add(posed, ranked_by)
     outline = Outline(
         campaign.name,
         campaign.level,
@@ -75,6 +85,7 @@ def make_schedule(
         [*warnings, *(line for posed in sets for line in posed.warnings), *planner.warnings()],
         {name: _numbers(limits) for name, limits in named_budgets(campaign).items()},
         {posed.name: posed.source for posed in sets if posed.source},
+        planner.objectives,
     )
     return Schedule(outline, planner.slots, planner.tasks)
 
@@ -92,23 +103,29 @@ class _Planner:
     def __init__(self, campaign: Campaign, maker: TaskMaker) -> None:
         self.slots: list[Slot] = []
         self.tasks: dict[str, Task] = {}
-        self._methods = expand(campaign)
+        self.objectives: dict[str, Objective] = {}
+        self._campaign, self._methods = campaign, expand(campaign)
         self._exact = exact_method(campaign, self._methods.values())
         self._maker = maker
         self._budgets = named_budgets(campaign)
         self._notices: dict[str, None] = {}
         self._in_effect: set[str] = set()  # those limits of the budgets that limit something
 
-    def add(self, posed: ProblemSet) -> None:
+    def add(self, posed: ProblemSet, ranked_by: Goal | None) -> None:
         """Add the runs on one group."""
         count = len(posed.problems) * len(posed.seeds) * len(self._methods)
         if len(self.slots) + count > MOST_RUNS:
             raise InputError(f"too many runs: the limit is {MOST_RUNS:,}")
+        by_name = {name: method for (name, _), method in self._methods.items()}
+        judged = judging(self._campaign, by_name, posed, ranked_by)
+        self.objectives[posed.name] = judged.objective
+        self._notices |= dict.fromkeys(judged.warnings)
+        methods = {key: method.measuring(judged.functions) for key, method in self._methods.items()}
         current = None
         for name, (member, part) in posed.problems.items():
             if member is not current:
                 current = member
-                templates = self._templates(member)
+                templates = self._templates(methods, member)
                 exact = self._maker.template(self._exact, member) if self._exact else None
             exact_key = self._keep(exact.at(part, 0)) if exact else None
             # Competitors take turns, so that a busy spell of the machine slows them alike.
@@ -145,16 +162,19 @@ class _Planner:
         """Add a task unless an equal one is there, and return its key."""
         return self.tasks.setdefault(task.key, task).key
 
-    def _templates(self, member: GroupMember) -> dict[tuple[str, str], TaskTemplate]:
+    def _templates(
+        self, methods: Mapping[tuple[str, str], Method], member: GroupMember
+    ) -> dict[tuple[str, str], TaskTemplate]:
         """The template of each (configuration, budget) on one instance. Notes their warnings."""
         templates = {}
-        for (name, budget), method in self._methods.items():
+        shared = {f"strategy.{k}" for k in ("objective", "limits") if getattr(self._campaign, k)}
+        for (name, budget), method in methods.items():
             with at(f"configuration {name!r}"):
                 templates[name, budget] = self._maker.template(method, member)
             resolved, limits = templates[name, budget].resolved, self._budgets[budget]
-            # A budget is for all, so it is no fault that an exact method among them needs none.
+            # What is set for all is no fault where a baseline or an exact method has no use for it.
             for key, reason in resolved.idle.items():
-                if key not in limits:
+                if key not in limits and key not in shared:
                     self._notices[about(name, idle_notice(key, reason))] = None
             for warning in run_warnings(resolved, limits):
                 self._notices[about(name, warning)] = None

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pickopt._campaigns.define.configurations import fixed_values
+from pickopt._campaigns.define.configurations import fixed_values, shared_goal
 from pickopt._campaigns.define.methods import without
 from pickopt._campaigns.define.names import as_text
 from pickopt._campaigns.define.plan_methods import is_search
@@ -65,6 +65,9 @@ def _cell(value: object) -> object:
 def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
     """A winner under the keys of `solve`. `file` names it in warnings."""
     settings, resolved = fixed_values(winner.configuration), winner.template.resolved
+    settings = without(settings, "pickers", "setup_time")  # they belong to the instance
+    if tuning.level == "strategy":
+        settings = shared_goal(tuning.comparison(), settings, settings.get("strategy")) | settings
     budget = {key: value for key, value in tuning.budget.items() if resolved.uses(key)}
     if part := PART_OF_LEVEL.get(tuning.level):
         algorithm = settings.pop("algorithm")
@@ -94,6 +97,8 @@ def _plain(file: str, key: str, value: Any) -> Any:
         return value
     if isinstance(value, list | tuple):
         return [_plain(file, key, item) for item in value]
+    if isinstance(value, Mapping):  # an objective's weights
+        return {_plain(file, key, name): _plain(file, key, item) for name, item in value.items()}
     if hasattr(value, "tolist"):
         return value.tolist()
     name = name_of(value)

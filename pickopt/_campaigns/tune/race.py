@@ -6,7 +6,7 @@ retraces its way through the stored runs.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from statistics import fmean
@@ -15,18 +15,48 @@ from typing import NamedTuple
 import numpy as np
 
 from pickopt._campaigns.report.statistics import interval
-from pickopt._campaigns.results.results import scale_among
+from pickopt._campaigns.results.records import COST
+from pickopt._campaigns.results.results import SAME, needs_range, scale_among
 from pickopt._campaigns.tune.space import Variant
 
 _FIRST_STAGE = 2, 6  # cases: an eighth of all, within these bounds
+_NEXT_RANK = 1e-6  # what a rank's gap weighs beside that of the rank before
+
+Costs = tuple[float, ...]  # of one run, in each rank of the objective
+
+
+class Gaps:
+    """Measures costs against those of a base, such as the start, case by case."""
+
+    def __init__(self, bases: Mapping[int, Costs], ranks: Sequence[str]) -> None:
+        self._bases, self._ranks = bases, ranks
+        self._scales = [scale_among(x[k] for x in bases.values()) for k in range(len(ranks))]
+
+    def by_rank(self, costs: Costs, case: int) -> list[float]:
+        """The percent above the base in each rank.
+
+        For tardiness it is a share of the base's mean over the cases that have any.
+        """
+        if math.inf in costs:
+            return [math.inf] * len(costs)
+        return [
+            100 * (cost - base) / scale(0 if needs_range(name, ()) else base)
+            for name, scale, cost, base in zip(
+                self._ranks, self._scales, costs, self._bases[case], strict=True
+            )
+        ]
+
+    def overall(self, costs: Costs, case: int) -> float:
+        """One gap for all ranks, in which a later rank only breaks ties."""
+        return sum(gap * _NEXT_RANK**rank for rank, gap in enumerate(self.by_rank(costs, case)))
 
 
 @dataclass(eq=False)
 class Candidate:
-    """A variant, and its cost in each case so far. A failed run costs infinity."""
+    """A variant, and its costs in each case so far. A failed run costs infinity."""
 
     variant: Variant
-    costs: dict[int, float] = field(default_factory=dict)
+    costs: dict[int, Costs] = field(default_factory=dict)
     score: float = math.inf  # percent above the start, estimated for all cases
 
 
@@ -49,20 +79,28 @@ class Races:
         cases: int,
         runs: int,
         seed: int,
-        run: Callable[[Sequence[Entry]], list[float]],
+        run: Callable[[Sequence[Entry]], list[Costs]],
+        ranks: Sequence[str] = (COST,),
     ) -> None:
         self._cases, self._left, self._run = cases, runs, run
         self._rng = np.random.default_rng(seed)
         self._first_stage = min(int(np.clip(math.ceil(cases / 8), *_FIRST_STAGE)), cases)
-        self._bases: dict[int, float] = {}
+        self._bases: dict[int, Costs] = {}
         self.start = self.leader = Candidate(start)
         self._extend([self.start], range(cases))
-        self._scale = scale_among(self._bases.values())
+        self.ranks, self._gaps = ranks, Gaps(self._bases, ranks)
         self.start.score = self._mean(self.start, range(cases))
 
     def affordable_candidates(self) -> int:
         """How many candidates the runs that are left allow in one more race."""
         return self._affordable(0, self._first_stage)
+
+    def change(self) -> tuple[str, float]:
+        """The first rank in which the leader differs from the start, and by how many percent."""
+        costs = self.leader.costs
+        means = np.mean([self._gaps.by_rank(costs[case], case) for case in costs], axis=0)
+        rank = int((abs(means) > SAME).argmax())
+        return self.ranks[rank], float(means[rank])
 
     def race(self, candidates: Sequence[Candidate]) -> None:
         """Score them, and let one take the lead if it is better over all cases."""
@@ -71,7 +109,7 @@ class Races:
         while sound:
             finalists = self._finalists(sound, order)
             self.leader = min([self.leader, *finalists], key=lambda one: self._mean(one, order))
-            failed = [one for one in sound if math.inf in one.costs.values()]
+            failed = [one for one in sound if any(math.inf in x for x in one.costs.values())]
             # One that fails late may have put out those that would have won.
             sound = [one for one in sound if one not in failed] if failed and not finalists else []
         for candidate in candidates:
@@ -107,15 +145,12 @@ class Races:
         self._left -= len(entries)
         for (candidate, case), cost in zip(entries, self._run(entries), strict=True):
             candidate.costs[case] = cost
-            if math.isfinite(cost):  # where the start fails, the first to succeed sets the scale
+            if math.inf not in cost:  # where the start fails, the first to succeed sets the scale
                 self._bases.setdefault(case, cost)
 
     def _gap(self, candidate: Candidate, case: int) -> float:
         """A candidate's cost in one case, in percent above the start's."""
-        if not math.isfinite(cost := candidate.costs[case]):
-            return math.inf
-        base = self._bases[case]
-        return 100 * (cost - base) / self._scale(base)
+        return self._gaps.overall(candidate.costs[case], case)
 
     def _mean(self, candidate: Candidate, cases: Sequence[int]) -> float:
         """A candidate's mean gap over some cases."""

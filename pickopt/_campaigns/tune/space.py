@@ -22,6 +22,7 @@ from pickopt._campaigns.tune.ranges import Choice, Range, parse_space
 from pickopt._campaigns.tune.tuning import Tunable, Tuning
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
+from pickopt._contracts.measures import Measure
 from pickopt._contracts.settings import idle_notice
 
 Point = dict[str, Any]  # values under the keys of a space
@@ -44,10 +45,15 @@ class Space:
     """
 
     def __init__(
-        self, tuning: Tuning, start: Tunable, maker: TaskMaker, member: GroupMember
+        self,
+        tuning: Tuning,
+        start: Tunable,
+        maker: TaskMaker,
+        member: GroupMember,
+        measures: Mapping[str, Measure] | None = None,
     ) -> None:
         self._campaign, self._budget = tuning.comparison(), tuning.budget
-        self._maker, self._member = maker, member
+        self._maker, self._member, self._measures = maker, member, measures or {}
         self.name = ", ".join(name_parts(start)) or "default"
         self.warnings: list[str] = []
         with at("space"):
@@ -57,7 +63,7 @@ class Space:
         self._fixed = fixed_values(start)
         self.start = self._variant({}, with_values(Configuration(), self._fixed))
         for key, reason in self.start.template.resolved.idle.items():
-            if key not in self.values and key not in self._budget:
+            if key not in (*self.values, *self._budget):
                 self.warnings.append(f"in the start, {idle_notice(key, reason)}")
         self.warnings += run_warnings(self.start.template.resolved, self._budget)
         for key in self.values:
@@ -95,7 +101,7 @@ class Space:
         return self._variant(point, with_values(Configuration(), fixed | point))
 
     def _variant(self, point: Point, configuration: Configuration) -> Variant:
-        method = make_method(self._campaign, configuration, self._budget)
+        method = make_method(self._campaign, configuration, self._budget).measuring(self._measures)
         return Variant(point, configuration, method, self._maker.template(method, self._member))
 
     def _settings(self, point: Point) -> Mapping[str, Any]:
@@ -116,7 +122,7 @@ class Space:
 
     def _check(self, key: str) -> None:
         """Try the example values of one key, and warn if none has an effect."""
-        if _is_under(key, "problem"):
+        if _is_under(key, "problem") or key in ("pickers", "setup_time"):
             raise InputError("it defines the problem, so costs with other values do not compare")
         values = self.values[key]
         found = [self._variant_using(key, example) for example in values.examples]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import combinations
@@ -14,28 +14,36 @@ from typing import Any
 from msgspec import structs
 
 from pickopt._campaigns.define.campaign import MOST_RUNS, Campaign, Configuration
-from pickopt._campaigns.define.configurations import keeps_lists
-from pickopt._campaigns.define.groups import load_problem_sets, without_batching_notices
+from pickopt._campaigns.define.configurations import (
+    fixed_values,
+    keeps_lists,
+    make_method,
+    name_parts,
+    with_values,
+)
+from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
+from pickopt._campaigns.define.objectives import Judging, judging
 from pickopt._campaigns.define.opening import Given, Origin
 from pickopt._campaigns.define.settings_files import with_settings_files
-from pickopt._campaigns.results.results import about, scale_among
+from pickopt._campaigns.results.records import COST
+from pickopt._campaigns.results.results import about
 from pickopt._campaigns.results.store import Store, open_store
 from pickopt._campaigns.run.runner import Runner, RunOptions, Summary, reserve_outputs
 from pickopt._campaigns.run.schedule import Schedule, make_schedule, task_maker
 from pickopt._campaigns.run.tasks import TaskTemplate
 from pickopt._campaigns.tune import outputs
 from pickopt._campaigns.tune.overlap import require_unseen
-from pickopt._campaigns.tune.race import Candidate, Entry, Races
+from pickopt._campaigns.tune.race import Candidate, Costs, Entry, Gaps, Races
 from pickopt._campaigns.tune.space import Space, Variant
 from pickopt._campaigns.tune.tuning import Tuning, load_tuning
 from pickopt._common.errors import InputError, PickoptError
 from pickopt._common.inputs import protecting_inputs
 from pickopt._common.types import Progress
 from pickopt._common.values import at
+from pickopt._contracts.measures import Goal
 from pickopt._files.atomic import check_writable
 
 _USUAL_RUNS, _FEWEST_RUNS = 50, 3  # for each training case
-_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -49,9 +57,11 @@ class Winner:
     values : dict
         Its values for the tuned keys; empty if nothing beat the start.
     change : float
-        Of the mean cost on the training instances, in percent of the start's.
+        Of the mean `measure` on the training instances, in percent of the start's.
     candidates, runs : int
         How many were tried and made.
+    measure : str
+        The first rank of the objective in which the winner differs from the start.
     """
 
     configuration: dict[str, Any]  # as a campaign takes it
@@ -59,6 +69,7 @@ class Winner:
     change: float  # of the mean cost on the training instances, in percent of the start's
     candidates: int
     runs: int
+    measure: str = COST
 
 
 @dataclass(frozen=True)
@@ -131,12 +142,12 @@ def run_tuning(given: Given, options: RunOptions) -> Iterator[Tuned]:
             warnings = [*trainer.warnings, *_sampler_changes(store, runner, options.out)]
             for warning in warnings:
                 runner.warn(warning)
-            tried, leaders = trainer.train(runner)
-            variants, best = {name: one.variant for name, one in leaders.items()}, _best(leaders)
+            tried, races = trainer.train(runner)
+            variants, best = {name: x.leader.variant for name, x in races.items()}, _best(races)
             outputs.write_candidates(options.out, tried)
             outputs.write_winners(options.out, tuning, variants, best)
             summary = runner.run_schedule(trainer.test_schedule(variants, warnings))
-        winners = {name: _winner(name, leaders[name], tried[name]) for name in spaces}
+        winners = {name: _winner(name, races[name], tried[name]) for name in spaces}
         yield Tuned(winners[best].configuration, winners, summary)
 
 
@@ -185,11 +196,11 @@ class _Trainer:
             for seed in posed.seeds
         ]
         self._done = 0
-        self._run_warnings: set[str] = set()
         self.spaces: dict[str, Space] = {}
+        self.judging = _judging(tuning, training)
         for index, start in enumerate(tuning.configurations):
             with at(f"configurations[{index}]"):
-                space = Space(tuning, start, maker, self._cases[0][0])
+                space = Space(tuning, start, maker, self._cases[0][0], self.judging.functions)
                 if self.spaces.setdefault(space.name, space) is not space:
                     raise InputError(f"the name {space.name!r} is used twice; give another name")
         # The test must not be refused after hours of tuning.
@@ -201,11 +212,11 @@ class _Trainer:
         """The runs that set each winner against its start on the test instances."""
         starts = {name: space.start for name, space in self.spaces.items()}
         comparison = _comparison(self.tuning, starts, winners)
-        return make_schedule(comparison, self._test, self.maker, warnings)
+        return make_schedule(comparison, self._test, self.maker, warnings, self.judging.goal)
 
-    def train(self, runner: Runner) -> tuple[dict[str, list[Candidate]], dict[str, Candidate]]:
-        """For each configuration all candidates, and the best."""
-        for warning in self._training_warnings:
+    def train(self, runner: Runner) -> tuple[dict[str, list[Candidate]], dict[str, Races]]:
+        """For each configuration all candidates, and its races, which know the best."""
+        for warning in (*self._training_warnings, *self.judging.warnings):
             runner.warn(warning)
         if not self.tuning.budget:
             runner.warn("the tuning has no budget, so settings can win just by running longer")
@@ -218,19 +229,19 @@ class _Trainer:
             found[name] = self._search(space, runner)
         self._options.progress("tuning runs", self._total, self._total)
         tried = {name: candidates for name, (candidates, _) in found.items()}
-        return tried, {name: leader for name, (_, leader) in found.items()}
+        return tried, {name: races for name, (_, races) in found.items()}
 
-    def _search(self, space: Space, runner: Runner) -> tuple[list[Candidate], Candidate]:
-        """Race candidates in one space until the runs are spent. Gives them all, and the best."""
+    def _search(self, space: Space, runner: Runner) -> tuple[list[Candidate], Races]:
+        """Race candidates in one space until the runs are spent. Gives them and the races."""
         from pickopt._campaigns.tune.sampler import Sampler  # Optuna is an extra
 
         errors: list[str] = []
 
-        def run(entries: Sequence[Entry]) -> list[float]:
+        def run(entries: Sequence[Entry]) -> list[Costs]:
             return self._costs(space, entries, runner, errors)
 
-        tuning = self.tuning
-        races = Races(space.start, len(self._cases), self._runs, tuning.seed, run)
+        tuning, ranks = self.tuning, [rank.name for rank in self.judging.objective.ranks]
+        races = Races(space.start, len(self._cases), self._runs, tuning.seed, run, ranks)
         if len(errors) == len(self._cases):
             raise PickoptError(about(space.name, f"every run of the start failed: {errors[0]}"))
         sampler = Sampler(
@@ -241,11 +252,11 @@ class _Trainer:
         if errors:
             text = f"{len(errors):,} runs failed, and their settings lost; the first: {errors[0]}"
             runner.warn(about(space.name, text))
-        return sampler.candidates, races.leader
+        return sampler.candidates, races
 
     def _costs(
         self, space: Space, entries: Sequence[Entry], runner: Runner, errors: list[str]
-    ) -> list[float]:
+    ) -> list[Costs]:
         """The cost of each entry, from the store or from a new run. Adds failures to `errors`."""
         templates: dict[tuple[Candidate, int], TaskTemplate] = {}
         tasks = []
@@ -270,27 +281,35 @@ class _Trainer:
         for batch in runner.make(missing):
             failed |= {task.key: outcome.error for task, outcome in batch if outcome.error}
             for warning in (text for _, outcome in batch for text in outcome.warnings):
-                if len(self._run_warnings) < _MOST_WARNINGS:  # each candidate may word its own
-                    self._run_warnings.add(warning)
-                    runner.warn(about(space.name, warning))
+                runner.warn_of_run(space.name, warning)
             self._done += len(batch)
             self._options.progress("tuning runs", self._done, self._total)
         errors += [failed[task.key] for task in tasks if task.key in failed]
-        return [runner.stored.value(task.key, self.tuning.measure) for task in tasks]
+        return [runner.stored.values(task.key, self.judging.objective.ranks) for task in tasks]
 
 
-def _best(leaders: Mapping[str, Candidate]) -> str:
-    """The one with the least mean gap on the training cases: the test chooses nothing."""
-    cases = next(iter(leaders.values())).costs
-    least = {case: min(leader.costs[case] for leader in leaders.values()) for case in cases}
-    least = {case: cost for case, cost in least.items() if math.isfinite(cost)}
-    scale = scale_among(least.values())
+def _judging(tuning: Tuning, training: Sequence[ProblemSet]) -> Judging:
+    """One objective for all training groups and every candidate: the tuning's, or the starts'."""
+    campaign, methods = tuning.comparison(), {}
+    for index, start in enumerate(tuning.configurations):
+        with at(f"configurations[{index}]"):
+            fixed = with_values(Configuration(), fixed_values(start))
+            methods[", ".join(name_parts(start))] = make_method(campaign, fixed, tuning.budget)
+    problems = {f"{x.name}/{name}": x.problems[name] for x in training for name in x.problems}
+    together, goal = replace(training[0], problems=problems), None
+    if tuning.measure not in (None, COST):
+        with at("measure"):
+            goal = Goal.of(tuning.measure, next(iter(problems.values()))[0].instance, tuning.limits)
+    return judging(campaign, methods, together, goal)
 
-    def gap(name: str) -> float:
-        costs = leaders[name].costs
-        return sum((costs[k] - x) / scale(x) for k, x in least.items())
 
-    return min(leaders, key=gap)
+def _best(races: Mapping[str, Races]) -> str:
+    """The one whose leader has the least mean gap in training: the test chooses nothing."""
+    costs, first = {name: x.leader.costs for name, x in races.items()}, next(iter(races.values()))
+    least = {case: min(own[case] for own in costs.values()) for case in first.leader.costs}
+    least = {case: cost for case, cost in least.items() if math.inf not in cost}
+    gaps = Gaps(least, first.ranks)
+    return min(races, key=lambda name: sum(gaps.overall(costs[name][k], k) for k in least))
 
 
 def _comparison(
@@ -307,9 +326,10 @@ def _comparison(
     return structs.replace(tuning.comparison(), configurations=configurations, compare=pairs)
 
 
-def _winner(name: str, leader: Candidate, tried: Sequence[Candidate]) -> Winner:
+def _winner(name: str, races: Races, tried: Sequence[Candidate]) -> Winner:
+    leader, (measure, change) = races.leader, races.change()
     given, usual = leader.variant.configuration, structs.asdict(Configuration())
     table = {key: value for key, value in structs.asdict(given).items() if value != usual[key]}
     runs = sum(len(candidate.costs) for candidate in tried)
     configuration = {"name": f"{name}, tuned", **table}
-    return Winner(configuration, leader.variant.point, leader.score, len(tried) - 1, runs)
+    return Winner(configuration, leader.variant.point, change, len(tried) - 1, runs, measure)

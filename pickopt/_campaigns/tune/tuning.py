@@ -10,7 +10,7 @@ from pickopt._campaigns.define.budgets import check_budget
 from pickopt._campaigns.define.campaign import Campaign, Configuration, Group, Many, Name, Seeds
 from pickopt._campaigns.define.configurations import check_level
 from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
-from pickopt._campaigns.results.results import measures_of
+from pickopt._campaigns.results.records import COST
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 
@@ -39,7 +39,10 @@ class Tuning(Struct, frozen=True, kw_only=True):
     candidates: Annotated[int, Meta(ge=1, le=1000)] = 8
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
     seeds: Seeds = 3
-    measure: str | None = None
+    measure: Any = None
+    objective: Any = None
+    limits: Any = None
+    measures: list[Any] = []
     problem: Any = None
     wave: dict[str, Any] = {}
     plugins: list[Any] = []
@@ -54,6 +57,9 @@ class Tuning(Struct, frozen=True, kw_only=True):
             configurations=[],
             seeds=self.seeds,
             budgets=[self.budget] if self.budget else [],
+            objective=self.objective,
+            limits=self.limits,
+            measures=self.measures,
             problem=self.problem,
             wave=self.wave,
         )
@@ -68,8 +74,8 @@ def load_tuning(given: Given) -> tuple[Tuning, Origin]:
         check_level(tuning.comparison())
         with at("budget"):
             budget = check_budget(tuning.level, tuning.budget)
-        if tuning.measure not in (None, *measures_of(tuning.level)):
-            raise InputError(unknown("measure", tuning.measure, measures_of(tuning.level)))
+        if tuning.level in ("routing", "selection") and tuning.measure not in (None, COST):
+            raise InputError(unknown("measure", tuning.measure, [COST]))
         for index, group in enumerate(tuning.training):
             if group.optima or group.best_known:
                 raise InputError(f"training[{index}]: only the test instances use known values")

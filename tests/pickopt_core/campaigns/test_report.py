@@ -259,6 +259,28 @@ def test_a_latex_table_has_the_chosen_columns(tmp_path):
         report.to_latex("operators")
 
 
+def test_captions_and_labels_can_stand_in_a_paper(tmp_path):
+    def made_with(router, strategy):
+        return {"router": router, "selector": "exact", "strategy": strategy}
+
+    settings = {
+        "exact, exact, mine": made_with("exact", "mine"),
+        "ga, exact, joint": made_with("ga", "joint"),
+    }
+    runs = {
+        name: [[finished(k, figures={"time": k, "distance": k})] * 2]
+        for k, name in enumerate(settings, 1)
+    }
+    store(tmp_path, runs, level="strategy", budgets=["router.n_eval=3000"], settings=settings)
+    latex = Report(tmp_path).to_latex()
+    assert (
+        r"\caption{Total time on 1 instance, with 2 seeds and a budget of 3,000 evaluations for "
+        r"each call of the router. All use the selector exact. "
+        r"\emph{router exact, strategy mine} has the lowest mean gap"
+    ) in latex
+    assert "$2$ & router ga, strategy joint &" in latex
+
+
 def test_a_notebook_gets_a_short_summary(tmp_path):
     store(tmp_path, ladder(40, 3))
     cell = Report(tmp_path)._repr_html_()

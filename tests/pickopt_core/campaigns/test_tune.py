@@ -48,7 +48,7 @@ def search(space, cost, cases=24, runs=600, seed=0):
     """Race with `cost(settings, case)` in place of the runs."""
 
     def run(entries):
-        return [cost(one.variant.template.resolved.settings, case) for one, case in entries]
+        return [(cost(one.variant.template.resolved.settings, case),) for one, case in entries]
 
     races, warnings = Races(space.start, cases, runs, seed, run), []
     sampler = Sampler(space, races.start, seed, warnings.append)
