@@ -12,6 +12,8 @@ from pickopt._planning.wave import Wave
 
 _QUICK_WINDOW = 50
 
+lateness_log = logging.getLogger("pickopt.lateness")
+
 
 def faster_choices(strategy: Strategy, wave: Wave, what: str) -> str:
     """The settings that would shorten the work `what` on this wave, in words."""
@@ -42,7 +44,9 @@ def warn_of_outcome(wave: Wave, plan: Plan) -> None:
     if instance.due_times and (late := measure(instance, plan, "late-orders")):
         seconds = measure(instance, plan, "tardiness")
         message = "%s: %d of %d orders with a due time are late, by %.10g s in all"
-        log.warning(message, plan.strategy, late, len(instance.due_times), round(seconds, 2))
+        lateness_log.warning(
+            message, plan.strategy, late, len(instance.due_times), round(seconds, 2)
+        )
     for name, most in wave._goal.limits.items():
         if (value := measure(instance, plan, wave._goal.functions[name])) > most + 1e-6:
             message = "%s found no plan within its limits: %s is %.10g, not at most %.10g"

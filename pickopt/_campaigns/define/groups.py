@@ -84,7 +84,8 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
         if level in ("routing", "selection") and table.measure not in (None, *measures):
             raise InputError(unknown("measure", table.measure, measures))
         path = origin.path(table.file)
-        values = read_best_known(path, table.column, table.names, list(problems))
+        files = {name: member.file for name, (member, _) in problems.items()}
+        values = read_best_known(path, table.column, table.names, files)
     if missing := [problem for problem in problems if problem not in values]:
         warnings.append(
             f"{path.name} has no {table.column} for {len(missing)} of the instances in "

@@ -32,6 +32,7 @@ class GroupMember:
     instance: Instance
     digest: str
     fill: float | None = None  # as it was read; whoever batches it anew keeps to that
+    file: Path | None = None
 
     def packed(self) -> bytes:
         """The instance as the store keeps it."""
@@ -44,18 +45,18 @@ def load_group(group: Group, origin: Origin) -> list[GroupMember]:
         raise InputError("options are for reading files, and there are none")
     if group.count and group.generate is None:
         raise InputError("count is the number of waves to generate, so it needs generate")
-    named = _read(group, origin)
-    fills = dict.fromkeys((name for name, _ in named), _fill(group.options))
+    named: list[tuple[str, Instance, Path | None]] = [*_read(group, origin)]
     for instance in (*_generated(group, origin), *group.objects):
         if not isinstance(instance, Instance):
             raise InputError(f"objects: expected a pickopt.Instance, not {brief(instance)}")
-        named.append((instance.name, instance))
+        named.append((instance.name, instance, None))
     if not named:
         raise InputError("there are no instances: give files or generate")
     members: dict[str, GroupMember] = {}
     names = set()
-    for name, instance in named:
-        member = GroupMember(name, instance, _digest(instance), fills.get(name))
+    for name, instance, file in named:
+        fill = _fill(group.options) if file else None
+        member = GroupMember(name, instance, _digest(instance), fill, file)
         if (twin := members.setdefault(member.digest, member)) is not member:
             raise InputError(f"{name!r} is the same as {twin.name!r}, and would count twice")
         if name in names:
@@ -77,8 +78,8 @@ def _digest(instance: Instance) -> str:
     return hashlib.sha256(render_json(content).encode(errors="backslashreplace")).hexdigest()
 
 
-def _read(group: Group, origin: Origin) -> list[tuple[str, Instance]]:
-    """The instances in a group's files, each with its name."""
+def _read(group: Group, origin: Origin) -> list[tuple[str, Instance, Path]]:
+    """The instances in a group's files, each with its name and its file."""
     with at("options"):
         options = _keywords(group.options, read, skip=1)
     for key in options.keys() & {"layout", "locations"}:
@@ -89,7 +90,9 @@ def _read(group: Group, origin: Origin) -> list[tuple[str, Instance]]:
     names = [path.stem for path in paths]
     if len(set(names)) < len(names):
         names = [Path(os.path.relpath(path, origin.folder)).as_posix() for path in paths]
-    return [(printable(n), read(path, **options)) for n, path in zip(names, paths, strict=True)]
+    return [
+        (printable(n), read(path, **options), path) for n, path in zip(names, paths, strict=True)
+    ]
 
 
 def _matches(pattern: Any, origin: Origin) -> list[Path]:

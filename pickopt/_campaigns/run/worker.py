@@ -26,6 +26,7 @@ from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import PickoptError
 from pickopt._contracts.registry import load_plugin, register, registered
 from pickopt._model.instance import Instance, order_ids
+from pickopt._planning.advice import lateness_log
 
 _TRIES = 3
 _MOST_WARNINGS = 20
@@ -72,6 +73,8 @@ class _Parent(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.name == "pickopt.kernels":  # about the machine, not the run
             self.send((record.levelno, record.getMessage()))
+        elif record.name == lateness_log.name:  # the run's figures say as much
+            return
         elif record.levelno >= logging.WARNING and len(self.warnings) < _MOST_WARNINGS:
             self.warnings[record.getMessage()] = None
 

@@ -99,12 +99,11 @@ def test_a_bad_objective_is_refused(changes, message):
         load_schedule(strategies({}) | changes)
 
 
-def test_any_measure_is_stored_and_the_cost_is_the_objective(tmp_path, caplog):
+def test_any_measure_is_stored_and_the_cost_is_the_objective(tmp_path):
     team = {"pickers": 3, "setup_time": 5}
     weights = {"tardiness": 2, "makespan": 1}
     campaign = strategies(TRADITIONAL, team, table=DUE, objective=weights, measures=[longest_tour])
     assert pickopt.bench(campaign, tmp_path, jobs=1).finished == 2
-    assert not caplog.messages
     wave = replace(generated(DUE), picker=pickopt.Picker(count=3, setup_time=5))
     plan = pickopt.solve(wave, None, "exact", "exact", settings={"strategy.objective": weights})
     row = pickopt.load_results(tmp_path)[1]

@@ -13,6 +13,8 @@ from pickopt._campaigns.define.best_known import read_best_known
 from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.run.schedule import load_schedule
 
+ABC = dict.fromkeys("abc")
+
 
 def orders(seed=0):
     """Six orders of three lines, each in a list of its own, for a cart that takes three."""
@@ -160,11 +162,24 @@ def test_a_strategy_runs_on_the_batching_and_reach_of_its_configuration():
         ("file,best\na.txt,1234.5\nb,-7\nc,\nother,x\n", None),
         ("\ufeffBest values\n\nName;Best\nsets\\a.txt;1.234,5\nb;-7\nc;n/a\n", None),
         ("best\tset\tname\n1234.5\tx\ta\n-7\tx\tb\n-7\ty\tb\n", "name"),
+        (",best,solver\na,1234.5,x\nb,-7,y\n", None),  # pandas, with the names as its index
+        (",file,best\n0,a,1234.5\n1,b,-7\n", None),
+        ("file,best*,best\na,1,1234.5\nb,2,-7\n", None),
+        ("best,file\n1234.5,a\n-7,b\n", None),
+        ("file,best\na.txt,9\na,1234.5\nb.5,3\nold/b,-7\nc.large,4\n", None),
     ],
 )
 def test_best_known_values_as_people_save_them(tmp_path, text, names):
     (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-    assert read_best_known(tmp_path / "t.csv", "best", names, "abc") == {"a": 1234.5, "b": -7}
+    assert read_best_known(tmp_path / "t.csv", "best", names, ABC) == {"a": 1234.5, "b": -7}
+
+
+def test_a_row_that_names_the_very_file_goes_before_a_namesake(tmp_path):
+    (tmp_path / "t.csv").write_text("file,10,2\nsmall/a.in,1,5\nlarge/a.in,3,6\na.in.1,4,7\n")
+    files = {"a": tmp_path / "large" / "a.in", "a.in.1": None}
+    assert read_best_known(tmp_path / "t.csv", "10", None, files) == {"a": 3, "a.in.1": 4}
+    assert read_best_known(tmp_path / "t.csv", "2", None, files) == {"a": 6, "a.in.1": 7}
+    assert read_best_known(tmp_path / "t.csv", "3", None, files) == {"a": 6, "a.in.1": 7}
 
 
 @pytest.mark.parametrize(
@@ -172,7 +187,7 @@ def test_best_known_values_as_people_save_them(tmp_path, text, names):
     [
         ("file,value\na,1\n", "there is no column 'best' among 'file', 'value'"),
         ("file,best,best\na,1,2\n", "two columns are called 'best'"),
-        ("file,best\na,1\na.txt,2\n", "line 3: 'a' has a second value"),
+        ("file,best\na,1\na,2\n", "line 3: 'a' has a second value"),
         ("file,best\na,12*\n", "line 2: best must be a number, not '12*'"),
         ("file;best\na;1,234\n", "line 2: best '1,234' could be 1.234 or 1234"),
         ("file,best\nz,1\n", "no row has a value for one of the instances"),
@@ -181,4 +196,4 @@ def test_best_known_values_as_people_save_them(tmp_path, text, names):
 def test_a_bad_table_of_values_is_refused(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(pickopt.InputError, match=rf"t\.csv: {re.escape(message)}"):
-        read_best_known(tmp_path / "t.csv", "best", None, "abc")
+        read_best_known(tmp_path / "t.csv", "best", None, ABC)
