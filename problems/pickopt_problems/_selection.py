@@ -126,8 +126,16 @@ class SelectionProblem(Problem):
         """Whether `x` keeps to the room and to `max_carry`, whatever a subclass allows."""
         return max(self._over_cart(x)) <= 0
 
-    def shortening_by(self, router: Algorithm | None, chosen: Bools) -> float:
-        """`shortening` of the bits `chosen`, as `router` finds it; with None, the wave's router."""
+    def shortening_by(
+        self,
+        router: Algorithm | None,
+        chosen: Bools,
+        spend: Callable[[int], None] = lambda evaluations: None,
+    ) -> float:
+        """`shortening` of the bits `chosen`, as `router` finds it; with None, the wave's router.
+
+        `spend` is told how many tours are scored beside those that the router counts.
+        """
         if not chosen.any():
             return 0.0
         rest = self._routing_of(np.delete(self._order, self.candidate_slots[chosen]))
@@ -136,6 +144,7 @@ class SelectionProblem(Problem):
         if by_length and rest.n_var == whole.n_var:
             return 0.0
         result = self.wave.reroute(rest, router)
+        spend(not self.wave.router.is_policy)  # `reroute` scores the old order too
         saved = self.next_route.cost - result.cost
         if self.wave.router.is_policy or (saved <= 0 and not by_length):
             return saved
@@ -145,9 +154,9 @@ class SelectionProblem(Problem):
         tour = tour.astype(np.int64)
         if by_length:
             return min(saved, reinsertion_cost(whole.distances, tour, len(stay)))
-        return min(saved, self._cost_put_back(tour, len(stay)) - result.cost)
+        return min(saved, self._cost_put_back(tour, len(stay), spend) - result.cost)
 
-    def _cost_put_back(self, tour: Ints, kept: int) -> float:
+    def _cost_put_back(self, tour: Ints, kept: int, spend: Callable[[int], None]) -> float:
         """The next list's own cost, once each of `tour[kept:]` has gone where that is least."""
         whole = self.next_routing
         for size in range(kept + 1, len(tour) + 1):
@@ -160,6 +169,8 @@ class SelectionProblem(Problem):
                 costs.append(ranking_cost(*score(part, genes)))
                 if slot:
                     genes[slot], genes[slot - 1] = genes[slot - 1], genes[slot]
+            spend(size)
             slot = size - 1 - int(np.argmin(costs))
             tour[slot:size] = np.roll(tour[slot:size], 1)
+        spend(1)
         return ranking_cost(*score(whole, tour))

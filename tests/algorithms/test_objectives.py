@@ -231,5 +231,5 @@ def test_a_problem_that_leaves_its_genome_to_the_operators():
 def test_ga_selects_and_records_the_operators_that_it_used():
     instance = pickopt.generate(2, lines=8)
     plan = pickopt.solve(instance, "dynamic", "exact", GA(n_gen=5, pop_size=12))
-    assert plan.settings["selector.mutation"] == "bit-flip"
+    assert plan.settings["selector.mutation"] == "flip-or-swap"
     assert plan.time == pickopt.solve(instance, "dynamic", "exact", "exact").time

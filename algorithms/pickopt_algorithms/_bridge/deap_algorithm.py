@@ -11,9 +11,18 @@ import numpy as np
 from deap import algorithms, base, tools
 
 from pickopt import InputError, PluginError
-from pickopt.kit import Individual, PositiveCount, Problem, genome_fault, ranking_cost, score, typed
+from pickopt.kit import (
+    Budget,
+    Individual,
+    PositiveCount,
+    Problem,
+    genome_fault,
+    ranking_cost,
+    score,
+    typed,
+)
 from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, own_copy
-from pickopt_algorithms._bridge.guard import BudgetGuard, BudgetSpent, current_guard
+from pickopt_algorithms._bridge.guard import BudgetGuard, current_guard
 from pickopt_algorithms._common.counting import uncounted
 from pickopt_algorithms._genetic.anneal_one import annealed
 from pickopt_algorithms._genetic.ga import GASA
@@ -152,13 +161,13 @@ class _Evaluation:
         if _registered(self._map) is map:
             answers = [self.one(individual) for individual in individuals]
         else:
-            guard.check()
-            affordable, before = individuals[: guard.remaining], guard.evaluations
-            judged = list(self._map(self._judge, affordable))
-            guard.evaluations = before
-            answers = list(map(self._recorded, affordable, judged))
-            if len(answers) < len(individuals):
-                raise BudgetSpent(guard)
+            answers = []
+            while waiting := individuals[len(answers) :]:
+                guard.check()
+                some, before = waiting[: guard.affordable(len(waiting))], guard.evaluations
+                judged = list(self._map(self._judge, some))
+                guard.evaluations = before
+                answers += map(self._recorded, some, judged)
         guard.end_generation()  # DEAP's loops evaluate each generation with one call of `map`
         return answers
 
@@ -215,8 +224,8 @@ def deap_anneal(
         return (individual,)
     if guard:
         guard.check()
-    most = guard.remaining if guard else None
-    result = annealed(algorithm, problem, np.asarray(individual), random.getrandbits(64), most)
+    left = Budget(n_eval=guard.remaining, seconds=guard.seconds_left) if guard else Budget()
+    result = annealed(algorithm, problem, np.asarray(individual), random.getrandbits(64), left)
     for position, gene in enumerate(result.x.astype(int).tolist()):
         individual[position] = gene
     if guard:

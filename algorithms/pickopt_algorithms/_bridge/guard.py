@@ -1,8 +1,10 @@
 """Hold code that knows nothing of our budget to it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,12 @@ from pickopt.kit import (
     typed,
 )
 from pickopt_algorithms._common.counting import counted
+from pickopt_algorithms._common.slices import slice_size
 
 _MOST_IDLE_GENERATIONS = (
     100  # generations in a row without an evaluation, before a run is started anew
 )
-_SLICE = 16  # genomes evaluated between two looks at the clock
+_SLICE = 16  # genomes evaluated between two looks at a target
 _current: ContextVar["BudgetGuard | None"] = ContextVar("guard", default=None)
 
 
@@ -47,6 +50,7 @@ class BudgetGuard(Monitor):
         self.problem, self.budget = problem, budget
         self.counted: Problem = counted(problem, self._spend_if_left, self._evaluate)
         self._last_evaluation = 0, 0  # generation, evaluations
+        self._began = perf_counter()
         self._started_on_reals: bool | None = None
 
     @contextmanager
@@ -65,6 +69,15 @@ class BudgetGuard(Monitor):
     def remaining(self) -> int | None:
         """The evaluations left, if they are limited."""
         return self.budget.n_eval and max(self.budget.n_eval - self.evaluations, 0)
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.budget.seconds or math.inf) - (perf_counter() - self._began)
+
+    def affordable(self, wanted: int) -> int:
+        """How many of so many evaluations may be made before the next `check`."""
+        in_time = slice_size(self.evaluations, perf_counter() - self._began, self.budget.seconds)
+        return int(min(wanted, self.remaining or wanted, in_time))
 
     def check(self) -> None:
         """Raise `BudgetSpent` if a limit is reached."""
@@ -128,11 +141,10 @@ class BudgetGuard(Monitor):
         """pymoo's evaluation of as many genomes as the budget allows."""
         wanted = dict.fromkeys([*"FGH", *(kwargs.pop("return_values_of", None) or ())])
         kwargs |= {"return_values_of": list(wanted), "return_as_dictionary": True}
-        watchful = self.budget.seconds or self.budget.target is not None
         parts = []
         while rows:
             self.check()
-            size = min(_SLICE if watchful else len(rows), self.remaining or len(rows))
+            size = self.affordable(len(rows) if self.budget.target is None else _SLICE)
             now, rows = rows[:size], rows[size:]
             parts.append(out := self.problem.evaluate(np.array(now), *args, **kwargs))
             for k, genome in enumerate(now):

@@ -55,6 +55,7 @@ class Meter(Struct):
     out_of_time: int
     clock_read_at: float  # when the clock was last read
     stride: int  # it is read at every so many calls of `spent`
+    longest_stride: int
     countdown: int
     next_poll: float
     poll: Partial
@@ -71,13 +72,18 @@ class Meter(Struct):
         self.generation = self.evaluations = self.improved_in = self.n_traced = 0
         self.best_cost, self.started = math.inf, perf_counter()
 
-    def limit(self, budget: Budget, horizon: int) -> None:
-        """Set the budget. Without a limit on its length, a schedule spans `horizon` generations."""
+    def limit(self, budget: Budget, horizon: int, uneven: bool = False) -> None:
+        """Set the budget. Without a limit on its length, a schedule spans `horizon` generations.
+
+        With `uneven`, one step may be far slower than those before it, so no look at the clock is
+        skipped in a run with a time limit.
+        """
         self.n_gen, self.n_eval = budget.n_gen or NO_LIMIT, budget.n_eval or NO_LIMIT
         self.seconds, self.stall = budget.seconds or math.inf, budget.stall or NO_LIMIT
         self.target = -math.inf if budget.target is None else budget.target + TOLERANCE
         self.horizon = NO_LIMIT if budget.n_eval or budget.seconds else horizon
         self.out_of_time = self.countdown = 0
+        self.longest_stride = 1 if uneven and budget.seconds else _LONGEST_STRIDE
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -127,6 +133,12 @@ def restart(meter: Meter) -> None:
 
 
 @inline
+def in_time(meter: Meter) -> bool:
+    """Whether any time is left. Unlike `spent`, a run with such a limit reads the clock."""
+    return meter.seconds == np.inf or clock() - meter.started < meter.seconds
+
+
+@inline
 def spent(meter: Meter) -> bool:
     """Whether a limit ends the run in mid-generation. Also lets Ctrl-C in now and then."""
     meter.countdown -= 1
@@ -141,7 +153,7 @@ def _read_clock(meter: Meter) -> None:
     """Read the clock. That costs as much as a move, so quick work does it ever more seldom."""
     now = clock()
     quick = now - meter.clock_read_at < _QUICK_SECONDS
-    meter.countdown = meter.stride = min(2 * meter.stride, _LONGEST_STRIDE) if quick else 1
+    meter.countdown = meter.stride = min(2 * meter.stride, meter.longest_stride) if quick else 1
     meter.clock_read_at, meter.out_of_time = now, now - meter.started >= meter.seconds
     if now > meter.next_poll:
         if meter.next_poll:

@@ -16,7 +16,7 @@ from pickopt_algorithms._engine.proposals import apply_indexed
 from pickopt_algorithms._engine.state import TRIAL, Run
 from pickopt_algorithms._engine.steps import accepts, copy_row, edit, genome, proposal_of
 
-_MOVES_AT_A_TIME = 2048
+_MOVES_A_STRIDE = 8  # so at most 2,048 moves are tried between two looks at the clock
 # `Run.rise` starts as the least of the first rises, and then drifts to their tenth percentile.
 _FIRST_RISES, _DRIFT_UP, _DRIFT_DOWN = 10, 1.01, 0.914
 _COLDEST, _ROUNDING = 1e-300, 1e-13
@@ -62,8 +62,8 @@ def try_moves(run: Run, row: int, heat: float, most: int) -> int:
     if not run.by_delta:
         return _try_in_full(run, row, heat)
     ctx, meter, tour, cost = run.ctx, run.meter, genome(run, row), run.costs[row]
-    tried = 0
-    while tried < min(most, _MOVES_AT_A_TIME) and meter.evaluations < meter.n_eval:
+    tried, most = 0, min(most, _MOVES_A_STRIDE * meter.longest_stride)
+    while tried < most and meter.evaluations < meter.n_eval:
         before = meter.evaluations
         proposal = proposal_of(begin(run.move, ctx), tour, ctx)
         end(run.move)

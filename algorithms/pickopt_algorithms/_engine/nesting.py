@@ -1,9 +1,8 @@
 """The outer run of a nested algorithm, and the inner run that scores its subsets."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Self
+from itertools import groupby
 
 import numpy as np
 
@@ -24,64 +23,63 @@ from pickopt.kit import (
     lean_kernel,
     unchanged,
 )
-from pickopt_algorithms._engine import loop, objective, subsets
+from pickopt_algorithms._engine import loop, next_lists, objective, subsets
 from pickopt_algorithms._engine.context import NONE, SCORE
 from pickopt_algorithms._engine.meter import Meter
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import GeneticSearch, enter, entry
-from pickopt_algorithms._engine.state import ON_RUN, Run
-from pickopt_algorithms._engine.steps import start_over
+from pickopt_algorithms._engine.state import ON_RUN
+from pickopt_algorithms._engine.subsets import Nest, NextTour
 from pickopt_problems import RoutingProblem, SelectionProblem
 
-_LONGEST_RUN = 24
 _REMEMBERED_SUBSETS = 2**11
 _REMEMBERED_TOURS, _MOST_REMEMBERED_LINES = 1024, 64
 
+Inner = Callable[[RoutingProblem, int, float], Result]  # of a problem, a seed and the seconds left
 
-@dataclass(frozen=True, eq=False)
-class _NextTour:
-    """The next list, with its S stops numbered along its own tour."""
 
-    line_stops: Ints
-    line_counts: Ints  # (S,)
-    distances: Floats  # (S + 1, S + 1)
-    neighbours: Ints  # (S + 1, S - 1)
-    symmetric: bool
-
-    @classmethod
-    def of(cls, line_ids: Ints, distances: Callable[[Ints], Floats]) -> Self:
-        """From each line's stop, by any numbering that `distances` knows, in walking order."""
-        ids, firsts, inverse = np.unique(line_ids, return_index=True, return_inverse=True)
-        order = np.argsort(firsts)
-        stops, matrix = np.argsort(order)[inverse], distances(ids[order])
-        nearest = objective.nearest_genes(matrix, len(ids))
-        counts = np.bincount(stops, minlength=len(ids))
-        return cls(
-            stops, counts, matrix, np.ascontiguousarray(nearest), objective.is_symmetric(matrix)
-        )
+def _next_tour(line_ids: Ints, distances: Callable[[Ints], Floats]) -> NextTour:
+    """From each line's stop, by any numbering that `distances` knows, in walking order."""
+    ids, firsts, inverse = np.unique(line_ids, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    stops, matrix = np.argsort(order)[inverse], distances(ids[order])
+    return NextTour(
+        line_stops=stops,
+        line_counts=np.bincount(stops, minlength=len(ids)),
+        distances=matrix,
+        neighbours=objective.nearest_genes(matrix, len(ids)),
+        symmetric=objective.is_symmetric(matrix),
+    )
 
 
 @lru_cache(_REMEMBERED_TOURS)
-def _short_tour(layout: Layout, stops: bytes) -> _NextTour:
-    return _NextTour.of(np.frombuffer(stops, dtype=np.int64), layout.distances)
+def _remembered_tour(layout: Layout, stops: bytes) -> NextTour:
+    return _next_tour(np.frombuffer(stops, dtype=np.int64), layout.distances)
+
+
+def _tour_on(layout: Layout, stops: Ints) -> NextTour:
+    """The tour through lines at these stops. A short one is made only once for all rows."""
+    if len(stops) <= _MOST_REMEMBERED_LINES:
+        return _remembered_tour(layout, stops.tobytes())
+    return _next_tour(stops, layout.distances)
 
 
 class NestedSearch(GeneticSearch):
     """Scores as much in compiled code as the problem's overrides and the router allow."""
 
-    _nest: subsets.Nest | None = None  # with `_kept`, its inner run, it serves run after run
+    _nest: Nest | None = None  # with `_kept`, its inner run, it serves run after run
     _inner: GeneticSearch | None = None
     _routing_name = ""
-    _router: "_WarmRouter | None" = None
+    _router: "_InnerInPython | None" = None
 
     def begin(self, size: int, seed: int, width: int = 0) -> None:
         super().begin(size, seed, width)
         self._inner, self._router, self._routing_name = None, None, ""
 
     def set_selection(
-        self, given: SelectionProblem, inner: Recipe | None, router: "Inner", seed: int
+        self, given: SelectionProblem, inner: Recipe | None, router: Inner, seed: int
     ) -> None:
-        """`inner` is None if only `router`, the inner algorithm in Python, can be relied on."""
+        """Take on a problem. Without the recipe `inner`, the subsets are routed by `router`."""
         # The picker will walk a policy's tour, so then the policy scores.
         if given.wave.router.is_policy:
             self.set_problem(given)
@@ -90,17 +88,59 @@ class NestedSearch(GeneticSearch):
         distances, kernels = objective.hints_of(routing).distances, kernels_of(routing)
         if inner and kernels and kernels.subtours and distances is not None:
             own = None if objective.is_length(kernels, distances) else kernels
-            self._nest_inner(inner, routing.n_var, own, routing)
-            tour = _NextTour.of(routing.line_genes, lambda genes: _among(distances, genes))
-            self._set_next(
-                tour, given.candidate_slots, given.next_route.cost, given.wave.prices, seed
-            )
+            nest = self._nest_inner(inner, routing.n_var, own, routing)
+            tour = _next_tour(routing.line_genes, lambda genes: _among(distances, genes))
+            stops = tour.line_stops[given.candidate_slots]
+            self._set_lists([tour], [stops], [given.next_route.cost], [seed], given.wave.prices)
+            enter(nest.take_list.address, self.run)
         else:
-            self._router = _WarmRouter(router, self.run.meter)
+            self._router = _InnerInPython(router, self.run.meter)
         compiled = self._inner is not None and unchanged(given, SelectionProblem)
         self.set_problem(
             given.scored_by(self._length_saved), self._subset_cost if compiled else None
         )
+
+    def solve_row(self, inner: Recipe, row: Row) -> Floats:
+        """What `solve` would save for each list, with both runs set up once."""
+        run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
+        nest = self._nest_inner(inner, ctx._size)
+        ctx._cost, ctx.room, run.n_seeded = self._subset_cost, max(row.room, 0) + TOLERANCE, 1
+        nest.max_carry = -1 if row.max_carry is None else row.max_carry
+        with self.running():
+            for batch in self._batches(row, inner):
+                ks, tours, stops, volumes = zip(*batch, strict=True)
+                seeds = [row.seed_for(row.lists[k]) for k in ks]
+                self._set_lists(tours, stops, row.lengths[list(ks)], seeds, row.prices)
+                nest.volumes, nest.savings = np.concatenate(volumes), np.empty(len(ks))
+                ctx.volumes = np.empty(max(map(len, stops)))
+                self.resize(len(ctx.volumes))
+                enter(self._solve_lists.address, run)
+                savings[list(ks)] = nest.savings
+        self.release()
+        return savings
+
+    def _batches(
+        self, row: Row, inner: Recipe
+    ) -> Iterator[Iterator[tuple[int, NextTour, Ints, Floats]]]:
+        """The lists that have candidates, in groups that one call of a kernel can solve.
+
+        A list is its place in the row, its tour, and the stops and volumes of its candidates.
+        """
+        bounds, sized = row.bounds.tolist(), self.recipe.depends_on_size or inner.depends_on_size
+
+        def lists() -> Iterator[tuple[int, NextTour, Ints, Floats]]:
+            for k in range(len(row.lists)):
+                lines = slice(bounds[k], bounds[k + 1])
+                if len(volumes := row.volumes[lines][passed := row.passed[lines]]):
+                    tour = _tour_on(row.layout, row.stops[lines])
+                    yield k, tour, tour.line_stops[passed], volumes
+
+        def set_up(item: tuple[int, NextTour, Ints, Floats]) -> tuple[int, int]:
+            k, tour = item[:2]
+            long = bounds[k + 1] - bounds[k] > _MOST_REMEMBERED_LINES  # many would fill the memory
+            return k if sized or long else -1, tour.symmetric
+
+        return (batch for _, batch in groupby(lists(), set_up))
 
     def _nest_inner(
         self,
@@ -108,7 +148,8 @@ class NestedSearch(GeneticSearch):
         n_stops: int,
         kernels: Kernels | None = None,
         routing: RoutingProblem | None = None,
-    ) -> None:
+    ) -> Nest:
+        """Make the inner run ready for up to `n_stops` stops, and for `routing`'s own `kernels`."""
         with self.run.meter.paused():
             if self._nest is None or self._kept.recipe is not recipe:
                 self._make_nest(recipe)
@@ -116,7 +157,7 @@ class NestedSearch(GeneticSearch):
         assert nest
         inner.begin(n_stops, 0)
         inner.start_from(np.arange(n_stops), 1)
-        self._inner, self._matrix = inner, np.zeros((n_stops + 1) ** 2)
+        self._inner = inner
         nest.stops, nest.renumbered, nest.objective = np.arange(n_stops), np.arange(n_stops), NONE
         if kernels and routing:
             self._routing_name = type(routing).__name__
@@ -125,69 +166,54 @@ class NestedSearch(GeneticSearch):
                 nest.objective = objective.compiled_cost(kernels, self._routing_name)[0]
                 nest.put_back = Partial(subsets.score_put_back, SCORE, nest)
                 inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
+        return nest
 
     def _make_nest(self, recipe: Recipe) -> None:
+        """Bind the inner algorithm's operators and the nest's kernels. This may compile."""
         self._kept = GeneticSearch(recipe)
         self._kept.run.meter.trace = np.empty((0, 3))
-        self._nest = subsets.Nest(
+        self._nest = nest = Nest(
             outer=self.run.ctx,
             inner=self._kept.run,
             evolve=entry(loop.evolve),
+            n_neighbours=recipe.n_neighbours,
+            reads_gains=self.recipe.reads_gains,
             keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
             lengths_saved=np.empty(_REMEMBERED_SUBSETS),
         )
-        if self.recipe.reads_gains:
-            self._fill_gains = Partial(subsets.fill_gains, ON_RUN, self._nest)
-        self._subset_cost = Partial(subsets.score_subset, SCORE, self._nest)
+        nest.take_list = Partial(next_lists.take_list, ON_RUN, nest)
+        self._solve_lists = Partial(next_lists.solve_lists, ON_RUN, nest)
+        self._subset_cost = Partial(subsets.score_subset, SCORE, nest)
 
-    def _set_next(
-        self, tour: _NextTour, slots: Ints, cost: float, prices: tuple[float, float], seed: int
+    def _set_lists(
+        self,
+        tours: Sequence[NextTour],
+        stops: Sequence[Ints],
+        costs: Floats | Sequence[float],
+        seeds: Sequence[int],
+        prices: tuple[float, float],
     ) -> None:
-        """Forget any earlier selection, and take on the list `tour`."""
+        """Hand the nest some next lists, with the `stops` of their candidates.
+
+        The arrays of `ctx` are made for the largest; `take_list` shapes them for each in turn.
+        """
         assert self._inner and self._nest
-        nest, ctx, rows = self._nest, self._inner.run.ctx, len(tour.distances)
-        nest.distances, nest.neighbours = tour.distances, tour.neighbours
-        nest.line_counts, nest.stop_of = tour.line_counts, tour.line_stops[slots]
-        nest.seed, nest.whole_cost = first_state(seed), cost
+        nest, ctx, sizes = self._nest, self._inner.run.ctx, [len(own) for own in stops]
+        self._tours = tours  # the nest has only their addresses
+        nest.tours, nest.current = np.array([tour.address for tour in tours]), 0
+        nest.stop_of, nest.bounds = np.concatenate(stops), np.cumsum([0, *sizes])
+        nest.whole_costs, nest.seeds = np.array(costs), np.array([*map(first_state, seeds)])
         nest.per_distance, nest.per_line = prices
-        nest.keys.fill(0)
-        ctx.distances = self._matrix[: rows * rows].reshape(rows, rows)
-        ctx.neighbours = tour.neighbours[:, : self._inner.recipe.settings["n_neighbours"]].copy()
-        ctx.by_length, ctx.directed = tour.symmetric and not nest.objective, not tour.symmetric
-        self._inner.resize(rows - 1)
-        if self.recipe.reads_gains:
-            self.run.ctx.gains = np.empty((len(slots), min(len(slots), _LONGEST_RUN)))
-            enter(self._fill_gains.address, self.run)
-
-    def solve_row(self, inner: Recipe, row: Row) -> Floats:
-        """What `solve` would save for each list, with both runs set up once."""
-        run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
-        self._nest_inner(inner, ctx._size)
-        ctx._cost, ctx.room, run.n_seeded = self._subset_cost, max(row.room, 0) + TOLERANCE, 1
-        with self.running():
-            for k in range(len(row.lists)):
-                savings[k] = self._saving(row, k)
-        self.release()
-        return savings
-
-    def _saving(self, row: Row, k: int) -> float:
-        run, ctx, lines = self.run, self.run.ctx, slice(*row.bounds[k : k + 2])
-        stops, slots = row.stops[lines], row.passed[lines].nonzero()[0]
-        if not len(slots):
-            return 0.0
-        short, seed = len(stops) <= _MOST_REMEMBERED_LINES, row.seed_for(row.lists[k])
-        tour = (
-            _short_tour(row.layout, stops.tobytes())
-            if short
-            else _NextTour.of(stops, row.layout.distances)
-        )
-        self._set_next(tour, slots, row.lengths[k], row.prices, seed)
-        ctx.volumes = row.volumes[lines][slots]
-        ctx.max_carry = len(slots) if row.max_carry is None else row.max_carry
-        self.resize(len(slots))
-        ctx._state = first_state(seed)
-        self._enter(_start_over, loop.evolve)
-        return -run.meter.best_cost
+        n_stops = max(len(tour.line_counts) for tour in tours)
+        ctx.distances = np.zeros((n_stops + 1, n_stops + 1))
+        n_neighbours = max(min(nest.n_neighbours, n_stops - 1), 0)
+        ctx.neighbours = np.zeros((n_stops + 1, n_neighbours), dtype=np.int64)
+        ctx.directed = not tours[0].symmetric
+        ctx.by_length = not (ctx.directed or nest.objective)
+        self._inner.resize(n_stops)
+        nest.inner_seconds = self._inner.run.meter.seconds
+        if nest.reads_gains:
+            self.run.ctx.gains = np.empty((max(sizes), min(max(sizes), next_lists.LONGEST_RUN)))
 
     def searches(self) -> Sequence[GeneticSearch]:
         return [self._inner, self] if self._inner else [self]
@@ -196,36 +222,30 @@ class NestedSearch(GeneticSearch):
         return self._routing_name or super().problem_name()
 
     def _length_saved(self, chosen: Bools) -> float:
+        """`SelectionProblem.shortening`, by the inner algorithm."""
         assert isinstance(self.problem, SelectionProblem)
         if not self._inner:
-            return self.problem.shortening_by(self._router, chosen)
+            return self.problem.shortening_by(self._router, chosen, self.run.meter.spend)
         function = Partial(subsets.length_saved, SCORE, self._nest)
         with self.running():
-            return _length_saved(function.address, chosen.astype(np.int64))
+            return _call_on_bits(function.address, chosen.astype(np.int64))
 
 
 _score = caller(SCORE)
 
 
 @lean_kernel
-def _length_saved(function: int, bits: Ints) -> float:
+def _call_on_bits(function: int, bits: Ints) -> float:
     return _score(function, (bits,))
 
 
-@lean_kernel
-def _start_over(run: Run) -> None:
-    start_over(run, run.ctx._state)
-
-
 def _among(distances: Floats, genes: Ints) -> Floats:
+    """The matrix of the depot and these genes."""
     rows = np.concatenate(([0], genes + 1))
     return distances[np.ix_(rows, rows)]
 
 
-Inner = Callable[[RoutingProblem, int], Result]
-
-
-class _WarmRouter(Algorithm):
+class _InnerInPython(Algorithm):
     """The inner algorithm where each subset needs a routing problem made in Python."""
 
     def __init__(self, solve: Inner, meter: Meter) -> None:
@@ -234,6 +254,7 @@ class _WarmRouter(Algorithm):
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         assert isinstance(problem, RoutingProblem)
-        result = self._solve(problem, seed)
-        self._meter.evaluations += result.evaluations
+        seconds_left = max(self._meter.seconds - self._meter.elapsed(), subsets.NO_TIME)
+        result = self._solve(problem, seed, seconds_left)
+        self._meter.spend(result.evaluations)
         return result

@@ -4,7 +4,7 @@ import numpy as np
 
 from pickopt.kit import inline, lean_kernel
 from pickopt_algorithms._engine.context import PERMUTATION, cost_of
-from pickopt_algorithms._engine.meter import note_best
+from pickopt_algorithms._engine.meter import in_time, note_best
 from pickopt_algorithms._engine.operators import Step, credit, turn_to
 from pickopt_algorithms._engine.state import BEST, CROSSED, MUTATED, REPAIRED, SAMPLED, Run
 from pickopt_algorithms._engine.steps import choose, copy_row, genome
@@ -40,8 +40,8 @@ def is_to_be_made(run: Run, child: int) -> bool:
 
 @inline
 def has_budget(run: Run) -> bool:
-    """Whether any evaluation is left."""
-    return run.meter.evaluations < run.meter.n_eval
+    """Whether any evaluation and any time is left."""
+    return run.meter.evaluations < run.meter.n_eval and in_time(run.meter)
 
 
 @inline

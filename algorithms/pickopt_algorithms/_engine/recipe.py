@@ -53,6 +53,16 @@ class Recipe:
         return self.compiled and not any(one.keeps_state for one in self.every_operator())
 
     @cached_property
+    def depends_on_size(self) -> bool:
+        """Whether a run's generations, moves or memory are fitted to the number of genes."""
+        limited = any(self.settings[name] for name in LENGTH_LIMITS)
+        return (
+            bool(self.generations.per_gene and not limited)
+            or ("move" in self.operators and not self.settings["n_moves"])
+            or any(one.is_given("memory") for one in self.every_operator())
+        )
+
+    @cached_property
     def reads_gains(self) -> bool:
         return any(one.is_given("gains") for one in self.every_operator())
 

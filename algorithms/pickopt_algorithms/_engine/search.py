@@ -13,6 +13,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from pickopt import PluginError, Result
 from pickopt.kit import (
     INFEASIBLE,
+    Budget,
     Genome,
     Hints,
     Ints,
@@ -41,6 +42,7 @@ from pickopt_algorithms._engine.state import Run
 # t_start and t_end, as multiples of a small rise in cost.
 _HEAT, _CHILL = 0.4, 0.03
 _MOVES_A_GENE = 5  # at each temperature
+_LEAST_GENERATIONS = 300  # that `n_eval` should pay for, on bits
 _ABSENT = Step()
 _entries: dict[object, Partial] = {}
 _on_run = caller(state.ON_RUN)
@@ -125,6 +127,7 @@ class GeneticSearch:
         """Clear all that an earlier run left. `width` is the least length of a row of scratch."""
         run, rows = self.run, len(self.run.costs)
         run.meter.reset()
+        self.usual_n_eval, self._least_violating = None, (math.inf, b"", math.nan)
         run.ctx.reset(size, seed, max(width, rows))
         run.genes = np.zeros((rows + 2, size), dtype=np.int64)
         run.costs.fill(math.inf)
@@ -225,15 +228,28 @@ class GeneticSearch:
         """Fit the moves and the budget to a problem, once its cost is known."""
         run, ctx = self.run, self.run.ctx
         ctx._size = size
-        run.meter.limit(*self.recipe.budget(size, self.usual_n_eval))
+        self.set_budget(*self.recipe.budget(size, self.usual_n_eval))
         for step in self.steps.values() if run.learns else ():
             step.give_memory(size)
         if "move" in self.steps:
-            run.n_moves = self.recipe.settings["n_moves"] or _MOVES_A_GENE * size
             run.counts_spent_moves = self.recipe.settings["n_moves"] is None
             proposed = all(operator.proposes for _, operator in run.move.members)
             known = (ctx._delta or not ctx._cost) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
+
+    def set_budget(self, budget: Budget, horizon: int) -> None:
+        """Set the limits as `Meter.limit` does, and the moves at each temperature."""
+        run, settings = self.run, self.recipe.settings
+        run.meter.limit(budget, horizon, uneven=bool(self.recipe.user_operators))
+        if "move" not in self.steps:
+            return
+        run.n_moves = settings["n_moves"] or _MOVES_A_GENE * run.ctx._size
+        if self.recipe.genome == "bits" and budget.n_eval and not settings["n_moves"]:
+            # Else annealing two or three children would use up a small budget.
+            generations = min(budget.n_gen or _LEAST_GENERATIONS, _LEAST_GENERATIONS)
+            temperatures = 1 if run.cools_once else run.n_temperatures or 1
+            share = budget.n_eval // (generations * run.n_offsprings * temperatures)
+            run.n_moves = min(run.n_moves, max(share, 1))
 
     def continue_from(self, earlier: "GeneticSearch") -> None:
         """Go on from where a search with other settings stands."""
@@ -266,6 +282,7 @@ class GeneticSearch:
             else:
                 self._replaced_uses = (*self._replaced_uses, *step.uses())
         self._replaced_uses = (*earlier._replaced_uses, *self._replaced_uses)
+        self._least_violating = earlier._least_violating
         self._link_steps()
 
     def pymoo_problem(self) -> Problem:
@@ -289,7 +306,24 @@ class GeneticSearch:
     def _cost_in_python(self, genes: Ints) -> float:
         if self.evaluate:
             return self.evaluate(genes.copy())
-        return ranking_cost(*score(self.pymoo_problem(), self.typed(genes)))
+        return self.ranked(genes, *score(self.pymoo_problem(), self.typed(genes)))
+
+    def ranked(self, genes: Ints, cost: float, violation: float) -> float:
+        """A genome's ranking cost. It hides an infeasible one's cost, so the best one's is kept."""
+        rank = ranking_cost(cost, violation)
+        if INFEASIBLE / 2 <= rank < self._least_violating[0]:
+            self._least_violating = rank, genes.tobytes(), cost
+        return rank
+
+    def _best_cost(self, best: Ints) -> float:
+        """The problem's own cost of the best genome, without evaluating it again in Python."""
+        rank, (_, genes, cost) = self.run.meter.best_cost, self._least_violating
+        if rank < INFEASIBLE / 2:
+            return rank
+        if genes != best.tobytes():  # compiled code scored it, and skipped its cost
+            cost = score(self.pymoo_problem(), self.typed(best))[0]
+            self._least_violating = rank, best.tobytes(), cost
+        return cost
 
     def _find_duplicates(self, run: Run) -> bool:
         """Mark the duplicates that a pymoo `DuplicateElimination` finds. Returns if any is."""
@@ -340,7 +374,7 @@ class GeneticSearch:
         x = self.typed(best)
         return Result(
             x,
-            meter.best_cost if meter.best_cost < INFEASIBLE / 2 else score(problem, x)[0],
+            self._best_cost(best),
             feasible=meter.best_cost < INFEASIBLE,
             evaluations=meter.evaluations,
             generations=meter.generation,

@@ -21,20 +21,41 @@ from pickopt_algorithms._engine.steps import genome, start_over
 from pickopt_problems import reinsertion_cost
 
 _evolve, _score = caller(ON_RUN), caller(SCORE)
+NO_TIME = 1e-9  # the seconds of an inner run after the outer one's are up
+
+
+class NextTour(Struct):
+    """A next list, with its S stops numbered along its own tour."""
+
+    line_stops: Ints  # the stop of each line
+    line_counts: Ints  # (S,) lines at each stop
+    distances: FloatMatrix  # (S + 1, S + 1)
+    neighbours: IntMatrix  # (S + 1, S - 1) every other gene, nearest first
+    symmetric: int
 
 
 class Nest(Struct):
-    """The inner run and the next list, whose S stops are numbered along its own tour."""
+    """The inner run, and L next lists of which it works on one at a time."""
 
     outer: Context
     inner: Run
     evolve: Partial
-    seed: int
-    distances: FloatMatrix  # (S + 1, S + 1)
-    neighbours: IntMatrix  # (S + 1, S - 1) every other gene, nearest first
-    line_counts: Ints  # (S,) lines at each stop
-    stop_of: Ints  # the stop of each bit
-    whole_cost: float
+    take_list: Partial
+    inner_seconds: float  # the inner algorithm's own limit
+    n_neighbours: int
+    reads_gains: int  # whether an outer operator does
+
+    tours: Ints  # (L,) the address of each list's `NextTour`
+    whole_costs: Floats  # (L,) of those tours
+    seeds: Ints  # (L,)
+    savings: Floats  # (L,)
+    bounds: Ints  # (L + 1,) where each list's candidates start in the next two
+    stop_of: Ints
+    volumes: Floats
+    max_carry: int  # -1 if there is no such limit
+    current: int
+    tour: NextTour  # that of the current list
+
     per_distance: float
     per_line: float
     objective: Partial  # the routing problem's own, if it is not the length
@@ -69,14 +90,17 @@ def length_saved(bits: Ints, nest: Nest) -> float:
     slot = key & (len(nest.keys) - 1)
     if nest.keys[slot] != key:
         _set_remaining_stops(nest)
-        start_over(nest.inner, nest.seed ^ key)
+        start_over(nest.inner, nest.seeds[nest.current] ^ key)
+        outer = nest.outer._meter
+        if outer.seconds < np.inf:
+            left = max(outer.seconds - (nest.inner.meter.started - outer.started), NO_TIME)
+            nest.inner.meter.seconds = min(left, nest.inner_seconds)
         _evolve(nest.evolve, (nest.inner,))
         nest.inner.ctx._operator = NONE
-        nest.outer._meter.evaluations += nest.inner.meter.evaluations
+        outer.evaluations += nest.inner.meter.evaluations
         # If the carried stops go back in for less, the run merely found a better whole tour.
-        nest.lengths_saved[slot] = min(
-            nest.whole_cost - nest.inner.meter.best_cost, _reinsertion_cost(nest)
-        )
+        saved = nest.whole_costs[nest.current] - nest.inner.meter.best_cost
+        nest.lengths_saved[slot] = min(saved, _reinsertion_cost(nest))
         nest.keys[slot] = key
     return nest.lengths_saved[slot]
 
@@ -85,11 +109,12 @@ def length_saved(bits: Ints, nest: Nest) -> float:
 def _emptied_stops(nest: Nest, bits: Ints) -> int:
     """A hash of the stops that lose all their lines. Leaves the others' counts in `renumbered`."""
     left, key = nest.renumbered, np.int64(0)
-    for stop in range(len(nest.line_counts)):
-        left[stop] = nest.line_counts[stop]
+    for stop in range(len(nest.tour.line_counts)):
+        left[stop] = nest.tour.line_counts[stop]
+    stop_of = nest.stop_of[nest.bounds[nest.current] :]
     for bit in range(len(bits)):
-        left[nest.stop_of[bit]] -= bits[bit]
-    for stop in range(len(nest.line_counts)):
+        left[stop_of[bit]] -= bits[bit]
+    for stop in range(len(nest.tour.line_counts)):
         if not left[stop]:
             key += np.int64(scramble((stop + 1) * STEP))
     return key  # type: ignore[return-value]
@@ -100,10 +125,10 @@ def _set_remaining_stops(nest: Nest) -> None:
     """Give the inner run the stops that still have lines. Its genome 0, 1, 2... is the old tour."""
     stops, renumbered, ctx = nest.stops, nest.renumbered, nest.inner.ctx
     size = 0
-    for stop in range(len(nest.line_counts)):
+    for stop in range(len(nest.tour.line_counts)):
         size += renumbered[stop] > 0
     kept, gone = 0, size
-    for stop in range(len(nest.line_counts)):
+    for stop in range(len(nest.tour.line_counts)):
         if renumbered[stop]:
             stops[kept], renumbered[stop] = stop, kept
             kept += 1
@@ -113,12 +138,12 @@ def _set_remaining_stops(nest: Nest) -> None:
     ctx._size = size
     for row in range(size + 1):
         old_row = stops[row - 1] + 1 if row else 0
-        old, new = nest.distances[old_row], writable(ctx.distances)[row]
+        old, new = nest.tour.distances[old_row], writable(ctx.distances)[row]
         new[0] = old[0]
         for gene in range(size):
             new[gene + 1] = old[np.uint64(stops[gene] + 1)]
         nearest, found = writable(ctx.neighbours)[row], 0
-        for stop in nest.neighbours[old_row]:
+        for stop in nest.tour.neighbours[old_row]:
             if found == len(nearest):
                 break
             nearest[found] = renumbered[np.uint64(stop)]
@@ -130,14 +155,14 @@ def _set_remaining_stops(nest: Nest) -> None:
 @inline
 def _reinsertion_cost(nest: Nest) -> float:
     """What it adds to the inner run's best tour to insert the carried stops, one by one."""
-    tour, best = nest.renumbered[: len(nest.line_counts)], genome(nest.inner, BEST)
+    tour, best = nest.renumbered[: len(nest.tour.line_counts)], genome(nest.inner, BEST)
     for position in range(len(tour)):
         tour[position] = best[position] if position < len(best) else position
     if nest.objective:
         return _score(nest.put_back, (tour,)) - nest.inner.meter.best_cost
     for position in range(len(tour)):
         tour[position] = nest.stops[tour[position]]
-    return reinsertion_cost(nest.distances, tour, len(best))
+    return reinsertion_cost(nest.tour.distances, tour, len(best))
 
 
 @lean_kernel
@@ -164,24 +189,3 @@ def score_put_back(given: Ints, nest: Nest) -> float:
             tour[slot], tour[slot + 1] = tour[slot + 1], tour[slot]
         nest.outer._meter.evaluations += size + 1
     return least
-
-
-@lean_kernel
-def fill_gains(run: Run, nest: Nest) -> None:
-    """`ctx.gains`: what each run of bits saves if the old tour merely skips its stops."""
-    gains, distances, stop_of = writable(run.ctx.gains), nest.distances, nest.stop_of
-    for first in range(len(gains)):
-        start, walked = stop_of[first], 0.0  # row `start` is the stop before
-        whole = first == 0 or stop_of[first - 1] != start
-        for extra in range(gains.shape[1]):
-            last, gains[first, extra] = first + extra, 0.0
-            if not whole or last >= len(gains):
-                continue
-            stop = stop_of[last]
-            if extra and stop > stop_of[last - 1] + 1:  # a stop between them stays
-                whole = False
-            elif last + 1 == len(gains) or stop_of[last + 1] != stop:
-                walked += distances[stop, stop + 1]
-                after = stop + 2 if stop + 2 < len(distances) else 0
-                skipped = walked + distances[stop + 1, after] - distances[start, after]
-                gains[first, extra] = nest.per_distance * skipped - nest.per_line * (extra + 1)

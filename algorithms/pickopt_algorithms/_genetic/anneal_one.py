@@ -17,18 +17,22 @@ _HEEDED = frozenset((
 ))  # fmt: skip
 
 
-def annealed(
-    algorithm: GASA, problem: Problem, genome: Genome, seed: int, n_eval: int | None = None
-) -> Result:
-    """The best genome met on the way from `genome` through the temperatures."""
+def annealed(algorithm: GASA, problem: Problem, genome: Genome, seed: int, left: Budget) -> Result:
+    """The best genome met on the way from `genome` through the temperatures.
+
+    `left` has the evaluations and the seconds that the caller's own budget still allows.
+    """
     settings = algorithm.settings
     for name in sorted(algorithm.given_settings - _HEEDED):
         if settings[name] is not None and (name != "schedule" or settings[name] != "child"):
             _warn_of(name)
-    alone = algorithm.replace({"pop_size": 1, "schedule": "child"})._suited_for(problem)
+    alone = algorithm.replace({"pop_size": 1, "schedule": "child", "n_eval": None})._suited_for(
+        problem
+    )
     search = alone._new_search(problem, seed)
-    most = min(filter(None, (n_eval, algorithm.n_eval)), default=None)
-    search.run.meter.limit(Budget(None, most, algorithm.seconds, None, algorithm.target), 1)
+    most = min(filter(None, (left.n_eval, algorithm.n_eval)), default=None)
+    seconds = min(filter(None, (left.seconds, algorithm.seconds)), default=None)
+    search.run.meter.limit(Budget(None, most, seconds, None, algorithm.target), 1)
     search.run.genes[0] = genome
     search.call(_anneal_first_row)
     return search.result()

@@ -11,9 +11,10 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
 
 from pickopt import Algorithm, InputError
-from pickopt.kit import Ints, Problem, cost_and_violation, genome_fault, ranking_cost
+from pickopt.kit import Ints, Problem, cost_and_violation, genome_fault
 from pickopt_algorithms._bridge.terminations import tightened
 from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
+from pickopt_algorithms._common.slices import slice_size
 from pickopt_algorithms._engine import loop, population, state
 from pickopt_algorithms._engine.recipe import Recipe
 from pickopt_algorithms._engine.search import GeneticSearch
@@ -142,7 +143,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         assert self._search
         out = self.problem.evaluate(self._search.typed(genes), return_as_dictionary=True)
         self._outputs[genes.tobytes()] = out
-        return ranking_cost(*cost_and_violation(out))
+        return self._search.ranked(genes, *cost_and_violation(out))
 
     def _set_budget(self, search: GeneticSearch) -> None:
         """Give the run its limits. A pymoo termination replaces the usual generations."""
@@ -150,7 +151,20 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         budget, usual = self._recipe().budget(
             search.run.ctx._size, search.usual_n_eval, termination is not None
         )
-        search.run.meter.limit(tightened(budget, termination), usual)
+        search.set_budget(tightened(budget, termination), usual)
+
+    def next(self) -> None:
+        """Run one generation. When the time is up, its remaining children are not evaluated."""
+        infills, done = self.infill(), 0
+        assert self._search
+        meter = self._search.run.meter
+        while done < len(infills) and not (done and meter.elapsed() >= meter.seconds):
+            size = slice_size(meter.evaluations + done, meter.elapsed(), meter.seconds)
+            end = int(min(done + size, len(infills)))
+            self.evaluator.eval(self.problem, infills[done:end], algorithm=self)
+            done = end
+        self._asked = self._asked[:done]
+        self.advance(infills=infills[:done])
 
     def _infill(self) -> Population:
         search = self._current_search()
@@ -176,7 +190,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
             run.genes[row] = told.X
             out = {"F": told.F, "G": told.G, "H": told.H}
             self._outputs[run.genes[row].tobytes()] = out
-            population.record(run, row, ranking_cost(*cost_and_violation(out)))
+            population.record(run, row, search.ranked(run.genes[row], *cost_and_violation(out)))
         search.call(loop.finish)
         self.evaluator.n_eval = self._counted_before + run.meter.evaluations
         scored = np.flatnonzero(run.costs[: run.pop_size] < math.inf)

@@ -1,10 +1,12 @@
 """What the type and the bounds of a pymoo problem that names no genome say about its genes."""
 
-from typing import get_args
+import copy
+from typing import Any, get_args
 
 import numpy as np
 
-from pickopt.kit import GenomeKind, Problem, genome_kind
+from pickopt.kit import Genome, GenomeKind, Problem, genome_kind
+from pickopt_algorithms._common.counting import counted
 
 # Their upper bound is not that of their genes: a flow shop's is its number of machines.
 _PYMOO_PERMUTATIONS = "FlowshopScheduling", "TravelingSalesman"
@@ -27,6 +29,24 @@ def is_binary(problem: Problem) -> bool:
     """Whether its genes are booleans, or more than two integers from 0 to 1."""
     from_0_to_1 = problem.n_var > 2 and _has_bounds(problem, 1)
     return _has_type(problem, np.bool_) or (_has_type(problem, np.integer) and from_0_to_1)
+
+
+class _Asked(BaseException):
+    """Stops a sampling that is about to evaluate a genome."""
+
+
+def first_sample(sampling: Any, problem: Problem, algorithm: Any) -> Genome:
+    """The first genome that a copy of a pymoo sampling makes. Nothing is evaluated for it."""
+
+    def evaluate(X: Any, *args: Any, **kwargs: Any) -> None:
+        raise _Asked(X)
+
+    stand_in, generator = counted(problem, lambda n: None, evaluate), np.random.default_rng(0)
+    try:
+        made = copy.deepcopy(sampling).do(stand_in, 1, random_state=generator, algorithm=algorithm)
+    except _Asked as asked:
+        return np.atleast_2d(asked.args[0])[0]
+    return np.asarray(made[0].X)
 
 
 def type_refusal(problem: Problem) -> str | None:

@@ -23,6 +23,7 @@ from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.bounds import (
     bounds_refusal,
     bounds_warning,
+    first_sample,
     is_binary,
     stated_genome,
     type_refusal,
@@ -143,18 +144,15 @@ class GA(Evolutionary):
         if first.form != "pymoo":
             return False
         with python_generators():
-            sampling, generator = copy.deepcopy(first.operator), np.random.default_rng(0)
-            sampled = sampling.do(problem, 1, random_state=generator, algorithm=self)
-        return np.asarray(sampled[0].X).dtype == bool
+            return first_sample(first.operator, problem, self).dtype == bool
 
     def _genome_defaults(self) -> dict[str, Any]:
         """The defaults that differ from those for permutations."""
         if self._genome == "permutation":
             return {}
         module = import_module(f"pickopt_algorithms._operators.{self._genome}")
-        return {
-            name: value for table in self._tables for name, value in getattr(module, table).items()
-        }
+        tables = (*self._tables, "PUBLISHED") if self.preset == "published" else self._tables
+        return {k: v for table in tables for k, v in getattr(module, table, {}).items()}
 
     def _suit_genome(self) -> None:
         """Take the genome's defaults.
@@ -202,12 +200,13 @@ class GA(Evolutionary):
             self.warn_of({f"the delta of {type(problem).__name__}": why})
         return search
 
-    def _solve_from_given_order(self, problem: RoutingProblem, seed: int) -> Result:
-        """Solve as the inner algorithm of a nested one, starting from the list's old tour."""
+    def _solve_from_given_order(self, problem: RoutingProblem, seed: int, seconds: float) -> Result:
+        """Solve as an inner algorithm: from the list's old tour, within `seconds`."""
         if not self._is_compiled():
             return self.solve(problem, seed)
         search = self._new_search(problem, seed)
         search.start_from(problem.given_order(), 1)
+        search.run.meter.seconds = min(search.run.meter.seconds, seconds)
         return search.solve()
 
 
@@ -259,7 +258,9 @@ class GASA(GA):
     to `t_end`.
     """
     n_moves: PositiveCount | None = None
-    """The moves tried at each temperature. With None, five for each gene."""
+    """The moves tried at each temperature. With None, five for each gene; on bits fewer if `n_eval`
+    would else pay for under 300 generations.
+    """
     t_start: Positive | None = None
     """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of
     those that moves have lately proposed.

@@ -1,5 +1,6 @@
 """Selection by an outer GA on bits, each scored by an inner algorithm that routes the rest."""
 
+import dataclasses
 from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -138,6 +139,8 @@ class NestedGA(Evolutionary):
         return NestedSearch.started(outer, longest, 0).solve_row(inner, row)
 
     def estimate_row(self, row: Row) -> Floats:
+        first = row.seed_for(-1)  # a seed for each list would take a tenth of the time
+        row = dataclasses.replace(row, seed_for=lambda index: first + index)
         return _estimator(NestedGASA if self._inner_class is GASA else NestedGA).solve_row(row)
 
 

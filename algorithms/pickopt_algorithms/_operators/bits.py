@@ -10,12 +10,14 @@ from pickopt_algorithms._engine.declaration import declare
 GA_DEFAULTS = {
     "sampling": "random-bits",
     "crossover": "uniform",
-    "crossover_prob": 0.5,
-    "mutation": "bit-flip",
+    "crossover_prob": 0.9,
+    "mutation": "flip-or-swap",
     "repair": "drop-random",
-    "survival": "distinct",
+    "eliminate_duplicates": True,
 }
-GASA_DEFAULTS = {"crossover_prob": 0.9, "move": "run-flip", "generations": (12, 0.2)}
+GASA_DEFAULTS = {"move": "flip-or-swap", "survival": "fittest", "generations": (12, 0.2)}
+# The preset `published` keeps these whatever the defaults are.
+PUBLISHED = {"mutation": "bit-flip", "move": "run-flip", "eliminate_duplicates": False}
 
 _PRICES = 10
 
@@ -54,6 +56,28 @@ def uniform(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
 def bit_flip(genome: Ints, ctx: Context) -> None:
     """Flip one bit."""
     genome[ctx.integers(len(genome))] ^= 1
+
+
+@declare("bits")
+@lean_kernel
+def flip_or_swap(genome: Ints, ctx: Context, swap_prob: float = 0.5) -> None:
+    """Flip one bit, or with probability `swap_prob` exchange a set bit and a clear one.
+
+    At a tight constraint, as in a full knapsack, every single flip is infeasible or much worse.
+    Only an exchange moves along it.
+    """
+    bit = ctx.integers(len(genome))
+    if ctx.random() < swap_prob:
+        unlike = 0
+        for other in genome:
+            unlike += other != genome[bit]
+        rank = ctx.integers(unlike)
+        for other in range(len(genome) * (unlike > 0)):
+            rank -= genome[other] != genome[bit]
+            if rank < 0:
+                genome[other] ^= 1
+                break
+    genome[bit] ^= 1
 
 
 @declare("bits")
