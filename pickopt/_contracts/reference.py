@@ -57,11 +57,20 @@ def _signature(cls: type) -> inspect.Signature:
         if all(one.kind != one.VAR_KEYWORD for one in own):
             break
     else:
-        for name, (hint, default) in declared_keywords(cls).items():
-            hint = hint.type if isinstance(hint, InitVar) else hint
+        declared = declared_keywords(cls).items()
+        for name, (hint, default) in sorted(declared, key=lambda x: isinstance(x[1].hint, InitVar)):
+            hint = _without_bounds(hint.type if isinstance(hint, InitVar) else hint)
             keyword = Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=hint)
             found.setdefault(name, keyword)
     return readable(inspect.Signature(list(found.values())))
+
+
+def _without_bounds(hint: Any) -> Any:
+    """`int | None` for `PositiveCount | None`. The docstring gives the bounds."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin is Union:
+        return Union[tuple(map(_without_bounds, parts))]  # noqa: UP007
+    return parts[0] if origin is Annotated else hint
 
 
 @functools.cache
@@ -80,8 +89,11 @@ def _docstring(cls: type, written: str) -> str:
         paragraphs = explained.get(name, "").split("\n\n")
         if name == "preset":
             paragraphs += _presets(cls)
-        passed_on = name in declared and isinstance(declared[name].hint, InitVar)
-        title = "Other Parameters" if passed_on else "Parameters"
+        title = "Parameters"
+        if name in declared and isinstance(declared[name].hint, InitVar):
+            title = "Other Parameters"
+        elif name in declared:
+            parameter = parameter.replace(annotation=declared[name].hint)
         entry = _entry(parameter, paragraphs)
         sections[title] = f"{sections.get(title, '').rstrip()}\n{entry}"
     parts = [

@@ -66,9 +66,10 @@ class Configurable(Declaring):
         self._require_known(key.partition(".")[0] for key in settings)
         self._passed = frozenset(key.partition(".")[0] for key in settings)
         chosen = {**presets[preset], **settings}
+        dotted = {key: value for key, value in chosen.items() if "." in key}
         for name, (hint, default) in declared_settings(cls).items():
             value = checked(name, chosen[name], hint) if name in chosen else default
-            if deeper := section(chosen, name):
+            if dotted and (deeper := section(dotted, name)):
                 value = _with_settings(name, value, deeper)
             setattr(self, _attribute(cls, name), value)
 

@@ -55,7 +55,7 @@ def test_the_signature_names_every_setting_and_nothing_that_is_refused(cls):
 @every_class
 def test_the_docstring_explains_every_keyword(cls):
     explained = [name for name, (_, meaning) in entries(cls).items() if len(meaning) > 15]
-    assert "preset" in explained and entries(cls).keys() == inspect.signature(cls).parameters.keys()
+    assert sorted(explained) == sorted(inspect.signature(cls).parameters)
     assert not cls.__doc__.startswith("A subclass of")
 
 
