@@ -27,6 +27,7 @@ _RESERVED = {
     "router",
     "jobs",
     "progress",
+    "measures",
 }
 _EMPTY = inspect.Parameter.empty
 

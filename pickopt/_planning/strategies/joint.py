@@ -1,9 +1,12 @@
 """The strategy that searches the order of the lists and which tour picks each line together."""
 
 import copy
-from collections.abc import Sequence
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta
@@ -15,36 +18,47 @@ from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.registry import lookup, name_of, registered
 from pickopt._contracts.roles import class_of, problem_class
 from pickopt._contracts.standin import stands_in, unchanged
+from pickopt._model.measures import staged_volume
 from pickopt._model.plan import Plan, Tour
+from pickopt._planning.chain import tours_of
 from pickopt._planning.plans import make_plan, make_strategy, run_strategy
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.beam import BeamSynergy
-from pickopt._planning.strategies.joint_search import STRETCH_LINES, JointSearch
+from pickopt._planning.strategies.joint_search import JointSearch
+from pickopt._planning.strategies.pursuit import order_of_urgency
 from pickopt._planning.strategies.sketch import Sketch
+from pickopt._planning.strategies.stretches import STRETCH_LINES
 from pickopt._planning.wave import Wave
 
+if TYPE_CHECKING:
+    from pickopt._planning.strategies.time_limit import TimeLimit
+
+_log = logging.getLogger("pickopt")
+_START_SHARE = 0.5  # of `seconds`
 _Limit = Annotated[float, Meta(ge=0)]
 
 
 class Joint(BeamSynergy):
-    """From a beam search, improve both the order and which tour picks each line.
+    """From a beam search, improve the order, the pickers and which tour picks each line.
 
-    A tour may make a detour for a later list's line, and carry for the next `carry_ahead` lists.
-    The search is ruin and recreate under annealing, after Christiaens and Vanden Berghe (2020).
-    The plan is never worse than the start.
+    It pursues any `objective` and `limits`. A tour may make a detour for a later list's line, and
+    carry for its picker's next `carry_ahead` lists. The search is ruin and recreate under
+    annealing, after Christiaens and Vanden Berghe (2020). It never ends worse than its start.
     """
 
     n_iter: PositiveCount | None = None
     """Evaluations of the algorithm, in all its runs. By default about 60,000 for each list of 33
     lines, and fewer where an evaluation is slow."""
     seconds: Positive | None = None
-    """A time limit, in place of `n_iter` or beside it."""
+    """A limit on the time, in place of `n_iter` or beside it. The start may use half; if it needs
+    more, the search starts from each list on its own tour, with a warning."""
     max_detour: _Limit | None = None
     """The most that a tour may be longer than the router's tour through its own lines."""
     max_staged: _Limit | None = None
-    """The most volume that may wait at the depot for lists not yet begun."""
+    """The most volume that may wait at the depot for lists not yet begun, summed over the
+    pickers' shelves."""
     keep_order: bool = False
-    """Leave the lists in the order of the start, and move only lines."""
+    """Leave each picker the lists of the start in their order, and move only lines."""
     algorithm: Any = "ruin-recreate"
     """What solves the assignment problem: `ruin-recreate`, `ga`, `gasa`, or any algorithm for
     groups. Its settings are `algorithm.KEY`, and a limit among them holds for each of its runs."""
@@ -101,62 +115,94 @@ class Joint(BeamSynergy):
         return self.start if isinstance(self.start, Plan | None) else make_strategy(self.start)
 
     def tours(self, wave: Wave) -> list[Tour] | Plan:  # type: ignore[override]
-        """The tours; or their plan, if the start has lists of its own."""
-        own, start = self._start(wave)
-        tours = start
-        if len(own) > 1 or self._has_custom_problem():
-            # A user's problem may then take each gene at its word.
-            fixed = self.keep_order or self._has_custom_problem()
-            found = self._improved(own, Sketch.of(own, start), "lines" if fixed else "order")
-            tours = self._routed(own, found)
-            tours = tours if self._is_better(own, tours, start) else start
-        return tours if own is wave else make_plan(own, self, tours)
+        """The tours for the `wave`; or their plan, if they have lists of their own."""
+        best = min(self._plans(wave, every=False), key=wave.value)
+        own = wave.batched(best.lists)
+        return list(best.tours) if own is wave else make_plan(own, self, best.tours)
 
-    def _start(self, wave: Wave) -> tuple[Wave, list[Tour]]:
-        """The tours to start from, within the limits, and the wave of their lists."""
+    def _plans(self, wave: Wave, every: bool = True) -> Iterator[Plan]:
+        """The start within its limits, and then the plans that the search meets. None is checked.
+
+        With a user's `assignment_problem` there is one plan only, the best by that problem.
+        """
+        from pickopt._planning.strategies.time_limit import TimeLimit  # numba is slow to import
+
         self._require_possible(wave)
-        if self.start is None:
-            tours = super().tours(wave)
-        else:
-            lenient = copy.copy(wave)
-            lenient.max_carry = None  # a given plan that carries more is trimmed below
-            plan = run_strategy(lenient if isinstance(self.start, Plan) else wave, self.start)
-            wave, tours = wave.batched(plan.lists), list(plan.tours)
-        staged = Plan.of(wave.instance, tours).staged_volume or 0.0
-        broken = self.max_staged is not None and staged > self.max_staged + TOLERANCE
+        limit = TimeLimit(self.seconds) if self.seconds else None
+        with limit.running() if limit else nullcontext():
+            wave, sketch, start = self._to_search(*self._start(wave, limit))
+            algorithm, sketch = _as_algorithm(self.algorithm), self._with_limits(wave, sketch)
+            search = JointSearch(wave, self._problem_class(), algorithm, self.n_iter, limit)
+            if not self._has_custom_problem():
+                yield start
+                yield from search.plans(sketch, every) if len(wave) > 1 else ()
+            elif plan := search.feasible_plan(sketch):
+                yield plan
+            else:
+                raise UnsupportedError(
+                    f"{name_of(type(self), 'strategy')}: it found no plan that meets the "
+                    "constraints of its assignment_problem; raise n_iter, or give a start that "
+                    "meets them"
+                )
+
+    def _usual_n_iter(self, wave: Wave) -> int:
+        """About the default of `n_iter` for a wave, found without running the start."""
+        wave, sketch, _ = self._to_search(wave, _uncarried(wave))
+        search = JointSearch(wave, self._problem_class(), _as_algorithm(self.algorithm), None, None)
+        return search.usual_evaluations(self._with_limits(wave, sketch))
+
+    def _to_search(self, wave: Wave, start: Plan) -> tuple[Wave, Sketch, Plan]:
+        """The wave and the sketch that the search works on, and the plan to beat."""
+        # With the order fixed, a user's problem may take each gene at its word.
+        fixed = self.keep_order or self._has_custom_problem()
+        return (
+            wave,
+            replace(Sketch.of(wave, start.tours), free="lines" if fixed else "order"),
+            start,
+        )
+
+    def _start(self, wave: Wave, limit: "TimeLimit | None") -> tuple[Wave, Plan]:
+        """The plan to start from, within the limits on carrying, and the wave of its lists."""
+        plan = (
+            limit.attempt(self._first_plan, wave, _START_SHARE) if limit else self._first_plan(wave)
+        )
+        if plan is None:
+            _log.warning(
+                "%s: the start took over half of seconds=%g, so the search starts from the lists "
+                "on their own tours; allow more seconds, or give a faster start",
+                name_of(type(self), "strategy"),
+                self.seconds,
+            )
+            plan = _uncarried(wave)
+        wave = wave.batched(plan.lists)
+        sketch, tours = self._with_limits(wave, Sketch.of(wave, plan.tours)), plan.tours
+        plan = wave.plan(tours)
+        staged = plan.staged_volume or 0.0
+        broken = sketch.max_staged is not None and staged > sketch.max_staged + TOLERANCE
         if wave.max_carry is not None:
             broken |= any(tour.carried > wave.max_carry for tour in tours)
         if self.max_detour is not None and self.start is not None:
             broken |= any(wave.detour(tour) > self.max_detour + TOLERANCE for tour in tours)
-        return wave, self._routed(wave, Sketch.of(wave, tours), True) if broken else tours
+        return wave, wave.plan(sketch.trimmed(wave)._routed(wave)) if broken else plan
 
-    def _improved(
-        self, wave: Wave, start: Sketch, free: Literal["lines", "order", "lists"]
-    ) -> Sketch:
-        search = JointSearch(
-            wave, self._problem_class(), _as_algorithm(self.algorithm), self.n_iter, self.seconds
+    def _first_plan(self, wave: Wave) -> Plan:
+        """The plan of the beam search or of `start`."""
+        if self.start is None:
+            return wave.plan(super().tours(wave))
+        if isinstance(self.start, Plan):
+            wave = copy.copy(wave)
+            wave.max_carry = None  # a plan that carries more is trimmed
+        return run_strategy(wave, self.start)
+
+    def _with_limits(self, wave: Wave, sketch: Sketch) -> Sketch:
+        """The goal's limit on the staged volume is kept like `max_staged`, as it always can be."""
+        limit = wave.goal.limits.get("staged-volume", math.inf)
+        if wave.goal.functions.get("staged-volume") is not staged_volume:
+            limit = math.inf
+        most = min(max(limit, 0.0), math.inf if self.max_staged is None else self.max_staged)
+        return replace(
+            sketch, max_detour=self.max_detour, max_staged=most if most < math.inf else None
         )
-        found = search.run(replace(self._with_limits(start), free=free))
-        if self._has_custom_problem() and not search.allows(found):
-            raise UnsupportedError(
-                f"{name_of(type(self), 'strategy')}: it found no plan that meets the constraints "
-                "of its assignment_problem; raise n_iter, or give a start that meets them"
-            )
-        return found
-
-    def _with_limits(self, sketch: Sketch) -> Sketch:
-        return replace(sketch, max_detour=self.max_detour, max_staged=self.max_staged)
-
-    def _routed(self, wave: Wave, sketch: Sketch, trim: bool = False) -> list[Tour]:
-        """Route each tour of a sketch. Detours are checked again, by the router's lengths."""
-        if trim or self.max_detour is not None:
-            sketch = self._with_limits(sketch).trimmed(wave)
-        pairs = list(zip(sketch.lists, sketch.picks, strict=True))
-        return wave.map(lambda pair: wave.tour(pair[0][0], pair[1]), pairs, pure=True)
-
-    def _is_better(self, wave: Wave, found: Sequence[Tour], start: Sequence[Tour]) -> bool:
-        """Whether `found` beats the start. A search on a user's problem never ends worse."""
-        return self._has_custom_problem() or wave.total(found) < wave.total(start)
 
     def _has_custom_problem(self) -> bool:
         return self._problem_class() is not lookup("problem", "assignment")
@@ -167,9 +213,8 @@ class Joint(BeamSynergy):
     def _require_possible(self, wave: Wave) -> None:
         name = name_of(type(self), "strategy")
         problems = [("routing", wave.routing_class), ("selection", wave.selection_class)]
-        if isinstance(
-            start := self._given_start(), Strategy
-        ):  # the search would undo what it honours
+        start = self._given_start()
+        if isinstance(start, Strategy):  # the search would undo what it honours
             problems += [("routing", start.routing_problem), ("selection", start.selection_problem)]
         for role, given in problems:
             if not unchanged(used := class_of(problem_class(given, role)), lookup("problem", role)):
@@ -186,6 +231,12 @@ class Joint(BeamSynergy):
             f"{name} on lists of up to {max(sizes, default=0):,} lines",
             "use shorter lists, fewer jobs, or sort-synergy",
         )
+
+
+def _uncarried(wave: Wave) -> Plan:
+    """Each list on its own tour, the most urgent first."""
+    routes = wave.routes()
+    return wave.plan(tours_of(wave, [routes[k] for k in order_of_urgency(wave)]))
 
 
 def _is_setting_of_a_part(key: str) -> bool:

@@ -5,26 +5,33 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from time import perf_counter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pickopt._common.limits import LINES_IN_LIST
 from pickopt._common.types import Ints
 from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result, run_checked
 from pickopt._contracts.genomes import score
+from pickopt._contracts.measures import SUMS
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import lookup
 from pickopt._contracts.roles import class_of
 from pickopt._contracts.standin import unchanged
+from pickopt._model import measures
+from pickopt._model.plan import Plan, Tour
+from pickopt._planning.strategies import stretches
 from pickopt._planning.strategies.sketch import Sketch
+from pickopt._planning.strategies.stretches import STRETCH_LINES, Outlook, lines_in
 from pickopt._planning.wave import Wave
 
-# A stretch has at most so many tours and, unless that leaves it fewer than two, so many lines.
-_STRETCH_TOURS, STRETCH_LINES = 32, 2_500
-_UNCUT_TOURS = 20  # so few are searched whole, by several independent chains
+if TYPE_CHECKING:
+    from pickopt._planning.strategies.time_limit import TimeLimit
+
+# So few tours are searched whole, by several independent chains. So are so few lines if the goal
+# ties the tours together, as all do but a sum of time and distance.
+_UNCUT_TOURS, _UNCUT_LINES = 20, 1_000
 _MOST_CHAINS, _MOST_ROUNDS = 4, 16
+_STRICTNESS = 1.0, 10.0, 1.0, 300.0  # of each chain; see `Sketch`
 # In evaluations a line: the least for a chain and for a round; what it takes to start fully hot.
 _LEAST_FOR_CHAIN, _LEAST_FOR_ROUND, _FULL_HEAT = 1_000, 80, 1_000
 _HOT, _COLD, _FROZEN = 1.8, 0.3, 0.01  # see `Sketch.heat`
@@ -55,6 +62,12 @@ class _Run(NamedTuple):
     ends: float
 
 
+class _Routed(NamedTuple):
+    sketch: Sketch
+    plan: Plan
+    tours: Sequence[Tour]  # those of the plan, in the sketch's order
+
+
 class JointSearch:
     """One cooling over all rounds. The cuts shift each round, so that lists can cross them."""
 
@@ -64,116 +77,178 @@ class JointSearch:
         make_problem: Callable[[Wave, Sketch], Assignment],
         algorithm: Algorithm,
         n_iter: int | None,
-        seconds: float | None,
+        limit: "TimeLimit | None",
     ) -> None:
         self._wave, self._make_problem, self._algorithm = wave, make_problem, algorithm
-        self._n_iter, self._seconds = n_iter, seconds
+        self._n_iter, self._limit = n_iter, limit
         self._random = np.random.default_rng(wave.seed_for("joint"))
+        self._whole = True
+        self._last: _Routed | None = None
+        goal = wave.goal
+        self._own_measures = [
+            f for f in goal.functions.values() if f not in vars(measures).values()
+        ]
+        bounded = goal.limits.keys() - {"staged-volume"}
+        self._is_sum = len(goal.ranks) == 1 and goal.ranks[0].keys() <= SUMS and not bounded
+        self._is_sum &= not self._own_measures
 
-    def run(self, sketch: Sketch) -> Sketch:
-        n_lines = _lines_in(sketch)
-        self._whole = not n_lines or (
-            len(sketch.lists) <= _UNCUT_TOURS and n_lines <= STRETCH_LINES
-        )
-        if not n_lines:
-            return sketch
+    def plans(self, sketch: Sketch, every: bool) -> Iterator[Plan]:
+        """Search, and yield each chain's plan of each round.
+
+        Unless `every` one is wanted, a goal that is a plain sum needs only the last and best.
+        """
+        found = None
+        for chains, found in self._rounds_of(sketch):  # noqa: B007
+            if every or not self._is_sum:
+                yield from (self._routed(chain).plan for chain in chains)
+        if found and self._is_sum and not every:
+            yield self._routed(found).plan
+
+    def feasible_plan(self, sketch: Sketch) -> Plan | None:
+        """Search, and let the problem alone judge. None if it finds some stretch infeasible."""
+        for _, found in self._rounds_of(sketch):
+            sketch = found
+        parts = (part for _, part in self._parts(sketch, True) if lines_in(part))
+        problems = (self._make_problem(self._wave, part) for part in parts)
+        if any(score(problem, problem.start())[1] for problem in problems):
+            return None
+        return self._routed(sketch).plan
+
+    def _rounds_of(self, sketch: Sketch) -> Iterator[tuple[list[Sketch], Sketch]]:
+        """After each round, the sketch of each chain, and the best by the problem's cost."""
+        if not (n_lines := lines_in(sketch)):
+            return
         effort = self._plan_budget(sketch) / n_lines
-        n_chains = (
-            min(max(int(effort / _LEAST_FOR_CHAIN) // 2 * 2, 1), _MOST_CHAINS) if self._whole else 1
-        )
-        chains, costs, spent = [sketch] * n_chains, [math.inf] * n_chains, 0.0
-        self._started = perf_counter()
+        n_chains = min(max(int(effort / _LEAST_FOR_CHAIN) // 2 * 2, 1), _MOST_CHAINS)
+        chains = [
+            replace(sketch, strictness=x) for x in _STRICTNESS[: n_chains if self._whole else 1]
+        ]
+        costs, spent = [math.inf] * len(chains), 0.0
         for number, step in enumerate(_rounds(effort, self._whole)):
+            if self._limit and self._limit.left <= self._reserve:
+                break
             runs = list(self._runs(chains, step, spent))
             found: list[tuple[Sketch, float]] = []
             for first in range(0, len(runs), _RUNS_AT_ONCE):
                 batch = runs[first : first + _RUNS_AT_ONCE]
                 found += self._solve_all(batch, number, step.keeps_best)
                 self._wave.report("search", round(1000 * batch[-1].ends), 1000)
-            for chain in range(n_chains):
+            for chain, before in enumerate(chains):
                 own = sorted((run.first, k) for k, run in enumerate(runs) if run.chain == chain)
-                chains[chain] = _joined(sketch, [found[k][0] for _, k in own])
+                chains[chain] = stretches.joined(before, [found[k][0] for _, k in own])
                 costs[chain] = min(costs[chain], sum(found[k][1] for _, k in own))
             spent += step.share
-        return chains[costs.index(min(costs))]
+            yield chains, chains[costs.index(min(costs))]
 
-    def allows(self, sketch: Sketch) -> bool:
-        """Whether the problem finds every stretch of a sketch feasible."""
-        parts = (part for _, part in self._parts(sketch) if _lines_in(part))
-        problems = (self._make_problem(self._wave, part) for part in parts)
-        return not any(score(problem, problem.start())[1] for problem in problems)
+    def _routed(self, sketch: Sketch) -> _Routed:
+        """Route a sketch, unless it was the last. The router's lengths decide on the detours."""
+        if not self._last or self._last.sketch is not sketch:
+            wave, own = sketch.batched(self._wave)
+            tours = (own if own.max_detour is None else own.trimmed(wave))._routed(wave)
+            plan = wave.plan(tours)
+            timed = {tour.list: tour for tour in plan.tours}
+            self._last = _Routed(sketch, plan, [timed[tour.list] for tour in tours])
+        return self._last
+
+    def usual_evaluations(self, sketch: Sketch) -> int:
+        """Settle whether `sketch` is searched whole, and return the default budget for it."""
+        n_lines, n_tours = lines_in(sketch), len(sketch.lists)
+        self._whole = (
+            (n_tours <= _UNCUT_TOURS and n_lines <= STRETCH_LINES)
+            or n_lines <= _UNCUT_LINES * (not self._is_sum and n_tours <= 5 * _UNCUT_TOURS)
+            or not all(hasattr(function, "of_tour") for function in self._own_measures)
+        )
+        sample = max((part for _, part in self._cut(sketch)), key=lines_in)
+        problem = self._make_problem(self._wave, sample)
+        Algorithm.require(self._algorithm, problem)
+        return problem.budget(self._algorithm)
 
     def _plan_budget(self, sketch: Sketch) -> float:
-        """Settle `n_iter`, and return about how many evaluations there will be."""
-        sample = max((part for _, part in self._parts(sketch)), key=_lines_in)
-        problem, algorithm = self._make_problem(self._wave, sample), self._algorithm
-        Algorithm.require(algorithm, problem)
-        usual = problem.budget(algorithm)
-        if self._seconds:
-            run_checked(self._with_budget(1, None), problem, 0)  # compiling is not on the clock
+        """Settle `n_iter` and the seconds, and return about how many evaluations there will be."""
+        usual, algorithm = self.usual_evaluations(sketch), self._algorithm
+        if self._limit:
+            left, some = self._limit.left, sorted(sketch.picks, key=len)[-2:]
+            for picks in some:
+                self._wave.tour(0, picks)
+            # Kept for routing the last sketch, and for making and checking its plan.
+            self._reserve = 1.5 * (left - self._limit.left) * len(sketch.picks) / len(some)
+            self._seconds = max(self._limit.left - self._reserve, 0.0)
             return min(self._n_iter or usual, self._seconds * _EVALUATIONS_A_SECOND)
         if not any(getattr(algorithm.budget, limit) for limit in LENGTH_LIMITS):
             self._n_iter = self._n_iter or usual
         return self._n_iter or usual
 
     def _runs(self, chains: Sequence[Sketch], step: _Round, spent: float) -> Iterator[_Run]:
-        """The largest first, so that the workers end together."""
+        """The runs of a round. The largest come first, so that the workers end together."""
         parts = [
-            (chain, first, part)
+            (chain, first, replace(part, heat=step.heat))
             for chain, sketch in enumerate(chains)
-            for first, part in self._parts(replace(sketch, heat=step.heat))
+            for first, part in self._parts(sketch, not step.keeps_best)
         ]
-        parts.sort(key=lambda entry: -_lines_in(entry[2]))
-        lines = [0, *accumulate(_lines_in(part) for _, _, part in parts)]
+        parts.sort(key=lambda entry: -lines_in(entry[2]))
+        lines = [0, *accumulate(lines_in(part) for _, _, part in parts)]
         marks = [spent + step.share * (count / lines[-1]) for count in lines]
         for entry, span in zip(parts, pairwise(marks), strict=True):
             yield _Run(*entry, *span)
 
-    def _parts(self, sketch: Sketch) -> Iterator[tuple[int, Sketch]]:
-        if self._whole:
-            yield 0, sketch
+    def _parts(self, sketch: Sketch, may_delay: bool) -> Iterator[tuple[int, Sketch]]:
+        """New stretches, each with its first tour's number and what it must know of the rest."""
+        is_team = self._wave.instance.picker.count > 1
+        if self._whole or (self._is_sum and not is_team):
+            yield from self._cut(sketch)
             return
-        count, reach = len(sketch.lists), self._wave.instance.picker.carry_ahead
-        size = math.ceil(count / (2 * math.ceil(count / (2 * _STRETCH_TOURS))))
-        size = max(min(size, STRETCH_LINES * count // _lines_in(sketch)), 2)
-        cuts, stop, lines = [0], 1 + int(self._random.integers(size)), 0
-        for tour, picks in enumerate(sketch.picks):
-            if tour == stop or (tour - cuts[-1] > 1 and lines + len(picks) > STRETCH_LINES):
-                cuts, stop, lines = [*cuts, tour], tour + size, 0
-            lines += len(picks)
-        for first, stop in pairwise([*cuts, count]):
-            part = sketch.part(first, stop, reach)
-            too_long = part.free == "lists" and _lines_in(part) > LINES_IN_LIST
-            yield first, replace(part, free="order") if too_long else part
+        _, plan, tours = self._routed(sketch)
+        if is_team and sketch.free != "lines":
+            sketch, order = stretches.shuffled(sketch, self._n_pickers(sketch), self._random)
+            tours = [tours[k] for k in order]
+        outlook = Outlook(self._wave, sketch, plan, tours)
+        for first, part in self._cut(sketch):
+            yield first, outlook.for_stretch(first, part, may_delay)
+
+    def _cut(self, sketch: Sketch) -> Iterator[tuple[int, Sketch]]:
+        if self._whole:
+            return iter([(0, sketch)])
+        return stretches.cut(self._wave, sketch, self._n_pickers(sketch), self._random)
+
+    def _n_pickers(self, sketch: Sketch) -> int:
+        """Those who have a tour, and as many idle ones as could get one."""
+        return max(min(self._wave.instance.picker.count, len(self._wave)), sketch._pickers[-1] + 1)
 
     def _solve_all(
         self, runs: Sequence[_Run], number: int, keeps_best: bool
     ) -> list[tuple[Sketch, float]]:
-        def solve(run: _Run) -> tuple[Sketch, float]:
+        """Each run's sketch to go on from, and its cost."""
+
+        def solve(run: _Run) -> tuple[tuple[Sketch, float], int]:
             whole = self._n_iter
             n_eval = whole and round(whole * run.ends) - round(whole * run.begins)
-            seconds = self._seconds and self._time_for(run, runs)
-            if n_eval == 0 or seconds == 0 or not _lines_in(run.sketch):
-                return run.sketch, math.inf
+            seconds = self._time_for(run, runs) if self._limit else None
+            if n_eval == 0 or seconds == 0 or not lines_in(run.sketch):
+                return (run.sketch, math.inf), 0
             problem = self._make_problem(self._wave, run.sketch)
             algorithm = self._with_budget(n_eval, seconds)
             seed = self._wave.seed_for("joint", number, run.chain, run.first)
-            return problem.outcome(algorithm, run_checked(algorithm, problem, seed), keeps_best)
+            result = run_checked(algorithm, problem, seed)
+            return problem.outcome(algorithm, result, keeps_best), result.evaluations
 
-        return self._wave._work.map(solve, runs, python=self._python_code(runs[0].sketch))
+        answers = self._wave._work.map(solve, runs, python=self._python_code(runs[0].sketch))
+        self._wave._evaluations.extend(evaluations for _, evaluations in answers)
+        return [outcome for outcome, _ in answers]
 
     def _python_code(self, sketch: Sketch) -> tuple[object, ...] | None:
         """The code that searches, if it holds the GIL."""
         wave, algorithm = self._wave, self._algorithm
         plain = unchanged(class_of(self._make_problem), lookup("problem", "assignment"))
         routes = wave.router.is_policy or sketch.max_detour is not None
-        holds = not plain or algorithm.runs_in_python() or (routes and wave._routing_python)
-        return (algorithm, self._make_problem, wave.router) if holds else None
+        holds = not plain or algorithm.runs_in_python() or bool(routes and wave._routing_python)
+        measured = [getattr(function, "of_tour", function) for function in self._own_measures]
+        holds |= not all(hasattr(function, "py_func") for function in measured)
+        return (algorithm, self._make_problem, wave.router, *measured) if holds else None
 
     def _time_for(self, run: _Run, runs: Sequence[_Run]) -> float:
         """Its share of the workers' time, as far as the time of these runs is not yet up."""
-        assert self._seconds
-        left = self._started + self._seconds * runs[-1].ends - perf_counter()
+        assert self._limit
+        left = self._limit.left - self._reserve - self._seconds * (1 - runs[-1].ends)
         own = self._seconds * (run.ends - run.begins) * min(self._wave.jobs, len(runs))
         return max(min(own, left), 0.0)
 
@@ -196,12 +271,3 @@ def _rounds(effort: float, whole: bool) -> list[_Round]:
         *(_Round((1 - _FREEZING) / count, heat, k == count) for k, heat in enumerate(cooling, 1)),
         *(_Round(_FREEZING / len(freezing), heat, True) for heat in freezing),
     ]
-
-
-def _lines_in(sketch: Sketch) -> int:
-    return sum(map(len, sketch.picks))
-
-
-def _joined(whole: Sketch, parts: Sequence[Sketch]) -> Sketch:
-    lists = [own for part in parts for own in part.lists]
-    return replace(whole, lists=lists, picks=[picks for part in parts for picks in part.picks])

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pickopt._common.errors import UnsupportedError
-from pickopt._model.plan import Pick, Plan, Tour
+from pickopt._model.instance import order_ids
+from pickopt._model.plan import Plan
 from pickopt._planning.plans import make_plan
+from pickopt._planning.routes import named_picks
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
@@ -22,25 +24,33 @@ class Rebatch(Joint):
         return {"batching.fill": reason} | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> Plan:  # type: ignore[override]
+        """The plan for the `wave`, with its new lists."""
+        best = min(self._plans(wave, every=False), key=wave.value)
+        return make_plan(wave.batched(best.lists), self, best.tours)
+
+    def _require_possible(self, wave: Wave) -> None:
         if self.keep_order:
             raise UnsupportedError("rebatch: it makes new lists, so it cannot keep their order")
         if self.start is None:
             _orders_by_list(wave)
-        wave, start = self._start(wave)
-        orders, before = _by_orders(wave, Sketch.of(wave, start))
-        made, sketch = _by_lists(orders, self._improved(orders, before, "lists"))
-        tours = self._routed(made, sketch)
-        if not self._is_better(made, tours, start):
-            made, sketch = _by_lists(orders, before)
-            tours = _with_picks_of(made, sketch, start)
-        return make_plan(made, self, tours)
+        super()._require_possible(wave)
+
+    def _to_search(self, wave: Wave, start: Plan) -> tuple[Wave, Sketch, Plan]:
+        orders, sketch = _by_orders(wave, Sketch.of(wave, start.tours))
+        made, same = sketch.batched(orders)
+        walks = sorted(start.tours, key=lambda tour: tour.picker or 0)
+        tours = [
+            replace(walk, list=pick_list.id, picks=named_picks(made.instance, picks))
+            for walk, pick_list, picks in zip(walks, made.instance.lists, same.picks, strict=True)
+        ]
+        return orders, sketch, made.plan(tours)
 
 
 def _orders_by_list(wave: Wave) -> list[list[str]]:
-    """The order of each line of each list."""
+    """The order of each line of each list. An order that is split between lists is refused."""
     orders, found_in = [], dict[str, str]()
     for pick_list in wave.instance.lists:
-        orders.append([pick_list.id if x.order is None else str(x.order) for x in pick_list.lines])
+        orders.append(order_ids(pick_list))
         for order in orders[-1]:
             if found_in.setdefault(order, pick_list.id) != pick_list.id:
                 raise UnsupportedError(
@@ -67,26 +77,6 @@ def _by_orders(wave: Wave, sketch: Sketch) -> tuple[Wave, Sketch]:
     return wave.batched(singles), Sketch(
         [members[index] for (index,) in sketch.lists],
         [[picks[index][line] for index, line in tour] for tour in sketch.picks],
+        free="lists",
+        pickers=sketch.pickers,
     )
-
-
-def _by_lists(orders: Wave, sketch: Sketch) -> tuple[Wave, Sketch]:
-    """The wave whose lists are those of the sketch, in picking order."""
-    singles, place = orders.instance.lists, {}
-    lists: list[list[str]] = []
-    for index, members in enumerate(sketch.lists):
-        lists.append([str(singles[k].lines[0].order) for k in members if singles[k].lines])
-        offset = 0
-        for k in members:
-            place[k], offset = (index, offset), offset + len(singles[k].lines)
-    picks = [[(place[k][0], place[k][1] + line) for k, line in tour] for tour in sketch.picks]
-    return orders.batched(lists), Sketch([(index,) for index in range(len(lists))], picks)
-
-
-def _with_picks_of(wave: Wave, sketch: Sketch, tours: Sequence[Tour]) -> list[Tour]:
-    """The same walks, with the picks of the sketch."""
-    ids = [pick_list.id for pick_list in wave.instance.lists]
-    return [
-        replace(tour, list=name, picks=tuple(Pick(ids[index], line) for index, line in picks))
-        for tour, name, picks in zip(tours, ids, sketch.picks, strict=True)
-    ]

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pickopt.kit import STEP, Floats, require_memory
 from pickopt_problems._assignment import steps, tours
+from pickopt_problems._assignment.measuring import FIRST_OF_TOUR, LENGTH, STAGED
 from pickopt_problems._assignment.numbering import Numbering
-from pickopt_problems._assignment.rules import Rules
-from pickopt_problems._assignment.tours import LENGTH, WAITING, TourDraft
+from pickopt_problems._assignment.rules import Decoder
+from pickopt_problems._assignment.tours import TourDraft
 from pickopt_problems._draft import Steps
 
 _STEPS = Steps(
@@ -30,65 +32,101 @@ _FROZEN = 0.3  # a search that starts no hotter leaves the lists alone, and draw
 # Shares of the iterations, on tours of up to `_USUAL_LINES` lines. On longer ones these moves take
 # longer than the others, so there are fewer.
 _REVERSALS, _SWAPS, _EXCHANGES, _USUAL_LINES = 0.25, 0.12, 0.3, 36
+# Under a goal that is not linear: the shares of recreates with a random bias, the second for a
+# measure that cannot price a line; and of ruins that lower a shelf, if the goal counts them.
+_BIASED, _BIASED_BLINDLY, _LOWERING = 0.1, 0.5, 0.05
+_SAMPLES = 30  # moves, to learn the scale of a user's measure
 # An iteration takes time in proportion to a tour's lines plus `_OVERHEAD`. The default budget, in
 # those units, is so much for each line; on a small wave it is more, up to `_SMALL_WAVE` in all.
 _OVERHEAD, _WORK, _WORK_IF_SMALL, _SMALL_WAVE = 15, 90_000, 400_000, 80_000_000
+_IF_MEASURED = 0.75
 
 
-def make_draft(numbering: Numbering, rules: Rules) -> TourDraft:
-    size, n_lines = numbering.n_tours, len(numbering.lines)
+def make_draft(numbering: Numbering, rules: Decoder) -> TourDraft:
+    """The draft of the sketch's own tours. `tune` must follow."""
+    size, n_lines, active = numbering.n_tours, len(numbering.lines), rules.measurer.active
     longest = np.sort(np.bincount(numbering.line_bundles))[-rules.reach - 1 :].sum()
-    shape = (_LEVELS + 1) * size, (n_lines if numbering.shares_lists else int(longest)) + 3
-    waits = rules.reach if rules.max_staged < math.inf else 0
+    if numbering.shares_lists:
+        longest = np.searchsorted(np.sort(numbering.volumes).cumsum(), rules.room, "right") + 1
+    longest = max(int(longest), *map(len, numbering.tours), 0)
+    shape = (_LEVELS + 1 + active) * size, longest + 3
+    require_memory(12 * shape[0] * shape[1], f"a search of {size:,} tours", "assign fewer at once")
+    own = replace(_STEPS, ruin=steps.ruin_lists) if numbering.shares_lists else _STEPS
+    distances, symmetric = numbering.distances, numbering.wave.instance.layout.symmetric
     draft = TourDraft(
         numbering.start.copy(),
-        replace(_STEPS, ruin=steps.ruin_lists) if numbering.shares_lists else _STEPS,
+        replace(own, best=tours.save_best) if active else own,
         items=np.arange(n_lines),
-        sizes=np.append(numbering.volumes, np.zeros(numbering.n_movable)),
-        n_groups=size,
+        sizes=numbering.gene_volumes,
+        n_groups=max(size, numbering.n_pickers),
         lines=np.full(shape, n_lines, dtype=np.uint32),
         legs=np.zeros(shape),
-        totals=np.zeros((shape[0], WAITING + waits)),
+        totals=np.zeros((shape[0], rules.totals.shape[1])),
         counts=np.zeros(shape[0]),
         rules=rules,
-        distances=numbering.distances,
+        distances=distances,
+        arrivals=np.empty((0, 0)) if symmetric else distances.T,
         rows=numbering.rows,
         by_policy=numbering.wave.router.is_policy,
-        homes=numbering.homes.copy(),
         used=numbering.size,
+        strictness=numbering.sketch.strictness,
         is_changed=np.zeros((_LEVELS, size)),
         changed=np.zeros((_LEVELS, size)),
-        n_changed=np.zeros(_LEVELS),
-        kept_costs=np.zeros(_LEVELS),
         rearranged=True,
-        kept_homes=numbering.homes.copy(),
         grouped=np.zeros(numbering.n_movable),
         starts=np.zeros(size + 1),
         filled=np.zeros(size + 1),
         targets=np.arange(size),
-        changed_at=np.zeros(2),
         limited=min(rules.max_carry, rules.max_detour, rules.max_staged) < math.inf,
+        **{
+            name: np.zeros(2) for name in ("n_changed", "kept_costs", "kept_weighted", "changed_at")
+        },
+        **{f"{copy}homes": numbering.homes.copy() for copy in ("", "kept_", "best_")},
+        **{f"{copy}pickers": numbering.pickers.copy() for copy in ("", "kept_", "best_")},
     )
     for tour, lines in enumerate(numbering.tours):
         ordered = sorted(lines, key=numbering.rows.__getitem__) if draft.by_policy else lines
         draft.lines[tour, 1 : len(lines) + 1], draft.counts[tour] = ordered, len(lines)
-    draft.settle(True)
-    _set_temperatures_and_shares(draft, numbering)
     return draft
 
 
-def _set_temperatures_and_shares(draft: TourDraft, numbering: Numbering) -> None:
-    rules, (hot, cold) = draft.rules, numbering.sketch.heat
+def tune(draft: TourDraft, numbering: Numbering) -> None:
+    """Work out a new draft's cost, and set its temperatures, weights and shares of the moves."""
+    rules, terms, (hot, cold) = draft.rules, numbering.terms, numbering.sketch.heat
+    draft.settle(True)
     walking = draft.totals[: numbering.size, LENGTH].sum() * rules.per_distance
     draft.unit = max(walking / max(len(numbering.lines), 1), abs(rules.per_line)) or 1.0
-    draft.t_start, draft.t_end = hot * draft.unit, cold * draft.unit
+    active = rules.measurer.active
     if hot > _FROZEN:
         draft.noise = 1.0
-    if hot > _FROZEN and numbering.n_movable:
+    if (hot > _FROZEN or active) and numbering.n_movable:
         share = min(_USUAL_LINES / _lines_a_tour(numbering), 1.0)
         reverses = rules.reach == 1 and not (numbering.shares_lists or draft.limited)
         draft.order_share = share * (_REVERSALS if reverses else _SWAPS)
         draft.exchange_share = share * _EXCHANGES * numbering.shares_lists
+    if active:
+        draft.bias_share = _BIASED_BLINDLY if terms.of_plan else _BIASED
+        draft.lowering_share = _LOWERING * bool(terms.used[STAGED])
+        volume = float(numbering.volumes.sum()) / max(len(numbering.lines), 1)
+        typical = _typical_changes(draft)
+        draft.unit = terms.weigh(rules.measurer, draft.unit, volume, numbering.size, typical)
+        draft.temperature = hot * draft.unit
+        draft.settle(True)
+    draft.t_start, draft.t_end = hot * draft.unit, cold * draft.unit
+
+
+def _typical_changes(draft: TourDraft) -> Floats:
+    """For each measure that is not built in, the median change by a move that changes it, or 0."""
+    values = draft.rules.measurer.values[FIRST_OF_TOUR:]
+    before, changes = values.copy(), []
+    for sample in range(_SAMPLES if len(values) and len(draft.items) else 0):
+        draft.own_ruin(2000 * sample * STEP % 2**62)
+        draft.own_recreate((2000 * sample + 1000) * STEP % 2**62)
+        changes += [] if draft.n_loose else [np.abs(values - before)]
+        draft.settle(False)
+    columns = np.reshape(changes, (len(changes), len(values))).T
+    felt = (column[column > 1e-9 * abs(size)] for column, size in zip(columns, before, strict=True))
+    return np.array([np.median(column) if len(column) else 0.0 for column in felt])
 
 
 def _lines_a_tour(numbering: Numbering) -> float:
@@ -112,4 +150,6 @@ def usual_iterations(numbering: Numbering) -> float:
     work: float = max(n_lines * _WORK, min(n_lines * _WORK_IF_SMALL, _SMALL_WAVE))
     if numbering.reach > 1:  # harder, and each further tour within reach slows an iteration
         work *= 6 / (numbering.reach + 2)
+    if numbering.measures_tours:  # each iteration measures the tours too
+        work *= _IF_MEASURED
     return work / (_lines_a_tour(numbering) + _OVERHEAD)

@@ -2,18 +2,32 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pickopt import InputError, Wave
-from pickopt.kit import BYTES_A_DISTANCE, TOLERANCE, Floats, Ints, Partial, Sketch, require_memory
+from pickopt.kit import (
+    BYTES_A_DISTANCE,
+    TOLERANCE,
+    Floats,
+    Ints,
+    Partial,
+    Picks,
+    Sketch,
+    require_memory,
+)
+from pickopt_problems._assignment.goals import GoalTerms, order_of, order_times
+from pickopt_problems._assignment.measuring import STAGED, WAITING, Measurer
 from pickopt_problems._assignment.rules import Decoder
 
 _TOURS_A_SPARE = 4  # where lists are free, there is one empty place for so many tours
 
 
 class Numbering:
+    """The numbers of a sketch's lines, bundles, tours and pickers, and the genes for them."""
+
     def __init__(self, wave: Wave, sketch: Sketch) -> None:
         if sketch.free not in ("lines", "order", "lists"):
             raise InputError(f"free must be 'lines', 'order' or 'lists', not {sketch.free!r}")
@@ -28,9 +42,12 @@ class Numbering:
         self.first_free = self.size if sketch.free == "lines" else min(begun, self.size)
         self.shares_lists = sketch.free == "lists"
         spare = self.shares_lists and self.first_free < self.size
-        self.n_tours = self.size + spare * (1 + self.size // _TOURS_A_SPARE)
+        team = sketch.surroundings.n_pickers or wave.instance.picker.count
+        self.n_tours = self.size + spare * (min(team, len(wave)) + self.size // _TOURS_A_SPARE)
         farthest = self.n_tours + len(sketch.later) - 1
         self.reach = max(min(wave.instance.picker.carry_ahead, farthest), 1)
+        self.terms = GoalTerms(wave, sketch)
+        self.pickers = self._pickers_of(sketch, team)
 
         self.bundles: list[Sequence[int]] = []
         for lists in every:
@@ -38,6 +55,7 @@ class Numbering:
         self.homes = _ints([position[bundle[0]] for bundle in self.bundles])
         self.first_movable = int((self.homes < self.first_free).sum())
         self.n_movable = int((self.homes < self.size).sum()) - self.first_movable
+        self.moves_pickers = self.n_pickers > 1 and self.n_movable > 0
         bundle_of = {index: k for k, bundle in enumerate(self.bundles) for index in bundle}
 
         self.lines = sorted(pick for tour in sketch.picks for pick in tour)
@@ -47,6 +65,7 @@ class Numbering:
         self.line_bundles = _ints([bundle_of.get(index, -1) for index, _ in self.lines])
         self._require_reach()
         self.volumes = self._volumes(self.lines)
+        self.gene_volumes = np.append(self.volumes, np.zeros(len(self.start) - len(self.lines)))
         self.stops, rows = np.unique(
             _ints([wave.stops[index][line] for index, line in self.lines]), return_inverse=True
         )
@@ -55,21 +74,41 @@ class Numbering:
         for (index, _), volume in zip(waiting, self._volumes(waiting), strict=True):
             self._staged_before[: position[index]] += volume
 
+    def _pickers_of(self, sketch: Sketch, team: int) -> Ints:
+        """Set `n_pickers`, and return the picker of each tour, spare place and later list."""
+        given = list(sketch.pickers) or [0] * self.size
+        if len(given) != self.size or given != sorted(given) or not set(given) <= set(range(team)):
+            raise InputError(f"a sketch needs a picker below {team} for each tour, in rising order")
+        self.n_pickers = sketch.surroundings.n_pickers or max(
+            min(team, self.n_tours), max(given, default=0) + 1
+        )
+        return _ints(given + [self.n_pickers - 1] * (self.n_tours + self.reach - self.size))
+
     def genome_of(self, sketch: Sketch) -> Ints:
+        """The genes of the lines, then of the bundles that move, then of the pickers."""
         x = np.zeros(len(self.lines), np.int64)
         for tour, picks in enumerate(sketch.picks):
             x[[self._number[pick] for pick in picks]] = tour
         position = {index: place for place, lists in enumerate(sketch.lists) for index in lists}
         movable = self.bundles[self.first_movable :][: self.n_movable]
-        return np.append(x, _ints([position[bundle[0]] for bundle in movable]))
+        pickers = [
+            *(sketch.pickers or [0] * len(sketch.lists)),
+            *[self.n_pickers - 1] * self.n_tours,
+        ]
+        genes = pickers[self.first_free : self.n_tours] if self.moves_pickers else []
+        return np.append(x, _ints([*(position[bundle[0]] for bundle in movable), *genes]))
 
     def _require_reach(self) -> None:
         if len(self._number) < len(self.lines) or len(self.tours) != self.size:
             raise InputError("a sketch needs one tour for each list, and may pick a line only once")
-        ahead = self.homes[self.line_bundles] - self.start[: len(self.lines)]
-        for line in np.flatnonzero((self.line_bundles < 0) | (ahead < 0) | (ahead > self.reach)):
+        homes, tours = self.homes[self.line_bundles], self.start[: len(self.lines)]
+        within = (self._first_in_reach(homes) <= tours) & (tours <= homes)
+        for line in np.flatnonzero((self.line_bundles < 0) | ~within):
             index, number = self.lines[line]
             raise InputError(f"line {number} of list {index} is out of its tour's reach")
+
+    def _first_in_reach(self, homes: Ints) -> Ints:
+        return np.maximum(homes - self.reach, np.searchsorted(self.pickers, self.pickers[homes]))
 
     def _volumes(self, picks: Sequence[tuple[int, int]]) -> Floats:
         lists = self.wave.instance.lists
@@ -85,15 +124,18 @@ class Numbering:
         """The least and the greatest value of each gene."""
         homes = self.homes[self.line_bundles]
         stays = (homes < self.first_free) | (self.n_movable == 0)
-        low = np.where(stays, np.maximum(homes - self.reach, 0), 0)
+        low = np.where(stays, self._first_in_reach(homes), 0)
         high = np.where(stays, np.minimum(homes, self.size - 1), self.n_tours - 1)
+        counts = self.n_movable, (self.n_tours - self.first_free) * self.moves_pickers
         return (
-            np.append(low, np.full(self.n_movable, self.first_free)),
-            np.append(high, np.full(self.n_movable, self.n_tours - 1)),
+            np.append(low, np.repeat([self.first_free, 0], counts)),
+            np.append(high, np.repeat([self.n_tours - 1, self.n_pickers - 1], counts)),
         )
 
     def decoder(self, length: Partial) -> Decoder:
         wave, sketch, lists = self.wave, self.sketch, self.wave.instance.lists
+        per_distance, per_line, per_tour = self.terms.prices
+        stages = sketch.max_staged is not None or self.terms.used[STAGED]
         return Decoder(
             rows=self.rows,
             volumes=self.volumes,
@@ -105,24 +147,65 @@ class Numbering:
             first_free=self.first_free,
             n_tours=self.n_tours,
             shares_lists=self.shares_lists,
+            n_pickers=self.n_pickers,
+            fixed_pickers=self.pickers,
+            moves_pickers=self.moves_pickers,
+            carries_later=bool((self.homes[self.line_bundles] >= self.size).any()),
             reach=self.reach,
             room=_upper_bound(wave.instance.picker.capacity),
             max_carry=_upper_bound(wave.max_carry),
             max_detour=_upper_bound(sketch.max_detour),
             max_staged=_upper_bound(sketch.max_staged),
-            staged_before=self._staged_before,
-            per_distance=wave.prices[0],
-            per_line=wave.prices[1],
+            per_distance=per_distance,
+            per_line=per_line,
+            per_tour=per_tour,
+            measurer=self._measurer(),
             length=length,
+            totals=np.zeros((self.n_tours, WAITING + self.reach * stages)),
         )
 
-    def lists_at(self, homes: Ints, used: int) -> list[Sequence[int]]:
-        """For each tour, the wave's lists that are its own."""
+    @property
+    def measures_tours(self) -> bool:
+        """Whether the linear prices are too little to judge a draft."""
+        shares_shelves = self.n_pickers > 1 and self.sketch.max_staged is not None
+        return shares_shelves or not self.terms.is_linear
+
+    def _measurer(self) -> Measurer:
+        picker, around = self.wave.instance.picker, self.sketch.surroundings
+        shelves = np.zeros(self.n_pickers)
+        np.maximum.at(shelves, [0, -1], around.shelves)
+        measurer = Measurer(
+            active=self.measures_tours,
+            **{x: getattr(picker, x) for x in ("speed", "pick_time", "carry_time", "setup_time")},
+            **{x: getattr(around, x) for x in ("ready", "rest", "deadline", "late_after")},
+            **{x: np.zeros(self.n_tours) for x in ("starts", "ends", "first_dues")},
+            **self._order_times,
+            least_shelves=shelves,
+            shelves=shelves.copy(),
+            staged_before=self._staged_before,
+        )
+        self.terms.fill(measurer)
+        return measurer
+
+    @cached_property
+    def _order_times(self) -> dict[str, object]:
+        instance = self.wave.instance
+        if not (self.measures_tours and (instance.release_times or instance.due_times)):
+            return {}
+        lines = self.lines if instance.release_times else ()
+        releases = [instance.release_times.get(order_of(self.wave, x), 0) for x in lines]
+        own = self.bundles[: self.first_movable + self.n_movable]
+        return {"line_releases": releases, **order_times(self.wave, own)}
+
+    def sketch_of(self, picks: Sequence[Picks], homes: Ints, pickers: Ints) -> Sketch:
+        """The sketch that has these picks, homes of the bundles and pickers."""
+        used = len(picks)
         lists: list[list[int]] = [[] for _ in range(used)]
         for bundle, home in zip(self.bundles, homes.tolist(), strict=True):
             if home < used:
                 lists[home] += bundle
-        return [tuple(own) for own in lists]
+        team = pickers[:used].tolist() if self.n_pickers > 1 else ()
+        return replace(self.sketch, lists=[tuple(own) for own in lists], picks=picks, pickers=team)
 
 
 def _ints(values: Sequence[int]) -> Ints:

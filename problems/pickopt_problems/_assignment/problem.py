@@ -1,19 +1,29 @@
 """Which tour picks each line."""
 
 import threading
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from pickopt import Algorithm, Result, Tour, UnsupportedError, Wave, lookup
+from pickopt import (
+    Algorithm,
+    Instance,
+    Plan,
+    Result,
+    Tour,
+    UnsupportedError,
+    Wave,
+    lookup,
+    measure,
+)
 from pickopt.kit import (
     COST_METHODS,
     LENGTH_SIGNATURE,
     TOLERANCE,
     Genome,
+    Goal,
     Hints,
     Ints,
     Kernels,
@@ -22,33 +32,57 @@ from pickopt.kit import (
     Problem,
     Sketch,
     make_algorithm,
+    ranking_cost,
     score,
     typed,
     unchanged,
 )
-from pickopt_problems._assignment.draft import make_draft, usual_iterations
+from pickopt_problems._assignment.draft import make_draft, tune, usual_iterations
+from pickopt_problems._assignment.measuring import OF_PLAN
 from pickopt_problems._assignment.numbering import Numbering
-from pickopt_problems._assignment.rules import Decoder, decode, excesses, total_cost
-from pickopt_problems._assignment.tours import TourDraft
+from pickopt_problems._assignment.plans import PlanMaker, PlanMeasures
+from pickopt_problems._assignment.rules import Decoder, Rules, decode, excesses, total_cost
+from pickopt_problems._assignment.tours import BEST, TourDraft
 from pickopt_problems._draft import Draft
 from pickopt_problems._lengths import compiled_length
 
 # How many plain iterations take as long as one that measures tours, as the evaluation of a genome
 # in compiled code and in Python, and as an iteration that asks Python for its prices.
 _MEASURING, _EVALUATING, _EVALUATING_IN_PYTHON, _ASKING_PYTHON = 3, 6, 50, 1500
+# Likewise, what a measure in Python adds: one of tours; one of a plan, and for each of its lines.
+_ASKING_FOR_TOURS, _MAKING_A_PLAN, _FOR_EACH_LINE = 10, 20, 0.06
 
 
 class AssignmentProblem(Problem):
-    """Gene i is the number of the tour that picks `lines[i]`, a (list, line) of the wave.
+    """Which tour picks each line. Gene i is the number of the tour that picks `lines[i]`.
 
-    The cost is the time spent on walking and, beyond picking, on carrying; or the distance, if that
-    is the wave's objective. `tours` are those of a plan, or a `Sketch`. If a sketch frees lists or
-    orders, each has one more gene, its tour; `sketch(x)` then tells what a genome stands for.
+    Tours are numbered picker after picker. If a sketch frees lists or orders, each has one more
+    gene, its tour, and for a team each tour has a gene for a picker. `sketch(x)` and `plan(x)` tell
+    what a genome stands for.
+
+    The cost follows the wave's goal. For `time` it is the seconds of walking, of set-ups and of
+    what carrying adds to picking; for `distance`, the distance. For other goals it is the value of
+    the last rank, plus 1e6 times that of the one before; with more ranks the factors end at 1e8.
+
+    Parameters
+    ----------
+    wave
+        The lists, the router that measures tours, and the goal.
+    tours
+        Those of a plan to start from, or a `Sketch`.
+    measures
+        Names or functions of measures. If given, they are the problem's objectives in place of the
+        goal, and it has no constraints: a genome stands for its `plan`, which is always valid.
     """
 
     genome = "groups"
 
-    def __init__(self, wave: Wave, tours: Iterable[Tour] | Sketch) -> None:
+    def __init__(
+        self,
+        wave: Wave,
+        tours: Iterable[Tour] | Sketch,
+        measures: Sequence[str | Callable[[Instance, Plan], float]] | None = None,
+    ) -> None:
         if not wave.plain_routing:
             raise UnsupportedError("AssignmentProblem cannot honour a custom routing problem")
         self.wave = wave
@@ -57,25 +91,37 @@ class AssignmentProblem(Problem):
         self.lines: Picks = tuple(self._numbering.lines)
         self._decoders: dict[int, Decoder] = {}
         self._latest: TourDraft | None = None
-        super().__init__(len(self._numbering.start), *self._numbering.bounds())
+        self._make_plan = PlanMaker(wave, routes=True)
+        self._measures = () if measures is None else tuple(Goal.measures(measures).values())
+        if self._measures or self._numbering.terms.of_plan:
+            self._require_whole()
+        low, high = self._numbering.bounds()
+        super().__init__(len(low), low, high, n_obj=max(len(self._measures), 1))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_decoders": {}, "_latest": None}
 
-    def cost(self, x: Genome) -> float:
-        """The objective of the tours that `x` stands for."""
+    def cost(self, x: Genome) -> Any:
+        """The objective of the tours that `x` stands for; with several `measures`, their values."""
+        if self._measures:
+            instance, plan = self._make_plan(self._valid_sketch(x))
+            values = [measure(instance, plan, function) for function in self._measures]
+            return values if self.n_obj > 1 else values[0]
         if not unchanged(self, AssignmentProblem, "kernels"):
             return super().cost(x)
         return total_cost(typed(self, x), self._decoder())
 
     def constraints(self, x: Genome) -> Sequence[float]:
-        """The excess of the tours' loads, the lists, carried lines, detours and staged volume."""
+        """The excess in `x` of loads, lists, carried lines, detours, and measures with a limit."""
+        if self._measures:
+            return ()
         if not unchanged(self, AssignmentProblem, "kernels"):
             return super().constraints(x)
         return excesses(typed(self, x), self._decoder())
 
-    def kernels(self) -> Kernels:
-        return Kernels(total_cost, (self._new_decoder(),), excesses)
+    def kernels(self) -> Kernels | None:
+        """The cost and the constraints as compiled functions; None if it has `measures`."""
+        return None if self._measures else Kernels(total_cost, (self._new_decoder(),), excesses)
 
     def start(self) -> Ints:
         """The genome of the tours that were given."""
@@ -83,46 +129,62 @@ class AssignmentProblem(Problem):
 
     def hints(self) -> Hints:
         """The start, and the lines' volumes beside the cart's."""
-        numbering, capacity = self._numbering, self.wave.instance.picker.capacity
-        volumes = np.append(numbering.volumes, np.zeros(numbering.n_movable))
+        volumes, capacity = self._numbering.gene_volumes, self.wave.instance.picker.capacity
         return Hints(volumes=volumes, room=(capacity or np.inf) + TOLERANCE / 2, start=self.start())
 
     def repair(self, x: Genome) -> Ints:
-        """A feasible genome: carried lines that break a limit go home. Else it is the start."""
+        """A feasible genome like `x`: carried lines that break a limit go home. Else the start."""
+        if self._measures:
+            return self._numbering.genome_of(self._valid_sketch(x))
         if not score(self, x)[1]:
             return typed(self, x)
         x = self._numbering.genome_of(self.sketch(x).trimmed(self.wave))
         return self.start() if score(self, x)[1] else x
 
-    def draft(self) -> Draft:
-        """Those tours, as ruin and recreate works on them."""
-        self._latest = make_draft(self._numbering, self._new_decoder())
-        self._latest.iterations = self._budget(True)
-        return self._latest
+    def draft(self) -> Draft | None:
+        """The given tours, as ruin and recreate works on them; None with `measures`."""
+        if self._measures:
+            return None
+        draft = self._latest = make_draft(self._numbering, self._new_decoder())
+        self._ask_python(draft.rules, partial(self._sketch_of, draft), self.wave.router.is_policy)
+        draft.in_python |= not self._numbering.terms.is_compiled
+        tune(draft, self._numbering)
+        draft.iterations = self._budget(True)
+        return draft
 
     def sketch(self, x: Genome) -> Sketch:
-        """The lists and picks that `x` stands for. A gene out of reach counts round within it."""
-        decoder = self._decoder()
-        used = decode(typed(self, x), decoder)
-        picks: list[list[tuple[int, int]]] = [[] for _ in range(used)]
-        for line in decoder.by_row[::-1].tolist():
-            picks[decoder.tours[line]].append(self.lines[line])
-        return replace(
-            self._given, lists=self._numbering.lists_at(decoder.homes, used), picks=picks
-        )
+        """The lists, picks and pickers of `x`. A gene out of reach counts round within it."""
+        decode(typed(self, x), decoder := self._decoder())
+        return self._decoded(decoder)
+
+    def plan(self, x: Genome) -> Plan:
+        """The plan of `x`, with the router's tours.
+
+        Carried lines that would break a limit are left to their own tours. If a list of `x` does
+        not fit the cart, the plan is that of the start.
+        """
+        self._require_whole()
+        return self._make_plan(self._valid_sketch(x))[1]
 
     def budget(self, algorithm: Algorithm) -> int:
         """The evaluations that `algorithm` should get on the whole wave, if nobody says."""
         return self._budget(_anneals(algorithm), algorithm.runs_in_python())
 
     def outcome(self, algorithm: Algorithm, result: Result, best: bool) -> tuple[Sketch, float]:
-        """Where to go on after a run, and its cost. Never infeasible unless the start is.
+        """Where to go on after a run of `algorithm`, and its cost. Feasible if the start is.
 
-        That is the better of the result and the start. An annealing that is to be continued goes on
-        from its last state instead, unless the `best` is asked for.
+        That is the better of the `result` and the start. An annealing that is to be continued goes
+        on from its last state instead, unless the `best` is asked for.
         """
         if self._latest is not None and _anneals(algorithm) and self._plain:
             last = self._latest
+            if self._numbering.measures_tours:  # then the order of the picks matters
+                costs = [
+                    ranking_cost(last.cost, last.excess),
+                    ranking_cost(last.best_cost, last.best_excess),
+                ]
+                goes_back = best and costs[1] < costs[0] - TOLERANCE
+                return self._sketch_of(last, goes_back), costs[goes_back]
             if not (best and result.feasible and result.cost < last.cost - 1e-6 * last.unit):
                 return self._sketch_of(last), last.cost
         (cost, excess), (before, faulty) = score(self, result.x), score(self, self.start())
@@ -130,11 +192,44 @@ class AssignmentProblem(Problem):
             return self.sketch(result.x), cost
         return self._given, np.inf if faulty else before
 
-    def _sketch_of(self, draft: TourDraft) -> Sketch:
-        rows = zip(draft.lines[: draft.used], draft.counts, strict=False)
+    def _sketch_of(self, draft: TourDraft, best: bool = False) -> Sketch:
+        """The sketch of a draft as it is, or of the best that it has been."""
+        first, used = (
+            ((BEST + 1) * draft.rules.n_tours, draft.best_used) if best else (0, draft.used)
+        )
+        rows = zip(draft.lines[first : first + used], draft.counts[first:].tolist(), strict=False)
         picks = [[self.lines[k] for k in row[1 : count + 1].tolist()] for row, count in rows]
-        lists = self._numbering.lists_at(draft.homes, draft.used)
-        return replace(self._given, lists=lists, picks=picks)
+        homes, pickers = (
+            (draft.best_homes, draft.best_pickers) if best else (draft.homes, draft.pickers)
+        )
+        return self._numbering.sketch_of(picks, homes, pickers)
+
+    def _decoded(self, decoder: Decoder) -> Sketch:
+        """The sketch of the genome that was decoded last."""
+        picks: list[list[tuple[int, int]]] = [[] for _ in range(decoder.used)]
+        tours = decoder.tours.tolist()
+        for line in decoder.by_row[::-1].tolist():
+            picks[tours[line]].append(self.lines[line])
+        return self._numbering.sketch_of(picks, decoder.homes, decoder.pickers)
+
+    def _valid_sketch(self, x: Genome) -> Sketch:
+        sketch, instance = self.sketch(x), self.wave.instance
+        volumes = (sum(instance.lists[k].volume for k in own) for own in sketch.lists)
+        fits = (
+            sketch.free != "lists"
+            or instance.picker.room(max(volumes, default=0)) >= -TOLERANCE / 2
+        )
+        return (sketch if fits else self._given).trimmed(self.wave)
+
+    def _require_whole(self) -> None:
+        if sum(map(len, self._given.lists)) != len(self.wave):
+            raise UnsupportedError("a plan, or a measure of one, needs the tours of all the lists")
+
+    def _ask_python(self, rules: Rules, sketch: Callable[[], Sketch], routes: bool) -> None:
+        """Let the kernels measure the plan of `sketch()` by the functions that need a whole one."""
+        if functions := list(self._numbering.terms.of_plan.values()):
+            measurer = PlanMeasures(PlanMaker(self.wave, routes), functions, sketch)
+            rules.measurer.of_plan = Partial(measurer, OF_PLAN)
 
     @property
     def _plain(self) -> bool:
@@ -142,7 +237,7 @@ class AssignmentProblem(Problem):
 
     def _budget(self, anneals: bool, in_python: bool = False) -> int:
         if self._length_router is None:
-            slower = _ASKING_PYTHON * (1 if self.wave.router.is_policy else 3)
+            slower: float = _ASKING_PYTHON * (1 if self.wave.router.is_policy else 3)
         elif not anneals:
             slower = _EVALUATING_IN_PYTHON if in_python or not self._plain else _EVALUATING
         elif not self._plain:
@@ -151,6 +246,12 @@ class AssignmentProblem(Problem):
             slower = _EVALUATING_IN_PYTHON
         else:
             slower = _MEASURING if self._needs_the_router else 1
+        terms = self._numbering.terms
+        if terms.of_plan:  # a whole plan takes time in step with its lines
+            making = _MAKING_A_PLAN + len(self.lines) * _FOR_EACH_LINE
+            slower += making * (1 if anneals and self._given.free != "lists" else 5)
+        elif not terms.is_compiled:
+            slower += _ASKING_FOR_TOURS
         return max(round(usual_iterations(self._numbering) / slower), 1)
 
     @property
@@ -173,7 +274,12 @@ class AssignmentProblem(Problem):
         if not length:
             at_stop = dict(zip(self._numbering.rows.tolist(), self.lines, strict=False))
             length = Partial(_length_in_python, LENGTH_SIGNATURE, self.wave, at_stop)
-        return self._numbering.decoder(length)
+        decoder = self._numbering.decoder(length)
+        self._ask_python(decoder, partial(self._decoded, decoder), routes=True)
+        if self._given.surroundings.headroom and decoder.measurer.active:
+            total_cost(self._numbering.start, decoder)
+            decoder.measurer.limits = self._numbering.terms.limits_in_part(decoder.measurer.values)
+        return decoder
 
     def _decoder(self) -> Decoder:
         """This thread's own."""

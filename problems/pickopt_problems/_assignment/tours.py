@@ -6,17 +6,36 @@ import numpy as np
 from numba import types
 
 from pickopt.kit import Floats, Ints, inline, lean_kernel
+from pickopt_problems._assignment.measuring import (
+    CARRIED,
+    LENGTH,
+    LOAD,
+    RELEASE,
+    STAGED,
+    WAITING,
+    cost_and_excess,
+    local_price,
+    measure_plan,
+    measure_tours,
+    set_emphasis,
+    staged_after,
+    weighted_values,
+)
 from pickopt_problems._assignment.rules import Rules, add_stop, routed_length
 from pickopt_problems._draft import Draft
 
-# Columns of `totals`. Column WAITING + j is what still waits of a tour's picks j tours after it.
-LENGTH, LOAD, CARRIED, WAITING = range(4)
-# A trial within the search's iteration has its own level of undoing.
-ITERATION, TRIAL = range(2)
+# A trial within the search's iteration has its own level of undoing. The third copy is the best.
+ITERATION, TRIAL, BEST = range(3)
+# The emphasis on higher ranks is 1 at this temperature, in units, and rises with that power below.
+_HOT, _EMPHASIS_POWER = 1.8, 1.5
 
 
 class TourDraft(Draft):
-    """Tour t is row t of the next four arrays; row (level + 1) * n_tours + t is how it was."""
+    """Tour t is row t of the next four arrays; row (level + 1) * n_tours + t is how it was.
+
+    `cost` is the problem's whenever the draft has just been kept. From there on it follows the
+    search's own weights: the linear prices, and the measurer's weighted values.
+    """
 
     lines: Annotated[Ints, types.uint32[:, ::1]]  # in walking order, between two depots
     legs: Annotated[Floats, types.float64[:, ::1]]  # the way from each of those to the next
@@ -24,24 +43,37 @@ class TourDraft(Draft):
     counts: Ints  # of lines
     rules: Rules
     distances: Annotated[Floats, types.float64[:, ::1]]
+    arrivals: Annotated[Floats, types.float64[:, ::1]]  # their transpose; empty if it is the same
     rows: Annotated[Ints, types.uint32[::1]]  # as in the rules; unsigned indices are faster
     by_policy: int  # if so, lines stand by row, and a length is asked of the router
     homes: Ints  # of each bundle
+    pickers: Ints  # of each tour, and then the last picker for the later lists
     used: int  # tours that have a list
+    weighted: float  # the measurer's weighted values, as `cost` has them
+    weighed_at: float  # the temperature for which the measurer's weights are set
+    strictness: float  # as in `Sketch`
     # To undo, for each level: the tours that changed, and the cost before.
     level: int
     is_changed: Annotated[Ints, types.int64[:, ::1]]
     changed: Annotated[Ints, types.int64[:, ::1]]
     n_changed: Ints
     kept_costs: Floats
+    kept_weighted: Floats
     # The lists as they were last kept. The bundles of list t are those of `grouped` from
     # `starts[t]` up to `starts[t + 1]`.
     rearranged: int
     kept_homes: Ints
+    kept_pickers: Ints
     kept_used: int
     grouped: Ints
     starts: Ints
     filled: Floats
+    # The best draft so far, if the measurer is active.
+    best_homes: Ints
+    best_pickers: Ints
+    best_used: int
+    best_cost: float
+    best_excess: float
     # For the moves.
     targets: Ints  # where each tour goes
     changed_at: Ints  # the two places where the lists changed
@@ -51,6 +83,9 @@ class TourDraft(Draft):
     noise: float
     order_share: float
     exchange_share: float
+    lowering_share: float
+    bias_share: float  # of the recreates, which favour or avoid carrying at random
+    prices_locally: int  # whether this recreate asks the measurer what a line would add
 
 
 @inline
@@ -61,8 +96,36 @@ def home_of(tours: TourDraft, line: int) -> int:
 
 @inline
 def cost_of(tours: TourDraft, tour: int) -> float:
+    """The linear cost of a tour's length and carried lines."""
     totals, rules = tours.totals, tours.rules
     return totals[tour, LENGTH] * rules.per_distance + totals[tour, CARRIED] * rules.per_line
+
+
+@inline
+def first_in_reach(tours: TourDraft, home: int) -> int:
+    """The first tour that may pick for the list at `home`."""
+    first = max(home - tours.rules.reach, 0)
+    while tours.pickers[np.uint64(first)] != tours.pickers[np.uint64(home)]:
+        first += 1
+    return first
+
+
+@inline
+def set_count(tours: TourDraft, tour: int, count: int) -> None:
+    """Say how many lines a tour has. It pays for a set-up if it has any."""
+    tours.cost += tours.rules.per_tour * (int(count > 0) - int(tours.counts[tour] > 0))
+    tours.counts[tour] = count
+
+
+@lean_kernel
+def remeasure(tours: TourDraft, complete: bool) -> None:
+    """Bring the weighted values in `cost` up to date; those of a whole plan only if `complete`."""
+    measurer = tours.rules.measurer
+    measure_tours(measurer, tours.totals, tours.counts, tours.homes, tours.pickers, tours.used)
+    if complete:
+        measure_plan(measurer)
+    weighted = weighted_values(measurer)
+    tours.cost, tours.weighted = tours.cost + (weighted - tours.weighted), weighted
 
 
 @lean_kernel
@@ -98,6 +161,8 @@ def settle(tours: TourDraft, accepted: bool) -> None:
                 x[line] = tour
     tours.n_changed[level] = tours.n_loose = 0
     tours.cost = tours.kept_costs[level] = tours.cost if accepted else tours.kept_costs[level]
+    weighted = tours.weighted if accepted else tours.kept_weighted[level]
+    tours.weighted = tours.kept_weighted[level] = weighted
 
 
 @lean_kernel
@@ -130,6 +195,11 @@ def recount(tours: TourDraft, tour: int) -> None:
     before = cost_of(tours, tour)
     totals[LENGTH], totals[LOAD], totals[CARRIED] = length, load, carried
     tours.cost += cost_of(tours, tour) - before
+    releases = tours.rules.measurer.line_releases
+    if len(releases):
+        totals[RELEASE] = 0.0
+        for line in lines[1 : count + 1]:
+            totals[RELEASE] = max(totals[RELEASE], releases[line])
     if len(totals) > WAITING:
         for column in range(WAITING, len(totals)):
             totals[column] = 0.0
@@ -145,7 +215,7 @@ def remove(tours: TourDraft, tour: int, start: int, size: int) -> None:
     lines, x = tours.lines[tour], tours.x
     for line in lines[start : start + size]:
         x[line] = -1
-    tours.counts[tour] -= size
+    set_count(tours, tour, tours.counts[tour] - size)
     for slot in range(np.uint64(start), np.uint64(tours.counts[tour] + 1)):
         lines[slot] = lines[slot + np.uint64(size)]
     recount(tours, tour)
@@ -159,14 +229,21 @@ def insert(tours: TourDraft, line: int, tour: int, slot: int, added: float) -> N
     rows, to_line = tours.rows, tours.distances[tours.rows[line]]
     at, stop = np.uint64(slot + 1), np.uint64(tours.counts[tour] + 3)
     moved, leg = np.uint32(line), to_line[rows[lines[at]]]
-    legs[slot] = to_line[rows[lines[slot]]]
+    legs[slot] = (
+        tours.distances[rows[lines[slot]], rows[line]]
+        if len(tours.arrivals)
+        else to_line[rows[lines[slot]]]
+    )
     for later in range(at, stop):
         lines[later], legs[later], moved, leg = moved, leg, lines[later], legs[later]
     ahead, volume = home_of(tours, line) - tour, tours.rules.volumes[line]
-    tours.counts[tour] += 1
+    set_count(tours, tour, tours.counts[tour] + 1)
     totals[LENGTH] += added
     totals[LOAD] += volume
     totals[CARRIED] += ahead > 0
+    releases = tours.rules.measurer.line_releases
+    if len(releases):
+        totals[RELEASE] = max(totals[RELEASE], releases[line])
     for column in range(WAITING, min(WAITING + ahead, len(totals))):
         totals[column] += volume
     tours.cost += added * tours.rules.per_distance + (ahead > 0) * tours.rules.per_line
@@ -176,12 +253,14 @@ def insert(tours: TourDraft, line: int, tour: int, slot: int, added: float) -> N
 @lean_kernel
 def _exceeds_staging(tours: TourDraft, first: int, stop: int, more: float) -> bool:
     """Whether too much would wait after one of the tours from `first` up to `stop`."""
-    rules = tours.rules
-    for after in range(first, min(stop, tours.used)):
-        staged = rules.staged_before[after] + more
-        for tour in range(max(after - rules.reach + 1, 0), after + 1):
-            staged += tours.totals[tour, WAITING + after - tour]
-        if staged > rules.max_staged:
+    measurer, picker, most = tours.rules.measurer, tours.pickers[first], tours.rules.max_staged
+    if tours.rules.n_pickers > 1:
+        most -= measurer.values[STAGED] - measurer.shelves[picker]
+    for tour in range(first, min(stop, tours.used)):
+        if (
+            tours.pickers[tour] == picker
+            and staged_after(measurer, tours.totals, tour) + more > most
+        ):
             return True
     return False
 
@@ -193,7 +272,8 @@ def best_insertion(
     """A line's price in a tour within reach, its best slot there, and the length that it adds."""
     rules, totals, home = tours.rules, tours.totals[tour], home_of(tours, line)
     volume, charge = rules.volumes[line], rules.per_line * (tour != home)
-    barred = totals[LOAD] + volume > rules.room or (charge >= bound and not tours.by_policy)
+    too_dear = charge >= bound and not (tours.by_policy or tours.prices_locally)
+    barred = too_dear or totals[LOAD] + volume > rules.room
     if tour != home and not barred:
         barred = totals[CARRIED] >= rules.max_carry
         barred |= len(totals) > WAITING and _exceeds_staging(tours, tour, home, volume)
@@ -205,6 +285,12 @@ def best_insertion(
         least = router_length(tours, tour, False, line) - totals[LENGTH]
         while best < count and rows[lines[best + 1]] < rows[line]:
             best += 1
+    elif len(tours.arrivals):
+        to_line, from_line = tours.arrivals[rows[line]], tours.distances[rows[line]]
+        for slot in range(np.uint64(count + 1)):
+            added = to_line[rows[lines[slot]]] + from_line[rows[lines[slot + np.uint64(1)]]]
+            added -= legs[slot]
+            best, least = np.int64(slot) if added < least else best, min(least, added)
     else:
         to_line = tours.distances[rows[line]]
         before = to_line[0]
@@ -218,6 +304,12 @@ def best_insertion(
             )
     if tour != home and least > rules.max_detour:
         return np.inf, 0, 0.0
+    charge += rules.per_tour * (count == 0)
+    if tours.prices_locally:
+        where = home - tour, tours.pickers[tour]
+        charge += local_price(
+            rules.measurer, tours.totals, tour, count, line, volume, least, *where
+        )
     return least * rules.per_distance + charge, int(best), least
 
 
@@ -234,11 +326,8 @@ def valid(tours: TourDraft) -> bool:
             return False
         if totals.shape[1] > WAITING and _exceeds_staging(tours, tour, tour + rules.reach, 0.0):
             return False
-        limited = rules.max_detour < totals[tour, LENGTH]
-        if (
-            limited
-            and totals[tour, LENGTH] - router_length(tours, tour, True, -1) > rules.max_detour
-        ):
+        length, most = totals[tour, LENGTH], rules.max_detour
+        if length > most and length - router_length(tours, tour, True, -1) > most:
             return False
     return True
 
@@ -250,7 +339,13 @@ def keep(tours: TourDraft) -> None:
     for tour in range(tours.used):  # summed anew, so that no rounding builds up
         if tours.rearranged:
             recount(tours, tour)
-        cost += cost_of(tours, tour)
+        cost += cost_of(tours, tour) + tours.rules.per_tour * (tours.counts[tour] > 0)
+    if tours.rules.measurer.active:
+        if tours.weighed_at != tours.temperature:
+            tours.weighed_at, cooled = tours.temperature, _HOT * tours.unit / tours.temperature
+            set_emphasis(tours.rules.measurer, tours.strictness * max(cooled, 1) ** _EMPHASIS_POWER)
+        remeasure(tours, True)
+        cost, tours.excess = cost_and_excess(tours.rules.measurer)
     tours.cost = cost
     settle(tours, True)
     if tours.rearranged:
@@ -266,6 +361,12 @@ def _keep_lists(tours: TourDraft) -> None:
         starts[tour] = filled[tour] = 0
     for bundle in range(len(homes)):
         tours.kept_homes[bundle] = homes[bundle]
+    for tour, picker in enumerate(tours.pickers):
+        tours.kept_pickers[tour] = picker
+    for gene in range((rules.n_tours - rules.first_free) * rules.moves_pickers):
+        tours.x[len(rules.volumes) + rules.n_movable + gene] = tours.pickers[
+            rules.first_free + gene
+        ]
     for bundle in range(first, stop):
         tours.x[len(rules.volumes) + bundle - first] = homes[bundle]
         starts[homes[bundle]] += 1
@@ -285,7 +386,22 @@ def undo(tours: TourDraft) -> None:
         homes, kept = tours.homes, tours.kept_homes
         for bundle in range(np.uint64(len(homes))):
             homes[bundle] = kept[bundle]
+        for tour in range(np.uint64(len(tours.pickers) * tours.rules.moves_pickers)):
+            tours.pickers[tour] = tours.kept_pickers[tour]
         tours.used, tours.rearranged, tours.acceptance_slack = tours.kept_used, 0, 0.0
+    if tours.rules.measurer.active and tours.weighed_at != tours.temperature:
+        keep(tours)
+
+
+@lean_kernel
+def save_best(tours: TourDraft) -> None:
+    """Copy the draft, since its genome does not tell the order in which the lines are picked."""
+    for tour in range(tours.used):
+        _copy(tours, tour, (BEST + 1) * tours.rules.n_tours + tour)
+        tours.best_pickers[tour] = tours.pickers[tour]
+    for bundle, home in enumerate(tours.homes):
+        tours.best_homes[bundle] = home
+    tours.best_used, tours.best_cost, tours.best_excess = tours.used, tours.cost, tours.excess
 
 
 @lean_kernel
@@ -294,11 +410,14 @@ def take(tours: TourDraft, line: int) -> None:
     while tours.lines[tour, slot] != line:
         slot += 1
     remove(tours, tour, slot, 1)
+    if tours.rules.measurer.active:
+        remeasure(tours, False)
 
 
 @lean_kernel
 def price(tours: TourDraft, line: int, tour: int, bound: float) -> float:
-    within = 0 <= home_of(tours, line) - tour <= tours.rules.reach and tour < tours.used
+    home = home_of(tours, line)
+    within = first_in_reach(tours, home) <= tour <= home and tour < tours.used
     return best_insertion(tours, line, tour, bound)[0] if within else np.inf
 
 
@@ -306,24 +425,27 @@ def price(tours: TourDraft, line: int, tour: int, bound: float) -> float:
 def put(tours: TourDraft, line: int, tour: int) -> None:
     _, slot, added = best_insertion(tours, line, tour, np.inf)
     insert(tours, line, tour, slot, added)
+    if tours.rules.measurer.active:
+        remeasure(tours, tours.n_loose == 1)
 
 
 @lean_kernel
 def options(tours: TourDraft, line: int, out: Ints) -> int:
     if line >= len(tours.rules.volumes):
-        return 0  # a list's or an order's gene
+        return 0  # the gene of a list, an order or a picker
     home = home_of(tours, line)
-    first, last = max(home - tours.rules.reach, 0), min(home, tours.used - 1)
+    first, last = first_in_reach(tours, home), min(home, tours.used - 1)
     for tour in range(first, last + 1):
         out[last - tour] = tour
-    return last + 1 - first
+    return max(last + 1 - first, 0)
 
 
 @lean_kernel
 def members(tours: TourDraft, tour: int, out: Ints) -> int:
-    for slot in range(tours.counts[tour]):
+    count = tours.counts[tour] if tour < tours.used else 0
+    for slot in range(count):
         out[slot] = tours.lines[tour, slot + 1]
-    return tours.counts[tour]
+    return count
 
 
 @lean_kernel
@@ -331,6 +453,7 @@ def distance(tours: TourDraft, line: int, other: int) -> float:
     """The way between two lines; infinite if they can never share a tour."""
     if max(line, other) >= len(tours.rules.volumes):
         return np.inf
-    if abs(home_of(tours, line) - home_of(tours, other)) > tours.rules.reach:
+    homes = home_of(tours, line), home_of(tours, other)
+    if min(homes) < first_in_reach(tours, max(homes)):
         return np.inf
     return tours.distances[tours.rows[line], tours.rows[other]]

@@ -120,7 +120,7 @@ def test_joint_with_a_time_budget_and_on_several_stretches():
     wave = pickopt.generate(70, lines=5, picker=Picker(14))
     start = pickopt.solve(wave, pickopt.BeamSynergy(width=2))
     assert pickopt.solve(wave, pickopt.Joint(width=2, n_iter=70_000)).time < start.time
-    assert pickopt.solve(wave, pickopt.Joint(width=2, seconds=0.1)).time <= start.time
+    assert pickopt.solve(wave, pickopt.Joint(start=start, seconds=0.1)).time <= start.time
 
 
 @pytest.mark.parametrize("name", QUICK)

@@ -1,0 +1,154 @@
+"""Cut a long plan into stretches that can be searched side by side, and join them again.
+
+A stretch is consecutive tours of a sketch: some whole pickers', or a part of one picker's, or the
+end of one picker's and the beginning of the next one's.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from pickopt._common.limits import LINES_IN_LIST
+from pickopt._model.instance import order_ids
+from pickopt._model.plan import Plan, Tour
+from pickopt._planning.strategies.sketch import Sketch
+from pickopt._planning.wave import Wave
+
+# A stretch has at most so many tours and, unless that leaves it fewer than two, so many lines.
+_STRETCH_TOURS, STRETCH_LINES = 32, 2_500
+
+
+def lines_in(sketch: Sketch) -> int:
+    """The number of its picks."""
+    return sum(map(len, sketch.picks))
+
+
+def shuffled(sketch: Sketch, count: int, random: np.random.Generator) -> tuple[Sketch, list[int]]:
+    """The sketch with its `count` pickers numbered anew, so that others share a stretch.
+
+    The list says for each of its tours which that was before.
+    """
+    labels = random.permutation(count)[sketch._pickers]
+    order, labels = np.argsort(labels, kind="stable").tolist(), np.sort(labels)
+    lists, picks = [sketch.lists[k] for k in order], [sketch.picks[k] for k in order]
+    return replace(sketch, lists=lists, picks=picks, pickers=(labels - labels[0]).tolist()), order
+
+
+def cut(
+    wave: Wave, sketch: Sketch, n_pickers: int, random: np.random.Generator
+) -> Iterator[tuple[int, Sketch]]:
+    """The stretches, each with the number of its first tour. Each call cuts in other places."""
+    count, reach, pickers = len(sketch.lists), wave.instance.picker.carry_ahead, sketch._pickers
+    size = math.ceil(count / (2 * math.ceil(count / (2 * _STRETCH_TOURS))))
+    size = max(min(size, STRETCH_LINES * count // lines_in(sketch)), 2)
+    cuts = _between_pickers(wave, sketch, size) or _anywhere(sketch, size, random)
+    for first, stop in pairwise([*cuts, count]):
+        part = sketch.part(first, stop, reach)
+        if part.free == "lists" and lines_in(part) > LINES_IN_LIST:
+            part = replace(part, free="order")
+        if not part.later and part.free != "lines":  # it gets the idle pickers that follow
+            team = (pickers[stop] if stop < count else n_pickers) - pickers[first]
+            part = replace(part, surroundings=replace(part.surroundings, n_pickers=team))
+        yield first, part
+
+
+def _anywhere(sketch: Sketch, size: int, random: np.random.Generator) -> list[int]:
+    """The first tours of stretches of `size`, from a random offset."""
+    cuts, stop, lines = [0], 1 + int(random.integers(size)), 0
+    for tour, picks in enumerate(sketch.picks):
+        if tour == stop or (tour - cuts[-1] > 1 and lines + len(picks) > STRETCH_LINES):
+            cuts, stop, lines = [*cuts, tour], tour + size, 0
+        lines += len(picks)
+    return cuts
+
+
+def _between_pickers(wave: Wave, sketch: Sketch, size: int) -> list[int]:
+    """The first tours of stretches of two or more whole pickers; none if these are too large."""
+    tours, lines = Counter(sketch._pickers), Counter[int]()
+    for picker, picks in zip(sketch._pickers, sketch.picks, strict=True):
+        lines[picker] += len(picks)
+    # Under due times a list can change pickers only with tours of the same hour.
+    most = _STRETCH_TOURS * (2 if wave.instance.due_times else 1)
+    if len(tours) < 4 or max(tours.values()) > most or 2 * max(lines.values()) > STRETCH_LINES:
+        return []
+    cuts, members, stop = [0], 0, 0
+    for left, own in zip(range(len(tours) - 1, 1, -1), tours.values(), strict=False):
+        members, stop = members + 1, stop + own
+        is_full = stop - cuts[-1] + own / 2 >= size or (left == 2 and len(cuts) == 1)
+        if members > 1 and is_full:
+            cuts, members = [*cuts, stop], 0
+    return cuts
+
+
+def joined(whole: Sketch, parts: Sequence[Sketch]) -> Sketch:
+    """`whole` with the tours of its stretches, which are given in order."""
+    pickers = [x + part.surroundings.first_picker for part in parts for x in part._pickers]
+    return replace(
+        whole,
+        lists=[own for part in parts for own in part.lists],
+        picks=[picks for part in parts for picks in part.picks],
+        pickers=pickers if any(pickers) else (),
+    )
+
+
+class Outlook:
+    """Tells each stretch of a sketch the times and the limits that the other tours leave it.
+
+    `tours` are those of `plan`, in the sketch's order. Several stretches change at once, so each
+    gets only its share of any spare time or room.
+    """
+
+    def __init__(self, wave: Wave, sketch: Sketch, plan: Plan, tours: Sequence[Tour]) -> None:
+        goal, instance = wave.goal, plan.applied_to(wave.instance)
+        self._sketch, self._tours, self._pickers = sketch, tours, np.array(sketch._pickers)
+        self._n_lines, self._n_pickers = lines_in(sketch), int(self._pickers[-1]) + 1
+        self._shelves = sketch._shelves(wave) if sketch.max_staged is not None else {}
+        self._spare = {
+            x: most - goal.functions[x](instance, plan) for x, most in goal.limits.items()
+        }
+        self._late, self._slack = np.zeros(len(tours), np.int64), np.full(len(tours), np.inf)
+        for k, own in enumerate(sketch.lists if instance.due_times else ()):
+            orders = {order for index in own for order in order_ids(wave.instance.lists[index])}
+            slacks = [instance.due_times.get(order, np.inf) - tours[k].end for order in orders]
+            self._late[k] = sum(slack < 0 for slack in slacks)
+            self._slack[k] = min((slack for slack in slacks if slack >= 0), default=np.inf)
+
+    def for_stretch(self, first: int, part: Sketch, may_delay: bool) -> Sketch:
+        """`part` with its surroundings. Unless it `may_delay`, it gets no later order's slack."""
+        tours, pickers, stop = self._tours, self._pickers, first + len(part.lists)
+        begins, ends = np.searchsorted(pickers, [pickers[stop - 1], pickers[stop - 1] + 1])
+        end, around = tours[stop - 1].end, part.surroundings
+        slack = self._slack[stop:ends].min(initial=np.inf)
+        if slack < np.inf:
+            slack *= may_delay * (stop - max(first, begins)) / (ends - begins)
+        share, team = lines_in(part) / self._n_lines, (around.n_pickers or 1) / self._n_pickers
+        of_each = min(share / team, 1.0)  # of the work of each of its pickers
+        headroom = {
+            name: spare * {"makespan": of_each, "staged-volume": team}.get(name, share)
+            for name, spare in self._spare.items()
+        }
+        goes_on = first > 0 and pickers[first - 1] == pickers[first]
+        around = replace(
+            around,
+            ready=tours[first - 1].end if goes_on else 0.0,
+            rest=math.fsum(tour.time for tour in tours[stop:ends]),
+            deadline=float(end + slack),
+            late_after=int(self._late[stop:ends].sum()),
+            shares={"makespan": min(team, 1.0), "staged-volume": of_each},
+            headroom=headroom,
+        )
+        part = replace(part, surroundings=around)
+        return self._with_shelves(part, goes_on) if self._shelves else part
+
+    def _with_shelves(self, part: Sketch, goes_on: bool) -> Sketch:
+        """`part` with its pickers' share of `max_staged`. A shared picker's shelf is set aside."""
+        shelves, around = self._shelves, part.surroundings
+        spare = max((part.max_staged or 0.0) - math.fsum(shelves.values()), 0.0) / len(shelves)
+        quotas = [shelves[around.first_picker + x] + spare for x in dict.fromkeys(part._pickers)]
+        aside = quotas[0] * goes_on, quotas[-1] * bool(part.later)
+        around = replace(around, shelves=aside)
+        return replace(part, max_staged=math.fsum(quotas), surroundings=around)

@@ -1,0 +1,160 @@
+"""A wave's goal as the kernels take it: prices for its linear part, and a `Measurer`."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pickopt import PluginError, Wave, lookup
+from pickopt.kit import TOLERANCE, Floats, Partial, Sketch
+from pickopt_problems._assignment.measuring import (
+    BUILT_IN,
+    DISTANCE,
+    FIRST_OF_TOUR,
+    LATE_ORDERS,
+    MAKESPAN,
+    OF_TOUR,
+    STAGED,
+    TARDINESS,
+    TIME,
+    Measurer,
+)
+
+_RANK_FACTOR, _ALL_RANKS_FACTOR = 1e6, 1e8  # in the cost: one rank to the next; first to last
+_LOWER_RANK = 0.03  # in the search, what a rank after the linear one weighs beside the one before
+# At the hottest temperature the search pays for one picker's second of makespan so many seconds,
+# for a late order so many walks to a line, and for a line's volume on every shelf so many.
+_MAKESPAN, _LATE_ORDER, _STAGED = 0.1, 5.0, 0.3
+
+
+class GoalTerms:
+    """The measures of a goal in the kernels' numbering, with their weights and limits.
+
+    The *linear rank* is the first that has time or distance in it. If none has, time is added as a
+    last rank to guide the search. Its time and distance become `prices`, which the search keeps up
+    line by line, and which set its temperatures.
+    """
+
+    def __init__(self, wave: Wave, sketch: Sketch) -> None:
+        goal, picker = wave.goal, wave.instance.picker
+        self._picker, self._surroundings = picker, sketch.surroundings
+        own = {
+            name: function
+            for name, function in goal.functions.items()
+            if name not in BUILT_IN or function is not lookup("measure", name)
+        }
+        self.of_tour = {name: f.of_tour for name, f in own.items() if hasattr(f, "of_tour")}
+        self.of_plan = {name: f for name, f in own.items() if name not in self.of_tour}
+        numbers = {name: k for k, name in enumerate([*BUILT_IN, *self.of_tour, *self.of_plan])}
+        self._numbers, self.size = numbers, len(BUILT_IN) + len(own)
+        self.ranks = np.zeros((len(goal.ranks), self.size))
+        for row, rank in zip(self.ranks, goal.ranks, strict=True):
+            for name, weight in rank.items():
+                row[numbers[name]] = weight * self._surroundings.shares.get(name, 1)
+        self.limits = np.full(self.size, np.inf)
+        for name, most in goal.limits.items():
+            self.limits[numbers[name]] = most
+        if sketch.max_staged is not None and sketch.max_staged <= self.limits[STAGED]:
+            self.limits[STAGED] = np.inf
+        self.used = self.ranks.any(axis=0) | (self.limits < np.inf)
+        self.is_linear = len(self.ranks) == 1 and not self.used[MAKESPAN:].any()
+        self.is_linear &= bool((self.limits == np.inf).all())
+        self._guided = np.vstack([self.ranks, np.eye(self.size)[TIME]])
+        self._linear = int(self._guided[:, :MAKESPAN].any(axis=1).argmax())
+
+    @property
+    def prices(self) -> tuple[float, float, float]:
+        """What the linear rank charges for a unit of distance, a carried line and a set-up."""
+        picker, (time, distance) = self._picker, self._guided[self._linear, :MAKESPAN].tolist()
+        tie_break = 10 * TOLERANCE  # so that nothing is carried for no gain
+        per_line = time * (picker.carry_time - picker.pick_time) + tie_break
+        return time / picker.speed + distance, per_line, time * picker.setup_time
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether no measure needs Python."""
+        return not self.of_plan and all(hasattr(f, "py_func") for f in self.of_tour.values())
+
+    def fill(self, measurer: Measurer) -> None:
+        """Give a measurer the goal's functions, limits and cost. The search's weights stay 0."""
+        count = len(self.ranks)
+        factor = min(_RANK_FACTOR, _ALL_RANKS_FACTOR ** (1 / max(count - 1, 1)))
+        measurer.cost_weights = factor ** np.arange(count)[::-1] @ self.ranks
+        measurer.limits = self.limits + TOLERANCE
+        for name in "values", "weights", "limit_weights":
+            setattr(measurer, name, np.zeros(self.size))
+        measurer.set_of_tour([_of_tour(name, function) for name, function in self.of_tour.items()])
+
+    def limits_in_part(self, values: Floats) -> Floats:
+        """The limits for a part of a plan that has these values at the start."""
+        limits = self.limits + TOLERANCE
+        for name, more in self._surroundings.headroom.items():
+            if limits[number := self._numbers[name]] < np.inf:
+                limits[number] = values[number] + more + TOLERANCE
+        return limits
+
+    def weigh(
+        self, measurer: Measurer, unit: float, volume: float, n_tours: int, typical: Floats
+    ) -> float:
+        """Set the search's weights, so that a typical move matters alike in every rank.
+
+        `unit` is the linear cost of walking to a line, and `volume` is that of a mean line.
+        `typical` is the usual change by a move, or else 0, of each measure that is not built in.
+        Returns the unit for the temperatures.
+        """
+        second = self.prices[0] * self._picker.speed
+        n_pickers = len(measurer.shelves)
+        late = measurer.values[LATE_ORDERS] + measurer.late_after
+        worth = np.full(self.size, second)  # of one unit of each measure, in linear cost
+        worth[DISTANCE] = self.prices[0]
+        worth[MAKESPAN] *= _MAKESPAN * n_pickers
+        worth[TARDINESS] /= max(late / n_pickers / 2, 1)
+        worth[LATE_ORDERS] = _LATE_ORDER * unit
+        worth[STAGED] = _STAGED * unit * n_tours / n_pickers / (volume or 1)
+        np.divide(2 * unit, typical, out=worth[FIRST_OF_TOUR:], where=typical > 0)
+
+        ranks = self._guided[: max(len(self.ranks), self._linear + 1)].copy()
+        ranks[self._linear, :MAKESPAN] = 0
+        strengths = (ranks / worth).sum(axis=1)
+        heat = max(0.1 * strengths[self._linear], 1.0)  # for a rank that is hardly linear
+        above = self._linear - np.arange(len(ranks))
+        for row, strength, steps in zip(ranks, strengths, above, strict=True):
+            if steps:
+                row *= heat * _LOWER_RANK ** max(-int(steps), 0) / strength
+        measurer.ranks = np.vstack([heat * worth * (self.limits < np.inf), ranks])
+        measurer.powers = np.append(self._linear + 1, np.maximum(above, 0))
+        return float(heat * unit)
+
+
+def _of_tour(name: str, function: Callable[..., float]) -> Partial:
+    try:
+        return Partial(function, OF_TOUR)
+    except PluginError as error:
+        raise PluginError(f"measure {name!r}: {error}") from error
+
+
+def order_times(wave: Wave, bundles: Sequence[Sequence[int]]) -> dict[str, object]:
+    """The members of a `Measurer` for the releases and due times of some bundles."""
+    instance, releases = wave.instance, []
+    due_in: dict[str, list[int]] = defaultdict(list)
+    for number, bundle in enumerate(bundles):
+        lines = ((k, line) for k in bundle for line in range(len(instance.lists[k].lines)))
+        orders = dict.fromkeys(order_of(wave, pick) for pick in lines)
+        releases.append(max((instance.release_times.get(x, 0) for x in orders), default=0))
+        for order in orders:
+            if instance.due_times.get(order, math.inf) < math.inf:
+                due_in[order].append(number)
+    return {
+        "bundle_releases": releases if instance.release_times else [],
+        "dues": [instance.due_times[order] for order, found in due_in.items() for _ in found],
+        "due_bundles": [bundle for found in due_in.values() for bundle in found],
+        "ends_order": [bundle == found[-1] for found in due_in.values() for bundle in found],
+    }
+
+
+def order_of(wave: Wave, pick: tuple[int, int]) -> str:
+    """The id of a line's order."""
+    pick_list = wave.instance.lists[pick[0]]
+    order = pick_list.lines[pick[1]].order
+    return pick_list.id if order is None else str(order)

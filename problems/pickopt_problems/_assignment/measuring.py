@@ -1,0 +1,225 @@
+"""The measures of some tours in compiled code: their timetable, lateness and staged volume."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numba import types
+
+from pickopt.kit import Floats, Ints, Partial, Struct, caller, inline, lean_kernel
+
+# Columns of a table of the tours' totals. Column WAITING + j is the volume of a tour's picks that
+# still waits j tours after it.
+LENGTH, LOAD, CARRIED, RELEASE, WAITING = range(5)
+# Measures are numbered: these, then those that are sums over tours, then those of a whole plan.
+BUILT_IN = "time", "distance", "makespan", "tardiness", "late-orders", "staged-volume"
+TIME, DISTANCE, MAKESPAN, TARDINESS, LATE_ORDERS, STAGED, FIRST_OF_TOUR = range(7)
+
+_FLOAT = types.float64
+OF_TOUR, OF_PLAN = _FLOAT(_FLOAT, _FLOAT, types.int64, _FLOAT, _FLOAT), types.none(_FLOAT[::1])
+_call_of_tour, _call_of_plan = caller(OF_TOUR), caller(OF_PLAN)
+_LATE_AFTER = 1e-6  # seconds past the due time; less is rounding
+_MOST_EMPHASIS = 1e6
+
+
+class Measurer(Struct):
+    """What it takes to measure tours, the last measurement, and the weights of the measures."""
+
+    active: int  # if not, the cost is linear in lengths and lines, and nothing here is used
+    speed: float
+    pick_time: float
+    carry_time: float
+    setup_time: float
+    line_releases: Floats  # empty if all are 0, like the next
+    bundle_releases: Floats
+    # One entry for each order that is due and each bundle that it has lines in, order by order.
+    dues: Floats
+    due_bundles: Ints
+    ends_order: Ints  # whether it is the order's last entry
+    of_tour: Ints  # the address of a Partial for each measure that is a sum over tours
+    of_plan: Partial  # writes the values of the other measures into the array that it gets
+    # As in `Surroundings`.
+    ready: float
+    rest: float
+    deadline: float
+    late_after: float
+    least_shelves: Floats  # of each picker
+    staged_before: Floats  # after each tour, what still waits of the earlier tours' picks
+    # The last measurement.
+    values: Floats  # of each measure
+    starts: Floats  # of each tour, like the next two
+    ends: Floats
+    first_dues: Floats
+    shelves: Floats  # of each picker: the most that waits at one time
+    # The problem's cost is the sum of the values times `cost_weights`. A search cannot anneal on
+    # that, since one rank dwarfs the next. It weighs rank r by `ranks[r]` times the emphasis to the
+    # power `powers[r]`, and raises the emphasis as it cools. Row 0 weighs the excess over `limits`.
+    cost_weights: Floats
+    limits: Floats
+    ranks: Annotated[Floats, types.float64[:, ::1]]
+    powers: Floats
+    weights: Floats
+    limit_weights: Floats
+
+    def set_of_tour(self, partials: list[Partial]) -> None:
+        """Fill `of_tour`, and keep alive what it points to."""
+        self.of_tour = np.array([partial.address for partial in partials], dtype=np.int64)
+        vars(self)["partials"] = partials
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.set_of_tour(state["partials"])
+
+
+@inline
+def duration(measurer: Measurer, length: float, lines: int, carried: float) -> float:
+    """The seconds of a tour that picks `lines`, of which `carried` are for later lists."""
+    handling = (lines - carried) * measurer.pick_time + carried * measurer.carry_time
+    return length / measurer.speed + handling + measurer.setup_time * (lines > 0)
+
+
+@inline
+def staged_after(measurer: Measurer, totals: Floats, last: int) -> float:
+    """The volume that waits on its picker's shelf after the tour `last`."""
+    staged = measurer.staged_before[last]
+    for tour in range(max(last - (totals.shape[1] - WAITING) + 1, 0), last + 1):
+        staged += totals[tour, WAITING + last - tour]
+    return staged
+
+
+@lean_kernel
+def measure_tours(
+    measurer: Measurer, totals: Floats, counts: Ints, homes: Ints, pickers: Ints, used: int
+) -> None:
+    """Start each tour as early as it may, and work out all values but those of `of_plan`."""
+    values, starts, ends = measurer.values, measurer.starts, measurer.ends
+    for tour in range(used):
+        starts[tour] = totals[tour, RELEASE]
+    for bundle, release in enumerate(measurer.bundle_releases):
+        starts[homes[bundle]] = max(starts[homes[bundle]], release)
+    free, picker, time, distance, makespan = measurer.ready, 0, 0.0, 0.0, 0.0
+    for tour in range(used):
+        if pickers[tour] != picker:
+            picker, makespan, free = pickers[tour], max(makespan, free), 0.0
+        seconds = duration(measurer, totals[tour, LENGTH], counts[tour], totals[tour, CARRIED])
+        starts[tour] = max(starts[tour], free)
+        ends[tour] = free = starts[tour] + seconds
+        time, distance = time + seconds, distance + totals[tour, LENGTH]
+    if picker != len(measurer.shelves) - 1:
+        makespan, free = max(makespan, free), 0.0
+    values[TIME], values[DISTANCE] = time, distance
+    values[MAKESPAN] = max(makespan, free + measurer.rest)
+    _measure_lateness(measurer, homes, used, free)
+    if totals.shape[1] > WAITING:
+        _measure_shelves(measurer, totals, pickers, used)
+    for number, function in enumerate(measurer.of_tour):
+        total = 0.0
+        for tour in range(used):
+            if counts[tour]:
+                own = totals[tour, LENGTH], totals[tour, LOAD], counts[tour]
+                total += _call_of_tour(function, (*own, starts[tour], ends[tour]))
+        values[FIRST_OF_TOUR + number] = total
+
+
+@inline
+def _measure_lateness(measurer: Measurer, homes: Ints, used: int, last_end: float) -> None:
+    ends, first_dues = measurer.ends, measurer.first_dues
+    overdue = max(last_end - measurer.deadline, 0.0)
+    tardiness = measurer.late_after * last_end + overdue
+    late, overdue = 1.0 * (overdue > _LATE_AFTER), 0.0
+    for tour in range(used):
+        first_dues[tour] = np.inf
+    for entry in range(np.uint64(len(measurer.dues))):
+        home, due = np.uint64(homes[np.uint64(measurer.due_bundles[entry])]), measurer.dues[entry]
+        overdue, first_dues[home] = max(overdue, ends[home] - due), min(first_dues[home], due)
+        if measurer.ends_order[entry]:
+            is_late = overdue > _LATE_AFTER
+            tardiness, late, overdue = tardiness + overdue * is_late, late + is_late, 0.0
+    measurer.values[TARDINESS], measurer.values[LATE_ORDERS] = tardiness, late
+
+
+@inline
+def _measure_shelves(measurer: Measurer, totals: Floats, pickers: Ints, used: int) -> None:
+    shelves, total = measurer.shelves, 0.0
+    for picker, least in enumerate(measurer.least_shelves):
+        shelves[picker] = least
+    for tour in range(used):
+        shelves[pickers[tour]] = max(shelves[pickers[tour]], staged_after(measurer, totals, tour))
+    for shelf in shelves:
+        total += shelf
+    measurer.values[STAGED] = total
+
+
+@inline
+def measure_plan(measurer: Measurer) -> None:
+    """Ask Python for the measures of the whole plan, if the goal has any."""
+    if measurer.of_plan:
+        _call_of_plan(measurer.of_plan, (measurer.values,))
+
+
+@inline
+def cost_and_excess(measurer: Measurer) -> tuple[float, float]:
+    """The problem's cost by the last measurement, and what that exceeds the limits by."""
+    cost = excess = 0.0
+    for number, value in enumerate(measurer.values):
+        cost += measurer.cost_weights[number] * value
+        excess += max(value - measurer.limits[number], 0.0)
+    return cost, excess
+
+
+@inline
+def weighted_values(measurer: Measurer) -> float:
+    """What the last measurement adds to the linear cost in the search."""
+    total = 0.0
+    for number, value in enumerate(measurer.values):
+        total += measurer.weights[number] * value
+        total += measurer.limit_weights[number] * max(value - measurer.limits[number], 0.0)
+    return total
+
+
+@inline
+def set_emphasis(measurer: Measurer, emphasis: float) -> None:
+    """Let each rank weigh `emphasis` times as much in the search as the next."""
+    weights = measurer.weights
+    for rank, power in enumerate(measurer.powers):
+        factor = min(emphasis**power, _MOST_EMPHASIS)
+        for number, weight in enumerate(measurer.ranks[rank]):
+            if rank:
+                weights[number] += factor * weight
+            else:
+                weights[number], measurer.limit_weights[number] = 0.0, factor * weight
+
+
+@inline
+def slope(measurer: Measurer, number: int) -> float:
+    """What one more unit of a measure now costs in the search."""
+    at_limit = measurer.values[number] >= measurer.limits[number]
+    return measurer.weights[number] + measurer.limit_weights[number] * at_limit
+
+
+@lean_kernel
+def local_price(
+    measurer: Measurer, totals: Floats, tour: int, count: int, line: int, volume: float,
+    added: float, ahead: int, picker: int,
+) -> float:  # fmt: skip
+    """About what a line adds to the weighted values in a tour that is `ahead` of its home.
+
+    It leaves out the delay of later tours, which is much the same wherever the line goes.
+    """
+    length, load, carried = totals[tour, LENGTH], totals[tour, LOAD], totals[tour, CARRIED]
+    start, due = measurer.starts[tour], measurer.first_dues[tour]
+    later = max(measurer.line_releases[line], start) if len(measurer.line_releases) else start
+    before = start + duration(measurer, length, count, carried)
+    after = later + duration(measurer, length + added, count + 1, carried + (ahead > 0))
+    price = slope(measurer, MAKESPAN) * (later - start)
+    if after > due:
+        price += slope(measurer, TARDINESS) * (after - max(before, due))
+        price += slope(measurer, LATE_ORDERS) * (before <= due)
+    if ahead and slope(measurer, STAGED):
+        staged = staged_after(measurer, totals, tour) + volume
+        price += slope(measurer, STAGED) * max(staged - measurer.shelves[picker], 0.0)
+    for number, function in enumerate(measurer.of_tour):
+        more = _call_of_tour(function, (length + added, load + volume, count + 1, later, after))
+        if count:
+            more -= _call_of_tour(function, (length, load, count, start, before))
+        price += slope(measurer, FIRST_OF_TOUR + number) * more
+    return price
