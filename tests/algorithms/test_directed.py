@@ -151,3 +151,51 @@ def test_two_opt_ends_where_no_reversal_gains(kind):
         assert all(
             walked(matrix, x[:i] + x[i:j][::-1] + x[j:]) >= walked(matrix, x) for i, j in cuts
         )
+
+
+def three_opt_neighbours(tour, reversing):
+    """Every tour that a reversal, or a move of one segment, makes of `tour`."""
+    for i, j, k in itertools.combinations_with_replacement(range(len(tour) + 1), 3):
+        head, one, other, tail = tour[:i], tour[i:j], tour[j:k], tour[k:]
+        yield head + other + one + tail
+        if reversing:
+            yield head + other[::-1] + one + tail
+            yield head + other + one[::-1] + tail
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_three_opt_proposes_the_shortest_tour_it_can_close(kind):
+    """Cold annealing with it ends where no move of its kinds gains, if all stops are near."""
+    settings = {"pop_size": 1, "n_gen": 2, "n_temperatures": 1, "n_moves": 20_000}
+    cold = GASA(move="three-opt", t_start=1e-9, n_neighbours=99, crossover=None, **settings)
+    for seed in range(6):
+        matrix = matrix_of(kind, 12, seed)
+        x = cold.solve(RoutingProblem(matrix), seed).x.tolist()
+        near = three_opt_neighbours(x, reversing=kind != "one-way")
+        assert min(walked(matrix, tour) for tour in near) == walked(matrix, x)
+
+
+@given(matrices(3, 30), st.integers(0, 999))
+def test_greedy_edge_assembly_is_never_worse_than_the_first_parent(matrix, seed):
+    first, _, child = crossed("greedy-eax", matrix, seed)
+    assert walked(matrix, child) <= walked(matrix, first)
+
+
+@pytest.mark.parametrize("skew", [0, 5], ids=["two-way", "one-way"])
+def test_greedy_edge_assembly_unites_the_better_parts_of_its_parents(skew):
+    angles = np.linspace(0, 2 * np.pi, 25, endpoint=False)
+    matrix = abs(np.exp(1j * angles)[:, None] - np.exp(1j * angles))
+    matrix += skew * np.tri(25, k=-1)  # so the best tour is 0, 1, 2 and on round the circle
+    first, second = np.arange(24), np.arange(24)
+    first[[2, 3, 14, 15]], second[[8, 9, 20, 21]] = (3, 2, 15, 14), (9, 8, 21, 20)
+    child = first.copy()
+    pickopt.lookup("crossover", "greedy-eax")(first, second, child, context(matrix))
+    assert child.tolist() == list(range(24))
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_operators_that_price_tours_keep_to_the_budget(kind):
+    problem = RoutingProblem(matrix_of(kind, 15, 0))
+    algorithm = GASA(move="three-opt", crossover="greedy-eax", n_moves=3, n_temperatures=1)
+    for n_eval in range(1, 200, 3):
+        assert algorithm.replace({"n_eval": n_eval}).solve(problem).evaluations == n_eval

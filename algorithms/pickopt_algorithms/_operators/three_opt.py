@@ -14,7 +14,9 @@ from pickopt_algorithms._engine.proposals import Proposal, row_at
 from pickopt_algorithms._operators.moves import neighbour, two_draws
 
 _DRAWS = 10  # for the first new edge
+_LONG = 2  # times the distance to the farthest of a stop's nearest
 _DIRECTED_NEIGHBOUR_SHARE = 0.25
+_TWO_OPT, _REVERSED_SHIFT, _EXCHANGE = range(3)  # the last exchanges two adjacent segments
 
 
 @declare("permutation", reads="neighbours")
@@ -23,9 +25,10 @@ def three_opt(tour: Ints, ctx: Context) -> Proposal:
     """Join a stop to one of its nearest, and close the tour by the best 2-opt or 3-opt move.
 
     The first new edge is drawn at random: one that is no longer than the edge it replaces, if ten
-    draws find one. The second goes to any near stop that keeps the added edges no longer than the
-    removed ones (Lin and Kernighan 1973). Of the tours that can be closed so, the shortest is
-    proposed, even if it is longer than the present one. Each of them counts as an evaluation.
+    draws find one. In place of a very long edge it may lead to any stop. The second goes to a near
+    stop, such that the added edges are no longer than the removed ones (Lin and Kernighan 1973).
+    Of the tours that can be closed so, the shortest is proposed, even if it is longer than the
+    present one. Each of them counts as an evaluation.
 
     On directed distances it only exchanges two adjacent segments, which reverses nothing, and
     leaves a quarter of the moves to `neighbour`. If the cost is not the tour's length, lengths
@@ -51,60 +54,88 @@ def three_opt(tour: Ints, ctx: Context) -> Proposal:
     ):
         return neighbour(tour, ctx)
     t1, t2, t3 = _first_edges(tour, ctx)
+    kind, target, one, other = _best_closing(tour, ctx, t1, t2, t3)
+    if kind == _TWO_OPT:  # if t3 is beside t2 already, the segment is a single stop
+        first = min(one, other, len(tour) - 1)
+        return ctx.reverse(first, max(one - 1, other - 1, first))
+    low, high = min(target, one, other), max(target, one, other)
+    middle = target + one + other - low - high
+    if target == low:
+        return ctx.shift(middle, high - 1, low, kind == _REVERSED_SHIFT)
+    return ctx.shift(low, middle - 1, high, kind == _REVERSED_SHIFT)
+
+
+@inline
+def _first_edges(tour: Ints, ctx: Context) -> tuple[int, int, int]:
+    """Draw t1, t2 and t3, such that t2-t3 is no longer than t1-t2 if the draws find that."""
+    distances, nearest, t1, t2, gene = ctx.distances, ctx.neighbours, 0, 0, 0
+    for _ in range(_DRAWS):
+        drawn, choice = two_draws(ctx, 2 * len(tour) + 2, 2 * nearest.shape[1])
+        gap, side = drawn >> 1, drawn & (1 - ctx.directed)  # if directed, t2 comes before t1
+        t1, t2 = gap - side, gap - 1 + side
+        row, old = row_at(tour, t2), row_at(tour, t1)
+        gene, length = nearest[row, np.uint64(choice >> 1)], distances[row, old]
+        # No near stop leads out of a cluster, so half the time a long edge may go to any stop.
+        last_near = np.uint64(nearest[row, np.uint64(nearest.shape[1] - 1)] + 1)
+        if choice & (length > _LONG * distances[row, last_near]):
+            for _ in range(_DRAWS):
+                gene = ctx.integers(len(tour))
+                if distances[row, np.uint64(gene + 1)] < length:
+                    break
+        new = np.uint64(gene + 1)
+        is_new = (new != old) & (new != row) & (new != row_at(tour, 2 * t2 - t1))
+        if is_new & (distances[row, new] <= length):
+            break
+    return t1, t2, ctx.positions[np.uint64(gene)]
+
+
+@inline
+def _best_closing(tour: Ints, ctx: Context, t1: int, t2: int, t3: int) -> tuple[int, int, int, int]:
+    """The best move that replaces t1-t2 by t2-t3: its kind, and the gaps that it opens.
+
+    A reversed segment goes to the first of these gaps, from between the other two.
+    """
     gap1, step = max(t1, t2), t2 - t1
-    first = min(gap1, max(t3, t3 - step), len(tour) - 1)
-    best = ctx.reverse(first, max(gap1 - 1, min(t3, t3 - step), first))  # the 2-opt move
-    gain2 = _length(tour, ctx, t2, t1) - _length(tour, ctx, t2, t3)
-    most, priced = -np.inf, 0
-    # With t4 on the side of t2, a segment is reversed; on the other side, two are exchanged.
-    for exchanges in range(ctx.directed, 2):
-        t4 = t3 + step if exchanges else t3 - step
-        gap2, gain3 = max(t3, t4), gain2 + _length(tour, ctx, t4, t3)
-        if not exchanges:
-            most, priced = gain3 - _length(tour, ctx, t4, t1), 1
-        for rank in range(count * (gap2 != gap1)):
-            t5 = ctx.positions[np.uint64(ctx.neighbours[row_at(tour, t4), np.uint64(rank)])]
-            gain4 = gain3 - _length(tour, ctx, t4, t5)
-            if gain4 < 0:
+    gain1 = _gap_length(tour, ctx, gap1) - _length(tour, ctx, t2, t3)
+    best, most, priced = (_TWO_OPT, 0, gap1, max(t3, t3 - step)), -np.inf, 0
+    for kind in range(_EXCHANGE if ctx.directed else _REVERSED_SHIFT, _EXCHANGE + 1):
+        t4 = t3 + step if kind == _EXCHANGE else t3 - step
+        gap2, row4 = max(t3, t4), row_at(tour, t4)
+        gain2 = gain1 + _gap_length(tour, ctx, gap2)
+        if kind == _REVERSED_SHIFT:  # only this t4 can be joined to t1 at once
+            most, priced = gain2 - _length(tour, ctx, t4, t1), 1
+        for rank in range(np.uint64(ctx.neighbours.shape[1] * (gap2 != gap1))):
+            gene = np.uint64(ctx.neighbours[row4, rank])
+            row5 = gene + np.uint64(1)
+            added = ctx.distances[row5, 0] if t4 == len(tour) else ctx.distances[row4, row5]
+            if added > gain2:
                 break
-            # Whether t5 is met on the way round from t2 to t3.
+            t5 = ctx.positions[gene]
+            # Whether t5 is met on the way from t2 to t3 that does not pass t1.
             inside = (t5 >= gap1) ^ (t5 > t3) ^ (t3 < gap1) ^ (step < 0)
             t6 = t5 + step if inside else t5 - step
             gap3 = max(t5, t6)
-            gain = gain4 + _length(tour, ctx, t6, t5) - _length(tour, ctx, t6, t1)
-            low, high = min(gap1, gap2, gap3), max(gap1, gap2, gap3)
-            middle = gap1 + gap2 + gap3 - low - high
-            target = high if exchanges else gap2 if inside else gap1  # where the segment goes
-            possible = (low < middle) & (middle < high) & (t5 != t3)
-            possible &= inside if exchanges else target != middle
+            gain = gain2 - added + _gap_length(tour, ctx, gap3) - _length(tour, ctx, t6, t1)
+            target, other = (gap2, gap1) if inside else (gap1, gap2)
+            # An exchange must not leave two subtours, and a reversal must not include the depot.
+            possible = inside if kind == _EXCHANGE else (target < other) == (target < gap3)
+            possible &= (gap3 != gap1) & (gap3 != gap2) & (t5 != t3)
             priced += possible
             if possible & (gain > most):
-                start, stop = (low, middle) if target == high else (middle, high)
-                best, most = ctx.shift(start, stop - 1, target, not exchanges), gain
+                best, most = (kind, target, other, gap3), gain
     ctx.spend(max(priced - 1, 0))  # the loop counts the one that is proposed
     return best
 
 
 @inline
-def _length(tour: Ints, ctx: Context, start: int, stop: int) -> float:
-    """The length of an edge between two positions. It leaves the depot, and arrives at the end."""
-    one, other = row_at(tour, start), row_at(tour, stop)
-    backwards = (start == len(tour)) | (stop < 0)
-    return ctx.distances[other if backwards else one, one if backwards else other]
+def _gap_length(tour: Ints, ctx: Context, gap: int) -> float:
+    """The length of an edge of the tour."""
+    return ctx.distances[row_at(tour, gap - 1), row_at(tour, gap)]
 
 
 @inline
-def _first_edges(tour: Ints, ctx: Context) -> tuple[int, int, int]:
-    """Draw t1, t2 and t3, with t3 among the nearest of t2 and, if possible, no farther than t1."""
-    distances, nearest, t1, t2, gene = ctx.distances, ctx.neighbours, 0, 0, 0
-    for _ in range(_DRAWS):
-        drawn, rank = two_draws(ctx, 2 * len(tour) + 2, nearest.shape[1])
-        gap, side = drawn >> 1, drawn & (1 - ctx.directed)  # if directed, t2 comes before t1
-        t1, t2 = gap - side, gap - 1 + side
-        row, old = row_at(tour, t2), row_at(tour, t1)
-        gene = nearest[row, np.uint64(rank)]
-        new = np.uint64(gene + 1)
-        is_new = (new != old) & (new != row_at(tour, 2 * t2 - t1))
-        if is_new & (distances[row, new] <= distances[row, old]):
-            break
-    return t1, t2, ctx.positions[np.uint64(gene)]
+def _length(tour: Ints, ctx: Context, start: int, stop: int) -> float:
+    """The length of a new edge between two positions: from the depot, or to the end."""
+    one, other = row_at(tour, start), row_at(tour, stop)
+    backwards = (start == len(tour)) | (stop < 0)
+    return ctx.distances[other if backwards else one, one if backwards else other]
