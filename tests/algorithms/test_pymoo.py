@@ -68,7 +68,8 @@ def test_without_a_termination_the_algorithms_own_budget_holds(routing):
 
 
 def test_n_eval_counts_annealing_moves_and_ends_on_the_dot(routing):
-    result = minimize(routing, GASA(), ("n_eval", 5000), seed=1)
+    assert minimize(routing, GASA(), ("n_eval", 5000), seed=1).algorithm.evaluator.n_eval == 5000
+    result = minimize(routing, GASA(move="neighbour", crossover="ox"), ("n_eval", 5000), seed=1)
     counts = result.data["result"]
     assert result.algorithm.evaluator.n_eval == counts.evaluations == 5000
     assert 4900 < counts.moves_tried < 5000

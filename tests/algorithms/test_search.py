@@ -95,7 +95,10 @@ def test_the_trace_and_the_counts(routing):
     assert (np.diff(evaluations) > 0).all() and (np.diff(seconds) >= 0).all()
     assert (np.diff(costs) < 0).all() and costs[-1] == result.cost
     assert 0 < result.moves_improving < result.moves_accepted < result.moves_tried
-    assert result.moves_tried == 11 * 8 * 5 * 5 * routing.n_var
+    assert result.moves_tried == 11 * 8 * 5 * 20 < result.evaluations
+    assert (
+        GASA(n_gen=12, move="neighbour").solve(routing).moves_tried == 11 * 8 * 25 * routing.n_var
+    )
     assert GA().solve(routing).moves_tried == 0
 
 

@@ -27,7 +27,7 @@ def anneal(run: Run, child: int) -> None:
         fit_temperatures(run)
         heat, before = _temperature(run, level, levels), run.costs[child]
         left = run.n_moves
-        while left > 0 and not spent(run.meter):
+        while left and not spent(run.meter):
             left -= try_moves(run, child, heat, left)
         credit(run.cooling, run.costs[child] < before - TOLERANCE)
     recompute_cost(run, child)

@@ -55,20 +55,16 @@ def _note_rise(run: Run, change: float) -> None:
 
 @inline
 def try_moves(run: Run, row: int, heat: float, most: int) -> int:
-    """Try moves on a row at the temperature `heat`: at least one, and until `most` are counted.
-
-    Returns the count, which may include the moves that the operator has priced by itself.
-    """
+    """Try between one and `most` moves on a row at the temperature `heat`. Returns how many."""
     if not run.by_delta:
-        return _try_in_full(run, row, heat)
+        _try_in_full(run, row, heat)
+        return 1
     ctx, meter, tour, cost = run.ctx, run.meter, genome(run, row), run.costs[row]
     tried, most = 0, min(most, _MOVES_A_STRIDE * meter.longest_stride)
     while tried < most and meter.evaluations < meter.n_eval:
-        before = meter.evaluations
         proposal = proposal_of(begin(run.move, ctx), tour, ctx)
         end(run.move)
-        tried += 1 + run.counts_spent_moves * (meter.evaluations - before)
-        meter.evaluations += 1
+        tried, meter.evaluations = tried + 1, meter.evaluations + 1
         change = cost_change(ctx, tour, proposal, True)
         if _accept_and_count(run, change, cost, heat):
             apply_indexed(tour, proposal, writable(ctx.positions), run.genes[TRIAL])
@@ -81,12 +77,10 @@ def try_moves(run: Run, row: int, heat: float, most: int) -> int:
 
 
 @lean_kernel
-def _try_in_full(run: Run, row: int, heat: float) -> int:
-    """Try one move by making it on a copy of the row, and evaluating that. Returns its count."""
-    before = run.meter.evaluations
+def _try_in_full(run: Run, row: int, heat: float) -> None:
+    """Try one move by making it on a copy of the row, and evaluating the copy."""
     copy_row(run, row, TRIAL)
     edit(run, run.move, TRIAL)
-    tried = 1 + run.counts_spent_moves * (run.meter.evaluations - before)
     if run.repair.count:
         edit(run, run.repair, TRIAL)
     cost = cost_of(run.ctx, genome(run, TRIAL))
@@ -99,7 +93,6 @@ def _try_in_full(run: Run, row: int, heat: float) -> int:
         run.costs[row] = cost
     elif run.move.operator.needs_check or run.repair.count:  # `ctx.apply` may have indexed it
         update_positions(run.ctx, genome(run, row), 0, run.ctx._size - 1)
-    return tried
 
 
 @inline

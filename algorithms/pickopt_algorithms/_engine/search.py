@@ -42,6 +42,8 @@ from pickopt_algorithms._engine.state import Run
 # t_start and t_end, as multiples of a small rise in cost.
 _HEAT, _CHILL = 0.4, 0.03
 _MOVES_A_GENE = 5  # at each temperature
+# `three-opt` proposes the best of several moves. So fewer are needed, and their rises are smaller.
+_THREE_OPT_HEAT, _FREE_STOPS, _LEAST_MOVES, _DIRECTED_FACTOR = 2.0, 10, 20, 3
 _LEAST_GENERATIONS = 300  # that `n_eval` should pay for, on bits
 _ABSENT = Step()
 _entries: dict[object, Partial] = {}
@@ -232,7 +234,6 @@ class GeneticSearch:
         for step in self.steps.values() if run.learns else ():
             step.give_memory(size)
         if "move" in self.steps:
-            run.counts_spent_moves = self.recipe.settings["n_moves"] is None
             proposed = all(operator.proposes for _, operator in run.move.members)
             known = (ctx._delta or not ctx._cost) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
@@ -243,7 +244,12 @@ class GeneticSearch:
         run.meter.limit(budget, horizon, uneven=bool(self.recipe.user_operators))
         if "move" not in self.steps:
             return
-        run.n_moves = settings["n_moves"] or _MOVES_A_GENE * run.ctx._size
+        ctx, moves = run.ctx, _MOVES_A_GENE * run.ctx._size
+        if ctx.is_length and [one.name for one in self.recipe.operators["move"]] == ["three-opt"]:
+            run.heat = run.heat and _THREE_OPT_HEAT
+            moves = max(ctx._size - _FREE_STOPS, _LEAST_MOVES)
+            moves *= _DIRECTED_FACTOR if ctx.directed else 1
+        run.n_moves = settings["n_moves"] or moves
         if self.recipe.genome == "bits" and budget.n_eval and not settings["n_moves"]:
             # Else annealing two or three children would use up a small budget.
             generations = min(budget.n_gen or _LEAST_GENERATIONS, _LEAST_GENERATIONS)

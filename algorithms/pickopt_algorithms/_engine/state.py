@@ -70,7 +70,6 @@ class Run(Struct):
     by_delta: int  # whether moves are costed without making them
     peak: float  # the cost that the deltas are summed from
     n_moves: int
-    counts_spent_moves: int  # whether `n_moves` includes the evaluations that a move itself spends
     n_temperatures: int  # for each child; without, as many as `theta` takes
     cools_once: int  # over the whole run, and not for each child
     heat: float  # t_start is this multiple of `rise`, unless 0

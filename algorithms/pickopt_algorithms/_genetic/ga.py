@@ -239,11 +239,12 @@ class GASA(GA):
     """
 
     pop_size = 8
+    crossover = "greedy-eax"
     crossover_prob = 0.9
     mutation_prob = 0.0
     survival = "distinct"
     n_neighbours = 7
-    move: Any = "neighbour"
+    move: Any = "three-opt"
     """The operator that proposes each edit in annealing, or a list of several."""
     cooling: Any = "fitted"
     """The operator that gives each temperature."""
@@ -259,14 +260,15 @@ class GASA(GA):
     """
     n_moves: PositiveCount | None = None
     """The moves tried at each temperature. With None, five for each gene; on bits fewer if `n_eval`
-    would else pay for under 300 generations.
+    would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops, n - 10
+    and at least 20, or three times as many on directed distances.
     """
     t_start: Positive | None = None
     """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of
-    those that moves have lately proposed.
+    those that moves have lately proposed. Where `three-opt` shortens a tour, twice that rise.
     """
     t_end: Positive | None = None
-    """The last temperature. With None, 0.075 times `t_start`."""
+    """The last temperature. With None, 0.03 times that rise, or 0.075 times a set `t_start`."""
     theta: CoolingRate = 0.8
     """The factor from one temperature to the next under `cooling=geometric`."""
 

@@ -162,7 +162,9 @@ class NestedGASA(NestedGA):
         "default": {
             **_DEFAULT_INNER,
             "pop_size": 2,
+            "crossover": "ox",
             "crossover_prob": 0.5,
+            "move": "neighbour",
             "n_temperatures": 2,
             "n_moves": 45,
             "n_neighbours": 4,
