@@ -147,3 +147,16 @@ def test_default_gasa_on_the_waves():
         found.append(plan.distance)
         optimal.append(float(row["traditional"]) - (plan.time - plan.distance))
     assert min(np.subtract(found, optimal)) >= 0 and sum(found) / sum(optimal) < 1.0005
+
+
+@pytest.mark.parametrize("algorithm", [NestedGA, NestedGASA])
+@pytest.mark.parametrize("max_carry", [None, 3])
+def test_a_row_in_one_call_equals_its_lists_one_by_one(algorithm, max_carry):
+    selector = algorithm(pop_size=4, n_gen=3).replace({"inner.n_eval": 60})
+    instance = pickopt.generate(9, lines=(1, 70), picker=pickopt.Picker(200))
+    wave = pickopt.Wave(instance, "exact", selector, max_carry=max_carry, jobs=1)
+    for route in wave.routes()[:3]:
+        others = [index for index in range(9) if index != route.list]
+        one_by_one = [wave.select(route, index)[1] for index in others]
+        assert selector.solve_row(wave.row(route, others)).tolist() == one_by_one
+        assert np.count_nonzero(one_by_one) > 2

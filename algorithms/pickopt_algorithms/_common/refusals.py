@@ -2,21 +2,40 @@
 
 import numpy as np
 
-from pickopt import BlocksLayout
-from pickopt.kit import Problem, genome_kind, unchanged
+from pickopt import BlocksLayout, GraphLayout
+from pickopt.kit import Layout, Problem, genome_kind, unchanged
 from pickopt_problems import RoutingProblem, SelectionProblem
+
+
+def floor_refusal(layout: Layout | None, instead: str = "gasa") -> str | None:
+    """Why an algorithm that reads the aisles cannot take every list on `layout`."""
+    if isinstance(layout, BlocksLayout):
+        plain, name = unchanged(layout, BlocksLayout, "distances"), type(layout).__name__
+        return None if plain else f"it cannot honour the distances of {name}; use {instead}"
+    given = "a distance matrix" if layout is None else "a graph"
+    if isinstance(layout, GraphLayout) and layout.arcs:
+        given = "a graph with one-way arcs"
+    elif isinstance(layout, GraphLayout) and layout.end != layout.depot:
+        given = "a graph whose tours end away from the depot"
+    return f"it needs parallel aisles (a blocks layout), not {given}; use {instead}"
 
 
 def aisle_refusal(problem: Problem) -> str | None:
     """Why an algorithm that reads the aisles instead of the objective cannot take `problem`."""
     if not isinstance(problem, RoutingProblem):
         return "it needs a RoutingProblem"
-    if not isinstance(problem.layout, BlocksLayout):
-        given = "a distance matrix" if problem.layout is None else "a graph"
-        return f"it needs parallel aisles (a blocks layout), not {given}; use gasa"
+    layout, stops = problem.layout, problem.stop_ids
+    if not isinstance(layout, BlocksLayout):
+        return floor_refusal(layout)
     if not (unchanged(problem, RoutingProblem) and problem.follows_layout):
+        if problem.has_own_end:
+            return "its tours end at the depot, and the problem's end elsewhere; use gasa"
         return f"it cannot honour what {type(problem).__name__} overrides; use gasa"
-    return None
+    reason = floor_refusal(layout)
+    # A layout may override `distances` and yet leave them as they are between these stops.
+    if reason and np.array_equal(layout.distances(stops), BlocksLayout.distances(layout, stops)):
+        return None
+    return reason
 
 
 def objectives_refusal(problem: Problem) -> str | None:

@@ -11,7 +11,7 @@ from pickopt import BlocksLayout, Result
 from pickopt.kit import Ints, Layout, Partial, Problem, Walk, first_state, unchanged
 from pickopt_algorithms._common.lengths import from_the_depot
 from pickopt_algorithms._common.one_pass import OnePass
-from pickopt_algorithms._common.refusals import aisle_refusal
+from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.length import shortest_length
 from pickopt_algorithms._exact.sweep import Floor
@@ -31,10 +31,10 @@ class ExactRouter(OnePass):
     """
 
     def refusal(self, problem: Problem) -> str | None:
-        return aisle_refusal(problem) or self.layout_refusal(problem.layout)
+        return aisle_refusal(problem) or size_refusal(problem.layout, "gasa")
 
     def layout_refusal(self, layout: Layout) -> str | None:
-        return size_refusal(layout, "gasa")
+        return floor_refusal(layout) or size_refusal(layout, "gasa")
 
     def runs_in_python(self) -> bool:
         return not unchanged(self, ExactRouter, "solve")
@@ -106,9 +106,7 @@ def floor_of(layout: BlocksLayout) -> Floor:
 
 
 def size_refusal(layout: Layout, instead: str) -> str | None:
-    """Why the dynamic program cannot take this layout."""
-    if not isinstance(layout, BlocksLayout):
-        return f"it needs parallel aisles (a blocks layout), not a graph; use {instead}"
-    if layout.blocks > MAX_BLOCKS:
+    """Why a layout has too many blocks for the dynamic program."""
+    if isinstance(layout, BlocksLayout) and layout.blocks > MAX_BLOCKS:
         return f"it takes at most {MAX_BLOCKS} blocks, not {layout.blocks}; use {instead}"
     return None

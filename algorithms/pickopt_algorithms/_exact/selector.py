@@ -21,7 +21,7 @@ from pickopt.kit import (
     unchanged,
 )
 from pickopt_algorithms._common.one_pass import OnePass
-from pickopt_algorithms._common.refusals import aisle_refusal, selection_refusal
+from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal, selection_refusal
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.labels import OUT_OF_LABELS, select_row
 from pickopt_algorithms._exact.router import ExactRouter, floor_of, size_refusal
@@ -49,10 +49,12 @@ class ExactSelector(OnePass):
         if reason := selection_refusal(problem, self.objective):
             return reason
         assert isinstance(problem, SelectionProblem)
-        if reason := self.layout_refusal(problem.wave.instance.layout):
+        routing = problem.next_routing
+        if reason := size_refusal(problem.wave.instance.layout, "nested-gasa"):
             return reason
-        if aisle_refusal(problem.next_routing):
-            return "it cannot honour a custom routing problem; use nested-gasa"
+        if aisle_refusal(routing):
+            custom = "it cannot honour a custom routing problem; use nested-gasa"
+            return floor_refusal(routing.layout, "nested-gasa") or custom
         if _needs_trials(problem) and _count_subsets(problem) > _MOST_SUBSETS:
             return (
                 "it must try every subset for a custom selection problem or policy, and there "
@@ -61,7 +63,7 @@ class ExactSelector(OnePass):
         return None
 
     def layout_refusal(self, layout: Layout) -> str | None:
-        return size_refusal(layout, "nested-gasa")
+        return floor_refusal(layout, "nested-gasa") or size_refusal(layout, "nested-gasa")
 
     def runs_in_python(self) -> bool:
         return not unchanged(self, ExactSelector, "solve")

@@ -11,7 +11,7 @@ import numpy as np
 from pickopt import Algorithm, BlocksLayout, Result
 from pickopt.kit import Ints, Layout, Partial, Problem, unchanged
 from pickopt_algorithms._common.one_pass import OnePass
-from pickopt_algorithms._common.refusals import aisle_refusal
+from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal
 from pickopt_algorithms._policies import length
 from pickopt_algorithms._policies.walk import Way, policy_walk
 
@@ -27,6 +27,9 @@ class Policy(OnePass):
     def refusal(self, problem: Problem) -> str | None:
         return aisle_refusal(problem)
 
+    def layout_refusal(self, layout: Layout) -> str | None:
+        return floor_refusal(layout)
+
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
         started = perf_counter()
@@ -36,7 +39,7 @@ class Policy(OnePass):
         )
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
-        if not isinstance(layout, BlocksLayout):
+        if not isinstance(layout, BlocksLayout) or self.layout_refusal(layout):
             return None
         return length.policy_length(self._rule, layout, stops)
 
