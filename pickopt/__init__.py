@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from pickopt._model.plan import Tour as Tour
     from pickopt._planning.batching.batcher import batch as batch
     from pickopt._planning.chain import Chain as Chain
+    from pickopt._planning.fronts.front import front as front
+    from pickopt._planning.fronts.result import Front as Front
     from pickopt._planning.routes import Route as Route
     from pickopt._planning.savings import SavingsMatrix as SavingsMatrix
     from pickopt._planning.solve import solve as solve

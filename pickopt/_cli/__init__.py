@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from pickopt._cli import campaigns, compare, files, listing, solve
+from pickopt._cli import campaigns, compare, files, front, listing, solve
 from pickopt._cli.console import show_log
 from pickopt._common.errors import PickoptError
 from pickopt._common.inputs import protecting_inputs
@@ -20,6 +20,7 @@ from pickopt._common.inputs import protecting_inputs
 _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
     "compare": compare.compare,
+    "front": front.front,
     "convert": files.convert,
     "check": files.check,
     "plot": files.plot,

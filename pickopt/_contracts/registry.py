@@ -28,7 +28,8 @@ OPERATOR_KINDS = (
     "ruin",
     "recreate",
 )
-KINDS = ("strategy", "router", "selector", "problem", "batching", "measure", *OPERATOR_KINDS)
+_OTHER_KINDS = "strategy", "router", "selector", "problem", "batching", "measure", "front"
+KINDS = (*_OTHER_KINDS, *OPERATOR_KINDS)
 
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
@@ -61,7 +62,16 @@ def _table(kind: str) -> dict[str, Any]:
 
 
 def register(kind: str, name: str) -> Callable[[_T], _T]:
-    """Decorate a class or function to make it available under `name`."""
+    """A decorator that makes a class or function available by name, in Python and to commands.
+
+    Parameters
+    ----------
+    kind
+        What it is: `strategy`, `router`, `selector`, `problem`, `batching`, `measure`, `front` (an
+        algorithm of `pickopt.front`), or a step such as `crossover`. `pickopt list` shows all.
+    name
+        A name that no other of that kind has.
+    """
     table = _table(kind)
 
     def add(thing: _T) -> _T:
@@ -83,12 +93,12 @@ def _origin(thing: object) -> tuple[str, str]:
 
 
 def registered(kind: str) -> list[str]:
-    """The names of one kind, without loading them."""
+    """The names that are registered for one `kind`, such as `router`."""
     return list(_table(kind))
 
 
 def lookup(kind: str, name: str) -> Any:
-    """The class or function registered as `name`."""
+    """The class or function registered as `name` for one `kind`, such as `router`."""
     table = _table(kind)
     if name not in table:
         raise InputError(unknown(kind, name, table))
@@ -104,7 +114,7 @@ def lookup(kind: str, name: str) -> Any:
 
 
 def name_of(thing: object, *kinds: str) -> str:
-    """The registered name of a class or function, else its import path."""
+    """The registered name of `thing`, a class or function, among `kinds`; else its import path."""
     for kind in kinds or KINDS:
         for name, found in list(_table(kind).items()):
             if isinstance(found, _Unloaded) and _origin(found) == _origin(thing):
@@ -118,7 +128,7 @@ def name_of(thing: object, *kinds: str) -> str:
 
 
 def load_plugin(path: str | PathLike[str]) -> None:
-    """Run one Python file, so that its `register` decorators take effect."""
+    """Run the Python file at `path`, so that its `register` decorators take effect."""
     file = Path(path)
     try:
         source = file.read_bytes()

@@ -56,17 +56,36 @@ class Row:
 
     The lines of `lists[k]` are the entries from `bounds[k]` up to `bounds[k + 1]` of `lines`,
     `stops`, `volumes` and `passed`, in the order of that list's own tour.
+
+    Parameters
+    ----------
+    layout
+        The floor.
+    room, max_carry
+        The tour's spare volume, and the most lines that it may carry, or None.
+    prices
+        What a saving counts for a unit of distance, and what it is charged for a carried line.
+    lists, lengths
+        The index of each list, and the length of its own tour.
+    bounds
+        L + 1 offsets into the next four arrays.
+    lines, stops, volumes
+        Each line's index in its list, its stop and its volume.
+    passed
+        Whether the tour passes the line, which makes it a candidate.
+    seed_for
+        Gives the seed that `solve` would get for a list.
     """
 
     layout: Layout
-    room: float  # the tour's spare volume
+    room: float
     max_carry: int | None
-    prices: tuple[float, float]  # what a saving counts for a unit of distance, and for a line
-    lists: Sequence[int]  # (L,)
-    lengths: Floats  # (L,) of each list's own tour
-    bounds: Ints  # (L + 1,)
-    lines: Ints  # each line's index in its list
+    prices: tuple[float, float]
+    lists: Sequence[int]
+    lengths: Floats
+    bounds: Ints
+    lines: Ints
     stops: Ints
     volumes: Floats
-    passed: Bools  # whether the tour passes the line, which makes it a candidate
-    seed_for: Callable[[int], int]  # the seed that `solve` would get for a list
+    passed: Bools
+    seed_for: Callable[[int], int]

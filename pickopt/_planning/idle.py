@@ -59,9 +59,11 @@ def unused_in_run(strategy: Strategy, wave: Wave) -> dict[str, str]:
         if key.startswith(f"{INNER}.")
         and not any(key.startswith(f"{INNER}.{name}.") for name in wave._inner_parts)
     }
+    if any(key.startswith("front.") for key in wave._arguments or ()):
+        idle["front"] = "only pickopt.front repeats a plan of a front"
     if not ("goal" in wave._used or wave._is_replay):
         reason = f"{name_of(type(strategy), 'strategy')} never reads wave.goal; joint pursues any"
-        given = dict(zip(("strategy.objective", "strategy.limits"), wave._asked, strict=True))
+        given = dict(zip(("strategy.objective", "strategy.limits"), wave._goal_given, strict=True))
         ignored = goal_ignored(wave, reason, selects=True)
         idle |= {key: reason for key in ignored if given[key] is not None}
     return idle

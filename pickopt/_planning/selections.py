@@ -31,11 +31,11 @@ class Selections(Routes):
     selector: Algorithm
     selection_class: Callable[..., Selection]
     max_carry: int | None
-    _asked: tuple[object, object]  # the objective and the limits, as they were given
+    _goal_given: tuple[object, object]  # the objective and the limits, as they were given
 
     @cached_property
     def _goal(self) -> Goal:
-        objective, limits = self._asked
+        objective, limits = self._goal_given
         total = getattr(self.selector, "objective", None)
         with at("setting objective" if limits is None else "settings objective and limits"):
             return Goal.of(objective, self.instance, limits, total if total in SUMS else "time")

@@ -95,7 +95,7 @@ def prepare(
     """Resolve every name and setting of `solve`, without solving anything."""
     for key in settings:
         head = key.partition(".")[0]
-        if head not in (*_PARTS, INNER):
+        if head not in (*_PARTS, INNER, "front"):
             heads = ", ".join(f"'{part}.'" for part in _PARTS)
             raise InputError(f"setting {key!r} must begin with one of {heads}")
     require_instance(instance)

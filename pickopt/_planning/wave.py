@@ -86,7 +86,7 @@ class Wave(Selections):
         self.seed = int(seed)
         self._work = Work(_jobs_within_memory(worker_count(jobs), instance), progress)
         self._whole_routes, self._used = {}, set()
-        self._asked = objective, limits
+        self._goal_given = objective, limits
         self._evaluations: list[int] = []  # of each run of joint's algorithm
         self._inner_parts: dict[str, dict[str, Any]] = {}  # settings, by the inner strategy's name
         _ = self._goal  # checks both
@@ -155,9 +155,9 @@ class Wave(Selections):
         """A copy with another objective or other limits. None keeps this wave's."""
         wave = copy.copy(self)
         wave._inherits_goal = objective is None and limits is None
-        given = zip((objective, limits), self._asked, strict=True)
+        given = zip((objective, limits), self._goal_given, strict=True)
         objective, limits = (own if new is None else new for new, own in given)
-        wave._asked = objective, limits
+        wave._goal_given = objective, limits
         for cached in ("_goal", "_lateness_weights"):
             vars(wave).pop(cached, None)
         return wave

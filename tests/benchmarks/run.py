@@ -2,6 +2,9 @@
 
 import argparse
 import os
+import sys
+
+sys.path.append(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))  # for the checker
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core each, numpy included
     os.environ[variable] = "1"
@@ -19,11 +22,13 @@ def main():
     from release import earlier
     from routing import operator, peers
     from startup import startup
+    from teams import due_times, fronts, one_way, team
     from tenfold import tenfold
     from waves import cores, growth, large, pipeline, python_cores, strategies
 
     functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
+    functions += team, due_times, one_way, fronts
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, parents=[early])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -1,0 +1,137 @@
+"""The default way to a front: run `joint` under changing limits, from neighbouring plans."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from pickopt._contracts.algorithm import Budget
+from pickopt._contracts.measures import SUMS, Goal, Measure, measure
+from pickopt._model import measures as built_in
+from pickopt._model.plan import Plan
+from pickopt._planning.fronts.gaps import Gaps
+from pickopt._planning.fronts.result import Archive
+from pickopt._planning.strategies.joint import Joint
+from pickopt._planning.wave import Wave
+from pickopt._planning.work import Work
+
+_RUNS_OF_JOINT = 6  # the default budget, in runs of `joint` with its own default
+_RUNS, _END_RUNS = 48, 4  # the budget is cut into so many runs; an end of the front gets four
+_RUNS_A_ROUND = 8  # whatever the number of workers, which must not change the front
+_SMALL_RUNS = 200  # at the default budget, if they are so short that nobody waits for them
+_SMALL_RUN = 4_000  # evaluations
+
+
+class _Run(NamedTuple):
+    number: int
+    goal: Goal
+    start: Plan | None
+    share: int  # in ordinary runs
+
+
+def search_by_limits(
+    wave: Wave, joint: Joint, measures: Mapping[str, Measure], budget: Budget
+) -> tuple[list[Plan], int]:
+    """The plans of a front, and the evaluations spent.
+
+    First each measure is minimised by itself. Then one is minimised with limits on the others,
+    which are placed in the largest gaps between the plans found so far.
+    """
+    search = _Search(wave, joint, measures, budget)
+    names, functions = list(measures), list(measures.values())
+    free = next((name for name in names if name in SUMS), names[0])
+    least = [0 if function in vars(built_in).values() else -np.inf for function in functions]
+    gaps = Gaps(names.index(free), np.array(least, dtype=float))
+
+    ends = [search.goal([name, *([] if name == free else [free])], {}) for name in names]
+    search.run([(goal, None) for goal in ends], _END_RUNS)
+    while (count := min(search.runs_left(), _RUNS_A_ROUND)) and search.archive.items:
+        runs = []
+        for limits, start in gaps.targets(search.archive.values, count):
+            finite = {
+                x: most for x, most in zip(names, limits.tolist(), strict=True) if most < np.inf
+            }
+            runs.append((search.goal([free], finite), search.archive.items[start]))
+        if not runs:
+            break
+        search.run(runs, 1)
+    return list(search.archive), search.evaluations
+
+
+class _Search:
+    """Runs of `joint` within one budget, and the plans that they have met."""
+
+    def __init__(
+        self, wave: Wave, joint: Joint, measures: Mapping[str, Measure], budget: Budget
+    ) -> None:
+        self._wave, self._joint, self._measures = wave, joint, measures
+        self._began, self._seconds = perf_counter(), budget.seconds or math.inf
+        self.archive = Archive[Plan](len(measures))
+        self.evaluations = self._runs = self._shares = 0
+        whole = budget.n_eval or _RUNS_OF_JOINT * joint._usual_n_iter(self._wave_for(self._weighed))
+        self._n_iter = joint.n_iter or max(whole // _RUNS, 1)
+        self._most_shares: float = whole // self._n_iter
+        if not budget.n_eval and (budget.seconds or self._n_iter <= _SMALL_RUN):
+            self._most_shares = math.inf if budget.seconds else _SMALL_RUNS
+
+    @property
+    def _weighed(self) -> Goal:
+        """A goal that costs as much to evaluate as those of the runs."""
+        own = [
+            x for x, function in self._measures.items() if function not in vars(built_in).values()
+        ]
+        return self.goal(own, {}) if own else Goal.of("time", self._wave.instance)
+
+    def goal(self, ranks: list[str], limits: Mapping[str, float]) -> Goal:
+        """A run's goal. The user's own limits hold in every run."""
+        given = self._wave._goal
+        most = {
+            x: min(limits.get(x, np.inf), given.limits.get(x, np.inf))
+            for x in (*limits, *given.limits)
+        }
+        known = {**given.functions, **self._measures}
+        return Goal(tuple({x: 1.0} for x in ranks), most, {x: known[x] for x in (*ranks, *most)})
+
+    def runs_left(self) -> int:
+        out_of_time = perf_counter() - self._began >= self._seconds
+        return 0 if out_of_time else int(max(min(self._most_shares - self._shares, _RUNS), 0))
+
+    def run(self, wanted: Sequence[tuple[Goal, Plan | None]], share: int) -> None:
+        """Make these runs on all workers, each with `share` times the usual evaluations."""
+        share = max(min(share, self.runs_left() // len(wanted)), 1)
+        runs = [_Run(self._runs + k, goal, start, share) for k, (goal, start) in enumerate(wanted)]
+        self._runs, self._shares = self._runs + len(runs), self._shares + share * len(runs)
+        in_python = [x for x in self._measures.values() if x not in vars(built_in).values()]
+        wave, first = self._wave, self._wave._goal
+        for met, spent in wave._work.map(self._plans_of, runs, python=in_python or None):
+            self.evaluations += spent
+            for values, plan in met:
+                if not (first.limits and first.value(wave.instance, plan)[0]):
+                    self.archive.add(values, plan)
+        done = max(self._shares / self._most_shares, (perf_counter() - self._began) / self._seconds)
+        wave.report("front", min(round(1000 * done), 1000), 1000)
+
+    def _plans_of(self, run: _Run) -> tuple[list[tuple[list[float], Plan]], int]:
+        """The plans that one run meets, each with its values, and the evaluations it spends."""
+        joint, wave = copy.copy(self._joint), self._wave_for(run.goal)
+        wave.seed = self._wave.seed_for("front", run.number)
+        joint.n_iter, joint.start = run.share * self._n_iter, run.start or joint.start
+        if self._seconds < math.inf:
+            left = self._seconds - (perf_counter() - self._began)
+            if left <= 0 and run.start:
+                return [], 0
+            own = self._seconds * run.share * min(self._wave.jobs, _RUNS_A_ROUND) / _RUNS
+            joint.seconds = min(max(min(own, left), 1e-3), joint.seconds or math.inf)
+        plans = list(joint._plans(wave))
+        met = [([measure(wave.instance, x, f) for f in self._measures.values()], x) for x in plans]
+        return met, sum(wave._evaluations)
+
+    def _wave_for(self, goal: Goal) -> Wave:
+        """A wave for one run, which keeps to one worker and shows no progress."""
+        self._wave.routes()  # once, with the front's own seed
+        wave = self._wave._with_goal(goal, None)
+        wave._work, wave._evaluations = Work(1, None), []
+        return wave

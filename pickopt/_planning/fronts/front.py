@@ -1,0 +1,190 @@
+"""The entry point for trade-offs: an instance and some measures in, checked plans out."""
+
+import functools
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pickopt._common.errors import InputError, UnsupportedError, unknown
+from pickopt._common.types import Positive, PositiveCount, Progress
+from pickopt._contracts.algorithm import Budget, is_pymoo_algorithm
+from pickopt._contracts.measures import Goal, Measure, MeasureChoice, measure
+from pickopt._contracts.parameters import checked, with_parameters
+from pickopt._contracts.registry import lookup, name_of, registered
+from pickopt._contracts.settings import describe_part, section
+from pickopt._model.check import check
+from pickopt._model.instance import Instance
+from pickopt._model.plan import Plan
+from pickopt._planning.batching.batcher import batch_as_set
+from pickopt._planning.fronts.by_limits import search_by_limits
+from pickopt._planning.fronts.by_population import search_by_population
+from pickopt._planning.fronts.result import Archive, Front
+from pickopt._planning.idle import idle_settings, warn_of
+from pickopt._planning.plans import resolved_settings
+from pickopt._planning.solve import prepare
+from pickopt._planning.strategies.joint import Joint
+from pickopt._planning.wave import Wave
+
+_log = logging.getLogger("pickopt")
+_DEFAULT = "joint"
+_OWN_KEYS = "measures", "algorithm", "problem", "n_eval", "seconds"
+
+
+def front(
+    instance: Instance,
+    measures: Sequence[MeasureChoice],
+    algorithm: Any = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    n_eval: int | None = None,
+    seconds: float | None = None,
+    seed: int | None = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Front:
+    """Find the trade-off between two or three measures.
+
+    Parameters
+    ----------
+    instance
+        The floor, the pickers and the lists.
+    measures
+        Two or three names or functions of measures, all to be minimised.
+    algorithm
+        By default `joint`, which is run under changing limits from neighbouring plans. Or one for
+        several objectives: `nsga2`, `sms-emoa`, `moead`, `deap-nsga2`, a pymoo algorithm, one of
+        DEAP's selections, or a function `(problem, seed)` that evaluates until it is stopped.
+    settings
+        Those of `solve`, for the strategy `joint` or `rebatch`; `strategy.limits` hold for every
+        plan, and `strategy.n_iter` is the length of one run. `algorithm.KEY` is a keyword of an
+        algorithm for several objectives, and `front.problem` is what it solves: `assignment`, or
+        `sequencing`. The `settings` and the `seed` of any plan of a front repeat the front.
+    n_eval
+        The evaluations to spend in all. By default six times those of one run of `joint`, or
+        10,000 for another algorithm.
+    seconds
+        A limit on the time, in place of `n_eval` or beside it.
+    seed, jobs, progress
+        As for `solve`. The number of workers does not change the front.
+
+    Returns
+    -------
+    Front
+        Plans that have passed `check`, in rising order of the first measure. No plan is at least
+        as good as another in every measure.
+    """
+    functions = _two_or_three(measures)
+    others, own = _split(settings or {}, algorithm=algorithm, n_eval=n_eval, seconds=seconds)
+    budget = Budget(
+        n_eval=checked("n_eval", own.get("n_eval"), PositiveCount | None),
+        seconds=checked("seconds", own.get("seconds"), Positive | None),
+    )
+    search = _search_for(own.get("algorithm", _DEFAULT), section(own, "algorithm"))
+    strategy = others.get("strategy", _DEFAULT)
+    joint, wave = prepare(instance, strategy, None, None, "default", others, seed, jobs, progress)
+    if not isinstance(joint, Joint):
+        name = name_of(type(joint), "strategy")
+        raise UnsupportedError(f"a front is searched by joint or rebatch, and not by {name}")
+    warn_of(idle_settings(joint, wave) | _idle_in_front(joint, own, search is None))
+    if (batched := batch_as_set(instance, others, wave.seed, jobs, progress)) is not instance:
+        wave = wave._with_instance(batched)
+
+    described = {"front.measures": list(functions), "front.algorithm": _DEFAULT}
+    described |= {f"front.{key}": getattr(budget, key) for key in ("n_eval", "seconds")}
+    if search is None:
+        plans, spent = search_by_limits(wave, joint, functions, budget)
+    else:
+        problem = own.get("problem", "assignment")
+        plans, spent = search_by_population(wave, joint, functions, budget, search, problem)
+        described |= describe_part("front", search, "front.algorithm") | {"front.problem": problem}
+    name = name_of(type(joint), "strategy")
+    described = {"strategy": name, **resolved_settings(joint, wave), **described}
+    return _checked_front(wave, plans, functions, described, spent)
+
+
+def _two_or_three(measures: object) -> dict[str, Measure]:
+    functions = Goal.measures(measures)
+    if len(functions) == 1:
+        raise InputError(
+            f"a front needs two or three measures; for {next(iter(functions))} alone, use solve "
+            "with the setting strategy.objective"
+        )
+    if len(functions) > 3:
+        raise InputError(
+            f"a front takes two or three measures, not {len(functions)}; hold the others by "
+            "the setting strategy.limits"
+        )
+    return functions
+
+
+def _split(settings: Mapping[str, Any], **arguments: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings of `solve`, and the front's own without `front.`. The arguments win."""
+    others, own = {}, {}
+    for key, value in settings.items():
+        if key.partition(".")[0] not in ("front", "algorithm"):
+            others[key] = value
+        elif (name := key.removeprefix("front.")).partition(".")[0] in _OWN_KEYS:
+            own[name] = value
+        else:
+            raise InputError(unknown("front setting", name, _OWN_KEYS))
+    return others, own | {key: value for key, value in arguments.items() if value is not None}
+
+
+def _search_for(given: Any, keywords: Mapping[str, Any]) -> Any:
+    """An algorithm for several objectives as a function `(problem, seed)`; None for `joint`."""
+    if isinstance(given, str) and given == _DEFAULT:
+        for key in keywords:
+            raise InputError(f"setting algorithm.{key}: for joint, write strategy.algorithm.{key}")
+        return None
+    if isinstance(given, str):
+        if given not in registered("front"):
+            raise InputError(unknown("algorithm", given, [_DEFAULT, *registered("front")]))
+        given = lookup("front", given)
+    elif is_pymoo_algorithm(given):
+        given = functools.partial(lookup("front", "pymoo"), algorithm=given)
+    elif getattr(given, "__module__", "").startswith("deap."):
+        given = functools.partial(lookup("front", "deap-nsga2"), select=given)
+    elif not callable(given) or hasattr(given, "solve"):
+        raise InputError(
+            f"algorithm {given!r} is not one for several objectives; to use it inside the default, "
+            "give it as the setting strategy.algorithm"
+        )
+    return with_parameters("front", given, keywords, "algorithm") if keywords else given
+
+
+def _idle_in_front(joint: Joint, own: Mapping[str, Any], by_limits: bool) -> dict[str, str]:
+    """The settings that were given and have no effect on a front, each with the reason."""
+    if "measures" in own:  # the settings of a plan of a front
+        return {}
+    idle = {"objective": "a front minimises each of its measures"}
+    if not by_limits:
+        reason = "another algorithm takes the place of joint's search"
+        idle |= dict.fromkeys(("n_iter", "seconds", "algorithm"), reason)
+    found = {f"strategy.{key}": why for key, why in idle.items() if key in joint.given_settings}
+    unused = by_limits and "problem" in own
+    return found | ({"front.problem": "joint solves its assignment_problem"} if unused else {})
+
+
+def _checked_front(
+    wave: Wave,
+    plans: Sequence[Plan],
+    functions: Mapping[str, Measure],
+    settings: Mapping[str, Any],
+    evaluations: int,
+) -> Front:
+    """The front of the plans, each checked, measured again and given the run's settings."""
+    archive = Archive[tuple[Plan, list[float]]](len(functions))
+    for found in plans:
+        own = wave.batched(found.lists).instance
+        plan = Plan.of(own, found.tours, settings["strategy"], wave.seed, settings)
+        check(wave.instance, plan)
+        values = [measure(wave.instance, plan, function) for function in functions.values()]
+        archive.add(values, (plan, values))
+    if not archive.items:
+        raise UnsupportedError("no plan was found within strategy.limits; loosen them")
+    if len(archive.items) == 1:
+        _log.info("one plan is best in all of %s: no conflict was found", ", ".join(functions))
+    best, values_of = zip(*archive, strict=True)
+    return Front(wave.instance, tuple(functions), best, np.array(values_of), evaluations)
