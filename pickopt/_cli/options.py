@@ -14,8 +14,7 @@ from typer import Argument, Option
 import pickopt
 from pickopt._cli.console import progress_bar
 from pickopt._common.errors import InputError, PluginError
-from pickopt._common.inputs import note_input
-from pickopt._common.values import at
+from pickopt._common.inputs import noting_opened_files
 
 _log = logging.getLogger("pickopt")
 
@@ -167,10 +166,9 @@ def load_plugins(paths: Sequence[Path] | None) -> list[Path]:
     for path in paths or ():
         if not path.is_file():
             raise InputError(f"{path}: no such plugin file")
-        with at(path):
-            note_input(path)
         try:
-            pickopt.load_plugin(path)
+            with noting_opened_files():
+                pickopt.load_plugin(path)
             loaded.append(path)
         except PluginError as error:
             _log.warning("plugin not loaded: %s", error)

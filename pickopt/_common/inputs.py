@@ -7,19 +7,23 @@ compared as the system knows them, so a link or another spelling of a path chang
 
 import os
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from os import PathLike
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from pickopt._common.errors import InputError
+from pickopt._common.values import at
 
 # The device, the file's number on it, and its last change: a deleted file's number is used again.
 _Identity: TypeAlias = tuple[int, int, int]
 _Paths: TypeAlias = dict[_Identity, str | PathLike[str]]
 
 _inputs_and_outputs: ContextVar[tuple[_Paths, _Paths] | None] = ContextVar("files", default=None)
+_opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
 
 
 @contextmanager
@@ -48,6 +52,32 @@ def note_output(path: str | PathLike[str]) -> None:
         if identity in inputs:
             raise InputError(f"{inputs[identity]}: {_overwriting(path)}")
         outputs[identity] = path
+
+
+@contextmanager
+def noting_opened_files() -> Iterator[None]:
+    """Record as inputs the files that any code, such as a plugin's, opens to read meanwhile."""
+    _hear_of_opened_files()
+    opened: list[str] = []
+    token = _opened.set(opened)
+    try:
+        yield
+    finally:
+        _opened.reset(token)
+        for path in opened:
+            with at(path):
+                note_input(path)
+
+
+@cache  # Python cannot remove an audit hook, so there is only ever one
+def _hear_of_opened_files() -> None:
+    def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (opened := _opened.get()) is not None:
+            path, _, flags = arguments
+            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_TRUNC):
+                opened.append(os.path.abspath(os.fsdecode(path)))
+
+    sys.addaudithook(hear)
 
 
 def _overwriting(output: str | PathLike[str]) -> InputError:

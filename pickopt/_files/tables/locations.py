@@ -14,6 +14,7 @@ from pickopt._files.names import loosely
 from pickopt._files.tables.cells import is_bare_number
 from pickopt._files.tables.places import NamedPlace, PlaceNotation, RowPlaces
 from pickopt._files.tables.table import Table
+from pickopt._model.summaries import counted
 
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
@@ -30,8 +31,10 @@ class _ByCode(Generic[_T]):
         self._source, self._key = source, key
         self.found: dict[str, tuple[_T, int]] = {}  # with its first row
         self.faults: dict[str, str] = {}
+        self.rows_without_code: list[int] = []
         for row, code in enumerate(table.codes(key, optional=True)):
             if code is None:
+                self.rows_without_code.append(row)
                 continue
             code = normalize("NFC", code)  # an accent may be saved apart from its letter
             try:
@@ -110,7 +113,7 @@ class Locations:
     """The place of each of `lines`."""
 
     def __init__(self, table: Table, source: object, notation: PlaceNotation, lines: Table) -> None:
-        self._source, self._lines = source, lines
+        self._table, self._source, self._lines = table, source, lines
         self._places = RowPlaces(notation, table)
         self.key = joining_field(table, lines)
         self._names, self._sides = (table.codes(x, optional=True) for x in ("location", "side"))
@@ -132,6 +135,10 @@ class Locations:
     def warn(self, source_of_lines: object) -> None:
         """Warn of faulty rows that no line needed, and of codes that may have lost zeros."""
         self._places.warn(self._source)
+        if nameless := self._place.rows_without_code:
+            level = logging.INFO if self.key == "sku" else logging.WARNING  # an empty slot is usual
+            first, rows = self._table.where(nameless[0]), counted(len(nameless), "row")
+            _log.log(level, "%s: %s has no %s (%s in all)", self._source, first, self.key, rows)
         if faults := self._place.faults:
             first = next(iter(faults.values()))
             _log.warning("%s (unused codes with a fault: %d)", first, len(faults))

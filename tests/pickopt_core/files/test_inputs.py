@@ -22,7 +22,7 @@ def folder(save, tmp_path, monkeypatch):
     save("floor.json", samples.BLOCKS)
     save("orders.csv", "order,location\n1,A1\n")
     save("places.csv", "location,aisle,position\nA1,0,0\n")
-    save("plugin.json", "# nothing to register")
+    save("plugin.json", f"open({str(save('prices.csv', '1'))!r}).close()")
     save("tuned.json", 'format = "pickopt-settings/1"\n[settings]\n')
     monkeypatch.chdir(tmp_path)
 
@@ -46,6 +46,7 @@ def linked(make):
         (f"solve {TABLE}", "places.csv"),
         (f"convert {TABLE}", "floor.json"),
         ("solve --plugin plugin.json", "plugin.json"),
+        ("solve --plugin plugin.json", "prices.csv"),
         ("solve --settings tuned.json", "tuned.json"),
         ("generate --layout floor.json", "floor.json"),
         ("plot wave.json plan.svg", "plan.svg"),

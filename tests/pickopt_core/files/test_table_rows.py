@@ -152,3 +152,8 @@ def test_the_sheet_of_the_locations(read, warned):
     assert (
         read(book, book, columns="locations.location=code", locations_sheet="old")[0].place[0] == 1
     )
+
+
+def test_a_place_without_a_code_is_reported(read, warned):
+    read("order,location,qty\n1,B1,2", "location,aisle,pos\nB1,0,0\n,1,1\n")
+    assert "places.csv: line 3 has no location" in warned()
