@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pickopt._contracts.algorithm import run_checked as run_checked
     from pickopt._contracts.compiled import COST_METHODS as COST_METHODS
     from pickopt._contracts.compiled import LENGTH_SIGNATURE as LENGTH_SIGNATURE
+    from pickopt._contracts.confirmation import confirm as confirm
     from pickopt._contracts.genomes import GenomeKind as GenomeKind
     from pickopt._contracts.genomes import cost_and_violation as cost_and_violation
     from pickopt._contracts.genomes import genome_fault as genome_fault

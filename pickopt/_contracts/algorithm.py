@@ -12,6 +12,7 @@ import numpy as np
 
 from pickopt._common.errors import InputError, PluginError, UnsupportedError
 from pickopt._common.types import Floats, Genome, Ints, Positive, PositiveCount, Walk
+from pickopt._contracts.confirmation import confirm
 from pickopt._contracts.genomes import GenomeKind, genome_fault
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import lookup, name_of
@@ -289,7 +290,7 @@ def run_checked(algorithm: Algorithm, problem: Problem, seed: int) -> Result:
     """Call `algorithm.solve(problem, seed)`, and raise `PluginError` if its answer is malformed.
 
     Use it to run an algorithm that a user has chosen inside an algorithm or strategy of your own.
-    It raises `UnsupportedError` if the algorithm refuses the problem.
+    The answer is checked as by `confirm`. `UnsupportedError` says that the problem is refused.
     """
     outside = _inside_a_run.set(True)
     try:
@@ -300,7 +301,7 @@ def run_checked(algorithm: Algorithm, problem: Problem, seed: int) -> Result:
     fault = "no Result" if not isinstance(result, Result) else genome_fault(problem, result.x)
     if fault:
         raise PluginError(f"{name_of(type(algorithm), *_KINDS)} returned {fault}")
-    return result
+    return confirm(problem, result)
 
 
 def is_pymoo_algorithm(thing: object) -> bool:

@@ -14,7 +14,7 @@ GenomeKind: TypeAlias = Literal["permutation", "bits", "groups"]
 
 
 def genome_kind(problem: Problem) -> GenomeKind:
-    """The problem's `genome`. Without one: bits if its genes are 0 or 1, else a permutation."""
+    """The `genome` of `problem`. Without one: bits if its genes are 0 or 1, else a permutation."""
     declared: Any = getattr(problem, "genome", None)
     if isinstance(declared, str) and declared in ("permutation", "bits", "groups"):
         return declared  # type: ignore[return-value]
@@ -28,7 +28,17 @@ def genome_kind(problem: Problem) -> GenomeKind:
 
 
 def genome_fault(problem: Problem, x: object, kind: GenomeKind | None = None) -> str | None:
-    """What keeps `x` from being a genome of `problem`, or None."""
+    """What keeps something from being a genome of a problem, in words; None if it is one.
+
+    Parameters
+    ----------
+    problem
+        Any pymoo problem.
+    x
+        What is to be checked.
+    kind
+        The kind of genome, if not `genome_kind(problem)`.
+    """
     size, kind = problem.n_var, kind or genome_kind(problem)
     try:
         genes = np.asarray(x, dtype=float)
@@ -47,7 +57,7 @@ def genome_fault(problem: Problem, x: object, kind: GenomeKind | None = None) ->
 
 
 def typed(problem: Problem, x: object) -> Genome:
-    """`x` as the array that the problem takes. Raises `PluginError` if it is no genome of it."""
+    """A copy of `x` as the array that `problem` takes. Raises `PluginError` if it is no genome."""
     if fault := genome_fault(problem, x):
         name = type(problem).__name__
         raise PluginError(f"{name} was given {fault}; use operators that suit its genome")
@@ -55,9 +65,22 @@ def typed(problem: Problem, x: object) -> Genome:
 
 
 def score(problem: Problem, x: Genome) -> tuple[float, float]:
-    """The objective and the total constraint violation of `x`, whatever the problem overrides."""
+    """Evaluate one genome by the problem's own methods, whichever of them it overrides.
+
+    Parameters
+    ----------
+    problem
+        Any pymoo problem with one objective.
+    x
+        The genome, which the problem gets a copy of.
+
+    Returns
+    -------
+    tuple
+        The cost, and the sum of the constraints' violations, which is 0 if `x` is feasible.
+    """
     if not hasattr(problem, "_score"):
-        return cost_and_violation(problem.evaluate(x, return_as_dictionary=True))
+        return cost_and_violation(problem.evaluate(np.array(x), return_as_dictionary=True))
     x = typed(problem, x)
     if direct := problem._score(x):
         return direct
@@ -67,7 +90,10 @@ def score(problem: Problem, x: Genome) -> tuple[float, float]:
 
 
 def cost_and_violation(out: Mapping[str, Any]) -> tuple[float, float]:
-    """Reduce pymoo's F, G and H for one genome, with pymoo's slack on equalities."""
+    """The cost and the total violation in `out`, which has pymoo's F, G and H for one genome.
+
+    As in pymoo, an equality may be off by 0.0001.
+    """
     if np.size(out["F"]) != 1:
         raise PluginError(f"the problem has {np.size(out['F'])} objectives; pickopt minimises one")
     violation = np.maximum(out.get("G", 0), 0).sum()
@@ -76,7 +102,10 @@ def cost_and_violation(out: Mapping[str, Any]) -> tuple[float, float]:
 
 
 def ranking_cost(cost: float, violation: float) -> float:
-    """One number that ranks feasible genomes by cost, and after them the rest by violation."""
+    """One number that ranks feasible genomes by `cost`, and after them the rest by `violation`.
+
+    Those of infeasible genomes are `INFEASIBLE` and more. NaN raises `PluginError`.
+    """
     if math.isnan(cost) or math.isnan(violation):
         raise PluginError("the problem's objective or one of its constraints is NaN")
     return INFEASIBLE * (1 + min(violation, INFEASIBLE)) if violation else min(cost, INFEASIBLE / 2)

@@ -8,6 +8,7 @@ import numpy as np
 from pickopt._common.errors import InputError
 from pickopt._common.types import TOLERANCE, Genome
 from pickopt._contracts.algorithm import Budget, Result
+from pickopt._contracts.confirmation import confirm
 from pickopt._contracts.genomes import ranking_cost, score
 from pickopt._contracts.problem import AnyProblem
 from pickopt._native.workers import checkpoint
@@ -88,10 +89,10 @@ class Monitor:
         return self._best is not None and (on_target or over)
 
     def result(self) -> Result:
-        """The best genome seen, feasible ones first."""
+        """The best genome seen, feasible ones first. It is checked as by `kit.confirm`."""
         if self._best is None:
             raise InputError("the run evaluated nothing")
-        return Result(
+        result = Result(
             self._best,
             self._best_score[1],
             feasible=not self._best_score[0],
@@ -100,3 +101,4 @@ class Monitor:
             seconds=perf_counter() - self._start,
             trace=np.array(self._trace).reshape(-1, 3),
         )
+        return confirm(self._problem, result)

@@ -1,4 +1,4 @@
-"""May a kernel stand in for this object? This file alone decides."""
+"""Whether compiled code may replace an object's methods: only if no user has changed them."""
 
 from functools import cache
 
@@ -8,18 +8,27 @@ _EVALUATION = ("evaluate", "do", "_evaluate", "_evaluate_vectorized", "_evaluate
 
 
 def unchanged(thing: object, base: type, *methods: str) -> bool:
-    """Whether `thing` still has the `methods` of `base`; without names, all that `base` has.
+    """Whether no subclass, and not the object itself, has replaced some methods of a class.
 
-    Neither a subclass nor the object itself may have replaced one. A class must also keep the
-    constructor, properties and attributes, since its objects' data cannot be seen yet. A problem
-    must have no pymoo callback and no constraints beyond those of `base`.
+    Ask this before a fast path does the work of those methods without calling them.
+
+    Parameters
+    ----------
+    thing
+        An object or a class.
+    base
+        The class that the fast path was written for.
+    *methods
+        Their names. Without any, all methods of `base` count. A class must then also keep the
+        constructor, properties and attributes, since its objects' data cannot be seen yet. A
+        problem must have one objective, no pymoo callback and no further constraints.
     """
     if isinstance(thing, type):
-        return _keeps(thing, base, methods or _members(base))
+        return _inherits(thing, base, methods or _members(base))
     names = methods or _methods(base)
     kind: type = type(thing)
     own = getattr(thing, "__dict__", {})
-    if not _keeps(kind, base, names) or not own.keys().isdisjoint(names):
+    if not _inherits(kind, base, names) or not own.keys().isdisjoint(names):
         return False
     if methods or not isinstance(thing, Problem):
         return True
@@ -27,13 +36,24 @@ def unchanged(thing: object, base: type, *methods: str) -> bool:
 
 
 def stands_in(thing: object, fast: str, *slow: str) -> bool:
-    """Whether the method `fast` was written for the methods `slow` that `thing` has now."""
+    """Whether a fast method may be used in place of some slow ones, as none was overridden since.
+
+    Parameters
+    ----------
+    thing
+        An object that has them all.
+    fast
+        The name of the fast method, such as "draft".
+    *slow
+        The names of the methods whose work it does, such as "cost". They must be those of the
+        class that defines `fast`.
+    """
     author = next(base for base in type(thing).__mro__ if fast in vars(base))
     return unchanged(thing, author, *slow)
 
 
 def overridden_in_same_class(thing: object, fast: str, *slow: str) -> bool:
-    """As `stands_in`, and no class without a `fast` of its own has had a hand in `slow`."""
+    """As `stands_in`, and each class that overrides one of `slow` also overrides `fast`."""
     bases = [vars(base) for base in type(thing).__mro__]
     joint = all(fast in own for own in bases if not own.keys().isdisjoint(slow))
     return joint and stands_in(thing, fast, *slow)
@@ -44,17 +64,22 @@ def evaluates_by_cost(problem: Problem, base: type) -> bool:
     return not problem.callback and unchanged(problem, base, *_EVALUATION)
 
 
-@cache
-def _keeps(kind: type, base: type, methods: tuple[str, ...]) -> bool:
-    kept = (getattr(kind, name, None) == getattr(base, name, None) for name in methods)
-    return issubclass(kind, base) and all(kept)
+def _inherits(kind: type, base: type, names: tuple[str, ...]) -> bool:
+    """Whether `kind` is a subclass of `base` that overrides none of `names`.
+
+    It is not cached, since a user may assign a method to a class that has been solved before.
+    """
+    kept = (getattr(kind, name, None) == getattr(base, name, None) for name in names)
+    return kind is base or (issubclass(kind, base) and all(kept))
 
 
 @cache
 def _members(base: type) -> tuple[str, ...]:
+    """The names of a class's constructor, methods, properties and attributes."""
     return "__init__", *(name for name in dir(base) if not name.startswith("__"))
 
 
 @cache
 def _methods(base: type) -> tuple[str, ...]:
+    """The names of a class's methods."""
     return tuple(n for n in dir(base) if not n.startswith("__") and callable(getattr(base, n)))

@@ -65,7 +65,7 @@ def forked_map(
             elif kind == "news":
                 on_news(content)
             else:
-                _pass_on(kind, content)
+                _repeat_output(kind, content)
     finally:
         for child in children.values():
             child.end()
@@ -80,6 +80,8 @@ def tell_parent(news: object) -> bool:
 
 
 class _Child:
+    """A forked worker as its parent sees it. `item` is the index that it is working on."""
+
     def __init__(self, answer: Callable[[int], object], watched: object) -> None:
         self.item, self._ticks, self._idle_looks = -1, "", 0
         try:
@@ -94,11 +96,13 @@ class _Child:
         theirs.close()
 
     def ask(self, item: int) -> None:
+        """Send it the index of its next item, or -1 for no more."""
         self.item, self._idle_looks = item, 0
         with suppress(OSError):  # its death shows when it is read
             self.pipe.send(item)
 
     def is_stuck(self) -> bool:
+        """Whether it has used no processor time for several looks."""
         with suppress(OSError):
             ticks = Path(f"/proc/{self._id}/stat").read_text().rpartition(")")[2].split()[11:15]
             self._idle_looks = self._idle_looks + 1 if str(ticks) == self._ticks else 0
@@ -113,6 +117,7 @@ class _Child:
 
 
 def _messages(children: dict[Connection, _Child]) -> Iterator[tuple[_Child, str, Any]]:
+    """Each message from the workers, as (worker, kind, content), until all have finished."""
     busy: list[Any] = list(children)
     while busy:
         ready: list[Any] = wait(busy, _LOOK_EVERY_SECONDS)
@@ -123,7 +128,7 @@ def _messages(children: dict[Connection, _Child]) -> Iterator[tuple[_Child, str,
                 kind, content = pipe.recv()
             except Exception:
                 raise CannotForkError("a worker process died") from None
-            if kind == "stay":
+            if kind == "cannot":
                 raise CannotForkError(content)
             if kind == "end":
                 busy.remove(pipe)
@@ -131,7 +136,8 @@ def _messages(children: dict[Connection, _Child]) -> Iterator[tuple[_Child, str,
                 yield children[pipe], kind, content
 
 
-def _pass_on(kind: str, content: Any) -> None:
+def _repeat_output(kind: str, content: Any) -> None:
+    """Log, warn or print here what a worker has sent."""
     if kind == "log":
         logging.getLogger(content.name).handle(content)
     elif kind == "warning":
@@ -142,18 +148,19 @@ def _pass_on(kind: str, content: Any) -> None:
 
 
 def _serve(pipe: Connection, answer: Callable[[int], object], watched: object) -> NoReturn:
+    """The life of a worker: answer each index that arrives, and check that `watched` stays."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         become_worker()
         _parents[:] = [pipe]
-        _speak_through(pipe)
+        _send_output_to(pipe)
         before, answered = state_of(watched), 0
         while True:
             item = pipe.recv()
             # Most changes show at once. The parent uses no answer before the last look.
             if (item < 0 or answered == 1) and state_of(watched) != before:
-                pipe.send(("stay", "it changes objects outside its run, such as a list of calls"))
+                pipe.send(("cannot", "it changes objects outside its run, such as a list of calls"))
                 break
             if item < 0:
                 pipe.send(("end", None))
@@ -164,12 +171,12 @@ def _serve(pipe: Connection, answer: Callable[[int], object], watched: object) -
             pipe.send(("answer", found))
             answered += 1
     except BaseException:
-        pipe.send(("stay", ""))  # the parent meets the same error, with its whole traceback
+        pipe.send(("cannot", ""))  # the parent meets the same error, with its whole traceback
     finally:
         os._exit(0)
 
 
-def _speak_through(pipe: Connection) -> None:
+def _send_output_to(pipe: Connection) -> None:
     """Prints, logs and warnings go to the parent, where a notebook or a test can see them."""
 
     class Stream(io.TextIOBase):

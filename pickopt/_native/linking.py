@@ -1,4 +1,4 @@
-"""Compile a function only as far as a caller needs it.
+"""Compile a function only as far as its callers need.
 
 numba optimises each function and makes its machine code, and then does both again in every function
 that calls it, directly or not. For kernels made of many small ones that is half of all compiling.
@@ -8,10 +8,13 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from pickopt._native.checking import Checking
 
 
 class _Unfinished(JITCodeLibrary):
+    """The code of one function, to be optimised and made machine code within its callers."""
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -32,8 +35,8 @@ class _Unfinished(JITCodeLibrary):
         return 0
 
 
-class ForLinking(Compiler):
-    """A pipeline whose result can be called from compiled code only."""
+class ForLinking(Checking):
+    """The pipeline of a function that only compiled code calls."""
 
     def __init__(self, typing: Any, target: Any, library: Any, *more: Any) -> None:
         super().__init__(typing, target, library or _Unfinished(target.codegen(), "callee"), *more)

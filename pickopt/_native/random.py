@@ -14,7 +14,7 @@ STEP = 0x9E3779B97F4A7C15 - 2**64
 
 @inline
 def scramble(state: int) -> np.uint64:
-    """64 random bits for a state."""
+    """The 64 random bits that belong to a `state`. Add `STEP` to it before each draw."""
     bits = np.uint64(state)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -23,16 +23,16 @@ def scramble(state: int) -> np.uint64:
 
 @inline
 def integer_from(state: int, limit: int) -> int:
-    """A draw from 0 to `limit` - 1, for limits far below 2**32."""
+    """The whole number from 0 to `limit` - 1 of a `state`, for limits up to 2**31."""
     return np.int64(scramble(state) >> np.uint64(33)) * limit >> 31  # type: ignore[return-value]
 
 
 @inline
 def float_from(state: int) -> float:
-    """A draw from [0, 1)."""
+    """The number from [0, 1) that belongs to a `state`."""
     return np.int64(scramble(state) >> np.uint64(11)) * 2.0**-53
 
 
 def first_state(seed: int) -> int:
-    """States that are far apart even for neighbouring seeds."""
+    """The state that a `seed` starts from. Even those of neighbouring seeds are far apart."""
     return int.from_bytes(hashlib.blake2b(b"%d" % seed, digest_size=8).digest()) >> 1

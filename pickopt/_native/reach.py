@@ -1,10 +1,14 @@
-"""What a function's code can reach by name."""
+"""What a function's code can reach by name, and whose code it is."""
 
+import dis
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from types import CodeType, ModuleType
 
-_VERSIONED = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
+OUR_PACKAGES = ("pickopt", "pickopt_problems", "pickopt_algorithms")
+_LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 
 
 def global_names(code: CodeType) -> set[str]:
@@ -13,9 +17,35 @@ def global_names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
+@cache
+def loaded_globals(code: CodeType) -> tuple[str, ...]:
+    """The globals and builtins that some code, or any function inside it, reads."""
+    names, argument = set(), 0
+    # Not `dis.get_instructions`, which would add a tenth of a second to every start.
+    for operation, byte in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        argument = argument << 8 | byte
+        if operation == _LOAD_GLOBAL:
+            names.add(code.co_names[argument >> 1])
+        if operation != dis.EXTENDED_ARG:
+            argument = 0
+    inner = [loaded_globals(value) for value in code.co_consts if isinstance(value, CodeType)]
+    return tuple(sorted(names.union(*inner)))
+
+
+def is_ours(thing: object) -> bool:
+    """Whether a function, a class or a module belongs to one of pickopt's packages."""
+    module = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
+    return str(module).partition(".")[0] in OUR_PACKAGES
+
+
+@cache
 def is_versioned(module: str | None) -> bool:
-    """Whether the versions of Python, numba and numpy speak for this module."""
-    return (module or "").partition(".")[0] in _VERSIONED
+    """Whether this module can change only with the version of Python, numba or numpy."""
+    top = (module or "").partition(".")[0]
+    if top not in sys.stdlib_module_names:
+        return top in ("numba", "numpy", "llvmlite")
+    file = getattr(sys.modules.get(top), "__file__", None) or ""  # a user's file may take the name
+    return not file.endswith(".py") or file.startswith(os.path.dirname(os.__file__))
 
 
 def members(

@@ -10,31 +10,29 @@ from functools import cache, cached_property
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-from pickopt._native.reach import global_names, importable, members
-
-_OURS = ("pickopt", "pickopt_problems", "pickopt_algorithms")
+from pickopt._native.reach import OUR_PACKAGES, global_names, importable, members
 
 
 def state_of(thing: object) -> bytes | None:
-    """A hash of all the data that `thing` reaches. None if some, such as a file, has none."""
+    """A hash of all the data that `thing` reaches; None if that has a file or a lock."""
     digest = hashlib.blake2b()
     try:
-        _Walker(SimpleNamespace(write=digest.update), protocol=5).dump(thing)
+        _DataPickler(SimpleNamespace(write=digest.update), protocol=5).dump(thing)
     except Exception:
         return None
     return digest.digest()
 
 
-class _Walker(pickle.Pickler):
+class _DataPickler(pickle.Pickler):
     """Pickles code as the data behind it. The result is never loaded."""
 
     def reducer_override(self, thing: Any) -> Any:
         if thing is str:
             return NotImplemented
         if isinstance(thing, FunctionType):
-            behind = _behind_function(thing)
+            behind = _data_of_function(thing)
         elif isinstance(thing, type):
-            behind = [] if _is_library(thing.__module__) else _behind_class(thing)
+            behind = [] if _is_library(thing.__module__) else _data_of_class(thing)
         elif isinstance(thing, ModuleType) or hasattr(type(thing), "nopython_signatures"):
             behind = []  # compiled code cannot reach Python's objects
         elif isinstance(thing, property):
@@ -48,7 +46,8 @@ class _Walker(pickle.Pickler):
         return str, (), behind  # as the state, so that it may refer back to `thing`
 
 
-def _behind_function(function: FunctionType) -> list[object]:
+def _data_of_function(function: FunctionType) -> list[object]:
+    """What a function could change: its defaults, its closure and, if a user's, its globals."""
     behind: list[object] = [function.__defaults__, function.__kwdefaults__, vars(function)]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # not yet filled
@@ -61,7 +60,8 @@ def _behind_function(function: FunctionType) -> list[object]:
     return behind
 
 
-def _behind_class(cls: type) -> list[object]:
+def _data_of_class(cls: type) -> list[object]:
+    """A class's bases, methods and attributes."""
     own = [
         member
         for name, member in vars(cls).items()
@@ -72,8 +72,9 @@ def _behind_class(cls: type) -> list[object]:
 
 @cache
 def _is_library(name: str | None) -> bool:
+    """Whether a module is pickopt's, Python's or an installed package's, and so not a user's."""
     top = str(name).partition(".")[0]
-    if top in _OURS or top in sys.stdlib_module_names:
+    if top in OUR_PACKAGES or top in sys.stdlib_module_names:
         return True
     file = getattr(sys.modules.get(str(name)), "__file__", None) or ""
     folders = *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")

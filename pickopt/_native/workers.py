@@ -1,6 +1,7 @@
 """Threads for kernels that release the GIL, with a way to stop them and to hear from them."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
@@ -18,7 +19,7 @@ Listener = Callable[[float], None]
 
 
 def worker_count(jobs: int | None) -> int:
-    """`jobs`, or else the cores that this process may use."""
+    """`jobs`, checked to be a count of workers; or for None the cores that this process may use."""
     if jobs is None:
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         return len(cores) or os.cpu_count() or 1
@@ -30,9 +31,14 @@ def worker_count(jobs: int | None) -> int:
 
 
 def checkpoint(share: float | None = None) -> None:
-    """Call this often in long work: only the main thread hears Ctrl-C.
+    """Let long work be interrupted, and report its progress. Call it often.
 
-    `share` is how much of the present run is done, from 0 to 1.
+    Only the main thread hears Ctrl-C, so in a worker this raises `CancelledError` in its place.
+
+    Parameters
+    ----------
+    share
+        How much of the present run is done, from 0 to 1, if that is known.
     """
     if share is not None and (listener := getattr(_thread, "listener", None)):
         listener(share)
@@ -54,7 +60,14 @@ def is_worker() -> bool:
 
 
 def become_worker(stop: threading.Event | None = None) -> None:
+    """Mark this thread as one of several, which ends at a `checkpoint` once `stop` is set."""
     _thread.stop = stop
+
+
+def threads_may_abort() -> bool:
+    """Whether numba would end the process if two threads called a `parallel=True` function."""
+    started = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_threading_layer", None)
+    return started == "workqueue"
 
 
 def parallel_map(
@@ -63,7 +76,26 @@ def parallel_map(
     jobs: int,
     on_done: Callable[[int], None] | None = None,
 ) -> list[_Answer]:
-    """`map` on up to `jobs` threads. The answers, and the first error, come in order."""
+    """Apply a function to each item, on several threads.
+
+    Inside a worker of another such call it uses that thread alone.
+
+    Parameters
+    ----------
+    function
+        It gains from threads only if it releases the GIL, as a kernel does.
+    items
+        Its arguments.
+    jobs
+        The most threads to use.
+    on_done
+        Is called with the number of finished items, in the caller's thread.
+
+    Returns
+    -------
+    list
+        The answers, in the order of `items`. Of several errors, the first item's is raised.
+    """
     if jobs > 1 and len(items) > 1 and not is_worker():
         return _on_threads(function, items, min(jobs, len(items)), on_done)
     answers = []
@@ -81,6 +113,7 @@ def _on_threads(
     jobs: int,
     on_done: Callable[[int], None] | None,
 ) -> list[_Answer]:
+    """`parallel_map` on exactly `jobs` threads."""
     # Threads take their own items: a future for each would cost more than a short item does.
     waiting, stop = iter(range(len(items))), threading.Event()
     answers: dict[int, _Answer] = {}

@@ -32,8 +32,8 @@ _PYMOO_CLASSES = {
 _TASKS = {"sampling": "sample", "crossover": "cross", "selection": "choose", "survival": "choose"}
 
 
-class Surroundings(Protocol):
-    """What the libraries' operators expect to see of a run."""
+class RunForLibraries(Protocol):
+    """What pymoo's and DEAP's operators need to see of a run."""
 
     def pymoo_problem(self) -> Problem: ...
     def pymoo_algorithm(self) -> Any: ...
@@ -49,27 +49,35 @@ class InPython:
     may_propose: bool
 
     def __call__(self, *arguments: Any) -> None:
-        *given, target, ctx = arguments
+        *given, target, ctx = arguments  # a Partial has copied the arrays in `given`
         edited = target.copy()
-        made = self.function(*(array.copy() for array in given), edited, ctx)
+        ctx._edited = edited.__array_interface__["data"][0]
+        made = self.function(*given, edited, ctx)
+        ctx._edited = 0
         if isinstance(made, tuple) and self.may_propose:
-            if len(made) != 4 or not in_range(made, len(target)):
+            is_whole = all(isinstance(number, int | np.integer) for number in made)
+            proposal = tuple(map(int, made)) if is_whole and len(made) == 4 else None
+            if not proposal or not in_range(proposal, len(target)):  # type: ignore[arg-type]
                 raise BrokenContractError("a tuple that is no proposal within the genome")
-            apply(target, made)
+            apply(target, proposal)  # type: ignore[arg-type]
             return
         values = edited if made is None else np.asarray(made)
         if values.shape != target.shape:
             raise BrokenContractError(f"shape {values.shape} where {target.shape} is needed")
         if values.dtype.kind not in "biuf" or (values != np.round(values)).any():
             raise BrokenContractError("values that are not whole numbers")
+        if values.dtype == bool and given and given[0].dtype.kind == "f":  # it chooses by costs
+            raise BrokenContractError("a mask where indices are needed")
         target[:] = values
 
 
 def is_pymoo(operator: object) -> bool:
+    """Whether this is one of pymoo's operators."""
     return isinstance(operator, Operator | Survival)
 
 
 def require_pymoo_fit(kind: str, operator: Any, label: str) -> None:
+    """Raise `InputError` unless a pymoo operator can serve as the step `kind`."""
     if not isinstance(operator, _PYMOO_CLASSES.get(kind, ())):
         raise InputError(f"{label} is another kind of pymoo operator")
     if kind == "crossover" and operator.n_parents != 2:
@@ -78,16 +86,21 @@ def require_pymoo_fit(kind: str, operator: Any, label: str) -> None:
 
 @dataclass
 class FromLibrary:
+    """Another library's operator as the step `kind`. A subclass has a method for each task."""
+
     kind: str
     operator: Any
-    run: Surroundings
+    run: RunForLibraries
 
     def __call__(self, *arguments: Any) -> Any:
         return getattr(self, _TASKS.get(self.kind, "edit"))(*arguments)
 
 
 class FromPymoo(FromLibrary):
+    """A pymoo operator, which gets populations of one or two individuals."""
+
     def _do(self, ctx: Context, *args: Any, **kwargs: Any) -> Any:
+        """Call the operator as pymoo would, with a generator that is seeded from the run's."""
         generator = np.random.default_rng([ctx.integers(2**31), ctx.integers(2**31)])
         do = self.operator if isinstance(self.operator, Operator) else self.operator.do
         algorithm = self.run.pymoo_algorithm()
@@ -113,12 +126,13 @@ class FromPymoo(FromLibrary):
 
 
 def scored(genomes: Genome, costs: Floats) -> Population:
+    """A pymoo population of genomes whose ranking costs are known."""
     violations = np.where(costs < INFEASIBLE, 0, costs / INFEASIBLE)
     return Population.new(X=genomes, F=costs[:, None], CV=violations[:, None])
 
 
 class FromDeap(FromLibrary):
-    """DEAP's operators get lists: some silently corrupt arrays."""
+    """A DEAP operator. It gets lists, since some of them corrupt arrays in silence."""
 
     def sample(self, genome: Ints, ctx: Context) -> Any:
         return list(self.operator())

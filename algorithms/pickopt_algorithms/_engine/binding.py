@@ -23,13 +23,22 @@ from pickopt_algorithms._common.global_random import (
     seed_globals,
 )
 from pickopt_algorithms._engine import adapters, state
-from pickopt_algorithms._engine.adapters import Surroundings
+from pickopt_algorithms._engine.adapters import RunForLibraries
 from pickopt_algorithms._engine.context import NONE, BrokenContractError, Context, Operator
 from pickopt_algorithms._engine.operators import RESEED, Step
 from pickopt_algorithms._engine.proposals import Proposal
 from pickopt_algorithms._engine.resolving import Resolved, unwrap
 
 _PROPOSING = ("mutation", "move")
+_CHOOSING = ("selection", "survival")
+# Why an array of `ctx` may be empty.
+_WHY_EMPTY = {
+    "distances": "the problem's hints() give no distances",
+    "neighbours": "the problem's hints() give no distances or neighbours",
+    "gains": "only a nested selector on the built-in problems has them",
+    "low": "only a genome of groups has bounds",
+    "high": "only a genome of groups has bounds",
+}
 
 
 def bind(
@@ -38,12 +47,12 @@ def bind(
     *,
     adaptive: bool = False,
     timed: bool = False,
-    run: Surroundings | None = None,
+    run: RunForLibraries | None = None,
 ) -> Step:
     """The step of some operators, for genomes of up to `size` genes. This may compile."""
     if not operators:
         return Step()
-    bound = [_operator(resolved, run) for resolved in operators]
+    bound = [_bound_operator(resolved, run) for resolved in operators]
     for operator, following in itertools.pairwise(bound):
         operator.following, following.rank = following, operator.rank + 1
     several = len(bound) > 1
@@ -58,20 +67,26 @@ def bind(
     return step
 
 
-def _operator(resolved: Resolved, run: Surroundings | None) -> Operator:
+def _bound_operator(resolved: Resolved, run: RunForLibraries | None) -> Operator:
+    """One operator as the loop calls it, with counts and a memory of its own."""
     if resolved.form == "compiled":
         function = _compiled(resolved)
     else:
-        function = Partial(_adapted(resolved, run), resolved.contract.signature)
-    return Operator(
+        function = Partial(_adapted(resolved, run), _guarded(resolved.contract.signature))
+    operator = Operator(
         function=function,
-        proposes=function.signature is state.PROPOSE,
+        proposes=function.signature.return_type == state.PROPOSE.return_type,
         needs_check=not resolved.built_in,
     )
+    operator.reads = [
+        name for name in _WHY_EMPTY if operator.needs_check and resolved.may_read(name)
+    ]
+    return operator
 
 
-def _adapted(resolved: Resolved, run: Surroundings | None) -> Callable[..., Any]:
-    kind, function = resolved.kind, _fresh(resolved, run)
+def _adapted(resolved: Resolved, run: RunForLibraries | None) -> Callable[..., Any]:
+    """An operator that is not compiled, as a Python function with the parameters of its step."""
+    kind, function = resolved.kind, _own_copy(resolved, run)
     if resolved.form == "genomes":
         function = adapters.FromGenomes(function)
     elif resolved.form in ("pymoo", "deap"):
@@ -81,8 +96,8 @@ def _adapted(resolved: Resolved, run: Surroundings | None) -> Callable[..., Any]
     return adapters.InPython(function, kind in _PROPOSING) if resolved.contract.fills else function
 
 
-def _fresh(resolved: Resolved, run: Surroundings | None) -> Any:
-    """An object may keep state, which runs must not share."""
+def _own_copy(resolved: Resolved, run: RunForLibraries | None) -> Any:
+    """A deep copy of the operator for one run, since an object may keep state."""
     problem = run.pymoo_problem() if run else None
     # A method of a global generator must go on drawing from the one that is seeded.
     shared = problem, random.random.__self__, np.random.random.__self__  # type: ignore[attr-defined]
@@ -95,24 +110,41 @@ def _fresh(resolved: Resolved, run: Surroundings | None) -> Any:
 
 @functools.cache
 def _warn(message: str) -> None:
+    """Log a warning, once."""
     logging.getLogger("pickopt").warning("%s", message)
 
 
-@functools.lru_cache(maxsize=256)
-def _shared(resolved: Resolved) -> Partial:
-    return _link(resolved)
+@functools.cache
+def _guarded(signature: Any) -> Any:
+    """A step's signature for a user's operator, which may write to no array of ours by mistake.
+
+    Of `ctx` it may write to the numbers and the scratch arrays. A draft it changes by its methods.
+    """
+    numbers = [
+        name for name, kind in Context.numba_type.members.items() if not hasattr(kind, "ndim")
+    ]
+    *given, ctx = signature.args
+    given = [kind.read_only() if hasattr(kind, "read_only") else kind for kind in given]
+    return signature.return_type(*given, ctx.read_only(*numbers, "scratch", "float_scratch"))
 
 
 def _compiled(resolved: Resolved) -> Partial:
-    """An array among its keywords may be its state, so each run has its own."""
-    shared = _shared(resolved)
-    if not resolved.keeps_state:
-        return shared
-    return Partial(shared.function, shared.signature, *copy.deepcopy(shared.values))
+    """A compiled operator for one run.
+
+    A user's is linked anew, in case it has been edited. An array among its keywords may be its
+    state, so each run has its own.
+    """
+    linked = _link(resolved)
+    if resolved.built_in and not resolved.keeps_state:
+        return linked
+    return Partial(linked.function, linked.signature, *copy.deepcopy(linked.values))
 
 
+@functools.lru_cache(maxsize=256)
 def _link(resolved: Resolved) -> Partial:
-    function, signature = unwrap(resolved.operator), resolved.contract.signature
+    """A compiled operator with its keywords bound, in the signature that suits what it returns."""
+    guard = (lambda signature: signature) if resolved.built_in else _guarded
+    function, signature = unwrap(resolved.operator), guard(resolved.contract.signature)
     count, given = len(signature.args), getattr(resolved.operator, "keywords", {})
     parameters = list(inspect.signature(function.py_func).parameters.values())[count:]
     keywords = {p.name: given.get(p.name, p.default) for p in parameters}
@@ -126,7 +158,9 @@ def _link(resolved: Resolved) -> Partial:
         if resolved.contract.fills:
             answer = _answer_type(function, signature, values.values())
             if isinstance(answer, types.BaseTuple) and resolved.kind in _PROPOSING:
-                signature = state.PROPOSE  # which makes the genome read-only
+                signature = guard(state.PROPOSE)  # which makes the genome read-only
+            elif getattr(answer, "dtype", None) == types.boolean and resolved.kind in _CHOOSING:
+                raise PluginError("returns a mask where indices are needed")
             elif answer != types.none:
                 function = _wrapped(
                     unwrap(resolved.operator), count, tuple(values), constants, True
@@ -138,6 +172,7 @@ def _link(resolved: Resolved) -> Partial:
 
 
 def _answer_type(function: Any, signature: Any, values: Iterable[Any]) -> Any:
+    """The numba type of what a compiled operator returns."""
     if function.py_func.__annotations__.get("return") == Proposal:  # spares compiling it twice
         return state.PROPOSE.return_type
     return Partial.answer_type(function, signature, *values)
@@ -157,12 +192,14 @@ def _wrapped(
     call = f"_function({', '.join([*own, *keywords])})"
     body = f"_write_back({own[-2]}, {call})" if writes_back else call
     scope = {"_function": function, "_write_back": _write_back, **dict(constants)}
+    compile_ = numba.njit(nogil=True, boundscheck=False)  # which leaves `function` as it is
     # numba needs each argument spelt out.
-    return numba.njit(nogil=True)(eval(f"lambda {', '.join([*own, *names])}: {body}", scope))
+    return compile_(eval(f"lambda {', '.join([*own, *names])}: {body}", scope))
 
 
 @kernel
 def _write_back(target: Ints, made: Any) -> None:
+    """Copy what a compiled operator has returned into the array that it was to fill."""
     if len(made) != len(target):
         raise BrokenContractError("an array of the wrong length")
     values = [value for value in made]  # noqa: C416 (a copy: it may be a view of the target)
@@ -174,11 +211,13 @@ def _write_back(target: Ints, made: Any) -> None:
 
 @kernel
 def _seed_numba(seed: int) -> None:
+    """Seed the generators that `random` and `numpy.random` stand for in compiled code."""
     np.random.seed(seed)
     random.seed(seed)
 
 
 def _seed_both(seed: int) -> None:
+    """Seed the global generators of Python code and of compiled code."""
     seed_globals(seed)
     _seed_numba(seed)
 
@@ -195,7 +234,7 @@ def tie_generators(ctx: Context, operators: Iterable[Resolved]) -> None:
 
 @contextmanager
 def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -> Iterator[None]:
-    """Around a kernel: global generators are put back, and a fault names its culprit.
+    """Surround a call of the loop: restore the global generators, and name the culprit of an error.
 
     `runs` has the context and the steps of each run inside, the innermost first.
     """
@@ -214,7 +253,8 @@ def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -
                 verb = "returned" if not str(error).startswith("to ") else "gave"
                 broken = isinstance(error, BrokenContractError)
                 fault = f"{verb} {error}" if broken else f"failed: {type(error).__name__}: {error}"
-                raise PluginError(f"{culprit} {fault}") from error
+                hint = _empty_arrays(runs) if isinstance(error, IndexError) else ""
+                raise PluginError(f"{culprit} {fault}{hint}") from error
             raise
         finally:
             for ctx, _ in runs:
@@ -222,6 +262,7 @@ def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -
 
 
 def _culprit(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> str | None:
+    """The name of the operator or the compiled problem that was running, if any."""
     for ctx, steps in runs:
         if ctx._scoring:  # a Python objective's own traceback says it best
             compiled = ctx._delta or hasattr(ctx._cost.function, "py_func")
@@ -231,3 +272,13 @@ def _culprit(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> st
                 if operator is ctx._operator:
                     return f"{step.kind} {name!r}"
     return None
+
+
+def _empty_arrays(runs: Sequence[tuple[Context, Sequence[Step]]]) -> str:
+    """A remark on the empty arrays of `ctx` that the running operator may have indexed."""
+    for ctx, _ in runs:
+        if ctx._scoring or ctx._operator:
+            read = () if ctx._scoring else getattr(ctx._operator, "reads", ())
+            empty = [name for name in read if not len(getattr(ctx, name))]
+            return "".join(f"; ctx.{name} is empty, since {_WHY_EMPTY[name]}" for name in empty[:2])
+    return ""

@@ -18,6 +18,7 @@ from pickopt.kit import (
     inline,
     integer_from,
     lean_kernel,
+    scramble,
 )
 from pickopt_algorithms._engine import proposals
 from pickopt_algorithms._engine.intrinsics import (
@@ -28,6 +29,8 @@ from pickopt_algorithms._engine.intrinsics import (
     FloatMatrix,
     IntMatrix,
     copy_words,
+    is_checked,
+    plain_genome,
     writable,
 )
 from pickopt_algorithms._engine.meter import Meter, spent
@@ -49,7 +52,7 @@ SCORE = types.float64(FIXED_GENOME)
 DELTA = types.float64(FIXED_GENOME, PROPOSAL)
 _score, _delta = caller(SCORE), caller(DELTA)
 
-_TRIAL, _BASE, _SEEN = range(3)  # rows of `Context._probes`
+_TRIAL, _BASE, _SEEN, _GIVEN = range(4)  # rows of `Context._probes`
 
 
 class BrokenContractError(Exception):
@@ -70,6 +73,9 @@ class Operator(Struct):
     success: float
     rank: int  # its place in its step
     following: Annotated[Any, types.int64]  # the next operator there
+
+    if TYPE_CHECKING:
+        reads: list[str]  # those arrays of `ctx` that it may read, and that may be empty
 
 
 class Context(Struct):
@@ -138,6 +144,7 @@ class Context(Struct):
     _delta: Partial
     _scoring: int  # whether a fault is the problem's
     _reseed: Partial
+    _edited: int  # the address of the genome that an operator is editing
     _probes: IntMatrix  # genomes that `cost` and `delta` evaluate, and the marks of `check_genome`
     _probe_costs: Floats  # of the rows _TRIAL and _BASE, or NaN
     _reversal_sums: Floats  # [p]: the `reversal_change` of the annealed tour's positions 0 to p
@@ -157,7 +164,7 @@ class Context(Struct):
         self.scratch = np.zeros((_SCRATCH_ROWS, max(2 * size + 4, width + 1)), dtype=np.int64)
         self.float_scratch = np.zeros((_FLOAT_SCRATCH_ROWS, self.scratch.shape[1]))
         self._state, self._size = first_state(seed), size
-        self._probes = np.zeros((3, size), dtype=np.int64)
+        self._probes = np.zeros((4, size), dtype=np.int64)
         self._probe_costs.fill(np.nan)
         if len(self._reversal_sums) < size:
             self._reversal_sums = np.zeros(size)
@@ -332,8 +339,8 @@ def cost(ctx: Context, genome: Ints) -> float:
     """
     if len(genome) != ctx._size:
         raise BrokenContractError("to ctx.cost a genome of the wrong length")
-    for position in range(len(genome)):
-        ctx._probes[_TRIAL, position] = genome[position]
+    genes = plain_genome(genome, ctx._probes[_GIVEN, : ctx._size])
+    copy_words(genes, ctx._probes[_TRIAL])
     return _evaluate_trial(ctx)
 
 
@@ -358,15 +365,18 @@ def delta(ctx: Context, tour: Ints, proposal: Proposal) -> float:
     """
     if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
         raise BrokenContractError("to ctx.delta a proposal that is not within a whole genome")
+    genes = plain_genome(tour, ctx._probes[_GIVEN, : ctx._size])
     if ctx._cost and not ctx._delta:
-        return _change_in_full(ctx, tour, proposal)
+        return _change_in_full(ctx, genes, proposal)
     ctx._meter.evaluations += 1
-    return cost_change(ctx, tour, proposal, False)
+    return cost_change(ctx, genes, proposal, False)
 
 
 @Context.method
 def apply(ctx: Context, tour: Ints, proposal: Proposal) -> None:
-    """Make a proposed edit, and keep `positions` up to date.
+    """Make a proposed edit.
+
+    `positions` follow the genome that the operator was handed, so an edit of a copy leaves them.
 
     Parameters
     ----------
@@ -378,9 +388,11 @@ def apply(ctx: Context, tour: Ints, proposal: Proposal) -> None:
     if len(tour) != ctx._size or not proposals.in_range(proposal, len(tour)):
         raise BrokenContractError("to ctx.apply a proposal that is not within a whole genome")
     first, last = proposals.apply(tour, proposal)
-    for position in range(first, last + 1):
+    # Where `tour` lies in the genome that the operator was handed. A copy lies outside it.
+    start, step = (np.int64(tour.ctypes.data) - ctx._edited) // 8, tour.strides[0] // 8
+    for position in range(first, last + 1 if 0 <= start < len(tour) else first):
         if 0 <= tour[position] < len(tour):
-            writable(ctx.positions)[tour[position]] = position
+            writable(ctx.positions)[tour[position]] = start + step * position
 
 
 @Context.method
@@ -417,9 +429,13 @@ def integers(ctx: Context, limit: int) -> int:
     Parameters
     ----------
     limit
-        How many numbers there are to draw from: at least 1, and far below 2 ** 32.
+        How many numbers there are to draw from: at least 1.
     """
     ctx._state += STEP
+    if is_checked() and not 0 <= limit <= 2**31:
+        if limit < 0:
+            raise BrokenContractError("to ctx.integers a negative limit")
+        return np.int64(scramble(ctx._state) % np.uint64(limit))  # type: ignore[return-value]
     return integer_from(ctx._state, limit)
 
 

@@ -1,5 +1,6 @@
 """What a run is told of its problem: the cost, compiled where it can be, and the hints."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -28,28 +29,35 @@ _score = caller(SCORE)
 
 
 def hints_of(problem: Problem) -> Hints:
-    """Checked, since kernels index them without checks."""
+    """The problem's hints. They are checked here, since kernels index them without checks."""
     hints, size = problem.hints() if isinstance(problem, Problem) else Hints(), problem.n_var
+    name = f"{type(problem).__name__}.hints"
+    if not isinstance(hints, Hints):
+        raise PluginError(f"{name} must return kit.Hints, not {type(hints).__name__}")
     shapes = {"distances": (size + 1, size + 1), "volumes": (size,), "start": (size,)}
-    for name, shape in shapes.items():
-        if getattr(hints, name) is not None and np.shape(getattr(hints, name)) != shape:
-            raise PluginError(f"{type(problem).__name__}.hints: {name} must have the shape {shape}")
-    if (near := hints.neighbours) is not None and not (
-        near.ndim == 2 and len(near) == size + 1 and ((near >= 0) & (near < size)).all()
-    ):
-        raise PluginError(f"{type(problem).__name__}.hints: neighbours must be rows of genes")
+    for field, shape in shapes.items():
+        if getattr(hints, field) is not None and np.shape(getattr(hints, field)) != shape:
+            raise PluginError(f"{name}: {field} must have the shape {shape}")
+    if hints.neighbours is not None:
+        near = np.asarray(hints.neighbours)
+        if near.ndim != 2 or len(near) != size + 1 or not np.isin(near, range(size)).all():
+            raise PluginError(f"{name}: neighbours must be {size + 1} rows of genes")
+        hints = dataclasses.replace(hints, neighbours=near)
     return hints
 
 
 def is_length(kernels: Kernels | None, distances: Floats | None) -> bool:
     """Whether the cost is nothing but the tour's length on `distances`."""
-    if not kernels or distances is None or kernels.cost is not tour_length or kernels.constraints:
+    if not kernels or distances is None or kernels.cost is not tour_length:
         return False
-    return kernels.arguments[0] is distances or np.array_equal(kernels.arguments[0], distances)
+    matrix = kernels.arguments[0] if len(kernels.arguments) == 1 else None
+    if np.shape(matrix) != np.shape(distances):  # type: ignore[arg-type]
+        raise PluginError(f"tour_length takes one matrix, of the shape {np.shape(distances)}")
+    return not kernels.constraints and (matrix is distances or np.array_equal(matrix, distances))  # type: ignore[arg-type]
 
 
 def set_hints(ctx: Context, hints: Hints, n_neighbours: int) -> None:
-    """No neighbours are worked out for `n_neighbours` = 0."""
+    """Show the hints to operators. No neighbours are worked out if `n_neighbours` is 0."""
     if hints.distances is not None:
         ctx.distances = hints.distances
     if hints.neighbours is not None:
@@ -73,10 +81,11 @@ def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial]:
         delta = Partial(kernels.delta, DELTA, *kernels.arguments) if usable else NONE  # type: ignore[arg-type]
     except PluginError as error:
         raise PluginError(f"problem {problem}: {error}") from error
-    return Partial(_ranked, SCORE, cost, violation), delta
+    return Partial(_ranking_cost, SCORE, cost, violation), delta
 
 
 def total_violation(constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> Partial:
+    """A function of a genome that is above 0 by as much as it violates `constraints`."""
     if not hasattr(constraints, "py_func"):
         return Partial(_total_in_python, SCORE, constraints, arguments)
     if isinstance(
@@ -87,18 +96,22 @@ def total_violation(constraints: Callable[..., Any], arguments: tuple[Any, ...])
 
 
 def _total_in_python(x: Ints, constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
-    return float(np.maximum(constraints(x.copy(), *arguments), 0).sum())
+    """The total violation of constraints that are not compiled."""
+    return float(np.maximum(constraints(x, *arguments), 0).sum())
 
 
 @functools.cache
 def _summed(constraints: Any, count: int) -> Any:
+    """A compiled function that totals the violations; `constraints` takes `count` arguments."""
     names = ", ".join(f"_{k}" for k in range(1 + count))  # numba needs each argument spelt out
+    compile_ = numba.njit(nogil=True, boundscheck=False)  # which leaves `constraints` as it is
     scope = {"total": _total, "constraints": constraints}
-    return numba.njit(nogil=True)(eval(f"lambda {names}: total(constraints({names}))", scope))
+    return compile_(eval(f"lambda {names}: total(constraints({names}))", scope))
 
 
 @kernel
 def _total(values: Any) -> float:
+    """The sum of those values that are above 0; NaN if any is."""
     total = 0.0
     for value in _as_floats(values):
         total += 0.0 if value <= 0 else value
@@ -106,19 +119,21 @@ def _total(values: Any) -> float:
 
 
 def _as_floats(values: Any) -> Any:
+    """A tuple or an array of numbers, in a form that compiled code can loop over."""
     return values
 
 
 @numba.extending.overload(_as_floats, strict=False)
 def _as_floats_compiled(values: Any) -> Any:
-    """A tuple of mixed types cannot be looped over."""
-    if isinstance(values, types.Tuple):
+    if isinstance(values, types.Tuple):  # of mixed types
         return lambda values: np.array(values)
+    if isinstance(values, types.Array) and values.ndim != 1:
+        return lambda values: values.ravel()
     return lambda values: values
 
 
 @lean_kernel
-def _ranked(genes: Ints, cost: int, violation: int) -> float:
+def _ranking_cost(genes: Ints, cost: int, violation: int) -> float:
     """`kit.ranking_cost`, compiled."""
     over = _score(violation, (genes,)) if violation else 0.0
     value = 0.0 if over > 0 else _score(cost, (genes,))
@@ -142,5 +157,5 @@ def nearest_genes(distances: Floats, count: int) -> Ints:
 
 
 def is_symmetric(distances: Floats) -> bool:
-    """Between the stops, that is: a tour may start and end at different points."""
+    """Whether the distances between stops are the same both ways. The depot's need not be."""
     return bool((distances[1:, 1:] == distances[1:, 1:].T).all())

@@ -1,5 +1,6 @@
 """A step of an algorithm: which of its operators runs, and what each has achieved."""
 
+import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,8 @@ class Step(Struct):
         """As new, for a run on genomes of `size` genes."""
         for _, operator in self.members:
             operator.calls = operator.improvements = operator.seconds = 0
+            if operator.needs_check:  # a copy of a Partial has the code as it is written now
+                operator.function = copy.copy(operator.function)
             if self.adaptive:
                 operator.judged = operator.success = 0
         self.operator = self.first

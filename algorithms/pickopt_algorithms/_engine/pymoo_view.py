@@ -8,14 +8,14 @@ from pymoo.core.population import Population
 
 from pickopt.kit import Problem
 from pickopt_algorithms._common.counting import counted
-from pickopt_algorithms._engine.adapters import Surroundings, scored
+from pickopt_algorithms._engine.adapters import RunForLibraries, scored
 from pickopt_algorithms._engine.state import BEST, Run
 
 
 class RunningAlgorithm:
     """Shows a run's state under pymoo's names, and passes all other names to the algorithm."""
 
-    def __init__(self, algorithm: Any, run: Run, surroundings: Surroundings) -> None:
+    def __init__(self, algorithm: Any, run: Run, surroundings: RunForLibraries) -> None:
         self._algorithm, self._run, self._surroundings = algorithm, run, surroundings
         self.data = dict(getattr(algorithm, "data", {}))
 

@@ -46,6 +46,7 @@ def edit(run: Run, step: Step, row: int) -> None:
     if operator.proposes:
         apply(genes, proposal_of(operator, genes, ctx))
     else:
+        ctx._edited = genes.ctypes.data
         _edit(operator.function, (genes, ctx))
     end(step)
     if operator.needs_check:

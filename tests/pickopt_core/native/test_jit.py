@@ -9,8 +9,8 @@ import pytest
 import pickopt
 from pickopt import kit
 from pickopt._native import cache
-from pickopt._native.fingerprint import fingerprint
-from pickopt._native.jit import for_kernels
+from pickopt._native.copies import current_copy
+from pickopt._native.fingerprint import Fingerprint
 
 SOURCE = """
 @kit.inline
@@ -25,7 +25,7 @@ def outer(x):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     return tmp_path
 
 
@@ -81,6 +81,12 @@ def package_with(thing):
     return lab
 
 
+def digest(function):
+    source = Fingerprint(numba.njit(function), ())
+    assert source.is_complete
+    return source.digest()
+
+
 def using(lab):
     """One function that has `lab` as a global, and one that has it in its closure."""
     return eval("lambda: lab.helpers.thing", {"lab": lab, "__name__": "user"}), (
@@ -98,11 +104,11 @@ def using(lab):
     ],
 )
 def test_an_edit_behind_a_dotted_import_is_seen(make):
-    hashes = (map(fingerprint, using(package_with(make(step)))) for step in (1, 1, 2))
+    hashes = (map(digest, using(package_with(make(step)))) for step in (1, 1, 2))
     for first, same, edited in zip(*hashes, strict=True):
         assert first == same != edited
 
 
 def test_a_helper_behind_a_dotted_import_checks_its_indices():
     for function in using(package_with(numba.njit(lambda x: x[9]))):
-        assert for_kernels(numba.njit(function)).py_func().targetoptions["boundscheck"]
+        assert current_copy(numba.njit(function)).py_func().targetoptions["boundscheck"]
