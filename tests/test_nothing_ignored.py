@@ -1,4 +1,4 @@
-"""Every setting of everything registered changes the run or is warned of; every budget is kept."""
+"""Every setting of everything registered changes the run or else is warned of, never both."""
 
 import functools
 import logging
@@ -53,7 +53,7 @@ OTHER = {
     "selection": ["tournament", "roulette"], "survival": ["generational", "fittest"],
     "n_points": [5], "n_neighbours": [2],
     "crossover_prob": [0.0, 0.5], "mutation_prob": [0.3], "eliminate_duplicates": [True],
-    "choice": ["adaptive"], "time_operators": [True], "cooling": ["linear"],
+    "choice": ["adaptive"], "time_operators": [True], "cooling": ["geometric"],
     "acceptance": ["threshold"], "schedule": ["run", "child"], "n_temperatures": [3, 4],
     "n_moves": [7],
     "t_start": [500.0], "t_end": [30.0], "theta": [0.5], "objective": ["distance"],
@@ -70,11 +70,18 @@ OPERATORS = {
     "bits": {"sampling": "keep-start", "crossover": "uniform", "mutation": "bit-flip"},
     "groups": {"sampling": "keep-start"},
 }
+ANNEALING = [
+    {"cooling": "geometric"},
+    {"cooling": "geometric", "t_start": 900.0},
+    {"cooling": "linear", "t_end": 0.01},
+    {"cooling": lambda step, progress, ctx: 1.0, "t_end": 0.01},
+]
 FOR_STRATEGIES = {
     "routing_problem": Reversed, "selection_problem": Stingy, "max_carry": 0, "window": 2,
     "rule": lambda savings, chain: chain.remaining[-1:], "width": 1, "ties": 1, "shortlist": 1,
     "n_iter": 50, "seconds": 1e-9, "max_detour": 0, "max_staged": 1, "keep_order": True,
     "algorithm": GASA(), "assignment_problem": AtHome, "start": "traditional",
+    "objective": "staged-volume", "limits": {"staged-volume": 0},
 }  # fmt: skip
 
 
@@ -109,7 +116,36 @@ def problem_for(kind, algorithm, seed=0):
 
 def outcome(kind, algorithm, seed):
     r = algorithm.solve(problem_for(kind, algorithm, seed), seed)
-    return r.x.tolist(), r.cost, r.evaluations, r.trace[:, ::2].tolist(), r.operators
+    timed = any(use.seconds is not None for use in r.operators)
+    counts = sorted((use.step, use.calls, use.improvements) for use in r.operators if use.calls)
+    return r.x.tolist(), r.cost, r.evaluations, r.trace[:, ::2].tolist(), counts, timed
+
+
+def fault(key, changes_run, caplog):
+    """What is wrong with a setting, if anything. `changes_run(seed)` runs with it and without."""
+    caplog.clear()
+    with caplog.at_level(logging.WARNING, "pickopt"):
+        for seed in SEEDS:
+            changed, warned = changes_run(seed), f"{key} has no effect" in caplog.text
+            if changed:
+                return f"{key} is warned of, but has an effect" if warned else None
+            if warned and seed == 3:
+                return None
+    return None if warned else f"{key} is ignored in silence"
+
+
+def test_the_check_knows_both_faults(caplog):
+    def run(changes, warns):
+        if warns:
+            logging.getLogger("pickopt").warning("k has no effect")
+        return changes
+
+    verdicts = {
+        (changes, warns): fault("k", lambda seed: run(changes and seed == 2, warns), caplog)  # noqa: B023
+        for changes in (False, True)
+        for warns in (False, True)
+    }
+    assert [case for case in verdicts if verdicts[case]] == [(False, False), (True, True)]
 
 
 def keys_of(part):
@@ -122,29 +158,43 @@ def keys_of(part):
 def test_each_setting_of_an_algorithm_changes_the_run_or_is_warned_of(kind, name, caplog):
     short = {"n_gen": 6} | ({"pop_size": 8} if name in ("ga", "deap", "pymoo") else {})
     usual = kit.make_algorithm(kind, name).replace(short)
-    before, genome = (
-        functools.cache(lambda seed: outcome(kind, usual, seed)),
-        problem_for(kind, usual).genome,
-    )
-    ignored = []
-    for key, current in keys_of(usual).items():
-        if key == "leaders":  # it concerns a whole row: see below
-            continue
-        value = other_value(
-            key.rpartition(".")[2], current, "permutation" if "inner." in key else genome
-        )
-        changes = {key: value} | ({"pop_size": None} if key == "algorithm" else {})
-        caplog.clear()
-        with caplog.at_level(logging.WARNING, "pickopt"):
-            changed = usual.replace(changes)
-            noticed = any(
-                outcome(kind, changed, seed) != before(seed)
-                or f"{key} has no effect" in caplog.text
-                for seed in SEEDS
-            )
-        if not noticed:
-            ignored.append(key)
-    assert ignored == []
+    keys = keys_of(usual).keys() - {"leaders"}  # which concerns a whole row: see below
+    assert faults_of(kind, usual, keys, caplog) == []
+
+
+def faults_of(kind, usual, keys, caplog):
+    before = functools.cache(lambda seed: outcome(kind, usual, seed))
+    genome, currents = problem_for(kind, usual).genome, keys_of(usual)
+
+    def fault_of(key):
+        own_genome = "permutation" if "inner." in key else genome
+        changes = {key: other_value(key.rpartition(".")[2], currents[key], own_genome)}
+        changed = usual.replace(changes | ({"pop_size": None} if key == "algorithm" else {}))
+        return fault(key, lambda seed: outcome(kind, changed, seed) != before(seed), caplog)
+
+    return [found for key in sorted(keys) if (found := fault_of(key))]
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "settings"),
+    [
+        *(("router", "gasa", settings) for settings in ANNEALING),
+        *(("batching", "ruin-recreate", settings) for settings in ANNEALING[:3]),
+        ("router", "gasa", {"cooling": "geometric", "n_temperatures": None}),
+        ("router", "gasa", {"schedule": "run", "cooling": "geometric"}),
+        ("router", "gasa", {"preset": "published", "pop_size": 4, "n_moves": 3}),
+        ("router", "gasa", {"move": "swap", "crossover_prob": 0.0, "n_eval": 300}),
+        ("router", "ga", {"pop_size": 1}),
+        ("router", "ga", {"pop_size": 8, "crossover": None, "selection": "roulette"}),
+        ("router", "ga", {"pop_size": 8, "mutation_prob": 0.0, "n_eval": 9}),
+        ("selector", "nested-gasa", {"pop_size": 4, "crossover": "uniform"}),
+    ],
+)
+def test_what_is_idle_beside_other_settings_has_no_effect(kind, name, settings, caplog):
+    short = {"n_eval": 300} if name == "ruin-recreate" else {"n_gen": 3}
+    usual = kit.make_algorithm(kind, name).replace(short | settings)
+    idle = usual.idle_reasons().keys() - {"n_gen", "stall"}  # these are idle only at some values
+    assert idle and faults_of(kind, usual, idle, caplog) == []
 
 
 def test_leaders_decides_how_many_pairs_are_solved_in_full():
@@ -163,6 +213,7 @@ def test_leaders_decides_how_many_pairs_are_solved_in_full():
     assert solved(2) < solved(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", pickopt.registered("strategy"))
 def test_each_setting_of_a_strategy_changes_the_plan_or_is_warned_of(name, caplog):
     usual = pickopt.lookup("strategy", name)()
@@ -182,18 +233,12 @@ def test_each_setting_of_a_strategy_changes_the_plan_or_is_warned_of(name, caplo
         except pickopt.UnsupportedError:  # which tells the user too
             return None
 
-    before, ignored = functools.cache(lambda seed: tours(seed, {})), []
-    for key in usual.settings:
-        caplog.clear()
-        with caplog.at_level(logging.WARNING, "pickopt"):
-            noticed = any(
-                tours(seed, {key: FOR_STRATEGIES[key]}) != before(seed)
-                or f"{key} has no effect" in caplog.text
-                for seed in SEEDS
-            )
-        if not noticed:
-            ignored.append(key)
-    assert ignored == []
+    def fault_of(key):
+        changes = {key: FOR_STRATEGIES[key]}
+        return fault(key, lambda seed: tours(seed, changes) != before(seed), caplog)
+
+    before = functools.cache(lambda seed: tours(seed, {}))
+    assert [found for key in usual.settings if (found := fault_of(key))] == []
 
 
 @pytest.mark.parametrize(("kind", "name"), ALGORITHMS)

@@ -160,3 +160,15 @@ def test_a_row_in_one_call_equals_its_lists_one_by_one(algorithm, max_carry):
         one_by_one = [wave.select(route, index)[1] for index in others]
         assert selector.solve_row(wave.row(route, others)).tolist() == one_by_one
         assert np.count_nonzero(one_by_one) > 2
+
+
+@pytest.mark.parametrize("cooling", ["fitted", "linear", "geometric"])
+@pytest.mark.parametrize("n_temperatures", [3, None])
+def test_at_zero_temperature_no_worse_move_is_kept(cooling, n_temperatures, routing):
+    heats, cold = set(), GASA(t_start=0, cooling=cooling, n_temperatures=n_temperatures, n_gen=2)
+    cold.replace({"acceptance": lambda change, heat, ctx: heats.add(heat)}).solve(routing)
+    assert heats == {0}
+    never_worse = cold.replace({"acceptance": lambda change, heat, ctx: change <= 0})
+    assert cold.solve(routing).moves_accepted == never_worse.solve(routing).moves_accepted > 0
+    with pytest.raises(pickopt.InputError, match="t_end=1 is above t_start=0"):
+        GASA(t_start=0, t_end=1)

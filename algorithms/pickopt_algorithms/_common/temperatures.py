@@ -13,5 +13,5 @@ CoolingRate: TypeAlias = Annotated[float, Meta(gt=0, lt=1)]
 def require_cooling(settings: Mapping[str, Any]) -> None:
     """Refuse a `t_end` above `t_start`."""
     t_start, t_end = settings.get("t_start"), settings.get("t_end")
-    if t_start and t_end and t_end > t_start:
+    if t_start is not None and t_end and t_end > t_start:
         raise InputError(f"t_end={t_end:g} is above t_start={t_start:g}")

@@ -36,9 +36,9 @@ def anneal(run: Run, child: int) -> None:
 @inline
 def _temperature_count(run: Run) -> int:
     """How many temperatures a child passes."""
-    if run.cools_once:
-        return 1
     ctx = run.ctx
+    if run.cools_once or not (run.n_temperatures or ctx.t_start):
+        return 1
     until_cold = 1 + math.ceil(math.log(ctx.t_end / ctx.t_start) / math.log(ctx.theta))
     return run.n_temperatures or until_cold
 

@@ -113,9 +113,6 @@ class Recipe:
                 yield f"{step}_prob", f"there is no {step}"
             elif not settings[f"{step}_prob"]:
                 yield step, f"{step}_prob is 0"
-        if settings["pop_size"] == 1:
-            for name in ("selection", "pressure", "tournament_size"):
-                yield name, "with a pop_size of 1 there is one parent to choose"
         if all(len(step) == 1 for step in self.operators.values()):
             yield "choice", "no step has several operators"
         if "move" in self.operators and settings["schedule"] == "run":
@@ -132,7 +129,10 @@ class Recipe:
             "n_neighbours": "move=neighbour" if "move" in settings else "improve=two-opt",
         }
         if not counted:  # else these three tell the number of temperatures
-            readers |= {"theta": "cooling=geometric", "t_end": "cooling=fitted"}
+            readers["theta"] = "cooling=geometric"
+            # Either of the two temperatures is the other's default, or its bound.
+            if settings.get("t_start") is not None:
+                readers["t_end"] = "cooling=fitted"
             if settings.get("t_end"):
                 readers["t_start"] = "cooling=fitted"
         active = [one for one in self.every_operator() if settings.get(f"{one.kind}_prob", 1)]

@@ -183,7 +183,8 @@ class GeneticSearch:
             settings["n_temperatures"],
         )
         t_start, t_end, ctx.theta = settings["t_start"], settings["t_end"], settings["theta"]
-        run.heat, run.chill = 0 if t_start else _HEAT, 0 if t_start or t_end else _CHILL
+        run.heat = _HEAT if t_start is None else 0
+        run.chill = _CHILL if t_start is None and t_end is None else 0
         ctx.t_start = t_start or t_end or 0
         ctx.t_end = t_end or ctx.t_start * _CHILL / _HEAT
 

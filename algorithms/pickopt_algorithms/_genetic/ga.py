@@ -4,9 +4,10 @@ import copy
 import logging
 from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from msgspec import Meta
 from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import InputError, Result
@@ -263,9 +264,10 @@ class GASA(GA):
     would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops, n - 10
     and at least 20, or three times as many on directed distances.
     """
-    t_start: Positive | None = None
+    t_start: Annotated[float, Meta(ge=0, le=1e300)] | None = None
     """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of
     those that moves have lately proposed. Where `three-opt` shortens a tour, twice that rise.
+    With 0 every temperature is 0, so only moves that are no worse are kept.
     """
     t_end: Positive | None = None
     """The last temperature. With None, 0.03 times that rise, or 0.075 times a set `t_start`."""

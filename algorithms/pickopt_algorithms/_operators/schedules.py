@@ -25,7 +25,7 @@ def linear(step: int, progress: float, ctx: Context) -> float:
 @lean_kernel
 def fitted(step: int, progress: float, ctx: Context) -> float:
     """T = t_start * (t_end / t_start) ** progress: geometric, and ending just at t_end."""
-    return ctx.t_start * (ctx.t_end / ctx.t_start) ** progress
+    return ctx.t_start * (ctx.t_end / ctx.t_start) ** progress if ctx.t_start else 0.0
 
 
 @lean_kernel

@@ -87,6 +87,8 @@ class RuinRecreate(Algorithm):
         for name, reader in ("theta", "geometric"), ("t_end", "fitted"):
             if not any(one.may_read(name) for step in named.values() for one in step):
                 idle[name] = f"none of its operators uses it; cooling={reader} would"
+        if self.t_start is None:  # which is then at least t_end
+            idle.pop("t_end", None)
         if self.n_gen and self.n_eval:
             later = "n_gen" if self.n_gen * GENERATION > self.n_eval else "n_eval"
             idle[later] = (
