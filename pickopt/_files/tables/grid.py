@@ -54,6 +54,8 @@ class Grid:
 
 def is_blank(cells: Sequence[Cell]) -> bool:
     """Whether a row is empty, or only a rule of dashes."""
+    if cells and str(cells[0])[:1].isalnum():  # most rows, and so without joining them
+        return False
     return not "".join(map(str, cells)).strip().strip(_RULE)
 
 

@@ -46,7 +46,10 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
     table, second, has_places = _open_tables(data, path, options)
     orders = _orders(table, path)
     lists = table.codes("list")
-    groups = [order or name for order, name in zip(orders, lists, strict=True)]
+    batched = "list" in table
+    groups = (
+        [order or name for order, name in zip(orders, lists, strict=True)] if batched else orders
+    )
     if "sku" in table and any(field in table for field in GROUPS):
         check_for_line_numbers(table, "sku", groups)
     times = TableTimes(table, groups, options.clock)
@@ -78,7 +81,6 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
     places.warn(path)
     table.warn_of_ruined_codes()
 
-    batched = "list" in table
     members: dict[str, list[Line]] = {}
     for name, line in zip(lists if batched else orders, lines, strict=True):
         members.setdefault(str(name), []).append(line)
