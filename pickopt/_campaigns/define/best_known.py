@@ -58,7 +58,10 @@ def _open_table(path: Path, column: str, names: str | None) -> tuple[Table, str]
     data = read_bytes(path)
     for by_number in (False, True):  # a column that is headed 30 goes before the thirtieth
         columns = Columns(stated, stated, by_number=by_number)
-        grid = open_grid(data, path, columns, Dialect(), ["value"])
+        try:
+            grid = open_grid(data, path, columns, Dialect(), ["value"])
+        except InputError as error:  # campaigns lack this flag
+            raise InputError(str(error).replace(", or give --encoding", "")) from None
         absent = stated.keys() - grid.header.fields
         if not (absent or (column.isdecimal() and grid.header.data_above())):  # a row holds 30
             break

@@ -40,6 +40,8 @@ def check_budget(level: str, table: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(unknown("limit", limit, LENGTH_LIMITS))
         if level == "strategy" and not owner:
             raise InputError(f"say whose limit it is: router.{key} or selector.{key}")
+        if level == "front" and key == "n_gen":
+            raise InputError("a front's budget is n_eval or seconds: not all have generations")
         Algorithm(**{limit: value})  # checks the value, though no configuration may take it
     return budget
 

@@ -11,7 +11,7 @@ from pickopt._common.types import Count
 from pickopt._common.values import at
 
 FORMAT = "pickopt-campaign/1"
-LEVELS = ("routing", "selection", "sequencing", "batching", "strategy")
+LEVELS = ("routing", "selection", "sequencing", "batching", "strategy", "front")
 CHOICES = ("algorithm", "strategy", "router", "selector", "batching")
 MOST_RUNS = 1_000_000
 _SHIPPED = Path(__file__).parent / "campaigns"

@@ -10,6 +10,7 @@ from msgspec import structs
 
 from pickopt._campaigns.define.budgets import named_budgets
 from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
+from pickopt._campaigns.define.front_method import FrontMethod
 from pickopt._campaigns.define.methods import Method, without
 from pickopt._campaigns.define.names import as_text, labels
 from pickopt._campaigns.define.plan_methods import BatchingMethod, StrategyMethod, is_search
@@ -68,8 +69,11 @@ def poses_several_problems(methods: Iterable[Method]) -> bool:
 def check_level(campaign: Campaign) -> None:
     """Refuse a key that has no meaning at the campaign's level."""
     level, wave = campaign.level, dotted(campaign.wave)
-    if campaign.problem is not None and level == "strategy":
-        raise InputError("problem: a strategy takes strategy.routing_problem as a setting instead")
+    if campaign.problem is not None and level in ("strategy", "front"):
+        key = "strategy.routing_problem" if level == "strategy" else "front.problem"
+        raise InputError(f"problem: a {level} takes {key} as a setting instead")
+    if level == "front" and campaign.objective is not None:
+        raise InputError("objective: fronts are ranked by hypervolume; name their `measures`")
     asked = {"objective": campaign.objective, "limits": campaign.limits}
     asked["measures"] = campaign.measures or any(x.measures for x in campaign.instances) or None
     for key in asked if level in ("routing", "selection") else ():
@@ -160,6 +164,8 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
         parts = point.strategy, point.router, point.selector, batching, _picker_changes(point)
         goal = shared_goal(campaign, own, point.strategy)
         return StrategyMethod(*parts, preset, {**goal, **own, **limits})
+    if level == "front":
+        return _front_method(campaign, point, budget)
     others = [key for key in (*CHOICES[1:], *PICKER_KEYS) if getattr(point, key) is not None]
     if point.algorithm is None or others:
         remark = f", not {' or '.join(others)}" if others else ""
@@ -170,6 +176,22 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
     problem, settings = campaign.problem or level, {**point.settings, **budget}
     wave = shared_goal(campaign, wave, None) | wave
     return ProblemMethod(level, problem, wave, point.algorithm, preset, settings)
+
+
+def _front_method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Method:
+    """The method of a configuration at the level front."""
+    if point.preset not in (None, "default"):
+        raise InputError("the level front has no preset; set that of a part, as router.preset")
+    own = dotted(point.settings)
+    for key in own.keys() & {
+        "front.measures",
+        *(["front.n_eval", "front.seconds"] if budget else []),
+    }:
+        raise InputError(f"setting {key} would make the configurations' runs unequal")
+    parts = {key: getattr(point, key) for key in CHOICES[1:] if getattr(point, key) is not None}
+    limits = {key if "." in key else f"front.{key}": value for key, value in budget.items()}
+    settings = {**shared_goal(campaign, own, point.strategy), **parts, **own, **limits}
+    return FrontMethod(point.algorithm, _picker_changes(point), settings)
 
 
 def _picker_changes(point: Configuration) -> dict[str, Any]:

@@ -41,9 +41,8 @@ class ResolvedMethod:
 
     def uses(self, key: str) -> bool:
         """Whether a configuration's `key` is a setting here, and not known to be idle."""
-        return key not in self.idle and (
-            key in self.settings or f"algorithm.{key}" in self.settings
-        )
+        spellings = key, f"algorithm.{key}", f"front.{key}"
+        return key not in self.idle and any(name in self.settings for name in spellings)
 
 
 class Method(Protocol):

@@ -7,7 +7,7 @@ from pickopt._campaigns.define.campaign import Campaign
 from pickopt._campaigns.define.groups import ProblemSet
 from pickopt._campaigns.define.instances import GroupMember
 from pickopt._campaigns.define.methods import Method
-from pickopt._campaigns.results.records import COST, EXCESS, Objective, Rank
+from pickopt._campaigns.results.records import COST, EXCESS, HYPERVOLUME, IGD_PLUS, Objective, Rank
 from pickopt._campaigns.results.results import OTHER_COLUMNS, measures_of
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
@@ -40,6 +40,13 @@ def judging(
         asked = _functions(posed.measures or campaign.measures)
     if level in ("routing", "selection"):
         return Judging(Objective([Rank(COST)], [COST]))
+    if level == "front":
+        if posed.stated:
+            raise InputError(f"{posed.name}: fronts have no optima or best known values")
+        if len(asked) not in (2, 3):
+            raise InputError(f"measures: the level front needs two or three, not {len(asked)}")
+        indicators = [HYPERVOLUME, IGD_PLUS]
+        return Judging(Objective([Rank(HYPERVOLUME)], indicators, list(asked)), _merged([asked]))
     stated = [posed.source.measure] if posed.source else []
     with at("best_known"):
         asked |= _functions([name for name in stated if name not in (COST, *asked)])

@@ -11,10 +11,12 @@ import numpy as np
 from pickopt._campaigns.report import statistics
 from pickopt._campaigns.report.sample import Record, Sample, samples
 from pickopt._campaigns.report.verdicts import TIE_BREAKERS, Verdicts, compare_pairs, gaps_of
-from pickopt._campaigns.results.records import COST, column_of
+from pickopt._campaigns.results.records import COST, OWN_COSTS, column_of
 from pickopt._campaigns.results.results import Results, value_of
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Floats
+
+_USUAL_FIGURES = ["evaluations", "carried", "seconds", "staged_volume"]
 
 
 @dataclass(frozen=True)
@@ -116,10 +118,10 @@ def _ranks(rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: l
 def _shown(sample: Sample) -> list[str]:
     """The figures whose means stand beside the sample's own measure."""
     stored = {key for name in sample.runs for run in sample.runs_of(name) for key in run.figures}
-    costs = sorted(key for key in stored if key.endswith("_cost") and sample.measure != COST)
+    costs = [key for key in OWN_COSTS if key in stored and sample.measure != COST]
     lateness = [x for x in ("late-orders",) if x in stored and x != sample.measure]
     others = [column_of(name) for name in sample.others if sample.is_first and name != COST]
-    usual = ["evaluations", "carried", "seconds", "staged_volume"]
+    usual = ["plans", "evaluations", "seconds"] if sample.front else _USUAL_FIGURES
     return list(dict.fromkeys([*others, *lateness, *costs, *usual]))
 
 

@@ -24,7 +24,9 @@ from pickopt._campaigns.report.ranks import (
     ranks_height,
     row_labels,
 )
-from pickopt._campaigns.report.sample import EVALUATIONS, SECONDS, trace_of
+from pickopt._campaigns.report.sample import EVALUATIONS, SECONDS, Sample, trace_of
+from pickopt._campaigns.results.records import HYPERVOLUME
+from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Floats
 from pickopt._plots.figures import (
     COLUMN,
@@ -38,6 +40,7 @@ from pickopt._plots.figures import (
     room_of,
     wrapped,
 )
+from pickopt._plots.fronts import draw_fronts, front_figure
 
 _UNITS = {EVALUATIONS: "evaluations", SECONDS: "seconds"}
 _STYLES: list[dict[str, Any]] = [
@@ -75,18 +78,58 @@ class Chart:
         return figure_of(axes)
 
 
-def charts(comparison: Comparison, target_gap: float) -> dict[str, Chart]:
-    """Each chart that the runs allow, by name."""
+@dataclass(frozen=True)
+class FrontsChart:
+    """Some fronts that are yet to be drawn. Three measures take three panels."""
+
+    caption: str
+    fronts: dict[str, Floats]
+    measures: list[str]
+
+    def figure(self, ax: Axes | None = None, width: float | None = None) -> Figure:
+        """Draw it into `ax`, or as a figure of its own that is `width` inches wide."""
+        if ax is not None and len(self.measures) > 2:
+            raise InputError("ax: fronts of three measures need three axes; leave it out")
+        with drawing(ax):
+            if ax is None:
+                return front_figure(self.fronts, self.measures, width)
+            draw_fronts([ax], self.fronts, self.measures)
+        return figure_of(ax)
+
+
+def _fronts_chart(sample: Sample, instance: str | None) -> FrontsChart:
+    """Each configuration's front of median hypervolume on one instance, by default the first."""
+    if instance is not None and instance not in sample.references:
+        raise InputError(unknown("instance", instance, sample.references))
+    instance = instance or next(x for own in sample.runs.values() for x in own)
+    fronts = {}
+    for name, own in sample.runs.items():
+        if runs := sorted(own.get(instance, ()), key=lambda run: run.figures[HYPERVOLUME]):
+            fronts[name] = np.array(runs[(len(runs) - 1) // 2].solution)
+    if not fronts:
+        raise InputError(f"no run on {instance!r} has finished")
+    caption = f"The fronts on {instance}: of each configuration, that of median hypervolume."
+    return FrontsChart(caption, fronts, sample.front)
+
+
+def charts(
+    comparison: Comparison, target_gap: float, instance: str | None = None
+) -> dict[str, Chart | FrontsChart]:
+    """Each chart that the runs allow, by name. `instance` is the one whose fronts are shown."""
     sample, names = comparison.sample, list(comparison.places)
     if not names:
         return {}
     height = partial(_boxes_height, names)
-    found = {"gaps": Chart("Each instance's mean gap.", height, partial(_boxes, comparison))}
+    found: dict[str, Chart | FrontsChart] = {
+        "gaps": Chart("Each instance's mean gap.", height, partial(_boxes, comparison))
+    }
     if (ranks := comparison.ranks) and ranks.means:
         height = partial(ranks_height, ranks)
         found["ranks"] = Chart(ranks_caption(ranks), height, lambda ax, _: draw_ranks(ax, ranks))
     if not sample.is_first:
         return found
+    if sample.front:
+        return {"fronts": _fronts_chart(sample, instance), **found}
 
     def lines(caption: str, shown: list[str], column: int, gaps: list[float] | None) -> Chart:
         styles = _line_styles(comparison, shown)

@@ -137,11 +137,13 @@ class Documents:
     def _cautions(self, comparison: Comparison) -> list[str]:
         """The notes for a summary's caption: not those on the tests, or on our own files."""
         lines = [x.removeprefix(WARNING) for x in self._notes[id(comparison)] if "`" not in x]
-        lines = [re.sub(r"; see \w+ in runs\.csv", "", x) for x in lines if x != method(comparison)]
+        lines = [re.sub(r"; see \w+ in \w+\.csv", "", x) for x in lines if x != method(comparison)]
         return [line[0].upper() + line[1:] for line in lines]
 
     def rows(self, table: str) -> list[Record]:
         """One of the `TABLES`, over all comparisons and at full precision."""
+        if table == "fronts":
+            return list(_front_points(self.results))
         if table != "runs":
             return [c.sample.key | row for c in self.comparisons for row in getattr(c, table)]
         made = [slot for slot in self.results.slots if slot.key in self.results.runs]
@@ -210,6 +212,24 @@ def _failures(results: Results, runs: list[Record]) -> list[str]:
         printable(f"{name} failed in {len(places):,} of its runs, first on {places[0]}: {error}")
         for (name, error), places in failed.items()
     ]
+
+
+def _front_points(results: Results) -> Iterator[Record]:
+    """A row for each plan of each front, with its values and its instance's reference point."""
+    for slot in results.slots:
+        measures = results.objectives[slot.group].front
+        if measures and (outcome := results.finished(slot.key)):
+            reference = results.reference_fronts[slot.group, slot.instance]
+            corner = zip(measures, reference.reference_point.tolist(), strict=True)
+            point = {f"reference_point.{name}": value for name, value in corner}
+            for number, values in enumerate(outcome.solution, start=1):
+                yield {
+                    **dict(zip(slot._fields[:5], slot, strict=False)),
+                    "plan": number,
+                    **dict(zip(measures, values, strict=True)),
+                    "in_reference_set": reference.holds(values),
+                    **point,
+                }
 
 
 def _flat(run: Record) -> Record:

@@ -16,8 +16,8 @@ _FORMAT = "0.3.5"  # readers go by the release of IOHexperimenter whose files th
 
 def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
     """The text of each file, by its path in the export."""
-    if level == "strategy":
-        raise InputError("ioh: a strategy counts no evaluations, so this level has no traces")
+    if level in ("strategy", "front"):
+        raise InputError(f"ioh: a {level} is judged only at its end, so this level has no traces")
     samples = [sample for sample in samples if sample.is_first]
     worst: dict[tuple[str, str], float] = {
         (sample.group, instance): -np.inf for sample in samples for instance in sample.instances

@@ -27,7 +27,12 @@ _COSTS = {
     "sequencing": "total time",
     "batching": "total distance",
 }
-_MEASURES = {"time": "total time", "distance": "total distance", "late-orders": "late orders"}
+_MEASURES = {
+    "time": "total time",
+    "distance": "total distance",
+    "late-orders": "late orders",
+    "igd+": "IGD+",
+}
 _UNITS = {"n_eval": "evaluations", "n_gen": "generations", "seconds": "s"}
 
 

@@ -9,7 +9,7 @@ from pickopt._campaigns.report.sample import Sample
 from pickopt._campaigns.report.statistics import MOST_EXACT, fewest_instances
 from pickopt._campaigns.report.verdicts import TOO_FEW
 from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
-from pickopt._campaigns.results.records import Outcome, Slot
+from pickopt._campaigns.results.records import HYPERVOLUME, Outcome, Slot
 from pickopt._campaigns.results.results import SAME, Results, value_of
 from pickopt._plots.text import printable
 
@@ -109,7 +109,7 @@ def _below_optimum(comparison: Comparison) -> Iterator[str]:
     beaten = {
         row["instance"]
         for row in comparison.instances
-        if row["best"] < row["reference"] - SAME and row["reference_kind"] != "stated best"
+        if row["best"] < row["reference"] - SAME and row["reference_kind"].endswith("optimum")
     }
     if beaten:
         yield f"a run is below the optimum on {len(beaten)} of the instances."
@@ -149,7 +149,9 @@ def _references(results: Results, comparison: Comparison) -> Iterator[str]:
     names = {}
     if source := results.outline.sources.get(sample.group):
         names["stated best"] = f"column {source.column} of {source.file}"
-    if kinds := sorted(Counter(reference.kind for reference in references).items()):
+    if sample.front:
+        yield from _indicators(results, sample)
+    elif kinds := sorted(Counter(reference.kind for reference in references).items()):
         parts = [f"the {names.get(k, k)} ({n} of {len(references)} instances)" for k, n in kinds]
         yield f"Gaps are to {' and '.join(parts)}."
     if later := list(sample.tie_breakers):
@@ -162,7 +164,7 @@ def _references(results: Results, comparison: Comparison) -> Iterator[str]:
             f"As the best {sample.measure} may be 0, a gap is a share of the way from the "
             "reference to the worst run on the instance (the relative deviation index)."
         )
-    elif zeros := sum(abs(reference.value) <= SAME for reference in references):
+    elif not sample.front and (zeros := sum(abs(x.value) <= SAME for x in references)):
         yield (
             f"The reference is 0 on {zeros} of the instances; "
             "gaps there are relative to the mean size of the others."
@@ -171,6 +173,32 @@ def _references(results: Results, comparison: Comparison) -> Iterator[str]:
         yield "One instance is too few for a confidence interval."
     if any(row["runs"] and row["sd"] is None for row in summary):
         yield "One seed is too few for a spread."
+
+
+def _indicators(results: Results, sample: Sample) -> Iterator[str]:
+    """Notes that state the reference set and the reference point of a comparison of fronts."""
+    from pickopt._campaigns.results.indicators import MARGIN
+
+    fronts = {x: results.reference_fronts[sample.group, x] for x in sample.references}
+    if not fronts:
+        return
+    sizes = [len(front.points) for front in fronts.values()]
+    span = " to ".join(dict.fromkeys(f"{pick(sizes):,}" for pick in (min, max)))
+    yield (
+        f"An instance's reference set holds the points in {' and '.join(sample.front)} that no "
+        f"other dominates, among the runs of all configurations, budgets and seeds: {span} points. "
+        "Each measure is scaled so that the set runs from 0 to 1."
+    )
+    if sample.measure != HYPERVOLUME:
+        yield "IGD+ is the mean distance by which a front misses the set; a gap is 100 times that."
+        return
+    name, first = next(iter(fronts.items()))
+    point = ", ".join(f"{value:.6g}" for value in first.reference_point)
+    yield (
+        f"The reference point is {MARGIN} in each scaled measure: ({point}) on {name}; see "
+        "reference_point in fronts.csv. More hypervolume is better, and the gap is the share of "
+        "the reference set's that a front lacks."
+    )
 
 
 def method(comparison: Comparison) -> str:

@@ -68,6 +68,7 @@ class Report(str):
         group: str | None = None,
         budget: str | None = None,
         measure: str | None = None,
+        instance: str | None = None,
         ax: Axes | None = None,
         width: float | None = None,
     ) -> Figure:
@@ -76,10 +77,12 @@ class Report(str):
         Parameters
         ----------
         chart : str
-            `gaps`, `ranks`, `convergence-evaluations`, `convergence-seconds`, `targets` or
-            `time-to-target`, as far as the runs allow.
+            `gaps`, `ranks`, `convergence-evaluations`, `convergence-seconds`, `targets`,
+            `time-to-target` or `fronts`, as far as the runs allow.
         group, budget, measure : str, optional
             Which comparison, if there are several.
+        instance : str, optional
+            The instance whose `fronts` to draw; by default the first.
         ax : matplotlib.axes.Axes, optional
             The axes to draw into; by default those of a new figure.
         width : float, optional
@@ -91,7 +94,9 @@ class Report(str):
         """
         check_canvas(ax, width)
         comparison = self._comparison(group, budget, measure)
-        found = charts(comparison, self._documents.results.outline.target_gap)
+        if instance is not None and chart != "fronts":
+            raise InputError(f"instance: the chart {chart} is of all instances")
+        found = charts(comparison, self._documents.results.outline.target_gap, instance)
         if chart not in found:
             offered = ", ".join(found) or "none"
             raise InputError(f"no chart {chart!r} of these runs; they have: {offered}")
@@ -135,7 +140,7 @@ class Report(str):
         Parameters
         ----------
         table : str
-            `runs`, `summary`, `instances`, `tests` or `operators`.
+            `runs`, `summary`, `instances`, `tests`, `operators` or `fronts`.
 
         Returns
         -------
@@ -233,10 +238,11 @@ def _usual_files(documents: Documents) -> dict[str, str]:
     """The text of each of the `REPORT_FILES`."""
     comparisons = documents.comparisons
     floats = [f for c in comparisons for table in LATEX_TABLES for f in documents.latex(c, table)]
+    tables = [x for x in TABLES if x != "fronts" or documents.results.outline.level == "front"]
     return {
         "report.html": documents.page(),
         "tables.tex": "\n\n".join([_PREAMBLE, *floats]) + "\n",
-        **{f"{table}.csv": as_csv(documents.rows(table)) for table in TABLES},
+        **{f"{table}.csv": as_csv(documents.rows(table)) for table in tables},
     }
 
 

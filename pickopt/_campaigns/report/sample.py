@@ -29,6 +29,7 @@ class Sample:
     runs: Mapping[str, Mapping[str, list[Outcome]]]  # configuration -> instance -> seeds
     references: Mapping[str, Reference]
     tie_breakers: Mapping[str, Mapping[str, Reference]]  # the later ranks, and their references
+    front: list[str]  # at the level front, the measures that are traded off
 
     @property
     def title(self) -> str:
@@ -59,13 +60,22 @@ def samples(results: Results) -> Iterator[Sample]:
             if outcome := results.finished(slot.key):
                 runs[slot.configuration].setdefault(slot.instance, []).append(outcome)
         first, *later = results.ranked_by(group)
-        compared = results.objectives[group].compared
+        compared, front = results.objectives[group].compared, results.objectives[group].front
         for measure in compared:
             ties = {name: results.references[group, name] for name in later if measure == first}
             others = [name for name in compared if name != measure]
             references = results.references[group, measure]
             yield Sample(
-                group, budget, measure, measure == first, others, slots, runs, references, ties
+                group,
+                budget,
+                measure,
+                measure == first,
+                others,
+                slots,
+                runs,
+                references,
+                ties,
+                front,
             )
 
 

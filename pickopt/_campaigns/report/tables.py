@@ -13,6 +13,7 @@ import rich.table
 import rich.text
 
 from pickopt._campaigns.report.sample import Record
+from pickopt._campaigns.results.records import IGD_PLUS
 from pickopt._files.cells import safe_cell
 from pickopt._plots.text import printable
 
@@ -32,6 +33,7 @@ _COLUMNS = {
     "gap_high": ("to", "z,.3f"),
     "hits": ("hits %", ".0f"),
     "evaluations": ("evaluations", ",.0f"),
+    "plans": ("plans", ",.1f"),
     "carried": ("carried", ",.1f"),
     "staged_volume": ("staged", ",.1f"),
     "calls": ("calls", ",.1f"),
@@ -48,6 +50,7 @@ _COLUMNS = {
     "p_holm": ("p (Holm)", ".2g"),
     "p_kind": ("p is", ""),
 }
+_OF_INDICATORS = ("reference", "best", "mean", "worst", "sd", IGD_PLUS)
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,11 @@ def tabulate(rows: Sequence[Record]) -> TextTable:
         keys.remove("p_kind")  # the note under the table says so
     texts = {key for key in keys if any(isinstance(row[key], str) for row in rows)}
     columns = [_COLUMNS.get(key, (key, "" if key in texts else "z,.2f")) for key in keys]
+    if "plans" in keys:  # the indicators of fronts are near 1 or near 0
+        columns = [
+            (heading, "z.4f" if key in _OF_INDICATORS else form)
+            for key, (heading, form) in zip(keys, columns, strict=True)
+        ]
     cells = [
         [
             "" if row[key] is None else printable(format(row[key], form))

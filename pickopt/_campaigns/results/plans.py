@@ -17,13 +17,16 @@ from pickopt._files.documents import render_json
 from pickopt._files.instance_json import content_from_dict, instance_to_dict
 from pickopt._files.names import slug, told_apart
 
-LEVELS_WITH_PLANS = ("batching", "strategy")
+LEVELS_WITH_PLANS = ("batching", "strategy", "front")
 # The keys of a configuration that change the instance's `Picker`, and the field of each.
 PICKER_KEYS = {"carry_ahead": "carry_ahead", "pickers": "count", "setup_time": "setup_time"}
 
 
 def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> None:
-    """For each instance write NAME.json, and NAME.plan.json with the plan of its best run."""
+    """For each instance write NAME.json, and NAME.plan.json with the plan of its best run.
+
+    The plans of a front are NAME.1.plan.json and so on.
+    """
     results = read_results(Path(directory))
     if (level := results.outline.level) not in LEVELS_WITH_PLANS:
         raise InputError(
@@ -39,7 +42,12 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
             plan = store.document(slot.key)
             assert instance is not None and plan is not None
             instance = _with_picker(instance, results.runs[slot.key].settings)
-            files |= {f"{name}.json": instance, f"{name}.plan.json": plan}
+            files[f"{name}.json"] = instance
+            if level == "front":
+                for number, each in enumerate(json.loads(plan)["plans"], start=1):
+                    files[f"{name}.{number}.plan.json"] = render_json(each)
+            else:
+                files[f"{name}.plan.json"] = plan
     make_folder(Path(folder))
     for name, text in files.items():
         path = Path(folder, name)  # it may be the very file that the instance was read from
@@ -85,7 +93,10 @@ def _best_runs(results: Results, slots: list[Slot]) -> list[Slot]:
     for slot in slots:
         if outcome := results.finished(slot.key):
             ranks, stated = results.ranked_by(slot.group), results.stated_measure(slot.group)
-            values = [value_of(outcome, name) for name in (ranks if stated in ranks else [stated])]
+            values = [
+                results.references[slot.group, name][slot.instance].gap(value_of(outcome, name))
+                for name in (ranks if stated in ranks else [stated])
+            ]
             rank, place = (not results.sets_record(slot), values), slot[:2]
             if place not in best or rank < best[place][0]:
                 best[place] = rank, slot

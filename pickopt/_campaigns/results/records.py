@@ -6,6 +6,9 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct
 
 COST = "cost"  # the measure of a level without plans: the problem's own cost
+HYPERVOLUME, IGD_PLUS = "hypervolume", "igd+"
+# The figures that hold a plan's cost under a problem of the user's.
+OWN_COSTS = "routing_cost", "selection_cost", "assignment_cost", "batching_cost"
 EXCESS = "excess over the limits"
 
 
@@ -29,6 +32,7 @@ class Objective(Struct, frozen=True):
 
     ranks: list[Rank]  # each breaks the ties of the one before
     compared: list[str]  # the names that get a comparison each, that of the first rank first
+    front: list[str] = []  # at the level front, the measures that are traded off
 
 
 def column_of(measure: str) -> str:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from pickopt._campaigns.results.records import (
     COST,
     EXCESS,
+    HYPERVOLUME,
+    IGD_PLUS,
     Objective,
     Outcome,
     Outline,
@@ -25,9 +27,12 @@ from pickopt._campaigns.results.records import (
 from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
 
+if TYPE_CHECKING:
+    from pickopt._campaigns.results.indicators import ReferenceFront
+
 # Costs this close are equal. It is above what a selection charges to break ties.
 SAME = 1e-6
-TABLES = ("runs", "summary", "instances", "tests", "operators")
+TABLES = ("runs", "summary", "instances", "tests", "operators", "fronts")
 REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in TABLES))
 
 
@@ -82,7 +87,7 @@ class Reference:
     """What the gaps on one instance are measured from."""
 
     value: float
-    kind: str  # "proven optimum", "stated optimum", "stated best", or the runs' "best known"
+    kind: str  # "proven optimum", "stated optimum", "stated best", "best known", "reference set"
     scale: float  # the difference that makes a gap of 100%; negative if more is better
     by_range: bool = False  # whether that is the difference to the worst run
 
@@ -104,6 +109,7 @@ class Results:
             group: outline.objectives.get(group) or Objective([Rank(usual[0])], list(usual))
             for group in groups
         }
+        self.reference_fronts = self._add_indicators() if outline.level == "front" else {}
         for slot in slots:
             self._add_sums(slot)
         self.references = {
@@ -111,6 +117,24 @@ class Results:
             for group, members in groups.items()
             for measure in self.objectives[group].compared
         }
+
+    def _add_indicators(self) -> dict[tuple[str, str], "ReferenceFront"]:
+        """Put each front's indicators among its figures. Gives each (group, instance)'s set."""
+        from pickopt._campaigns.results.indicators import ReferenceFront  # pymoo is slow to import
+
+        slots: dict[tuple[str, ...], list[Slot]] = defaultdict(list)
+        for slot in (slot for slot in self.slots if self.finished(slot.key)):
+            measures = self.objectives[slot.group].front
+            slots[self.runs[slot.key].instance_hash, *measures].append(slot)
+        found: dict[tuple[str, str], ReferenceFront] = {}
+        for rivals in slots.values():
+            outcomes = [self.runs[slot.key].outcome for slot in rivals]
+            reference = ReferenceFront([outcome.solution for outcome in outcomes])
+            found |= {(slot.group, slot.instance): reference for slot in rivals}
+            for outcome in outcomes:
+                outcome.figures[HYPERVOLUME] = reference.hypervolume(outcome.solution)
+                outcome.figures[IGD_PLUS] = reference.igd_plus(outcome.solution)
+        return found
 
     def _add_sums(self, slot: Slot) -> None:
         """Put the ranks that add up several measures among a run's figures."""
@@ -173,6 +197,12 @@ class Results:
         """The reference of each instance in one group, for one measure."""
         found: dict[str, tuple[float, str]] = {}
         group = slots[0].group
+        if self.outline.level == "front":
+            fronts = {name: x for (own, name), x in self.reference_fronts.items() if own == group}
+            if measure == IGD_PLUS:  # it is a share of the measures' ranges already
+                return dict.fromkeys(fronts, Reference(0, "reference set", 1))
+            volumes = {name: x.hypervolume(x.points) for name, x in fronts.items()}
+            return {name: Reference(x, "reference set", -x) for name, x in volumes.items()}
         stated = "stated best" if group in self.outline.sources else "stated optimum"
         for slot in slots:
             if exact := self.finished(slot.exact_key):

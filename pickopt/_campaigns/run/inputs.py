@@ -13,8 +13,8 @@ from pickopt._common.inputs import note_input
 
 # Our own kernels draw their own random numbers. In these algorithms, a library makes choices.
 _STEERED_BY = {
-    "pymoo": ("pymoo", "numpy"),
-    "deap": ("deap", "numpy"),
+    **dict.fromkeys(["pymoo", "nsga2", "sms-emoa", "moead"], ("pymoo", "numpy")),
+    **dict.fromkeys(["deap", "deap-nsga2"], ("deap", "numpy")),
     "ruin-recreate": ("scipy", "numpy"),
 }
 

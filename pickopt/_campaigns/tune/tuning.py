@@ -71,6 +71,11 @@ def load_tuning(given: Given) -> tuple[Tuning, Origin]:
     with at(origin.name):
         tuning = convert(document, Tuning, training=Group, test=Group, configurations=Tunable)
         campaign.require_level(tuning.level)
+        if tuning.level == "front":
+            raise InputError(
+                "level: fronts cannot be tuned, since a run's hypervolume depends on all the other "
+                "runs; compare settings by a campaign's grid"
+            )
         check_level(tuning.comparison())
         with at("budget"):
             budget = check_budget(tuning.level, tuning.budget)

@@ -3,6 +3,7 @@
 import functools
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,57 @@ def front(
         Plans that have passed `check`, in rising order of the first measure. No plan is at least
         as good as another in every measure.
     """
+    arguments = {"algorithm": algorithm, "n_eval": n_eval, "seconds": seconds}
+    request = prepare_front(instance, measures, settings or {}, seed, jobs, progress, **arguments)
+    warn_of(request.idle)
+    wave = request.wave
+    batched = batch_as_set(instance, request.of_solve, wave.seed, jobs, progress)
+    if batched is not instance:
+        wave = wave._with_instance(batched)
+    given = wave, request.strategy, request.functions, request.budget
+    if request.search is None:
+        plans, spent = search_by_limits(*given)
+    else:
+        plans, spent = search_by_population(*given, request.search, request.problem)
+    return _checked_front(wave, plans, request.functions, request.described(wave), spent)
+
+
+@dataclass(frozen=True)
+class FrontRequest:
+    """The arguments of `front`, checked and looked up."""
+
+    functions: Mapping[str, Measure]
+    budget: Budget
+    search: Any  # the function `(problem, seed)` of another algorithm than the default
+    problem: Any  # what that solves
+    strategy: Joint
+    wave: Wave
+    of_solve: Mapping[str, Any]  # those of the given settings that `solve` takes too
+    idle: Mapping[str, str]
+
+    def described(self, wave: Wave) -> dict[str, Any]:
+        """The settings that repeat a run on `wave`."""
+        own = {"front.measures": list(self.functions), "front.algorithm": _DEFAULT}
+        own |= {f"front.{key}": getattr(self.budget, key) for key in ("n_eval", "seconds")}
+        if self.search is not None:
+            own |= describe_part("front", self.search, "front.algorithm")
+            own["front.problem"] = self.problem
+        name = name_of(type(self.strategy), "strategy")
+        return {"strategy": name, **resolved_settings(self.strategy, wave), **own}
+
+
+def prepare_front(
+    instance: Instance,
+    measures: Sequence[MeasureChoice],
+    settings: Mapping[str, Any],
+    seed: int | None = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    **arguments: Any,
+) -> FrontRequest:
+    """Resolve every name and setting of `front`, without searching. `arguments` are its others."""
     functions = _two_or_three(measures)
-    others, own = _split(settings or {}, algorithm=algorithm, n_eval=n_eval, seconds=seconds)
+    others, own = _split(settings, **arguments)
     budget = Budget(
         n_eval=checked("n_eval", own.get("n_eval"), PositiveCount | None),
         seconds=checked("seconds", own.get("seconds"), Positive | None),
@@ -87,21 +137,9 @@ def front(
     if not isinstance(joint, Joint):
         name = name_of(type(joint), "strategy")
         raise UnsupportedError(f"a front is searched by joint or rebatch, and not by {name}")
-    warn_of(idle_settings(joint, wave) | _idle_in_front(joint, own, search is None))
-    if (batched := batch_as_set(instance, others, wave.seed, jobs, progress)) is not instance:
-        wave = wave._with_instance(batched)
-
-    described = {"front.measures": list(functions), "front.algorithm": _DEFAULT}
-    described |= {f"front.{key}": getattr(budget, key) for key in ("n_eval", "seconds")}
-    if search is None:
-        plans, spent = search_by_limits(wave, joint, functions, budget)
-    else:
-        problem = own.get("problem", "assignment")
-        plans, spent = search_by_population(wave, joint, functions, budget, search, problem)
-        described |= describe_part("front", search, "front.algorithm") | {"front.problem": problem}
-    name = name_of(type(joint), "strategy")
-    described = {"strategy": name, **resolved_settings(joint, wave), **described}
-    return _checked_front(wave, plans, functions, described, spent)
+    idle = idle_settings(joint, wave) | _idle_in_front(joint, own, search is None)
+    problem = own.get("problem", "assignment")
+    return FrontRequest(functions, budget, search, problem, joint, wave, others, idle)
 
 
 def _two_or_three(measures: object) -> dict[str, Measure]:

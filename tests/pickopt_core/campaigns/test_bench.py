@@ -22,6 +22,7 @@ def costs(folder):
     return [(row["instance"], row["seed"], row["cost"]) for row in pickopt.load_results(folder)]
 
 
+@pytest.mark.slow
 def test_runs_are_stored_resumed_and_never_mixed_with_stale_ones(campaign, tmp_path):
     out, calls = tmp_path / "out", []
     summary = pickopt.bench(campaign(), out, jobs=2, progress=lambda *call: calls.append(call))
@@ -71,6 +72,7 @@ def test_runs_of_other_code_are_called_out(campaign, tmp_path, caplog):
     assert "different versions: pickopt 0.0, " in pickopt.report(tmp_path)
 
 
+@pytest.mark.slow
 def test_failures_are_recorded_and_tried_again(campaign, tmp_path):
     faults = ["raise", "die", "die once", "until mended"]
     failing = campaign(
@@ -114,6 +116,7 @@ print(pickopt.bench(campaign))
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_its_compiling_is_not_timed(tmp_path):
     def run(script):
         (tmp_path / "mine.py").write_text(script)
@@ -174,6 +177,7 @@ def test_sequencing_is_measured_against_the_best_known(campaign, tmp_path):
     assert rows.settings[0]["wave.router"] == "exact"
 
 
+@pytest.mark.slow
 def test_a_strategy_run_is_the_run_of_solve(tmp_path, caplog):
     campaign = {
         "level": "strategy",

@@ -11,6 +11,8 @@ import pytest
 import pickopt
 from pickopt._campaigns.run.fingerprint import Fingerprints
 from pickopt._campaigns.run.schedule import load_schedule
+from pickopt._contracts.registry import _tables
+from support import ROOT
 
 
 def schedule(campaign):
@@ -57,6 +59,7 @@ def test_a_file_crosses_globs_grids_budgets_and_seeds(tmp_path):
     assert (wanted | {"strategy.max_carry": None}).items() <= settings.items()
 
 
+@pytest.mark.slow
 def test_the_shipped_campaigns():
     built_in = schedule(None)
     assert {slot.seed for slot in built_in.slots} == set(range(30))
@@ -65,6 +68,15 @@ def test_the_shipped_campaigns():
     assert {slot.group for slot in study.slots} == {"5 lists", "13 lists", "54 lists"}
     assert len({slot.configuration for slot in study.slots}) == 3 * 5
     assert len({slot.budget for slot in schedule("study-equal").slots}) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["annealing", "carrying", "fronts", ROOT / "docs/examples/rolling_horizon.toml"]
+)
+def test_a_shipped_campaign_loads_without_a_warning(name):
+    assert schedule(name).outline.warnings == []
+    _tables()["strategy"].pop("rolling-horizon", None)
 
 
 def test_a_key_follows_what_the_outcome_depends_on(campaign, plugin):

@@ -89,6 +89,7 @@ def test_a_request_must_name_one_chart_of_one_comparison(tmp_path):
             report.figure(chart, **keywords)
 
 
+@pytest.mark.slow
 def test_every_chart_is_written_on_request(tmp_path, caplog):
     at_once = {"a": [[finished(100, 1, trace=[])]]}
     store(tmp_path, at_once)

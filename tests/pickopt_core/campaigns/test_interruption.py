@@ -64,6 +64,7 @@ def repeatable(folder):
     return [row | {"seconds": None, "versions": None} for row in pickopt.load_results(folder)]
 
 
+@pytest.mark.slow
 def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path, request):
     slow = campaign({"pause": 0.03, "folder": str(tmp_path)}, seeds=15)
     out = tmp_path / "killed"
@@ -85,6 +86,7 @@ def test_sigkill_loses_nothing_and_repeats_nothing(campaign, tmp_path, request):
 
 
 @pytest.mark.parametrize(("sent", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_workers_stop_in_the_middle_of_a_run(campaign, tmp_path, sent, code):
     endless = campaign({"pause": 3600, "folder": str(tmp_path)})
     with bench_process(endless, tmp_path, jobs=2) as process:
@@ -122,6 +124,7 @@ def dask():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugin, tmp_path):
     address, victim = dask.scheduler.address, min(dask.run(os.getpid).values())
     hashing = {"pause": 0.03, "folder": str(tmp_path), "fault": "hash"}
@@ -145,6 +148,7 @@ def test_dask_with_a_worker_killed_gives_the_local_results(dask, campaign, plugi
     wait_for(lambda: all(map(is_dead, workers_in(tmp_path))))
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_runs_on_dask(dask, campaign, tmp_path):
     endless = campaign({"pause": 3600, "folder": str(tmp_path)})
     with bench_process(endless, tmp_path, scheduler=dask.scheduler.address) as process:
@@ -156,6 +160,7 @@ def test_ctrl_c_stops_the_runs_on_dask(dask, campaign, tmp_path):
     assert pickopt.load_results(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_a_dask_worker_without_pickopt_is_named(campaign, tmp_path):
     def hide():
         import sys

@@ -70,6 +70,7 @@ def test_a_run_that_beats_a_stated_value_is_flagged_and_checkable(tmp_path, capl
         write_plans(tmp_path, tmp_path)
 
 
+@pytest.mark.slow
 def test_one_router_scores_every_batching():
     found = outcomes(
         {

@@ -161,6 +161,7 @@ class Stop(Exception):
     pass
 
 
+@pytest.mark.slow
 def test_a_tuning_resumes_and_is_the_same_on_any_number_of_workers(plugin, tmp_path, request):
     guess = {"algorithm": "guess", "space": {"tries": {"low": 1, "high": 400, "log": True}}}
     flawed = guess | {"name": "flawed", "space": {"tries": [1, 2, 3], "fault": ["", "raise"]}}
