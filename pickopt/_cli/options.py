@@ -75,7 +75,7 @@ class InputOptions:
     setup_time: SetupTime = None
     one_way: OneWay = None
     batching: Annotated[
-        str | None, Option(help="fcfs (default), seed, savings; ga, gasa or ruin-recreate.")
+        str | None, Option(help="fcfs (default), edd, seed, savings; ga, gasa or ruin-recreate.")
     ] = None
     fill: Annotated[float | None, Option(help="Batch to this share of the cart.")] = None
     blocks: Annotated[int | None, Option(help="Blocks for a Hessler-Irnich file.")] = None
