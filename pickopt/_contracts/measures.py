@@ -86,17 +86,26 @@ def per_tour(of_tour: Callable[[float, float, int, float, float], float]) -> Mea
     """
 
     def total(instance: Instance, plan: Plan) -> float:
-        table, values = instance._table, []
+        table, values, function = instance._table, [], _checked_copy(of_tour)
         for tour in plan.tours:
             if rows := [table.starts[table.index[pick.list]] + pick.line for pick in tour.picks]:
                 load, start = math.fsum(table.volumes[rows]), float(tour.start or 0)
-                values.append(of_tour(float(tour.distance), load, len(rows), start, tour.end))
+                values.append(function(float(tour.distance), load, len(rows), start, tour.end))
         return math.fsum(values)
 
     update_wrapper(total, of_tour, updated=())
     del vars(total)["__wrapped__"]  # its parameters are not those of `of_tour`
     vars(total)["of_tour"] = of_tour
     return total
+
+
+def _checked_copy(function: Any) -> Any:
+    """An `@njit` function as it runs in a search: from its present source, with indices checked."""
+    if not hasattr(function, "py_func"):
+        return function
+    from pickopt._native.copies import current_copy  # numba is slow to import
+
+    return current_copy(function)
 
 
 @dataclass(frozen=True)

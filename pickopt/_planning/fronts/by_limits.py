@@ -18,7 +18,7 @@ from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.wave import Wave
 from pickopt._planning.work import Work
 
-_RUNS_OF_JOINT = 6  # the default budget, in runs of `joint` with its own default
+_RUNS_OF_JOINT = 4  # the default budget, in runs of `joint` with its own default
 _RUNS, _END_RUNS = 48, 4  # the budget is cut into so many runs; an end of the front gets four
 _RUNS_A_ROUND = 8  # whatever the number of workers, which must not change the front
 _SMALL_RUNS = 200  # at the default budget, if they are so short that nobody waits for them
@@ -42,12 +42,11 @@ def search_by_limits(
     """
     search = _Search(wave, joint, measures, budget)
     names, functions = list(measures), list(measures.values())
-    free = next((name for name in names if name in SUMS), names[0])
+    free = search.free
     least = [0 if function in vars(built_in).values() else -np.inf for function in functions]
     gaps = Gaps(names.index(free), np.array(least, dtype=float))
 
-    ends = [search.goal([name, *([] if name == free else [free])], {}) for name in names]
-    search.run([(goal, None) for goal in ends], _END_RUNS)
+    search.run([(search.end_goal(name), None) for name in names], _END_RUNS)
     while (count := min(search.runs_left(), _RUNS_A_ROUND)) and search.archive.items:
         runs = []
         for limits, start in gaps.targets(search.archive.values, count):
@@ -70,20 +69,20 @@ class _Search:
         self._wave, self._joint, self._measures = wave, joint, measures
         self._began, self._seconds = perf_counter(), budget.seconds or math.inf
         self.archive = Archive[Plan](len(measures))
+        self.free = next((name for name in measures if name in SUMS), next(iter(measures)))
         self.evaluations = self._runs = self._shares = 0
-        whole = budget.n_eval or _RUNS_OF_JOINT * joint._usual_n_iter(self._wave_for(self._weighed))
+        typical = self.goal([self.free], {name: 0 for name in measures if name != self.free})
+        whole = budget.n_eval or _RUNS_OF_JOINT * joint._usual_n_iter(self._wave_for(typical))
         self._n_iter = joint.n_iter or max(whole // _RUNS, 1)
         self._most_shares: float = whole // self._n_iter
         if not budget.n_eval and (budget.seconds or self._n_iter <= _SMALL_RUN):
             self._most_shares = math.inf if budget.seconds else _SMALL_RUNS
 
-    @property
-    def _weighed(self) -> Goal:
-        """A goal that costs as much to evaluate as those of the runs."""
-        own = [
-            x for x, function in self._measures.items() if function not in vars(built_in).values()
-        ]
-        return self.goal(own, {}) if own else Goal.of("time", self._wave.instance)
+    def end_goal(self, name: str) -> Goal:
+        """The goal for the end of the front at which one measure is least."""
+        if self._measures[name] is built_in.staged_volume:  # 0 is in reach, and faster as a limit
+            return self.goal([self.free], {name: 0})
+        return self.goal(list(dict.fromkeys([name, self.free])), {})
 
     def goal(self, ranks: list[str], limits: Mapping[str, float]) -> Goal:
         """A run's goal. The user's own limits hold in every run."""

@@ -63,7 +63,7 @@ def front(
         algorithm for several objectives, and `front.problem` is what it solves: `assignment`, or
         `sequencing`. The `settings` and the `seed` of any plan of a front repeat the front.
     n_eval
-        The evaluations to spend in all. By default six times those of one run of `joint`, or
+        The evaluations to spend in all. By default four times those of one run of `joint`, or
         10,000 for another algorithm.
     seconds
         A limit on the time, in place of `n_eval` or beside it.
