@@ -1,6 +1,6 @@
 """python tests/benchmarks/batching.py [PART ...] prints the tables of docs/batching.md.
 
-It needs ../shared/data. Each batching is made a plan and checked by ../shared/tools/check_plan.py.
+It needs the public data sets. Each batching is made a plan and checked by tests/checker.py.
 """
 
 import argparse
@@ -13,12 +13,11 @@ from statistics import mean
 from time import perf_counter, process_time
 
 import pickopt
-from harness import WAVES, in_new_process, peak_megabytes, print_head, print_row
+from harness import DATA, DATA_OPTION, in_new_process, peak_megabytes, print_head, print_row
 from pickopt.kit import name_of
 from pickopt_algorithms import GA, GASA, RuinRecreate
 from pickopt_problems import BatchingProblem
 
-DATA = WAVES.parent
 RULES = "fcfs", "seed", "savings"
 
 
@@ -38,7 +37,7 @@ def check_outside(instance, plan, keep=None):
         paths = Path(folder, "instance.json"), keep or Path(folder, "plan.json")
         pickopt.write(instance, paths[0])
         pickopt.write(plan, paths[1])
-        tool = DATA.parent / "tools" / "check_plan.py"
+        tool = Path(__file__).parents[1] / "checker.py"
         subprocess.run([sys.executable, tool, *paths], check=True, capture_output=True)
 
 
@@ -122,7 +121,7 @@ def large(options):
 
 def main():
     parts = {f.__name__: f for f in (henn_waescher, muter_oencan, policies, genetic, large)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--share", type=float, default=1, help="of the default budget")
     parser.add_argument("--every", type=int, default=1, help="take every so many files")

@@ -11,9 +11,9 @@ from statistics import mean
 from time import perf_counter, process_time
 
 import pickopt
-from harness import NAMES, WAVES, print_head, print_row, wave
+from harness import DATA, NAMES, print_head, print_row, wave
 
-ORDERS = WAVES.parent / "batching" / "henn-waescher"
+ORDERS = DATA / "batching" / "henn-waescher"
 
 
 def timed(instance, strategy, **options):

@@ -1,6 +1,6 @@
 """What the benchmarks share: the waves, a table, and a measurement in a process of its own."""
 
-import csv
+import argparse
 import multiprocessing
 import os
 import re
@@ -11,26 +11,22 @@ from pathlib import Path
 
 import pickopt
 
-# The folder of the public data sets. `run.py --data FOLDER` sets it.
-DATA = Path(os.environ.get("PICKOPT_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
-WAVES = DATA / "waves"
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' checker
+
+# Read on import, since the parts name their files then. New processes inherit the variable.
+DATA_OPTION = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+DATA_OPTION.add_argument("--data", metavar="FOLDER", help="the public data sets: see docs/data.md")
+if _folder := DATA_OPTION.parse_known_args()[0].data:
+    os.environ["PICKOPT_DATA"] = os.path.abspath(_folder)
+DATA = Path(os.environ.get("PICKOPT_DATA", "data"))
+
 NAMES = [f"{demand}-{lists}" for lists in (5, 13, 54) for demand in ("uniform", "skewed")]
 
 
 def wave(name):
-    """A reference wave, or without that folder a generated one of the same shape."""
-    if WAVES.is_dir():
-        return pickopt.read(WAVES / f"{name}.json")
+    """The wave of `pickopt generate --demand DEMAND --lists N --seed 0`, named DEMAND-N."""
     demand, lists = name.split("-")
-    return pickopt.generate(int(lists), demand=demand)
-
-
-def reference():
-    """Wave -> strategy -> the total time of a trial implementation, where that is at hand."""
-    if not WAVES.is_dir():
-        return {}
-    with open(WAVES / "reference.csv", newline="", encoding="utf-8") as file:
-        return {row["wave"]: row for row in csv.DictReader(file)}
+    return pickopt.generate(int(lists), demand=demand, seed=0)
 
 
 def peak_megabytes():

@@ -10,7 +10,7 @@ from statistics import mean
 from time import perf_counter
 
 import pickopt
-from harness import WAVES, print_head, print_row, wave
+from harness import DATA, print_head, print_row, wave
 from pickopt_algorithms import GA, GASA, ExactRouter
 from pickopt_problems import RoutingProblem
 
@@ -37,7 +37,7 @@ def short_lists(algorithm, seeds=30):
 
 
 def cities():
-    folder, cases = WAVES.parent / "tsplib-large", []
+    folder, cases = DATA / "tsplib-large", []
     with open(folder / "optima.csv", newline="", encoding="utf-8") as file:
         for row in csv.DictReader(file):
             instance = pickopt.read(folder / f"{row['name']}.tsp")
@@ -91,7 +91,7 @@ def earlier():
     columns = ["seconds", "gap", "earlier: seconds", "gap", "speed-up"][: 3 * len(pythons) - 1]
     print_head("Beside an earlier release", "", *columns)
     for name, case in CASES.items():
-        if case is cities and not WAVES.is_dir():
+        if case is cities and not (DATA / "tsplib-large").is_dir():
             continue
         runs = [json.loads(subprocess.check_output([python, __file__, name])) for python in pythons]
         cells = [

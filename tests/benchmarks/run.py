@@ -11,12 +11,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core each, n
 
 
 def main():
-    early = argparse.ArgumentParser(add_help=False)
-    early.add_argument("--data", metavar="FOLDER", help="where the public data sets are")
-    if folder := early.parse_known_args()[0].data:
-        os.environ["PICKOPT_DATA"] = os.path.abspath(folder)  # before the parts are imported
-
     from carrying import ahead, rebatch
+    from harness import DATA_OPTION
     from objectives import objective
     from reading import reading
     from release import earlier
@@ -30,7 +26,7 @@ def main():
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
     functions += team, due_times, one_way, fronts
     parts = {function.__name__: function for function in functions}
-    parser = argparse.ArgumentParser(description=__doc__, parents=[early])
+    parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     chosen = parser.parse_args().parts or list(parts)
     for name in set(chosen) - set(parts):

@@ -5,7 +5,7 @@ from statistics import mean
 from time import perf_counter, process_time
 
 import pickopt
-from harness import NAMES, in_new_process, peak_megabytes, print_head, print_row, reference, wave
+from harness import NAMES, in_new_process, peak_megabytes, print_head, print_row, wave
 from pickopt_problems import RoutingProblem
 
 EXACT = {"router": "exact", "selector": "exact"}
@@ -40,10 +40,6 @@ def strategies():
         print_row(name, f"{base:g}", *(f"{total:g} ({seconds:.1f})" for total, seconds, _ in runs))
     over = mean(nested / exact - 1 for nested, exact, *_ in totals.values())
     print(f"\n`sort-synergy` against its exact form: {over:+.2%} on average")
-    columns = "sort_synergy", "sort_synergy", "beam_synergy", "joint"
-    for k, (run, column) in enumerate(zip(RUNS, columns, strict=True) if reference() else ()):
-        gaps = [totals[name][k] / float(reference()[name][column]) - 1 for name in NAMES]
-        print(f"{run} against the reference: mean {mean(gaps):+.2%}, worst {max(gaps):+.2%}")
 
 
 def cores():
