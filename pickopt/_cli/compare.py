@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -11,10 +12,17 @@ import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, print_table, progress_bar
 from pickopt._cli.measures import shown_measures
-from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._common.errors import InputError, PickoptError, UnsupportedError
 
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
+
+# The strategies with kernels of their own, which come last, and the settings of a rehearsal.
+# This `start` leaves the exact selector for the main process to compile, so both have about half.
+_LATE: dict[str, dict[str, Any]] = {
+    "joint": {"strategy.start": "traditional", "strategy.n_iter": 200},
+    "beam-synergy": {},
+}
 
 _Run = tuple[str, str | None, str | None]  # strategy, router, selector
 
@@ -46,7 +54,8 @@ def compare(
     runs = [(name, router, selector) for name in names]
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
     own = _settings_of_each(instance, runs, router_runs, preset, others)
-    with _warning_once(instance, runs, own, preset), progress_bar() as progress:
+    ahead = _compiling_ahead(instance, [name for name in names if name in _LATE], jobs)
+    with _warning_once(instance, runs, own, preset), ahead, progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
             return pickopt.solve(
@@ -71,6 +80,26 @@ def compare(
     _print_routers(list(routed.values()))
     for refusal in dict.fromkeys(refusals + router_refusals):
         print(f"not run: {refusal}")
+
+
+def _compiling_ahead(
+    instance: "pickopt.Instance", names: list[str], jobs: int | None
+) -> AbstractContextManager[None]:
+    """On a first run, a second core compiles for these strategies while the earlier ones run."""
+    from pickopt._native.ahead import compiling_ahead
+    from pickopt._native.workers import worker_count
+    from pickopt._planning.warm_up import small_piece
+
+    if not names or worker_count(jobs) < 2:
+        return nullcontext()
+    return compiling_ahead(partial(_rehearse, small_piece(instance), names))
+
+
+def _rehearse(piece: "pickopt.Instance", names: list[str]) -> None:
+    """Solve a small wave by these strategies, the last first, so that their kernels are stored."""
+    for name in reversed(names):
+        with suppress(PickoptError):
+            pickopt.solve(piece, name, settings=_LATE[name], jobs=1)
 
 
 def _chosen(kind: str, option: str | None, settings: dict[str, Any]) -> str | None:

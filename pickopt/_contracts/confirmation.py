@@ -32,7 +32,7 @@ _SAMPLES = 10  # of a cost that disagrees, to tell a random one from one that dr
 _confirmed: WeakSet[_Answer] = WeakSet()
 
 
-def confirm(problem: AnyProblem, result: _Result) -> _Result:
+def confirm(problem: AnyProblem, result: _Result, *, evaluated: bool = False) -> _Result:
     """Check a run's answer on a user's problem by that problem's own methods, once.
 
     A search may get its costs another way: from kernels, deltas, a draft or its own arithmetic.
@@ -44,6 +44,9 @@ def confirm(problem: AnyProblem, result: _Result) -> _Result:
         What was solved.
     result
         The run's `Result`. Its cost is compared only if it is feasible.
+    evaluated
+        Says that the run got its costs from the problem's own methods, or from its kernels. If it
+        has no kernels there is then nothing to compare, and no evaluation is made.
 
     Returns
     -------
@@ -54,7 +57,15 @@ def confirm(problem: AnyProblem, result: _Result) -> _Result:
     is_users = _has_users_objective(type(problem)) or not _OBJECTIVE.isdisjoint(vars(problem))
     if not is_users or result in _confirmed:
         return result
-    name, kernels, x = type(problem).__name__, kernels_of(problem), np.array(result.x)
+    if (kernels := kernels_of(problem)) or not evaluated:
+        _compare(problem, kernels, result)
+    _confirmed.add(result)
+    return result
+
+
+def _compare(problem: AnyProblem, kernels: Kernels | None, result: _Answer) -> None:
+    """Raise unless the problem's methods, and the source of its kernels, agree with `result`."""
+    name, x = type(problem).__name__, np.array(result.x)
     cost, violation = score(problem, x)
     is_close = math.isclose(cost, result.cost, rel_tol=1e-6, abs_tol=1e-9)
     if bool(result.feasible) == bool(violation) or not (violation or is_close):
@@ -71,8 +82,6 @@ def confirm(problem: AnyProblem, result: _Result) -> _Result:
             f"problem {name}: the run's answer is not that of {stale} as it is written now. Likely "
             "cause: its compiled code is out of date; leave out cache=True, and run it again"
         )
-    _confirmed.add(result)
-    return result
 
 
 def _has_users_objective(kind: type) -> bool:
@@ -86,7 +95,7 @@ def _stale_function(kernels: Kernels, x: Genome) -> str | None:
     from pickopt._native.second_opinion import is_stale  # numba is slow to import
 
     for function in filter(None, (kernels.cost, kernels.constraints)):
-        if is_stale(function, x.astype(np.int64), *kernels.arguments):
+        if is_stale(function, x, kernels.arguments):
             return function.__name__
     return None
 
@@ -119,5 +128,5 @@ def _in_words(cost: float, feasible: bool) -> str:
 @cache
 def _warn_of_noise(name: str) -> None:
     logging.getLogger("pickopt").warning(
-        "problem %s gives one genome other costs at each call, so a run reports the luckiest", name
+        "problem %s gives one genome other costs at each call, so no answer can be checked", name
     )

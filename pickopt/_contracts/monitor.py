@@ -37,6 +37,7 @@ class Monitor:
         self._budget = budget
         self._start = perf_counter()
         self._best: Genome | None = None
+        self._best_is_evaluated = False
         self._best_score = math.inf, math.inf  # violation, cost
         self._improved_in = 0
         self._trace: list[tuple[int, float, float]] = []
@@ -44,19 +45,22 @@ class Monitor:
     def evaluate(self, x: Genome) -> float:
         """Count one evaluation. Return the cost, or 1e30 and more if `x` is infeasible."""
         cost, violation = score(self._problem, np.asarray(x))
-        self.record(x, cost, violation)
+        self.record(x, cost, violation, evaluated=True)
         return ranking_cost(cost, violation)
 
-    def record(self, x: Genome, cost: float, violation: float = 0.0) -> None:
+    def record(
+        self, x: Genome, cost: float, violation: float = 0.0, *, evaluated: bool = False
+    ) -> None:
         """Count an evaluation of `x` that you made yourself. A `violation` of 0 is feasible.
 
         Use it in place of `evaluate` where you know the `cost` already, as from a move's delta.
+        `result` checks such a figure by `kit.confirm`; `evaluated` says that it is the problem's.
         """
         checkpoint(self._share_spent() if self.evaluations % 64 == 63 else None)
         self.evaluations += 1
         if self._best is None or (violation, cost) < self._best_score:
             self._best, self._best_score = np.array(x), (violation, cost)
-            self._improved_in = self.generations + 1
+            self._improved_in, self._best_is_evaluated = self.generations + 1, evaluated
             if not violation:
                 self._trace.append((self.evaluations, perf_counter() - self._start, cost))
 
@@ -89,7 +93,7 @@ class Monitor:
         return self._best is not None and (on_target or over)
 
     def result(self) -> Result:
-        """The best genome seen, feasible ones first. It is checked as by `kit.confirm`."""
+        """The best genome seen, feasible ones first."""
         if self._best is None:
             raise InputError("the run evaluated nothing")
         result = Result(
@@ -101,4 +105,4 @@ class Monitor:
             seconds=perf_counter() - self._start,
             trace=np.array(self._trace).reshape(-1, 3),
         )
-        return confirm(self._problem, result)
+        return confirm(self._problem, result, evaluated=self._best_is_evaluated)

@@ -169,13 +169,13 @@ def _call_checked(
     problem: Problem, function: Callable[..., Any], x: Genome, kernels: Kernels
 ) -> Any:
     """Call one of the problem's compiled functions with the checks that it has inside a search."""
-    from pickopt._native.copies import current_copy  # numba is slow to import
+    from pickopt._native.copies import call_on_genome, current_copy  # numba is slow to import
 
     given, name = np.asarray(x), type(problem).__name__
     if given.dtype.kind == "f" and (given % 1).any():
         raise PluginError(f"{name} was given genes that are not whole numbers")
     try:
-        return current_copy(function)(given.astype(np.int64, order="C"), *kernels.arguments)
+        return call_on_genome(current_copy(function), given, kernels.arguments)
     except IndexError as error:
         raise PluginError(f"problem {name} failed: IndexError: {error}") from error
 

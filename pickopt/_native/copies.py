@@ -49,6 +49,17 @@ def current_copy(function: Any) -> Any:
     return known[1]
 
 
+def call_on_genome(function: Any, genes: Any, arguments: tuple[Any, ...]) -> Any:
+    """`function(genes, *arguments)` on a copy of the genes, as a vector of int64.
+
+    The copy is read-only if a search has compiled the function for that, which spares compiling.
+    """
+    copy = np.array(genes, dtype=np.int64, order="C")
+    known = tuple(getattr(function, "overloads", ()))
+    copy.flags.writeable = all(getattr(kinds[0], "mutable", True) for kinds in known)
+    return function(copy, *arguments)
+
+
 def checked_kernel(kernel: Any) -> Any:
     """One of pickopt's kernels as a user's code calls it: with its indices checked."""
     if not is_ours(kernel):

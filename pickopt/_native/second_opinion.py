@@ -9,7 +9,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
-from pickopt._native.copies import Copier, current_copy, forget_copies
+from pickopt._native.copies import Copier, call_on_genome, current_copy, forget_copies
 from pickopt._native.fingerprint import Fingerprint, declared_signatures
 from pickopt._native.reach import is_ours
 
@@ -17,8 +17,8 @@ from pickopt._native.reach import is_ours
 _unlike_python: set[Any] = set()
 
 
-def is_stale(function: Any, *arguments: Any) -> bool:
-    """Whether the copy of `function` gives another answer than its present source does.
+def is_stale(function: Any, genes: Any, arguments: tuple[Any, ...]) -> bool:
+    """Whether the copy of `function` gives another answer for a genome than its present source.
 
     The source is first run by Python, which takes no compiling. Only if that answer differs, or
     there is none, is the source compiled anew.
@@ -29,22 +29,28 @@ def is_stale(function: Any, *arguments: Any) -> bool:
         return False
 
     def answer_of(version: Any) -> Any:
-        return version(*(x.copy() if isinstance(x, np.ndarray) else x for x in arguments))
+        return call_on_genome(version, genes, tuple(map(_own_copy, arguments)))
 
     answer, source = answer_of(copy), Fingerprint(function)
     with suppress(Exception), np.errstate(all="ignore"):
-        if is_close(answer, answer_of(_Interpreter({}).compiled(function, source))):
+        if _is_close(answer, answer_of(_Interpreter({}).compiled(function, source))):
             return False
     with global_compiler_lock:
         fresh = _WithoutDisk({}).compiled(function, source)
-    if is_close(answer, answer_of(fresh)):
+    if _is_close(answer, answer_of(fresh)):
         _unlike_python.add(copy)
         return False
     forget_copies()
     return True
 
 
-def is_close(one: Any, other: Any) -> bool:
+def _own_copy(value: Any) -> Any:
+    """A copy of an array that a function could write to; anything else as it is."""
+    is_writable = isinstance(value, np.ndarray) and value.flags.writeable
+    return value.copy(order="K") if is_writable else value
+
+
+def _is_close(one: Any, other: Any) -> bool:
     """Whether two numbers, or sequences of them, differ by no more than rounding does."""
     pairs = zip(np.ravel(one).tolist(), np.ravel(other).tolist(), strict=True)
     return all(math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9) for a, b in pairs)

@@ -13,7 +13,14 @@ from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import KINDS, lookup, registered
 from pickopt._contracts.settings import Configurable
 from pickopt._native.forks import CAN_FORK, CannotForkError, forked_map, tell_parent
-from pickopt._native.workers import checkpoint, is_worker, listen, parallel_map, worker_count
+from pickopt._native.workers import (
+    checkpoint,
+    is_worker,
+    listen,
+    parallel_map,
+    threads_may_abort,
+    worker_count,
+)
 from pickopt._planning.pace import Pace
 
 _Item = TypeVar("_Item")
@@ -70,9 +77,12 @@ class Work:
         self._left = len(items)
         # The first item is always done here, so that no process compiles for itself.
         key = getattr(function, "__code__", type(function))
-        while python is not None and self._may_fork and (left := len(items) - len(answers)):
-            started = monotonic()
-            if left > 1 and self._seconds_each.get(key, 0) * left > _WORTH_FORKING_SECONDS:
+        while python is not None and (left := len(items) - len(answers)):
+            # The first item also shows whether the user's code starts numba's own threads.
+            if key in self._seconds_each and not self._may_fork and not threads_may_abort():
+                break
+            started, seconds = monotonic(), self._seconds_each.get(key, 0) * left
+            if self._may_fork and left > 1 and seconds > _WORTH_FORKING_SECONDS:
                 answers += self._forked(function, items[len(answers) :], python, count)
                 self._seconds_each[key] = (monotonic() - started) * min(self.jobs, left) / left
             else:

@@ -173,7 +173,7 @@ class _Evaluation:
 
     def _recorded(self, individual: Individual, fitness: "_ScoredFitness") -> Sequence[float]:
         """Count an evaluation, and return the plain fitness for DEAP."""
-        self._guard.record(typed(self._guard.problem, individual), *fitness.score)
+        self._guard.record(typed(self._guard.problem, individual), *fitness.score, evaluated=True)
         return tuple(fitness)
 
 

@@ -92,7 +92,7 @@ class BudgetGuard(Monitor):
         """Count a run that an operator made on `problem`, and keep its answer if it is best."""
         if problem is self.problem and result.feasible:
             self.spend(result.evaluations - 1)
-            self.record(result.x, result.cost)
+            self.record(result.x, result.cost, evaluated=True)
         else:
             self.spend(result.evaluations)
 
@@ -150,7 +150,7 @@ class BudgetGuard(Monitor):
             for k, genome in enumerate(now):
                 cost, violation = cost_and_violation({name: out[name][k] for name in "FGH"})
                 ranking_cost(cost, violation)  # refuses NaN
-                self.record(genome, cost, violation)
+                self.record(genome, cost, violation, evaluated=True)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -21,6 +21,7 @@ from pickopt.kit import (
     Partial,
     Problem,
     caller,
+    confirm,
     genome_fault,
     kernels_of,
     lean_kernel,
@@ -364,7 +365,7 @@ class GeneticSearch:
     def solve(self) -> Result:
         """Run to the end of the budget."""
         self.call(loop.evolve)
-        result = self.result()
+        result = confirm(self.pymoo_problem(), self.result(), evaluated=True)
         self.release()
         return result
 

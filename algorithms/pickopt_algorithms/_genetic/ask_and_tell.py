@@ -11,8 +11,9 @@ from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
 
 from pickopt import Algorithm, InputError
-from pickopt.kit import Ints, Problem, cost_and_violation, genome_fault
+from pickopt.kit import Ints, Problem, confirm, cost_and_violation, genome_fault
 from pickopt_algorithms._bridge.terminations import tightened
+from pickopt_algorithms._common.counting import uncounted
 from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
 from pickopt_algorithms._common.slices import slice_size
 from pickopt_algorithms._engine import loop, population, state
@@ -209,6 +210,13 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         if loop.done(self._search.run):
             self.termination.terminate()
             self.termination.update(self)
+
+    def run(self) -> Any:
+        """pymoo's loop, as `minimize` runs it. The answer is then checked by `kit.confirm`."""
+        outcome = super().run()
+        if type(self.evaluator) is Evaluator and "result" in self.data:  # another has its own costs
+            confirm(uncounted(self.problem), self.data["result"], evaluated=True)
+        return outcome
 
     def _individuals(self, genes: Ints, costs: Any) -> Population:
         """Evaluated pymoo individuals of these genomes and costs."""

@@ -11,7 +11,6 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,8 +24,9 @@ from pickopt._campaigns.results.versions import versions
 from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import PickoptError
 from pickopt._contracts.registry import load_plugin, register, registered
-from pickopt._model.instance import Instance, order_ids
+from pickopt._model.instance import Instance
 from pickopt._planning.advice import lateness_log
+from pickopt._planning.warm_up import small_piece
 
 _TRIES = 3
 _MOST_WARNINGS = 20
@@ -144,15 +144,8 @@ class _RunMaker:
 
 def _warm_up(method: Method, instance: Instance) -> None:
     """Load the modules and kernels of `method` on a small piece of the instance."""
-    lists = [replace(pick_list, lines=pick_list.lines[:12]) for pick_list in instance.lists[:3]]
     with suppress(Exception):  # what matters will fail again in the run itself
-        orders = {order for pick_list in lists for order in order_ids(pick_list)}
-        releases, dues = (
-            {order: times[order] for order in orders & times.keys()}
-            for times in (instance.release_times, instance.due_times)
-        )
-        piece = replace(instance, lists=lists, release_times=releases, due_times=dues)
-        method.for_warm_up().run(piece, (0, 1), 0)
+        method.for_warm_up().run(small_piece(instance), (0, 1), 0)
 
 
 def _run_compiled(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
