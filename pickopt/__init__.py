@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from pickopt._planning.strategies.sort_synergy import largest_saving as largest_saving
     from pickopt._planning.wave import Wave as Wave
     from pickopt._plots import plot as plot
+    from pickopt._plots import plot_front as plot_front
     from pickopt._plots import plot_savings as plot_savings
     from pickopt._plots import plot_timeline as plot_timeline
 else:

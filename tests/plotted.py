@@ -2,9 +2,12 @@
 
 import json
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
-from pickopt import BlocksLayout, Instance, Line, Pick, Picker, PickList, Plan, Tour
+import numpy as np
+
+from pickopt import BlocksLayout, Front, Instance, Line, Pick, Picker, PickList, Plan, Tour
 
 NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "订单", "</script>"]
 
@@ -42,3 +45,10 @@ def team_plan(names="ABCD"):
         return Tour(name, 2 * depth, 2 * depth, (*carried, Pick(name, 0)), path, picker=who)
 
     return instance, Plan.of(instance, [tour(a, 0, Pick(c, 1)), tour(b, 1), tour(c, 0), tour(d, 1)])
+
+
+def made_up_front(measures, values):
+    """A front with these values. Its plans differ only in the name of their strategy."""
+    instance, plan = team_plan()
+    plans = tuple(replace(plan, strategy=f"number {k}") for k in range(1, len(values) + 1))
+    return Front(instance, tuple(measures), plans, np.array(values, dtype=float))

@@ -22,7 +22,7 @@ from pickopt._plots.figures import (
     room_of,
     wrapped,
 )
-from pickopt._plots.text import amount, shortened
+from pickopt._plots.text import shortened
 
 _MARKERS = "os^Dv<>ph"  # more than there are colours, so that few fronts look alike
 _AXIS_LABELS = {
@@ -77,6 +77,7 @@ def _draw(
     keys: dict[str, Artist] = {}
     every = np.vstack([np.reshape(values, (-1, len(measures))) for values in fronts.values()])
     for axes, pair in zip(panels, measure_pairs(len(measures)), strict=True):
+        across = max(min(int(1.8 * room_of(axes)), 7), 3)  # ticks
         for k, (label, values) in enumerate(fronts.items()):
             x, y = np.reshape(values, (-1, len(measures)))[:, pair].T
             order, colour = np.lexsort((y, x)), PALETTE[k % len(PALETTE)]
@@ -95,12 +96,15 @@ def _draw(
                 color=colour,
                 zorder=3,
             )
-        ticks = max(min(int(1.6 * room_of(axes)), 6), 3)
-        for axis, column in zip((axes.xaxis, axes.yaxis), pair, strict=True):
-            name, whole = measures[column], not (every[:, column] % 1).any()
+        for axis, column, most in (axes.xaxis, pair[0], across), (axes.yaxis, pair[1], 6):
+            name, shown = measures[column], every[:, column]
             axis.set_label_text(_AXIS_LABELS.get(name, shortened(name, 40)), **VERBATIM)
-            steps = 1, 2, 5, 10
-            axis.set_major_locator(MaxNLocator(ticks, steps=steps, integer=whole, min_n_ticks=1))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
+            whole, least = not (shown % 1).any(), min(len(set(shown)), 2)
+            axis.set_major_locator(
+                MaxNLocator(most, steps=(1, 2, 2.5, 5, 10), integer=whole, min_n_ticks=least)
+            )
+            axis.set_major_formatter(
+                FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.10g}")
+            )
         axes.spines[["top", "right"]].set_visible(False)
     return [(artist, shortened(label, 48)) for label, artist in keys.items() if label]

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import pickopt
-from plotted import NAMES, team_plan
+from plotted import NAMES, made_up_front, team_plan
 
 pytestmark = pytest.mark.slow
 
@@ -58,3 +58,17 @@ def test_chosen_tours_and_no_tours(opened, tmp_path):
     empty = pickopt.Instance("none", instance.layout, instance.picker, [])
     pickopt.plot_timeline(empty, pickopt.Plan.of(empty, []), tmp_path / "none.html")
     assert opened(tmp_path / "none.html").inner_text("#title") == "The plan has no tours."
+
+
+def test_a_point_of_a_front_opens_its_plan(opened, tmp_path):
+    measures = "time", "tardiness"
+    ours, theirs = (made_up_front(measures, x) for x in ([(1, 9), (4, 4), (9, 1)], [(4, 4)]))
+    pickopt.plot_front({"ours": ours, "<b>": theirs}, tmp_path / "front.html")
+    page = opened(tmp_path / "front.html")
+    # The last plan shares its point with the second, so clicks there take turns.
+    for point, chosen in (1, "ours, plan 2"), (1, "<b>, plan 1"), (2, "ours, plan 3"):
+        page.click(f'[data-plan="{point}"]', force=True)
+        assert page.input_value("#plan").startswith(chosen)
+        assert f"number {chosen[-1]}:" in page.inner_text("#headline")
+    page.select_option("#plan", index=0)
+    assert page.get_attribute("#front .chosen", "data-plan") == "0"
