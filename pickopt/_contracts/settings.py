@@ -125,7 +125,8 @@ class Configurable(Declaring):
         given, settings = self.given_settings, self.settings
         if len(settings) > 1 and given >= settings.keys():
             return {}
-        idle = {name: reason for name, reason in self.idle_reasons().items() if name in given}
+        reasons = self.idle_reasons() if given else {}
+        idle = {name: reason for name, reason in reasons.items() if name in given}
         for name, part in settings.items():
             if isinstance(part, Configurable) and name not in idle:
                 idle |= {f"{name}.{key}": reason for key, reason in part.idle_settings().items()}

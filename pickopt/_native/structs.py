@@ -233,6 +233,7 @@ def _member_type(name: str, hint: Any) -> Any:
 def _member_property(name: str, kind: Any, offset: int) -> property:
     """The property by which Python reads and writes a member."""
     store = storer(name, kind, offset)
+    dtype = as_dtype(kind.dtype) if isinstance(kind, types.Array) else None
 
     def number(self: Struct) -> Any:
         return self._held[name] if name in self._held else self._ints[offset]
@@ -243,7 +244,7 @@ def _member_property(name: str, kind: Any, offset: int) -> property:
 
     def array(self: Struct) -> Any:
         if name not in self._held:
-            return np.empty((0,) * kind.ndim, dtype=as_dtype(kind.dtype))
+            return np.empty((0,) * kind.ndim, dtype=dtype)
         if kind.mutable:
             return self._held[name]
         view = self._held[name].view()

@@ -199,3 +199,14 @@ def test_operators_that_price_tours_keep_to_the_budget(kind):
     algorithm = GASA(move="three-opt", crossover="greedy-eax", n_moves=3, n_temperatures=1)
     for n_eval in range(1, 200, 3):
         assert algorithm.replace({"n_eval": n_eval}).solve(problem).evaluations == n_eval
+
+
+@pytest.mark.parametrize("unit", [1, 0.25, 0.1, 1e13 + 1], ids=str)
+@pytest.mark.parametrize("mutation", ["inversion", "or-opt", "swap"])
+def test_a_ga_is_the_same_run_whether_or_not_it_adds_deltas(mutation, unit):
+    """Sums of the last two units are rounded, so deltas would change which tour wins a tie."""
+    matrix = unit * np.ceil(matrix_of("separate end", 25, 4) / 20)
+    algorithm = GA(mutation=mutation, pop_size=20, n_gen=80)
+    one, other = (algorithm.solve(kind(matrix)) for kind in (RoutingProblem, InFull))
+    assert one.trace[:, ::2].tolist() == other.trace[:, ::2].tolist()
+    assert (one.x.tolist(), one.operators) == (other.x.tolist(), other.operators)

@@ -11,19 +11,39 @@ from pickopt_algorithms._engine import population as pop
 from pickopt_algorithms._engine.meter import spent
 from pickopt_algorithms._engine.operators import reseed
 from pickopt_algorithms._engine.state import CROSSED, FIND, MUTATED, ON_ROW, REPAIRED, SAMPLED, Run
-from pickopt_algorithms._engine.steps import cross, edit
+from pickopt_algorithms._engine.steps import cross, edit, mutate_by_delta
 
 _on_child, _find = caller(ON_ROW), caller(FIND)
 _TRIES = 30  # at making a child that is no duplicate
+_UNITS, _MOST_UNITS = 1024, 2.0**50  # sums of whole numbers of 1/1024 are exact up to 2**53
 
 
 @lean_kernel
 def evolve(run: Run) -> None:
     """Run generations until a limit is reached."""
+    run.mutates_by_delta = _deltas_are_exact(run)
     while not done(run):
         breed(run)
         evaluate(run)
         finish(run)
+    run.mutates_by_delta = False
+
+
+@inline
+def _deltas_are_exact(run: Run) -> bool:
+    """Whether a parent's length plus a mutation's delta is the child's length to the last bit.
+
+    It is if no sum of distances is rounded, and then costing by deltas changes no result.
+    """
+    ctx, step = run.ctx, run.mutation
+    if not (ctx.by_length and run.mutation_prob and step.count == 1 and step.operator.proposes):
+        return False
+    exact = True
+    for row in range(np.uint64(ctx._size + 1)):
+        for column in range(np.uint64(ctx._size + 1)):
+            units = ctx.distances[row, column] * _UNITS
+            exact &= (units == np.floor(units)) & (units * ctx._size < _MOST_UNITS)
+    return exact
 
 
 @inline
@@ -87,13 +107,21 @@ def _cross_and_mutate(run: Run) -> None:
                 cross(run, parent, mate, child)
                 pop.note_maker(run, child, CROSSED, run.crossover)
             if run.ctx.random() < run.mutation_prob:
-                edit(run, run.mutation, child)
+                cost = np.inf
+                if run.mutates_by_delta:
+                    cost = run.costs[np.uint64(child)] + mutate_by_delta(run, child)
+                else:
+                    edit(run, run.mutation, child)
                 pop.note_maker(run, child, MUTATED, run.mutation)
+                run.costs[np.uint64(child)] = cost
 
 
 @inline
 def _repair(run: Run) -> None:
     """Repair the children that were just made, and mark them as no longer pending."""
+    if not run.repair.count and pop.has_budget(run):  # then all were made
+        pop.set_pending(run, False)
+        return
     for child in pop.children(run):
         if pop.is_to_be_made(run, child):
             run.pending[child] = False
@@ -105,11 +133,14 @@ def _repair(run: Run) -> None:
 @inline
 def evaluate(run: Run) -> None:
     """Score the children that have changed."""
-    for child in pop.children(run):
-        if run.changed[child]:
-            pop.score(run, child)
-            if run.ctx._cost and spent(run.meter):
-                return
+    rows, changed, count = run.chosen, run.changed, np.uint64(0)
+    for child in pop.children(run):  # listed first, since a branch on each would be mispredicted
+        rows[count] = child
+        count += np.uint64(changed[np.uint64(child)] != 0)
+    for slot in range(count):
+        pop.score(run, rows[slot])
+        if run.ctx._cost and spent(run.meter):
+            return
 
 
 @lean_kernel

@@ -28,8 +28,15 @@ def children(run: Run) -> range:
 def mark_children_pending(run: Run) -> None:
     """Set how many children this generation has, and mark all as still to be made."""
     run.n_rows = run.n_offsprings if run.meter.generation else run.n_sampled
+    set_pending(run, True)
+
+
+@inline
+def set_pending(run: Run, pending: bool) -> None:
+    """Mark all children as still to be made, or as made."""
+    marks = run.pending
     for child in children(run):
-        run.pending[child] = True
+        marks[np.uint64(child)] = pending
 
 
 @inline
@@ -49,7 +56,7 @@ def copy_start_genome(run: Run, child: int) -> bool:
     """Make a child the start genome. Returns whether it is to be sampled from there."""
     for position in range(run.ctx._size):
         run.genes[child, position] = run.start[position]
-    run.changed[child], run.inherited[child] = _CLONE, run.meter.best_cost
+    run.changed[child], run.costs[child], run.inherited[child] = _CLONE, np.inf, run.meter.best_cost
     return child - run.pop_size >= run.n_seeded and has_several_genomes(run)
 
 
@@ -86,7 +93,8 @@ def inherit(run: Run, parent: int, child: int) -> None:
 
 @inline
 def note_maker(run: Run, child: int, column: int, step: Step) -> None:
-    """Note that the step's operator has changed a child."""
+    """Note that the step's operator has changed a child, whose cost is then unknown."""
+    run.costs[np.uint64(child)] = np.inf
     run.changed[np.uint64(child)] |= 1 << column
     run.makers[np.uint64(child), column] = step.operator.rank
 
@@ -98,12 +106,12 @@ def truncate_to_budget(run: Run) -> None:
     affordable = max(meter.n_eval - meter.evaluations, 1) if has_several_genomes(run) else 1
     for child in children(run):
         row = np.uint64(child)
-        if run.pending[row] and child != run.pop_size:  # never made, or a duplicate to the last
+        changed = run.changed[row] != 0
+        # A child that is still pending was never made, or is a duplicate to the last.
+        if (run.pending[row] and child != run.pop_size) or (affordable <= 0 and changed):
             run.costs[row], run.changed[row] = np.inf, 0
-        elif run.changed[row]:
-            run.costs[row] = np.inf
-            run.changed[row] *= affordable > 0
-            affordable -= 1
+        else:
+            affordable -= changed
 
 
 @inline
@@ -128,7 +136,10 @@ def record(run: Run, child: int, cost: float) -> None:
 @inline
 def score(run: Run, child: int) -> None:
     """Evaluate a child and record its cost."""
-    record(run, child, cost_of(run.ctx, genome(run, child)))
+    cost = run.costs[np.uint64(child)]
+    if not (run.mutates_by_delta and cost < np.inf):
+        cost = cost_of(run.ctx, genome(run, child))
+    record(run, child, cost)
 
 
 @lean_kernel

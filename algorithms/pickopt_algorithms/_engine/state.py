@@ -68,6 +68,7 @@ class Run(Struct):
     find_duplicates: Partial
 
     by_delta: int  # whether moves are costed without making them
+    mutates_by_delta: int  # whether a mutated child's cost is its parent's plus a delta
     peak: float  # the cost that the deltas are summed from
     n_moves: int
     n_temperatures: int  # for each child; without, as many as `theta` takes

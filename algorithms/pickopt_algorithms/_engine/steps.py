@@ -10,18 +10,20 @@ from pickopt_algorithms._engine.context import BrokenContractError, Context, Ope
 from pickopt_algorithms._engine.intrinsics import copy_words
 from pickopt_algorithms._engine.meter import restart
 from pickopt_algorithms._engine.operators import Step, begin, end, forget
-from pickopt_algorithms._engine.proposals import Proposal, apply, in_range
+from pickopt_algorithms._engine.proposals import Proposal, apply, in_range, length_change
 from pickopt_algorithms._engine.state import Run
 
 _edit, _propose = caller(state.EDIT), caller(state.PROPOSE)
 _choose, _cross = caller(state.CHOOSE), caller(state.CROSS)
 _cool, _accept = caller(state.COOL), caller(state.ACCEPT)
 
+_POSITIVE = 2**62 - 1  # a mask that spares a slice numba's tests for a negative bound
+
 
 @njit(inline="always")  # a lean kernel may not return an array
 def genome(run: Run, row: int) -> Ints:
     """The genes in one row of the population, as a view."""
-    return run.genes[row, : run.ctx._size]
+    return run.genes[row, : run.ctx._size & _POSITIVE]
 
 
 @inline
@@ -51,6 +53,17 @@ def edit(run: Run, step: Step, row: int) -> None:
     end(step)
     if operator.needs_check:
         check_genome(ctx, genes)
+
+
+@inline
+def mutate_by_delta(run: Run, row: int) -> float:
+    """Mutate a tour by an operator that proposes. Returns what that adds to its length."""
+    ctx, tour = run.ctx, genome(run, row)
+    proposal = proposal_of(begin(run.mutation, ctx), tour, ctx)
+    end(run.mutation)
+    change = length_change(ctx.distances, tour, proposal)
+    apply(tour, proposal)
+    return change
 
 
 @inline

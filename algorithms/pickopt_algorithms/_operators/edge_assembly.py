@@ -10,6 +10,7 @@ import numpy as np
 from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.declaration import declare
+from pickopt_algorithms._engine.intrinsics import copy_words
 
 # Rows of `ctx.scratch`. The first three are links: the edges of the child, and those that only the
 # first or only the second parent has and that no cycle has taken yet.
@@ -78,7 +79,7 @@ def greedy_eax(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
         return
     _compare_parents(ctx, first, second)
     links, best_links = ctx.scratch[_CHILD, : 2 * nodes], ctx.scratch[_BEST, : 2 * nodes]
-    _copy(links, best_links)
+    copy_words(links, best_links)
     least, node = np.nan, ctx.integers(nodes)
     for _ in range(nodes):
         node = node + 1 if node + 1 < nodes else 0
@@ -96,15 +97,9 @@ def greedy_eax(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
                 cost = ctx.cost(trial)
                 if cost < least - TOLERANCE:
                     least = cost
-                    _copy(trial, child)
-                    _copy(links, best_links)
-            _copy(best_links, links)
-
-
-@inline
-def _copy(source: Ints, target: Ints) -> None:
-    for index in range(np.uint64(len(source))):
-        target[index] = source[index]
+                    copy_words(trial, child)
+                    copy_words(links, best_links)
+            copy_words(best_links, links)
 
 
 @inline

@@ -5,6 +5,7 @@ import numpy as np
 from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.context import Context
 from pickopt_algorithms._engine.declaration import declare
+from pickopt_algorithms._engine.intrinsics import copy_words
 
 
 @declare("permutation")
@@ -50,10 +51,8 @@ def ox(first: Ints, second: Ints, child: Ints, ctx: Context) -> None:
         for gene in part:  # without a branch, which would be mispredicted half the time
             rest[found] = gene
             found += np.uint64(wanted[np.uint64(gene)])
-    for position in range(size - stop):
-        child[stop + position] = rest[position]
-    for position in range(start):
-        child[position] = rest[size - stop + position]
+    copy_words(rest[: size - stop], child[stop:])
+    copy_words(rest[size - stop : size - stop + start], child)
 
 
 @inline
