@@ -187,9 +187,7 @@ class Selections(Routes):
                 savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
             return savings
 
-        # An estimate is so short that its set-up in Python is most of it.
-        python = self._parts if roughly else self._selection_python
-        spread = partial(self._work.map, solve, python=python)
+        spread = partial(self._work.map, solve, python=self._selection_python)
         size = self.selector.row_size if at_once else 1
         return in_pieces(rows, size, self._work.jobs, spread, self._reporter(what, total))
 

@@ -2,15 +2,19 @@
 
 import numpy as np
 import pytest
+from numba import njit
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Real
 from pymoo.operators.sampling.rnd import BinaryRandomSampling, PermutationRandomSampling
 from pymoo.optimize import minimize
 from pymoo.problems.single.flowshop_scheduling import FlowshopScheduling
 from pymoo.problems.single.traveling_salesman import TravelingSalesman
+from scipy.optimize import LinearConstraint, milp
 
 import pickopt
-from pickopt_algorithms import GA, GASA, RuinRecreate
+from pickopt import kit
+from pickopt_algorithms import GA, GASA, RuinRecreate, pymoo_operator
 
 
 class Sum(Problem):
@@ -86,3 +90,69 @@ def test_variables_that_can_be_no_genome_are_refused(problem, reason):
     for kind in (GA, RuinRecreate) if hasattr(problem, "genome") else (GA,):
         with pytest.raises(pickopt.UnsupportedError, match=reason):
             kind().solve(problem)
+
+
+@njit
+def loss(x, values, weights):
+    return -(x * values).sum()
+
+
+@njit
+def overweight(x, values, weights):
+    return (x * weights).sum(axis=1) - weights.sum(axis=1) // 3
+
+
+class Knapsack(kit.Problem):
+    genome = "bits"
+
+    def __init__(self, values, weights):
+        super().__init__(len(values))
+        self.arguments = values, weights
+
+    def kernels(self):
+        return kit.Kernels(loss, self.arguments, overweight)
+
+
+def mean_value(kind, problem):
+    return np.mean([-kind(n_eval=3000).solve(problem, seed).cost for seed in range(10)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("constraints", [1, 2])
+def test_gasa_is_as_good_as_ga_on_a_knapsack(constraints):
+    numbers = np.random.default_rng(7).integers(1, 99, (1 + constraints, 50))
+    values, weights = numbers[0], numbers[1:]
+    limits = LinearConstraint(weights, ub=weights.sum(axis=1) // 3)
+    optimum = -milp(-values, constraints=limits, integrality=1, bounds=(0, 1)).fun
+    by_ga, by_gasa = (mean_value(kind, Knapsack(values, weights)) for kind in (GA, GASA))
+    assert optimum >= by_gasa > 0.99 * by_ga > 0.95 * optimum
+
+
+@pytest.mark.slow
+def test_ga_counts_ones_although_few_costs_differ():
+    ones = np.ones(200, dtype=np.int64)
+    assert mean_value(GA, Knapsack(ones, np.zeros((1, 200), dtype=np.int64))) > 196
+
+
+def test_the_moves_on_bits_are_fitted_to_the_budget():
+    problem = Sum(n_var=40, vtype=bool)
+    assert GASA(n_eval=2000).solve(problem).generations > 40
+    assert minimize(problem, GASA(), ("n_eval", 2000), seed=1).algorithm.n_gen > 40
+    assert GASA(n_gen=2, pop_size=1).solve(problem).moves_tried == 5 * 5 * 40
+
+
+def test_a_swap_keeps_the_number_of_set_bits():
+    problem, swap = (
+        Sum(n_var=4, vtype=bool),
+        pymoo_operator("mutation", "flip-or-swap", swap_prob=1),
+    )
+    genomes = Population.new(X=np.array([[1, 0, 1, 0]] * 60 + [[1] * 4], dtype=bool))
+    *swapped, full = swap(problem, genomes, random_state=np.random.default_rng(0)).get("X").tolist()
+    assert set(map(tuple, swapped)) == {(0, 1, 1, 0), (0, 0, 1, 1), (1, 1, 0, 0), (1, 0, 0, 1)}
+    assert sum(full) == 3  # with nothing to exchange, it flips
+
+
+def test_the_published_preset_keeps_its_operators_on_bits():
+    on_bits = GASA(preset="published").suited_to("bits")
+    assert (on_bits.mutation, on_bits.move) == ("bit-flip", "run-flip")
+    assert not on_bits.eliminate_duplicates and on_bits.survival == "generational"

@@ -114,6 +114,7 @@ def test_the_published_schedule_starts_at_50000_and_ends_cold(routing):
 
     def accept(change, temperature, ctx):
         heats.append(temperature)
+        return False
 
     GASA(preset="published", pop_size=1, n_gen=2, n_moves=1, acceptance=accept).solve(routing)
     assert heats[0] == 50_000 and heats[-1] <= 0.1 < heats[-2]
@@ -123,7 +124,7 @@ def test_the_published_schedule_starts_at_50000_and_ends_cold(routing):
 def test_one_schedule_can_span_the_run(routing):
     heats = []
     schedule = {"schedule": "run", "t_start": 8, "t_end": 1, "n_gen": 5, "n_moves": 1}
-    GASA(pop_size=1, acceptance=lambda c, t, ctx: heats.append(t), **schedule).solve(routing)
+    GASA(pop_size=1, acceptance=lambda c, t, ctx: bool(heats.append(t)), **schedule).solve(routing)
     assert heats == pytest.approx([8, 4, 2, 1])
 
 
@@ -166,7 +167,7 @@ def test_a_row_in_one_call_equals_its_lists_one_by_one(algorithm, max_carry):
 @pytest.mark.parametrize("n_temperatures", [3, None])
 def test_at_zero_temperature_no_worse_move_is_kept(cooling, n_temperatures, routing):
     heats, cold = set(), GASA(t_start=0, cooling=cooling, n_temperatures=n_temperatures, n_gen=2)
-    cold.replace({"acceptance": lambda change, heat, ctx: heats.add(heat)}).solve(routing)
+    cold.replace({"acceptance": lambda change, heat, ctx: bool(heats.add(heat))}).solve(routing)
     assert heats == {0}
     never_worse = cold.replace({"acceptance": lambda change, heat, ctx: change <= 0})
     assert cold.solve(routing).moves_accepted == never_worse.solve(routing).moves_accepted > 0

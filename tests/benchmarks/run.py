@@ -11,6 +11,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core each, n
 
 
 def main():
+    from bits import bits
     from carrying import ahead, rebatch
     from harness import DATA_OPTION
     from objectives import objective
@@ -18,6 +19,7 @@ def main():
     from release import earlier
     from routing import operator, peers
     from startup import startup
+    from synergy import synergy
     from teams import due_times, fronts, one_way, team
     from tenfold import tenfold
     from waves import cores, growth, large, pipeline, python_cores, strategies
@@ -25,6 +27,7 @@ def main():
     functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
     functions += team, due_times, one_way, fronts
+    functions += synergy, bits
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -64,6 +64,19 @@ def _tour_on(layout: Layout, stops: Ints) -> NextTour:
     return _next_tour(stops, layout.distances)
 
 
+def _compiled_form(routing: RoutingProblem) -> tuple[NextTour, Kernels | None] | None:
+    """A next list's tour, and its kernels unless they are the length. None if it needs Python."""
+    if routing.layout is not None and unchanged(routing, RoutingProblem) and routing.follows_layout:
+        tour = _tour_on(routing.layout, routing.stop_ids[routing.line_genes])
+        if tour.distances.max() < np.inf:  # else it has a constraint
+            return tour, None
+    distances, kernels = objective.hints_of(routing).distances, kernels_of(routing)
+    if distances is None or not (kernels and kernels.subtours):
+        return None
+    tour = _next_tour(routing.line_genes, lambda genes: _among(distances, genes))
+    return tour, None if objective.is_length(kernels, distances) else kernels
+
+
 class NestedSearch(GeneticSearch):
     """Scores as much in compiled code as the problem's overrides and the router allow."""
 
@@ -85,11 +98,9 @@ class NestedSearch(GeneticSearch):
             self.set_problem(given)
             return
         routing = given.next_routing
-        distances, kernels = objective.hints_of(routing).distances, kernels_of(routing)
-        if inner and kernels and kernels.subtours and distances is not None:
-            own = None if objective.is_length(kernels, distances) else kernels
+        if inner and (compiled_form := _compiled_form(routing)):
+            tour, own = compiled_form
             nest = self._nest_inner(inner, routing.n_var, own, routing)
-            tour = _next_tour(routing.line_genes, lambda genes: _among(distances, genes))
             stops = tour.line_stops[given.candidate_slots]
             self._set_lists([tour], [stops], [given.next_route.cost], [seed], given.wave.prices)
             enter(nest.take_list.address, self.run)

@@ -50,7 +50,7 @@ class NestedGA(Evolutionary):
     `NestedGASA`. With None, a small one of 366 evaluations, which keys such as `inner.n_eval`
     change.
     """
-    leaders: Count = 6
+    leaders: Count = 4
     """How many pairs of a savings row get a full run, after a short run has ranked them all. With
     0, every pair does.
     """
@@ -80,7 +80,7 @@ class NestedGA(Evolutionary):
         "published": _PUBLISHED_INNER,
     }
 
-    row_size = 32
+    row_size = 256
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
@@ -164,7 +164,6 @@ class NestedGASA(NestedGA):
             "pop_size": 2,
             "crossover": "ox",
             "crossover_prob": 0.5,
-            "move": "neighbour",
             "n_temperatures": 2,
             "n_moves": 45,
             "n_neighbours": 4,
