@@ -1,6 +1,7 @@
 """The small problems and waves of `pickopt.testing`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pickopt._common.types import Genome, Place
@@ -19,6 +20,7 @@ _RING = GraphLayout(
     edges=[(f"n{k}", f"n{(k + 1) % 8}", 1.5 + k % 3) for k in range(8)],
     depot="n0",
 )
+_ONE_WAY = GraphLayout(_RING.nodes, _RING.edges[:2], "n0", arcs=_RING.edges[2:], end="n5")
 _NODES: list[Place] = ["n4", "n1", "n6", "n2", "n7", "n3"]
 _FLOORS = ("blocks", _BLOCKS, _PLACES), ("graph", _RING, _NODES)
 
@@ -52,12 +54,15 @@ def _variants(base: Any) -> dict[str, Any]:
 
 
 def routing_cases() -> Iterator[tuple[str, Any]]:
+    """Problems over permutations, each with its name. The other `_cases` are alike."""
     routing = lookup("problem", "routing")
     for size in _SIZES:
         for variant, problem_class in _variants(routing).items():
             for floor, layout, places in _FLOORS:
                 problem = problem_class(layout=layout, lines=_lines(places[:size]))
                 yield f"routing on {floor}{variant}, n_var={size}", problem
+        problem = routing(layout=_ONE_WAY, lines=_lines(_NODES[:size]))
+        yield f"routing on one-way arcs, n_var={size}", problem
         matrix = routing(layout=_BLOCKS, lines=_lines(_PLACES[:size])).distances
         matrix[0, 1:] += range(size)
         yield f"routing on an asymmetric matrix, n_var={size}", routing(matrix)
@@ -79,6 +84,9 @@ def selection_cases() -> Iterator[tuple[str, Any]]:
                 wave = Wave(instance, router, jobs=1, **keywords)
                 problem = wave.selection_problem(wave.route(0), 1)
                 yield f"selection on {floor}{variant}, n_var={size}", problem
+        lists = _lines(_NODES), _lines(_NODES[:size], 0.8)
+        wave = Wave(_instance("", *lists, layout=_ONE_WAY), "gasa", jobs=1)
+        yield f"selection on one-way arcs, n_var={size}", wave.selection_problem(wave.route(0), 1)
 
 
 def batching_cases() -> Iterator[tuple[str, Any]]:
@@ -88,9 +96,13 @@ def batching_cases() -> Iterator[tuple[str, Any]]:
                 orders = [PickList(f"O{k}", _lines(places[k : k + 2], 0.8)) for k in range(size)]
                 problem = problem_class(orders, layout, 4, jobs=1)
                 yield f"batching on {floor}{variant}, n_var={size}", problem
+        orders = [PickList(f"O{k}", _lines(_NODES[k : k + 2], 0.8)) for k in range(size)]
+        problem = lookup("problem", "batching")(orders, _ONE_WAY, 4, jobs=1)
+        yield f"batching on one-way arcs, n_var={size}", problem
 
 
 def edge_waves() -> Iterator[Instance]:
+    """Small waves on which a strategy is likely to slip. Each one's name says how."""
     some, others = _lines(_PLACES[:4]), _lines(_PLACES[2:])
     yield _instance("no lists")
     yield _instance("one list", some)
@@ -107,4 +119,23 @@ def edge_waves() -> Iterator[Instance]:
     for name, depot in ("at the back", (6.0, 15.0)), ("between two aisles", (4.5, 0.0)):
         layout = BlocksLayout(aisles=5, positions_per_block=6, depot=depot)
         yield _instance(f"a depot {name}", some, others, some[1:], capacity=6, layout=layout)
-    yield _instance("a graph", _lines(_NODES[:3]), _lines(_NODES[2:]), capacity=5, layout=_RING)
+    for name, floor in ("a graph", _RING), ("one-way arcs and a separate end", _ONE_WAY):
+        yield _instance(name, _lines(_NODES[:3]), _lines(_NODES[2:]), capacity=5, layout=floor)
+    yield from _team_waves(_instance("", some, others, some[:2], [], others[1:], capacity=7))
+
+
+def _team_waves(wave: Instance) -> Iterator[Instance]:
+    """`wave` with several pickers, and with times that cannot all be kept."""
+    team = replace(wave.picker, count=2, setup_time=10)
+    releases, dues = {"L0": 90, "L2": 400}, {"L1": 30, "L2": 350, "L4": 500}
+    yield replace(wave, name="a team", picker=team)
+    yield replace(wave, name="more pickers than lists", picker=replace(team, count=7))
+    yield replace(wave, name="release times", release_times=releases)
+    yield replace(wave, name="a team with due times", picker=team, due_times=dues)
+    yield replace(
+        wave,
+        name="a team with release and due times, carrying two ahead",
+        picker=replace(team, carry_ahead=2),
+        release_times=releases,
+        due_times=dues,
+    )

@@ -21,21 +21,21 @@ def test_every_algorithm_on_every_problem_that_it_supports(kind, name):
         assert len(accepted) == (5 if kind == "router" else 20)
         assert all("on blocks" in case for case in accepted)
     elif name == "insertion":  # it reads nothing but symmetric distances
-        assert len(accepted) == 12 and not any("with" in case for case in accepted)
+        assert len(accepted) == 13 and not any("with" in case for case in accepted)
     else:
-        assert len(accepted) == 40
+        assert len(accepted) == 45
 
 
 @pytest.mark.parametrize(("kind", "name"), [("router", "gasa"), ("selector", "nested-gasa")])
 def test_the_published_preset(kind, name):
     algorithm = pickopt.lookup(kind, name)(preset="published", pop_size=6, n_eval=400)
-    assert len(check_algorithm(algorithm, kind)) == 40
+    assert len(check_algorithm(algorithm, kind)) == 45
 
 
 @pytest.mark.parametrize(("kind", "name"), [("router", "gasa"), ("selector", "nested-gasa")])
 def test_through_pymoos_loop(kind, name):
     algorithm = pickopt.lookup(kind, name)(n_gen=3, callback=lambda running: None)
-    assert len(check_algorithm(algorithm, kind)) == 40
+    assert len(check_algorithm(algorithm, kind)) == 45
 
 
 class Honest(pickopt.Algorithm):
@@ -84,7 +84,7 @@ class Fussy(ExactSelector):
 
 
 def test_a_plugin_that_keeps_the_contract_passes():
-    assert len(check_algorithm(Honest)) == 40
+    assert len(check_algorithm(Honest)) == 45
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from pickopt_algorithms import GA, GASA
 
 
 def built_in_classes():
-    found = {pickopt.lookup(kind, name) for kind in KINDS[:5] for name in pickopt.registered(kind)}
+    found = {pickopt.lookup(kind, name) for kind in KINDS for name in pickopt.registered(kind)}
     bases = pickopt.Algorithm, pickopt.Strategy
     ours = [x for x in found if isinstance(x, type) and issubclass(x, bases)]
     return sorted((x for x in ours if "._" in x.__module__), key=lambda cls: cls.__name__)

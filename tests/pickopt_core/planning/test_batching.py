@@ -168,7 +168,7 @@ def test_a_changed_instance_is_batched_anew_and_claims_no_batching():
 
 @pytest.mark.parametrize("name", ["ruin-recreate", "gasa"])
 def test_a_search_passes_the_conformance_check(name):
-    assert len(check_algorithm(pickopt.lookup("batching", name)(n_eval=30), "batching")) == 30
+    assert len(check_algorithm(pickopt.lookup("batching", name)(n_eval=30), "batching")) == 35
 
 
 def test_the_conformance_check_finds_a_search_over_its_budget():
