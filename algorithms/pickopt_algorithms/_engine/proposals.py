@@ -95,6 +95,21 @@ def apply(tour: Ints, proposal: Proposal) -> tuple[int, int]:
 
 
 @inline
+def apply_and_measure(distances: Floats, tour: Ints, proposal: Proposal) -> float:
+    """Make the edit, and return its `length_change`, which is quicker for a plain reversal."""
+    first, last, gap, kind = proposal
+    if kind != SHIFT_REVERSED or gap != first:
+        change = length_change(distances, tour, proposal)
+        apply(tour, proposal)
+        return change
+    before, after = row_at(tour, first - 1), row_at(tour, last + 1)
+    head, tail = np.uint64(tour[np.uint64(first)] + 1), np.uint64(tour[np.uint64(last)] + 1)
+    _reverse(tour, first, last)
+    cut = distances[before, head] + distances[tail, after]
+    return distances[before, tail] + distances[head, after] - cut
+
+
+@inline
 def apply_indexed(tour: Ints, proposal: Proposal, positions: Ints, spare: Ints) -> None:
     """Make the edit and update `positions`, in a single loop. `spare` is overwritten."""
     first, last, gap, kind = proposal

@@ -10,7 +10,7 @@ from pickopt_algorithms._engine.context import BrokenContractError, Context, Ope
 from pickopt_algorithms._engine.intrinsics import copy_words
 from pickopt_algorithms._engine.meter import restart
 from pickopt_algorithms._engine.operators import Step, begin, end, forget
-from pickopt_algorithms._engine.proposals import Proposal, apply, in_range, length_change
+from pickopt_algorithms._engine.proposals import Proposal, apply, apply_and_measure, in_range
 from pickopt_algorithms._engine.state import Run
 
 _edit, _propose = caller(state.EDIT), caller(state.PROPOSE)
@@ -61,9 +61,7 @@ def mutate_by_delta(run: Run, row: int) -> float:
     ctx, tour = run.ctx, genome(run, row)
     proposal = proposal_of(begin(run.mutation, ctx), tour, ctx)
     end(run.mutation)
-    change = length_change(ctx.distances, tour, proposal)
-    apply(tour, proposal)
-    return change
+    return apply_and_measure(ctx.distances, tour, proposal)
 
 
 @inline
