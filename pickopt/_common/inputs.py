@@ -8,7 +8,7 @@ compared as the system knows them, so a link or another spelling of a path chang
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -23,7 +23,8 @@ _Identity: TypeAlias = tuple[int, int, int]
 _Paths: TypeAlias = dict[_Identity, str | PathLike[str]]
 
 _inputs_and_outputs: ContextVar[tuple[_Paths, _Paths] | None] = ContextVar("files", default=None)
-_opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
+_listeners: list[Callable[[str], None]] = []
+_WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
 
 
 @contextmanager
@@ -57,25 +58,35 @@ def note_output(path: str | PathLike[str]) -> None:
 @contextmanager
 def noting_opened_files() -> Iterator[None]:
     """Record as inputs the files that any code, such as a plugin's, opens to read meanwhile."""
-    _hear_of_opened_files()
     opened: list[str] = []
-    token = _opened.set(opened)
     try:
-        yield
+        with hearing_reads(opened.append):
+            yield
     finally:
-        _opened.reset(token)
         for path in opened:
             with at(path):
                 note_input(path)
 
 
+@contextmanager
+def hearing_reads(listener: Callable[[str], None]) -> Iterator[None]:
+    """Call `listener` with the absolute path of each file that Python opens to read meanwhile."""
+    _add_audit_hook()
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
 @cache  # Python cannot remove an audit hook, so there is only ever one
-def _hear_of_opened_files() -> None:
+def _add_audit_hook() -> None:
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and (opened := _opened.get()) is not None:
-            path, _, flags = arguments
-            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_TRUNC):
-                opened.append(os.path.abspath(os.fsdecode(path)))
+        if not _listeners or event not in ("open", "sqlite3.connect"):
+            return
+        if not (isinstance(arguments[0], int) or (event == "open" and arguments[2] & _WRITING)):
+            for listener in _listeners:
+                listener(os.path.abspath(os.fsdecode(arguments[0])))
 
     sys.addaudithook(hear)
 

@@ -7,7 +7,8 @@ from importlib.metadata import packages_distributions, version
 from importlib.util import find_spec
 from pathlib import Path
 
-OUR_PACKAGES = ("pickopt", "pickopt_problems", "pickopt_algorithms")
+from pickopt._native.reach import OUR_PACKAGES
+
 _LIBRARIES = ("numpy", "numba", "scipy", "pymoo", "deap")
 _NOT_SOLVERS = {"_cli", "_campaigns", "_files", "_plots"}
 

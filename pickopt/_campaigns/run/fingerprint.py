@@ -10,11 +10,10 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeGuard
 
-from pickopt._campaigns.results.versions import OUR_PACKAGES
 from pickopt._common.errors import PluginError
 from pickopt._contracts.registry import KINDS, lookup, registered
 from pickopt._contracts.settings import Configurable
-from pickopt._native.reach import global_names, members
+from pickopt._native.reach import global_names, is_ours, members
 
 
 class Fingerprints:
@@ -76,13 +75,13 @@ class Fingerprints:
         """What others have registered under `name`."""
         for kind in KINDS:
             with suppress(PluginError):  # a broken plugin fails where it is really used
-                if name in registered(kind) and not _is_ours(found := lookup(kind, name)):
+                if name in registered(kind) and not is_ours(found := lookup(kind, name)):
                     self.registered[kind, name] = found
                     yield found
 
     def _definition(self, thing: type | FunctionType) -> list[Any]:
         """What is hashed for a class or function: its module's file, or else its own code."""
-        if _is_ours(thing):  # the stored package versions speak for these
+        if is_ours(thing):  # the stored package versions speak for these
             return [thing.__qualname__]
         module = sys.modules.get(thing.__module__)
         content: list[Any] = [getattr(thing, "__bases__", ())]
@@ -103,23 +102,15 @@ class Fingerprints:
     def _source(self, module: ModuleType) -> str | None:
         """A hash of a module's source file; None for ours, and if there is none."""
         file = Path(getattr(module, "__file__", None) or "")
-        if file.suffix != ".py" or _is_our_module(module.__name__) or not file.is_file():
+        if file.suffix != ".py" or is_ours(module) or not file.is_file():
             return None
         if hasattr(module, "_source_digest") and file not in self.plugin_files:
             self.plugin_files.append(file)
         return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
-def _is_ours(thing: Any) -> bool:
-    return _is_our_module(str(getattr(thing, "__module__", "")))
-
-
 def _is_foreign_module(thing: object) -> TypeGuard[ModuleType]:
-    return isinstance(thing, ModuleType) and not _is_our_module(thing.__name__)
-
-
-def _is_our_module(name: str) -> bool:
-    return name.partition(".")[0] in OUR_PACKAGES
+    return isinstance(thing, ModuleType) and not is_ours(thing)
 
 
 def _parts(thing: Any) -> list[Any]:

@@ -16,10 +16,10 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
-from typing import Any
 
-from pickopt._campaigns.results.versions import OUR_PACKAGES
+from pickopt._common.inputs import hearing_reads
 from pickopt._contracts.registry import load_plugin
+from pickopt._native.reach import OUR_PACKAGES, is_versioned
 
 _MAIN = "import sys; from pickopt._campaigns.run.loading import main; main(*sys.argv[1:])"
 # What these open is a cache or a package's record, whoever has called them.
@@ -54,30 +54,28 @@ def is_installed(file: str) -> bool:
 def is_built_in(module: str) -> bool:
     """Whether a module is part of Python or of pickopt."""
     package = module.partition(".")[0]
-    return package in sys.stdlib_module_names or package in OUR_PACKAGES
+    return package in OUR_PACKAGES or (package in sys.stdlib_module_names and is_versioned(package))
 
 
 def main(question: str, answer: str) -> None:
     """In the new process: load what `question` names, and write the findings to `answer`."""
     plugins, modules = json.loads(question)
     watcher, before = _Watcher({name.partition(".")[0] for name in modules}), set(sys.modules)
-    sys.addaudithook(watcher.hear)
-    with suppress(Exception, SystemExit):
+    with hearing_reads(watcher.hear), suppress(Exception, SystemExit):
         for file in plugins:
             load_plugin(file)
         for name in modules:
             import_module(name)
-    read = set(watcher.read)
     loaded = {n: getattr(sys.modules[n], "__file__", None) for n in sys.modules.keys() - before}
     sources = [Path(str(file)) for name, file in loaded.items() if watcher.is_users(name, file)]
     libraries = _follow_imports(sources, watcher)
-    files = sorted({*read, *(os.path.abspath(file) for file in sources)})
+    files = sorted({*watcher.read, *(os.path.abspath(file) for file in sources)})
     Path(answer).write_text(json.dumps([files, sorted(libraries)]))
     os._exit(0)  # a thread that a plugin has started must not hold us up
 
 
 class _Watcher:
-    """Hears Python's audit events, and keeps the files that are opened for the user's code."""
+    """Tells the user's code from libraries, and keeps the files that it reads."""
 
     def __init__(self, packages: Collection[str]) -> None:
         self._packages = packages  # the user's, even if they are installed
@@ -89,12 +87,8 @@ class _Watcher:
             return False
         return module.partition(".")[0] in self._packages or not is_installed(file)
 
-    def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "sqlite3.connect") or isinstance(arguments[0], int):
-            return
-        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL):
-            return
-        path = os.path.abspath(os.fsdecode(arguments[0]))
+    def hear(self, path: str) -> None:
+        """Keep a file that is being opened, if it is the user's code that asks for it."""
         is_data = os.path.isfile(path) and not path.startswith(("/proc/", "/sys/"))
         if is_data and self._asked_by_user(sys._getframe(1)):
             self.read.add(path)

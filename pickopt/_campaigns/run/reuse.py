@@ -131,8 +131,8 @@ class StoredRuns:
 def _least_change(template: TaskTemplate, stored: Sequence[_Conditions]) -> str | None:
     """In words, how a template differs from the nearest of some stored runs, if it does."""
     changes = min((list(_changes(template, then)) for then in stored), key=len, default=[])
-    more = [f"{len(changes) - _MOST_CHANGES} more"] if changes[_MOST_CHANGES:] else []
-    return " and ".join([*changes[:_MOST_CHANGES], *more]) or None
+    more = [f"and {len(changes) - _MOST_CHANGES} more"] if changes[_MOST_CHANGES:] else []
+    return "; ".join([*changes[:_MOST_CHANGES], *more]) or None
 
 
 def _changes(template: TaskTemplate, then: _Conditions) -> Iterator[str]:

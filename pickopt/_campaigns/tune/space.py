@@ -135,6 +135,8 @@ class Space:
         """A range in its setting's type, so that `{ low = 0, high = 1 }` suits a probability."""
         full = self._full_key(key)
         ends = [variant.template.resolved.settings.get(full) for variant in found]
+        if all(value is None for value in ends):  # a weight of an objective, which is real
+            return structs.replace(values, low=float(values.low), high=float(values.high))
         others = {k: v for k, v in found[0].point.items() if k != key}
         if any(isinstance(value, float) for value in (*ends, self._settings(others).get(full))):
             return structs.replace(values, low=float(values.low), high=float(values.high))

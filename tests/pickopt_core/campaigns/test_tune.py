@@ -100,6 +100,15 @@ def test_a_key_counts_only_where_its_owner_has_it():
     assert space.variant({"algorithm": "gasa", "n_moves": 3}).point["n_moves"] == 3
 
 
+def test_a_weight_of_the_objective_is_a_real_number():
+    start = {"router": "exact", "space": {"strategy.objective.makespan": {"low": 0.5, "high": 4}}}
+    assert (
+        not space_of(tuning(start, level="strategy", budget={}))
+        .values["strategy.objective.makespan"]
+        .is_whole
+    )
+
+
 def test_idle_values_make_no_new_candidate():
     values = {"theta": {"low": 0.5, "high": 0.9}, "pop_size": [4, 5]}
     space = space_of(tuning({"algorithm": "gasa", "space": values}))
