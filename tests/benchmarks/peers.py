@@ -1,7 +1,8 @@
 """Other solvers. Each takes a distance matrix and gives a function from a seed to a tour.
 
 What a solver does with the matrix before it can search is not timed. A tour is a permutation of
-the stops, where stop i is row i + 1. The three that need whole numbers get hundredths.
+the stops, where stop i is row i + 1. The three that need whole numbers get hundredths, if any
+distance has a fraction.
 """
 
 import array
@@ -27,7 +28,8 @@ creator.create("Tour", array.array, typecode="i", fitness=creator.Length)
 
 
 def whole(distances):
-    return np.rint(100 * distances).astype(np.int64)
+    scale = 1 if (distances == np.rint(distances)).all() else 100
+    return np.rint(scale * distances).astype(np.int64)
 
 
 def pymoo_ga(distances):

@@ -22,12 +22,13 @@ def main():
     from synergy import synergy
     from teams import due_times, fronts, one_way, team
     from tenfold import tenfold
+    from tours import cities, directed, pick_lists
     from waves import cores, growth, large, pipeline, python_cores, strategies
 
     functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
     functions += team, due_times, one_way, fronts
-    functions += synergy, bits
+    functions += synergy, bits, pick_lists, directed, cities
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

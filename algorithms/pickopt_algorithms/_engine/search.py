@@ -44,7 +44,7 @@ from pickopt_algorithms._engine.state import Run
 _HEAT, _CHILL = 0.4, 0.03
 _MOVES_A_GENE = 5  # at each temperature
 # `three-opt` proposes the best of several moves. So fewer are needed, and their rises are smaller.
-_THREE_OPT_HEAT, _FREE_STOPS, _LEAST_MOVES, _DIRECTED_FACTOR = 2.0, 10, 20, 3
+_THREE_OPT_HEAT, _FREE_STOPS, _LEAST_MOVES, _DIRECTED_FACTOR = 2.0, 10, 20, 4
 _LEAST_GENERATIONS = 300  # that `n_eval` should pay for, on bits
 _ABSENT = Step()
 _entries: dict[object, Partial] = {}

@@ -262,7 +262,7 @@ class GASA(GA):
     n_moves: PositiveCount | None = None
     """The moves tried at each temperature. With None, five for each gene; on bits fewer if `n_eval`
     would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops, n - 10
-    and at least 20, or three times as many on directed distances.
+    and at least 20, or four times as many on directed distances.
     """
     t_start: Annotated[float, Meta(ge=0, le=1e300)] | None = None
     """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of

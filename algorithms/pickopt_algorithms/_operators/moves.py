@@ -118,6 +118,7 @@ def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
     distances, nearest, end, gene = ctx.distances, ctx.neighbours, 0, 0
     for candidate in range(_CANDIDATES):  # without branches, which would be mispredicted
         drawn, rank = two_draws(ctx, 2 * len(tour) + 2, nearest.shape[1])
+        drawn &= ~ctx.directed  # the near stops are those to go to, so then only side 0 will do
         gap, side = drawn >> 1, drawn & 1
         row, across = row_at(tour, gap - 1 + side), row_at(tour, gap - side)
         near = nearest[row, np.uint64(rank)]
@@ -136,7 +137,8 @@ def neighbour(tour: Ints, ctx: Context) -> Proposal:
     The new edge is one that is no longer than the edge it replaces, if four draws find one. A third
     of the moves are 2-opt moves. The others bring along a segment that starts at the near stop: of
     up to three stops, or ending at a stop near the other end of the old edge. Without distances the
-    stops are drawn uniformly.
+    stops are drawn uniformly. On directed distances two thirds of the moves exchange two adjacent
+    segments, which reverses nothing.
 
     Parameters
     ----------
@@ -159,6 +161,8 @@ def neighbour(tour: Ints, ctx: Context) -> Proposal:
     kind, leftwards, extra = drawn // 6, drawn & 1, drawn % 6 >> 1
     # The segment runs from `other` for up to three stops, or to a neighbour of the gap's far side.
     far = min(max(other + extra * (1 - 2 * leftwards), 0), size - 1)
+    if guided and ctx.directed and kind < 4:
+        return _exchange(tour, ctx, gap, other, rank, extra if kind == 3 else -1)
     if guided:
         fitting = ctx.positions[np.uint64(nearest[row_at(tour, gap - side), np.uint64(rank)])]
         far = fitting if (kind < 3) & ((fitting < gap) == (other < gap)) else far
@@ -172,3 +176,17 @@ def neighbour(tour: Ints, ctx: Context) -> Proposal:
         gap + two_opt * (start - gap),
         (two_opt | side ^ (other > far)) == 1,
     )
+
+
+@inline
+def _exchange(tour: Ints, ctx: Context, gap: int, other: int, rank: int, extra: int) -> Proposal:
+    """Exchange two adjacent segments, so that the stop at `other` follows the one before `gap`.
+
+    The stop before `other` goes on to its neighbour of `rank`, or else skips 1 + `extra` stops.
+    """
+    third = ctx.positions[np.uint64(ctx.neighbours[row_at(tour, other - 1), np.uint64(rank)])]
+    # Going round the tour, the third cut must come after `other` and before `gap`.
+    if extra >= 0 or (gap < other) + (other < third) + (third < gap) != 2:
+        third = min(other + 1 + max(extra, 0), len(tour))
+    low, high = min(gap, other, third), max(gap, other, third)
+    return ctx.shift(low, max(gap + other + third - low - high - 1, low), high, False)

@@ -1,4 +1,4 @@
-"""Routing on distances that differ by direction, or whose tour ends away from the depot."""
+"""Deltas and operators on tours, above all where distances depend on the direction."""
 
 import itertools
 
@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pickopt
+from cases import one_way_instances
 from pickopt.kit import Kernels
 from pickopt_algorithms import GA, GASA
 from pickopt_problems import RoutingProblem, reinsertion_cost, tour_length
@@ -47,6 +48,23 @@ def context(matrix, seed=0):
 def test_gasa_equals_brute_force(matrix, seed):
     result = GASA().solve(RoutingProblem(matrix), seed)
     assert result.cost == walked(matrix, result.x) == shortest_tour(matrix)
+
+
+@given(one_way_instances(lists=(1, 1), lines=(0, 7)))
+def test_gasa_equals_brute_force_on_one_way_floors(instance):
+    problem = RoutingProblem(layout=instance.layout, lines=instance.lists[0].lines)
+    shortest = shortest_tour(problem.distances)
+    assert GASA().solve(problem).cost == pytest.approx(shortest)
+    assert pickopt.solve(instance, "traditional").distance == pytest.approx(shortest)
+
+
+def test_both_guided_moves_suit_one_way_aisles():
+    wave = pickopt.generate(4, lines=30).one_way()
+    problems = [RoutingProblem(layout=wave.layout, lines=x.lines) for x in wave.lists]
+    # Far from optimal tours could not come this close to those of a run ten times as long.
+    best = sum(GASA(n_gen=40).solve(problem).cost for problem in problems)
+    for move in ("three-opt", "neighbour"):
+        assert sum(GASA(move=move).solve(problem, 1).cost for problem in problems) < 1.01 * best
 
 
 @given(matrices(2, 7), st.data())
@@ -210,3 +228,12 @@ def test_a_ga_is_the_same_run_whether_or_not_it_adds_deltas(mutation, unit):
     one, other = (algorithm.solve(kind(matrix)) for kind in (RoutingProblem, InFull))
     assert one.trace[:, ::2].tolist() == other.trace[:, ::2].tolist()
     assert (one.x.tolist(), one.operators) == (other.x.tolist(), other.operators)
+
+
+def test_three_opt_finds_the_order_of_clusters():
+    """Twelve tight clusters on a circle, each larger than a list of neighbours."""
+    generator = np.random.default_rng(0)
+    centres = np.exp(2j * np.pi * generator.permutation(12) / 12)
+    points = np.repeat(centres, 10) + 1e-4 * generator.random(120) * np.exp(1j * np.arange(120))
+    length = GASA().solve(RoutingProblem(abs(points[:, None] - points))).cost
+    assert length == pytest.approx(24 * np.sin(np.pi / 12), rel=0.002)
