@@ -45,7 +45,8 @@ class Steps:
         `(seed)`: the problem's own operators, which are then the default.
     cost_with
         `(group, added, removed)`: what a group of a `Partition` would cost with one item more and
-        one less, where -1 stands for none. The recreate `ejection` needs it.
+        one less, where -1 stands for none. The recreate `ejection` needs it. Under a soft
+        constraint it may add an estimate of what the change would add to that penalty.
     """
 
     take: Callable[..., None]

@@ -22,7 +22,9 @@ _LEAST_LEVELS = 50
 # those that keep to the soft constraint.
 _FEASIBLE_SHARE, _ON_TIME_SHARE = 0.3, 0.4
 _PENALTY_RISE = 10.0  # the logarithm of the most by which it changes in one cooling
+_LAST_SOFT_RISE = 7.0  # likewise, of the soft penalty towards the end of a round
 _PENALTY_RANGE = 1e6
+_USUAL_LATE_ORDERS = 3  # that wait for one list, and so multiply the price of its time
 
 
 class AnnealingChain(Struct):
@@ -60,8 +62,8 @@ def anneal(chain: AnnealingChain) -> None:
     draft, meter = chain.draft, chain.meter
     reseed(chain.ctx)
     _keep_if_best(chain)
-    if draft.soft_excess:  # its penalty then rises all through the round, which is a cooling too
-        draft.soft_penalty = chain.first_soft_penalty
+    if draft.soft_excess:
+        _scale_penalties(chain, chain.first_soft_penalty / draft.soft_penalty)
     first, timed = meter.evaluations, meter.n_eval == NO_LIMIT
     length = 1 if timed else min(max((chain.last_evaluation - first) // _LEAST_LEVELS, 1), _LEVEL)
     level, done = 0, 0.0
@@ -77,14 +79,9 @@ def anneal(chain: AnnealingChain) -> None:
         while tried < length and _goes_on(chain):
             _iterate(chain)
             tried, feasible = tried + 1, feasible + (draft.excess == 0)
-            on_time += not (draft.soft_excess or chain.best_soft_excess)
+            on_time += draft.soft_excess == 0
         credit(chain.cooling, draft.penalised_cost() < value - TOLERANCE)
-        factor = math.exp(min(_PENALTY_RISE * max(done - before, 0.0), 0.2))
-        too_few = feasible < _FEASIBLE_SHARE * tried, on_time < _ON_TIME_SHARE * tried
-        draft.penalty = _steered(draft.penalty, chain.first_penalty, factor, too_few[0])
-        draft.soft_penalty = _steered(
-            draft.soft_penalty, chain.first_soft_penalty, factor, too_few[1]
-        )
+        _steer_penalties(chain, feasible / max(tried, 1), on_time / max(tried, 1), before, done)
         level += 1
 
 
@@ -153,6 +150,33 @@ def _keep_if_best(chain: AnnealingChain) -> None:
         draft.mark_best()
     if rank < chain.record - margin:
         chain.record, chain.record_in = rank, meter.generation
+
+
+@inline
+def _steer_penalties(
+    chain: AnnealingChain, feasible: float, on_time: float, before: float, done: float
+) -> None:
+    """Adapt both penalties to the shares of good iterations, from `before` to `done` of a round."""
+    draft, factor = chain.draft, math.exp(min(_PENALTY_RISE * max(done - before, 0.0), 0.2))
+    draft.penalty = _steered(draft.penalty, chain.first_penalty, factor, feasible < _FEASIBLE_SHARE)
+    if chain.best_soft_excess:
+        # It may never reach 0, so it is annealed: slowly, and in the end until it alone counts.
+        rise = done - before + _LAST_SOFT_RISE * (done**8 - before**8)
+        _scale_penalties(chain, math.exp(rise))
+    else:
+        too_late = on_time < _ON_TIME_SHARE
+        draft.soft_penalty = _steered(
+            draft.soft_penalty, chain.first_soft_penalty, factor, too_late
+        )
+
+
+@inline
+def _scale_penalties(chain: AnnealingChain, factor: float) -> None:
+    """Scale the soft penalty, and with it the other, or infeasible drafts would grow cheap."""
+    draft = chain.draft
+    share = _USUAL_LATE_ORDERS * draft.soft_penalty
+    draft.penalty *= (1 + share * factor) / (1 + share)
+    draft.soft_penalty *= factor
 
 
 @inline

@@ -84,7 +84,7 @@ class RuinRecreateRun:
         self._problem, self._operators, self._settings = problem, operators, settings
         self._random = np.random.default_rng(seed if seed >= 0 else first_state(seed))
         self._divisible = isinstance(draft, Partition)
-        self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS and not draft.soft_weight
+        self._in_parts = self._divisible and len(draft.x) > _MOST_ITEMS
         limits = [settings["n_eval"] or NO_LIMIT, GENERATION * (settings["n_gen"] or NO_LIMIT)]
         limited = settings["seconds"] or min(limits) < NO_LIMIT
         usual = draft.iterations or _LEAST_EFFORT * len(draft.x)

@@ -7,7 +7,7 @@ of whole lists.
 
 import numpy as np
 
-from pickopt.kit import STEP, TOLERANCE, Ints, inline, integer_from, lean_kernel
+from pickopt.kit import STEP, TOLERANCE, Floats, Ints, inline, integer_from, lean_kernel
 from pickopt_problems._batching import lists as plain
 from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import NONE
@@ -22,7 +22,7 @@ from pickopt_problems._draft import Steps
 
 _TRIALS = 6  # moves of whole lists in an iteration that is late
 _TRIALS_AT_START, _MOST_TRIALS_AT_START = 100, 10_000  # for each list; in all
-_FIRST_PENALTY = 0.1  # for a second of tardiness, in seconds
+_FIRST_PENALTY = 0.2  # for a second of tardiness, in seconds
 
 
 class SequencedLists(ListsDraft):
@@ -35,13 +35,19 @@ class SequencedLists(ListsDraft):
     priced_position: int
     priced_tardiness: float
     random_state: int
+    # Of each list in the kept draft: when it ends, and about how many late orders it holds up.
+    kept_ends: Floats
+    held_up: Floats
     # To undo.
     old_sequence: Ints
     old_n_lists: int
     old_tardiness: float
 
     def __init__(self, x: Ints, timetable: Timetable, profiles: Ints) -> None:
-        rows = {name: np.zeros(len(x)) for name in ("sequence", "old_sequence", "group_ranks")}
+        rows = {
+            name: np.zeros(len(x))
+            for name in ("sequence", "old_sequence", "group_ranks", "kept_ends", "held_up")
+        }
         prices = {"soft_weight": LATE_WEIGHT, "soft_penalty": _FIRST_PENALTY}
         super().__init__(x, timetable, profiles, _STEPS, timetable=timetable, **rows, **prices)
 
@@ -253,6 +259,31 @@ def _keep_sequence(lists: SequencedLists) -> None:
     lists.old_n_lists, lists.old_tardiness = lists.n_lists, lists.soft_excess
     for position, group in enumerate(lists.sequence[: lists.n_lists]):
         lists.old_sequence[position], lists.group_ranks[group] = group, position
+    table, later = lists.timetable, 0
+    _tardiness(lists, np.inf)
+    for position in range(lists.n_lists - 1, -1, -1):
+        group, own = lists.sequence[position], 0
+        order, end = lists.first[group], table.ends[group]
+        while order != NONE and end > table.list_dues[group]:
+            own, order = own + (end > table.dues[order]), lists.following[order]
+        lists.kept_ends[group], lists.held_up[group] = end, own + later / table.n_pickers
+        later += own
+
+
+@lean_kernel
+def _cost_with(lists: SequencedLists, group: int, added: int, removed: int) -> float:
+    """The list's own cost, and an estimate of the penalty that the change would add."""
+    cost, table = plain.cost_with(lists, group, added, removed), lists.timetable
+    end = lists.kept_ends[group] if lists.first[group] != NONE else 0.0
+    longer, late = cost - lists.costs[group], 0.0
+    if added != NONE:
+        longer, late = longer + table.pick_times[added], max(end - table.dues[added], 0.0)
+    if removed != NONE:
+        longer, late = (
+            longer - table.pick_times[removed],
+            late - max(end - table.dues[removed], 0.0),
+        )
+    return cost + lists.soft_penalty * (late + longer * lists.held_up[group])
 
 
 @lean_kernel
@@ -275,5 +306,5 @@ _STEPS = Steps(
     plain.members,
     plain.distance,
     _valid,
-    cost_with=plain.cost_with,
+    cost_with=_cost_with,
 )

@@ -49,6 +49,7 @@ class Timetable(Scorer):
     durations: Floats
     list_releases: Floats  # the latest of its orders
     list_dues: Floats  # the earliest of its orders
+    ends: Floats  # in the sequence that was timed last
     # Of each position in the sequence that was timed last.
     free: Floats  # when the first picker was free for it
     late: Ints  # the first `n_late` are the positions of the late lists
@@ -63,7 +64,7 @@ def timetable_members(times: Times, orders: Sequence[PickList]) -> dict[str, Any
     """What a `Timetable` has beyond a plain scorer."""
     picker, size = times.picker, len(orders)
     pick_times = np.array([picker.pick_time * len(order.lines) for order in orders], dtype=float)
-    rows = "durations list_releases list_dues late sequence by_number is_listed"
+    rows = "durations list_releases list_dues ends late sequence by_number is_listed"
     return {
         "per_distance": 1 / picker.speed,
         "per_tour": picker.setup_time,
@@ -105,7 +106,7 @@ def tardiness(
         end = max(free[position], table.list_releases[group]) + table.durations[group]
         while slot - one > position and free[slot - one] > end:
             free[slot], slot = free[slot - one], slot - one
-        free[slot] = end
+        free[slot] = table.ends[group] = end
         if end - table.list_dues[group] > LATE_AFTER:
             table.late[table.n_late], order = position, first[group]
             table.n_late += 1
