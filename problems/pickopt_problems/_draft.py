@@ -177,11 +177,11 @@ class Draft(Struct):
                 self.in_python |= not hasattr(function, "py_func")
 
     def has_own(self, step: str) -> bool:
-        """Whether the problem gave one of the optional steps."""
+        """Whether the problem gave this optional `step`."""
         return bool(getattr(self, f"_{step}"))
 
     def restrict(self, items: Ints) -> None:
-        """Let the search move these items only."""
+        """Let the search move only these `items`."""
         self.items, self._movable = items, np.zeros(len(self.x), np.int64)
         self._movable[items] = 1
 
@@ -254,13 +254,13 @@ def penalised_cost(draft: Draft) -> float:
 
 @Draft.method
 def may_move(draft: Draft, item: int) -> bool:
-    """Whether an item is among `items`."""
+    """Whether `item` is among `items`."""
     return 0 <= item < len(draft.x) and draft._movable[item] != 0
 
 
 @Draft.method
 def take(draft: Draft, item: int) -> bool:
-    """Make an item loose. False if it is loose already, or is not among `items`."""
+    """Make `item` loose. False if it is loose already, or is not among `items`."""
     if not 0 <= item < len(draft.x):
         raise IndexError("take: there is no such item")
     if draft.x[item] < 0 or not draft._movable[item]:
@@ -273,7 +273,7 @@ def take(draft: Draft, item: int) -> bool:
 
 @Draft.method
 def price(draft: Draft, item: int, group: int, bound: float = np.inf) -> float:
-    """What a loose item would add in `group`. Infinite if barred, and perhaps if over `bound`."""
+    """What a loose `item` would add in `group`. Infinite if barred, and perhaps if over `bound`."""
     if not (0 <= item < len(draft.x) and 0 <= group < draft.n_groups and draft.x[item] < 0):
         raise IndexError("price and put need a loose item and the number of a group")
     return _call_price(draft._price, (draft, item, group, bound))
@@ -281,7 +281,7 @@ def price(draft: Draft, item: int, group: int, bound: float = np.inf) -> float:
 
 @Draft.method
 def put(draft: Draft, item: int, group: int) -> None:
-    """Put a loose item into a group. The last of `loose` takes its place there."""
+    """Put a loose `item` into `group`. The last of `loose` takes its place there."""
     if not draft.price(item, group, np.inf) < np.inf:
         raise IndexError("put: the item may not join that group, as its infinite price says")
     _call_put(draft._put, (draft, item, group))
@@ -293,7 +293,7 @@ def put(draft: Draft, item: int, group: int) -> None:
 
 @Draft.method
 def distance(draft: Draft, item: int, other: int) -> float:
-    """Small if two items belong together."""
+    """A number that is small if `item` and `other` belong together."""
     if not (0 <= item < len(draft.x) and 0 <= other < len(draft.x)):
         raise IndexError("distance: there is no such item")
     return _call_distance(draft._distance, (draft, item, other))
@@ -315,19 +315,19 @@ def _list_members(draft: Draft, group: int) -> int:
 
 @_with_view
 def options(draft: Draft, number: int) -> Ints:
-    """The groups worth trying for an item. The next call overwrites them."""
+    """The groups worth trying for the item of this `number`. The next call overwrites them."""
     return draft._found[: draft._list_options(number)]
 
 
 @_with_view
 def members(draft: Draft, number: int) -> Ints:
-    """The items of a group. The next call overwrites them."""
+    """The items of the group of this `number`. The next call overwrites them."""
     return draft._listed[: draft._list_members(number)]
 
 
 @Partition.method
 def cost_with(draft: Partition, group: int, added: int, removed: int) -> float:
-    """What a group would cost with one item more and one of its own less; -1 stands for none."""
+    """What `group` would cost with the item `added` and without `removed`; -1 stands for none."""
     known = 0 <= group < draft.n_groups and min(added, removed) >= -1
     if not (known and max(added, removed) < len(draft.x)):
         raise IndexError("cost_with: there is no such group or item")
@@ -344,7 +344,7 @@ def whole(draft: Draft) -> bool:
 
 @Draft.method
 def settle(draft: Draft, accepted: bool) -> None:
-    """For the search: keep the changes since the last call, or undo them."""
+    """For the search: keep the changes since the last call if `accepted`, or else undo them."""
     _call_keep(draft._keep if accepted else draft._undo, (draft,))
     draft.n_loose = 0
 
@@ -358,13 +358,13 @@ def mark_best(draft: Draft) -> None:
 
 @Draft.method
 def own_ruin(draft: Draft, seed: int) -> None:
-    """Run the problem's own ruin, if it has one."""
+    """Run the problem's own ruin with this `seed`, if it has one."""
     if draft._ruin:
         _call_take(draft._ruin, (draft, seed))
 
 
 @Draft.method
 def own_recreate(draft: Draft, seed: int) -> None:
-    """Run the problem's own recreate, if it has one."""
+    """Run the problem's own recreate with this `seed`, if it has one."""
     if draft._recreate:
         _call_take(draft._recreate, (draft, seed))

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 from numba import types
-from numba.core.event import install_timer
+from numba.core.event import TimingListener, install_listener
 
 from pickopt.kit import (
     INFEASIBLE,
@@ -22,6 +22,7 @@ from pickopt.kit import (
     checkpoint,
     inline,
     lean_kernel,
+    time_limit,
 )
 from pickopt_algorithms._engine.intrinsics import FloatMatrix, clock
 
@@ -31,6 +32,7 @@ NO_LIMIT = 2**62
 _POLL = types.none(types.float64)
 _poll = caller(_POLL)
 _POLL_SECONDS = 0.05
+_SET_UP_SHARE = 0.6
 _QUICK_SECONDS, _LONGEST_STRIDE = 2e-5, 256
 
 
@@ -112,12 +114,22 @@ class Meter(Struct):
         self.started = perf_counter() - self.started
 
 
-def timed_set_up(make: Callable[[], _Made]) -> tuple[_Made, float]:
-    """Call `make`. Returns its result, and when it would have begun had there been no compiling."""
-    started, compiling = perf_counter(), list[float]()
-    with install_timer("numba:compiler_lock", compiling.append):
+def timed_set_up(make: Callable[[], _Made], seconds: float | None = None) -> tuple[_Made, float]:
+    """Call `make`. Returns its result, and when it would have begun had there been no compiling.
+
+    It runs under a `time_limit` that leaves some of the run's `seconds` for the search.
+    """
+    started, timer = perf_counter(), TimingListener()
+
+    def compiling() -> float:
+        return timer.duration if timer.done else 0.0
+
+    with (
+        install_listener("numba:compiler_lock", timer),
+        time_limit(seconds and _SET_UP_SHARE * seconds, lambda: perf_counter() - compiling()),
+    ):
         made = make()
-    return made, started + sum(compiling)
+    return made, started + compiling()
 
 
 @cache

@@ -184,7 +184,9 @@ class Evolutionary(Stepwise):
             return minimize(problem, self, seed=seed).data["result"]
         if not self.seconds:
             return self._suited_for(problem)._new_search(problem, seed).solve()
-        search, started = timed_set_up(lambda: self._suited_for(problem)._new_search(problem, seed))
+        search, started = timed_set_up(
+            lambda: self._suited_for(problem)._new_search(problem, seed), self.seconds
+        )
         search.run.meter.started = min(started, search.run.meter.started)
         return search.solve()
 

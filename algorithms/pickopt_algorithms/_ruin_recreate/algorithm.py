@@ -27,10 +27,13 @@ from pickopt_problems import Draft, Partition
 class RuinRecreate(Algorithm):
     """Take some items out of their groups, put them back, and accept the change as annealing does.
 
-    It solves any problem whose genome is "groups", such as orders in pick lists. One such
-    iteration counts as an evaluation, and a thousand as a generation. A change that adds `d` to the
-    cost is kept with the chance `exp(-d / temperature)`. The method follows the ruin and recreate
-    of Christiaens and Vanden Berghe (2020).
+    It solves any problem whose genome is "groups", such as orders in pick lists. A change that
+    adds `d` to the cost is kept with the chance `exp(-d / temperature)`. The method follows the
+    ruin and recreate of Christiaens and Vanden Berghe (2020).
+
+    On a problem with a `draft` of its own, an iteration counts as one evaluation. Any other problem
+    has to score a whole genome for each price, and each such scoring counts. A generation is a
+    thousand evaluations.
     """
 
     ruin: Any = None
@@ -105,7 +108,7 @@ class RuinRecreate(Algorithm):
             cost, violation = score(problem, np.arange(0))
             return Result(np.arange(0), cost, not violation, trace=np.array([[1, 0, cost]]))
         seed = seed_of_run(self, None, seed)
-        search, started = timed_set_up(lambda: self._new_search(problem, seed))
+        search, started = timed_set_up(lambda: self._new_search(problem, seed), self.seconds)
         return search.solve(started)
 
     def _new_search(self, problem: Problem, seed: int) -> RuinRecreateRun:

@@ -12,11 +12,11 @@ from pickopt_algorithms._engine.steps import accepts, temperature
 from pickopt_algorithms._ruin_recreate.drafts import rank_of, write_genome
 from pickopt_problems import Draft
 
-GENERATION = 1000  # iterations, of all chains together
+GENERATION = 1000  # evaluations, of all chains together
 ON_KEEP = types.none()
 _edit, _on_keep = caller(types.none(Draft.numba_type, Context.numba_type)), caller(ON_KEEP)
 
-_LEVEL = 200  # the most iterations at one temperature and penalty
+_LEVEL = 200  # the most evaluations at one temperature and penalty
 _LEAST_LEVELS = 50
 # The shares of the iterations that the penalties are steered to: those that are feasible, and
 # those that keep to the soft constraint.
@@ -76,7 +76,8 @@ def anneal(chain: AnnealingChain) -> None:
         share = chain.cooled + (1 - chain.cooled) * done
         draft.temperature = temperature(chain.cooling, chain.ctx, level, share)
         value, tried, feasible, on_time = draft.penalised_cost(), 0, 0, 0
-        while tried < length and _goes_on(chain):
+        level_ends = meter.evaluations + length
+        while meter.evaluations < level_ends and _goes_on(chain):
             _iterate(chain)
             tried, feasible = tried + 1, feasible + (draft.excess == 0)
             on_time += draft.soft_excess == 0

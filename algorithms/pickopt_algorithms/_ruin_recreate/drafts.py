@@ -1,6 +1,7 @@
 """Get a problem's draft, read its solution, and cut a large one into parts."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pickopt.kit import (
     stands_in,
 )
 from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._ruin_recreate.scored import scored_draft
 from pickopt_problems import Draft
 
 _PART_ITEMS, _LEAST_PART_GROUPS = 200, 6
@@ -28,8 +30,6 @@ def draft_of(problem: Problem) -> Draft:
     if hasattr(type(problem), "draft") and not (problem.callback or problem.n_eq_constr):
         draft = problem.draft() if stands_in(problem, "draft", *COST_METHODS) else None
     if draft is None:
-        from pickopt_algorithms._ruin_recreate.scored import scored_draft
-
         return scored_draft(problem)
     fault = genome_fault(problem, draft.x) if isinstance(draft, Draft) else "no Draft"
     if fault:
@@ -69,6 +69,14 @@ def split_into_parts(draft: Draft, x: Ints, chains: int, random: np.random.Gener
         taken = math.ceil(len(waiting) / (count - part))
         part_of[groups[waiting[:taken]]], waiting = part, random.permutation(waiting[taken:])
     return [np.flatnonzero(part_of[x] == part) for part in range(count)]
+
+
+def merge_parts(x: Ints, parts: Sequence[Ints], changed: Mapping[int, Ints]) -> Ints:
+    """`x` with other groups in some parts. The groups keep their order, which may be a sequence."""
+    merged = np.empty_like(x)
+    for part, items in enumerate(parts):
+        merged[items] = changed.get(part, x[items]) * len(parts) + part
+    return np.unique(merged, return_inverse=True)[1]
 
 
 @lean_kernel

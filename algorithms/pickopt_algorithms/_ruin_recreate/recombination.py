@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
@@ -23,42 +24,60 @@ _MOST_TO_LIST = 100_000
 _LARGEST_MEAN_GROUP = 4.5  # beyond, the relaxation is too weak for HiGHS to find anything
 _COLUMNS, _NODES = 1000, 50
 _SAME = 1e-6
+# Where recombining cannot pay. A pivot on 10 items takes about as long as an evaluation.
+_ITEMS_A_PIVOT, _LEAST_PIVOTS = 10, 1000
+_LEAST_EVALUATIONS = 100  # for each item; a search with fewer gains more by going on
+_WIDEST_GAP = 0.5  # to the relaxation, in mean costs of a group
+
+
+class Allowance(NamedTuple):
+    """What recombining may take. But for the deadline, it is the same on any machine."""
+
+    spent: int  # evaluations of the search so far, with which its own work must be in proportion
+    left: int  # evaluations
+    deadline: float  # by `perf_counter`
 
 
 def recombine(
-    pools: Sequence[GroupPool], draft: Partition, effort: int, chains_agree: bool, seconds: float
-) -> Ints | None:
-    """A better solution than the feasible one in `draft`, or None.
+    pools: Sequence[GroupPool], draft: Partition, allowed: Allowance, chains_agree: bool
+) -> tuple[Ints | None, int]:
+    """A better solution than the feasible one in `draft`, or None; and the evaluations made.
 
-    If there are no more groups than `effort`, all are used. Else those of `pools` are, unless the
-    `chains_agree` on one solution.
+    If few groups fit, all are priced, and as many as a solution has count as one evaluation. Else
+    the groups of `pools` are used, unless the `chains_agree` on one solution.
     """
     pool, size, used = GroupPool(_POOL_BITS), len(draft.x), np.unique(draft.x)
     if size > _LARGEST_MEAN_GROUP * len(used):
-        return None
+        return None, 0
     add_groups(used, pool, draft)
     by_size, path = np.argsort(draft.sizes, kind="stable"), np.zeros(size, np.int64)
-    most = min(effort, _MOST_TO_LIST)
-    if count_groups(draft.sizes[by_size], draft.room, path, most) < most:
+    most = min(allowed.spent, allowed.left * len(used), _MOST_TO_LIST)
+    count, evaluations = count_groups(draft.sizes[by_size], draft.room, path, most), 0
+    if count < most:
         add_every_group(pool, draft, by_size, path)
-    elif chains_agree:
-        return None
+        evaluations = math.ceil(count / len(used))
+    elif chains_agree or (allowed.spent < _LEAST_EVALUATIONS * size and not draft.in_python):
+        return None, 0
     for other in pools:
         add_all(pool, other)
-
-    matrix, costs, own = (
-        _incidence_matrix(pool, size),
-        pool.costs[: pool.count],
-        np.arange(len(used)),
-    )
     fewest = math.ceil(draft.sizes.sum() / draft.room - 1e-9)
-    bound, reduced = _solve_relaxation(matrix, costs, fewest, own)
-    to_beat = costs[own].sum()
-    if to_beat - bound < _SAME:
+    matrix, costs = _incidence_matrix(pool, size), pool.costs[: pool.count]
+    return _best_partition(matrix, costs, len(used), fewest, allowed), evaluations
+
+
+def _best_partition(
+    matrix: Any, costs: Floats, n_own: int, fewest: int, allowed: Allowance
+) -> Ints | None:
+    """A partition into `fewest` columns or more that is cheaper than the first `n_own`, if any."""
+    own, to_beat = np.arange(n_own), costs[:n_own].sum()
+    bound, reduced = _solve_relaxation(matrix, costs, fewest, own, allowed)
+    gap, seconds = to_beat - bound, allowed.deadline - perf_counter()
+    is_hopeless = gap > _WIDEST_GAP * to_beat / n_own and (reduced <= gap).sum() > _COLUMNS
+    if gap < _SAME or is_hopeless or seconds <= 0:
         return None
     # A group whose reduced cost is above the gap is in no better solution.
     best = np.argsort(reduced, kind="stable")[:_COLUMNS]
-    columns = np.union1d(own, best[reduced[best] <= to_beat - bound])
+    columns = np.union1d(own, best[reduced[best] <= gap])
     found = milp(
         costs[columns],
         integrality=1,
@@ -87,11 +106,15 @@ def _incidence_matrix(pool: GroupPool, size: int) -> Any:
 
 
 def _solve_relaxation(
-    matrix: Any, costs: Floats, fewest: int, active: Ints
+    matrix: Any, costs: Floats, fewest: int, active: Ints, allowed: Allowance
 ) -> tuple[float, Floats]:
-    """The relaxation's value and reduced costs. Columns enter as theirs turn negative."""
+    """The relaxation's value and reduced costs. Columns enter as theirs turn negative.
+
+    The value is infinite if more work would be needed than is `allowed`.
+    """
     size = matrix.shape[0]
-    while True:
+    pivots = _LEAST_PIVOTS + allowed.spent * _ITEMS_A_PIVOT // size
+    while pivots > 0 and (seconds := allowed.deadline - perf_counter()) > 0:
         found = linprog(
             costs[active],
             A_ub=-np.ones((1, len(active))),
@@ -99,13 +122,15 @@ def _solve_relaxation(
             A_eq=matrix[:, active],
             b_eq=np.ones(size),
             method="highs-ds",
-            options={"presolve": False},
+            options={"presolve": False, "maxiter": min(pivots, 2**30), "time_limit": seconds},
         )
         if not found.success:
-            return math.inf, costs
+            break
+        pivots -= found.nit
         reduced = costs - matrix.T @ found.eqlin.marginals + found.ineqlin.marginals[0]
         entering = np.setdiff1d(np.flatnonzero(reduced < -_SAME), active)
         if not len(entering):
             return found.fun, reduced
         best_first = entering[np.argsort(reduced[entering], kind="stable")]
         active = np.append(active, best_first[: 3 * size])
+    return math.inf, costs

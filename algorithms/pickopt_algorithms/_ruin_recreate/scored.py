@@ -1,4 +1,7 @@
-"""A draft for any problem over groups, which prices an item by scoring the whole genome."""
+"""A draft for any problem over groups, which prices an item by scoring the whole genome.
+
+Each such scoring counts as an evaluation.
+"""
 
 import numpy as np
 
@@ -10,11 +13,13 @@ from pickopt.kit import (
     inline,
     kernels_of,
     lean_kernel,
+    out_of_time,
     ranking_cost,
     score,
 )
 from pickopt_algorithms._engine.context import SCORE, BrokenContractError
 from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._engine.meter import Meter, spent
 from pickopt_algorithms._engine.objective import hints_of, total_violation
 from pickopt_problems import Draft, Steps
 
@@ -22,6 +27,7 @@ _score = caller(SCORE)
 _FEW_GROUPS = 8  # among more, all empty groups are taken to be alike
 _HOT, _COLD = 0.1, 0.01  # in mean changes of the cost by one move
 _SAMPLES = 30
+_WORST = 1e29
 # The default budget, in genes scored: in Python, and compiled.
 _GENES = 2e7, 2e9
 
@@ -45,15 +51,18 @@ class ScoredDraft(Draft):
     kept_cost: float
     kept_excess: float
     loose_credit: float
+    meter: Meter  # which counts each scoring
+    is_paid: int  # whether the next scoring is the evaluation that the iteration has counted
+    is_cut: int  # whether the budget ended in this iteration
 
 
 def scored_draft(problem: Problem) -> ScoredDraft:
-    """The draft of the problem's start, with temperatures and a budget that suit it."""
+    """The draft of the problem's start, with a budget that suits it. `calibrate` it next."""
     size, hints, kernels = problem.n_var, hints_of(problem), kernels_of(problem)
     low, high = (np.broadcast_to(end, size).astype(np.int64) for end in (problem.xl, problem.xu))
     x = low.copy() if hints.start is None else np.array(hints.start, dtype=np.int64)
     n_groups, compiled = int(high.max(initial=0)) + 1, kernels and hasattr(kernels.cost, "py_func")
-    steps = Steps(_take, _put, _price, _keep, _undo, _options, _members, _distance)
+    steps = Steps(_take, _put, _price, _keep, _undo, _options, _members, _distance, _valid)
     draft = ScoredDraft(
         x, steps, genes=x.copy(), kept=x.copy(), low=low, high=high, n_groups=n_groups
     )
@@ -68,10 +77,9 @@ def scored_draft(problem: Problem) -> ScoredDraft:
         last = [0.0]
         draft.objective = Partial(_cost_in_python, SCORE, problem, last)
         draft.violation = Partial(lambda genes: last[0], SCORE)
-    _calibrate(draft, problem)
     options = min(len(np.unique(x)) + 1, int((high - low).max(initial=0)) + 1)
-    affordable = _GENES[bool(compiled)] / (size + 50) / (4 * options + 8)
-    draft.iterations = int(min(affordable, 200 + 50 * size**2)) + 1
+    useful = (200 + 50 * size**2) * (4 * options + 8)
+    draft.iterations = int(min(_GENES[bool(compiled)] / (size + 50), useful)) + 1
     return draft
 
 
@@ -82,11 +90,13 @@ def _cost_in_python(genes: Ints, problem: Problem, last: list[float]) -> float:
     return cost
 
 
-def _calibrate(draft: ScoredDraft, problem: Problem) -> None:
-    """Fit the temperatures and the penalty to what single moves do."""
-    random, changes = np.random.default_rng(0), []
+def calibrate(draft: ScoredDraft, problem: Problem, meter: Meter) -> None:
+    """Score the draft, and fit the temperatures and the penalty to what single moves do."""
+    random, changes, draft.meter = np.random.default_rng(0), [], meter
     start = draft.scores, draft.excess = score(problem, draft.x)
-    for item in random.integers(len(draft.x), size=_SAMPLES) if len(draft.x) else ():
+    for item in random.integers(len(draft.x), size=min(_SAMPLES, meter.n_eval // 10)):
+        if out_of_time():
+            break
         moved = draft.x.copy()
         moved[item] = random.integers(draft.low[item], draft.high[item] + 1)
         if random.random() < 0.5:
@@ -97,16 +107,23 @@ def _calibrate(draft: ScoredDraft, problem: Problem) -> None:
         for column in np.abs(np.nan_to_num(changes, posinf=0, neginf=0)).reshape(-1, 2).T
     )
     draft.t_start, draft.t_end, draft.penalty = _HOT * cost, _COLD * cost, cost / excess
+    meter.evaluations += 1 + len(changes)
     draft.settle(True)
 
 
 @inline
 def _cost_and_excess(draft: ScoredDraft) -> tuple[float, float]:
+    """Score `genes` and count it; or once the budget is spent, give the iteration up."""
+    draft.is_cut |= not draft.is_paid and spent(draft.meter)
+    if draft.is_cut:
+        return _WORST, _WORST
+    draft.meter.evaluations += not draft.is_paid
+    draft.is_paid = False
     cost = _score(draft.objective, (draft.genes,))
     excess = _score(draft.violation, (draft.genes,)) if draft.violation else 0.0
     if np.isnan(cost) or np.isnan(excess):
         raise BrokenContractError("a draft whose cost or constraint is NaN")
-    return min(cost, 1e29), min(max(excess, 0.0), 1e29)
+    return min(cost, _WORST), min(max(excess, 0.0), _WORST)
 
 
 @lean_kernel
@@ -147,6 +164,11 @@ def _price(draft: ScoredDraft, item: int, group: int, bound: float) -> float:
 
 
 @lean_kernel
+def _valid(draft: ScoredDraft) -> bool:
+    return not draft.is_cut
+
+
+@lean_kernel
 def _keep(draft: ScoredDraft) -> None:
     copy_words(draft.genes, draft.kept)
     draft.kept_cost, draft.kept_excess = draft.scores, draft.excess
@@ -161,7 +183,7 @@ def _undo(draft: ScoredDraft) -> None:
         draft.x[item] = draft.genes[item] = group
         draft.counts[group] += 1
     draft.cost = draft.scores = draft.kept_cost
-    draft.excess = draft.kept_excess
+    draft.excess, draft.is_paid, draft.is_cut = draft.kept_excess, True, False
     draft.loose_credit = 1e3 * (draft.t_start + draft.penalty * (1 + draft.excess))
 
 

@@ -19,6 +19,7 @@ from pickopt.kit import (
     OperatorUse,
     Partial,
     Problem,
+    confirm,
     first_state,
     kernels_of,
     parallel_map,
@@ -35,17 +36,19 @@ from pickopt_algorithms._operators.schedules import metropolis
 from pickopt_algorithms._ruin_recreate.chain import GENERATION, ON_KEEP, AnnealingChain, anneal
 from pickopt_algorithms._ruin_recreate.drafts import (
     draft_of,
+    merge_parts,
     rank_of,
     split_into_parts,
     write_genome,
 )
 from pickopt_algorithms._ruin_recreate.pool import GroupPool, add_changed
+from pickopt_algorithms._ruin_recreate.scored import ScoredDraft, calibrate
 from pickopt_problems import Draft, Partition
 
 # For each round: the share of the budget at its end, and where in the cooling it starts.
 _ONE_COOLING = ((1.0, 0.0),)
 _REHEATING = ((0.5, 0.0), (0.7, 0.45), (0.85, 0.45), (1.0, 0.45))
-_RECOMBINED_AT = 0.7
+_RECOMBINED_AT, _RECOMBINING_SHARE = 0.7, 0.1  # of the budget, and of the seconds
 _IN_PARTS = tuple((k / 8, 0.0) for k in range(1, 9))
 _MOST_ITEMS = 400  # more are searched in parts
 _MOST_CHAINS = 8
@@ -114,6 +117,8 @@ class RuinRecreateRun:
         settings, size, meter = self._settings, len(draft.x), Meter()
         share = (self._n_eval + number) // count if self._n_eval < NO_LIMIT else NO_LIMIT
         meter.limit(Budget(n_eval=share, stall=settings["stall"], target=settings["target"]), 1)
+        if isinstance(draft, ScoredDraft):
+            calibrate(draft, self._problem, meter)
         ctx = self._context(draft, meter)
         how = {"adaptive": settings["choice"] == "adaptive", "timed": settings["time_operators"]}
         steps = {kind: bind(operators, size, **how) for kind, operators in self._operators.items()}
@@ -190,23 +195,34 @@ class RuinRecreateRun:
             chain, mine, found = self._chains[number], tasks[number::count], []
             cuts = np.linspace(begins, ends, len(mine) + 1)
             for task, (start, stop) in zip(mine, pairwise(cuts), strict=True):
+                if task and self._elapsed() >= (self._settings["seconds"] or math.inf):
+                    break
                 part = task % len(parts)
                 chain.draft.load(x, parts[part])
                 best, _ = self._run_chain(chain, start, stop, cooled, seconds / len(mine))
                 found.append((best.rank, part, best.x[parts[part]]))
             return found
 
-        merged = x.copy()
         outcomes = [one for some in parallel_map(work, range(count), self._jobs) for one in some]
-        for _, part, groups in sorted(outcomes, key=lambda one: -one[0]):
-            merged[parts[part]] = groups + part * len(x)
-        self._add_solution(np.unique(merged, return_inverse=True)[1])
+        outcomes.sort(key=lambda one: one[0])
+        best = {part: groups for _, part, groups in reversed(outcomes)}
+        together = self._add_solution(merge_parts(x, parts, best))
+        if together <= outcomes[0][0] or not self._chains[0].draft.soft_weight:
+            return
+        # Under a soft constraint the parts may spoil each other: take those that help.
+        taken, rank = dict[int, Ints](), math.inf
+        for part in dict.fromkeys(part for _, part, _ in outcomes):
+            if self._is_over():
+                break
+            more = taken | {part: best[part]}
+            if (found := self._add_solution(merge_parts(x, parts, more))) < rank:
+                taken, rank = more, found
 
     def _seconds_per_chain(self, ends: float) -> float:
         """The seconds that each chain has in a round. Some are left for recombining."""
         left = (self._settings["seconds"] or math.inf) * ends - self._elapsed()
         turns = math.ceil(len(self._chains) / self._jobs)
-        return max(left * (0.9 if self._pools else 1), 1e-6) / turns
+        return max(left * (1 - _RECOMBINING_SHARE if self._pools else 1), 1e-6) / turns
 
     def _run_chain(
         self, chain: AnnealingChain, begins: float, ends: float, cooled: float, seconds: float
@@ -228,23 +244,29 @@ class RuinRecreateRun:
 
     def _recombine(self) -> None:
         """Look for a better solution among the groups that the chains have met."""
-        from pickopt_algorithms._ruin_recreate.recombination import recombine  # scipy is slow
+        # Imported late, since scipy is slow to load.
+        from pickopt_algorithms._ruin_recreate.recombination import Allowance, recombine
 
-        draft, best = self._chains[0].draft, self._elite[0]
-        seconds = (self._settings["seconds"] or math.inf) * 0.05
+        draft, meter, best = self._chains[0].draft, self._chains[0].meter, self._elite[0]
+        seconds = (self._settings["seconds"] or math.inf) * _RECOMBINING_SHARE
         draft.load(best.x, draft.items)
         if isinstance(draft, Partition) and best.rank < INFEASIBLE:
-            x = recombine(self._pools, draft, self._evaluations(), self._chains_agree, seconds)
+            allowed = Allowance(
+                self._evaluations(), meter.n_eval - meter.evaluations, perf_counter() + seconds
+            )
+            x, evaluations = recombine(self._pools, draft, allowed, self._chains_agree)
+            meter.evaluations += evaluations
             if x is not None:
                 self._add_solution(x)
 
-    def _add_solution(self, x: Ints) -> None:
-        """Score a solution that no chain found, and keep it if it is among the best."""
+    def _add_solution(self, x: Ints) -> float:
+        """Rank a solution that no chain found, and keep it if it is among the best."""
         draft = self._chains[0].draft
         draft.load(x, np.arange(len(x)))
         found = Solution.of(draft)
         self._trace.append((self._evaluations(), self._elapsed(), found.rank))
         self._update_elite([found])
+        return found.rank
 
     def _update_elite(self, found: list[Solution]) -> None:
         """Keep the best solutions. Two of the same cost count as one, and the newer stays."""
@@ -273,6 +295,9 @@ class RuinRecreateRun:
 
     def _result(self) -> Result:
         x, chains, evaluations = self._elite[0].x, self._chains, self._evaluations()
+        if not chains[0].draft.soft_weight:  # else the problem may know a better sequence
+            rank = self._elite[0].rank
+            confirm(self._problem, Result(x, rank, rank < INFEASIBLE))
         cost, violation = score(self._problem, x)
         return Result(
             x,

@@ -1,15 +1,17 @@
 """Savings batching."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
+from pickopt._common.deadline import out_of_time
 from pickopt._common.types import Floats, Ints
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._planning.batching.pools import OrderPool, batch_in_pools, fits
 
-_CHUNK = 4_096
+_CHUNK, _SORTED_AT_ONCE = 4_096, 500_000  # pairs
 
 
 def savings(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
@@ -37,11 +39,14 @@ def savings(orders: Sequence[PickList], layout: Layout, capacity: float) -> list
 def _join_by_saving(pool: OrderPool) -> list[list[int]]:
     """The lists of the savings rule for one pool."""
     count = len(pool.volumes)
-    firsts, seconds = _ranked_pairs(_savings(pool))
+    saved = _savings(pool)
+    if saved is None:
+        return pool.in_turn(np.arange(count))
     batch_of, loads = np.arange(count), pool.volumes.copy()
-    for start in range(0, len(firsts), _CHUNK):
+    for pairs in _ranked_pairs(saved):
+        if out_of_time():
+            return pool.in_turn(np.arange(count))
         # Lists only grow, so a pair that cannot be joined now never can: sift many at once.
-        pairs = np.array([firsts[start : start + _CHUNK], seconds[start : start + _CHUNK]])
         while pairs.size:
             a, b = batch_of[pairs]
             joinable = np.flatnonzero((a != b) & fits(loads[a] + loads[b], pool.capacity))
@@ -53,36 +58,46 @@ def _join_by_saving(pool: OrderPool) -> list[list[int]]:
     return [np.flatnonzero(batch_of == batch).tolist() for batch in np.unique(batch_of)]
 
 
-def _ranked_pairs(saved: Floats) -> tuple[Ints, Ints]:
-    """The first and the second order of all pairs, by falling saving."""
+def _ranked_pairs(saved: Floats) -> Iterator[Ints]:
+    """All pairs of orders by falling saving, in chunks: a row of first and one of second orders."""
     firsts, seconds = np.triu_indices(len(saved), 1)
-    ranking = np.argsort(-(saved[firsts, seconds] + saved[seconds, firsts]), kind="stable")
-    return firsts[ranking], seconds[ranking]
+    losses = -(saved[firsts, seconds] + saved[seconds, firsts])
+    # Sorting band by band gives the same sequence, and no single step takes seconds.
+    shares = np.arange(_SORTED_AT_ONCE, len(losses), _SORTED_AT_ONCE) / len(losses)
+    for low, high in pairwise([-np.inf, *np.quantile(losses[::101], shares), np.inf]):
+        band = np.flatnonzero((low <= losses) & (losses < high))
+        ranking = band[np.argsort(losses[band], kind="stable")]
+        for start in range(0, len(ranking), _CHUNK):
+            chunk = ranking[start : start + _CHUNK]
+            yield np.array([firsts[chunk], seconds[chunk]])
 
 
-def _savings(pool: OrderPool) -> Floats:
+def _savings(pool: OrderPool) -> Floats | None:
     """[i, j]: the length of j's tour, times the share of its trips that i's tour makes needless.
 
     For two orders of one line this is exactly d(0, i) + d(0, j) - d(i, j).
+    None if it is out of time.
     """
     count = len(pool.volumes)
     lengths, detours = np.empty(count), np.empty((count, count))
     for order, places in enumerate(pool.places):
-        tour = _insertion_tour(pool.distances, places)
+        if out_of_time():
+            return None
+        tour = _insertion_tour(pool, places)
         legs = pool.distances[tour[:-1], tour[1:]]
-        rows = pool.distances[tour]
+        by_way_of = pool.distances[tour[:-1]] + pool.towards[tour[1:]]
         lengths[order] = legs.sum()
-        detours[order] = pool.totals((rows[:-1] + rows[1:] - legs[:, None]).min(axis=0))
-    trips = pool.totals(2 * pool.distances[0])
+        detours[order] = pool.totals((by_way_of - legs[:, None]).min(axis=0))
+    trips = pool.totals(pool.round_trips)
     detours /= np.where(trips > 0, trips, 1)
     return lengths * (1 - detours)
 
 
-def _insertion_tour(distances: Floats, places: Ints) -> Ints:
-    """From depot to depot, putting each place, farthest first, where it adds least."""
-    tour = np.zeros(2, dtype=np.int64)
-    for place in places[np.argsort(-distances[0, places], kind="stable")]:
-        row = distances[place, tour]
-        leg = (row[:-1] + row[1:] - distances[tour[:-1], tour[1:]]).argmin()
+def _insertion_tour(pool: OrderPool, places: Ints) -> Ints:
+    """From the depot to the end, putting each place, farthest first, where it adds least."""
+    tour, distances = np.zeros(2, dtype=np.int64), pool.distances
+    for place in places[np.argsort(-pool.round_trips[places], kind="stable")]:
+        by_way_of = distances[tour[:-1], place] + distances[place, tour[1:]]
+        leg = (by_way_of - distances[tour[:-1], tour[1:]]).argmin()
         tour = np.concatenate([tour[: leg + 1], [place], tour[leg + 1 :]])
     return tour

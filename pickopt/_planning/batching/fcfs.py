@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.pools import fits
+from pickopt._planning.batching.pools import fill_in_turn
 
 
 def fcfs(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
@@ -24,13 +24,4 @@ def fcfs(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[li
     list of list of int
         The orders of each list, as indices into `orders`.
     """
-    batches: list[list[int]] = []
-    load = 0.0
-    for index, order in enumerate(orders):
-        volume = order.volume
-        if not batches or not fits(load + volume, capacity):
-            batches.append([])
-            load = 0.0
-        batches[-1].append(index)
-        load += volume
-    return batches
+    return fill_in_turn(enumerate(order.volume for order in orders), capacity)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pickopt._common.deadline import out_of_time
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._planning.batching.pools import OrderPool, batch_in_pools, fits
@@ -33,12 +34,12 @@ def seed(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[li
 
 def _grow_from_seeds(pool: OrderPool) -> list[list[int]]:
     """The lists of the seed rule for one pool."""
-    reach = np.array([pool.distances[0, places].max() for places in pool.places])
+    reach = np.array([pool.round_trips[places].max() for places in pool.places])
     waiting = np.ones(len(reach), dtype=bool)
     batches = []
-    while waiting.any():
+    while waiting.any() and not out_of_time():
         members, load = [], 0.0
-        gaps = pool.distances[0]
+        gaps = np.minimum(pool.distances[0], pool.towards[0])
         fitting, costs = waiting, -reach
         while fitting.any():
             order = int(np.where(fitting, costs, np.inf).argmin())
@@ -46,7 +47,9 @@ def _grow_from_seeds(pool: OrderPool) -> list[list[int]]:
             waiting[order] = False
             load += pool.volumes[order]
             gaps = np.minimum(gaps, pool.distances[pool.places[order]].min(axis=0))
+            if pool.towards is not pool.distances:  # a place may be picked before or after
+                gaps = np.minimum(gaps, pool.towards[pool.places[order]].min(axis=0))
             fitting = waiting & fits(load + pool.volumes, pool.capacity)
             costs = pool.totals(gaps) / pool.sizes
         batches.append(members)
-    return batches
+    return batches + pool.in_turn(np.flatnonzero(waiting))

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pickopt import Algorithm, BlocksLayout
-from pickopt.kit import Ints, Layout, name_of
+from pickopt.kit import Floats, Ints, Layout, name_of
 from pickopt_problems._batching.scorer import Places
 
 _LANDMARKS = 32
 _STOPS_AT_ONCE = 500
+_MANY_ORDERS, _DUE_WEIGHT = 400, 30_000
 _TIME_FOR_100_ORDERS, _MOST_TIME = 18e6, 45e6
+_TIME_FOR_SLOW_ROUTER = 12e6  # the most that a small problem gets to make up for it
+_MORE_UNDER_DUES = 4_000  # iterations for each of the first 20 orders
 
 
 def profiles_of(places: Places, layout: Layout) -> Ints:
@@ -21,11 +24,23 @@ def profiles_of(places: Places, layout: Layout) -> Ints:
     rows = [np.zeros((0, len(landmarks)))]
     for start in range(0, len(stops), _STOPS_AT_ONCE):
         matrix = layout.distances(np.append(landmarks, stops[start : start + _STOPS_AT_ONCE]))
-        rows.append(matrix[1 + len(landmarks) :, 1 : 1 + len(landmarks)])
+        either_way = np.minimum(matrix, matrix.T)
+        rows.append(either_way[1 + len(landmarks) :, 1 : 1 + len(landmarks)])
     ways = np.concatenate(rows)
     ways *= 1000 / (ways.max(initial=0) or 1)
     profiles = [ways[own].min(axis=0, initial=1000) for own in places.each]
     return np.array(profiles, dtype=np.int64).reshape(len(places.each), len(landmarks))
+
+
+def with_due_times(profiles: Ints, dues: Floats) -> Ints:
+    """The profiles, and among many orders a column for the rank of each one's due time.
+
+    Many orders are searched in parts, which disturb each other least if each is a period of time.
+    """
+    if len(dues) <= _MANY_ORDERS:
+        return profiles
+    ranks = np.searchsorted(np.sort(dues), dues)
+    return np.column_stack([profiles, ranks * _DUE_WEIGHT // len(dues)])
 
 
 class Effort(NamedTuple):
@@ -35,7 +50,9 @@ class Effort(NamedTuple):
     evaluations: int  # of whole genomes, on one
 
 
-def effort_of(places: Places, x: Ints, layout: Layout, router: Algorithm, compiled: bool) -> Effort:
+def effort_of(
+    places: Places, x: Ints, layout: Layout, router: Algorithm, compiled: bool, has_dues: bool
+) -> Effort:
     """The default budgets, if the lists are like those of `x`. Times are in microseconds."""
     size, n_lists = len(x), max(len(np.unique(x)), 1)
     visits = {(group, k) for group, own in zip(x.tolist(), places.each, strict=True) for k in own}
@@ -43,11 +60,19 @@ def effort_of(places: Places, x: Ints, layout: Layout, router: Algorithm, compil
     route = _routing_time(len(visits) / n_lists, layout, router, compiled) + 0.004 * per_list
     chains = 0.9 * min(8 / max(per_list, 1), 1) ** 2  # the share of ruins that start an ejection
     taken = 1.2 + 1.2 * max(2, 0.4 * per_list)
-    iteration = chains * (5 + 19 * route) + (1 - chains) * taken * (0.5 + 3 * route)
-    evaluation = 0.2 + 0.005 * size + 1.2 * route
+    # Among many orders, the cache knows few of the lists that an ejection tries.
+    routes = 19 + 14 * min(per_list, 8) * (size > _MANY_ORDERS)
+    timing = 0.01 * n_lists * has_dues
+    iteration = chains * (5 + routes * route) + (1 - chains) * taken * (0.5 + 3 * route)
+    iteration += 12 * timing
+    evaluation = 0.2 + 0.005 * size + 1.2 * route + 2 * timing
     allowed = min(_TIME_FOR_100_ORDERS * (size / 100) ** 2, _MOST_TIME)
-    least = 2000 if compiled else 100
-    return Effort(least + int(allowed / iteration), 10 * least + int(allowed / 2 / evaluation))
+    least, more = 2000 if compiled else 100, 0
+    if compiled:
+        allowed = max(allowed, min(allowed * route / 4, _TIME_FOR_SLOW_ROUTER))
+        more = _MORE_UNDER_DUES * min(size, 20) * has_dues * (route < 10)
+    iterations, evaluations = int(allowed / iteration), int(allowed / 2 / evaluation)
+    return Effort(least + more + iterations, 10 * least + more + evaluations)
 
 
 def _routing_time(stops: float, layout: Layout, router: Algorithm, compiled: bool) -> float:

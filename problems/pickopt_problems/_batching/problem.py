@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -22,11 +22,12 @@ from pickopt.kit import (
     Partial,
     Problem,
     make_algorithm,
+    out_of_time,
     run_checked,
     typed,
     unchanged,
 )
-from pickopt_problems._batching.effort import Effort, effort_of, profiles_of
+from pickopt_problems._batching.effort import Effort, effort_of, profiles_of, with_due_times
 from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import (
     Places,
@@ -54,6 +55,7 @@ _MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as
 # In mean lengths of one order's own tour; the penalty is for a mean order's volume.
 _HOT, _COLD, _PENALTY = 0.04, 0.008, 1.4
 _SAMPLED_ORDERS = 50
+_LEAST_LISTS_AT_ONCE = 4  # in a period of the start under due times
 _MOST_IN_PYTHON = 100_000  # evaluations, by default
 
 
@@ -162,7 +164,7 @@ class BatchingProblem(Problem):
         return self._cost_kernel(typed(self, x), self._scorer())
 
     def constraints(self, x: Genome) -> Sequence[float]:
-        """The volume that does not fit, summed over the lists."""
+        """The volume that does not fit, summed over the lists of `x`."""
         if not unchanged(self, BatchingProblem, "kernels"):
             return super().constraints(x)
         return [overload(typed(self, x), self._scorer())]
@@ -183,7 +185,10 @@ class BatchingProblem(Problem):
         if np.any(self.xl != 0) or np.any(self.xu != self.n_var - 1):
             return None
         kind: Any = SequencedLists if self._has_dues else ListsDraft
-        lists: ListsDraft = kind(self.start(), self._new_scorer(), self._profiles)
+        profiles = self._profiles
+        if self._team_and_times and self._has_dues:
+            profiles = with_due_times(profiles, self._team_and_times.dues)
+        lists: ListsDraft = kind(self.start(), self._new_scorer(), profiles)
         sample = np.unique(np.linspace(0, self.n_var - 1, _SAMPLED_ORDERS).astype(int)).tolist()
         alone = np.mean([cost_alone(order, lists.scorer) for order in sample]) or 1.0
         lists.t_start, lists.t_end = _HOT * alone, _COLD * alone
@@ -213,33 +218,49 @@ class BatchingProblem(Problem):
         return [found[group] for group in sequence]
 
     def start(self) -> Ints:
-        """A feasible genome: the best lists of the rules `savings`, `seed`, `fcfs` and `edd`."""
+        """A feasible genome: the best lists of the rules `fcfs`, `seed` and `savings`.
+
+        Under due times, `edd` competes too, and so does `savings` among orders that are due at
+        about the same time. A run that is short of `seconds` takes the best that it has by then.
+        """
         scorer = self._scorer()
-        key = (
-            self.router,
-            self.capacity,
-            scorer.volumes.tobytes(),
-            np.append(self.xl, self.xu).tobytes(),
-        )
-        if self._start is None or self._start[0] != key:
-            starts = [self._by_rule(rule) for rule in ("savings", "seed", "fcfs")]
-            if isinstance(scorer, Timetable) and self._has_dues:
-                starts.append(self._by_rule("fcfs", scorer.by_due))
-            self._start = key, min(starts, key=lambda x: self._cost_kernel(x, scorer))
+        bounds = np.append(self.xl, self.xu).tobytes()
+        key = self.router, self.capacity, scorer.volumes.tobytes(), bounds
+        # A start that was cut short serves only the run that cut it.
+        if self._start is None or self._start[0] not in (key, (key, out_of_time())):
+            least, best = math.inf, np.zeros(self.n_var, dtype=np.int64)
+            for x in self._starts():
+                if (cost := self._cost_kernel(x, scorer)) <= least:
+                    least, best = cost, x
+                if out_of_time():
+                    break
+            self._start = (key, True) if out_of_time() else key, best
         return self._start[1].copy()
 
-    def _by_rule(self, rule: str, arrival: Ints | None = None) -> Ints:
-        """The genome of a registered rule's lists, if the orders come as in `arrival`."""
-        x = np.zeros(self.n_var, dtype=np.int64)
-        arrival = np.arange(self.n_var) if arrival is None else arrival
-        orders = [self.orders[index] for index in arrival.tolist()]
-        batches = lookup("batching", rule)(orders, self.layout, self.capacity)
-        for number, batch in enumerate(batches):
-            x[arrival[batch]] = number
+    def _starts(self) -> Iterator[Ints]:
+        """The genomes of the rules, the quickest first."""
+        arrival = np.arange(self.n_var)
+        if self._team_and_times and self._has_dues:
+            picker, releases, dues = self._team_and_times
+            by_due = np.lexsort((releases, dues))
+            yield (x := self._by_rule("fcfs", [by_due]))
+            lists_at_once = max(picker.count, _LEAST_LISTS_AT_ONCE)
+            periods = math.ceil(len(np.unique(x)) / lists_at_once)
+            yield self._by_rule("savings", np.array_split(by_due, periods))
+        for rule in "fcfs", "seed", "savings":
+            yield self._by_rule(rule, [arrival])
+
+    def _by_rule(self, rule: str, periods: Sequence[Ints]) -> Ints:
+        """The genome of the lists that a registered rule makes of each period's orders."""
+        x, number = np.zeros(self.n_var, dtype=np.int64), 0
+        for period in periods:
+            orders = [self.orders[index] for index in period.tolist()]
+            for batch in lookup("batching", rule)(orders, self.layout, self.capacity):
+                x[period[batch]], number = number, number + 1
         return self.repair(np.clip(x, self.xl, self.xu))
 
     def repair(self, x: Genome) -> Ints:
-        """A feasible genome: what overfills a list goes to the first one with room."""
+        """A feasible genome: what overfills a list of `x` goes to the first one with room."""
         x, loads, left_over = typed(self, x), [0.0] * self.n_var, []
         volumes, room = self.volumes.tolist(), self._room
         for order, group in enumerate(x.tolist()):
@@ -258,7 +279,7 @@ class BatchingProblem(Problem):
         return x
 
     def from_keys(self, keys: ArrayLike) -> Ints:
-        """A feasible genome from a number for each order: sort by it, and fill cart after cart."""
+        """A genome from `keys`, one for each order: sort by them, and fill cart after cart."""
         x, group, load = np.zeros(self.n_var, dtype=np.int64), 0, 0.0
         volumes, room = self.volumes.tolist(), self._room
         for order in np.argsort(np.reshape(keys, self.n_var), kind="stable").tolist():
@@ -287,7 +308,9 @@ class BatchingProblem(Problem):
 
     def _effort(self, scorer: Scorer) -> Effort:
         compiled = not scorer.by_orders and hasattr(scorer.length.function, "py_func")
-        return effort_of(self._places, self.start(), self.layout, self.router, compiled)
+        return effort_of(
+            self._places, self.start(), self.layout, self.router, compiled, self._has_dues
+        )
 
     def _scorer(self) -> Scorer:
         """This thread's scorer, made anew if a user has replaced what it was made from."""

@@ -21,7 +21,8 @@ from pickopt_problems._batching.timetable import (
 from pickopt_problems._draft import Steps
 
 _TRIALS = 6  # moves of whole lists in an iteration that is late
-_TRIALS_AT_START, _MOST_TRIALS_AT_START = 100, 10_000  # for each list; in all
+_TRIALS_AT_START = 100  # for each list
+_MOST_TIMED_AT_START = 500_000  # lists, in all those trials
 _FIRST_PENALTY = 0.2  # for a second of tardiness, in seconds
 
 
@@ -61,7 +62,8 @@ def _find_sequence(lists: SequencedLists) -> None:
     """Start from the sequence that the genome stands for, and improve it."""
     _, lists.soft_excess, lists.n_lists = arrange(lists.x, lists.timetable)
     _copy(lists.timetable.sequence, lists.sequence, lists.n_lists)
-    _shuffle_late_lists(lists, min(_TRIALS_AT_START * lists.n_lists, _MOST_TRIALS_AT_START))
+    count = max(lists.n_lists, 1)
+    _improve_sequence(lists, min(_TRIALS_AT_START * count, _MOST_TIMED_AT_START // count))
     _keep_sequence(lists)
 
 
@@ -144,7 +146,7 @@ def _draw(lists: SequencedLists, limit: int) -> int:
 
 
 @lean_kernel
-def _shuffle_late_lists(lists: SequencedLists, trials: int) -> None:
+def _improve_sequence(lists: SequencedLists, trials: int) -> None:
     """Move or swap lists at or before a late one, and keep what is no later."""
     table, sequence, count = lists.timetable, lists.sequence, lists.n_lists
     if not lists.soft_excess or count < 2:
@@ -244,7 +246,7 @@ def _valid(lists: SequencedLists) -> bool:
             position = _position_of(lists, group)
             best, lists.soft_excess = _best_position(lists, position, lists.soft_excess, np.inf)
             _move(lists.sequence, position, best)
-    _shuffle_late_lists(lists, _TRIALS)
+    _improve_sequence(lists, _TRIALS)
     return True
 
 
