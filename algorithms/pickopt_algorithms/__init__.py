@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pickopt_algorithms._policies.routers import Midpoint as Midpoint
     from pickopt_algorithms._policies.routers import Return as Return
     from pickopt_algorithms._policies.routers import SShape as SShape
+    from pickopt_algorithms._routers.exact_graph import ExactGraphRouter as ExactGraphRouter
     from pickopt_algorithms._routers.insertion import Insertion as Insertion
     from pickopt_algorithms._ruin_recreate.algorithm import RuinRecreate as RuinRecreate
 else:

@@ -4,6 +4,7 @@ from time import perf_counter
 from weakref import WeakValueDictionary
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pickopt import Result
 from pickopt.kit import (
@@ -14,29 +15,36 @@ from pickopt.kit import (
     Layout,
     Partial,
     Problem,
+    Struct,
     inline,
     lean_kernel,
     unchanged,
 )
 from pickopt_algorithms._common.one_pass import OnePass
+from pickopt_algorithms._engine.intrinsics import FloatMatrix
 from pickopt_problems import RoutingProblem
 
 _MOST_STOPS = 4_000  # their matrix takes 128 MB
 _PASSES, _LONGEST_RUN = 4, 4
-_matrices: WeakValueDictionary[object, Floats] = WeakValueDictionary()  # which threads share
+_LONGEST_ONE_WAY_RUN = 12  # Or-opt must do the work of 2-opt too
+_FEW_STOPS = 10
 
 
 class Insertion(OnePass):
-    """Insert the stops, farthest from the depot first; then a few passes of 2-opt and Or-opt."""
+    """A router for any layout that takes microseconds: cheapest insertion, then local search.
+
+    It inserts the stops, the farthest from the depot first, and then makes a few passes of 2-opt
+    and Or-opt. Where the way there differs from the way back, no stretch is reversed. Since that
+    leaves the search weak, up to 10 stops are then routed exactly, as by Held and Karp (1962).
+    """
 
     def refusal(self, problem: Problem) -> str | None:
         if not isinstance(problem, RoutingProblem):
             return "it needs a RoutingProblem"
         if not unchanged(problem, RoutingProblem):
             return f"it cannot honour what {type(problem).__name__} overrides; use gasa"
-        distances = problem.distances
-        if not (np.isfinite(distances).all() and np.array_equal(distances, distances.T)):
-            return "it needs finite distances that are the same both ways; use gasa"
+        if not np.isfinite(problem.distances).all():
+            return "it needs finite distances; use gasa"
         return None
 
     def runs_in_python(self) -> bool:
@@ -45,49 +53,125 @@ class Insertion(OnePass):
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
         started, size = perf_counter(), problem.n_var
-        tour = np.empty(size + 2, dtype=np.int64)
-        _route(np.arange(size), np.ascontiguousarray(problem.distances, dtype=float), tour)
-        x = tour[1:-1] - 1
+        ways = _Ways(np.ascontiguousarray(problem.distances, dtype=float))
+        _route(np.arange(size), ways)
+        x = ways.tour[1:-1] - 1
         return Result.at_once(x, problem.cost(x), perf_counter() - started)
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
         if len(stops) > _MOST_STOPS:
             return None
         key = layout, stops.tobytes()
-        if (matrix := _matrices.get(key)) is None:
-            matrix = _matrices[key] = np.ascontiguousarray(layout.distances(stops))
-        return Partial(_route, LENGTH_SIGNATURE, matrix, np.empty(len(stops) + 2, np.int64))
+        if (shared := _in_use.get(key)) is None:
+            shared = _in_use[key] = _Ways(np.ascontiguousarray(layout.distances(stops)))
+        return Partial(_route, LENGTH_SIGNATURE, _Ways(shared.distances, shared))
+
+
+class _Ways(Struct):
+    """A distance matrix, and room for one thread's work on it."""
+
+    distances: FloatMatrix
+    towards: FloatMatrix  # its transpose, whose row for a stop has the ways to there
+    round_trips: Floats
+    is_symmetric: int
+    may_reverse: int  # whether it is symmetric between the stops, as with a separate end
+    tour: Ints  # rows of `distances`, with 0 at both ends
+    partial_lengths: FloatMatrix  # for `_shortest_tour`
+
+    def __init__(self, distances: Floats, like: "_Ways | None" = None) -> None:
+        """`like` has the same distances, and shares what follows from them."""
+        self._like = like
+        is_symmetric = like.is_symmetric if like else np.array_equal(distances, distances.T)
+        inner = distances[1:, 1:]
+        super().__init__(
+            distances=distances,
+            towards=like.towards if like else distances if is_symmetric else distances.T,
+            round_trips=distances[0] + distances[:, 0],
+            is_symmetric=is_symmetric,
+            may_reverse=like.may_reverse if like else is_symmetric or (inner == inner.T).all(),
+            tour=np.empty(len(distances) + 1),
+            partial_lengths=np.empty((0 if is_symmetric else 2**_FEW_STOPS, _FEW_STOPS)),
+        )
+
+
+_in_use: WeakValueDictionary[object, _Ways] = WeakValueDictionary()  # for threads to share
 
 
 @lean_kernel
-def _route(chosen: Ints, distances: Floats, tour: Ints) -> float:
-    """Write the tour as rows of `distances`, with the depot at both ends; return its length."""
-    size, from_depot = len(chosen), distances[0]
-    tour[0] = 0
-    for count in range(size):
-        row, slot = chosen[count] + 1, count + 2
-        while slot > 2 and from_depot[tour[slot - 1]] < from_depot[row]:
-            tour[slot], slot = tour[slot - 1], slot - 1
-        tour[slot] = row
-    tour[1] = 0
-    for count in range(size):
-        _insert(distances, tour, count + 2, tour[count + 2])
-    for _ in range(_PASSES):
-        if _two_opt(distances, tour, size) + _or_opt(distances, tour, size) <= TOLERANCE:
-            break
+def _route(chosen: Ints, ways: _Ways) -> float:
+    """Write a tour through the `chosen` stops into `ways.tour`, and return its length."""
+    size, distances, tour = len(chosen), ways.distances, ways.tour
+    if size <= _FEW_STOPS and not ways.is_symmetric:
+        _shortest_tour(chosen, ways)
+    else:
+        _insert_all(chosen, ways)
+        for _ in range(_PASSES):
+            saved = _two_opt(distances, tour, size) if ways.may_reverse else 0.0
+            if saved + _or_opt(ways, size) <= TOLERANCE:
+                break
     length = 0.0
     for slot in range(size + 1):
         length += distances[tour[slot], tour[slot + 1]]
     return length
 
 
+@lean_kernel
+def _shortest_tour(chosen: Ints, ways: _Ways) -> None:
+    """Held and Karp's program: the shortest way through each set of stops to each of them."""
+    size, lengths, tour = len(chosen), ways.partial_lengths, ways.tour
+    for visited in range(1, 1 << size):
+        left = visited
+        while left:
+            last, left = trailing_zeros(left), left & (left - 1)
+            lengths[visited, last], _ = _best_before(
+                chosen, ways, visited ^ 1 << last, chosen[last] + 1
+            )
+    visited, tour[0], tour[size + 1] = (1 << size) - 1, 0, 0
+    for slot in range(size, 0, -1):
+        _, last = _best_before(chosen, ways, visited, tour[slot + 1])
+        tour[slot], visited = chosen[last] + 1, visited ^ 1 << last
+
+
 @inline
-def _insert(distances: Floats, tour: Ints, length: int, row: int) -> None:
+def _best_before(chosen: Ints, ways: _Ways, visited: int, row: int) -> tuple[float, int]:
+    """The shortest way through the set `visited` to `row`, and the last of that set on it."""
+    to_row, lengths = ways.towards[np.uint64(row)], ways.partial_lengths[np.uint64(visited)]
+    least, best = np.inf if visited else to_row[0], 0
+    while visited:
+        last, visited = trailing_zeros(visited), visited & (visited - 1)
+        length = lengths[np.uint64(last)] + to_row[np.uint64(chosen[np.uint64(last)] + 1)]
+        least, best = min(least, length), last if length < least else best
+    return least, best
+
+
+@inline
+def _insert_all(chosen: Ints, ways: _Ways) -> None:
+    """Sort the stops behind an empty tour, the farthest first, and insert them in turn."""
+    tour, round_trips = ways.tour, ways.round_trips
+    tour[0] = 0
+    for count in range(len(chosen)):
+        row, slot = chosen[count] + 1, count + 2
+        while slot > 2 and round_trips[tour[slot - 1]] < round_trips[row]:
+            tour[slot], slot = tour[slot - 1], slot - 1
+        tour[slot] = row
+    tour[1] = 0
+    for count in range(len(chosen)):
+        _insert(ways, count + 2, tour[count + 2])
+
+
+@inline
+def _insert(ways: _Ways, length: int, row: int) -> None:
     """Put `row` into `tour[:length]` where it adds least."""
-    to_row, least, best, before = distances[row], np.inf, np.uint64(1), np.uint64(0)
+    distances, tour, to_row, from_row = (
+        ways.distances,
+        ways.tour,
+        ways.towards[row],
+        ways.distances[row],
+    )
+    least, best, before = np.inf, np.uint64(1), np.uint64(0)
     for slot in range(np.uint64(1), np.uint64(length)):
         after = np.uint64(tour[slot])
-        added = to_row[before] + to_row[after] - distances[before, after]
+        added = to_row[before] + from_row[after] - distances[before, after]
         best = slot if added < least else best  # type: ignore[assignment]
         least, before = min(least, added), after
     for slot in range(length, np.int64(best), -1):
@@ -118,28 +202,30 @@ def _two_opt(distances: Floats, tour: Ints, size: int) -> float:
 
 
 @inline
-def _or_opt(distances: Floats, tour: Ints, size: int) -> float:
+def _or_opt(ways: _Ways, size: int) -> float:
     """Move each short run of stops to a better place, if it has one; return the length saved."""
-    saved = 0.0
+    distances, tour, saved = ways.distances, ways.tour, 0.0
+    longest = _LONGEST_RUN if ways.may_reverse else _LONGEST_ONE_WAY_RUN
     for first in range(1, size + 1):
-        for last in range(first, min(first + _LONGEST_RUN, size + 1)):
+        for last in range(first, min(first + longest, size + 1)):
             before, after = tour[first - 1], tour[last + 1]
-            to_head, to_tail = distances[tour[first]], distances[tour[last]]
-            gain = to_head[before] + to_tail[after] - distances[before, after]
+            to_head, from_tail = ways.towards[tour[first]], distances[tour[last]]
+            gain = to_head[before] + from_tail[after] - distances[before, after]
             if gain > TOLERANCE:
-                saved += _move_run(distances, tour, size, first, last, gain)
+                saved += _move_run(ways, size, first, last, gain)
     return saved
 
 
 @lean_kernel
-def _move_run(
-    distances: Floats, tour: Ints, size: int, first: int, last: int, gain: float
-) -> float:
-    """Move `tour[first:last + 1]`, either way round, to the first place where it adds less."""
-    to_head, to_tail = distances[tour[first]], distances[tour[last]]
+def _move_run(ways: _Ways, size: int, first: int, last: int, gain: float) -> float:
+    """Move `tour[first:last + 1]`, turned if it may be, to the first place where it adds less."""
+    distances, tour = ways.distances, ways.tour
+    to_head, from_tail = ways.towards[tour[first]], distances[tour[last]]
+    to_tail, from_head = ways.towards[tour[last]], distances[tour[first]]
+    barred = 0.0 if ways.may_reverse else np.inf
     for gap in range(1, size + 2):
         left, right = np.uint64(tour[np.uint64(gap - 1)]), np.uint64(tour[np.uint64(gap)])
-        ahead, turned = to_head[left] + to_tail[right], to_tail[left] + to_head[right]
+        ahead, turned = to_head[left] + from_tail[right], to_tail[left] + from_head[right] + barred
         saved = gain + distances[left, right] - min(ahead, turned)
         if saved > TOLERANCE and not first <= gap <= last + 1:
             low, high = min(first, gap), max(last, gap - 1)

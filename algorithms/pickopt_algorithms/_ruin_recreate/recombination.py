@@ -1,13 +1,15 @@
-"""Put a solution together from groups of different ones: set partitioning, by HiGHS."""
+"""Put a solution together from groups of different ones: set partitioning, by HiGHS.
+
+scipy is slow to load, so each function imports what it needs of it.
+"""
 
 import math
+import sys
 from collections.abc import Sequence
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
-from scipy.sparse import csc_array
 
 from pickopt.kit import Floats, Ints
 from pickopt_algorithms._ruin_recreate.pool import (
@@ -27,6 +29,7 @@ _SAME = 1e-6
 # Where recombining cannot pay. A pivot on 10 items takes about as long as an evaluation.
 _ITEMS_A_PIVOT, _LEAST_PIVOTS = 10, 1000
 _LEAST_EVALUATIONS = 100  # for each item; a search with fewer gains more by going on
+_SECONDS_TO_LOAD = 0.5
 _WIDEST_GAP = 0.5  # to the relaxation, in mean costs of a group
 
 
@@ -47,7 +50,8 @@ def recombine(
     the groups of `pools` are used, unless the `chains_agree` on one solution.
     """
     pool, size, used = GroupPool(_POOL_BITS), len(draft.x), np.unique(draft.x)
-    if size > _LARGEST_MEAN_GROUP * len(used):
+    loading = 0 if "scipy.optimize" in sys.modules else _SECONDS_TO_LOAD
+    if size > _LARGEST_MEAN_GROUP * len(used) or perf_counter() + loading > allowed.deadline:
         return None, 0
     add_groups(used, pool, draft)
     by_size, path = np.argsort(draft.sizes, kind="stable"), np.zeros(size, np.int64)
@@ -69,6 +73,8 @@ def _best_partition(
     matrix: Any, costs: Floats, n_own: int, fewest: int, allowed: Allowance
 ) -> Ints | None:
     """A partition into `fewest` columns or more that is cheaper than the first `n_own`, if any."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     own, to_beat = np.arange(n_own), costs[:n_own].sum()
     bound, reduced = _solve_relaxation(matrix, costs, fewest, own, allowed)
     gap, seconds = to_beat - bound, allowed.deadline - perf_counter()
@@ -96,6 +102,8 @@ def _best_partition(
 
 def _incidence_matrix(pool: GroupPool, size: int) -> Any:
     """A row for each item and a column for each group."""
+    from scipy.sparse import csc_array
+
     starts = pool.starts[: pool.count + 1]
     entries = (
         np.ones(starts[-1]),
@@ -112,6 +120,8 @@ def _solve_relaxation(
 
     The value is infinite if more work would be needed than is `allowed`.
     """
+    from scipy.optimize import linprog
+
     size = matrix.shape[0]
     pivots = _LEAST_PIVOTS + allowed.spent * _ITEMS_A_PIVOT // size
     while pivots > 0 and (seconds := allowed.deadline - perf_counter()) > 0:

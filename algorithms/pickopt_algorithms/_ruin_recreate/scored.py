@@ -6,6 +6,8 @@ Each such scoring counts as an evaluation.
 import numpy as np
 
 from pickopt.kit import (
+    INFEASIBLE,
+    TOLERANCE,
     Ints,
     Partial,
     Problem,
@@ -19,7 +21,7 @@ from pickopt.kit import (
 )
 from pickopt_algorithms._engine.context import SCORE, BrokenContractError
 from pickopt_algorithms._engine.intrinsics import copy_words
-from pickopt_algorithms._engine.meter import Meter, spent
+from pickopt_algorithms._engine.meter import Meter, note_best, spent
 from pickopt_algorithms._engine.objective import hints_of, total_violation
 from pickopt_problems import Draft, Steps
 
@@ -52,6 +54,7 @@ class ScoredDraft(Draft):
     kept_excess: float
     loose_credit: float
     meter: Meter  # which counts each scoring
+    best_genes: Ints  # the chain's best genome, whose rank the meter has
     is_paid: int  # whether the next scoring is the evaluation that the iteration has counted
     is_cut: int  # whether the budget ended in this iteration
 
@@ -123,7 +126,13 @@ def _cost_and_excess(draft: ScoredDraft) -> tuple[float, float]:
     excess = _score(draft.violation, (draft.genes,)) if draft.violation else 0.0
     if np.isnan(cost) or np.isnan(excess):
         raise BrokenContractError("a draft whose cost or constraint is NaN")
-    return min(cost, _WORST), min(max(excess, 0.0), _WORST)
+    cost, excess = min(cost, _WORST), min(max(excess, 0.0), _WORST)
+    # Even a genome that was only priced may be the best, and its evaluation is paid for.
+    rank = INFEASIBLE * (1 + excess) if excess else cost
+    if rank < draft.meter.best_cost - TOLERANCE:
+        copy_words(draft.genes, draft.best_genes)
+        note_best(draft.meter, rank)
+    return cost, excess
 
 
 @lean_kernel

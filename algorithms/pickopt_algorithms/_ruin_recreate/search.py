@@ -42,6 +42,7 @@ from pickopt_algorithms._ruin_recreate.drafts import (
     write_genome,
 )
 from pickopt_algorithms._ruin_recreate.pool import GroupPool, add_changed
+from pickopt_algorithms._ruin_recreate.recombination import Allowance, recombine
 from pickopt_algorithms._ruin_recreate.scored import ScoredDraft, calibrate
 from pickopt_problems import Draft, Partition
 
@@ -117,12 +118,14 @@ class RuinRecreateRun:
         settings, size, meter = self._settings, len(draft.x), Meter()
         share = (self._n_eval + number) // count if self._n_eval < NO_LIMIT else NO_LIMIT
         meter.limit(Budget(n_eval=share, stall=settings["stall"], target=settings["target"]), 1)
+        best = draft.x.copy()
         if isinstance(draft, ScoredDraft):
             calibrate(draft, self._problem, meter)
+            draft.best_genes = best
         ctx = self._context(draft, meter)
         how = {"adaptive": settings["choice"] == "adaptive", "timed": settings["time_operators"]}
         steps = {kind: bind(operators, size, **how) for kind, operators in self._operators.items()}
-        chain = AnnealingChain(draft=draft, ctx=ctx, meter=meter, best=draft.x.copy(), **steps)
+        chain = AnnealingChain(draft=draft, ctx=ctx, meter=meter, best=best, **steps)
         chain.n_chains, chain.first_penalty, chain.record = count, draft.penalty, math.inf
         chain.first_soft_penalty = draft.soft_penalty
         chain.by_limit = [one.operator for one in self._operators["acceptance"]] == [metropolis]
@@ -244,9 +247,6 @@ class RuinRecreateRun:
 
     def _recombine(self) -> None:
         """Look for a better solution among the groups that the chains have met."""
-        # Imported late, since scipy is slow to load.
-        from pickopt_algorithms._ruin_recreate.recombination import Allowance, recombine
-
         draft, meter, best = self._chains[0].draft, self._chains[0].meter, self._elite[0]
         seconds = (self._settings["seconds"] or math.inf) * _RECOMBINING_SHARE
         draft.load(best.x, draft.items)

@@ -77,11 +77,14 @@ def effort_of(
 
 def _routing_time(stops: float, layout: Layout, router: Algorithm, compiled: bool) -> float:
     """About how many microseconds the router takes for a list of so many stops."""
-    exact = name_of(type(router), "router") == "exact"
+    name = name_of(type(router), "router")
+    exact = name == "exact"
     if not compiled:
         return 200 if exact or router.is_policy else 2000
+    if name == "exact-graph":
+        return 20
     if not isinstance(layout, BlocksLayout) or not (exact or router.is_policy):
-        return 0.3 + 0.008 * stops**2
+        return 0.3 + 0.008 * stops**2 if layout.symmetric else 5 + 0.02 * stops**2
     if exact and layout.blocks > 1:
         return 0.6 + 0.3 * min(layout.aisles, stops) * 6.5 ** (layout.blocks - 2)
     return 0.2 + 0.005 * (stops + layout.aisles)

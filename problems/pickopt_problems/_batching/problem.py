@@ -52,6 +52,8 @@ from pickopt_problems._lengths import compiled_length
 from pickopt_problems._routing import RoutingProblem
 
 _MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as a good one
+# On short lists `insertion` is nearly exact and far quicker, which many orders need more.
+_MANY_ORDERS, _SHORT_LIST = 50, 20
 # In mean lengths of one order's own tour; the penalty is for a mean order's volume.
 _HOT, _COLD, _PENALTY = 0.04, 0.008, 1.4
 _SAMPLED_ORDERS = 50
@@ -79,7 +81,8 @@ class BatchingProblem(Problem):
     capacity
         The most volume in one list, or None for no limit. A larger order counts as one full cart.
     router
-        What gives a list's length. By default `exact` on up to two blocks, and else `insertion`.
+        What gives a list's length. By default `exact` on up to two blocks, `exact-graph` on a
+        graph that it takes, and else `insertion`.
     jobs
         The most threads that a search may use; by default one for each core.
     progress
@@ -104,12 +107,7 @@ class BatchingProblem(Problem):
         if not self.capacity > 0:
             raise InputError(f"the capacity must be above 0, not {capacity}")
         self.volumes: Floats = np.minimum([order.volume for order in self.orders], self.capacity)
-        if router is None:
-            few_blocks = (
-                isinstance(layout, BlocksLayout) and layout.blocks <= _MOST_BLOCKS_FOR_EXACT
-            )
-            router = "exact" if few_blocks else "insertion"
-        self.router = make_algorithm("router", router)
+        self.router = make_algorithm("router", self._usual_router() if router is None else router)
         self.router.require(RoutingProblem(layout=layout, lines=()))
         self.jobs, self.progress = jobs, progress
         self._places: Places = places_of(
@@ -236,6 +234,17 @@ class BatchingProblem(Problem):
                     break
             self._start = (key, True) if out_of_time() else key, best
         return self._start[1].copy()
+
+    def _usual_router(self) -> str:
+        """An exact router where one is quick enough, and else `insertion`."""
+        if isinstance(self.layout, BlocksLayout):
+            return "exact" if self.layout.blocks <= _MOST_BLOCKS_FOR_EXACT else "insertion"
+        carts = max(self.volumes.sum() / self.capacity, 1)
+        lines_a_list = sum(len(order.lines) for order in self.orders) / carts
+        if len(self.orders) > _MANY_ORDERS and lines_a_list < _SHORT_LIST:
+            return "insertion"
+        refused = make_algorithm("router", "exact-graph").layout_refusal(self.layout)
+        return "insertion" if refused else "exact-graph"
 
     def _starts(self) -> Iterator[Ints]:
         """The genomes of the rules, the quickest first."""
