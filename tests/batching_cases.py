@@ -2,10 +2,11 @@
 
 import math
 from functools import cache
+from itertools import pairwise, permutations
 
 import numpy as np
 
-from pickopt import BlocksLayout, Line, PickList
+from pickopt import BlocksLayout, GraphLayout, Line, PickList
 from support import optimal_length
 
 FLOOR = BlocksLayout(aisles=5, blocks=1, positions_per_block=9)
@@ -22,6 +23,34 @@ def random_orders(count, seed, layout=FLOOR, volumes=(1, 2, 3), most_lines=2):
         PickList(str(order), [line(order) for _ in range(random.integers(1, most_lines + 1))])
         for order in range(count)
     ]
+
+
+def random_graph(seed, size=8):
+    """A one-way ring with random arcs across it. Its tours end at the depot or at node 1."""
+    random = np.random.default_rng(seed)
+    pairs = [(k, (k + 1) % size) for k in range(size)] + random.integers(
+        size, size=(size, 2)
+    ).tolist()
+    arcs = [(str(a), str(b), int(random.integers(1, 20))) for a, b in pairs]
+    nodes = {str(k): (k, k % 3) for k in range(size)}
+    return GraphLayout(nodes, [], "0", arcs=arcs, end=str(random.integers(2)))
+
+
+def shortest_tour(graph):
+    """The length of a list on a small graph, by Floyd and Warshall and every permutation."""
+    way = {(a, b): 0 if a == b else math.inf for a in graph.nodes for b in graph.nodes}
+    for a, b, length in [*graph.arcs, *graph.edges, *((b, a, x) for a, b, x in graph.edges)]:
+        way[a, b] = min(way[a, b], length)
+    for via in graph.nodes:
+        for a, b in way:
+            way[a, b] = min(way[a, b], way[a, via] + way[via, b])
+
+    @cache
+    def through(places):
+        tours = ((graph.depot, *tour, graph.end) for tour in permutations(places))
+        return min(sum(way[leg] for leg in pairwise(tour)) for tour in tours)
+
+    return lambda lines: through(frozenset(line.place for line in lines))
 
 
 def least_total(orders, capacity, length):

@@ -194,7 +194,8 @@ class Partition(Draft):
     """A draft whose cost is the sum of its groups' costs, whatever their numbers.
 
     So parts of it can be searched side by side, and groups of different solutions put together.
-    The cost may include a constant. A subclass also writes `load`. It is made as a `Draft` is.
+    The cost may include a constant. A subclass also writes `load`. It takes `x`, `steps` and
+    `members` as a `Draft` does.
 
     Attributes
     ----------

@@ -196,6 +196,6 @@ def test_ruin_recreate_takes_any_seed_and_times_its_set_up():
             time.sleep(0.02)
             return super().hints()
 
-    results = [RuinRecreate(n_eval=2).solve(Slow(9, 0, 3), seed) for seed in (1, -1, None)]
+    results = [RuinRecreate(n_eval=20).solve(Slow(9, 0, 3), seed) for seed in (1, -1, None)]
     assert results[0].x.tolist() != results[1].x.tolist()
     assert results[2].seconds >= 0.02

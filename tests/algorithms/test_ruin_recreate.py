@@ -1,5 +1,6 @@
 import _thread
 import csv
+import itertools
 import threading
 
 import numpy as np
@@ -9,10 +10,17 @@ from hypothesis import strategies as st
 from numba import njit
 
 import pickopt
-from batching_cases import FLOOR, least_total, random_orders, shortest_total
-from pickopt import BlocksLayout, InputError, PickList, PluginError, UnsupportedError
-from pickopt.kit import Problem
-from pickopt_algorithms import RuinRecreate
+from batching_cases import (
+    FLOOR,
+    least_total,
+    random_graph,
+    random_orders,
+    shortest_total,
+    shortest_tour,
+)
+from pickopt import BlocksLayout, InputError, Line, PickList, PluginError, UnsupportedError
+from pickopt.kit import Problem, time_limit
+from pickopt_algorithms import GA, RuinRecreate
 from pickopt_problems import BatchingProblem, RoutingProblem
 from support import SHARED, optimal_length
 
@@ -163,7 +171,7 @@ def test_an_overridden_objective_is_honoured():
         return shortest(lines) + 15 if len({line.order for line in lines}) <= 2 else np.inf
 
     problem = Dear(orders, FLOOR, 12)
-    result = RuinRecreate(n_eval=400).solve(problem)
+    result = RuinRecreate(n_eval=3000).solve(problem)
     assert result.feasible and result.cost == pytest.approx(least_total(orders, 12, length))
     with pytest.raises(UnsupportedError, match="use cheapest"):
         RuinRecreate(recreate="ejection").solve(problem)
@@ -210,3 +218,74 @@ def test_a_users_ruin_also_serves_the_assignment_of_lines_to_tours():
     plain = pickopt.solve(instance, "traditional", router="exact")
     joint = pickopt.lookup("strategy", "joint")(algorithm=RuinRecreate(ruin=some, n_eval=300))
     assert pickopt.solve(instance, joint, router="exact", selector="exact").time < plain.time
+
+
+class Counted(BatchingProblem):
+    calls = 0
+
+    def cost(self, x):
+        self.calls += 1
+        return super().cost(x)
+
+
+@pytest.mark.parametrize(("n_eval", "chains"), [(1, 1), (25, 1), (700, 1), (700, 3)])
+def test_every_scoring_of_a_genome_is_counted(n_eval, chains):
+    problem = Counted(random_orders(12, 0), FLOOR, 9)
+    result = RuinRecreate(n_eval=n_eval, chains=chains).solve(problem)
+    assert result.evaluations == n_eval
+    assert 0.9 * n_eval <= problem.calls - 2 <= n_eval  # two check the answer
+
+
+@pytest.mark.parametrize("algorithm", [RuinRecreate, GA])
+def test_a_run_without_time_for_the_rules_starts_from_arrival(algorithm):
+    problem = BatchingProblem(random_orders(60, 0), FLOOR, 20)
+    arrival, seen = problem.from_keys(np.arange(60)), []
+    algorithm(n_eval=1).solve(problem)
+    full = problem.cost(problem.start())
+
+    class Watched(BatchingProblem):
+        def start(self):
+            seen.append(start := super().start())
+            return start
+
+    hurried = Watched(problem.orders, FLOOR, 20)
+    assert algorithm(seconds=1e-9).solve(hurried).feasible
+    assert seen and all((start == arrival).all() for start in seen)
+    assert hurried.cost(hurried.start()) == full < problem.cost(arrival)
+
+
+@pytest.mark.parametrize("rule", ["seed", "savings"])
+@pytest.mark.parametrize("ticks", [0, 3, 40, 62])
+def test_a_rule_that_runs_out_of_time_still_places_every_order(rule, ticks):
+    orders, clock = random_orders(60, 0), itertools.count()
+    with time_limit(ticks, clock.__next__):
+        batches = pickopt.lookup("batching", rule)(orders, FLOOR, 9)
+    assert next(clock) <= ticks + 3
+    assert sorted(index for batch in batches for index in batch) == list(range(60))
+    assert max(sum(orders[index].volume for index in batch) for batch in batches) <= 9
+
+
+def test_recombining_is_counted_and_is_left_out_where_it_cannot_pay(monkeypatch):
+    import scipy.optimize
+
+    calls, linprog = [], scipy.optimize.linprog
+    monkeypatch.setattr(
+        scipy.optimize, "linprog", lambda *a, **k: calls.append(k["options"]) or linprog(*a, **k)
+    )
+    RuinRecreate(n_eval=3000).solve(problem_of(150, capacity=9))
+    assert not calls
+    result = RuinRecreate(n_eval=3000, seconds=100).solve(problem_of(12, capacity=9))
+    assert result.moves_tried < result.evaluations == 3000
+    assert calls and all(options["time_limit"] <= 10 for options in calls)
+
+
+@settings(max_examples=15)
+@given(count=st.integers(1, 6), seed=st.integers(0, 9999))
+def test_it_equals_brute_force_on_directed_graphs(count, seed):
+    graph, random = random_graph(seed, 7), np.random.default_rng(seed)
+    orders = [
+        PickList(str(k), [Line("sku", str(node)) for node in random.integers(7, size=1 + k % 2)])
+        for k in range(count)
+    ]
+    result = RuinRecreate(n_eval=2000).solve(FromArrival(orders, graph, 4), seed)
+    assert result.cost == pytest.approx(least_total(orders, 4, shortest_tour(graph)))

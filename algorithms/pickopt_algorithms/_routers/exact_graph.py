@@ -120,6 +120,8 @@ def _new_sweep(program: Program, stops: Ints) -> _GraphSweep:
 def _shortest_length(chosen: Ints, sweep: _GraphSweep) -> float:
     """The length of a shortest tour through the `chosen` stops."""
     values, sources, targets, is_stop = sweep.values, sweep.sources, sweep.targets, sweep.is_stop
+    if len(chosen) == 0 or (len(chosen) == 1 and sweep.ranks[chosen[0]] == sweep.depot):
+        return 0.0
     for rank in range(len(is_stop)):
         is_stop[rank] = False
     for stop in chosen:
@@ -134,7 +136,7 @@ def _shortest_length(chosen: Ints, sweep: _GraphSweep) -> float:
         if cost < np.inf:
             for row in range(np.uint64(sweep.bounds[action]), np.uint64(sweep.bounds[action + 1])):
                 values[targets[row]] = min(values[targets[row]], values[sources[row]] + cost)
-    return values[-1] if values[-1] < np.inf else 0.0  # no tour is needed for the depot alone
+    return values[-1]
 
 
 @inline

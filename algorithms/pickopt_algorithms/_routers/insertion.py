@@ -89,7 +89,7 @@ class _Ways(Struct):
             round_trips=distances[0] + distances[:, 0],
             is_symmetric=is_symmetric,
             may_reverse=like.may_reverse if like else is_symmetric or (inner == inner.T).all(),
-            tour=np.empty(len(distances) + 1),
+            tour=np.zeros(len(distances) + 1),
             partial_lengths=np.empty((0 if is_symmetric else 2**_FEW_STOPS, _FEW_STOPS)),
         )
 
