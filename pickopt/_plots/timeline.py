@@ -12,6 +12,7 @@ from pickopt._plots.figures import PALETTE
 COLOURS = {"tour": "#b9d9ee", "late": "#ee7b66", "waiting": "#8c8c8c", "hand-over": PALETTE[4]}
 WORDS = {
     "tour": "tour",
+    "empty": "nothing left to pick",
     "waiting": "waiting",
     "past due": "past an order's due time",
     "late": "ends with late orders",
@@ -52,6 +53,7 @@ class Timeline:
         """The keys of `WORDS` for the marks that occur."""
         occurs = {
             "tour": True,
+            "empty": any(bar.start == bar.end for bar in self.bars),
             "waiting": any(bar.free < bar.start for bar in self.bars),
             "past due": any(bar.late_from < bar.end for bar in self.bars),
             "late": any(bar.late for bar in self.bars),

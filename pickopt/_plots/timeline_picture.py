@@ -41,6 +41,7 @@ _NAME: dict[str, Any] = {
 }
 _STYLES: dict[str, dict[str, Any]] = {
     "tour": {"facecolor": COLOURS["tour"], "edgecolor": "none"},
+    "empty": {"marker": "o", "color": "#33566e", "markerfacecolor": "white", "linestyle": ""},
     "past due": {"facecolor": COLOURS["late"], "edgecolor": "none"},
     "waiting": {"color": COLOURS["waiting"], "linestyle": (0, (1, 0.8)), "linewidth": 1.6},
     "late": {"marker": "v", "color": "#7a1f00", "markeredgewidth": 0, "linestyle": ""},
@@ -61,7 +62,8 @@ def timeline_figure(timeline: Timeline, title: str, width: float | None) -> Figu
     bands = max(min(needed, int(_HEIGHT / (rows * _LEAST_ROW + 0.3))), 1)
     row = min(max((_HEIGHT / bands - 0.25) / rows, _LEAST_ROW), _ROW * (1.4 if rows < 3 else 1))
     title, keys = broken(title, ": ", width - 0.1), _keys(timeline)
-    columns = len(keys) if width >= PAGE else min(len(keys), 2 if width >= 3.4 else 1)
+    in_one_line = sum(0.061 * len(words) + 0.35 for _, words in keys) <= width
+    columns = len(keys) if in_one_line else min(max(int(width / 1.75), 1), 3)
     lines = title.count("\n") + 2 + math.ceil(len(keys) / columns)
     figure = new_figure(width, bands * (rows * row + 0.27) + lines * LINE + 0.2)
     limits = np.linspace(0, timeline.end, bands + 1)
@@ -94,7 +96,7 @@ def _keys(timeline: Timeline) -> list[tuple[Artist, str]]:
 def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: float) -> None:
     """The time from `first` to `last`, on rows that are `row` inches high."""
     pad, pickers = 0.006 * (last - first), timeline.pickers
-    axes.set(xlim=(first - pad, last + pad), ylim=(len(pickers) - 0.3, -0.55))
+    axes.set(xlim=(first - pad, last + pad), ylim=(len(pickers) - 0.2, -0.55))
     ticks = range(0, len(pickers), math.ceil(0.12 / row))
     axes.set_yticks(ticks, [str(pickers[tick]) for tick in ticks])
     axes.xaxis.set_major_locator(MaxNLocator(max(int(room_of(axes) * 1.3), 2), steps=[1, 2, 5, 10]))
@@ -105,7 +107,7 @@ def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: f
 
     bars = [bar for bar in timeline.bars if bar.free <= last and bar.end >= first]
     scale = (room_of(axes) - _MARGIN) / (last - first)  # inches a second
-    usual = scale * float(np.median([bar.end - bar.start for bar in bars] or [0]))
+    usual = scale * float(np.median([x.end - x.start for x in bars if x.end > x.start] or [0]))
     size = float(np.clip(72 * min(0.3 * row, 0.45 * usual), 1.6, 4.5))  # of a marker, in points
     overdue = [(bar.late_from, bar) for bar in bars if bar.late_from < bar.end]
     axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **_STYLES["tour"]))
@@ -114,6 +116,8 @@ def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: f
     axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **outline))
     waits = [((x.free, x.row), (x.start, x.row)) for x in bars if x.free < x.start]
     axes.add_collection(LineCollection(waits, **_STYLES["waiting"]))
+    empty = np.reshape([(bar.end, bar.row) for bar in bars if bar.start == bar.end], (-1, 2))
+    axes.plot(*empty.T, markersize=size, markeredgewidth=0.2 * size, **_STYLES["empty"])
     late = np.reshape([(bar.end, bar.row + _TOP) for bar in bars if bar.late], (-1, 2))
     axes.plot(*late.T, markersize=1.25 * size, zorder=4, **_STYLES["late"])
     _draw_hand_overs(axes, timeline.bars, (first, last), size, row >= 0.33 and usual >= 0.3)
@@ -138,22 +142,23 @@ def _draw_hand_overs(
     axes: Axes, bars: Sequence[Bar], band: tuple[float, float], size: float, numbered: bool
 ) -> None:
     """A bow below the row, from the tour that carries to the one that it carries for."""
-    along = np.linspace(0, 1, 9)
-    bows = []
+    carried = Counter[tuple[int, float, float, float]]()  # tours that take no time share a bow
     for bar in bars:
         for index, lines in bar.carried.items():
             later = bars[index]
             start, end = 0.35 * bar.start + 0.65 * bar.end, 0.65 * later.start + 0.35 * later.end
-            if end < band[0] or start > band[1]:
-                continue
             depth = 0.17 if later.free <= bar.end + 1e-6 else 0.3  # deeper past other tours
-            x = start + (end - start) * (1 - np.cos(np.pi * along)) / 2
-            bows.append(np.column_stack([x, bar.row + _BOTTOM + depth * np.sin(np.pi * along)]))
-            if numbered:
-                at = tuple(bows[-1][4])
-                axes.annotate(str(lines), at, (2.5, -5.5), textcoords="offset points", fontsize=5.5)
+            if end >= band[0] and start <= band[1]:
+                carried[bar.row, start, end, depth] += lines
+    angles, bows = np.linspace(0, np.pi, 13), []
+    for (row, start, end, depth), lines in carried.items():
+        x = start + (end - start) * (1 - np.cos(angles)) / 2
+        bows.append(np.column_stack([x, row + _BOTTOM + depth * np.sin(angles)]))
+        if numbered:
+            at = tuple(bows[-1][6])
+            axes.annotate(str(lines), at, (2.5, -5.5), textcoords="offset points", fontsize=5.5)
     axes.add_collection(LineCollection(bows, color=COLOURS["hand-over"], linewidth=0.2 * size))
-    lowest = np.reshape([bow[4] for bow in bows], (-1, 2))
+    lowest = np.reshape([bow[6] for bow in bows], (-1, 2))
     axes.plot(*lowest.T, markersize=0.7 * size, linestyle="", **_STYLES["hand-over"])
 
 
@@ -165,6 +170,7 @@ def _add_names(
     A second is `scale` inches wide, and a bar `height` inches high.
     """
     fitting = []
+    bars = [bar for bar in bars if bar.start < bar.end]
     for bar in bars:
         start, end = max(bar.start, band[0]), min(bar.end, band[1])
         long, high = (len(bar.list) * 0.62 + 0.2) * _LABEL_POINTS / 72, 0.9 * _LABEL_POINTS / 72

@@ -79,9 +79,11 @@ function describe(bar) {
 }
 const triangle = (x, y, r) => svg("path", {class: "late", d: `M${x - r},${y - r}h${2 * r}l${-r},${2 * r}Z`});
 const diamond = (x, y, r) => svg("path", {class: "diamond", d: `M${x - r},${y}l${r},${-r} ${r},${r} ${-r},${r}Z`});
+const ring = (cx, cy, r) => svg("circle", {class: "outline empty", cx, cy, r});
 const box = (name, x, y, width, height) => svg("rect", {class: name, x, y, width, height});
 const SAMPLES = {
   "tour": () => box("walking", -15, -9, 30, 18),
+  "empty": () => ring(0, 0, 9),
   "past due": () => box("overdue", -15, -9, 30, 18),
   "waiting": () => svg("path", {class: "waiting", d: "M-7.5,0H7.5", transform: "scale(2)"}),
   "late": () => triangle(0, 0, 9),
@@ -115,7 +117,7 @@ function drawTimeline() {
       box("walking", left, up, long, tall),
       bar.late.length ? box("overdue", x(bar.lateFrom), up, x(bar.end) - x(bar.lateFrom), tall) : "",
       named && fits(bar) ? svg("text", {x: left + long / 2, y: up + tall / 2}, bar.list) : "",
-      box("outline", long ? left : left - 1.5, up, long || 3, tall),
+      long ? box("outline", left, up, long, tall) : ring(left, up + tall / 2, 1.3 * r),
       svg("title", {}, `Tour ${index + 1}: list ${bar.list}. ${describe(bar)}`)));
     if (bar.late.length) marks.append(triangle(x(bar.end), up, 1.4 * r));
     for (const [target] of bar.carried) {
@@ -160,19 +162,19 @@ function showPlan(index) {
   if (byId("front")) {
     byId("plan").selectedIndex = index;
     byId("headline").textContent = plan.title;
-    rings.forEach((ring, k) => ring.classList.toggle("chosen", data.points[k][0] === index));
+    targets.forEach((target, k) => target.classList.toggle("chosen", data.points[k][0] === index));
   }
   showTour(1);
 }
 
-const rings = data.points.map(([index, x, y]) =>
+const targets = data.points.map(([index, x, y]) =>
   html("i", {"data-plan": index, style: `left: ${x}%; top: ${y}%`, title: byId("plan").options[index].text}));
 if (byId("front")) {
-  byId("front").append(...rings);
+  byId("front").append(...targets);
   byId("plan").onchange = () => showPlan(byId("plan").selectedIndex);
-  byId("front").onclick = event => {  // rings overlap, so the nearest one counts
-    const away = rings.map(ring => {
-      const {x, y, width, height} = ring.getBoundingClientRect();
+  byId("front").onclick = event => {  // targets overlap, so the nearest one counts
+    const away = targets.map(target => {
+      const {x, y, width, height} = target.getBoundingClientRect();
       return Math.hypot(x + width / 2 - event.clientX, y + height / 2 - event.clientY);
     });
     const least = Math.min(...away), nearest = data.points.filter((_, k) => away[k] < least + 0.01).map(([index]) => index);

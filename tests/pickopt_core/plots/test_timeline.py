@@ -43,7 +43,7 @@ def test_files_hold_the_key_the_totals_and_any_name(tmp_path):
     for kind in "svg", "pdf", "png":
         assert pickopt.plot_timeline(*team_plan(NAMES[1:5]), tmp_path / f"t.{kind}") is None
     shown = texts(tmp_path / "t.svg")
-    assert {*WORDS.values(), *NAMES[1:5]} <= set(shown)
+    assert {*WORDS.values(), *NAMES[1:5]} - set(shown) == {WORDS["empty"]}
     assert "makespan 80, late orders 1, tardiness 5" in " ".join(shown)
     assert (tmp_path / "t.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
@@ -53,6 +53,16 @@ def test_a_team_carries_for_the_next_list_of_the_same_picker():
     figure = pickopt.plot(*team_plan())
     assert figure.axes[2].get_title().startswith("Tour 3: list C, picker 0")
     assert "carried for the next list" in [x.get_text() for x in figure.legends[0].get_texts()]
+
+
+def test_lists_that_are_carried_whole_show_although_they_take_no_time():
+    lists = [PickList(name, [Line("x", (0, 4))]) for name in "ABC"]
+    instance = Instance("whole", BlocksLayout(), Picker(carry_ahead=2), lists)
+    first = Tour("A", 10, 17, tuple(Pick(name, 0) for name in "ABC"), ((0, 0), (0, 5), (0, 0)))
+    plan = Plan.of(instance, [first, *(Tour(name, 0, 0, (), ((0, 0),)) for name in "BC")])
+    [axes] = pickopt.plot_timeline(instance, plan).axes
+    assert markers(axes, "o") == [17, 17]
+    assert sorted(text.get_text() for text in axes.texts) == ["2", "A"]  # one bow for both
 
 
 def plain_plan(count, pickers):
