@@ -109,7 +109,7 @@ class Fee(pickopt.lookup("problem", "batching")):
 
 class Start(pickopt.Algorithm):
     def solve(self, problem, seed=0):
-        return pickopt.Result(problem.start(), 0.0)
+        return pickopt.Result(problem.start(), problem.cost(problem.start()))
 
 
 def test_the_campaigns_problem_scores_rules_and_searches():
