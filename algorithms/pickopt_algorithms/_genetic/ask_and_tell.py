@@ -164,7 +164,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
             end = int(min(done + size, len(infills)))
             self.evaluator.eval(self.problem, infills[done:end], algorithm=self)
             done = end
-        self._asked = self._asked[:done]
+        self._asked: Ints = self._asked[:done]
         self.advance(infills=infills[:done])
 
     def _infill(self) -> Population:
