@@ -43,6 +43,8 @@ def compare(
     plugins: opt.Plugins = None,
 ) -> None:
     """Show the strategies side by side, and each router's gap to the optimum."""
+    from pickopt._planning.advice import lateness_log
+
     opt.load_plugins(plugins)
     batching, others = opt.split_settings(opt.parse_settings(settings))
     router, selector = _chosen("router", router, others), _chosen("selector", selector, others)
@@ -71,7 +73,7 @@ def compare(
         plans, refusals = _attempt(solve, runs)
         if "traditional" not in (run[0] for run in plans):
             raise UnsupportedError(refusals[0])
-        with _hiding(lambda message: message.startswith("traditional")):  # lateness, once more
+        with _hiding(lateness_log, lambda message: True):  # that of traditional has been told
             routed, router_refusals = _attempt(solve, router_runs)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
@@ -151,18 +153,17 @@ def _warning_once(
         if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}
-    with _hiding(notices.__contains__):
+    with _hiding(log, notices.__contains__):
         yield
 
 
 @contextmanager
-def _hiding(is_known: Callable[[str], bool]) -> Iterator[None]:
+def _hiding(log: logging.Logger, is_known: Callable[[str], bool]) -> Iterator[None]:
     """Meanwhile drop the log messages that the user has had already."""
 
     def is_news(record: logging.LogRecord) -> bool:
         return not is_known(record.getMessage())
 
-    log = logging.getLogger("pickopt")
     log.addFilter(is_news)
     try:
         yield
