@@ -15,21 +15,24 @@ Piece: TypeAlias = tuple[Route, list[int]]
 Spread: TypeAlias = Callable[[Sequence[Piece], Callable[[int], None] | None], list[Floats]]
 
 _PIECES_AT_A_TIME = 1024  # for each worker; all at once would take far more memory than the matrix
-_LEAST_PIECE = 16
 
 
 def in_pieces(
     rows: Iterable[Asked],
-    size: int,
+    sizes: tuple[int, int],
     jobs: int,
     spread: Spread,
     report: Callable[[int], None] | None,
 ) -> Iterator[Floats]:
-    """Each row's values, which `spread` finds for pieces of at most `size` lists."""
+    """Each row's values, which `spread` finds piece by piece.
+
+    `sizes` are the fewest lists that are worth a piece of their own, and the most in one.
+    """
+    least, size = sizes
     waiting, done = iter(rows), 0
     while block := _take(waiting, size * jobs * _PIECES_AT_A_TIME):
         total = sum(len(lists) for _, lists in block)
-        most = min(size, max(-(-total // jobs), _LEAST_PIECE))  # a lone row is shared out too
+        most = min(size, max(-(-total // jobs), least))  # a lone row is shared out too
         pieces = [
             (route, np.asarray(lists[start : start + most]).tolist())
             for route, lists in block

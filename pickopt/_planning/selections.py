@@ -23,6 +23,7 @@ from pickopt._planning.rows import Asked, Lines, Piece, in_pieces
 
 # Charged for each carried line, so that ties go to fewer lines.
 _TIE_BREAK = 1e-8
+_LEAST_SOLVED, _LEAST_ESTIMATES = 16, 64  # lists of a row that pay for a worker's set-up
 
 
 class Selections(Routes):
@@ -188,8 +189,9 @@ class Selections(Routes):
             return savings
 
         spread = partial(self._work.map, solve, python=self._selection_python)
-        size = self.selector.row_size if at_once else 1
-        return in_pieces(rows, size, self._work.jobs, spread, self._reporter(what, total))
+        least = _LEAST_ESTIMATES if roughly else _LEAST_SOLVED
+        sizes = least, self.selector.row_size if at_once else 1
+        return in_pieces(rows, sizes, self._work.jobs, spread, self._reporter(what, total))
 
     def _at_once(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
         answer = np.asarray(getattr(self.selector, method)(self.row(route, lists)), dtype=float)
