@@ -1,4 +1,4 @@
-"""Plan warehouse order picking. Everything public is listed here and in docs/api.md."""
+"""Plan warehouse order picking. Everything public is listed here."""
 
 from typing import TYPE_CHECKING
 

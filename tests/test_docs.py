@@ -1,55 +1,92 @@
-"""Runs the manual. A page's blocks run in order in one empty folder.
-
-A block with `title="name"` is saved as that file; Python blocks share one process; of a bash
-block, the lines that call pickopt are run. Blocks marked `text` only show something.
-"""
+"""Runs the manual's pages and examples, each in a process of its own, since they register names."""
 
 import re
-import shlex
+import runpy
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
 import pickopt
-import pickopt.testing
-import pickopt_algorithms
-import pickopt_problems
-from support import ROOT, run_cli
+from pages import BLOCK, pages, rerun, runnable_blocks
+from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "docs" / "examples").glob("*.py"))
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+DOCS = ROOT / "docs"
+PAGES = pages(ROOT)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def run_python(script, folder, *arguments):
-    command = [sys.executable, script, *arguments]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def text_of(page):
+    return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run(page, tmp_path):
-    python = []
-    for language, title, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[] if page.stem == "start" else pytest.mark.slow)
+        for page in PAGES
+        if runnable_blocks(text_of(page))
+    ],
+)
+def test_a_page_runs_and_prints_what_it_shows(page, tmp_path):
+    assert rerun(page, tmp_path) == text_of(page), f"run: python docs/figures.py {page.stem}"
+    if page.parent.name == "recipes":
+        assert (tmp_path / f"{page.stem}.png").exists()
+
+
+def test_an_outdated_output_is_noticed(tmp_path):
+    page = tmp_path / "sums.md"
+    text = "```python\nprint(1 + 1)\nprint(3)\n```\n\nIt prints{}:\n\n```text\n{}\n```\n"
+    page.write_text(text.format("", 5))
+    assert rerun(page, tmp_path) == text.format("", "2\n3")
+    page.write_text(text.format(" first", 5))
+    assert rerun(page, tmp_path) == text.format(" first", 2)
+
+
+@each_page
+def test_no_block_escapes_the_tests(page):
+    for language, title, _ in BLOCK.findall(text_of(page)):
         assert title or language in ("python", "bash", "text"), f"untested {language} block"
-        if title:
-            (tmp_path / title).write_text(code, encoding="utf-8")
-        elif language == "python":
-            python.append(code)
-        elif language == "bash":
-            for command in re.findall(r"^pickopt (.*)", code, re.MULTILINE):
-                done = run_cli(*shlex.split(command, comments=True), cwd=tmp_path)
-                assert done.returncode == 0, done.stderr
-    (tmp_path / "page.py").write_text("\n".join(python), encoding="utf-8")
-    run_python("page.py", tmp_path)
 
 
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
-def test_an_example_prints_a_result(script, tmp_path):
+def alone(lists, **options):
+    """The best plan that carries nothing, for the wave of an example."""
+    return pickopt.solve(pickopt.generate(lists, **options), "traditional", "exact")
+
+
+def near_the_shortest(*distances, within):
+    return all(1 <= distance / alone(5).distance < 1 + within for distance in distances)
+
+
+# What must hold of the numbers that each example prints.
+RESULTS = {
+    "compiled_move": lambda own, ours: ours <= own and near_the_shortest(own, ours, within=0.05),
+    "custom_problem": lambda *times: False,
+    "deadlines": lambda time: time < alone(5).time,
+    "deap_crossover": lambda distance: near_the_shortest(distance, within=0.01),
+    "deap_selector": lambda time, carried: carried > 0 and time < 0.95 * alone(4).time,
+    "detours": lambda _, without, __, within_ten: within_ten < without < alone(8).time,
+    "new_strategy": lambda own, ours: own < 0.9 * alone(8).time and abs(own / ours - 1) < 0.05,
+    "pymoo_router": lambda time, carried: carried > 0 and time < alone(3, lines=12).time,
+    "rolling_horizon": lambda blind, rolling, foreseeing: foreseeing <= rolling < blind,
+    "row_selector": lambda cases, time: cases > 0 and time < 0.97 * alone(40).time,
+    "self_adapting": lambda *numbers: False,
+    "spare_room": lambda *numbers: False,
+    "tabu_move": lambda _, plain, __, tabu: near_the_shortest(plain, tabu, within=0.05),
+    "two_ahead": lambda _, one, __, ___, two, ____: two < one < alone(8).time,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", sorted(DOCS.glob("examples/*.py")), ids=lambda x: x.name)
+def test_an_examples_result(script, tmp_path):
     one_book = ["1"] if script.stem == "spare_room" else []
-    assert re.search(r"\d", run_python(script, tmp_path, *one_book))
+    command = [sys.executable, script, *one_book]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    numbers = map(float, re.findall(r"(?<![\w.])[-+]?\d+\.?\d*", done.stdout))
+    assert RESULTS[script.stem](*numbers), done.stdout
 
 
 @pytest.mark.parametrize(
@@ -61,24 +98,37 @@ def test_an_example_prints_a_result(script, tmp_path):
         ("self_adapting", 30),
         ("tabu_move", 30),
         ("deadlines", 30),
+        ("rolling_horizon", 40),
     ],
 )
 def test_an_example_is_short(name, most):
     assert len((ROOT / f"docs/examples/{name}.py").read_text().splitlines()) <= most
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@each_page
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", text_of(page))):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", text_of(file), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_public_name_is_in_the_api_page():
-    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    modules = pickopt, pickopt.kit, pickopt.testing, pickopt_problems, pickopt_algorithms
-    names = [name for module in modules for name in module.__all__]
-    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []
+def test_the_contents_list_every_page():
+    listed = {DOCS / name for name in re.findall(r"\]\((.+?)\)", text_of(DOCS / "index.md"))}
+    assert set(PAGES) - listed == {ROOT / "README.md", DOCS / "index.md"}
+
+
+def test_no_public_name_is_missing_from_the_reference():
+    reference = runpy.run_path(DOCS / "_site" / "reference.py")
+    made = "".join(part for page in reference["class_pages"]().values() for part in page)
+    modules = "pickopt", "pickopt.kit", "pickopt.testing", "pickopt_problems", "pickopt_algorithms"
+    values = text_of(DOCS / "api.md").partition("## Types and constants")[2]
+    missing = [
+        f"{module}.{name}"
+        for module in modules
+        for name in import_module(module).__all__
+        if f":: {module}.{name}\n" not in made and f"`{name}`" not in values
+    ]
+    assert missing == []
