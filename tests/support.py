@@ -1,9 +1,10 @@
-"""What the tests share: outside data, the independent checker and brute force."""
+"""What the tests share: the public data sets, the independent checker and brute force."""
 
 import csv
 import functools
 import itertools
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,14 +14,16 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SHARED = ROOT.parent / "shared"
-DATA = SHARED / "data"
+DATA = Path(os.environ.get("PICKOPT_DATA", ROOT / "data")).resolve()
 
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the folder ../shared/data is absent")
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(),
+    reason="needs public benchmark files: set PICKOPT_DATA to their folder (see docs/data.md)",
+)
 
 
 def table(name):
-    """The rows of a CSV file in the outside data."""
+    """The rows of a CSV file among the public data sets."""
     with open(DATA / name, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 

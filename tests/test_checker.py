@@ -7,7 +7,7 @@ import pytest
 
 import checker
 import pickopt
-from support import DATA, needs_data
+from support import measured_outside
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +42,17 @@ def test_a_damaged_plan_is_refused(documents, fault):
         checker.measures(wave, plan)
 
 
-@needs_data
-def test_the_measures_of_a_plan_made_elsewhere():
-    files = sorted((DATA / "example").glob("team-*.json"))
-    found = checker.measures(*(json.loads(file.read_bytes()) for file in files))
-    assert list(found.values()) == [38.5, 22, 28, 4, 2.5, 1]
+def test_the_measures_of_a_plan_worked_by_hand():
+    """Tour A walks 10 and picks two lines, for 1 + 10 + 2 + 3 s. B has nothing left to pick."""
+    floor = pickopt.GraphLayout({"d": (0, 0), "a": (0, 5)}, [("d", "a", 5)], "d")
+    lists = [pickopt.PickList(name, [pickopt.Line("mug", "a", volume=4)]) for name in "AB"]
+    picker = pickopt.Picker(pick_time=2, carry_time=3, setup_time=1)
+    wave = pickopt.Instance("two", floor, picker, lists, due_times={"A": 9, "B": 20})
+    assert measured_outside(wave, pickopt.solve(wave, "dynamic")) == {
+        "time": 16,
+        "distance": 10,
+        "makespan": 16,
+        "staged-volume": 4,
+        "tardiness": 7,
+        "late-orders": 1,
+    }

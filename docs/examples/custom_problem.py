@@ -36,6 +36,10 @@ if __name__ == "__main__":
         for name in "ABC"
     ]
     wave = pickopt.Instance("weighed", pickopt.BlocksLayout(), pickopt.Picker(), lists)
-    for problems in ({"routing_problem": HeavyFirst}, {"selection_problem": "weight-limit"}):
-        strategy = pickopt.Dynamic(max_carry=2, **problems)
-        print(pickopt.solve(wave, strategy, settings={"selector.n_gen": 5}).time)
+    weight = {(x.id, k): line.weight for x in lists for k, line in enumerate(x.lines)}
+    for problems in ({}, {"routing_problem": HeavyFirst}, {"selection_problem": "weight-limit"}):
+        strategy = pickopt.Dynamic(max_carry=5, **problems)
+        tours = pickopt.solve(wave, strategy, settings={"selector.n_gen": 5}).tours
+        carts = [[weight[pick.list, pick.line] for pick in tour.picks] for tour in tours]
+        rises = sum(np.count_nonzero(np.diff(cart) > 0) for cart in carts)
+        print(f"heavier on lighter: {rises} times; heaviest cart: {max(map(sum, carts))} kg")

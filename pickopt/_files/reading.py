@@ -92,7 +92,7 @@ def read(
     columns
         The header or number of a table's fields, as a mapping or as "FIELD=HEADER,...".
     location_pattern
-        Splits a table's location codes, like "A-{aisle}-{position}-*".
+        Splits a table's location codes, like `A-{aisle}-{position}-*`.
     fill_down
         In a table, an empty order or list is the one above.
     number_from

@@ -42,13 +42,6 @@ def test_router_equals_all_published_optima():
             assert plan.distance == float(row[column]), row
 
 
-@needs_data
-def test_router_equals_the_reference_on_the_waves():
-    for row in table("waves/reference.csv"):
-        instance = pickopt.read(DATA / "waves" / f"{row['wave']}.json")
-        assert pickopt.solve(instance, "traditional", "exact").time == float(row["traditional"])
-
-
 @given(st.data(), st.sampled_from(["ga", "gasa", *POLICIES]))
 def test_no_router_beats_it(data, name):
     layout = data.draw(layouts())

@@ -10,7 +10,7 @@ import pickopt
 from cases import instances
 from pickopt_algorithms import GA, GASA, ExactRouter, NestedGA, NestedGASA
 from pickopt_problems import RoutingProblem
-from support import DATA, best_saving, needs_data, optimal_length, shortest_tour, table
+from support import DATA, best_saving, needs_data, optimal_length, shortest_tour
 
 
 @given(instances(lists=(1, 1)))
@@ -140,13 +140,12 @@ def test_default_gasa_on_the_published_instances(blocks):
     assert np.mean(gaps) < 0.002
 
 
-@needs_data
-def test_default_gasa_on_the_waves():
-    found, optimal = [], []
-    for row in table("waves/reference.csv"):
-        plan = pickopt.solve(pickopt.read(DATA / f"waves/{row['wave']}.json"), "traditional")
-        found.append(plan.distance)
-        optimal.append(float(row["traditional"]) - (plan.time - plan.distance))
+def test_default_gasa_on_generated_waves():
+    waves = [pickopt.generate(54, demand=demand) for demand in ("uniform", "skewed")]
+    found, optimal = (
+        [pickopt.solve(wave, "traditional", router).distance for wave in waves]
+        for router in ("gasa", "exact")
+    )
     assert min(np.subtract(found, optimal)) >= 0 and sum(found) / sum(optimal) < 1.0005
 
 

@@ -18,7 +18,7 @@ DATA_OPTION = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
 DATA_OPTION.add_argument("--data", metavar="FOLDER", help="the public data sets: see docs/data.md")
 if _folder := DATA_OPTION.parse_known_args()[0].data:
     os.environ["PICKOPT_DATA"] = os.path.abspath(_folder)
-DATA = Path(os.environ.get("PICKOPT_DATA", "data"))
+DATA = Path(os.environ.get("PICKOPT_DATA", Path(__file__).parents[2] / "data"))
 
 NAMES = [f"{demand}-{lists}" for lists in (5, 13, 54) for demand in ("uniform", "skewed")]
 

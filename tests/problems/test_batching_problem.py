@@ -12,7 +12,7 @@ from pickopt import Algorithm, BlocksLayout, InputError, Line, PickList, Result,
 from pickopt.kit import Partial
 from pickopt_algorithms import ExactRouter, SShape
 from pickopt_problems import BatchingProblem, RoutingProblem
-from support import SHARED, optimal_length
+from support import DATA, needs_data, optimal_length
 
 
 def lines_of(problem, x):
@@ -119,7 +119,7 @@ def test_bad_input_is_refused():
         BatchingProblem([], BlocksLayout(blocks=6), 1, "exact")
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the shared data")
+@needs_data
 def test_on_a_graph_the_default_router_is_near_the_proven_optimum():
-    problem = BatchingProblem.of(pickopt.read(SHARED / "data/graph/foodmart-5.json"))
-    assert 348.58 <= problem.cost(problem.start()) <= 348.59 * 1.05
+    problem = BatchingProblem.of(pickopt.read(DATA / "foodmart/instances_d10_ord5_MAL.txt"))
+    assert 371.08 <= problem.cost(problem.start()) <= 371.09 * 1.05

@@ -1,15 +1,14 @@
 """Users' files, through the command line."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 from typer.testing import CliRunner
 
+import checker
 import samples
 from pickopt._cli import app
-from support import DATA, SHARED, needs_data
+from support import DATA, needs_data
 
 
 def command(*arguments):
@@ -50,12 +49,12 @@ def test_bad_input_exits_2_and_spares_the_output(message, save):
 
 
 def checked_plan(folder, arguments, method):
-    """Solve, and have the outside checker judge the plan against the converted instance."""
+    """Solve, and have the tests' checker judge the plan against the converted instance."""
     instance, plan = folder / "instance.json", folder / "plan.json"
     assert command("convert", *arguments, "--out", instance).exit_code == 0
     run = command("solve", *arguments, *method, "--out", plan)
     assert run.exit_code == 0, run.stderr
-    subprocess.run([sys.executable, SHARED / "tools/check_plan.py", instance, plan], check=True)
+    checker.measures(json.loads(instance.read_bytes()), json.loads(plan.read_bytes()))
     return json.loads(plan.read_bytes()), run.stderr
 
 
@@ -71,7 +70,8 @@ def test_a_warehouse_systems_export(tmp_path):
 
 @needs_data
 @pytest.mark.parametrize(
-    ("name", "optimum"), [("graph/foodmart-5.json", 348.59), ("tsplib/ulysses22.tsp", 7013)]
+    ("name", "optimum"),
+    [("foodmart/instances_d10_ord5_MAL.txt", 371.09), ("tsplib/ulysses22.tsp", 7013)],
 )
 def test_a_tour_on_a_graph_is_valid_and_never_below_the_optimum(name, optimum, tmp_path):
     plan, _ = checked_plan(tmp_path, [DATA / name], ["--strategy", "traditional"])

@@ -11,7 +11,6 @@ from pickopt import InputError
 from pickopt._common import limits
 from pickopt._files.documents import read_toml
 from pickopt._files.instance_json import instance_to_dict
-from support import DATA, needs_data
 
 
 @pytest.mark.parametrize("layout", [samples.BLOCKS, samples.GRAPH])
@@ -33,13 +32,6 @@ def test_equal_instances_give_equal_text():
         for capacity in (80, 80.0)
     }
     assert len(texts) == 1
-
-
-@needs_data
-def test_the_published_example():
-    plan = pickopt.read_plan(DATA / "example/plan.json")
-    pickopt.check(pickopt.read(DATA / "example/instance.json"), plan)
-    assert (plan.distance, plan.time, plan.carried) == (36, 42.5, 1)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "gb18030"])

@@ -13,7 +13,7 @@ from cases import instances
 from pickopt import BlocksLayout, Instance, Line, Picker, PickList
 from pickopt._planning.plans import make_plan, run_strategy
 from pickopt.testing import check_strategy
-from support import ROOT, checked_outside, needs_data, shortest_tour
+from support import ROOT, checked_outside, shortest_tour
 
 Detours = runpy.run_path(ROOT / "docs/examples/detours.py")["Detours"]
 CarryAhead = runpy.run_path(ROOT / "docs/examples/two_ahead.py")["CarryAhead"]
@@ -83,7 +83,6 @@ def test_the_examples_plan_awkward_waves():
     assert check_strategy(Detours, "exact") and check_strategy(CarryAhead, "exact", "exact")
 
 
-@needs_data
 @pytest.mark.parametrize("algorithms", [("exact", "exact"), ("s-shape", "exact"), (None, None)])
 @pytest.mark.parametrize("most", [None, 4])
 def test_carrying_two_lists_ahead(algorithms, most, tmp_path):
@@ -110,7 +109,6 @@ def test_the_studys_strategies_keep_their_rule_of_one_list(name):
     assert exact(one, name).tours == exact(two, name).tours
 
 
-@needs_data
 def test_a_strategy_makes_its_own_lists(tmp_path):
     def tours(self, wave):
         ids = [order.id for order in wave.instance.orders()]

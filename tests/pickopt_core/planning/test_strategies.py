@@ -10,7 +10,7 @@ from pickopt import BlocksLayout, Instance, Line, Picker, PickList
 from pickopt._planning.strategies.rebatch import Rebatch
 from pickopt.testing import check_strategy
 from pickopt.testing._cases import edge_waves
-from support import DATA, checked_outside, needs_data, shortest_tour, table
+from support import checked_outside, shortest_tour
 
 QUICK = {name: pickopt.lookup("strategy", name)() for name in pickopt.registered("strategy")}
 QUICK["beam-synergy"] = pickopt.BeamSynergy(width=4)
@@ -36,7 +36,6 @@ def test_what_needs_aisles_refuses_only_the_graphs(name, router):
     assert refused == {"a graph", "one-way arcs and a separate end"}
 
 
-@needs_data
 @pytest.mark.parametrize("name", ["sort-synergy", "joint"])
 def test_awkward_waves_pass_the_outside_check(name, tmp_path):
     for wave in EDGES.values():
@@ -168,23 +167,17 @@ def test_an_invalid_plan_from_a_plugin_never_gets_out():
         check_strategy(Forgetful)
 
 
-@needs_data
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("strategy", "column", "most"),
-    [
-        ("sort-synergy", "sort_synergy", 0.015),
-        ("beam-synergy", "beam_synergy", 0),
-        ("joint", "joint", -0.005),
-    ],
+    ("strategy", "most"), [("sort-synergy", 0.015), ("beam-synergy", -0.015), ("joint", -0.06)]
 )
-def test_against_the_reference(strategy, column, most, tmp_path):
+def test_against_exact_sort_synergy(strategy, most, tmp_path):
     gaps, flags = [], [] if strategy == "joint" else ["--no-detours"]
-    for row in table("waves/reference.csv"):
-        wave = pickopt.read(DATA / f"waves/{row['wave']}.json")
-        if len(wave.lists) < 54:  # the benchmarks take the large ones
-            budget = {"strategy.n_iter": 300_000} if strategy == "joint" else {}
-            plan = pickopt.solve(wave, strategy, settings=budget)
-            assert checked_outside(wave, plan, tmp_path, *flags)
-            gaps.append(plan.time / float(row[column]) - 1)
+    budget = {"strategy.n_iter": 100_000} if strategy == "joint" else {}
+    for lists, demand in (5, "uniform"), (5, "skewed"), (13, "uniform"), (13, "skewed"):
+        wave = pickopt.generate(lists, demand=demand)
+        plan = pickopt.solve(wave, strategy, settings=budget)
+        assert checked_outside(wave, plan, tmp_path, *flags)
+        gaps.append(plan.time / exact(wave).time - 1)
     assert np.mean(gaps) <= most
-    assert strategy != "joint" or max(gaps) <= 0
+    assert strategy == "sort-synergy" or max(gaps) <= 0
