@@ -6,6 +6,7 @@ import subprocess
 import sys
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 import pickopt
@@ -59,10 +60,21 @@ def near_the_shortest(*distances, within):
     return all(1 <= distance / alone(5).distance < 1 + within for distance in distances)
 
 
+def three_rates_differ(runs, _, __, gap, ___, ____, *table):
+    """Each row of the report begins: place, rate, instances, runs, best, mean."""
+    rows = np.reshape(table[: 3 * 14], (3, 14))
+    return runs == 72 and gap > 0 and set(rows[:, 1]) == {0, 0.05, 1} and len(set(rows[:, 5])) == 3
+
+
+def synergy_wins_at_every_fill(*table):
+    fill, without, with_synergy, _ = np.reshape(table, (10, 4)).T
+    return all(with_synergy < without) and all((without > 0) == (fill < 100))
+
+
 # What must hold of the numbers that each example prints.
 RESULTS = {
     "compiled_move": lambda own, ours: ours <= own and near_the_shortest(own, ours, within=0.05),
-    "custom_problem": lambda *times: False,
+    "custom_problem": lambda rises, load, fewer, _, __, less: fewer < rises and less <= 50 < load,
     "deadlines": lambda time: time < alone(5).time,
     "deap_crossover": lambda distance: near_the_shortest(distance, within=0.01),
     "deap_selector": lambda time, carried: carried > 0 and time < 0.95 * alone(4).time,
@@ -71,8 +83,8 @@ RESULTS = {
     "pymoo_router": lambda time, carried: carried > 0 and time < alone(3, lines=12).time,
     "rolling_horizon": lambda blind, rolling, foreseeing: foreseeing <= rolling < blind,
     "row_selector": lambda cases, time: cases > 0 and time < 0.97 * alone(40).time,
-    "self_adapting": lambda *numbers: False,
-    "spare_room": lambda *numbers: False,
+    "self_adapting": three_rates_differ,
+    "spare_room": synergy_wins_at_every_fill,
     "tabu_move": lambda _, plain, __, tabu: near_the_shortest(plain, tabu, within=0.05),
     "two_ahead": lambda _, one, __, ___, two, ____: two < one < alone(8).time,
 }
@@ -85,7 +97,7 @@ def test_an_examples_result(script, tmp_path):
     command = [sys.executable, script, *one_book]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    numbers = map(float, re.findall(r"(?<![\w.])[-+]?\d+\.?\d*", done.stdout))
+    numbers = map(float, re.findall(r"(?<![\w.])[-+]?\d+\.?\d*", done.stdout.replace(",", "")))
     assert RESULTS[script.stem](*numbers), done.stdout
 
 

@@ -18,7 +18,9 @@ def time(book, batching, fill, strategy):
         for number, batch in enumerate(batches)
     ]
     wave = pickopt.Instance(book.name, layout, picker, lists)
-    return pickopt.solve(wave, strategy, "exact", "exact").time
+    return pickopt.solve(
+        wave, strategy, "exact", None if strategy == "traditional" else "exact"
+    ).time
 
 
 books = [pickopt.generate(ORDERS, lines=(1, 5), seed=seed) for seed in range(BOOKS)]

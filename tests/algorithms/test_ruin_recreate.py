@@ -22,7 +22,7 @@ from pickopt import BlocksLayout, InputError, Line, PickList, PluginError, Unsup
 from pickopt.kit import Problem, time_limit
 from pickopt_algorithms import GA, RuinRecreate
 from pickopt_problems import BatchingProblem, RoutingProblem
-from support import SHARED, optimal_length
+from support import DATA, needs_data, optimal_length
 
 
 class FromArrival(BatchingProblem):
@@ -66,10 +66,10 @@ def test_it_equals_brute_force_under_a_policy(name, seed):
     assert found == pytest.approx(least_total(problem.orders, 8, length))
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the shared data")
+@needs_data
 @pytest.mark.parametrize("router", ["exact", "s-shape", "largest-gap"])
 def test_it_finds_a_published_optimum(router):
-    folder = SHARED / "data/batching/henn-waescher"
+    folder = DATA / "batching/henn-waescher"
     best = next(csv.DictReader((folder / "best.csv").read_text().splitlines()))
     problem = BatchingProblem.of(pickopt.read(folder / best["file"]), router)
     assert RuinRecreate(n_eval=3000).solve(problem).cost == float(best.get(router, best["optimal"]))
