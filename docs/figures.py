@@ -16,7 +16,7 @@ sys.path.append(str(ROOT / "tests"))
 
 from pages import pages, rerun  # noqa: E402
 
-WIDEST = 1400  # pixels
+WIDEST = 1050  # pixels
 
 
 def store_small(source, target):
