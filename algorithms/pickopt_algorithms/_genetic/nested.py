@@ -21,6 +21,8 @@ from pickopt_problems import SelectionProblem
 _DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 366}
 # The short run that ranks the lists of a row.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
+# On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
+_ONE_WAY_ESTIMATE = _ESTIMATE | {"pop_size": 12}
 _PUBLISHED_INNER = {"n_eval": 1240}
 
 
@@ -141,13 +143,14 @@ class NestedGA(Evolutionary):
     def estimate_row(self, row: Row) -> Floats:
         first = row.seed_for(-1)  # a seed for each list would take a tenth of the time
         row = dataclasses.replace(row, seed_for=lambda index: first + index)
-        return _estimator(NestedGASA if self._inner_class is GASA else NestedGA).solve_row(row)
+        kind = NestedGASA if self._inner_class is GASA else NestedGA
+        return _estimator(kind, row.layout.symmetric).solve_row(row)
 
 
 @cache
-def _estimator(kind: type[NestedGA]) -> NestedGA:
+def _estimator(kind: type[NestedGA], symmetric: bool) -> NestedGA:
     """The short run by which a nested algorithm ranks the lists of a row."""
-    return kind().replace(_ESTIMATE)
+    return kind().replace(_ESTIMATE if symmetric else _ONE_WAY_ESTIMATE)
 
 
 class NestedGASA(NestedGA):
