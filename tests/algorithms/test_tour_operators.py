@@ -67,6 +67,13 @@ def test_both_guided_moves_suit_one_way_aisles():
         assert sum(GASA(move=move).solve(problem, 1).cost for problem in problems) < 1.01 * best
 
 
+def test_the_default_mutation_of_ga_follows_the_direction():
+    for kind, alike in (("separate end", "inversion"), ("one-way", "or-opt")):
+        problem = RoutingProblem(matrix_of(kind, 20, 0))
+        default, named = GA(n_gen=20).solve(problem), GA(n_gen=20, mutation=alike).solve(problem)
+        assert default.x.tolist() == named.x.tolist()
+
+
 @given(matrices(2, 7), st.data())
 def test_lengths_and_reinsertion_follow_the_direction(matrix, data):
     tour = np.array(data.draw(st.permutations(range(len(matrix) - 1))))

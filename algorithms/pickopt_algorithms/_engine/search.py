@@ -43,8 +43,7 @@ from pickopt_algorithms._engine.state import Run
 # t_start and t_end, as multiples of a small rise in cost.
 _HEAT, _CHILL = 0.4, 0.03
 _MOVES_A_GENE = 5  # at each temperature
-# `three-opt` proposes the best of several moves. So fewer are needed, and their rises are smaller.
-_THREE_OPT_HEAT, _FREE_STOPS, _LEAST_MOVES, _DIRECTED_FACTOR = 2.0, 10, 20, 4
+_THREE_OPT_HEAT = 2.0  # it proposes the best of several moves, so its rises are smaller
 _LEAST_GENERATIONS = 300  # that `n_eval` should pay for, on bits
 _ABSENT = Step()
 _entries: dict[object, Partial] = {}
@@ -73,6 +72,11 @@ def _compile_loop() -> None:
 @lean_kernel
 def _do_nothing(run: Run) -> None:
     pass
+
+
+def _three_opt_moves(stops: int, directed: bool) -> int:
+    """How often `three-opt` is called at a temperature. If directed, each call compares fewer."""
+    return max(4 * (stops - 10), 80) if directed else max(3 * (stops - 18) // 2, 20)
 
 
 class GeneticSearch:
@@ -249,8 +253,7 @@ class GeneticSearch:
         ctx, moves = run.ctx, _MOVES_A_GENE * run.ctx._size
         if ctx.is_length and [one.name for one in self.recipe.operators["move"]] == ["three-opt"]:
             run.heat = run.heat and _THREE_OPT_HEAT
-            moves = max(ctx._size - _FREE_STOPS, _LEAST_MOVES)
-            moves *= _DIRECTED_FACTOR if ctx.directed else 1
+            moves = _three_opt_moves(ctx._size, bool(ctx.directed))
         run.n_moves = settings["n_moves"] or moves
         if self.recipe.genome == "bits" and budget.n_eval and not settings["n_moves"]:
             # Else annealing two or three children would use up a small budget.

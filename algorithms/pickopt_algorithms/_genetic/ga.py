@@ -59,7 +59,7 @@ class GA(Evolutionary):
     sampling = "random-permutation"
     crossover = "ox"
     crossover_prob = 0.1
-    mutation = "inversion"
+    mutation = "segment"
     mutation_prob = 0.8
     n_neighbours: PositiveCount = 8
     """How many of its nearest stops a guided operator may join a stop to."""
@@ -261,8 +261,8 @@ class GASA(GA):
     """
     n_moves: PositiveCount | None = None
     """The moves tried at each temperature. With None, five for each gene; on bits fewer if `n_eval`
-    would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops, n - 10
-    and at least 20, or four times as many on directed distances.
+    would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops,
+    1.5 (n - 18) and at least 20; on directed distances 4 (n - 10) and at least 80.
     """
     t_start: Annotated[float, Meta(ge=0, le=1e300)] | None = None
     """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of

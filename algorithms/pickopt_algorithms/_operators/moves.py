@@ -105,6 +105,32 @@ def or_opt(tour: Ints, ctx: Context) -> Proposal:
     return ctx.shift(first, first + length - 1, gap, ctx.integers(2) == 1)
 
 
+@declare("permutation")
+@lean_kernel
+def segment(tour: Ints, ctx: Context) -> Proposal:
+    """Reverse a segment, or on directed distances move a short one elsewhere.
+
+    It is `inversion`, unless the distance between two stops depends on the direction. Reversing a
+    long segment then seldom pays, and it is `or-opt`.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context. It reads `directed`.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
+    if ctx.directed:
+        return or_opt(tour, ctx)
+    first, last = ctx.pair(len(tour))
+    return ctx.reverse(first, last)
+
+
 @inline
 def two_draws(ctx: Context, limit: int, other_limit: int) -> tuple[int, int]:
     """Two whole numbers for the price of one: the second comes from what the first leaves over."""
