@@ -34,7 +34,7 @@ def public_things():
                     overrides = any(key in dir(above) for above in base.__mro__[1:])
                     if isinstance(member, property | cached_property):
                         # The fields of a Struct are properties that its docstring describes.
-                        if f"`{key}`" in (text := inspect.getdoc(base)) or f"\n{key}" in text:
+                        if re.search(rf"`{key}`|^(\w+, )*{key}\b", inspect.getdoc(base), re.M):
                             continue
                     elif not inspect.isfunction(member := getattr(member, "__func__", member)):
                         continue
@@ -65,6 +65,12 @@ def test_a_missing_docstring_and_a_missing_parameter_are_found():
     assert unexplained("scale", scale) == ["factor"]
     assert unexplained("zero", lambda: 0) == ["a docstring"]
     assert {"solve", "GASA", "Algorithm.solve", "Plan.carried", "kernel"} <= public_things().keys()
+
+
+def test_every_public_name_has_a_docstring_that_names_its_parameters():
+    lacking = {name: unexplained(name, thing) for name, thing in public_things().items()}
+    said = [f"{name} lacks {', '.join(what)}" for name, what in lacking.items() if what]
+    assert not said, "\n".join(said)
 
 
 @pytest.mark.parametrize("kind", KINDS)
