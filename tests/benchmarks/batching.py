@@ -22,8 +22,8 @@ RULES = "fcfs", "seed", "savings"
 
 
 def files(folder):
-    with open(DATA / "batching" / folder / "best.csv", newline="", encoding="utf-8") as file:
-        return [(DATA / "batching" / folder / row["file"], row) for row in csv.DictReader(file)]
+    with open(DATA / folder / "best.csv", newline="", encoding="utf-8") as file:
+        return [(DATA / folder / row["file"], row) for row in csv.DictReader(file)]
 
 
 def planned(instance, problem, x, router):
@@ -47,7 +47,7 @@ def table(folder, algorithm, options, router="exact"):
     title = f"{name} on {folder} under {router}, with {options.share:g} of the default budget"
     print_head(title, "file", column, "ours", "gap %", "evaluations", "CPU s", "s")
     gaps = []
-    for path, row in files(folder)[:: options.every]:
+    for path, row in files(f"batching/{folder}")[:: options.every]:
         instance = pickopt.read(path)
         problem = BatchingProblem.of(instance, router, jobs=options.jobs)
         usual = problem.draft().iterations if name == "ruin-recreate" else problem.hints().n_eval
@@ -89,6 +89,87 @@ def genetic(options):
         table("henn-waescher", algorithm, options)
 
 
+def batched_and_checked(instance, batching, options, router="exact", keep=None):
+    """The plan, its tardiness, and the seconds that batching and routing took."""
+    started = perf_counter()
+    batched = pickopt.batch(instance, batching, seed=options.seed, jobs=options.jobs)
+    plan = pickopt.solve(batched, "traditional", router=router, jobs=options.jobs)
+    seconds = perf_counter() - started
+    check_outside(instance, plan, options.out and keep and options.out / f"{keep}.json")
+    return plan, pickopt.measure(instance, plan, "tardiness"), seconds
+
+
+def compile_for(instance, *algorithms):
+    for algorithm in algorithms:
+        pickopt.solve(pickopt.batch(instance, algorithm(n_eval=2000)), "traditional", "exact")
+
+
+def kris_small(options):
+    print_head("Kris, up to 18 orders", "file", "optimum", "ours", "tardiness", "s")
+    rows, solved = files("kris/small")[:: options.every], 0
+    compile_for(pickopt.read(rows[0][0]), RuinRecreate)
+    for path, row in rows:
+        plan, late, seconds = batched_and_checked(pickopt.read(path), None, options, keep=path.stem)
+        solved += not late and abs(plan.time - float(row["optimum"])) < 1e-3
+        print_row(path.name, row["optimum"], f"{plan.time:.0f}", f"{late:g}", f"{seconds:.1f}")
+    print(f"\n{solved} of {len(rows)} are on time and optimal")
+
+
+def kris_large(options):
+    """`gasa` and `ga` get the evaluations that `ruin-recreate` takes by default."""
+    names = "ruin-recreate", "gasa", "ga", "edd"
+    title = "Kris, 100 orders: time, gap to the best known, tardiness and seconds"
+    print_head(title, "file", "best known", "lower bound", "evaluations", *names)
+    rows, gaps = files("kris/large")[:: options.every], []
+    compile_for(pickopt.read(rows[0][0]), RuinRecreate, GASA, GA)
+    for path, row in rows:
+        instance, cells = pickopt.read(path), []
+        n_eval = round(BatchingProblem.of(instance).draft().iterations * options.share)
+        searches = [search(n_eval=n_eval) for search in (RuinRecreate, GASA, GA)]
+        for name, batching in zip(names, [*searches, "edd"], strict=True):
+            keep = f"{path.stem}.{name}"
+            plan, late, seconds = batched_and_checked(instance, batching, options, keep=keep)
+            assert late or plan.time >= float(row["lower_bound"]) - 1e-3
+            gaps.append(100 * (plan.time / float(row["best"]) - 1))
+            cells.append(f"{plan.time:.0f}, {gaps[-1]:+.3f}%, {late:g}, {seconds:.1f} s")
+        print_row(path.name, row["best"], row["lower_bound"], n_eval, *cells)
+    print_row("mean", "", "", "", *(f"{mean(gaps[k::4]):+.3f}%" for k in range(4)))
+
+
+def foodmart(options):
+    """The lists are routed by the default router, `gasa`, and by the one that priced them."""
+    print_head("Foodmart", "file", "optimum", "gasa", "gap %", "exact-graph", "gap %", "s")
+    gaps = []
+    for path, row in files("foodmart")[:: options.every]:
+        instance = pickopt.read(path)
+        if not gaps:
+            pickopt.solve(pickopt.batch(instance, RuinRecreate(n_eval=2000)), "traditional")
+        plan, _, seconds = batched_and_checked(instance, None, options, "gasa", path.stem)
+        exact = pickopt.solve(instance.batched(plan.lists), "traditional", router="exact-graph")
+        check_outside(instance, exact)
+        gaps.append([100 * (x.distance / float(row["optimum"]) - 1) for x in (plan, exact)])
+        cells = f"{plan.distance:.2f}", f"{gaps[-1][0]:.3f}", f"{exact.distance:.2f}"
+        print_row(path.name, row["optimum"], *cells, f"{gaps[-1][1]:.3f}", f"{seconds:.1f}")
+    print("\nmean gaps:", *(f"{mean(column):.3f}%" for column in zip(*gaps, strict=True)))
+
+
+def _team(tightness, options):
+    picker = pickopt.Picker(capacity=60, count=20, setup_time=60)
+    compile_for(pickopt.generate(9, lines=4, picker=picker, tightness=tightness), RuinRecreate)
+    instance, cells = pickopt.generate(1000, lines=4, picker=picker, tightness=tightness), []
+    for batching in "edd", "ruin-recreate":
+        plan, late, seconds = batched_and_checked(instance, batching, options)
+        cells += [f"{plan.time:.0f}", f"{late:.0f}"]
+    return *cells, f"{seconds:.0f}", f"{peak_megabytes():.0f}"
+
+
+def team(options):
+    columns = "edd: time", "tardiness", "ruin-recreate: time", "tardiness", "s", "MB"
+    print_head("1,000 orders for 20 pickers", "tightness", *columns)
+    for tightness in 0.5, 0.8:
+        print_row(tightness, *in_new_process(_team, tightness, options))
+
+
 def _large(name, jobs, seed):
     wms = DATA / "wms"
     if name == "wms":
@@ -120,14 +201,17 @@ def large(options):
 
 
 def main():
-    parts = {f.__name__: f for f in (henn_waescher, muter_oencan, policies, genetic, large)}
+    by_distance = henn_waescher, muter_oencan, policies, genetic, foodmart, large
+    parts = {part.__name__: part for part in (*by_distance, kris_small, kris_large, team)}
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--share", type=float, default=1, help="of the default budget")
     parser.add_argument("--every", type=int, default=1, help="take every so many files")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--out", type=Path, help="a folder for plans that beat the best known")
+    parser.add_argument(
+        "--out", type=Path, help="a folder for the plans of Kris and Foodmart, and for new records"
+    )
     options = parser.parse_args()
     for name in set(options.parts) - set(parts):
         parser.error(f"unknown part {name!r}; choose from {', '.join(parts)}")

@@ -12,7 +12,7 @@ _LANDMARKS = 32
 _STOPS_AT_ONCE = 500
 _MANY_ORDERS, _DUE_WEIGHT = 400, 30_000
 _TIME_FOR_100_ORDERS, _MOST_TIME = 18e6, 45e6
-_TIME_FOR_SLOW_ROUTER = 12e6  # the most that a small problem gets to make up for it
+_TIME_FOR_SLOW_ROUTER = 18e6  # the most that a small problem gets to make up for it
 _MORE_UNDER_DUES = 4_000  # iterations for each of the first 20 orders
 
 
@@ -69,7 +69,7 @@ def effort_of(
     allowed = min(_TIME_FOR_100_ORDERS * (size / 100) ** 2, _MOST_TIME)
     least, more = 2000 if compiled else 100, 0
     if compiled:
-        allowed = max(allowed, min(allowed * route / 4, _TIME_FOR_SLOW_ROUTER))
+        allowed = max(allowed, min(allowed * (route / 2 - 1), _TIME_FOR_SLOW_ROUTER))
         more = _MORE_UNDER_DUES * min(size, 20) * has_dues * (route < 10)
     iterations, evaluations = int(allowed / iteration), int(allowed / 2 / evaluation)
     return Effort(least + more + iterations, 10 * least + more + evaluations)
