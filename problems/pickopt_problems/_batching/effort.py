@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pickopt import Algorithm, BlocksLayout
-from pickopt.kit import Floats, Ints, Layout, name_of
+from pickopt.kit import Ints, Layout, name_of
 from pickopt_problems._batching.scorer import Places
 
 _LANDMARKS = 32
 _STOPS_AT_ONCE = 500
-_MANY_ORDERS, _DUE_WEIGHT = 400, 30_000
+MANY_ORDERS = 400  # more are searched in parts
 _TIME_FOR_100_ORDERS, _MOST_TIME = 18e6, 45e6
 _TIME_FOR_SLOW_ROUTER = 18e6  # the most that a small problem gets to make up for it
 _MORE_UNDER_DUES = 4_000  # iterations for each of the first 20 orders
@@ -32,17 +32,6 @@ def profiles_of(places: Places, layout: Layout) -> Ints:
     return np.array(profiles, dtype=np.int64).reshape(len(places.each), len(landmarks))
 
 
-def with_due_times(profiles: Ints, dues: Floats) -> Ints:
-    """The profiles, and among many orders a column for the rank of each one's due time.
-
-    Many orders are searched in parts, which disturb each other least if each is a period of time.
-    """
-    if len(dues) <= _MANY_ORDERS:
-        return profiles
-    ranks = np.searchsorted(np.sort(dues), dues)
-    return np.column_stack([profiles, ranks * _DUE_WEIGHT // len(dues)])
-
-
 class Effort(NamedTuple):
     """Default budgets. They come from a model of the work, so that a seed repeats anywhere."""
 
@@ -61,7 +50,7 @@ def effort_of(
     chains = 0.9 * min(8 / max(per_list, 1), 1) ** 2  # the share of ruins that start an ejection
     taken = 1.2 + 1.2 * max(2, 0.4 * per_list)
     # Among many orders, the cache knows few of the lists that an ejection tries.
-    routes = 19 + 14 * min(per_list, 8) * (size > _MANY_ORDERS)
+    routes = 19 + 14 * min(per_list, 8) * (size > MANY_ORDERS)
     timing = 0.01 * n_lists * has_dues
     iteration = chains * (5 + routes * route) + (1 - chains) * taken * (0.5 + 3 * route)
     iteration += 12 * timing

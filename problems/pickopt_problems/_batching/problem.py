@@ -27,7 +27,7 @@ from pickopt.kit import (
     typed,
     unchanged,
 )
-from pickopt_problems._batching.effort import Effort, effort_of, profiles_of, with_due_times
+from pickopt_problems._batching.effort import Effort, effort_of, profiles_of
 from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import (
     Places,
@@ -52,8 +52,8 @@ from pickopt_problems._lengths import compiled_length
 from pickopt_problems._routing import RoutingProblem
 
 _MOST_BLOCKS_FOR_EXACT = 2  # beyond, a shortest tour takes ten times as long as a good one
-# On short lists `insertion` is nearly exact and far quicker, which many orders need more.
-_MANY_ORDERS, _SHORT_LIST = 50, 20
+# On short lists `insertion` is nearly exact and far quicker, which matters unless orders are few.
+_FEW_ORDERS, _SHORT_LIST = 50, 20
 # In mean lengths of one order's own tour; the penalty is for a mean order's volume.
 _HOT, _COLD, _PENALTY = 0.04, 0.008, 1.4
 _SAMPLED_ORDERS = 50
@@ -183,10 +183,7 @@ class BatchingProblem(Problem):
         if np.any(self.xl != 0) or np.any(self.xu != self.n_var - 1):
             return None
         kind: Any = SequencedLists if self._has_dues else ListsDraft
-        profiles = self._profiles
-        if self._team_and_times and self._has_dues:
-            profiles = with_due_times(profiles, self._team_and_times.dues)
-        lists: ListsDraft = kind(self.start(), self._new_scorer(), profiles)
+        lists: ListsDraft = kind(self.start(), self._new_scorer(), self._profiles)
         sample = np.unique(np.linspace(0, self.n_var - 1, _SAMPLED_ORDERS).astype(int)).tolist()
         alone = np.mean([cost_alone(order, lists.scorer) for order in sample]) or 1.0
         lists.t_start, lists.t_end = _HOT * alone, _COLD * alone
@@ -241,7 +238,7 @@ class BatchingProblem(Problem):
             return "exact" if self.layout.blocks <= _MOST_BLOCKS_FOR_EXACT else "insertion"
         carts = max(self.volumes.sum() / self.capacity, 1)
         lines_a_list = sum(len(order.lines) for order in self.orders) / carts
-        if len(self.orders) > _MANY_ORDERS and lines_a_list < _SHORT_LIST:
+        if len(self.orders) > _FEW_ORDERS and lines_a_list < _SHORT_LIST:
             return "insertion"
         refused = make_algorithm("router", "exact-graph").layout_refusal(self.layout)
         return "insertion" if refused else "exact-graph"

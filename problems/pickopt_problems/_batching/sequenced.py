@@ -9,6 +9,7 @@ import numpy as np
 
 from pickopt.kit import STEP, TOLERANCE, Floats, Ints, inline, integer_from, lean_kernel
 from pickopt_problems._batching import lists as plain
+from pickopt_problems._batching.effort import MANY_ORDERS
 from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import NONE
 from pickopt_problems._batching.timetable import (
@@ -23,6 +24,7 @@ from pickopt_problems._draft import Steps
 _TRIALS = 6  # moves of whole lists in an iteration that is late
 _TRIALS_AT_START = 100  # for each list
 _MOST_TIMED_AT_START = 500_000  # lists, in all those trials
+_WHOLE_PERIOD = 30_000  # as a distance, it is about that across the floor
 _FIRST_PENALTY = 0.2  # for a second of tardiness, in seconds
 
 
@@ -36,6 +38,7 @@ class SequencedLists(ListsDraft):
     priced_position: int
     priced_tardiness: float
     random_state: int
+    due_ranks: Ints  # of each order
     # Of each list in the kept draft: when it ends, and about how many late orders it holds up.
     kept_ends: Floats
     held_up: Floats
@@ -49,6 +52,7 @@ class SequencedLists(ListsDraft):
             name: np.zeros(len(x))
             for name in ("sequence", "old_sequence", "group_ranks", "kept_ends", "held_up")
         }
+        rows["due_ranks"] = np.argsort(timetable.by_due)
         prices = {"soft_weight": LATE_WEIGHT, "soft_penalty": _FIRST_PENALTY}
         super().__init__(x, timetable, profiles, _STEPS, timetable=timetable, **rows, **prices)
 
@@ -237,6 +241,14 @@ def _put(lists: SequencedLists, order: int, group: int) -> None:
 
 
 @lean_kernel
+def _distance(lists: SequencedLists, order: int, other: int) -> float:
+    """In a large draft that is late, time counts too, so that its parts are periods of time."""
+    apart = abs(lists.due_ranks[order] - lists.due_ranks[other]) / len(lists.x)
+    counts = lists.old_tardiness > 0 and len(lists.x) > MANY_ORDERS
+    return plain.distance(lists, order, other) + counts * _WHOLE_PERIOD * apart
+
+
+@lean_kernel
 def _valid(lists: SequencedLists) -> bool:
     """Also improve the sequence, unless the draft would be rejected even if it were on time."""
     if not plain.valid(lists) or lists.cost + lists.penalty * lists.excess > lists.limit:
@@ -306,7 +318,7 @@ _STEPS = Steps(
     _undo,
     plain.options,
     plain.members,
-    plain.distance,
+    _distance,
     _valid,
     cost_with=_cost_with,
 )
