@@ -116,6 +116,13 @@ def test_an_inner_run_keeps_to_the_outer_time(routing_problem, wave, pauses):
     assert len(pauses.calls) <= 5
 
 
+def test_an_inner_run_reads_the_clock_between_moves_that_are_costed_by_their_delta(wave, pauses):
+    inner = GASA(acceptance=lambda change, temperature, ctx: bool(pauses()), n_moves=99, n_eval=999)
+    own = pickopt.Wave(wave.instance, GA(n_eval=99), jobs=1)
+    NestedGASA(inner=inner, seconds=SECONDS).solve(own.selection_problem(own.route(0), 1))
+    assert len(pauses.calls) <= MOST_CALLS
+
+
 def test_a_nested_run_counts_every_tour_that_it_scores(wave):
     own = pickopt.Wave(wave.instance, GA(n_eval=300), routing_problem=InPython, jobs=1)
     problem, selector = own.selection_problem(own.route(0), 1), NestedGASA(n_gen=1, pop_size=4)

@@ -57,7 +57,7 @@ class Meter(Struct):
     out_of_time: int
     clock_read_at: float  # when the clock was last read
     stride: int  # it is read at every so many calls of `spent`
-    longest_stride: int
+    uneven: int  # see `limit`
     countdown: int
     next_poll: float
     poll: Partial
@@ -85,7 +85,7 @@ class Meter(Struct):
         self.target = -math.inf if budget.target is None else budget.target + TOLERANCE
         self.horizon = NO_LIMIT if budget.n_eval or budget.seconds else horizon
         self.out_of_time = self.countdown = 0
-        self.longest_stride = 1 if uneven and budget.seconds else _LONGEST_STRIDE
+        self.uneven = uneven
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -145,6 +145,12 @@ def restart(meter: Meter) -> None:
 
 
 @inline
+def longest_stride(meter: Meter) -> int:
+    """The most calls of `spent` that may pass between two looks at the clock."""
+    return 1 if meter.uneven and meter.seconds < np.inf else _LONGEST_STRIDE
+
+
+@inline
 def in_time(meter: Meter) -> bool:
     """Whether any time is left. Unlike `spent`, a run with such a limit reads the clock."""
     return meter.seconds == np.inf or clock() - meter.started < meter.seconds
@@ -165,7 +171,7 @@ def _read_clock(meter: Meter) -> None:
     """Read the clock. That costs as much as a move, so quick work does it ever more seldom."""
     now = clock()
     quick = now - meter.clock_read_at < _QUICK_SECONDS
-    meter.countdown = meter.stride = min(2 * meter.stride, meter.longest_stride) if quick else 1
+    meter.countdown = meter.stride = min(2 * meter.stride, longest_stride(meter)) if quick else 1
     meter.clock_read_at, meter.out_of_time = now, now - meter.started >= meter.seconds
     if now > meter.next_poll:
         if meter.next_poll:

@@ -9,7 +9,7 @@ from pickopt_algorithms._engine.context import (
     update_positions,
 )
 from pickopt_algorithms._engine.intrinsics import writable
-from pickopt_algorithms._engine.meter import spent
+from pickopt_algorithms._engine.meter import longest_stride, spent
 from pickopt_algorithms._engine.operators import begin, credit, end
 from pickopt_algorithms._engine.population import has_several_genomes, keep_if_best
 from pickopt_algorithms._engine.proposals import apply_indexed
@@ -60,7 +60,7 @@ def try_moves(run: Run, row: int, heat: float, most: int) -> int:
         _try_in_full(run, row, heat)
         return 1
     ctx, meter, tour, cost = run.ctx, run.meter, genome(run, row), run.costs[row]
-    tried, most = 0, min(most, _MOVES_A_STRIDE * meter.longest_stride)
+    tried, most = 0, min(most, _MOVES_A_STRIDE * longest_stride(meter))
     while tried < most and meter.evaluations < meter.n_eval:
         proposal = proposal_of(begin(run.move, ctx), tour, ctx)
         end(run.move)
