@@ -2,7 +2,9 @@
 
 import functools
 import itertools
+import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from numba import njit
 
 import pickopt
 from pickopt import GraphLayout, Instance, Joint, Line, Picker, PickList, Rebatch
+from pickopt._planning.strategies import joint_search, stretches
 from support import optimal_length
 
 BUILT_IN = "time", "distance", "makespan", "tardiness", "late-orders", "staged-volume"
@@ -179,3 +182,50 @@ def test_a_measure_of_the_whole_plan_steers_the_search(strategy):
     assert not misses(
         strategy, instance, [([longest_tour, "time"], {})], 1_500 if strategy is Joint else 6_000
     )
+
+
+def busy_day(n_lists, count, seed=0, ahead=1, lines=(1, 4), capacity=14):
+    """Small lists that are released and due all through the time that they take."""
+    picker = Picker(capacity, carry_ahead=ahead, count=count, setup_time=10)
+    wave, draw = pickopt.generate(n_lists, lines=lines, picker=picker, seed=seed), random.Random(seed)
+    span, ids = 110 * n_lists / count, [order.id for order in wave.orders()]
+    releases = {order: draw.uniform(0, 0.7 * span) for order in ids if draw.random() < 0.5}
+    dues = {order: releases.get(order, 0) + draw.uniform(200, 200 + span) for order in ids}
+    return replace(wave, release_times=releases, due_times=dues)
+
+
+@pytest.fixture
+def short_stretches(monkeypatch):
+    monkeypatch.setattr(joint_search, "_UNCUT_TOURS", 0)
+    monkeypatch.setattr(stretches, "_STRETCH_TOURS", 5)
+
+
+@pytest.mark.usefixtures("short_stretches")
+@pytest.mark.parametrize(
+    ("strategy", "count", "ahead", "settings"),
+    [
+        (Joint, 1, 2, {}),
+        (Joint, 2, 1, {"max_staged": 9}),
+        (Joint, 3, 2, {"keep_order": True, "objective": "makespan"}),
+        (Joint, 6, 1, {"objective": ["makespan", "time"], "limits": {"staged-volume": 12}}),
+        (Joint, 40, 3, {"objective": "distance", "max_staged": 7, "max_carry": 2}),
+        (Joint, 3, 1, {"objective": {"time": 1, OVERTIME: 1}, "limits": {"late-orders": 20}}),
+        (Rebatch, 3, 2, {"max_staged": 15, "max_detour": 20}),
+        (Rebatch, 8, 1, {}),
+    ],
+)
+def test_a_long_plan_improves_in_stretches_and_keeps_its_limits(strategy, count, ahead, settings):
+    instance = busy_day(30, count, count, ahead)
+    start = pickopt.solve(instance, "traditional", "exact")
+    chosen = strategy(start=start, n_iter=12_000, **settings)
+    plan, again = (pickopt.solve(instance, chosen, jobs=jobs) for jobs in (1, 2))
+    goal = pickopt.kit.Goal.of(chosen.objective, instance, chosen.limits)
+    assert plan == again and goal.value(instance, plan) < goal.value(instance, start)
+    most = settings.get("max_staged", goal.limits.get("staged-volume", math.inf))
+    assert 0 < plan.staged_volume <= most
+    if chosen.keep_order:
+        assert lists_by_picker(plan) == lists_by_picker(start)
+
+
+def lists_by_picker(plan):
+    return [(tour.picker, tour.list) for tour in sorted(plan.tours, key=lambda x: x.picker)]
