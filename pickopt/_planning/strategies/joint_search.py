@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 # ties the tours together, as all do but a sum of time and distance.
 _UNCUT_TOURS, _UNCUT_LINES = 20, 1_000
 _MOST_CHAINS, _MOST_ROUNDS = 4, 16
-_STRICTNESS = 1.0, 10.0, 1.0, 300.0  # of each chain; see `Sketch`
+_STRICTNESS = 0.3, 3.0, 1.0, 300.0  # of each chain; see `Sketch`
 # In evaluations a line: the least for a chain and for a round; what it takes to start fully hot.
 _LEAST_FOR_CHAIN, _LEAST_FOR_ROUND, _FULL_HEAT = 1_000, 80, 1_000
 _HOT, _COLD, _FROZEN = 1.8, 0.3, 0.01  # see `Sketch.heat`
@@ -108,7 +108,7 @@ class JointSearch:
         """Search, and let the problem alone judge. None if it finds some stretch infeasible."""
         for _, found in self._rounds_of(sketch):
             sketch = found
-        parts = (part for _, part in self._parts(sketch, True) if lines_in(part))
+        parts = (part for _, part in self._parts(sketch, False) if lines_in(part))
         problems = (self._make_problem(self._wave, part) for part in parts)
         if any(score(problem, problem.start())[1] for problem in problems):
             return None
@@ -120,9 +120,8 @@ class JointSearch:
             return
         effort = self._plan_budget(sketch) / n_lines
         n_chains = min(max(int(effort / _LEAST_FOR_CHAIN) // 2 * 2, 1), _MOST_CHAINS)
-        chains = [
-            replace(sketch, strictness=x) for x in _STRICTNESS[: n_chains if self._whole else 1]
-        ]
+        chains = [replace(sketch, strictness=x) for x in _STRICTNESS[:n_chains]]
+        chains = chains if self._whole else [sketch]
         costs, spent = [math.inf] * len(chains), 0.0
         for number, step in enumerate(_rounds(effort, self._whole)):
             if self._limit and self._limit.left <= self._reserve:
@@ -183,7 +182,7 @@ class JointSearch:
         parts = [
             (chain, first, replace(part, heat=step.heat))
             for chain, sketch in enumerate(chains)
-            for first, part in self._parts(sketch, not step.keeps_best)
+            for first, part in self._parts(sketch, step.keeps_best)
         ]
         parts.sort(key=lambda entry: -lines_in(entry[2]))
         lines = [0, *accumulate(lines_in(part) for _, _, part in parts)]
@@ -191,19 +190,25 @@ class JointSearch:
         for entry, span in zip(parts, pairwise(marks), strict=True):
             yield _Run(*entry, *span)
 
-    def _parts(self, sketch: Sketch, may_delay: bool) -> Iterator[tuple[int, Sketch]]:
-        """New stretches, each with its first tour's number and what it must know of the rest."""
+    def _parts(self, sketch: Sketch, is_late: bool) -> Iterator[tuple[int, Sketch]]:
+        """New stretches, each with its first tour's number and what it must know of the rest.
+
+        In a round that `is_late`, what one stretch spoils for another could not be mended any more.
+        """
         is_team = self._wave.instance.picker.count > 1
         if self._whole or (self._is_sum and not is_team):
             yield from self._cut(sketch)
             return
         _, plan, tours = self._routed(sketch)
         if is_team and sketch.free != "lines":
-            sketch, order = stretches.shuffled(sketch, self._n_pickers(sketch), self._random)
+            numbers = self._random.permutation(count := self._n_pickers(sketch))
+            if "makespan" in self._wave.goal.functions and (is_late or self._random.random() < 0.5):
+                numbers = stretches.longest_beside_shortest(sketch, tours, count)
+            sketch, order = stretches.renumbered(sketch, numbers)
             tours = [tours[k] for k in order]
         outlook = Outlook(self._wave, sketch, plan, tours)
         for first, part in self._cut(sketch):
-            yield first, outlook.for_stretch(first, part, may_delay)
+            yield first, outlook.for_stretch(first, part, may_delay=not is_late)
 
     def _cut(self, sketch: Sketch) -> Iterator[tuple[int, Sketch]]:
         if self._whole:

@@ -23,9 +23,10 @@ from pickopt_problems._assignment.measuring import (
 
 _RANK_FACTOR, _ALL_RANKS_FACTOR = 1e6, 1e8  # in the cost: one rank to the next; first to last
 _LOWER_RANK = 0.03  # in the search, what a rank after the linear one weighs beside the one before
-# At the hottest temperature the search pays for one picker's second of makespan so many seconds,
+# At an emphasis of 1 the search pays for one picker's second of makespan so many seconds,
 # for a late order so many walks to a line, and for a line's volume on every shelf so many.
-_MAKESPAN, _LATE_ORDER, _STAGED = 0.1, 5.0, 0.3
+_MAKESPAN, _LATE_ORDER, _STAGED = 0.3, 15.0, 0.3
+_MAKESPAN_HEAT, _MAKESPAN_DELAY = 2.5, 2 / 3  # on the temperatures; off the power of its emphasis
 
 
 class GoalTerms:
@@ -119,11 +120,14 @@ class GoalTerms:
         strengths = (ranks / worth).sum(axis=1)
         heat = max(0.1 * strengths[self._linear], 1.0)  # for a rank that is hardly linear
         above = self._linear - np.arange(len(ranks))
+        # The makespan is much like the time: a high weight on it would only quench the search.
+        spans = (above > 0) & (ranks[:, MAKESPAN] / worth[MAKESPAN] > strengths / 2)
+        heat *= _MAKESPAN_HEAT if spans.any() else 1
         for row, strength, steps in zip(ranks, strengths, above, strict=True):
             if steps:
                 row *= heat * _LOWER_RANK ** max(-int(steps), 0) / strength
         measurer.ranks = np.vstack([heat * worth * (self.limits < np.inf), ranks])
-        measurer.powers = np.append(self._linear + 1, np.maximum(above, 0))
+        measurer.powers = np.append(self._linear + 1, np.maximum(above - spans * _MAKESPAN_DELAY, 0))
         return float(heat * unit)
 
 

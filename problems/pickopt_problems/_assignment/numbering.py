@@ -120,6 +120,11 @@ class Numbering:
         require_memory(BYTES_A_DISTANCE * len(self.stops) ** 2, what, "assign fewer lines at once")
         return self.wave.instance.layout.distances(self.stops)
 
+    def length_in_order(self, picks: Picks) -> float:
+        """The length of the shortest walk to some picks in the order given."""
+        rows = self.rows[[-1, *map(self._number.__getitem__, picks), -1]]
+        return float(self.distances[rows[:-1], rows[1:]].sum())
+
     def bounds(self) -> tuple[Ints, Ints]:
         """The least and the greatest value of each gene."""
         homes = self.homes[self.line_bundles]

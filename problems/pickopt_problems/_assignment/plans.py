@@ -2,27 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from pickopt import Instance, Pick, Plan, Tour, Wave, measure
-from pickopt.kit import Floats, Picks, Sketch
+from pickopt.kit import Floats, Picks, Sketch, Walk
 
 _TOURS_KEPT, _BATCHINGS_KEPT, _PLANS_KEPT = 4096, 4, 64
 
 
 class PlanMaker:
-    """Makes each tour once. Unless `routes`, a tour walks to its picks in the order given."""
+    """Makes each tour once.
 
-    def __init__(self, wave: Wave, routes: bool) -> None:
-        self._wave, self._routes = wave, routes
+    The router routes it, unless there is a function for the `length` of a walk to some picks in
+    the order given.
+    """
+
+    def __init__(self, wave: Wave, length: Callable[[Picks], float] | None = None) -> None:
+        self._wave, self._length = wave, length
         self._tour = lru_cache(_TOURS_KEPT)(self._make_tour)
         self._batched = lru_cache(_BATCHINGS_KEPT)(self._batch)
         self._walk = lru_cache(_TOURS_KEPT)(self._find_walk)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return PlanMaker, (self._wave, self._routes)
+        return PlanMaker, (self._wave, self._length)
 
     def __call__(self, sketch: Sketch) -> tuple[Instance, Plan]:
         """The instance that has the sketch's lists, and the plan."""
@@ -57,12 +62,41 @@ class PlanMaker:
 
     def _find_walk(self, picks: Picks) -> tuple[Picks, Tour]:
         """The picks in walking order, and a tour that has the walk's path and length."""
-        wave, layout = self._wave, self._wave.instance.layout
-        if self._routes:
-            tour = wave.tour(0, picks)
-            return wave.picks(tour), tour
-        path = layout.walk(np.array([wave.stops[k][line] for k, line in picks], dtype=np.int64))
-        return picks, Tour("", layout.length(path), 0.0, (), path)
+        if self._length:
+            path: Any = _LazyPath(self._wave, picks)
+            return picks, Tour("", self._length(picks), 0.0, (), path)
+        tour = self._wave.tour(0, picks)
+        return self._wave.picks(tour), tour
+
+
+class _LazyPath(Sequence[Any]):
+    """The path to some picks, found when it is first read: that takes long, and few measures do."""
+
+    def __init__(self, wave: Wave, picks: Picks) -> None:
+        self._wave, self._picks = wave, picks
+
+    @cached_property
+    def _path(self) -> Walk:
+        stops = [self._wave.stops[index][line] for index, line in self._picks]
+        return self._wave.instance.layout.walk(np.array(stops, dtype=np.int64))
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._path[index]
+
+    def __len__(self) -> int:
+        return len(self._path)
+
+    def __add__(self, other: Sequence[Any]) -> Walk:
+        return (*self._path, *other)
+
+    def __radd__(self, other: Sequence[Any]) -> Walk:
+        return (*other, *self._path)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._path == tuple(other)
+
+    def __hash__(self) -> int:
+        return hash(self._path)
 
 
 class PlanMeasures:

@@ -50,7 +50,7 @@ from pickopt_problems._lengths import compiled_length
 # in compiled code and in Python, and as an iteration that asks Python for its prices.
 _MEASURING, _EVALUATING, _EVALUATING_IN_PYTHON, _ASKING_PYTHON = 3, 6, 50, 1500
 # Likewise, what a measure in Python adds: one of tours; one of a plan, and for each of its lines.
-_ASKING_FOR_TOURS, _MAKING_A_PLAN, _FOR_EACH_LINE = 10, 20, 0.06
+_ASKING_FOR_TOURS, _MAKING_A_PLAN, _FOR_EACH_LINE = 15, 30, 0.08
 
 
 class AssignmentProblem(Problem):
@@ -91,7 +91,7 @@ class AssignmentProblem(Problem):
         self.lines: Picks = tuple(self._numbering.lines)
         self._decoders: dict[int, Decoder] = {}
         self._latest: TourDraft | None = None
-        self._make_plan = PlanMaker(wave, routes=True)
+        self._make_plan = PlanMaker(wave)
         self._measures = () if measures is None else tuple(Goal.measures(measures).values())
         if self._measures or self._numbering.terms.of_plan:
             self._require_whole()
@@ -146,7 +146,8 @@ class AssignmentProblem(Problem):
         if self._measures:
             return None
         draft = self._latest = make_draft(self._numbering, self._new_decoder())
-        self._ask_python(draft.rules, partial(self._sketch_of, draft), self.wave.router.is_policy)
+        length = None if draft.by_policy else self._numbering.length_in_order
+        self._ask_python(draft.rules, partial(self._sketch_of, draft), PlanMaker(self.wave, length))
         draft.in_python |= not self._numbering.terms.is_compiled
         tune(draft, self._numbering)
         draft.iterations = self._budget(True)
@@ -225,11 +226,10 @@ class AssignmentProblem(Problem):
         if sum(map(len, self._given.lists)) != len(self.wave):
             raise UnsupportedError("a plan, or a measure of one, needs the tours of all the lists")
 
-    def _ask_python(self, rules: Rules, sketch: Callable[[], Sketch], routes: bool) -> None:
+    def _ask_python(self, rules: Rules, sketch: Callable[[], Sketch], make: PlanMaker) -> None:
         """Let the kernels measure the plan of `sketch()` by the functions that need a whole one."""
         if functions := list(self._numbering.terms.of_plan.values()):
-            measurer = PlanMeasures(PlanMaker(self.wave, routes), functions, sketch)
-            rules.measurer.of_plan = Partial(measurer, OF_PLAN)
+            rules.measurer.of_plan = Partial(PlanMeasures(make, functions, sketch), OF_PLAN)
 
     @property
     def _plain(self) -> bool:
@@ -275,7 +275,7 @@ class AssignmentProblem(Problem):
             at_stop = dict(zip(self._numbering.rows.tolist(), self.lines, strict=False))
             length = Partial(_length_in_python, LENGTH_SIGNATURE, self.wave, at_stop)
         decoder = self._numbering.decoder(length)
-        self._ask_python(decoder, partial(self._decoded, decoder), routes=True)
+        self._ask_python(decoder, partial(self._decoded, decoder), self._make_plan)
         if self._given.surroundings.headroom and decoder.measurer.active:
             total_cost(self._numbering.start, decoder)
             decoder.measurer.limits = self._numbering.terms.limits_in_part(decoder.measurer.values)

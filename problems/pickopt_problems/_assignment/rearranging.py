@@ -17,8 +17,8 @@ _SWAPPING = 0.1  # the share of swaps, where runs of lists can be reversed
 _LOOSENING_ALL = 0.2  # under limits, the share of the moves that loosen all carried lines
 _PARTNERS, _RETURNS = 20, 6  # lists tried for an exchange, and orders moved to make one fit
 _RUNS_IF_TIMED, _RUNS = 0.8, 0.3  # shares of `_swap_runs` among one picker's moves, if it matters
-_TAILS, _LONGEST_RUN = 0.15, 3  # the share of runs that go to a picker's last tour; else the most
-_SAME_TIME = 0.7  # under due times or releases, the share of moves between tours that start alike
+_TAILS, _LONGEST_RUN = 0.5, 3  # the share of runs that go to a picker's last tour; else the most
+_SAME_TIME = 0.7  # where the clock matters, the share of moves between tours that start alike
 _SLACK = 0.5  # for each reversed tour, in mean costs of walking to a line
 
 
@@ -91,10 +91,12 @@ def _swap_runs(tours: TourDraft, one: int, seed: int) -> None:
     owner, partner = pickers[one], integer_from(seed, tours.rules.n_pickers)
     first, stop = _tours_of(tours, partner)
     other = first + integer_from(seed + STEP, stop - first + 1)
-    if _is_timed(tours) and float_from(seed + 2 * STEP) < _SAME_TIME:
+    tails = owner != partner and float_from(seed + 3 * STEP) < _TAILS
+    by_time = _is_timed(tours) or (tails and tours.rules.measurer.active != 0)
+    if by_time and float_from(seed + 2 * STEP) < _SAME_TIME:
         other = _about_then(tours, first, stop, one, seed + STEP)
     size, other_size = _tours_of(tours, owner)[1] - one, stop - other
-    if owner == partner or float_from(seed + 3 * STEP) >= _TAILS:
+    if not tails:
         longest = 1 + integer_from(seed + 4 * STEP, _LONGEST_RUN)
         size = min(size, 1 + integer_from(seed + 5 * STEP, longest))
         other_size = min(other_size, integer_from(seed + 6 * STEP, longest + 1))

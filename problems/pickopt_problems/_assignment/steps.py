@@ -59,7 +59,13 @@ def recreate(tours: TourDraft, seed: int) -> None:
     threshold = tours.limit - tours.acceptance_slack - tours.kept_costs[ITERATION]
     threshold = threshold if threshold < np.inf else tours.temperature
     margin = _NEAR_MISS * tours.unit * tours.rearranged
-    if _put_back(tours, tours.limit + margin, threshold, seed) and tours.rearranged:
+    linear, weighted = tours.cost - tours.weighted, tours.weighted
+    near = _put_back(tours, tours.limit + margin, threshold, seed)
+    if tours.rearranged and not (near or tours.n_loose) and tours.weighted > weighted:
+        # The cuts will win back some walking, and the other measures will fall along with it.
+        leverage = (tours.weighted - weighted) / max(tours.cost - tours.weighted - linear, margin)
+        near = tours.cost <= tours.limit + margin * (1 + leverage)
+    if near and tours.rearranged:
         _try_cuts(tours, threshold, seed)
     if tours.rules.measurer.of_plan and not tours.n_loose:
         remeasure(tours, True)

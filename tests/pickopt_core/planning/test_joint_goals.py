@@ -187,7 +187,10 @@ def test_a_measure_of_the_whole_plan_steers_the_search(strategy):
 def busy_day(n_lists, count, seed=0, ahead=1, lines=(1, 4), capacity=14):
     """Small lists that are released and due all through the time that they take."""
     picker = Picker(capacity, carry_ahead=ahead, count=count, setup_time=10)
-    wave, draw = pickopt.generate(n_lists, lines=lines, picker=picker, seed=seed), random.Random(seed)
+    wave, draw = (
+        pickopt.generate(n_lists, lines=lines, picker=picker, seed=seed),
+        random.Random(seed),
+    )
     span, ids = 110 * n_lists / count, [order.id for order in wave.orders()]
     releases = {order: draw.uniform(0, 0.7 * span) for order in ids if draw.random() < 0.5}
     dues = {order: releases.get(order, 0) + draw.uniform(200, 200 + span) for order in ids}
