@@ -1,3 +1,5 @@
+import copy
+import gc
 import pickle
 from dataclasses import replace
 
@@ -5,6 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
+from pymoo.algorithms.moo.moead import MOEAD
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.operators.sampling.rnd import IntegerRandomSampling
+from pymoo.optimize import minimize
 
 import pickopt
 from cases import instances
@@ -116,3 +125,73 @@ def test_a_part_that_looks_beyond_the_reach_is_refused():
     assert AssignmentProblem(wave, alone(wave).part(0, 2, 1)).n_var == 6
     with pytest.raises(pickopt.InputError, match="more later lists than carry_ahead=1"):
         AssignmentProblem(wave, alone(wave).part(0, 2, 3))
+
+
+def team_wave(seed, ahead=1, **more):
+    picker = pickopt.Picker(12, carry_ahead=ahead, count=3, setup_time=9)
+    times = {"tightness": 0.8, "release_spread": 0.5}
+    instance = pickopt.generate(5, lines=(1, 4), picker=picker, seed=seed, **times)
+    return pickopt.Wave(instance, "exact", "exact", jobs=1, **more)
+
+
+@njit
+def busy_late(length, load, lines, start, end):
+    return length + 2 * load + 3 * lines + 0.1 * start + 0.01 * end
+
+
+WEIGHTS = {"time": 1, "distance": 2, "makespan": 3, "tardiness": 4, "late-orders": 50}
+WEIGHTS |= {"staged-volume": 6, pickopt.per_tour(busy_late): 0.5}
+
+
+@pytest.mark.parametrize("free", ["lines", "order", "lists"])
+def test_the_compiled_measures_are_those_of_the_plan(free):
+    for seed in range(4):
+        wave = team_wave(seed, 1 + seed % 2, objective=WEIGHTS, limits={"makespan": 250})
+        problem = AssignmentProblem(wave, alone(wave, free=free))
+        draft, random = problem.draft(), np.random.default_rng(seed)
+        for _ in range(15):
+            draft.own_ruin(random.integers(2**62))
+            draft.own_recreate(random.integers(2**62))
+            draft.settle(draft.whole() and random.random() < 0.7)
+            assert problem.cost(draft.x) <= draft.cost + 1e-6
+            for x in draft.x, random.integers(problem.xl, problem.xu + 1):
+                pickopt.check(wave.instance, plan := problem.plan(x))
+                if not any((excesses := problem.constraints(x))[:4]):
+                    found = excesses[4], problem.cost(x)
+                    assert found == pytest.approx(wave.value(plan), abs=1e-5)
+
+
+def test_copied_kernels_keep_a_measure_of_tours():
+    wave = team_wave(0, objective=WEIGHTS)
+    problem = AssignmentProblem(wave, alone(wave))
+    kernels = copy.deepcopy(problem.kernels())
+    gc.collect()
+    assert kernels.cost(problem.start(), *kernels.arguments) == problem.cost(problem.start())
+
+
+@pytest.mark.parametrize("name", ["nsga2", "sms", "moead"])
+def test_with_measures_it_is_a_problem_for_pymoos_algorithms(name):
+    wave, names = team_wave(1), ["time", "makespan"]
+    problem = AssignmentProblem(wave, alone(wave, free="order", max_staged=3), names)
+    whole = {"sampling": IntegerRandomSampling(), "repair": RoundingRepair()}
+    directions = np.linspace([0, 1], [1, 0], 8)
+    algorithm = {
+        "nsga2": NSGA2(pop_size=8, **whole),
+        "sms": SMSEMOA(pop_size=8, **whole),
+        "moead": MOEAD(directions, n_neighbors=4, **whole),
+    }[name]
+    result = minimize(problem, algorithm, ("n_gen", 4), seed=0)
+    assert (problem.n_obj, problem.n_constr) == (2, 0)
+    for x, values in zip(result.pop.get("X"), result.pop.get("F"), strict=True):
+        pickopt.check(wave.instance, plan := problem.plan(x))
+        assert [pickopt.measure(wave.instance, plan, x) for x in names] == values.tolist()
+        assert plan.staged_volume <= 3
+
+
+def test_a_part_has_no_plan_and_pickers_must_rise():
+    wave = team_wave(0)
+    part = AssignmentProblem(wave, alone(wave).part(0, 2, 1))
+    with pytest.raises(pickopt.UnsupportedError, match="needs the tours of all the lists"):
+        part.plan(part.start())
+    with pytest.raises(pickopt.InputError, match="a picker below 3 for each tour, in rising order"):
+        AssignmentProblem(wave, alone(wave, pickers=[0, 2, 1, 1, 1]))

@@ -127,7 +127,9 @@ class GoalTerms:
             if steps:
                 row *= heat * _LOWER_RANK ** max(-int(steps), 0) / strength
         measurer.ranks = np.vstack([heat * worth * (self.limits < np.inf), ranks])
-        measurer.powers = np.append(self._linear + 1, np.maximum(above - spans * _MAKESPAN_DELAY, 0))
+        measurer.powers = np.append(
+            self._linear + 1, np.maximum(above - spans * _MAKESPAN_DELAY, 0)
+        )
         return float(heat * unit)
 
 

@@ -232,3 +232,62 @@ def test_a_long_plan_improves_in_stretches_and_keeps_its_limits(strategy, count,
 
 def lists_by_picker(plan):
     return [(tour.picker, tour.list) for tour in sorted(plan.tours, key=lambda x: x.picker)]
+
+
+@pytest.mark.parametrize("overtime", [OVERTIME, PLAIN_OVERTIME])
+def test_a_measure_of_tours_is_pursued_compiled_or_not(overtime):
+    instance = small_case(6)
+    best = min(row["time"] + 3 * row[OVERTIME] for row in every_outcome(instance))
+    plan = pickopt.solve(instance, Joint(objective={"time": 1, overtime: 3}, n_iter=6_000, width=1))
+    assert plan.time + 3 * overtime(instance, plan) == pytest.approx(best)
+
+
+def test_a_measure_sees_only_valid_plans_and_may_oppose_the_time():
+    def kept_at_home(instance, plan):
+        tours = [replace(tour, path=tuple(tour.path)) for tour in plan.tours]
+        pickopt.check(instance, replace(plan, tours=tours))
+        return -plan.distance - 100 * plan.carried
+
+    instance = busy_day(4, 2)
+    start = pickopt.solve(instance, "joint", settings={"strategy.n_iter": 500})
+    plan = pickopt.solve(instance, Joint(start=start, objective=kept_at_home, n_iter=300))
+    assert plan.carried > start.carried and plan.time > start.time
+
+
+def test_a_measure_that_fails_is_named():
+    def broken(instance, plan):
+        return 1 / (plan.carried == 0)
+
+    with pytest.raises(pickopt.PluginError, match=r"broken.*ZeroDivisionError"):
+        pickopt.solve(busy_day(4, 1), Joint(start="traditional", objective=broken, n_iter=300))
+
+
+def test_a_start_that_breaks_a_limit_is_mended():
+    instance = pickopt.generate(6, lines=8, picker=Picker(30, count=3))
+    start = pickopt.solve(instance, Joint(objective="time", n_iter=2_000, width=1))
+    limits = {"makespan": start.time / 2, "staged-volume": start.staged_volume / 2}
+    plan = pickopt.solve(
+        instance, Joint(start=start, objective="time", limits=limits, n_iter=2_000)
+    )
+    assert all(0 < pickopt.measure(instance, plan, x) <= most for x, most in limits.items())
+
+
+def test_a_start_that_outlasts_the_seconds_is_given_up(caplog):
+    class Endless(pickopt.Strategy):
+        def tours(self, wave):
+            while True:
+                wave.report("thinking", 0, 1)
+
+    instance = busy_day(5, 2)
+    plan = pickopt.solve(instance, Joint(start=Endless(), seconds=0.05))
+    assert len(plan.tours) == 5 and "the start took over half of seconds=0.05" in caplog.text
+
+
+def test_every_plan_that_is_met_is_valid():
+    instance = busy_day(6, 2)
+    wave = pickopt.Wave(instance, "exact", "exact", objective="time")
+    plans = list(Joint(n_iter=60_000, width=1)._plans(wave))
+    for plan in plans:
+        pickopt.check(instance, plan)
+    assert len(plans) > 4 and min(plan.time for plan in plans) < plans[0].time
+    assert sum(wave._evaluations) == 60_000
