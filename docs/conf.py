@@ -20,11 +20,10 @@ nb_merge_streams = True
 
 default_role = "literal"  # docstrings put code between single backticks
 autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints_description_target = "documented"
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -33,3 +32,4 @@ html_static_path = ["_site/style.css"]
 html_css_files = ["style.css"]
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # a browser may not fetch them from a folder

@@ -17,8 +17,8 @@ PAGES = [
     ("Solving, and strategies", "pickopt", ("_planning",)),
     ("Files, plots and campaigns", "pickopt", ("_files", "_plots", "_campaigns")),
     ("Extension points and errors", "pickopt", ("_contracts", "_common")),
-    ("Algorithms", "pickopt_algorithms", ("",)),
-    ("Problems", "pickopt_problems", ("",)),
+    ("Algorithm classes", "pickopt_algorithms", ("",)),
+    ("Problem classes", "pickopt_problems", ("",)),
     ("The kit for plugins", "pickopt.kit", ("",)),
     ("Checks for plugins", "pickopt.testing", ("",)),
 ]
@@ -68,7 +68,7 @@ def entry(name, thing, public):
 
 def registered(kinds, public):
     """Each registered name, with its docstring or a link to its class."""
-    from sphinx.ext.napoleon.docstring import NumpyDocstring  # the tests run without Sphinx
+    from sphinx.ext.napoleon import Config, NumpyDocstring  # the tests run without Sphinx
 
     for kind in kinds:
         yield heading(f"`{kind}`", "-")
@@ -84,7 +84,10 @@ def registered(kinds, public):
             if kind in OPERATOR_KINDS and (defaults := parameters(thing)):
                 listed = ", ".join(f"`{key}={value!r}`" for key, value in defaults.items())
                 yield f"Settings: {listed}.\n"
-            yield f".. container::\n\n{indent(str(NumpyDocstring(text)), '   ')}\n"
+            fields = NumpyDocstring(
+                text, Config(napoleon_use_param=False, napoleon_use_rtype=False)
+            )
+            yield f".. container::\n\n{indent(str(fields), '   ')}\n"
 
 
 def examples(folder):
