@@ -120,6 +120,13 @@ def test_annealing_by_deltas_is_the_same_run_as_in_full(move, kind):
     assert (one.x.tolist(), one.moves_accepted) == (other.x.tolist(), other.moves_accepted)
 
 
+def test_the_published_preset_settles_ties_on_directed_distances_by_whole_tours():
+    matrix = 0.1 * np.ceil(matrix_of("one-way", 19, 0) / 4)  # many ties, up to rounding
+    algorithm = GASA(preset="published", n_gen=2, pop_size=10)
+    one, other = (algorithm.solve(kind(matrix)) for kind in (RoutingProblem, InFull))
+    assert (one.x.tolist(), one.moves_accepted) == (other.x.tolist(), other.moves_accepted)
+
+
 def test_a_huge_distance_does_not_spoil_the_deltas_after_it():
     matrix = matrix_of("nearly two-way", 30, 3)
     matrix[2, 1] = 1e25  # the tour starts 0, 1, and must not go 1, 0

@@ -33,6 +33,7 @@ class Recipe:
     operators: Mapping[str, tuple[Resolved, ...]]  # for each step that the algorithm has
     genome: GenomeKind
     generations: Generations
+    published: bool = False  # whether it is that preset's, whose results must never change
     # Setting up a run costs as much as a short one, so those that have ended are used again.
     ended_runs: list[Any] = field(default_factory=list)
 
@@ -168,11 +169,12 @@ class Recipe:
 
 
 def make_recipe(
-    settings: Mapping[str, Any], genome: GenomeKind, generations: Generations
+    settings: Mapping[str, Any], genome: GenomeKind, generations: Generations, published: bool
 ) -> Recipe:
     """Look up the operators that the settings name. Raises `InputError` if they do not fit."""
     steps = [k for k in STEPS if k in settings and (settings[k] is not None or k not in _OPTIONAL)]
-    recipe = Recipe(settings, {k: resolve(k, settings[k]) for k in steps}, genome, generations)
+    operators = {k: resolve(k, settings[k]) for k in steps}
+    recipe = Recipe(settings, operators, genome, generations, published)
     for one in recipe.every_operator():
         if one.genome not in (None, genome):
             raise InputError(f"{one.label} is made for the genome {one.genome}, not {genome}")

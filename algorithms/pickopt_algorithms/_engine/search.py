@@ -241,7 +241,9 @@ class GeneticSearch:
             step.give_memory(size)
         if "move" in self.steps:
             proposed = all(operator.proposes for _, operator in run.move.members)
-            known = (ctx._delta or not ctx._cost) and self.recipe.genome == "permutation"
+            # A delta is rounded otherwise than a whole tour, which would change how ties fall.
+            by_length = ctx.by_length if self.recipe.published else ctx.is_length
+            known = (ctx._delta or by_length) and self.recipe.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
     def set_budget(self, budget: Budget, horizon: int) -> None:

@@ -148,7 +148,8 @@ class Evolutionary(Stepwise):
             settings = self.checked_settings()
             if "n_gen" in self._defaults:  # a pymoo termination replaces it
                 settings["n_gen"] = None
-            recipe = make_recipe(settings, self._genome, self._usual_generations())
+            published = self.preset == "published"
+            recipe = make_recipe(settings, self._genome, self._usual_generations(), published)
             self._made = key, recipe
         return recipe
 
