@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Annotated, Any
 
@@ -12,17 +12,12 @@ import pickopt
 from pickopt._cli import options as opt
 from pickopt._cli.console import number, print_table, progress_bar
 from pickopt._cli.measures import shown_measures
-from pickopt._common.errors import InputError, PickoptError, UnsupportedError
+from pickopt._common.errors import InputError, UnsupportedError
 
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
 
-# The strategies with kernels of their own, which come last, and the settings of a rehearsal.
-# This `start` leaves the exact selector for the main process to compile, so both have about half.
-_LATE: dict[str, dict[str, Any]] = {
-    "joint": {"strategy.start": "traditional", "strategy.n_iter": 200},
-    "beam-synergy": {},
-}
+_LATE = "beam-synergy", "joint"  # they come last, and have kernels of their own
 
 _Run = tuple[str, str | None, str | None]  # strategy, router, selector
 
@@ -90,18 +85,11 @@ def _compiling_ahead(
     """On a first run, a second core compiles for these strategies while the earlier ones run."""
     from pickopt._native.ahead import compiling_ahead
     from pickopt._native.workers import worker_count
-    from pickopt._planning.warm_up import small_piece
+    from pickopt._planning.warm_up import rehearse, small_piece
 
     if not names or worker_count(jobs) < 2:
         return nullcontext()
-    return compiling_ahead(partial(_rehearse, small_piece(instance), names))
-
-
-def _rehearse(piece: "pickopt.Instance", names: list[str]) -> None:
-    """Solve a small wave by these strategies, the last first, so that their kernels are stored."""
-    for name in reversed(names):
-        with suppress(PickoptError):
-            pickopt.solve(piece, name, settings=_LATE[name], jobs=1)
+    return compiling_ahead(partial(rehearse, small_piece(instance), names))
 
 
 def _chosen(kind: str, option: str | None, settings: dict[str, Any]) -> str | None:

@@ -1,8 +1,16 @@
 """A small piece of a wave, whose solving compiles or loads the kernels that the whole needs."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from pickopt._common.errors import PickoptError
+from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._contracts.problem import Problem
 from pickopt._model.instance import Instance, order_ids
+from pickopt._planning.solve import solve
 
 
 def small_piece(instance: Instance) -> Instance:
@@ -14,3 +22,21 @@ def small_piece(instance: Instance) -> Instance:
         for times in (instance.release_times, instance.due_times)
     )
     return replace(instance, lists=lists, release_times=releases, due_times=dues)
+
+
+def rehearse(piece: Instance, strategies: Sequence[str]) -> None:
+    """Solve a small wave by built-in strategies, the last first, only to compile their kernels."""
+    for name in reversed(strategies):
+        with suppress(PickoptError):
+            if name == "joint":  # the search alone is half of all compiling, so it skips the rest
+                brief = {"strategy.start": "traditional", "strategy.n_iter": 200}
+                solve(piece, name, _AsNumbered(), settings=brief, jobs=1)
+            else:
+                solve(piece, name, jobs=1)
+
+
+class _AsNumbered(Algorithm):
+    """A router that has nothing to compile: it visits the stops in the order of their numbers."""
+
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        return Result(np.arange(problem.n_var), problem.cost(np.arange(problem.n_var)))
