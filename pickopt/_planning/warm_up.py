@@ -25,14 +25,15 @@ def small_piece(instance: Instance) -> Instance:
 
 
 def rehearse(piece: Instance, strategies: Sequence[str]) -> None:
-    """Solve a small wave by built-in strategies, the last first, only to compile their kernels."""
-    for name in reversed(strategies):
+    """Solve a small wave, only to compile what `joint` or `beam-synergy` will need last.
+
+    That is about half of all compiling. The rest, the routers, is left to the main process.
+    """
+    if "joint" in strategies:
         with suppress(PickoptError):
-            if name == "joint":  # the search alone is half of all compiling, so it skips the rest
-                brief = {"strategy.start": "traditional", "strategy.n_iter": 200}
-                solve(piece, name, _AsNumbered(), settings=brief, jobs=1)
-            else:
-                solve(piece, name, jobs=1)
+            brief = {"strategy.start": "traditional", "strategy.n_iter": 200}
+            solve(piece, "joint", _AsNumbered(), settings=brief, jobs=1)
+    solve(piece, "dynamic", _AsNumbered(), "exact", jobs=1)
 
 
 class _AsNumbered(Algorithm):
