@@ -83,7 +83,7 @@ def files(folder):
     return {path.relative_to(folder): path.read_bytes() for path in found}
 
 
-def test_compare_runs_from_a_read_only_install_beside_a_users_own_modules(project, tmp_path):
+def test_compare_runs_from_an_untouched_install_beside_a_users_own_modules(project, tmp_path):
     site, from_git, work = tmp_path / "site", tmp_path / "git", tmp_path / "work"
     pip("wheel", "-w", tmp_path, project)
     pip("install", "--no-compile", "--target", site, *tmp_path.glob("*.whl"))
@@ -104,9 +104,8 @@ def test_compare_runs_from_a_read_only_install_beside_a_users_own_modules(projec
         shutil.copy(kernel, cache)
     before = set(cache.glob("*.nbc"))
 
-    # -S ignores an editable install. A file in the cache's place stands for a read-only install.
-    (site / "pickopt" / "__pycache__").mkdir()
-    (site / "pickopt" / "__pycache__" / "kernels").touch()
+    # -S ignores an editable install.
+    installed = files(site)
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment["PYTHONPATH"] = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
     environment["XDG_CACHE_HOME"] = str(cache.parent)
@@ -114,6 +113,8 @@ def test_compare_runs_from_a_read_only_install_beside_a_users_own_modules(projec
     printed = run(sys.executable, "-S", "-m", "pickopt", *arguments, cwd=work, env=environment)
     assert "13 lists" in printed and "gap to the optimum" in printed
     assert sys.platform != "linux" or set(cache.glob("*.nbc")) > before
+    # pip removes Python's bytecode, but would leave anything else behind.
+    assert {file.suffix for file in files(site).keys() - installed.keys()} <= {".pyc"}
 
 
 def test_a_plugin_package_is_used_from_the_command_line(tmp_path):

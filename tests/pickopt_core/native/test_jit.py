@@ -1,7 +1,10 @@
 import enum
 import errno
 import logging
+import os
+import time
 import types
+from unittest import mock
 
 import numba
 import pytest
@@ -9,6 +12,7 @@ import pytest
 import pickopt
 from pickopt import kit
 from pickopt._native import cache
+from pickopt._native.ahead import compiling_ahead
 from pickopt._native.copies import current_copy
 from pickopt._native.fingerprint import Fingerprint
 
@@ -66,6 +70,41 @@ def test_a_full_disk_is_a_warning(folder, monkeypatch, caplog):
         assert run() == (22, False)
     assert "No space left on device), so every run compiles" in caplog.text
     assert not list(folder.iterdir())
+
+
+def test_the_files_that_were_unused_the_longest_make_room(folder, monkeypatch):
+    run()
+    (used,) = folder.glob("*.nbc")
+    size = used.stat().st_size
+    for age in range(8):
+        (folder / f"{age}.nbc").write_bytes(bytes(size))
+        os.utime(folder / f"{age}.nbc", (1000 - age,) * 2)
+    os.utime(used, (0, 0))
+    assert run() == (22, True)
+    monkeypatch.setattr(cache, "_MOST_BYTES", 6 * size)
+    monkeypatch.setattr(cache, "_bytes_left", {})
+    run(step=2)
+    assert sum(file.stat().st_size for file in folder.iterdir()) <= 6 * size
+    assert used.exists() and (folder / "0.nbc").exists() and not (folder / "7.nbc").exists()
+
+
+def test_a_second_process_starts_only_if_a_kernel_of_ours_must_be_compiled(folder):
+    sign = folder / "rehearsed"
+
+    def ours():
+        names = {"kit": kit, "STEP": 1, "__name__": "pickopt.new"}
+        exec(SOURCE, names)
+        return names["outer"](10)
+
+    with compiling_ahead(sign.touch):
+        ours()
+        deadline = time.monotonic() + 60
+        while not sign.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert sign.exists()
+    with mock.patch("subprocess.Popen") as started, compiling_ahead(sign.touch):
+        assert ours() == 22 and run(step=3) == (26, False)
+    assert not started.called
 
 
 def test_switching_numba_off_is_refused(monkeypatch):
