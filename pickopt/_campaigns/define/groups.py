@@ -58,7 +58,7 @@ def without_batching_notices() -> Iterator[None]:
 
 def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:
     """Load one group, with its seeds, stated values and warnings."""
-    problems = _problems(level, load_group(group, origin))
+    problems = _problems_by_name(level, load_group(group, origin))
     warnings = []
     if repeats := repeated(problems):
         warnings.append(
@@ -95,7 +95,9 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
     return ProblemSet(name, problems, own_seeds, values, source, warnings, group.measures)
 
 
-def _problems(level: str, members: Sequence[GroupMember]) -> dict[str, tuple[GroupMember, Part]]:
+def _problems_by_name(
+    level: str, members: Sequence[GroupMember]
+) -> dict[str, tuple[GroupMember, Part]]:
     """The problems that the level poses on these instances, by name."""
     problems: dict[str, tuple[GroupMember, Part]] = {}
     for member in members:

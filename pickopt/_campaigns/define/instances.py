@@ -46,7 +46,7 @@ def load_group(group: Group, origin: Origin) -> list[GroupMember]:
     if group.count and group.generate is None:
         raise InputError("count is the number of waves to generate, so it needs generate")
     named: list[tuple[str, Instance, Path | None]] = [*_read(group, origin)]
-    for instance in (*_generated(group, origin), *group.objects):
+    for instance in (*_generate_waves(group, origin), *group.objects):
         if not isinstance(instance, Instance):
             raise InputError(f"objects: expected a pickopt.Instance, not {brief(instance)}")
         named.append((instance.name, instance, None))
@@ -55,7 +55,7 @@ def load_group(group: Group, origin: Origin) -> list[GroupMember]:
     members: dict[str, GroupMember] = {}
     names = set()
     for name, instance, file in named:
-        fill = _fill(group.options) if file else None
+        fill = _batching_fill(group.options) if file else None
         member = GroupMember(name, instance, _digest(instance), fill, file)
         if (twin := members.setdefault(member.digest, member)) is not member:
             raise InputError(f"{name!r} is the same as {twin.name!r}, and would count twice")
@@ -65,8 +65,8 @@ def load_group(group: Group, origin: Origin) -> list[GroupMember]:
     return list(members.values())
 
 
-def _fill(options: Mapping[str, Any]) -> float | None:
-    """The share of the cart that the options for reading batch to, if they give one."""
+def _batching_fill(options: Mapping[str, Any]) -> float | None:
+    """The share of the cart that batching may fill, if the options for reading give one."""
     settings = options.get("settings") or {}
     fill: float | None = options.get("fill") or settings.get("batching.fill")
     return fill
@@ -81,7 +81,7 @@ def _digest(instance: Instance) -> str:
 def _read(group: Group, origin: Origin) -> list[tuple[str, Instance, Path]]:
     """The instances in a group's files, each with its name and its file."""
     with at("options"):
-        options = _keywords(group.options, read, skip=1)
+        options = _checked_keywords(group.options, read, skip=1)
     for key in options.keys() & {"layout", "locations"}:
         if isinstance(options[key], str):
             options[key] = origin.path(options[key])
@@ -106,12 +106,12 @@ def _matches(pattern: Any, origin: Origin) -> list[Path]:
     raise InputError(f"no file matches {str(pattern)!r} in {origin.folder.resolve()}")
 
 
-def _generated(group: Group, origin: Origin) -> list[Instance]:
+def _generate_waves(group: Group, origin: Origin) -> list[Instance]:
     """The waves that a group's `generate` and `count` ask for."""
     if group.generate is None:
         return []
     with at("generate"):
-        keywords = _keywords(group.generate, generate)
+        keywords = _checked_keywords(group.generate, generate)
         for key, part in (("layout", BlocksLayout), ("picker", Picker)):
             if isinstance(table := keywords.get(key), dict):
                 with at(key):
@@ -123,7 +123,7 @@ def _generated(group: Group, origin: Origin) -> list[Instance]:
         return [generate(**keywords, seed=first + k) for k in range(group.count or 1)]
 
 
-def _keywords(
+def _checked_keywords(
     table: Mapping[str, Any], function: Callable[..., Any], skip: int = 0
 ) -> dict[str, Any]:
     """A table as keywords of `function`, whose first `skip` parameters it may not name."""

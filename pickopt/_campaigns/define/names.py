@@ -17,7 +17,7 @@ def as_text(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_text, value))}]"
     if isinstance(value, partial):
-        return _call(as_text(value.func), value.keywords)
+        return _call_text(as_text(value.func), value.keywords)
     return name_of(value if hasattr(value, "__name__") else type(value)).rpartition(".")[2]
 
 
@@ -34,7 +34,7 @@ def labels(values: Sequence[object]) -> list[str]:
     for value, text, own in zip(values, texts, keywords, strict=True):
         twins = [other for name, other in zip(texts, keywords, strict=True) if name == text]
         telling = {k: v for k, v in own.items() if any(twin.get(k) != v for twin in twins)}
-        found.append(text if _is_plain(value) else _call(text, telling))
+        found.append(text if _is_plain(value) else _call_text(text, telling))
     return [
         f"{text} #{found[: k + 1].count(text)}"
         if found.count(text) > 1 and not _is_plain(values[k])
@@ -57,7 +57,7 @@ def _keywords(value: object) -> dict[str, str]:
     return {} if _is_plain(value) else {k: as_text(v) for k, v in parameters(value).items()}
 
 
-def _call(name: str, keywords: Mapping[str, object]) -> str:
+def _call_text(name: str, keywords: Mapping[str, object]) -> str:
     """The text `name(key=value, ...)`, or `name` if there are no keywords."""
     shown = ", ".join(f"{key}={as_text(value)}" for key, value in keywords.items())
     return f"{name}({shown})" if shown else name

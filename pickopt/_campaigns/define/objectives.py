@@ -46,19 +46,23 @@ def judging(
         if len(asked) not in (2, 3):
             raise InputError(f"measures: the level front needs two or three, not {len(asked)}")
         indicators = [HYPERVOLUME, IGD_PLUS]
-        return Judging(Objective([Rank(HYPERVOLUME)], indicators, list(asked)), _merged([asked]))
+        return Judging(
+            Objective([Rank(HYPERVOLUME)], indicators, list(asked)), _merged_measures([asked])
+        )
     stated = [posed.source.measure] if posed.source else []
     with at("best_known"):
         asked |= _functions([name for name in stated if name not in (COST, *asked)])
     # A default objective is that of the instance with most to consider.
-    member = max((x for x, _ in posed.problems.values()), key=lambda x: _demands(x.instance))
+    member = max(
+        (x for x, _ in posed.problems.values()), key=lambda x: _timing_features(x.instance)
+    )
     goals, instance = _pursued_goals(methods, member)
     with at("objective"):
         goal, warnings = (ranked_by, []) if ranked_by else _ranking_goal(campaign, goals, instance)
-    functions = _merged(
+    functions = _merged_measures(
         [goal.functions if goal else {}, asked, *(x.functions for x in goals.values())]
     )
-    ranks = _ranks(goal) if goal else [Rank(COST)]
+    ranks = _stored_ranks(goal) if goal else [Rank(COST)]
     if goal and COST in stated:
         raise InputError(f"best_known: say what the values are of: measure = {ranks[-1].name}")
     usual = measures_of(level) if level == "strategy" else ()
@@ -71,7 +75,7 @@ def _functions(measures: Sequence[object]) -> dict[str, Measure]:
     return Goal.measures(measures) if measures else {}
 
 
-def _merged(tables: Iterable[Mapping[str, Measure]]) -> dict[str, Measure]:
+def _merged_measures(tables: Iterable[Mapping[str, Measure]]) -> dict[str, Measure]:
     """All the measures in one table, in which each name must be fit for a column."""
     merged: dict[str, Measure] = {}
     for name, function in (item for table in tables for item in table.items()):
@@ -82,7 +86,7 @@ def _merged(tables: Iterable[Mapping[str, Measure]]) -> dict[str, Measure]:
     return merged
 
 
-def _demands(instance: Instance) -> tuple[bool, ...]:
+def _timing_features(instance: Instance) -> tuple[bool, ...]:
     """Whether it has due times, a team, and anything else that makes time differ from distance."""
     picker = instance.picker
     others = bool(picker.setup_time or instance.release_times)
@@ -100,7 +104,7 @@ def _pursued_goals(
         instances.append(resolved.instance or member.instance)
         if resolved.goal:
             goals[name] = resolved.goal
-    return goals, max(instances, key=_demands)
+    return goals, max(instances, key=_timing_features)
 
 
 def _ranking_goal(
@@ -113,7 +117,7 @@ def _ranking_goal(
     if campaign.level == "batching" and not instance.due_times:
         default = Goal.of("time", instance, campaign.limits)
     if campaign.level != "strategy" and campaign.limits is None and not goals:
-        is_timed = any(_demands(instance)) and campaign.problem is None
+        is_timed = any(_timing_features(instance)) and campaign.problem is None
         return (default if is_timed else None), []
     objectives = _distinct(replace(goal, limits={}) for goal in goals.values())
     limits = _distinct(replace(goal, ranks=()) for goal in goals.values())
@@ -134,7 +138,7 @@ def _distinct(goals: Iterable[Goal]) -> list[Goal]:
     return list({goal.label: goal for goal in goals}.values())
 
 
-def _ranks(goal: Goal) -> list[Rank]:
+def _stored_ranks(goal: Goal) -> list[Rank]:
     """A goal as the store keeps it."""
     ranks = [Rank(EXCESS, limits=dict(goal.limits))] if goal.limits else []
     for weights in goal.ranks:

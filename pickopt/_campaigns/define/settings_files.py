@@ -30,7 +30,7 @@ def with_settings_files(
         with at(f"configurations[{index}]"):
             found = {} if own.settings_file is None else _read(campaign, own, origin)
             kept, overruled = _for_level(campaign, found)
-            filled.append(own if own.settings_file is None else _filled(own, kept))
+            filled.append(own if own.settings_file is None else _with_file_settings(own, kept))
         for key, value in overruled.items():
             notice = idle_notice(f"the file's {key}={value}", "the campaign sets that for all")
             warnings.append(about(str(filled[-1].name), notice))
@@ -70,7 +70,7 @@ def _for_level(
     return {"algorithm": found.get(part), **kept}, overruled
 
 
-def _filled(own: _Configuration, found: dict[str, Any]) -> _Configuration:
+def _with_file_settings(own: _Configuration, found: dict[str, Any]) -> _Configuration:
     """A copy of a configuration in which `found` fills what it leaves open."""
     keys = {key: found.pop(key) for key in (*CHOICES, "carry_ahead", "preset") if key in found}
     unset = {key: value for key, value in keys.items() if getattr(own, key) is None}

@@ -65,7 +65,7 @@ def _comparison(
     sample: Sample, pairs: list[tuple[str, str]] | None, control: str | None
 ) -> Comparison:
     """Work out the tables of one sample."""
-    shown = _shown(sample)
+    shown = _side_figures(sample)
     rows = {
         name: {instance: _instance_row(sample, name, instance, shown) for instance in instances}
         for name, instances in sample.runs.items()
@@ -115,7 +115,7 @@ def _ranks(rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: l
     return Ranks(means, len(shared), ranking.statistic, ranking.p)
 
 
-def _shown(sample: Sample) -> list[str]:
+def _side_figures(sample: Sample) -> list[str]:
     """The figures whose means stand beside the sample's own measure."""
     stored = {key for name in sample.runs for run in sample.runs_of(name) for key in run.figures}
     costs = [key for key in OWN_COSTS if key in stored and sample.measure != COST]

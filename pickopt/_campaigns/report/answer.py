@@ -37,7 +37,7 @@ def answer(comparison: Comparison) -> str:
     if sample.tie_breakers and not tied and abs(rows[0]["gap"] - rows[1]["gap"]) < 10**-DIGITS:
         lead = f"{listed([best])} leads on {' and '.join(sample.tie_breakers)} among those with "
         lead += f"the lowest mean gap in {sample.measure}"
-    if not _complete(comparison):
+    if not _is_complete(comparison):
         sentences = [f"{lead} on the runs that have finished."]
     else:
         sentences = [f"{lead}, {gap}."]
@@ -48,7 +48,7 @@ def answer(comparison: Comparison) -> str:
     elif control is not None:
         subject, phrases = control, _OF_THE_CONTROL
         sentences.append(f"The control is {listed([control])}.")
-    found = _against(comparison, subject)
+    found = _rivals_by_verdict(comparison, subject)
     for verdict, phrase in phrases.items():
         if names := found[verdict]:
             rest = verdict == SECOND and len(names) > 2 and not found[_UNTESTED]
@@ -58,13 +58,13 @@ def answer(comparison: Comparison) -> str:
     return " ".join(sentences)
 
 
-def _complete(comparison: Comparison) -> bool:
+def _is_complete(comparison: Comparison) -> bool:
     """Whether every run of the comparison has finished."""
     return sum(row["runs"] for row in comparison.summary) == len(comparison.sample.slots)
 
 
-def _against(comparison: Comparison, subject: str) -> dict[str, list[str]]:
-    """The other configurations in order of merit, by their verdict with `subject` as the second."""
+def _rivals_by_verdict(comparison: Comparison, subject: str) -> dict[str, list[str]]:
+    """The other configurations by verdict, best first. In a verdict, `subject` is the second."""
     verdicts = {}
     for test in comparison.tests:
         if test["second"] == subject:

@@ -121,7 +121,7 @@ def charts(
         return {}
     height = partial(_boxes_height, names)
     found: dict[str, Chart | FrontsChart] = {
-        "gaps": Chart("Each instance's mean gap.", height, partial(_boxes, comparison))
+        "gaps": Chart("Each instance's mean gap.", height, partial(_draw_boxes, comparison))
     }
     if (ranks := comparison.ranks) and ranks.means:
         height = partial(ranks_height, ranks)
@@ -133,7 +133,7 @@ def charts(
 
     def lines(caption: str, shown: list[str], column: int, gaps: list[float] | None) -> Chart:
         styles = _line_styles(comparison, shown)
-        paint = partial(_lines, comparison, shown, styles, column, gaps)
+        paint = partial(_draw_lines, comparison, shown, styles, column, gaps)
         return Chart(caption, partial(_lines_height, _labels(styles, shown)), paint)
 
     # The others answer at a stroke.
@@ -159,7 +159,7 @@ def _boxes_height(names: list[str], width: float) -> float:
     return 0.7 + len(labels) * max(pitch, 0.26 if len(labels) <= 8 else 0)
 
 
-def _boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
+def _draw_boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
     """Draw a box of the instances' gaps for each configuration."""
     gaps: dict[str, list[float]] = {name: [] for name in comparison.places}
     for row in comparison.instances:
@@ -215,7 +215,7 @@ def _lines_height(labels: list[str], width: float) -> float:
     return 1.1 + 0.3 * width + LINE * np.ceil(lines / columns)
 
 
-def _lines(
+def _draw_lines(
     comparison: Comparison,
     shown: list[str],
     styles: dict[str, dict[str, Any]],

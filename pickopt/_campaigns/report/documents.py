@@ -42,7 +42,7 @@ class Documents:
 
     def text(self) -> str:
         """The report for a terminal."""
-        blocks = ["\n".join([*self._heading, *_first(self._warnings, "warnings")])]
+        blocks = ["\n".join([*self._heading, *_first_lines(self._warnings, "warnings")])]
         for comparison in self.comparisons:
             lines = self._notes[id(comparison)]
             warnings = [line for line in lines if line.startswith(WARNING)]
@@ -55,7 +55,7 @@ class Documents:
                 blocks.append("report.html and operators.csv have each operator's figures.")
             elif comparison.operators:
                 blocks.append(as_text(tabulate(comparison.operators)))
-        blocks.append("\n".join(_first(self._failures, "errors")))
+        blocks.append("\n".join(_first_lines(self._failures, "errors")))
         return "\n\n".join(block for block in blocks if block)
 
     def page(self) -> str:
@@ -89,8 +89,8 @@ class Documents:
             sections.append(self._section(comparison) | {"summary": table, "more": more})
         return fill_template(
             _TEMPLATES / "cell.html",
-            heading=[*self._heading, *_first(self._warnings, "warnings")],
-            failures=_first(self._failures, "errors"),
+            heading=[*self._heading, *_first_lines(self._warnings, "warnings")],
+            failures=_first_lines(self._failures, "errors"),
             sections=sections,
             more=len(self.comparisons) - len(sections),
         )
@@ -148,7 +148,7 @@ class Documents:
             return [c.sample.key | row for c in self.comparisons for row in getattr(c, table)]
         made = [slot for slot in self.results.slots if slot.key in self.results.runs]
         return [
-            _flat(run) | {"off_budget": budget_share(self.results, slot)}
+            _flat_record(run) | {"off_budget": budget_share(self.results, slot)}
             for slot, run in zip(made, self.results.rows(), strict=True)
         ]
 
@@ -169,7 +169,7 @@ class Documents:
             yield chart.caption, base64.b64encode(svg).decode()
 
 
-def _first(lines: list[str], what: str) -> list[str]:
+def _first_lines(lines: list[str], what: str) -> list[str]:
     """The first few lines, and one that says how many more `what` the page has."""
     rest = len(lines) - _LINES_IN_TEXT
     return lines if rest <= 0 else [*lines[:-rest], f"report.html lists {rest:,} more {what}."]
@@ -232,7 +232,7 @@ def _front_points(results: Results) -> Iterator[Record]:
                 }
 
 
-def _flat(run: Record) -> Record:
+def _flat_record(run: Record) -> Record:
     """A run with a column for each setting and version, and without its long lists."""
     nested = ("settings", "versions")
     left_out = (*nested, "solution", "trace", "operators")

@@ -35,7 +35,9 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
         folder = Path(f"{number}-{slug(algorithm)}")
         function, size = functions[sample.group, instance], max(len(runs[0].solution), 1)
         data = f"data_f{function}/IOHprofiler_f{function}_DIM{size}.dat"
-        traces = [_rows(run, sample.measure, worst[sample.group, instance]) for run in runs]
+        traces = [
+            _best_by_evaluations(run, sample.measure, worst[sample.group, instance]) for run in runs
+        ]
         files[folder / data] = "".join(
             "evaluations raw_y\n" + "".join(f"{count} {cost!r}\n" for count, cost in rows.items())
             for rows in traces
@@ -66,7 +68,7 @@ def _cells(samples: Sequence[Sample]) -> Iterator[tuple[Sample, str, str, list[O
                 yield sample, name, instance, runs
 
 
-def _rows(run: Outcome, measure: str, worst: float) -> dict[int, float]:
+def _best_by_evaluations(run: Outcome, measure: str, worst: float) -> dict[int, float]:
     """Evaluations -> the best cost so far. Readers start a new run at each count of 1.
 
     So exactly one row has it. A run with no answer that early gets the instance's `worst` there.

@@ -23,21 +23,21 @@ def notes(results: Results, comparison: Comparison) -> list[str]:
     """The lines that stand beside a comparison's tables, the warnings first."""
     sample = comparison.sample
     warnings = [
-        *_unfinished(comparison),
+        *_unfinished_warning(comparison),
         *_budget_warnings(results, sample),
-        *_below_optimum(comparison),
+        *_below_optimum_warning(comparison),
     ]
     lines = [
         *(WARNING + warning for warning in warnings),
         *_records(results, sample),
-        *_references(results, comparison),
-        *_tests(comparison),
-        *_friedman(comparison),
+        *_reference_notes(results, comparison),
+        *_test_notes(comparison),
+        *_friedman_note(comparison),
     ]
     return [printable(line) for line in lines]
 
 
-def _unfinished(comparison: Comparison) -> Iterator[str]:
+def _unfinished_warning(comparison: Comparison) -> Iterator[str]:
     """A warning if runs are missing."""
     finished, planned = sum(row["runs"] for row in comparison.summary), len(comparison.sample.slots)
     if finished < planned:
@@ -51,7 +51,7 @@ def _unfinished(comparison: Comparison) -> Iterator[str]:
 def budget_share(results: Results, slot: Slot) -> float | None:
     """What a run spent of the limit that it came nearest to, if that is clearly not all of it."""
     outcome = results.finished(slot.key)
-    shares = _shares(outcome, results.limits(slot)) if outcome else []
+    shares = _shares_spent(outcome, results.limits(slot)) if outcome else []
     if not shares:
         return None
     over = any(share > 1 + slack for share, slack in shares)
@@ -59,8 +59,11 @@ def budget_share(results: Results, slot: Slot) -> float | None:
     return max(shares)[0] if over or under else None
 
 
-def _shares(outcome: Outcome, limits: Mapping[str, float]) -> list[tuple[float, float]]:
-    """Each limit's share spent, and its slack. A strategy's limits are for calls inside the run."""
+def _shares_spent(outcome: Outcome, limits: Mapping[str, float]) -> list[tuple[float, float]]:
+    """For each limit, the share that a run spent and by how much that may differ from 1.
+
+    A strategy's limits are left out, since they are for calls inside the run.
+    """
     spent = {
         "n_eval": outcome.figures.get("evaluations"),
         "n_gen": outcome.figures.get("generations"),
@@ -104,7 +107,7 @@ def _percent(share: float) -> str:
     return f"{share:,.0%}" if share >= 0.01 else "under 1%"
 
 
-def _below_optimum(comparison: Comparison) -> Iterator[str]:
+def _below_optimum_warning(comparison: Comparison) -> Iterator[str]:
     """A warning if a run is below a value that is said to be optimal."""
     beaten = {
         row["instance"]
@@ -142,7 +145,7 @@ def _records(results: Results, sample: Sample) -> Iterator[str]:
         yield "`pickopt report DIR --plans FOLDER` writes the best plans for `pickopt check`."
 
 
-def _references(results: Results, comparison: Comparison) -> Iterator[str]:
+def _reference_notes(results: Results, comparison: Comparison) -> Iterator[str]:
     """Notes on what the gaps are measured from, and on samples too small for a spread."""
     sample, summary = comparison.sample, comparison.summary
     references = [sample.references[i] for i in {row["instance"] for row in comparison.instances}]
@@ -150,7 +153,7 @@ def _references(results: Results, comparison: Comparison) -> Iterator[str]:
     if source := results.outline.sources.get(sample.group):
         names["stated best"] = f"column {source.column} of {source.file}"
     if sample.front:
-        yield from _indicators(results, sample)
+        yield from _indicator_notes(results, sample)
     elif kinds := sorted(Counter(reference.kind for reference in references).items()):
         parts = [f"the {names.get(k, k)} ({n} of {len(references)} instances)" for k, n in kinds]
         yield f"Gaps are to {' and '.join(parts)}."
@@ -175,7 +178,7 @@ def _references(results: Results, comparison: Comparison) -> Iterator[str]:
         yield "One seed is too few for a spread."
 
 
-def _indicators(results: Results, sample: Sample) -> Iterator[str]:
+def _indicator_notes(results: Results, sample: Sample) -> Iterator[str]:
     """Notes that state the reference set and the reference point of a comparison of fronts."""
     from pickopt._campaigns.results.indicators import MARGIN
 
@@ -223,7 +226,7 @@ def method(comparison: Comparison) -> str:
     return f"{words} Each p is exact." if made else words
 
 
-def _tests(comparison: Comparison) -> Iterator[str]:
+def _test_notes(comparison: Comparison) -> Iterator[str]:
     """Notes on the method of the tests."""
     if comparison.tests:
         yield method(comparison)
@@ -234,7 +237,7 @@ def _tests(comparison: Comparison) -> Iterator[str]:
         )
 
 
-def _friedman(comparison: Comparison) -> Iterator[str]:
+def _friedman_note(comparison: Comparison) -> Iterator[str]:
     """A note with the result of Friedman's test."""
     if (ranks := comparison.ranks) is None:
         return

@@ -228,6 +228,7 @@ class Results:
         return [self._row(slot) for slot in self.slots if slot.key in self.runs]
 
     def _row(self, slot: Slot) -> dict[str, Any]:
+        """One run as a flat record: its place in the campaign, its cost, gap and figures."""
         run = self.runs[slot.key]
         outcome = run.outcome
         compared = self.objectives[slot.group].compared

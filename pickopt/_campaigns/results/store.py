@@ -284,7 +284,7 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
         return version
     with connection as database:
         database.execute("BEGIN IMMEDIATE")
-        _build(database, _STEPS[version:])
+        _run_schema_steps(database, _STEPS[version:])
         if version < 2:  # later ones keep their checksums, or damage would pass as sound
             _update_campaign_checksum(database)
             database.create_function("checksum_of", -1, _run_checksum)
@@ -293,7 +293,7 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
     return VERSION
 
 
-def _build(database: sqlite3.Connection, steps: Iterable[Iterable[str]]) -> None:
+def _run_schema_steps(database: sqlite3.Connection, steps: Iterable[Iterable[str]]) -> None:
     """Run the statements of some of `_STEPS`."""
     for step in steps:
         for statement in step:
@@ -310,7 +310,7 @@ def _columns(database: sqlite3.Connection) -> list[tuple[str, str, str]]:
 def _columns_of(version: int) -> list[tuple[str, str, str]]:
     """The columns that a file of this version must have."""
     with closing(sqlite3.connect(":memory:")) as model:
-        _build(model, _STEPS[: max(version, 0)])
+        _run_schema_steps(model, _STEPS[: max(version, 0)])
         return _columns(model)
 
 

@@ -59,7 +59,7 @@ class Fingerprints:
     def _content(self, thing: Any) -> list[Any]:
         """What is hashed for `thing`."""
         if isinstance(thing, str):
-            return [thing, *map(self.of, self._named(thing))]
+            return [thing, *map(self.of, self._registered_by_users(thing))]
         if isinstance(thing, set | frozenset):
             return sorted(map(self.of, thing))
         if isinstance(thing, dict):
@@ -71,8 +71,8 @@ class Fingerprints:
             return self._definition(thing)
         return [self.of(part) for part in _parts(thing)]
 
-    def _named(self, name: str) -> Iterator[Any]:
-        """What others have registered under `name`."""
+    def _registered_by_users(self, name: str) -> Iterator[Any]:
+        """The objects that users or plugins have registered under `name`, of any kind."""
         for kind in KINDS:
             with suppress(PluginError):  # a broken plugin fails where it is really used
                 if name in registered(kind) and not is_ours(found := lookup(kind, name)):

@@ -66,13 +66,13 @@ class InputFinder:
             }
             for file in (*code, *files):
                 note_input(file)
-            hashes = _hashes(file for file in files if file.resolve() not in code)
+            hashes = _file_hashes(file for file in files if file.resolve() not in code)
             self._watched[plugins, modules] = hashes, set(libraries)
         return self._watched[plugins, modules]
 
 
-def _hashes(files: Iterable[Path]) -> dict[str, str]:
-    """By the files' names without their folders, so that a project can be moved."""
+def _file_hashes(files: Iterable[Path]) -> dict[str, str]:
+    """Each file's hash, by its name without the folder, so that a project can be moved."""
     hashes: dict[str, str] = {}
     for file in files:
         with suppress(OSError), file.open("rb") as content:  # it may have been a temporary one

@@ -57,7 +57,7 @@ class StoredRuns:
 
     def add(self, made: Sequence[tuple[Task, Outcome]]) -> None:
         """Store new outcomes."""
-        self._store.add(_as_run(task, outcome) for task, outcome in made)
+        self._store.add(_as_stored_run(task, outcome) for task, outcome in made)
         for task, outcome in made:
             if outcome.status != "failed":
                 self._completed[task.key] = _Completed(outcome.cost, outcome.figures, None)
@@ -88,7 +88,9 @@ class StoredRuns:
         template, then = task.template, earlier.conditions if earlier else None
         if (template, then) not in self._reasons:
             settings = template.resolved.settings.items()
-            alike = [x for x in self._on_instance(template) if x.settings.items() <= settings]
+            alike = [
+                x for x in self._conditions_on_instance(template) if x.settings.items() <= settings
+            ]
             reason = _least_change(template, [then] if then else alike)
             self._reasons[template, then] = reason or (_UNKNOWN_CHANGE if then else None)
         return self._reasons[template, then]
@@ -98,12 +100,12 @@ class StoredRuns:
         now = task.template.resolved.settings
         older = [
             then
-            for then in self._on_instance(task.template)
+            for then in self._conditions_on_instance(task.template)
             if then.is_older and all(then.settings.get(k) == now.get(k) for k in CHOICES)
         ]
         return self.why_again(task, None) or _least_change(task.template, older)
 
-    def _on_instance(self, template: TaskTemplate) -> Iterable[_Conditions]:
+    def _conditions_on_instance(self, template: TaskTemplate) -> Iterable[_Conditions]:
         return self._conditions[template.member.digest].values()
 
     def _reuse_older_runs(self, tasks: Iterable[Task]) -> None:
@@ -117,7 +119,7 @@ class StoredRuns:
             if (template := task.template) not in former:
                 former[template] = [
                     (self._maker.former_key(template, then.settings, bool(then.inputs)), then)
-                    for then in self._on_instance(template)
+                    for then in self._conditions_on_instance(template)
                     if then.is_older and not any(_changes(template, then))
                 ]
             for key, then in former[template]:
@@ -164,7 +166,7 @@ def _changes(template: TaskTemplate, then: _Conditions) -> Iterator[str]:
             yield f"{name} was {libraries[name]} and is now {version}"
 
 
-def _as_run(task: Task, outcome: Outcome) -> StoredRun:
+def _as_stored_run(task: Task, outcome: Outcome) -> StoredRun:
     template = task.template
     digest, settings = template.member.digest, template.resolved.settings
     return StoredRun(task.key, task.seed, digest, settings, outcome, template.inputs)

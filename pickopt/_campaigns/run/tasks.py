@@ -74,7 +74,7 @@ class TaskMaker:
         objects = [thing for _, thing in resolved.objects]
         settings = resolved.settings
         code, modules = self._fingerprints.with_modules([objects, list(settings.values())])
-        found = self._finder.of(settings, modules, self._registering())
+        found = self._finder.of(settings, modules, self._registering_packages())
         inputs = Inputs(_hash([code, self._sources])[:16], *found)
         key = self._key(resolved.seeks_optimum, settings, code, member, inputs)
         pickles = self._pickled_once(method), self._pickled_once(member.instance)
@@ -103,11 +103,11 @@ class TaskMaker:
         return Setup(
             tuple((str(file), source) for file, source in plugins.items()),
             _pickled(found.registered),
-            tuple(sorted(self._registering())),
+            tuple(sorted(self._registering_packages())),
         )
 
-    def _registering(self) -> set[str]:
-        """The top-level packages of all that others have registered and a template names."""
+    def _registering_packages(self) -> set[str]:
+        """The top-level packages that define the users' registered objects that templates name."""
         things = self._fingerprints.registered.values()
         return {str(getattr(thing, "__module__", "")).partition(".")[0] for thing in things}
 
@@ -119,7 +119,10 @@ class TaskMaker:
         member: GroupMember,
         inputs: Inputs,
     ) -> str:
-        """Without files or libraries it is the key that 0.1.0 and 0.2.0 stored."""
+        """The hash by which the store knows a template's runs.
+
+        Without files or libraries it is the key that 0.1.0 and 0.2.0 stored.
+        """
         outside = [inputs.files, inputs.libraries] if inputs.files or inputs.libraries else []
         return _hash([seeks_optimum, settings, code, self._sources, member.digest, *outside])
 

@@ -26,7 +26,7 @@ Costs = tuple[float, ...]  # of one run, in each rank of the objective
 
 
 class Gaps:
-    """Measures costs against those of a base, such as the start, case by case."""
+    """Turns costs into percent above those of a base, such as the start, case by case."""
 
     def __init__(self, bases: Mapping[int, Costs], ranks: Sequence[str]) -> None:
         self._bases, self._ranks = bases, ranks
@@ -87,7 +87,7 @@ class Races:
         self._first_stage = min(int(np.clip(math.ceil(cases / 8), *_FIRST_STAGE)), cases)
         self._bases: dict[int, Costs] = {}
         self.start = self.leader = Candidate(start)
-        self._extend([self.start], range(cases))
+        self._run_missing_cases([self.start], range(cases))
         self.ranks, self._gaps = ranks, Gaps(self._bases, ranks)
         self.start.score = self._mean(self.start, range(cases))
 
@@ -124,7 +124,7 @@ class Races:
         done, stage = 0, self._first_stage
         while done < self._cases and (alive := alive[: self._affordable(done, stage)]):
             seen = order[:stage]
-            self._extend(alive, seen)
+            self._run_missing_cases(alive, seen)
             mean = partial(self._mean, cases=seen)
             alive = sorted(alive, key=mean)[: math.ceil(len(alive) / 2)]
             best = min(self.leader, alive[0], key=mean)
@@ -136,7 +136,7 @@ class Races:
         """How many may go on to `stage` cases, if one of them is then to finish."""
         return max((self._left - (self._cases - stage)) // (stage - done), 0)
 
-    def _extend(self, candidates: Sequence[Candidate], cases: Sequence[int]) -> None:
+    def _run_missing_cases(self, candidates: Sequence[Candidate], cases: Sequence[int]) -> None:
         """Run each candidate on those of the cases that it has not run yet."""
         # Candidates take turns, so that a busy spell of the machine slows them alike.
         entries = [

@@ -125,7 +125,10 @@ def run_tuning(given: Given, options: RunOptions) -> Iterator[Tuned]:
             for warning in warnings:
                 runner.warn(warning)
             tried, races = trainer.train(runner)
-            variants, best = {name: x.leader.variant for name, x in races.items()}, _best(races)
+            variants, best = (
+                {name: x.leader.variant for name, x in races.items()},
+                _best_configuration(races),
+            )
             outputs.write_candidates(options.out, tried)
             outputs.write_winners(options.out, tuning, variants, best)
             summary = runner.run_schedule(trainer.test_schedule(variants, warnings))
@@ -146,8 +149,8 @@ def _sampler_changes(store: Store, runner: Runner, out: Path) -> list[str]:
     ]
 
 
-def _best(races: Mapping[str, Races]) -> str:
-    """The one whose leader has the least mean gap in training: the test chooses nothing."""
+def _best_configuration(races: Mapping[str, Races]) -> str:
+    """The configuration whose leader has the least mean gap in training; the test has no say."""
     costs, first = {name: x.leader.costs for name, x in races.items()}, next(iter(races.values()))
     least = {case: min(own[case] for own in costs.values()) for case in first.leader.costs}
     least = {case: cost for case, cost in least.items() if math.inf not in cost}
