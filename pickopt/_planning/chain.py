@@ -108,7 +108,7 @@ class Chain:
         if more := [(int(index), int(line)) for line in lines]:
             if not route:
                 raise PluginError(f"there is no current tour to carry lines of list {index}")
-            self._routes[self._last[picker]] = route = self.wave._carrying(route, more)
+            self._routes[self._last[picker]] = route = self.wave._with_more_carried(route, more)
             self._team.carry(picker, route)
             self._picker_of[index] = picker
             fetched += [line for _, line in more]

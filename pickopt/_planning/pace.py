@@ -48,6 +48,7 @@ class Pace:
             self._faster = None  # no circle keeps a large wave alive
 
     def _warn_if_silent(self, over: threading.Event) -> None:
+        """A thread's loop: warn once if no progress is reported for long, until `over` is set."""
         seen = -1
         while seen != self._reports:
             seen = self._reports

@@ -30,14 +30,16 @@ class Request:
     def wave_for(self, strategy: Strategy, wave_with: Callable[[Any, Any], Wave]) -> Wave:
         """`wave_with(router, selector)` for the parts that `strategy` gets."""
         routers, selectors = strategy.default_routers, strategy.default_selectors
-        if (router := self._name("router")) is None:
+        if (router := self._asked_for("router")) is None:
             plain = len(routers) > 1 and wave_with(routers[0], selectors[0]).plain_routing
-            router = _first_fit("router", routers if plain else routers[-1:], self.layout)
-        router = self._configured("router", router)
-        if (selector := self._name("selector")) is None:
+            router = _first_accepting("router", routers if plain else routers[-1:], self.layout)
+        router = self._make_with_settings("router", router)
+        if (selector := self._asked_for("selector")) is None:
             plain = len(selectors) > 1 and wave_with(router, selectors[0]).plain_selection
-            selector = _first_fit("selector", selectors if plain else selectors[-1:], self.layout)
-        wave = wave_with(router, self._configured("selector", selector))
+            selector = _first_accepting(
+                "selector", selectors if plain else selectors[-1:], self.layout
+            )
+        wave = wave_with(router, self._make_with_settings("selector", selector))
         self.made = {"router": wave.router, "selector": wave.selector}
         wave._choose_parts = self
         return wave
@@ -50,7 +52,7 @@ class Request:
         for kind in _KINDS:
             part = getattr(outer, kind)
             replaced = part is not self.made[kind]  # by the outer strategy itself
-            if kind not in stored and (replaced or self._name(kind) is not None):
+            if kind not in stored and (replaced or self._asked_for(kind) is not None):
                 named[kind] = part
 
         def wave_with(*given: AlgorithmChoice) -> Wave:
@@ -70,11 +72,12 @@ class Request:
                     raise
                 named[failed] = getattr(outer, failed)  # the user's settings are for that one
 
-    def _name(self, kind: str) -> AlgorithmChoice | None:
+    def _asked_for(self, kind: str) -> AlgorithmChoice | None:
+        """The router or selector asked for, by argument or else by setting; None if by neither."""
         given = self.named.get(kind)
         return self.settings.get(kind) if given is None else given
 
-    def _configured(self, kind: str, given: AlgorithmChoice) -> Algorithm:
+    def _make_with_settings(self, kind: str, given: AlgorithmChoice) -> Algorithm:
         self.asked[kind] = algorithm = make_algorithm(kind, given, self.preset)
         changes = section(self.settings, kind)
         return algorithm.replace(changes) if changes else algorithm
@@ -84,7 +87,7 @@ def _head(key: str) -> str:
     return key.partition(".")[0]
 
 
-def _first_fit(kind: str, names: Sequence[str], layout: Layout) -> str:
+def _first_accepting(kind: str, names: Sequence[str], layout: Layout) -> str:
     """The first of a strategy's defaults that accepts the layout. The last takes anything."""
     for name in names[:-1]:
         if not make_algorithm(kind, name).layout_refusal(layout):

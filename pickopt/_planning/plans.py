@@ -135,7 +135,7 @@ def make_strategy(given: object, preset: str = "default") -> Strategy:
 
 
 def _own_problems(strategy: Strategy) -> tuple[Any, Any]:
-    """Its problem classes; None for each that it leaves to whoever runs it."""
+    """A strategy's routing and selection problems; None for each that is the default."""
     routing, selection = strategy.routing_problem, strategy.selection_problem
     return (
         None if routing == "routing" else routing,

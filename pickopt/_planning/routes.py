@@ -62,7 +62,7 @@ class Route:
 
 
 class Routes:
-    """A base of `Wave`, which sets these members."""
+    """The base of `Wave` that routes lists. `Wave` sets these members."""
 
     instance: Instance
     router: Algorithm
@@ -122,8 +122,8 @@ class Routes:
         return unchanged(self.routing_class, lookup("problem", "routing"))
 
     @property
-    def _routing_python(self) -> tuple[object, ...] | None:
-        """The code that routes, if it holds the GIL."""
+    def _routing_gil_holders(self) -> tuple[object, ...] | None:
+        """The router and the problem class if routing runs in Python; None if it is compiled."""
         holds = self.router.runs_in_python() or not self.plain_routing
         return (self.router, self.routing_class) if holds else None
 
@@ -160,12 +160,12 @@ class Routes:
 
         size = self.router.row_size
         parts = [range(len(self))[first : first + size] for first in range(0, len(self), size)]
-        for routes in self._work.map(route, parts, report, self._routing_python):
+        for routes in self._work.map(route, parts, report, self._routing_gil_holders):
             self._whole_routes.update((route.list, route) for route in routes)
 
     def _route_each(self, lists: Sequence[int], what: str) -> None:
         report = self._reporter(what, len(lists))
-        routes = self._work.map(self.route, lists, report, self._routing_python)
+        routes = self._work.map(self.route, lists, report, self._routing_gil_holders)
         self._whole_routes.update(zip(lists, routes, strict=True))
 
     def route(self, index: int, fetched: Collection[int] = ()) -> Route:
@@ -241,7 +241,7 @@ class Routes:
         cost, violation = score(problem, kept)
         return Result(kept, cost) if not violation and cost < result.cost - 1e-9 else result
 
-    def _carrying(self, route: Route, more: Picks) -> Route:
+    def _with_more_carried(self, route: Route, more: Picks) -> Route:
         """`route` with more to carry. If it does not pass all of that, it is routed again."""
         places = [line.place for line in self._lines_of(more)]
         layout = self.instance.layout

@@ -30,7 +30,7 @@ def in_pieces(
     """
     least, size = sizes
     waiting, done = iter(rows), 0
-    while block := _take(waiting, size * jobs * _PIECES_AT_A_TIME):
+    while block := _next_rows(waiting, size * jobs * _PIECES_AT_A_TIME):
         total = sum(len(lists) for _, lists in block)
         most = min(size, max(-(-total // jobs), least))  # a lone row is shared out too
         pieces = [
@@ -39,13 +39,13 @@ def in_pieces(
             for start in range(0, len(lists), most)
         ]
         ends = list(accumulate((len(lists) for _, lists in pieces), initial=done))
-        answers = iter(spread(pieces, report and _counting(report, ends)))
+        answers = iter(spread(pieces, report and _reporting_entries(report, ends)))
         for _, lists in block:
             yield np.concatenate([np.empty(0), *islice(answers, -(-len(lists) // most))])
         done += total
 
 
-def _take(rows: Iterator[Asked], entries: int) -> list[Asked]:
+def _next_rows(rows: Iterator[Asked], entries: int) -> list[Asked]:
     """The next rows, until they have so many entries."""
     block = []
     while entries > 0 and (row := next(rows, None)):
@@ -54,8 +54,8 @@ def _take(rows: Iterator[Asked], entries: int) -> list[Asked]:
     return block
 
 
-def _counting(report: Callable[[int], None], ends: Sequence[int]) -> Callable[[int], None]:
-    """Turn a report of entries done into one of pieces done."""
+def _reporting_entries(report: Callable[[int], None], ends: Sequence[int]) -> Callable[[int], None]:
+    """A callback that is told how many pieces are done, and tells `report` how many entries."""
     return lambda pieces: report(ends[pieces])
 
 

@@ -27,7 +27,7 @@ _LEAST_SOLVED, _LEAST_ESTIMATES = 16, 64  # lists of a row that pay for a worker
 
 
 class Selections(Routes):
-    """The base of `Wave`, which sets these members."""
+    """The base of `Wave` that selects lines to carry. `Wave` sets these members."""
 
     selector: Algorithm
     selection_class: Callable[..., Selection]
@@ -62,8 +62,8 @@ class Selections(Routes):
         return math.fsum(getattr(tour, self.objective) for tour in tours)
 
     @property
-    def _selection_python(self) -> tuple[object, ...] | None:
-        """The code that selects, if it holds the GIL."""
+    def _selection_gil_holders(self) -> tuple[object, ...] | None:
+        """The algorithms and problem classes if selecting runs in Python; else None."""
         holds = self.selector.runs_in_python() or not self.plain_selection
         return self._parts if holds else None
 
@@ -84,18 +84,19 @@ class Selections(Routes):
         wave, following = self, int(following)
         if route.carried or len(fetched):  # the problem sees a wave of what is still open
             wave, rest = copy.copy(self), self.route(following, fetched)
-            wave.max_carry = self._may_carry(route)
+            wave.max_carry = self._lines_left_to_carry(route)
             wave._whole_routes = ChainMap({following: rest}, self._whole_routes)
         return self.selection_class(wave, route, following)
 
-    def _may_carry(self, route: Route) -> int | None:
+    def _lines_left_to_carry(self, route: Route) -> int | None:
+        """How many more lines `max_carry` lets a route carry; None if there is no limit."""
         return None if self.max_carry is None else max(self.max_carry - len(route.carried), 0)
 
     def select(
         self, route: Route, following: int, fetched: Collection[int] = ()
     ) -> tuple[tuple[int, ...], float]:
         """The lines of `following` to carry on `route`, and the saving. `fetched` have gone."""
-        if not route.lines or self._may_carry(route) == 0:
+        if not route.lines or self._lines_left_to_carry(route) == 0:
             return (), 0.0
         problem = self.selection_problem(route, following, fetched)
         seed = self._selection_seed(route, following)
@@ -136,6 +137,7 @@ class Selections(Routes):
         return Lines(self.instance, self.routes())
 
     def _offers(self, method: str) -> bool:
+        """Whether the selector has this fast method, and it holds for this wave's problems."""
         return self._may_use(self.selector, method) and self.plain_selection
 
     @property
@@ -153,7 +155,7 @@ class Selections(Routes):
         return Row(
             self.instance.layout,
             route.room,
-            self._may_carry(route),
+            self._lines_left_to_carry(route),
             self.prices,
             lists,
             *self._lines.beside(route.path, lists),
@@ -177,23 +179,24 @@ class Selections(Routes):
 
         def solve(piece: Piece) -> Floats:
             route, lists = piece
-            if not route.lines or self._may_carry(route) == 0:
+            if not route.lines or self._lines_left_to_carry(route) == 0:
                 return np.zeros(len(lists))
             savings = np.full(len(lists), np.nan)
             if at_once:
-                savings = self._at_once(method, route, lists)
+                savings = self._call_row_method(method, route, lists)
                 if self.instance.picker.setup_time:
                     savings[[self._could_take_all(route, k) for k in lists]] = np.nan
             for k in np.flatnonzero(np.isnan(savings)).tolist():
                 savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
             return savings
 
-        spread = partial(self._work.map, solve, python=self._selection_python)
+        spread = partial(self._work.map, solve, python=self._selection_gil_holders)
         least = _LEAST_ESTIMATES if roughly else _LEAST_SOLVED
         sizes = least, self.selector.row_size if at_once else 1
         return in_pieces(rows, sizes, self._work.jobs, spread, self._reporter(what, total))
 
-    def _at_once(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
+    def _call_row_method(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
+        """The saving of each of `lists` after `route`, by one call of the selector's `method`."""
         answer = np.asarray(getattr(self.selector, method)(self.row(route, lists)), dtype=float)
         if answer.shape != (len(lists),):
             name = name_of(type(self.selector), "selector")
@@ -203,4 +206,6 @@ class Selections(Routes):
     def _select_each(
         self, pairs: Sequence[tuple[Route, int]]
     ) -> list[tuple[tuple[int, ...], float]]:
-        return self._work.map(lambda pair: self.select(*pair), pairs, None, self._selection_python)
+        return self._work.map(
+            lambda pair: self.select(*pair), pairs, None, self._selection_gil_holders
+        )

@@ -123,7 +123,7 @@ def prepare(
 
     request = Request(instance.layout, {"router": router, "selector": selector}, preset, settings)
     wave = request.wave_for(chosen, wave_with)
-    _note_arguments(chosen, wave, named, {**asked, **request.asked}, preset, settings)
+    _record_arguments(chosen, wave, named, {**asked, **request.asked}, preset, settings)
     return chosen, wave
 
 
@@ -140,7 +140,7 @@ def _configured_strategy(strategy: Strategy, changes: Mapping[str, Any], preset:
     return strategy.replace(presets | dict(changes)) if presets else changed
 
 
-def _note_arguments(
+def _record_arguments(
     strategy: Strategy,
     wave: Wave,
     named: Mapping[str, object],
@@ -148,7 +148,10 @@ def _note_arguments(
     preset: str,
     settings: Mapping[str, Any],
 ) -> None:
-    """Keep what was given for `idle_settings`. `asked` are the parts before `settings` applied."""
+    """Keep on the wave each key that the user gave, with the reason if it has no effect.
+
+    `idle_settings` warns from this. `asked` are the parts before `settings` applied.
+    """
     parts = {"strategy": strategy, "router": wave.router, "selector": wave.selector}
     wave._is_replay = is_replay(settings)
     wave._arguments = arguments = dict.fromkeys(settings, "")
@@ -167,12 +170,12 @@ def _note_arguments(
         if preset not in (*used, *(batched[key] for key in batched if key.endswith(".preset"))):
             arguments["preset"] = "it applies to parts that have it and are given by name"
     for kind, part in parts.items() if wave._is_replay else ():
-        for key in _overruled(asked[kind], part, kind):
+        for key in _overruled_keys(asked[kind], part, kind):
             by_name = key == f"{kind}.preset" and not isinstance(named[kind], Configurable)
             arguments["preset" if by_name else key] = "the plan's settings take its place"
 
 
-def _overruled(asked: Configurable, made: Configurable, kind: str) -> list[str]:
+def _overruled_keys(asked: Configurable, made: Configurable, kind: str) -> list[str]:
     """The keys that were chosen for `asked`, and have another value in `made`."""
     chosen = asked.given_settings | ({"preset"} if asked.preset != "default" else set())
     before, after = describe(asked, kind), describe(made, kind)

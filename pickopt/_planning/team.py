@@ -50,6 +50,7 @@ class Team:
         self._set_last(picker, route)
 
     def _set_last(self, picker: int, route: Route) -> None:
+        """Make `route` a picker's last, and work out when the picker is free again."""
         instance = self._wave.instance
         length = route.cost if self._by_cost else instance.layout.length(route.path)
         time = instance.picker.time(length, len(route.lines), len(route.carried))

@@ -189,7 +189,11 @@ class Wave(Selections):
         A `pure` function changes nothing and has answers that pickle. It may then run in other
         processes, which pays if the router or selector is written in Python.
         """
-        python = self._parts if pure and (self._routing_python or self._selection_python) else None
+        python = (
+            self._parts
+            if pure and (self._routing_gil_holders or self._selection_gil_holders)
+            else None
+        )
         return self._work.map(function, items, self._reporter(what, len(items)), python)
 
 

@@ -101,7 +101,7 @@ class Work:
     ) -> list[_Answer]:
         """The answers from forked processes; none if the work has to stay in this process."""
         try:
-            watched = python, list(_named_in(python))
+            watched = python, list(_objects_named_in(python))
             return forked_map(function, items, self.jobs, watched, count, self._show)
         except CannotForkError as reason:
             self._may_fork = False
@@ -141,13 +141,13 @@ class Work:
             self.pace.expect(run.what, (rounds - run.share) * run.whole_seconds)
 
 
-def _named_in(thing: object, setting: str = "") -> Iterator[object]:
+def _objects_named_in(thing: object, setting: str = "") -> Iterator[object]:
     """The registered operators and classes that settings hold by name only."""
     if isinstance(thing, Configurable):
         for name, value in thing.settings.items():
-            yield from _named_in(value, name)
+            yield from _objects_named_in(value, name)
     elif isinstance(thing, list | tuple):
         for item in thing:
-            yield from _named_in(item, setting)
+            yield from _objects_named_in(item, setting)
     elif isinstance(thing, str) and setting in KINDS and thing in registered(setting):
         yield lookup(setting, thing)

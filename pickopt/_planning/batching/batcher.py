@@ -221,7 +221,7 @@ def batch_as_set(
     """Honour the `batching` keys among a run's settings, unless the instance is batched so."""
     require_instance(instance)
     own = batching_settings(settings)
-    if not own or own == _settings_of(instance):
+    if not own or own == _batching_settings(instance):
         return instance
     if "batching" not in own:
         raise InputError(f"setting {next(iter(own))!r} needs the setting 'batching' beside it")
@@ -241,7 +241,7 @@ def batching_settings(settings: Mapping[str, object]) -> dict[str, object]:
     return {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
 
 
-def _settings_of(instance: Instance) -> Mapping[str, object]:
+def _batching_settings(instance: Instance) -> Mapping[str, object]:
     return instance.batching.settings if instance.batching else {}
 
 

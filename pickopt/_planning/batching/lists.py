@@ -50,7 +50,8 @@ def by_rule(
     """The lists that a rule makes. Any error in it is reported under the rule's name."""
     try:
         return [
-            list(batch) for batch in rule(tuple(orders), layout, room, **_asked_for(rule, times))
+            list(batch)
+            for batch in rule(tuple(orders), layout, room, **_time_keywords(rule, times))
         ]
     except (PickoptError, MemoryError):
         raise
@@ -58,7 +59,7 @@ def by_rule(
         raise PluginError(f"batching {name!r} failed: {type(error).__name__}: {error}") from error
 
 
-def _asked_for(rule: Rule, times: TeamAndTimes) -> dict[str, object]:
+def _time_keywords(rule: Rule, times: TeamAndTimes) -> dict[str, object]:
     """Those of `times` that the rule has keywords for, unless it has values of its own there."""
     try:
         declared = list(inspect.signature(rule).parameters.values())[3:]

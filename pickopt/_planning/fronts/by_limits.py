@@ -12,7 +12,7 @@ from pickopt._contracts.algorithm import Budget
 from pickopt._contracts.measures import SUMS, Goal, Measure, measure
 from pickopt._model import measures as built_in
 from pickopt._model.plan import Plan
-from pickopt._planning.fronts.gaps import Gaps
+from pickopt._planning.fronts.gaps import LimitChooser
 from pickopt._planning.fronts.result import Archive
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.wave import Wave
@@ -25,7 +25,9 @@ _SMALL_RUNS = 200  # at the default budget, if they are so short that nobody wai
 _SMALL_RUN = 4_000  # evaluations
 
 
-class _Run(NamedTuple):
+class _LimitedRun(NamedTuple):
+    """One run of `joint` towards a goal with limits, and its share of the budget."""
+
     number: int
     goal: Goal
     start: Plan | None
@@ -40,11 +42,11 @@ def search_by_limits(
     First each measure is minimised by itself. Then one is minimised with limits on the others,
     which are placed in the largest gaps between the plans found so far.
     """
-    search = _Search(wave, joint, measures, budget)
+    search = _FrontSearch(wave, joint, measures, budget)
     names, functions = list(measures), list(measures.values())
     free = search.free
     least = [0 if function in vars(built_in).values() else -np.inf for function in functions]
-    gaps = Gaps(names.index(free), np.array(least, dtype=float))
+    gaps = LimitChooser(names.index(free), np.array(least, dtype=float))
 
     search.run([(search.end_goal(name), None) for name in names], _END_RUNS)
     while (count := min(search.runs_left(), _RUNS_A_ROUND)) and search.archive.items:
@@ -60,7 +62,7 @@ def search_by_limits(
     return list(search.archive), search.evaluations
 
 
-class _Search:
+class _FrontSearch:
     """Runs of `joint` within one budget, and the plans that they have met."""
 
     def __init__(
@@ -101,7 +103,10 @@ class _Search:
     def run(self, wanted: Sequence[tuple[Goal, Plan | None]], share: int) -> None:
         """Make these runs on all workers, each with `share` times the usual evaluations."""
         share = max(min(share, self.runs_left() // len(wanted)), 1)
-        runs = [_Run(self._runs + k, goal, start, share) for k, (goal, start) in enumerate(wanted)]
+        runs = [
+            _LimitedRun(self._runs + k, goal, start, share)
+            for k, (goal, start) in enumerate(wanted)
+        ]
         self._runs, self._shares = self._runs + len(runs), self._shares + share * len(runs)
         in_python = [x for x in self._measures.values() if x not in vars(built_in).values()]
         wave, first = self._wave, self._wave._goal
@@ -113,7 +118,7 @@ class _Search:
         done = max(self._shares / self._most_shares, (perf_counter() - self._began) / self._seconds)
         wave.report("front", min(round(1000 * done), 1000), 1000)
 
-    def _plans_of(self, run: _Run) -> tuple[list[tuple[list[float], Plan]], int]:
+    def _plans_of(self, run: _LimitedRun) -> tuple[list[tuple[list[float], Plan]], int]:
         """The plans that one run meets, each with its values, and the evaluations it spends."""
         joint, wave = copy.copy(self._joint), self._wave_for(run.goal)
         wave.seed = self._wave.seed_for("front", run.number)

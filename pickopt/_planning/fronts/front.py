@@ -125,8 +125,8 @@ def prepare_front(
     **arguments: Any,
 ) -> FrontRequest:
     """Resolve every name and setting of `front`, without searching. `arguments` are its others."""
-    functions = _two_or_three(measures)
-    others, own = _split(settings, **arguments)
+    functions = _checked_measures(measures)
+    others, own = _split_settings(settings, **arguments)
     budget = Budget(
         n_eval=checked("n_eval", own.get("n_eval"), PositiveCount | None),
         seconds=checked("seconds", own.get("seconds"), Positive | None),
@@ -142,7 +142,7 @@ def prepare_front(
     return FrontRequest(functions, budget, search, problem, joint, wave, others, idle)
 
 
-def _two_or_three(measures: object) -> dict[str, Measure]:
+def _checked_measures(measures: object) -> dict[str, Measure]:
     functions = Goal.measures(measures)
     if len(functions) == 1:
         raise InputError(
@@ -157,7 +157,9 @@ def _two_or_three(measures: object) -> dict[str, Measure]:
     return functions
 
 
-def _split(settings: Mapping[str, Any], **arguments: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+def _split_settings(
+    settings: Mapping[str, Any], **arguments: Any
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings of `solve`, and the front's own without `front.`. The arguments win."""
     others, own = {}, {}
     for key, value in settings.items():

@@ -23,7 +23,7 @@ class Target(NamedTuple):
     start: int
 
 
-class Gaps:
+class LimitChooser:
     """Chooses the limits of each round. All measures but `free`, which is minimised, get one."""
 
     def __init__(self, free: int, least: Floats) -> None:

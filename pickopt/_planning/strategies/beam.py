@@ -62,7 +62,7 @@ class _PartialPlan:
         return timed_tours(wave, routes[::-1], pickers[::-1])
 
 
-class _Step(NamedTuple):
+class _Extension(NamedTuple):
     """A way to extend a partial plan."""
 
     score: float
@@ -152,7 +152,7 @@ class BeamSynergy(Strategy):
 
     def _steps(
         self, wave: Wave, beam: list[_PartialPlan], whole: SavingsMatrix, usual: Floats
-    ) -> Iterator[_Step]:
+    ) -> Iterator[_Extension]:
         """Each way to extend each plan of `beam`, with its score."""
         # Many plans end alike, and so share their work.
         likely = {plan: self._shortlist(plan, whole, usual) for plan in beam}
@@ -168,10 +168,10 @@ class BeamSynergy(Strategy):
             gains[walk].update(zip(lists, above_usual.tolist(), strict=True))
         for plan, (last, lists) in likely.items():
             if not last:
-                yield from (_Step(plan.score - usual[k], plan, None, k) for k in lists)
+                yield from (_Extension(plan.score - usual[k], plan, None, k) for k in lists)
             for walk in ties[last] if last else ():
                 gain = gains[walk]
-                yield from (_Step(plan.score + gain[k], plan, walk, k) for k in lists)
+                yield from (_Extension(plan.score + gain[k], plan, walk, k) for k in lists)
 
     def _shortlist(
         self, plan: _PartialPlan, whole: SavingsMatrix, usual: Floats
@@ -207,7 +207,7 @@ def _rows_in_use(beam: list[_PartialPlan]) -> set[int]:
     return lasts.union(*(plan.remaining for plan in beam))
 
 
-def _distinct(steps: list[_Step]) -> Iterator[_Step]:
+def _distinct(steps: list[_Extension]) -> Iterator[_Extension]:
     """Of steps that leave the same lists after the same last two, the first."""
     seen = set()
     for step in steps:

@@ -147,7 +147,7 @@ class Joint(BeamSynergy):
 
     def _usual_n_iter(self, wave: Wave) -> int:
         """About the default of `n_iter` for a wave, found without running the start."""
-        wave, sketch, _ = self._to_search(wave, _uncarried(wave))
+        wave, sketch, _ = self._to_search(wave, _plan_without_carrying(wave))
         search = JointSearch(wave, self._problem_class(), _as_algorithm(self.algorithm), None, None)
         return search.usual_evaluations(self._with_limits(wave, sketch))
 
@@ -173,7 +173,7 @@ class Joint(BeamSynergy):
                 name_of(type(self), "strategy"),
                 self.seconds,
             )
-            plan = _uncarried(wave)
+            plan = _plan_without_carrying(wave)
         wave = wave.batched(plan.lists)
         sketch, tours = self._with_limits(wave, Sketch.of(wave, plan.tours)), plan.tours
         plan = wave.plan(tours)
@@ -195,7 +195,7 @@ class Joint(BeamSynergy):
         return run_strategy(wave, self.start)
 
     def _with_limits(self, wave: Wave, sketch: Sketch) -> Sketch:
-        """The goal's limit on the staged volume is kept like `max_staged`, as it always can be."""
+        """The sketch with `max_detour`, and `max_staged` or the goal's limit if lower."""
         limit = wave.goal.limits.get("staged-volume", math.inf)
         if wave.goal.functions.get("staged-volume") is not staged_volume:
             limit = math.inf
@@ -211,6 +211,7 @@ class Joint(BeamSynergy):
         return problem_class(self.assignment_problem, "assignment")
 
     def _require_possible(self, wave: Wave) -> None:
+        """Refuse a problem whose overrides the search would ignore, or lists beyond the memory."""
         name = name_of(type(self), "strategy")
         problems = [("routing", wave.routing_class), ("selection", wave.selection_class)]
         start = self._given_start()
@@ -233,7 +234,7 @@ class Joint(BeamSynergy):
         )
 
 
-def _uncarried(wave: Wave) -> Plan:
+def _plan_without_carrying(wave: Wave) -> Plan:
     """Each list on its own tour, the most urgent first."""
     routes = wave.routes()
     return wave.plan(tours_of(wave, [routes[k] for k in order_of_urgency(wave)]))

@@ -49,12 +49,16 @@ class Assignment(Problem):
 
 
 class _Round(NamedTuple):
+    """One stage of the cooling, with its first and last temperature."""
+
     share: float  # of the budget
     heat: tuple[float, float]
     keeps_best: bool  # whether it ends with the best that it saw, and not with the last
 
 
-class _Run(NamedTuple):
+class _StretchRun(NamedTuple):
+    """One run of the algorithm on a stretch of a chain's tours, from the tour `first` on."""
+
     chain: int
     first: int
     sketch: Sketch
@@ -62,14 +66,17 @@ class _Run(NamedTuple):
     ends: float
 
 
-class _Routed(NamedTuple):
+class _RoutedSketch(NamedTuple):
     sketch: Sketch
     plan: Plan
     tours: Sequence[Tour]  # those of the plan, in the sketch's order
 
 
 class JointSearch:
-    """One cooling over all rounds. The cuts shift each round, so that lists can cross them."""
+    """Improves a sketch in rounds, each of which cuts it into stretches and searches those.
+
+    One cooling spans all rounds. The cuts shift each round, so that lists can cross them.
+    """
 
     def __init__(
         self,
@@ -83,7 +90,7 @@ class JointSearch:
         self._n_iter, self._limit = n_iter, limit
         self._random = np.random.default_rng(wave.seed_for("joint"))
         self._whole = True
-        self._last: _Routed | None = None
+        self._last: _RoutedSketch | None = None
         goal = wave.goal
         self._own_measures = [
             f for f in goal.functions.values() if f not in vars(measures).values()
@@ -108,7 +115,7 @@ class JointSearch:
         """Search, and let the problem alone judge. None if it finds some stretch infeasible."""
         for _, found in self._rounds_of(sketch):
             sketch = found
-        parts = (part for _, part in self._parts(sketch, False) if lines_in(part))
+        parts = (part for _, part in self._new_stretches(sketch, False) if lines_in(part))
         problems = (self._make_problem(self._wave, part) for part in parts)
         if any(score(problem, problem.start())[1] for problem in problems):
             return None
@@ -123,7 +130,7 @@ class JointSearch:
         chains = [replace(sketch, strictness=x) for x in _STRICTNESS[:n_chains]]
         chains = chains if self._whole else [sketch]
         costs, spent = [math.inf] * len(chains), 0.0
-        for number, step in enumerate(_rounds(effort, self._whole)):
+        for number, step in enumerate(_plan_rounds(effort, self._whole)):
             if self._limit and self._limit.left <= self._reserve:
                 break
             runs = list(self._runs(chains, step, spent))
@@ -139,14 +146,14 @@ class JointSearch:
             spent += step.share
             yield chains, chains[costs.index(min(costs))]
 
-    def _routed(self, sketch: Sketch) -> _Routed:
+    def _routed(self, sketch: Sketch) -> _RoutedSketch:
         """Route a sketch, unless it was the last. The router's lengths decide on the detours."""
         if not self._last or self._last.sketch is not sketch:
             wave, own = sketch.batched(self._wave)
             tours = (own if own.max_detour is None else own.trimmed(wave))._routed(wave)
             plan = wave.plan(tours)
             timed = {tour.list: tour for tour in plan.tours}
-            self._last = _Routed(sketch, plan, [timed[tour.list] for tour in tours])
+            self._last = _RoutedSketch(sketch, plan, [timed[tour.list] for tour in tours])
         return self._last
 
     def usual_evaluations(self, sketch: Sketch) -> int:
@@ -177,21 +184,23 @@ class JointSearch:
             self._n_iter = self._n_iter or usual
         return self._n_iter or usual
 
-    def _runs(self, chains: Sequence[Sketch], step: _Round, spent: float) -> Iterator[_Run]:
+    def _runs(self, chains: Sequence[Sketch], step: _Round, spent: float) -> Iterator[_StretchRun]:
         """The runs of a round. The largest come first, so that the workers end together."""
         parts = [
             (chain, first, replace(part, heat=step.heat))
             for chain, sketch in enumerate(chains)
-            for first, part in self._parts(sketch, step.keeps_best)
+            for first, part in self._new_stretches(sketch, step.keeps_best)
         ]
         parts.sort(key=lambda entry: -lines_in(entry[2]))
         lines = [0, *accumulate(lines_in(part) for _, _, part in parts)]
         marks = [spent + step.share * (count / lines[-1]) for count in lines]
         for entry, span in zip(parts, pairwise(marks), strict=True):
-            yield _Run(*entry, *span)
+            yield _StretchRun(*entry, *span)
 
-    def _parts(self, sketch: Sketch, is_late: bool) -> Iterator[tuple[int, Sketch]]:
-        """New stretches, each with its first tour's number and what it must know of the rest.
+    def _new_stretches(self, sketch: Sketch, is_late: bool) -> Iterator[tuple[int, Sketch]]:
+        """Cut a sketch into stretches of consecutive tours, each with its first tour's number.
+
+        Each is given the times and limits that the other tours leave it.
 
         In a round that `is_late`, what one stretch spoils for another could not be mended any more.
         """
@@ -220,11 +229,11 @@ class JointSearch:
         return max(min(self._wave.instance.picker.count, len(self._wave)), sketch._pickers[-1] + 1)
 
     def _solve_all(
-        self, runs: Sequence[_Run], number: int, keeps_best: bool
+        self, runs: Sequence[_StretchRun], number: int, keeps_best: bool
     ) -> list[tuple[Sketch, float]]:
         """Each run's sketch to go on from, and its cost."""
 
-        def solve(run: _Run) -> tuple[tuple[Sketch, float], int]:
+        def solve(run: _StretchRun) -> tuple[tuple[Sketch, float], int]:
             whole = self._n_iter
             n_eval = whole and round(whole * run.ends) - round(whole * run.begins)
             seconds = self._time_for(run, runs) if self._limit else None
@@ -245,13 +254,15 @@ class JointSearch:
         wave, algorithm = self._wave, self._algorithm
         plain = unchanged(class_of(self._make_problem), lookup("problem", "assignment"))
         routes = wave.router.is_policy or sketch.max_detour is not None
-        holds = not plain or algorithm.runs_in_python() or bool(routes and wave._routing_python)
+        holds = (
+            not plain or algorithm.runs_in_python() or bool(routes and wave._routing_gil_holders)
+        )
         measured = [getattr(function, "of_tour", function) for function in self._own_measures]
         holds |= not all(hasattr(function, "py_func") for function in measured)
         return (algorithm, self._make_problem, wave.router, *measured) if holds else None
 
-    def _time_for(self, run: _Run, runs: Sequence[_Run]) -> float:
-        """Its share of the workers' time, as far as the time of these runs is not yet up."""
+    def _time_for(self, run: _StretchRun, runs: Sequence[_StretchRun]) -> float:
+        """The seconds for one run: its share of the workers' time, at most what is left."""
         assert self._limit
         left = self._limit.left - self._reserve - self._seconds * (1 - runs[-1].ends)
         own = self._seconds * (run.ends - run.begins) * min(self._wave.jobs, len(runs))
@@ -266,8 +277,11 @@ class JointSearch:
         return algorithm
 
 
-def _rounds(effort: float, whole: bool) -> list[_Round]:
-    """A short search starts cooler, since it could not make up for what heat destroys."""
+def _plan_rounds(effort: float, whole: bool) -> list[_Round]:
+    """The rounds of a search: cooling, then freezing.
+
+    A short search starts cooler, since it could not make up for what heat destroys.
+    """
     hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.2 * _COLD)
     count = 1 if whole else min(max(int(effort / _LEAST_FOR_ROUND), 2), _MOST_ROUNDS)
     cooling = pairwise(np.geomspace(hot, _COLD, count + 1).tolist())

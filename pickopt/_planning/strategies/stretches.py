@@ -54,7 +54,7 @@ def cut(
     count, reach, pickers = len(sketch.lists), wave.instance.picker.carry_ahead, sketch._pickers
     size = math.ceil(count / (2 * math.ceil(count / (2 * _STRETCH_TOURS))))
     size = max(min(size, STRETCH_LINES * count // lines_in(sketch)), 2)
-    cuts = _between_pickers(wave, sketch, size) or _anywhere(sketch, size, random)
+    cuts = _cuts_between_pickers(wave, sketch, size) or _cuts_anywhere(sketch, size, random)
     for first, stop in pairwise([*cuts, count]):
         part = sketch.part(first, stop, reach)
         if part.free == "lists" and lines_in(part) > LINES_IN_LIST:
@@ -65,7 +65,7 @@ def cut(
         yield first, part
 
 
-def _anywhere(sketch: Sketch, size: int, random: np.random.Generator) -> list[int]:
+def _cuts_anywhere(sketch: Sketch, size: int, random: np.random.Generator) -> list[int]:
     """The first tours of stretches of `size`, from a random offset."""
     cuts, stop, lines = [0], 1 + int(random.integers(size)), 0
     for tour, picks in enumerate(sketch.picks):
@@ -75,7 +75,7 @@ def _anywhere(sketch: Sketch, size: int, random: np.random.Generator) -> list[in
     return cuts
 
 
-def _between_pickers(wave: Wave, sketch: Sketch, size: int) -> list[int]:
+def _cuts_between_pickers(wave: Wave, sketch: Sketch, size: int) -> list[int]:
     """The first tours of stretches of two or more whole pickers; none if these are too large."""
     tours, lines = Counter(sketch._pickers), Counter[int]()
     for picker, picks in zip(sketch._pickers, sketch.picks, strict=True):
