@@ -60,13 +60,13 @@ def front(
     digits = max(len(str(len(found))), 2)
     names = [f"plan-{k:0{digits}}" for k in range(1, len(found) + 1)]
     if out is not None:
-        _write(found, names, out)
+        _write_front(found, names, out)
     rows = ([name, *map(number, row)] for name, row in zip(names, found.values, strict=True))
     print_table([["plan", *found.measures], *rows])
 
 
-def _write(found: "pickopt.Front", names: list[str], out: Path) -> None:
-    """Write all files aside first, so that a failure leaves an earlier front whole."""
+def _write_front(found: "pickopt.Front", names: list[str], out: Path) -> None:
+    """Write a front's plans, table and pictures. A failure leaves an earlier front whole."""
     import csv
     import tempfile
 

@@ -42,7 +42,7 @@ def note_input(path: str | PathLike[str]) -> None:
     if (files := _inputs_and_outputs.get()) and (identity := _identity(path)):
         inputs, outputs = files
         if identity in outputs:
-            raise _overwriting(outputs[identity])
+            raise _overwrite_error(outputs[identity])
         inputs[identity] = path
 
 
@@ -51,7 +51,7 @@ def note_output(path: str | PathLike[str]) -> None:
     if (files := _inputs_and_outputs.get()) and (identity := _identity(path)):
         inputs, outputs = files
         if identity in inputs:
-            raise InputError(f"{inputs[identity]}: {_overwriting(path)}")
+            raise InputError(f"{inputs[identity]}: {_overwrite_error(path)}")
         outputs[identity] = path
 
 
@@ -81,6 +81,8 @@ def hearing_reads(listener: Callable[[str], None]) -> Iterator[None]:
 
 @cache  # Python cannot remove an audit hook, so there is only ever one
 def _add_audit_hook() -> None:
+    """Have Python tell `_listeners` of each file or database that is opened for reading."""
+
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
         if not _listeners or event not in ("open", "sqlite3.connect"):
             return
@@ -91,12 +93,15 @@ def _add_audit_hook() -> None:
     sys.addaudithook(hear)
 
 
-def _overwriting(output: str | PathLike[str]) -> InputError:
+def _overwrite_error(output: str | PathLike[str]) -> InputError:
     return InputError(f"writing {output} would overwrite an input file; choose another output")
 
 
 def _identity(path: str | PathLike[str]) -> _Identity | None:
-    """None unless there is an ordinary file: a terminal may well be both read and written."""
+    """A file's device, inode and time of change; None if it is not an ordinary file.
+
+    A terminal may well be both read and written.
+    """
     try:
         found = os.stat(path)
     except (OSError, ValueError):

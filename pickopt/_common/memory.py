@@ -58,7 +58,9 @@ def _bytes_left_under_limits() -> Iterator[float]:
 
 def _cgroup_limits() -> Iterator[Path]:
     """The files with the memory limits of this process's control groups and of their parents."""
-    for controllers, group in re.findall(r"^\d+:(.*?):/(.*)", _text(_PROC / "self/cgroup"), re.M):
+    for controllers, group in re.findall(
+        r"^\d+:(.*?):/(.*)", _text_or_empty(_PROC / "self/cgroup"), re.M
+    ):
         for folder in Path(group), *Path(group).parents:
             if not controllers:  # version 2
                 yield _CGROUPS / folder / "memory.max"
@@ -68,10 +70,12 @@ def _cgroup_limits() -> Iterator[Path]:
 
 def _read_sizes(file: Path) -> dict[str, int]:
     """The bytes of each `Name: 12 kB` line of a file under /proc."""
-    return {name: 1024 * int(n) for name, n in re.findall(r"(\w+):\s+(\d+) kB", _text(file))}
+    return {
+        name: 1024 * int(n) for name, n in re.findall(r"(\w+):\s+(\d+) kB", _text_or_empty(file))
+    }
 
 
-def _text(file: Path) -> str:
+def _text_or_empty(file: Path) -> str:
     try:
         return file.read_text(errors="replace")
     except OSError:

@@ -133,7 +133,7 @@ class _TerminalDisplay(_LogDisplay):
 
 
 class _NotebookDisplay(_LogDisplay):
-    """Plain HTML, since widgets need an extension in the front end."""
+    """A progress bar in plain HTML, since widgets need an extension in the front end."""
 
     after, every = 0.5, 0.25
 

@@ -47,13 +47,13 @@ class _Unquoted(str):
         return str(self)
 
 
-def _shown(hint: Any) -> Any:
+def _annotation_for_display(hint: Any) -> Any:
     return hint if hint is _EMPTY else _Unquoted(type_text(hint))
 
 
 def _for_display(one: inspect.Parameter) -> inspect.Parameter:
     return inspect.Parameter(
-        one.name, one.kind, default=one.default, annotation=_shown(one.annotation)
+        one.name, one.kind, default=one.default, annotation=_annotation_for_display(one.annotation)
     )
 
 
@@ -65,13 +65,15 @@ class _Parameter(inspect.Parameter):
 
 
 class _Signature(inspect.Signature):
-    """Its annotations are the real types; only their text differs."""
+    """A signature that prints public type names. Its annotations are still the real types."""
 
     __slots__ = ()
 
     def _for_display(self) -> inspect.Signature:
         parameters = [_for_display(one) for one in self.parameters.values()]
-        return inspect.Signature(parameters, return_annotation=_shown(self.return_annotation))
+        return inspect.Signature(
+            parameters, return_annotation=_annotation_for_display(self.return_annotation)
+        )
 
     def __str__(self) -> str:
         return str(self._for_display())

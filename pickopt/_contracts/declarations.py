@@ -73,6 +73,7 @@ def meanings(cls: type) -> dict[str, str]:
 
 @functools.cache
 def _own_meanings(cls: type) -> dict[str, str]:
+    """The string below each attribute in the class's own source, by the attribute's name."""
     if cls not in _statements:
         return {}
     file, line = _statements[cls]

@@ -60,7 +60,7 @@ def named_measure(given: object) -> tuple[str, Measure]:
     return name_of(given, "measure"), given
 
 
-def _unused(name: str, function: Measure, taken: Mapping[str, Measure]) -> str:
+def _unique_name(name: str, function: Measure, taken: Mapping[str, Measure]) -> str:
     """`name`, numbered if another function has it, as two lambdas do."""
     numbered = (name, *(f"{name}-{k}" for k in range(2, len(taken) + 2)))
     return next(x for x in numbered if taken.get(x, function) is function)
@@ -158,7 +158,7 @@ class Goal:
             named = {}
             for given, number in numbers.items():
                 name, function = named_measure(given)
-                functions[name := _unused(name, function, functions)] = function
+                functions[name := _unique_name(name, function, functions)] = function
                 if not (is_number(number) and math.isfinite(number)):
                     raise InputError(f"the {what} of {name} must be a number, not {brief(number)}")
                 named[name] = float(number)
@@ -166,7 +166,7 @@ class Goal:
 
         ranks = []
         for rank in objective if isinstance(objective, Sequence) else [objective]:
-            weights = by_name(rank if isinstance(rank, Mapping) else _alone(rank), "weight")
+            weights = by_name(rank if isinstance(rank, Mapping) else _single_weight(rank), "weight")
             if min(weights.values(), default=0) < 0 or not any(weights.values()):
                 raise InputError(f"weights must be at least 0, and not all 0: {weights}")
             ranks.append({name: weight for name, weight in weights.items() if weight})
@@ -187,7 +187,7 @@ class Goal:
             name, function = named_measure(item)
             if found.get(name) is function:
                 raise InputError(f"the measure {name!r} is named twice")
-            found[_unused(name, function, found)] = function
+            found[_unique_name(name, function, found)] = function
         if not found:
             raise InputError("name at least one measure")
         return found
@@ -219,7 +219,7 @@ class Goal:
         return ", then ".join(ranks) + limits
 
 
-def _alone(given: object) -> dict[object, float]:
+def _single_weight(given: object) -> dict[object, float]:
     """The weights of a rank that is one measure."""
     named_measure(given)  # for its message, since a wrong value may not be hashable
     return {given: 1.0}

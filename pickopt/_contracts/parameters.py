@@ -58,6 +58,7 @@ def parameters(part: Any) -> dict[str, Any]:
 
 
 def _named_parameters(part: Any) -> dict[str, inspect.Parameter]:
+    """The parameters of an operator or a class by name, without `*args` and `**kwargs`."""
     if isinstance(part, type):
         return _constructor_parameters(part)
     if not callable(part) or hasattr(part, "do"):  # pymoo's operators all have one signature
@@ -116,7 +117,7 @@ def _without_pymoo_variable(value: Any) -> Any:
     return value.value if type(value).__module__ == "pymoo.core.variable" else value
 
 
-def _looked_up(setting: str, part: Any) -> Any:
+def _object_for_name(setting: str, part: Any) -> Any:
     """What a name stands for, if the setting takes names and this is one."""
     kind = "problem" if setting.endswith("problem") else setting
     is_name = isinstance(part, str) and kind in KINDS and part in registered(kind)
@@ -149,7 +150,7 @@ def with_parameters(setting: str, part: Any, changes: Mapping[str, Any], shown: 
         return _with_listed_parameters(setting, list(part), changes)
     if isinstance(part, str) and setting in KINDS:
         lookup(setting, part)  # for its message, if there is no such name
-    found = _looked_up(setting, part)
+    found = _object_for_name(setting, part)
     current = parameters(found)
     declared = _named_parameters(getattr(found, "func", found))
     # DEAP's operators have parameters without defaults.
@@ -177,7 +178,9 @@ def _with_listed_parameters(setting: str, parts: list[Any], changes: Mapping[str
     labels = {str(k): k for k in range(len(parts))} | _operator_labels(setting, parts)
     for key, value in changes.items():
         label, dot, name = key.partition(".")
-        having = [k for k, part in enumerate(parts) if key in parameters(_looked_up(setting, part))]
+        having = [
+            k for k, part in enumerate(parts) if key in parameters(_object_for_name(setting, part))
+        ]
         if not (dot and label in labels) and not having:
             known = [name for name, _ in described_parameters(setting, parts)]
             raise InputError(unknown(f"{setting} setting", key, known))
@@ -225,4 +228,4 @@ def described_parameters(setting: str, part: Any) -> Iterator[tuple[str, Any]]:
             for name, value in described_parameters(setting, part[k]):
                 yield f"{label}.{name}", value
     else:
-        yield from parameters(_looked_up(setting, part)).items()
+        yield from parameters(_object_for_name(setting, part)).items()

@@ -88,13 +88,13 @@ def _docstring(cls: type, written: str) -> str:
             continue
         paragraphs = explained.get(name, "").split("\n\n")
         if name == "preset":
-            paragraphs += _presets(cls)
+            paragraphs += _preset_paragraphs(cls)
         title = "Parameters"
         if name in declared and isinstance(declared[name].hint, InitVar):
             title = "Other Parameters"
         elif name in declared:
             parameter = parameter.replace(annotation=declared[name].hint)
-        entry = _entry(parameter, paragraphs)
+        entry = _numpydoc_entry(parameter, paragraphs)
         sections[title] = f"{sections.get(title, '').rstrip()}\n{entry}"
     parts = [
         "\n".join([title, "-" * len(title), body.strip("\n")])
@@ -104,9 +104,11 @@ def _docstring(cls: type, written: str) -> str:
     return "\n\n".join([introduction.rstrip(), *parts])
 
 
-def _entry(parameter: Parameter, paragraphs: list[str]) -> str:
+def _numpydoc_entry(parameter: Parameter, paragraphs: list[str]) -> str:
     facts = (
-        [] if parameter.annotation in (Any, parameter.empty) else [_values(parameter.annotation)]
+        []
+        if parameter.annotation in (Any, parameter.empty)
+        else [_allowed_values(parameter.annotation)]
     )
     if parameter.default is not parameter.empty:
         facts.append(f"default {_value_text(parameter.default)}")
@@ -115,18 +117,18 @@ def _entry(parameter: Parameter, paragraphs: list[str]) -> str:
     return f"{head}\n{body}".rstrip()
 
 
-def _presets(cls: Any) -> Iterator[str]:
+def _preset_paragraphs(cls: Any) -> Iterator[str]:
     for name, changes in cls.presets.items():
         listed = ", ".join(f"{key}={_value_text(value)}" for key, value in changes.items())
         text = f"{name!r} sets {listed or 'nothing'}."
         yield textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
-def _values(hint: Any) -> str:
+def _allowed_values(hint: Any) -> str:
     """The values that a type allows, with the bounds of a number."""
     origin, parts = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
-        return " or ".join(dict.fromkeys(map(_values, parts)))
+        return " or ".join(dict.fromkeys(map(_allowed_values, parts)))
     if origin is Literal:
         return " or ".join(map(repr, parts))
     bounds = [

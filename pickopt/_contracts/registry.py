@@ -36,7 +36,7 @@ _log = logging.getLogger("pickopt")
 
 
 class _Unloaded(NamedTuple):
-    """An entry point. Their class changes once a backport is imported, so ours marks them."""
+    """An entry point that is not loaded yet. Its own class changes if a backport is imported."""
 
     point: Any
 

@@ -82,7 +82,7 @@ class Configurable(Declaring):
 
     @classmethod
     def _with_preset(cls, preset: str) -> Self:
-        """One preset is asked of all parts of a run; a part that lacks it keeps its defaults."""
+        """A new object with this preset, or with its defaults if the class has no such preset."""
         return cls(preset=preset) if preset in cls.presets else cls()
 
     def _require_known(self, names: Iterable[str]) -> None:

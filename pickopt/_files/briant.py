@@ -36,13 +36,13 @@ def read_briant(text: str, name: str) -> Content:
             "that is another problem, and is not supported"
         )
     products = _products(file)
-    layout, places = floor_of(_network(file, sorted({x.vertex for x in products.values()})))
+    layout, places = floor_of(_read_network(file, sorted({x.vertex for x in products.values()})))
     pieces = {k: Line(str(k), places[x.vertex], x.size) for k, x in products.items()}
     if "Idx M" in file:
         box = file.number("B: CapaBox", positive=True)
         picker = Picker(plain(file.whole("K: NbBoxesTrolley", 1) * box))
         orders = [
-            _filling(order, to_whole("M", line, boxes, 1) * box)
+            _with_box_volume(order, to_whole("M", line, boxes, 1) * box)
             for order, line, (boxes,) in _orders(file, "Idx M", 1, pieces)
         ]
         return Content(name, layout, picker, orders, batched=False)
@@ -54,10 +54,10 @@ def read_briant(text: str, name: str) -> Content:
         penalties.add(to_number("TardinessPenalty", line, penalty))
     if penalties - {0}:
         _log.warning("%s: TardinessPenalty is not used: all orders weigh the same", name)
-    return Content(name, layout, _team(file), orders, batched=False, due_times=due_times)
+    return Content(name, layout, _read_picker(file), orders, batched=False, due_times=due_times)
 
 
-def _team(file: Sections) -> Picker:
+def _read_picker(file: Sections) -> Picker:
     pick_time = plain(file.number("PickTime"))
     return Picker(
         capacity=plain(file.number("CapaPicker", positive=True)),
@@ -107,7 +107,7 @@ def _orders(
         yield PickList(order, lines), line, rest[:own]
 
 
-def _filling(order: PickList, volume: float) -> PickList:
+def _with_box_volume(order: PickList, volume: float) -> PickList:
     """The order with the `volume` of its boxes shared among its lines, in whole units."""
     sizes = np.cumsum([x.volume * (x.quantity or 1) if order.volume else 1 for x in order.lines])
     ends = np.floor(sizes * volume / sizes[-1])
@@ -116,7 +116,7 @@ def _filling(order: PickList, volume: float) -> PickList:
     return PickList(order.id, lines)
 
 
-def _network(file: Sections, stocked: Sequence[int]) -> Network:
+def _read_network(file: Sections, stocked: Sequence[int]) -> Network:
     departure, arrival = file.whole("DepartingDepot"), file.whole("ArrivalDepot")
     points: dict[int, tuple[float, float]] = {}
     labels: dict[int, str] = {}
@@ -154,6 +154,7 @@ def _distances(file: Sections, starts: Sequence[int], ends: Sequence[int]) -> Fl
 
 
 def _indices(values: Floats, among: Sequence[int]) -> Ints:
+    """The index in `among` of each of `values`."""
     by_size = np.argsort(among)
     return by_size[np.searchsorted(among, values, sorter=by_size)]
 

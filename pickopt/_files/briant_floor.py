@@ -49,8 +49,8 @@ def floor_of(network: Network) -> Floor:
 
 def _blocks(network: Network) -> Floor:
     """The equal blocks that the vertices' labels and coordinates suggest."""
-    crossings = np.array(list(_labelled(network, "intersection")))
-    products = np.array(list(_labelled(network, "product")))
+    crossings = np.array(list(_labelled_vertices(network, "intersection")))
+    products = np.array(list(_labelled_vertices(network, "product")))
     if not len(crossings) or not len(products) or list(products[:, 0]) != list(network.stocked):
         raise InputError("the vertices are not labelled")
     _, aisle, block, _, x, y = crossings.T
@@ -74,7 +74,7 @@ def _blocks(network: Network) -> Floor:
     return layout, dict(zip(network.stocked, places, strict=True))
 
 
-def _labelled(network: Network, kind: str) -> Iterator[tuple[float, ...]]:
+def _labelled_vertices(network: Network, kind: str) -> Iterator[tuple[float, ...]]:
     """(vertex, aisle, block, rank, x, y) of each intersection, or of each stocked vertex."""
     for vertex in network.stocked if kind == "product" else network.labels:
         if (found := _LABEL.fullmatch(network.labels[vertex])) and found[1] == kind:

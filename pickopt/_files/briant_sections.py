@@ -101,10 +101,10 @@ class Sections:
             in_range = table.shape[1] == 3 and ((table >= 0) & (table <= 1e15)).all()
             if in_range and not (table[:, :2] % 1).any():
                 return table
-        return np.array([_link(row) for row in self.rows(name)])
+        return np.array([_parse_link(row) for row in self.rows(name)])
 
 
-def _link(row: TextLine) -> tuple[int, int, float]:
+def _parse_link(row: TextLine) -> tuple[int, int, float]:
     line, words = row.line, row.text.split()
     if len(words) != 3:
         raise InputError(

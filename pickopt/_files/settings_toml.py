@@ -95,12 +95,12 @@ def _flat_table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
         for key in table:
             if (head := key.partition(".")[0]) not in _PARTS:
                 raise InputError(f"{key}: {unknown('part', head, _PARTS)}")
-        return {key: _with_nulls(value) for key, value in table.items()}
+        return {key: _nulls_as_none(value) for key, value in table.items()}
 
 
-def _with_nulls(value: object) -> object:
+def _nulls_as_none(value: object) -> object:
     if isinstance(value, list):
-        return [_with_nulls(item) for item in value]
+        return [_nulls_as_none(item) for item in value]
     return None if value == _NULL else value
 
 

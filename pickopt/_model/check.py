@@ -153,6 +153,7 @@ def _require_each_once(what: str, wanted: Sequence[object], found: Sequence[obje
 
 
 def _mismatch(what: str, stated: float, true: float) -> str | None:
+    """A message if a stated figure differs from the true one by more than rounding."""
     if math.isclose(stated, true, rel_tol=_SLACK, abs_tol=_SLACK):
         return None
     return f"{what} is {true:.10g}, not {stated:.10g}"

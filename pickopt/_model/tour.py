@@ -77,6 +77,7 @@ class Tour:
         return None if isinstance(self.start, ImpliedStart) else self.start
 
     def _compared(self) -> tuple[object, ...]:
+        """The values by which tours are compared: a start counts only if it was stated."""
         walk = self.list, self.distance, self.time, self.picks, self.path
         return *walk, self.picker or 0, self._stated_start
 

@@ -45,7 +45,10 @@ class KernelCache:
         return str(cache_folder())
 
     def _file(self, signature: Any, context: Any) -> Path | None:
-        """None if there is no folder, or the function reads what no name can account for."""
+        """The cache file for a signature, named by a hash of the code, machine and versions.
+
+        None if there is no cache folder, or the function reads something that cannot be hashed.
+        """
         arguments, answer = sigutils.normalize_signature(signature)
         source, folder = Fingerprint(self._dispatcher, (answer, *arguments)), cache_folder()
         if not (folder and source.is_complete):

@@ -92,7 +92,7 @@ class Copier:
         `checked` says whether that function checks its indices.
         """
         if isinstance(thing, Kernel) and is_ours(thing):
-            return self._our_kernel(thing) if checked else thing
+            return self._checked_copy_of_kernel(thing) if checked else thing
         if isinstance(thing, Dispatcher):
             return self.compiled(thing, Fingerprint(thing))
         if type(thing) is tuple:
@@ -100,13 +100,13 @@ class Copier:
         if type(thing) is np.ndarray and is_frozen(thing):
             return thing.copy(order="K")
         if isinstance(thing, ModuleType) and not is_versioned(thing.__name__):
-            return self._module(thing, checked, names)
+            return self._copy_module(thing, checked, names)
         if isinstance(thing, FunctionType) and not is_ours(thing):
             return self._overloaded(thing, checked, names)
         if isinstance(thing, type) and hasattr(thing, "class_type"):
-            return self._jitclass(thing, checked, names)
+            return self._copy_jitclass(thing, checked, names)
         if is_vectorized(thing):
-            return self._vectorized(thing, names)
+            return self._copy_vectorized(thing, names)
         return thing
 
     def compiled(self, original: Any, source: Fingerprint) -> Any:
@@ -151,14 +151,17 @@ class Copier:
         """The copy of a function that is not yet compiled."""
         return self.fill(_blank_copy(original), checked, names | set(original.__code__.co_names))
 
-    def _our_kernel(self, original: Kernel) -> Kernel:
+    def _checked_copy_of_kernel(self, original: Kernel) -> Kernel:
         if original not in _checked_kernels:
             function = _blank_copy(original.py_func)
             _checked_kernels[original] = Kernel(function, original.options | {"boundscheck": True})
             Copier(_by_digest).fill(function, True, frozenset(function.__code__.co_names))
         return _checked_kernels[original]
 
-    def _module(self, original: ModuleType, checked: bool, names: frozenset[str]) -> ModuleType:
+    def _copy_module(
+        self, original: ModuleType, checked: bool, names: frozenset[str]
+    ) -> ModuleType:
+        """A copy of a module, in which the members called `names` are copies too."""
         if (key := (original, checked, names)) not in self._twins:
             twin = self._twins[key] = ModuleType(original.__name__)
             vars(twin).update(vars(original))
@@ -192,7 +195,7 @@ class Copier:
 
         return choose
 
-    def _jitclass(self, original: Any, checked: bool, names: frozenset[str]) -> Any:
+    def _copy_jitclass(self, original: Any, checked: bool, names: frozenset[str]) -> Any:
         from numba.experimental import jitclass
 
         if (key := (original, checked)) not in self._twins:
@@ -205,7 +208,7 @@ class Copier:
                 method._compiler.py_func = self.function(method.py_func, checked, names)
         return self._twins[key]
 
-    def _vectorized(self, original: Any, names: frozenset[str]) -> Any:
+    def _copy_vectorized(self, original: Any, names: frozenset[str]) -> Any:
         inner = original._dispatcher
         declared = [list(inner.overloads)] if original._frozen else []
         function = self.function(inner.py_func, False, names)

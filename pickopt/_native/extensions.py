@@ -22,11 +22,12 @@ class Extensions(NamedTuple):
 
 def extensions() -> Extensions:
     """Those that are registered now."""
-    return _sorted_out(len(builtin_registry.globals), len(builtin_registry.attributes))
+    return _collect_extensions(len(builtin_registry.globals), len(builtin_registry.attributes))
 
 
 @lru_cache(maxsize=1)
-def _sorted_out(n_functions: int, n_attributes: int) -> Extensions:
+def _collect_extensions(n_functions: int, n_attributes: int) -> Extensions:
+    """The overloads from outside numba, among the first so many in its registry."""
     found = Extensions(defaultdict(list), defaultdict(list), [])
     for function, kind in builtin_registry.globals[:n_functions]:
         home = getattr(function, "__module__", None) or "builtins"

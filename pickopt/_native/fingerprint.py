@@ -116,6 +116,7 @@ class Fingerprint:
                 self._add(method)
 
     def _add_unknown(self, thing: object) -> None:
+        """Add an opaque object: by a hash of our source file, or else mark this incomplete."""
         if self._file:  # what our code generators use is in their source
             self.parts.append(_hash_of_file(self._file))
         else:

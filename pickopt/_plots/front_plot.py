@@ -57,7 +57,7 @@ def plot_front(
     """
     kind = output_kind(path, ax, width)
     panels = users_axes(ax, width)
-    labelled = _labelled(fronts)
+    labelled = _fronts_by_label(fronts)
     measures = list(next(iter(labelled.values())).measures)
     values = {label: _values(label, front, measures) for label, front in labelled.items()}
     if path is not None and kind == "html":
@@ -76,7 +76,7 @@ def plot_front(
     return save_or_return(figure_of(panels[0]), path)
 
 
-def _labelled(fronts: object) -> dict[str, Front]:
+def _fronts_by_label(fronts: object) -> dict[str, Front]:
     """The fronts by label, checked. A single one has the empty label."""
     given: Mapping[object, Any] = fronts if isinstance(fronts, Mapping) else {"": fronts}
     for front in given.values():

@@ -52,8 +52,8 @@ class Page:
             {
                 "title": printable(headline(instance, plan)),
                 "floor": list(self._floors).index(id(instance.layout)),
-                "keys": [self._look(look) for look in common_looks(views)],
-                "tours": [self._tour(view, floor) for view in views],
+                "keys": [self._look_index(look) for look in common_looks(views)],
+                "tours": [self._tour_data(view, floor) for view in views],
                 "timeline": _timeline_data(make_timeline(instance, plan)) if timed else None,
             }
         )
@@ -80,21 +80,24 @@ class Page:
                 self._floors[id(layout)] = make_floor(layout)
         return self._floors[id(layout)]
 
-    def _number(self, value: Hashable) -> int:
+    def _shared_index(self, value: Hashable) -> int:
+        """The index of a value in the page's table, which holds each value once."""
         return self._shared.setdefault(value, len(self._shared))
 
-    def _look(self, look: Look) -> int:
-        return self._number((look.kind, look.colour, _outline(look.marker), printable(look.words)))
+    def _look_index(self, look: Look) -> int:
+        return self._shared_index(
+            (look.kind, look.colour, _outline(look.marker), printable(look.words))
+        )
 
-    def _tour(self, view: TourView, floor: FloorDrawing | None) -> dict[str, Any]:
-        looks = {look: self._look(look) for look in dict.fromkeys(x.look for x in view.marks)}
+    def _tour_data(self, view: TourView, floor: FloorDrawing | None) -> dict[str, Any]:
+        looks = {look: self._look_index(look) for look in dict.fromkeys(x.look for x in view.marks)}
         points = _pixels(floor, [mark.point for mark in view.marks]).split()
         marks = [
             (
                 looks[mark.look],
-                self._number((printable(place_of(mark.line)), point)),
-                self._number(printable(mark.line.sku)),
-                self._number(printable(mark.list)),
+                self._shared_index((printable(place_of(mark.line)), point)),
+                self._shared_index(printable(mark.line.sku)),
+                self._shared_index(printable(mark.list)),
             )
             for mark, point in zip(view.marks, points, strict=True)
         ]
@@ -103,8 +106,8 @@ class Page:
             "title": printable(view.title),
             "figures": view.figures,
             "keys": [looks[look] for look in view.carried_for if view.looks_further],
-            "walk": self._number(_pixels(floor, view.walk)),
-            "arrows": self._number(_path(floor, view.arrows, "Z")),
+            "walk": self._shared_index(_pixels(floor, view.walk)),
+            "arrows": self._shared_index(_path(floor, view.arrows, "Z")),
             "marks": marks,
         }
 

@@ -61,7 +61,7 @@ def timeline_figure(timeline: Timeline, title: str, width: float | None) -> Figu
     needed = math.ceil(most * _TOUR / (width - _MARGIN))
     bands = max(min(needed, int(_HEIGHT / (rows * _LEAST_ROW + 0.3))), 1)
     row = min(max((_HEIGHT / bands - 0.25) / rows, _LEAST_ROW), _ROW * (1.4 if rows < 3 else 1))
-    title, keys = broken(title, ": ", width - 0.1), _keys(timeline)
+    title, keys = broken(title, ": ", width - 0.1), _legend_entries(timeline)
     in_one_line = sum(0.061 * len(words) + 0.35 for _, words in keys) <= width
     columns = len(keys) if in_one_line else min(max(int(width / 1.75), 1), 3)
     lines = title.count("\n") + 2 + math.ceil(len(keys) / columns)
@@ -83,10 +83,10 @@ def draw_timeline(axes: Axes, timeline: Timeline) -> None:
     axes.set(xlabel="time (s)", ylabel=timeline.label)
     columns = max(int(room_of(axes) / 1.9), 1)
     placing = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
-    add_legend(axes, _keys(timeline), ncols=columns, fontsize="small", **placing)
+    add_legend(axes, _legend_entries(timeline), ncols=columns, fontsize="small", **placing)
 
 
-def _keys(timeline: Timeline) -> list[tuple[Artist, str]]:
+def _legend_entries(timeline: Timeline) -> list[tuple[Artist, str]]:
     def sample(style: dict[str, Any]) -> Artist:
         return Patch(**style) if "facecolor" in style else Line2D([], [], markersize=4.5, **style)
 

@@ -39,6 +39,7 @@ class Body:
         return f"{self._grid.unit} {self.numbers[row]}"
 
     def _read(self) -> None:
+        """Collect the chosen columns' cells, row by row. A repeated header may reorder them."""
         header = self._grid.header.names
         targets, width = self._targets(self._chosen), _named_width(header)
         # A header has a new word in every column, and a column of numbers seldom has a new cell.
@@ -50,7 +51,10 @@ class Body:
             count = len(cells)
             if (probe >= count or cells[probe] not in known) and self._is_header(cells):
                 header = [str(_clean(cell)) for cell in cells]
-                targets, width = self._targets(self._under(header, number)), _named_width(header)
+                targets, width = (
+                    self._targets(self._columns_under_header(header, number)),
+                    _named_width(header),
+                )
                 continue
             if count > len(header) and self._grid.delimiter and not is_blank(cells[len(header) :]):
                 raise InputError(
@@ -69,6 +73,7 @@ class Body:
         self._refuse_totals(cells)
 
     def _targets(self, chosen: Mapping[str, int]) -> list[tuple[Callable[[Cell], None], int]]:
+        """For each field, the function that appends a cell to it, and its column's index."""
         return [(self.cells[field].append, k) for field, k in chosen.items()]
 
     def _is_header(self, cells: Sequence[Cell]) -> bool:
@@ -79,7 +84,7 @@ class Body:
         fields = self._columns.by_name_alone().candidates(names)
         return len(fields) > 1 or names == self._grid.header.names
 
-    def _under(self, header: Sequence[str], number: int) -> dict[str, int]:
+    def _columns_under_header(self, header: Sequence[str], number: int) -> dict[str, int]:
         """The column of each field under a later header, which must have the first one's names."""
         where, first = f"{self._grid.unit} {number}", self._grid.header.names
         with at(f"{where}: a second header"):

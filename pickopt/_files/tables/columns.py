@@ -35,7 +35,7 @@ class Columns:
         numbered = self.numbered
         return replace(self, stated={f: x for f, x in self.stated.items() if f not in numbered})
 
-    def _called(self, name: str, header: Sequence[str]) -> list[int]:
+    def _columns_named(self, name: str, header: Sequence[str]) -> list[int]:
         """The columns with this header. A number that is no header counts the columns from 1."""
         index = _index_of_number(name) if self.by_number else None
         counted = [index] if index is not None and index < len(header) else []
@@ -43,15 +43,17 @@ class Columns:
 
     def left_out(self, header: Sequence[str]) -> set[int]:
         """The columns that the user ignores, or whose field they gave another column or none."""
-        return {k for name in self.ignored for k in self._called(name, header)} | {
+        return {k for name in self.ignored for k in self._columns_named(name, header)} | {
             k for k, text in enumerate(header) if (meaning(text) or ("",))[0] in self.stated
         }
 
     def candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
         """For each field found in a header row, the columns with the best claim to it."""
-        found = {field: self._called(name, header) for field, name in self.stated.items()}
+        found = {field: self._columns_named(name, header) for field, name in self.stated.items()}
         taken = {
-            k for name in (*self.stated.values(), *self.ignored) for k in self._called(name, header)
+            k
+            for name in (*self.stated.values(), *self.ignored)
+            for k in self._columns_named(name, header)
         }
         claims = sorted(
             (claim[1], k, claim[0])
@@ -70,7 +72,7 @@ class Columns:
         """One column for each field found."""
         found = self.candidates(header)
         for field, name in (*self.stated.items(), *((_IGNORE, name) for name in self.ignored)):
-            if name and not self._called(name, header):
+            if name and not self._columns_named(name, header):
                 raise InputError(
                     f"--columns {self.prefix}{field}: there is no column {name!r} among "
                     f"{listed(header)}"

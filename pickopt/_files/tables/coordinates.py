@@ -23,7 +23,7 @@ class Coordinates:
     def place(self, x: float, y: float) -> Place:
         x, y = as_point("x and y", (x, y))
         if isinstance(self._layout, BlocksLayout):
-            return self._slot(self._layout, x, y)
+            return self._nearest_place(self._layout, x, y)
         ids, points = self._nodes
         there = np.flatnonzero(abs(points - (x, y)).max(axis=1) <= _SAME)
         if len(there) != 1:
@@ -38,7 +38,8 @@ class Coordinates:
         assert isinstance(self._layout, GraphLayout)
         return list(self._layout.nodes), np.array(list(self._layout.nodes.values()))
 
-    def _slot(self, layout: BlocksLayout, x: float, y: float) -> Place:
+    def _nearest_place(self, layout: BlocksLayout, x: float, y: float) -> Place:
+        """The (aisle, position) nearest to a point. Refuses a point half a pitch or more away."""
         aisle = _nearest(x / layout.aisle_pitch, layout.aisles)
         block = _nearest(y / layout.block_depth - 0.5, layout.blocks)
         first = block * layout.block_depth + layout.offsets[0]

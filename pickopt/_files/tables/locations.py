@@ -99,6 +99,7 @@ class PieceLoads:
         return load if plain else None
 
     def _amount(self, field: str, row: int) -> float | None:
+        """A row's volume or weight; None for an empty weight."""
         cell = self._table.column(field)[row]
         return None if cell == "" and "weight" in field else self._table.amount(field, cell)
 

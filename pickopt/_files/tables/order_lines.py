@@ -77,7 +77,7 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
         with at(f"--locations {locations}"):
             pieces = PieceLoads(second, locations, table)
         second.announce([*looked_up, *pieces.fields])
-    lines = _lines(table, orders, find, pieces, path)
+    lines = _read_lines(table, orders, find, pieces, path)
     places.warn(path)
     table.warn_of_ruined_codes()
 
@@ -123,7 +123,7 @@ def _open_tables(
 
 
 def _open_locations(data: bytes, options: TableOptions) -> tuple[Grid, Columns, Columns]:
-    """The table of locations, the columns of the order lines, and its own.
+    """The table of locations, the columns wanted from the order lines, and those wanted from it.
 
     If it only has the volumes and weights of SKUs, the places are left to the order lines.
     """
@@ -193,7 +193,7 @@ def _orders(table: Table, path: Path) -> list[str | None]:
     return orders
 
 
-def _lines(
+def _read_lines(
     table: Table,
     orders: list[str | None],
     find: Callable[[int], NamedPlace],

@@ -135,8 +135,8 @@ class RowPlaces:
         for cells in set(zip(*self._columns, strict=True)):
             with suppress(InputError):  # it is raised again for its row
                 parts = self._parts(cells)
-                block = self._numbered("block", parts["block"], layout.blocks)
-                position = self._numbered("position", parts["position"], layout.positions)
+                block = self._index_of_cell("block", parts["block"], layout.blocks)
+                position = self._index_of_cell("position", parts["position"], layout.positions)
                 if position // layout.positions_per_block != block:
                     return False
                 beyond_the_first |= block > 0
@@ -157,26 +157,26 @@ class RowPlaces:
             [(field, cell)] = parts.items()
             layout._find(node := as_code(field, cell))
             return NamedPlace(node)
-        aisle = self._aisle(parts["aisle"], layout.aisles)
+        aisle = self._aisle_index(parts["aisle"], layout.aisles)
         label = parts["aisle"] if labels else aisle + first
         side = str(parts["side"]) if "side" in parts else None
         if "block" not in parts:
-            position = self._numbered("position", parts["position"], layout.positions)
+            position = self._index_of_cell("position", parts["position"], layout.positions)
             name = place_in_words((label, position + first)) if first or labels else None
             return NamedPlace((aisle, position), name, side)
         try:
-            block = self._numbered("block", parts["block"], layout.blocks)
+            block = self._index_of_cell("block", parts["block"], layout.blocks)
         except InputError as error:
             raise InputError(f"{error}; --columns block= leaves the block out") from None
         size = layout.positions if self._run_through_blocks else layout.positions_per_block
-        index = self._numbered(
+        index = self._index_of_cell(
             "position", parts["position"], size, "" if self._run_through_blocks else "its block"
         )
         position = index if self._run_through_blocks else block * size + index
         name = f"block {block + first} {place_in_words((label, index + first))}"
         return NamedPlace((aisle, position), name, side)
 
-    def _aisle(self, cell: Cell, count: int) -> int:
+    def _aisle_index(self, cell: Cell, count: int) -> int:
         if labels := self._notation.labels:
             if (label := str(cell)) in labels:
                 return labels[label]
@@ -191,9 +191,9 @@ class RowPlaces:
         except InputError as error:
             hint = "; for labels, list them in order with --aisles" if cell != "" else ""
             raise InputError(f"{error}{hint}") from None
-        return self._numbered("aisle", cell, count)
+        return self._index_of_cell("aisle", cell, count)
 
-    def _numbered(self, name: str, cell: Cell, count: int, where: str = "") -> int:
+    def _index_of_cell(self, name: str, cell: Cell, count: int, where: str = "") -> int:
         """The index, from 0, of the aisle, block or position that a cell numbers."""
         number, first = self._table.number(name, cell), self._notation.first
         if not isinstance(number, int):

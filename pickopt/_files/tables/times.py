@@ -111,20 +111,21 @@ class _Column:
         return True
 
     def fault(self, cell: Cell, cause: str) -> InputError:
-        return InputError(self._about(cell, cause))
+        return InputError(self._message_about(cell, cause))
 
-    def _about(self, cell: Cell, what: str) -> str:
+    def _message_about(self, cell: Cell, what: str) -> str:
         where = self._table.where(self._cells.index(cell))
         return f"{where}, column {self._name}: {brief(str(cell))} {what}"
 
-    def _warn(self, cells: Sequence[Cell], what: str) -> None:
+    def _warn_of_cells(self, cells: Sequence[Cell], what: str) -> None:
         if cells:
             rows = counted(sum(map(set(cells).__contains__, self._cells)), "row")
             _log.warning(
-                "%s: %s (%s in all)", self._table.source, self._about(cells[0], what), rows
+                "%s: %s (%s in all)", self._table.source, self._message_about(cells[0], what), rows
             )
 
     def _parse(self, cells: Sequence[Cell]) -> None:
+        """Read each cell into `moments` if it is a date or a clock time, or else into `amounts`."""
         clock = self._clock
         unit = clock.form if clock.form in TIME_UNITS else None
         unit = unit or time_unit_of(self._table.header_of(self.fields[-1]))
@@ -201,8 +202,10 @@ class _Column:
         if self.kind == "due":
             hint = "; for durations, give --start 0:00" if self.moments else ""
             overdue = [cell for cell, value in seconds.items() if value < 0]
-            self._warn(overdue, f"is before the start, so its order is late in any plan{hint}")
-        self._warn(
+            self._warn_of_cells(
+                overdue, f"is before the start, so its order is late in any plan{hint}"
+            )
+        self._warn_of_cells(
             [x for x in dict.fromkeys(self._cells) if x != "" and x not in seconds],
             f"is read as no {self.kind} time",
         )
@@ -230,7 +233,9 @@ class _Column:
         if start.zone is None and len(zones) > 1:
             raise self.fault([*zones.values()][1], "is in a second time zone; give --start its own")
         if start.zone is None:
-            self._warn([*zones.values()], "has a time zone, and --start is taken to be in it too")
+            self._warn_of_cells(
+                [*zones.values()], "has a time zone, and --start is taken to be in it too"
+            )
         next_day = []
         for cell, (dates, clock, zone, _) in self.moments.items():
             if dates and date_order not in dates:
@@ -244,9 +249,11 @@ class _Column:
                 seconds += _DAY
                 next_day.append(cell)
             yield cell, round(seconds, 3)
-        self._warn(next_day, "is 12 hours or more before --start, so it is read as on the next day")
+        self._warn_of_cells(
+            next_day, "is 12 hours or more before --start, so it is read as on the next day"
+        )
         if self.kind == "due" and all(x.dates and x.clock == 0 for x in self.moments.values()):
-            self._warn([*self.moments], "is read as the midnight at which that day begins")
+            self._warn_of_cells([*self.moments], "is read as the midnight at which that day begins")
 
 
 def _date_order(columns: Sequence[_Column]) -> str:

@@ -43,13 +43,15 @@ def workbook_grid(
         require_at_most(size, UNPACKED_BYTES, "bytes once unpacked")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         pages = {page.title: page for page in book.worksheets}
-        headers = {t: x for t, page in pages.items() if (x := find_header(_rows(page), columns))}
+        headers = {
+            t: x for t, page in pages.items() if (x := find_header(_numbered_rows(page), columns))
+        }
         titles = [title for title, page in pages.items() if page.sheet_state == "visible"]
         if sheet is not None:
             titles = [list(pages)[k] for k in best_matches(str(sheet), list(pages))]
             if not titles:
                 raise InputError(f"{option}: there is no sheet {sheet!r} among {listed([*pages])}")
-        titles = _likeliest({x: headers[x] for x in titles if x in headers}, columns, needs)
+        titles = _likeliest_sheets({x: headers[x] for x in titles if x in headers}, columns, needs)
         if not titles:
             hidden = f"; for a hidden sheet, give {option}" if headers and sheet is None else ""
             raise InputError(
@@ -61,14 +63,16 @@ def workbook_grid(
             )
         [title] = titles
         header, page = headers[title], pages[title]
-        rows = [row for row in _rows(page) if row[0] > header.number and not is_blank(row[1])]
+        rows = [
+            row for row in _numbered_rows(page) if row[0] > header.number and not is_blank(row[1])
+        ]
         found = _unseen_content(archive.read(page._worksheet_path), rows)
     notes = [f"sheet {title!r}: {warning}" for warning in found]
     others = [other for other in headers if other != title]
     return Grid(header, iter(rows), f"sheet {title!r}, row", "", notes, title, others)
 
 
-def _likeliest(
+def _likeliest_sheets(
     headers: Mapping[str, Header], columns: Columns, needs: Sequence[Collection[str]]
 ) -> list[str]:
     """The sheets that have what the user named and what is needed, as far as any has it."""
@@ -126,14 +130,15 @@ def _refusing_damage() -> Iterator[None]:
         raise InputError(f"not a readable XLSX workbook; is it truncated? ({cause})") from None
 
 
-def _rows(page: Any) -> Iterator[Row]:
+def _numbered_rows(page: Any) -> Iterator[Row]:
     page.reset_dimensions()  # many programs state them wrongly, which would drop rows
     for number, cells in enumerate(page.iter_rows(), start=1):
         require_at_most(number, _LAST_ROW, "rows")
-        yield number, [_content(cell) for cell in cells[: COLUMNS + 1]]
+        yield number, [_cell_value(cell) for cell in cells[: COLUMNS + 1]]
 
 
-def _content(cell: Any) -> Cell:
+def _cell_value(cell: Any) -> Cell:
+    """An openpyxl cell as a `Number`, a `Date` or text."""
     value = cell.value
     if type(value) in (int, float):
         return Number(value, cell.number_format)

@@ -209,8 +209,8 @@ class BlocksLayout(Layout):
     def _walkable(self, x: Floats, y: Floats, across: Floats, along: Floats) -> Bools:
         """Whether each step stays in a cross aisle, or else in an aisle or on the depot's way."""
         in_width, in_depth = _within(x, 0, self.width), _within(y, 0, self.depth)
-        in_cross_aisle = in_width & in_depth & _on_grid(y, self.block_depth)
-        in_aisle = (in_width & _on_grid(x, self.aisle_pitch))[:-1]
+        in_cross_aisle = in_width & in_depth & _is_multiple_of(y, self.block_depth)
+        in_aisle = (in_width & _is_multiple_of(x, self.aisle_pitch))[:-1]
         at_depot = abs(x[:-1] - self.depot[0]) <= NEAR
         on_way = _within(y, *sorted((self.depot[1], self.door[1])))
         on_either = on_way | in_depth
@@ -307,5 +307,5 @@ def _within(values: Floats, low: float, high: float) -> Bools:
     return (low - NEAR <= values) & (values <= high + NEAR)
 
 
-def _on_grid(values: Floats, pitch: float) -> Bools:
+def _is_multiple_of(values: Floats, pitch: float) -> Bools:
     return abs(values - np.rint(values / pitch) * pitch) <= NEAR

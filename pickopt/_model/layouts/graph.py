@@ -150,6 +150,7 @@ class GraphLayout(Layout):
 
     @cached_property
     def _network(self) -> Any:
+        """The links' lengths as a sparse matrix, for scipy."""
         from scipy.sparse import csr_array
 
         ends = np.array(list(self._lengths), dtype=np.int32).reshape(-1, 2)
@@ -164,6 +165,7 @@ class GraphLayout(Layout):
 
     @cached_property
     def _reachable(self) -> Bools:
+        """For each node, whether a way leads to it from the depot."""
         return np.isfinite(self._dijkstra(self._index[self.depot]))
 
     @cached_property
@@ -178,7 +180,7 @@ class GraphLayout(Layout):
         return [node for node, usable in found if usable and node not in (self.depot, self.end)]
 
     def _find(self, place: Place) -> int:
-        """`stop`, without counting the place as in use."""
+        """A place's node number, checked, as `stop` gives it; the place is not marked as in use."""
         if not (isinstance(place, str) and place in self._index):
             raise InputError(f"node {brief(place)} is not in the layout")
         if not self._reachable[self._index[place]]:
@@ -243,6 +245,7 @@ class GraphLayout(Layout):
 
     @cached_property
     def _leg(self) -> Any:
+        """`_find_leg` with a cache."""
         return lru_cache(maxsize=_CACHED_NUMBERS // max(len(self._ids), 256))(self._find_leg)
 
     def _find_leg(self, start: int, end: int) -> tuple[str, ...]:
