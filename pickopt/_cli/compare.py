@@ -42,7 +42,10 @@ def compare(
 
     opt.load_plugins(plugins)
     batching, others = opt.split_settings(opt.parse_settings(settings))
-    router, selector = _chosen("router", router, others), _chosen("selector", selector, others)
+    router, selector = (
+        _pop_algorithm_name("router", router, others),
+        _pop_algorithm_name("selector", selector, others),
+    )
     if "strategy" in others:
         strategies = [*(strategies or ()), str(others.pop("strategy"))]
     instance = options.read(path, batching, seed, jobs, preset=preset)
@@ -52,7 +55,7 @@ def compare(
     router_runs: list[_Run] = [("traditional", name, selector) for name in routers]
     own = _settings_of_each(instance, runs, router_runs, preset, others)
     ahead = _compiling_ahead(instance, [name for name in names if name in _LATE], jobs)
-    with _warning_once(instance, runs, own, preset), ahead, progress_bar() as progress:
+    with _idle_warnings_once(instance, runs, own, preset), ahead, progress_bar() as progress:
 
         def solve(run: _Run) -> "pickopt.Plan":
             return pickopt.solve(
@@ -68,7 +71,8 @@ def compare(
         plans, refusals = _attempt(solve, runs)
         if "traditional" not in (run[0] for run in plans):
             raise UnsupportedError(refusals[0])
-        with _hiding(lateness_log, lambda message: True):  # that of traditional has been told
+        # The lateness of traditional has been told.
+        with _hiding_messages(lateness_log, lambda message: True):
             routed, router_refusals = _attempt(solve, router_runs)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
@@ -92,8 +96,8 @@ def _compiling_ahead(
     return compiling_ahead(partial(rehearse, small_piece(instance), names))
 
 
-def _chosen(kind: str, option: str | None, settings: dict[str, Any]) -> str | None:
-    """Takes `--set router=NAME` out of the settings. As in `solve`, the option wins."""
+def _pop_algorithm_name(kind: str, option: str | None, settings: dict[str, Any]) -> str | None:
+    """The router or selector asked for: the option, or else `--set KIND=NAME`, which is removed."""
     named = settings.pop(kind, None)
     if named is None:
         return option
@@ -109,7 +113,7 @@ def _settings_of_each(
     preset: str,
     settings: dict[str, Any],
 ) -> dict[_Run, dict[str, Any]]:
-    """Each run gets the settings that it has. One that no strategy's run has is an error."""
+    """For each run, the settings that apply to it. Refuses one that applies to no strategy."""
     from pickopt._planning.plans import resolved_settings
     from pickopt._planning.solve import prepare
 
@@ -127,10 +131,10 @@ def _settings_of_each(
 
 
 @contextmanager
-def _warning_once(
+def _idle_warnings_once(
     instance: "pickopt.Instance", runs: list[_Run], own: dict[_Run, dict[str, Any]], preset: str
 ) -> Iterator[None]:
-    """One option serves all runs, so it is idle only if it is in each strategy that takes it."""
+    """Warn of the settings that are idle in every run that takes them; hide each run's warning."""
     from pickopt._contracts.settings import idle_notice
     from pickopt._planning.idle import idle_settings
     from pickopt._planning.solve import prepare
@@ -141,12 +145,12 @@ def _warning_once(
         if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}
-    with _hiding(log, notices.__contains__):
+    with _hiding_messages(log, notices.__contains__):
         yield
 
 
 @contextmanager
-def _hiding(log: logging.Logger, is_known: Callable[[str], bool]) -> Iterator[None]:
+def _hiding_messages(log: logging.Logger, is_known: Callable[[str], bool]) -> Iterator[None]:
     """Meanwhile drop the log messages that the user has had already."""
 
     def is_news(record: logging.LogRecord) -> bool:
