@@ -26,9 +26,7 @@ UNLIMITED = 10**9  # generations, where something else ends the run
 
 
 class Bridge(SelfSeeded):
-    """Another library's algorithm as one of ours. A subclass's `_run` goes on until the guard
-    raises.
-    """
+    """The base of the algorithms that run another library's as one of ours."""
 
     objective: Objective | None = None
     """As a selector, what a saving is measured in: `time` (also with None) or `distance`."""
@@ -97,7 +95,10 @@ class Bridge(SelfSeeded):
                 return
 
     def _run(self, guard: BudgetGuard, seed: int) -> None:
-        """Return if the user's own rule ends the run; raise `NothingNew` to be started anew."""
+        """Run the library's algorithm until `guard` raises, or the user's own rule ends it.
+
+        Raise `NothingNew` to be started anew.
+        """
         raise NotImplementedError
 
 

@@ -7,7 +7,7 @@ from pickopt.kit import Budget
 
 
 class OnePass(Algorithm):
-    """It does not search, so it has no use for a budget."""
+    """The base of algorithms that build one answer without searching, and so need no budget."""
 
     def idle_reasons(self) -> dict[str, str]:
         return {limit.name: "it builds one answer, and does not search" for limit in fields(Budget)}

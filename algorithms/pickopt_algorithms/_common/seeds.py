@@ -9,11 +9,11 @@ from pickopt import Algorithm
 _OVERRIDDEN = "each run gets its seed from that of the plan or the campaign"
 
 
-class _Unsaid(int):
+class _DefaultSeed(int):
     """The default of `solve`'s seed: equal to 0, but told apart from a 0 that was given."""
 
 
-UNSAID = _Unsaid()
+UNSAID = _DefaultSeed()
 
 
 class SelfSeeded(Algorithm):

@@ -72,7 +72,9 @@ def _bound_operator(resolved: Resolved, run: RunForLibraries | None) -> Operator
     if resolved.form == "compiled":
         function = _compiled(resolved)
     else:
-        function = Partial(_adapted(resolved, run), _guarded(resolved.contract.signature))
+        function = Partial(
+            _adapted(resolved, run), _read_only_signature(resolved.contract.signature)
+        )
     operator = Operator(
         function=function,
         proposes=function.signature.return_type == state.PROPOSE.return_type,
@@ -115,7 +117,7 @@ def _warn(message: str) -> None:
 
 
 @functools.cache
-def _guarded(signature: Any) -> Any:
+def _read_only_signature(signature: Any) -> Any:
     """A step's signature for a user's operator, which may write to no array of ours by mistake.
 
     Of `ctx` it may write to the numbers and the scratch arrays. A draft it changes by its methods.
@@ -143,7 +145,7 @@ def _compiled(resolved: Resolved) -> Partial:
 @functools.lru_cache(maxsize=256)
 def _link(resolved: Resolved) -> Partial:
     """A compiled operator with its keywords bound, in the signature that suits what it returns."""
-    guard = (lambda signature: signature) if resolved.built_in else _guarded
+    guard = (lambda signature: signature) if resolved.built_in else _read_only_signature
     function, signature = unwrap(resolved.operator), guard(resolved.contract.signature)
     count, given = len(signature.args), getattr(resolved.operator, "keywords", {})
     parameters = list(inspect.signature(function.py_func).parameters.values())[count:]
@@ -249,11 +251,11 @@ def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -
         except (PickoptError, CancelledError):
             raise
         except Exception as error:
-            if culprit := _culprit(runs, problem):
+            if culprit := _running_part_name(runs, problem):
                 verb = "returned" if not str(error).startswith("to ") else "gave"
                 broken = isinstance(error, BrokenContractError)
                 fault = f"{verb} {error}" if broken else f"failed: {type(error).__name__}: {error}"
-                hint = _empty_arrays(runs) if isinstance(error, IndexError) else ""
+                hint = _empty_arrays_hint(runs) if isinstance(error, IndexError) else ""
                 raise PluginError(f"{culprit} {fault}{hint}") from error
             raise
         finally:
@@ -261,7 +263,7 @@ def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -
                 ctx._operator, ctx._scoring = NONE, False
 
 
-def _culprit(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> str | None:
+def _running_part_name(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> str | None:
     """The name of the operator or the compiled problem that was running, if any."""
     for ctx, steps in runs:
         if ctx._scoring:  # a Python objective's own traceback says it best
@@ -274,7 +276,7 @@ def _culprit(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str) -> st
     return None
 
 
-def _empty_arrays(runs: Sequence[tuple[Context, Sequence[Step]]]) -> str:
+def _empty_arrays_hint(runs: Sequence[tuple[Context, Sequence[Step]]]) -> str:
     """A remark on the empty arrays of `ctx` that the running operator may have indexed."""
     for ctx, _ in runs:
         if ctx._scoring or ctx._operator:

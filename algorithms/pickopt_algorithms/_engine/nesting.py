@@ -39,7 +39,7 @@ Inner = Callable[[RoutingProblem, int, float], Result]  # of a problem, a seed a
 
 
 def _next_tour(line_ids: Ints, distances: Callable[[Ints], Floats]) -> NextTour:
-    """From each line's stop, by any numbering that `distances` knows, in walking order."""
+    """A `NextTour` from each line's stop, in walking order, as `distances` numbers the stops."""
     ids, firsts, inverse = np.unique(line_ids, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
     stops, matrix = np.argsort(order)[inverse], distances(ids[order])
@@ -73,7 +73,7 @@ def _compiled_form(routing: RoutingProblem) -> tuple[NextTour, Kernels | None] |
     distances, kernels = objective.hints_of(routing).distances, kernels_of(routing)
     if distances is None or not (kernels and kernels.subtours):
         return None
-    tour = _next_tour(routing.line_genes, lambda genes: _among(distances, genes))
+    tour = _next_tour(routing.line_genes, lambda genes: _submatrix(distances, genes))
     return tour, None if objective.is_length(kernels, distances) else kernels
 
 
@@ -250,8 +250,8 @@ def _call_on_bits(function: int, bits: Ints) -> float:
     return _score(function, (bits,))
 
 
-def _among(distances: Floats, genes: Ints) -> Floats:
-    """The matrix of the depot and these genes."""
+def _submatrix(distances: Floats, genes: Ints) -> Floats:
+    """The distances among the depot and these genes."""
     rows = np.concatenate(([0], genes + 1))
     return distances[np.ix_(rows, rows)]
 

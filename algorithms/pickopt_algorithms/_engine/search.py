@@ -361,9 +361,10 @@ class GeneticSearch:
     def call(self, *kernels: Callable[[Run], None]) -> None:
         """Call kernels on the compiled run, one after the other."""
         with self.running():
-            self._enter(*kernels)
+            self._call_kernels(*kernels)
 
-    def _enter(self, *kernels: Callable[[Run], None]) -> None:
+    def _call_kernels(self, *kernels: Callable[[Run], None]) -> None:
+        """Call each of these kernels on the compiled run, in turn."""
         for kernel in kernels:
             enter(entry(kernel).address, self.run)
 

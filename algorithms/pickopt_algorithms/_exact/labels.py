@@ -239,7 +239,11 @@ def _add_option(
     by_size: Ints,
     limits: Floats,
 ) -> int:
-    """Add an option. If carrying is quicker than picking, add it with ever more lines too."""
+    """Append one way to take a step to `options`, and return their new count.
+
+    It carries the lines from `low` up to `high`. If carrying is quicker than picking, there is
+    also an option for each further line that fits, the smallest first.
+    """
     extra = looked_at = 0
     while volume <= limits[_VOLUME] and high - low + extra <= limits[_LINES]:
         option = options[count]

@@ -57,6 +57,7 @@ class _OneBlock(Struct):
 
 
 def _one_block(layout: BlocksLayout, stops: Ints) -> _OneBlock:
+    """The arrays that `_in_one_block` needs for these stops."""
     aisles, positions = np.divmod(stops, layout.positions)
     door_x, stub = from_the_depot(layout)
     door = door_x / layout.aisle_pitch

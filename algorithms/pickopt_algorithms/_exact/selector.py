@@ -55,7 +55,7 @@ class ExactSelector(OnePass):
         if aisle_refusal(routing):
             custom = "it cannot honour a custom routing problem; use nested-gasa"
             return floor_refusal(routing.layout, "nested-gasa") or custom
-        if _needs_trials(problem) and _count_subsets(problem) > _MOST_SUBSETS:
+        if _needs_enumeration(problem) and _count_subsets(problem) > _MOST_SUBSETS:
             return (
                 "it must try every subset for a custom selection problem or policy, and there "
                 f"are over {_MOST_SUBSETS:,}; use nested-gasa or set strategy.max_carry"
@@ -72,7 +72,7 @@ class ExactSelector(OnePass):
         self.require(problem)
         assert isinstance(problem, SelectionProblem)
         started, wave = perf_counter(), problem.wave
-        if _needs_trials(problem):
+        if _needs_enumeration(problem):
             return _try_all(problem)
         if wave.router.is_policy:
             chosen = best_for_policy(wave.router, problem)
@@ -123,7 +123,7 @@ def _solve(row: Row) -> tuple[Floats, Bools]:
     )
 
 
-def _needs_trials(problem: SelectionProblem) -> bool:
+def _needs_enumeration(problem: SelectionProblem) -> bool:
     """Whether only the problem itself knows what a subset costs."""
     router = problem.wave.router
     return not unchanged(problem, SelectionProblem) or (

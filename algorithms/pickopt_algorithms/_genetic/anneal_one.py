@@ -25,7 +25,7 @@ def annealed(algorithm: GASA, problem: Problem, genome: Genome, seed: int, left:
     settings = algorithm.settings
     for name in sorted(algorithm.given_settings - _HEEDED):
         if settings[name] is not None and (name != "schedule" or settings[name] != "child"):
-            _warn_of(name)
+            _warn_of_idle_setting(name)
     alone = algorithm.replace({"pop_size": 1, "schedule": "child", "n_eval": None})._suited_for(
         problem
     )
@@ -39,7 +39,7 @@ def annealed(algorithm: GASA, problem: Problem, genome: Genome, seed: int, left:
 
 
 @cache  # not `warn_of`: a plan silences that, and cannot see into a toolbox
-def _warn_of(name: str) -> None:
+def _warn_of_idle_setting(name: str) -> None:
     logging.getLogger("pickopt").warning("deap_anneal: %s has no effect: it only anneals", name)
 
 

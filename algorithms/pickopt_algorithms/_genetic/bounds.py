@@ -31,7 +31,7 @@ def is_binary(problem: Problem) -> bool:
     return _has_type(problem, np.bool_) or (_has_type(problem, np.integer) and from_0_to_1)
 
 
-class _Asked(BaseException):
+class _SampleTaken(BaseException):
     """Stops a sampling that is about to evaluate a genome."""
 
 
@@ -39,12 +39,12 @@ def first_sample(sampling: Any, problem: Problem, algorithm: Any) -> Genome:
     """The first genome that a copy of a pymoo sampling makes. Nothing is evaluated for it."""
 
     def evaluate(X: Any, *args: Any, **kwargs: Any) -> None:
-        raise _Asked(X)
+        raise _SampleTaken(X)
 
     stand_in, generator = counted(problem, lambda n: None, evaluate), np.random.default_rng(0)
     try:
         made = copy.deepcopy(sampling).do(stand_in, 1, random_state=generator, algorithm=algorithm)
-    except _Asked as asked:
+    except _SampleTaken as asked:
         return np.atleast_2d(asked.args[0])[0]
     return np.asarray(made[0].X)
 
@@ -64,10 +64,10 @@ def bounds_refusal(problem: Problem, genome: GenomeKind) -> str | None:
     """Why the genome that is assumed for a problem would break its bounds."""
     low, high = problem.xl, problem.xu
     if (low is None or np.all(low <= 0)) and (
-        high is None or np.all(high >= _top(problem, genome))
+        high is None or np.all(high >= _largest_gene(problem, genome))
     ):
         return None
-    searched = _described(problem, genome)
+    searched = _genome_in_words(problem, genome)
     return f"it would search {searched}, which break the problem's bounds; {_ADVICE}"
 
 
@@ -76,7 +76,7 @@ def bounds_warning(problem: Problem, genome: GenomeKind, chosen: bool) -> str | 
 
     `chosen` says whether the user has given an operator for that genome.
     """
-    top, whole = _top(problem, genome), _has_type(problem, np.integer)
+    top, whole = _largest_gene(problem, genome), _has_type(problem, np.integer)
     if problem.xl is None and problem.xu is None:
         fits, found = chosen or is_binary(problem), "no bounds"
     else:
@@ -92,16 +92,16 @@ def bounds_warning(problem: Problem, genome: GenomeKind, chosen: bool) -> str | 
         return None
     return (
         f"{type(problem).__name__} has {found} and names no genome, so only "
-        f"{_described(problem, genome)} are searched; {_ADVICE}"
+        f"{_genome_in_words(problem, genome)} are searched; {_ADVICE}"
     )
 
 
-def _top(problem: Problem, genome: GenomeKind) -> int:
+def _largest_gene(problem: Problem, genome: GenomeKind) -> int:
     """The greatest value of a gene."""
     return 1 if genome == "bits" else problem.n_var - 1
 
 
-def _described(problem: Problem, genome: GenomeKind) -> str:
+def _genome_in_words(problem: Problem, genome: GenomeKind) -> str:
     return "bits" if genome == "bits" else f"permutations of 0..{problem.n_var - 1}"
 
 

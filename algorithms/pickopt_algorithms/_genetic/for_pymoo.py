@@ -151,6 +151,7 @@ _CLASSES: dict[str, Any] = {
 
 @lean_kernel
 def _edit_each(run: Run, step: Step, genomes: Ints) -> None:
+    """Apply a mutation or a repair to each of `genomes`, in place."""
     reseed(run.ctx)
     for row in range(len(genomes) * has_several_genomes(run)):
         copy_words(genomes[row], run.genes[_CHILD])

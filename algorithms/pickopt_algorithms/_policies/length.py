@@ -16,7 +16,7 @@ _NO_PART = -1.0
 
 
 class _PolicyFloor(Struct):
-    """Blocks and depths count from the depot's side."""
+    """A policy and its stops, for kernels. Blocks and depths count from the depot's side."""
 
     rule: int
     sub_aisle: Ints  # of each stop, like the next three

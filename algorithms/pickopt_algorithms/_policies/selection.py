@@ -183,13 +183,16 @@ class _PolicySelection:
             )
             grown = [([*depths, depth], self._combined(own, stays)) for depths, own in choices]
             grown += [(depths, self._combined(own, goes)) for depths, own in choices]
-            choices = self._merged((depths, own) for depths, own in grown if own)
+            choices = self._merged_choices((depths, own) for depths, own in grown if own)
         return choices
 
-    def _merged(
+    def _merged_choices(
         self, choices: Iterable[tuple[list[float], list[_Label]]]
     ) -> list[tuple[list[float], list[_Label]]]:
-        """A policy sees only the outer stops and the gap it leaves; merge what looks alike."""
+        """The choices, with those merged that have the same outer stops and the same gap.
+
+        That is all that a policy sees of a sub-aisle.
+        """
         alike: dict[tuple[float, ...], tuple[list[float], list[_Label]]] = {}
         for depths, own in choices:
             key = [*depths[:1], *depths[-1:]]

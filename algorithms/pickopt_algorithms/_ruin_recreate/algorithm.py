@@ -70,7 +70,7 @@ class RuinRecreate(Algorithm):
 
         def __init__(self, *, preset: str = "default", **settings: Any) -> None:
             super().__init__(preset=preset, **settings)
-            self._named_steps(self.settings, Draft)
+            self._named_operators(self.settings, Draft)
 
     def refusal(self, problem: Problem) -> str | None:
         if reason := objectives_refusal(problem):
@@ -80,11 +80,11 @@ class RuinRecreate(Algorithm):
         return groups_refusal(problem)
 
     def runs_in_python(self) -> bool:
-        named = self._named_steps(self.settings, Draft).values()
+        named = self._named_operators(self.settings, Draft).values()
         return any(one.form != "compiled" for step in named for one in step)
 
     def idle_reasons(self) -> dict[str, str]:
-        named, idle = self._named_steps(self.settings, Draft), {}
+        named, idle = self._named_operators(self.settings, Draft), {}
         if all(len(step) == 1 for step in named.values()):
             idle["choice"] = "no step has several operators"
         for name, reader in ("theta", "geometric"), ("t_end", "fitted"):
@@ -118,10 +118,10 @@ class RuinRecreate(Algorithm):
             self.warn_of({"recombine": "the problem is too large for it, or no plain partition"})
         return RuinRecreateRun(problem, draft, self._operators(settings, draft), settings, seed)
 
-    def _named_steps(
+    def _named_operators(
         self, settings: Mapping[str, Any], kind: type
     ) -> dict[str, tuple[Resolved, ...]]:
-        """The steps that the settings name, for drafts of this kind."""
+        """The operators that the settings name, by step, resolved for drafts of this kind."""
         require_cooling(settings)
         edits = [step for step in ("ruin", "recreate") if settings[step] is not None]
         named = {step: resolve(step, settings[step], _contract(kind)) for step in edits}
@@ -133,7 +133,7 @@ class RuinRecreate(Algorithm):
         """Each step's operators: those that the settings name, or else those that suit `draft`."""
         kind: type = Partition if isinstance(draft, Partition) else Draft
         named, chains = (
-            self._named_steps(settings, kind),
+            self._named_operators(settings, kind),
             kind is Partition and draft.has_own("cost_with"),
         )
         if "recreate" not in named:

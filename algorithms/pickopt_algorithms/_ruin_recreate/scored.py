@@ -148,6 +148,7 @@ def _move(draft: ScoredDraft, item: int, group: int, n_loose: int) -> None:
 
 @lean_kernel
 def _take(draft: ScoredDraft, item: int) -> None:
+    """Loosen an item. A genome must place it, so it waits in an empty group if there is one."""
     waits = draft.genes[item]
     for group in range(draft.low[item], draft.high[item] + 1):
         if draft.counts[waits] > 1 and not draft.counts[group]:
@@ -198,6 +199,7 @@ def _undo(draft: ScoredDraft) -> None:
 
 @lean_kernel
 def _options(draft: ScoredDraft, item: int, out: Ints) -> int:
+    """Write the groups that an item may join into `out`, and return how many there are."""
     count, has_empty = 0, draft.counts[draft.genes[item]] == 1
     few = draft.high[item] - draft.low[item] < _FEW_GROUPS
     for group in range(draft.low[item], draft.high[item] + 1):

@@ -100,7 +100,7 @@ def tune(draft: TourDraft, numbering: Numbering) -> None:
     if hot > _FROZEN:
         draft.noise = 1.0
     if (hot > _FROZEN or active) and numbering.n_movable:
-        share = min(_USUAL_LINES / _lines_a_tour(numbering), 1.0)
+        share = min(_USUAL_LINES / _lines_per_tour(numbering), 1.0)
         reverses = rules.reach == 1 and not (numbering.shares_lists or draft.limited)
         draft.order_share = share * (_REVERSALS if reverses else _SWAPS)
         draft.exchange_share = share * _EXCHANGES * numbering.shares_lists
@@ -129,8 +129,8 @@ def _typical_changes(draft: TourDraft) -> Floats:
     return np.array([np.median(column) if len(column) else 0.0 for column in felt])
 
 
-def _lines_a_tour(numbering: Numbering) -> float:
-    """Lists that are free may merge until the carts are full."""
+def _lines_per_tour(numbering: Numbering) -> float:
+    """The mean number of lines a tour will have, if free lists merge until the carts are full."""
     count, n_lines = numbering.size, len(numbering.lines)
     if numbering.shares_lists and n_lines:
         carts = numbering.volumes.sum() / (numbering.wave.instance.picker.capacity or math.inf)
@@ -152,4 +152,4 @@ def usual_iterations(numbering: Numbering) -> float:
         work *= 6 / (numbering.reach + 2)
     if numbering.measures_tours:  # each iteration measures the tours too
         work *= _IF_MEASURED
-    return work / (_lines_a_tour(numbering) + _OVERHEAD)
+    return work / (_lines_per_tour(numbering) + _OVERHEAD)

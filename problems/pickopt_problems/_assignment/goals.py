@@ -85,7 +85,9 @@ class GoalTerms:
         measurer.limits = self.limits + TOLERANCE
         for name in "values", "weights", "limit_weights":
             setattr(measurer, name, np.zeros(self.size))
-        measurer.set_of_tour([_of_tour(name, function) for name, function in self.of_tour.items()])
+        measurer.set_of_tour(
+            [_tour_measure(name, function) for name, function in self.of_tour.items()]
+        )
 
     def limits_in_part(self, values: Floats) -> Floats:
         """The limits for a part of a plan that has these values at the start."""
@@ -133,7 +135,7 @@ class GoalTerms:
         return float(heat * unit)
 
 
-def _of_tour(name: str, function: Callable[..., float]) -> Partial:
+def _tour_measure(name: str, function: Callable[..., float]) -> Partial:
     try:
         return Partial(function, OF_TOUR)
     except PluginError as error:

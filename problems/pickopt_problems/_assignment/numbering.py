@@ -99,6 +99,7 @@ class Numbering:
         return np.append(x, _ints([*(position[bundle[0]] for bundle in movable), *genes]))
 
     def _require_reach(self) -> None:
+        """Refuse a sketch in which a line is picked twice, or by a tour that may not pick it."""
         if len(self._number) < len(self.lines) or len(self.tours) != self.size:
             raise InputError("a sketch needs one tour for each list, and may pick a line only once")
         homes, tours = self.homes[self.line_bundles], self.start[: len(self.lines)]
@@ -108,6 +109,7 @@ class Numbering:
             raise InputError(f"line {number} of list {index} is out of its tour's reach")
 
     def _first_in_reach(self, homes: Ints) -> Ints:
+        """The earliest tour that may carry for each of the tours `homes`."""
         return np.maximum(homes - self.reach, np.searchsorted(self.pickers, self.pickers[homes]))
 
     def _volumes(self, picks: Sequence[tuple[int, int]]) -> Floats:

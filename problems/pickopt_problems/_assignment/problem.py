@@ -94,7 +94,7 @@ class AssignmentProblem(Problem):
         self._make_plan = PlanMaker(wave)
         self._measures = () if measures is None else tuple(Goal.measures(measures).values())
         if self._measures or self._numbering.terms.of_plan:
-            self._require_whole()
+            self._require_all_lists()
         low, high = self._numbering.bounds()
         super().__init__(len(low), low, high, n_obj=max(len(self._measures), 1))
 
@@ -164,7 +164,7 @@ class AssignmentProblem(Problem):
         Carried lines that would break a limit are left to their own tours. If a list of `x` does
         not fit the cart, the plan is that of the start.
         """
-        self._require_whole()
+        self._require_all_lists()
         return self._make_plan(self._valid_sketch(x))[1]
 
     def budget(self, algorithm: Algorithm) -> int:
@@ -214,6 +214,7 @@ class AssignmentProblem(Problem):
         return self._numbering.sketch_of(picks, decoder.homes, decoder.pickers)
 
     def _valid_sketch(self, x: Genome) -> Sketch:
+        """A genome's sketch, trimmed to the limits; the given one if a list exceeds the cart."""
         sketch, instance = self.sketch(x), self.wave.instance
         volumes = (sum(instance.lists[k].volume for k in own) for own in sketch.lists)
         fits = (
@@ -222,7 +223,7 @@ class AssignmentProblem(Problem):
         )
         return (sketch if fits else self._given).trimmed(self.wave)
 
-    def _require_whole(self) -> None:
+    def _require_all_lists(self) -> None:
         if sum(map(len, self._given.lists)) != len(self.wave):
             raise UnsupportedError("a plan, or a measure of one, needs the tours of all the lists")
 
@@ -233,9 +234,11 @@ class AssignmentProblem(Problem):
 
     @property
     def _plain(self) -> bool:
+        """Whether there is no callback, and no subclass has changed the cost or the draft."""
         return not self.callback and unchanged(self, AssignmentProblem, *COST_METHODS, "draft")
 
     def _budget(self, anneals: bool, in_python: bool = False) -> int:
+        """The default number of iterations: fewer, the more of the work is done in Python."""
         if self._length_router is None:
             slower: float = _ASKING_PYTHON * (1 if self.wave.router.is_policy else 3)
         elif not anneals:
@@ -256,6 +259,7 @@ class AssignmentProblem(Problem):
 
     @property
     def _needs_the_router(self) -> bool:
+        """Whether only the wave's router can price a tour: a policy, or under `max_detour`."""
         return self.wave.router.is_policy or self._given.max_detour is not None
 
     @cached_property
@@ -282,7 +286,7 @@ class AssignmentProblem(Problem):
         return decoder
 
     def _decoder(self) -> Decoder:
-        """This thread's own."""
+        """This thread's own `Decoder`."""
         thread = threading.get_ident()
         if thread not in self._decoders:
             self._decoders[thread] = self._new_decoder()

@@ -76,7 +76,7 @@ def _tours_of(tours: TourDraft, picker: int) -> tuple[int, int]:
 
 
 @inline
-def _about_then(tours: TourDraft, first: int, stop: int, tour: int, seed: int) -> int:
+def _position_near_in_time(tours: TourDraft, first: int, stop: int, tour: int, seed: int) -> int:
     """A number from `first` to `stop`, near that of the first tour there to start after `tour`."""
     starts, found = tours.rules.measurer.starts, first
     while found < stop and starts[found] < starts[tour]:
@@ -94,7 +94,7 @@ def _swap_runs(tours: TourDraft, one: int, seed: int) -> None:
     tails = owner != partner and float_from(seed + 3 * STEP) < _TAILS
     by_time = _is_timed(tours) or (tails and tours.rules.measurer.active != 0)
     if by_time and float_from(seed + 2 * STEP) < _SAME_TIME:
-        other = _about_then(tours, first, stop, one, seed + STEP)
+        other = _position_near_in_time(tours, first, stop, one, seed + STEP)
     size, other_size = _tours_of(tours, owner)[1] - one, stop - other
     if not tails:
         longest = 1 + integer_from(seed + 4 * STEP, _LONGEST_RUN)
@@ -143,7 +143,9 @@ def exchange(tours: TourDraft, seed: int) -> None:
             target = source + (-1, 1, -1, 1, -2, 2)[integer_from(seed, 6)]
         elif _is_timed(tours) and float_from(seed - STEP) < _SAME_TIME:
             first, stop = _tours_of(tours, tours.pickers[target])
-            target = min(_about_then(tours, first, stop, source, seed - 2 * STEP), stop - 1)
+            target = min(
+                _position_near_in_time(tours, first, stop, source, seed - 2 * STEP), stop - 1
+            )
         if target == source or not rules.first_free <= target < tours.used:
             continue
         left = _swap_until_fitting(tours, order, source, target, seed + STEP)
@@ -160,7 +162,10 @@ def exchange(tours: TourDraft, seed: int) -> None:
 
 @inline
 def _swap_until_fitting(tours: TourDraft, order: int, source: int, target: int, seed: int) -> int:
-    """Return how many orders the source is left with, or -1 if nothing fits and nothing changed."""
+    """Move `order` to the list `target`, and exchange others until both lists fit the cart.
+
+    Returns how many orders the source is left with, or -1 if nothing fits and nothing changed.
+    """
     rules, homes, starts, filled = tours.rules, tours.homes, tours.starts, tours.filled
     homes[order], moved = target, rules.bundle_volumes[order]
     left, swapping = starts[source + 1] - starts[source] - 1, integer_from(seed, 4) == 0

@@ -104,7 +104,10 @@ def _lower_shelf(tours: TourDraft, seed: int) -> None:
 
 @lean_kernel
 def _cut_strings(tours: TourDraft, centre: int, seed: int) -> None:
-    """Each string lies around the pick that is nearest to a random pick of the tour `centre`."""
+    """Loosen a string of consecutive picks in each of a few tours around the tour `centre`.
+
+    Each string lies around the pick that is nearest to a random pick of `centre`.
+    """
     rows, counts = tours.rows, tours.counts
     if not counts[centre]:
         return
@@ -125,7 +128,7 @@ def _cut_strings(tours: TourDraft, centre: int, seed: int) -> None:
 
 @lean_kernel
 def _put_back(tours: TourDraft, limit: float, threshold: float, seed: int) -> bool:
-    """In random order, or the farthest from the depot first. Gives up above `limit`.
+    """Insert the loose lines, in random order or the farthest first. Gives up above `limit`.
 
     Noise lets a line that lies on two tours go to either, which spreads the spare room.
     """

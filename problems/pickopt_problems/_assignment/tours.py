@@ -31,7 +31,9 @@ _HOT, _EMPHASIS_POWER = 1.8, 1.5
 
 
 class TourDraft(Draft):
-    """Tour t is row t of the next four arrays; row (level + 1) * n_tours + t is how it was.
+    """The tours as ruin and recreate changes them.
+
+    Tour t is row t of the next four arrays; row (level + 1) * n_tours + t is how it was.
 
     `cost` is the problem's whenever the draft has just been kept. From there on it follows the
     search's own weights: the linear prices, and the measurer's weighted values.

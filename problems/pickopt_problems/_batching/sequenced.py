@@ -232,7 +232,7 @@ def _price(lists: SequencedLists, order: int, group: int, bound: float) -> float
 
 @lean_kernel
 def _put(lists: SequencedLists, order: int, group: int) -> None:
-    """`Draft.put` has just asked for the price, which found the list's position."""
+    """Put an order into a list, and move the list to the position that `_price` just found."""
     _append_if_new(lists, group)
     plain.put(lists, order, group)
     _time_list(lists, group)
@@ -242,7 +242,10 @@ def _put(lists: SequencedLists, order: int, group: int) -> None:
 
 @lean_kernel
 def _distance(lists: SequencedLists, order: int, other: int) -> float:
-    """In a large draft that is late, time counts too, so that its parts are periods of time."""
+    """How unlike two orders are, in place and perhaps in due time.
+
+    In a large draft that is late, time counts too, so that its parts are periods of time.
+    """
     apart = abs(lists.due_ranks[order] - lists.due_ranks[other]) / len(lists.x)
     counts = lists.old_tardiness > 0 and len(lists.x) > MANY_ORDERS
     return plain.distance(lists, order, other) + counts * _WHOLE_PERIOD * apart
@@ -250,7 +253,7 @@ def _distance(lists: SequencedLists, order: int, other: int) -> float:
 
 @lean_kernel
 def _valid(lists: SequencedLists) -> bool:
-    """Also improve the sequence, unless the draft would be rejected even if it were on time."""
+    """Whether the draft is valid and, if on time, within its limit. If so, improve the sequence."""
     if not plain.valid(lists) or lists.cost + lists.penalty * lists.excess > lists.limit:
         return False
     for group in lists.changed[: lists.n_changed]:
@@ -270,6 +273,7 @@ def _keep(lists: SequencedLists) -> None:
 
 @inline
 def _keep_sequence(lists: SequencedLists) -> None:
+    """Remember the sequence for undoing, with each list's end and the late orders it holds up."""
     lists.old_n_lists, lists.old_tardiness = lists.n_lists, lists.soft_excess
     for position, group in enumerate(lists.sequence[: lists.n_lists]):
         lists.old_sequence[position], lists.group_ranks[group] = group, position
