@@ -103,6 +103,10 @@ def other_value(name, current, genome):
 
 
 def problem_for(kind, algorithm, seed=0):
+    if kind == "router" and algorithm.layout_refusal(WAVE.layout):
+        nodes, edges = {"a": (0, 0), "b": (1, 0), "c": (1, 1)}, [("a", "b", 1), ("b", "c", 1)]
+        lines = [pickopt.Line("sku", node) for node in "bc"]
+        return RoutingProblem(layout=pickopt.GraphLayout(nodes, edges, "a"), lines=lines)
     if kind == "router":  # only a short list has duplicates
         return RoutingProblem(
             layout=WAVE.layout, lines=WAVE.lists[0].lines[: 4 if seed > 8 else 99]

@@ -168,7 +168,7 @@ class NestedGASA(NestedGA):
             "crossover": "ox",
             "crossover_prob": 0.5,
             "n_temperatures": 2,
-            "n_moves": 45,
+            "n_moves": 20,
             "n_neighbours": 4,
         },
         "published": {**_PUBLISHED_INNER, "theta": 0.1, "n_moves": 2},
