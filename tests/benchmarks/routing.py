@@ -89,7 +89,8 @@ def own_kernels_compiled():
 
 
 def operator():
-    solvers = {"built-in `ox`": ours(GASA()), "a user's `@njit` OX": ours(GASA(crossover=users_ox))}
+    crossovers = {"built-in `ox`": "ox", "a user's `@njit` OX": users_ox}
+    solvers = {name: ours(GASA(crossover=given)) for name, given in crossovers.items()}
     results = compare(solvers, problems())
     print_head("GASA's crossover", "crossover", "ms a list", "gap", "ratio")
     for name, (seconds, gap) in results.items():
