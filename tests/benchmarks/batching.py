@@ -218,7 +218,10 @@ def main():
     if options.out:
         options.out.mkdir(parents=True, exist_ok=True)
     for name in options.parts or parts:
-        parts[name](options)
+        try:
+            parts[name](options)
+        except FileNotFoundError as error:
+            parser.error(f"{error.filename} is missing: see --data and docs/data.md")
 
 
 if __name__ == "__main__":
