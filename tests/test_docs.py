@@ -80,6 +80,7 @@ RESULTS = {
     "deap_selector": lambda time, carried: carried > 0 and time < 0.95 * alone(4).time,
     "detours": lambda _, without, __, within_ten: within_ten < without < alone(8).time,
     "new_strategy": lambda own, ours: own < 0.9 * alone(8).time and abs(own / ours - 1) < 0.05,
+    "overtime": lambda time, over, longer, less: less < over / 2 and longer + less < time + over,
     "pymoo_router": lambda time, carried: carried > 0 and time < alone(3, lines=12).time,
     "rolling_horizon": lambda blind, rolling, foreseeing: foreseeing <= rolling < blind,
     "row_selector": lambda cases, time: cases > 0 and time < 0.97 * alone(40).time,
@@ -110,6 +111,7 @@ def test_an_examples_result(script, tmp_path):
         ("self_adapting", 30),
         ("tabu_move", 30),
         ("deadlines", 30),
+        ("overtime", 30),
         ("rolling_horizon", 40),
     ],
 )

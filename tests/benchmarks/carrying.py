@@ -1,9 +1,11 @@
-"""The tables of docs/carrying.md: `joint` on the waves, and `rebatch` beside the best batching.
+"""The tables of docs/carrying.md: `joint` on generated waves, and `rebatch` on public sets.
 
 Given the folder of `pickopt bench carrying`, it prints the first table and draws the figure.
 """
 
 import csv
+import logging
+import runpy
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +14,10 @@ from time import perf_counter, process_time
 
 import pickopt
 from harness import DATA, NAMES, print_head, print_row, wave
+from support import measured_outside
 
 ORDERS = DATA / "batching" / "henn-waescher"
+KRIS = DATA / "kris" / "large"
 
 
 def timed(instance, strategy, **options):
@@ -21,29 +25,119 @@ def timed(instance, strategy, **options):
     pickopt.solve(pickopt.generate(3), strategy, settings={"strategy.n_iter": 100})
     start, used = perf_counter(), process_time()
     plan = pickopt.solve(instance, strategy, jobs=2, **options)
-    return plan, perf_counter() - start, process_time() - used
+    clock, used = perf_counter() - start, process_time() - used
+    measured_outside(instance, plan)
+    return plan, clock, used
+
+
+def with_picker(instance, **changes):
+    return replace(instance, picker=replace(instance.picker, **changes))
 
 
 def ahead():
-    columns = "lists ahead", "total time, seeds 0 to 2", "saved", "staged", "seconds", "CPU"
+    columns = "lists ahead", "total time", "saved", "staged", "seconds", "CPU"
     print_head("`joint` against `traditional`, exact", "wave", *columns)
     for name in NAMES:
         alone = pickopt.solve(wave(name), "traditional", "exact").time
         for reach in (1, 2):
-            given = wave(name)
-            instance = replace(given, picker=replace(given.picker, carry_ahead=reach))
-            plans, clock, used = zip(
-                *(timed(instance, "joint", seed=k) for k in range(3)), strict=True
-            )
-            print_row(
-                name,
-                reach,
-                ", ".join(f"{plan.time:g}" for plan in plans),
-                f"{1 - mean(plan.time for plan in plans) / alone:.1%}",
-                f"{max(plan.staged_volume for plan in plans):g}",
-                f"{mean(clock):.1f}",
-                f"{mean(used):.1f}",
-            )
+            plan, clock, used = timed(with_picker(wave(name), carry_ahead=reach), "joint")
+            figures = f"{plan.time:g}", f"{1 - plan.time / alone:.1%}", f"{plan.staged_volume:g}"
+            print_row(name, reach, *figures, f"{clock:.1f}", f"{used:.1f}")
+
+
+def joint_team():
+    head_of_team()
+    for name in "uniform-54", "skewed-54":
+        against_one_picker(name, wave(name), 4, "joint")
+
+
+def joint_crowd():
+    head_of_team()
+    short = pickopt.generate(2000, lines=(4, 8), picker=pickopt.Picker(24))
+    against_one_picker("2,000 short lists", short, 50, pickopt.Joint(window=50))
+
+
+def head_of_team():
+    columns = "pickers", "makespan / share of one picker's time", "seconds", "for one picker"
+    print_head("`joint` for a team", "wave", *columns)
+
+
+def against_one_picker(name, instance, count, strategy):
+    alone, then, _ = timed(instance, strategy)
+    plan, now, _ = timed(team := with_picker(instance, count=count), strategy)
+    ratio = pickopt.measure(team, plan, "makespan") * count / alone.time
+    print_row(name, count, f"{ratio:.3f}", f"{now:.1f}", f"{then:.1f}")
+
+
+def joint_measures():
+    """The measure of docs/examples/overtime.py in three forms, at the default budget of each."""
+    compiled = runpy.run_path(Path(__file__).parents[2] / "docs/examples/overtime.py")["overtime"]
+    of_tour = compiled.of_tour.py_func
+    forms = {
+        "none": None,
+        "`per_tour`, `@njit`": compiled,
+        "`per_tour`, Python": pickopt.per_tour(of_tour),
+        "of a plan": lambda _, plan: sum(of_tour(0, 0, 0, x.start, x.end) for x in plan.tours),
+    }
+    columns = "evaluations a second", "share", "seconds", "time + overtime"
+    print_head("Overtime on uniform-13, one core", "form of the measure", *columns)
+    instance, rates = wave("uniform-13"), []
+    start = pickopt.solve(instance, "beam-synergy")
+    for name, form in forms.items():
+        objective = {"time": 1, form: 1} if form else None
+        pickopt.solve(instance, pickopt.Joint(start=start, objective=objective, n_iter=9))
+        own, used = pickopt.Wave(instance, "exact", objective=objective, jobs=1), process_time()
+        plan = pickopt.kit.run_strategy(own, pickopt.Joint(start=start))
+        used = process_time() - used
+        rates.append(sum(own._evaluations) / used)
+        measured_outside(instance, plan)
+        figures = f"{rates[-1]:,.0f}", f"1/{rates[0] / rates[-1]:.1f}", f"{used:.1f}"
+        print_row(name, *figures, f"{plan.time + compiled(instance, plan):g}")
+
+
+def kris_files():
+    if not KRIS.is_dir():
+        print("\nthis part needs the large Kris files, which are absent")
+        return []
+    with open(KRIS / "best.csv", newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def rebatch_kris():
+    columns = "pickers", "cart", "best batching", "found", "below", "late", "seconds"
+    print_head("`rebatch` under due times, one list ahead", "file", *columns)
+    savings = []
+    for row in kris_files():
+        plan, clock, _ = timed(instance := pickopt.read(KRIS / row["file"]), "rebatch")
+        savings.append(1 - plan.time / float(row["best"]))
+        late = pickopt.measure(instance, plan, "late-orders")
+        given = (row[column] for column in ("file", "pickers", "capacity", "best"))
+        print_row(*given, f"{plan.time:g}", f"{savings[-1]:.1%}", f"{late:g}", f"{clock:.1f}")
+    print(f"\nOn average {mean(savings or [0]):.1%} below")
+
+
+def rebatch_tight():
+    """Every other Kris file with its due times scaled, at a third of the usual budget."""
+    logging.getLogger("pickopt").setLevel(logging.ERROR)
+    columns = "below the best batching", "late orders", "the same without carrying", "late orders"
+    print_head("`rebatch` as due times tighten", "factor", *columns)
+    rows = kris_files()[::2]
+    for factor in (1, 0.7, 0.6, 0.5) if rows else ():
+        cells = []
+        for max_carry in None, 0:
+            found = []
+            for row in rows:
+                given = pickopt.read(KRIS / row["file"])
+                tight = replace(
+                    given, due_times={x: factor * t for x, t in given.due_times.items()}
+                )
+                plan = timed(tight, pickopt.Rebatch(max_carry=max_carry, n_iter=800_000))[0]
+                found.append(
+                    (plan.time / float(row["best"]), pickopt.measure(tight, plan, "late-orders"))
+                )
+            ratios, late = zip(*found, strict=True)
+            cells += f"{1 - mean(ratios):.1%}", f"{sum(late):g}"
+        print_row(factor, *cells)
 
 
 def rebatch():

@@ -12,7 +12,15 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core each, n
 
 def main():
     from bits import bits
-    from carrying import ahead, rebatch
+    from carrying import (
+        ahead,
+        joint_crowd,
+        joint_measures,
+        joint_team,
+        rebatch,
+        rebatch_kris,
+        rebatch_tight,
+    )
     from harness import DATA_OPTION
     from objectives import objective
     from reading import reading
@@ -29,6 +37,7 @@ def main():
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
     functions += team, due_times, one_way, fronts
     functions += synergy, bits, pick_lists, directed, cities
+    functions += joint_team, joint_crowd, joint_measures, rebatch_kris, rebatch_tight
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

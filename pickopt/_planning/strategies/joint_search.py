@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # So few tours are searched whole, by several independent chains. So are so few lines if the goal
 # ties the tours together, as all do but a sum of time and distance.
 _UNCUT_TOURS, _UNCUT_LINES = 20, 1_000
-_MOST_CHAINS, _MOST_ROUNDS = 4, 16
+_MOST_CHAINS, _MOST_ROUNDS, _SMALL_TEAM = 4, 16, 12
 _STRICTNESS = 0.3, 3.0, 1.0, 300.0  # of each chain; see `Sketch`
 # In evaluations a line: the least for a chain and for a round; what it takes to start fully hot.
 _LEAST_FOR_CHAIN, _LEAST_FOR_ROUND, _FULL_HEAT = 1_000, 80, 1_000
@@ -130,7 +130,9 @@ class JointSearch:
         chains = [replace(sketch, strictness=x) for x in _STRICTNESS[:n_chains]]
         chains = chains if self._whole else [sketch]
         costs, spent = [math.inf] * len(chains), 0.0
-        for number, step in enumerate(_plan_rounds(effort, self._whole)):
+        # Each round pairs a team anew. Few pickers need many pairings to even out their work.
+        often = 2 if 1 < self._wave.instance.picker.count <= _SMALL_TEAM else 1
+        for number, step in enumerate(_plan_rounds(effort, self._whole, often)):
             if self._limit and self._limit.left <= self._reserve:
                 break
             runs = list(self._runs(chains, step, spent))
@@ -210,10 +212,7 @@ class JointSearch:
             return
         _, plan, tours = self._routed(sketch)
         if is_team and sketch.free != "lines":
-            numbers = self._random.permutation(count := self._n_pickers(sketch))
-            if "makespan" in self._wave.goal.functions and (is_late or self._random.random() < 0.5):
-                numbers = stretches.longest_beside_shortest(sketch, tours, count)
-            sketch, order = stretches.renumbered(sketch, numbers)
+            sketch, order = stretches.shuffled(sketch, self._n_pickers(sketch), self._random)
             tours = [tours[k] for k in order]
         outlook = Outlook(self._wave, sketch, plan, tours)
         for first, part in self._cut(sketch):
@@ -277,15 +276,15 @@ class JointSearch:
         return algorithm
 
 
-def _plan_rounds(effort: float, whole: bool) -> list[_Round]:
-    """The rounds of a search: cooling, then freezing.
+def _plan_rounds(effort: float, whole: bool, often: int) -> list[_Round]:
+    """The rounds of a search: cooling, then freezing. Stretches get `often` times as many.
 
     A short search starts cooler, since it could not make up for what heat destroys.
     """
     hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.2 * _COLD)
-    count = 1 if whole else min(max(int(effort / _LEAST_FOR_ROUND), 2), _MOST_ROUNDS)
+    count = 1 if whole else often * min(max(int(effort / _LEAST_FOR_ROUND), 2), _MOST_ROUNDS)
     cooling = pairwise(np.geomspace(hot, _COLD, count + 1).tolist())
-    freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 3).tolist()))
+    freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 1 + 2 * often).tolist()))
     return [
         *(_Round((1 - _FREEZING) / count, heat, k == count) for k, heat in enumerate(cooling, 1)),
         *(_Round(_FREEZING / len(freezing), heat, True) for heat in freezing),

@@ -13,7 +13,6 @@ from itertools import pairwise
 import numpy as np
 
 from pickopt._common.limits import LINES_IN_LIST
-from pickopt._common.types import Ints
 from pickopt._model.instance import order_ids
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.strategies.sketch import Sketch
@@ -28,20 +27,12 @@ def lines_in(sketch: Sketch) -> int:
     return sum(map(len, sketch.picks))
 
 
-def longest_beside_shortest(sketch: Sketch, tours: Sequence[Tour], count: int) -> Ints:
-    """New numbers for `count` pickers: the last to finish, the first, the last but one, ..."""
-    ends = np.zeros(count)
-    np.maximum.at(ends, sketch._pickers, [tour.end for tour in tours])
-    ranks = np.argsort(np.argsort(-ends, kind="stable"))
-    return np.minimum(2 * ranks, 2 * (count - ranks) - 1)
-
-
-def renumbered(sketch: Sketch, numbers: Ints) -> tuple[Sketch, list[int]]:
-    """The sketch with new `numbers` for its pickers, so that others share a stretch.
+def shuffled(sketch: Sketch, count: int, random: np.random.Generator) -> tuple[Sketch, list[int]]:
+    """The sketch with its `count` pickers numbered anew, so that others share a stretch.
 
     The list says for each of its tours which that was before.
     """
-    labels = numbers[list(sketch._pickers)]
+    labels = random.permutation(count)[list(sketch._pickers)]
     order, labels = np.argsort(labels, kind="stable").tolist(), np.sort(labels)
     lists, picks = [sketch.lists[k] for k in order], [sketch.picks[k] for k in order]
     return replace(sketch, lists=lists, picks=picks, pickers=(labels - labels[0]).tolist()), order

@@ -7,7 +7,7 @@ import numpy as np
 
 from pickopt.kit import STEP, Floats, require_memory
 from pickopt_problems._assignment import steps, tours
-from pickopt_problems._assignment.measuring import FIRST_OF_TOUR, LENGTH, STAGED
+from pickopt_problems._assignment.measuring import FIRST_OF_TOUR, LENGTH, MAKESPAN, STAGED
 from pickopt_problems._assignment.numbering import Numbering
 from pickopt_problems._assignment.rules import Decoder
 from pickopt_problems._assignment.tours import TourDraft
@@ -39,7 +39,7 @@ _SAMPLES = 30  # moves, to learn the scale of a user's measure
 # An iteration takes time in proportion to a tour's lines plus `_OVERHEAD`. The default budget, in
 # those units, is so much for each line; on a small wave it is more, up to `_SMALL_WAVE` in all.
 _OVERHEAD, _WORK, _WORK_IF_SMALL, _SMALL_WAVE = 15, 90_000, 400_000, 80_000_000
-_IF_MEASURED = 0.75
+_IF_MEASURED, _IF_BALANCED, _FEW_LINES = 0.75, 1.15, 5_000
 
 
 def make_draft(numbering: Numbering, rules: Decoder) -> TourDraft:
@@ -150,6 +150,8 @@ def usual_iterations(numbering: Numbering) -> float:
     work: float = max(n_lines * _WORK, min(n_lines * _WORK_IF_SMALL, _SMALL_WAVE))
     if numbering.reach > 1:  # harder, and each further tour within reach slows an iteration
         work *= 6 / (numbering.reach + 2)
-    if numbering.measures_tours:  # each iteration measures the tours too
+    if numbering.terms.used[MAKESPAN] and n_lines <= _FEW_LINES:  # few lists are hard to share out
+        work *= _IF_BALANCED
+    elif numbering.measures_tours:  # each iteration measures the tours too
         work *= _IF_MEASURED
     return work / (_lines_per_tour(numbering) + _OVERHEAD)

@@ -25,8 +25,8 @@ _RANK_FACTOR, _ALL_RANKS_FACTOR = 1e6, 1e8  # in the cost: one rank to the next;
 _LOWER_RANK = 0.03  # in the search, what a rank after the linear one weighs beside the one before
 # At an emphasis of 1 the search pays for one picker's second of makespan so many seconds,
 # for a late order so many walks to a line, and for a line's volume on every shelf so many.
-_MAKESPAN, _LATE_ORDER, _STAGED = 0.3, 15.0, 0.3
-_MAKESPAN_HEAT, _MAKESPAN_DELAY = 2.5, 2 / 3  # on the temperatures; off the power of its emphasis
+_MAKESPAN, _LATE_ORDER, _STAGED = 0.45, 15.0, 0.3
+_MAKESPAN_HEAT, _MAKESPAN_DELAY = 2.0, 2 / 3  # on the temperatures; off the power of its emphasis
 
 
 class GoalTerms:
