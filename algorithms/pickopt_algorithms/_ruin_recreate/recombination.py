@@ -53,6 +53,8 @@ def recombine(
     loading = 0 if "scipy.optimize" in sys.modules else _SECONDS_TO_LOAD
     if size > _LARGEST_MEAN_GROUP * len(used) or perf_counter() + loading > allowed.deadline:
         return None, 0
+    if chains_agree and draft.soft_weight:  # blind to the soft constraint, it would prove nothing
+        return None, 0
     add_groups(used, pool, draft)
     by_size, path = np.argsort(draft.sizes, kind="stable"), np.zeros(size, np.int64)
     most = min(allowed.spent, allowed.left * len(used), _MOST_TO_LIST)
