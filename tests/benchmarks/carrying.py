@@ -37,7 +37,7 @@ def with_picker(instance, **changes):
 def ahead():
     columns = "lists ahead", "total time", "saved", "staged", "seconds", "CPU"
     print_head("`joint` against `traditional`, exact", "wave", *columns)
-    for name in NAMES:
+    for name in NAMES[::2]:
         alone = pickopt.solve(wave(name), "traditional", "exact").time
         for reach in (1, 2):
             plan, clock, used = timed(with_picker(wave(name), carry_ahead=reach), "joint")
@@ -52,9 +52,11 @@ def joint_team():
 
 
 def joint_crowd():
+    """At equal evaluations, far fewer than the default, and from a narrow beam."""
     head_of_team()
-    short = pickopt.generate(2000, lines=(4, 8), picker=pickopt.Picker(24))
-    against_one_picker("2,000 short lists", short, 50, pickopt.Joint(window=50))
+    short = pickopt.generate(2000, lines=(2, 4), picker=pickopt.Picker(12))
+    strategy = pickopt.Joint(width=1, window=10, n_iter=2_000_000)
+    against_one_picker("2,000 short lists", short, 50, strategy)
 
 
 def head_of_team():
@@ -117,12 +119,12 @@ def rebatch_kris():
 
 
 def rebatch_tight():
-    """Every other Kris file with its due times scaled, at a third of the usual budget."""
+    """Every other Kris file with its due times scaled, at a small budget."""
     logging.getLogger("pickopt").setLevel(logging.ERROR)
     columns = "below the best batching", "late orders", "the same without carrying", "late orders"
     print_head("`rebatch` as due times tighten", "factor", *columns)
     rows = kris_files()[::2]
-    for factor in (1, 0.7, 0.6, 0.5) if rows else ():
+    for factor in (1, 0.7, 0.55) if rows else ():
         cells = []
         for max_carry in None, 0:
             found = []
@@ -131,7 +133,7 @@ def rebatch_tight():
                 tight = replace(
                     given, due_times={x: factor * t for x, t in given.due_times.items()}
                 )
-                plan = timed(tight, pickopt.Rebatch(max_carry=max_carry, n_iter=800_000))[0]
+                plan = timed(tight, pickopt.Rebatch(max_carry=max_carry, n_iter=400_000))[0]
                 found.append(
                     (plan.time / float(row["best"]), pickopt.measure(tight, plan, "late-orders"))
                 )
