@@ -43,6 +43,7 @@ def run_blocks(name, blocks):
             elif language == "python":
                 source = Path(f"{name}.block{number}.py").resolve()  # for tracebacks and `inspect`
                 source.write_text(code, encoding="utf-8")
+                sys.argv = [str(source)]
                 exec(compile(code, source, "exec"), names)
             else:
                 for command in COMMAND.findall(code):

@@ -27,7 +27,6 @@ _RESERVED = {
     "router",
     "jobs",
     "progress",
-    "measures",
 }
 _EMPTY = inspect.Parameter.empty
 
@@ -54,6 +53,8 @@ def parameters(part: Any) -> dict[str, Any]:
         return own | part.keywords
     defaults = {n: p.default for n, p in _named_parameters(part).items() if p.default is not _EMPTY}
     found = _constructor_values(part) | defaults
+    if found.get("measures", ()) is None and hasattr(part, "plan"):  # a front gives them
+        del found["measures"]
     return {name: value for name, value in found.items() if name not in _RESERVED}
 
 

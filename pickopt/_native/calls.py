@@ -5,6 +5,7 @@ cannot bind arguments or call Python.
 """
 
 import inspect
+import logging
 import operator
 import re
 from collections.abc import Callable, Iterator
@@ -78,6 +79,9 @@ class Partial(Words):
             is_struct = isinstance(kind, StructType)
             given[k] = ReadOnlyStruct(given[k], kind) if is_struct else np.array(given[k])
         answer = self.function(*given, *self.values)
+        if answer is None and self.signature.return_type == types.boolean:
+            _warn_of_no_answer(getattr(self.function, "__name__", type(self.function).__name__))
+            return False
         if needed := _exact_answer(self.signature.return_type):
             is_number = isinstance(answer, Real | np.bool_) or np.size(answer) == 1
             if answer is None or not is_number or not needed[1](answer):
@@ -98,6 +102,14 @@ class Partial(Words):
         """
         arguments = (*signature.args, *map(_type_of, values))
         return _compiled(_copy_of(function), arguments).signature.return_type
+
+
+@cache
+def _warn_of_no_answer(name: str) -> None:
+    """Say once that a missing `return` counts as False. It may be meant, or forgotten."""
+    logging.getLogger("pickopt").warning(
+        "%s returned None where True or False is needed; that counts as False", name
+    )
 
 
 @cache

@@ -19,6 +19,7 @@ class _Unfinished(JITCodeLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
+        """In place of the function's machine code, give the process only its global variables."""
         self._finalize_dynamic_globals()
         # numba writes to one global of each function as soon as it is compiled.
         module = ir.Module()

@@ -9,7 +9,8 @@ from pickopt.kit import Floats, Ints, inline, lean_kernel
 def tour_length(tour: Ints, distances: Floats) -> float:
     """The length of a tour from the depot through its stops to the end.
 
-    It can be called from Python and from compiled code, and checks no index.
+    It can be called from Python and from compiled code. Only inside a `kernel` are its indices
+    not checked.
 
     Parameters
     ----------
@@ -40,11 +41,12 @@ def forbidden_arcs(tour: Ints, distances: Floats) -> float:
     return count + (distances[here, 0] == np.inf)
 
 
-@lean_kernel
+@inline
 def reinsertion_cost(distances: Floats, tour: Ints, kept: int) -> float:
     """What it adds to a tour's length to insert more stops, each where it adds least.
 
-    It can be called from Python and from compiled code, and checks no index.
+    It can be called from Python and from compiled code. Only inside a `kernel` are its indices
+    not checked.
 
     Parameters
     ----------

@@ -20,8 +20,10 @@ def test_every_algorithm_on_every_problem_that_it_supports(kind, name):
     if name in ONLY_AISLES:
         assert len(accepted) == (5 if kind == "router" else 20)
         assert all("on blocks" in case for case in accepted)
-    elif name == "insertion":  # it reads nothing but symmetric distances
-        assert len(accepted) == 13 and not any("with" in case for case in accepted)
+    elif name == "exact-graph":
+        assert len(accepted) == 5 and all("on graph" in case for case in accepted)
+    elif name == "insertion":  # it reads nothing but the distances
+        assert len(accepted) == 20 and not any("with" in case for case in accepted)
     else:
         assert len(accepted) == 45
 

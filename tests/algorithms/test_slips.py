@@ -16,7 +16,7 @@ from pymoo.optimize import minimize
 import pickopt
 from pickopt import kit
 from pickopt_algorithms import GA, GASA, DeapAlgorithm, PymooAlgorithm, RuinRecreate
-from pickopt_problems import BatchingProblem, RoutingProblem, tour_length
+from pickopt_problems import BatchingProblem, RoutingProblem, reinsertion_cost, tour_length
 
 MATRIX = np.random.default_rng(0).integers(1, 99, size=(8, 8)).astype(float)
 MATRIX += MATRIX.T
@@ -104,6 +104,8 @@ def test_a_wrong_index_is_caught_in_any_kind_of_helper(cost, place):
 def test_our_own_functions_check_what_python_hands_them():
     with pytest.raises(IndexError):
         tour_length(TOUR + 10**9, MATRIX)
+    with pytest.raises(IndexError):
+        reinsertion_cost(MATRIX, TOUR + 10**9, 1)
     with pytest.raises(pickopt.PluginError, match=r"one matrix, of the shape \(8, 8\)"):
         run(compiled(tour_length, MATRIX[1:, 1:]))
     with pytest.raises(pickopt.PluginError, match="not whole numbers"):
@@ -209,9 +211,17 @@ def test_an_answer_that_a_cast_would_change_is_an_error(wrap):
         run(selection=wrap(lambda costs, chosen, ctx: chosen < 0))
 
 
+def test_an_acceptance_without_an_answer_rejects_and_warns_once(caplog):
+    def only_better(change, temperature, ctx):
+        if change < 0:
+            return True
+
+    spelt_out = run(acceptance=lambda change, temperature, ctx: change < 0)
+    assert run(acceptance=only_better).moves_accepted == spelt_out.moves_accepted
+    assert caplog.text.count("only_better returned None where True or False") == 1
+
+
 def test_a_forgotten_answer_is_an_error():
-    with pytest.raises(pickopt.PluginError, match="returned None where True or False"):
-        run(acceptance=lambda change, temperature, ctx: True if change < 0 else None)
     with pytest.raises(pickopt.PluginError, match="no proposal"):
         run(move=lambda tour, ctx: (0, len(tour) / 2, 0, 1))
     for route in RUNS.values():

@@ -222,10 +222,11 @@ class RuinRecreateRun:
                 taken, rank = more, found
 
     def _seconds_per_chain(self, ends: float) -> float:
-        """The seconds that each chain has in a round. Some are left for recombining."""
+        """The seconds that each chain has in a round. Some are left for recombining, until then."""
         left = (self._settings["seconds"] or math.inf) * ends - self._elapsed()
         turns = math.ceil(len(self._chains) / self._jobs)
-        return max(left * (1 - _RECOMBINING_SHARE if self._pools else 1), 1e-6) / turns
+        kept_back = _RECOMBINING_SHARE if self._pools and ends <= _RECOMBINED_AT else 0
+        return max(left * (1 - kept_back), 1e-6) / turns
 
     def _run_chain(
         self, chain: AnnealingChain, begins: float, ends: float, cooled: float, seconds: float

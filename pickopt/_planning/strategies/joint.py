@@ -168,8 +168,9 @@ class Joint(BeamSynergy):
         )
         if plan is None:
             _log.warning(
-                "%s: the start took over half of seconds=%g, so the search starts from the lists "
-                "on their own tours; allow more seconds, or give a faster start",
+                "%s: the start took over half of the %.3g seconds for one run, so the search "
+                "starts from the lists on their own tours; allow more seconds, or give a faster "
+                "start",
                 name_of(type(self), "strategy"),
                 self.seconds,
             )

@@ -48,7 +48,7 @@ class SequencedLists(ListsDraft):
     old_tardiness: float
 
     def __init__(self, x: Ints, timetable: Timetable, profiles: Ints) -> None:
-        rows = {
+        rows: dict[str, Floats | Ints] = {
             name: np.zeros(len(x))
             for name in ("sequence", "old_sequence", "group_ranks", "kept_ends", "held_up")
         }

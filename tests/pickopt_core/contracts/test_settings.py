@@ -111,6 +111,17 @@ def test_a_problems_keyword_is_a_setting():
     assert replayed(tolled) == tolled
 
 
+def test_a_keyword_named_measures_is_a_setting_unless_it_is_a_fronts():
+    def counting(tour, ctx, measures=None):
+        pass
+
+    assert (
+        plan(GA(mutation=counting), mutation__measures=2).settings["router.mutation.measures"] == 2
+    )
+    joint = pickopt.solve(WAVE, pickopt.Joint(n_iter=9))
+    assert not [key for key in joint.settings if key.endswith("measures")]
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -280,7 +280,7 @@ def test_a_start_that_outlasts_the_seconds_is_given_up(caplog):
 
     instance = busy_day(5, 2)
     plan = pickopt.solve(instance, Joint(start=Endless(), seconds=0.05))
-    assert len(plan.tours) == 5 and "the start took over half of seconds=0.05" in caplog.text
+    assert len(plan.tours) == 5 and "the start took over half of the 0.05 seconds" in caplog.text
 
 
 def test_every_plan_that_is_met_is_valid():
