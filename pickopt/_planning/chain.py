@@ -28,7 +28,7 @@ class Chain:
     wave
         The lists, with their router and selector.
     window
-        Only so many lists are `remaining` at a time. By default all are.
+        At most so many lists are `remaining` at a time. By default all are.
     order
         The order in which the lists enter `remaining`; by default that of the instance.
 
@@ -46,7 +46,7 @@ class Chain:
         if sorted(lists) != list(range(len(wave))):
             raise PluginError(f"a chain's order must name each list once, not {brief(lists)}")
         self.remaining, self._unseen = lists[:window], deque(lists[len(lists[:window]) :])
-        self._team = Team(wave)
+        self._team, self._window = Team(wave), len(self.remaining)
         self._routes: list[Route] = []
         self._pickers: list[int] = []
         self._not_before: list[float] = []
@@ -144,9 +144,17 @@ class Chain:
         self._not_before.append(not_before)
         self._team.begin(picker, self._routes[-1], not_before)
         self.remaining.remove(index)
-        if self._unseen:
-            self.remaining.append(self._unseen.popleft())
+        self._fill_window()
         self.wave.report("tours", len(self._routes), len(self.wave))
+
+    def _fill_window(self) -> None:
+        """Let further lists into `remaining`; while a picker has not begun, half a window at once.
+
+        A picker who begins chooses among all pairs, so each new list adds a saving to every row.
+        """
+        free = self._window - len(self.remaining)
+        if len(self._last) == len(self._team.free) or 2 * free >= self._window:
+            self.remaining += [self._unseen.popleft() for _ in range(min(free, len(self._unseen)))]
 
     def _picker_for(self, index: int, picker: int | None) -> int:
         """Who picks a list: the `picker` asked for, whoever carries for it, or the first free."""

@@ -166,3 +166,12 @@ def test_the_rolling_horizon_cannot_see_an_order_before_its_release():
         for x in (wave, known)
     ]
     assert before[0] == before[1] and any(tour.carried for tour in before[0])
+
+
+def test_a_window_fills_by_halves_until_every_picker_has_begun():
+    wave = pickopt.generate(20, lines=2, picker=pickopt.Picker(count=5))
+    chain, sizes = pickopt.Chain(pickopt.Wave(wave, "exact", "exact"), window=6), []
+    while chain.remaining:
+        chain.append(chain.remaining[0])
+        sizes.append(len(chain.remaining))
+    assert sizes == [5, 4, 6, 5, *[6] * 10, 5, 4, 3, 2, 1, 0]
