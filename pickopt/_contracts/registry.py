@@ -6,6 +6,7 @@ import logging
 import sys
 import traceback
 from collections.abc import Callable
+from difflib import get_close_matches
 from functools import cache, partial
 from importlib.metadata import entry_points
 from os import PathLike
@@ -101,7 +102,7 @@ def lookup(kind: str, name: str) -> Any:
     """The class or function registered as `name` for one `kind`, such as `router`."""
     table = _table(kind)
     if name not in table:
-        raise InputError(unknown(kind, name, table))
+        raise InputError(unknown(kind, name, table) + _hint_for_unknown(kind, name))
     found = table[name]
     if isinstance(found, _Unloaded):
         try:
@@ -111,6 +112,14 @@ def lookup(kind: str, name: str) -> Any:
             where = found.point.value
             raise PluginError(f"{kind} {name!r} ({where}) failed to load: {cause}") from error
     return found
+
+
+def _hint_for_unknown(kind: str, name: object) -> str:
+    """What to add to the message on a name that `kind` lacks, unless it is just misspelt."""
+    if others := [other for other in KINDS if name in _table(other)]:
+        return f" (it is registered as {' and '.join(others)}, and not as {kind})"
+    is_misspelt = get_close_matches(str(name).lower(), _table(kind), cutoff=0.75)
+    return "" if is_misspelt else " (load one of your own with --plugin)"
 
 
 def name_of(thing: object, *kinds: str) -> str:

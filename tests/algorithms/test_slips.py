@@ -1,5 +1,6 @@
 """A researcher's slip is an error that names it, or does no harm, on every route to their code."""
 
+import functools
 import logging
 import os
 import subprocess
@@ -398,3 +399,75 @@ def test_a_random_cost_in_python_still_runs(caplog):
         assert not caplog.text
         ByDeltas().solve(Noisy(MATRIX))
     assert "Noisy gives one genome other costs" in caplog.text
+
+
+def sees_its_positions(tour, ctx):
+    if (ctx.positions[tour] != TOUR).any():
+        raise ValueError("wrong positions")
+    first, last = ctx.pair(len(tour))
+    return ctx.reverse(first, last)
+
+
+@BOTH
+def test_positions_are_those_of_the_tour_in_every_step(wrap):
+    def crossover(first, second, child, ctx):
+        if (ctx.positions[child] != TOUR).any():
+            raise ValueError("wrong positions")
+
+    def repair(tour, ctx):
+        if (ctx.positions[tour] != TOUR).any():
+            raise ValueError("wrong positions")
+
+    edits = dict.fromkeys(("mutation", "move"), wrap(sees_its_positions))
+    for more in {}, {"crossover": wrap(crossover), "repair": wrap(repair)}:
+        result = run(**edits, **more, n_moves=1)
+        assert all(use.calls for use in result.operators if use.step in edits | more)
+
+
+@pytest.mark.parametrize("step", ["mutation", "move"])
+def test_a_bare_return_changes_nothing_in_compiled_code_as_in_python(step):
+    def proposes(tour, ctx):
+        if ctx.random() < 0.5:
+            return
+        return ctx.reverse(1, 1 + ctx.integers(5))
+
+    def returns_a_tour(tour, ctx):
+        if ctx.random() < 0.5:
+            return
+        return np.roll(tour, 1)
+
+    for function in proposes, returns_a_tour:
+        plain, fast = (run(**{step: form}) for form in (function, njit(function)))
+        assert plain.x.tolist() == fast.x.tolist() and plain.moves_improving == fast.moves_improving
+
+
+@BOTH
+def test_a_proposal_that_is_not_returned_gets_a_warning(wrap, caplog):
+    def forgets(tour, ctx):
+        ctx.reverse(1, 4)
+
+    def applies(tour, ctx):
+        ctx.apply(tour, ctx.reverse(1, 4))
+
+    run(mutation=wrap(applies), move=wrap(sees_its_positions))
+    assert not caplog.text
+    forgets.__qualname__ += wrap.__name__  # each name is warned of once
+    run(mutation=wrap(forgets))
+    assert "neither returns it nor calls ctx.apply" in caplog.text
+
+
+@BOTH
+def test_a_limit_of_a_draw_may_be_a_float_if_it_is_whole(wrap):
+    def flip(tour, ctx, span=3):
+        return ctx.reverse(0, ctx.integers(span))
+
+    whole, as_float = (run(move=functools.partial(wrap(flip), span=x)) for x in (4, 4.0))
+    assert whole.x.tolist() == as_float.x.tolist()
+    with pytest.raises(pickopt.PluginError, match="a limit that is no whole number"):
+        run(move=functools.partial(wrap(flip), span=2.5))
+
+
+def test_an_unknown_name_says_where_it_is_registered_or_how_to_load_it():
+    for name, hint in ("pmx", "registered as crossover, and not as move"), ("mine", "--plugin"):
+        with pytest.raises(pickopt.InputError, match=hint):
+            GASA(move=name)

@@ -26,10 +26,11 @@ from pickopt_algorithms._engine import adapters, state
 from pickopt_algorithms._engine.adapters import RunForLibraries
 from pickopt_algorithms._engine.context import NONE, BrokenContractError, Context, Operator
 from pickopt_algorithms._engine.operators import RESEED, Step
-from pickopt_algorithms._engine.proposals import Proposal
+from pickopt_algorithms._engine.proposals import SWAP, Proposal
 from pickopt_algorithms._engine.resolving import Resolved, unwrap
 
 _PROPOSING = ("mutation", "move")
+_KEEPING_POSITIONS = ("move", "improve")  # around these the loop keeps `ctx.positions` current
 _CHOOSING = ("selection", "survival")
 # Why an array of `ctx` may be empty.
 _WHY_EMPTY = {
@@ -69,6 +70,8 @@ def bind(
 
 def _bound_operator(resolved: Resolved, run: RunForLibraries | None) -> Operator:
     """One operator as the loop calls it, with counts and a memory of its own."""
+    if not resolved.built_in and resolved.drops_its_proposal():
+        _warn(f"{resolved.label} makes a proposal, but neither returns it nor calls ctx.apply")
     if resolved.form == "compiled":
         function = _compiled(resolved)
     else:
@@ -79,6 +82,7 @@ def _bound_operator(resolved: Resolved, run: RunForLibraries | None) -> Operator
         function=function,
         proposes=function.signature.return_type == state.PROPOSE.return_type,
         needs_check=not resolved.built_in,
+        needs_positions=resolved.kind not in _KEEPING_POSITIONS and resolved.may_read("positions"),
     )
     operator.reads = [
         name for name in _WHY_EMPTY if operator.needs_check and resolved.may_read(name)
@@ -154,19 +158,21 @@ def _link(resolved: Resolved) -> Partial:
         k: v for k, v in keywords.items() if isinstance(v, int | float | np.number | np.ndarray)
     }
     constants = tuple((name, value) for name, value in keywords.items() if name not in values)
+    wrapped = functools.partial(_wrapped, function, count, tuple(values), constants)
     try:
         if constants:  # these are compiled in
-            function = _wrapped(function, count, tuple(values), constants, False)
+            function = wrapped("{call}")
         if resolved.contract.fills:
             answer = _answer_type(function, signature, values.values())
+            if is_optional := isinstance(answer, types.Optional):  # it has a bare `return` too
+                answer = answer.type
             if isinstance(answer, types.BaseTuple) and resolved.kind in _PROPOSING:
                 signature = guard(state.PROPOSE)  # which makes the genome read-only
+                function = wrapped("_or_no_change({call})") if is_optional else function
             elif getattr(answer, "dtype", None) == types.boolean and resolved.kind in _CHOOSING:
                 raise PluginError("returns a mask where indices are needed")
             elif answer != types.none:
-                function = _wrapped(
-                    unwrap(resolved.operator), count, tuple(values), constants, True
-                )
+                function = wrapped("_write_back({target}, {call})")
         return Partial(function, signature, *values.values())
     except (PluginError, TypeError) as error:
         cause = str(error).removeprefix(f"{function.__name__} ")
@@ -186,22 +192,37 @@ def _wrapped(
     count: int,
     names: tuple[str, ...],
     constants: tuple[tuple[str, Any], ...],
-    writes_back: bool,
+    template: str,
 ) -> Any:
-    """`function` with some keywords fixed, and with what it returns put into its last array."""
+    """`function` with the keywords `constants` fixed, called inside the expression `template`.
+
+    It takes `count` arguments, and then the keywords `names`. `target` is its last array.
+    """
     own = [f"_{k}" for k in range(count)]
     keywords = [f"{name}={name}" for name in (*names, *dict(constants))]
     call = f"_function({', '.join([*own, *keywords])})"
-    body = f"_write_back({own[-2]}, {call})" if writes_back else call
-    scope = {"_function": function, "_write_back": _write_back, **dict(constants)}
+    body = template.format(call=call, target=own[-2])
+    scope = {"_function": function, "_write_back": _write_back, "_or_no_change": _or_no_change}
+    scope |= dict(constants)
     compile_ = numba.njit(nogil=True, boundscheck=False)  # which leaves `function` as it is
     # numba needs each argument spelt out.
     return compile_(eval(f"lambda {', '.join([*own, *names])}: {body}", scope))
 
 
 @kernel
+def _or_no_change(proposal: Proposal | None) -> Proposal:
+    """A proposal; for None, one that leaves the tour as it is."""
+    if proposal is None:
+        return 0, 0, 0, SWAP
+    first, last, gap, kind = proposal
+    return first, last, gap, kind
+
+
+@kernel
 def _write_back(target: Ints, made: Any) -> None:
-    """Copy what a compiled operator has returned into the array that it was to fill."""
+    """Copy what a compiled operator has returned, if anything, into the array it was to fill."""
+    if made is None:
+        return
     if len(made) != len(target):
         raise BrokenContractError("an array of the wrong length")
     values = [value for value in made]  # noqa: C416 (a copy: it may be a view of the target)

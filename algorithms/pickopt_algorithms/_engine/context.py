@@ -65,6 +65,7 @@ class Operator(Struct):
     function: Partial
     proposes: int  # whether it returns a proposal instead of editing
     needs_check: int  # whether it is a user's, so that what it makes is checked
+    needs_positions: int  # whether `ctx.positions` must be filled before each call
     memory: Floats
     calls: int
     improvements: int
@@ -105,7 +106,7 @@ class Context(Struct):
     directed: int
     """Whether the distance between two stops can depend on the direction, as on one-way aisles."""
     positions: FixedInts
-    """In the steps `move` and `improve`: the position of each gene in the tour."""
+    """The position of each gene in the tour that the operator is handed to change."""
     volumes: FixedFloats
     """The volume of each gene's line or order."""
     room: float
@@ -432,11 +433,13 @@ def integers(ctx: Context, limit: int) -> int:
         How many numbers there are to draw from: at least 1.
     """
     ctx._state += STEP
+    if is_checked() and np.int64(limit) != limit:
+        raise BrokenContractError("to ctx.integers or ctx.pair a limit that is no whole number")
     if is_checked() and not 0 <= limit <= 2**31:
         if limit < 0:
             raise BrokenContractError("to ctx.integers a negative limit")
         return np.int64(scramble(ctx._state) % np.uint64(limit))  # type: ignore[return-value]
-    return integer_from(ctx._state, limit)
+    return integer_from(ctx._state, np.int64(limit))  # type: ignore[arg-type]
 
 
 @Context.method
@@ -505,6 +508,7 @@ def shift(ctx: Context, first: int, last: int, gap: int, reverse: bool) -> Propo
         The positions of its ends, both included.
     gap
         It goes just before the gene that is now at this position; at `len(tour)`, to the end.
+        From `first` to `last + 1`, it stays where it is.
     reverse
         Whether it is also turned round.
 

@@ -1,4 +1,4 @@
-"""Which members of `ctx` a user's operator uses, as far as its code shows."""
+"""What a user's operator asks of `ctx` and returns, as far as its code shows."""
 
 import dis
 import functools
@@ -25,3 +25,10 @@ def members_of(function: Any, position: int) -> frozenset[str] | None:
                 return None
             members.add(following.argval)
     return frozenset(members)
+
+
+@functools.lru_cache(maxsize=256)
+def returns_nothing(function: Any) -> bool:
+    """Whether every `return` of a function is that of a constant, such as None."""
+    steps = pairwise(dis.get_instructions(getattr(function, "py_func", function)))
+    return all(one.opname == "LOAD_CONST" for one, last in steps if last.opname == "RETURN_VALUE")

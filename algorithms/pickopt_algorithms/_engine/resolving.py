@@ -13,7 +13,7 @@ from pickopt.kit import GenomeKind, is_operator_list, name_of
 from pickopt_algorithms._engine import state
 from pickopt_algorithms._engine.adapters import is_pymoo, require_pymoo_fit
 from pickopt_algorithms._engine.declaration import declaration_of
-from pickopt_algorithms._engine.introspection import members_of
+from pickopt_algorithms._engine.introspection import members_of, returns_nothing
 
 _OURS = "pickopt_algorithms."
 
@@ -70,15 +70,26 @@ class Resolved:
         """False if it surely does not use that member of `ctx`."""
         if self.form not in ("compiled", "python"):
             return False
-        declared, function, seen = declaration_of(self.operator).reads, unwrap(self.operator), None
+        declared = declaration_of(self.operator).reads
         if self.built_in:
             return member in (declared or ())
-        if self.form == "compiled" or inspect.isfunction(function):
-            before = len(self.operator.args) if function is not self.operator else 0
-            seen = members_of(function, before + len(self.contract.signature.args) - 1)
-        if declared is None and seen is None:
+        if (seen := self._members_in_code()) is None and declared is None:
             return True
         return member in (declared or ()) or member in (seen or ())
+
+    def _members_in_code(self) -> frozenset[str] | None:
+        """The members of `ctx` that a function's code names; None if that cannot be told."""
+        function = unwrap(self.operator)
+        if self.form != "compiled" and not (self.form == "python" and inspect.isfunction(function)):
+            return None
+        before = len(self.operator.args) if function is not self.operator else 0
+        return members_of(function, before + len(self.contract.signature.args) - 1)
+
+    def drops_its_proposal(self) -> bool:
+        """Whether it asks `ctx` for a proposal, and has no way to use it."""
+        seen = self._members_in_code() or frozenset()
+        is_unused = bool(seen & {"reverse", "swap", "shift"}) and not seen & {"apply", "delta"}
+        return is_unused and returns_nothing(unwrap(self.operator))
 
     def is_given(self, member: str) -> bool:
         """Whether a member of `ctx` that is prepared only on demand must be there for it."""

@@ -6,7 +6,13 @@ from numba import njit
 
 from pickopt.kit import Ints, caller, inline, lean_kernel
 from pickopt_algorithms._engine import state
-from pickopt_algorithms._engine.context import BrokenContractError, Context, Operator, check_genome
+from pickopt_algorithms._engine.context import (
+    BrokenContractError,
+    Context,
+    Operator,
+    check_genome,
+    update_positions,
+)
 from pickopt_algorithms._engine.intrinsics import copy_words
 from pickopt_algorithms._engine.meter import restart
 from pickopt_algorithms._engine.operators import Step, begin, end, forget
@@ -32,6 +38,15 @@ def copy_row(run: Run, source: int, target: int) -> None:
 
 
 @inline
+def begin_on(step: Step, ctx: Context, genes: Ints) -> Operator:
+    """`begin`, for an operator that is to change `genes`."""
+    operator = begin(step, ctx)
+    if operator.needs_positions:
+        update_positions(ctx, genes, 0, len(genes) - 1)
+    return operator
+
+
+@inline
 def proposal_of(operator: Operator, tour: Ints, ctx: Context) -> Proposal:
     """Call an operator that proposes an edit, and check a user's proposal."""
     proposal = _propose(operator.function, (tour, ctx))
@@ -44,7 +59,7 @@ def proposal_of(operator: Operator, tour: Ints, ctx: Context) -> Proposal:
 def edit(run: Run, step: Step, row: int) -> None:
     """Sample, mutate, repair, move or improve one row."""
     ctx, genes = run.ctx, genome(run, row)
-    operator = begin(step, ctx)
+    operator = begin_on(step, ctx, genes)
     if operator.proposes:
         apply(genes, proposal_of(operator, genes, ctx))
     else:
@@ -59,7 +74,7 @@ def edit(run: Run, step: Step, row: int) -> None:
 def mutate_by_delta(run: Run, row: int) -> float:
     """Mutate a tour by an operator that proposes. Returns what that adds to its length."""
     ctx, tour = run.ctx, genome(run, row)
-    proposal = proposal_of(begin(run.mutation, ctx), tour, ctx)
+    proposal = proposal_of(begin_on(run.mutation, ctx, tour), tour, ctx)
     end(run.mutation)
     return apply_and_measure(ctx.distances, tour, proposal)
 
@@ -67,7 +82,7 @@ def mutate_by_delta(run: Run, row: int) -> float:
 @inline
 def cross(run: Run, first: int, second: int, child: int) -> None:
     """Cross the rows `first` and `second` into the row `child`, which is a copy of `first`."""
-    operator = begin(run.crossover, run.ctx)
+    operator = begin_on(run.crossover, run.ctx, genome(run, child))
     _cross(
         operator.function, (genome(run, first), genome(run, second), genome(run, child), run.ctx)
     )

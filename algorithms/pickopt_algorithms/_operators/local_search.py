@@ -23,7 +23,7 @@ def _apply_if_better(tour: Ints, ctx: Context, proposal: Proposal) -> bool:
     return True
 
 
-@declare("permutation", reads="neighbours")
+@declare("permutation", reads=["neighbours", "positions"])
 @lean_kernel
 def two_opt(tour: Ints, ctx: Context) -> None:
     """Reverse segments, joining a stop to one of its nearest, until none makes the cost fall.
@@ -59,7 +59,7 @@ def two_opt(tour: Ints, ctx: Context) -> None:
                     break
 
 
-@declare("permutation", reads="neighbours")
+@declare("permutation", reads=["neighbours", "positions"])
 @lean_kernel
 def or_opt(tour: Ints, ctx: Context, longest: int = 3) -> None:
     """Move short segments next to a near stop, either way round, until none makes the cost fall.

@@ -155,7 +155,7 @@ def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
     return end, ctx.positions[np.uint64(gene)]
 
 
-@declare("permutation", reads="neighbours")
+@declare("permutation", reads=["neighbours", "positions"])
 @lean_kernel
 def neighbour(tour: Ints, ctx: Context) -> Proposal:
     """Join a stop to one of its nearest, by 2-opt or by moving a segment. For annealing only.

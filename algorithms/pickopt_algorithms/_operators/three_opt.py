@@ -19,7 +19,7 @@ _DIRECTED_NEIGHBOUR_SHARE = 0.25
 _TWO_OPT, _REVERSED_SHIFT, _EXCHANGE = range(3)  # the last exchanges two adjacent segments
 
 
-@declare("permutation", reads="neighbours")
+@declare("permutation", reads=["neighbours", "positions"])
 @lean_kernel
 def three_opt(tour: Ints, ctx: Context) -> Proposal:
     """Join a stop to one of its nearest, and close the tour by the best 2-opt or 3-opt move.
