@@ -121,6 +121,10 @@ def pages(docs):
         "`router.crossover=pmx`.\n",
         *registered(OPERATOR_KINDS, public),
     ]
+    found["The context of an operator"] = [
+        ".. autoclass:: pickopt_algorithms._engine.context.Context()\n"
+        "   :members:\n   :exclude-members: reset, forget_problem, generation, memory\n   :no-index:\n"
+    ]
     found["Other parts by name"] = [
         "These names work in settings, on the command line and in campaign files.\n",
         *registered([kind for kind in KINDS if kind not in OPERATOR_KINDS], public),

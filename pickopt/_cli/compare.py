@@ -13,6 +13,7 @@ from pickopt._cli import options as opt
 from pickopt._cli.console import number, print_table, progress_bar
 from pickopt._cli.measures import shown_measures
 from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._common.logs import hiding_messages
 
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
@@ -72,7 +73,7 @@ def compare(
         if "traditional" not in (run[0] for run in plans):
             raise UnsupportedError(refusals[0])
         # The lateness of traditional has been told.
-        with _hiding_messages(lateness_log, lambda message: True):
+        with hiding_messages(lateness_log, lambda message: True):
             routed, router_refusals = _attempt(solve, router_runs)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
@@ -145,22 +146,8 @@ def _idle_warnings_once(
         if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}
-    with _hiding_messages(log, notices.__contains__):
+    with hiding_messages(log, notices.__contains__):
         yield
-
-
-@contextmanager
-def _hiding_messages(log: logging.Logger, is_known: Callable[[str], bool]) -> Iterator[None]:
-    """Meanwhile drop the log messages that the user has had already."""
-
-    def is_news(record: logging.LogRecord) -> bool:
-        return not is_known(record.getMessage())
-
-    log.addFilter(is_news)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_news)
 
 
 def _attempt(

@@ -84,6 +84,15 @@ class Chain:
         """
         return self._team.eligible(self.remaining)
 
+    def saving(self, index: int) -> float:
+        """What carrying would save if the remaining list `index` were appended now.
+
+        Unlike `wave.select`, it knows the clock: it is 0 if the list is released only after its
+        picker's last tour starts, since `append` then carries nothing.
+        """
+        route = self._team.carrier(self._picker_for(index, None), index)
+        return self.wave.select(route, index, self._fetched.get(index, ()))[1] if route else 0.0
+
     def carry(
         self, index: int, lines: Iterable[int] | None = None, *, picker: int | None = None
     ) -> None:

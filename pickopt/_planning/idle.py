@@ -62,7 +62,7 @@ def unused_in_run(strategy: Strategy, wave: Wave) -> dict[str, str]:
     if any(key.startswith("front.") for key in wave._arguments or ()):
         idle["front"] = "only pickopt.front repeats a plan of a front"
     if not ("goal" in wave._used or wave._is_replay):
-        reason = f"{name_of(type(strategy), 'strategy')} never reads wave.goal; joint pursues any"
+        reason = f"{name_of(type(strategy), 'strategy')} never uses wave.value or wave.goal"
         given = dict(zip(("strategy.objective", "strategy.limits"), wave._goal_given, strict=True))
         ignored = goal_ignored(wave, reason, selects=True)
         idle |= {key: reason for key in ignored if given[key] is not None}

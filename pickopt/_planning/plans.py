@@ -75,7 +75,9 @@ def plan_of(wave: Wave, strategy: Strategy) -> Plan:
         tours = list(answer) if isinstance(answer, Iterable) else [answer]
         for tour in tours:
             if not isinstance(tour, Tour):
-                raise InvalidPlanError(f"{brief(tour)} is no Tour")
+                hint = "; return its tours()" if hasattr(tour, "tours") else ""
+                shown = f"a {type(tour).__name__}" if hint else brief(tour)
+                raise InvalidPlanError(f"{shown} is no Tour{hint}")
         plan = make_plan(made_on, strategy, tours)
         _check(made_on, plan)
     except InvalidPlanError as error:

@@ -92,12 +92,13 @@ class Routes:
         return _read_only(self.instance._times.list_dues)
 
     @cached_property
-    def _times_alone(self) -> Floats:
-        """For each list, the time of its tour when nothing is carried."""
+    def durations(self) -> Floats:
+        """For each list, the seconds that its tour takes if nothing is carried, set-up included."""
         routes, picker = self.routes(), self.instance.picker
         lengths = self.instance.layout.lengths([route.path for route in routes]).tolist()
         pairs = zip(lengths, routes, strict=True)
-        return np.array([picker.time(length, len(route.lines), 0) for length, route in pairs])
+        times = [picker.time(length, len(route.lines), 0) for length, route in pairs]
+        return _read_only(np.array(times))
 
     @property
     def jobs(self) -> int:
@@ -194,7 +195,10 @@ class Routes:
         return [route, *(other for other in others if other.path != route.path)][:count]
 
     def tour(self, index: int, picks: Iterable[tuple[int, int]]) -> Tour:
-        """The tour of list `index` through (list, line) `picks`, no worse than in their order."""
+        """Route some (list, line) `picks` as the tour of list `index`.
+
+        The router may reorder them, but the tour is never longer than in the order given.
+        """
         ordered, _, path = self._walk_through(list(picks))
         return make_tour(self.instance, index, ordered, path)
 

@@ -22,6 +22,7 @@ class SavingsMatrix:
     """The saving of each ordered pair of lists: entry (h, g) is that when h's tour carries for g.
 
     An entry is solved by the wave's selector when it is first read, and only then takes memory.
+    It ignores release times: choose among `Chain.eligible`, or ask `Chain.saving`.
 
     Parameters
     ----------

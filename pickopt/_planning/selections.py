@@ -95,7 +95,10 @@ class Selections(Routes):
     def select(
         self, route: Route, following: int, fetched: Collection[int] = ()
     ) -> tuple[tuple[int, ...], float]:
-        """The lines of `following` to carry on `route`, and the saving. `fetched` have gone."""
+        """The lines of `following` to carry on `route`, and the saving. `fetched` have gone.
+
+        It ignores release times; `Chain.saving` does not.
+        """
         if not route.lines or self._lines_left_to_carry(route) == 0:
             return (), 0.0
         problem = self.selection_problem(route, following, fetched)

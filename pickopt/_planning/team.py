@@ -93,7 +93,7 @@ class Team:
         wave, count = self._wave, min(len(self.free), len(lists))
         by_due = np.argsort(wave.dues[lists], kind="stable")
         ordered = lists[by_due]
-        times = wave._times_alone[ordered]
+        times = wave.durations[ordered]
         rounds = np.zeros((len(lists) // count + 2, count))
         rounds[0], rounds[1:].flat[: len(lists)] = np.sort(self.free)[:count], times
         turns = np.sort(rounds.cumsum(axis=0).ravel()[: len(lists) + 1])

@@ -172,7 +172,7 @@ class Wave(Selections):
         """A copy for `instance`, which has forgotten all that it worked out."""
         wave = copy.copy(self)
         wave.instance, wave._whole_routes = instance, {}
-        for cached in ("stops", "_lines", "_times_alone"):
+        for cached in ("stops", "_lines", "durations"):
             vars(wave).pop(cached, None)
         return wave
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pickopt._common.errors import InputError, UnsupportedError, unknown
+from pickopt._common.logs import hiding_messages
 from pickopt._common.signatures import make_readable
 from pickopt._contracts.algorithm import (
     LENGTH_LIMITS,
@@ -20,6 +21,7 @@ from pickopt._contracts.algorithm import (
 from pickopt._contracts.genomes import score
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.standin import unchanged
+from pickopt._planning.advice import lateness_log
 from pickopt._planning.solve import solve
 from pickopt._planning.strategies.base import StrategyChoice
 from pickopt.testing._cases import batching_cases, edge_waves, routing_cases, selection_cases
@@ -93,7 +95,8 @@ def check_strategy(
     for wave in edge_waves():
         before = _global_random_states()
         try:
-            one, two = (solve(wave, strategy, router, selector, jobs=jobs) for jobs in (1, 2))
+            with hiding_messages(lateness_log, lambda message: True):  # some waves must be late
+                one, two = (solve(wave, strategy, router, selector, jobs=jobs) for jobs in (1, 2))
         except UnsupportedError:
             continue
         except Exception as error:

@@ -114,23 +114,23 @@ class Context(Struct):
     max_carry: int
     """The most bits that may be set."""
     gains: FixedFloatMatrix
-    """In a nested selector: `[b, k]` is what bits b to b + k save if the tour skips their stops."""
+    """In a nested selector, `[b, k]` is what bits b to b + k save if the tour skips their stops."""
     low: FixedInts
-    """For groups: the least value of each gene."""
+    """For groups, the least value of each gene."""
     high: FixedInts
-    """For groups: the greatest value of each gene."""
+    """For groups, the greatest value of each gene."""
     t_start: float
-    """The first temperature: the setting, or else what the run has fitted so far."""
+    """The first temperature, as set or else what the run has fitted so far."""
     t_end: float
     """The last temperature, likewise."""
     theta: float
-    """The setting: the factor from one temperature to the next."""
+    """The factor from one temperature to the next."""
     pressure: float
-    """The setting: how many times the mean chance the best genome has of being selected."""
+    """How many times the mean chance the best genome has of being selected."""
     tournament_size: int
-    """The setting: how many genomes compete in a tournament."""
+    """How many genomes compete in a tournament."""
     n_points: int
-    """The setting: how many cuts a multi-point crossover makes."""
+    """How many cuts a multi-point crossover makes."""
     scratch: IntMatrix
     """Ten rows of integers, each longer than two genomes, to use freely within one call."""
     float_scratch: FloatMatrix

@@ -119,10 +119,10 @@ def _side_figures(sample: Sample) -> list[str]:
     """The figures whose means stand beside the sample's own measure."""
     stored = {key for name in sample.runs for run in sample.runs_of(name) for key in run.figures}
     costs = [key for key in OWN_COSTS if key in stored and sample.measure != COST]
-    lateness = [x for x in ("late-orders",) if x in stored and x != sample.measure]
+    of_clock = [x for x in ("makespan", "late-orders") if x in stored and x != sample.measure]
     others = [column_of(name) for name in sample.others if sample.is_first and name != COST]
     usual = ["plans", "evaluations", "seconds"] if sample.front else _USUAL_FIGURES
-    return list(dict.fromkeys([*others, *lateness, *costs, *usual]))
+    return list(dict.fromkeys([*others, *of_clock, *costs, *usual]))
 
 
 def _instance_row(sample: Sample, name: str, instance: str, shown: list[str]) -> Record:

@@ -15,7 +15,7 @@ _OF_THE_BEST = {
     FIRST: "Yet by the test, which goes by ranks, it is worse than {}.",
     IDENTICAL: "Its results are identical to those of {}.",
     UNCLEAR: "It cannot be told apart from {}.",
-    TOO_FEW: "To tell it from {} takes at least {needed} instances on which the two differ.",
+    TOO_FEW: "To tell it from {}, the two must differ on at least {needed} instances, and do not.",
     SECOND: "It is better than {}.",
     _UNTESTED: "It was not tested against {}.",
 }

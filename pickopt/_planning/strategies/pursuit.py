@@ -38,7 +38,7 @@ def _without_carrying(wave: Wave) -> list[list[Tour]]:
     keys = [np.zeros(len(wave))]
     keys += [wave.dues] if instance.due_times else []
     keys += [wave.releases] if instance.release_times else []
-    keys += [-wave._times_alone] if instance.picker.count > 1 else []
+    keys += [-wave.durations] if instance.picker.count > 1 else []
     return [[tours[k] for k in np.argsort(key, kind="stable")] for key in keys]
 
 

@@ -81,7 +81,7 @@ def test_tied_pairs_do_not_count_as_instances(tmp_path):
     assert "Friedman test: too few instances" in report
     assert (
         "[a] shares the lowest mean gap, 0.000%. Its results are identical to those of [c]. "
-        "To tell it from [b] takes at least 7 instances on which the two differ."
+        "To tell it from [b], the two must differ on at least 7 instances, and do not."
     ) in report
 
 

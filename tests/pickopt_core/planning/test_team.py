@@ -119,7 +119,7 @@ class InOrder(pickopt.Strategy):
     [
         ("traditional", "makespan", "strategy.objective has no effect: traditional keeps"),
         ("dynamic", "makespan", "strategy.objective has no effect: dynamic keeps"),
-        (InOrder, "makespan", "never reads wave.goal"),
+        (InOrder, "makespan", "never uses wave.value or wave.goal"),
         ("sort-synergy", lambda wave, plan: plan.tours[0].time, "only chooses among its few plans"),
         ("sort-synergy", "makespan", None),
         ("dynamic", "distance", None),
@@ -175,3 +175,26 @@ def test_a_window_fills_by_halves_until_every_picker_has_begun():
         chain.append(chain.remaining[0])
         sizes.append(len(chain.remaining))
     assert sizes == [5, 4, 6, 5, *[6] * 10, 5, 4, 3, 2, 1, 0]
+
+
+@pytest.mark.parametrize("release", [0, 1])
+def test_a_chains_saving_is_what_appending_then_saves(release):
+    wave = pickopt.Wave(
+        replace(pickopt.generate(2), release_times={"L2": release}), "exact", "exact"
+    )
+    chain = pickopt.Chain(wave)
+    assert chain.saving(0) == 0
+    chain.append(0)
+    saving = chain.saving(1)
+    chain.append(1)
+    assert saving == pytest.approx(wave.durations.sum() - wave.total(chain.tours()))
+    assert (saving > 0) == (release == 0)
+
+
+def test_a_strategy_that_returns_its_chain_is_told_what_to_return():
+    class Forgetful(pickopt.Strategy):
+        def tours(self, wave):
+            return pickopt.Chain(wave)
+
+    with pytest.raises(pickopt.PluginError, match=r"a Chain is no Tour; return its tours\(\)"):
+        pickopt.solve(pickopt.generate(1), Forgetful)
