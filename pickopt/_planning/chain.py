@@ -166,7 +166,7 @@ class Chain:
             self.remaining += [self._unseen.popleft() for _ in range(min(free, len(self._unseen)))]
 
     def _picker_for(self, index: int, picker: int | None) -> int:
-        """Who picks a list: the `picker` asked for, whoever carries for it, or the first free."""
+        """Who picks list `index`: `picker`, else whoever carries for it, else the first free."""
         if index not in self.remaining:
             raise PluginError(f"list {index!r} is not among the lists that remain to be picked")
         carrier = self._picker_of.get(index)

@@ -79,7 +79,7 @@ def warn_of(idle: Mapping[str, str]) -> None:
 
 
 def is_replay(settings: Mapping[str, Any]) -> bool:
-    """Whether these are a plan's settings, in which all that does nothing was given too."""
+    """Whether these settings were taken from a plan, and so include those without effect."""
     return settings.keys() >= _IN_EVERY_PLAN
 
 
@@ -92,6 +92,6 @@ def _idle_in_any_strategy(wave: Wave) -> dict[str, str]:
     }
     if wave.router.is_policy and isinstance(wave.selector, lookup("selector", "nested-ga")):
         idle["selector.inner"] = "the routing policy scores each selection"
-    if wave._estimates and wave.selector.leaders and not wave._leaders:
+    if wave._selector_has_estimates and wave.selector.leaders and not wave._n_leaders:
         idle["selector.leaders"] = "estimates hold only for the built-in problems and no policy"
     return idle

@@ -61,8 +61,10 @@ class Request:
 
         while True:
             # A part that is handed on has its settings already.
-            own = {k: v for k, v in self.settings.items() if _head(k) in {*_KINDS} - named.keys()}
-            own = {k: v for k, v in own.items() if _head(k) not in stored}
+            own = {
+                k: v for k, v in self.settings.items() if _key_prefix(k) in {*_KINDS} - named.keys()
+            }
+            own = {k: v for k, v in own.items() if _key_prefix(k) not in stored}
             request = Request(outer.instance.layout, named, self.preset, own | stored | deeper)
             try:
                 return request.wave_for(strategy, wave_with)
@@ -78,12 +80,13 @@ class Request:
         return self.settings.get(kind) if given is None else given
 
     def _make_with_settings(self, kind: str, given: AlgorithmChoice) -> Algorithm:
+        """Make the router or selector `given`, note it in `asked`, and apply the settings."""
         self.asked[kind] = algorithm = make_algorithm(kind, given, self.preset)
         changes = section(self.settings, kind)
         return algorithm.replace(changes) if changes else algorithm
 
 
-def _head(key: str) -> str:
+def _key_prefix(key: str) -> str:
     return key.partition(".")[0]
 
 

@@ -33,7 +33,7 @@ def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
     """
     if isinstance(given, Plan):
         try:
-            _check(wave, given)
+            _check_with_max_carry(wave, given)
         except InvalidPlanError as error:
             raise InputError(f"the plan to start from does not fit: {error}") from None
         return given
@@ -79,7 +79,7 @@ def plan_of(wave: Wave, strategy: Strategy) -> Plan:
                 shown = f"a {type(tour).__name__}" if hint else brief(tour)
                 raise InvalidPlanError(f"{shown} is no Tour{hint}")
         plan = make_plan(made_on, strategy, tours)
-        _check(made_on, plan)
+        _check_with_max_carry(made_on, plan)
     except InvalidPlanError as error:
         raise PluginError(f"strategy {name} made an invalid plan: {error}") from error
     return plan
@@ -145,7 +145,7 @@ def _own_problems(strategy: Strategy) -> tuple[Any, Any]:
     )
 
 
-def _check(wave: Wave, plan: Plan) -> None:
+def _check_with_max_carry(wave: Wave, plan: Plan) -> None:
     """`check`, and that no tour carries more than the wave's `max_carry`."""
     check(wave.instance, plan)
     for tour in plan.tours:

@@ -115,6 +115,7 @@ class Routes:
         self._work.pace.report(what, done, total)
 
     def _reporter(self, what: str, total: int) -> Callable[[int], None] | None:
+        """A callback that reports how many of `total` steps are done; None if `what` is empty."""
         return (lambda done: self.report(what, done, total)) if what else None
 
     @property
@@ -134,6 +135,7 @@ class Routes:
         return [self._whole_routes[index] for index in range(len(self))]
 
     def _route_all(self) -> None:
+        """Route each whole list that has no route yet, and keep those in `_whole_routes`."""
         self._used.add("router")
         if len(self._whole_routes) < len(self) and self._may_use(self.router, "route_lists"):
             self._route_in_bulk()
@@ -152,6 +154,8 @@ class Routes:
         return written_for and not algorithm.layout_refusal(self.instance.layout)
 
     def _route_in_bulk(self) -> None:
+        """Fill `_whole_routes` by the router's `route_lists`, many lists to a call."""
+
         @collector_paused()
         def route(lists: range) -> list[Route]:
             return list(starmap(Route, route_in_bulk(self.router, self.instance, lists)))
@@ -164,8 +168,9 @@ class Routes:
         for routes in self._work.map(route, parts, report, self._routing_gil_holders):
             self._whole_routes.update((route.list, route) for route in routes)
 
-    def _route_each(self, lists: Sequence[int], what: str) -> None:
-        report = self._reporter(what, len(lists))
+    def _route_each(self, lists: Sequence[int], progress_label: str) -> None:
+        """Route these whole lists on all workers, and keep them in `_whole_routes`."""
+        report = self._reporter(progress_label, len(lists))
         routes = self._work.map(self.route, lists, report, self._routing_gil_holders)
         self._whole_routes.update(zip(lists, routes, strict=True))
 
@@ -181,7 +186,9 @@ class Routes:
         if index not in self._whole_routes:
             lines = range(len(self.instance.lists[index].lines))
             problem = self._routing_problem(index, lines)
-            self._whole_routes[index] = self._as_route(index, lines, problem, self._solve(problem))
+            self._whole_routes[index] = self._as_route(
+                index, lines, problem, self._run_router(problem)
+            )
         return self._whole_routes[index]
 
     def ties(self, route: Route, count: int) -> list[Route]:
@@ -238,7 +245,7 @@ class Routes:
 
         `router` takes the place of the wave's own.
         """
-        result = self._solve(problem, router)
+        result = self._run_router(problem, router)
         if self.router.is_policy:
             return result
         kept = problem.given_order()
@@ -274,10 +281,12 @@ class Routes:
         return lines
 
     def _routing_problem(self, index: int, lines: Sequence[int]) -> Routing:
+        """The problem of routing the lines of list `index` that have the indices `lines`."""
         every = self.instance.lists[index].lines
         return self.routing_problem([every[i] for i in lines])
 
-    def _solve(self, problem: Routing, router: Algorithm | None = None) -> Result:
+    def _run_router(self, problem: Routing, router: Algorithm | None = None) -> Result:
+        """Run `router`, or else the wave's, seeded by the stops. Raises if no tour is feasible."""
         self._used.add("router")
         seed = self.seed_for("route", problem.stop_ids.tolist())
         result = self._work.run(router or self.router, problem, seed, "routing {:,} stops")
@@ -289,6 +298,7 @@ class Routes:
     def _as_route(
         self, index: int, lines: Sequence[int], problem: Routing, result: Result
     ) -> Route:
+        """The `Route` of a router's `result` for `problem`, which has `lines` of list `index`."""
         ordered = tuple(lines[i] for i in problem.line_order(result.x))
         every = self.instance.lists[index].lines
         room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
@@ -302,7 +312,7 @@ def _read_only(values: Floats) -> Floats:
 
 
 def make_tour(instance: Instance, index: int, picks: Picks, path: Walk) -> Tour:
-    """The tour of a list from its picks in walking order."""
+    """The tour of list `index` along `path`, from its picks in walking order."""
     distance = instance.layout.length(path)
     own = sum(int(owner == index) for owner, _ in picks)
     return Tour(

@@ -24,9 +24,10 @@ def in_pieces(
     spread: Spread,
     report: Callable[[int], None] | None,
 ) -> Iterator[Floats]:
-    """Each row's values, which `spread` finds piece by piece.
+    """Cut the rows into pieces, have `spread` solve those on the workers, and yield each row.
 
     `sizes` are the fewest lists that are worth a piece of their own, and the most in one.
+    `report` is told how many entries are done.
     """
     least, size = sizes
     waiting, done = iter(rows), 0
@@ -55,7 +56,7 @@ def _next_rows(rows: Iterator[Asked], entries: int) -> list[Asked]:
 
 
 def _reporting_entries(report: Callable[[int], None], ends: Sequence[int]) -> Callable[[int], None]:
-    """A callback that is told how many pieces are done, and tells `report` how many entries."""
+    """A callback that is told that k pieces are done, and reports their `ends[k]` entries."""
     return lambda pieces: report(ends[pieces])
 
 
@@ -75,7 +76,7 @@ class Lines:
     def beside(
         self, path: Walk, lists: Sequence[int]
     ) -> tuple[Floats, Ints, Ints, Ints, Floats, Bools]:
-        """`lengths`, `bounds`, `lines`, `stops`, `volumes` and `passed`, as a `Row` has them."""
+        """A `Row`'s arrays, from `lengths` to `passed`, for `lists` after a tour on `path`."""
         chosen = np.asarray(lists, dtype=np.int64)
         counts = self._counts[chosen]
         bounds = np.concatenate([[0], np.cumsum(counts)])

@@ -41,7 +41,7 @@ class SavingsMatrix:
         """Give a list a new route. Its row is worked out again when it is next read."""
         if route != self._routes[route.list]:
             self._routes[route.list] = route
-            self._forget(route.list)
+            self._forget_row(route.list)
 
     def row(self, index: int, lists: Sequence[int]) -> Floats:
         """The saving of each of `lists` after the list `index`."""
@@ -56,23 +56,23 @@ class SavingsMatrix:
 
         If the selector offers estimates, only the leading pairs are solved in full.
         """
-        leaders = self._wave._leaders
+        leaders = self._wave._n_leaders
         if 0 < leaders < len(rows) * len(lists):
-            row, column = self._best_leader(rows, lists, leaders)
+            row, column = self._best_by_estimates(rows, lists, leaders)
         else:
-            tops = [(x.max(), x.argmax()) for x in self._read(rows, lists)]
+            tops = [(x.max(), x.argmax()) for x in self._read_rows(rows, lists)]
             row = int(np.argmax([top for top, _ in tops]))
             column = int(tops[row][1])
         return rows[row], lists[column]
 
-    def _best_leader(
+    def _best_by_estimates(
         self, rows: Sequence[int], lists: Sequence[int], count: int
     ) -> tuple[int, int]:
         """The best pair as (row, column), solving `count` pairs at a time by falling estimate.
 
         It goes on while an estimate beats the best saving, so that true upper bounds lose nothing.
         """
-        estimates = self._matrix(rows, lists, roughly=True).ravel()
+        estimates = self._matrix(rows, lists, estimate=True).ravel()
         best, self._leaders = (-np.inf, 0), {}  # its saving, and minus its place
         while (estimates.max(), -estimates.argmax()) > best:
             places = np.flatnonzero(estimates == np.inf).tolist()  # those without an estimate
@@ -88,11 +88,13 @@ class SavingsMatrix:
                 best = max(best, (float(np.round(saving, DIGITS)), -place))
         return divmod(-best[1], len(lists))
 
-    def _lines_for(self, route: Route | None, following: int) -> tuple[int, ...] | None:
-        """What the selector chooses, if `best` has just asked it."""
+    def _lines_already_selected(
+        self, route: Route | None, following: int
+    ) -> tuple[int, ...] | None:
+        """The lines of list `following` that `best` has just chosen for `route`; else None."""
         return self._leaders.get((route, following)) if route and self._leaders else None
 
-    def _forget(self, index: int) -> None:
+    def _forget_row(self, index: int) -> None:
         self._solved.pop(index, None)
         self._estimated.pop(index, None)
 
@@ -102,36 +104,37 @@ class SavingsMatrix:
         twin._solved, twin._estimated = dict(self._solved), dict(self._estimated)
         return twin
 
-    def _matrix(self, rows: Sequence[int], lists: Sequence[int], roughly: bool = False) -> Floats:
+    def _matrix(self, rows: Sequence[int], lists: Sequence[int], estimate: bool = False) -> Floats:
+        """The savings, or their estimates, with a row for each list of `rows`."""
         require_room(len(rows), len(lists), copies=2)
         matrix = np.empty((len(rows), len(lists)))
-        for k, values in enumerate(self._read(rows, lists, roughly)):
+        for k, values in enumerate(self._read_rows(rows, lists, estimate)):
             matrix[k] = values
         return matrix
 
-    def _read(
-        self, rows: Sequence[int], lists: Sequence[int], roughly: bool = False
+    def _read_rows(
+        self, rows: Sequence[int], lists: Sequence[int], estimate: bool = False
     ) -> Iterator[Floats]:
-        """Each row's savings, or `roughly` its estimates; what is not yet known is solved first."""
-        known = self._estimated if roughly else self._solved
+        """Yield each row's savings, or their estimates. What is not yet known is solved first."""
+        known = self._estimated if estimate else self._solved
         wanted = np.asarray(lists, dtype=np.int64)
         columns = np.unique(wanted)  # shared by all rows that have no others
         lacking = {
             row: new for row in rows if len(new := _lacking(known.get(row, _NOTHING)[0], columns))
         }
         if lacking:
-            self._fill(known, lacking, roughly)
+            self._fill(known, lacking, estimate)
         for row in rows:
             has, values = known.get(row, _NOTHING)
             yield values[has.searchsorted(wanted)]
 
-    def _fill(self, known: _Known, lacking: dict[int, Ints], roughly: bool) -> None:
-        """Solve the columns that each row is `lacking`, and add them to `known`."""
+    def _fill(self, known: _Known, lacking: dict[int, Ints], estimate: bool) -> None:
+        """Solve or `estimate` the columns that each row is `lacking`, and add them to `known`."""
         require_room(len(lacking), max(map(len, lacking.values())), copies=1)
         asked = ((self._routes[row], new[new != row]) for row, new in lacking.items())
         what = "savings matrix" if len(lacking) > 1 else ""
         total = sum(int(np.count_nonzero(new != row)) for row, new in lacking.items())
-        answers = self._wave._rows(asked, what, total, roughly)
+        answers = self._wave._savings_by_row(asked, what, total, estimate)
         for (row, new), savings in zip(lacking.items(), answers, strict=True):
             values = np.full(len(new), -np.inf)
             values[new != row] = savings.round(DIGITS)
@@ -145,10 +148,12 @@ def _lacking(has: Ints, columns: Ints) -> Ints:
     return np.extract(has.take(has.searchsorted(columns), mode="clip") != columns, columns)
 
 
-def _merged(has: Ints, values: Floats, new: Ints, more: Floats) -> tuple[Ints, Floats]:
-    """A row's columns and values, with the `new` columns and their values sorted in."""
-    places = np.searchsorted(has, new)
-    return np.insert(has, places, new), np.insert(values, places, more)
+def _merged(
+    columns: Ints, values: Floats, new_columns: Ints, new_values: Floats
+) -> tuple[Ints, Floats]:
+    """A row's sorted columns and their values, with the new ones sorted in."""
+    places = np.searchsorted(columns, new_columns)
+    return np.insert(columns, places, new_columns), np.insert(values, places, new_values)
 
 
 def require_room(rows: int, columns: int, copies: int) -> None:

@@ -65,10 +65,10 @@ class Selections(Routes):
     def _selection_gil_holders(self) -> tuple[object, ...] | None:
         """The algorithms and problem classes if selecting runs in Python; else None."""
         holds = self.selector.runs_in_python() or not self.plain_selection
-        return self._parts if holds else None
+        return self._algorithms_and_problems if holds else None
 
     @property
-    def _parts(self) -> tuple[object, ...]:
+    def _algorithms_and_problems(self) -> tuple[object, ...]:
         return self.router, self.routing_class, self.selector, self.selection_class
 
     @property
@@ -144,12 +144,12 @@ class Selections(Routes):
         return self._may_use(self.selector, method) and self.plain_selection
 
     @property
-    def _estimates(self) -> bool:
-        """Whether the selector has estimates at all. If not, `leaders` may mean anything to it."""
+    def _selector_has_estimates(self) -> bool:
+        """Whether it overrides `estimate_row`. If not, `leaders` may mean anything to it."""
         return not unchanged(self.selector, Algorithm, "estimate_row")
 
     @property
-    def _leaders(self) -> int:
+    def _n_leaders(self) -> int:
         """How many of the best estimates are solved in full; 0 if there are none."""
         return self.selector.leaders if self._offers("estimate_row") else 0
 
@@ -170,14 +170,17 @@ class Selections(Routes):
 
         Progress is shown if `what` names the work.
         """
-        return list(self._rows(rows, what, sum(len(lists) for _, lists in rows)))
+        return list(self._savings_by_row(rows, what, sum(len(lists) for _, lists in rows)))
 
-    def _rows(
-        self, rows: Iterable[Asked], what: str, total: int, roughly: bool = False
+    def _savings_by_row(
+        self, rows: Iterable[Asked], label: str, n_pairs: int, estimate: bool = False
     ) -> Iterator[Floats]:
-        """`savings` row by row, or `roughly`: estimates, infinite where there is none."""
+        """Yield `savings` row by row, or else estimates, which are infinite where there is none.
+
+        Progress towards `n_pairs`, the entries of all rows, is shown under `label` if there is one.
+        """
         self._route_all()
-        method = "estimate_row" if roughly else "solve_row"
+        method = "estimate_row" if estimate else "solve_row"
         at_once = self._offers(method)
 
         def solve(piece: Piece) -> Floats:
@@ -190,13 +193,13 @@ class Selections(Routes):
                 if self.instance.picker.setup_time:
                     savings[[self._could_take_all(route, k) for k in lists]] = np.nan
             for k in np.flatnonzero(np.isnan(savings)).tolist():
-                savings[k] = np.inf if roughly else self.select(route, lists[k])[1]
+                savings[k] = np.inf if estimate else self.select(route, lists[k])[1]
             return savings
 
         spread = partial(self._work.map, solve, python=self._selection_gil_holders)
-        least = _LEAST_ESTIMATES if roughly else _LEAST_SOLVED
+        least = _LEAST_ESTIMATES if estimate else _LEAST_SOLVED
         sizes = least, self.selector.row_size if at_once else 1
-        return in_pieces(rows, sizes, self._work.jobs, spread, self._reporter(what, total))
+        return in_pieces(rows, sizes, self._work.jobs, spread, self._reporter(label, n_pairs))
 
     def _call_row_method(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
         """The saving of each of `lists` after `route`, by one call of the selector's `method`."""
@@ -209,6 +212,7 @@ class Selections(Routes):
     def _select_each(
         self, pairs: Sequence[tuple[Route, int]]
     ) -> list[tuple[tuple[int, ...], float]]:
+        """`select` for each (route, following list), on all workers."""
         return self._work.map(
             lambda pair: self.select(*pair), pairs, None, self._selection_gil_holders
         )

@@ -150,7 +150,8 @@ def _record_arguments(
 ) -> None:
     """Keep on the wave each key that the user gave, with the reason if it has no effect.
 
-    `idle_settings` warns from this. `asked` are the parts before `settings` applied.
+    `named` are the arguments strategy, router and selector of `solve`, and `asked` are those parts
+    before `settings` applied. `idle_settings` warns from this record.
     """
     parts = {"strategy": strategy, "router": wave.router, "selector": wave.selector}
     wave._is_replay = is_replay(settings)

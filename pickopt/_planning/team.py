@@ -57,7 +57,7 @@ class Team:
         self.last[picker], self.free[picker] = route, self._starts[picker] + time
 
     def carrier(self, picker: int, index: int | None = None) -> Route | None:
-        """The picker's last route, if it is walked and need not wait to carry for list `index`."""
+        """The picker's last route; None if empty, or begun before list `index` is released."""
         route = self.last.get(picker)
         if route is None or not route.lines:
             return None

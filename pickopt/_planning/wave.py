@@ -135,7 +135,7 @@ class Wave(Selections):
     def _with_problems(
         self, routing: ProblemChoice | None, selection: ProblemChoice | None, max_carry: int | None
     ) -> Self:
-        """A copy with another strategy's problems where it has any, and the tighter limit."""
+        """A copy with these problems, unless None, and with the lower of the two `max_carry`."""
         wave = copy.copy(self) if routing is None else self._with_instance(self.instance)
         if routing is not None:
             wave.routing_class = problem_class(routing, "routing")
@@ -190,7 +190,7 @@ class Wave(Selections):
         processes, which pays if the router or selector is written in Python.
         """
         python = (
-            self._parts
+            self._algorithms_and_problems
             if pure and (self._routing_gil_holders or self._selection_gil_holders)
             else None
         )

@@ -63,7 +63,8 @@ class Work:
     ) -> list[_Answer]:
         """Apply `function` to each item on threads, or in forked processes where that pays.
 
-        `python` is the user's code, if the work holds the GIL and only its answers count.
+        `on_done` is told how many are done. `python` is the user's code, if the work holds the GIL
+        and only its answers count.
         """
         if is_worker():
             return parallel_map(function, items, 1, on_done)
@@ -83,7 +84,7 @@ class Work:
                 break
             started, seconds = monotonic(), self._seconds_each.get(key, 0) * left
             if self._may_fork and left > 1 and seconds > _WORTH_FORKING_SECONDS:
-                answers += self._forked(function, items[len(answers) :], python, count)
+                answers += self._map_in_processes(function, items[len(answers) :], python, count)
                 self._seconds_each[key] = (monotonic() - started) * min(self.jobs, left) / left
             else:
                 checkpoint()
@@ -92,17 +93,20 @@ class Work:
                 count(0)
         return answers + parallel_map(function, items[len(answers) :], self.jobs, count)
 
-    def _forked(
+    def _map_in_processes(
         self,
         function: Callable[[_Item], _Answer],
         items: Sequence[_Item],
-        python: object,
-        count: Callable[[int], None],
+        user_code: object,
+        on_done: Callable[[int], None],
     ) -> list[_Answer]:
-        """The answers from forked processes; none if the work has to stay in this process."""
+        """Map in forked processes. Returns [], and stops forking, if the work must stay here.
+
+        `user_code` is watched for changes of state. `on_done` is told how many items are done.
+        """
         try:
-            watched = python, list(_objects_named_in(python))
-            return forked_map(function, items, self.jobs, watched, count, self._show)
+            watched = user_code, list(_objects_named_in(user_code))
+            return forked_map(function, items, self.jobs, watched, on_done, self._show)
         except CannotForkError as reason:
             self._may_fork = False
             if str(reason):
@@ -142,7 +146,10 @@ class Work:
 
 
 def _objects_named_in(thing: object, setting: str = "") -> Iterator[object]:
-    """The registered operators and classes that settings hold by name only."""
+    """Yield the registered operators and classes that the settings of `thing` name.
+
+    `setting` is the name of the setting whose value is `thing`.
+    """
     if isinstance(thing, Configurable):
         for name, value in thing.settings.items():
             yield from _objects_named_in(value, name)

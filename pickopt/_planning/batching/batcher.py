@@ -218,10 +218,10 @@ def batch_as_set(
     progress: Progress | None = None,
     preset: str = "default",
 ) -> Instance:
-    """Honour the `batching` keys among a run's settings, unless the instance is batched so."""
+    """Batch the instance as the `batching` keys of `settings` say, unless it is batched so."""
     require_instance(instance)
     own = batching_settings(settings)
-    if not own or own == _batching_settings(instance):
+    if not own or own == _recorded_settings(instance):
         return instance
     if "batching" not in own:
         raise InputError(f"setting {next(iter(own))!r} needs the setting 'batching' beside it")
@@ -241,7 +241,8 @@ def batching_settings(settings: Mapping[str, object]) -> dict[str, object]:
     return {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
 
 
-def _batching_settings(instance: Instance) -> Mapping[str, object]:
+def _recorded_settings(instance: Instance) -> Mapping[str, object]:
+    """The settings by which the instance's lists were made, if it has a record of them."""
     return instance.batching.settings if instance.batching else {}
 
 

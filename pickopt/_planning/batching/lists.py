@@ -76,7 +76,7 @@ def _time_keywords(rule: Rule, times: TeamAndTimes) -> dict[str, object]:
 def checked(
     batches: list[list[int]], orders: Sequence[PickList], picker: Picker, name: str
 ) -> tuple[Batch, ...]:
-    """The lists `L1`, `L2`, ... of these indices into `orders`, if they are a valid batching."""
+    """Make the lists `L1`, `L2`, ... of indices into `orders`, or blame the batching `name`."""
     _require_each_once(batches, orders, name)
     for batch in batches:
         volume = math.fsum(line.volume for index in batch for line in orders[index].lines)

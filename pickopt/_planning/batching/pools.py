@@ -86,7 +86,10 @@ def batch_in_pools(
 
 
 def _pool_ranges(stops: Sequence[set[int]]) -> Iterator[tuple[int, int]]:
-    """The start and end of each pool: as many consecutive orders as the limits allow."""
+    """Yield each pool's start and end in `stops`, which has a set for each order.
+
+    A pool is as many consecutive orders as the limits allow.
+    """
     start, count = 0, 0
     places: set[int] = set()
     for index, own in enumerate(stops):

@@ -87,7 +87,7 @@ class _FrontSearch:
         return self.goal(list(dict.fromkeys([name, self.free])), {})
 
     def goal(self, ranks: list[str], limits: Mapping[str, float]) -> Goal:
-        """A run's goal. The user's own limits hold in every run."""
+        """A goal that minimises the measures `ranks` in turn, within `limits` and the user's."""
         given = self._wave._goal
         most = {
             x: min(limits.get(x, np.inf), given.limits.get(x, np.inf))
@@ -101,7 +101,10 @@ class _FrontSearch:
         return 0 if out_of_time else int(max(min(self._most_shares - self._shares, _RUNS), 0))
 
     def run(self, wanted: Sequence[tuple[Goal, Plan | None]], share: int) -> None:
-        """Make these runs on all workers, each with `share` times the usual evaluations."""
+        """Run `joint` for each (goal, start), and add the plans that it meets to the archive.
+
+        Each run gets up to `share` times the usual evaluations.
+        """
         share = max(min(share, self.runs_left() // len(wanted)), 1)
         runs = [
             _LimitedRun(self._runs + k, goal, start, share)

@@ -40,7 +40,7 @@ def search_by_population(
     """The plans of all genomes that `algorithm` evaluates and no other dominates, and the count."""
     began, archive, spent = perf_counter(), Archive[Genome](len(measures)), 0
     n_eval = budget.n_eval or (np.inf if budget.seconds else USUAL_EVALUATIONS)
-    problem = _problem(wave, joint, list(measures.values()), problem_name)
+    problem = _multi_objective_problem(wave, joint, list(measures.values()), problem_name)
     limited = wave._goal if wave._goal.limits else None
 
     def cost(x: Genome) -> Any:
@@ -65,8 +65,10 @@ def search_by_population(
     return [problem.plan(x) for x in archive], spent
 
 
-def _problem(wave: Wave, joint: Joint, measures: list[Measure], name: object) -> Any:
-    """The problem with several objectives. That of assignments starts where `joint` does."""
+def _multi_objective_problem(
+    wave: Wave, joint: Joint, measures: list[Measure], name: object
+) -> Any:
+    """Make the problem `name`: "sequencing", or "assignment" from where `joint` starts."""
     if name == "sequencing":
         quiet = copy.copy(wave)
         quiet._work = Work(wave.jobs, None)  # else each evaluation would report its tours

@@ -143,6 +143,7 @@ def prepare_front(
 
 
 def _checked_measures(measures: object) -> dict[str, Measure]:
+    """The functions of the measures by name. Raises `InputError` unless they are two or three."""
     functions = Goal.measures(measures)
     if len(functions) == 1:
         raise InputError(
@@ -194,16 +195,18 @@ def _search_for(given: Any, keywords: Mapping[str, Any]) -> Any:
     return with_parameters("front", given, keywords, "algorithm") if keywords else given
 
 
-def _idle_in_front(joint: Joint, own: Mapping[str, Any], by_limits: bool) -> dict[str, str]:
+def _idle_in_front(
+    joint: Joint, front_settings: Mapping[str, Any], uses_joint: bool
+) -> dict[str, str]:
     """The settings that were given and have no effect on a front, each with the reason."""
-    if "measures" in own:  # the settings of a plan of a front
+    if "measures" in front_settings:  # the settings of a plan of a front
         return {}
     idle = {"objective": "a front minimises each of its measures"}
-    if not by_limits:
+    if not uses_joint:
         reason = "another algorithm takes the place of joint's search"
         idle |= dict.fromkeys(("n_iter", "seconds", "algorithm"), reason)
     found = {f"strategy.{key}": why for key, why in idle.items() if key in joint.given_settings}
-    unused = by_limits and "problem" in own
+    unused = uses_joint and "problem" in front_settings
     return found | ({"front.problem": "joint solves its assignment_problem"} if unused else {})
 
 

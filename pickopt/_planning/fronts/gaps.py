@@ -63,7 +63,7 @@ class LimitChooser:
         return found
 
     def _start_for(self, limits: Floats, values: Floats, ranges: Floats) -> int:
-        """By turns, the best plan within the limits and the nearest one beyond them."""
+        """The row of `values` to start from: by turns the best within limits and nearest beyond."""
         self._chosen += 1
         excess = (np.maximum(values - limits, 0) / ranges).sum(axis=1)
         if self._chosen % 2 and excess.any():
@@ -84,6 +84,6 @@ def upper_corners(values: Floats) -> Floats:
 
 
 def _lower_corner(values: Floats, upper: Floats, ranges: Floats) -> Floats:
-    """In each measure the next value below `upper` that a plan has."""
+    """In each measure the next of `values` below `upper`; without one, a little below `upper`."""
     below = np.where(values < upper, values, -np.inf).max(axis=0)
     return np.where(np.isfinite(below), below, upper - _BEYOND * ranges)

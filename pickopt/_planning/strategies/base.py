@@ -66,7 +66,10 @@ class Strategy(Configurable):
 
 
 def goal_ignored(wave: Wave, reason: str, selects: bool) -> dict[str, str]:
-    """`idle_in` for a strategy that cannot pursue a goal, except through its selector's savings."""
+    """The goal's settings that a strategy ignores, each with `reason`, as `idle_in` gives them.
+
+    One that `selects` lines to carry still pursues an objective that its savings measure.
+    """
     pursued = selects and wave._goal.ranks[0].keys() == {wave.objective}
     return dict.fromkeys(["strategy.limits", *([] if pursued else ["strategy.objective"])], reason)
 

@@ -43,14 +43,17 @@ class _PartialPlan:
     score: float  # the savings so far, less what these lists would have saved later anyway
 
     def extended(
-        self, carrier: Route | None, route: Route, admitted: Sequence[int], score: float
+        self, carrier: Route | None, route: Route, entering_window: Sequence[int], score: float
     ) -> "_PartialPlan":
-        """This plan after the first free picker has taken `route`."""
+        """This plan after the first free picker has taken `route`.
+
+        `carrier` is that picker's tour before, with what it carries for `route`.
+        """
         team, picker = self.team.copy(), self.team.first_free
         if carrier:
             team.carry(picker, carrier)
         team.begin(picker, route)
-        remaining = (self.remaining - {route.list}).union(admitted)
+        remaining = (self.remaining - {route.list}).union(entering_window)
         return _PartialPlan(_Turn(picker, carrier, route, self.turn), team, remaining, score)
 
     def tours(self, wave: Wave) -> list[Tour]:
@@ -105,22 +108,25 @@ class BeamSynergy(Strategy):
         return best_for_goal(wave, lambda each: self._finalists(each, window))
 
     def _finalists(self, wave: Wave, window: int) -> list[list[Tour]]:
-        """The greedy plans, and the best that the beam ends with."""
-        whole, order = SavingsMatrix(wave), order_of_urgency(wave)  # of whole lists
-        usual = _usual_savings(whole, order, window)
-        plans = greedy_plans(wave, whole._copy(), window)
+        """Run the beam search. Return the greedy plans, and the best that the beam ends with."""
+        whole_list_savings, order = SavingsMatrix(wave), order_of_urgency(wave)
+        mean_savings = _mean_savings(whole_list_savings, order, window)
+        plans = greedy_plans(wave, whole_list_savings._copy(), window)
         if len(wave) < 2:
             return plans
         empty = _PartialPlan(None, Team(wave), frozenset(order[:window]), 0.0)
         beam = [
-            empty.extended(None, wave.route(index), order[window : window + 1], -usual[index])
+            empty.extended(
+                None, wave.route(index), order[window : window + 1], -mean_savings[index]
+            )
             for index in empty.team.eligible(order[:window])
         ]
         for depth in range(1, len(wave)):
-            admitted = order[window + depth : window + depth + 1]
-            before, beam = beam, self._extend(wave, beam, whole, usual, admitted)
+            entering_window = order[window + depth : window + depth + 1]
+            before = beam
+            beam = self._extend(wave, beam, whole_list_savings, mean_savings, entering_window)
             for index in _rows_in_use(before) - _rows_in_use(beam):
-                whole._forget(index)
+                whole_list_savings._forget_row(index)
             wave.report("beam", depth, len(wave) - 1)
         finalists = beam[:_FINALISTS]
         if wave.instance._has_clock:
@@ -132,12 +138,12 @@ class BeamSynergy(Strategy):
         self,
         wave: Wave,
         beam: list[_PartialPlan],
-        whole: SavingsMatrix,
-        usual: Floats,
-        admitted: Sequence[int],
+        whole_list_savings: SavingsMatrix,
+        mean_savings: Floats,
+        entering_window: Sequence[int],
     ) -> list[_PartialPlan]:
         """The best `width` plans that have one more list than those of `beam`."""
-        steps = self._steps(wave, beam, whole, usual)
+        steps = self._extensions(wave, beam, whole_list_savings, mean_savings)
         best = list(islice(_distinct(sorted(steps, key=lambda step: -step.score)), self.width))
 
         def take(pair: tuple[Route | None, int]) -> tuple[Route | None, Route]:
@@ -148,14 +154,20 @@ class BeamSynergy(Strategy):
 
         pairs = list(dict.fromkeys((step.walk, step.following) for step in best))
         taken = dict(zip(pairs, wave.map(take, pairs, pure=True), strict=True))
-        return [x.plan.extended(*taken[x.walk, x.following], admitted, x.score) for x in best]
+        return [
+            x.plan.extended(*taken[x.walk, x.following], entering_window, x.score) for x in best
+        ]
 
-    def _steps(
-        self, wave: Wave, beam: list[_PartialPlan], whole: SavingsMatrix, usual: Floats
+    def _extensions(
+        self,
+        wave: Wave,
+        beam: list[_PartialPlan],
+        whole_list_savings: SavingsMatrix,
+        mean_savings: Floats,
     ) -> Iterator[_Extension]:
-        """Each way to extend each plan of `beam`, with its score."""
+        """Yield each way to add a list to a plan of `beam`, scored by its saving above the mean."""
         # Many plans end alike, and so share their work.
-        likely = {plan: self._shortlist(plan, whole, usual) for plan in beam}
+        likely = {plan: self._shortlist(plan, whole_list_savings, mean_savings) for plan in beam}
         wanted: dict[Route, set[int]] = defaultdict(set)
         for last, lists in likely.values():
             if last:
@@ -164,28 +176,34 @@ class BeamSynergy(Strategy):
         rows = [(walk, sorted(wanted[route])) for route in wanted for walk in ties[route]]
         gains: dict[Route, dict[int, float]] = defaultdict(dict)
         for (walk, lists), savings in zip(rows, wave.savings(rows), strict=True):
-            above_usual = savings.round(DIGITS) - usual[lists]
+            above_usual = savings.round(DIGITS) - mean_savings[lists]
             gains[walk].update(zip(lists, above_usual.tolist(), strict=True))
         for plan, (last, lists) in likely.items():
             if not last:
-                yield from (_Extension(plan.score - usual[k], plan, None, k) for k in lists)
+                yield from (_Extension(plan.score - mean_savings[k], plan, None, k) for k in lists)
             for walk in ties[last] if last else ():
                 gain = gains[walk]
                 yield from (_Extension(plan.score + gain[k], plan, walk, k) for k in lists)
 
     def _shortlist(
-        self, plan: _PartialPlan, whole: SavingsMatrix, usual: Floats
+        self, plan: _PartialPlan, whole_list_savings: SavingsMatrix, mean_savings: Floats
     ) -> tuple[Route | None, list[int]]:
-        """The route that may carry next, and the lists that saved most after it when whole."""
+        """The next picker's last route, or None if it cannot carry, and the lists to try next.
+
+        Those save most after that route's whole list; without one, they save least on average.
+        """
         team, lists = plan.team, plan.team.eligible(sorted(plan.remaining))
         last = team.last.get(team.first_free)
         if last and last.lines and not team.carrier(team.first_free, lists[0]):
             last = None
-        ranking = np.argsort(-whole.row(last.list, lists) if last else usual[lists], kind="stable")
+        ranking = np.argsort(
+            -whole_list_savings.row(last.list, lists) if last else mean_savings[lists],
+            kind="stable",
+        )
         return last, [lists[k] for k in ranking[: self.shortlist].tolist()]
 
 
-def _usual_savings(whole: SavingsMatrix, order: Sequence[int], window: int) -> Floats:
+def _mean_savings(whole_list_savings: SavingsMatrix, order: Sequence[int], window: int) -> Floats:
     """What each list saves on average after those near it in `order`.
 
     A list that saves much after any other is no reason to prefer a plan that has used it.
@@ -194,10 +212,10 @@ def _usual_savings(whole: SavingsMatrix, order: Sequence[int], window: int) -> F
     usual = np.zeros(count)
     for stop in range(window, count + window, window) if window > 1 else ():
         lists = order[min(stop, count) - window : min(stop, count)]
-        matrix = whole.among(lists)
+        matrix = whole_list_savings.among(lists)
         usual[lists] = np.maximum(matrix, 0, out=matrix).sum(axis=0) / (window - 1)
         for index in lists if stop > window else ():
-            whole._forget(index)
+            whole_list_savings._forget_row(index)
     return usual
 
 
@@ -208,7 +226,7 @@ def _rows_in_use(beam: list[_PartialPlan]) -> set[int]:
 
 
 def _distinct(steps: list[_Extension]) -> Iterator[_Extension]:
-    """Of steps that leave the same lists after the same last two, the first."""
+    """Yield the first of the steps that have the same last two lists and the same ones left."""
     seen = set()
     for step in steps:
         if (key := (step.plan.remaining, step.walk and step.walk.list, step.following)) not in seen:

@@ -34,7 +34,7 @@ class Dynamic(Strategy):
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
         own = ONE_AHEAD | goal_ignored(wave, _IN_ORDER.format("dynamic"), selects=True)
-        if wave._estimates:
+        if wave._selector_has_estimates:
             own["selector.leaders"] = "dynamic never chooses among next lists"
         return (own if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
 

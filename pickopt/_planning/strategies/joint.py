@@ -116,14 +116,15 @@ class Joint(BeamSynergy):
 
     def tours(self, wave: Wave) -> list[Tour] | Plan:  # type: ignore[override]
         """The tours for the `wave`; or their plan, if they have lists of their own."""
-        best = min(self._plans(wave, every=False), key=wave.value)
+        best = min(self._plans(wave, all_rounds=False), key=wave.value)
         own = wave.batched(best.lists)
         return list(best.tours) if own is wave else make_plan(own, self, best.tours)
 
-    def _plans(self, wave: Wave, every: bool = True) -> Iterator[Plan]:
-        """The start within its limits, and then the plans that the search meets. None is checked.
+    def _plans(self, wave: Wave, all_rounds: bool = True) -> Iterator[Plan]:
+        """Search, and yield the start and then the plans that the search meets. None is checked.
 
-        With a user's `assignment_problem` there is one plan only, the best by that problem.
+        Without `all_rounds`, those of early rounds may be left out. With a user's
+        `assignment_problem` there is one plan only, the best by that problem.
         """
         from pickopt._planning.strategies.time_limit import TimeLimit  # numba is slow to import
 
@@ -135,7 +136,7 @@ class Joint(BeamSynergy):
             search = JointSearch(wave, self._problem_class(), algorithm, self.n_iter, limit)
             if not self._has_custom_problem():
                 yield start
-                yield from search.plans(sketch, every) if len(wave) > 1 else ()
+                yield from search.plans(sketch, all_rounds) if len(wave) > 1 else ()
             elif plan := search.feasible_plan(sketch):
                 yield plan
             else:
@@ -184,7 +185,7 @@ class Joint(BeamSynergy):
             broken |= any(tour.carried > wave.max_carry for tour in tours)
         if self.max_detour is not None and self.start is not None:
             broken |= any(wave.detour(tour) > self.max_detour + TOLERANCE for tour in tours)
-        return wave, wave.plan(sketch.trimmed(wave)._routed(wave)) if broken else plan
+        return wave, wave.plan(sketch.trimmed(wave)._route_tours(wave)) if broken else plan
 
     def _first_plan(self, wave: Wave) -> Plan:
         """The plan of the beam search or of `start`."""
@@ -256,5 +257,6 @@ def _as_algorithm(given: Any) -> Algorithm:
 
 
 def _is_search(name: str) -> bool:
+    """Whether the batching registered as `name` is an algorithm, and not a rule."""
     found = lookup("batching", name)
     return issubclass(found if isinstance(found, type) else type(found), Algorithm)

@@ -99,30 +99,30 @@ class JointSearch:
         self._is_sum = len(goal.ranks) == 1 and goal.ranks[0].keys() <= SUMS and not bounded
         self._is_sum &= not self._own_measures
 
-    def plans(self, sketch: Sketch, every: bool) -> Iterator[Plan]:
+    def plans(self, sketch: Sketch, all_rounds: bool) -> Iterator[Plan]:
         """Search, and yield each chain's plan of each round.
 
-        Unless `every` one is wanted, a goal that is a plain sum needs only the last and best.
+        Without `all_rounds`, a goal that is a plain sum gets only the best plan of the last.
         """
         found = None
-        for chains, found in self._rounds_of(sketch):  # noqa: B007
-            if every or not self._is_sum:
-                yield from (self._routed(chain).plan for chain in chains)
-        if found and self._is_sum and not every:
-            yield self._routed(found).plan
+        for chains, found in self._search_rounds(sketch):  # noqa: B007
+            if all_rounds or not self._is_sum:
+                yield from (self._route_sketch(chain).plan for chain in chains)
+        if found and self._is_sum and not all_rounds:
+            yield self._route_sketch(found).plan
 
     def feasible_plan(self, sketch: Sketch) -> Plan | None:
         """Search, and let the problem alone judge. None if it finds some stretch infeasible."""
-        for _, found in self._rounds_of(sketch):
+        for _, found in self._search_rounds(sketch):
             sketch = found
         parts = (part for _, part in self._new_stretches(sketch, False) if lines_in(part))
         problems = (self._make_problem(self._wave, part) for part in parts)
         if any(score(problem, problem.start())[1] for problem in problems):
             return None
-        return self._routed(sketch).plan
+        return self._route_sketch(sketch).plan
 
-    def _rounds_of(self, sketch: Sketch) -> Iterator[tuple[list[Sketch], Sketch]]:
-        """After each round, the sketch of each chain, and the best by the problem's cost."""
+    def _search_rounds(self, sketch: Sketch) -> Iterator[tuple[list[Sketch], Sketch]]:
+        """Run the rounds. After each, yield every chain's sketch, and the one of least cost."""
         if not (n_lines := lines_in(sketch)):
             return
         effort = self._plan_budget(sketch) / n_lines
@@ -135,11 +135,11 @@ class JointSearch:
         for number, step in enumerate(_plan_rounds(effort, self._whole, often)):
             if self._limit and self._limit.left <= self._reserve:
                 break
-            runs = list(self._runs(chains, step, spent))
+            runs = list(self._runs_of_round(chains, step, spent))
             found: list[tuple[Sketch, float]] = []
             for first in range(0, len(runs), _RUNS_AT_ONCE):
                 batch = runs[first : first + _RUNS_AT_ONCE]
-                found += self._solve_all(batch, number, step.keeps_best)
+                found += self._solve_runs(batch, number, step.keeps_best)
                 self._wave.report("search", round(1000 * batch[-1].ends), 1000)
             for chain, before in enumerate(chains):
                 own = sorted((run.first, k) for k, run in enumerate(runs) if run.chain == chain)
@@ -148,11 +148,11 @@ class JointSearch:
             spent += step.share
             yield chains, chains[costs.index(min(costs))]
 
-    def _routed(self, sketch: Sketch) -> _RoutedSketch:
+    def _route_sketch(self, sketch: Sketch) -> _RoutedSketch:
         """Route a sketch, unless it was the last. The router's lengths decide on the detours."""
         if not self._last or self._last.sketch is not sketch:
             wave, own = sketch.batched(self._wave)
-            tours = (own if own.max_detour is None else own.trimmed(wave))._routed(wave)
+            tours = (own if own.max_detour is None else own.trimmed(wave))._route_tours(wave)
             plan = wave.plan(tours)
             timed = {tour.list: tour for tour in plan.tours}
             self._last = _RoutedSketch(sketch, plan, [timed[tour.list] for tour in tours])
@@ -186,39 +186,44 @@ class JointSearch:
             self._n_iter = self._n_iter or usual
         return self._n_iter or usual
 
-    def _runs(self, chains: Sequence[Sketch], step: _Round, spent: float) -> Iterator[_StretchRun]:
-        """The runs of a round. The largest come first, so that the workers end together."""
+    def _runs_of_round(
+        self, chains: Sequence[Sketch], this_round: _Round, budget_spent: float
+    ) -> Iterator[_StretchRun]:
+        """Yield a run for each stretch of each chain, largest first, so that workers end together.
+
+        `budget_spent` is the share of the budget that earlier rounds have used.
+        """
         parts = [
-            (chain, first, replace(part, heat=step.heat))
+            (chain, first, replace(part, heat=this_round.heat))
             for chain, sketch in enumerate(chains)
-            for first, part in self._new_stretches(sketch, step.keeps_best)
+            for first, part in self._new_stretches(sketch, this_round.keeps_best)
         ]
         parts.sort(key=lambda entry: -lines_in(entry[2]))
         lines = [0, *accumulate(lines_in(part) for _, _, part in parts)]
-        marks = [spent + step.share * (count / lines[-1]) for count in lines]
+        marks = [budget_spent + this_round.share * (count / lines[-1]) for count in lines]
         for entry, span in zip(parts, pairwise(marks), strict=True):
             yield _StretchRun(*entry, *span)
 
-    def _new_stretches(self, sketch: Sketch, is_late: bool) -> Iterator[tuple[int, Sketch]]:
+    def _new_stretches(self, sketch: Sketch, is_final: bool) -> Iterator[tuple[int, Sketch]]:
         """Cut a sketch into stretches of consecutive tours, each with its first tour's number.
 
-        Each is given the times and limits that the other tours leave it.
-
-        In a round that `is_late`, what one stretch spoils for another could not be mended any more.
+        Each is given the times and limits that the other tours leave it. If the round `is_final`,
+        none may delay later orders, since that could not be mended any more.
         """
         is_team = self._wave.instance.picker.count > 1
         if self._whole or (self._is_sum and not is_team):
             yield from self._cut(sketch)
             return
-        _, plan, tours = self._routed(sketch)
+        _, plan, tours = self._route_sketch(sketch)
         if is_team and sketch.free != "lines":
             sketch, order = stretches.shuffled(sketch, self._n_pickers(sketch), self._random)
             tours = [tours[k] for k in order]
         outlook = Outlook(self._wave, sketch, plan, tours)
         for first, part in self._cut(sketch):
-            yield first, outlook.for_stretch(first, part, may_delay=not is_late)
+            yield first, outlook.for_stretch(first, part, may_delay=not is_final)
 
     def _cut(self, sketch: Sketch) -> Iterator[tuple[int, Sketch]]:
+        """The stretches with their first tours' numbers; just one if it is searched whole."""
         if self._whole:
             return iter([(0, sketch)])
         return stretches.cut(self._wave, sketch, self._n_pickers(sketch), self._random)
@@ -227,10 +232,13 @@ class JointSearch:
         """Those who have a tour, and as many idle ones as could get one."""
         return max(min(self._wave.instance.picker.count, len(self._wave)), sketch._pickers[-1] + 1)
 
-    def _solve_all(
-        self, runs: Sequence[_StretchRun], number: int, keeps_best: bool
+    def _solve_runs(
+        self, runs: Sequence[_StretchRun], round_number: int, keeps_best: bool
     ) -> list[tuple[Sketch, float]]:
-        """Each run's sketch to go on from, and its cost."""
+        """Make the runs on all workers. For each, return the sketch to go on from and its cost.
+
+        That is the best sketch that it saw if `keeps_best`, and else its last.
+        """
 
         def solve(run: _StretchRun) -> tuple[tuple[Sketch, float], int]:
             whole = self._n_iter
@@ -240,7 +248,7 @@ class JointSearch:
                 return (run.sketch, math.inf), 0
             problem = self._make_problem(self._wave, run.sketch)
             algorithm = self._with_budget(n_eval, seconds)
-            seed = self._wave.seed_for("joint", number, run.chain, run.first)
+            seed = self._wave.seed_for("joint", round_number, run.chain, run.first)
             result = run_checked(algorithm, problem, seed)
             return problem.outcome(algorithm, result, keeps_best), result.evaluations
 
@@ -249,7 +257,7 @@ class JointSearch:
         return [outcome for outcome, _ in answers]
 
     def _python_code(self, sketch: Sketch) -> tuple[object, ...] | None:
-        """The code that searches, if it holds the GIL."""
+        """The algorithm, problem, router and measures if the search holds the GIL; else None."""
         wave, algorithm = self._wave, self._algorithm
         plain = unchanged(class_of(self._make_problem), lookup("problem", "assignment"))
         routes = wave.router.is_policy or sketch.max_detour is not None
@@ -260,11 +268,11 @@ class JointSearch:
         holds |= not all(hasattr(function, "py_func") for function in measured)
         return (algorithm, self._make_problem, wave.router, *measured) if holds else None
 
-    def _time_for(self, run: _StretchRun, runs: Sequence[_StretchRun]) -> float:
-        """The seconds for one run: its share of the workers' time, at most what is left."""
+    def _time_for(self, run: _StretchRun, batch: Sequence[_StretchRun]) -> float:
+        """The seconds for one run of a `batch`: its share of the workers' time, if that is left."""
         assert self._limit
-        left = self._limit.left - self._reserve - self._seconds * (1 - runs[-1].ends)
-        own = self._seconds * (run.ends - run.begins) * min(self._wave.jobs, len(runs))
+        left = self._limit.left - self._reserve - self._seconds * (1 - batch[-1].ends)
+        own = self._seconds * (run.ends - run.begins) * min(self._wave.jobs, len(batch))
         return max(min(own, left), 0.0)
 
     def _with_budget(self, n_eval: int | None, seconds: float | None) -> Algorithm:
@@ -276,15 +284,20 @@ class JointSearch:
         return algorithm
 
 
-def _plan_rounds(effort: float, whole: bool, often: int) -> list[_Round]:
-    """The rounds of a search: cooling, then freezing. Stretches get `often` times as many.
+def _plan_rounds(evaluations_a_line: float, whole: bool, factor: int) -> list[_Round]:
+    """The rounds of a search: cooling, then freezing.
 
-    A short search starts cooler, since it could not make up for what heat destroys.
+    Unless the plan is searched `whole`, `factor` multiplies their number. A short search starts
+    cooler, since it could not make up for what heat destroys.
     """
-    hot = max(_HOT * min(effort / _FULL_HEAT, 1) ** 0.5, 1.2 * _COLD)
-    count = 1 if whole else often * min(max(int(effort / _LEAST_FOR_ROUND), 2), _MOST_ROUNDS)
+    hot = max(_HOT * min(evaluations_a_line / _FULL_HEAT, 1) ** 0.5, 1.2 * _COLD)
+    count = (
+        1
+        if whole
+        else factor * min(max(int(evaluations_a_line / _LEAST_FOR_ROUND), 2), _MOST_ROUNDS)
+    )
     cooling = pairwise(np.geomspace(hot, _COLD, count + 1).tolist())
-    freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 1 + 2 * often).tolist()))
+    freezing = list(pairwise(np.geomspace(_COLD, _FROZEN, 2 if whole else 1 + 2 * factor).tolist()))
     return [
         *(_Round((1 - _FREEZING) / count, heat, k == count) for k, heat in enumerate(cooling, 1)),
         *(_Round(_FREEZING / len(freezing), heat, True) for heat in freezing),

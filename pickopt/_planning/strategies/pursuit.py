@@ -33,7 +33,7 @@ def best_for_goal(wave: Wave, build: Builder) -> list[Tour]:
 
 
 def _without_carrying(wave: Wave) -> list[list[Tour]]:
-    """`traditional` in the order given, by due time, by release, and with the longest first."""
+    """Plans that carry nothing: in the order given, by due time, by release, and longest first."""
     tours, instance = tours_of(wave, wave.routes()), wave.instance
     keys = [np.zeros(len(wave))]
     keys += [wave.dues] if instance.due_times else []

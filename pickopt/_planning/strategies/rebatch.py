@@ -25,7 +25,7 @@ class Rebatch(Joint):
 
     def tours(self, wave: Wave) -> Plan:  # type: ignore[override]
         """The plan for the `wave`, with its new lists."""
-        best = min(self._plans(wave, every=False), key=wave.value)
+        best = min(self._plans(wave, all_rounds=False), key=wave.value)
         return make_plan(wave.batched(best.lists), self, best.tours)
 
     def _require_possible(self, wave: Wave) -> None:
@@ -36,6 +36,7 @@ class Rebatch(Joint):
         super()._require_possible(wave)
 
     def _to_search(self, wave: Wave, start: Plan) -> tuple[Wave, Sketch, Plan]:
+        """As for `Joint`, but the wave has a list for each order, so that orders can move."""
         orders, sketch = _by_orders(wave, Sketch.of(wave, start.tours))
         made, same = sketch.batched(orders)
         walks = sorted(start.tours, key=lambda tour: tour.picker or 0)

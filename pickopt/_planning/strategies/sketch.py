@@ -121,15 +121,15 @@ class Sketch:
         singles = [(tour,) for tour in range(len(lists))]
         return wave.batched(lists), replace(self, lists=singles, picks=picks, free="order")
 
-    def _routed(self, wave: Wave) -> list[Tour]:
-        """The router's tours, with their pickers. Each must have one list of the wave."""
+    def _route_tours(self, wave: Wave) -> list[Tour]:
+        """Route each tour's picks. Assumes one own list a tour: call `batched` first."""
         pairs = list(zip(self.lists, self.picks, strict=True))
         tours = wave.map(lambda pair: wave.tour(pair[0][0], pair[1]), pairs, pure=True)
         if wave.instance.picker.count == 1:
             return tours
         return [replace(x, picker=picker) for x, picker in zip(tours, self._pickers, strict=True)]
 
-    def _shelves(self, wave: Wave) -> dict[int, float]:
+    def _peak_on_shelves(self, wave: Wave) -> dict[int, float]:
         """The most that waits on each picker's shelf at one time."""
         home = {index: tour for tour, own in enumerate([*self.lists, *self.later]) for index in own}
         waiting, shelves = list(self.earlier), dict[int, float]()
@@ -145,13 +145,13 @@ class Sketch:
         """
         home = {index: tour for tour, own in enumerate(self.lists) for index in own}
         later = {index for own in self.later for index in own}
-        tours, most = [list(picks) for picks in self.picks], self._most_on_shelves(wave)
+        tours, most = [list(picks) for picks in self.picks], self._shelf_quotas(wave)
         waiting = [pick for pick in self.earlier if pick[0] in home or pick[0] in later]
         for tour, (picks, picker) in enumerate(zip(tours, self._pickers, strict=True)):
             waiting = [pick for pick in waiting if home.get(pick[0]) != tour]
             spare = [pick for pick in picks if home.get(pick[0], tour) != tour]
             shelf = most.get(picker, math.inf) - _volume(wave, waiting)
-            while spare and not self._allows(wave, picks, self.lists[tour], shelf):
+            while spare and not self._keeps_limits(wave, picks, self.lists[tour], shelf):
                 # A detour is dear to measure, and seldom the doing of one line.
                 for _ in range(len(spare) // 2 + 1 if self.max_detour is not None else 1):
                     picks.remove(spare[-1])
@@ -159,26 +159,28 @@ class Sketch:
             waiting += [pick for pick in picks if home.get(pick[0]) != tour]
         return replace(self, picks=tours)
 
-    def _most_on_shelves(self, wave: Wave) -> dict[int, float]:
-        """What each picker may stage; nothing is said if the limit holds already."""
+    def _shelf_quotas(self, wave: Wave) -> dict[int, float]:
+        """The volume that each picker may stage under `max_staged`; empty if that holds already."""
         if self.max_staged is None:
             return {}
-        total = math.fsum((shelves := self._shelves(wave)).values())
+        total = math.fsum((shelves := self._peak_on_shelves(wave)).values())
         if total <= self.max_staged + TOLERANCE:
             return {}
         margin = TOLERANCE / len(shelves)
         return {who: self.max_staged * (shelf / total) + margin for who, shelf in shelves.items()}
 
-    def _allows(self, wave: Wave, picks: Picks, own: Sequence[int], shelf: float) -> bool:
-        """Whether a tour keeps the limits, if there is room for `shelf` more at the depot."""
-        carried = [pick for pick in picks if pick[0] not in own]
+    def _keeps_limits(
+        self, wave: Wave, picks: Picks, own_lists: Sequence[int], shelf_room: float
+    ) -> bool:
+        """Whether a tour of `picks` keeps to the cart, `max_carry`, `max_detour` and its shelf."""
+        carried = [pick for pick in picks if pick[0] not in own_lists]
         if wave.room(picks) < 0 or (wave.max_carry is not None and len(carried) > wave.max_carry):
             return False
-        if _volume(wave, carried) > shelf:
+        if _volume(wave, carried) > shelf_room:
             return False
         if self.max_detour is None:
             return True
-        direct = wave.tour(0, [pick for pick in picks if pick[0] in own]).distance
+        direct = wave.tour(0, [pick for pick in picks if pick[0] in own_lists]).distance
         return wave.tour(0, picks).distance - direct <= self.max_detour + TOLERANCE
 
 

@@ -96,7 +96,7 @@ def window_for(wave: Wave, window: int | None) -> int:
         window = _USUAL_WINDOW
         _log.info("a long wave: each next list is chosen among %d (strategy.window)", window)
     window = min(window or len(wave), len(wave))
-    require_room(window, window, copies=2 if wave._leaders else 1)
+    require_room(window, window, copies=2 if wave._n_leaders else 1)
     return window
 
 
@@ -112,9 +112,9 @@ def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
             picker = chain._picker_for(index, None if index in chain._picker_of else picker)
             before, carrier = team.last.get(picker), team.carrier(picker, index)
             # Carry for it, then re-route what remains of it.
-            chain.append(index, savings._lines_for(carrier, index), picker=picker)
+            chain.append(index, savings._lines_already_selected(carrier, index), picker=picker)
             if before:
-                savings._forget(before.list)
+                savings._forget_row(before.list)
         if current := chain.current_of(picker):
             savings.update(current)
     return chain.tours()

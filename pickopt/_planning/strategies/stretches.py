@@ -57,7 +57,7 @@ def cut(
 
 
 def _cuts_anywhere(sketch: Sketch, size: int, random: np.random.Generator) -> list[int]:
-    """The first tours of stretches of `size`, from a random offset."""
+    """Cut every `size` tours from a random offset, and return each stretch's first tour."""
     cuts, stop, lines = [0], 1 + int(random.integers(size)), 0
     for tour, picks in enumerate(sketch.picks):
         if tour == stop or (tour - cuts[-1] > 1 and lines + len(picks) > STRETCH_LINES):
@@ -67,7 +67,10 @@ def _cuts_anywhere(sketch: Sketch, size: int, random: np.random.Generator) -> li
 
 
 def _cuts_between_pickers(wave: Wave, sketch: Sketch, size: int) -> list[int]:
-    """The first tours of stretches of two or more whole pickers; none if these are too large."""
+    """Cut into stretches of two or more whole pickers, and return each one's first tour.
+
+    A stretch has about `size` tours. Returns [] if the pickers are too few or have too much work.
+    """
     tours, lines = Counter(sketch._pickers), Counter[int]()
     for picker, picks in zip(sketch._pickers, sketch.picks, strict=True):
         lines[picker] += len(picks)
@@ -106,7 +109,7 @@ class Outlook:
         goal, instance = wave.goal, plan.applied_to(wave.instance)
         self._sketch, self._tours, self._pickers = sketch, tours, np.array(sketch._pickers)
         self._n_lines, self._n_pickers = lines_in(sketch), int(self._pickers[-1]) + 1
-        self._shelves = sketch._shelves(wave) if sketch.max_staged is not None else {}
+        self._shelves = sketch._peak_on_shelves(wave) if sketch.max_staged is not None else {}
         self._spare = {
             x: most - goal.functions[x](instance, plan) for x, most in goal.limits.items()
         }
@@ -118,7 +121,10 @@ class Outlook:
             self._slack[k] = min((slack for slack in slacks if slack >= 0), default=np.inf)
 
     def for_stretch(self, first: int, part: Sketch, may_delay: bool) -> Sketch:
-        """`part` with its surroundings. Unless it `may_delay`, it gets no later order's slack."""
+        """The stretch `part`, which begins at tour `first`, with its surroundings filled in.
+
+        Only if it `may_delay` can it use up some of the slack of later orders.
+        """
         tours, pickers, stop = self._tours, self._pickers, first + len(part.lists)
         begins, ends = np.searchsorted(pickers, [pickers[stop - 1], pickers[stop - 1] + 1])
         end, around = tours[stop - 1].end, part.surroundings
@@ -144,11 +150,14 @@ class Outlook:
         part = replace(part, surroundings=around)
         return self._with_shelves(part, goes_on) if self._shelves else part
 
-    def _with_shelves(self, part: Sketch, goes_on: bool) -> Sketch:
-        """`part` with its pickers' share of `max_staged`. A shared picker's shelf is set aside."""
+    def _with_shelves(self, part: Sketch, has_earlier_tours: bool) -> Sketch:
+        """`part` with its pickers' share of `max_staged`.
+
+        A picker who also has tours before or after `part` has that whole share set aside.
+        """
         shelves, around = self._shelves, part.surroundings
         spare = max((part.max_staged or 0.0) - math.fsum(shelves.values()), 0.0) / len(shelves)
         quotas = [shelves[around.first_picker + x] + spare for x in dict.fromkeys(part._pickers)]
-        aside = quotas[0] * goes_on, quotas[-1] * bool(part.later)
+        aside = quotas[0] * has_earlier_tours, quotas[-1] * bool(part.later)
         around = replace(around, shelves=aside)
         return replace(part, max_staged=math.fsum(quotas), surroundings=around)
