@@ -236,7 +236,7 @@ _call_take, _call_put, _call_price, _call_keep, _call_options, _call_distance, _
 _call_cost_with = caller(_signature(Draft, "cost_with"))
 
 
-def _with_view(function: Callable[..., Ints]) -> None:
+def _array_method(function: Callable[..., Ints]) -> None:
     """Make `function` a method of `Draft` that returns an array, which `Draft.method` cannot."""
 
     def choose(draft: Any, number: Any) -> Any:
@@ -302,6 +302,7 @@ def distance(draft: Draft, item: int, other: int) -> float:
 
 @Draft.method
 def _list_options(draft: Draft, item: int) -> int:
+    """Write the groups worth trying for `item` into `_found`, and return how many they are."""
     if not 0 <= item < len(draft.x):
         raise IndexError("options: there is no such item")
     return _call_options(draft._options, (draft, item, draft._found))
@@ -309,18 +310,19 @@ def _list_options(draft: Draft, item: int) -> int:
 
 @Draft.method
 def _list_members(draft: Draft, group: int) -> int:
+    """Write the items of `group` into `_listed`, and return how many they are."""
     if not 0 <= group < draft.n_groups:
         raise IndexError("members: there is no such group")
     return _call_options(draft._members, (draft, group, draft._listed))
 
 
-@_with_view
+@_array_method
 def options(draft: Draft, number: int) -> Ints:
     """The groups worth trying for the item of this `number`. The next call overwrites them."""
     return draft._found[: draft._list_options(number)]
 
 
-@_with_view
+@_array_method
 def members(draft: Draft, number: int) -> Ints:
     """The items of the group of this `number`. The next call overwrites them."""
     return draft._listed[: draft._list_members(number)]

@@ -5,7 +5,7 @@ from pickopt.kit import LENGTH_SIGNATURE, Ints, Layout, Partial, name_of, stands
 
 
 def compiled_length(router: Algorithm, layout: Layout, stops: Ints) -> Partial | None:
-    """None if the router has none, or none that was written for its present `solve`."""
+    """The router's `compiled_length`, checked; None if it has none for its present `solve`."""
     if not stands_in(router, "compiled_length", "solve"):
         return None
     length = router.compiled_length(layout, stops)

@@ -157,7 +157,10 @@ class SelectionProblem(Problem):
         return min(saved, self._cost_put_back(tour, len(stay), spend) - result.cost)
 
     def _cost_put_back(self, tour: Ints, kept: int, spend: Callable[[int], None]) -> float:
-        """The next list's own cost, once each of `tour[kept:]` has gone where that is least."""
+        """Insert each gene of `tour[kept:]` where it costs least, in place; return the tour's cost.
+
+        `spend` is told how many tours are scored.
+        """
         whole = self.next_routing
         for size in range(kept + 1, len(tour) + 1):
             # A cost need not judge a part of a tour rightly, so each part has its own problem.

@@ -87,7 +87,10 @@ class SequencingProblem(Problem):
         return chain.tours()
 
     def _work_out_step(self, before: Route | None, index: int) -> tuple[Route, float]:
-        """The route of a list after the route `before`, and what it adds to the total."""
+        """Route list `index` without the lines that the route `before` carries for it.
+
+        Returns the route, and the distance or time that it adds.
+        """
         wave = self.wave
         fetched = wave.select(before, index)[0] if before else ()
         route = wave.route(index, fetched)
@@ -100,7 +103,7 @@ class SequencingProblem(Problem):
 
 
 def _cached(method: Callable[..., Any]) -> Callable[..., Any]:
-    """A wave's `route` or `select`, whose last argument is a list of lines, with a memory."""
+    """Wrap a wave's `route` or `select` in a cache, with lists of lines as tuples."""
     remembering = lru_cache(_REMEMBERED_STEPS)(method)
 
     def call(*arguments: Any) -> Any:

@@ -43,7 +43,7 @@ _IF_MEASURED, _IF_BALANCED, _FEW_LINES = 0.75, 1.15, 5_000
 
 
 def make_draft(numbering: Numbering, rules: Decoder) -> TourDraft:
-    """The draft of the sketch's own tours. `tune` must follow."""
+    """The draft of the sketch's own tours. Call `tune` on it before it is searched."""
     size, n_lines, active = numbering.n_tours, len(numbering.lines), rules.measurer.active
     longest = np.sort(np.bincount(numbering.line_bundles))[-rules.reach - 1 :].sum()
     if numbering.shares_lists:
@@ -145,7 +145,7 @@ def _lines_in_wave(numbering: Numbering) -> int:
 
 
 def usual_iterations(numbering: Numbering) -> float:
-    """For the whole wave, if it is like the sketch. Time then grows in step with the lines."""
+    """The default iterations for the whole wave, if its tours are like the sketch's."""
     n_lines = _lines_in_wave(numbering)
     work: float = max(n_lines * _WORK, min(n_lines * _WORK_IF_SMALL, _SMALL_WAVE))
     if numbering.reach > 1:  # harder, and each further tour within reach slows an iteration

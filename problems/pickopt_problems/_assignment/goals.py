@@ -136,6 +136,7 @@ class GoalTerms:
 
 
 def _tour_measure(name: str, function: Callable[..., float]) -> Partial:
+    """Wrap the measure `name`, a function of one tour, so that kernels can call it."""
     try:
         return Partial(function, OF_TOUR)
     except PluginError as error:

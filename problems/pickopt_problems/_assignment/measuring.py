@@ -90,7 +90,11 @@ def staged_after(measurer: Measurer, totals: Floats, last: int) -> float:
 def measure_tours(
     measurer: Measurer, totals: Floats, counts: Ints, homes: Ints, pickers: Ints, used: int
 ) -> None:
-    """Start each tour as early as it may, and work out all values but those of `of_plan`."""
+    """Start each of the first `used` tours as early as it may, and fill the measurer's `values`.
+
+    `counts` has each tour's number of lines, and `homes` each bundle's tour. The values of
+    `of_plan` are left as they are.
+    """
     values, starts, ends = measurer.values, measurer.starts, measurer.ends
     for tour in range(used):
         starts[tour] = totals[tour, RELEASE]
@@ -122,6 +126,11 @@ def measure_tours(
 
 @inline
 def _measure_lateness(measurer: Measurer, homes: Ints, used: int, last_end: float) -> None:
+    """Set the tardiness, the late orders and `first_dues` from the ends of the `used` tours.
+
+    `homes` has each bundle's tour. `last_end` is when the last picker ends, which delays the orders
+    after this part of the plan.
+    """
     ends, first_dues = measurer.ends, measurer.first_dues
     overdue = max(last_end - measurer.deadline, 0.0)
     tardiness = measurer.late_after * last_end + overdue
@@ -139,6 +148,7 @@ def _measure_lateness(measurer: Measurer, homes: Ints, used: int, last_end: floa
 
 @inline
 def _measure_shelves(measurer: Measurer, totals: Floats, pickers: Ints, used: int) -> None:
+    """Set the most that waits on each picker's shelf, and their sum as the staged volume."""
     shelves, total = measurer.shelves, 0.0
     for picker, least in enumerate(measurer.least_shelves):
         shelves[picker] = least
@@ -190,10 +200,10 @@ def set_emphasis(measurer: Measurer, emphasis: float) -> None:
 
 
 @inline
-def slope(measurer: Measurer, number: int) -> float:
+def slope(measurer: Measurer, measure: int) -> float:
     """What one more unit of a measure now costs in the search."""
-    at_limit = measurer.values[number] >= measurer.limits[number]
-    return measurer.weights[number] + measurer.limit_weights[number] * at_limit
+    at_limit = measurer.values[measure] >= measurer.limits[measure]
+    return measurer.weights[measure] + measurer.limit_weights[measure] * at_limit
 
 
 @lean_kernel
@@ -203,7 +213,8 @@ def local_price(
 ) -> float:  # fmt: skip
     """About what a line adds to the weighted values in a tour that is `ahead` of its home.
 
-    It leaves out the delay of later tours, which is much the same wherever the line goes.
+    The tour has `count` lines, and gets longer by `added`. This leaves out the delay of later
+    tours, which is much the same wherever the line goes.
     """
     length, load, carried = totals[tour, LENGTH], totals[tour, LOAD], totals[tour, CARRIED]
     start, due = measurer.starts[tour], measurer.first_dues[tour]

@@ -74,13 +74,19 @@ class Numbering:
         for (index, _), volume in zip(waiting, self._volumes(waiting), strict=True):
             self._staged_before[: position[index]] += volume
 
-    def _pickers_of(self, sketch: Sketch, team: int) -> Ints:
+    def _pickers_of(self, sketch: Sketch, team_size: int) -> Ints:
         """Set `n_pickers`, and return the picker of each tour, spare place and later list."""
         given = list(sketch.pickers) or [0] * self.size
-        if len(given) != self.size or given != sorted(given) or not set(given) <= set(range(team)):
-            raise InputError(f"a sketch needs a picker below {team} for each tour, in rising order")
+        if (
+            len(given) != self.size
+            or given != sorted(given)
+            or not set(given) <= set(range(team_size))
+        ):
+            raise InputError(
+                f"a sketch needs a picker below {team_size} for each tour, in rising order"
+            )
         self.n_pickers = sketch.surroundings.n_pickers or max(
-            min(team, self.n_tours), max(given, default=0) + 1
+            min(team_size, self.n_tours), max(given, default=0) + 1
         )
         return _ints(given + [self.n_pickers - 1] * (self.n_tours + self.reach - self.size))
 
@@ -140,6 +146,7 @@ class Numbering:
         )
 
     def decoder(self, length: Partial) -> Decoder:
+        """A new `Decoder` for this sketch, which measures a tour's stops by `length`."""
         wave, sketch, lists = self.wave, self.sketch, self.wave.instance.lists
         per_distance, per_line, per_tour = self.terms.prices
         stages = sketch.max_staged is not None or self.terms.used[STAGED]
@@ -220,4 +227,5 @@ def _ints(values: Sequence[int]) -> Ints:
 
 
 def _upper_bound(most: float | None) -> float:
+    """A limit with some tolerance added; infinity for None."""
     return math.inf if most is None else most + TOLERANCE / 2  # half is kept for inexact sums

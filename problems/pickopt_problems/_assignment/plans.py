@@ -23,7 +23,7 @@ class PlanMaker:
     def __init__(self, wave: Wave, length: Callable[[Picks], float] | None = None) -> None:
         self._wave, self._length = wave, length
         self._tour = lru_cache(_TOURS_KEPT)(self._make_tour)
-        self._batched = lru_cache(_BATCHINGS_KEPT)(self._batch)
+        self._batched = lru_cache(_BATCHINGS_KEPT)(self._batched_instance)
         self._walk = lru_cache(_TOURS_KEPT)(self._find_walk)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -39,10 +39,13 @@ class PlanMaker:
         instance = self._batched(lists)[0]
         return instance, Plan.of(instance, tours, seed=self._wave.seed)
 
-    def _batch(
+    def _batched_instance(
         self, lists: Sequence[Sequence[int]] | None
     ) -> tuple[Instance, dict[tuple[int, int], Pick]]:
-        """The instance with these lists, or else the wave's, and what it calls each line."""
+        """Merge the wave's lists as `lists` groups their indices, unless it is None.
+
+        Returns the instance, and its `Pick` for each (list, line) of the wave.
+        """
         wave = self._wave
         given = named = [(k, line) for k, x in enumerate(wave.stops) for line in range(len(x))]
         if lists:
@@ -54,6 +57,7 @@ class PlanMaker:
     def _make_tour(
         self, lists: Sequence[Sequence[int]] | None, index: int, picks: Picks, picker: int
     ) -> Tour:
+        """The tour through `picks` for list `index` of the instance batched into `lists`."""
         (instance, names), (ordered, walk) = self._batched(lists), self._walk(picks)
         name, named = instance.lists[index].id, tuple(map(names.__getitem__, ordered))
         own = [pick.list for pick in named].count(name)

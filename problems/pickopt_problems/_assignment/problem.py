@@ -147,10 +147,12 @@ class AssignmentProblem(Problem):
             return None
         draft = self._latest = make_draft(self._numbering, self._new_decoder())
         length = None if draft.by_policy else self._numbering.length_in_order
-        self._ask_python(draft.rules, partial(self._sketch_of, draft), PlanMaker(self.wave, length))
+        self._attach_plan_measures(
+            draft.rules, partial(self._sketch_of, draft), PlanMaker(self.wave, length)
+        )
         draft.in_python |= not self._numbering.terms.is_compiled
         tune(draft, self._numbering)
-        draft.iterations = self._budget(True)
+        draft.iterations = self._default_iterations(True)
         return draft
 
     def sketch(self, x: Genome) -> Sketch:
@@ -169,7 +171,7 @@ class AssignmentProblem(Problem):
 
     def budget(self, algorithm: Algorithm) -> int:
         """The evaluations that `algorithm` should get on the whole wave, if nobody says."""
-        return self._budget(_anneals(algorithm), algorithm.runs_in_python())
+        return self._default_iterations(_is_ruin_recreate(algorithm), algorithm.runs_in_python())
 
     def outcome(self, algorithm: Algorithm, result: Result, best: bool) -> tuple[Sketch, float]:
         """Where to go on after a run of `algorithm`, and its cost. Feasible if the start is.
@@ -177,7 +179,7 @@ class AssignmentProblem(Problem):
         That is the better of the `result` and the start. An annealing that is to be continued goes
         on from its last state instead, unless the `best` is asked for.
         """
-        if self._latest is not None and _anneals(algorithm) and self._plain:
+        if self._latest is not None and _is_ruin_recreate(algorithm) and self._plain:
             last = self._latest
             if self._numbering.measures_tours:  # then the order of the picks matters
                 costs = [
@@ -227,7 +229,9 @@ class AssignmentProblem(Problem):
         if sum(map(len, self._given.lists)) != len(self.wave):
             raise UnsupportedError("a plan, or a measure of one, needs the tours of all the lists")
 
-    def _ask_python(self, rules: Rules, sketch: Callable[[], Sketch], make: PlanMaker) -> None:
+    def _attach_plan_measures(
+        self, rules: Rules, sketch: Callable[[], Sketch], make: PlanMaker
+    ) -> None:
         """Let the kernels measure the plan of `sketch()` by the functions that need a whole one."""
         if functions := list(self._numbering.terms.of_plan.values()):
             rules.measurer.of_plan = Partial(PlanMeasures(make, functions, sketch), OF_PLAN)
@@ -237,8 +241,11 @@ class AssignmentProblem(Problem):
         """Whether there is no callback, and no subclass has changed the cost or the draft."""
         return not self.callback and unchanged(self, AssignmentProblem, *COST_METHODS, "draft")
 
-    def _budget(self, anneals: bool, in_python: bool = False) -> int:
-        """The default number of iterations: fewer, the more of the work is done in Python."""
+    def _default_iterations(self, anneals: bool, in_python: bool = False) -> int:
+        """The default number of iterations: fewer, the more of the work is done in Python.
+
+        The arguments say whether the algorithm is ruin and recreate, and whether it holds the GIL.
+        """
         if self._length_router is None:
             slower: float = _ASKING_PYTHON * (1 if self.wave.router.is_policy else 3)
         elif not anneals:
@@ -279,7 +286,7 @@ class AssignmentProblem(Problem):
             at_stop = dict(zip(self._numbering.rows.tolist(), self.lines, strict=False))
             length = Partial(_length_in_python, LENGTH_SIGNATURE, self.wave, at_stop)
         decoder = self._numbering.decoder(length)
-        self._ask_python(decoder, partial(self._decoded, decoder), self._make_plan)
+        self._attach_plan_measures(decoder, partial(self._decoded, decoder), self._make_plan)
         if self._given.surroundings.headroom and decoder.measurer.active:
             total_cost(self._numbering.start, decoder)
             decoder.measurer.limits = self._numbering.terms.limits_in_part(decoder.measurer.values)
@@ -293,9 +300,10 @@ class AssignmentProblem(Problem):
         return self._decoders[thread]
 
 
-def _anneals(algorithm: Algorithm) -> bool:
+def _is_ruin_recreate(algorithm: Algorithm) -> bool:
     return isinstance(algorithm, lookup("batching", "ruin-recreate"))
 
 
 def _length_in_python(stops: Ints, wave: Wave, at_row: dict[int, tuple[int, int]]) -> float:
+    """The length of the router's tour through `stops`. `at_row[stop + 1]` is a pick at a stop."""
     return wave.tour(0, [at_row[stop + 1] for stop in stops.tolist()]).distance

@@ -30,7 +30,7 @@ def reorder(tours: TourDraft, seed: int) -> None:
     one, other = integer_from(seed, count), integer_from(seed + STEP, max(count - 1, 1))
     other += other >= one
     first, last = rules.first_free + min(one, other), rules.first_free + max(one, other)
-    runs = (_RUNS_IF_TIMED if _is_timed(tours) else _RUNS) * rules.measurer.active
+    runs = (_RUNS_IF_TIMED if _has_order_times(tours) else _RUNS) * rules.measurer.active
     if (
         count < 2
         or tours.pickers[first] != tours.pickers[last]
@@ -61,7 +61,7 @@ def reorder(tours: TourDraft, seed: int) -> None:
 
 
 @inline
-def _is_timed(tours: TourDraft) -> bool:
+def _has_order_times(tours: TourDraft) -> bool:
     measurer = tours.rules.measurer
     return measurer.active != 0 and len(measurer.dues) + len(measurer.line_releases) > 0
 
@@ -85,38 +85,47 @@ def _position_near_in_time(tours: TourDraft, first: int, stop: int, tour: int, s
 
 
 @lean_kernel
-def _swap_runs(tours: TourDraft, one: int, seed: int) -> None:
-    """Let the tours from `one` on change places with some of any picker's, or with none."""
+def _swap_runs(tours: TourDraft, start: int, seed: int) -> None:
+    """Swap a run of tours from `start` on with a run, perhaps empty, of a random picker's."""
     pickers, targets, homes = tours.pickers, tours.targets, tours.homes
-    owner, partner = pickers[one], integer_from(seed, tours.rules.n_pickers)
+    owner, partner = pickers[start], integer_from(seed, tours.rules.n_pickers)
     first, stop = _tours_of(tours, partner)
     other = first + integer_from(seed + STEP, stop - first + 1)
     tails = owner != partner and float_from(seed + 3 * STEP) < _TAILS
-    by_time = _is_timed(tours) or (tails and tours.rules.measurer.active != 0)
+    by_time = _has_order_times(tours) or (tails and tours.rules.measurer.active != 0)
     if by_time and float_from(seed + 2 * STEP) < _SAME_TIME:
-        other = _position_near_in_time(tours, first, stop, one, seed + STEP)
-    size, other_size = _tours_of(tours, owner)[1] - one, stop - other
+        other = _position_near_in_time(tours, first, stop, start, seed + STEP)
+    size, other_size = _tours_of(tours, owner)[1] - start, stop - other
     if not tails:
         longest = 1 + integer_from(seed + 4 * STEP, _LONGEST_RUN)
         size = min(size, 1 + integer_from(seed + 5 * STEP, longest))
         other_size = min(other_size, integer_from(seed + 6 * STEP, longest + 1))
-    if partner < owner or other < one:
-        one, size, owner, other, other_size, partner = other, other_size, partner, one, size, owner
+    if partner < owner or other < start:
+        start, size, owner, other, other_size, partner = (
+            other,
+            other_size,
+            partner,
+            start,
+            size,
+            owner,
+        )
     end = other + other_size
-    if one + size > other or (owner == partner and one + size == other and not size * other_size):
+    if start + size > other or (
+        owner == partner and start + size == other and not size * other_size
+    ):
         return
-    for tour in range(one, end):
+    for tour in range(start, end):
         target, picker = tour + other_size - size, tours.kept_pickers[tour]
-        if tour < one + size:
-            target, picker = end - size + tour - one, partner
+        if tour < start + size:
+            target, picker = end - size + tour - start, partner
         elif tour >= other:
-            target, picker = one + tour - other, owner
+            target, picker = start + tour - other, owner
         targets[tour], pickers[target] = target, picker
     for bundle in range(len(homes)):
-        if one <= homes[bundle] < end:
+        if start <= homes[bundle] < end:
             homes[bundle] = targets[homes[bundle]]
-    moved = (other if size == other_size else one, end - 1)
-    _move_tours(tours, (one, one + size - 1), moved, (one, end - size), seed)
+    moved = (other if size == other_size else start, end - 1)
+    _move_tours(tours, (start, start + size - 1), moved, (start, end - size), seed)
 
 
 @lean_kernel
@@ -128,7 +137,7 @@ def exchange(tours: TourDraft, seed: int) -> None:
     alone = starts[source + 1] - starts[source] == 1
     if float_from(seed + STEP) < _OPENING and not alone and tours.used < rules.n_tours:
         opened = rules.first_free + integer_from(seed + 2 * STEP, count + 1)
-        _shift(tours, opened, 1)
+        _shift_lists(tours, opened, 1)
         before = tours.pickers[opened - 1] if opened else 0
         choices = tours.kept_pickers[opened] - before + 1
         tours.pickers[opened] = before + integer_from(seed + 3 * STEP, choices)
@@ -141,7 +150,7 @@ def exchange(tours: TourDraft, seed: int) -> None:
         target = rules.first_free + integer_from(seed, count)
         if nearby:
             target = source + (-1, 1, -1, 1, -2, 2)[integer_from(seed, 6)]
-        elif _is_timed(tours) and float_from(seed - STEP) < _SAME_TIME:
+        elif _has_order_times(tours) and float_from(seed - STEP) < _SAME_TIME:
             first, stop = _tours_of(tours, tours.pickers[target])
             target = min(
                 _position_near_in_time(tours, first, stop, source, seed - 2 * STEP), stop - 1
@@ -154,7 +163,7 @@ def exchange(tours: TourDraft, seed: int) -> None:
         elif left == 0:
             stop = tours.used
             tours.targets[source] = _DROPPED
-            _shift(tours, source + 1, -1)
+            _shift_lists(tours, source + 1, -1)
             _move_tours(tours, (target, target), (source, stop - 1), (target, source), seed)
         if left >= 0:
             return
@@ -186,8 +195,8 @@ def _swap_until_fitting(tours: TourDraft, order: int, source: int, target: int, 
 
 
 @lean_kernel
-def _shift(tours: TourDraft, first: int, by: int) -> None:
-    """Move all lists from `first` on, with their tours."""
+def _shift_lists(tours: TourDraft, first: int, by: int) -> None:
+    """Move the lists from position `first` on `by` places, and set their tours' `targets`."""
     for bundle in range(len(tours.homes)):
         tours.homes[bundle] += by * (tours.homes[bundle] >= first)
     for tour in range(first, tours.used):
@@ -199,18 +208,19 @@ def _shift(tours: TourDraft, first: int, by: int) -> None:
 @lean_kernel
 def _move_tours(
     tours: TourDraft,
-    one: tuple[int, int],
-    other: tuple[int, int],
+    one_range: tuple[int, int],
+    other_range: tuple[int, int],
     joins: tuple[int, int],
     seed: int,
 ) -> None:
-    """Send the tours to their targets, after a change of the lists in two ranges.
+    """Move the lines of each changed tour to its `targets` entry. Those out of reach come loose.
 
-    A range is its first and its last tour. `joins` are two tours that have new neighbours.
+    The lists have changed in two ranges, each given as its first and its last tour. `joins` are two
+    tours that have new neighbours.
     """
     rules, lines, counts, x = tours.rules, tours.lines, tours.counts, tours.x
     tours.rearranged, tours.changed_at[0], tours.changed_at[1] = 1, joins[0], joins[1]
-    for first, last in (one, other):
+    for first, last in (one_range, other_range):
         for tour in range(max(first - rules.reach, 0), last + 1):
             save_for_undo(tours, tour)
     changed = tours.changed[ITERATION, : tours.n_changed[ITERATION]]

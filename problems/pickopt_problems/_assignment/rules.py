@@ -98,7 +98,7 @@ class Decoder(Rules):
 
 @inline
 def add_stop(stops: Ints, count: int, stop: int) -> int:
-    """Keep `stops[:count]` ascending and distinct; return the new count."""
+    """Insert `stop` into the ascending `stops[:count]` unless it is there; return the new count."""
     slot = count
     while slot and stops[slot - 1] > stop:
         slot -= 1
@@ -160,7 +160,7 @@ def decode(x: Ints, decoder: Decoder) -> int:
 
 @inline
 def _decode_pickers(genes: Ints, decoder: Decoder, used: int) -> None:
-    """The genes of the tours in use, put in rising order, are their pickers."""
+    """Fill `decoder.pickers`: the genes of the `used` tours, sorted, are their pickers."""
     pickers, first, last = decoder.pickers, decoder.first_free, decoder.n_pickers - 1
     for tour in range(len(pickers)):
         pickers[tour] = decoder.fixed_pickers[tour] if tour < used else last
@@ -187,6 +187,7 @@ def _link_lines(x: Ints, decoder: Decoder) -> int:
 
 @lean_kernel
 def _length_of(decoder: Decoder, tour: int, own_only: bool) -> float:
+    """The router's length for a tour that `_link_lines` made; if `own_only`, without carrying."""
     count, line = 0, decoder.first[tour]
     while line != _NONE:
         if not own_only or decoder.homes[decoder.bundles[line]] == tour:

@@ -73,7 +73,10 @@ def recreate(tours: TourDraft, seed: int) -> None:
 
 @inline
 def _try_cuts(tours: TourDraft, threshold: float, seed: int) -> None:
-    """Ruin and recreate where the lists have changed, until the cost is within the limit."""
+    """Ruin and recreate where the lists have changed, until the cost is within the limit.
+
+    A trial is kept if it adds no more than a random share of `threshold`.
+    """
     tours.level, tours.kept_costs[TRIAL] = TRIAL, tours.cost
     tours.kept_weighted[TRIAL] = tours.weighted
     for trial in range(_REPAIR_TRIALS):
@@ -128,9 +131,10 @@ def _cut_strings(tours: TourDraft, centre: int, seed: int) -> None:
 
 @lean_kernel
 def _put_back(tours: TourDraft, limit: float, threshold: float, seed: int) -> bool:
-    """Insert the loose lines, in random order or the farthest first. Gives up above `limit`.
+    """Insert the loose lines, and say whether all fit and the cost is within `limit`.
 
-    Noise lets a line that lies on two tours go to either, which spreads the spare room.
+    They go in random order or the farthest first. Noise in proportion to `threshold` lets a line
+    that lies on two tours go to either, which spreads the spare room.
     """
     rules, loose, rows, from_depot = tours.rules, tours.loose, tours.rows, tours.distances[0]
     noise, farthest_first = threshold * tours.noise, integer_from(seed, 2)
@@ -178,7 +182,7 @@ def _put_back(tours: TourDraft, limit: float, threshold: float, seed: int) -> bo
 
 @inline
 def _make_room(tours: TourDraft, line: int, home: int, seed: int) -> bool:
-    """Loosen lines that a line's own tour carries, until it fits there."""
+    """Loosen lines that the tour `home` carries until `line` fits it. False if it never does."""
     totals, rules = tours.totals[home], tours.rules
     while totals[LOAD] + rules.volumes[line] > rules.room:
         if not totals[CARRIED]:
@@ -190,7 +194,7 @@ def _make_room(tours: TourDraft, line: int, home: int, seed: int) -> bool:
 
 @inline
 def _loosen_carried(tours: TourDraft, tour: int, seed: int) -> None:
-    """Loosen a random one of the lines that a tour carries. It must carry some."""
+    """Loosen a random one of the lines that a tour carries. Assumes that it carries some."""
     slot = integer_from(seed, tours.counts[tour])
     while home_of(tours, tours.lines[tour, slot + 1]) == tour:
         slot = (slot + 1) % tours.counts[tour]
@@ -199,6 +203,7 @@ def _loosen_carried(tours: TourDraft, tour: int, seed: int) -> None:
 
 @inline
 def _loosen(tours: TourDraft, tour: int, start: int, size: int) -> None:
+    """Move `size` lines of a tour, from the slot `start` on, to `loose`."""
     for slot in range(start, start + size):
         tours.loose[tours.n_loose] = tours.lines[tour, slot]
         tours.n_loose += 1

@@ -131,7 +131,8 @@ def remeasure(tours: TourDraft, complete: bool) -> None:
 
 
 @lean_kernel
-def _copy(tours: TourDraft, source: int, target: int) -> None:
+def _copy_tour(tours: TourDraft, source: int, target: int) -> None:
+    """Copy a tour's lines, legs and totals from the row `source` to the row `target`."""
     lines, legs, totals = tours.lines, tours.legs, tours.totals
     count = tours.counts[target] = tours.counts[source]
     one, other = np.uint64(source), np.uint64(target)
@@ -148,7 +149,7 @@ def save_for_undo(tours: TourDraft, tour: int) -> None:
         if not tours.is_changed[level, tour]:
             tours.is_changed[level, tour], tours.changed[level, tours.n_changed[level]] = 1, tour
             tours.n_changed[level] += 1
-            _copy(tours, tour, (level + 1) * tours.rules.n_tours + tour)
+            _copy_tour(tours, tour, (level + 1) * tours.rules.n_tours + tour)
 
 
 @lean_kernel
@@ -158,7 +159,7 @@ def settle(tours: TourDraft, accepted: bool) -> None:
     for tour in tours.changed[level, : tours.n_changed[level]]:
         tours.is_changed[level, tour] = 0
         if not accepted:
-            _copy(tours, (level + 1) * tours.rules.n_tours + tour, tour)
+            _copy_tour(tours, (level + 1) * tours.rules.n_tours + tour, tour)
             for line in tours.lines[tour, 1 : tours.counts[tour] + 1]:
                 x[line] = tour
     tours.n_changed[level] = tours.n_loose = 0
@@ -169,7 +170,10 @@ def settle(tours: TourDraft, accepted: bool) -> None:
 
 @lean_kernel
 def router_length(tours: TourDraft, tour: int, own_only: bool, extra: int) -> float:
-    """The router's length for a tour's lines, and the line `extra` unless it is negative."""
+    """The router's length for a tour's lines, and the line `extra` unless it is negative.
+
+    With `own_only`, the lines that it carries are left out.
+    """
     rules, count = tours.rules, 0
     for line in tours.lines[tour, 1 : tours.counts[tour] + 1]:
         if not own_only or home_of(tours, line) == tour:
@@ -212,7 +216,7 @@ def recount(tours: TourDraft, tour: int) -> None:
 
 @lean_kernel
 def remove(tours: TourDraft, tour: int, start: int, size: int) -> None:
-    """Take `size` consecutive lines out of a tour."""
+    """Take `size` consecutive lines out of a tour, from the slot `start` on; the first is 1."""
     save_for_undo(tours, tour)
     lines, x = tours.lines[tour], tours.x
     for line in lines[start : start + size]:
@@ -253,15 +257,15 @@ def insert(tours: TourDraft, line: int, tour: int, slot: int, added: float) -> N
 
 
 @lean_kernel
-def _exceeds_staging(tours: TourDraft, first: int, stop: int, more: float) -> bool:
-    """Whether too much would wait after one of the tours from `first` up to `stop`."""
+def _exceeds_staging(tours: TourDraft, first: int, stop: int, added_volume: float) -> bool:
+    """Whether `max_staged` would be exceeded after one of the tours from `first` up to `stop`."""
     measurer, picker, most = tours.rules.measurer, tours.pickers[first], tours.rules.max_staged
     if tours.rules.n_pickers > 1:
         most -= measurer.values[STAGED] - measurer.shelves[picker]
     for tour in range(first, min(stop, tours.used)):
         if (
             tours.pickers[tour] == picker
-            and staged_after(measurer, tours.totals, tour) + more > most
+            and staged_after(measurer, tours.totals, tour) + added_volume > most
         ):
             return True
     return False
@@ -271,7 +275,11 @@ def _exceeds_staging(tours: TourDraft, first: int, stop: int, more: float) -> bo
 def best_insertion(
     tours: TourDraft, line: int, tour: int, bound: float
 ) -> tuple[float, int, float]:
-    """A line's price in a tour within reach, its best slot there, and the length that it adds."""
+    """A line's price in a tour, its best slot there, and the length that it adds.
+
+    The price is infinite if a limit bars it, and perhaps if it is over `bound`. Assumes that the
+    tour is within the line's reach.
+    """
     rules, totals, home = tours.rules, tours.totals[tour], home_of(tours, line)
     volume, charge = rules.volumes[line], rules.per_line * (tour != home)
     too_dear = charge >= bound and not (tours.by_policy or tours.prices_locally)
@@ -383,6 +391,7 @@ def _keep_lists(tours: TourDraft) -> None:
 
 @lean_kernel
 def undo(tours: TourDraft) -> None:
+    """Put the tours, lists and pickers back as they were last kept."""
     settle(tours, False)
     if tours.rearranged:
         homes, kept = tours.homes, tours.kept_homes
@@ -399,7 +408,7 @@ def undo(tours: TourDraft) -> None:
 def save_best(tours: TourDraft) -> None:
     """Copy the draft, since its genome does not tell the order in which the lines are picked."""
     for tour in range(tours.used):
-        _copy(tours, tour, (BEST + 1) * tours.rules.n_tours + tour)
+        _copy_tour(tours, tour, (BEST + 1) * tours.rules.n_tours + tour)
         tours.best_pickers[tour] = tours.pickers[tour]
     for bundle, home in enumerate(tours.homes):
         tours.best_homes[bundle] = home
@@ -418,6 +427,7 @@ def take(tours: TourDraft, line: int) -> None:
 
 @lean_kernel
 def price(tours: TourDraft, line: int, tour: int, bound: float) -> float:
+    """What a loose line would add to a tour; infinite if that is out of reach. See `Steps`."""
     home = home_of(tours, line)
     within = first_in_reach(tours, home) <= tour <= home and tour < tours.used
     return best_insertion(tours, line, tour, bound)[0] if within else np.inf
@@ -425,6 +435,7 @@ def price(tours: TourDraft, line: int, tour: int, bound: float) -> float:
 
 @lean_kernel
 def put(tours: TourDraft, line: int, tour: int) -> None:
+    """Insert a loose line into a tour where it adds least."""
     _, slot, added = best_insertion(tours, line, tour, np.inf)
     insert(tours, line, tour, slot, added)
     if tours.rules.measurer.active:
@@ -433,6 +444,7 @@ def put(tours: TourDraft, line: int, tour: int) -> None:
 
 @lean_kernel
 def options(tours: TourDraft, line: int, out: Ints) -> int:
+    """Write the tours that may pick a line into `out`, latest first, and return their number."""
     if line >= len(tours.rules.volumes):
         return 0  # the gene of a list, an order or a picker
     home = home_of(tours, line)
@@ -444,6 +456,7 @@ def options(tours: TourDraft, line: int, out: Ints) -> int:
 
 @lean_kernel
 def members(tours: TourDraft, tour: int, out: Ints) -> int:
+    """Write a tour's lines into `out`, and return how many they are."""
     count = tours.counts[tour] if tour < tours.used else 0
     for slot in range(count):
         out[slot] = tours.lines[tour, slot + 1]

@@ -42,7 +42,10 @@ class Effort(NamedTuple):
 def effort_of(
     places: Places, x: Ints, layout: Layout, router: Algorithm, compiled: bool, has_dues: bool
 ) -> Effort:
-    """The default budgets, if the lists are like those of `x`. Times are in microseconds."""
+    """The default budgets, if the lists are like those of the genome `x`.
+
+    `compiled` says whether the router's length is. Times are in microseconds.
+    """
     size, n_lists = len(x), max(len(np.unique(x)), 1)
     visits = {(group, k) for group, own in zip(x.tolist(), places.each, strict=True) for k in own}
     per_list = size / n_lists

@@ -78,7 +78,7 @@ def _rebuild(lists: ListsDraft) -> None:
     lists.cost, lists.excess, lists.spare_lists = lists.scorer.fixed_cost, 0.0, spare_lists
     lists.n_overfull = lists.n_moved = lists.n_changed = lists.n_loose = 0
     for group in range(len(lists.x)):
-        lists.costs[group] = _cost(lists, group)
+        lists.costs[group] = _group_cost(lists, group)
         lists.cost += lists.costs[group]
         lists.excess += _overload(lists, lists.loads[group])
         lists.n_overfull += lists.loads[group] > lists.room
@@ -90,7 +90,7 @@ def _rebuild(lists: ListsDraft) -> None:
 
 
 @inline
-def _cost(lists: ListsDraft, group: int) -> float:
+def _group_cost(lists: ListsDraft, group: int) -> float:
     return list_cost(lists.scorer, lists.keys[group], lists.first[group], lists.following)
 
 
@@ -131,7 +131,7 @@ def _update_totals(lists: ListsDraft, group: int, volume: float) -> None:
         lists.is_changed[group], lists.changed[lists.n_changed] = 1, group
         lists.old_costs[group], lists.old_loads[group] = old_cost, old_load
         lists.n_changed += 1
-    cost, load = _cost(lists, group), old_load + volume
+    cost, load = _group_cost(lists, group), old_load + volume
     lists.costs[group], lists.loads[group] = cost, load
     lists.cost += cost - old_cost
     lists.n_overfull += int(load > lists.room) - int(old_load > lists.room)
@@ -141,6 +141,7 @@ def _update_totals(lists: ListsDraft, group: int, volume: float) -> None:
 
 @lean_kernel
 def take(lists: ListsDraft, order: int) -> None:
+    """Take an order out of its list, note that for undoing, and update the order's `worth`."""
     group = lists.x[order]
     if lists.came_from[order] == _UNMOVED:
         lists.came_from[order], lists.moved[lists.n_moved] = group, order
@@ -159,6 +160,7 @@ def put(lists: ListsDraft, order: int, group: int) -> None:
 
 @lean_kernel
 def price(lists: ListsDraft, order: int, group: int, bound: float) -> float:
+    """What the order would add to list `group`, penalty included; see `Steps`."""
     load, first = lists.loads[group], lists.first[group]
     penalty = lists.penalty * (_overload(lists, load + lists.sizes[order]) - _overload(lists, load))
     if penalty >= bound or (first != NONE and not lists.may_move(first)):
@@ -170,6 +172,7 @@ def price(lists: ListsDraft, order: int, group: int, bound: float) -> float:
 
 @lean_kernel
 def cost_with(lists: ListsDraft, group: int, added: int, removed: int) -> float:
+    """What list `group` would cost with the order `added` and without `removed`, or `NONE`."""
     scorer, key = lists.scorer, lists.keys[np.uint64(group)]
     key += scorer.keys[np.uint64(added)] if added != NONE else 0
     key -= scorer.keys[np.uint64(removed)] if removed != NONE else 0
@@ -193,6 +196,7 @@ def valid(lists: ListsDraft) -> bool:
 
 @lean_kernel
 def keep(lists: ListsDraft) -> None:
+    """Make the changes since the last `keep` final."""
     for group in lists.changed[: lists.n_changed]:
         load, order = 0.0, lists.first[group]
         while order != NONE:  # summed anew, so that no rounding builds up
@@ -235,7 +239,10 @@ def _clear_undo_log(lists: ListsDraft) -> None:
 
 @lean_kernel
 def options(lists: ListsDraft, order: int, out: Ints) -> int:
-    """List the lists in use, and an empty one. The changed ones have room, so they come first."""
+    """Write the lists in use and an empty one into `out`, and return how many they are.
+
+    The changed ones have room, so they come first.
+    """
     count, empty = 0, NONE
     for group in lists.changed[: lists.n_changed]:
         out[count] = group
@@ -256,6 +263,7 @@ def options(lists: ListsDraft, order: int, out: Ints) -> int:
 
 @lean_kernel
 def members(lists: ListsDraft, group: int, out: Ints) -> int:
+    """Write the orders of list `group` into `out`, and return how many they are."""
     count, order = 0, lists.first[group]
     while order != NONE:
         out[count], count, order = order, count + 1, lists.following[order]
@@ -264,6 +272,7 @@ def members(lists: ListsDraft, group: int, out: Ints) -> int:
 
 @lean_kernel
 def distance(lists: ListsDraft, order: int, other: int) -> float:
+    """How unlike two orders are in place: the sum of the differences of their profiles."""
     one, two, total = lists.profiles[order], lists.profiles[other], 0
     for landmark in range(len(one)):
         total += abs(one[landmark] - two[landmark])

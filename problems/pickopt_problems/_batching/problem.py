@@ -256,10 +256,10 @@ class BatchingProblem(Problem):
         for rule in "fcfs", "seed", "savings":
             yield self._by_rule(rule, [arrival])
 
-    def _by_rule(self, rule: str, periods: Sequence[Ints]) -> Ints:
-        """The genome of the lists that a registered rule makes of each period's orders."""
+    def _by_rule(self, rule: str, order_groups: Sequence[Ints]) -> Ints:
+        """Batch each group of orders by itself with a registered rule, and return the genome."""
         x, number = np.zeros(self.n_var, dtype=np.int64), 0
-        for period in periods:
+        for period in order_groups:
             orders = [self.orders[index] for index in period.tolist()]
             for batch in lookup("batching", rule)(orders, self.layout, self.capacity):
                 x[period[batch]], number = number, number + 1
@@ -349,7 +349,7 @@ class BatchingProblem(Problem):
 def _length_by_solving(
     chosen: Ints, orders: Sequence[PickList], layout: Layout, router: Algorithm
 ) -> float:
-    """The length of a list by the router's `solve`, always with one seed so that it repeats."""
+    """The tour length of the orders with the indices `chosen`, by `solve` with a fixed seed."""
     lines = [line for order in sorted(chosen.tolist()) for line in orders[order].lines]
     if not lines:
         return 0.0

@@ -92,7 +92,10 @@ def make_scorer(
     by_orders: bool,
     **more: Any,
 ) -> Scorer:
-    """A scorer of this kind, with `more` members. Without them, a list costs its length."""
+    """A scorer of this kind, with `more` members. Without them, a list costs its length.
+
+    `length` measures a list's tour from its stops, or from its orders if `by_orders`.
+    """
     size = len(volumes)
     known = np.zeros(2 << min(size + 4, 18), dtype=np.int64)
     return kind(
@@ -124,7 +127,7 @@ def is_known(scorer: Scorer, key: int) -> bool:
 
 @inline
 def list_cost(scorer: Scorer, key: int, first: int, following: Ints) -> float:
-    """The cost of the list that begins with the order `first`."""
+    """The cost of the list that is linked from the order `first` on, cached under `key`."""
     slot = np.uint64(key & (len(scorer.known) - 2))
     if scorer.known[slot] != key:
         scorer.known_costs[slot + np.uint64(1)] = _route_list(scorer, first, following)

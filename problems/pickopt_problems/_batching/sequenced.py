@@ -65,25 +65,27 @@ class SequencedLists(ListsDraft):
 def _find_sequence(lists: SequencedLists) -> None:
     """Start from the sequence that the genome stands for, and improve it."""
     _, lists.soft_excess, lists.n_lists = arrange(lists.x, lists.timetable)
-    _copy(lists.timetable.sequence, lists.sequence, lists.n_lists)
+    _copy_first(lists.timetable.sequence, lists.sequence, lists.n_lists)
     count = max(lists.n_lists, 1)
     _improve_sequence(lists, min(_TRIALS_AT_START * count, _MOST_TIMED_AT_START // count))
     _keep_sequence(lists)
 
 
 @inline
-def _copy(source: Ints, target: Ints, count: int) -> None:
+def _copy_first(source: Ints, target: Ints, count: int) -> None:
     for k in range(np.uint64(count)):
         target[k] = source[k]
 
 
 @inline
 def _time_list(lists: SequencedLists, group: int) -> None:
+    """Update the duration, release and due time of list `group` in the timetable."""
     time_list(lists.timetable, group, lists.keys[group], lists.first[group], lists.following)
 
 
 @inline
 def _tardiness(lists: SequencedLists, bound: float) -> float:
+    """Time the sequence, and return its tardiness; infinity once that is above `bound`."""
     sequence = lists.sequence[: lists.n_lists]
     return tardiness(lists.timetable, sequence, lists.first, lists.following, bound)
 
@@ -144,7 +146,7 @@ def _best_position(
 
 
 @inline
-def _draw(lists: SequencedLists, limit: int) -> int:
+def _random_below(lists: SequencedLists, limit: int) -> int:
     lists.random_state += STEP
     return integer_from(lists.random_state, limit)
 
@@ -156,12 +158,12 @@ def _improve_sequence(lists: SequencedLists, trials: int) -> None:
     if not lists.soft_excess or count < 2:
         return
     _tardiness(lists, np.inf)
-    late_at, reach = table.late[_draw(lists, table.n_late)], 2 * table.n_pickers + 1
+    late_at, reach = table.late[_random_below(lists, table.n_late)], 2 * table.n_pickers + 1
     for _ in range(trials):
-        one = late_at - _draw(lists, min(reach, late_at + 1))
-        span = reach if _draw(lists, 4) else count
+        one = late_at - _random_below(lists, min(reach, late_at + 1))
+        span = reach if _random_below(lists, 4) else count
         low, high = max(one - span, 0), min(one + span, count - 1)
-        other = low + _draw(lists, high - low)
+        other = low + _random_below(lists, high - low)
         other += other >= one
         # A change that gains nothing is kept only if it does not upset the order of due times.
         dues = (
@@ -169,7 +171,7 @@ def _improve_sequence(lists: SequencedLists, trials: int) -> None:
             table.list_dues[sequence[max(one, other)]],
         )
         bound = lists.soft_excess + (TOLERANCE if dues[0] >= dues[1] else -TOLERANCE)
-        swaps = _draw(lists, 2)
+        swaps = _random_below(lists, 2)
         _swap_or_move(sequence, one, other, swaps)
         late = _tardiness(lists, bound)
         if late > bound:
@@ -179,11 +181,12 @@ def _improve_sequence(lists: SequencedLists, trials: int) -> None:
             if not late:
                 return
         if table.n_late:
-            late_at = table.late[_draw(lists, table.n_late)]
+            late_at = table.late[_random_below(lists, table.n_late)]
 
 
 @inline
 def _swap_or_move(sequence: Ints, one: int, other: int, swaps: int) -> None:
+    """Swap the entries at two positions if `swaps`; else move that at `one` to `other`."""
     if swaps:
         sequence[one], sequence[other] = sequence[other], sequence[one]
     else:
@@ -192,6 +195,7 @@ def _swap_or_move(sequence: Ints, one: int, other: int, swaps: int) -> None:
 
 @lean_kernel
 def _take(lists: SequencedLists, order: int) -> None:
+    """Take an order out of its list. A list that is left empty leaves the sequence."""
     group = lists.x[order]
     plain.take(lists, order)
     _time_list(lists, group)
@@ -204,6 +208,7 @@ def _take(lists: SequencedLists, order: int) -> None:
 
 @inline
 def _append_if_new(lists: SequencedLists, group: int) -> bool:
+    """Append list `group` to the sequence if it has no order yet, and say whether it did."""
     is_new = lists.first[group] == NONE
     if is_new:
         lists.sequence[lists.n_lists] = group
@@ -213,6 +218,10 @@ def _append_if_new(lists: SequencedLists, group: int) -> bool:
 
 @lean_kernel
 def _price(lists: SequencedLists, order: int, group: int, bound: float) -> float:
+    """What the order would add to list `group`, tardiness included; perhaps infinite over `bound`.
+
+    It notes the list's best position and the tardiness then, for `_put`.
+    """
     price = plain.price(lists, order, group, bound)
     if price >= bound:
         return np.inf
@@ -290,7 +299,7 @@ def _keep_sequence(lists: SequencedLists) -> None:
 
 @lean_kernel
 def _cost_with(lists: SequencedLists, group: int, added: int, removed: int) -> float:
-    """The list's own cost, and an estimate of the penalty that the change would add."""
+    """The cost of list `group` with `added` and without `removed`, plus estimated lateness."""
     cost, table = plain.cost_with(lists, group, added, removed), lists.timetable
     end = lists.kept_ends[group] if lists.first[group] != NONE else 0.0
     longer, late = cost - lists.costs[group], 0.0
@@ -311,7 +320,7 @@ def _undo(lists: SequencedLists) -> None:
     for group in lists.changed[:n_changed]:
         _time_list(lists, group)
     lists.n_lists, lists.soft_excess = lists.old_n_lists, lists.old_tardiness
-    _copy(lists.old_sequence, lists.sequence, lists.n_lists)
+    _copy_first(lists.old_sequence, lists.sequence, lists.n_lists)
 
 
 _STEPS = Steps(

@@ -24,7 +24,7 @@ class Times(NamedTuple):
 def seconds_of(
     name: str, given: Mapping[str, float], orders: Sequence[PickList], default: float
 ) -> Floats:
-    """The time that `given` has for each order's id. `name` is for a message."""
+    """Each order's time in `given`, or else `default`. `name` is for a message."""
     known = {order.id for order in orders}
     for order, seconds in given.items():
         if order not in known:
@@ -81,7 +81,10 @@ def timetable_members(times: Times, orders: Sequence[PickList]) -> dict[str, Any
 
 @inline
 def time_list(table: Timetable, group: int, key: int, order: int, following: Ints) -> None:
-    """Note the duration, release and due time of the list that begins with `order`."""
+    """Note the duration, release and due time of list `group`, whose cost is cached under `key`.
+
+    Its orders are linked by `following` from `order` on.
+    """
     duration, release, due = list_cost(table, key, order, following), 0.0, np.inf
     while order != NONE:
         duration += table.pick_times[order]
@@ -95,7 +98,10 @@ def time_list(table: Timetable, group: int, key: int, order: int, following: Int
 def tardiness(
     table: Timetable, sequence: Ints, first: Ints, following: Ints, bound: float
 ) -> float:
-    """The seconds by which the orders are late, summed; or infinity once that is above `bound`."""
+    """Time the lists of `sequence`, and sum the orders' tardiness; infinity once above `bound`.
+
+    `first` has each list's first order, and `following` each order's next.
+    """
     free, n_pickers, total, one = table.free, np.uint64(table.n_pickers), 0.0, np.uint64(1)
     for picker in range(n_pickers):
         free[picker] = 0.0
