@@ -69,12 +69,12 @@ def compare(
                 progress=lambda what, done, total: progress(f"{run[0]}: {what}", done, total),
             )
 
-        plans, refusals = _attempt(solve, runs)
+        plans, refusals = _solve_each(solve, runs)
         if "traditional" not in (run[0] for run in plans):
             raise UnsupportedError(refusals[0])
         # The lateness of traditional has been told.
         with hiding_messages(lateness_log, lambda message: True):
-            routed, router_refusals = _attempt(solve, router_runs)
+            routed, router_refusals = _solve_each(solve, router_runs)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
     _print_strategies(instance, list(plans.values()))
@@ -85,16 +85,16 @@ def compare(
 
 
 def _compiling_ahead(
-    instance: "pickopt.Instance", names: list[str], jobs: int | None
+    instance: "pickopt.Instance", strategies: list[str], jobs: int | None
 ) -> AbstractContextManager[None]:
     """On a first run, a second core compiles for these strategies while the earlier ones run."""
     from pickopt._native.ahead import compiling_ahead
     from pickopt._native.workers import worker_count
     from pickopt._planning.warm_up import rehearse, small_piece
 
-    if not names or worker_count(jobs) < 2:
+    if not strategies or worker_count(jobs) < 2:
         return nullcontext()
-    return compiling_ahead(partial(rehearse, small_piece(instance), names))
+    return compiling_ahead(partial(rehearse, small_piece(instance), strategies))
 
 
 def _pop_algorithm_name(kind: str, option: str | None, settings: dict[str, Any]) -> str | None:
@@ -133,27 +133,33 @@ def _settings_of_each(
 
 @contextmanager
 def _idle_warnings_once(
-    instance: "pickopt.Instance", runs: list[_Run], own: dict[_Run, dict[str, Any]], preset: str
+    instance: "pickopt.Instance",
+    runs: list[_Run],
+    settings_by_run: dict[_Run, dict[str, Any]],
+    preset: str,
 ) -> Iterator[None]:
     """Warn of the settings that are idle in every run that takes them; hide each run's warning."""
     from pickopt._contracts.settings import idle_notice
     from pickopt._planning.idle import idle_settings
     from pickopt._planning.solve import prepare
 
-    idle = {run: idle_settings(*prepare(instance, *run, preset, own[run])) for run in own}
+    idle = {
+        run: idle_settings(*prepare(instance, *run, preset, settings_by_run[run]))
+        for run in settings_by_run
+    }
     log = logging.getLogger("pickopt")
     for key, reason in {k: why for run in runs for k, why in idle[run].items()}.items():
-        if all(key in idle[run] for run in runs if "." not in key or key in own[run]):
+        if all(key in idle[run] for run in runs if "." not in key or key in settings_by_run[run]):
             log.warning("%s", idle_notice(key, reason))
     notices = {idle_notice(*item) for found in idle.values() for item in found.items()}
     with hiding_messages(log, notices.__contains__):
         yield
 
 
-def _attempt(
+def _solve_each(
     solve: Callable[[_Run], "pickopt.Plan"], runs: list[_Run]
 ) -> tuple[dict[_Run, "pickopt.Plan"], list[str]]:
-    """The plans of the runs that are possible, and the reasons against the others."""
+    """Solve each run. Return the plans, and the message of each run that is unsupported."""
     plans, refusals = {}, []
     for run in runs:
         try:
@@ -168,6 +174,7 @@ def _percent(part: float, whole: float) -> str:
 
 
 def _print_strategies(instance: "pickopt.Instance", plans: list["pickopt.Plan"]) -> None:
+    """Print a row for each plan, with what it saves on the first."""
     base, more = plans[0], shown_measures(instance, plans)
     rows = [
         [
@@ -189,6 +196,7 @@ def _print_strategies(instance: "pickopt.Instance", plans: list["pickopt.Plan"])
 
 
 def _print_routers(plans: list["pickopt.Plan"]) -> None:
+    """Print each plan's router, its distance, and its gap to the shortest."""
     proven = plans[0].settings["router"] == "exact"
     least = plans[0].distance if proven else min(plan.distance for plan in plans)
     rows = [

@@ -168,6 +168,7 @@ def plot(
 
 
 def _parse_range(option: str, text: str) -> tuple[int, int]:
+    """ "N" or "MIN-MAX" as (least, most). `option` is for the message."""
     low, dash, high = text.partition("-")
     try:
         return int(low), int(high if dash else low)
@@ -176,6 +177,7 @@ def _parse_range(option: str, text: str) -> tuple[int, int]:
 
 
 def _write_instance(instance: "pickopt.Instance", out: Path) -> None:
+    """Write the instance to `out`, and print how many lists and lines it has."""
     pickopt.write(instance, out)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"wrote {out}: {len(instance.lists)} lists, {lines} lines")

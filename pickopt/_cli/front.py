@@ -65,17 +65,18 @@ def front(
     print_table([["plan", *found.measures], *rows])
 
 
-def _write_front(found: "pickopt.Front", names: list[str], out: Path) -> None:
+def _write_front(found: "pickopt.Front", plan_names: list[str], out: Path) -> None:
     """Write a front's plans, table and pictures. A failure leaves an earlier front whole."""
     import csv
     import tempfile
 
     with tempfile.TemporaryDirectory(dir=out, prefix=".pickopt-") as folder:
-        for name, plan in zip(names, found, strict=True):
+        for name, plan in zip(plan_names, found, strict=True):
             pickopt.write(plan, Path(folder, f"{name}.json"))
         with open(Path(folder, _TABLE), "w", newline="", encoding="utf-8") as table:
             rows = (
-                [f"{x}.json", *row] for x, row in zip(names, found.values.tolist(), strict=True)
+                [f"{x}.json", *row]
+                for x, row in zip(plan_names, found.values.tolist(), strict=True)
             )
             csv.writer(table).writerows([["plan", *found.measures], *rows])
         for name in _PICTURES:

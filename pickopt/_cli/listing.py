@@ -39,6 +39,7 @@ def show_all(
 
 
 def _list_kind(kind: str, preset: str) -> None:
+    """Print each name that is registered as `kind`, with its summary and settings."""
     print(f"{kind}:")
     for name in sorted(pickopt.registered(kind)):
         try:

@@ -14,18 +14,18 @@ def shown_measures(instance: "pickopt.Instance", plans: Iterable["pickopt.Plan"]
         name
         for plan in plans
         for key in ("strategy.objective", "strategy.limits")
-        for name in _names_in(plan.settings.get(key))
+        for name in _measure_names_in(plan.settings.get(key))
         if name in pickopt.registered("measure")
     ]
     always = "time", "distance", "staged-volume"  # each command has its own place for these
     return [name for name in dict.fromkeys(measures_for(instance) + named) if name not in always]
 
 
-def _names_in(objective: object) -> list[str]:
+def _measure_names_in(objective: object) -> list[str]:
     if isinstance(objective, str):
         return [name.strip() for name in objective.split(",")]
     parts = objective if isinstance(objective, list | dict) else ()
-    return [name for part in parts for name in _names_in(part)]
+    return [name for part in parts for name in _measure_names_in(part)]
 
 
 def print_measures(instance: "pickopt.Instance", plan: "pickopt.Plan") -> None:

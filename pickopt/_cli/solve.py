@@ -80,6 +80,7 @@ def solve(
 
 
 def _print_tours(plan: "pickopt.Plan") -> None:
+    """Print a row for each tour and one of totals; above `_MOST_TOURS_SHOWN`, only the totals."""
     timetable = ["picker", "start", "end"] if plan._needs_timetable else []
     rows = [
         [tour.list, *(number(getattr(tour, x)) for x in (*_COLUMNS, *timetable))]

@@ -29,7 +29,7 @@ _WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
 
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
-    """Span one command. Inside another such span, it joins that one."""
+    """Inside the block, refuse to write a file that is read. Nested blocks share one record."""
     token = _inputs_and_outputs.set(_inputs_and_outputs.get() or ({}, {}))
     try:
         yield

@@ -40,6 +40,7 @@ def free_memory() -> float:
 
 
 def _bytes_left_under_limits() -> Iterator[float]:
+    """Yield the bytes left under each limit: the machine's, the process's, its control groups'."""
     used, machine = _read_sizes(_PROC / "self/status"), _read_sizes(_PROC / "meminfo")
     held = used.get("RssAnon", used.get("VmRSS", 0))
     with suppress(AttributeError, ValueError, OSError):  # Windows

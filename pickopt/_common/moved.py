@@ -42,4 +42,5 @@ class _FormerModules:
 
 
 def keep_former_modules() -> None:
+    """Install the import hook by which old pickles find classes that have moved."""
     sys.meta_path.append(_FormerModules())

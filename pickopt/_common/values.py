@@ -33,7 +33,7 @@ def is_number(value: object) -> bool:
 
 
 def require_like(kind: str, member: str, value: object, hint: str = "") -> None:
-    """Raise `InputError` unless `value` has this member of a `kind`."""
+    """Raise `InputError` that `value` is no `kind`, unless it has the attribute `member`."""
     if not hasattr(value, member):
         raise InputError(f"{brief(value)} is no {kind}{hint and '; '}{hint}")
 

@@ -40,6 +40,7 @@ def measure(instance: Instance, plan: Plan, name: MeasureChoice) -> float:
 
 
 def _checked_value(name: str, function: Measure, instance: Instance, plan: Plan) -> float:
+    """Call the measure `function`. Raises `PluginError` unless it returns a finite number."""
     try:
         value: Any = function(instance, plan)
     except (PickoptError, MemoryError):

@@ -119,7 +119,7 @@ def _without_pymoo_variable(value: Any) -> Any:
 
 
 def _object_for_name(setting: str, part: Any) -> Any:
-    """What a name stands for, if the setting takes names and this is one."""
+    """What is registered under `part`, if that is a name that `setting` takes; else `part`."""
     kind = "problem" if setting.endswith("problem") else setting
     is_name = isinstance(part, str) and kind in KINDS and part in registered(kind)
     return lookup(kind, part) if is_name else part
@@ -145,7 +145,10 @@ def is_operator_list(value: Any) -> bool:
 
 
 def with_parameters(setting: str, part: Any, changes: Mapping[str, Any], shown: str = "") -> Any:
-    """The value of `setting` with other keywords: a partial, or for an object a new one."""
+    """`part`, the value of `setting`, with other keywords: a partial, or for an object a new one.
+
+    `shown` is the setting's key in messages.
+    """
     shown = shown or setting
     if is_operator_list(part):
         return _with_listed_parameters(setting, list(part), changes)
@@ -210,7 +213,7 @@ def _checked_parameter(
 
 
 def _rebuilt(shown: str, operator: Any, changes: Mapping[str, Any]) -> Any:
-    """A new operator object with other keywords, from which its constructor may derive more."""
+    """Construct an operator object anew with `changes`. `shown` is its key in messages."""
     current = _constructor_values(operator)
     if all(np.array_equal(current[name], value) for name, value in changes.items()):
         return operator

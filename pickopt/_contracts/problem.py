@@ -120,7 +120,7 @@ class Problem(PymooProblem):
         """Values that are all at most 0 if the genome `x` is feasible."""
         if (kernels := self.kernels()) is None or kernels.constraints is None:
             return ()
-        return _as_limits(self, _call_checked(self, kernels.constraints, x, kernels))
+        return _as_constraints(self, _call_checked(self, kernels.constraints, x, kernels))
 
     def kernels(self) -> Kernels | None:
         """The objective as compiled functions, if it has that form. Each run asks anew."""
@@ -144,14 +144,14 @@ class Problem(PymooProblem):
             return self._n_declared
         first = np.arange(self.n_var) if self.genome == "permutation" else self.xl
         genome = np.broadcast_to(first, self.n_var).astype(self.vtype)
-        return len(_as_limits(self, self.constraints(genome)))
+        return len(_as_constraints(self, self.constraints(genome)))
 
     @n_ieq_constr.setter
     def n_ieq_constr(self, count: int) -> None:
         self._n_declared = count
 
     def _evaluate(self, x: Genome, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        scores = [_cost_and_limits(self, typed(self, row), self.n_obj) for row in x]
+        scores = [_cost_and_constraints(self, typed(self, row), self.n_obj) for row in x]
         out["F"] = np.array([cost for cost, _ in scores], dtype=float)
         limits = np.array([values for _, values in scores], dtype=float)
         if limits.size:
@@ -161,7 +161,7 @@ class Problem(PymooProblem):
         """Cost and total violation without pymoo's overhead; None if its methods are overridden."""
         if not evaluates_by_cost(self, Problem):
             return None
-        cost, limits = _cost_and_limits(self, x, 1)
+        cost, limits = _cost_and_constraints(self, x, 1)
         return cost, float(sum(max(value, 0) for value in limits))
 
 
@@ -180,10 +180,10 @@ def _call_checked(
         raise PluginError(f"problem {name} failed: IndexError: {error}") from error
 
 
-def _cost_and_limits(problem: Problem, x: Genome, n_obj: int) -> tuple[Any, list[float]]:
+def _cost_and_constraints(problem: Problem, x: Genome, n_obj: int) -> tuple[Any, list[float]]:
     """The answers of `cost` and `constraints`, checked. Either may write to its genome."""
     cost = _as_cost(problem, problem.cost(x.copy()), n_obj)
-    return cost, _as_limits(problem, problem.constraints(x))
+    return cost, _as_constraints(problem, problem.constraints(x))
 
 
 def _as_cost(problem: Problem, cost: Any, n_obj: int) -> Any:
@@ -197,14 +197,14 @@ def _as_cost(problem: Problem, cost: Any, n_obj: int) -> Any:
     return values[0] if n_obj == 1 else values
 
 
-def _as_limits(problem: Problem, limits: Any) -> list[float]:
+def _as_constraints(problem: Problem, answer: Any) -> list[float]:
     """What `constraints` has returned, as a list of floats."""
-    if isinstance(limits, tuple | list) and all(type(value) is float for value in limits):
-        return list(limits)
-    values = list(limits) if isinstance(limits, Iterator) else limits
+    if isinstance(answer, tuple | list) and all(type(value) is float for value in answer):
+        return list(answer)
+    values = list(answer) if isinstance(answer, Iterator) else answer
     if not _are_real(values):
         name = type(problem).__name__
-        raise PluginError(f"{name}.constraints must return numbers, not {limits!r}")
+        raise PluginError(f"{name}.constraints must return numbers, not {answer!r}")
     return np.ravel(values).astype(float).tolist()
 
 

@@ -118,6 +118,7 @@ def _numpydoc_entry(parameter: Parameter, paragraphs: list[str]) -> str:
 
 
 def _preset_paragraphs(cls: Any) -> Iterator[str]:
+    """Yield a paragraph for each preset of the class, which says what it sets."""
     for name, changes in cls.presets.items():
         listed = ", ".join(f"{key}={_value_text(value)}" for key, value in changes.items())
         text = f"{name!r} sets {listed or 'nothing'}."

@@ -38,6 +38,7 @@ def warn_if_roulette(reader: CodeType) -> None:
 
 @cache
 def _warn(name: str) -> None:
+    """Warn once that the roulette selection `name` favours the worst."""
     logging.getLogger("pickopt").warning(
         "%s favours the worst when it is given costs; register it in the problem's toolbox", name
     )

@@ -154,27 +154,29 @@ class Configurable(Declaring):
             changed = changed._rebuilt({head: part})
         return changed
 
-    def _rebuilt(self, own: dict[str, Any]) -> Self:
-        """A new object from the same arguments and assignments, but for the settings `own`."""
+    def _rebuilt(self, changes: dict[str, Any]) -> Self:
+        """A new object from the same arguments and assignments, but with these settings changed."""
         args, kwargs = self._arguments
-        kwargs = {key: value for key, value in kwargs.items() if key.partition(".")[0] not in own}
+        kwargs = {
+            key: value for key, value in kwargs.items() if key.partition(".")[0] not in changes
+        }
         try:
-            inspect.signature(type(self).__init__).bind(self, *args, **kwargs | own)
+            inspect.signature(type(self).__init__).bind(self, *args, **kwargs | changes)
         except TypeError as error:
             raise InputError(f"{type(self).__name__}.__init__ {error}") from None
-        changed = type(self)(*args, **kwargs | own)
-        changed._copy_assignments(self, own)
+        changed = type(self)(*args, **kwargs | changes)
+        changed._copy_assignments(self, changes)
         return changed
 
-    def _copy_assignments(self, other: "Configurable", but: Container[str] = ()) -> None:
+    def _copy_assignments(self, other: "Configurable", skipped: Container[str] = ()) -> None:
         """Repeat what was assigned to `other`, and to the parts that its constructor made."""
         assigned, theirs = vars(other).get("_assigned", ()), other.settings
         for name in assigned:
-            if name not in but:
+            if name not in skipped:
                 setattr(self, name, theirs[name])
         for name, part in self.settings.items():
             remade = part is not theirs[name] and type(part) is type(theirs[name])
-            if remade and isinstance(part, Configurable) and name not in but:
+            if remade and isinstance(part, Configurable) and name not in skipped:
                 part._copy_assignments(theirs[name])
 
     def __repr__(self) -> str:
@@ -257,7 +259,7 @@ def _fits_json(value: Any) -> bool:
 
 
 def _as_json(value: Any, setting: str = "") -> Any:
-    """A setting's value as JSON data, with functions and classes given by name."""
+    """A value as JSON data. Functions and classes go by their names, as `setting` knows them."""
     if isinstance(value, np.ndarray | np.generic) and _fits_json(value):
         return value.tolist()
     if value is None or isinstance(value, bool | int | float | str):

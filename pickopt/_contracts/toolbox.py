@@ -87,19 +87,19 @@ def make_toolbox(problem: Problem) -> base.Toolbox:
         toolbox.register("select", tools.selTournament, tournsize=3)
         toolbox.register("evaluate", _evaluate, problem)
     else:
-        toolbox.register("individual", _with_objectives, problem.n_obj, toolbox.individual)
+        toolbox.register("individual", _new_individual, problem.n_obj, toolbox.individual)
         toolbox.register("select", tools.selNSGA2)
-        toolbox.register("evaluate", _evaluate_all, problem)
+        toolbox.register("evaluate", _evaluate_objectives, problem)
     return toolbox
 
 
-def _with_objectives(count: int, make: Callable[[], Individual]) -> Individual:
+def _new_individual(n_objectives: int, make: Callable[[], Individual]) -> Individual:
     individual = make()
-    individual.fitness.weights = (-1.0,) * count
+    individual.fitness.weights = (-1.0,) * n_objectives
     return individual
 
 
-def _evaluate_all(problem: Problem, individual: Individual) -> tuple[float, ...]:
+def _evaluate_objectives(problem: Problem, individual: Individual) -> tuple[float, ...]:
     """Each objective of a genome. An infeasible one is behind all feasible ones in each."""
     out = problem.evaluate(np.array(individual)[None], return_as_dictionary=True)
     _, violation = cost_and_violation({**out, "F": 0.0})
@@ -158,6 +158,7 @@ def _mate_groups(problem: Problem, first: Individual, second: Individual) -> tup
 
 
 def _repaired(problem: Problem, individual: Individual) -> Individual:
+    """Repair `individual` in place, if the problem has a `repair`, and return it."""
     if hasattr(problem, "repair"):
         for item, group in enumerate(problem.repair(np.array(individual)).tolist()):
             individual[item] = group

@@ -104,7 +104,7 @@ def _pickers_and_turns(tours: Sequence[Tour]) -> tuple[Ints, Ints]:
 def _fault(
     instance: Instance, every_tour: Sequence[Tour], picks: _Picks, first: int, end: int
 ) -> str | None:
-    """A fault of the tours from `first` up to `end`, if they have any."""
+    """A fault of the tours from `first` up to `end`, in words; None if they have none."""
     layout, picker, table = instance.layout, instance.picker, instance._table
     tours, starts = every_tour[first:end], picks.starts[first : end + 1]
     rows = slice(starts[0], starts[-1])
@@ -143,13 +143,14 @@ def _fault(
     return None
 
 
-def _require_each_once(what: str, wanted: Sequence[object], found: Sequence[object]) -> None:
+def _require_each_once(noun: str, wanted: Sequence[object], found: Sequence[object]) -> None:
+    """Raise `InvalidPlanError` unless `found` has each of `wanted` once, and nothing else."""
     counts = Counter(found)
     for item in wanted:
         if (count := counts.pop(item, 0)) != 1:
-            raise InvalidPlanError(f"{what} {item!r} is picked {count} times, not once")
+            raise InvalidPlanError(f"{noun} {item!r} is picked {count} times, not once")
     for item in counts:
-        raise InvalidPlanError(f"{what} {item!r} is not in the instance")
+        raise InvalidPlanError(f"{noun} {item!r} is not in the instance")
 
 
 def _mismatch(what: str, stated: float, true: float) -> str | None:

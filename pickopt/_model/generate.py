@@ -133,6 +133,7 @@ def _estimated_time(wave: Instance, pick_list: PickList) -> float:
 
 
 def _least_and_most(name: str, given: int | tuple[int, int], limit: int) -> tuple[int, int]:
+    """The argument `name`, one number or a pair, as (least, most), checked up to `limit`."""
     ends = tuple(given) if isinstance(given, list | tuple) else (given, given)
     if len(ends) != 2:
         raise InputError(f"{name} must be one whole number or [least, most], not {given!r}")
@@ -144,7 +145,7 @@ def _least_and_most(name: str, given: int | tuple[int, int], limit: int) -> tupl
 
 
 def _stock(layout: Layout, rng: np.random.Generator) -> list[Line]:
-    """One SKU for each slot, in random order."""
+    """A line with its own SKU for each storage slot of the layout, in random order."""
 
     def shuffled(count: int) -> list[int]:
         return rng.choice(count, min(count, _MOST_SLOTS), replace=False).tolist()

@@ -352,13 +352,13 @@ def order_ids(pick_list: PickList) -> list[str]:
     return [pick_list.id if line.order is None else str(line.order) for line in pick_list.lines]
 
 
-def _tuple_of(kind: str, member: str, given: Iterable[_Item]) -> tuple[_Item, ...]:
-    """`given` as a tuple. Raises `InputError` unless each item has this member of a `kind`."""
+def _tuple_of(kind: str, attribute: str, given: Iterable[_Item]) -> tuple[_Item, ...]:
+    """`given` as a tuple. An item without `attribute` is refused as being no `kind`."""
     if not hasattr(given, "__getitem__"):
         require_like(f"sequence of {kind}s", "__iter__", given)
     items = tuple(given)
     for item in items:
-        if not hasattr(item, member):
+        if not hasattr(item, attribute):
             raise InputError(f"{brief(item)} is no {kind}")
     return items
 

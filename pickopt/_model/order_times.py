@@ -35,7 +35,7 @@ NO_TIMES = OrderTimes({})
 
 
 def checked_times(name: str, given: object, orders: Container[str]) -> OrderTimes:
-    """The argument `name` of an instance that has these `orders`."""
+    """`given` as `OrderTimes`, checked against the ids `orders`. `name` is for a message."""
     if isinstance(given, OrderTimes):  # another instance's, as after `replace(lists=some)`
         return OrderTimes({order: given[order] for order in given if order in orders})
     if not isinstance(given, Mapping):

@@ -153,7 +153,7 @@ class Plan:
 
 @contextmanager
 def plans_fault() -> Iterator[None]:
-    """Lists that cannot be made of an instance's orders are a fault of the plan that holds them."""
+    """Raise an `InputError` from inside as an `InvalidPlanError` about the plan's lists."""
     try:
         yield
     except InputError as error:

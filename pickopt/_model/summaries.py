@@ -12,13 +12,14 @@ _ROWS_SHOWN = 8
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 list" or "1,200 lists"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def html_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[object]], count: int
 ) -> str:
-    """The first few of `count` rows."""
+    """An HTML table of the first few `rows`, which says how many of `count` are left out."""
 
     def row(tag: str, cells: Sequence[object]) -> str:
         texts = (f"{cell:,.10g}" if isinstance(cell, float) else str(cell) for cell in cells)

@@ -60,7 +60,7 @@ def scheduled(
 
 
 def back_to_back(tours: Sequence[Tour]) -> tuple[Tour, ...]:
-    """Without an instance: no picker is picker 0, and no start is when the picker is free."""
+    """The tours with what they lack: picker 0, and a start as soon as the picker is free."""
     free: dict[int, float] = {}
     done = []
     for tour in tours:
@@ -95,20 +95,23 @@ def check_timetable(instance: Instance, tours: Sequence[Tour]) -> None:
         else:
             free[tour.picker] = tour.end
             continue
-        raise _fault(number, tour, f"it starts at {start:.10g}, before {cause}")
+        raise _tour_error(number, tour, f"it starts at {start:.10g}, before {cause}")
 
 
-def _require_pickers_and_starts(tours: Sequence[Tour], count: int) -> None:
+def _require_pickers_and_starts(tours: Sequence[Tour], n_pickers: int) -> None:
+    """Raise `InvalidPlanError` if a tour states an unknown picker, or a start that is no number."""
     for number, tour in enumerate(tours, start=1):
-        if not (tour.picker is None or (is_whole(tour.picker) and 0 <= tour.picker < count)):
-            known = "the only picker is 0" if count == 1 else f"they are 0 to {count - 1}"
-            raise _fault(number, tour, f"there is no picker {brief(tour.picker)}; {known}")
+        if not (tour.picker is None or (is_whole(tour.picker) and 0 <= tour.picker < n_pickers)):
+            known = "the only picker is 0" if n_pickers == 1 else f"they are 0 to {n_pickers - 1}"
+            raise _tour_error(number, tour, f"there is no picker {brief(tour.picker)}; {known}")
         start = tour._stated_start
         if not (start is None or (is_number(start) and abs(start) < 1e100)):
-            raise _fault(number, tour, f"its start must be a finite number, not {brief(start)}")
+            raise _tour_error(
+                number, tour, f"its start must be a finite number, not {brief(start)}"
+            )
 
 
-def _fault(number: int, tour: Tour, cause: str) -> InvalidPlanError:
+def _tour_error(number: int, tour: Tour, cause: str) -> InvalidPlanError:
     return InvalidPlanError(f"tour {number} (list {tour.list!r}): {cause}")
 
 

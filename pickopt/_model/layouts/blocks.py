@@ -179,11 +179,11 @@ class BlocksLayout(Layout):
             corners.append(end)
         return straighten([*corners, self.depot])
 
-    def _crossing(self, start: float, end: float) -> float:
-        """The y of the cross aisle to take; among equals the first one reached."""
-        below = min(int((start + NEAR) // self.block_depth), self.blocks)
+    def _crossing(self, from_y: float, to_y: float) -> float:
+        """The y of the best cross aisle between two aisles; among equals the first one reached."""
+        below = min(int((from_y + NEAR) // self.block_depth), self.blocks)
         ys = [k * self.block_depth for k in (below, min(below + 1, self.blocks))]
-        return min(ys, key=lambda y: round(abs(start - y) + abs(end - y), 7))
+        return min(ys, key=lambda y: round(abs(from_y - y) + abs(to_y - y), 7))
 
     def length(self, path: Walk) -> float:
         return float(self.lengths([path])[0])
@@ -207,7 +207,10 @@ class BlocksLayout(Layout):
         return np.bincount(walk_of_step, steps, len(paths)).astype(float)
 
     def _walkable(self, x: Floats, y: Floats, across: Floats, along: Floats) -> Bools:
-        """Whether each step stays in a cross aisle, or else in an aisle or on the depot's way."""
+        """Whether each step stays in a cross aisle, or else in an aisle or on the depot's way.
+
+        `x` and `y` are the corners; `across` and `along` are each step's length in x and in y.
+        """
         in_width, in_depth = _within(x, 0, self.width), _within(y, 0, self.depth)
         in_cross_aisle = in_width & in_depth & _is_multiple_of(y, self.block_depth)
         in_aisle = (in_width & _is_multiple_of(x, self.aisle_pitch))[:-1]

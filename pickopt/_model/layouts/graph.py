@@ -52,8 +52,8 @@ class GraphLayout(Layout):
         self._set_nodes(nodes, depot, end)
         both_ways, one_way = list(edges), list(arcs)
         limits.require_at_most(len(both_ways) + len(one_way), limits.EDGES, "edges")
-        self._edges = tuple(self._link(f"edges[{k}]", x) for k, x in enumerate(both_ways))
-        self._arcs = tuple(self._link(f"arcs[{k}]", x) for k, x in enumerate(one_way))
+        self._edges = tuple(self._checked_link(f"edges[{k}]", x) for k, x in enumerate(both_ways))
+        self._arcs = tuple(self._checked_link(f"arcs[{k}]", x) for k, x in enumerate(one_way))
         if self.end != depot and not self._reachable[self._index[self.end]]:
             raise InputError(f"the end {end!r} is unreachable from the depot {depot!r}")
 
@@ -76,16 +76,16 @@ class GraphLayout(Layout):
     def _has_node(self, node: object) -> bool:
         return isinstance(node, str) and node in self._index
 
-    def _link(self, place: str, edge: Sequence[Any]) -> Edge:
-        """A given edge or arc, checked. `place` names it in a message."""
+    def _checked_link(self, label: str, edge: Sequence[Any]) -> Edge:
+        """An edge or arc as (a, b, length), checked. `label` names it in a message."""
         try:
             a, b, length = edge
         except (TypeError, ValueError):
-            raise InputError(f"{place} must be [a, b, length], not {brief(edge)}") from None
+            raise InputError(f"{label} must be [a, b, length], not {brief(edge)}") from None
         for node in (a, b):
             if not self._has_node(node):
-                raise InputError(f"{place}: {brief(node)} is not among the nodes")
-        require_number(f"{place}: the length", length)
+                raise InputError(f"{label}: {brief(node)} is not among the nodes")
+        require_number(f"{label}: the length", length)
         return a, b, float(length)
 
     @property
@@ -112,7 +112,10 @@ class GraphLayout(Layout):
         return self._constructor(arcs=self.arcs), (self.nodes, self.edges, self.depot)
 
     def _constructor(self, **keywords: Any) -> Any:
-        """The class with the keywords that it needs. A subclass may take none."""
+        """The class with `end` and the non-empty `keywords` bound, for pickling.
+
+        Defaults are left out, since a subclass may take no keywords.
+        """
         keywords |= {"end": self.end} if self.end != self.depot else {}
         needed = {name: value for name, value in keywords.items() if value != ()}
         return partial(type(self), **needed) if needed else type(self)
@@ -159,6 +162,7 @@ class GraphLayout(Layout):
         return csr_array((lengths, (ends[:, 0], ends[:, 1])), shape=(len(self._ids),) * 2)
 
     def _dijkstra(self, sources: int | list[int], backwards: bool = False, **options: Any) -> Any:
+        """Run scipy's Dijkstra from the nodes `sources`, or if `backwards`, towards them."""
         from scipy.sparse.csgraph import dijkstra
 
         return dijkstra(self._network.T if backwards else self._network, indices=sources, **options)
@@ -209,7 +213,7 @@ class GraphLayout(Layout):
         """The distance from each node of `rows` to each of `columns`."""
         nodes, inverse = np.unique(np.append(rows, columns), return_inverse=True)
         with self._lock:
-            matrix = self._between(nodes.tolist())
+            matrix = self._distances_among(nodes.tolist())
         if self._two_way:  # the two directions add the same edges, but may differ in the last bit
             matrix = np.minimum(matrix, matrix.T)
         else:
@@ -221,8 +225,11 @@ class GraphLayout(Layout):
         """Stands for the distance where no way leads: finite, but longer than any shortest tour."""
         return (sum(self._lengths.values()) + 1) * len(self._ids)
 
-    def _between(self, sources: list[int]) -> Floats:
-        """Distances among `sources`. A search is kept for the places in use, not for all nodes."""
+    def _distances_among(self, sources: list[int]) -> Floats:
+        """The matrix of distances among the nodes `sources`. Assumes that the lock is held.
+
+        A search is cached for the places in use, not for all nodes.
+        """
         in_use, rows = self._in_use, self._rows
         columns = np.array([in_use.setdefault(source, len(in_use)) for source in sources])
         last = columns.max()
@@ -251,7 +258,7 @@ class GraphLayout(Layout):
     def _find_leg(self, start: int, end: int) -> tuple[str, ...]:
         """The nodes after `start` on a shortest way to `end`."""
         with self._lock:
-            distance = self._between([start, end])[0, 1]
+            distance = self._distances_among([start, end])[0, 1]
         if distance == np.inf:
             a, b = self._ids[start], self._ids[end]
             raise InputError(
@@ -275,8 +282,8 @@ class GraphLayout(Layout):
     def _edge_length(self, start: int, end: int) -> float | None:
         return self._lengths.get((start, end))
 
-    def _walked(self, path: Walk) -> list[float]:
-        """How far along `path` each of its nodes lies."""
+    def _distances_along(self, path: Walk) -> list[float]:
+        """How far along `path` each of its nodes lies. Raises if a step follows no edge."""
         for node in path:
             if not self._has_node(node):
                 raise InvalidPlanError(f"the path's {brief(node)} is no node of the layout")
@@ -295,11 +302,13 @@ class GraphLayout(Layout):
             if self.end == self.depot:
                 raise InvalidPlanError("the path does not start and end at the depot")
             raise InvalidPlanError(f"the path does not lead from {self.depot!r} to {self.end!r}")
-        return self._walked(path)[-1]
+        return self._distances_along(path)[-1]
 
     def visits(self, path: Walk, stops: Ints) -> list[list[float]]:
         passed: dict[str, list[float]] = {}
-        for node, walked in zip(self._picking_nodes(path), self._walked(path), strict=False):
+        for node, walked in zip(
+            self._picking_nodes(path), self._distances_along(path), strict=False
+        ):
             passed.setdefault(node, []).append(walked)
         return [passed.get(self._ids[stop], []) for stop in stops.tolist()]
 

@@ -27,7 +27,7 @@ def one_way_graph(floor: Any) -> GraphLayout:
     for aisle in range(floor.aisles):
         line = dict(_along_aisle(floor, aisle))
         nodes |= line
-        arcs += _joined(nodes, list(line)[:: -1 if aisle % 2 else 1])
+        arcs += _edges_along(nodes, list(line)[:: -1 if aisle % 2 else 1])
     depot = ""
     for cross in range(floor.blocks + 1):
         row = [f"a{aisle}c{cross}" for aisle in range(floor.aisles)]
@@ -36,10 +36,10 @@ def one_way_graph(floor: Any) -> GraphLayout:
             if depot == "door":  # between two aisles
                 nodes[depot] = floor.door
                 row = sorted([*row, depot], key=nodes.__getitem__)
-        edges += _joined(nodes, row)
+        edges += _edges_along(nodes, row)
     if abs(floor.depot[1] - floor.door[1]) > NEAR:
         nodes["depot"] = floor.depot
-        edges += _joined(nodes, ["depot", depot])
+        edges += _edges_along(nodes, ["depot", depot])
         depot = "depot"
     return GraphLayout(nodes, edges, depot, arcs=arcs)
 
@@ -56,7 +56,7 @@ def _along_aisle(floor: Any, aisle: int) -> Iterator[tuple[str, _Point]]:
     yield f"a{aisle}c{floor.blocks}", (x, floor.depth)
 
 
-def _joined(nodes: dict[str, _Point], ids: list[str]) -> list[Edge]:
+def _edges_along(nodes: dict[str, _Point], ids: list[str]) -> list[Edge]:
     """An edge from each of `ids` to the next."""
     return [
         (a, b, abs(nodes[a][0] - nodes[b][0]) + abs(nodes[a][1] - nodes[b][1]))
