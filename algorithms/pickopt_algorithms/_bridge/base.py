@@ -88,7 +88,7 @@ class Bridge(SelfSeeded):
         for start in count():
             before = guard.evaluations
             with suppress(NothingNew):
-                self._run(guard, _next_seed(seed, start) if start else seed)
+                self._run(guard, _restart_seed(seed, start) if start else seed)
                 return
             endless = budget.n_gen == UNLIMITED and not (budget.n_eval or budget.seconds)
             if endless or guard.evaluations == before:
@@ -103,19 +103,25 @@ class Bridge(SelfSeeded):
 
 
 def _every_genome(problem: Problem) -> Iterator[tuple[int, ...]]:
+    """Enumerate all permutations, or all whole-number genomes within the bounds."""
     if problem.genome == "permutation" or not problem.n_var:
         return permutations(range(problem.n_var))
     bounds = zip(problem.xl, problem.xu, strict=True)
     return product(*(range(int(low), int(high) + 1) for low, high in bounds))
 
 
-def _next_seed(seed: int, start: int) -> int:
-    """The seed of the run that is started for the `start`-th time."""
-    return int(np.random.default_rng([seed, start]).integers(2**62))
+def _restart_seed(seed: int, restart: int) -> int:
+    """The seed for restart number `restart`, derived from the first run's `seed`."""
+    return int(np.random.default_rng([seed, restart]).integers(2**62))
 
 
-def own_copy(thing: _Thing, what: str, guard: BudgetGuard, shared: Iterable[object] = ()) -> _Thing:
-    """A deep copy, so that no state passes from run to run. It refers to the counted problem."""
+def own_copy(
+    thing: _Thing, label: str, guard: BudgetGuard, shared: Iterable[object] = ()
+) -> _Thing:
+    """Deep-copy a user's object for one run, with the counted problem in place of the real one.
+
+    The objects in `shared` are not copied. `label` names `thing` in the error if copying fails.
+    """
     # `random.sample` is a method of the global generator, which must stay the seeded one.
     generators = (getattr(method, "__self__", None) for method in (random.sample, np.random.rand))
     memo = {id(part): part for part in (*generators, *shared)}
@@ -123,6 +129,6 @@ def own_copy(thing: _Thing, what: str, guard: BudgetGuard, shared: Iterable[obje
         return copy.deepcopy(thing, memo | {id(guard.problem): guard.counted})
     except (TypeError, RuntimeError, NotImplementedError) as error:
         raise InputError(
-            f"each run needs its own copy of {what}, which failed: {error}; "
+            f"each run needs its own copy of {label}, which failed: {error}; "
             "give that part a __deepcopy__ that returns itself"
         ) from error

@@ -72,7 +72,7 @@ class DeapAlgorithm(Bridge):
         return idle
 
     def _run(self, guard: BudgetGuard, seed: int) -> None:
-        toolbox = self._toolbox(guard)
+        toolbox = self._merged_toolbox(guard)
         evaluation = _Evaluation(guard, toolbox)
         toolbox.register("evaluate", evaluation.one)
         toolbox.register("map", evaluation.map)
@@ -80,8 +80,8 @@ class DeapAlgorithm(Bridge):
         n_gen = (guard.budget.n_gen or UNLIMITED) - 1  # DEAP does not count the first population
         (own_loop or _ea_simple)(toolbox.population(n=self.pop_size), toolbox, n_gen)
 
-    def _toolbox(self, guard: BudgetGuard) -> base.Toolbox:
-        """The stock toolbox under the problem's own, and that under a copy of the user's."""
+    def _merged_toolbox(self, guard: BudgetGuard) -> base.Toolbox:
+        """Merge the stock toolbox, the problem's and a copy of the user's; later entries win."""
         problem = guard.counted
         entries = _entries(problem.toolbox())
         if callable(self.toolbox):
@@ -111,14 +111,14 @@ def _entries(toolbox: base.Toolbox) -> dict[str, Any]:
     return {name: getattr(toolbox, name) for name in names}
 
 
-def _registered(entry: Any) -> Any:
+def _unwrap_partial(entry: Any) -> Any:
     """The function that was given to `register`."""
-    return _registered(entry.func) if isinstance(entry, partial) else entry
+    return _unwrap_partial(entry.func) if isinstance(entry, partial) else entry
 
 
 def _is_stock(entry: object) -> bool:
     """Whether a toolbox's entry is the one that `Problem.toolbox` put there."""
-    return getattr(_registered(entry), "__module__", None) == Individual.__module__
+    return getattr(_unwrap_partial(entry), "__module__", None) == Individual.__module__
 
 
 def _recorders(entries: Iterable[object]) -> list[object]:
@@ -129,7 +129,7 @@ def _recorders(entries: Iterable[object]) -> list[object]:
 
 
 def _uses_threads(mapper: object) -> bool:
-    owner = getattr(_registered(mapper), "__self__", None)
+    owner = getattr(_unwrap_partial(mapper), "__self__", None)
     return isinstance(owner, ThreadPool | ThreadPoolExecutor)
 
 
@@ -144,21 +144,21 @@ class _Evaluation:
         self._map = map if _uses_threads(toolbox.map) else toolbox.map
 
     def one(self, individual: Individual) -> Sequence[float]:
-        """The toolbox's `evaluate`."""
+        """Evaluate one individual, counted once. It is registered as the toolbox's `evaluate`."""
         guard = self._guard
         guard.check()
         before = guard.evaluations
         fitness = self._judge(individual)
         # An own `evaluate` that asks the problem once has made one evaluation, not two.
         guard.evaluations = max(before, guard.evaluations - 1)
-        return self._recorded(individual, fitness)
+        return self._record_fitness(individual, fitness)
 
     def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
         """The toolbox's `map`. A call that evaluates ends a generation."""
-        if _registered(function) != self.one:
+        if _unwrap_partial(function) != self.one:
             return list(self._map(function, *iterables))
         guard, individuals = self._guard, list(iterables[0])
-        if _registered(self._map) is map:
+        if _unwrap_partial(self._map) is map:
             answers = [self.one(individual) for individual in individuals]
         else:
             answers = []
@@ -167,11 +167,11 @@ class _Evaluation:
                 some, before = waiting[: guard.affordable(len(waiting))], guard.evaluations
                 judged = list(self._map(self._judge, some))
                 guard.evaluations = before
-                answers += map(self._recorded, some, judged)
+                answers += map(self._record_fitness, some, judged)
         guard.end_generation()  # DEAP's loops evaluate each generation with one call of `map`
         return answers
 
-    def _recorded(self, individual: Individual, fitness: "_ScoredFitness") -> Sequence[float]:
+    def _record_fitness(self, individual: Individual, fitness: "_ScoredFitness") -> Sequence[float]:
         """Count an evaluation, and return the plain fitness for DEAP."""
         self._guard.record(typed(self._guard.problem, individual), *fitness.score, evaluated=True)
         return tuple(fitness)

@@ -75,7 +75,7 @@ class BudgetGuard(Monitor):
         return (self.budget.seconds or math.inf) - (perf_counter() - self._began)
 
     def affordable(self, wanted: int) -> int:
-        """How many of so many evaluations may be made before the next `check`."""
+        """How many of the `wanted` evaluations may be made before the next `check`."""
         in_time = slice_size(self.evaluations, perf_counter() - self._began, self.budget.seconds)
         return int(min(wanted, self.remaining or wanted, in_time))
 
@@ -129,7 +129,7 @@ class BudgetGuard(Monitor):
         return kept[names[0]] if len(names) == 1 else tuple(kept[name] for name in names)
 
     def _as_genomes(self, rows: NDArray[Any]) -> list[Genome]:
-        """The rows as genomes. Real numbers from the start raise `RealNumbersError`."""
+        """Make rows genomes. A bad row raises `RealNumbersError` if the run began on floats."""
         if self._started_on_reals is None:
             self._started_on_reals = rows.dtype.kind == "f"
         try:

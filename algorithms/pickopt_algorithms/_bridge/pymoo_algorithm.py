@@ -90,9 +90,11 @@ class PymooAlgorithm(Bridge):
         return ours.replace({k: v for k, v in limits.items() if v is not None})
 
     def _own_seed(self) -> int | None:
+        """The seed set on the wrapped pymoo algorithm, if any."""
         return getattr(self._given_algorithm(), "seed", None)
 
     def _run(self, guard: BudgetGuard, seed: int) -> None:
+        """Run on the problem's genomes, or on random keys if the algorithm makes real numbers."""
         try:
             self._run_on(guard.counted, guard, seed)
         except RealNumbersError:

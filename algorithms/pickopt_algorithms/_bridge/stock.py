@@ -17,6 +17,7 @@ from pickopt.kit import Ints, Problem
 
 
 def stock_ga(problem: Problem, pop_size: int) -> GA:
+    """pymoo's own GA, with operators that suit the problem's kind of genome."""
     repair = None
     if problem.genome == "permutation":
         operators = PermutationRandomSampling(), OrderCrossover(), InversionMutation()

@@ -51,7 +51,7 @@ def _comparable(thing: object) -> object:
 
 
 def tightened(budget: Budget, termination: Termination | None) -> Budget:
-    """Add the limits of a termination, which pymoo itself heeds only after a whole generation."""
+    """`budget`, lowered to the limits of a termination, which pymoo checks only by generation."""
     if isinstance(termination, TerminateIfAny | DefaultTermination | TerminationCollection):
         for part in getattr(termination, "criteria", None) or termination.terminations:
             budget = tightened(budget, part)

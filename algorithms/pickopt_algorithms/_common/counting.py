@@ -25,7 +25,7 @@ def counted(
 
 
 def uncounted(problem: Problem) -> Problem:
-    """The problem itself, for code that runs compiled and then reports what it spent."""
+    """The problem inside a `counted` stand-in; any other problem is returned as it is."""
     return problem._counted_problem if isinstance(problem, _CountedProblem) else problem
 
 

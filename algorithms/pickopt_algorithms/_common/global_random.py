@@ -20,7 +20,7 @@ def seed_globals(seed: int) -> None:
 
 @contextmanager
 def python_generators() -> Iterator[None]:
-    """All threads share these generators, so one thread has them at a time."""
+    """Lock the global `random` and `numpy.random` for this thread, and restore them afterwards."""
     with _lock:
         saved = random.getstate(), np.random.get_state()
         try:
@@ -32,7 +32,7 @@ def python_generators() -> Iterator[None]:
 
 @contextmanager
 def numba_generators() -> Iterator[None]:
-    """What `np.random` and `random` mean inside jitted code; each thread has its own."""
+    """Restore, after the block, this thread's `np.random` and `random` of jitted code."""
     pointers = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
     saved = [_helperlib.rnd_get_state(pointer) for pointer in pointers]
     try:

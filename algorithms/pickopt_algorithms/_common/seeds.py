@@ -20,6 +20,7 @@ class SelfSeeded(Algorithm):
     """An algorithm that may have been given a seed in its constructor, as pymoo's may."""
 
     def _own_seed(self) -> int | None:
+        """The seed given to the constructor, if any."""
         return None
 
     def idle_settings(self) -> dict[str, str]:
@@ -31,7 +32,7 @@ class SelfSeeded(Algorithm):
 
 
 def seed_of_run(algorithm: Algorithm, own: int | None, given: int | None) -> int:
-    """The seed given to `solve`, else the constructor's. With None and none, any."""
+    """The seed `given` to `solve`, else the constructor's `own`; a random one if both are None."""
     if own is None:
         return int(np.random.default_rng().integers(2**62) if given is None else given)
     if given is None or given is UNSAID:

@@ -113,12 +113,14 @@ class FromPymoo(FromLibrary):
         return self._do(ctx, 1)[0].X
 
     def edit(self, genome: Ints, ctx: Context) -> Any:
+        """Apply the pymoo mutation or repair to one genome, and return the new genes."""
         return self._do(ctx, self._population(genome))[0].X
 
     def cross(self, first: Ints, second: Ints, child: Ints, ctx: Context) -> Any:
         return self._do(ctx, [self._population(first, second)])[0].X
 
     def choose(self, costs: Floats, chosen: Ints, ctx: Context) -> Any:
+        """The indices of `len(chosen)` parents or survivors, as the pymoo operator picks them."""
         pop = scored(self.run.typed(self.run.genomes(len(costs))), costs)
         if self.kind == "survival":
             return self._do(ctx, pop, n_survive=len(chosen), return_indices=True)
@@ -138,6 +140,7 @@ class FromDeap(FromLibrary):
         return list(self.operator())
 
     def edit(self, genome: Ints, ctx: Context) -> Any:
+        """Apply the DEAP operator to a copy of one genome, and return the new genes."""
         individual = kit.Individual(genome.tolist())  # looked up late: DEAP is slow to import
         made = self.operator(individual)
         return individual if made is None else list(made[0] if isinstance(made, tuple) else made)
@@ -147,6 +150,7 @@ class FromDeap(FromLibrary):
         return list((self.operator(*couple) or couple)[0])
 
     def choose(self, costs: Floats, chosen: Ints, ctx: Context) -> Any:
+        """The indices of `len(chosen)` genomes that DEAP's selection picks; -1 for a new one."""
         # A positive fitness to maximise, because selRoulette would favour the worst cost.
         feasible = costs < INFEASIBLE / 2  # an infinite cost, which ranks there, is no yardstick
         worst = costs[feasible].max(initial=-INFEASIBLE)

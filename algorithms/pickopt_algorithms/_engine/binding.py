@@ -50,7 +50,10 @@ def bind(
     timed: bool = False,
     run: RunForLibraries | None = None,
 ) -> Step:
-    """The step of some operators, for genomes of up to `size` genes. This may compile."""
+    """Link some operators into one `Step`, for genomes of up to `size` genes. This may compile.
+
+    With `adaptive` they are drawn by their success; `timed` measures each one's seconds.
+    """
     if not operators:
         return Step()
     bound = [_bound_operator(resolved, run) for resolved in operators]
@@ -73,7 +76,7 @@ def _bound_operator(resolved: Resolved, run: RunForLibraries | None) -> Operator
     if not resolved.built_in and resolved.drops_its_proposal():
         _warn(f"{resolved.label} makes a proposal, but neither returns it nor calls ctx.apply")
     if resolved.form == "compiled":
-        function = _compiled(resolved)
+        function = _link_for_run(resolved)
     else:
         function = Partial(
             _adapted(resolved, run), _read_only_signature(resolved.contract.signature)
@@ -134,20 +137,20 @@ def _read_only_signature(signature: Any) -> Any:
     return signature.return_type(*given, ctx.read_only(*numbers, "scratch", "float_scratch"))
 
 
-def _compiled(resolved: Resolved) -> Partial:
+def _link_for_run(resolved: Resolved) -> Partial:
     """A compiled operator for one run.
 
     A user's is linked anew, in case it has been edited. An array among its keywords may be its
     state, so each run has its own.
     """
-    linked = _link(resolved)
+    linked = _bind_keywords(resolved)
     if resolved.built_in and not resolved.keeps_state:
         return linked
     return Partial(linked.function, linked.signature, *copy.deepcopy(linked.values))
 
 
 @functools.lru_cache(maxsize=256)
-def _link(resolved: Resolved) -> Partial:
+def _bind_keywords(resolved: Resolved) -> Partial:
     """A compiled operator with its keywords bound, in the signature that suits what it returns."""
     guard = (lambda signature: signature) if resolved.built_in else _read_only_signature
     function, signature = unwrap(resolved.operator), guard(resolved.contract.signature)
@@ -158,7 +161,7 @@ def _link(resolved: Resolved) -> Partial:
         k: v for k, v in keywords.items() if isinstance(v, int | float | np.number | np.ndarray)
     }
     constants = tuple((name, value) for name, value in keywords.items() if name not in values)
-    wrapped = functools.partial(_wrapped, function, count, tuple(values), constants)
+    wrapped = functools.partial(_compile_wrapper, function, count, tuple(values), constants)
     try:
         if constants:  # these are compiled in
             function = wrapped("{call}")
@@ -187,18 +190,18 @@ def _answer_type(function: Any, signature: Any, values: Iterable[Any]) -> Any:
 
 
 @functools.cache
-def _wrapped(
+def _compile_wrapper(
     function: Any,
-    count: int,
+    n_positional: int,
     names: tuple[str, ...],
     constants: tuple[tuple[str, Any], ...],
     template: str,
 ) -> Any:
-    """`function` with the keywords `constants` fixed, called inside the expression `template`.
+    """Compile a wrapper that passes on the keywords in `names`, and fixes the `constants`.
 
-    It takes `count` arguments, and then the keywords `names`. `target` is its last array.
+    It returns the expression `template`, in which `target` is the argument before `ctx`.
     """
-    own = [f"_{k}" for k in range(count)]
+    own = [f"_{k}" for k in range(n_positional)]
     keywords = [f"{name}={name}" for name in (*names, *dict(constants))]
     call = f"_function({', '.join([*own, *keywords])})"
     body = template.format(call=call, target=own[-2])
@@ -259,7 +262,8 @@ def tie_generators(ctx: Context, operators: Iterable[Resolved]) -> None:
 def running(runs: Sequence[tuple[Context, Sequence[Step]]], problem: str = "") -> Iterator[None]:
     """Surround a call of the loop: restore the global generators, and name the culprit of an error.
 
-    `runs` has the context and the steps of each run inside, the innermost first.
+    `runs` has the context and the steps of each run inside, the innermost first. `problem` is the
+    problem's name, for the message.
     """
     seeders = [ctx._reseed.function for ctx, _ in runs if ctx._reseed]
     with ExitStack() as borrowed:

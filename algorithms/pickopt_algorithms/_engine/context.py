@@ -158,7 +158,7 @@ class Context(Struct):
             setattr(self, name, value)
 
     def reset(self, size: int, seed: int, width: int = 0) -> None:
-        """Know no problem yet, but that it has at most `size` genes. `width` widens `scratch`."""
+        """Start afresh, with no problem, for up to `size` genes and scratch rows over `width`."""
         self.forget_problem()
         self.positions, self.volumes = np.arange(size), np.zeros(size)
         self.room, self.max_carry = math.inf, size
@@ -214,7 +214,10 @@ def cost_change(ctx: Context, tour: Ints, proposal: Proposal, annealed: bool) ->
 
 @lean_kernel
 def _reversal_change(ctx: Context, tour: Ints, first: int, last: int, annealed: bool) -> float:
-    """`proposals.reversal_change`; for a long segment of the annealed tour, from running sums."""
+    """How much longer positions `first` to `last` are if walked backwards.
+
+    `annealed` says that this is the tour being annealed, whose running sums may be used.
+    """
     if annealed and last - first > _SHORT_SEGMENT:
         sums = ctx._reversal_sums
         for position in range(ctx._summed_to, last):

@@ -56,7 +56,7 @@ def _copy_words(typing: Any, source: Any, target: Any) -> Any:
 
 
 def _writable(typing: Any, array: Any) -> Any:
-    """An array that operators may only read, for the loop that keeps it up to date."""
+    """Give compiled code a writable view of an array that operators may only read."""
     return array.copy(readonly=False)(array), lambda context, builder, given, args: args[0]
 
 

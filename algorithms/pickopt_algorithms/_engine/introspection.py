@@ -9,7 +9,10 @@ from typing import Any
 
 @functools.lru_cache(maxsize=256)
 def members_of(function: Any, position: int) -> frozenset[str] | None:
-    """What a function asks of one parameter, or None if it hands that on or cannot be seen."""
+    """The attributes that a function reads from its parameter at `position`.
+
+    None if it hands that parameter on, or if its code cannot be inspected.
+    """
     source = getattr(function, "py_func", function)
     if not inspect.isfunction(source) or position >= source.__code__.co_argcount:
         return None

@@ -134,6 +134,7 @@ def timed_set_up(make: Callable[[], _Made], seconds: float | None = None) -> tup
 
 @cache
 def _checkpoint() -> Partial:
+    """`checkpoint` as a `Partial`, by which compiled code lets Ctrl-C in."""
     return Partial(checkpoint, _POLL)
 
 
@@ -181,7 +182,7 @@ def _read_clock(meter: Meter) -> None:
 
 @inline
 def progress(meter: Meter, skipped: int) -> float:
-    """The share of the budget that is used: 1 in the last generation, 0 in number `skipped`."""
+    """The share of the budget that is used, from 0 to 1, not counting `skipped` generations."""
     last = (meter.horizon if meter.n_gen == NO_LIMIT else meter.n_gen) - 1 - skipped
     share = (meter.generation - skipped) / last if last > 0 else 1.0
     share = max(share, meter.evaluations / meter.n_eval if meter.n_eval != NO_LIMIT else 0.0)

@@ -53,14 +53,14 @@ def _next_tour(line_ids: Ints, distances: Callable[[Ints], Floats]) -> NextTour:
 
 
 @lru_cache(_REMEMBERED_TOURS)
-def _remembered_tour(layout: Layout, stops: bytes) -> NextTour:
+def _cached_tour(layout: Layout, stops: bytes) -> NextTour:
     return _next_tour(np.frombuffer(stops, dtype=np.int64), layout.distances)
 
 
 def _tour_on(layout: Layout, stops: Ints) -> NextTour:
     """The tour through lines at these stops. A short one is made only once for all rows."""
     if len(stops) <= _MOST_REMEMBERED_LINES:
-        return _remembered_tour(layout, stops.tobytes())
+        return _cached_tour(layout, stops.tobytes())
     return _next_tour(stops, layout.distances)
 
 
@@ -100,7 +100,7 @@ class NestedSearch(GeneticSearch):
         routing = given.next_routing
         if inner and (compiled_form := _compiled_form(routing)):
             tour, own = compiled_form
-            nest = self._nest_inner(inner, routing.n_var, own, routing)
+            nest = self._prepare_inner_run(inner, routing.n_var, own, routing)
             stops = tour.line_stops[given.candidate_slots]
             self._set_lists([tour], [stops], [given.next_route.cost], [seed], given.wave.prices)
             enter(nest.take_list.address, self.run)
@@ -114,7 +114,7 @@ class NestedSearch(GeneticSearch):
     def solve_row(self, inner: Recipe, row: Row) -> Floats:
         """What `solve` would save for each list, with both runs set up once."""
         run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
-        nest = self._nest_inner(inner, ctx._size)
+        nest = self._prepare_inner_run(inner, ctx._size)
         ctx._cost, ctx.room, run.n_seeded = self._subset_cost, max(row.room, 0) + TOLERANCE, 1
         nest.max_carry = -1 if row.max_carry is None else row.max_carry
         with self.running():
@@ -153,7 +153,7 @@ class NestedSearch(GeneticSearch):
 
         return (batch for _, batch in groupby(lists(), set_up))
 
-    def _nest_inner(
+    def _prepare_inner_run(
         self,
         recipe: Recipe,
         n_stops: int,
@@ -204,9 +204,10 @@ class NestedSearch(GeneticSearch):
         seeds: Sequence[int],
         prices: tuple[float, float],
     ) -> None:
-        """Hand the nest some next lists, with the `stops` of their candidates.
+        """Hand the nest some next lists: their tours, candidates' `stops`, full costs and seeds.
 
-        The arrays of `ctx` are made for the largest; `take_list` shapes them for each in turn.
+        `prices` is the cost per unit of distance and per line. The arrays of `ctx` are made for the
+        largest list; `take_list` shapes them for each in turn.
         """
         assert self._inner and self._nest
         nest, ctx, sizes = self._nest, self._inner.run.ctx, [len(own) for own in stops]
@@ -233,7 +234,7 @@ class NestedSearch(GeneticSearch):
         return self._routing_name or super().problem_name()
 
     def _length_saved(self, chosen: Bools) -> float:
-        """`SelectionProblem.shortening`, by the inner algorithm."""
+        """How much shorter the inner algorithm finds the next tour without the `chosen` lines."""
         assert isinstance(self.problem, SelectionProblem)
         if not self._inner:
             return self.problem.shortening_by(self._router, chosen, self.run.meter.spend)
@@ -247,6 +248,7 @@ _score = caller(SCORE)
 
 @lean_kernel
 def _call_on_bits(function: int, bits: Ints) -> float:
+    """Call the compiled scoring function at the address `function` on `bits`."""
     return _score(function, (bits,))
 
 

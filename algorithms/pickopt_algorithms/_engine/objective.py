@@ -70,7 +70,7 @@ def set_hints(ctx: Context, hints: Hints, n_neighbours: int) -> None:
     ctx.max_carry = ctx._size if hints.max_carry is None else hints.max_carry
 
 
-def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial]:
+def compiled_cost(kernels: Kernels, problem_name: str) -> tuple[Partial, Partial]:
     """The cost by which a genome ranks, and the delta if it can be used, else NONE."""
     try:
         cost = Partial(kernels.cost, SCORE, *kernels.arguments)
@@ -80,7 +80,7 @@ def compiled_cost(kernels: Kernels, problem: str) -> tuple[Partial, Partial]:
         usable = kernels.delta is not None and not violation
         delta = Partial(kernels.delta, DELTA, *kernels.arguments) if usable else NONE  # type: ignore[arg-type]
     except PluginError as error:
-        raise PluginError(f"problem {problem}: {error}") from error
+        raise PluginError(f"problem {problem_name}: {error}") from error
     return Partial(_ranking_cost, SCORE, cost, violation), delta
 
 
@@ -92,7 +92,7 @@ def total_violation(constraints: Callable[..., Any], arguments: tuple[Any, ...])
         Partial.answer_type(constraints, SCORE, *arguments), types.Number | types.Boolean
     ):
         return Partial(constraints, SCORE, *arguments)
-    return Partial(_summed(constraints, len(arguments)), SCORE, *arguments)
+    return Partial(_compile_total(constraints, len(arguments)), SCORE, *arguments)
 
 
 def _total_in_python(x: Ints, constraints: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
@@ -101,16 +101,18 @@ def _total_in_python(x: Ints, constraints: Callable[..., Any], arguments: tuple[
 
 
 @functools.cache
-def _summed(constraints: Any, count: int) -> Any:
-    """A compiled function that totals the violations; `constraints` takes `count` arguments."""
-    names = ", ".join(f"_{k}" for k in range(1 + count))  # numba needs each argument spelt out
+def _compile_total(constraints: Any, n_arguments: int) -> Any:
+    """Compile a function that sums the violations of `constraints(x, *arguments)`."""
+    names = ", ".join(
+        f"_{k}" for k in range(1 + n_arguments)
+    )  # numba needs each argument spelt out
     compile_ = numba.njit(nogil=True, boundscheck=False)  # which leaves `constraints` as it is
-    scope = {"total": _total, "constraints": constraints}
+    scope = {"total": _sum_positive, "constraints": constraints}
     return compile_(eval(f"lambda {names}: total(constraints({names}))", scope))
 
 
 @kernel
-def _total(values: Any) -> float:
+def _sum_positive(values: Any) -> float:
     """The sum of those values that are above 0; NaN if any is."""
     total = 0.0
     for value in _as_floats(values):
@@ -125,6 +127,7 @@ def _as_floats(values: Any) -> Any:
 
 @numba.extending.overload(_as_floats, strict=False)
 def _as_floats_compiled(values: Any) -> Any:
+    """numba's implementation of `_as_floats`, chosen by the type of `values`."""
     if isinstance(values, types.Tuple):  # of mixed types
         return lambda values: np.array(values)
     if isinstance(values, types.Array) and values.ndim != 1:
@@ -134,7 +137,7 @@ def _as_floats_compiled(values: Any) -> Any:
 
 @lean_kernel
 def _ranking_cost(genes: Ints, cost: int, violation: int) -> float:
-    """`kit.ranking_cost`, compiled."""
+    """`kit.ranking_cost`, compiled. `cost` and `violation` are functions' addresses; 0 is none."""
     over = _score(violation, (genes,)) if violation else 0.0
     value = 0.0 if over > 0 else _score(cost, (genes,))
     if np.isnan(over) or np.isnan(value):

@@ -35,7 +35,7 @@ class Step(Struct):
         remembering: list[Operator]  # those that use `ctx.memory`
 
     def reset(self, size: int) -> None:
-        """As new, for a run on genomes of `size` genes."""
+        """Clear the operators' counts and memory, for a new run on genomes of `size` genes."""
         for _, operator in self.members:
             operator.calls = operator.improvements = operator.seconds = 0
             if operator.needs_check:  # a copy of a Partial has the code as it is written now
@@ -66,7 +66,7 @@ class Step(Struct):
 
 @inline
 def begin(step: Step, ctx: Context) -> Operator:
-    """The operator to call now. Call `end` after it."""
+    """Choose the step's operator for one call, count the call and return it. Call `end` after."""
     if step.chooses_or_times:
         _choose_operator(step, ctx)
     operator = ctx._operator = step.operator
@@ -110,7 +110,7 @@ def turn_to(step: Step, rank: int) -> None:
 
 @inline
 def credit(step: Step, improved: bool) -> None:
-    """Tell the operator whose turn it was how its call came out."""
+    """Record whether the current operator's call `improved` the cost, for counts and choice."""
     operator = step.operator
     operator.improvements += improved
     if step.adaptive:

@@ -93,7 +93,10 @@ def inherit(run: Run, parent: int, child: int) -> None:
 
 @inline
 def note_maker(run: Run, child: int, column: int, step: Step) -> None:
-    """Note that the step's operator has changed a child, whose cost is then unknown."""
+    """Note that the step's operator has changed a child, whose cost is then unknown.
+
+    `column` is the kind of step: SAMPLED, CROSSED, MUTATED or REPAIRED.
+    """
     run.costs[np.uint64(child)] = np.inf
     run.changed[np.uint64(child)] |= 1 << column
     run.makers[np.uint64(child), column] = step.operator.rank

@@ -91,7 +91,8 @@ class Recipe:
     ) -> tuple[Budget, int]:
         """The limits for a problem of `size` genes, and the generations that it usually gets.
 
-        The problem's `n_eval` replaces generations that were only fitted to its size.
+        The problem's `n_eval` replaces generations that were only fitted to its size. With
+        `open_ended`, something else ends the run, so no default limit is added.
         """
         least, per_gene, free_genes = self.generations
         usual = max(least, round(per_gene * (size - free_genes)))
@@ -107,7 +108,7 @@ class Recipe:
         return dict(chain(self._idle_steps(), self._unread_settings(), self._unreached_limits()))
 
     def _idle_steps(self) -> Iterator[tuple[str, str]]:
-        """The settings of steps that never run, or that have nothing to choose from."""
+        """Yield (setting, reason) for steps that never run, or have nothing to choose from."""
         settings = self.settings
         for step in ("crossover", "mutation"):
             if step not in self.operators:
@@ -120,7 +121,7 @@ class Recipe:
             yield "n_temperatures", "schedule=run has one temperature a generation"
 
     def _unread_settings(self) -> Iterator[tuple[str, str]]:
-        """The settings that are there for operators, and that none of these reads."""
+        """Yield (setting, reason) for each setting meant for operators that none of these reads."""
         settings = self.settings
         counted = settings.get("schedule") == "child" and settings["n_temperatures"] is None
         readers = {
@@ -143,7 +144,7 @@ class Recipe:
                 yield name, f"none of its operators uses it; {reader} would"
 
     def _unreached_limits(self) -> Iterator[tuple[str, str]]:
-        """The limits that cannot be reached, since another ends the run first."""
+        """Yield (setting, reason) for each limit that another limit always comes before."""
         settings = self.settings
         most = settings["n_gen"] or (
             math.inf if self.generations.per_gene else self.generations.least

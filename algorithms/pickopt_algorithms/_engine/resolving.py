@@ -114,7 +114,7 @@ def resolve(kind: str, given: Any, contract: Contract | None = None) -> tuple[Re
     several = given if is_operator_list(given) else [given]
     contract = contract or CONTRACTS[kind]
     return tuple(
-        _named(kind, one, contract, id(lookup(kind, one)))
+        _resolve_name(kind, one, contract, id(lookup(kind, one)))
         if isinstance(one, str)
         else _resolve(kind, one, contract)
         for one in several
@@ -122,8 +122,8 @@ def resolve(kind: str, given: Any, contract: Contract | None = None) -> tuple[Re
 
 
 @functools.cache
-def _named(kind: str, name: str, contract: Contract, definition: int) -> Resolved:
-    """A registered operator. `definition` keys the cache, as a name can be registered again."""
+def _resolve_name(kind: str, name: str, contract: Contract, operator_id: int) -> Resolved:
+    """Resolve a registered name. `operator_id` keys the cache, as names can be registered anew."""
     return _resolve(kind, name, contract)
 
 

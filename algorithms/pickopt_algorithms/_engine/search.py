@@ -116,7 +116,7 @@ class GeneticSearch:
         )
         for step in ("crossover", "mutation"):
             setattr(run, f"{step}_prob", settings[f"{step}_prob"] * (step in recipe.operators))
-        self._bind()
+        self._bind_operators()
 
     @classmethod
     def started(cls, recipe: Recipe, size: int, seed: int, width: int = 0) -> Self:
@@ -152,7 +152,7 @@ class GeneticSearch:
             self.run.ctx.forget_problem()
             self.recipe.ended_runs.append(self)
 
-    def _bind(self) -> None:
+    def _bind_operators(self) -> None:
         """Give the run its operators, and the kernels of its optional steps."""
         run, recipe, settings = self.run, self.recipe, self.recipe.settings
         adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
@@ -194,7 +194,7 @@ class GeneticSearch:
         ctx.t_end = t_end or ctx.t_start * _CHILL / _HEAT
 
     def start_from(self, genome: Genome, copies: int) -> None:
-        """Sampling is handed `genome`, and so many of the first generation keep it."""
+        """Set the genome that sampling starts from; `copies` of the first generation keep it."""
         run = self.run
         run.start, run.n_seeded = genome, copies
         run.n_sampled = max(run.pop_size, self._n_given + copies)
@@ -313,16 +313,17 @@ class GeneticSearch:
         return self.run.genes[:count, : self.run.ctx._size]
 
     def typed(self, genes: Ints) -> Genome:
-        """Genomes as problems take them."""
+        """Cast rows of genes to the type that problems take: bool for bits, else int64."""
         return genes.astype(bool if self.recipe.genome == "bits" else np.int64)
 
     def _cost_in_python(self, genes: Ints) -> float:
+        """A genome's ranking cost, by the hook `evaluate` if it is set, else by the problem."""
         if self.evaluate:
             return self.evaluate(genes.copy())
         return self.ranked(genes, *score(self.pymoo_problem(), self.typed(genes)))
 
     def ranked(self, genes: Ints, cost: float, violation: float) -> float:
-        """A genome's ranking cost. It hides an infeasible one's cost, so the best one's is kept."""
+        """A genome's ranking cost. Also notes the true cost of the least infeasible genome."""
         rank = ranking_cost(cost, violation)
         if INFEASIBLE / 2 <= rank < self._least_violating[0]:
             self._least_violating = rank, genes.tobytes(), cost

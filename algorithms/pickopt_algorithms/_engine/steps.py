@@ -57,7 +57,7 @@ def proposal_of(operator: Operator, tour: Ints, ctx: Context) -> Proposal:
 
 @lean_kernel
 def edit(run: Run, step: Step, row: int) -> None:
-    """Sample, mutate, repair, move or improve one row."""
+    """Call one of the step's operators on a row's genome in place, and check a user's result."""
     ctx, genes = run.ctx, genome(run, row)
     operator = begin_on(step, ctx, genes)
     if operator.proposes:
@@ -93,7 +93,7 @@ def cross(run: Run, first: int, second: int, child: int) -> None:
 
 @lean_kernel
 def choose(run: Run, step: Step, count: int, among: int) -> None:
-    """Put into `run.chosen` so many parents or survivors of the first `among` rows."""
+    """Fill `run.chosen[:count]` with rows that the step picks from the first `among` rows."""
     chosen = run.chosen[:count]
     for slot in range(count):
         chosen[slot] = -1

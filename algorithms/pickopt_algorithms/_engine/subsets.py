@@ -70,7 +70,7 @@ class Nest(Struct):
 
 @lean_kernel
 def score_subset(bits: Ints, nest: Nest) -> float:
-    """`SelectionProblem.cost`, and the cart's limits."""
+    """The ranking cost of carrying the lines in `bits`: minus the saving, if they fit the cart."""
     ctx, count, volume = nest.outer, 0, 0.0
     for bit in range(len(bits)):
         count += bits[bit]
@@ -176,7 +176,10 @@ def score_subtour(tour: Ints, nest: Nest) -> float:
 
 @lean_kernel
 def score_put_back(given: Ints, nest: Nest) -> float:
-    """That cost of the whole tour, once each carried stop has gone where it is least."""
+    """The routing problem's cost after inserting each carried stop where it costs least.
+
+    `given` holds the inner run's tour, then the carried stops; it is reordered in place.
+    """
     tour, least = writable(given), np.inf
     for size in range(nest.inner.ctx._size, len(tour)):
         least, best_slot = np.inf, size

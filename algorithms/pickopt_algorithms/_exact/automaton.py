@@ -76,8 +76,8 @@ def _transitions(state: _State, layer: int, blocks: int) -> Iterator[tuple[int, 
         yield DEPOT_AT_FRONT, 0, _touch(state, 0), layer
         yield DEPOT_AT_BACK, 0, _touch(state, blocks), layer
     both = _touch(_touch(state, block), block + 1)
-    yield layer, ONCE, _join(both, block, flip=True), next_layer
-    yield layer, TWICE, _join(both, block, flip=False), next_layer
+    yield layer, ONCE, _join(both, block, once=True), next_layer
+    yield layer, TWICE, _join(both, block, once=False), next_layer
     yield layer, FRONT, _touch(state, block), next_layer
     yield layer, BACK, _touch(state, block + 1), next_layer
     yield layer, BOTH, both, next_layer
@@ -104,12 +104,12 @@ def _touch(state: _State, node: int) -> _State:
     return _renumber([*state[:node], (-1, False), *state[node + 1 :]])
 
 
-def _join(state: _State, node: int, flip: bool) -> _State:
-    """The state after walking from `node` to the next: once if `flip`, else twice."""
+def _join(state: _State, node: int, once: bool) -> _State:
+    """The state after walking from `node` to the next, either `once` or twice."""
     kept, merged = state[node][0], state[node + 1][0]
     return _renumber(
         [
-            (kept if part == merged else part, odd ^ (flip and node <= index <= node + 1))
+            (kept if part == merged else part, odd ^ (once and node <= index <= node + 1))
             for index, (part, odd) in enumerate(state)
         ]
     )

@@ -56,7 +56,7 @@ def select_row(
         sizes = np.empty(end - begin)  # infinite for a line that is no candidate
         for line in range(begin, end):
             sizes[line - begin] = volumes[line] if passed[line] else np.inf
-        savings[index] = _select(
+        savings[index] = _select_for_list(
             floor,
             bounds,
             arcs,
@@ -72,7 +72,7 @@ def select_row(
 
 
 @kernel
-def _select(
+def _select_for_list(
     floor: Floor,
     bounds: Ints,
     arcs: Ints,
@@ -84,7 +84,11 @@ def _select(
     trail: Ints,
     carried: Bools,
 ) -> float:
-    """One list's saving in units of length, or OUT_OF_LABELS. Marks its lines in `carried`."""
+    """One list's saving in units of length, or OUT_OF_LABELS. Marks its lines in `carried`.
+
+    `sizes` has each line's volume, infinite if it cannot be carried. `limits` is (the cost of
+    carrying a line, the room, the most lines). `labels` and `trail` are scratch.
+    """
     steps, xs, depths = lay_out(floor, stops, False)
     n_steps, n_actions = len(steps), bounds.shape[1] - 1
     costs, rest = np.empty((n_steps, n_actions)), np.empty((n_steps + 1, n_states))
@@ -170,7 +174,7 @@ def _select(
 
 @lean_kernel
 def _sort_by_size(steps: Ints, sizes: Floats, smallest: Ints) -> None:
-    """Within each sub-aisle, the lines from the smallest to the largest."""
+    """Fill `smallest` with the lines' indices, sorted by size within each sub-aisle."""
     for step in range(len(steps)):
         for line in range(steps[step, BEGIN], steps[step, END]):
             slot = line
@@ -182,7 +186,10 @@ def _sort_by_size(steps: Ints, sizes: Floats, smallest: Ints) -> None:
 
 @inline
 def _most_options(steps: Ints, n_actions: int, with_extras: bool) -> int:
-    """An upper bound on the rows that `_list_options` fills."""
+    """An upper bound on the rows that `_list_options` fills.
+
+    `with_extras` counts the options that also carry lines which the tour passes anyway.
+    """
     total = 0
     for step in range(len(steps)):
         gaps = steps[step, END] - steps[step, BEGIN] + 1
@@ -202,7 +209,10 @@ def _list_options(
     options: Floats,
     starts: Ints,
 ) -> None:
-    """Fill `options` with every way to take each step, grouped by step and action."""
+    """Fill `options` with every way to take each step, grouped by step and action.
+
+    `starts[step, action]` gets the first row of each group.
+    """
     count = 0
     for step in range(len(steps)):
         begin, end = steps[step, BEGIN], steps[step, END]
@@ -264,7 +274,10 @@ def _add_option(
 def _cheapest_at_price(
     options: Floats, starts: Ints, price: float, scarce: int, costs: Floats, cheapest: Ints
 ) -> None:
-    """For each step and action, the cheapest option if the scarce resource costs `price` a unit."""
+    """Write each step and action's cheapest option into `cheapest`, and its cost into `costs`.
+
+    The resource in the column `scarce`, volume or lines, is charged at `price` a unit.
+    """
     for step in range(len(costs)):
         for action in range(costs.shape[1]):
             costs[step, action] = np.inf
@@ -291,7 +304,10 @@ def _extend_labels(
     trail: Ints,
     heads: Ints,
 ) -> int:
-    """The best final label under `to_beat`; -1 if there is none, len(labels) if they ran out."""
+    """Extend Pareto labels step by step, pruned by the bounds in `rest`.
+
+    Returns the best final label under `to_beat`; -1 if there is none, len(labels) if they ran out.
+    """
     ceiling = to_beat - _BETTER + (price * limits[scarce] if price else 0.0)
     for state in range(heads.shape[1]):
         heads[0, state] = 0 if state == START else -1

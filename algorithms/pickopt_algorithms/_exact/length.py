@@ -10,21 +10,27 @@ from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
 
 
 def shortest_length(layout: BlocksLayout, floor: Floor, stops: Ints) -> Partial:
-    """The exact router's `compiled_length`."""
+    """A compiled function that gives the shortest tour's length through any subset of `stops`."""
     if layout.blocks == 1:
-        return Partial(_in_one_block, LENGTH_SIGNATURE, _one_block(layout, stops))
+        return Partial(_length_in_one_block, LENGTH_SIGNATURE, _one_block_arrays(layout, stops))
     bounds, arcs, edges = automaton(layout.blocks)
     return Partial(
-        _in_any_blocks, LENGTH_SIGNATURE, stops, np.array(floor, float), bounds, arcs, len(edges)
+        _length_in_any_blocks,
+        LENGTH_SIGNATURE,
+        stops,
+        np.array(floor, float),
+        bounds,
+        arcs,
+        len(edges),
     )
 
 
 @kernel
-def _in_any_blocks(
-    chosen: Ints, stops: Ints, sizes: Floats, bounds: Ints, arcs: Ints, n_states: int
+def _length_in_any_blocks(
+    chosen: Ints, stops: Ints, floor_fields: Floats, bounds: Ints, arcs: Ints, n_states: int
 ) -> float:
     """The shortest tour's length through `stops[chosen]`, by the general sweep."""
-    blocks, per_block, pitch, step, offset, depth, door_x, at_back, depot_y, stub = sizes
+    blocks, per_block, pitch, step, offset, depth, door_x, at_back, depot_y, stub = floor_fields
     floor = Floor(
         int(blocks), int(per_block), pitch, step, offset, depth, door_x, at_back > 0, depot_y, stub
     )
@@ -56,8 +62,8 @@ class _OneBlock(Struct):
     gap: Ints
 
 
-def _one_block(layout: BlocksLayout, stops: Ints) -> _OneBlock:
-    """The arrays that `_in_one_block` needs for these stops."""
+def _one_block_arrays(layout: BlocksLayout, stops: Ints) -> _OneBlock:
+    """The arrays that `_length_in_one_block` needs for these stops."""
     aisles, positions = np.divmod(stops, layout.positions)
     door_x, stub = from_the_depot(layout)
     door = door_x / layout.aisle_pitch
@@ -81,11 +87,12 @@ def _one_block(layout: BlocksLayout, stops: Ints) -> _OneBlock:
 
 
 @lean_kernel
-def _in_one_block(chosen: Ints, floor: _OneBlock) -> float:
-    """Ratliff and Rosenthal's states, written out: ten times as fast as the general sweep.
+def _length_in_one_block(chosen: Ints, floor: _OneBlock) -> float:
+    """The shortest tour's length through the `chosen` stops, by Ratliff and Rosenthal's states.
 
-    The partial tour ends with two `odd` nodes, with an even one at the `near` cross aisle (the
-    depot's) or at the `far` one, or with two even ones that are `joined` or `apart`.
+    Written out, they are ten times as fast as the general sweep. The partial tour ends with two
+    `odd` nodes, with an even one at the `near` cross aisle (the depot's) or at the `far` one, or
+    with two even ones that are `joined` or `apart`.
     """
     column, lowest, highest, gaps = floor.column, floor.lowest, floor.highest, floor.gap
     last, before, low, gap = np.uint64(len(lowest)), 0, 0, 0

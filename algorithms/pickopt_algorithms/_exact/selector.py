@@ -145,6 +145,7 @@ def _subsets(problem: SelectionProblem) -> Iterator[Bools]:
 
 
 def _count_subsets(problem: SelectionProblem) -> int:
+    """How many selections fit the cart; counting stops just above `_MOST_SUBSETS`."""
     return sum(1 for _ in zip(_subsets(problem), range(_MOST_SUBSETS + 1), strict=False))
 
 

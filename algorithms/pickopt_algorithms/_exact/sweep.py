@@ -64,22 +64,24 @@ def lay_out(floor: Floor, stops: Ints, empty_aisles: bool) -> tuple[Ints, Floats
             continue
         x = aisle * floor.aisle_pitch
         if aisle == door_right:
-            count = _add(steps, xs, count, depot_layer, floor.door_x, stop, stop)
+            count = _append_step(steps, xs, count, depot_layer, floor.door_x, stop, stop)
             if door_left < door_right:  # the depot lies between two aisles
-                count = _add(steps, xs, count, ACROSS, floor.door_x, stop, stop)
+                count = _append_step(steps, xs, count, ACROSS, floor.door_x, stop, stop)
         for block in range(floor.blocks):
             begin, base = stop, aisle * per_aisle + block * floor.per_block
             while stop < len(stops) and stops[stop] < base + floor.per_block:
                 depths[stop] = floor.front_offset + (stops[stop] - base) * floor.position_pitch
                 stop += 1
-            count = _add(steps, xs, count, FIRST_BLOCK + block, x, begin, stop)
-        count = _add(steps, xs, count, ACROSS, x, stop, stop)
+            count = _append_step(steps, xs, count, FIRST_BLOCK + block, x, begin, stop)
+        count = _append_step(steps, xs, count, ACROSS, x, stop, stop)
     return steps[:count], xs[:count], depths
 
 
 @inline
-def _add(steps: Ints, xs: Floats, count: int, layer: int, x: float, begin: int, end: int) -> int:
-    """Append a step, and return the new count."""
+def _append_step(
+    steps: Ints, xs: Floats, count: int, layer: int, x: float, begin: int, end: int
+) -> int:
+    """Write row `count`, a step at `x` over stops `begin` up to `end`; return the new count."""
     steps[count, LAYER], steps[count, BEGIN], steps[count, END], xs[count] = layer, begin, end, x
     return count + 1
 
@@ -88,7 +90,11 @@ def _add(steps: Ints, xs: Floats, count: int, layer: int, x: float, begin: int, 
 def gap_walk(
     depths: Floats, depth: float, begin: int, end: int, low: int, high: int
 ) -> tuple[int, float]:
-    """The action and the length of fetching the stops before `low` and those from `high` on."""
+    """The action and the length of fetching the stops before `low` and those from `high` on.
+
+    The sub-aisle is `depth` long and has the stops `begin` up to `end`. The first part is fetched
+    from its front, the second from its back.
+    """
     length = 2 * depths[low - 1] if low > begin else 0.0
     if high == end:
         return FRONT if low > begin else SKIP, length
@@ -97,7 +103,7 @@ def gap_walk(
 
 @lean_kernel
 def fill_costs(floor: Floor, steps: Ints, xs: Floats, depths: Floats, costs: Floats) -> None:
-    """The length of each action of each step when every stop must be visited."""
+    """Fill `costs[step, action]` with the length walked when every stop must be visited."""
     for step in range(len(steps)):
         layer, begin, end = steps[step, LAYER], steps[step, BEGIN], steps[step, END]
         width = xs[step + 1] - xs[step] if step + 1 < len(steps) else 0.0

@@ -25,7 +25,10 @@ _FROM, _TO, _FIRST, _LAST, _LOOP, _USED = range(6)
 def shortest_walk(
     floor: Floor, bounds: Ints, arcs: Ints, edges: Ints, stops: Ints, seed: int, empty_aisles: bool
 ) -> tuple[float, Ints, Floats]:
-    """Length, order of the sorted `stops`, and the xs and ys of the corners between depots."""
+    """Find a shortest tour: its length, the order of the sorted `stops`, and its corners' xs, ys.
+
+    A `seed` above 0 breaks ties at random. `empty_aisles` lets it use aisles without stops.
+    """
     steps, xs, depths = lay_out(floor, stops, empty_aisles)
     costs = np.empty((len(steps), bounds.shape[1] - 1))
     rest = np.empty((len(steps) + 1, len(edges)))
@@ -47,30 +50,35 @@ def shortest_walk(
         if layer == ACROSS:
             for node in range(bottom, bottom + height):
                 for _ in range(edges[taken[step, 1], node - bottom]):
-                    count = _link(links, count, node, node + height, 0, 0, SKIP)
+                    count = _append_link(links, count, node, node + height, 0, 0, SKIP)
             column += 1
         elif layer < FIRST_BLOCK:
             door = bottom + floor.blocks * floor.door_at_back
         elif action in (ONCE, TWICE):
             for _ in range(action):
-                count = _link(links, count, front, front + 1, begin, end, SKIP)
+                count = _append_link(links, count, front, front + 1, begin, end, SKIP)
         elif action != SKIP:
             gap = _best_gap(
                 depths, floor.block_depth, begin, end, action, costs[step, action], seed
             )
             if action != BACK:
-                count = _link(links, count, front, front, begin, gap, FRONT)
+                count = _append_link(links, count, front, front, begin, gap, FRONT)
             if action != FRONT:
-                count = _link(links, count, front + 1, front + 1, gap, end, BACK)
-    order, corners = _circuit(floor, links[:count], door, column_x[:column], depths)
+                count = _append_link(links, count, front + 1, front + 1, gap, end, BACK)
+    order, corners = _euler_tour(floor, links[:count], door, column_x[:column], depths)
     return length + floor.stub, order, corners
 
 
 @inline
-def _link(links: Ints, count: int, start: int, end: int, first: int, last: int, loop: int) -> int:
-    """Append a link, and return the new count."""
+def _append_link(
+    links: Ints, count: int, from_node: int, to_node: int, first: int, last: int, loop: int
+) -> int:
+    """Write row `count`, a link that passes the stops `first` up to `last`; return the new count.
+
+    `loop` is FRONT or BACK if it enters a sub-aisle there and turns back, and else SKIP.
+    """
     link = links[count]
-    link[_FROM], link[_TO], link[_FIRST], link[_LAST] = start, end, first, last
+    link[_FROM], link[_TO], link[_FIRST], link[_LAST] = from_node, to_node, first, last
     link[_LOOP], link[_USED] = loop, False
     return count + 1
 
@@ -79,7 +87,10 @@ def _link(links: Ints, count: int, start: int, end: int, first: int, last: int, 
 def _best_gap(
     depths: Floats, depth: float, begin: int, end: int, action: int, cost: float, seed: int
 ) -> int:
-    """Where a sub-aisle's stops are split between its ends, for an action of that cost."""
+    """The first of the stops `begin` up to `end` that is fetched from the sub-aisle's back.
+
+    The split has this `action` and `cost`. A `seed` above 0 breaks ties at random.
+    """
     best = tied = 0
     for gap in range(begin, end + 1):
         way, length = gap_walk(depths, depth, begin, end, gap, gap)
@@ -91,8 +102,8 @@ def _best_gap(
 
 
 @kernel
-def _circuit(
-    floor: Floor, links: Ints, door: int, column_x: Floats, depths: Floats
+def _euler_tour(
+    floor: Floor, links: Ints, depot_node: int, column_x: Floats, depths: Floats
 ) -> tuple[Ints, Floats]:
     """Walk every link once, by Hierholzer's method. Returns the stops' order and the corners."""
     height = floor.blocks + 1
@@ -109,10 +120,10 @@ def _circuit(
         chained[end], heads[node] = heads[node], end
 
     stack, corners = np.empty(len(links), dtype=np.int64), np.empty((2, 2 * len(links) + 3))
-    door_x = corners[0, 0] = column_x[door // height]
+    door_x = corners[0, 0] = column_x[depot_node // height]
     corners[1, 0] = floor.depot_y
-    n_corners = _walk_to(corners, 1, door_x, door % height * floor.block_depth)
-    node, pending, n_picked = door, 0, 0
+    n_corners = _walk_to(corners, 1, door_x, depot_node % height * floor.block_depth)
+    node, pending, n_picked = depot_node, 0, 0
     while heads[node] >= 0 or pending:
         end = heads[node]
         if end >= 0:
@@ -144,7 +155,7 @@ def _circuit(
 
 @inline
 def _walk_to(corners: Floats, count: int, x: float, y: float) -> int:
-    """Extend a walk of `count` corners. Going straight on moves the last one."""
+    """Add (x, y) to a walk's `count` corners, merging straight runs; return the new count."""
     dx, dy = x - corners[0, count - 1], y - corners[1, count - 1]
     if abs(dx) + abs(dy) <= NEAR:
         return count

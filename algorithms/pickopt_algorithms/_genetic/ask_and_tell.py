@@ -127,7 +127,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         """The search, made anew and carried on if a callback has changed a setting."""
         earlier, recipes = self._search, self._recipes()
         settings = [value for recipe in recipes for value in recipe.settings.values()]
-        if earlier and all(map(_same, settings, self._searched_with)):
+        if earlier and all(map(_is_same_setting, settings, self._searched_with)):
             return earlier
         self._searched_with = settings
         self._search = search = self._new_search(*self._problem_and_seed)
@@ -168,6 +168,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         self.advance(infills=infills[:done])
 
     def _infill(self) -> Population:
+        """pymoo's `ask`: breed a generation, and return the children that need evaluating."""
         search = self._current_search()
         self._set_budget(search)  # each time: a resumed run may have been given a later end
         search.call(loop.breed)
@@ -178,6 +179,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
     _initialize_infill = _infill
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        """pymoo's `tell`: record the evaluated `infills`, end the generation, set `pop`, `opt`."""
         search = self._search
         assert search
         run = search.run
@@ -204,6 +206,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
     _initialize_advance = _advance
 
     def _post_advance(self) -> None:
+        """After each generation, end pymoo's loop if one of our own limits is reached."""
         super()._post_advance()  # this calls the callback, which may change a limit
         assert self._search
         self._set_budget(self._search)
@@ -230,10 +233,11 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         return pop
 
     def _set_optimum(self) -> None:
-        """`_advance` has set it: the best genome need not be among the survivors."""
+        """Do nothing: `_advance` has set `opt`, which need not be among the survivors."""
 
 
-def _same(one: object, other: object) -> bool:
+def _is_same_setting(one: object, other: object) -> bool:
+    """Whether both are one object, or equal strings or numbers."""
     return one is other or (isinstance(one, str | int | float) and one == other)
 
 

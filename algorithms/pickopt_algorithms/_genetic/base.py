@@ -138,6 +138,7 @@ class Evolutionary(Stepwise):
         return self._generations.get(self.preset, self._generations["default"])
 
     def _recipe(self) -> Recipe:
+        """The checked settings with their operators, cached; takes in pymoo's hyperparameters."""
         for name, variable in vars(self).get("hyperparameters", {}).items():
             if variable.value != vars(variable).setdefault("offered", variable.value):
                 variable.offered = variable.value
@@ -196,5 +197,5 @@ class Evolutionary(Stepwise):
         return self._has_pymoo_keywords() or not unchanged(self, Evolutionary, *PYMOO_HOOKS)
 
     def _is_compiled(self) -> bool:
-        """Whether the recipe says all there is to say of a run."""
+        """Whether a run can use the compiled loop alone: no overridden `solve`, no pymoo hook."""
         return unchanged(self, Evolutionary, "solve") and not self._needs_pymoo()

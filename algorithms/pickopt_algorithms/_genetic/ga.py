@@ -102,7 +102,7 @@ class GA(Evolutionary):
             return
         genome, operators = self._genome_of(problem), self._recipe().operators
         given = [one for step in operators.keys() & self.given_settings for one in operators[step]]
-        chosen = any(one.genome == genome or _makes_genomes(one) for one in given)
+        chosen = any(one.genome == genome or _is_users_sampling(one) for one in given)
         warning = bounds_warning(problem, genome, chosen)
         if warning and warning != vars(self).get("_bounds_warning"):
             self._bounds_warning = warning
@@ -195,6 +195,7 @@ class GA(Evolutionary):
         return search
 
     def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
+        """`_search_on`, with a warning if the problem's delta goes unused."""
         search = self._search_on(problem, seed)
         if search.has_unused_delta:
             why = "a delta serves proposed moves, without a repair or constraints"
@@ -211,8 +212,8 @@ class GA(Evolutionary):
         return search.solve()
 
 
-def _makes_genomes(one: Resolved) -> bool:
-    """Whether it is a sampling that a user brought along, who so says what the genes are."""
+def _is_users_sampling(one: Resolved) -> bool:
+    """Whether it is a sampling of the user's, whose genomes then show what the genes are."""
     return one.kind == "sampling" and not one.built_in
 
 

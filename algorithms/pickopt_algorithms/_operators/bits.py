@@ -176,7 +176,7 @@ def _random_run(genome: Ints, ctx: Context) -> tuple[int, int]:
 
 @inline
 def _gain(ctx: Context, first: int, stop: int) -> float:
-    """A lower bound on the saving of a run of bits: that of its best parts, side by side."""
+    """A lower bound on the saving of the bits `first` up to `stop`, summed from `ctx.gains`."""
     total = 0.0
     while first < stop:
         most, length = 0.0, 1

@@ -44,7 +44,7 @@ def _may_join(ctx: Context, item: int, group: int) -> bool:
 
 
 @inline
-def _interchangeable(ctx: Context) -> bool:
+def _groups_are_interchangeable(ctx: Context) -> bool:
     """Whether every item may join every group, so that their numbers mean nothing."""
     alike = True
     for item in range(len(ctx.low)):
@@ -80,7 +80,7 @@ def random_groups(genome: Ints, ctx: Context) -> None:
     if ctx.room == np.inf:
         for item in range(len(genome)):
             genome[item] = ctx.low[item] + ctx.integers(ctx.high[item] - ctx.low[item] + 1)
-    elif _interchangeable(ctx):
+    elif _groups_are_interchangeable(ctx):
         _sum_loads(genome[:0], ctx, loads)
         _shuffle(order, ctx)
         for item in order:
@@ -109,7 +109,7 @@ def group_crossover(first: Ints, second: Ints, child: Ints, ctx: Context) -> Non
     """The first parent with one whole group of the second. Those that it ousts change places."""
     chosen = ctx.integers(len(child))
     given = second[chosen]
-    group = first[chosen] if _interchangeable(ctx) else given
+    group = first[chosen] if _groups_are_interchangeable(ctx) else given
     vacated, count = ctx.scratch[_MEMBERS], 0
     for item in range(len(child)):
         if second[item] == given and first[item] != group:
@@ -120,7 +120,7 @@ def group_crossover(first: Ints, second: Ints, child: Ints, ctx: Context) -> Non
             if count and _may_join(ctx, item, vacated[count - 1]):
                 count -= 1
                 child[item] = vacated[count]
-            elif not _interchangeable(ctx):
+            elif not _groups_are_interchangeable(ctx):
                 child[item] = second[item]
     refit(child, ctx)
 

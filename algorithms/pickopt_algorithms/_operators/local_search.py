@@ -10,7 +10,7 @@ from pickopt_algorithms._engine.proposals import Proposal, row_at
 
 @inline
 def _partner_position(ctx: Context, row: np.uint64, rank: int) -> int:
-    """The position of a stop to join `row` to: its neighbours, or else every stop in turn."""
+    """The position of the `rank`-th nearest stop to matrix `row`; without neighbours, `rank`."""
     return ctx.positions[ctx.neighbours[row, rank]] if ctx.neighbours.shape[1] else rank
 
 

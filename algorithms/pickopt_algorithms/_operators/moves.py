@@ -133,14 +133,17 @@ def segment(tour: Ints, ctx: Context) -> Proposal:
 
 @inline
 def two_draws(ctx: Context, limit: int, other_limit: int) -> tuple[int, int]:
-    """Two whole numbers for the price of one: the second comes from what the first leaves over."""
+    """Draw two whole numbers, below `limit` and below `other_limit`, from one random number."""
     bits = ctx.integers(1 << _BITS) * limit
     return bits >> _BITS, (bits & (1 << _BITS) - 1) * other_limit >> _BITS
 
 
 @inline
 def _promising_edge(tour: Ints, ctx: Context) -> tuple[int, int]:
-    """One end of an edge and the position of a near stop: if a few draws find one, a nearer one."""
+    """Draw an edge's end, as 2 * gap + side, and the position of a near stop to join it to.
+
+    Of a few draws it prefers one whose new edge is no longer than the old.
+    """
     distances, nearest, end, gene = ctx.distances, ctx.neighbours, 0, 0
     for candidate in range(_CANDIDATES):  # without branches, which would be mispredicted
         drawn, rank = two_draws(ctx, 2 * len(tour) + 2, nearest.shape[1])
@@ -188,7 +191,7 @@ def neighbour(tour: Ints, ctx: Context) -> Proposal:
     # The segment runs from `other` for up to three stops, or to a neighbour of the gap's far side.
     far = min(max(other + extra * (1 - 2 * leftwards), 0), size - 1)
     if guided and ctx.directed and kind < 4:
-        return _exchange(tour, ctx, gap, other, rank, extra if kind == 3 else -1)
+        return _exchange_segments(tour, ctx, gap, other, rank, extra if kind == 3 else -1)
     if guided:
         fitting = ctx.positions[np.uint64(nearest[row_at(tour, gap - side), np.uint64(rank)])]
         far = fitting if (kind < 3) & ((fitting < gap) == (other < gap)) else far
@@ -205,7 +208,9 @@ def neighbour(tour: Ints, ctx: Context) -> Proposal:
 
 
 @inline
-def _exchange(tour: Ints, ctx: Context, gap: int, other: int, rank: int, extra: int) -> Proposal:
+def _exchange_segments(
+    tour: Ints, ctx: Context, gap: int, other: int, rank: int, extra: int
+) -> Proposal:
     """Exchange two adjacent segments, so that the stop at `other` follows the one before `gap`.
 
     The stop before `other` goes on to its neighbour of `rank`, or else skips 1 + `extra` stops.

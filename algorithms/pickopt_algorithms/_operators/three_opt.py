@@ -67,7 +67,7 @@ def three_opt(tour: Ints, ctx: Context) -> Proposal:
 
 @inline
 def _first_edges(tour: Ints, ctx: Context) -> tuple[int, int, int]:
-    """Draw t1, t2 and t3, such that t2-t3 is no longer than t1-t2 if the draws find that."""
+    """Draw the positions of an edge t1-t2 to remove and t2-t3 to add, if possible no longer."""
     distances, nearest, t1, t2, gene = ctx.distances, ctx.neighbours, 0, 0, 0
     for _ in range(_DRAWS):
         drawn, choice = two_draws(ctx, 2 * len(tour) + 2, 2 * nearest.shape[1])
@@ -96,14 +96,14 @@ def _best_closing(tour: Ints, ctx: Context, t1: int, t2: int, t3: int) -> tuple[
     A reversed segment goes to the first of these gaps, from between the other two.
     """
     gap1, step = max(t1, t2), t2 - t1
-    gain1 = _gap_length(tour, ctx, gap1) - _length(tour, ctx, t2, t3)
+    gain1 = _gap_length(tour, ctx, gap1) - _new_edge_length(tour, ctx, t2, t3)
     best, most, priced = (_TWO_OPT, 0, gap1, max(t3, t3 - step)), -np.inf, 0
     for kind in range(_EXCHANGE if ctx.directed else _REVERSED_SHIFT, _EXCHANGE + 1):
         t4 = t3 + step if kind == _EXCHANGE else t3 - step
         gap2, row4 = max(t3, t4), row_at(tour, t4)
         gain2 = gain1 + _gap_length(tour, ctx, gap2)
         if kind == _REVERSED_SHIFT:  # only this t4 can be joined to t1 at once
-            most, priced = gain2 - _length(tour, ctx, t4, t1), 1
+            most, priced = gain2 - _new_edge_length(tour, ctx, t4, t1), 1
         for rank in range(np.uint64(ctx.neighbours.shape[1] * (gap2 != gap1))):
             gene = np.uint64(ctx.neighbours[row4, rank])
             row5 = gene + np.uint64(1)
@@ -115,7 +115,9 @@ def _best_closing(tour: Ints, ctx: Context, t1: int, t2: int, t3: int) -> tuple[
             inside = (t5 >= gap1) ^ (t5 > t3) ^ (t3 < gap1) ^ (step < 0)
             t6 = t5 + step if inside else t5 - step
             gap3 = max(t5, t6)
-            gain = gain2 - added + _gap_length(tour, ctx, gap3) - _length(tour, ctx, t6, t1)
+            gain = (
+                gain2 - added + _gap_length(tour, ctx, gap3) - _new_edge_length(tour, ctx, t6, t1)
+            )
             target, other = (gap2, gap1) if inside else (gap1, gap2)
             # An exchange must not leave two subtours, and a reversal must not include the depot.
             possible = inside if kind == _EXCHANGE else (target < other) == (target < gap3)
@@ -129,13 +131,13 @@ def _best_closing(tour: Ints, ctx: Context, t1: int, t2: int, t3: int) -> tuple[
 
 @inline
 def _gap_length(tour: Ints, ctx: Context, gap: int) -> float:
-    """The length of an edge of the tour."""
+    """The length of the tour's edge between the positions `gap` - 1 and `gap`."""
     return ctx.distances[row_at(tour, gap - 1), row_at(tour, gap)]
 
 
 @inline
-def _length(tour: Ints, ctx: Context, start: int, stop: int) -> float:
-    """The length of a new edge between two positions: from the depot, or to the end."""
+def _new_edge_length(tour: Ints, ctx: Context, start: int, stop: int) -> float:
+    """The distance between two positions, taken away from the tour's start and towards its end."""
     one, other = row_at(tour, start), row_at(tour, stop)
     backwards = (start == len(tour)) | (stop < 0)
     return ctx.distances[other if backwards else one, one if backwards else other]

@@ -31,7 +31,10 @@ class _PolicyFloor(Struct):
 
 
 def policy_length(rule: int, layout: BlocksLayout, stops: Ints) -> Partial:
-    """A policy's `compiled_length`. `rule` is one of the five constants above."""
+    """A compiled function that gives a policy's length through any subset of `stops`.
+
+    `rule` is one of the five constants above.
+    """
     mirrored = layout.door[1] > 0
     aisles, positions = np.divmod(stops, layout.positions)
     positions = layout.positions - 1 - positions if mirrored else positions
@@ -49,13 +52,13 @@ def policy_length(rule: int, layout: BlocksLayout, stops: Ints) -> Partial:
         stub=stub,
         subs=np.empty((len(stops), 6)),
     )
-    return Partial(_length, LENGTH_SIGNATURE, floor)
+    return Partial(_walk_length, LENGTH_SIGNATURE, floor)
 
 
 @lean_kernel
-def _length(chosen: Ints, floor: _PolicyFloor) -> float:
+def _walk_length(chosen: Ints, floor: _PolicyFloor) -> float:
     """The length of the policy's walk through the `chosen` stops."""
-    subs = floor.subs[: _summarise(chosen, floor)]
+    subs = floor.subs[: _fill_sub_aisles(chosen, floor)]
     farthest = 0
     for sub in range(len(subs)):
         farthest = max(farthest, int(subs[sub, _BLOCK]))
@@ -73,7 +76,7 @@ def _length(chosen: Ints, floor: _PolicyFloor) -> float:
             left, right = right, left
         if floor.rule < MIDPOINT:
             length += abs(x - subs[left, _X]) + abs(subs[left, _X] - subs[right, _X])
-            length += _once_each(floor, left, right, at_back)
+            length += _length_entering_once(floor, left, right, at_back)
             x = subs[right, _X]
         else:
             walked, x = _from_both_ends(floor, left, right, at_back, x)
@@ -82,7 +85,7 @@ def _length(chosen: Ints, floor: _PolicyFloor) -> float:
 
 
 @inline
-def _summarise(chosen: Ints, floor: _PolicyFloor) -> int:
+def _fill_sub_aisles(chosen: Ints, floor: _PolicyFloor) -> int:
     """Fill a row of `subs` for each sub-aisle with stops, and return how many there are."""
     depths, depth = floor.depths, floor.depth
     count = begin = 0
@@ -116,8 +119,11 @@ def _summarise(chosen: Ints, floor: _PolicyFloor) -> int:
 
 
 @inline
-def _once_each(floor: _PolicyFloor, first: int, last: int, at_back: bool) -> float:
-    """The way inside a block's sub-aisles, when each is walked through or entered once."""
+def _length_entering_once(floor: _PolicyFloor, first: int, last: int, at_back: bool) -> float:
+    """The length inside the sub-aisles `first` to `last` of a block, each entered only once.
+
+    `at_back` says that the picker starts on the block's back cross aisle.
+    """
     subs, step = floor.subs, 1 if first <= last else -1
     through = np.inf if floor.rule == RETURN else floor.depth
     barred = np.inf if floor.rule == S_SHAPE else 0.0
@@ -135,7 +141,10 @@ def _once_each(floor: _PolicyFloor, first: int, last: int, at_back: bool) -> flo
 def _from_both_ends(
     floor: _PolicyFloor, first: int, last: int, at_back: bool, x: float
 ) -> tuple[float, float]:
-    """Out along the back of a block and home along its front: the length, and the x reached."""
+    """Out along the back of a block and home along its front: the length, and the x reached.
+
+    It takes the sub-aisles `first` to `last`, starting at `x`, on the back side if `at_back`.
+    """
     subs, step, block = floor.subs, 1 if first <= last else -1, floor.subs[first, _BLOCK]
     length, end = 0.0, np.nan
     for sub in range(first, last, step):

@@ -49,7 +49,7 @@ class Policy(OnePass):
 
     @staticmethod
     def describes(router: Algorithm) -> bool:
-        """Whether `router` is one of these policies, unchanged."""
+        """Whether `router` is a built-in policy whose `solve` is not overridden."""
         return unchanged(router, Policy, "solve")
 
 

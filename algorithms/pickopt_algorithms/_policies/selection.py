@@ -68,9 +68,9 @@ class _PolicySelection:
         self.choices = {id(sub): self._choices(sub) for subs in self.blocks for sub in subs}
 
     def final_labels(self) -> Iterator[_Label]:
-        """The best whole walks for each guess."""
+        """Yield the labels of whole walks, for each choice of leftmost aisle and farthest block."""
         every = [sub for subs in self.blocks for sub in subs]
-        yield from self._emptied([_NOTHING], every)
+        yield from self._after_carrying_all([_NOTHING], every)
         stub = from_the_depot(self.layout)[1]
         for farthest in range(len(self.blocks)):
             for leftmost in sorted({sub.x for sub in every}):
@@ -82,7 +82,7 @@ class _PolicySelection:
                     if block > farthest or sub.x < leftmost
                 ]
                 way_out = stub + abs(leftmost - self.door) + farthest * self.depth
-                if labels := self._emptied([(way_out, 0.0, 0, 0)], gone):
+                if labels := self._after_carrying_all([(way_out, 0.0, 0, 0)], gone):
                     yield from self._walk(labels, leftmost, farthest)
 
     def _walk(self, labels: list[_Label], leftmost: float, farthest: int) -> Iterator[_Label]:
@@ -94,8 +94,8 @@ class _PolicySelection:
                 kept = [label for depths, own in self.choices[id(sub)] if depths for label in own]
                 met = self._combined(climbs[False] + climbs[True], kept)
                 climbs = {
-                    False: self._emptied(climbs[False], [sub]),
-                    True: self._pareto_front(met + self._emptied(climbs[True], [sub])),
+                    False: self._after_carrying_all(climbs[False], [sub]),
+                    True: self._pareto_front(met + self._after_carrying_all(climbs[True], [sub])),
                 }
         subs = [sub for sub in self.blocks[farthest] if sub.x >= leftmost]
         start = _Sweep(leftmost, False, -math.inf)
@@ -109,7 +109,7 @@ class _PolicySelection:
             straight_down = [(self.depth, 0.0, 0, 0)]
             at = defaultdict(list)
             for sweep, labels in starts.items():
-                at[sweep.x] += self._emptied(self._combined(labels, straight_down), subs)
+                at[sweep.x] += self._after_carrying_all(self._combined(labels, straight_down), subs)
             for direction in (1, -1):
                 for x, more in self._sweep(starts, subs[::direction], block, direction).items():
                     at[x] += more
@@ -124,7 +124,10 @@ class _PolicySelection:
         direction: int,
         keeps_first: bool = False,
     ) -> defaultdict[float, list[_Label]]:
-        """Take a block's sub-aisles in order. Returns the labels at each x on its front."""
+        """Take a block's sub-aisles in order. Returns the labels at each x on its front.
+
+        `direction` is 1 for left to right, else -1. With `keeps_first`, the first must keep a stop.
+        """
         for sub in subs:
             after: defaultdict[_Sweep, list[_Label]] = defaultdict(list)
             for sweep, labels in states.items():
@@ -132,7 +135,9 @@ class _PolicySelection:
                 for depths, own in self.choices[id(sub)] if labels else ():
                     if depths and not sweep.done:
                         reached = self._combined(labels, own)
-                        for state, length in self._take(sweep, sub.x, depths, block, direction):
+                        for state, length in self._ways_to_take(
+                            sweep, sub.x, depths, block, direction
+                        ):
                             after[state] += [(a + length, b, c, d) for a, b, c, d in reached]
                     elif not depths and not (keeps_first and sub is subs[0]):
                         after[sweep] += self._combined(labels, own)
@@ -140,10 +145,10 @@ class _PolicySelection:
         ends = {sweep.x: labels for sweep, labels in states.items() if sweep.done}
         return defaultdict(list, ends)
 
-    def _take(
+    def _ways_to_take(
         self, sweep: _Sweep, x: float, depths: list[float], block: int, direction: int
     ) -> Iterator[tuple[_Sweep, float]]:
-        """Each way to take a sub-aisle, as the block's last or not, and the length walked."""
+        """Yield (next state, length) for each way to take the sub-aisle at `x`, last or not."""
         first = x if sweep.first is None else sweep.first
         may_end = starts_left(sweep.entry, first, x) == (direction > 0)
         # A direction that is right stays right further on, and then states can merge.
@@ -204,7 +209,7 @@ class _PolicySelection:
             alike.setdefault(tuple(key), (depths, []))[1].extend(own)
         return [(depths, self._pareto_front(own)) for depths, own in alike.values()]
 
-    def _emptied(self, labels: list[_Label], subs: list[SubAisle]) -> list[_Label]:
+    def _after_carrying_all(self, labels: list[_Label], subs: list[SubAisle]) -> list[_Label]:
         """The labels after all lines in `subs` are carried, as far as those fit."""
         for sub in subs:
             whole = [label for depths, own in self.choices[id(sub)] if not depths for label in own]

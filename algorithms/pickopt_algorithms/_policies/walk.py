@@ -74,7 +74,7 @@ def starts_left(x: float, left: float, right: float) -> bool:
 
 
 def policy_walk(policy: Any, layout: BlocksLayout, stops: Ints) -> tuple[float, list[int], Walk]:
-    """Length, order of the sorted `stops`, and path."""
+    """Walk the sorted `stops` by a policy. Returns the length, their order and the path."""
     if not len(stops):
         return 0.0, [], (layout.depot,)
     blocks, depth, door = sub_aisles(layout, stops), layout.block_depth, layout.door[0]

@@ -92,6 +92,7 @@ class _GraphSweep(Struct):
 
 
 def _new_sweep(program: Program, stops: Ints) -> _GraphSweep:
+    """The arrays on which `_shortest_length` routes any subset of `stops`."""
     corridors, wanted = program.corridors, {program.depot, *stops.tolist()}
     junctions = {junction for corridor in corridors for junction in corridor.ends}
     positions, starts = dict.fromkeys(wanted & junctions, 0.0), []
@@ -157,8 +158,8 @@ def _price_corridor(sweep: _GraphSweep, corridor: int) -> None:
         costs[action] = np.inf if action // WAYS & needed else costs[action % WAYS]
 
 
-def _ways(program: Program, sweep: _GraphSweep) -> list[int]:
-    """How the shortest tour that `sweep` has just found walks each corridor."""
+def _trace_back_ways(program: Program, sweep: _GraphSweep) -> list[int]:
+    """How the shortest tour walks each corridor. Assumes `_shortest_length` has just run."""
     state, ways = program.n_states - 1, []
     for corridor in reversed(range(len(program.corridors))):
         first, last = program.bounds[corridor * ACTIONS], program.bounds[(corridor + 1) * ACTIONS]
@@ -174,7 +175,9 @@ def _tour(program: Program, sweep: _GraphSweep, stops: Ints) -> Ints:
     """The indices of `stops`, as an Euler tour of the corridors walked meets them."""
     gene = {stop: k for k, stop in enumerate(stops.tolist())}
     walks: list[list[int]] = []  # each from a junction to a junction, perhaps the same
-    for (nodes, positions), way in zip(program.corridors, _ways(program, sweep), strict=True):
+    for (nodes, positions), way in zip(
+        program.corridors, _trace_back_ways(program, sweep), strict=True
+    ):
         inside = [k for k in range(1, len(nodes) - 1) if nodes[k] in gene]
         if way in (ONCE, TWICE):
             walks += [nodes] * (1 + (way == TWICE))

@@ -52,7 +52,7 @@ class Program(NamedTuple):
 
 @lru_cache(maxsize=4)
 def program_of(layout: GraphLayout) -> Program | None:
-    """The program of a graph without arcs, or None if it would be too large."""
+    """The dynamic program for a graph without one-way arcs; None if it would be too large."""
     index = {node: k for k, node in enumerate(layout.nodes)}
     links = [(index[a], index[b], length) for a, b, length in layout.edges if a != b]
     depot = index[layout.depot]
@@ -88,7 +88,10 @@ def _corridors(links: Sequence[tuple[int, int, float]], depot: int) -> list[Corr
 
 
 def _narrow_order(corridors: Sequence[Corridor], first: int) -> tuple[float, list[Corridor]]:
-    """About how many transitions there are, in an order that greedily keeps the frontier small."""
+    """Order the corridors from number `first` on, greedily keeping the frontier small.
+
+    Returns about how many transitions that makes (infinity if too many), and the order.
+    """
     undecided: dict[int, set[int]] = defaultdict(set)  # at each junction
     for number, corridor in enumerate(corridors):
         for junction in corridor.ends:
@@ -153,7 +156,8 @@ def _transitions(
     """Each action on the corridor between two `ends` of the frontier, and the state after it.
 
     A junction that leaves the frontier must have an even degree, and may cut off no component
-    unless that is the whole tour.
+    unless that is the whole tour. `stays` says for each junction of the frontier whether it is
+    still on it afterwards.
     """
     first, last = ends
     for way in range(WAYS) if state is not None else (SKIP,):

@@ -117,7 +117,7 @@ def _route(chosen: Ints, ways: _Ways) -> float:
 
 @lean_kernel
 def _shortest_tour(chosen: Ints, ways: _Ways) -> None:
-    """Held and Karp's program: the shortest way through each set of stops to each of them."""
+    """Write an optimal tour through the `chosen` stops into `ways.tour`, by Held and Karp."""
     size, lengths, tour = len(chosen), ways.partial_lengths, ways.tour
     for visited in range(1, 1 << size):
         left = visited
@@ -134,7 +134,10 @@ def _shortest_tour(chosen: Ints, ways: _Ways) -> None:
 
 @inline
 def _best_before(chosen: Ints, ways: _Ways, visited: int, row: int) -> tuple[float, int]:
-    """The shortest way through the set `visited` to `row`, and the last of that set on it."""
+    """The shortest length from the depot through the bit set `visited` to the matrix `row`.
+
+    Also returns the index in `chosen` of the last stop before `row`.
+    """
     to_row, lengths = ways.towards[np.uint64(row)], ways.partial_lengths[np.uint64(visited)]
     least, best = np.inf if visited else to_row[0], 0
     while visited:
@@ -146,7 +149,7 @@ def _best_before(chosen: Ints, ways: _Ways, visited: int, row: int) -> tuple[flo
 
 @inline
 def _insert_all(chosen: Ints, ways: _Ways) -> None:
-    """Sort the stops behind an empty tour, the farthest first, and insert them in turn."""
+    """Build `ways.tour` by cheapest insertion, taking the farthest from the depot first."""
     tour, round_trips = ways.tour, ways.round_trips
     tour[0] = 0
     for count in range(len(chosen)):
@@ -218,7 +221,10 @@ def _or_opt(ways: _Ways, size: int) -> float:
 
 @lean_kernel
 def _move_run(ways: _Ways, size: int, first: int, last: int, gain: float) -> float:
-    """Move `tour[first:last + 1]`, turned if it may be, to the first place where it adds less."""
+    """Move `tour[first:last + 1]` to the first place where it adds less than `gain`.
+
+    `gain` is what removing it saves. It may be reversed. Returns the length saved, or 0.
+    """
     distances, tour = ways.distances, ways.tour
     to_head, from_tail = ways.towards[tour[first]], distances[tour[last]]
     to_tail, from_head = ways.towards[tour[last]], distances[tour[first]]

@@ -87,13 +87,13 @@ def anneal(chain: AnnealingChain) -> None:
 
 
 @inline
-def _share_done(chain: AnnealingChain, first: int) -> float:
+def _share_done(chain: AnnealingChain, first_evaluation: int) -> float:
     """The share of the round that is done. The clock counts only if it is well ahead of the work.
 
     So a time limit that is ample changes nothing.
     """
     meter = chain.meter
-    by_work = (meter.evaluations - first) / (chain.last_evaluation - first)
+    by_work = (meter.evaluations - first_evaluation) / (chain.last_evaluation - first_evaluation)
     by_clock = (progress(meter, 0) - chain.begins) / (chain.ends - chain.begins)
     return by_clock if meter.seconds < math.inf and by_clock > by_work + 0.05 else by_work
 
@@ -157,7 +157,11 @@ def _keep_if_best(chain: AnnealingChain) -> None:
 def _steer_penalties(
     chain: AnnealingChain, feasible: float, on_time: float, before: float, done: float
 ) -> None:
-    """Adapt both penalties to the shares of good iterations, from `before` to `done` of a round."""
+    """Adapt both penalties, after the round has gone from the share `before` to `done`.
+
+    `feasible` and `on_time` are the shares of those iterations that kept the hard and the soft
+    constraint.
+    """
     draft, factor = chain.draft, math.exp(min(_PENALTY_RISE * max(done - before, 0.0), 0.2))
     draft.penalty = _steered(draft.penalty, chain.first_penalty, factor, feasible < _FEASIBLE_SHARE)
     if chain.best_soft_excess:

@@ -72,7 +72,10 @@ def split_into_parts(draft: Draft, x: Ints, chains: int, random: np.random.Gener
 
 
 def merge_parts(x: Ints, parts: Sequence[Ints], changed: Mapping[int, Ints]) -> Ints:
-    """`x` with other groups in some parts. The groups keep their order, which may be a sequence."""
+    """`x` with the items of each part in `changed` given those groups, and all renumbered.
+
+    The groups keep their order, which may be a sequence.
+    """
     merged = np.empty_like(x)
     for part, items in enumerate(parts):
         merged[items] = changed.get(part, x[items]) * len(parts) + part

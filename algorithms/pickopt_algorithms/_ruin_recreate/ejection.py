@@ -74,7 +74,7 @@ def _overfill_penalty(draft: Partition, group: int, size: float) -> float:
 def _best_exchanges(
     draft: Partition, ctx: Context, item: int, home: int, least: float
 ) -> tuple[int, int, float]:
-    """Try `item` in the place of others.
+    """Try `item` in the place of other items; `home` is the group that the chain began in.
 
     Returns the best one to end the chain with for less than `least`, the most promising one to go
     on with, and the price of taking the latter's place. -1 stands for none.

@@ -68,7 +68,7 @@ def add_all(pool: GroupPool, other: GroupPool) -> None:
 
 @lean_kernel
 def count_groups(sizes: Floats, room: float, path: Ints, most: int) -> int:
-    """How many groups fit, of items with rising `sizes`; it stops counting at `most`."""
+    """How many subsets of the ascending `sizes` fit `room`, up to `most`. `path` is scratch."""
     count = depth = item = 0
     while count < most:
         if item < len(sizes) and sizes[item] <= room:

@@ -74,7 +74,10 @@ def recombine(
 def _best_partition(
     matrix: Any, costs: Floats, n_own: int, fewest: int, allowed: Allowance
 ) -> Ints | None:
-    """A partition into `fewest` columns or more that is cheaper than the first `n_own`, if any."""
+    """Solve set partitioning with at least `fewest` columns, and return each item's group.
+
+    None unless that beats the first `n_own` columns, which are the present solution.
+    """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     own, to_beat = np.arange(n_own), costs[:n_own].sum()
@@ -118,9 +121,9 @@ def _incidence_matrix(pool: GroupPool, size: int) -> Any:
 def _solve_relaxation(
     matrix: Any, costs: Floats, fewest: int, active: Ints, allowed: Allowance
 ) -> tuple[float, Floats]:
-    """The relaxation's value and reduced costs. Columns enter as theirs turn negative.
+    """Solve the LP relaxation by adding columns to the `active` ones: (value, reduced costs).
 
-    The value is infinite if more work would be needed than is `allowed`.
+    At least `fewest` groups are used. The value is infinite if it needs more work than `allowed`.
     """
     from scipy.optimize import linprog
 

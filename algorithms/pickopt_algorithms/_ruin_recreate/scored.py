@@ -86,10 +86,10 @@ def scored_draft(problem: Problem) -> ScoredDraft:
     return draft
 
 
-def _cost_in_python(genes: Ints, problem: Problem, last: list[float]) -> float:
-    """The cost of a genome. Its violation is left in `last[0]`."""
-    cost, last[0] = score(problem, genes.copy())
-    ranking_cost(cost, last[0])  # which refuses NaN
+def _cost_in_python(genes: Ints, problem: Problem, violation_out: list[float]) -> float:
+    """The cost of a genome. Its violation is left in `violation_out[0]`."""
+    cost, violation_out[0] = score(problem, genes.copy())
+    ranking_cost(cost, violation_out[0])  # which refuses NaN
     return cost
 
 
@@ -165,6 +165,7 @@ def _put(draft: ScoredDraft, item: int, group: int) -> None:
 
 @lean_kernel
 def _price(draft: ScoredDraft, item: int, group: int, bound: float) -> float:
+    """What putting a loose item into `group` adds to the penalised cost. `bound` is not used."""
     if not draft.low[item] <= group <= draft.high[item]:
         return np.inf
     waits, draft.genes[item] = draft.genes[item], group
@@ -175,11 +176,13 @@ def _price(draft: ScoredDraft, item: int, group: int, bound: float) -> float:
 
 @lean_kernel
 def _valid(draft: ScoredDraft) -> bool:
+    """False if the budget ran out in the middle of this iteration."""
     return not draft.is_cut
 
 
 @lean_kernel
 def _keep(draft: ScoredDraft) -> None:
+    """Make the present genome the one that `_undo` goes back to."""
     copy_words(draft.genes, draft.kept)
     draft.kept_cost, draft.kept_excess = draft.scores, draft.excess
     _undo(draft)
@@ -187,6 +190,7 @@ def _keep(draft: ScoredDraft) -> None:
 
 @lean_kernel
 def _undo(draft: ScoredDraft) -> None:
+    """Go back to the kept genome, and get ready for the next iteration."""
     for group in range(len(draft.counts)):
         draft.counts[group] = 0
     for item, group in enumerate(draft.kept):
@@ -211,6 +215,7 @@ def _options(draft: ScoredDraft, item: int, out: Ints) -> int:
 
 @lean_kernel
 def _members(draft: ScoredDraft, group: int, out: Ints) -> int:
+    """Write a group's items into `out`, and return how many there are."""
     count = 0
     for item in range(len(draft.x)):
         if draft.x[item] == group:
@@ -220,4 +225,5 @@ def _members(draft: ScoredDraft, group: int, out: Ints) -> int:
 
 @lean_kernel
 def _distance(draft: ScoredDraft, item: int, other: int) -> float:
+    """The difference of two items' indices, since the problem tells nothing of nearness."""
     return float(abs(item - other))

@@ -100,7 +100,7 @@ class RuinRecreateRun:
         recombines = is_recombined(draft) and settings["recombine"]
         self._pools = [GroupPool(14) for _ in range(count * recombines)]
         self._chains = [
-            self._chain(k, count, draft_of(problem) if k else draft) for k in range(count)
+            self._make_chain(k, count, draft_of(problem) if k else draft) for k in range(count)
         ]
         self._elite = [Solution.of(draft)]
         anneal.compile((AnnealingChain.numba_type,))  # type: ignore[attr-defined]
@@ -113,7 +113,7 @@ class RuinRecreateRun:
         paying = 2 ** int(math.log2(max(effort / _LEAST_EFFORT, 2)))
         return _MOST_CHAINS if self._in_parts else min(paying, _MOST_CHAINS)
 
-    def _chain(self, number: int, count: int, draft: Draft) -> AnnealingChain:
+    def _make_chain(self, number: int, count: int, draft: Draft) -> AnnealingChain:
         """Make chain `number` of `count`, with its share of the budget."""
         settings, size, meter = self._settings, len(draft.x), Meter()
         share = (self._n_eval + number) // count if self._n_eval < NO_LIMIT else NO_LIMIT
@@ -169,7 +169,7 @@ class RuinRecreateRun:
         return self._result()
 
     def _search_whole(self, begins: float, ends: float, cooled: float) -> None:
-        """One round, in which every chain starts from one of the best solutions so far."""
+        """Run one round, each chain from one of the best solutions. See `_run_chain`."""
         starts, seconds = (
             self._elite[: max(len(self._chains) // 2, 1)],
             self._seconds_per_chain(ends),
@@ -189,7 +189,7 @@ class RuinRecreateRun:
             self._chains_agree = sum(agreeing) > 1
 
     def _search_parts(self, begins: float, ends: float, cooled: float) -> None:
-        """One round, in which the chains improve different parts of the best solution."""
+        """Run one round, each chain on other parts of the best. See `_run_chain`."""
         x, count, seconds = self._elite[0].x, len(self._chains), self._seconds_per_chain(ends)
         parts = split_into_parts(self._chains[0].draft, x, count, self._random)
         tasks = range(max(len(parts), count))  # with few parts, several chains try each
@@ -222,7 +222,7 @@ class RuinRecreateRun:
                 taken, rank = more, found
 
     def _seconds_per_chain(self, ends: float) -> float:
-        """The seconds that each chain has in a round. Some are left for recombining, until then."""
+        """Each chain's seconds until the share `ends` of the budget, less some for recombining."""
         left = (self._settings["seconds"] or math.inf) * ends - self._elapsed()
         turns = math.ceil(len(self._chains) / self._jobs)
         kept_back = _RECOMBINING_SHARE if self._pools and ends <= _RECOMBINED_AT else 0
@@ -231,7 +231,11 @@ class RuinRecreateRun:
     def _run_chain(
         self, chain: AnnealingChain, begins: float, ends: float, cooled: float, seconds: float
     ) -> tuple[Solution, Floats]:
-        """Run a chain for one round: its best solution, and its trace as if all ran in step."""
+        """Run a chain for one round: its best solution, and its trace as if all ran in step.
+
+        The round spans the shares `begins` to `ends` of the budget, and lasts at most `seconds`. It
+        starts with the share `cooled` of the cooling already done.
+        """
         meter = chain.meter
         chain.begins, chain.ends, chain.cooled = begins, ends, cooled
         chain.last_evaluation = min(round(meter.n_eval * ends), meter.n_eval)
