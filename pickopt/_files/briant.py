@@ -35,7 +35,7 @@ def read_briant(text: str, name: str) -> Content:
             "a HappyChic file, which packs boxes by both weight and volume; "
             "that is another problem, and is not supported"
         )
-    products = _products(file)
+    products = _read_products(file)
     layout, places = floor_of(_read_network(file, sorted({x.vertex for x in products.values()})))
     pieces = {k: Line(str(k), places[x.vertex], x.size) for k, x in products.items()}
     if "Idx M" in file:
@@ -43,12 +43,12 @@ def read_briant(text: str, name: str) -> Content:
         picker = Picker(plain(file.whole("K: NbBoxesTrolley", 1) * box))
         orders = [
             _with_box_volume(order, to_whole("M", line, boxes, 1) * box)
-            for order, line, (boxes,) in _orders(file, "Idx M", 1, pieces)
+            for order, line, (boxes,) in _read_orders(file, "Idx M", 1, pieces)
         ]
         return Content(name, layout, picker, orders, batched=False)
 
     orders, due_times, penalties = [], {}, set()
-    for order, line, (due, penalty) in _orders(file, "Idx DueDate", 2, pieces):
+    for order, line, (due, penalty) in _read_orders(file, "Idx DueDate", 2, pieces):
         orders.append(order)
         due_times[order.id] = to_number("DueDate", line, due)
         penalties.add(to_number("TardinessPenalty", line, penalty))
@@ -69,7 +69,7 @@ def _read_picker(file: Sections) -> Picker:
     )
 
 
-def _products(file: Sections) -> dict[int, _Product]:
+def _read_products(file: Sections) -> dict[int, _Product]:
     products: dict[int, _Product] = {}
     for row in file.rows("Idx Location", counted_by="NbProducts"):
         index, vertex, size = _words(row, 3, "a product, its vertex and its size")
@@ -82,15 +82,20 @@ def _products(file: Sections) -> dict[int, _Product]:
     return products
 
 
-def _orders(
-    file: Sections, section: str, own: int, pieces: Mapping[int, Line]
+def _read_orders(
+    file: Sections, section: str, n_extra: int, pieces: Mapping[int, Line]
 ) -> Iterator[tuple[PickList, int, list[str]]]:
-    """Each order, its line in the file, and the `own` values that stand after its index."""
+    """Yield each order, its line in the file, and the `n_extra` values after its index.
+
+    `pieces` has one piece of each product, by the product's index.
+    """
     seen: set[str] = set()
     for line, text in file.rows(section, counted_by="NbOrders"):
         index, *rest = text.split()
-        order, pairs = str(to_whole("an order", line, index)), rest[own + 1 :]
-        if len(rest) <= own or len(pairs) != 2 * to_whole("NbProdInOrder", line, rest[own], 1):
+        order, pairs = str(to_whole("an order", line, index)), rest[n_extra + 1 :]
+        if len(rest) <= n_extra or len(pairs) != 2 * to_whole(
+            "NbProdInOrder", line, rest[n_extra], 1
+        ):
             raise InputError(
                 f"line {line}: order {order} must end with its number of lines, "
                 "and so many pairs of product and quantity"
@@ -104,7 +109,7 @@ def _orders(
                 raise InputError(f"line {line}: product {product} is not among the products")
             quantity = to_whole("a quantity", line, count, 1)
             lines.append(replace(piece, quantity=quantity, order=order))
-        yield PickList(order, lines), line, rest[:own]
+        yield PickList(order, lines), line, rest[:n_extra]
 
 
 def _with_box_volume(order: PickList, volume: float) -> PickList:
@@ -117,6 +122,7 @@ def _with_box_volume(order: PickList, volume: float) -> PickList:
 
 
 def _read_network(file: Sections, stocked: Sequence[int]) -> Network:
+    """Read the vertices, the arcs, and the distances among the depots and `stocked` vertices."""
     departure, arrival = file.whole("DepartingDepot"), file.whole("ArrivalDepot")
     points: dict[int, tuple[float, float]] = {}
     labels: dict[int, str] = {}
@@ -160,6 +166,7 @@ def _indices(values: Floats, among: Sequence[int]) -> Ints:
 
 
 def _words(row: TextLine, count: int, expected: str) -> list[str]:
+    """Split a row into exactly `count` words. `expected` describes them in the error."""
     if len(words := row.text.split()) != count:
         raise InputError(f"line {row.line}: expected {expected}, not {brief(row.text)}")
     return words

@@ -35,7 +35,7 @@ class Network:
 
 def floor_of(network: Network) -> Floor:
     """Blocks if they have the file's distances, else the graph of its arcs, else the matrix."""
-    candidates: list[Callable[[Network], Floor]] = [_blocks, _graph]
+    candidates: list[Callable[[Network], Floor]] = [_as_blocks, _as_graph]
     for candidate in candidates:
         try:
             layout, places = candidate(network)
@@ -44,10 +44,10 @@ def floor_of(network: Network) -> Floor:
             continue
         if np.allclose(layout.distances(stops), network.distances, rtol=1e-9, atol=1e-6):
             return layout, places
-    return _matrix(network)
+    return _as_matrix(network)
 
 
-def _blocks(network: Network) -> Floor:
+def _as_blocks(network: Network) -> Floor:
     """The equal blocks that the vertices' labels and coordinates suggest."""
     crossings = np.array(list(_labelled_vertices(network, "intersection")))
     products = np.array(list(_labelled_vertices(network, "product")))
@@ -81,7 +81,7 @@ def _labelled_vertices(network: Network, kind: str) -> Iterator[tuple[float, ...
             yield vertex, *map(int, found.groups()[1:]), *network.points[vertex]
 
 
-def _graph(network: Network) -> Floor:
+def _as_graph(network: Network) -> Floor:
     """The graph of the arcs. Two depots at one point become one node."""
     names = {vertex: str(vertex) for vertex in network.points}
     if network.points[network.arrival] == network.points[network.departure]:
@@ -94,7 +94,7 @@ def _graph(network: Network) -> Floor:
     return GraphLayout(nodes, edges, depot, arcs=arcs, end=end), names
 
 
-def _matrix(network: Network) -> Floor:
+def _as_matrix(network: Network) -> Floor:
     """The distances as they stand, with one node for both depots."""
     names = {vertex: str(vertex) for vertex in (network.departure, *network.stocked)}
     nodes = {name: network.points[vertex] for vertex, name in names.items()}

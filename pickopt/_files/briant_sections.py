@@ -61,6 +61,7 @@ class Sections:
         return name in self._bodies
 
     def _body(self, name: str) -> TextLine:
+        """The line number of a section's heading, and its text. Refuses a missing section."""
         if name not in self._bodies:
             raise InputError(f"//{name} is missing or empty; is the file truncated?")
         return self._bodies[name]

@@ -22,11 +22,11 @@ def from_safe_cell(text: str) -> str:
 def as_csv(rows: Iterable[Iterable[str | float | None]]) -> bytes:
     """CSV that is safe to open, with the byte-order mark by which Excel knows UTF-8."""
     sheet = io.StringIO()
-    csv.writer(sheet).writerows(map(_cell, row) for row in rows)
+    csv.writer(sheet).writerows(map(_safe_value, row) for row in rows)
     return sheet.getvalue().encode("utf-8-sig", "backslashreplace")
 
 
-def _cell(value: str | float | None) -> str | float | None:
+def _safe_value(value: str | float | None) -> str | float | None:
     if value is None:
         return None
     return plain(value) if isinstance(value, Real) else safe_cell(str(value))

@@ -133,7 +133,7 @@ def require_format(document: Any, wanted: str, *older: str) -> None:
 
 
 def require_version_for(keys: Collection[str], spec: Any, found: str, needed: str) -> None:
-    """Refuse `keys` that came with the format `needed`, if the file's format is another."""
+    """Refuse a `spec` with any of `keys`, unless its format, `found`, is the `needed` one."""
     for key in keys if found != needed and isinstance(spec, dict) else ():
         if key in spec:
             raise InputError(f"a file with the key {key!r} must have the format {needed!r}")
@@ -164,7 +164,7 @@ def as_free_object(name: str, value: Any) -> dict[str, Any]:
 
 
 def as_name(name: str, value: Any) -> str:
-    """A string. Programs often write ids as whole numbers, which mean the same."""
+    """`value` as a string, which may be given as a whole number. `name` is for the error."""
     if isinstance(value, str):
         return value
     if is_whole(value):
@@ -185,7 +185,7 @@ def as_finite(name: str, value: Any) -> float:
 
 
 def each(name: str, items: Any, parse: Callable[[Any], _T]) -> list[_T]:
-    """Parse an array, naming the item at fault."""
+    """Apply `parse` to each of `items`. An error names the item at fault, as `name[index]`."""
     if not isinstance(items, list | tuple):
         raise InputError(f"{name} must be an array [...], not {brief(items)}")
     parsed: list[_T] = []

@@ -48,19 +48,22 @@ def read_hessler_irnich(text: str, name: str, blocks: int) -> Content:
     if not file.complete:
         last = text.rstrip().count("\n") + 1
         raise InputError(f"line {last}: the file ends without EOF; is it truncated?")
-    layout = _layout(file, blocks)
+    layout = _read_layout(file, blocks)
     articles = _articles(file, layout)
     has_orders = file.choice("TYPE", _TYPES) == "Order_batching"
     has_cart = has_orders or "PICKER_CAPACITY" in file.header
     picker = Picker(plain(file.number("PICKER_CAPACITY")) if has_cart else None)
     rows = file.section("ORDER_SECTION")
     if has_orders:
-        return Content(name, layout, picker, _orders(file, rows, articles), batched=False)
-    lines = [_line(row, articles, None) for row in _rows_after_count(file, rows, "NUM_ARTICLES")]
+        return Content(name, layout, picker, _read_orders(file, rows, articles), batched=False)
+    lines = [
+        _read_line(row, articles, None) for row in _rows_after_count(file, rows, "NUM_ARTICLES")
+    ]
     return Content(name, layout, picker, [PickList("L1", lines)])
 
 
-def _layout(file: KeywordFile, blocks: int) -> BlocksLayout:
+def _read_layout(file: KeywordFile, blocks: int) -> BlocksLayout:
+    """The layout that the header describes, with its aisles cut into so many `blocks`."""
     file.choice("LAYOUT", ["single-block"])
     aisles = file.whole("NUM_AISLES", 1, MOST["aisles"])
     cells = file.whole("NUM_CELLS", 1, MOST["positions_per_block"])
@@ -112,7 +115,9 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
     return stored
 
 
-def _orders(file: KeywordFile, rows: list[TextLine], articles: dict[int, Line]) -> list[PickList]:
+def _read_orders(
+    file: KeywordFile, rows: list[TextLine], articles: dict[int, Line]
+) -> list[PickList]:
     limits.require_at_most(len(rows), 2 * limits.LINES, "lines")
     groups: list[list[TextLine]] = []
     for row in rows[1:]:
@@ -123,11 +128,14 @@ def _orders(file: KeywordFile, rows: list[TextLine], articles: dict[int, Line]) 
     orders = []
     for number, group in enumerate(groups, start=1):
         own = _rows_after_count(file, group, "NUM_ARTICLES_IN_ORDER")
-        orders.append(PickList(str(number), [_line(row, articles, str(number)) for row in own]))
+        orders.append(
+            PickList(str(number), [_read_line(row, articles, str(number)) for row in own])
+        )
     return orders
 
 
-def _line(row: TextLine, articles: dict[int, Line], order: str | None) -> Line:
+def _read_line(row: TextLine, articles: dict[int, Line], order: str | None) -> Line:
+    """An `ID ... QUANTITY ...` row as a line of `order`. `articles` has one piece of each."""
     values = _named_values(row, ["ID", "QUANTITY"])
     article = to_whole("ID", row.line, values["ID"])
     quantity = to_whole("QUANTITY", row.line, values["QUANTITY"])
@@ -156,7 +164,7 @@ def _require_count(file: KeywordFile, rows: list[TextLine], key: str, found: int
 
 
 def _named_values(row: TextLine, required: Sequence[str], optional: str = "") -> dict[str, str]:
-    """A row of `NAME value` pairs."""
+    """Parse a row of `NAME value` pairs, with all `required` names and perhaps the `optional`."""
     words = row.text.split()
     values = dict(zip(map(str.upper, words[::2]), words[1::2], strict=False))
     if 2 * len(values) != len(words) or values.keys() - {optional} != set(required):

@@ -48,7 +48,7 @@ def content_from_dict(document: Any, default_name: str) -> Content:
         picker = Picker(**spec | counts)
     if isinstance(document["lists"], list):
         limits.require_at_most(len(document["lists"]), limits.LISTS, "lists")
-    lists = each("lists", document["lists"], partial(_pick_list, layout))
+    lists = each("lists", document["lists"], partial(_parse_pick_list, layout))
     name = as_name("name", document.get("name", default_name))
     releases, dues = _order_times(document.get("orders", []), lists)
     return Content(name, layout, picker, lists, release_times=releases, due_times=dues)
@@ -74,12 +74,14 @@ def _order_times(specs: Any, lists: list[PickList]) -> list[dict[str, float]]:
     return list(times.values())
 
 
-def _pick_list(layout: Layout, spec: Any) -> PickList:
+def _parse_pick_list(layout: Layout, spec: Any) -> PickList:
     as_record(spec, ("id", "lines"))
-    return PickList(as_name("id", spec["id"]), each("lines", spec["lines"], partial(_line, layout)))
+    return PickList(
+        as_name("id", spec["id"]), each("lines", spec["lines"], partial(_parse_line, layout))
+    )
 
 
-def _line(layout: Layout, spec: Any) -> Line:
+def _parse_line(layout: Layout, spec: Any) -> Line:
     if isinstance(layout, GraphLayout):
         place: Any = as_name("node", as_record(spec, ("sku", "node"), _OPTIONAL)["node"])
     else:

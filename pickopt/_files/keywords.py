@@ -26,6 +26,7 @@ class KeywordFile:
     complete: bool = False  # whether it ends with EOF
 
     def row(self, key: str) -> TextLine:
+        """The line number and the value of a header's key. Refuses a missing key."""
         if key not in self.header:
             raise InputError(f"{key} is missing{self._truncation_hint}")
         return self.header[key]

@@ -85,13 +85,13 @@ def layout_from_dict(spec: Any) -> Layout:
         raise InputError(f"direct must be true or false, not {brief(direct)}")
     with at("nodes"):
         nodes = as_object(spec["nodes"])
-    edges, arcs = (each(key, spec.get(key, []), _edge) for key in ("edges", "arcs"))
+    edges, arcs = (each(key, spec.get(key, []), _parse_edge) for key in ("edges", "arcs"))
     end = None if spec.get("end") is None else as_name("end", spec["end"])
     graph = GraphLayout(nodes, edges, as_name("depot", spec["depot"]), arcs=arcs, end=end)
     return MatrixLayout.of(graph) if direct else graph
 
 
-def _edge(edge: Any) -> tuple[str, str, float]:
+def _parse_edge(edge: Any) -> tuple[str, str, float]:
     if not isinstance(edge, list | tuple) or len(edge) != 3:
         raise InputError(f"expected [a, b, length], not {brief(edge)}")
     return as_name("a node", edge[0]), as_name("a node", edge[1]), edge[2]

@@ -51,43 +51,43 @@ def read_plan(path: str | PathLike[str]) -> Plan:
             strategy=as_name("strategy", document.get("strategy", "")),
             distance=as_finite("distance", document["distance"]),
             time=as_finite("time", document["time"]),
-            tours=tuple(each("tours", document["tours"], partial(_tour, version))),
-            seed=0 if seed is None else _whole("seed", seed),
+            tours=tuple(each("tours", document["tours"], partial(_parse_tour, version))),
+            seed=0 if seed is None else _parse_whole("seed", seed),
             settings=as_free_object("settings", document.get("settings", {})),
-            lists=tuple(each("lists", document["lists"], _batch)) if has_lists else None,
+            lists=tuple(each("lists", document["lists"], _parse_batch)) if has_lists else None,
         )
 
 
-def _batch(spec: Any) -> Batch:
+def _parse_batch(spec: Any) -> Batch:
     as_record(spec, ("id", "orders"))
     orders = each("orders", spec["orders"], lambda order: as_name("an order", order))
     return Batch(as_name("id", spec["id"]), orders)
 
 
-def _tour(version: str, spec: Any) -> Tour:
+def _parse_tour(file_format: str, spec: Any) -> Tour:
     as_record(spec, ("list", "distance", "time", "picks", "path"), _TIMETABLE_KEYS)
-    require_version_for(_TIMETABLE_KEYS, spec, version, _WITH_TIMETABLE)
+    require_version_for(_TIMETABLE_KEYS, spec, file_format, _WITH_TIMETABLE)
     return Tour(
         list=as_name("list", spec["list"]),
         distance=as_finite("distance", spec["distance"]),
         time=as_finite("time", spec["time"]),
-        picks=tuple(each("picks", spec["picks"], _pick)),
-        path=tuple(each("path", spec["path"], _corner)),
-        picker=None if spec.get("picker") is None else _whole("picker", spec["picker"]),
+        picks=tuple(each("picks", spec["picks"], _parse_pick)),
+        path=tuple(each("path", spec["path"], _parse_corner)),
+        picker=None if spec.get("picker") is None else _parse_whole("picker", spec["picker"]),
         start=None if spec.get("start") is None else as_finite("start", spec["start"]),
     )
 
 
-def _pick(spec: Any) -> Pick:
+def _parse_pick(spec: Any) -> Pick:
     as_record(spec, ("list", "line"))
-    return Pick(as_name("list", spec["list"]), _whole("line", spec["line"]))
+    return Pick(as_name("list", spec["list"]), _parse_whole("line", spec["line"]))
 
 
-def _corner(value: Any) -> str | tuple[float, float]:
+def _parse_corner(value: Any) -> str | tuple[float, float]:
     return as_point("a corner", value) if isinstance(value, list) else as_name("a node", value)
 
 
-def _whole(name: str, value: Any) -> int:
+def _parse_whole(name: str, value: Any) -> int:
     if not is_whole(as_whole(value)):
         raise InputError(f"{name} must be a whole number, not {brief(value)}")
     return int(value)

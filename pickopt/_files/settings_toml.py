@@ -130,6 +130,7 @@ def render_settings(file: SettingsFile) -> str:
 
 
 def _toml_value(value: object) -> object:
+    """A value with TOML's stand-in for each None. Refuses what TOML cannot hold."""
     if isinstance(value, list | tuple):
         return [_toml_value(item) for item in value]
     if isinstance(value, dict):

@@ -139,6 +139,7 @@ def _points(file: KeywordFile, section: str, count: int, axes: int) -> Floats:
 
 
 def _explicit_weights(file: KeywordFile, count: int) -> Floats:
+    """The full matrix of `count` cities from the file's weights; a triangle is mirrored."""
     cities = np.arange(count)
     given = _FORMATS[file.choice("EDGE_WEIGHT_FORMAT", _FORMATS)](cities[:, None], cities)
     rows = file.section(_WEIGHTS)

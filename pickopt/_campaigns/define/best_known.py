@@ -37,7 +37,7 @@ def read_best_known(
         for row, name in sorted((row, x) for x, own in rows.items() for row in own):
             if str(cell := cells[row]).lower() not in _NO_VALUE:
                 with at(table.where(row)):
-                    value = _number(column, cell, mark)
+                    value = _finite_number(column, cell, mark)
                     if values.setdefault(name, value) != value:
                         raise InputError(f"{name!r} has a second value, {brief(str(cell))}")
         if not values:
@@ -52,7 +52,8 @@ def _open_table(path: Path, column: str, names: str | None) -> tuple[Table, str]
     """The table with the fields `value` and `name`, and its delimiter.
 
     A first column without a header, as pandas writes its index, may hold the names or only count
-    the rows. So it is the field `index`, to be tried if no name is found.
+    the rows. So it is the field `index`, to be tried if no name is found. `column` and `names` are
+    the headers of those two fields.
     """
     stated = {"value": column} | ({"name": names} if names else {})
     data = read_bytes(path)
@@ -119,10 +120,10 @@ def _instances_named(cell: str, instances: Mapping[str, Path | None]) -> Iterato
                 return
 
 
-def _number(column: str, cell: Cell, mark: str | None) -> float:
+def _finite_number(column: str, cell: Cell, decimal: str | None) -> float:
     """The finite number in a cell."""
     try:
-        value = float(parse_number(column, cell, mark))
+        value = float(parse_number(column, cell, decimal))
     except InputError as error:  # its advice is about a flag that campaigns lack
         raise InputError(str(error).partition("; give")[0].replace(" (--decimal)", "")) from None
     if not abs(value) <= 1e300:

@@ -103,7 +103,7 @@ def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
     stem = name_parts(configuration)
     texts = itertools.product(*map(labels, grid.values()))
     for values, shown in zip(itertools.product(*grid.values()), texts, strict=True):
-        name = ", ".join([*stem, *_words(dict(zip(grid, shown, strict=True)))]) or "default"
+        name = ", ".join([*stem, *_name_parts_of(dict(zip(grid, shown, strict=True)))]) or "default"
         yield name, with_values(configuration, dict(zip(grid, values, strict=True)))
 
 
@@ -136,10 +136,10 @@ def name_parts(configuration: Configuration) -> list[str]:
     if configuration.name:
         return [configuration.name]
     chosen = fixed_values(structs.replace(configuration, settings={}))
-    return _words({key: as_text(value) for key, value in chosen.items()})
+    return _name_parts_of({key: as_text(value) for key, value in chosen.items()})
 
 
-def _words(texts: Mapping[str, str]) -> list[str]:
+def _name_parts_of(texts: Mapping[str, str]) -> list[str]:
     """Parts of a name: an algorithm or preset stands alone, and a setting as `key=value`."""
     bare = [key for key in texts if key in (*CHOICES, "preset")]
     keyed = [f"{key}={text}" for key, text in texts.items() if key not in bare]
@@ -200,7 +200,7 @@ def _picker_changes(point: Configuration) -> dict[str, Any]:
 
 
 def shared_goal(campaign: Campaign, own: Mapping[str, Any], strategy: object) -> dict[str, Any]:
-    """The campaign's objective and limits as settings, unless the strategy has its `own`."""
+    """The campaign's objective and limits as settings, less those set in `own` or on `strategy`."""
     given = {key.split(".")[1] for key in own if key.startswith("strategy.")}
     if isinstance(strategy, Configurable):
         given |= strategy.given_settings

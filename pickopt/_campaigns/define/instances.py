@@ -45,7 +45,7 @@ def load_group(group: Group, origin: Origin) -> list[GroupMember]:
         raise InputError("options are for reading files, and there are none")
     if group.count and group.generate is None:
         raise InputError("count is the number of waves to generate, so it needs generate")
-    named: list[tuple[str, Instance, Path | None]] = [*_read(group, origin)]
+    named: list[tuple[str, Instance, Path | None]] = [*_read_instances(group, origin)]
     for instance in (*_generate_waves(group, origin), *group.objects):
         if not isinstance(instance, Instance):
             raise InputError(f"objects: expected a pickopt.Instance, not {brief(instance)}")
@@ -78,7 +78,7 @@ def _digest(instance: Instance) -> str:
     return hashlib.sha256(render_json(content).encode(errors="backslashreplace")).hexdigest()
 
 
-def _read(group: Group, origin: Origin) -> list[tuple[str, Instance, Path]]:
+def _read_instances(group: Group, origin: Origin) -> list[tuple[str, Instance, Path]]:
     """The instances in a group's files, each with its name and its file."""
     with at("options"):
         options = _checked_keywords(group.options, read, skip=1)

@@ -122,7 +122,7 @@ def given_goal(strategy: Strategy, wave: Wave) -> Goal | None:
 def with_measures(
     resolved: ResolvedMethod, measures: Mapping[str, Measure], always: Collection[str] = ()
 ) -> ResolvedMethod:
-    """Make the measures a part of a run's key, but for those that every run stores anyway."""
+    """`resolved` with the measures added to its key, except those that are `always` stored."""
     if not (extra := {name: measures[name] for name in sorted(measures) if name not in always}):
         return resolved
     settings = resolved.settings | {"measures": list(extra)}

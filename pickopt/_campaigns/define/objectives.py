@@ -119,8 +119,8 @@ def _ranking_goal(
     if campaign.level != "strategy" and campaign.limits is None and not goals:
         is_timed = any(_timing_features(instance)) and campaign.problem is None
         return (default if is_timed else None), []
-    objectives = _distinct(replace(goal, limits={}) for goal in goals.values())
-    limits = _distinct(replace(goal, ranks=()) for goal in goals.values())
+    objectives = _distinct_by_label(replace(goal, limits={}) for goal in goals.values())
+    limits = _distinct_by_label(replace(goal, ranks=()) for goal in goals.values())
     shared = limits[0] if len(limits) == 1 and campaign.limits is None else default
     chosen = objectives[0] if len(objectives) == 1 else default
     functions = {name: chosen.functions[name] for rank in chosen.ranks for name in rank}
@@ -134,12 +134,12 @@ def _ranking_goal(
     ]
 
 
-def _distinct(goals: Iterable[Goal]) -> list[Goal]:
+def _distinct_by_label(goals: Iterable[Goal]) -> list[Goal]:
     return list({goal.label: goal for goal in goals}.values())
 
 
 def _stored_ranks(goal: Goal) -> list[Rank]:
-    """A goal as the store keeps it."""
+    """Convert a goal to the store's ranks; the excess over its limits, if any, comes first."""
     ranks = [Rank(EXCESS, limits=dict(goal.limits))] if goal.limits else []
     for weights in goal.ranks:
         name = Goal((weights,), {}, {}).label

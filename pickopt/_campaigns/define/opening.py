@@ -45,7 +45,7 @@ def open_document(
         origin = Origin(kind, Path())
         document = {"format": wanted, "name": kind, **given}
     else:
-        path = shipped / f"{built_in}.toml" if given is None else _find(given, kind, shipped)
+        path = shipped / f"{built_in}.toml" if given is None else _find_file(given, kind, shipped)
         origin = Origin(str(given or built_in), path.parent)
         document = {"name": path.stem, **read_toml(path)}
     with at(origin.name):
@@ -53,8 +53,8 @@ def open_document(
     return document, origin
 
 
-def _find(given: object, kind: str, folder: Path) -> Path:
-    """The file at the path `given`, or else the shipped file of that name."""
+def _find_file(given: object, kind: str, folder: Path) -> Path:
+    """The file at the path `given`, or else that name's in `folder`. `kind` is for messages."""
     if not isinstance(given, str | PathLike):
         raise InputError(f"a {kind} is a file, a name or a mapping, not {brief(given)}")
     path = Path(given)

@@ -36,28 +36,28 @@ def own_costs(strategy: Strategy, wave: Wave, plan: Plan) -> dict[str, float]:
     return {name: float(cost) for name, cost in costs.items() if cost is not None}
 
 
-def _routing_cost(chosen: Any, wave: Wave, tours: Sequence[Tour]) -> float:
+def _routing_cost(make_problem: Any, wave: Wave, tours: Sequence[Tour]) -> float:
     """The summed costs of each tour's stops, in the order in which it walks them."""
     lists = wave.instance.lists
     picked = ([lists[k].lines[i] for k, i in wave.picks(tour)] for tour in tours if tour.picks)
-    problems = (chosen(layout=wave.instance.layout, lines=lines) for lines in picked)
+    problems = (make_problem(layout=wave.instance.layout, lines=lines) for lines in picked)
     return sum(score(problem, problem.given_order())[0] for problem in problems)
 
 
-def _assignment_cost(chosen: Any, wave: Wave, tours: Sequence[Tour]) -> float:
+def _assignment_cost(make_problem: Any, wave: Wave, tours: Sequence[Tour]) -> float:
     """The cost of the genome that stands for the tours."""
-    problem = chosen(wave, Sketch.of(wave, tours))
+    problem = make_problem(wave, Sketch.of(wave, tours))
     return score(problem, problem.start())[0]
 
 
-def _selection_cost(chosen: Any, wave: Wave, tours: Sequence[Tour]) -> float | None:
+def _selection_cost(make_problem: Any, wave: Wave, tours: Sequence[Tour]) -> float | None:
     """The summed costs of what each tour carries; None unless it carries as `dynamic` would."""
     index, total = wave.instance._table.index, 0.0
     for picker in {tour.picker for tour in tours}:
         fetched: list[int] = []
         for tour, following in pairwise(tour for tour in tours if tour.picker == picker):
             route = wave.route(index[tour.list], fetched)
-            problem = chosen(wave, route, index[following.list])
+            problem = make_problem(wave, route, index[following.list])
             fetched = sorted(pick.line for pick in tour.picks if pick.list != tour.list)
             alone = np.eye(problem.n_var, dtype=bool)
             bits = np.array([problem.carried(bit)[0] in fetched for bit in alone], dtype=bool)

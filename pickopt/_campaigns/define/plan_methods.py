@@ -226,6 +226,7 @@ class BatchingMethod:
         return prepare_wave(instance, self.wave)[1].router
 
     def _batcher(self, router: Algorithm) -> Batcher:
+        """Make the `Batcher`, refusing settings that only the campaign as a whole may give."""
         if without(self.settings, "router") != self.settings or "problem" in self.settings:
             raise InputError("set the router for all, under [wave], and the problem beside level")
         if "seed" in self.settings:

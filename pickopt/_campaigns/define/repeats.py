@@ -29,12 +29,12 @@ def repeated(problems: Mapping[str, tuple[GroupMember, Part]]) -> list[tuple[str
         own = member.instance
         cart = own.picker if len(part) > 1 else None  # it has no say in a single tour
         alike = seen[cart, *(content_of(own.lists[index]) for index in part)]
-        if twin := next((known for known, other in alike if _share_floor(own, other)), None):
+        if twin := next((known for known, other in alike if _have_equal_layouts(own, other)), None):
             repeats.append((name, twin))
         else:
             alike.append((name, own))
     return repeats
 
 
-def _share_floor(one: Instance, other: Instance) -> bool:
+def _have_equal_layouts(one: Instance, other: Instance) -> bool:
     return one.layout is other.layout or layout_to_dict(one.layout) == layout_to_dict(other.layout)

@@ -28,7 +28,7 @@ def with_settings_files(
     filled, warnings = [], []
     for index, own in enumerate(configurations):
         with at(f"configurations[{index}]"):
-            found = {} if own.settings_file is None else _read(campaign, own, origin)
+            found = {} if own.settings_file is None else _read_file_settings(campaign, own, origin)
             kept, overruled = _for_level(campaign, found)
             filled.append(own if own.settings_file is None else _with_file_settings(own, kept))
         for key, value in overruled.items():
@@ -37,7 +37,7 @@ def with_settings_files(
     return filled, warnings
 
 
-def _read(campaign: Campaign, own: Configuration, origin: Origin) -> dict[str, Any]:
+def _read_file_settings(campaign: Campaign, own: Configuration, origin: Origin) -> dict[str, Any]:
     """What a configuration's settings file adds to its own keys, under the keys of `solve`."""
     level = campaign.level
     with at("settings_file"):
@@ -71,7 +71,7 @@ def _for_level(
 
 
 def _with_file_settings(own: _Configuration, found: dict[str, Any]) -> _Configuration:
-    """A copy of a configuration in which `found` fills what it leaves open."""
+    """A copy of the configuration `own` in which the file's settings, `found`, fill the gaps."""
     keys = {key: found.pop(key) for key in (*CHOICES, "carry_ahead", "preset") if key in found}
     unset = {key: value for key, value in keys.items() if getattr(own, key) is None}
     name, settings = own.name or str(own.settings_file), found | dotted(own.settings)

@@ -64,7 +64,7 @@ def compare(results: Results, control: str | None = None) -> list[Comparison]:
 def _comparison(
     sample: Sample, pairs: list[tuple[str, str]] | None, control: str | None
 ) -> Comparison:
-    """Work out the tables of one sample."""
+    """Work out the tables of one sample. `pairs` or `control` chooses which tests are made."""
     shown = _side_figures(sample)
     rows = {
         name: {instance: _instance_row(sample, name, instance, shown) for instance in instances}
@@ -76,7 +76,7 @@ def _comparison(
     places = _places(
         {n: np.mean([gaps_of(rows[n][i]) for i in shared or rows[n]], axis=0) for n in names}
     )
-    ranks = _ranks(rows, names, shared) if len(names) >= 3 else None
+    ranks = _friedman_ranks(rows, names, shared) if len(names) >= 3 else None
     summary = [
         {
             "configuration": name,
@@ -106,7 +106,9 @@ def _places(gaps: Mapping[str, Floats]) -> dict[str, int]:
     }
 
 
-def _ranks(rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: list[str]) -> Ranks:
+def _friedman_ranks(
+    rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: list[str]
+) -> Ranks:
     """Friedman's ranking on the `shared` instances, which all configurations have runs on."""
     if not shared:
         return Ranks({}, 0)
@@ -116,7 +118,7 @@ def _ranks(rows: Mapping[str, Mapping[str, Record]], names: list[str], shared: l
 
 
 def _side_figures(sample: Sample) -> list[str]:
-    """The figures whose means stand beside the sample's own measure."""
+    """The names of the other figures, such as seconds, whose means the tables also show."""
     stored = {key for name in sample.runs for run in sample.runs_of(name) for key in run.figures}
     costs = [key for key in OWN_COSTS if key in stored and sample.measure != COST]
     of_clock = [x for x in ("makespan", "late-orders") if x in stored and x != sample.measure]
@@ -125,8 +127,8 @@ def _side_figures(sample: Sample) -> list[str]:
     return list(dict.fromkeys([*others, *of_clock, *costs, *usual]))
 
 
-def _instance_row(sample: Sample, name: str, instance: str, shown: list[str]) -> Record:
-    """One configuration's figures on one instance, over its seeds."""
+def _instance_row(sample: Sample, name: str, instance: str, figures: list[str]) -> Record:
+    """The row of configuration `name` on one instance, with the means of `figures` over seeds."""
     runs, reference = sample.runs[name][instance], sample.references[instance]
     values = [value_of(run, sample.measure) for run in runs]
     gaps = [reference.gap(value) for value in values]
@@ -147,7 +149,7 @@ def _instance_row(sample: Sample, name: str, instance: str, shown: list[str]) ->
         "hits": 100 * fmean(gap <= 0 for gap in gaps),
         **{
             key: _mean(run.seconds if key == "seconds" else run.figures.get(key) for run in runs)
-            for key in shown
+            for key in figures
         },
         TIE_BREAKERS: [
             fmean(references[instance].gap(value_of(run, measure)) for run in runs)
@@ -156,8 +158,8 @@ def _instance_row(sample: Sample, name: str, instance: str, shown: list[str]) ->
     }
 
 
-def _summary(rows: list[Record], shown: list[str]) -> Record:
-    """Means over the instances, which all weigh the same."""
+def _summary(rows: list[Record], figures: list[str]) -> Record:
+    """Average one configuration's instance rows, also in `figures`. Instances weigh the same."""
     variance = _mean(row["sd"] ** 2 for row in rows if row["sd"] is not None)
     low, high = statistics.interval([row["gap"] for row in rows])
 
@@ -172,7 +174,7 @@ def _summary(rows: list[Record], shown: list[str]) -> Record:
         **means("gap"),
         "gap_low": low,
         "gap_high": high,
-        **means("hits", *shown),
+        **means("hits", *figures),
     }
 
 

@@ -64,7 +64,7 @@ def _is_complete(comparison: Comparison) -> bool:
 
 
 def _rivals_by_verdict(comparison: Comparison, subject: str) -> dict[str, list[str]]:
-    """The other configurations by verdict, best first. In a verdict, `subject` is the second."""
+    """The other configurations by their verdict, best first; SECOND means `subject` is better."""
     verdicts = {}
     for test in comparison.tests:
         if test["second"] == subject:

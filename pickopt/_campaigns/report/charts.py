@@ -134,7 +134,7 @@ def charts(
     def lines(caption: str, shown: list[str], column: int, gaps: list[float] | None) -> Chart:
         styles = _line_styles(comparison, shown)
         paint = partial(_draw_lines, comparison, shown, styles, column, gaps)
-        return Chart(caption, partial(_lines_height, _labels(styles, shown)), paint)
+        return Chart(caption, partial(_lines_height, _legend_labels(styles, shown)), paint)
 
     # The others answer at a stroke.
     searches = [
@@ -160,7 +160,7 @@ def _boxes_height(names: list[str], width: float) -> float:
 
 
 def _draw_boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
-    """Draw a box of the instances' gaps for each configuration."""
+    """Draw a box of the instances' gaps for each configuration. `alone` is not used."""
     gaps: dict[str, list[float]] = {name: [] for name in comparison.places}
     for row in comparison.instances:
         gaps[row["configuration"]].append(row["gap"])
@@ -195,7 +195,7 @@ def _line_styles(comparison: Comparison, shown: list[str]) -> dict[str, dict[str
     return {name: styles[name] for name in shown if name in styles}
 
 
-def _labels(styles: dict[str, dict[str, Any]], shown: list[str]) -> list[str]:
+def _legend_labels(styles: dict[str, dict[str, Any]], shown: list[str]) -> list[str]:
     """The legend's entries: the lines with a style, and a count of the others."""
     others = len(shown) - len(styles)
     return [*styles, *([f"{others:,} more"] if others else [])]
@@ -224,7 +224,10 @@ def _draw_lines(
     axes: Axes,
     alone: bool,
 ) -> None:
-    """Draw a line for each name: the share of the target `gaps` reached, or else the mean gap."""
+    """Draw a line for each name: the share of the target `gaps` reached, or else the mean gap.
+
+    `column` is the traces' column on the x axis. `alone` says that the figure has no other axes.
+    """
     sample = comparison.sample
     drawn = {
         name: curves.reached(sample, name, column, gaps)
@@ -241,15 +244,15 @@ def _draw_lines(
     else:
         axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
         axes.yaxis.set_major_formatter(FuncFormatter(_tick))
-    handles = _plot(axes, drawn, styles)
+    handles = _plot_curves(axes, drawn, styles)
     if not gaps:
-        _fit_gaps(axes, np.concatenate([y for _, y in drawn.values()]))
+        _set_gap_limits(axes, np.concatenate([y for _, y in drawn.values()]))
     _label_scale(axes)
     goal = f" to a gap of {gaps[0]:g}%" if gaps and len(gaps) == 1 else ""
     axes.set_xlabel(_UNITS[column] + goal, **VERBATIM)
     what = "gap" if not gaps else "targets reached" if gaps[1:] else "runs on target"
     axes.set_ylabel(f"{what} (%)", **VERBATIM)
-    texts, columns = _legend_layout(_labels(styles, shown), room_of(axes))
+    texts, columns = _legend_layout(_legend_labels(styles, shown), room_of(axes))
     entries = list(zip(handles, texts, strict=True))
     if alone:
         placing = {"loc": "outside lower center", "ncols": columns, "labelspacing": 0.3}
@@ -258,8 +261,10 @@ def _draw_lines(
         add_legend(axes, entries, handlelength=2.8, fontsize="small", frameon=True, borderpad=0.3)
 
 
-def _plot(axes: Axes, drawn: dict[str, Curve], styles: dict[str, dict[str, Any]]) -> list[Line2D]:
-    """Draw the curves, and return a handle for each of `_labels`."""
+def _plot_curves(
+    axes: Axes, drawn: dict[str, Curve], styles: dict[str, dict[str, Any]]
+) -> list[Line2D]:
+    """Draw the curves, and return a handle for each of `_legend_labels`."""
     faint = [
         axes.plot(*curve, drawstyle="steps-post", **_FAINT)[0]
         for name, curve in drawn.items()
@@ -279,7 +284,7 @@ def _plot(axes: Axes, drawn: dict[str, Curve], styles: dict[str, dict[str, Any]]
     return handles + faint[:1]
 
 
-def _fit_gaps(axes: Axes, gaps: Floats) -> None:
+def _set_gap_limits(axes: Axes, gaps: Floats) -> None:
     """Set the y axis to reach down to 0 or a power of ten, so that it always has two labels."""
     low, high = float(gaps.min()), max(float(gaps.max()), 0.1)
     margin = 0.008 * (1 + np.log10(high / 0.1))  # below 0, in the linear part of the scale

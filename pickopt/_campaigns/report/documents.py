@@ -169,10 +169,10 @@ class Documents:
             yield chart.caption, base64.b64encode(svg).decode()
 
 
-def _first_lines(lines: list[str], what: str) -> list[str]:
-    """The first few lines, and one that says how many more `what` the page has."""
+def _first_lines(lines: list[str], noun: str) -> list[str]:
+    """The first few lines, then one such as "report.html lists 3 more `noun`"."""
     rest = len(lines) - _LINES_IN_TEXT
-    return lines if rest <= 0 else [*lines[:-rest], f"report.html lists {rest:,} more {what}."]
+    return lines if rest <= 0 else [*lines[:-rest], f"report.html lists {rest:,} more {noun}."]
 
 
 def _heading(results: Results, runs: list[Record]) -> list[str]:

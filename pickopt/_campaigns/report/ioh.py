@@ -22,14 +22,14 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
     worst: dict[tuple[str, str], float] = {
         (sample.group, instance): -np.inf for sample in samples for instance in sample.instances
     }
-    for sample, _, instance, runs in _cells(samples):
+    for sample, _, instance, runs in _runs_by_instance(samples):
         firsts = (trace_of(run, sample.measure)[0, COST] for run in runs)
         worst[sample.group, instance] = max(worst[sample.group, instance], *firsts)
     functions = {key: number for number, key in enumerate(worst, start=1)}
     several = len({sample.budget for sample in samples}) > 1
     algorithms: dict[tuple[str, str], int] = {}
     files = {}
-    for sample, name, instance, runs in _cells(samples):
+    for sample, name, instance, runs in _runs_by_instance(samples):
         algorithm = f"{name}; {sample.budget}" if several else name
         number = algorithms.setdefault((name, sample.budget), len(algorithms) + 1)
         folder = Path(f"{number}-{slug(algorithm)}")
@@ -42,7 +42,7 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
             "evaluations raw_y\n" + "".join(f"{count} {cost!r}\n" for count, cost in rows.items())
             for rows in traces
         )
-        described = [_run(run, rows) for run, rows in zip(runs, traces, strict=True)]
+        described = [_json_entry(run, rows) for run, rows in zip(runs, traces, strict=True)]
         files[folder / f"IOHprofiler_f{function}.json"] = json.dumps(
             {
                 "version": _FORMAT,
@@ -60,8 +60,10 @@ def ioh_files(level: str, samples: Sequence[Sample]) -> dict[Path, str]:
     return files
 
 
-def _cells(samples: Sequence[Sample]) -> Iterator[tuple[Sample, str, str, list[Outcome]]]:
-    """The runs of each configuration on each instance, with their sample and both names."""
+def _runs_by_instance(
+    samples: Sequence[Sample],
+) -> Iterator[tuple[Sample, str, str, list[Outcome]]]:
+    """Yield (sample, configuration, instance, runs) for each configuration on each instance."""
     for sample in samples:
         for name, instances in sample.runs.items():
             for instance, runs in instances.items():
@@ -77,8 +79,8 @@ def _best_by_evaluations(run: Outcome, measure: str, worst: float) -> dict[int, 
     return {1: float(worst)} | rows
 
 
-def _run(run: Outcome, rows: dict[int, float]) -> dict[str, object]:
-    """A run's entry in IOHprofiler's JSON file."""
+def _json_entry(run: Outcome, rows: dict[int, float]) -> dict[str, object]:
+    """A run's entry in IOHprofiler's JSON file. `rows` maps evaluations to the best cost."""
     found = next(count for count, cost in rows.items() if cost == rows[max(rows)])
     best = {"evals": found, "y": rows[found], "x": run.solution}
     return {"instance": 1, "evals": max(rows), "best": best}

@@ -113,7 +113,7 @@ def as_latex(table: TextTable, caption: str, labels: Mapping[str, str]) -> str:
 
     body = [
         line(
-            _number(cell) if numeric else _escaped(cell)
+            _math_number(cell) if numeric else _escaped(cell)
             for cell, numeric in zip(row, table.numeric, strict=True)
         )
         for row in table.rows
@@ -146,7 +146,7 @@ def _escaped(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
-def _number(text: str) -> str:
+def _math_number(text: str) -> str:
     """A formatted number in math mode, with a power of ten in place of `e-05`."""
     number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text.replace(",", "{,}"))
     return f"${number}$" if text else ""

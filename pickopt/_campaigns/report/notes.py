@@ -29,7 +29,7 @@ def notes(results: Results, comparison: Comparison) -> list[str]:
     ]
     lines = [
         *(WARNING + warning for warning in warnings),
-        *_records(results, sample),
+        *_new_best_notes(results, sample),
         *_reference_notes(results, comparison),
         *_test_notes(comparison),
         *_friedman_note(comparison),
@@ -118,8 +118,8 @@ def _below_optimum_warning(comparison: Comparison) -> Iterator[str]:
         yield f"a run is below the optimum on {len(beaten)} of the instances."
 
 
-def _records(results: Results, sample: Sample) -> Iterator[str]:
-    """The best run on each instance where one beats the value from the campaign's file."""
+def _new_best_notes(results: Results, sample: Sample) -> Iterator[str]:
+    """Yield a note on each instance where a run beats the campaign's best known value."""
     source = results.outline.sources.get(sample.group)
     if source is None or source.measure != sample.measure:
         return
@@ -205,7 +205,7 @@ def _indicator_notes(results: Results, sample: Sample) -> Iterator[str]:
 
 
 def method(comparison: Comparison) -> str:
-    """Which test the table of tests holds, and how exact its p is."""
+    """A sentence on which statistical test was used, its correction, and whether p is exact."""
     verdicts = comparison.verdicts
     made = [test["p_kind"] for test in verdicts.tests if test["p_kind"]]
     words = "Each test is Wilcoxon's two-sided signed-rank test at 5%, paired by instance"

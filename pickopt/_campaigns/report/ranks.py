@@ -16,6 +16,7 @@ _RULER = 0.27  # inches from the axis up to the critical difference
 
 
 def ranks_caption(ranks: Ranks) -> str:
+    """The caption of the critical difference diagram."""
     lead = "The mean ranks and their critical difference (CD). "
     if not _differ(ranks):
         return f"{lead}Friedman's test shows no difference, so one bar joins them all."

@@ -228,9 +228,9 @@ def report(
     for path, content in files.items():
         write_atomically(path, content)
     if ioh is not None:
-        _warn_of_others(Path(ioh), "*/IOHprofiler_*.json", files)
+        _warn_of_leftover_files(Path(ioh), "*/IOHprofiler_*.json", files)
     if figures is not None:
-        _warn_of_others(folder / "figures", f"*.{figures}", files)
+        _warn_of_leftover_files(folder / "figures", f"*.{figures}", files)
     return made
 
 
@@ -259,7 +259,7 @@ def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
     }
 
 
-def _warn_of_others(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:
+def _warn_of_leftover_files(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:
     """Warn of files that another campaign left, since they would pass for this one's."""
     if others := sorted(path for path in folder.glob(pattern) if path not in written):
         _log.warning(

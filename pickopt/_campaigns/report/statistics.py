@@ -73,13 +73,16 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> Paired:
 
 
 def _signed_sizes(differences: Floats) -> Floats:
-    """A number for each row's first difference: the earlier its column, the larger."""
+    """Reduce each row to one signed number, by its first non-zero entry.
+
+    An entry in an earlier column gives a larger size than any in a later one.
+    """
     column = (differences != 0).argmax(axis=1)
     decisive = differences[np.arange(len(differences)), column]
-    return np.sign(decisive) * (1 + _order_of(np.column_stack([-column, abs(decisive)])))
+    return np.sign(decisive) * (1 + _lexicographic_ranks(np.column_stack([-column, abs(decisive)])))
 
 
-def _order_of(rows: Floats) -> Floats:
+def _lexicographic_ranks(rows: Floats) -> Floats:
     """Numbers from 0 that compare as the rows do, column by column."""
     return np.unique(rows, axis=0, return_inverse=True)[1].ravel().astype(float)
 
@@ -125,7 +128,7 @@ def friedman(table: ArrayLike) -> Ranking:
     """
     values = np.asarray(table, dtype=float).round(DIGITS) + 0.0  # no -0.0
     if values.ndim > 2:
-        values = np.array([_order_of(row) for row in values])
+        values = np.array([_lexicographic_ranks(row) for row in values])
     ranks = stats.rankdata(values, axis=1)
     means = ranks.mean(axis=0)
     telling = np.count_nonzero(np.ptp(ranks, axis=1))  # a row of equals adds nothing to the test

@@ -35,7 +35,10 @@ def compare_pairs(
     pairs: list[tuple[str, str]] | None,
     control: str | None,
 ) -> Verdicts:
-    """Test configuration -> instance -> row. `ranked` has those with runs, the best first."""
+    """Test the `pairs` of configurations, or each against the `control`, with Holm's correction.
+
+    `rows` is by configuration, then instance. `ranked` has those with runs, the best first.
+    """
     design: Design = "chosen pairs"
     anchor = family = None
     if control is not None:
@@ -48,7 +51,7 @@ def compare_pairs(
     elif pairs is None:
         names = rows if len(rows) <= _MOST_FOR_ALL_PAIRS else [n for n in rows if n in ranked]
         design, pairs = "all pairs", list(itertools.combinations(names, 2))
-    tests = [_test(rows, *pair) for pair in pairs]
+    tests = [_wilcoxon_row(rows, *pair) for pair in pairs]
     corrected = statistics.holm([test["p"] for test in tests], family)
     family = family or len(tests)
     for test, p in zip(tests, corrected, strict=True):
@@ -63,7 +66,7 @@ def gaps_of(row: Record) -> list[float]:
     return [row["gap"], *row.get(TIE_BREAKERS, ())]
 
 
-def _test(rows: Mapping[str, Mapping[str, Record]], first: str, second: str) -> Record:
+def _wilcoxon_row(rows: Mapping[str, Mapping[str, Record]], first: str, second: str) -> Record:
     """The row of the test of two configurations, as yet without correction or verdict."""
     shared = [instance for instance in rows[first] if instance in rows[second]]
     ours, theirs = ([rows[name][i] for i in shared] for name in (first, second))

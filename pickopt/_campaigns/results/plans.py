@@ -72,7 +72,10 @@ def _with_picker(instance: str, settings: Mapping[str, Any]) -> str:
 
 
 def _best_with_plans(results: Results, kept: set[str], directory: object) -> list[Slot]:
-    """Each instance's best run among those whose plans are `kept`. 0.1.0 kept none."""
+    """Each instance's best run among those whose plans are stored; 0.1.0 stored none.
+
+    `kept` has the keys of the stored documents. `directory` is only for messages.
+    """
     made = [slot for slot in results.slots if slot.key in results.runs]
     slots = [slot for slot in made if {slot.key, results.runs[slot.key].instance_hash} <= kept]
     remedy = "run the campaign into a new folder"

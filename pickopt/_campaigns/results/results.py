@@ -111,7 +111,7 @@ class Results:
         }
         self.reference_fronts = self._add_indicators() if outline.level == "front" else {}
         for slot in slots:
-            self._add_sums(slot)
+            self._add_combined_ranks(slot)
         self.references = {
             (group, measure): self._references(members, measure)
             for group, members in groups.items()
@@ -136,7 +136,7 @@ class Results:
                 outcome.figures[IGD_PLUS] = reference.igd_plus(outcome.solution)
         return found
 
-    def _add_sums(self, slot: Slot) -> None:
+    def _add_combined_ranks(self, slot: Slot) -> None:
         """Put the ranks that add up several measures among a run's figures."""
         if (outcome := self.finished(slot.key)) and outcome.cost is not None:
             for rank in self.objectives[slot.group].ranks:
@@ -268,7 +268,7 @@ def needs_range(measure: str, references: Iterable[float]) -> bool:
 
 
 def scale_among(references: Iterable[float]) -> Callable[[float], float]:
-    """The difference from a reference that makes a gap of 100%.
+    """A function from a reference to the difference from it that makes a gap of 100%.
 
     Nothing is a share of 0, so there the mean size of the other references stands in.
     """

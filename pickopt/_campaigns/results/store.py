@@ -199,7 +199,7 @@ class Store:
 
 
 def pack(text: str) -> bytes:
-    """A document as the store keeps it."""
+    """Compress a document's text for the store."""
     return zlib.compress(text.encode(errors="backslashreplace"))
 
 
@@ -220,16 +220,16 @@ def open_store(directory: Path, *, create: bool = False) -> Iterator[Store]:
             with closing(sqlite3.connect(path, timeout=60)) as connection:
                 connection.row_factory = sqlite3.Row
                 connection.text_factory = lambda data: data.decode(errors="replace")
-                yield Store(connection, path, _prepare(connection, path, create))
+                yield Store(connection, path, _check_and_upgrade(connection, path, create))
     except _DamageError as error:
-        raise InputError(f"{path}: cannot use the results: {_damaged(error)}") from None
+        raise InputError(f"{path}: cannot use the results: {_damage_message(error)}") from None
     except sqlite3.Error as error:
         is_damage = type(error) is sqlite3.DatabaseError  # its subclasses are the other faults
-        cause = _damaged(error) if is_damage else error
+        cause = _damage_message(error) if is_damage else error
         raise InputError(f"{path}: cannot use the results: {cause}") from error
 
 
-def _damaged(cause: Exception) -> str:
+def _damage_message(cause: Exception) -> str:
     """The message for a damaged file."""
     return f"the file is damaged ({cause}); restore a copy of it, or use a new folder"
 
@@ -258,8 +258,8 @@ def _writer_lock(directory: Path, wanted: bool) -> Iterator[None]:
         yield
 
 
-def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> int:
-    """Check the file, bring it up to date for a writer, and return its version."""
+def _check_and_upgrade(connection: sqlite3.Connection, path: Path, create: bool) -> int:
+    """Check the file and return its version. With `create`, first bring its tables up to date."""
     try:
         application, version, tables = connection.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "

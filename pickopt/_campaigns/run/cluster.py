@@ -113,7 +113,7 @@ def _connect(address: str) -> Any:
 
 
 def _importing_late(function: Callable[..., object]) -> Callable[..., object]:
-    """`function` as one that any worker can unpickle, and that returns text if pickopt is missing.
+    """Wrap `function` so that a Dask worker imports it when called, or returns text if it cannot.
 
     A worker that cannot unpickle a task never answers. So only built-in types travel.
     """

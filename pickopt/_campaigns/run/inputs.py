@@ -55,7 +55,7 @@ class InputFinder:
         return files, library_versions(frozenset(libraries | imported))
 
     def _watch(self, plugins: tuple[Path, ...], modules: tuple[str, ...]) -> _Found:
-        """What loading these reads and imports, less their own files, which count as code."""
+        """The hashes of the other files that loading these reads, and the libraries it imports."""
         if not (plugins or modules):
             return {}, set()
         if (plugins, modules) not in self._watched:

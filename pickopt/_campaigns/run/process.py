@@ -48,7 +48,7 @@ class Worker:
     def run(self, method: bytes, instance: bytes, part: tuple[int, ...], seed: int) -> Outcome:
         """Make one run. If the process dies, a new one gets a second try."""
         for _ in range(2):
-            process, is_new = self._running()
+            process, is_new = self._ensure_process()
             assert process.stdin and process.stdout
             try:
                 messages: list[Any] = [self._setup] if is_new else []
@@ -64,7 +64,7 @@ class Worker:
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(1)  # for its own exit code
-                self._end()
+                self._kill_process()
         if self._stopped:
             raise CancelledError
         return Outcome("failed", f"the worker process died twice (exit code {process.returncode})")
@@ -72,10 +72,10 @@ class Worker:
     def stop(self) -> None:
         """End the process for good, whatever it is doing."""
         self._stopped = True
-        self._end()
+        self._kill_process()
         self._scratch.cleanup()
 
-    def _running(self) -> tuple["subprocess.Popen[bytes]", bool]:
+    def _ensure_process(self) -> tuple["subprocess.Popen[bytes]", bool]:
         """The process, and whether it had to be started."""
         with self._lock:
             if self._stopped:
@@ -93,7 +93,7 @@ class Worker:
             )
             return self._process, True
 
-    def _end(self) -> None:
+    def _kill_process(self) -> None:
         """Kill the process, if there is one. The next run starts another."""
         with self._lock:
             process, self._process = self._process, None

@@ -91,7 +91,7 @@ class StoredRuns:
             alike = [
                 x for x in self._conditions_on_instance(template) if x.settings.items() <= settings
             ]
-            reason = _least_change(template, [then] if then else alike)
+            reason = _describe_nearest_change(template, [then] if then else alike)
             self._reasons[template, then] = reason or (_UNKNOWN_CHANGE if then else None)
         return self._reasons[template, then]
 
@@ -103,7 +103,7 @@ class StoredRuns:
             for then in self._conditions_on_instance(task.template)
             if then.is_older and all(then.settings.get(k) == now.get(k) for k in CHOICES)
         ]
-        return self.why_again(task, None) or _least_change(task.template, older)
+        return self.why_again(task, None) or _describe_nearest_change(task.template, older)
 
     def _conditions_on_instance(self, template: TaskTemplate) -> Iterable[_Conditions]:
         return self._conditions[template.member.digest].values()
@@ -130,35 +130,35 @@ class StoredRuns:
             self._store.copy(renamed)
 
 
-def _least_change(template: TaskTemplate, stored: Sequence[_Conditions]) -> str | None:
+def _describe_nearest_change(template: TaskTemplate, stored: Sequence[_Conditions]) -> str | None:
     """In words, how a template differs from the nearest of some stored runs, if it does."""
     changes = min((list(_changes(template, then)) for then in stored), key=len, default=[])
     more = [f"and {len(changes) - _MOST_CHANGES} more"] if changes[_MOST_CHANGES:] else []
     return "; ".join([*changes[:_MOST_CHANGES], *more]) or None
 
 
-def _changes(template: TaskTemplate, then: _Conditions) -> Iterator[str]:
+def _changes(template: TaskTemplate, stored: _Conditions) -> Iterator[str]:
     """Each known difference between a template and what some runs were made with, as a clause."""
     settings, now = template.resolved.settings, template.inputs
-    if then.instance_hash != template.member.digest:
+    if stored.instance_hash != template.member.digest:
         yield "the instance has changed"
-    changed = [key for key, value in then.settings.items() if settings.get(key, value) != value]
+    changed = [key for key, value in stored.settings.items() if settings.get(key, value) != value]
     for key in changed:
-        yield f"{key} was {brief(then.settings[key])} and is now {brief(settings[key])}"
-    for key in () if changed else then.settings.keys() - settings.keys():
+        yield f"{key} was {brief(stored.settings[key])} and is now {brief(settings[key])}"
+    for key in () if changed else stored.settings.keys() - settings.keys():
         yield f"{key} is no longer a setting"
-    if "measures" in settings and "measures" not in then.settings:
+    if "measures" in settings and "measures" not in stored.settings:
         yield f"the stored runs lack the measures {', '.join(settings['measures'])}"
-    if then.inputs is None:
+    if stored.inputs is None:
         for name in now.files:
             yield f"the stored runs have no record of {name}, which a plugin reads"
     else:
-        for name in sorted(now.files.keys() | then.inputs.files.keys()):
-            if now.files.get(name) != then.inputs.files.get(name):
+        for name in sorted(now.files.keys() | stored.inputs.files.keys()):
+            if now.files.get(name) != stored.inputs.files.get(name):
                 yield f"{name}, which a plugin reads, has changed"
-        if then.settings == settings and then.inputs.code != now.code:
+        if stored.settings == settings and stored.inputs.code != now.code:
             yield "the code of a plugin or an object has changed"
-    libraries = {**then.versions, **(then.inputs.libraries if then.inputs else {})}
+    libraries = {**stored.versions, **(stored.inputs.libraries if stored.inputs else {})}
     for name, version in now.libraries.items():
         if name not in libraries:
             yield f"the stored runs have no record of the version of {name}"

@@ -83,14 +83,14 @@ def make_schedule(
         campaign.target_gap,
         campaign.control,
         [*warnings, *(line for posed in sets for line in posed.warnings), *planner.warnings()],
-        {name: _numbers(limits) for name, limits in named_budgets(campaign).items()},
+        {name: _numeric_limits(limits) for name, limits in named_budgets(campaign).items()},
         {posed.name: posed.source for posed in sets if posed.source},
         planner.objectives,
     )
     return Schedule(outline, planner.slots, planner.tasks)
 
 
-def _numbers(limits: Mapping[str, Any]) -> dict[str, float]:
+def _numeric_limits(limits: Mapping[str, Any]) -> dict[str, float]:
     """The limits of a checked budget as numbers, without those that are lifted."""
     return {
         key: float(value) for key, value in limits.items() if str(value).lower() not in _NO_LIMIT
@@ -127,7 +127,7 @@ class _Planner:
                 current = member
                 templates = self._templates(methods, member)
                 exact = self._maker.template(self._exact, member) if self._exact else None
-            exact_key = self._keep(exact.at(part, 0)) if exact else None
+            exact_key = self._add_task(exact.at(part, 0)) if exact else None
             # Competitors take turns, so that a busy spell of the machine slows them alike.
             self.slots += [
                 Slot(
@@ -135,7 +135,7 @@ class _Planner:
                     name,
                     *labels,
                     seed,
-                    self._keep(template.at(part, seed)),
+                    self._add_task(template.at(part, seed)),
                     exact_key,
                     posed.stated.get(name),
                 )
@@ -158,7 +158,7 @@ class _Planner:
             )
         return [*self._notices, *found]
 
-    def _keep(self, task: Task) -> str:
+    def _add_task(self, task: Task) -> str:
         """Add a task unless an equal one is there, and return its key."""
         return self.tasks.setdefault(task.key, task).key
 

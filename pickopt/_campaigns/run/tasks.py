@@ -137,7 +137,10 @@ def _hash(parts: list[Any]) -> str:
 
 
 def _with_known_settings(thing: object, head: str, known: Mapping[str, Any]) -> object:
-    """A stand-in that hashes as `thing` did when it had only the settings `known`."""
+    """A stand-in that hashes as `thing` did when it had only the settings `known`.
+
+    `head` is the prefix of its keys there, such as `router`.
+    """
     if not isinstance(thing, Configurable):
         return thing
     settings = {

@@ -71,6 +71,7 @@ class _Parent(logging.Handler):
         self._pipe.flush()
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Send the parent any notice about compiling, and collect warnings for the outcome."""
         if record.name == "pickopt.kernels":  # about the machine, not the run
             self.send((record.levelno, record.getMessage()))
         elif record.name == lateness_log.name:  # the run's figures say as much
@@ -115,17 +116,17 @@ class _RunMaker:
     def _outcome(self, method: bytes, part: Part, seed: int) -> Outcome:
         """Get ready and run. Any error becomes a failed outcome."""
         try:
-            self._install()
+            self._load_plugins_once()
             self._instance = self._instance or pickle.loads(self._pickled_instance)
             if (pair := (method, type(self._instance.layout))) not in self._warm:
                 self._warm.add(pair)
                 _warm_up(pickle.loads(method), self._instance)
             self._warnings.clear()  # the warm-up's settings are not the user's
-            return _run_compiled(method, self._instance, part, seed)
+            return _run_without_compile_time(method, self._instance, part, seed)
         except (Exception, SystemExit) as error:
             return Outcome("failed", _explain(error))
 
-    def _install(self) -> None:
+    def _load_plugins_once(self) -> None:
         """Load the plugins and register what the user has registered, once."""
         if self._installed:
             return
@@ -148,8 +149,8 @@ def _warm_up(method: Method, instance: Instance) -> None:
         method.for_warm_up().run(small_piece(instance), (0, 1), 0)
 
 
-def _run_compiled(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
-    """Run, and run again if the warm-up missed a kernel and numba worked on the clock."""
+def _run_without_compile_time(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
+    """Run the pickled `method`; run it again if numba's compiling took much of its seconds."""
     for _ in range(_TRIES):
         # For plugins that draw from the global generators; this process is ours alone.
         random.seed(seed)

@@ -50,7 +50,10 @@ def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> 
             "candidate": number,
             "runs": len(candidate.costs),
             "score": candidate.score if math.isfinite(candidate.score) else None,
-            **{f"settings.{key}": _cell(value) for key, value in candidate.variant.point.items()},
+            **{
+                f"settings.{key}": _number_or_text(value)
+                for key, value in candidate.variant.point.items()
+            },
         }
         for name, candidates in tried.items()
         for number, candidate in enumerate(candidates)
@@ -58,12 +61,12 @@ def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> 
     write_atomically(folder / CANDIDATES, as_csv(rows))
 
 
-def _cell(value: object) -> object:
+def _number_or_text(value: object) -> object:
     return value if isinstance(value, int | float) else as_text(value)
 
 
-def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
-    """A winner under the keys of `solve`. `file` names it in warnings."""
+def _settings_file(file_name: str, tuning: Tuning, winner: Variant) -> SettingsFile:
+    """Convert a winner to a settings file with the keys of `solve`. `file_name` is for warnings."""
     settings, resolved = fixed_values(winner.configuration), winner.template.resolved
     settings = without(settings, "pickers", "setup_time")  # they belong to the instance
     if tuning.level == "strategy":
@@ -87,18 +90,24 @@ def _settings_file(file: str, tuning: Tuning, winner: Variant) -> SettingsFile:
     elif (preset := settings.pop("preset", None)) is not None:  # settings have it for each part
         presets = {k: v for k, v in resolved.settings.items() if k.endswith(".preset")}
         settings |= {k: v for k, v in presets.items() if v == preset and k.count(".") == 1}
-    plain = {key: _plain(file, key, value) for key, value in settings.items()}
+    plain = {key: _toml_ready(file_name, key, value) for key, value in settings.items()}
     return SettingsFile(tuning.level, plain, budget)
 
 
-def _plain(file: str, key: str, value: Any) -> Any:
-    """A value as TOML can hold it: an object becomes its registered name."""
+def _toml_ready(file: str, key: str, value: Any) -> Any:
+    """A value as TOML can hold it: an object becomes its registered name.
+
+    `file` and `key` are for the warning about an object that has none.
+    """
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list | tuple):
-        return [_plain(file, key, item) for item in value]
+        return [_toml_ready(file, key, item) for item in value]
     if isinstance(value, Mapping):  # an objective's weights
-        return {_plain(file, key, name): _plain(file, key, item) for name, item in value.items()}
+        return {
+            _toml_ready(file, key, name): _toml_ready(file, key, item)
+            for name, item in value.items()
+        }
     if hasattr(value, "tolist"):
         return value.tolist()
     name = name_of(value)

@@ -89,7 +89,7 @@ class Races:
         self.start = self.leader = Candidate(start)
         self._run_missing_cases([self.start], range(cases))
         self.ranks, self._gaps = ranks, Gaps(self._bases, ranks)
-        self.start.score = self._mean(self.start, range(cases))
+        self.start.score = self._mean_gap(self.start, range(cases))
 
     def affordable_candidates(self) -> int:
         """How many candidates the runs that are left allow in one more race."""
@@ -108,7 +108,7 @@ class Races:
         sound = list(candidates)
         while sound:
             finalists = self._finalists(sound, order)
-            self.leader = min([self.leader, *finalists], key=lambda one: self._mean(one, order))
+            self.leader = min([self.leader, *finalists], key=lambda one: self._mean_gap(one, order))
             failed = [one for one in sound if any(math.inf in x for x in one.costs.values())]
             # One that fails late may have put out those that would have won.
             sound = [one for one in sound if one not in failed] if failed and not finalists else []
@@ -125,7 +125,7 @@ class Races:
         while done < self._cases and (alive := alive[: self._affordable(done, stage)]):
             seen = order[:stage]
             self._run_missing_cases(alive, seen)
-            mean = partial(self._mean, cases=seen)
+            mean = partial(self._mean_gap, cases=seen)
             alive = sorted(alive, key=mean)[: math.ceil(len(alive) / 2)]
             best = min(self.leader, alive[0], key=mean)
             alive = [one for one in alive if not self._is_behind(one, best, seen)]
@@ -133,7 +133,7 @@ class Races:
         return alive
 
     def _affordable(self, done: int, stage: int) -> int:
-        """How many may go on to `stage` cases, if one of them is then to finish."""
+        """How many that have run `done` cases can go on to `stage`, leaving one enough for all."""
         return max((self._left - (self._cases - stage)) // (stage - done), 0)
 
     def _run_missing_cases(self, candidates: Sequence[Candidate], cases: Sequence[int]) -> None:
@@ -152,13 +152,13 @@ class Races:
         """A candidate's cost in one case, in percent above the start's."""
         return self._gaps.overall(candidate.costs[case], case)
 
-    def _mean(self, candidate: Candidate, cases: Sequence[int]) -> float:
+    def _mean_gap(self, candidate: Candidate, cases: Sequence[int]) -> float:
         """A candidate's mean gap over some cases."""
         return fmean(self._gap(candidate, case) for case in cases)
 
     def _is_behind(self, one: Candidate, best: Candidate, cases: Sequence[int]) -> bool:
         """Whether `one` has failed a case, or a paired t-test shows it to be worse than `best`."""
-        if math.isinf(self._mean(one, cases)):
+        if math.isinf(self._mean_gap(one, cases)):
             return True
         low, _ = interval([self._gap(one, case) - self._gap(best, case) for case in cases])
         return low is not None and low > 0
@@ -166,5 +166,5 @@ class Races:
     def _estimate(self, candidate: Candidate) -> float:
         """A candidate's mean gap, corrected by how the leader fares on its cases and on all."""
         seen = list(candidate.costs)
-        luck = self._mean(self.leader, seen) - self._mean(self.leader, range(self._cases))
-        return self._mean(candidate, seen) - (luck if math.isfinite(luck) else 0)
+        luck = self._mean_gap(self.leader, seen) - self._mean_gap(self.leader, range(self._cases))
+        return self._mean_gap(candidate, seen) - (luck if math.isfinite(luck) else 0)

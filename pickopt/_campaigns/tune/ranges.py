@@ -50,9 +50,11 @@ class Choice:
     examples: list[Any]
 
     def value(self, drawn: Any) -> Any:
+        """The choice at the index that the sampler has `drawn`."""
         return self.examples[drawn]
 
     def drawn(self, value: Any) -> int | None:
+        """The index of `value` among the choices; None if it is not one."""
         same = [(choice == value) is True for choice in self.examples]  # arrays give arrays
         return same.index(True) if any(same) else None
 

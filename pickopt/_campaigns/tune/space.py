@@ -132,7 +132,10 @@ class Space:
             self.values[key] = self._whole_or_real(key, values, found)
 
     def _whole_or_real(self, key: str, values: Range, found: list[Variant]) -> Range:
-        """A range in its setting's type, so that `{ low = 0, high = 1 }` suits a probability."""
+        """`values` with whole or real ends, as the setting's type is in the variants `found`.
+
+        So `{ low = 0, high = 1 }` suits a probability.
+        """
         full = self._full_key(key)
         ends = [variant.template.resolved.settings.get(full) for variant in found]
         if all(value is None for value in ends):  # a weight of an objective, which is real
@@ -143,7 +146,7 @@ class Space:
         return structs.replace(values, low=int(values.low), high=int(values.high))
 
     def _variant_using(self, key: str, value: Any) -> Variant:
-        """A variant with this value, in which it has an effect if it can have one."""
+        """A variant with `key` at `value`, and other values that give it an effect, if any do."""
         fault, idle = None, None
         for others in self._other_values(key):
             try:

@@ -82,7 +82,7 @@ class Trainer:
     ) -> Schedule:
         """The runs that set each winner against its start on the test instances."""
         starts = {name: space.start for name, space in self.spaces.items()}
-        comparison = _comparison(self.tuning, starts, winners)
+        comparison = _test_campaign(self.tuning, starts, winners)
         return make_schedule(comparison, self._test, self.maker, warnings, self.judging.goal)
 
     def train(self, runner: Runner) -> tuple[dict[str, list[Candidate]], dict[str, Races]]:
@@ -174,7 +174,7 @@ def _judging(tuning: Tuning, training: Sequence[ProblemSet]) -> Judging:
     return judging(campaign, methods, together, goal)
 
 
-def _comparison(
+def _test_campaign(
     tuning: Tuning, starts: Mapping[str, Variant], winners: Mapping[str, Variant]
 ) -> Campaign:
     """The campaign on the test instances: each winner against its start and the other winners."""

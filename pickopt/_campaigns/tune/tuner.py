@@ -159,6 +159,7 @@ def _best_configuration(races: Mapping[str, Races]) -> str:
 
 
 def _winner(name: str, races: Races, tried: Sequence[Candidate]) -> Winner:
+    """Sum up the races of configuration `name`: the leader's settings, its gain, and the effort."""
     leader, (measure, change) = races.leader, races.change()
     given, usual = leader.variant.configuration, structs.asdict(Configuration())
     table = {key: value for key, value in structs.asdict(given).items() if value != usual[key]}

@@ -84,9 +84,9 @@ class Body:
         fields = self._columns.by_name_alone().candidates(names)
         return len(fields) > 1 or names == self._grid.header.names
 
-    def _columns_under_header(self, header: Sequence[str], number: int) -> dict[str, int]:
-        """The column of each field under a later header, which must have the first one's names."""
-        where, first = f"{self._grid.unit} {number}", self._grid.header.names
+    def _columns_under_header(self, header: Sequence[str], row_number: int) -> dict[str, int]:
+        """Each field's column under a later header. Refuses one with other names than the first."""
+        where, first = f"{self._grid.unit} {row_number}", self._grid.header.names
         with at(f"{where}: a second header"):
             chosen = self._columns.choose(header)
             old = {loosely(first[k]): first[k] for k in self._chosen.values()}
@@ -101,6 +101,7 @@ class Body:
         return chosen
 
     def _refuse_totals(self, last_row: Sequence[Cell]) -> None:
+        """Refuse a row of totals: a last row that begins so, or a list or order of that name."""
         first_text = next(filter(None, (str(cell).strip() for cell in last_row)), "")
         rows = [len(self.numbers) - 1] if _TOTAL.fullmatch(first_text) and self.numbers else []
         for cells in (self.cells[field] for field in GROUPS if field in self.cells):
@@ -135,7 +136,10 @@ class Body:
         self._surplus = array("l", compress(self._surplus, kept))
 
     def _hand_down_times(self, heading: int, groups: Sequence[Sequence[Cell]]) -> None:
-        """Give a heading's times to the rows of its list or order that have none."""
+        """Give a heading's times to the rows of its list or order that have none.
+
+        `heading` is its row, and `groups` are the columns of the list and the order.
+        """
         times = [x for field, x in self.cells.items() if field in TIMES and x[heading] != ""]
         for row in range(heading + 1, len(self.numbers) if times else 0):
             if any(cells[heading] not in ("", cells[row]) for cells in groups):

@@ -71,7 +71,7 @@ def _rows(text: str, delimiter: str, first_line: int, warnings: list[str]) -> It
                 widths.append(len(cells))
                 last_line = line
             line, before = first_line + reader.line_num, line
-            if line > before + 1 and not warnings and _holds_rows(cells, delimiter):
+            if line > before + 1 and not warnings and _has_rows_inside_cell(cells, delimiter):
                 warnings.append(
                     f"lines {before} to {line - 1} are read as one row, because a cell in quotes "
                     "spans them; if they are several rows, remove those quotes"
@@ -84,6 +84,6 @@ def _rows(text: str, delimiter: str, first_line: int, warnings: list[str]) -> It
         raise InputError(f"line {last_line}: the last row is cut short; is the file truncated?")
 
 
-def _holds_rows(cells: list[str], delimiter: str) -> bool:
+def _has_rows_inside_cell(cells: list[str], delimiter: str) -> bool:
     """Whether a cell with a line break has the delimiters of a whole row: stray quotes do that."""
     return any("\n" in cell and cell.count(delimiter) >= max(len(cells) - 1, 1) for cell in cells)

@@ -124,14 +124,16 @@ def meaning(header: str) -> tuple[str, int] | None:
 def time_unit_of(header: str) -> str | None:
     """The one of `TIME_UNITS` that a header ends with, as `Due (min)` and `due_seconds` do."""
     text = unicodedata.normalize("NFKC", header[:200]).casefold()
-    return next((x for x, words in _UNIT_WORDS.items() if re.search(_ending(words), text)), None)
+    return next(
+        (x for x, words in _UNIT_WORDS.items() if re.search(_ending_pattern(words), text)), None
+    )
 
 
 def _without_time_unit(text: str) -> str:
-    return re.sub(_ending("|".join(_UNIT_WORDS.values())), "", re.sub(_BRACKETED, "", text))
+    return re.sub(_ending_pattern("|".join(_UNIT_WORDS.values())), "", re.sub(_BRACKETED, "", text))
 
 
-def _ending(words: str) -> str:
+def _ending_pattern(words: str) -> str:
     """A pattern for one of these words at the end of a header, with any "in" before it."""
     return rf"[ _(\[](?:in[ _])?(?:{words})\.?[)\]]?$"
 
@@ -153,7 +155,7 @@ def may_be_position(header: str) -> bool:
 
 
 def _has_word(header: str, vocabulary: str) -> bool:
-    """Whether a header has a word of the `vocabulary`."""
+    """Whether a header has a word of the spaced `vocabulary`, where `word*` may be part of one."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header[:200]))
     words = re.findall(r"[^\W_]+", spaced.casefold())
     words += [re.sub(r"(?:\d+|id|no|nr|number|code|号)$", "", word) for word in words]

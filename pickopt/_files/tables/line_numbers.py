@@ -13,7 +13,10 @@ _log = logging.getLogger("pickopt")
 
 
 def check_for_line_numbers(table: Table, field: str, groups: Sequence[str | None]) -> None:
-    """Refuse a `position` or `sku` that counts lines if another column could be it, else warn."""
+    """Refuse a `position` or `sku` that counts lines if another column could be it, else warn.
+
+    `groups` has each row's order or list.
+    """
     name = table.header_of(field)
     if table.stated(field) or (field == "sku" and "item" not in loosely(name)):
         return

@@ -104,6 +104,7 @@ class PieceLoads:
         return None if cell == "" and "weight" in field else self._table.amount(field, cell)
 
     def by_row(self, load: str) -> Callable[[int], float | None] | None:
+        """A function from an order line's row to a piece's `load`, volume or weight, if known."""
         if load not in self._lookups:
             return None
         codes, lookup = self._lines.codes(self._key), self._lookups[load]
@@ -124,6 +125,7 @@ class Locations:
         self.fields = [self.key, "location", "side", *self._places.fields]
 
     def by_row(self) -> Callable[[int], NamedPlace]:
+        """A function from an order line's row to its place in the table of locations."""
         codes = self._lines.codes(self.key)
 
         def place_of(line: int) -> NamedPlace:

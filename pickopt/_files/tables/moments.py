@@ -62,9 +62,9 @@ def parse_moment(text: str, near: date | None, order: str | None) -> Moment | No
     text = _COMPACT.sub(_with_separators, text)
     clock = zone = None
     for found in filter(_is_clock, _CLOCK.finditer(text)):
-        if (clock := _seconds(found)) is None:
+        if (clock := _clock_seconds(found)) is None:
             return None
-        zone, text = _offset(found["zone"]), text[: found.start()].strip(" ,")
+        zone, text = _utc_offset(found["zone"]), text[: found.start()].strip(" ,")
     dates = _dates(text, near, order) if text else {}
     if (text and not dates) or (not text and clock is None):
         return None
@@ -82,7 +82,7 @@ def parse_by_pattern(text: str, pattern: str, near: date | None) -> Moment | Non
         found = datetime.strptime(text, pattern)
     except (ValueError, re.error):
         return None
-    day = found.date() if has_year else _nearest(found.month, found.day, near)
+    day = found.date() if has_year else _nearest_date(found.month, found.day, near)
     if has_date and day is None:
         return None
     clock = 3600 * found.hour + 60 * found.minute + found.second + found.microsecond / 1e6
@@ -106,7 +106,7 @@ def _is_clock(found: re.Match[str]) -> bool:
     return bool(worded or (found["mark"] and (found["mark"] != "." or found.start())))
 
 
-def _seconds(found: re.Match[str]) -> float | None:
+def _clock_seconds(found: re.Match[str]) -> float | None:
     """A clock time as seconds since midnight, or None if there is no such time."""
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))
@@ -116,7 +116,7 @@ def _seconds(found: re.Match[str]) -> float | None:
     return 3600 * (hour if half is None else hour % 12 + half) + 60 * minute + second
 
 
-def _offset(zone: str | None) -> float | None:
+def _utc_offset(zone: str | None) -> float | None:
     """How many seconds a time zone is ahead of UTC."""
     if zone is None:
         return None
@@ -125,7 +125,10 @@ def _offset(zone: str | None) -> float | None:
 
 
 def _dates(text: str, near: date | None, order: str | None) -> dict[str, date]:
-    """The date that `text` is under each order of its parts."""
+    """The date that `text` is under each order of its parts.
+
+    `near` and `order` are as for `parse_moment`.
+    """
     parts = re.findall(r"\d+|[^\W\d]+", re.sub("[年月日]", " ", text))
     numbers = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
@@ -151,6 +154,7 @@ def _dates(text: str, near: date | None, order: str | None) -> dict[str, date]:
 
 
 def _month(word: str) -> int | None:
+    """The number of the one month whose name begins with `word`, of three letters or more."""
     months = [k for k, names in enumerate(_MONTHS, start=1) if f" {word}" in f" {names}"]
     return months[0] if len(word) > 2 and len(months) == 1 else None
 
@@ -162,15 +166,15 @@ def _date(numbers: list[str], shape: str, near: date | None) -> date | None:
     if not 2 <= len(numbers) == len(parts) or max(len(parts["d"]), len(parts["m"])) > 2:
         return None
     if year is None:
-        return _nearest(int(parts["m"]), int(parts["d"]), near)
+        return _nearest_date(int(parts["m"]), int(parts["d"]), near)
     with suppress(ValueError):
         if len(year) in (2, 4):
             return date(int(year) + 2000 * (len(year) == 2), int(parts["m"]), int(parts["d"]))
     return None
 
 
-def _nearest(month: int, day: int, near: date | None) -> date | None:
-    """That day of the year which is nearest to `near`."""
+def _nearest_date(month: int, day: int, near: date | None) -> date | None:
+    """The date with this month and day that is nearest to `near`; None without `near`."""
     if near is None:
         return None
     days = []

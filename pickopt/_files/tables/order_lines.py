@@ -139,6 +139,7 @@ def _open_locations(data: bytes, options: TableOptions) -> tuple[Grid, Columns, 
 
 
 def _warn_of_other_sheets(grid: Grid, option: str, also_read: str | None = None) -> None:
+    """Warn of a workbook's unread sheets, other than `also_read`; `option` would choose one."""
     if others := [title for title in grid.other_sheets if title != also_read]:
         _log.warning(
             "%s: the sheet %r is read, and not %s; to confirm or change that, give %s",
@@ -164,7 +165,7 @@ def _require_known_headers(grid: Grid, path: Path) -> None:
 
 
 def _order_lines(grid: Grid, data: bytes, columns: Columns, dialect: Dialect) -> Table:
-    """The order lines in a grid, which must say what order or list each belongs to."""
+    """Make the table of order lines from a grid. Refuses one with no order or list column."""
     path = Path(str(grid.source))
     if not columns.stated and len(grid.header.fields) < 2:
         require_table(data, path, dialect)
@@ -196,10 +197,11 @@ def _orders(table: Table, path: Path) -> list[str | None]:
 def _read_lines(
     table: Table,
     orders: list[str | None],
-    find: Callable[[int], NamedPlace],
+    place_of_row: Callable[[int], NamedPlace],
     pieces: PieceLoads | None,
     path: Path,
 ) -> list[Line]:
+    """Make a `Line` of each row. `orders` has each row's order, and `path` is for warnings."""
     skus, codes, sides = (table.codes(field, optional=True) for field in _SHARED)
     quantities = table.amounts("quantity")
     volume, weight = (_line_loads(table, x, quantities, pieces) for x in ("volume", "weight"))
@@ -212,7 +214,7 @@ def _read_lines(
     lines: list[Line] = []
     try:
         for row, quantity in enumerate(quantities):
-            place, name, side = find(row)
+            place, name, side = place_of_row(row)
             name = codes[row] or name
             size = volume(row) if volume else quantity
             line = Line(

@@ -53,7 +53,10 @@ class Pattern:
 
 
 def _regex(piece: re.Match[str], labels: Collection[str], lazy: bool) -> str:
-    """The regular expression for one piece of a pattern."""
+    """The regular expression for one piece of a pattern; if `lazy`, it matches the least it can.
+
+    `labels` are the aisles' names, if they have any.
+    """
     more = "?" if lazy else ""
     part, width = piece[1], piece[2]
     if part is None:

@@ -47,7 +47,7 @@ class PlaceNotation:
                 ["aisle", "position"],
                 ["aisle", "position", "block", "x", "y"],
             )
-            self.labels = {} if aisles is None else _labels(aisles, layout.aisles)
+            self.labels = {} if aisles is None else _parse_aisle_labels(aisles, layout.aisles)
         else:
             self.usual, self.fields = ["node"], ["node", "x", "y"]
             given = {
@@ -177,6 +177,7 @@ class RowPlaces:
         return NamedPlace((aisle, position), name, side)
 
     def _aisle_index(self, cell: Cell, count: int) -> int:
+        """The index of the aisle that a cell gives by label or number, among `count` aisles."""
         if labels := self._notation.labels:
             if (label := str(cell)) in labels:
                 return labels[label]
@@ -194,7 +195,11 @@ class RowPlaces:
         return self._index_of_cell("aisle", cell, count)
 
     def _index_of_cell(self, name: str, cell: Cell, count: int, where: str = "") -> int:
-        """The index, from 0, of the aisle, block or position that a cell numbers."""
+        """The index, from 0, of the aisle, block or position that a cell numbers.
+
+        It refuses one beyond `count`. `name` is the field, and `where` names the range in the
+        error.
+        """
         number, first = self._table.number(name, cell), self._notation.first
         if not isinstance(number, int):
             raise InputError(f"{name} must be a whole number, not {number!r}")
@@ -205,15 +210,15 @@ class RowPlaces:
         return number - first
 
 
-def _labels(given: str | Sequence[str], count: int) -> dict[str, int]:
+def _parse_aisle_labels(given: str | Sequence[str], n_aisles: int) -> dict[str, int]:
     """The index of each aisle by its label, from `--aisles`."""
     names = given.split(",") if isinstance(given, str) else given
     if not isinstance(names, Sequence):
         raise InputError(f"--aisles must be labels, from left to right, not {brief(given)}")
     labels = {str(name).strip(): index for index, name in enumerate(names)}
-    if not len(names) == len(labels) == count or "" in labels:
+    if not len(names) == len(labels) == n_aisles or "" in labels:
         raise InputError(
-            f"--aisles must give each of the layout's {count} aisles a label of its own, "
+            f"--aisles must give each of the layout's {n_aisles} aisles a label of its own, "
             f"not {brief(given)}"
         )
     return labels

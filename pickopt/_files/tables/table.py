@@ -91,7 +91,7 @@ class Table:
         return [name for k, name in enumerate(self.header) if k not in taken]
 
     def announce(self, used: Collection[str]) -> None:
-        """Say which columns are used, and which not."""
+        """Log which columns hold the `used` fields, and warn of unused ones that may matter."""
         source = self.source
         taken = {field: k for field, k in self._columns.items() if field in used}
         parts = [", ".join(f"{field}={self.header[k]}" for field, k in taken.items())]

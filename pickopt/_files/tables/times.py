@@ -90,7 +90,9 @@ class _Column:
         self.fields = [field for field in (f"{kind}_date", kind) if field in table]
         self._name = " and ".join(repr(table.header_of(field)) for field in self.fields)
         columns = [table.column(field) for field in self.fields]
-        self._cells = columns[0] if len(columns) == 1 else list(map(_joined, *columns or [[]]))
+        self._cells = (
+            columns[0] if len(columns) == 1 else list(map(_join_date_and_clock, *columns or [[]]))
+        )
         self.amounts: dict[Cell, float] = {}  # the cells that are seconds from the start
         self.moments: dict[Cell, Moment] = {}  # those that are dates or clock times
 
@@ -111,17 +113,22 @@ class _Column:
         return True
 
     def fault(self, cell: Cell, cause: str) -> InputError:
+        """The error about a cell, with its row and column. `cause` ends the sentence."""
         return InputError(self._message_about(cell, cause))
 
-    def _message_about(self, cell: Cell, what: str) -> str:
+    def _message_about(self, cell: Cell, remark: str) -> str:
         where = self._table.where(self._cells.index(cell))
-        return f"{where}, column {self._name}: {brief(str(cell))} {what}"
+        return f"{where}, column {self._name}: {brief(str(cell))} {remark}"
 
-    def _warn_of_cells(self, cells: Sequence[Cell], what: str) -> None:
+    def _warn_of_cells(self, cells: Sequence[Cell], remark: str) -> None:
+        """Log one warning about the first of `cells`, if any, with the count of their rows."""
         if cells:
             rows = counted(sum(map(set(cells).__contains__, self._cells)), "row")
             _log.warning(
-                "%s: %s (%s in all)", self._table.source, self._message_about(cells[0], what), rows
+                "%s: %s (%s in all)",
+                self._table.source,
+                self._message_about(cells[0], remark),
+                rows,
             )
 
     def _parse(self, cells: Sequence[Cell]) -> None:
@@ -159,6 +166,7 @@ class _Column:
                 raise self.fault(cell, f"is a {kind}; {_NEEDS_START}")
 
     def _number(self, cell: Cell) -> float:
+        """A cell's number. Refuses one that is ambiguous, or too large for a time."""
         try:
             number = self._table.number(self.kind, cell)
         except InputError as error:
@@ -272,7 +280,7 @@ def _date_order(columns: Sequence[_Column]) -> str:
     return orders[0]
 
 
-def _joined(day: Cell = "", clock: Cell = "") -> Cell:
+def _join_date_and_clock(day: Cell = "", clock: Cell = "") -> Cell:
     """The cells of a column of dates and of a column of clock times, as one."""
     texts = (cell.iso if isinstance(cell, Date) else str(cell) for cell in (day, clock))
     first, second = ("" if text.lower() in _NO_TIME else text for text in texts)

@@ -66,7 +66,7 @@ def workbook_grid(
         rows = [
             row for row in _numbered_rows(page) if row[0] > header.number and not is_blank(row[1])
         ]
-        found = _unseen_content(archive.read(page._worksheet_path), rows)
+        found = _hidden_content_warnings(archive.read(page._worksheet_path), rows)
     notes = [f"sheet {title!r}: {warning}" for warning in found]
     others = [other for other in headers if other != title]
     return Grid(header, iter(rows), f"sheet {title!r}, row", "", notes, title, others)
@@ -93,7 +93,7 @@ def _has_any(fields: Collection[str], header: Header) -> bool:
     return not header.fields.isdisjoint(fields)
 
 
-def _unseen_content(xml: bytes, rows: Sequence[Row]) -> Iterator[str]:
+def _hidden_content_warnings(xml: bytes, rows: Sequence[Row]) -> Iterator[str]:
     """Warnings of where a sheet's `rows` differ from what a spreadsheet program shows."""
     if hidden := {_reference(tag) for tag in _HIDDEN_ROW.findall(xml)}:
         numbers = [number for number, _ in rows if str(number) in hidden]
