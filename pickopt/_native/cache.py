@@ -87,7 +87,7 @@ class KernelCache:
             _warn(f"cannot save kernels in {file.parent} ({error.strerror}), so every run compiles")
 
     def flush(self) -> None:
-        """numba asks for this before it compiles a function anew. An edit has another file."""
+        """Do nothing. numba calls this before it compiles anew, but an edit has another file."""
 
 
 def _write(file: Path, content: bytes) -> None:
@@ -148,7 +148,7 @@ def _warn(message: str) -> None:
     logging.getLogger("pickopt.kernels").warning("%s", message)
 
 
-def _number_functions_apart() -> None:
+def _randomise_function_ids() -> None:
     """Have numba number this process's functions from a random start.
 
     Machine code is linked by a function's name and number. If every process counted from 1, two
@@ -157,6 +157,6 @@ def _number_functions_apart() -> None:
     bytecode.FunctionIdentity._unique_ids = itertools.count(uuid.uuid4().int % 10**15)
 
 
-_number_functions_apart()
+_randomise_function_ids()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_number_functions_apart)
+    os.register_at_fork(after_in_child=_randomise_function_ids)

@@ -60,7 +60,7 @@ class Partial(Words):
         if not isinstance(function, Dispatcher):
             self._allocate(1 + len(_HEAD))
             self._ints[_CODE] = _python_code(signature)
-            self._guarded = _guarded_positions(signature)
+            self._guarded = _read_only_positions(signature)
             return
         kinds = tuple(map(_type_of, values))
         struct, code, target = _link(_copy_of(function), signature, kinds)
@@ -113,7 +113,7 @@ def _warn_of_no_answer(name: str) -> None:
 
 
 @cache
-def _guarded_positions(signature: Any) -> list[int]:
+def _read_only_positions(signature: Any) -> list[int]:
     """The places of the arrays and Structs that a function may only read."""
     return [
         k
@@ -218,7 +218,10 @@ def _address(compiled: Any) -> int:
 
 @cache
 def _link(function: Any, signature: Any, kinds: tuple[Any, ...]) -> tuple[StructType, int, int]:
-    """The layout of a Partial, the code to enter, and the code of the function itself."""
+    """Compile `function` for a Partial whose bound values have the numba types `kinds`.
+
+    Returns the Partial's layout, the address to enter, and the function's own (0 if the same).
+    """
     compiled = _compiled(function, (*signature.args, *kinds))
     members = _HEAD | {f"value{k}": kind for k, kind in enumerate(kinds)}
     found, wanted = compiled.signature.return_type, signature.return_type
@@ -248,17 +251,21 @@ def _python_code(signature: Any) -> int:
     return _address(_compiled(_copy_of(_enter_python), (types.Tuple(kinds), struct)))
 
 
-def _call(context: Any, builder: Any, code: Any, answer: Any, kinds: Any, values: Any) -> Any:
-    """Generate a call of the code at an address. An exception in it passes on to our caller."""
+def _emit_call(
+    context: Any, builder: Any, address: Any, return_type: Any, kinds: Any, values: Any
+) -> Any:
+    """Generate a call of the code at `address`. An exception in it passes on to our caller."""
     convention = context.call_conv
-    function = builder.inttoptr(code, convention.get_function_type(answer, kinds).as_pointer())
-    status, result = convention.call_function(builder, function, answer, kinds, values)
+    function = builder.inttoptr(
+        address, convention.get_function_type(return_type, kinds).as_pointer()
+    )
+    status, result = convention.call_function(builder, function, return_type, kinds, values)
     with cgutils.if_unlikely(builder, status.is_error):
         convention.return_status_propagate(builder, status)
     return result
 
 
-def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+def _emit_cast(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
     """Generate the cast of an argument. numba's own would take a strided view for a whole array."""
     if isinstance(given, types.Array) and isinstance(wanted, types.Array):
         if (given.dtype, given.ndim) != (wanted.dtype, wanted.ndim):
@@ -279,6 +286,7 @@ def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) 
 
 
 def _raise_unless(context: Any, builder: Any, condition: Any, message: str) -> None:
+    """Generate code that raises `TypeError(message)` if `condition` is false at run time."""
     with cgutils.if_unlikely(builder, builder.not_(condition)):
         context.call_conv.return_user_exc(builder, TypeError, (message,))
 
@@ -302,11 +310,11 @@ def caller(signature: Any) -> Any:
         items = zip(
             cgutils.unpack_tuple(builder, args[1]), given.args[1], signature.args, strict=True
         )
-        values = [_converted(context, builder, *item) for item in items]
+        values = [_emit_cast(context, builder, *item) for item in items]
         partial = builder.inttoptr(args[0], WORD.as_pointer())
         code = builder.load(word(builder, partial, _CODE, WORD))
         kinds = (*signature.args, types.int64)
-        return _call(context, builder, code, signature.return_type, kinds, [*values, args[0]])
+        return _emit_call(context, builder, code, signature.return_type, kinds, [*values, args[0]])
 
     def call(typing: Any, partial: Any, arguments: Any) -> Any:
         return signature.return_type(types.int64, arguments), generate
@@ -324,7 +332,7 @@ def _call_target(typing: Any, arguments: Any, struct: Any) -> Any:
         values = cgutils.unpack_tuple(builder, args[0])
         values += [load(context, builder, struct, args[1], name) for name in names]
         code = builder.load(word(builder, args[1], _TARGET, WORD))
-        result = _call(context, builder, code, found, kinds, values)
+        result = _emit_call(context, builder, code, found, kinds, values)
         answer = context.cast(builder, result, found, wanted)
         if found != wanted and (needed := _exact_answer(wanted)):
             kind = types.unliteral(found)

@@ -185,7 +185,7 @@ class Copier:
         return self._twins[key]
 
     def _chooser(self, original: Any, checked: bool, names: frozenset[str]) -> Callable[..., Any]:
-        """The function of an `@overload`, but returning a copy of the implementation it picks."""
+        """Wrap an `@overload`'s function so that it returns a copy of what it picks."""
 
         def choose(*arguments: Any, **keywords: Any) -> Any:
             found = original(*arguments, **keywords)

@@ -21,7 +21,7 @@ class Extensions(NamedTuple):
 
 
 def extensions() -> Extensions:
-    """Those that are registered now."""
+    """The overloads that code outside numba has registered so far."""
     return _collect_extensions(len(builtin_registry.globals), len(builtin_registry.attributes))
 
 

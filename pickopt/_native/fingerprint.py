@@ -62,6 +62,7 @@ class Fingerprint:
         return hashlib.sha256(repr([generators, self.parts]).encode()).hexdigest()
 
     def _add(self, thing: Any) -> None:
+        """Append a value's description to `parts`; an object met before is given by its number."""
         kind = type(thing)
         if kind in _PLAIN:
             self.parts.append(repr(thing))
@@ -124,6 +125,7 @@ class Fingerprint:
             self.parts.append(id(thing))
 
     def _add_type(self, kind: Any) -> None:
+        """Add a numba type, with the types of its members or items."""
         self.parts.append(kind.name)
         if hasattr(kind, "offsets"):  # a Struct, whose name has a hash of its members
             self._structs.append(kind)
@@ -136,6 +138,7 @@ class Fingerprint:
             self._add_unknown(kind)
 
     def _add_compiled(self, function: Any) -> None:
+        """Add a jitted function's options and code; one of ours by its id, unless for a file."""
         if is_ours(function) and not self._for_file:
             self.parts.append(id(function))
             return
@@ -147,7 +150,10 @@ class Fingerprint:
         self._add_code(function.py_func)
 
     def _add_plain_function(self, function: FunctionType, in_use: bool = False) -> None:
-        """Add a function that numba has not compiled, but may have been told how to."""
+        """Add a function that numba has not compiled, but may have been told how to.
+
+        With `in_use` its code is added even if it is a user's and has no overload.
+        """
         outer, self._file = self._file, function.__code__.co_filename if is_ours(function) else None
         overloads = self._extensions.of_function.get(id(function), ())
         if self._file and not self._for_file:
@@ -171,7 +177,7 @@ class Fingerprint:
     def _add_code(self, function: Any) -> None:
         """Add a function's instructions, and all that they read."""
         code, scope = function.__code__, function.__globals__
-        instructions, names = _summary(code)
+        instructions, names = _hash_and_names(code)
         self.parts += function.__module__, function.__qualname__, instructions
         self.names |= names
         keywords = tuple((function.__kwdefaults__ or {}).items())
@@ -199,18 +205,19 @@ class Fingerprint:
                         self._add_overloads([template])
 
     def _may_use(self, owner: Any, method: Any) -> bool:
-        """Whether a method of the Struct `owner` counts. Which others are imported must not."""
+        """Whether the code may call this method of the Struct `owner`, so that it is hashed."""
         if self._for_file:
             return any(struct.extends(owner) for struct in self._structs)
         return not (isinstance(method, str) or is_ours(method))
 
     def _may_meet(self, kind: Any) -> bool:
-        """Whether an overloaded attribute of this class of numba types counts."""
+        """Whether the code may meet numba types of the class `kind`, so their overloads count."""
         if is_ours(kind):
             return any(isinstance(struct, kind) for struct in self._structs)
         return not self._is_ours
 
     def _add_member(self, module: ModuleType, name: str) -> None:
+        """Add a module's attribute; of a versioned library, only if constant or overloaded."""
         own = vars(module)
         if is_versioned(module.__name__):
             found = own.get(name)
@@ -255,7 +262,7 @@ def _is_from_library(thing: object) -> bool:
 
 
 @cache
-def _summary(code: CodeType) -> tuple[str, frozenset[str]]:
+def _hash_and_names(code: CodeType) -> tuple[str, frozenset[str]]:
     """A hash of all in some code but its place, and the names that it may look up."""
     shape = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
     variables = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
@@ -269,7 +276,7 @@ def _summary(code: CodeType) -> tuple[str, frozenset[str]]:
 def _spelt_out(constant: object) -> object:
     """A constant in a form whose `repr` is the same in every process."""
     if isinstance(constant, CodeType):
-        return _summary(constant)[0]
+        return _hash_and_names(constant)[0]
     if isinstance(constant, frozenset):
         return sorted(map(repr, constant))
     return tuple(map(_spelt_out, constant)) if isinstance(constant, tuple) else constant

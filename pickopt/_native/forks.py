@@ -46,7 +46,10 @@ def forked_map(
     on_done: Callable[[int], None],
     on_news: Callable[[Any], None],
 ) -> list[_Answer]:
-    """`map` in `jobs` processes. Raises `CannotForkError` if, say, it changes `watched`."""
+    """`map` in `jobs` processes. Raises `CannotForkError` if, say, it changes `watched`.
+
+    `on_done` gets the number of answers so far, and `on_news` what workers give `tell_parent`.
+    """
     if state_of(watched) is None:
         raise CannotForkError("it holds something that cannot be copied, such as an open file")
     children: dict[Connection, _Child] = {}

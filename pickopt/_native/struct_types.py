@@ -117,6 +117,8 @@ def _model_of_method(manager: Any, kind: Any) -> Any:
 
 
 def _bound(struct: StructType, callee: Any) -> _BoundMethod:
+    """The numba type of the kernel `callee` as a method, with `struct` as its first argument."""
+
     class Method(AbstractTemplate):
         key = callee
 

@@ -39,6 +39,7 @@ class Words:
     address: int  # valid as long as this object lives
 
     def _allocate(self, size: int) -> None:
+        """Make the `size` 8-byte words that compiled code sees. The first is this object's id."""
         self._words = np.zeros(size, dtype=np.int64)
         self._ints = self._words.data
         self._floats: Any = self._words.view(np.float64).data
@@ -206,7 +207,7 @@ class ReadOnlyStruct:
             setattr(self._struct, name, value)
 
     def _is_locked(self, name: str) -> bool:
-        """Also true of the members that a subclass has added."""
+        """Whether a member may only be read, as may any that a subclass has added."""
         kind = self._numba_type_
         is_added = name not in kind.members and name in self._struct.numba_type.members
         return is_added or name in kind.locked

@@ -66,7 +66,7 @@ class _PaperFigure(Figure):
 
 @contextmanager
 def drawing(ax: object = None) -> Iterator[None]:
-    """Our style in place of the user's, unless the axes are theirs."""
+    """Draw in our matplotlib style inside the block, unless the user has given axes, `ax`."""
     if ax is not None:
         yield
         return

@@ -56,7 +56,7 @@ class FloorDrawing:
 
 
 def make_floor(layout: Layout) -> FloorDrawing:
-    """Raise `UnsupportedError` for a layout that has no coordinates."""
+    """The shapes that show a layout. Raises `UnsupportedError` if it has no coordinates."""
     racks, links, end = np.empty((0, 4)), np.empty((0, 2, 2)), None
     one_way: list[Floats] = []
     if isinstance(layout, BlocksLayout):
@@ -84,7 +84,7 @@ def make_floor(layout: Layout) -> FloorDrawing:
 
 
 def _racks(layout: BlocksLayout) -> Floats:
-    """A rack on each side of each aisle of each block, as wide as the aisle."""
+    """Rows (x, y, width, depth) of the racks: one on each side of each aisle of each block."""
     if 2 * layout.aisles * layout.blocks > _MOST_RACKS:
         raise InputError(f"the layout has too many racks to draw: the limit is {_MOST_RACKS:,}")
     width = layout.aisle_pitch / 3

@@ -73,7 +73,7 @@ class Page:
         )
 
     def _floor(self, layout: Layout) -> FloorDrawing | None:
-        """None for a layout that cannot be drawn: its tours are then only listed."""
+        """A layout's drawing, made once; None if it cannot be drawn: its tours are then listed."""
         if id(layout) not in self._floors:
             self._floors[id(layout)] = None
             with suppress(UnsupportedError):
@@ -85,11 +85,13 @@ class Page:
         return self._shared.setdefault(value, len(self._shared))
 
     def _look_index(self, look: Look) -> int:
+        """The index of a marker's style in the page's table of shared values."""
         return self._shared_index(
-            (look.kind, look.colour, _outline(look.marker), printable(look.words))
+            (look.kind, look.colour, _marker_outline(look.marker), printable(look.words))
         )
 
     def _tour_data(self, view: TourView, floor: FloorDrawing | None) -> dict[str, Any]:
+        """One tour as data for the page's script, with repeated values as shared indices."""
         looks = {look: self._look_index(look) for look in dict.fromkeys(x.look for x in view.marks)}
         points = _pixels(floor, [mark.point for mark in view.marks]).split()
         marks = [
@@ -154,7 +156,7 @@ def _timeline_data(timeline: Timeline) -> dict[str, Any]:
 
 
 @cache
-def _outline(marker: str) -> str:
+def _marker_outline(marker: str) -> str:
     """The corners of one of matplotlib's markers, so that page and picture agree."""
     style = MarkerStyle(marker)
     corners = style.get_transform().transform(style.get_path().vertices)

@@ -111,28 +111,28 @@ def _draw_tour(axes: Axes, view: TourView) -> None:
 def _add_key(
     axes: Axes,
     looks: Sequence[Look],
-    size: str = "medium",
+    font_size: str = "medium",
     columns: int = 1,
-    more: Sequence[tuple[Line2D, str]] = (),
+    extra_entries: Sequence[tuple[Line2D, str]] = (),
 ) -> None:
-    """A legend below one tour."""
-    if looks or more:
+    """Add a legend of `looks` below one tour's axes."""
+    if looks or extra_entries:
         room = room_of(axes) / columns
         entries = [(_marks([], x), wrapped(x.words, max(room - 0.35, 1.2), lines=2)) for x in looks]
         placing = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
         add_legend(
             axes,
-            [*entries, *more],
+            [*entries, *extra_entries],
             handlelength=1,
             labelspacing=0.2,
-            fontsize=size,
+            fontsize=font_size,
             ncols=columns,
             **placing,
         )
 
 
 def _marks(points: Sequence[Point], look: Look, scale: float = 1) -> Line2D:
-    """Markers. In grey, own picks are dark, carried lines light, fetched ones rings."""
+    """The markers at `points` in one look. In grey: own dark, carried light, fetched as rings."""
     x, y = np.reshape(points, (-1, 2)).T
     size, face, edge, rim = {
         "own": (4.2, look.colour, "none", 0),

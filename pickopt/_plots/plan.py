@@ -81,7 +81,7 @@ def plot(
     """
     kind = output_kind(path, ax, width)
     check(instance, plan)
-    numbers = _numbers(tours, len(plan.tours))
+    numbers = _tour_numbers(tours, len(plan.tours))
     panels = users_axes(ax, width)
     if ax is not None and len(panels) != len(numbers):
         raise InputError(
@@ -150,8 +150,8 @@ def plot_timeline(
     return save_or_return(figure, path)
 
 
-def _numbers(tours: Iterable[int] | None, count: int) -> list[int]:
-    """The user's choice among `count` tours, checked."""
+def _tour_numbers(tours: Iterable[int] | None, count: int) -> list[int]:
+    """The chosen tours' numbers, checked to be from 1 to `count`; all of them if None."""
     if tours is None:
         return list(range(1, count + 1))
     numbers = list(tours) if isinstance(tours, Iterable) else [tours]

@@ -80,7 +80,7 @@ def plot_savings(
     with drawing(ax):
         width = width or (COLUMN if len(names) <= 8 and kind != "html" else PAGE)
         axes = ax or new_figure(width, 0.88 * width).subplots()
-        _heat_map(axes, savings, names, title)
+        _draw_heat_map(axes, savings, names, title)
     if path is None or kind != "html":
         return save_or_return(figure_of(axes), path)
     template = Path(__file__).parent / "templates" / "picture.html"
@@ -89,7 +89,7 @@ def plot_savings(
     return None
 
 
-def _heat_map(axes: Axes, savings: Floats, names: Sequence[str], title: str) -> None:
+def _draw_heat_map(axes: Axes, savings: Floats, names: Sequence[str], title: str) -> None:
     count, room = len(names), room_of(axes)
     cell = 0.7 * room / count  # inches
     top = savings.max() or 1

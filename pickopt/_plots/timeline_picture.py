@@ -55,7 +55,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def timeline_figure(timeline: Timeline, title: str, width: float | None) -> Figure:
-    """Where tours would be too narrow, time goes on in further bands below the first."""
+    """Draw the timeline as a figure. If tours would be too narrow, time wraps into more bands."""
     width, rows = width or PAGE, len(timeline.pickers)
     most = max(Counter(bar.row for bar in timeline.bars).values(), default=1)
     needed = math.ceil(most * _TOUR / (width - _MARGIN))
@@ -93,11 +93,13 @@ def _legend_entries(timeline: Timeline) -> list[tuple[Artist, str]]:
     return [(sample(_STYLES[kind]), WORDS[kind]) for kind in timeline.shown()]
 
 
-def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: float) -> None:
-    """The time from `first` to `last`, on rows that are `row` inches high."""
+def _draw_band(
+    axes: Axes, timeline: Timeline, first: float, last: float, row_inches: float
+) -> None:
+    """Draw the part of the timeline from second `first` to second `last`."""
     pad, pickers = 0.006 * (last - first), timeline.pickers
     axes.set(xlim=(first - pad, last + pad), ylim=(len(pickers) - 0.2, -0.55))
-    ticks = range(0, len(pickers), math.ceil(0.12 / row))
+    ticks = range(0, len(pickers), math.ceil(0.12 / row_inches))
     axes.set_yticks(ticks, [str(pickers[tick]) for tick in ticks])
     axes.xaxis.set_major_locator(MaxNLocator(max(int(room_of(axes) * 1.3), 2), steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
@@ -108,7 +110,9 @@ def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: f
     bars = [bar for bar in timeline.bars if bar.free <= last and bar.end >= first]
     scale = (room_of(axes) - _MARGIN) / (last - first)  # inches a second
     usual = scale * float(np.median([x.end - x.start for x in bars if x.end > x.start] or [0]))
-    size = float(np.clip(72 * min(0.3 * row, 0.45 * usual), 1.6, 4.5))  # of a marker, in points
+    size = float(
+        np.clip(72 * min(0.3 * row_inches, 0.45 * usual), 1.6, 4.5)
+    )  # of a marker, in points
     overdue = [(bar.late_from, bar) for bar in bars if bar.late_from < bar.end]
     axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **_STYLES["tour"]))
     axes.add_collection(_boxes(overdue, **_STYLES["past due"]))
@@ -120,8 +124,8 @@ def _draw_band(axes: Axes, timeline: Timeline, first: float, last: float, row: f
     axes.plot(*empty.T, markersize=size, markeredgewidth=0.2 * size, **_STYLES["empty"])
     late = np.reshape([(bar.end, bar.row + _TOP) for bar in bars if bar.late], (-1, 2))
     axes.plot(*late.T, markersize=1.25 * size, zorder=4, **_STYLES["late"])
-    _draw_hand_overs(axes, timeline.bars, (first, last), size, row >= 0.33 and usual >= 0.3)
-    _add_names(axes, bars, (first, last), scale, (_BOTTOM - _TOP) * row)
+    _draw_hand_overs(axes, timeline.bars, (first, last), size, row_inches >= 0.33 and usual >= 0.3)
+    _add_names(axes, bars, (first, last), scale, (_BOTTOM - _TOP) * row_inches)
 
 
 def _boxes(starts: Iterable[tuple[float, Bar]], **style: Any) -> PolyCollection:
@@ -141,7 +145,10 @@ def _boxes(starts: Iterable[tuple[float, Bar]], **style: Any) -> PolyCollection:
 def _draw_hand_overs(
     axes: Axes, bars: Sequence[Bar], band: tuple[float, float], size: float, numbered: bool
 ) -> None:
-    """A bow below the row, from the tour that carries to the one that it carries for."""
+    """Draw an arc below the row from each tour that carries to the tour that it carries for.
+
+    `band` is the span of time shown, `size` that of markers. `numbered` adds the counts of lines.
+    """
     carried = Counter[tuple[int, float, float, float]]()  # tours that take no time share a bow
     for bar in bars:
         for index, lines in bar.carried.items():

@@ -37,7 +37,7 @@ def _instance(
 
 
 def _variants(base: Any) -> dict[str, Any]:
-    """A problem class, with another objective, and with a further constraint."""
+    """The class `base` and subclasses with another cost or a further constraint, by name suffix."""
 
     class Dearer(base):
         def cost(self, x: Genome) -> float:
