@@ -123,7 +123,8 @@ def pages(docs):
     ]
     found["The context of an operator"] = [
         ".. autoclass:: pickopt_algorithms._engine.context.Context()\n"
-        "   :members:\n   :exclude-members: reset, forget_problem, generation, memory\n   :no-index:\n"
+        "   :members:\n   :no-index:\n"
+        "   :exclude-members: reset, forget_problem, generation, memory\n"
     ]
     found["Other parts by name"] = [
         "These names work in settings, on the command line and in campaign files.\n",

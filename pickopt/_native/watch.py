@@ -10,7 +10,7 @@ from functools import cache, cached_property
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-from pickopt._native.reach import OUR_PACKAGES, global_names, importable, members
+from pickopt._native.reach import OUR_PACKAGES, global_names, importable, is_versioned, members
 
 
 def state_of(thing: object) -> bytes | None:
@@ -74,7 +74,7 @@ def _data_of_class(cls: type) -> list[object]:
 def _is_library(name: str | None) -> bool:
     """Whether a module is pickopt's, Python's or an installed package's, and so not a user's."""
     top = str(name).partition(".")[0]
-    if top in OUR_PACKAGES or top in sys.stdlib_module_names:
+    if top in OUR_PACKAGES or is_versioned(top):
         return True
     file = getattr(sys.modules.get(str(name)), "__file__", None) or ""
     folders = *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")
