@@ -151,7 +151,8 @@ def plot(
     if savings or plan is None:
         given = plan.settings.items() if plan else ()
         # The matrix is the same under every strategy, which may have settings of its own.
-        shared = "strategy.max_carry", "strategy.routing_problem", "strategy.selection_problem"
+        names = "max_carry", "routing_problem", "selection_problem", "objective"
+        shared = [f"strategy.{name}" for name in names]
         own = {k: v for k, v in given if k in shared or k.startswith(("router", "selector"))}
         with progress_bar() as progress:
             pickopt.plot_savings(

@@ -25,7 +25,7 @@ from pickopt._files.tables.table import Dialect
 from pickopt._files.tables.times import Clock
 from pickopt._files.text import decode, read_bytes
 from pickopt._files.tsplib import read_tsplib
-from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists, orders_in
+from pickopt._model.instance import Batched, Instance, Picker, fill_lists, orders_in
 from pickopt._model.layouts.base import Layout
 from pickopt._model.plan import Plan, plans_fault
 from pickopt._planning.batching.batcher import Batcher, Batching, batching_settings, make_batcher
@@ -219,8 +219,6 @@ def _batched(
     content: Content, batcher: Batcher, seed: int, jobs: int | None, progress: Progress | None
 ) -> Instance:
     """The instance whose lists the `batcher` makes of the content's orders."""
-    if content.batched:
-        _require_orders(content.groups)
     orders = orders_in(content.groups) if content.batched or batcher.searches else content.groups
     made, _ = batcher.run(
         orders,
@@ -246,14 +244,3 @@ def _with_lists_of(content: Content, plan: Plan) -> Instance:
         lists = fill_lists(plan.lists, orders_in(content.groups))
         kept = Batched(plan.lists, batching_settings(plan.settings))
         return content.instance(lists, kept)
-
-
-def _require_orders(lists: Sequence[PickList]) -> None:
-    """Refuse ready lists with a line that names no order, since they cannot be batched anew."""
-    for pick_list in lists:
-        for index, line in enumerate(pick_list.lines):
-            if line.order is None:
-                raise InputError(
-                    "--batching and --fill apply to orders, "
-                    f"but line {index} of list {pick_list.id!r} names no order"
-                )

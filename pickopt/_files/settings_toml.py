@@ -8,6 +8,7 @@ from typing import Any
 
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at, brief
+from pickopt._contracts.settings import section
 from pickopt._files.documents import as_object, as_record, read_toml, require_format
 
 FORMAT = "pickopt-settings/1"
@@ -20,6 +21,7 @@ PART_OF_LEVEL = {
 }
 LIMITS = ("n_gen", "n_eval", "seconds", "n_iter")  # of a search's length; the last is a strategy's
 _PARTS = ("strategy", "router", "selector", "batching", "carry_ahead")
+_BY_MEASURE = ("strategy.objective", "strategy.limits")  # each may be a table, which is one value
 _NULL = "null"  # TOML has none
 
 
@@ -39,7 +41,11 @@ class SettingsFile:
         split = [key.rpartition(".") for key in given]
         limited = {owner for owner, _, name in split if name in LIMITS}
 
+        weighted = {owner for owner, _, _ in split if owner in _BY_MEASURE}
+
         def is_overridden(key: str) -> bool:
+            if key in weighted and not isinstance(self.settings.get(key), Mapping):
+                return True
             owner, _, name = key.rpartition(".")
             is_limit = name in LIMITS and owner in limited
             return key in given or is_limit or (has_preset and name == "preset")
@@ -95,6 +101,10 @@ def _flat_table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
         for key in table:
             if (head := key.partition(".")[0]) not in _PARTS:
                 raise InputError(f"{key}: {unknown('part', head, _PARTS)}")
+        for whole in _BY_MEASURE:
+            if whole not in table and (numbers := section(table, whole)):
+                table = {k: v for k, v in table.items() if not k.startswith(f"{whole}.")}
+                table[whole] = numbers
         return {key: _nulls_as_none(value) for key, value in table.items()}
 
 

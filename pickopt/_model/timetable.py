@@ -11,6 +11,7 @@ from pickopt._model.instance import Instance
 from pickopt._model.tour import ImpliedStart, Tour
 
 _SLACK = 1e-6
+_MOST_OVERLAP = 0.1  # seconds, however late the clock is
 
 
 def release_of(instance: Instance, tour: Tour) -> float:
@@ -88,7 +89,7 @@ def check_timetable(instance: Instance, tours: Sequence[Tour]) -> None:
     free: dict[int | None, float] = {}
     for number, tour in enumerate(tours, start=1):
         start, back = tour.start or 0.0, free.get(tour.picker, 0.0)
-        if start < back - _SLACK * max(back, 1):
+        if start < back - min(_SLACK * max(back, 1), _MOST_OVERLAP):
             cause = f"picker {tour.picker} is free at {back:.10g}"
         elif start < (release := release_of(instance, tour)) - _SLACK:
             cause = f"an order that it picks for is released at {release:.10g}"

@@ -76,7 +76,8 @@ def solve(
     except MemoryError as error:
         instead = "use fewer jobs, set strategy.window, or split the wave or its longest list"
         raise UnsupportedError(f"the plan ran out of memory; {instead}") from error
-    warn_of({key: why for key, why in unused_in_run(chosen, wave).items() if key not in idle})
+    told = {*idle, *(key.rpartition(".")[0] for key in idle)}
+    warn_of({key: why for key, why in unused_in_run(chosen, wave).items() if key not in told})
     warn_of_outcome(wave, plan)
     return plan
 

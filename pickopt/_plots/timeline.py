@@ -47,7 +47,8 @@ class Timeline:
     pickers: list[int]  # of each row
     label: str  # of the rows' axis
     bars: list[Bar]
-    end: float  # of the time axis
+    begin: float  # of the time axis, like the next
+    end: float
 
     def shown(self) -> list[str]:
         """The keys of `WORDS` for the marks that occur."""
@@ -71,7 +72,10 @@ def make_timeline(instance: Instance, plan: Plan) -> Timeline:
     rows = {picker: row for row, picker in enumerate(pickers)}
     index = {tour.list: k for k, tour in enumerate(plan.tours)}
     dues = _due_times_by_list(plan.applied_to(instance))
-    free = [0.0] * len(pickers)
+    first = min((float(tour.start or 0) for tour in plan.tours), default=0.0)
+    last = max((tour.end for tour in plan.tours), default=0.0)
+    begin = first if first > last / 2 else 0.0  # else the wait for the first tour fills the picture
+    free = [begin] * len(pickers)
     bars = []
     for tour in plan.tours:
         row, start = rows[tour.picker or 0], float(tour.start or 0)
@@ -80,7 +84,7 @@ def make_timeline(instance: Instance, plan: Plan) -> Timeline:
         since = free[row] if start - free[row] > _NO_WAIT else start
         bars.append(Bar(tour.list, row, since, start, tour.end, late, dict(carried)))
         free[row] = tour.end
-    return Timeline(pickers, label, bars, max(free) or 1.0)
+    return Timeline(pickers, label, bars, begin, last if last > begin else begin + 1)
 
 
 def _due_times_by_list(instance: Instance) -> dict[str, list[tuple[str, float]]]:

@@ -66,7 +66,7 @@ def timeline_figure(timeline: Timeline, title: str, width: float | None) -> Figu
     columns = len(keys) if in_one_line else min(max(int(width / 1.75), 1), 3)
     lines = title.count("\n") + 2 + math.ceil(len(keys) / columns)
     figure = new_figure(width, bands * (rows * row + 0.27) + lines * LINE + 0.2)
-    limits = np.linspace(0, timeline.end, bands + 1)
+    limits = np.linspace(timeline.begin, timeline.end, bands + 1)
     for k, axes in enumerate(figure.subplots(bands, squeeze=False)[:, 0]):
         _draw_band(axes, timeline, limits[k], limits[k + 1], row)
         axes.set(ylabel=timeline.label if k == bands // 2 else "")
@@ -79,7 +79,7 @@ def timeline_figure(timeline: Timeline, title: str, width: float | None) -> Figu
 def draw_timeline(axes: Axes, timeline: Timeline) -> None:
     """The whole timeline in the user's axes, with its key above them."""
     height = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
-    _draw_band(axes, timeline, 0, timeline.end, height / len(timeline.pickers))
+    _draw_band(axes, timeline, timeline.begin, timeline.end, height / len(timeline.pickers))
     axes.set(xlabel="time (s)", ylabel=timeline.label)
     columns = max(int(room_of(axes) / 1.9), 1)
     placing = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
@@ -101,7 +101,10 @@ def _draw_band(
     axes.set(xlim=(first - pad, last + pad), ylim=(len(pickers) - 0.2, -0.55))
     ticks = range(0, len(pickers), math.ceil(0.12 / row_inches))
     axes.set_yticks(ticks, [str(pickers[tick]) for tick in ticks])
-    axes.xaxis.set_major_locator(MaxNLocator(max(int(room_of(axes) * 1.3), 2), steps=[1, 2, 5, 10]))
+    labels_an_inch = min(1.3, 9 / len(amount(round(last))))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(max(int(room_of(axes) * labels_an_inch), 2), steps=[1, 2, 5, 10])
+    )
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
     axes.tick_params(axis="y", length=0)
     axes.spines[["left", "top", "right"]].set_visible(False)

@@ -38,11 +38,11 @@ _MONTHS = [
     "november novembre noviembre",
     "december dezember décembre diciembre",
 ]
-_FILLER = re.compile(
+_WEEKDAY = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so"
-    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|at|um|à|de|of)\b\.?"
-    r"|(?<=\d)(?:st|nd|rd|th)\b|(?:星期|周)[一二三四五六日天]"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch)\b\.?|(?:星期|周)[一二三四五六日天]"
 )
+_FILLER = re.compile(r"\b(?:at|um|à|de|of)\b\.?|(?<=\d)(?:st|nd|rd|th)\b")
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?)?(?=z?$|[+-])")
 _CLOCK = re.compile(
     r"""(?:^|(?<=[\s,日])|(?<=\d)t) (?P<before>上午|下午)?\s* (?P<hour>\d{1,3})
@@ -58,15 +58,15 @@ def parse_moment(text: str, near: date | None, order: str | None) -> Moment | No
 
     A date with no year is the one nearest to `near`. `order` is the user's order of its parts.
     """
-    text = _FILLER.sub(" ", unicodedata.normalize("NFKC", text[:100]).lower()).strip(" ,")
-    text = _COMPACT.sub(_with_separators, text)
+    text, weekdays = _WEEKDAY.subn(" ", unicodedata.normalize("NFKC", text[:100]).lower())
+    text = _COMPACT.sub(_with_separators, _FILLER.sub(" ", text).strip(" ,"))
     clock = zone = None
     for found in filter(_is_clock, _CLOCK.finditer(text)):
         if (clock := _clock_seconds(found)) is None:
             return None
         zone, text = _utc_offset(found["zone"]), text[: found.start()].strip(" ,")
     dates = _dates(text, near, order) if text else {}
-    if (text and not dates) or (not text and clock is None):
+    if not dates and (text or weekdays or clock is None):  # a weekday alone is of no known week
         return None
     return Moment(dates, clock, zone, re.fullmatch(r"[\d. ]+", text) is not None and "." in text)
 
@@ -75,7 +75,9 @@ def parse_by_pattern(text: str, pattern: str, near: date | None) -> Moment | Non
     """What `text` says under a `strptime` pattern, or None if it does not fit."""
     if text.isdecimal():  # a spreadsheet drops the 0 of 0830
         text = text.zfill(len(datetime(2000, 10, 10, 10, 10, 10).strftime(pattern)))
-    has_date, has_year = re.search("%[dj]", pattern), re.search("%[yY]", pattern)
+    has_date, has_year = re.search("%[djxc]", pattern), re.search("%[yYxc]", pattern)
+    if not has_date and re.search("%[aAuw]", pattern):
+        return None  # a weekday alone is of no known week
     if not has_year:  # 2000 has every day, even 29 February
         text, pattern = f"{text}|2000", f"{pattern}|%Y"
     try:
@@ -89,7 +91,7 @@ def parse_by_pattern(text: str, pattern: str, near: date | None) -> Moment | Non
     offset = found.utcoffset()
     return Moment(
         dict.fromkeys(DATE_ORDERS, day) if has_date and day else {},
-        clock if re.search("%[HI]", pattern) else None,
+        clock if re.search("%[HIMSXc]", pattern) else None,
         None if offset is None else offset.total_seconds(),
     )
 

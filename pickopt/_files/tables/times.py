@@ -74,7 +74,10 @@ class TableTimes:
         for column in columns:
             self.fields += column.fields
             self.seconds[column.kind] = column.by_order(orders, date_order)
-        if clock.start and any(x.amounts for x in columns) and not any(x.moments for x in columns):
+        has_moments = any(x.moments for x in columns)
+        for column in columns if has_moments else ():
+            column.warn_of_bare_numbers()
+        if clock.start and any(x.amounts for x in columns) and not has_moments:
             _log.warning(
                 "%s: --start has no effect, since the times are numbers and count from the start; "
                 "if they are clock times, say so, as in --time-format %%H%%M",
@@ -131,12 +134,29 @@ class _Column:
                 rows,
             )
 
+    def warn_of_bare_numbers(self) -> None:
+        """Warn if the cells are numbers of no stated unit, which may be meant as clock times."""
+        if not self._unit:
+            remark = "is read as seconds from the start, though other times are on the clock"
+            self._warn_of_cells([*self.amounts], f"{remark}; if that is meant, head it with (s)")
+
+    @property
+    def _header(self) -> str:
+        return self._table.header_of(self.fields[-1])
+
+    @property
+    def _unit(self) -> str | None:
+        """The unit of the column's numbers: the user's, or else the header's."""
+        return self._clock.form if self._clock.form in TIME_UNITS else time_unit_of(self._header)
+
     def _parse(self, cells: Sequence[Cell]) -> None:
         """Read each cell into `moments` if it is a date or a clock time, or else into `amounts`."""
-        clock = self._clock
-        unit = clock.form if clock.form in TIME_UNITS else None
-        unit = unit or time_unit_of(self._table.header_of(self.fields[-1]))
-        numbers = {}
+        clock, unit, numbers = self._clock, self._unit, {}
+        if (own := time_unit_of(self._header)) not in (None, unit):
+            self._warn_of_cells(cells, f"is read in {unit} by --time-format, and not in {own}")
+        in_minutes = own in ("seconds", "minutes") or re.search(
+            r"(?<![:m])m+:ss", self._header.lower()
+        )
         for cell in cells:
             text = cell.iso if isinstance(cell, Date) else str(cell)
             if clock.pattern and not isinstance(cell, Date):
@@ -144,7 +164,13 @@ class _Column:
             else:
                 moment = parse_moment(text, clock.day, clock.order)
             if moment and not (unit and is_number(cell)):
+                if in_minutes and not (moment.dates or clock.pattern or text.count(":") > 1):
+                    raise self.fault(
+                        cell, "could be hours or minutes; give --time-format %H:%M or %M:%S"
+                    )
                 self.moments[cell] = moment
+            elif clock.form == "serial" and len(self.fields) == 2 and _are_numbers(text):
+                numbers[cell] = sum(map(self._number, text.split()))  # the day, and a share of one
             elif is_number(cell) and (unit or not clock.pattern):
                 numbers[cell] = self._number(cell)
         if clock.form == "serial":
@@ -189,7 +215,6 @@ class _Column:
         if unit:
             return
         first, low, high = next(iter(numbers)), min(numbers.values()), max(numbers.values())
-        header = self._table.header_of(self.fields[-1])
         dated = self._clock.day or self.fields[0].endswith("date") or low % 1 or high % 1
         if self.moments:
             raise self.fault(first, "is a number among dates or clock times; write all alike")
@@ -199,7 +224,7 @@ class _Column:
                 "could be seconds, or a spreadsheet's number for a date or time; "
                 "give --time-format seconds, or --time-format serial with --start",
             )
-        if high > 366 * _DAY or re.search(r"[(\[]", header):
+        if high > 366 * _DAY or re.search(r"[(\[]", self._header):
             cause = "is over a year" if high > 366 * _DAY else "has no known unit"
             cell = max(numbers, key=numbers.__getitem__)
             raise self.fault(cell, f"{cause}; give --time-format seconds, minutes or hours")
@@ -285,3 +310,7 @@ def _join_date_and_clock(day: Cell = "", clock: Cell = "") -> Cell:
     texts = (cell.iso if isinstance(cell, Date) else str(cell) for cell in (day, clock))
     first, second = ("" if text.lower() in _NO_TIME else text for text in texts)
     return f"{first.removesuffix(' 00:00:00')} {second}".strip()
+
+
+def _are_numbers(text: str) -> bool:
+    return all(map(is_number, text.split()))

@@ -25,7 +25,9 @@ from pickopt._planning.fronts.result import Archive, Front
 from pickopt._planning.idle import idle_settings, warn_of
 from pickopt._planning.plans import resolved_settings
 from pickopt._planning.solve import prepare
+from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.joint import Joint
+from pickopt._planning.strategies.rebatch import Rebatch
 from pickopt._planning.wave import Wave
 
 _log = logging.getLogger("pickopt")
@@ -139,6 +141,8 @@ def prepare_front(
         raise UnsupportedError(f"a front is searched by joint or rebatch, and not by {name}")
     idle = idle_settings(joint, wave) | _idle_in_front(joint, own, search is None)
     problem = own.get("problem", "assignment")
+    if problem == "sequencing" and search and isinstance(joint, Rebatch):
+        raise UnsupportedError("front.problem=sequencing keeps the lists, so it cannot rebatch")
     return FrontRequest(functions, budget, search, problem, joint, wave, others, idle)
 
 
@@ -205,6 +209,10 @@ def _idle_in_front(
     if not uses_joint:
         reason = "another algorithm takes the place of joint's search"
         idle |= dict.fromkeys(("n_iter", "seconds", "algorithm"), reason)
+        if front_settings.get("problem") == "sequencing":
+            of_joint = joint.settings.keys() - Strategy().settings.keys() - idle.keys()
+            reason = "front.problem=sequencing only orders the lists, within strategy.limits"
+            idle |= dict.fromkeys(sorted(of_joint), reason)
     found = {f"strategy.{key}": why for key, why in idle.items() if key in joint.given_settings}
     unused = uses_joint and "problem" in front_settings
     return found | ({"front.problem": "joint solves its assignment_problem"} if unused else {})

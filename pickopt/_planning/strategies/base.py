@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
+from pickopt._common.errors import InputError
 from pickopt._common.types import Count
 from pickopt._contracts.registry import registered
 from pickopt._contracts.settings import Configurable, section
@@ -59,6 +60,11 @@ class Strategy(Configurable):
             }
             if numbers:
                 given = settings.get(head, getattr(self, head))
+                if not isinstance(settings.get(head), Mapping | None):
+                    raise InputError(
+                        f"settings {head}={given!r} and {head}.{next(iter(numbers))} contradict "
+                        "each other; give one of them"
+                    )
                 for name in numbers:
                     del settings[f"{head}.{name}"]
                 settings[head] = {**(given if isinstance(given, Mapping) else {}), **numbers}

@@ -91,11 +91,11 @@ const SAMPLES = {
 };
 
 function drawTimeline() {
-  const {pickers, bars, end, label} = plan.timeline;
+  const {pickers, bars, begin, end, label} = plan.timeline;
   const row = pickers.length > 24 ? 18 : pickers.length > 8 ? 28 : 44, top = 26, side = 64;
   const height = top + row * pickers.length, tall = 0.55 * row;
   const width = (byId("timeline").clientWidth - side - 20) * 2 ** byId("zoom").valueAsNumber;
-  const x = time => 8 + time / end * (width - 16), y = index => top + (index + 0.12) * row;
+  const x = time => 8 + (time - begin) / (end - begin) * (width - 16), y = index => top + (index + 0.12) * row;
   const r = Math.max(1.5, Math.min(row / 9, width * pickers.length / bars.length / 5));
   const names = pickers.map((picker, index) => svg("text", {x: 0, y: y(index) + tall / 2 + 4}, `picker ${picker}`));
   filled(byId("pickers"), {width: side, height}, []).replaceChildren(svg("title", {}, label), ...names);
@@ -103,9 +103,10 @@ function drawTimeline() {
   const shapes = document.createDocumentFragment(), marks = document.createDocumentFragment();
   const fits = bar => x(bar.end) - x(bar.start) > 7 * bar.list.length + 2;
   const named = 3 * bars.filter(fits).length >= bars.length;
-  const least = end * 80 / width, power = 10 ** Math.floor(Math.log10(least));
+  const least = (end - begin) * Math.max(80, 9 * amount(Math.round(end)).length) / width;
+  const power = 10 ** Math.floor(Math.log10(least));
   const tick = power * [1, 2, 5, 10].find(factor => factor * power >= least);
-  for (let k = 0; k * tick <= end; k++) {
+  for (let k = Math.ceil(begin / tick); k * tick <= end; k++) {
     shapes.append(svg("path", {d: `M${x(k * tick)},${top - 8}V${height}`, stroke: "#e4e4e4"}));
     if (x(k * tick) < width - 24) shapes.append(svg("text", {x: x(k * tick), y: 9}, `${amount(k * tick)} s`));
   }

@@ -217,13 +217,15 @@ class AssignmentProblem(Problem):
 
     def _valid_sketch(self, x: Genome) -> Sketch:
         """A genome's sketch, trimmed to the limits; the given one if a list exceeds the cart."""
-        sketch, instance = self.sketch(x), self.wave.instance
-        volumes = (sum(instance.lists[k].volume for k in own) for own in sketch.lists)
-        fits = (
-            sketch.free != "lists"
-            or instance.picker.room(max(volumes, default=0)) >= -TOLERANCE / 2
-        )
-        return (sketch if fits else self._given).trimmed(self.wave)
+        return self._fitting_sketch(partial(self.sketch, x)).trimmed(self.wave)
+
+    def _fitting_sketch(self, make: Callable[[], Sketch]) -> Sketch:
+        """The sketch of `make()`; the given one if a list exceeds the cart, and so has no plan."""
+        sketch, instance = make(), self.wave.instance
+        if sketch.free != "lists":
+            return sketch
+        most = max((sum(instance.lists[k].volume for k in own) for own in sketch.lists), default=0)
+        return sketch if instance.picker.room(most) >= -TOLERANCE / 2 else self._given
 
     def _require_all_lists(self) -> None:
         if sum(map(len, self._given.lists)) != len(self.wave):
@@ -234,7 +236,8 @@ class AssignmentProblem(Problem):
     ) -> None:
         """Let the kernels measure the plan of `sketch()` by the functions that need a whole one."""
         if functions := list(self._numbering.terms.of_plan.values()):
-            rules.measurer.of_plan = Partial(PlanMeasures(make, functions, sketch), OF_PLAN)
+            measures = PlanMeasures(make, functions, partial(self._fitting_sketch, sketch))
+            rules.measurer.of_plan = Partial(measures, OF_PLAN)
 
     @property
     def _plain(self) -> bool:

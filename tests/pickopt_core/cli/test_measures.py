@@ -52,3 +52,37 @@ def test_compare_has_a_column_for_each_measure_and_for_the_objective(wave, tmp_p
     assert head.split()[-4:] == ["makespan", "tardiness", "late-orders", "last-start"]
     assert float(first.split()[-1]) == pickopt.solve(wave, "traditional", "exact").tours[-1].start
     assert done.stderr.count("traditional: ") == 1  # its lateness, and not again for each router
+
+
+@pytest.mark.parametrize(
+    ("stored", "given", "used"),
+    [
+        ("{ time = 1, distance = 3 }", "strategy.objective=makespan", "makespan"),
+        ("{ time = 1, distance = 3 }", "strategy.objective.time=2", {"time": 2, "distance": 3}),
+        ('"makespan"', "strategy.objective.time=2", {"time": 2}),
+    ],
+)
+def test_set_wins_over_the_objective_of_a_settings_file(stored, given, used, tmp_path):
+    file, out = tmp_path / "best.toml", tmp_path / "plan.json"
+    file.write_text(f'format = "pickopt-settings/1"\n[settings]\nstrategy.objective = {stored}\n')
+    pickopt.write(pickopt.generate(2, lines=3), wave := tmp_path / "wave.json")
+    command = ["solve", wave, "--settings", file, "--set", given, "--out", out]
+    assert CliRunner().invoke(app, [*map(str, command)]).exit_code == 0
+    assert pickopt.read_plan(out).settings["strategy.objective"] == used
+
+
+def test_an_objective_and_a_weight_of_another_are_refused():
+    settings = {"strategy.objective": "makespan", "strategy.objective.time": 2}
+    with pytest.raises(pickopt.InputError, match="contradict each other"):
+        pickopt.solve(pickopt.generate(1), settings=settings)
+
+
+def test_the_savings_of_a_plan_are_drawn_in_its_objective(tmp_path):
+    wave, paths = (
+        pickopt.generate(2, lines=3),
+        [tmp_path / x for x in ("w.json", "p.json", "s.svg")],
+    )
+    pickopt.write(wave, paths[0])
+    pickopt.write(pickopt.solve(wave, pickopt.SortSynergy(objective="distance")), paths[1])
+    CliRunner().invoke(app, ["plot", *map(str, paths[:2]), "--savings", "--out", str(paths[2])])
+    assert "distance saved by carrying" in paths[2].read_text(encoding="utf-8")

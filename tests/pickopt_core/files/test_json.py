@@ -80,8 +80,8 @@ def test_the_cart_and_the_batching_can_be_changed(save):
     assert [x.volume for x in pickopt.read(path, capacity=10, batching="fcfs").lists] == [10]
     assert [x.volume for x in pickopt.read(path, capacity=10, fill=0.9).lists] == [6, 4]
     del document["lists"][1]["lines"][0]["order"]
-    with pytest.raises(InputError, match="line 0 of list 'B' names no order"):
-        pickopt.read(save("in.json", document), fill=0.9)
+    unnamed = pickopt.read(save("in.json", document), capacity=10, batching="fcfs")
+    assert len(unnamed.lists) == 1 and "B" in [order.id for order in unnamed.orders()]
 
 
 @pytest.mark.parametrize(

@@ -169,3 +169,41 @@ def test_an_instance_written_as_a_table_keeps_its_times(one_way, tmp_path):
     made = replace(made, lists=[*made.lists, odd], due_times={**made.due_times, "=1": -0.5})
     pickopt.write(made, path := tmp_path / f"{made.name}.csv")
     assert pickopt.read(path, layout=made.layout, capacity=80) == made
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "form", "seconds"),
+    [
+        ("due", "45:10", "%M:%S", 2710),
+        ("due", "03/02/24 10:00:00", "%x %X", 34 * HOUR),
+        ("due (min)", "1:30:00", None, 5400),
+        ("due (h:mm:ss)", "1:30", None, 5400),
+        ("due date;due time", "45353;0.5", "serial", 36 * HOUR),
+    ],
+)
+def test_every_part_of_a_time_counts(wave, header, cell, form, seconds):
+    read = wave(table(cell, header=header), start="2024-03-01 00:00", time_format=form)
+    assert read.due_times == {"1": seconds}
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "form", "cause"),
+    [
+        ("due", "Sat 10:00", None, "no number of seconds, clock time or whole date"),
+        ("due", "Sat 10:00", "%a %H:%M", "does not fit"),
+        ("due (min)", "45:00", None, "hours or minutes"),
+        ("due (mm:ss)", "45:00", None, "hours or minutes"),
+    ],
+)
+def test_a_time_that_lacks_a_part_is_refused(wave, header, cell, form, cause):
+    with pytest.raises(InputError, match=f"line 2.*{cause}"):
+        wave(table(cell, header=header), start=START, time_format=form)
+
+
+def test_a_doubtful_unit_gets_a_warning(wave, caplog):
+    wave(table("08:10;930", header="release;due (s)"), start=START)
+    assert "930" not in caplog.text
+    wave(table("08:10;0930", header="release;due"), start=START)
+    assert "'0930' is read as seconds from the start" in caplog.text
+    wave(table("30;1", header="release (s);due"), time_format="minutes")
+    assert "'30' is read in minutes by --time-format, and not in seconds" in caplog.text

@@ -150,3 +150,11 @@ def test_a_goal_ranks_and_weighs(objective, limits, value, label):
 def test_a_wrong_objective_is_named(objective, message):
     with pytest.raises(InputError, match=message):
         Goal.of(objective, WAVE)
+
+
+def test_tours_may_not_overlap_however_late_the_clock_is():
+    wave = replace(pickopt.generate(2, lines=3), release_times={"L1": 1.7e9, "L2": 1.7e9})
+    plan = pickopt.solve(wave, "traditional", "exact")
+    early = replace(plan.tours[1], start=plan.tours[1].start - 1)
+    with pytest.raises(pickopt.InvalidPlanError, match="before picker 0 is free"):
+        pickopt.check(wave, replace(plan, tours=(plan.tours[0], early)))

@@ -178,3 +178,18 @@ def test_the_command_writes_plans_a_table_and_plots_in_place_of_earlier_ones(tmp
         assert [float(row[name]) for name in PAIR] == [found[name] for name in PAIR]
     others = {file.name for file in (tmp_path / "out").iterdir()} - {row["plan"] for row in rows}
     assert len(rows) > 2 and others == {"front.csv", "front.svg", "front.html", "plan-mine.json"}
+
+
+def test_sequencing_says_that_joints_own_settings_do_not_apply(caplog):
+    def front(**more):
+        settings = {"front.problem": "sequencing", **more}
+        return pickopt.front(
+            pickopt.generate(3, lines=4), PAIR, "nsga2", settings=settings, n_eval=5
+        )
+
+    front(**{"strategy.max_staged": 1, "strategy.max_carry": 2})
+    assert [text.split()[0] for text in caplog.messages if "no effect" in text] == [
+        "strategy.max_staged"
+    ]
+    with pytest.raises(UnsupportedError, match="cannot rebatch"):
+        front(strategy="rebatch")

@@ -291,3 +291,12 @@ def test_every_plan_that_is_met_is_valid():
         pickopt.check(instance, plan)
     assert len(plans) > 4 and min(plan.time for plan in plans) < plans[0].time
     assert sum(wave._evaluations) == 60_000
+
+
+def test_a_measure_of_a_plan_is_not_asked_of_lists_that_exceed_the_cart():
+    def longest(instance, plan):
+        return max(tour.time for tour in plan.tours)
+
+    wave = pickopt.generate(5, lines=3, picker=Picker(9))
+    plan = pickopt.solve(wave, Rebatch(algorithm="ga", limits={longest: 1000}, n_iter=300))
+    assert plan.time <= pickopt.solve(wave, "traditional", "exact").time

@@ -119,3 +119,10 @@ def test_a_wrong_plan_is_refused(tmp_path):
     with pytest.raises(pickopt.InvalidPlanError, match="released"):
         pickopt.plot_timeline(replace(instance, release_times={"A": 5}), plan, tmp_path / "t.svg")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_axis_leaves_out_a_long_wait_for_the_first_tour():
+    wave = replace(pickopt.generate(2, lines=3), release_times={"L1": 30_000, "L2": 30_000})
+    plan = pickopt.solve(wave, "traditional", "exact")
+    low, high = pickopt.plot_timeline(wave, plan).axes[0].get_xlim()
+    assert 29_990 < low < 30_000 and high < 30_010 + plan.time
