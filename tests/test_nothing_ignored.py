@@ -258,7 +258,7 @@ def test_each_kind_of_budget_is_spent(kind, name):
             limit in run(**{limit: 2})[1] for limit in ("n_gen", "seconds", "stall", "target")
         )
         return
-    over = 366 if name.startswith("nested") else 0  # one inner run
+    over = 240 if name.startswith("nested") else 0  # one inner run
     assert 777 <= result.evaluations <= 777 + over
     assert run(n_gen=3)[0].generations == 3
     assert run(seconds=0.03)[0].seconds >= 0.03

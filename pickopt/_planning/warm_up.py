@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pickopt._common.errors import PickoptError
-from pickopt._contracts.algorithm import Algorithm, Result
+from pickopt._common.types import Ints
+from pickopt._contracts.algorithm import Algorithm, Result, make_algorithm
 from pickopt._contracts.problem import Problem
 from pickopt._model.instance import Instance, order_ids
+from pickopt._model.layouts.base import Layout
 from pickopt._planning.solve import solve
 
 
@@ -29,11 +32,11 @@ def rehearse(piece: Instance, strategies: Sequence[str]) -> None:
 
     That is about half of all compiling. The rest, the routers, is left to the main process.
     """
+    with suppress(PickoptError):
+        solve(piece, "dynamic", _AsNumbered(), "exact", jobs=1)
     if "joint" in strategies:
-        with suppress(PickoptError):
-            brief = {"strategy.start": "traditional", "strategy.n_iter": 200}
-            solve(piece, "joint", _AsNumbered(), settings=brief, jobs=1)
-    solve(piece, "dynamic", _AsNumbered(), "exact", jobs=1)
+        brief = {"strategy.start": "traditional", "strategy.n_iter": 200}
+        solve(piece, "joint", _AsNumbered(), settings=brief, jobs=1)
 
 
 class _AsNumbered(Algorithm):
@@ -41,3 +44,8 @@ class _AsNumbered(Algorithm):
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         return Result(np.arange(problem.n_var), problem.cost(np.arange(problem.n_var)))
+
+    def compiled_length(self, layout: Layout, stops: Ints) -> Any:
+        """The exact router's, by which `joint` will price tours. Else it would compile another."""
+        exact = make_algorithm("router", "exact")
+        return None if exact.layout_refusal(layout) else exact.compiled_length(layout, stops)

@@ -25,24 +25,22 @@ def seconds(python, command, folder, **variables):
     return perf_counter() - start
 
 
-def first_and_warm(python, command, warm_runs=3):
-    """The seconds of a run that compiles, and the median of those after it."""
+def first_and_warm(python, command):
+    """The seconds of a run that compiles, and of the next."""
     with tempfile.TemporaryDirectory() as folder:
         seconds(python, "list", folder)  # Python's own bytecode is there after an install
-        first, *warm = (seconds(python, command, folder) for _ in range(1 + warm_runs))
-    return first, median(warm)
+        return seconds(python, command, folder), seconds(python, command, folder)
 
 
 def startup():
-    """Also beside the release whose Python is PICKOPT_EARLIER."""
-    earlier = os.environ.get("PICKOPT_EARLIER")
-    more = ["earlier: first run, s", "warm, s", "first / earlier"] if earlier else []
-    print_head("Whole processes", "command", "first run, s", "warm, median of 3, s", *more)
+    """Also beside the release whose Python is PICKOPT_EARLIER. The two take turns."""
+    pythons = [sys.executable, *filter(None, [os.environ.get("PICKOPT_EARLIER")])]
+    more = ["earlier: first run", "warm", "first / earlier"] if pythons[1:] else []
+    print_head("Seconds of whole processes, median of three", "command", "first run", "warm", *more)
     for command in COMMANDS:
-        times = first_and_warm(sys.executable, command)
-        if earlier:
-            before = first_and_warm(earlier, command)
-            times = *times, *before, times[0] / before[0]
+        rounds = [[x for p in pythons for x in first_and_warm(p, command)] for _ in range(3)]
+        times = [median(column) for column in zip(*rounds, strict=True)]
+        times += [times[0] / times[2]] if more else []
         print_row(f"`pickopt {command}`", *(f"{value:.2f}" for value in times))
 
 

@@ -18,7 +18,7 @@ from pickopt_algorithms._genetic.ga import GA, GASA
 from pickopt_problems import SelectionProblem
 
 # Both nested algorithms spend the same number of evaluations on a subset.
-_DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 366}
+_DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 240}
 # The short run that ranks the lists of a row.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 # On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
@@ -49,7 +49,7 @@ class NestedGA(Evolutionary):
     survival = "distinct"
     inner: Any = None
     """The algorithm that routes the remaining lines: a `GA` for `NestedGA`, a `GASA` for
-    `NestedGASA`. With None, a small one of 366 evaluations, which keys such as `inner.n_eval`
+    `NestedGASA`. With None, a small one of 240 evaluations, which keys such as `inner.n_eval`
     change.
     """
     leaders: Count = 4
@@ -73,7 +73,7 @@ class NestedGA(Evolutionary):
     }
     _genome = "bits"
     _generations: ClassVar[Mapping[str, Generations]] = {
-        "default": Generations(30, 1),
+        "default": Generations(20, 1),
         "published": Generations(20),
     }
     _inner_class: ClassVar[type[GA]] = GA
