@@ -52,11 +52,11 @@ def joint_team():
 
 
 def joint_crowd():
-    """At equal evaluations, far fewer than the default, and from a narrow beam."""
+    """At the default budget, from a narrow beam."""
     head_of_team()
     short = pickopt.generate(2000, lines=(2, 4), picker=pickopt.Picker(12))
-    strategy = pickopt.Joint(width=1, window=10, n_iter=2_000_000)
-    against_one_picker("2,000 short lists", short, 50, strategy)
+    for name, instance in ("2,000 short lists", short), ("uniform-2000", wave("uniform-2000")):
+        against_one_picker(name, instance, 50, pickopt.Joint(width=1, window=10))
 
 
 def head_of_team():

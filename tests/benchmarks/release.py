@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from statistics import mean
 from time import perf_counter
 
@@ -62,15 +61,31 @@ def long_lists(lines, count):
     return planned([pickopt.generate(8, seed=seed, **shape) for seed in range(count)])
 
 
-def first_run(*arguments):
-    """The seconds by which a first run exceeds the next."""
-    with tempfile.TemporaryDirectory() as folder:
-        environment, seconds = {**os.environ, "NUMBA_CACHE_DIR": folder}, []
-        for _ in range(2):
-            start, command = perf_counter(), [sys.executable, "-m", "pickopt", *arguments]
-            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-            seconds.append(perf_counter() - start)
-    return seconds[0] - seconds[1], None
+def for_one_picker(strategy, name, repeats):
+    """The least seconds of some plans with the exact methods."""
+    parts = EXACT if strategy != "traditional" else {"router": "exact"}
+    pickopt.solve(pickopt.generate(3), strategy, **parts)
+    instance, seconds = wave(name), []
+    for _ in range(repeats):
+        start = perf_counter()
+        pickopt.solve(instance, strategy, **parts, jobs=2)
+        seconds.append(perf_counter() - start)
+    return min(seconds), None
+
+
+def batched(folder):
+    """Seconds a file of default `ruin-recreate` on every fourth file, and the mean gap."""
+    with open(DATA / "batching" / folder / "best.csv", newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))[::4]
+    instances = [pickopt.read(DATA / "batching" / folder / row["file"]) for row in rows]
+    pickopt.batch(instances[0], "ruin-recreate")
+    start = perf_counter()
+    found = [pickopt.batch(instance, "ruin-recreate", jobs=2) for instance in instances]
+    seconds = (perf_counter() - start) / len(rows)
+    distances = [pickopt.solve(each, "traditional", "exact").distance for each in found]
+    return seconds, mean(
+        x / float(row["optimal"]) - 1 for x, row in zip(distances, rows, strict=True)
+    )
 
 
 CASES = {
@@ -81,8 +96,12 @@ CASES = {
     "`sort-synergy`, 54 lists": lambda: planned([wave("uniform-54"), wave("skewed-54")]),
     "`sort-synergy`, 8 lists of 100 lines": lambda: long_lists(100, 4),
     "`sort-synergy`, 8 lists of 300 lines": lambda: long_lists(300, 2),
-    "compiling for `solve`": lambda: first_run("solve"),
-    "compiling for `compare`": lambda: first_run("compare"),
+    "`traditional`, exact, 540 lists": lambda: for_one_picker("traditional", "uniform-540", 30),
+    "`sort-synergy`, exact, 54 lists": lambda: for_one_picker("sort-synergy", "uniform-54", 20),
+    "`beam-synergy`, 54 lists": lambda: for_one_picker("beam-synergy", "uniform-54", 3),
+    "`joint`, 54 lists": lambda: for_one_picker("joint", "uniform-54", 2),
+    "`ruin-recreate`, Henn-Wäscher": lambda: batched("henn-waescher"),
+    "`ruin-recreate`, Muter-Öncan": lambda: batched("muter-oencan"),
 }
 
 
@@ -91,7 +110,7 @@ def earlier():
     columns = ["seconds", "gap", "earlier: seconds", "gap", "speed-up"][: 3 * len(pythons) - 1]
     print_head("Beside an earlier release", "", *columns)
     for name, case in CASES.items():
-        if case is cities and not (DATA / "tsplib-large").is_dir():
+        if (case is cities or "ruin-recreate" in name) and not DATA.is_dir():
             continue
         runs = [json.loads(subprocess.check_output([python, __file__, name])) for python in pythons]
         cells = [
