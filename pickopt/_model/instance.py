@@ -247,10 +247,13 @@ class Instance:
         for name in "release_times", "due_times":
             object.__setattr__(self, name, checked_times(name, getattr(self, name), orders))
         if self.batching:
-            object.__setattr__(self, "batching", self._valid_part_of(self.batching))
+            object.__setattr__(self, "batching", self._updated_batching(self.batching))
 
-    def _valid_part_of(self, record: Batched) -> Batched | None:
-        """What still holds of a batching record after `replace` has changed the instance."""
+    def _updated_batching(self, record: Batched) -> Batched | None:
+        """The batching record for this instance, or None if its batches do not match the lists.
+
+        Its settings are emptied if they were used for other lists, another layout or other rules.
+        """
         if not _batches_match_lists(record.lists, self.lists):
             return None
         picker, times = self.picker, (self.release_times, self.due_times)

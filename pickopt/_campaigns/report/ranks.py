@@ -64,8 +64,12 @@ def left_off(shown: int, count: int) -> str:
     return f"\nthe best {shown} of {count:,}" if count > shown else ""
 
 
-def _layout(ranks: Ranks, width: float) -> tuple[dict[str, str], int, float]:
-    """The labels, best first; how many stand on the left; and the inches between two."""
+def _arrange_labels(ranks: Ranks, width: float) -> tuple[dict[str, str], int, float]:
+    """Place the names of the configurations beside a rank diagram that is `width` inches wide.
+
+    Returns the labels that fit a page, best first; how many of them stand on the left side; and
+    the inches from one row of labels to the next.
+    """
     names = sorted(ranks.means, key=ranks.means.__getitem__)
     labels, pitch = row_labels(names, 0.28 * width)
     if len(names) <= 10 and pitch < 3 * LINE:
@@ -76,14 +80,14 @@ def _layout(ranks: Ranks, width: float) -> tuple[dict[str, str], int, float]:
 
 def ranks_height(ranks: Ranks, width: float) -> float:
     """The inches that the diagram needs, at this width."""
-    _, left, pitch = _layout(ranks, width)
+    _, left, pitch = _arrange_labels(ranks, width)
     return 0.6 + _RULER + _BAR * (len(cliques(ranks)) + 1) + left * pitch
 
 
 def draw_ranks(axes: Axes, ranks: Ranks) -> None:
     """Draw the diagram. The y axis runs down from the scale of ranks, in about inches."""
     count, bars = len(ranks.means), cliques(ranks)
-    labels, left, pitch = _layout(ranks, room_of(axes))
+    labels, left, pitch = _arrange_labels(ranks, room_of(axes))
     top = _BAR * (len(bars) + 1)
     critical = critical_difference(count, ranks.instances)
     margin = 0.03 * (count - 1)

@@ -47,7 +47,7 @@ class Numbering:
         farthest = self.n_tours + len(sketch.later) - 1
         self.reach = max(min(wave.instance.picker.carry_ahead, farthest), 1)
         self.terms = GoalTerms(wave, sketch)
-        self.pickers = self._pickers_of(sketch, team)
+        self.pickers = self._number_pickers(sketch, team)
 
         self.bundles: list[Sequence[int]] = []
         for lists in every:
@@ -74,8 +74,11 @@ class Numbering:
         for (index, _), volume in zip(waiting, self._volumes(waiting), strict=True):
             self._staged_before[: position[index]] += volume
 
-    def _pickers_of(self, sketch: Sketch, team_size: int) -> Ints:
-        """Set `n_pickers`, and return the picker of each tour, spare place and later list."""
+    def _number_pickers(self, sketch: Sketch, team_size: int) -> Ints:
+        """Check the sketch's pickers, set `n_pickers`, and return the picker of each tour.
+
+        The spare tours and the later lists that follow the sketch's tours get the last picker.
+        """
         given = list(sketch.pickers) or [0] * self.size
         if (
             len(given) != self.size
