@@ -69,8 +69,10 @@ def _inherits(kind: type, base: type, names: tuple[str, ...]) -> bool:
 
     It is not cached, since a user may assign a method to a class that has been solved before.
     """
-    kept = (getattr(kind, name, None) == getattr(base, name, None) for name in names)
-    return kind is base or (issubclass(kind, base) and all(kept))
+    return kind is base or (
+        issubclass(kind, base)
+        and all(getattr(kind, name, None) == getattr(base, name, None) for name in names)
+    )
 
 
 @cache

@@ -144,7 +144,7 @@ class BeamSynergy(Strategy):
     ) -> list[_PartialPlan]:
         """The best `width` plans that have one more list than those of `beam`."""
         steps = self._extensions(wave, beam, whole_list_savings, mean_savings)
-        best = list(islice(_distinct(sorted(steps, key=lambda step: -step.score)), self.width))
+        best = list(islice(_distinct(steps), self.width))
 
         def take(pair: tuple[Route | None, int]) -> tuple[Route | None, Route]:
             walk, following = pair
@@ -165,7 +165,7 @@ class BeamSynergy(Strategy):
         whole_list_savings: SavingsMatrix,
         mean_savings: Floats,
     ) -> Iterator[_Extension]:
-        """Yield each way to add a list to a plan of `beam`, scored by its saving above the mean."""
+        """Yield the ways to add a list to a plan of `beam`, by falling saving above the mean."""
         # Many plans end alike, and so share their work.
         likely = {plan: self._shortlist(plan, whole_list_savings, mean_savings) for plan in beam}
         wanted: dict[Route, set[int]] = defaultdict(set)
@@ -178,12 +178,16 @@ class BeamSynergy(Strategy):
         for (walk, lists), savings in zip(rows, wave.savings(rows), strict=True):
             above_usual = savings.round(DIGITS) - mean_savings[lists]
             gains[walk].update(zip(lists, above_usual.tolist(), strict=True))
+        scores: list[float] = []
+        ways: list[tuple[_PartialPlan, Route | None, int]] = []
         for plan, (last, lists) in likely.items():
-            if not last:
-                yield from (_Extension(plan.score - mean_savings[k], plan, None, k) for k in lists)
-            for walk in ties[last] if last else ():
-                gain = gains[walk]
-                yield from (_Extension(plan.score + gain[k], plan, walk, k) for k in lists)
+            for each in ties[last] if last else [None]:
+                gain = gains[each] if each else -mean_savings
+                scores += [plan.score + gain[k] for k in lists]
+                ways += [(plan, each, k) for k in lists]
+        # Few of them are ever asked for.
+        for k in np.argsort(np.negative(scores), kind="stable"):
+            yield _Extension(scores[k], *ways[k])
 
     def _shortlist(
         self, plan: _PartialPlan, whole_list_savings: SavingsMatrix, mean_savings: Floats
