@@ -16,6 +16,7 @@ from pymoo.optimize import minimize
 import pickopt
 from pickopt_algorithms import GA, GASA, DeapAlgorithm, NestedGASA, PymooAlgorithm, deap_anneal
 from pickopt_problems import RoutingProblem
+from support import checked_outside
 
 SECONDS, PAUSE = 0.04, 0.01
 MOST_CALLS = 4 + 8  # those that fit, and the most that are made between two looks at the clock
@@ -160,3 +161,26 @@ def test_an_infeasible_answer_costs_no_further_evaluation(kind, sampled):
     run = minimize(problem := Unreachable(**shape), algorithm, seed=0)
     assert run.algorithm.evaluator.n_eval == problem.calls == 90
     assert run.data["result"].cost == result.cost
+
+
+@pytest.mark.parametrize("limit", [{"seconds": 1e-9}, {"n_eval": 3}])
+def test_a_run_that_goes_on_after_a_cut_generation_breeds_from_whole_tours(limit, routing):
+    parents = []
+
+    def noting(first, second, child, ctx):
+        parents.extend([sorted(first), sorted(second)])
+
+    def go_on(algorithm):
+        algorithm.seconds, algorithm.n_eval = None, 100
+
+    minimize(routing, GA(pop_size=20, crossover=noting, **limit), seed=0, callback=go_on)
+    assert parents and all(tour == list(range(routing.n_var)) for tour in parents)
+
+
+def test_an_inner_run_whose_time_ends_while_it_samples_breeds_no_further():
+    # The rows that were not sampled held tours of another length, and `ox` wrote past its array.
+    wave, limits = pickopt.generate(8), {"router.n_gen": 1, "router.n_moves": 2}
+    for seed, seconds in enumerate(np.geomspace(1e-4, 3e-3, 12)):
+        settings = limits | {"selector.seconds": float(seconds)}
+        plan = pickopt.solve(wave, preset="published", settings=settings, seed=seed, jobs=1)
+        assert checked_outside(wave, plan)

@@ -153,8 +153,10 @@ def longest_stride(meter: Meter) -> int:
 
 @inline
 def in_time(meter: Meter) -> bool:
-    """Whether any time is left. Unlike `spent`, a run with such a limit reads the clock."""
-    return meter.seconds == np.inf or clock() - meter.started < meter.seconds
+    """Whether any time is left. Under a limit it reads the clock, and `spent` then agrees."""
+    if meter.seconds < np.inf:
+        meter.out_of_time = clock() - meter.started >= meter.seconds
+    return meter.seconds == np.inf or not meter.out_of_time
 
 
 @inline

@@ -113,6 +113,8 @@ def truncate_to_budget(run: Run) -> None:
         # A child that is still pending was never made, or is a duplicate to the last.
         if (run.pending[row] and child != run.pop_size) or (affordable <= 0 and changed):
             run.costs[row], run.changed[row] = np.inf, 0
+            if not has_budget(run):  # it may yet become a parent, so it must hold a genome
+                copy_row(run, run.pop_size, child)
         else:
             affordable -= changed
 
