@@ -297,11 +297,10 @@ def _date_order(columns: Sequence[_Column]) -> str:
         if not (orders := [order for order in orders if order in moment.dates]):
             raise column.fault(cell, "has its day and month in another order than the dates before")
     for column, cell, moment in dated:
-        readings = {moment.dates[order]: order for order in reversed(orders)}
+        readings = dict.fromkeys(moment.dates[order] for order in orders)
         if len(readings) > 1 and not (moment.dotted and "dmy" in orders):
-            days = " or ".join(f"{day.day} {day:%B %Y}" for day in reversed(readings))
-            forms = " or ".join(reversed(readings.values()))
-            raise column.fault(cell, f"could be {days}; give --time-format {forms}")
+            days = " or ".join(f"{day.day} {day:%B %Y}" for day in readings)
+            raise column.fault(cell, f"could be {days}; give --time-format {' or '.join(orders)}")
     return orders[0]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import pickopt
@@ -95,6 +95,7 @@ def test_a_workbooks_own_dates_and_times(wave):
     st.datetimes(datetime(2001, 1, 1), datetime(2068, 1, 1)),
     st.sampled_from(["%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M:%S %p", "%y-%m-%d %X", "%a %d %b %Y %X"]),
 )
+@example(moment=datetime(2002, 1, 2), form="%y-%m-%d %X")  # dmy gives that day too
 def test_a_date_is_read_rightly_or_refused(wave, moment, form):
     start = datetime(moment.year, 1, 1)
     try:
