@@ -89,7 +89,7 @@ def _origin(thing: object) -> tuple[str, str]:
     """The top-level package and the name of a definition."""
     if isinstance(thing, _Unloaded):
         return thing.point.module.partition(".")[0], thing.point.attr
-    module = getattr(thing, "__module__", "").partition(".")[0]
+    module = (getattr(thing, "__module__", None) or "").partition(".")[0]
     return module, getattr(thing, "__name__", type(thing).__name__)
 
 
@@ -133,7 +133,8 @@ def name_of(thing: object, *kinds: str) -> str:
     if isinstance(thing, partial):
         return name_of(thing.func, *kinds)
     named = thing if hasattr(thing, "__qualname__") else type(thing)
-    return f"{named.__module__}.{getattr(named, '__qualname__', '')}"
+    # A function made by `exec` may have no module.
+    return ".".join(filter(None, (named.__module__, getattr(named, "__qualname__", ""))))
 
 
 def load_plugin(path: str | PathLike[str]) -> None:

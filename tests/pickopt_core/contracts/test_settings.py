@@ -208,3 +208,8 @@ def test_a_copy_keeps_what_was_assigned_to_a_part():
     assert nested.replace({"inner.pop_size": 9}).inner.pop_size == 9
     assert joint.replace({"width": 3}).algorithm.n_eval == 7
     assert joint.replace({"algorithm": "ruin-recreate"}).algorithm.n_eval is None
+
+
+def test_a_function_of_no_module_has_a_name_before_any_plugin_is_loaded():
+    code = "from pickopt import kit; print(kit.name_of(eval('lambda: 0', {}), 'mutation'))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "<lambda>\n"
