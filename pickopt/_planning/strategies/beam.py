@@ -229,7 +229,7 @@ def _rows_in_use(beam: list[_PartialPlan]) -> set[int]:
     return lasts.union(*(plan.remaining for plan in beam))
 
 
-def _distinct(steps: list[_Extension]) -> Iterator[_Extension]:
+def _distinct(steps: Iterator[_Extension]) -> Iterator[_Extension]:
     """Yield the first of the steps that have the same last two lists and the same ones left."""
     seen = set()
     for step in steps:
