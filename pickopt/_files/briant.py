@@ -10,11 +10,11 @@ import numpy as np
 from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.types import Floats, Ints
-from pickopt._common.values import at, brief, plain, require_number
+from pickopt._common.values import plain
 from pickopt._files.briant_floor import Network, floor_of
 from pickopt._files.briant_sections import Sections
 from pickopt._files.content import Content
-from pickopt._files.keywords import TextLine, to_number, to_whole
+from pickopt._files.keywords import TextLine, to_amount, to_number, to_whole, to_words
 from pickopt._model.instance import Line, Picker, PickList
 
 _log = logging.getLogger("pickopt")
@@ -72,12 +72,10 @@ def _read_picker(file: Sections) -> Picker:
 def _read_products(file: Sections) -> dict[int, _Product]:
     products: dict[int, _Product] = {}
     for row in file.rows("Idx Location", counted_by="NbProducts"):
-        index, vertex, size = _words(row, 3, "a product, its vertex and its size")
+        index, vertex, size = to_words(row, 3, "a product, its vertex and its size")
         if (product := to_whole("a product", row.line, index)) in products:
             raise InputError(f"line {row.line}: product {product} is given twice")
-        volume = plain(to_number("a size", row.line, size))
-        with at(f"line {row.line}"):
-            require_number("a size", volume)
+        volume = plain(to_amount("a size", row.line, size))
         products[product] = _Product(to_whole("a vertex", row.line, vertex), volume)
     return products
 
@@ -128,7 +126,7 @@ def _read_network(file: Sections, stocked: Sequence[int]) -> Network:
     labels: dict[int, str] = {}
     for line, text in file.rows("Loc x y"):
         numbers, _, label = text.partition('"')
-        index, x, y = _words(TextLine(line, numbers), 3, 'a vertex, its x and y, and a "name"')
+        index, x, y = to_words(TextLine(line, numbers), 3, 'a vertex, its x and y, and a "name"')
         if (vertex := to_whole("a vertex", line, index)) in points:
             raise InputError(f"line {line}: vertex {vertex} is given twice")
         points[vertex] = to_number("x", line, x), to_number("y", line, y)
@@ -163,10 +161,3 @@ def _indices(values: Floats, among: Sequence[int]) -> Ints:
     """The index in `among` of each of `values`."""
     by_size = np.argsort(among)
     return by_size[np.searchsorted(among, values, sorter=by_size)]
-
-
-def _words(row: TextLine, count: int, expected: str) -> list[str]:
-    """Split a row into exactly `count` words. `expected` describes them in the error."""
-    if len(words := row.text.split()) != count:
-        raise InputError(f"line {row.line}: expected {expected}, not {brief(row.text)}")
-    return words

@@ -1,15 +1,15 @@
 """The format of Briant et al.: a line that starts with `//` names the rows under it."""
 
 import io
-import re
 from contextlib import suppress
 
 import numpy as np
 
 from pickopt._common.errors import InputError
 from pickopt._common.types import Floats
-from pickopt._common.values import at, brief, require_number
-from pickopt._files.keywords import TextLine, to_number, to_whole
+from pickopt._common.values import brief
+from pickopt._files.keywords import TextLine, to_amount, to_whole, to_words
+from pickopt._files.names import loosely
 
 # Each section, and then any other way in which its heading may begin.
 _HEADINGS = [
@@ -89,11 +89,7 @@ class Sections:
 
     def number(self, name: str, *, positive: bool = False) -> float:
         """The number, from zero or above it, that is all of a section."""
-        row = self._only_row(name)
-        number = to_number(name, *row)
-        with at(f"line {row.line}"):
-            require_number(name, number, positive=positive)
-        return number
+        return to_amount(name, *self._only_row(name), positive=positive)
 
     def links(self, name: str) -> Floats:
         """A section whose rows are two vertices and a distance, as three columns."""
@@ -106,22 +102,12 @@ class Sections:
 
 
 def _parse_link(row: TextLine) -> tuple[int, int, float]:
-    line, words = row.line, row.text.split()
-    if len(words) != 3:
-        raise InputError(
-            f"line {line}: expected two vertices and a distance, not {brief(row.text)}"
-        )
-    distance = to_number("a distance", line, words[2])
-    with at(f"line {line}"):
-        require_number("a distance", distance)
+    line, words = row.line, to_words(row, 3, "two vertices and a distance")
+    distance = to_amount("a distance", line, words[2])
     return to_whole("a vertex", line, words[0]), to_whole("a vertex", line, words[1]), distance
 
 
 def _section_of(heading: str) -> str | None:
     """The section that a heading begins, whatever its case, spaces and punctuation."""
-
-    def letters(text: str) -> str:
-        return re.sub(r"[\W_]+", "", text).lower()
-
-    given = letters(heading)
-    return next((x[0] for x in _HEADINGS if given.startswith(tuple(map(letters, x)))), None)
+    given = loosely(heading)
+    return next((x[0] for x in _HEADINGS if given.startswith(tuple(map(loosely, x)))), None)

@@ -6,35 +6,17 @@ from dataclasses import replace
 
 from pickopt._common import limits
 from pickopt._common.errors import InputError
-from pickopt._common.values import at, brief, plain, require_number, require_whole
+from pickopt._common.values import at, brief, plain, require_whole
 from pickopt._files.content import Content
-from pickopt._files.keywords import KeywordFile, TextLine, split_keywords, to_number, to_whole
+from pickopt._files.keywords import KeywordFile, TextLine, split_keywords, to_amount, to_whole
 from pickopt._model.instance import Line, Picker, PickList
 from pickopt._model.layouts.blocks import MOST, BlocksLayout
 
 _TYPES = ["Single_picker_routing", "Order_batching"]
-_DISTANCES = tuple(
-    f"DISTANCE_{way}"
-    for way in (
-        "AISLE_TO_AISLE",
-        "CELL_TO_CELL",
-        "BOTTOM_TO_CELL",
-        "TOP_TO_CELL",
-        "TOP_OR_BOTTOM_TO_DEPOT",
-    )
-)
-_KEYS = (
-    "NAME",
-    "TYPE",
-    "COMMENT",
-    "PICKER_CAPACITY",
-    "LAYOUT",
-    "NUM_AISLES",
-    "NUM_CELLS",
-    "DEPOT_AISLE",
-    "DEPOT_LOCATION",
-    *_DISTANCES,
-)
+_WAYS = "AISLE_TO_AISLE", "CELL_TO_CELL", "BOTTOM_TO_CELL", "TOP_TO_CELL", "TOP_OR_BOTTOM_TO_DEPOT"
+_DISTANCES = tuple(f"DISTANCE_{way}" for way in _WAYS)
+_FLOOR = "LAYOUT", "NUM_AISLES", "NUM_CELLS", "DEPOT_AISLE", "DEPOT_LOCATION", *_DISTANCES
+_KEYS = "NAME", "TYPE", "COMMENT", "PICKER_CAPACITY", *_FLOOR
 _SECTIONS = ("ARTICLE_SECTION", "SKU_SECTION", "ORDER_SECTION")
 _SCATTERED = "scattered storage is another problem, and is not supported"
 _SIDE = "LEFT_RIGHT_HAND_SIDE"
@@ -67,11 +49,9 @@ def _read_layout(file: KeywordFile, blocks: int) -> BlocksLayout:
     file.choice("LAYOUT", ["single-block"])
     aisles = file.whole("NUM_AISLES", 1, MOST["aisles"])
     cells = file.whole("NUM_CELLS", 1, MOST["positions_per_block"])
-    for key in _DISTANCES:
-        number = file.number(key)
-        with at(f"line {file.row(key).line}"):
-            require_number(key, number, positive=key in _DISTANCES[:2])
-    aisle_pitch, cell_pitch, bottom, top, to_depot = map(file.number, _DISTANCES)
+    aisle_pitch, cell_pitch, bottom, top, to_depot = (
+        to_amount(key, *file.row(key), positive=key in _DISTANCES[:2]) for key in _DISTANCES
+    )
     require_whole("--blocks", blocks, 1, MOST["blocks"])
     if cells % blocks:
         raise InputError(f"--blocks {blocks}: the {cells} cells do not divide into equal blocks")
@@ -95,9 +75,7 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
         article = to_whole("ID", row.line, values["ID"])
         if article in weights:
             raise InputError(f"line {row.line}: article {article} is given twice")
-        weights[article] = to_number("WEIGHT", row.line, values.get("WEIGHT", "1"))
-        with at(f"line {row.line}"):
-            require_number("WEIGHT", weights[article])
+        weights[article] = to_amount("WEIGHT", row.line, values.get("WEIGHT", "1"))
     stored: dict[int, Line] = {}
     for row in _rows_after_count(file, file.section("SKU_SECTION"), "NUM_SKUS"):
         values = _named_values(row, ["ID", "AISLE", "CELL", "QUANTITY"], _SIDE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pickopt._common.errors import InputError, unknown
-from pickopt._common.values import brief
+from pickopt._common.values import at, brief, require_number
 
 
 class TextLine(NamedTuple):
@@ -108,6 +108,21 @@ def to_number(name: str, line: int, text: str) -> float:
         hint = "; this format has decimal points" if "," in text else ""
         raise InputError(f"line {line}: {name} must be a finite number, not {brief(text)}{hint}")
     return number
+
+
+def to_amount(name: str, line: int, text: str, *, positive: bool = False) -> float:
+    """As `to_number`, for a number from zero, or above it."""
+    number = to_number(name, line, text)
+    with at(f"line {line}"):
+        require_number(name, number, positive=positive)
+    return number
+
+
+def to_words(row: TextLine, count: int, expected: str) -> list[str]:
+    """Split a row into exactly `count` words. `expected` describes them in the error."""
+    if len(words := row.text.split()) != count:
+        raise InputError(f"line {row.line}: expected {expected}, not {brief(row.text)}")
+    return words
 
 
 def to_whole(name: str, line: int, text: str, least: int = 0, most: int = 10**15) -> int:

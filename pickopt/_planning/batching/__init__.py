@@ -6,9 +6,6 @@ larger than that goes alone. A rule that has the keywords `picker`, `release_tim
 gets those of the instance. Any other batching is an algorithm that searches.
 """
 
-from pickopt._planning.batching.clarke_wright import savings
-from pickopt._planning.batching.edd import edd
-from pickopt._planning.batching.fcfs import fcfs
-from pickopt._planning.batching.seed import seed
+from pickopt._planning.batching.rules import edd, fcfs, savings, seed
 
 __all__ = ["edd", "fcfs", "savings", "seed"]

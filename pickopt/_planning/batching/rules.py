@@ -1,6 +1,8 @@
-"""Savings batching."""
+"""The rules that put orders into lists in one pass."""
 
-from collections.abc import Iterator, Sequence
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,9 +11,111 @@ from pickopt._common.deadline import out_of_time
 from pickopt._common.types import Floats, Ints
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.batching.pools import OrderPool, batch_in_pools, fits
+from pickopt._planning.batching.pools import OrderPool, batch_in_pools, fill_in_turn, fits
 
 _CHUNK, _SORTED_AT_ONCE = 4_096, 500_000  # pairs
+
+
+def fcfs(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
+    """First come, first served: start a new list when the next order does not fit.
+
+    Parameters
+    ----------
+    orders
+        The orders, as they arrived.
+    layout
+        The floor.
+    capacity
+        The most volume in one list. A larger order gets a list of its own.
+
+    Returns
+    -------
+    list of list of int
+        The orders of each list, as indices into `orders`.
+    """
+    return fill_in_turn(enumerate(order.volume for order in orders), capacity)
+
+
+def edd(
+    orders: Sequence[PickList],
+    layout: Layout,
+    capacity: float,
+    *,
+    release_times: Mapping[str, float] | None = None,
+    due_times: Mapping[str, float] | None = None,
+) -> list[list[int]]:
+    """Earliest due date: sort the orders by due time, and fill one cart after the other.
+
+    Parameters
+    ----------
+    orders
+        The orders, as they arrived.
+    layout
+        The floor.
+    capacity
+        The most volume in one list. A larger order gets a list of its own.
+    release_times, due_times
+        Seconds by order id. Orders that are not due come last, and ties go by release.
+
+    Returns
+    -------
+    list of list of int
+        The orders of each list, as indices into `orders`. The lists are in picking order.
+    """
+    releases, dues = release_times or {}, due_times or {}
+    if orders and not dues:
+        logging.getLogger("pickopt").warning(
+            "edd: no order has a due time, so the orders are taken as they arrive"
+        )
+    times = [(dues.get(order.id, math.inf), releases.get(order.id, 0)) for order in orders]
+    by_due = sorted(range(len(orders)), key=times.__getitem__)
+    batches = fcfs([orders[index] for index in by_due], layout, capacity)
+    return [[by_due[rank] for rank in batch] for batch in batches]
+
+
+def seed(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
+    """Start a list with the order that reaches farthest; add the nearest orders while any fit.
+
+    An order's nearness is the mean distance from its places to the closest one already visited.
+
+    Parameters
+    ----------
+    orders
+        The orders, as they arrived.
+    layout
+        The floor.
+    capacity
+        The most volume in one list. A larger order gets a list of its own.
+
+    Returns
+    -------
+    list of list of int
+        The orders of each list, as indices into `orders`.
+    """
+    return batch_in_pools(orders, layout, capacity, _grow_from_seeds)
+
+
+def _grow_from_seeds(pool: OrderPool) -> list[list[int]]:
+    """The lists of the seed rule for one pool."""
+    reach = np.array([pool.round_trips[places].max() for places in pool.places])
+    waiting = np.ones(len(reach), dtype=bool)
+    batches = []
+    while waiting.any() and not out_of_time():
+        members, load = [], 0.0
+        gaps = np.minimum(pool.distances[0], pool.towards[0])
+        fitting, costs = waiting, -reach
+        while fitting.any():
+            order = int(np.where(fitting, costs, np.inf).argmin())
+            members.append(order)
+            waiting[order] = False
+            load += pool.volumes[order]
+            gaps = np.minimum(gaps, pool.distances[pool.places[order]].min(axis=0))
+            if pool.towards is not pool.distances:  # a place may be picked before or after
+                gaps = np.minimum(gaps, pool.towards[pool.places[order]].min(axis=0))
+            fitting = waiting & fits(load + pool.volumes, pool.capacity)
+            costs = pool.totals(gaps) / pool.sizes
+        batches.append(members)
+    return batches + pool.in_turn(np.flatnonzero(waiting))
 
 
 def savings(orders: Sequence[PickList], layout: Layout, capacity: float) -> list[list[int]]:
