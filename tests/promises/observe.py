@@ -1,5 +1,6 @@
 """What is looked at, alike when a release is recorded and when a later one is tested."""
 
+import csv
 import dataclasses
 import json
 from collections.abc import Mapping
@@ -14,9 +15,11 @@ from pickopt_problems import RoutingProblem
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offers.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 since_0_2 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+since_0_3 = pytest.mark.parametrize("release", RELEASES[2:], ids=lambda folder: folder.name)
 
 PUBLISHED = [("ga", "nested-ga"), ("gasa", "nested-gasa")]
 REPORTED = ["routing", "strategy"]  # the levels whose report is compared: charts are slow
+FRONT = "front team.json --measures time,tardiness --n-eval 2000 --jobs 1 --out front"
 
 
 def recorded(release, name):
@@ -26,7 +29,7 @@ def recorded(release, name):
 def contents(thing):
     """All the data in an object, as JSON values."""
     if isinstance(thing, pickopt.GraphLayout):
-        names = ["nodes", "edges", "depot", "direct"]
+        names = ["nodes", "edges", "depot", "direct", "arcs", "end"]
         return {name: contents(getattr(thing, name)) for name in names}
     if dataclasses.is_dataclass(thing):
         return {f.name: contents(getattr(thing, f.name)) for f in dataclasses.fields(thing)}
@@ -48,6 +51,35 @@ def losses(then, now, place=""):
         same = now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
         return [] if same else [f"{place} was {then!r} and is {now!r}"]
     return gone + [loss for pair in pairs for loss in losses(*pair)]
+
+
+def lost(release, name, thing):
+    return losses(recorded(release, "contents")[name], contents(thing), name)
+
+
+def rows(file):
+    def cell(text):
+        try:
+            return f"{float(text):.9g}"
+        except ValueError:
+            return text
+
+    with open(file, newline="", encoding="utf-8-sig") as lines:
+        return [{key: cell(text) for key, text in row.items()} for row in csv.DictReader(lines)]
+
+
+def assert_same_report(folder):
+    tables = {file.name: rows(file) for file in folder.glob("*.csv")}
+    for name in tables:
+        (folder / name).unlink()
+    pickopt.report(folder)
+    assert len(tables) >= 4 and (folder / "report.html").exists()
+    for name, then in tables.items():
+        now = rows(folder / name)
+        assert len(now) == len(then), name
+        for row in then:  # rows may move, columns may be added, and a verdict may be reworded
+            row.pop("verdict", None)
+            assert any(row.items() <= other.items() for other in now), (name, row)
 
 
 def generated():

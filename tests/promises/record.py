@@ -9,6 +9,7 @@ Every later release is tested against every folder. Never edit or record one aga
 import json
 import pickle
 import shutil
+import subprocess
 import sys
 import tempfile
 from contextlib import chdir
@@ -38,6 +39,11 @@ depot = [2.5, -2]
 {"type": "graph", "depot": "d",
  "nodes": {"d": [0, 0], "a": [0, 4], "b": [3, 4], "c": [3, 0], "e": [6, 4]},
  "edges": [["d", "a", 4], ["a", "b", 3], ["b", "c", 4], ["c", "d", 3], ["b", "e", 3.5]]}
+""",
+    "loop-layout.json": """\
+{"format": "pickopt-layout/2", "type": "graph", "depot": "in", "end": "out",
+ "nodes": {"in": [0, 0], "a": [0, 4], "b": [3, 4], "c": [6, 4], "out": [3, 0]},
+ "edges": [["b", "c", 3]], "arcs": [["in", "a", 4], ["a", "b", 3], ["b", "out", 4.5]]}
 """,
 }
 # From 1 to 3 the way round by 2 is shorter, which only a direct layout ignores.
@@ -131,7 +137,38 @@ algorithm = "ruin-recreate"
 [[configurations]]
 algorithm = "savings"
 """,
+    "front": """\
+seeds = 1
+measures = ["time", "tardiness"]
+budgets = [{ n_eval = 200 }]
+
+[[instances]]
+files = ["team.json"]
+
+[[configurations]]
+algorithm = "joint"
+
+[[configurations]]
+algorithm = "nsga2"
+""",
 }
+TEAM_CAMPAIGN = """\
+seeds = 1
+objective = ["tardiness", "makespan"]
+limits = { staged-volume = 30 }
+measures = ["distance"]
+
+[[instances]]
+files = ["team.json", "one-way.json"]
+
+[[configurations]]
+strategy = "traditional"
+grid = { pickers = [1, 3] }
+
+[[configurations]]
+strategy = "sort-synergy"
+setup_time = 2
+"""
 TUNING = """\
 format = "pickopt-tuning/1"
 level = "routing"
@@ -190,18 +227,42 @@ def record_files():
     problem = RoutingProblem(layout=wave.layout, lines=wave.lists[0].lines)
     pickled["gasa-result"] = GASA().solve(problem, seed=1)
     pickled["exact-result"] = ExactRouter().solve(problem)
-    for name, thing in pickled.items():
+    return pickle_all(pickled)
+
+
+def record_teams():
+    """Write waves with several pickers, times and one-way links, their plans, and a front."""
+    picker = Picker(20, count=2, setup_time=5)
+    timed = {"lines": 5, "picker": picker, "tightness": 0.8, "release_spread": 0.3}
+    team = pickopt.generate(6, seed=7, layout=BlocksLayout(4, 1, 8, 3, 1, 1, (0, 0)), **timed)
+    Path("loop.csv").write_text("list,node,release,due\nA,c,0,30\nA,a,0,30\nB,b,12.5,\n")
+    loop = pickopt.read("loop.csv", layout="loop-layout.json", capacity=5)
+    pickled = {}
+    for name, instance in {"team": team, "one-way": team.one_way(), "loop": loop}.items():
+        settings = {"strategy.n_iter": 500, "strategy.objective": ["tardiness", "time"]}
+        plan = pickopt.solve(instance, "joint", seed=4, settings=settings)
+        pickopt.write(instance, f"{name}.json")
+        pickopt.write(plan, f"{name}-plan.json")
+        pickled |= {name: instance, f"{name}-plan": plan}
+    pickopt.write(team, "team-lines.csv")
+    pickled["front"] = pickopt.front(team, ["time", "tardiness"], n_eval=2000, jobs=1)
+    subprocess.run([sys.executable, "-m", "pickopt", *observe.FRONT.split()], check=True)
+    return pickle_all(pickled)
+
+
+def pickle_all(things):
+    for name, thing in things.items():
         Path(f"{name}.pickle").write_bytes(pickle.dumps(thing))
-    return {name: observe.contents(thing) for name, thing in pickled.items()}
+    return {name: observe.contents(thing) for name, thing in things.items()}
 
 
-def record_results(level, text):
+def record_results(level, text, name=None):
     """Run a campaign. Keep the store, and of its report the tables that are to be compared."""
-    campaign, folder = Path(f"{level}.toml"), Path(f"{level}-results")
+    campaign, folder = Path(f"{name or level}.toml"), Path(f"{name or level}-results")
     campaign.write_text(f'format = "pickopt-campaign/1"\nlevel = "{level}"\n{text}')
     with tempfile.TemporaryDirectory() as scratch:
         pickopt.bench(campaign, scratch, jobs=1)
-        if level in observe.REPORTED:
+        if level in [*observe.REPORTED, "front"]:
             pickopt.report(scratch)
         folder.mkdir()
         for file in [Path(scratch, "results.sqlite"), *Path(scratch).glob("*.csv")]:
@@ -239,8 +300,9 @@ def record(checkout):
     save("published.json", {pair[0]: observe.published(wave, *pair) for pair in observe.PUBLISHED})
     Path("stored").mkdir()
     with chdir("stored"):
-        found = record_files()
+        found = record_files() | record_teams()
         found |= {f"{level}-results": record_results(level, t) for level, t in CAMPAIGNS.items()}
+        found["team-results"] = record_results("strategy", TEAM_CAMPAIGN, "team")
         found |= record_tuning()
     save("contents.json", found)
 

@@ -1,5 +1,6 @@
 """List what the installed pickopt offers to programs and to scripts that call its commands."""
 
+import dataclasses
 import inspect
 from collections import defaultdict
 from contextlib import suppress
@@ -17,7 +18,7 @@ from pickopt_problems import AssignmentProblem, BatchingProblem, RoutingProblem,
 
 MODULES = "pickopt", "pickopt.kit", "pickopt.testing", "pickopt_problems", "pickopt_algorithms"
 KINDS = "strategy router selector problem batching sampling selection crossover mutation repair"
-KINDS += " move cooling acceptance survival improve ruin recreate"
+KINDS += " move cooling acceptance survival improve ruin recreate measure front"
 PYMOO_KEYWORDS = "termination output display callback archive return_least_infeasible save_history"
 PYMOO_KEYWORDS += " verbose seed evaluator"
 PYMOO_BASES = pymoo.core.algorithm.Algorithm, pymoo.core.problem.Problem
@@ -75,14 +76,18 @@ class _Listing:
             sample = cls()
             self.offers[name] |= _settings(sample)
         if sample is None:
-            self.offers[name] |= {f".{attribute}" for attribute in _public(vars(cls))}
-            return
-        theirs = {a for base in PYMOO_BASES if isinstance(sample, base) for a in dir(base())}
-        for attribute in set(_public(dir(sample))) - theirs:
+            fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+            attributes = {*vars(cls), *(field.name for field in fields)}
+        else:
+            theirs = {a for base in PYMOO_BASES if isinstance(sample, base) for a in dir(base())}
+            attributes = set(dir(sample)) - theirs
+        for attribute in _public(attributes):
             self.offers[name].add(f".{attribute}")
-            if inspect.isfunction(getattr(cls, attribute, None)):
-                parameters = inspect.signature(getattr(sample, attribute)).parameters
-                self.add_call(f"{name}.{attribute}", parameters.values())
+            method = getattr(cls, attribute, None)
+            if inspect.isfunction(method) or inspect.ismethod(method):
+                parameters = list(inspect.signature(method).parameters.values())
+                has_self = inspect.isfunction(inspect.getattr_static(cls, attribute))
+                self.add_call(f"{name}.{attribute}", parameters[has_self:])
 
     def add_command(self, name, command):
         arguments = [one for one in command.params if one.param_type_name == "argument"]

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import pickopt
+from pickopt._contracts.registry import KINDS
 from promises import manual, observe, surface
 from promises.observe import each_release, losses, recorded
 from support import ROOT
@@ -22,8 +23,13 @@ def replay(*folders):
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
-def test_the_first_release_is_recorded():
-    assert observe.RELEASES[0].name == "0.1.0"
+def test_the_releases_are_recorded():
+    assert [folder.name for folder in observe.RELEASES[:3]] == ["0.1.0", "0.2.0", "0.3.0"]
+
+
+def test_every_kind_of_plugin_is_listed(today):
+    offers, _ = today
+    assert [kind for kind in KINDS if f"registered {kind}" not in offers] == []
 
 
 def test_additions_pass_and_losses_do_not():

@@ -1,9 +1,7 @@
 """The second promise: what users stored with a release opens, whole."""
 
-import csv
 import json
 import pickle
-import shutil
 import sqlite3
 import tomllib
 from contextlib import closing
@@ -11,17 +9,11 @@ from contextlib import closing
 import pytest
 
 import pickopt
-from promises.observe import REPORTED, contents, each_release, losses, recorded
+from promises.observe import REPORTED, assert_same_report, contents, each_release, losses, recorded
 
 pytestmark = each_release
 each_wave = pytest.mark.parametrize("name", ["blocks", "graph", "matrix"])
 each_level = pytest.mark.parametrize("level", ["routing", "selection", "sequencing", "strategy"])
-
-
-@pytest.fixture
-def stored(release, tmp_path):
-    """A copy, since opening results may migrate them."""
-    return shutil.copytree(release / "stored", tmp_path / "stored")
 
 
 def assert_whole(release, name, thing):
@@ -91,31 +83,9 @@ def test_every_run_is_loaded(release, stored, level):
     assert_whole(release, f"{level}-results", pickopt.load_results(stored / f"{level}-results"))
 
 
-def rows(file):
-    def cell(text):
-        try:
-            return f"{float(text):.9g}"
-        except ValueError:
-            return text
-
-    with open(file, newline="", encoding="utf-8-sig") as lines:
-        return [{key: cell(text) for key, text in row.items()} for row in csv.DictReader(lines)]
-
-
 @pytest.mark.parametrize("level", REPORTED)
-def test_the_report_has_the_same_figures(release, stored, level):
-    folder = stored / f"{level}-results"
-    tables = {file.name: rows(file) for file in folder.glob("*.csv")}
-    for name in tables:
-        (folder / name).unlink()
-    pickopt.report(folder)
-    assert len(tables) >= 4 and (folder / "report.html").exists()
-    for name, then in tables.items():
-        now = rows(folder / name)
-        assert len(now) == len(then), name
-        for row in then:  # rows may move, columns may be added, and a verdict may be reworded
-            row.pop("verdict", None)
-            assert any(row.items() <= other.items() for other in now), (name, row)
+def test_the_report_has_the_same_figures(stored, level):
+    assert_same_report(stored / f"{level}-results")
 
 
 @each_level
@@ -132,7 +102,7 @@ class StopBeforeRunning(Exception):
     pass
 
 
-def test_bench_goes_on_in_a_results_folder(stored, monkeypatch):
+def test_bench_goes_on_in_a_results_folder(stored):
     def keys():
         with closing(sqlite3.connect("routing-results/results.sqlite")) as database:
             return set(database.execute("SELECT key, cost FROM runs"))
@@ -140,7 +110,6 @@ def test_bench_goes_on_in_a_results_folder(stored, monkeypatch):
     def slot(row):
         return row["group"], row["instance"], row["configuration"], row["seed"]
 
-    monkeypatch.chdir(stored)
     keys_before, before = keys(), pickopt.load_results("routing-results")
     campaign = tomllib.loads((stored / "routing.toml").read_text())
     campaign["seeds"].append(6)

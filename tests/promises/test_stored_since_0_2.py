@@ -2,24 +2,13 @@
 
 import json
 import pickle
-import shutil
 
 import pytest
 
 import pickopt
-from promises.observe import contents, losses, recorded, since_0_2
+from promises.observe import losses, lost, recorded, since_0_2
 
 pytestmark = since_0_2
-
-
-@pytest.fixture
-def stored(release, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(release / "stored", tmp_path / "stored"))
-    return tmp_path / "stored"
-
-
-def lost(release, name, thing):
-    return losses(recorded(release, "contents")[name], contents(thing), name)
 
 
 def test_a_plan_with_its_own_lists_is_read_and_written_as_it_was(release, stored):
