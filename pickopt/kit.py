@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from pickopt._common.lazy import export_lazily as export_lazily
 
 if TYPE_CHECKING:
-    from pickopt._common.deadline import out_of_time as out_of_time
-    from pickopt._common.deadline import time_limit as time_limit
+    from pickopt._common.clock import clock as clock
+    from pickopt._common.clock import out_of_time as out_of_time
+    from pickopt._common.clock import time_limit as time_limit
     from pickopt._common.memory import BYTES_A_DISTANCE as BYTES_A_DISTANCE
     from pickopt._common.memory import require_memory as require_memory
     from pickopt._common.types import INFEASIBLE as INFEASIBLE

@@ -1,10 +1,10 @@
 """Budget, best genome and trace for an algorithm written in Python."""
 
 import math
-from time import perf_counter
 
 import numpy as np
 
+from pickopt._common.clock import Timer
 from pickopt._common.errors import InputError
 from pickopt._common.types import TOLERANCE, Genome
 from pickopt._contracts.algorithm import Budget, Result
@@ -35,12 +35,17 @@ class Monitor:
         self.generations = 0
         self._problem = problem
         self._budget = budget
-        self._start = perf_counter()
+        self._timer = Timer()
         self._best: Genome | None = None
         self._best_is_evaluated = False
         self._best_score = math.inf, math.inf  # violation, cost
         self._improved_in = 0
         self._trace: list[tuple[int, float, float]] = []
+
+    @property
+    def elapsed(self) -> float:
+        """The time that the run has taken so far, without compiling."""
+        return self._timer.elapsed
 
     def evaluate(self, x: Genome) -> float:
         """Count one evaluation. Return the cost, or 1e30 and more if `x` is infeasible."""
@@ -62,7 +67,7 @@ class Monitor:
             self._best, self._best_score = np.array(x), (violation, cost)
             self._improved_in, self._best_is_evaluated = self.generations + 1, evaluated
             if not violation:
-                self._trace.append((self.evaluations, perf_counter() - self._start, cost))
+                self._trace.append((self.evaluations, self.elapsed, cost))
 
     def _share_spent(self) -> float:
         """How far the run has got towards its nearest limit, from 0 to 1."""
@@ -74,7 +79,7 @@ class Monitor:
         return [
             (self.generations, budget.n_gen),
             (self.evaluations, budget.n_eval),
-            (perf_counter() - self._start, budget.seconds),
+            (self.elapsed, budget.seconds),
             (self.generations - self._improved_in, budget.stall),
         ]
 
@@ -102,7 +107,7 @@ class Monitor:
             feasible=not self._best_score[0],
             evaluations=self.evaluations,
             generations=self.generations,
-            seconds=perf_counter() - self._start,
+            seconds=self.elapsed,
             trace=np.array(self._trace).reshape(-1, 3),
         )
         return confirm(self._problem, result, evaluated=self._best_is_evaluated)

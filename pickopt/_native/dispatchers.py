@@ -13,6 +13,7 @@ from pickopt._common.errors import UnsupportedError
 from pickopt._common.memory import collector_paused
 from pickopt._native.cache import KernelCache
 from pickopt._native.checking import Checking
+from pickopt._native.clock import connect_clock
 from pickopt._native.linking import ForLinking
 from pickopt._native.reach import is_ours
 
@@ -86,3 +87,4 @@ class _CompileNotice(event.Listener):
 
 
 event.register("numba:compile", _CompileNotice())
+connect_clock()

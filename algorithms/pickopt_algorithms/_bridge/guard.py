@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,6 @@ class BudgetGuard(Monitor):
         self.problem, self.budget = problem, budget
         self.counted: Problem = counted(problem, self._spend_if_left, self._evaluate)
         self._last_evaluation = 0, 0  # generation, evaluations
-        self._began = perf_counter()
         self._started_on_reals: bool | None = None
 
     @contextmanager
@@ -72,11 +70,11 @@ class BudgetGuard(Monitor):
 
     @property
     def seconds_left(self) -> float:
-        return (self.budget.seconds or math.inf) - (perf_counter() - self._began)
+        return (self.budget.seconds or math.inf) - self.elapsed
 
     def affordable(self, wanted: int) -> int:
         """How many of the `wanted` evaluations may be made before the next `check`."""
-        in_time = slice_size(self.evaluations, perf_counter() - self._began, self.budget.seconds)
+        in_time = slice_size(self.evaluations, self.elapsed, self.budget.seconds)
         return int(min(wanted, self.remaining or wanted, in_time))
 
     def check(self) -> None:

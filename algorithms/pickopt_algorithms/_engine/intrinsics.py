@@ -1,6 +1,5 @@
-"""What the loop needs and numba lacks: a clock, quick copies, and types for a Struct's arrays."""
+"""What the loop needs and numba lacks: quick copies, and types for a Struct's arrays."""
 
-import sys
 from typing import Annotated, Any, TypeAlias
 
 from llvmlite import ir
@@ -18,25 +17,6 @@ FixedInts: TypeAlias = Annotated[Ints, types.int64[::1].copy(readonly=True)]
 FixedIntMatrix: TypeAlias = Annotated[Ints, types.int64[:, ::1].copy(readonly=True)]
 FixedFloats: TypeAlias = Annotated[Floats, types.float64[::1].copy(readonly=True)]
 FixedFloatMatrix: TypeAlias = Annotated[Floats, types.float64[:, ::1].copy(readonly=True)]
-
-
-def _clock(typing: Any) -> Any:
-    """`time.perf_counter`, read without the GIL."""
-
-    def generate(context: Any, builder: Any, given: Any, args: Any) -> Any:
-        if sys.version_info >= (3, 13):
-            slot = cgutils.alloca_once(builder, _WORD)
-            kind = ir.FunctionType(ir.IntType(32), [slot.type])
-            read = cgutils.get_or_insert_function(builder.module, kind, "PyTime_PerfCounterRaw")
-            builder.call(read, [slot])
-            nanoseconds = builder.load(slot)
-        else:
-            kind = ir.FunctionType(_WORD, [])
-            read = cgutils.get_or_insert_function(builder.module, kind, "_PyTime_GetPerfCounter")
-            nanoseconds = builder.call(read, [])
-        return builder.fmul(builder.sitofp(nanoseconds, ir.DoubleType()), ir.DoubleType()(1e-9))
-
-    return types.float64(), generate
 
 
 def _copy_words(typing: Any, source: Any, target: Any) -> Any:
@@ -97,4 +77,3 @@ writable = extending.intrinsic(_writable)
 copy_words = extending.intrinsic(_copy_words)
 plain_genome = extending.intrinsic(_plain_genome)
 is_checked = extending.intrinsic(_is_checked)
-clock = extending.intrinsic(_clock)

@@ -1,15 +1,12 @@
 """A run's budget, what it has spent, and the trace of its best cost."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
-from time import perf_counter
 from typing import TypeVar
 
 import numpy as np
 from numba import types
-from numba.core.event import TimingListener, install_listener
 
 from pickopt.kit import (
     INFEASIBLE,
@@ -20,11 +17,12 @@ from pickopt.kit import (
     Struct,
     caller,
     checkpoint,
+    clock,
     inline,
     lean_kernel,
     time_limit,
 )
-from pickopt_algorithms._engine.intrinsics import FloatMatrix, clock
+from pickopt_algorithms._engine.intrinsics import FloatMatrix
 
 _Made = TypeVar("_Made")
 
@@ -65,14 +63,12 @@ class Meter(Struct):
     def __init__(self, trace_rows: int = 256) -> None:
         super().__init__(trace=np.zeros((trace_rows, 3)), best_cost=math.inf, stride=1)
         self.limit(Budget(), 1)
-        self.started = perf_counter()
-        with self.paused():
-            self.poll = _checkpoint()
+        self.poll, self.started = _checkpoint(), clock()
 
     def reset(self) -> None:
         """Start the clock of another run."""
         self.generation = self.evaluations = self.improved_in = self.n_traced = 0
-        self.best_cost, self.started = math.inf, perf_counter()
+        self.best_cost, self.started = math.inf, clock()
 
     def limit(self, budget: Budget, horizon: int, uneven: bool = False) -> None:
         """Set the budget. Without a limit on its length, a schedule spans `horizon` generations.
@@ -87,18 +83,11 @@ class Meter(Struct):
         self.out_of_time = self.countdown = 0
         self.uneven = uneven
 
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Stop the clock, for compiling."""
-        elapsed = self.elapsed()
-        yield
-        self.started = perf_counter() - elapsed
-
     def spend(self, evaluations: int) -> None:
         self.evaluations += evaluations
 
     def elapsed(self) -> float:
-        return perf_counter() - self.started
+        return clock() - self.started
 
     def feasible_trace(self) -> Floats:
         """The rows (evaluations, seconds, cost) at which the best feasible cost fell."""
@@ -111,25 +100,17 @@ class Meter(Struct):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)
-        self.started = perf_counter() - self.started
+        self.started = clock() - self.started
 
 
 def timed_set_up(make: Callable[[], _Made], seconds: float | None = None) -> tuple[_Made, float]:
-    """Call `make`. Returns its result, and when it would have begun had there been no compiling.
+    """Call `make`. Returns its result, and when it began.
 
     It runs under a `time_limit` that leaves some of the run's `seconds` for the search.
     """
-    started, timer = perf_counter(), TimingListener()
-
-    def compiling() -> float:
-        return timer.duration if timer.done else 0.0
-
-    with (
-        install_listener("numba:compiler_lock", timer),
-        time_limit(seconds and _SET_UP_SHARE * seconds, lambda: perf_counter() - compiling()),
-    ):
-        made = make()
-    return made, started + compiling()
+    started = clock()
+    with time_limit(seconds and _SET_UP_SHARE * seconds):
+        return make(), started
 
 
 @cache

@@ -161,9 +161,8 @@ class NestedSearch(GeneticSearch):
         routing: RoutingProblem | None = None,
     ) -> Nest:
         """Make the inner run ready for up to `n_stops` stops, and for `routing`'s own `kernels`."""
-        with self.run.meter.paused():
-            if self._nest is None or self._kept.recipe is not recipe:
-                self._make_nest(recipe)
+        if self._nest is None or self._kept.recipe is not recipe:
+            self._make_nest(recipe)
         inner, nest = self._kept, self._nest
         assert nest
         inner.begin(n_stops, 0)
@@ -173,10 +172,9 @@ class NestedSearch(GeneticSearch):
         if kernels and routing:
             self._routing_name = type(routing).__name__
             nest.genes, nest.subtour = routing.given_order(), np.arange(n_stops)
-            with self.run.meter.paused():
-                nest.objective = objective.compiled_cost(kernels, self._routing_name)[0]
-                nest.put_back = Partial(subsets.score_put_back, SCORE, nest)
-                inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
+            nest.objective = objective.compiled_cost(kernels, self._routing_name)[0]
+            nest.put_back = Partial(subsets.score_put_back, SCORE, nest)
+            inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
         return nest
 
     def _make_nest(self, recipe: Recipe) -> None:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numba import types
 
-from pickopt.kit import OperatorUse, Struct, caller, inline, integer_from, lean_kernel
+from pickopt.kit import OperatorUse, Struct, caller, clock, inline, integer_from, lean_kernel
 from pickopt_algorithms._engine.context import Context, Operator
-from pickopt_algorithms._engine.intrinsics import clock
 
 RESEED = types.none(types.int64)
 _reseed = caller(RESEED)

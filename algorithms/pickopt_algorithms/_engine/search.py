@@ -212,11 +212,10 @@ class GeneticSearch:
         elif objective.is_length(kernels, hints.distances):
             ctx.by_length = not ctx.directed
         else:
-            with self.run.meter.paused():
-                if kernels:
-                    ctx._cost, ctx._delta = objective.compiled_cost(kernels, type(problem).__name__)
-                else:
-                    ctx._cost = Partial(self._cost_in_python, SCORE)
+            if kernels:
+                ctx._cost, ctx._delta = objective.compiled_cost(kernels, type(problem).__name__)
+            else:
+                ctx._cost = Partial(self._cost_in_python, SCORE)
         self.resize(problem.n_var)
         by_delta = self.run.by_delta or ("improve" in self.steps and ctx._delta)
         self.has_unused_delta = bool(kernels and kernels.delta and not by_delta)

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
-from time import perf_counter
 
 import numpy as np
 
 from pickopt import BlocksLayout, Result
-from pickopt.kit import Ints, Layout, Partial, Problem, Walk, first_state, unchanged
+from pickopt.kit import Ints, Layout, Partial, Problem, Walk, clock, first_state, unchanged
 from pickopt_algorithms._common.lengths import from_the_depot
 from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal
@@ -75,7 +74,7 @@ class ExactRouter(OnePass):
 
 def _solve(problem: Problem, tie_seed: int) -> Result:
     """A shortest tour. A `tie_seed` above 0 chooses at random among equally short ones."""
-    started = perf_counter()
+    started = clock()
     layout = problem.layout
     if not problem.n_var:
         return Result(np.arange(0), 0.0, path=(layout.depot,))
@@ -84,7 +83,7 @@ def _solve(problem: Problem, tie_seed: int) -> Result:
         floor_of(layout), *automaton(layout.blocks), problem.stop_ids, tie_seed, empty_aisles
     )
     path = (layout.depot, *zip(*corners.tolist(), strict=True), layout.depot)
-    return Result.at_once(order, length, perf_counter() - started, path)
+    return Result.at_once(order, length, clock() - started, path)
 
 
 @lru_cache(maxsize=16)

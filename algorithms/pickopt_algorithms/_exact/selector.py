@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from pickopt.kit import (
     Problem,
     Row,
     checkpoint,
+    clock,
     unchanged,
 )
 from pickopt_algorithms._common.one_pass import OnePass
@@ -71,12 +71,12 @@ class ExactSelector(OnePass):
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
         assert isinstance(problem, SelectionProblem)
-        started, wave = perf_counter(), problem.wave
+        started, wave = clock(), problem.wave
         if _needs_enumeration(problem):
             return _try_all(problem)
         if wave.router.is_policy:
             chosen = best_for_policy(wave.router, problem)
-            return Result.at_once(chosen, problem.cost(chosen), perf_counter() - started)
+            return Result.at_once(chosen, problem.cost(chosen), clock() - started)
         routing, slots = problem.next_routing, problem.candidate_slots
         count = len(routing.lines)
         passed, volumes = np.zeros(count, dtype=bool), np.zeros(count)
@@ -88,7 +88,7 @@ class ExactSelector(OnePass):
             passed, lambda index: seed,
         )  # fmt: skip
         savings, carried = _solve(row)
-        return Result.at_once(carried[slots], 0.0 - savings[0], perf_counter() - started)
+        return Result.at_once(carried[slots], 0.0 - savings[0], clock() - started)
 
     def solve_row(self, row: Row) -> Floats:
         return _solve(row)[0]

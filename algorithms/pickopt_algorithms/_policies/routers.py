@@ -3,13 +3,12 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
-from time import perf_counter
 from typing import ClassVar
 
 import numpy as np
 
 from pickopt import Algorithm, BlocksLayout, Result
-from pickopt.kit import Ints, Layout, Partial, Problem, unchanged
+from pickopt.kit import Ints, Layout, Partial, Problem, clock, unchanged
 from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal
 from pickopt_algorithms._policies import length
@@ -32,11 +31,9 @@ class Policy(OnePass):
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
-        started = perf_counter()
+        started = clock()
         walked, order, path = policy_walk(self, problem.layout, problem.stop_ids)
-        return Result.at_once(
-            np.array(order, dtype=np.int64), walked, perf_counter() - started, path
-        )
+        return Result.at_once(np.array(order, dtype=np.int64), walked, clock() - started, path)
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
         if not isinstance(layout, BlocksLayout) or self.layout_refusal(layout):

@@ -1,7 +1,6 @@
 """The router `exact-graph`: the shortest tour on a two-way graph with few cross aisles."""
 
 from collections import defaultdict
-from time import perf_counter
 from typing import Annotated
 
 import numpy as np
@@ -16,6 +15,7 @@ from pickopt.kit import (
     Partial,
     Problem,
     Struct,
+    clock,
     inline,
     lean_kernel,
     unchanged,
@@ -60,12 +60,12 @@ class ExactGraphRouter(OnePass):
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
-        started, program = perf_counter(), program_of(problem.layout)
+        started, program = clock(), program_of(problem.layout)
         assert program
         sweep = _new_sweep(program, problem.stop_ids)
         found = _shortest_length(np.arange(problem.n_var), sweep)
         x = _tour(program, sweep, problem.stop_ids) if found else np.arange(problem.n_var)
-        return Result.at_once(x, problem.cost(x), perf_counter() - started)
+        return Result.at_once(x, problem.cost(x), clock() - started)
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
         program = None if self.layout_refusal(layout) else program_of(layout)

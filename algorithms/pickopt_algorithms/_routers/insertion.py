@@ -1,6 +1,5 @@
 """The router `insertion`: a good tour on any layout, in microseconds."""
 
-from time import perf_counter
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,6 +15,7 @@ from pickopt.kit import (
     Partial,
     Problem,
     Struct,
+    clock,
     inline,
     lean_kernel,
     unchanged,
@@ -52,11 +52,11 @@ class Insertion(OnePass):
 
     def solve(self, problem: Problem, seed: int = 0) -> Result:
         self.require(problem)
-        started, size = perf_counter(), problem.n_var
+        started, size = clock(), problem.n_var
         ways = _Ways(np.ascontiguousarray(problem.distances, dtype=float))
         _route(np.arange(size), ways)
         x = ways.tour[1:-1] - 1
-        return Result.at_once(x, problem.cost(x), perf_counter() - started)
+        return Result.at_once(x, problem.cost(x), clock() - started)
 
     def compiled_length(self, layout: Layout, stops: Ints) -> Partial | None:
         if len(stops) > _MOST_STOPS:

@@ -6,12 +6,11 @@ scipy is slow to load, so each function imports what it needs of it.
 import math
 import sys
 from collections.abc import Sequence
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pickopt.kit import Floats, Ints
+from pickopt.kit import Floats, Ints, clock
 from pickopt_algorithms._ruin_recreate.pool import (
     GroupPool,
     add_all,
@@ -38,7 +37,7 @@ class Allowance(NamedTuple):
 
     spent: int  # evaluations of the search so far, with which its own work must be in proportion
     left: int  # evaluations
-    deadline: float  # by `perf_counter`
+    deadline: float  # by `clock`
 
 
 def recombine(
@@ -51,7 +50,7 @@ def recombine(
     """
     pool, size, used = GroupPool(_POOL_BITS), len(draft.x), np.unique(draft.x)
     loading = 0 if "scipy.optimize" in sys.modules else _SECONDS_TO_LOAD
-    if size > _LARGEST_MEAN_GROUP * len(used) or perf_counter() + loading > allowed.deadline:
+    if size > _LARGEST_MEAN_GROUP * len(used) or clock() + loading > allowed.deadline:
         return None, 0
     if chains_agree and draft.soft_weight:  # blind to the soft constraint, it would prove nothing
         return None, 0
@@ -82,7 +81,7 @@ def _best_partition(
 
     own, to_beat = np.arange(n_own), costs[:n_own].sum()
     bound, reduced = _solve_relaxation(matrix, costs, fewest, own, allowed)
-    gap, seconds = to_beat - bound, allowed.deadline - perf_counter()
+    gap, seconds = to_beat - bound, allowed.deadline - clock()
     is_hopeless = gap > _WIDEST_GAP * to_beat / n_own and (reduced <= gap).sum() > _COLUMNS
     if gap < _SAME or is_hopeless or seconds <= 0:
         return None
@@ -129,7 +128,7 @@ def _solve_relaxation(
 
     size = matrix.shape[0]
     pivots = _LEAST_PIVOTS + allowed.spent * _ITEMS_A_PIVOT // size
-    while pivots > 0 and (seconds := allowed.deadline - perf_counter()) > 0:
+    while pivots > 0 and (seconds := allowed.deadline - clock()) > 0:
         found = linprog(
             costs[active],
             A_ub=-np.ones((1, len(active))),

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from pickopt.kit import (
     OperatorUse,
     Partial,
     Problem,
+    clock,
     confirm,
     first_state,
     kernels_of,
@@ -242,7 +242,7 @@ class RuinRecreateRun:
         meter.best_cost, meter.n_traced, meter.out_of_time = math.inf, 0, False
         # A chain's clock shows its share of the budget, though it waits for its turn.
         meter.seconds = seconds / (ends - begins)
-        meter.started = perf_counter() - (begins * meter.seconds if seconds < math.inf else 0)
+        meter.started = clock() - (begins * meter.seconds if seconds < math.inf else 0)
         steps = [getattr(chain, kind) for kind in self._operators]
         with running([(chain.ctx, steps)], type(self._problem).__name__):
             anneal(chain)
@@ -257,7 +257,7 @@ class RuinRecreateRun:
         draft.load(best.x, draft.items)
         if isinstance(draft, Partition) and best.rank < INFEASIBLE:
             allowed = Allowance(
-                self._evaluations(), meter.n_eval - meter.evaluations, perf_counter() + seconds
+                self._evaluations(), meter.n_eval - meter.evaluations, clock() + seconds
             )
             x, evaluations = recombine(self._pools, draft, allowed, self._chains_agree)
             meter.evaluations += evaluations
@@ -293,7 +293,7 @@ class RuinRecreateRun:
         )
 
     def _elapsed(self) -> float:
-        return perf_counter() - self._started
+        return clock() - self._started
 
     def _evaluations(self) -> int:
         return max(sum(chain.meter.evaluations for chain in self._chains), 1)

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 from typing import Any, Self
 
 from pickopt._campaigns.define.methods import Part, ResolvedMethod, with_picker
 from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.store import pack
+from pickopt._common.clock import clock
 from pickopt._contracts.measures import Measure
 from pickopt._contracts.settings import section
 from pickopt._files.documents import render_json
@@ -45,9 +45,9 @@ class FrontMethod:
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         instance, measures = with_picker(instance, self.picker), list(self.measures.values())
-        start = perf_counter()
+        start = clock()
         found = front(instance, measures, self.algorithm, settings=self.settings, seed=seed, jobs=1)
-        seconds = perf_counter() - start
+        seconds = clock() - start
         return Outcome(
             "finished",
             cost=float(found.values[0, 0]),  # the indicators depend on the other runs

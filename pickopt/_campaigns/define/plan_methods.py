@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +25,7 @@ from pickopt._campaigns.define.methods import (
 from pickopt._campaigns.define.own_costs import own_costs
 from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.store import pack
+from pickopt._common.clock import clock
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Algorithm, Result
@@ -99,10 +99,10 @@ class StrategyMethod:
         instance, batcher = with_picker(instance, self.picker), self._batcher()
         choice = self.strategy, self.router, self.selector
         own = without(self.settings, "batching")
-        start = perf_counter()
+        start = clock()
         instance, result = batcher.rebatch(instance, seed, jobs=1) if batcher else (instance, None)
         plan = solve(instance, *choice, preset=self.preset, settings=own, seed=seed, jobs=1)
-        seconds = perf_counter() - start
+        seconds = clock() - start
         figures = plan_figures(instance, plan, self.measures)
         figures |= own_costs(*prepare(instance, *choice, self.preset, own, seed, jobs=1), plan)
         if result and self.settings.get("batching.problem") is not None:
@@ -183,9 +183,9 @@ class BatchingMethod:
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         router = self._router(instance)
         batcher = self._batcher(router)
-        start = perf_counter()
+        start = clock()
         batched, result = batcher.rebatch(instance, seed, jobs=1)
-        seconds = perf_counter() - start
+        seconds = clock() - start
         plan = solve(batched, "traditional", router, jobs=1)
         assert plan.lists is not None
         number = {order: k for k, made in enumerate(plan.lists) for order in made.orders}

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 from typing import Any, Self, cast
 
 from pickopt._campaigns.define.methods import (
@@ -20,6 +19,7 @@ from pickopt._campaigns.define.methods import (
     without,
 )
 from pickopt._campaigns.results.records import Outcome
+from pickopt._common.clock import clock
 from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
 from pickopt._contracts.genomes import score
@@ -91,9 +91,9 @@ class ProblemMethod:
         problem = self._problem(instance, part, algorithm)
         if self.seeks_optimum and (reason := algorithm.refusal(problem) or _why_no_proof(problem)):
             return Outcome("refused", reason)
-        start = perf_counter()
+        start = clock()
         result = run_checked(algorithm, problem, seed)
-        seconds = perf_counter() - start
+        seconds = clock() - start
         # One judge for all: a nested selector's own score depends on its inner router.
         judge = self._problem(instance, part, algorithm) if self._kind == "selector" else problem
         cost, violation = score(judge, result.x)

@@ -159,10 +159,9 @@ def _run_without_compile_time(method: bytes, instance: Instance, part: Part, see
         with event.install_timer("numba:compiler_lock", compiling.append):
             # Unpickled anew, so that no object carries state from one run into the next.
             outcome: Outcome = pickle.loads(method).run(instance, part, seed)
-        if not compiling or outcome.seconds is None:
+        # The clock leaves compiling out, but not the imports and cold caches that come with it.
+        if outcome.seconds is None or sum(compiling) <= outcome.seconds / 100:
             return outcome
-        if compiling[0] < outcome.seconds / 100:  # too little to repeat a long run for
-            return msgspec.structs.replace(outcome, seconds=outcome.seconds - compiling[0])
     raise PickoptError(
         "it compiles anew in every run, so it cannot be timed; "
         "define @njit functions once, at the top level of a module"

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pickopt._common.deadline import out_of_time
+from pickopt._common.clock import out_of_time
 from pickopt._common.types import Floats, Ints
 from pickopt._model.instance import PickList
 from pickopt._model.layouts.base import Layout

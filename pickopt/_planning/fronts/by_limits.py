@@ -3,11 +3,11 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
+from pickopt._common.clock import Timer
 from pickopt._contracts.algorithm import Budget
 from pickopt._contracts.measures import SUMS, Goal, Measure, measure
 from pickopt._model import measures as built_in
@@ -69,7 +69,7 @@ class _FrontSearch:
         self, wave: Wave, joint: Joint, measures: Mapping[str, Measure], budget: Budget
     ) -> None:
         self._wave, self._joint, self._measures = wave, joint, measures
-        self._began, self._seconds = perf_counter(), budget.seconds or math.inf
+        self._timer = Timer(budget.seconds)
         self.archive = Archive[Plan](len(measures))
         self.free = next((name for name in measures if name in SUMS), next(iter(measures)))
         self.evaluations = self._runs = self._shares = 0
@@ -97,7 +97,7 @@ class _FrontSearch:
         return Goal(tuple({x: 1.0} for x in ranks), most, {x: known[x] for x in (*ranks, *most)})
 
     def runs_left(self) -> int:
-        out_of_time = perf_counter() - self._began >= self._seconds
+        out_of_time = self._timer.left <= 0
         return 0 if out_of_time else int(max(min(self._most_shares - self._shares, _RUNS), 0))
 
     def run(self, wanted: Sequence[tuple[Goal, Plan | None]], share: int) -> None:
@@ -118,7 +118,7 @@ class _FrontSearch:
             for values, plan in met:
                 if not (first.limits and first.value(wave.instance, plan)[0]):
                     self.archive.add(values, plan)
-        done = max(self._shares / self._most_shares, (perf_counter() - self._began) / self._seconds)
+        done = max(self._shares / self._most_shares, self._timer.share)
         wave.report("front", min(round(1000 * done), 1000), 1000)
 
     def _plans_of(self, run: _LimitedRun) -> tuple[list[tuple[list[float], Plan]], int]:
@@ -126,11 +126,11 @@ class _FrontSearch:
         joint, wave = copy.copy(self._joint), self._wave_for(run.goal)
         wave.seed = self._wave.seed_for("front", run.number)
         joint.n_iter, joint.start = run.share * self._n_iter, run.start or joint.start
-        if self._seconds < math.inf:
-            left = self._seconds - (perf_counter() - self._began)
+        if self._timer.seconds < math.inf:
+            left = self._timer.left
             if left <= 0 and run.start:
                 return [], 0
-            own = self._seconds * run.share * min(self._wave.jobs, _RUNS_A_ROUND) / _RUNS
+            own = self._timer.seconds * run.share * min(self._wave.jobs, _RUNS_A_ROUND) / _RUNS
             joint.seconds = min(max(min(own, left), 1e-3), joint.seconds or math.inf)
         plans = list(joint._plans(wave))
         met = [([measure(wave.instance, x, f) for f in self._measures.values()], x) for x in plans]

@@ -3,11 +3,11 @@
 import copy
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from pickopt._common.clock import Timer
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Budget
@@ -38,7 +38,7 @@ def search_by_population(
     problem_name: object,
 ) -> tuple[list[Plan], int]:
     """The plans of all genomes that `algorithm` evaluates and no other dominates, and the count."""
-    began, archive, spent = perf_counter(), Archive[Genome](len(measures)), 0
+    timer, archive, spent = Timer(budget.seconds), Archive[Genome](len(measures)), 0
     n_eval = budget.n_eval or (np.inf if budget.seconds else USUAL_EVALUATIONS)
     problem = _multi_objective_problem(wave, joint, list(measures.values()), problem_name)
     limited = wave._goal if wave._goal.limits else None
@@ -46,7 +46,7 @@ def search_by_population(
     def cost(x: Genome) -> Any:
         nonlocal spent
         checkpoint()
-        done = max(spent / n_eval, (perf_counter() - began) / (budget.seconds or np.inf))
+        done = max(spent / n_eval, timer.share)
         if spent and done >= 1:
             raise _BudgetSpentError
         wave.report("front", int(1000 * min(done, 1)), 1000)

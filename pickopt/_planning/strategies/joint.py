@@ -3,14 +3,14 @@
 import copy
 import logging
 import math
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta
 
+from pickopt._common.clock import Timer
 from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.memory import BYTES_A_DISTANCE, require_memory
 from pickopt._common.types import TOLERANCE, Positive, PositiveCount
@@ -21,6 +21,7 @@ from pickopt._contracts.standin import stands_in, unchanged
 from pickopt._model.measures import staged_volume
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.chain import tours_of
+from pickopt._planning.pace import Pace
 from pickopt._planning.plans import make_plan, make_strategy, run_strategy
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.beam import BeamSynergy
@@ -29,9 +30,6 @@ from pickopt._planning.strategies.pursuit import order_of_urgency
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.strategies.stretches import STRETCH_LINES
 from pickopt._planning.wave import Wave
-
-if TYPE_CHECKING:
-    from pickopt._planning.strategies.time_limit import TimeLimit
 
 _log = logging.getLogger("pickopt")
 _START_SHARE = 0.5  # of `seconds`
@@ -126,25 +124,22 @@ class Joint(BeamSynergy):
         Without `all_rounds`, those of early rounds may be left out. With a user's
         `assignment_problem` there is one plan only, the best by that problem.
         """
-        from pickopt._planning.strategies.time_limit import TimeLimit  # numba is slow to import
-
         self._require_possible(wave)
-        limit = TimeLimit(self.seconds) if self.seconds else None
-        with limit.running() if limit else nullcontext():
-            wave, sketch, start = self._to_search(*self._start(wave, limit))
-            algorithm, sketch = _as_algorithm(self.algorithm), self._with_limits(wave, sketch)
-            search = JointSearch(wave, self._problem_class(), algorithm, self.n_iter, limit)
-            if not self._has_custom_problem():
-                yield start
-                yield from search.plans(sketch, all_rounds) if len(wave) > 1 else ()
-            elif plan := search.feasible_plan(sketch):
-                yield plan
-            else:
-                raise UnsupportedError(
-                    f"{name_of(type(self), 'strategy')}: it found no plan that meets the "
-                    "constraints of its assignment_problem; raise n_iter, or give a start that "
-                    "meets them"
-                )
+        limit = Timer(self.seconds) if self.seconds else None
+        wave, sketch, start = self._to_search(*self._start(wave, limit))
+        algorithm, sketch = _as_algorithm(self.algorithm), self._with_limits(wave, sketch)
+        search = JointSearch(wave, self._problem_class(), algorithm, self.n_iter, limit)
+        if not self._has_custom_problem():
+            yield start
+            yield from search.plans(sketch, all_rounds) if len(wave) > 1 else ()
+        elif plan := search.feasible_plan(sketch):
+            yield plan
+        else:
+            raise UnsupportedError(
+                f"{name_of(type(self), 'strategy')}: it found no plan that meets the "
+                "constraints of its assignment_problem; raise n_iter, or give a start that "
+                "meets them"
+            )
 
     def _usual_n_iter(self, wave: Wave) -> int:
         """About the default of `n_iter` for a wave, found without running the start."""
@@ -162,11 +157,9 @@ class Joint(BeamSynergy):
             start,
         )
 
-    def _start(self, wave: Wave, limit: "TimeLimit | None") -> tuple[Wave, Plan]:
+    def _start(self, wave: Wave, limit: Timer | None) -> tuple[Wave, Plan]:
         """The plan to start from, within the limits on carrying, and the wave of its lists."""
-        plan = (
-            limit.attempt(self._first_plan, wave, _START_SHARE) if limit else self._first_plan(wave)
-        )
+        plan = _within(limit, self._first_plan, wave) if limit else self._first_plan(wave)
         if plan is None:
             _log.warning(
                 "%s: the start took over half of the %.3g seconds for one run, so the search "
@@ -234,6 +227,29 @@ class Joint(BeamSynergy):
             f"{name} on lists of up to {max(sizes, default=0):,} lines",
             "use shorter lists, fewer jobs, or sort-synergy",
         )
+
+
+class _OutOfTimeError(Exception):
+    """Carries the limit that has run out, since one may be inside another."""
+
+
+def _within(limit: Timer, make: Callable[[Wave], Plan], wave: Wave) -> Plan | None:
+    """`make(wave)`, or None if it reports progress after the start's share of `limit` has gone."""
+
+    def hear(what: str, done: int, total: int) -> None:
+        wave._work.pace.show(what, done, total)
+        if done < total and limit.share > _START_SHARE:
+            raise _OutOfTimeError(limit)
+
+    watched = copy.copy(wave)
+    watched._work = copy.copy(wave._work)
+    watched._work.pace = Pace(hear)
+    try:
+        return make(watched)
+    except _OutOfTimeError as error:
+        if error.args[0] is not limit:
+            raise
+        return None
 
 
 def _plan_without_carrying(wave: Wave) -> Plan:

@@ -5,10 +5,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pickopt._common.clock import Timer
 from pickopt._common.types import Ints
 from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result, run_checked
 from pickopt._contracts.genomes import score
@@ -23,9 +24,6 @@ from pickopt._planning.strategies import stretches
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.strategies.stretches import STRETCH_LINES, Outlook, lines_in
 from pickopt._planning.wave import Wave
-
-if TYPE_CHECKING:
-    from pickopt._planning.strategies.time_limit import TimeLimit
 
 # So few tours are searched whole, by several independent chains. So are so few lines if the goal
 # ties the tours together, as all do but a sum of time and distance.
@@ -84,7 +82,7 @@ class JointSearch:
         make_problem: Callable[[Wave, Sketch], Assignment],
         algorithm: Algorithm,
         n_iter: int | None,
-        limit: "TimeLimit | None",
+        limit: Timer | None,
     ) -> None:
         self._wave, self._make_problem, self._algorithm = wave, make_problem, algorithm
         self._n_iter, self._limit = n_iter, limit
