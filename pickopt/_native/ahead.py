@@ -4,24 +4,17 @@ numba compiles one function at a time in a process. So another process does a sm
 later work, and leaves its kernels in the cache folder.
 """
 
-import pickle
-import subprocess
-import sys
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from numba.core import event
 
 from pickopt._native.cache import cache_folder
+from pickopt._native.processes import Child, Parent
 from pickopt._native.reach import is_ours
-
-_PROGRAM = """
-import gc, pickle, sys
-gc.disable()
-sys.path[:] = pickle.load(sys.stdin.buffer)
-pickle.load(sys.stdin.buffer)()
-"""
 
 
 @contextmanager
@@ -37,26 +30,25 @@ def compiling_ahead(rehearsal: Callable[[], object]) -> Iterator[None]:
             yield
     finally:
         if starter.process:
-            starter.process.kill()
-            starter.process.wait()
+            starter.process.close()
+
+
+def _rehearse(rehearsal: Callable[[], object], parent: Parent) -> None:
+    gc.disable()
+    rehearsal()
 
 
 class _Starter(event.Listener):
     """Starts the other process when the first of pickopt's kernels is not found on disk."""
 
     def __init__(self, rehearsal: Callable[[], object]) -> None:
-        self.process: subprocess.Popen[bytes] | None = None
+        self.process: Child | None = None
         self._waiting = [rehearsal]
 
     def on_start(self, compiling: Any) -> None:
         if self._waiting and is_ours(compiling.data["dispatcher"]) and cache_folder():
             with suppress(Exception):
-                message = pickle.dumps(sys.path) + pickle.dumps(self._waiting.pop())
-                quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-                command = sys.executable, "-P", "-c", _PROGRAM
-                self.process = subprocess.Popen(command, stdin=subprocess.PIPE, **quiet)
-                with self.process.stdin as pipe:  # type: ignore[union-attr]
-                    pipe.write(message)
+                self.process = Child(partial(_rehearse, self._waiting.pop()), quiet=True)
 
     def on_end(self, compiling: Any) -> None:
         pass

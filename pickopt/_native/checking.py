@@ -6,16 +6,15 @@ import numpy as np
 from numba import types
 from numba.core import ir
 from numba.core.callconv import CPUCallConv
+from numba.core.compiler import Compiler
 from numba.core.cpu import CPUContext
 from numba.core.errors import TypingError
-
-from pickopt._native.passes import FewerPasses
 
 # numba lets these write to a read-only array, which is their argument at this position.
 _WRITERS = {np.fill_diagonal: 0, np.put: 0, np.putmask: 0, np.place: 0, np.copyto: 0, np.dot: 2}
 
 
-class Checking(FewerPasses):
+class Checking(Compiler):
     """The pipeline of kernels and of the copies of users' functions.
 
     With `boundscheck` it names the function that has a wrong index, and refuses those writes to a

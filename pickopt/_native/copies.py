@@ -22,14 +22,8 @@ from pickopt._native.cache import KernelCache
 from pickopt._native.checking import Checking
 from pickopt._native.dispatchers import Kernel
 from pickopt._native.extensions import extensions
-from pickopt._native.fingerprint import (
-    Fingerprint,
-    closure_of,
-    declared_signatures,
-    is_frozen,
-    is_vectorized,
-)
-from pickopt._native.reach import is_ours, is_versioned, loaded_globals
+from pickopt._native.fingerprint import Fingerprint, declared_signatures, is_frozen, is_vectorized
+from pickopt._native.reach import closure_of, is_ours, is_versioned, loaded_globals
 
 # The fingerprints are kept, since they keep alive the objects whose ids they hold.
 _by_digest: dict[str, tuple[Fingerprint, Any]] = {}

@@ -12,18 +12,19 @@ from numba.core.types.misc import unliteral
 from pickopt._common.errors import UnsupportedError
 from pickopt._common.memory import collector_paused
 from pickopt._native.cache import KernelCache
-from pickopt._native.checking import Checking
 from pickopt._native.clock import connect_clock
-from pickopt._native.linking import ForLinking
 from pickopt._native.reach import is_ours
+from pickopt._native.shortcuts import FewerPasses, ForLinking
 
 
 class _KernelForm(CPUDispatcher):
     """One of the three forms in which a `Kernel` is compiled."""
 
-    def __init__(self, function: Any, options: dict[str, Any], pipeline: type = Checking) -> None:
+    def __init__(
+        self, function: Any, options: dict[str, Any], pipeline: type = FewerPasses
+    ) -> None:
         super().__init__(function, locals={}, targetoptions=dict(options), pipeline_class=pipeline)
-        if pipeline is Checking:
+        if pipeline is FewerPasses:
             self._cache = KernelCache(self)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:

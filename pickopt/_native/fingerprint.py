@@ -20,14 +20,14 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.typing.templates import Signature
 
 from pickopt._native.extensions import extensions
-from pickopt._native.reach import global_names, is_ours, is_versioned, loaded_globals
+from pickopt._native.reach import closure_of, global_names, is_ours, is_versioned, loaded_globals
 
 # A method or attribute of a Struct: its name -> the Struct's numba type -> its kernel, or a path.
 METHODS: dict[str, dict[Any, Any]] = defaultdict(dict)
 
 _PLAIN = {bool, int, float, complex, str, bytes, type(None), type(...), slice, range}
 _PLAIN_TYPES = types.Number | types.Boolean | types.NoneType | types.UnicodeType | types.Omitted
-_CODE_GENERATORS = "calls", "linking", "struct_types"
+_CODE_GENERATORS = "calls", "shortcuts", "struct_types"
 _LARGEST_FROZEN_BYTES = 10**6
 
 
@@ -241,15 +241,6 @@ def is_vectorized(thing: object) -> bool:
 def declared_signatures(function: Any) -> tuple[Any, ...]:
     """The types that the author of an `@njit` function has fixed, if any."""
     return () if function._can_compile else tuple(function.nopython_signatures)
-
-
-def closure_of(function: Any) -> tuple[Any, ...]:
-    """The values of a function's free variables; None for one that has no value yet."""
-    values = [None] * len(function.__closure__ or ())
-    for k, cell in enumerate(function.__closure__ or ()):
-        with suppress(ValueError):
-            values[k] = cell.cell_contents
-    return tuple(values)
 
 
 def _is_from_library(thing: object) -> bool:

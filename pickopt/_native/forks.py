@@ -5,7 +5,6 @@ without importing a main script. They are a short cut only: whatever they cannot
 caller's own process would, an error included, is left for that process to do.
 """
 
-import ctypes
 import io
 import logging
 import os
@@ -19,6 +18,7 @@ from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
+from pickopt._native.processes import end_with_parent
 from pickopt._native.watch import state_of
 from pickopt._native.workers import become_worker
 
@@ -26,7 +26,6 @@ _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
 CAN_FORK = sys.platform == "linux"  # macOS's libraries do not survive it
-_PR_SET_PDEATHSIG = 1
 _LOOK_EVERY_SECONDS = 1.0
 _STUCK_AFTER_LOOKS = 5  # a lock or thread pool that was in use at the fork never answers
 
@@ -153,8 +152,7 @@ def _repeat_output(kind: str, content: Any) -> None:
 def _serve(pipe: Connection, answer: Callable[[int], object], watched: object) -> NoReturn:
     """The life of a worker: answer each index that arrives, and check that `watched` stays."""
     try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        end_with_parent()
         become_worker()
         _parents[:] = [pipe]
         _send_output_to(pipe)

@@ -1,11 +1,18 @@
-"""What a function's code can reach by name, and whose code it is."""
+"""The steps of every walk through a user's code: what a function reaches, and whose code it is.
+
+Three walks take them, each to answer its own question: `fingerprint.py` whether compiled code is
+still valid, `watch.py` whether a run has changed any data, and a campaign whether a stored run is.
+"""
 
 import dis
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
 from types import CodeType, ModuleType
+from typing import Any
 
 OUR_PACKAGES = ("pickopt", "pickopt_problems", "pickopt_algorithms")
 _LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
@@ -32,6 +39,36 @@ def loaded_globals(code: CodeType) -> tuple[str, ...]:
     return tuple(sorted(names.union(*inner)))
 
 
+def closure_of(function: Any) -> tuple[Any, ...]:
+    """The values of a function's free variables; None for one that has no value yet."""
+    values = [None] * len(function.__closure__ or ())
+    for k, cell in enumerate(function.__closure__ or ()):
+        with suppress(ValueError):
+            values[k] = cell.cell_contents
+    return tuple(values)
+
+
+def named_globals(function: Any) -> dict[str, Any]:
+    """A function's `global_names` in order, each with its global value or None."""
+    return {
+        name: function.__globals__.get(name) for name in sorted(global_names(function.__code__))
+    }
+
+
+def wrapped(thing: Any) -> list[Any]:
+    """The functions behind a property, a static method or a class method; else none."""
+    if isinstance(thing, property):
+        return [thing.fget, thing.fset]
+    if isinstance(thing, cached_property):
+        return [thing.func]
+    return [thing.__func__] if isinstance(thing, staticmethod | classmethod) else []
+
+
+def is_installed(file: str) -> bool:
+    """Whether a module's file belongs to an installed package, whose version speaks for it."""
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+
+
 def is_ours(thing: object) -> bool:
     """Whether a function, a class or a module belongs to one of pickopt's packages."""
     module = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
@@ -49,7 +86,7 @@ def is_versioned(module: str | None) -> bool:
 
 
 def members(
-    things: Iterable[object], names: Sequence[str], skip: Callable[[str], bool] = is_versioned
+    things: Iterable[object], names: Collection[str], skip: Callable[[str], bool] = is_versioned
 ) -> list[object]:
     """What the modules among `things` hold under `names`, at any depth; None for nothing."""
     found, seen = list(things), set()

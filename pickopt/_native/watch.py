@@ -2,15 +2,12 @@
 
 import hashlib
 import pickle
-import site
 import sys
-import sysconfig
-from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-from pickopt._native.reach import OUR_PACKAGES, global_names, importable, is_versioned, members
+from pickopt._native import reach
 
 
 def state_of(thing: object) -> bytes | None:
@@ -35,28 +32,22 @@ class _DataPickler(pickle.Pickler):
             behind = [] if _is_library(thing.__module__) else _data_of_class(thing)
         elif isinstance(thing, ModuleType) or hasattr(type(thing), "nopython_signatures"):
             behind = []  # compiled code cannot reach Python's objects
-        elif isinstance(thing, property):
-            behind = [thing.fget, thing.fset]
-        elif isinstance(thing, cached_property):
-            behind = [thing.func]
-        elif isinstance(thing, staticmethod | classmethod) or hasattr(type(thing), "cache_info"):
+        elif hasattr(type(thing), "cache_info"):
             behind = [thing.__wrapped__]
-        else:
+        elif not (behind := reach.wrapped(thing)):
             return NotImplemented
         return str, (), behind  # as the state, so that it may refer back to `thing`
 
 
-def _data_of_function(function: FunctionType) -> list[object]:
+def _data_of_function(function: Any) -> list[object]:
     """What a function could change: its defaults, its closure and, if a user's, its globals."""
-    behind: list[object] = [function.__defaults__, function.__kwdefaults__, vars(function)]
-    for cell in function.__closure__ or ():
-        with suppress(ValueError):  # not yet filled
-            behind.append(cell.cell_contents)
+    behind = [function.__defaults__, function.__kwdefaults__, vars(function)]
+    behind += reach.closure_of(function)
     if not _is_library(function.__globals__.get("__name__")):
-        names = sorted(global_names(function.__code__))
-        behind += [function.__globals__.get(name) for name in names]
-        imported = importable(names, function.__globals__.get("__package__"))
-        behind += members([*behind, *imported], names, _is_library)
+        named = reach.named_globals(function)
+        behind += named.values()
+        imported = reach.importable(named, function.__globals__.get("__package__"))
+        behind += reach.members([*behind, *imported], named, _is_library)
     return behind
 
 
@@ -74,8 +65,7 @@ def _data_of_class(cls: type) -> list[object]:
 def _is_library(name: str | None) -> bool:
     """Whether a module is pickopt's, Python's or an installed package's, and so not a user's."""
     top = str(name).partition(".")[0]
-    if top in OUR_PACKAGES or is_versioned(top):
+    if top in reach.OUR_PACKAGES or reach.is_versioned(top):
         return True
     file = getattr(sys.modules.get(str(name)), "__file__", None) or ""
-    folders = *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")
-    return top != "__main__" and file.startswith(folders)
+    return top != "__main__" and reach.is_installed(file)

@@ -16,8 +16,8 @@ from typing import Any
 
 from pickopt._campaigns.define.methods import Part
 from pickopt._campaigns.results.records import Outcome
-from pickopt._campaigns.run.process import Setup, Worker
-from pickopt._campaigns.run.tasks import Task
+from pickopt._campaigns.run.local import Worker
+from pickopt._campaigns.run.tasks import Setup, Task
 from pickopt._common.errors import InputError, PickoptError
 
 _WINDOW = 500  # runs submitted at a time

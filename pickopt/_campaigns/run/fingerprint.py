@@ -5,7 +5,6 @@ import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeGuard
@@ -13,7 +12,7 @@ from typing import Any, TypeGuard
 from pickopt._common.errors import PluginError
 from pickopt._contracts.registry import KINDS, lookup, registered
 from pickopt._contracts.settings import Configurable
-from pickopt._native.reach import global_names, is_ours, members
+from pickopt._native.reach import closure_of, is_ours, members, named_globals, wrapped
 
 
 class Fingerprints:
@@ -91,11 +90,10 @@ class Fingerprints:
             own = vars(thing).items()
             content.append({k: v for k, v in own if callable(v) or not k.startswith("__")})
         else:
-            names = sorted(global_names(thing.__code__))
-            used = {name: thing.__globals__.get(name) for name in names}
-            behind_dots = members(used.values(), names)
+            used = named_globals(thing)
+            behind_dots = members(used.values(), used)
             used |= {x.__name__: x for x in behind_dots if _is_foreign_module(x)}
-            cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+            cells = closure_of(thing)
             content += [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, cells]
         return [thing.__qualname__, self.of(content)]
 
@@ -121,12 +119,8 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.co_code, thing.co_consts, thing.co_names]
     if isinstance(thing, Configurable):
         return [type(thing), thing.settings]
-    if isinstance(thing, property):
-        return [thing.fget]
-    if isinstance(thing, cached_property):
-        return [thing.func]
-    if isinstance(thing, staticmethod | classmethod):
-        return [thing.__func__]
+    if functions := wrapped(thing):
+        return functions[:1]  # stored hashes know no setter
     if inspect.isfunction(getattr(thing, "py_func", None)):  # compiled by numba
         return [thing.py_func]
     try:

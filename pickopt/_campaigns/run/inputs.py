@@ -10,6 +10,7 @@ from typing import Any
 from pickopt._campaigns.results.versions import library_versions
 from pickopt._campaigns.run import loading
 from pickopt._common.inputs import note_input
+from pickopt._native.reach import is_installed
 
 # Our own kernels draw their own random numbers. In these algorithms, a library makes choices.
 _STEERED_BY = {
@@ -47,9 +48,9 @@ class InputFinder:
             if hasattr(module, "_source_digest"):  # loaded by `load_plugin`
                 plugins.append(Path(file))
                 continue
-            if loading.is_installed(file):
+            if is_installed(file):
                 libraries.add(package)
-            if package in registering or not loading.is_installed(file):
+            if package in registering or not is_installed(file):
                 own.append(name)
         files, imported = self._watch(tuple(dict.fromkeys(plugins)), tuple(own))
         return files, library_versions(frozenset(libraries | imported))

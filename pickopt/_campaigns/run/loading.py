@@ -5,13 +5,11 @@ long ago, and would read nothing now.
 """
 
 import ast
-import json
 import os
-import subprocess
 import sys
-import tempfile
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,9 +17,9 @@ from types import FrameType
 
 from pickopt._common.inputs import hearing_reads
 from pickopt._contracts.registry import load_plugin
-from pickopt._native.reach import OUR_PACKAGES, is_versioned
+from pickopt._native.processes import Child, Parent
+from pickopt._native.reach import OUR_PACKAGES, is_installed, is_versioned
 
-_MAIN = "import sys; from pickopt._campaigns.run.loading import main; main(*sys.argv[1:])"
 # What these open is a cache or a package's record, whoever has called them.
 _BOOKKEEPING = ("importlib", "_frozen_importlib", "numba", "pickopt._native", "linecache")
 
@@ -32,23 +30,10 @@ def watch_loading(plugins: Sequence[Path], modules: Sequence[str]) -> tuple[list
     The files include the source of the user's other modules. Code that fails to load counts as far
     as it got; its runs will fail with the reason.
     """
-    with tempfile.TemporaryDirectory(prefix="pickopt-") as scratch:
-        answer = Path(scratch, "answer.json")
-        question = json.dumps([list(map(str, plugins)), list(modules)])
-        subprocess.run(
-            [sys.executable, "-P", "-c", _MAIN, question, answer],
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=False,
-        )
-        files, libraries = json.loads(answer.read_bytes()) if answer.is_file() else ([], [])
-    return list(map(Path, files)), libraries
-
-
-def is_installed(file: str) -> bool:
-    """Whether a module's file belongs to an installed package, whose version speaks for it."""
-    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    child = Child(partial(_load, plugins, modules), quiet=True)
+    with closing(child), suppress(EOFError):
+        return child.receive()
+    return [], []
 
 
 def is_built_in(module: str) -> bool:
@@ -57,9 +42,8 @@ def is_built_in(module: str) -> bool:
     return package in OUR_PACKAGES or (package in sys.stdlib_module_names and is_versioned(package))
 
 
-def main(question: str, answer: str) -> None:
-    """In the new process: load what `question` names, and write the findings to `answer`."""
-    plugins, modules = json.loads(question)
+def _load(plugins: Sequence[Path], modules: Sequence[str], parent: Parent) -> None:
+    """In the new process: load the plugins and the modules, and send the findings."""
     watcher, before = _Watcher({name.partition(".")[0] for name in modules}), set(sys.modules)
     with hearing_reads(watcher.hear), suppress(Exception, SystemExit):
         for file in plugins:
@@ -70,8 +54,7 @@ def main(question: str, answer: str) -> None:
     sources = [Path(str(file)) for name, file in loaded.items() if watcher.is_users(name, file)]
     libraries = _follow_imports(sources, watcher)
     files = sorted({*watcher.read, *(os.path.abspath(file) for file in sources)})
-    Path(answer).write_text(json.dumps([files, sorted(libraries)]))
-    os._exit(0)  # a thread that a plugin has started must not hold us up
+    parent.send((list(map(Path, files)), sorted(libraries)))
 
 
 class _Watcher:

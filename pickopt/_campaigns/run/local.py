@@ -1,13 +1,71 @@
 """Run tasks in processes on this machine."""
 
+import logging
 import queue
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 
 from pickopt._campaigns.results.records import Outcome
-from pickopt._campaigns.run.process import Setup, Worker
-from pickopt._campaigns.run.tasks import Task
+from pickopt._campaigns.run.tasks import Setup, Task
+from pickopt._campaigns.run.worker import serve
+from pickopt._native.processes import Child
+
+
+class Worker:
+    """A worker process as its parent sees it. One thread calls `run`; any may call `stop`."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._lock = threading.Lock()
+        self._stopped = False
+        self._child: Child | None = None
+        self._scratch = tempfile.TemporaryDirectory(prefix="pickopt-", ignore_cleanup_errors=True)
+        self._instance: bytes | None = None  # the one that the process holds
+
+    def run(self, method: bytes, instance: bytes, part: tuple[int, ...], seed: int) -> Outcome:
+        """Make one run. If the process dies, a new one gets a second try."""
+        for _ in range(2):
+            child = self._started()
+            child.send((method, None if instance == self._instance else instance, part, seed))
+            self._instance = instance
+            try:
+                while not isinstance(answer := child.receive(), Outcome):
+                    _log_once(*answer)
+                return answer
+            except EOFError as error:
+                self._child, self._instance, reason = None, None, str(error)
+        if self._stopped:
+            raise CancelledError
+        return Outcome("failed", f"the worker process died twice ({reason})")
+
+    def stop(self) -> None:
+        """End the process for good, whatever it is doing."""
+        self._stopped = True
+        with self._lock:
+            if child := self._child:
+                child.close()
+        self._scratch.cleanup()
+
+    def _started(self) -> Child:
+        """The process, which is started if there is none."""
+        with self._lock:
+            if self._stopped:
+                raise CancelledError
+            if not self._child:
+                life = partial(serve, self._setup, Path(self._scratch.name))
+                self._child = Child(life, PYTHONHASHSEED=self._setup.hash_seed)
+            return self._child
+
+
+@cache
+def _log_once(level: int, message: str) -> None:
+    """Log a worker's notice, unless another worker has given the same."""
+    logging.getLogger("pickopt").log(level, "%s", message)
 
 
 class LocalPool:

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import os
 import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,20 @@ from pickopt._campaigns.define.methods import Method, Part, ResolvedMethod
 from pickopt._campaigns.results.records import Inputs
 from pickopt._campaigns.run.fingerprint import Fingerprints
 from pickopt._campaigns.run.inputs import InputFinder
-from pickopt._campaigns.run.process import Setup
 from pickopt._common.errors import InputError
 from pickopt._contracts.registry import load_plugin
 from pickopt._contracts.settings import Configurable
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a worker needs before its first run."""
+
+    plugins: tuple[tuple[str, bytes], ...]  # path and source
+    registered: bytes  # pickled: (kind, name) -> whatever the user registered
+    packages: tuple[str, ...]  # where those come from
+    # It orders every set of strings. It is the caller's: Dask gives its workers one of its own.
+    hash_seed: str = field(default_factory=lambda: os.environ.get("PYTHONHASHSEED") or "0")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,13 @@
 """The inside of a worker process: it reads pickled runs and writes their outcomes."""
 
-import ctypes
 import logging
 import os
 import pickle
-import queue
 import random
-import signal
 import sys
-import threading
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import msgspec
 import numpy as np
@@ -21,72 +16,47 @@ from numba.core import event
 from pickopt._campaigns.define.methods import Method, Part
 from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.versions import versions
-from pickopt._campaigns.run.process import Setup
+from pickopt._campaigns.run.tasks import Setup
 from pickopt._common.errors import PickoptError
 from pickopt._contracts.registry import load_plugin, register, registered
 from pickopt._model.instance import Instance
+from pickopt._native.processes import Parent
 from pickopt._planning.advice import lateness_log
 from pickopt._planning.warm_up import small_piece
 
 _TRIES = 3
 _MOST_WARNINGS = 20
 _LONG_WAIT_SECONDS = 0.1  # for compiling or loading kernels
-_PR_SET_PDEATHSIG = 1
 
 
-def serve(scratch: str) -> None:
-    """A worker's main loop: make the runs that come on stdin, until the parent is gone."""
-    if sys.platform == "linux":  # works even while compiled code holds the GIL
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
-    # The pipes move aside, so that a plugin that prints or reads cannot garble them.
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(incoming, messages), daemon=True).start()
-    parent, log = _Parent(outgoing), logging.getLogger("pickopt")
-    log.addHandler(parent)
+def serve(setup: Setup, scratch: Path, parent: Parent) -> None:
+    """A worker's main loop: make the runs that the parent sends, until it is gone."""
+    notices, log = _Notices(parent), logging.getLogger("pickopt")
+    log.addHandler(notices)
     log.setLevel(logging.INFO)
-    runner = _RunMaker(messages.get(), Path(scratch), parent.warnings)
+    runner = _RunMaker(setup, scratch, notices.warnings)
     while True:
-        outcome = runner.answer(*messages.get())
+        outcome = runner.answer(*parent.receive())
         sys.stdout.flush()
         parent.send(outcome)
 
 
-class _Parent(logging.Handler):
-    """The pipe to the parent: for outcomes, and for notices such as that kernels compile.
+class _Notices(logging.Handler):
+    """Keeps a warning about a run for its outcome, so that the report has it too."""
 
-    A warning about a run goes into its outcome instead, so that the report has it too.
-    """
-
-    def __init__(self, pipe: BinaryIO) -> None:
+    def __init__(self, parent: Parent) -> None:
         super().__init__()
-        self._pipe = pipe
+        self._parent = parent
         self.warnings: dict[str, None] = {}
-
-    def send(self, message: Outcome | tuple[int, str]) -> None:
-        self._pipe.write(pickle.dumps(message))
-        self._pipe.flush()
 
     def emit(self, record: logging.LogRecord) -> None:
         """Send the parent any notice about compiling, and collect warnings for the outcome."""
         if record.name == "pickopt.kernels":  # about the machine, not the run
-            self.send((record.levelno, record.getMessage()))
+            self._parent.send((record.levelno, record.getMessage()))
         elif record.name == lateness_log.name:  # the run's figures say as much
             return
         elif record.levelno >= logging.WARNING and len(self.warnings) < _MOST_WARNINGS:
             self.warnings[record.getMessage()] = None
-
-
-def _listen(incoming: BinaryIO, messages: "queue.SimpleQueue[Any]") -> None:
-    """A thread's loop: queue the parent's messages, and end the process when they stop."""
-    try:
-        while True:
-            messages.put(pickle.load(incoming))
-    finally:  # the pipe closes when the parent dies, however it dies
-        os._exit(0)
 
 
 class _RunMaker:

@@ -11,7 +11,7 @@ import pytest
 
 import pickopt
 from pickopt import kit
-from pickopt._native import cache
+from pickopt._native import cache, shortcuts
 from pickopt._native.ahead import compiling_ahead
 from pickopt._native.copies import current_copy
 from pickopt._native.fingerprint import Fingerprint
@@ -38,6 +38,13 @@ def run(source=SOURCE, step=1):
     names = {"kit": kit, "STEP": step, "__name__": "__main__"}
     exec(source, names)
     return names["outer"](10), bool(names["outer"].stats.cache_hits)
+
+
+def ours(step=1):
+    """A kernel defined afresh, as if in one of pickopt's modules."""
+    names = {"kit": kit, "STEP": step, "__name__": "pickopt.new"}
+    exec(SOURCE, names)
+    return names["outer"]
 
 
 def test_an_edit_to_a_callee_or_a_constant_never_leaves_a_stale_kernel(folder):
@@ -91,20 +98,39 @@ def test_the_files_that_were_unused_the_longest_make_room(folder, monkeypatch):
 def test_a_second_process_starts_only_if_a_kernel_of_ours_must_be_compiled(folder):
     sign = folder / "rehearsed"
 
-    def ours():
-        names = {"kit": kit, "STEP": 1, "__name__": "pickopt.new"}
-        exec(SOURCE, names)
-        return names["outer"](10)
-
     with compiling_ahead(sign.touch):
-        ours()
+        ours()(10)
         deadline = time.monotonic() + 60
         while not sign.exists() and time.monotonic() < deadline:
             time.sleep(0.01)
     assert sign.exists()
     with mock.patch("subprocess.Popen") as started, compiling_ahead(sign.touch):
-        assert ours() == 22 and run(step=3) == (26, False)
+        assert ours()(10) == 22 and run(step=3) == (26, False)
     assert not started.called
+
+
+def unfit(*arguments):
+    raise AttributeError("another version of numba")
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [
+        (shortcuts, "_Unfinished", object),
+        (shortcuts._Unfinished, "_finalize_final_module", unfit),
+        (shortcuts.FewerPasses, "define_pipelines", unfit),
+        (shortcuts, "_NEVER_NEEDED", {"nopython_type_inference"}),
+    ],
+)
+def test_a_shortcut_that_does_not_fit_numba_is_left_out(folder, monkeypatch, owner, name, value):
+    monkeypatch.setattr(owner, name, value)
+    assert ours()(10) == 22
+
+
+def test_the_shortcuts_fit_this_numba(folder):
+    outer = ours()
+    with mock.patch.object(shortcuts, "Checking", unfit):
+        assert outer(10) == 22
 
 
 def test_switching_numba_off_is_refused(monkeypatch):
