@@ -6,12 +6,11 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
-from pickopt._common.errors import InputError, unknown
+from pickopt._common.errors import InputError
 from pickopt._common.types import Count
 from pickopt._common.values import at
 
 FORMAT = "pickopt-campaign/1"
-LEVELS = ("routing", "selection", "sequencing", "batching", "strategy", "front")
 CHOICES = ("algorithm", "strategy", "router", "selector", "batching")
 MOST_RUNS = 1_000_000
 _SHIPPED = Path(__file__).parent / "campaigns"
@@ -63,6 +62,14 @@ class Configuration(Struct, frozen=True, kw_only=True):
     settings: dict[str, Any] = {}
     grid: dict[str, Any] = {}
 
+    @property
+    def preset_name(self) -> str:
+        return "default" if self.preset is None else str(self.preset)
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        """Those of some keys that have a value."""
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
 
 class Campaign(Struct, frozen=True, kw_only=True):
     """A campaign file. Its runs are all of instances x configurations x budgets x seeds."""
@@ -90,13 +97,7 @@ def load_campaign(given: Given) -> tuple[Campaign, Origin]:
     document, origin = open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
     with at(origin.name):
         campaign = convert(document, Campaign, instances=Group, configurations=Configuration)
-        require_level(campaign.level)
     return campaign, origin
-
-
-def require_level(level: str) -> None:
-    if level not in LEVELS:
-        raise InputError(unknown("level", level, LEVELS))
 
 
 def seed_list(seeds: int | list[int]) -> list[int]:

@@ -10,16 +10,14 @@ from msgspec import structs
 
 from pickopt._campaigns.define.budgets import named_budgets
 from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
-from pickopt._campaigns.define.front_method import FrontMethod
-from pickopt._campaigns.define.methods import Method, without
+from pickopt._campaigns.define.levels import method_class
+from pickopt._campaigns.define.methods import AlgorithmMethod, Method
 from pickopt._campaigns.define.names import as_text, labels
-from pickopt._campaigns.define.plan_methods import BatchingMethod, StrategyMethod, is_search
 from pickopt._campaigns.define.problem_method import ProblemMethod
 from pickopt._campaigns.results.plans import PICKER_KEYS
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at
 from pickopt._contracts.algorithm import LENGTH_LIMITS
-from pickopt._contracts.settings import Configurable
 from pickopt._files.settings_toml import dotted
 
 _KEYS = (*CHOICES, "preset", *PICKER_KEYS)  # those of a configuration that a grid may vary
@@ -28,7 +26,7 @@ _MOST_IN_GRID = 10_000
 
 def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
     """The method for each (configuration's name, budget's name)."""
-    check_level(campaign)
+    method_class(campaign.level).check(campaign)
     budgets = named_budgets(campaign)
     methods: dict[tuple[str, str], Method] = {}
     for index, configuration in enumerate(campaign.configurations):
@@ -49,10 +47,11 @@ def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
 
 def exact_method(campaign: Campaign, methods: Collection[Method]) -> Method | None:
     """The method that proves the optimum, if there is one problem and the level has one."""
-    if campaign.level not in ("routing", "selection") or poses_several_problems(methods):
-        return None
     first = next(iter(methods))
-    assert isinstance(first, ProblemMethod)
+    if not isinstance(first, ProblemMethod) or not first.has_exact:
+        return None
+    if poses_several_problems(methods):
+        return None
     settings = {f"problem.{key}": value for key, value in first.problem_keywords.items()}
     return replace(
         first, algorithm="exact", preset="default", settings=settings, seeks_optimum=True
@@ -61,33 +60,8 @@ def exact_method(campaign: Campaign, methods: Collection[Method]) -> Method | No
 
 def poses_several_problems(methods: Iterable[Method]) -> bool:
     """Whether the methods differ in a keyword of the problem that gives their cost."""
-    kinds = ProblemMethod, BatchingMethod
-    posed = (one.problem_keywords for one in methods if isinstance(one, kinds))
+    posed = (one.problem_keywords for one in methods if isinstance(one, AlgorithmMethod))
     return len({repr(sorted(keywords.items())) for keywords in posed}) > 1
-
-
-def check_level(campaign: Campaign) -> None:
-    """Refuse a key that has no meaning at the campaign's level."""
-    level, wave = campaign.level, dotted(campaign.wave)
-    if campaign.problem is not None and level in ("strategy", "front"):
-        key = "strategy.routing_problem" if level == "strategy" else "front.problem"
-        raise InputError(f"problem: a {level} takes {key} as a setting instead")
-    if level == "front" and campaign.objective is not None:
-        raise InputError("objective: fronts are ranked by hypervolume; name their `measures`")
-    asked = {"objective": campaign.objective, "limits": campaign.limits}
-    asked["measures"] = campaign.measures or any(x.measures for x in campaign.instances) or None
-    for key in asked if level in ("routing", "selection") else ():
-        if asked[key] is not None:
-            raise InputError(f"{key}: the level {level} makes no plans, so it has only its cost")
-    if wave and level not in ("selection", "sequencing", "batching"):
-        raise InputError("wave: only the levels selection and sequencing, and batching, take it")
-    for key in wave if level == "selection" else ():
-        if key.startswith("selector") and key != "selector.objective":
-            raise InputError(f"wave: {key} belongs in a configuration: selectors are what compete")
-    for key in without(wave, "router") if level == "batching" else ():
-        raise InputError(f"wave: {key} has no part in batching; only the router has")
-    for key in wave.keys() - without(wave, "batching").keys():
-        raise InputError(f"wave: {key} belongs in the options of the instances")
 
 
 def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
@@ -109,10 +83,9 @@ def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
 
 def fixed_values(configuration: Configuration) -> dict[str, Any]:
     """All that a configuration sets outside its grid, under the keys that a grid would use."""
-    keys = {key: getattr(configuration, key) for key in _KEYS}
+    given = configuration.given(*_KEYS)
     if configuration.preset == "default":
-        del keys["preset"]
-    given = {key: value for key, value in keys.items() if value is not None}
+        del given["preset"]
     return given | dotted(configuration.settings)
 
 
@@ -153,59 +126,7 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
         owner, _, name = key.rpartition(".")
         if name in LENGTH_LIMITS and owner in owners:
             raise InputError(f"setting {key} would make the campaign's budget unequal")
-    level, wave = campaign.level, dotted(campaign.wave)
-    preset = "default" if point.preset is None else str(point.preset)
-    if level == "strategy":
-        if point.algorithm is not None:
-            raise InputError("the level strategy takes strategy, router and selector, no algorithm")
-        own = dict(point.settings)
-        batching = own.pop("batching", None) if point.batching is None else point.batching
-        limits = budget if is_search(batching) else without(budget, "batching")
-        parts = point.strategy, point.router, point.selector, batching, _picker_changes(point)
-        goal = shared_goal(campaign, own, point.strategy)
-        return StrategyMethod(*parts, preset, {**goal, **own, **limits})
-    if level == "front":
-        return _front_method(campaign, point, budget)
-    others = [key for key in (*CHOICES[1:], *PICKER_KEYS) if getattr(point, key) is not None]
-    if point.algorithm is None or others:
-        remark = f", not {' or '.join(others)}" if others else ""
-        raise InputError(f'the level {level} takes algorithm = "..."{remark}')
-    if level == "batching":
-        settings = {**point.settings, **(budget if is_search(point.algorithm) else {})}
-        return BatchingMethod(campaign.problem, wave, point.algorithm, preset, settings)
-    problem, settings = campaign.problem or level, {**point.settings, **budget}
-    wave = shared_goal(campaign, wave, None) | wave
-    return ProblemMethod(level, problem, wave, point.algorithm, preset, settings)
-
-
-def _front_method(campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Method:
-    """The method of a configuration at the level front."""
-    if point.preset not in (None, "default"):
-        raise InputError("the level front has no preset; set that of a part, as router.preset")
-    own = dotted(point.settings)
-    for key in own.keys() & {
-        "front.measures",
-        *(["front.n_eval", "front.seconds"] if budget else []),
-    }:
-        raise InputError(f"setting {key} would make the configurations' runs unequal")
-    parts = {key: getattr(point, key) for key in CHOICES[1:] if getattr(point, key) is not None}
-    limits = {key if "." in key else f"front.{key}": value for key, value in budget.items()}
-    settings = {**shared_goal(campaign, own, point.strategy), **parts, **own, **limits}
-    return FrontMethod(point.algorithm, _picker_changes(point), settings)
-
-
-def _picker_changes(point: Configuration) -> dict[str, Any]:
-    """Those of the `PICKER_KEYS` that a configuration gives."""
-    return {key: getattr(point, key) for key in PICKER_KEYS if getattr(point, key) is not None}
-
-
-def shared_goal(campaign: Campaign, own: Mapping[str, Any], strategy: object) -> dict[str, Any]:
-    """The campaign's objective and limits as settings, less those set in `own` or on `strategy`."""
-    given = {key.split(".")[1] for key in own if key.startswith("strategy.")}
-    if isinstance(strategy, Configurable):
-        given |= strategy.given_settings
-    shared = {"objective": campaign.objective, "limits": campaign.limits}
-    return {f"strategy.{k}": v for k, v in shared.items() if v is not None and k not in given}
+    return method_class(campaign.level).of(campaign, point, budget)
 
 
 def _check_pairs(pairs: list[tuple[str, str]], names: list[str]) -> None:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pickopt._campaigns.define.best_known import read_best_known
 from pickopt._campaigns.define.campaign import Group, Seeds, seed_list
 from pickopt._campaigns.define.instances import GroupMember, load_group
-from pickopt._campaigns.define.methods import Part, parts
+from pickopt._campaigns.define.levels import method_class
+from pickopt._campaigns.define.methods import Part
 from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.define.repeats import repeated
 from pickopt._campaigns.results.records import BestKnownSource
@@ -36,6 +37,7 @@ def load_problem_sets(
 ) -> list[ProblemSet]:
     """Load the groups that a file has under `key`, such as `instances` or `training`."""
     sets: dict[str, ProblemSet] = {}
+    method_class(level)  # an unknown level is no fault of a group
     for index, group in enumerate(groups):
         name = group.group or ("all" if len(groups) == 1 else f"group {index + 1}")
         with at(f"{key}[{index}]"):
@@ -81,7 +83,7 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
         measures = measures_of(level)
         if table.measure is None and len(measures) > 1:
             raise InputError(f"say what the values are of: measure = {' or '.join(measures)}")
-        if level in ("routing", "selection") and table.measure not in (None, *measures):
+        if not method_class(level).makes_plans and table.measure not in (None, *measures):
             raise InputError(unknown("measure", table.measure, measures))
         path = origin.path(table.file)
         files = {name: member.file for name, (member, _) in problems.items()}
@@ -101,7 +103,7 @@ def _problems_by_name(
     """The problems that the level poses on these instances, by name."""
     problems: dict[str, tuple[GroupMember, Part]] = {}
     for member in members:
-        if not (found := parts(level, member.instance)):
+        if not (found := method_class(level).parts(member.instance)):
             raise InputError(f"{member.name!r} has too few lists for the level {level}")
         for label, part in found.items():
             name = member.name if len(found) == 1 else f"{member.name}/{label}"

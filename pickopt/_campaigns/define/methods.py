@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, ClassVar, Self
 
+from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
 from pickopt._campaigns.results.plans import PICKER_KEYS
 from pickopt._campaigns.results.records import OperatorCounts, Outcome, column_of
+from pickopt._common.errors import InputError
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.measures import Goal, Measure, measure, measures_for
 from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.roles import problem_class
-from pickopt._contracts.settings import Configurable
+from pickopt._contracts.settings import Configurable, section
+from pickopt._files.settings_toml import dotted
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
 from pickopt._planning.plans import goal_settings
 from pickopt._planning.solve import prepare
 from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.warm_up import small_piece
 from pickopt._planning.wave import Wave
 
 Part = tuple[int, ...]  # the lists of an instance that one problem is about
@@ -45,23 +49,105 @@ class ResolvedMethod:
         return key not in self.idle and any(name in self.settings for name in spellings)
 
 
-class Method(Protocol):
-    """What one configuration does on an instance under one budget. Workers get it pickled."""
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """What one configuration does on an instance under one budget. Workers get it pickled.
+
+    Each level has a subclass, which holds all that sets the level apart.
+    """
+
+    settings: Mapping[str, Any]  # with the budget
+    measures: Mapping[str, Measure] = field(default_factory=dict)  # to store, beside the usual ones
+
+    makes_plans: ClassVar[bool] = True  # else a run has only its cost
+    takes_wave: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> "Method":
+        """The method of a configuration without a grid."""
+        raise NotImplementedError
+
+    @classmethod
+    def check(cls, campaign: Campaign) -> None:
+        """Refuse a key that has no meaning at this level."""
+        asked = {"objective": campaign.objective, "limits": campaign.limits}
+        asked["measures"] = campaign.measures or any(x.measures for x in campaign.instances) or None
+        for key in (key for key in asked if asked[key] is not None and not cls.makes_plans):
+            raise InputError(
+                f"{key}: the level {campaign.level} makes no plans, so it has only its cost"
+            )
+        if campaign.wave and not cls.takes_wave:
+            raise InputError(
+                "wave: only the levels selection and sequencing, and batching, take it"
+            )
+
+    @staticmethod
+    def parts(instance: Instance) -> dict[str, Part]:
+        """The problems in an instance, by name. The whole wave has no name."""
+        return {"": ()}
 
     def resolve(self, instance: Instance) -> ResolvedMethod:
         """Check every name and setting, without solving."""
+        raise NotImplementedError
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Make one run, on one core."""
+        raise NotImplementedError
 
-    def for_warm_up(self) -> "Method":
-        """A copy with the same operators and a tiny budget, which loads the same kernels."""
+    def warm_up(self, instance: Instance) -> None:
+        """Load the modules and kernels of a run, by a tiny one."""
+        self.for_warm_up().run(small_piece(instance), (0, 1), 0)
 
-    def with_fill(self, fill: float) -> "Method":
+    def for_warm_up(self) -> Self:
+        """A copy with the same operators and a tiny budget."""
+        return replace(self, settings={**self.settings, **self._brief_limits()})
+
+    def with_fill(self, fill: float) -> Self:
         """A copy that batches to this share of the cart, unless it sets its own."""
+        return self
 
-    def measuring(self, measures: Mapping[str, Measure]) -> "Method":
-        """A copy whose runs store these measures of their plans, beside the usual ones."""
+    def measuring(self, measures: Mapping[str, Measure]) -> Self:
+        """A copy whose runs store these measures of their plans."""
+        return replace(self, measures=measures)
+
+    def _brief_limits(self) -> dict[str, Any]:
+        return {"n_gen": WARM_UP_GENERATIONS}
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlgorithmMethod(Method):
+    """A level at which the configurations name an `algorithm` for one problem."""
+
+    level: str
+    problem: Any  # None is the level's own
+    wave: Mapping[str, Any]  # the settings of `solve` that all configurations share
+    algorithm: Any
+    preset: str
+
+    @classmethod
+    def of(cls, campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Self:
+        others = point.given(*CHOICES[1:], *PICKER_KEYS)
+        if point.algorithm is None or others:
+            remark = f", not {' or '.join(others)}" if others else ""
+            raise InputError(f'the level {campaign.level} takes algorithm = "..."{remark}')
+        return cls(
+            settings={**point.settings, **budget},
+            level=campaign.level,
+            problem=campaign.problem,
+            wave=dotted(campaign.wave),
+            algorithm=point.algorithm,
+            preset=point.preset_name,
+        )
+
+    @property
+    def problem_keywords(self) -> dict[str, Any]:
+        return section(self.settings, "problem")
+
+    def _problem_maker(self) -> Callable[..., AnyProblem]:
+        """The class of the campaign's problem, with the configuration's keywords."""
+        chosen = problem_class(self.problem or self.level, self.level)
+        keywords = self.problem_keywords
+        return with_parameters("problem", chosen, keywords) if keywords else chosen
 
 
 class _Surroundings(Strategy):  # its name is hashed into the keys of stored runs
@@ -78,12 +164,13 @@ def prepare_wave(
     return prepare(instance, _Surroundings, None, selector, "default", settings, jobs=1)
 
 
-def problem_maker(
-    given: object, level: str, keywords: Mapping[str, Any]
-) -> Callable[..., AnyProblem]:
-    """The class of a campaign's problem, with a configuration's keywords."""
-    chosen = problem_class(given, level)
-    return with_parameters("problem", chosen, keywords) if keywords else chosen
+def shared_goal(campaign: Campaign, own: Mapping[str, Any], strategy: object) -> dict[str, Any]:
+    """The campaign's objective and limits as settings, less those set in `own` or on `strategy`."""
+    given = {key.split(".")[1] for key in own if key.startswith("strategy.")}
+    if isinstance(strategy, Configurable):
+        given |= strategy.given_settings
+    shared = {"objective": campaign.objective, "limits": campaign.limits}
+    return {f"strategy.{k}": v for k, v in shared.items() if v is not None and k not in given}
 
 
 def idle_in(method: object, preset: str) -> dict[str, str]:
@@ -146,13 +233,3 @@ def with_picker(instance: Instance, changes: Mapping[str, Any]) -> Instance:
 def without(settings: Mapping[str, Any], *heads: str) -> dict[str, Any]:
     """The settings that are neither one of `heads` nor below one."""
     return {key: value for key, value in settings.items() if key.partition(".")[0] not in heads}
-
-
-def parts(level: str, instance: Instance) -> dict[str, Part]:
-    """The problems in an instance, by name. The whole wave has no name."""
-    ids = [pick_list.id for pick_list in instance.lists]
-    if level == "routing":
-        return {name: (index,) for index, name in enumerate(ids)}
-    if level == "selection":  # no list is in two pairs, so the pairs are independent
-        return {f"{ids[h]} -> {ids[h + 1]}": (h, h + 1) for h in range(0, len(ids) - 1, 2)}
-    return {"": ()}

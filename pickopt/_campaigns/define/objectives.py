@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pickopt._campaigns.define.campaign import Campaign
 from pickopt._campaigns.define.groups import ProblemSet
 from pickopt._campaigns.define.instances import GroupMember
+from pickopt._campaigns.define.levels import method_class
 from pickopt._campaigns.define.methods import Method
 from pickopt._campaigns.results.records import COST, EXCESS, HYPERVOLUME, IGD_PLUS, Objective, Rank
 from pickopt._campaigns.results.results import OTHER_COLUMNS, measures_of
@@ -38,7 +39,7 @@ def judging(
     level = campaign.level
     with at("measures"):
         asked = _functions(posed.measures or campaign.measures)
-    if level in ("routing", "selection"):
+    if not method_class(level).makes_plans:
         return Judging(Objective([Rank(COST)], [COST]))
     if level == "front":
         if posed.stated:

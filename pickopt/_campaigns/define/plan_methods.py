@@ -1,15 +1,18 @@
-"""The levels batching and strategy, whose runs end in a plan."""
+"""The levels batching, strategy and front, whose runs end in plans."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from msgspec import structs
 
+from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
 from pickopt._campaigns.define.methods import (
     WARM_UP_GENERATIONS,
+    AlgorithmMethod,
+    Method,
     Part,
     ResolvedMethod,
     given_goal,
@@ -17,12 +20,13 @@ from pickopt._campaigns.define.methods import (
     outcome_of,
     plan_figures,
     prepare_wave,
-    problem_maker,
+    shared_goal,
     with_measures,
     with_picker,
     without,
 )
 from pickopt._campaigns.define.own_costs import own_costs
+from pickopt._campaigns.results.plans import PICKER_KEYS
 from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.store import pack
 from pickopt._common.clock import clock
@@ -30,7 +34,7 @@ from pickopt._common.errors import InputError, UnsupportedError
 from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import genome_fault, score
-from pickopt._contracts.measures import Measure, measures_for
+from pickopt._contracts.measures import measures_for
 from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import (
@@ -42,18 +46,21 @@ from pickopt._contracts.settings import (
 )
 from pickopt._files.documents import render_json
 from pickopt._files.plan_json import plan_to_dict
+from pickopt._files.settings_toml import dotted
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
 from pickopt._planning.batching.batcher import Batcher, Batching
+from pickopt._planning.fronts.front import front, prepare_front
 from pickopt._planning.idle import idle_settings
 from pickopt._planning.plans import resolved_settings
 from pickopt._planning.solve import prepare, solve
 
 _BRIEF_SEARCH = {"seconds": 1, "n_iter": 2000, "n_eval": 2000}  # for a strategy's own
+_WARM_UP_EVALUATIONS = 300  # of a front
 
 
-@dataclass(frozen=True)
-class StrategyMethod:
+@dataclass(frozen=True, kw_only=True)
+class StrategyMethod(Method):
     """The level strategy: the arguments of `solve`, and how the instance is prepared for it."""
 
     strategy: Any
@@ -62,8 +69,31 @@ class StrategyMethod:
     batching: "Batching | None"
     picker: Mapping[str, Any]  # under the `PICKER_KEYS`
     preset: str
-    settings: Mapping[str, Any]
-    measures: Mapping[str, Measure] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Self:
+        if point.algorithm is not None:
+            raise InputError("the level strategy takes strategy, router and selector, no algorithm")
+        own = dict(point.settings)
+        batching = own.pop("batching", None) if point.batching is None else point.batching
+        limits = budget if is_search(batching) else without(budget, "batching")
+        return cls(
+            settings={**shared_goal(campaign, own, point.strategy), **own, **limits},
+            strategy=point.strategy,
+            router=point.router,
+            selector=point.selector,
+            batching=batching,
+            picker=point.given(*PICKER_KEYS),
+            preset=point.preset_name,
+        )
+
+    @classmethod
+    def check(cls, campaign: Campaign) -> None:
+        if campaign.problem is not None:
+            raise InputError(
+                "problem: a strategy takes strategy.routing_problem as a setting instead"
+            )
+        super().check(campaign)
 
     def resolve(self, instance: Instance) -> ResolvedMethod:
         choice = self.strategy, self.router, self.selector, self.preset
@@ -116,22 +146,19 @@ class StrategyMethod:
             plan=_packed(plan),
         )
 
-    def for_warm_up(self) -> Self:
+    def _brief_limits(self) -> dict[str, Any]:
         searches = ["router", "selector", *(["batching"] if is_search(self.batching) else [])]
         limits = {f"{name}.n_gen": WARM_UP_GENERATIONS for name in searches}
         for key, value in self.settings.items():
             limit = _BRIEF_SEARCH.get(key.rpartition(".")[2])
             if limit and value and key.startswith("strategy."):
                 limits[key] = limit
-        return replace(self, settings={**self.settings, **limits})
+        return limits
 
     def with_fill(self, fill: float) -> Self:
         if self.batching is None:
             return self
         return replace(self, settings={"batching.fill": fill, **self.settings})
-
-    def measuring(self, measures: Mapping[str, Measure]) -> Self:
-        return replace(self, measures=measures)
 
     def _batcher(self) -> Batcher | None:
         own = section(self.settings, "batching")
@@ -140,20 +167,20 @@ class StrategyMethod:
         return None if self.batching is None else Batcher(self.batching, own, self.preset)
 
 
-@dataclass(frozen=True)
-class BatchingMethod:
+class BatchingMethod(AlgorithmMethod):
     """The level batching: a rule or a search, whose lists one router and one problem score."""
 
-    problem: Any
-    wave: Mapping[str, Any]  # the router and its settings
-    algorithm: Batching
-    preset: str
-    settings: Mapping[str, Any]
-    measures: Mapping[str, Measure] = field(default_factory=dict)
+    takes_wave = True
 
-    @property
-    def problem_keywords(self) -> dict[str, Any]:
-        return section(self.settings, "problem")
+    @classmethod
+    def of(cls, campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Self:
+        unlimited = super().of(campaign, point, {})
+        return super().of(campaign, point, budget) if is_search(point.algorithm) else unlimited
+
+    @classmethod
+    def check(cls, campaign: Campaign) -> None:
+        for key in without(dotted(campaign.wave), "router"):
+            raise InputError(f"wave: {key} has no part in batching; only the router has")
 
     def resolve(self, instance: Instance) -> ResolvedMethod:
         router = self._router(instance)
@@ -206,21 +233,15 @@ class BatchingMethod:
             outcome, figures=figures, solution=genome.tolist(), plan=_packed(plan)
         )
 
-    def for_warm_up(self) -> Self:
-        limits = {"n_gen": WARM_UP_GENERATIONS} if is_search(self.algorithm) else {}
-        return replace(self, settings={**self.settings, **limits})
+    def _brief_limits(self) -> dict[str, Any]:
+        return super()._brief_limits() if is_search(self.algorithm) else {}
 
     def with_fill(self, fill: float) -> Self:
         return replace(self, settings={"fill": fill, **self.settings})
 
-    def measuring(self, measures: Mapping[str, Measure]) -> Self:
-        return replace(self, measures=measures)
-
     def _scoring_problem(self) -> Callable[..., AnyProblem] | None:
         """The campaign's own problem. Without one, the cost is the plan's distance."""
-        if self.problem is None and not self.problem_keywords:
-            return None
-        return problem_maker(self.problem or "batching", "batching", self.problem_keywords)
+        return self._problem_maker() if self.problem is not None or self.problem_keywords else None
 
     def _router(self, instance: Instance) -> Algorithm:
         return prepare_wave(instance, self.wave)[1].router
@@ -241,6 +262,72 @@ class BatchingMethod:
         method = batcher.method
         require_preset(self.preset, *[method] if isinstance(method, Algorithm) else [])
         return batcher
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontMethod(Method):
+    """The arguments of `front`, and how the instance is prepared for it."""
+
+    algorithm: Any
+    picker: Mapping[str, Any]  # under the `PICKER_KEYS`
+
+    @classmethod
+    def of(cls, campaign: Campaign, point: Configuration, budget: Mapping[str, Any]) -> Self:
+        if point.preset_name != "default":
+            raise InputError("the level front has no preset; set that of a part, as router.preset")
+        own = dotted(point.settings)
+        shared = {"front.measures", *(["front.n_eval", "front.seconds"] if budget else [])}
+        for key in own.keys() & shared:
+            raise InputError(f"setting {key} would make the configurations' runs unequal")
+        limits = {key if "." in key else f"front.{key}": value for key, value in budget.items()}
+        settings = shared_goal(campaign, own, point.strategy) | point.given(*CHOICES[1:])
+        picker = point.given(*PICKER_KEYS)
+        return cls(settings=settings | own | limits, algorithm=point.algorithm, picker=picker)
+
+    @classmethod
+    def check(cls, campaign: Campaign) -> None:
+        if campaign.problem is not None:
+            raise InputError("problem: a front takes front.problem as a setting instead")
+        if campaign.objective is not None:
+            raise InputError("objective: fronts are ranked by hypervolume; name their `measures`")
+        super().check(campaign)
+
+    def resolve(self, instance: Instance) -> ResolvedMethod:
+        instance, measures = with_picker(instance, self.picker), list(self.measures.values())
+        request = prepare_front(instance, measures, self.settings, algorithm=self.algorithm)
+        objects = [
+            ("strategy", request.strategy),
+            ("router", request.wave.router),
+            ("selector", request.wave.selector),
+            ("front", [measures, self.algorithm, dict(self.settings)]),
+            *self.picker.items(),
+        ]
+        settings = request.described(request.wave) | dict(self.picker)
+        if batching := self.settings.get("batching"):
+            settings |= Batcher(batching, section(self.settings, "batching")).describe()
+        return ResolvedMethod(settings, objects, request.idle)
+
+    def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
+        instance, measures = with_picker(instance, self.picker), list(self.measures.values())
+        start = clock()
+        found = front(instance, measures, self.algorithm, settings=self.settings, seed=seed, jobs=1)
+        seconds = clock() - start
+        return Outcome(
+            "finished",
+            cost=float(found.values[0, 0]),  # the indicators depend on the other runs
+            seconds=seconds,
+            figures={"evaluations": int(found.evaluations), "plans": len(found)},
+            solution=found.values.tolist(),
+            plan=pack(render_json({"plans": [plan_to_dict(plan) for plan in found]})),
+        )
+
+    def _brief_limits(self) -> dict[str, Any]:
+        return {"front.n_eval": _WARM_UP_EVALUATIONS, "front.seconds": None}
+
+    def with_fill(self, fill: float) -> Self:
+        if "batching" not in self.settings:
+            return self
+        return replace(self, settings={"batching.fill": fill, **self.settings})
 
 
 def is_search(batching: "Batching | None") -> bool:

@@ -65,18 +65,8 @@ def samples(results: Results) -> Iterator[Sample]:
             ties = {name: results.references[group, name] for name in later if measure == first}
             others = [name for name in compared if name != measure]
             references = results.references[group, measure]
-            yield Sample(
-                group,
-                budget,
-                measure,
-                measure == first,
-                others,
-                slots,
-                runs,
-                references,
-                ties,
-                front,
-            )
+            key = group, budget, measure
+            yield Sample(*key, measure == first, others, slots, runs, references, ties, front)
 
 
 def trace_of(run: Outcome, measure: str) -> Floats:

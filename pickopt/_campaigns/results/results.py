@@ -37,48 +37,11 @@ REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in TABLE
 
 
 # The names that a measure of the user's may not take.
-OTHER_COLUMNS = frozenset(
-    [
-        "group",
-        "instance",
-        "configuration",
-        "budget",
-        "seed",
-        "status",
-        "error",
-        "cost",
-        "measure",
-        "reference",
-        "reference_kind",
-        "gap",
-        "gap_low",
-        "gap_high",
-        "beats_stated",
-        "off_budget",
-        "seconds",
-        "evaluations",
-        "generations",
-        "carried",
-        "lists",
-        "plans",
-        "instance_hash",
-        "settings",
-        "versions",
-        "solution",
-        "trace",
-        "operators",
-        "instances",
-        "runs",
-        "best",
-        "mean",
-        "worst",
-        "sd",
-        "hits",
-        "rank",
-        "place",
-        "then",
-    ]
-)
+_COLUMNS = """group instance configuration budget seed status error cost measure reference
+reference_kind gap gap_low gap_high beats_stated off_budget seconds evaluations generations carried
+lists plans instance_hash settings versions solution trace operators instances runs best mean worst
+sd hits rank place then"""
+OTHER_COLUMNS = frozenset(_COLUMNS.split())
 _OFTEN_ZERO = ("tardiness", "late-orders", EXCESS)
 
 

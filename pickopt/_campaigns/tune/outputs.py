@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pickopt._campaigns.define.configurations import fixed_values, shared_goal
-from pickopt._campaigns.define.methods import without
+from pickopt._campaigns.define.configurations import fixed_values
+from pickopt._campaigns.define.methods import shared_goal, without
 from pickopt._campaigns.define.names import as_text
 from pickopt._campaigns.define.plan_methods import is_search
 from pickopt._campaigns.report.tables import as_csv

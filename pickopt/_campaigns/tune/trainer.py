@@ -18,13 +18,13 @@ from pickopt._campaigns.define.configurations import (
 from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
 from pickopt._campaigns.define.objectives import Judging, judging
 from pickopt._campaigns.define.opening import Origin
+from pickopt._campaigns.define.repeats import require_unseen
 from pickopt._campaigns.define.settings_files import with_settings_files
 from pickopt._campaigns.results.records import COST
 from pickopt._campaigns.results.results import about
 from pickopt._campaigns.run.runner import Runner, RunOptions
 from pickopt._campaigns.run.schedule import Schedule, make_schedule, task_maker
 from pickopt._campaigns.run.tasks import TaskTemplate
-from pickopt._campaigns.tune.overlap import require_unseen
 from pickopt._campaigns.tune.race import Candidate, Costs, Entry, Races
 from pickopt._campaigns.tune.space import Space, Variant
 from pickopt._campaigns.tune.tuning import Tuning
@@ -48,7 +48,7 @@ class Trainer:
         with nullcontext() if keeps_lists(level, starts) else without_batching_notices():
             training = load_problem_sets("training", tuning.training, level, seeds, origin)
             self._test = load_problem_sets("test", tuning.test, level, seeds, origin)
-        require_unseen(training, self._test)
+        require_unseen((x.problems for x in training), (x.problems for x in self._test))
         self._training_warnings = [line for posed in training for line in posed.warnings]
         count = sum(len(posed.problems) * len(posed.seeds) for posed in training)
         self._runs = tuning.runs or _USUAL_RUNS * count
