@@ -10,8 +10,8 @@ from numba import njit
 
 import pickopt
 from pickopt_algorithms import GA, GASA, declare
-from pickopt_algorithms._engine.declaration import declaration_of
-from pickopt_algorithms._engine.state import STEPS
+from pickopt_algorithms._engine.operators.declaration import declaration_of
+from pickopt_algorithms._engine.runs.state import STEPS
 
 ON_DEMAND = {"neighbours", "gains", "memory"}
 SETTINGS = {"t_start", "t_end", "theta", "pressure", "tournament_size", "n_points"}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pickopt
 from pickopt_algorithms import GA, GASA
-from pickopt_algorithms._engine.proposals import apply, apply_indexed
+from pickopt_algorithms._engine.core.proposals import apply, apply_indexed
 from pickopt_problems import RoutingProblem
 
 

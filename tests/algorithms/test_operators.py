@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import pickopt
 from batching_cases import FLOOR, random_orders
 from pickopt_algorithms import GA, GASA, NestedGASA
-from pickopt_algorithms._engine.proposals import apply
-from pickopt_algorithms._engine.resolving import resolve
-from pickopt_algorithms._engine.state import STEPS
+from pickopt_algorithms._engine.core.proposals import apply
+from pickopt_algorithms._engine.operators.resolving import resolve
+from pickopt_algorithms._engine.runs.state import STEPS
 from pickopt_problems import BatchingProblem, RoutingProblem
 
 BUILT_IN = [(kind, name) for kind in STEPS for name in pickopt.registered(kind)]

@@ -1,6 +1,7 @@
 """The problem as other libraries' code gets it: what is asked of it counts against the budget."""
 
 import copy
+import math
 from collections.abc import Callable
 from functools import cache
 from types import MethodType
@@ -77,3 +78,14 @@ class _CountedProblem:
 def _class_named(name: str) -> type:
     """A `_CountedProblem` under the problem's name, which is the one that messages should give."""
     return type(name, (_CountedProblem,), {"__slots__": ()})
+
+
+def slice_size(evaluations: int, elapsed: float, seconds: float | None) -> float:
+    """How many evaluations to make before the next look at the clock.
+
+    As many as fill half of the time that is left, at the pace of the `evaluations` made so far;
+    at least one, and infinitely many without a limit of `seconds`.
+    """
+    if seconds is None or seconds == math.inf:
+        return math.inf
+    return max(int(evaluations * (seconds - elapsed) / (2 * elapsed + 1e-9)), 1)

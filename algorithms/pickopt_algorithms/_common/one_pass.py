@@ -1,8 +1,8 @@
-"""The base of algorithms that build a single answer."""
+"""What the algorithms that build a single answer share."""
 
 from dataclasses import fields
 
-from pickopt import Algorithm
+from pickopt import Algorithm, BlocksLayout
 from pickopt.kit import Budget
 
 
@@ -11,3 +11,8 @@ class OnePass(Algorithm):
 
     def idle_reasons(self) -> dict[str, str]:
         return {limit.name: "it builds one answer, and does not search" for limit in fields(Budget)}
+
+
+def from_the_depot(layout: BlocksLayout) -> tuple[float, float]:
+    """The x at which the depot joins its cross aisle, and the round trip from the depot to it."""
+    return min(max(layout.door[0], 0.0), layout.width), 2 * abs(layout.depot[1] - layout.door[1])

@@ -1,8 +1,12 @@
-"""Reasons for refusing a problem that several algorithms share."""
+"""Reasons for refusing a problem or a setting that several algorithms share."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from msgspec import Meta
 
-from pickopt import BlocksLayout, GraphLayout
+from pickopt import BlocksLayout, GraphLayout, InputError
 from pickopt.kit import Layout, Problem, genome_kind, unchanged
 from pickopt_problems import RoutingProblem, SelectionProblem
 
@@ -71,3 +75,13 @@ def selection_refusal(problem: Problem, objective: str | None) -> str | None:
     if objective not in (None, problem.wave.objective):
         return f"it is set to the objective {objective}, the problem to {problem.wave.objective}"
     return None
+
+
+CoolingRate: TypeAlias = Annotated[float, Meta(gt=0, lt=1)]
+
+
+def require_cooling(settings: Mapping[str, Any]) -> None:
+    """Refuse a `t_end` above `t_start`."""
+    t_start, t_end = settings.get("t_start"), settings.get("t_end")
+    if t_start is not None and t_end and t_end > t_start:
+        raise InputError(f"t_end={t_end:g} is above t_start={t_start:g}")

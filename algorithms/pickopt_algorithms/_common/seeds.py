@@ -1,6 +1,10 @@
-"""The seed of a run, for an algorithm that pymoo lets have one of its own."""
+"""The seed of a run, and the global generators for code that knows no others."""
 
-from collections.abc import Mapping
+import random
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
 
 import numpy as np
 
@@ -40,3 +44,37 @@ def seed_of_run(algorithm: Algorithm, own: int | None, given: int | None) -> int
     if given != own:
         algorithm.warn_of({"seed": "the seed given to solve replaces it"})
     return int(given)
+
+
+_helperlib = import_module("numba._helperlib")  # a C module without type hints
+_lock = threading.RLock()
+
+
+def seed_globals(seed: int) -> None:
+    """Seed `random` and `numpy.random`; only inside `python_generators`."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
+@contextmanager
+def python_generators() -> Iterator[None]:
+    """Lock the global `random` and `numpy.random` for this thread, and restore them afterwards."""
+    with _lock:
+        saved = random.getstate(), np.random.get_state()
+        try:
+            yield
+        finally:
+            random.setstate(saved[0])
+            np.random.set_state(saved[1])
+
+
+@contextmanager
+def numba_generators() -> Iterator[None]:
+    """Restore, after the block, this thread's `np.random` and `random` of jitted code."""
+    pointers = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
+    saved = [_helperlib.rnd_get_state(pointer) for pointer in pointers]
+    try:
+        yield
+    finally:
+        for pointer, generator in zip(pointers, saved, strict=True):
+            _helperlib.rnd_set_state(pointer, generator)

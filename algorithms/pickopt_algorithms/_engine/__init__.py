@@ -1,1 +1,1 @@
-"""The compiled evolutionary loop, and the seam through which operators enter it."""
+"""What every compiled algorithm runs on, and how any operator enters it."""

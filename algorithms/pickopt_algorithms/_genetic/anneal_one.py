@@ -5,11 +5,11 @@ from functools import cache
 
 from pickopt import Result
 from pickopt.kit import Budget, Genome, Problem, lean_kernel
-from pickopt_algorithms._engine.annealing import anneal
-from pickopt_algorithms._engine.operators import reseed
-from pickopt_algorithms._engine.population import score
-from pickopt_algorithms._engine.state import Run
+from pickopt_algorithms._engine.operators.steps import reseed
+from pickopt_algorithms._engine.runs.state import Run
+from pickopt_algorithms._genetic.annealing import anneal
 from pickopt_algorithms._genetic.ga import GASA
+from pickopt_algorithms._genetic.population import score
 
 _HEEDED = frozenset((
     "move", "repair", "cooling", "acceptance", "choice", "n_temperatures", "n_moves",

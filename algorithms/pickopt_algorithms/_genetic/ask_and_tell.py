@@ -2,7 +2,9 @@
 
 import inspect
 import math
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import InitVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pymoo.core.callback import Callback
@@ -13,13 +15,66 @@ from pymoo.core.termination import NoTermination
 from pickopt import Algorithm, InputError
 from pickopt.kit import Ints, Problem, confirm, cost_and_violation, genome_fault
 from pickopt_algorithms._bridge.terminations import tightened
-from pickopt_algorithms._common.counting import uncounted
+from pickopt_algorithms._common.counting import slice_size, uncounted
 from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
-from pickopt_algorithms._common.slices import slice_size
-from pickopt_algorithms._engine import loop, population, state
-from pickopt_algorithms._engine.recipe import Recipe
-from pickopt_algorithms._engine.search import GeneticSearch
-from pickopt_algorithms._genetic.pymoo_keywords import PymooBase, PymooKeywords
+from pickopt_algorithms._engine.runs import state
+from pickopt_algorithms._engine.runs.configuration import Configuration
+from pickopt_algorithms._engine.runs.search import GeneticSearch
+from pickopt_algorithms._genetic import loop, population
+
+if TYPE_CHECKING:
+    _Method = Callable[..., Any]
+
+    class PymooBase:
+        """Stands for pymoo's class: below an untyped base, mypy would accept any keyword."""
+
+        setup: _Method
+        run: _Method
+        has_next: _Method
+        next: _Method
+        ask: _Method
+        tell: _Method
+        infill: _Method
+        advance: _Method
+        finalize: _Method
+        result: _Method
+        _set_optimum: _Method
+        _post_advance: _Method
+
+        def __init__(self, **keywords: Any) -> None: ...
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    from pymoo.core.algorithm import Algorithm as PymooBase
+
+
+class PymooKeywords(Algorithm):
+    """The keywords that every pymoo algorithm takes. They are no settings: no plan stores them."""
+
+    termination: InitVar[Any] = None
+    """A pymoo termination, which ends the run in place of the usual number of generations."""
+    output: InitVar[Any] = None
+    """The pymoo `Output` whose columns `verbose` prints."""
+    display: InitVar[Any] = None
+    """A pymoo `Display`, which is called after each generation."""
+    callback: InitVar[Any] = None
+    """A function or pymoo `Callback`, called with the algorithm after each generation."""
+    archive: InitVar[Any] = None
+    """A pymoo `Archive`, which is given the offspring of each generation."""
+    return_least_infeasible: InitVar[bool] = False
+    """Whether `minimize` returns the least infeasible genome if it finds no feasible one."""
+    save_history: InitVar[bool] = False
+    """Whether the result of `minimize` keeps a copy of the algorithm at each generation."""
+    verbose: InitVar[bool] = False
+    """Whether a line is printed for each generation."""
+    seed: InitVar[int | None] = None
+    """The seed of a run that gets none from `solve`, `minimize`, a plan or a campaign."""
+    evaluator: InitVar[Any] = None
+    """The pymoo `Evaluator` that evaluates each generation's offspring."""
+
+
+PYMOO_KEYWORDS = tuple(inspect.get_annotations(PymooKeywords))
+
 
 PYMOO_HOOKS = (
     "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
@@ -43,7 +98,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         self._searched_with: list[Any] = []  # the values of the settings
         Algorithm.__init__(self, **settings)
 
-    def _recipe(self) -> Recipe:
+    def _config(self) -> Configuration:
         """The settings as they are now, checked and with their operators looked up."""
         raise NotImplementedError
 
@@ -55,9 +110,9 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         """This algorithm, with the defaults for the problem's genome."""
         return self
 
-    def _recipes(self) -> tuple[Recipe, ...]:
-        """This algorithm's recipe, and that of any algorithm inside it."""
-        return (self._recipe(),)
+    def _configs(self) -> tuple[Configuration, ...]:
+        """This algorithm's config, and that of any algorithm inside it."""
+        return (self._config(),)
 
     @property  # type: ignore[misc]
     def n_gen(self) -> int | None:  # type: ignore[override]
@@ -125,8 +180,8 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
 
     def _current_search(self) -> GeneticSearch:
         """The search, made anew and carried on if a callback has changed a setting."""
-        earlier, recipes = self._search, self._recipes()
-        settings = [value for recipe in recipes for value in recipe.settings.values()]
+        earlier, configs = self._search, self._configs()
+        settings = [value for config in configs for value in config.settings.values()]
         if earlier and all(map(_is_same_setting, settings, self._searched_with)):
             return earlier
         self._searched_with = settings
@@ -149,7 +204,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
     def _set_budget(self, search: GeneticSearch) -> None:
         """Give the run its limits. A pymoo termination replaces the usual generations."""
         termination = None if type(self.termination) is _OwnBudget else self.termination
-        budget, usual = self._recipe().budget(
+        budget, usual = self._config().budget(
             search.run.ctx._size, search.usual_n_eval, termination is not None
         )
         search.set_budget(tightened(budget, termination), usual)
@@ -186,7 +241,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         if infills is None or len(infills) != len(self._asked):
             raise InputError(f"tell() needs the {len(self._asked)} individuals that ask() returned")
         for row, told in zip(self._asked.tolist(), infills, strict=True):
-            if fault := genome_fault(self.problem, told.X, search.recipe.genome):
+            if fault := genome_fault(self.problem, told.X, search.config.genome):
                 raise InputError(f"tell() was given {fault}")
             if not len(told.F):
                 raise InputError("tell() was given an individual that has not been evaluated")

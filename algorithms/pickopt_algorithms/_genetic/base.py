@@ -11,11 +11,10 @@ from pymoo.optimize import minimize
 from pickopt import Result
 from pickopt.kit import LENGTH_LIMITS, GenomeKind, PositiveCount, Probability, Problem, unchanged
 from pickopt_algorithms._common.seeds import UNSAID, seed_of_run
-from pickopt_algorithms._engine.adapters import is_pymoo
-from pickopt_algorithms._engine.meter import timed_set_up
-from pickopt_algorithms._engine.recipe import Generations, Recipe, make_recipe
-from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, Stepwise
-from pickopt_algorithms._genetic.pymoo_keywords import PYMOO_KEYWORDS
+from pickopt_algorithms._engine.core.meter import timed_set_up
+from pickopt_algorithms._engine.operators.adapters import is_pymoo
+from pickopt_algorithms._engine.runs.configuration import Configuration, Generations, configure
+from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
 _AFFECT_DEFAULTS = ("crossover", "mutation", "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
@@ -82,7 +81,7 @@ class Evolutionary(Stepwise):
             "crossover_prob": Real(self.crossover_prob, bounds=(0.0, 1.0)),
             "mutation_prob": Real(self.mutation_prob, bounds=(0.0, 1.0)),
         }
-        self._recipe()
+        self._config()
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
@@ -137,31 +136,31 @@ class Evolutionary(Stepwise):
         """How long a run is if no limit is given."""
         return self._generations.get(self.preset, self._generations["default"])
 
-    def _recipe(self) -> Recipe:
+    def _config(self) -> Configuration:
         """The checked settings with their operators, cached; takes in pymoo's hyperparameters."""
         for name, variable in vars(self).get("hyperparameters", {}).items():
             if variable.value != vars(variable).setdefault("offered", variable.value):
                 variable.offered = variable.value
                 setattr(self, name, variable.value)
         key = [self._genome, *self.settings.values()]
-        made_for, recipe = vars(self).get("_made", ([], None))
+        made_for, config = vars(self).get("_made", ([], None))
         if len(made_for) != len(key) or any(map(operator.is_not, made_for, key)):
             settings = self.checked_settings()
             if "n_gen" in self._defaults:  # a pymoo termination replaces it
                 settings["n_gen"] = None
             published = self.preset == "published"
-            recipe = make_recipe(settings, self._genome, self._usual_generations(), published)
-            self._made = key, recipe
-        return recipe
+            config = configure(settings, self._genome, self._usual_generations(), published)
+            self._made = key, config
+        return config
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_made"}
 
     def idle_reasons(self) -> dict[str, str]:
-        return dict(self._recipe().idle_reasons)
+        return dict(self._config().idle_reasons)
 
     def runs_in_python(self) -> bool:
-        return not (self._is_compiled() and self._recipe().compiled)
+        return not (self._is_compiled() and self._config().compiled)
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
         """Run on a problem until a limit is reached.

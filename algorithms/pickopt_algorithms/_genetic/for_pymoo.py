@@ -12,13 +12,13 @@ from pymoo.core.sampling import Sampling
 from pickopt import InputError, UnsupportedError
 from pickopt.kit import Budget, Genome, Ints, Problem, genome_fault, lean_kernel
 from pickopt_algorithms._bridge.terminations import tightened
-from pickopt_algorithms._engine.intrinsics import copy_words
-from pickopt_algorithms._engine.operators import Step, reseed
-from pickopt_algorithms._engine.population import has_several_genomes
-from pickopt_algorithms._engine.search import GeneticSearch
-from pickopt_algorithms._engine.state import Run
-from pickopt_algorithms._engine.steps import copy_row, cross, edit
+from pickopt_algorithms._engine.core.intrinsics import copy_words
+from pickopt_algorithms._engine.operators.steps import Step, reseed
+from pickopt_algorithms._engine.runs.rows import copy_row, cross, edit
+from pickopt_algorithms._engine.runs.search import GeneticSearch
+from pickopt_algorithms._engine.runs.state import Run
 from pickopt_algorithms._genetic.ga import GA
+from pickopt_algorithms._genetic.population import has_several_genomes
 
 _READ_FROM_CTX = "n_points", "n_neighbours"  # settings of the GA, and not keywords of an operator
 _FIRST, _SECOND, _CHILD = range(3)  # rows of the run
@@ -82,7 +82,7 @@ class _OurStep(Operator):
         search = self._search_for(problem, generator)
         run, algorithm = search.run, kwargs.get("algorithm")
         for genes in genomes:  # kernels index by them unchecked
-            if fault := genome_fault(problem, genes, search.recipe.genome):
+            if fault := genome_fault(problem, genes, search.config.genome):
                 raise InputError(f"pymoo_operator: the {self.step} was given {fault}")
         rows = np.array(genomes, dtype=np.int64, order="C").reshape(len(genomes), problem.n_var)
         if algorithm is not None:  # for `ctx.generation` and `ctx.progress`

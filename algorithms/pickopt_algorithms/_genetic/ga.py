@@ -12,16 +12,9 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import InputError, Result
 from pickopt.kit import GenomeKind, Positive, PositiveCount, Problem, name_of
-from pickopt_algorithms._common.global_random import python_generators
-from pickopt_algorithms._common.refusals import groups_refusal, objectives_refusal
-from pickopt_algorithms._common.temperatures import CoolingRate
-from pickopt_algorithms._engine.adapters import FromGenomes
-from pickopt_algorithms._engine.recipe import Generations
-from pickopt_algorithms._engine.resolving import Resolved, resolve
-from pickopt_algorithms._engine.search import GeneticSearch
-from pickopt_algorithms._engine.state import STEPS
-from pickopt_algorithms._genetic.base import Evolutionary
-from pickopt_algorithms._genetic.bounds import (
+from pickopt_algorithms._common.refusals import CoolingRate, groups_refusal, objectives_refusal
+from pickopt_algorithms._common.seeds import python_generators
+from pickopt_algorithms._engine.bounds import (
     bounds_refusal,
     bounds_warning,
     first_sample,
@@ -29,6 +22,12 @@ from pickopt_algorithms._genetic.bounds import (
     stated_genome,
     type_refusal,
 )
+from pickopt_algorithms._engine.operators.adapters import FromGenomes
+from pickopt_algorithms._engine.operators.resolving import Resolved, resolve
+from pickopt_algorithms._engine.runs.configuration import Generations
+from pickopt_algorithms._engine.runs.search import GeneticSearch
+from pickopt_algorithms._engine.runs.state import STEPS
+from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_problems import RoutingProblem
 
 _PUBLISHED = {
@@ -100,7 +99,7 @@ class GA(Evolutionary):
         """Say once if the problem's bounds do not point to the genome that is searched."""
         if stated_genome(problem):
             return
-        genome, operators = self._genome_of(problem), self._recipe().operators
+        genome, operators = self._genome_of(problem), self._config().operators
         given = [one for step in operators.keys() & self.given_settings for one in operators[step]]
         chosen = any(one.genome == genome or _is_users_sampling(one) for one in given)
         warning = bounds_warning(problem, genome, chosen)
@@ -109,7 +108,7 @@ class GA(Evolutionary):
             logging.getLogger("pickopt").warning("%s: %s", name_of(type(self), "router"), warning)
 
     def idle_reasons(self) -> dict[str, str]:
-        return super().idle_reasons() | self._recipe().idle_without_gains
+        return super().idle_reasons() | self._config().idle_without_gains
 
     def suited_to(self, genome: GenomeKind) -> Self:
         if genome == self._genome:
@@ -122,7 +121,7 @@ class GA(Evolutionary):
         """Change this algorithm's defaults to those for `genome`."""
         self._genome, self._defaults = genome, dict(self._defaults)
         self._derive_defaults()
-        self._recipe()
+        self._config()
 
     def _genome_of(self, problem: Problem) -> GenomeKind:
         """The kind of genome to search: the problem's, or else what the operators suggest."""
@@ -139,7 +138,7 @@ class GA(Evolutionary):
 
     def _samples_bits(self, problem: Problem) -> bool:
         """Whether the sampling makes booleans. pymoo's problems often tell in no other way."""
-        first = self._recipe().operators["sampling"][0]
+        first = self._config().operators["sampling"][0]
         if first.form == "genomes":
             return FromGenomes(first.operator).rows.dtype == bool
         if first.form != "pymoo":
@@ -189,7 +188,7 @@ class GA(Evolutionary):
     def _search_on(self, problem: Problem, seed: int) -> GeneticSearch:
         """A run on `problem`, ready for its first generation."""
         groups = int(np.max(problem.xu, initial=0)) + 1 if self._genome == "groups" else 0
-        search = GeneticSearch.started(self._recipe(), problem.n_var, seed, groups)
+        search = GeneticSearch.started(self._config(), problem.n_var, seed, groups)
         search.algorithm = self
         search.set_problem(problem)
         return search

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pickopt.kit import Ints, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.declaration import declare
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.operators.declaration import declare
 
 # What GA and GASA take for this genome in place of their defaults for permutations.
 GA_DEFAULTS = {

@@ -8,9 +8,9 @@ node after v and 2v + 1 the one before it; otherwise they may stand either way r
 import numpy as np
 
 from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.declaration import declare
-from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.core.intrinsics import copy_words
+from pickopt_algorithms._engine.operators.declaration import declare
 
 # Rows of `ctx.scratch`. The first three are links: the edges of the child, and those that only the
 # first or only the second parent has and that no cycle has taken yet.

@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 
 from pickopt.kit import Floats, Ints, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.declaration import declare
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.operators.declaration import declare
 
 GA_DEFAULTS = {
     "sampling": "random-groups",

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pickopt.kit import TOLERANCE, Ints, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.declaration import declare
-from pickopt_algorithms._engine.proposals import Proposal, row_at
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.core.proposals import Proposal, row_at
+from pickopt_algorithms._engine.operators.declaration import declare
 
 
 @inline

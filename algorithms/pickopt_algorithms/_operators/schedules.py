@@ -3,8 +3,8 @@
 import math
 
 from pickopt.kit import lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.declaration import declare
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.operators.declaration import declare
 
 
 @declare(reads=("t_start", "theta"))

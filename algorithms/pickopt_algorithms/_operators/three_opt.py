@@ -8,9 +8,9 @@ Gap g is the edge between the positions g - 1 and g.
 import numpy as np
 
 from pickopt.kit import Ints, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.declaration import declare
-from pickopt_algorithms._engine.proposals import Proposal, row_at
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.core.proposals import Proposal, row_at
+from pickopt_algorithms._engine.operators.declaration import declare
 from pickopt_algorithms._operators.moves import neighbour, two_draws
 
 _DRAWS = 10  # for the first new edge

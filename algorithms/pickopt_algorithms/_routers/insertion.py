@@ -21,7 +21,7 @@ from pickopt.kit import (
     unchanged,
 )
 from pickopt_algorithms._common.one_pass import OnePass
-from pickopt_algorithms._engine.intrinsics import FloatMatrix
+from pickopt_algorithms._engine.core.intrinsics import FloatMatrix
 from pickopt_problems import RoutingProblem
 
 _MOST_STOPS = 4_000  # their matrix takes 128 MB

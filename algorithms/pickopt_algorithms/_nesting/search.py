@@ -23,13 +23,15 @@ from pickopt.kit import (
     lean_kernel,
     unchanged,
 )
-from pickopt_algorithms._engine import loop, next_lists, objective, subsets
-from pickopt_algorithms._engine.context import NONE, SCORE
-from pickopt_algorithms._engine.meter import Meter
-from pickopt_algorithms._engine.recipe import Recipe
-from pickopt_algorithms._engine.search import GeneticSearch, enter, entry
-from pickopt_algorithms._engine.state import ON_RUN
-from pickopt_algorithms._engine.subsets import Nest, NextTour
+from pickopt_algorithms._engine.core.context import NONE, SCORE
+from pickopt_algorithms._engine.core.meter import Meter
+from pickopt_algorithms._engine.runs import objective
+from pickopt_algorithms._engine.runs.configuration import Configuration
+from pickopt_algorithms._engine.runs.search import GeneticSearch, enter, entry
+from pickopt_algorithms._engine.runs.state import ON_RUN
+from pickopt_algorithms._genetic import loop
+from pickopt_algorithms._nesting import next_lists, subsets
+from pickopt_algorithms._nesting.subsets import Nest, NextTour
 from pickopt_problems import RoutingProblem, SelectionProblem
 
 _REMEMBERED_SUBSETS = 2**11
@@ -90,9 +92,9 @@ class NestedSearch(GeneticSearch):
         self._inner, self._router, self._routing_name = None, None, ""
 
     def set_selection(
-        self, given: SelectionProblem, inner: Recipe | None, router: Inner, seed: int
+        self, given: SelectionProblem, inner: Configuration | None, router: Inner, seed: int
     ) -> None:
-        """Take on a problem. Without the recipe `inner`, the subsets are routed by `router`."""
+        """Take on a problem. Without the config `inner`, the subsets are routed by `router`."""
         # The picker will walk a policy's tour, so then the policy scores.
         if given.wave.router.is_policy:
             self.set_problem(given)
@@ -111,7 +113,7 @@ class NestedSearch(GeneticSearch):
             given.scored_by(self._length_saved), self._subset_cost if compiled else None
         )
 
-    def solve_row(self, inner: Recipe, row: Row) -> Floats:
+    def solve_row(self, inner: Configuration, row: Row) -> Floats:
         """What `solve` would save for each list, with both runs set up once."""
         run, ctx, savings = self.run, self.run.ctx, np.zeros(len(row.lists))
         nest = self._prepare_inner_run(inner, ctx._size)
@@ -131,13 +133,13 @@ class NestedSearch(GeneticSearch):
         return savings
 
     def _batches(
-        self, row: Row, inner: Recipe
+        self, row: Row, inner: Configuration
     ) -> Iterator[Iterator[tuple[int, NextTour, Ints, Floats]]]:
         """The lists that have candidates, in groups that one call of a kernel can solve.
 
         A list is its place in the row, its tour, and the stops and volumes of its candidates.
         """
-        bounds, sized = row.bounds.tolist(), self.recipe.depends_on_size or inner.depends_on_size
+        bounds, sized = row.bounds.tolist(), self.config.depends_on_size or inner.depends_on_size
 
         def lists() -> Iterator[tuple[int, NextTour, Ints, Floats]]:
             for k in range(len(row.lists)):
@@ -155,14 +157,14 @@ class NestedSearch(GeneticSearch):
 
     def _prepare_inner_run(
         self,
-        recipe: Recipe,
+        config: Configuration,
         n_stops: int,
         kernels: Kernels | None = None,
         routing: RoutingProblem | None = None,
     ) -> Nest:
         """Make the inner run ready for up to `n_stops` stops, and for `routing`'s own `kernels`."""
-        if self._nest is None or self._kept.recipe is not recipe:
-            self._make_nest(recipe)
+        if self._nest is None or self._kept.config is not config:
+            self._make_nest(config)
         inner, nest = self._kept, self._nest
         assert nest
         inner.begin(n_stops, 0)
@@ -177,16 +179,16 @@ class NestedSearch(GeneticSearch):
             inner.run.ctx._cost = Partial(subsets.score_subtour, SCORE, nest)
         return nest
 
-    def _make_nest(self, recipe: Recipe) -> None:
+    def _make_nest(self, config: Configuration) -> None:
         """Bind the inner algorithm's operators and the nest's kernels. This may compile."""
-        self._kept = GeneticSearch(recipe)
+        self._kept = GeneticSearch(config)
         self._kept.run.meter.trace = np.empty((0, 3))
         self._nest = nest = Nest(
             outer=self.run.ctx,
             inner=self._kept.run,
             evolve=entry(loop.evolve),
-            n_neighbours=recipe.n_neighbours,
-            reads_gains=self.recipe.reads_gains,
+            n_neighbours=config.n_neighbours,
+            reads_gains=self.config.reads_gains,
             keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
             lengths_saved=np.empty(_REMEMBERED_SUBSETS),
         )

@@ -22,7 +22,7 @@ from pickopt.kit import (
     lean_kernel,
     time_limit,
 )
-from pickopt_algorithms._engine.intrinsics import FloatMatrix
+from pickopt_algorithms._engine.core.intrinsics import FloatMatrix
 
 _Made = TypeVar("_Made")
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from pickopt.kit import OperatorUse, Struct, caller, clock, inline, integer_from, lean_kernel
-from pickopt_algorithms._engine.context import Context, Operator
+from pickopt_algorithms._engine.core.context import Context, Operator
 
 RESEED = types.none(types.int64)
 _reseed = caller(RESEED)

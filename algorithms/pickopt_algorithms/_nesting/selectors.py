@@ -10,11 +10,11 @@ import numpy as np
 from pickopt import InputError
 from pickopt.kit import Count, Floats, Objective, Problem, Row, name_of
 from pickopt_algorithms._common.refusals import selection_refusal
-from pickopt_algorithms._engine.nesting import NestedSearch
-from pickopt_algorithms._engine.recipe import Generations, Recipe
-from pickopt_algorithms._engine.search import GeneticSearch
+from pickopt_algorithms._engine.runs.configuration import Configuration, Generations
+from pickopt_algorithms._engine.runs.search import GeneticSearch
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.ga import GA, GASA
+from pickopt_algorithms._nesting.search import NestedSearch
 from pickopt_problems import SelectionProblem
 
 # Both nested algorithms spend the same number of evaluations on a subset.
@@ -117,23 +117,23 @@ class NestedGA(Evolutionary):
     def runs_in_python(self) -> bool:
         return super().runs_in_python() or self._checked_inner().runs_in_python()
 
-    def _recipes(self) -> tuple[Recipe, ...]:
-        return self._recipe(), self._checked_inner()._recipe()
+    def _configs(self) -> tuple[Configuration, ...]:
+        return self._config(), self._checked_inner()._config()
 
     def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
         assert isinstance(problem, SelectionProblem)
-        search = NestedSearch.started(self._recipe(), problem.n_var, seed)
+        search = NestedSearch.started(self._config(), problem.n_var, seed)
         inner = self._checked_inner()
         search.algorithm = self
-        recipe = inner._recipe() if inner._is_compiled() else None
-        search.set_selection(problem, recipe, inner._solve_from_given_order, seed)
+        config = inner._config() if inner._is_compiled() else None
+        search.set_selection(problem, config, inner._solve_from_given_order, seed)
         if problem.n_var and not len(search.run.ctx.gains):
-            idle = search.recipe.idle_without_gains
+            idle = search.config.idle_without_gains
             self.warn_of({step: why for step, why in idle.items() if step in self.given_settings})
         return search
 
     def solve_row(self, row: Row) -> Floats:
-        outer, inner = self._recipes()
+        outer, inner = self._configs()
         # One search serves the whole row, so an operator's state would pass from list to list.
         if self.runs_in_python() or not (outer.reusable and inner.reusable):
             return super().solve_row(row)

@@ -10,10 +10,13 @@ from numba.core.dispatcher import Dispatcher
 
 from pickopt import InputError, lookup
 from pickopt.kit import GenomeKind, is_operator_list, name_of
-from pickopt_algorithms._engine import state
-from pickopt_algorithms._engine.adapters import is_pymoo, require_pymoo_fit
-from pickopt_algorithms._engine.declaration import declaration_of
-from pickopt_algorithms._engine.introspection import members_of, returns_nothing
+from pickopt_algorithms._engine.operators.adapters import is_pymoo, require_pymoo_fit
+from pickopt_algorithms._engine.operators.declaration import (
+    declaration_of,
+    members_of,
+    returns_nothing,
+)
+from pickopt_algorithms._engine.runs import state
 
 _OURS = "pickopt_algorithms."
 

@@ -22,7 +22,7 @@ from pickopt.kit import (
     kernel,
     lean_kernel,
 )
-from pickopt_algorithms._engine.context import DELTA, NONE, SCORE, BrokenContractError, Context
+from pickopt_algorithms._engine.core.context import DELTA, NONE, SCORE, BrokenContractError, Context
 from pickopt_problems import tour_length
 
 _score = caller(SCORE)

@@ -5,19 +5,19 @@ import math
 from numba import njit
 
 from pickopt.kit import Ints, caller, inline, lean_kernel
-from pickopt_algorithms._engine import state
-from pickopt_algorithms._engine.context import (
+from pickopt_algorithms._engine.core.context import (
     BrokenContractError,
     Context,
     Operator,
     check_genome,
     update_positions,
 )
-from pickopt_algorithms._engine.intrinsics import copy_words
-from pickopt_algorithms._engine.meter import restart
-from pickopt_algorithms._engine.operators import Step, begin, end, forget
-from pickopt_algorithms._engine.proposals import Proposal, apply, apply_and_measure, in_range
-from pickopt_algorithms._engine.state import Run
+from pickopt_algorithms._engine.core.intrinsics import copy_words
+from pickopt_algorithms._engine.core.meter import restart
+from pickopt_algorithms._engine.core.proposals import Proposal, apply, apply_and_measure, in_range
+from pickopt_algorithms._engine.operators.steps import Step, begin, end, forget
+from pickopt_algorithms._engine.runs import state
+from pickopt_algorithms._engine.runs.state import Run
 
 _edit, _propose = caller(state.EDIT), caller(state.PROPOSE)
 _choose, _cross = caller(state.CHOOSE), caller(state.CROSS)

@@ -17,17 +17,18 @@ from numba import types
 
 from pickopt import PickoptError, PluginError
 from pickopt.kit import Ints, Partial, kernel
-from pickopt_algorithms._common.global_random import (
+from pickopt_algorithms._common.seeds import (
     numba_generators,
     python_generators,
     seed_globals,
 )
-from pickopt_algorithms._engine import adapters, state
-from pickopt_algorithms._engine.adapters import RunForLibraries
-from pickopt_algorithms._engine.context import NONE, BrokenContractError, Context, Operator
-from pickopt_algorithms._engine.operators import RESEED, Step
-from pickopt_algorithms._engine.proposals import SWAP, Proposal
-from pickopt_algorithms._engine.resolving import Resolved, unwrap
+from pickopt_algorithms._engine.core.context import NONE, BrokenContractError, Context, Operator
+from pickopt_algorithms._engine.core.proposals import SWAP, Proposal
+from pickopt_algorithms._engine.operators import adapters
+from pickopt_algorithms._engine.operators.adapters import RunForLibraries
+from pickopt_algorithms._engine.operators.resolving import Resolved, unwrap
+from pickopt_algorithms._engine.operators.steps import RESEED, Step
+from pickopt_algorithms._engine.runs import state
 
 _PROPOSING = ("mutation", "move")
 _KEEPING_POSITIONS = ("move", "improve")  # around these the loop keeps `ctx.positions` current

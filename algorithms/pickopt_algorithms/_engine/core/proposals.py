@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pickopt.kit import Floats, Ints, inline
-from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._engine.core.intrinsics import copy_words
 
 # (first, last, gap, kind): an edit of a permutation, which the loop can cost before making it.
 Proposal: TypeAlias = tuple[int, int, int, int]

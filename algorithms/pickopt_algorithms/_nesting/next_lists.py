@@ -1,11 +1,10 @@
 """Set a nested run up for one next list after another, without leaving compiled code."""
 
 from pickopt.kit import caller, inline, lean_kernel
-from pickopt_algorithms._engine.intrinsics import writable
-from pickopt_algorithms._engine.reshaping import reshape
-from pickopt_algorithms._engine.state import ON_RUN, Run
-from pickopt_algorithms._engine.steps import start_over
-from pickopt_algorithms._engine.subsets import Nest
+from pickopt_algorithms._engine.core.intrinsics import reshape, writable
+from pickopt_algorithms._engine.runs.rows import start_over
+from pickopt_algorithms._engine.runs.state import ON_RUN, Run
+from pickopt_algorithms._nesting.subsets import Nest
 
 LONGEST_RUN = 24  # of bits, for which `ctx.gains` has a value
 _call = caller(ON_RUN)

@@ -14,10 +14,10 @@ from pickopt.kit import (
     lean_kernel,
     scramble,
 )
-from pickopt_algorithms._engine.context import NONE, SCORE, Context
-from pickopt_algorithms._engine.intrinsics import FloatMatrix, IntMatrix, writable
-from pickopt_algorithms._engine.state import BEST, ON_RUN, Run
-from pickopt_algorithms._engine.steps import genome, start_over
+from pickopt_algorithms._engine.core.context import NONE, SCORE, Context
+from pickopt_algorithms._engine.core.intrinsics import FloatMatrix, IntMatrix, writable
+from pickopt_algorithms._engine.runs.rows import genome, start_over
+from pickopt_algorithms._engine.runs.state import BEST, ON_RUN, Run
 from pickopt_problems import reinsertion_cost
 
 _evolve, _score = caller(ON_RUN), caller(SCORE)
@@ -35,7 +35,7 @@ class NextTour(Struct):
 
 
 class Nest(Struct):
-    """The inner run, and L next lists of which it works on one at a time."""
+    """What nests one run in another: the inner run, and L next lists that it takes in turn."""
 
     outer: Context
     inner: Run

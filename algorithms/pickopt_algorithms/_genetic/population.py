@@ -3,11 +3,11 @@
 import numpy as np
 
 from pickopt.kit import inline, lean_kernel
-from pickopt_algorithms._engine.context import PERMUTATION, cost_of
-from pickopt_algorithms._engine.meter import in_time, note_best
-from pickopt_algorithms._engine.operators import Step, credit, turn_to
-from pickopt_algorithms._engine.state import BEST, CROSSED, MUTATED, REPAIRED, SAMPLED, Run
-from pickopt_algorithms._engine.steps import choose, copy_row, genome
+from pickopt_algorithms._engine.core.context import PERMUTATION, cost_of
+from pickopt_algorithms._engine.core.meter import in_time, note_best
+from pickopt_algorithms._engine.operators.steps import Step, credit, turn_to
+from pickopt_algorithms._engine.runs.rows import choose, copy_row, genome
+from pickopt_algorithms._engine.runs.state import BEST, CROSSED, MUTATED, REPAIRED, SAMPLED, Run
 
 _CLONE = 1 << 8  # in `Run.changed`: scored though nothing was done to it
 

@@ -3,10 +3,10 @@
 from numba import types
 
 from pickopt.kit import Floats, Ints, Partial, Struct
-from pickopt_algorithms._engine.context import FIXED_GENOME, GENOME, PROPOSAL, Context
-from pickopt_algorithms._engine.intrinsics import IntMatrix
-from pickopt_algorithms._engine.meter import Meter
-from pickopt_algorithms._engine.operators import Step
+from pickopt_algorithms._engine.core.context import FIXED_GENOME, GENOME, PROPOSAL, Context
+from pickopt_algorithms._engine.core.intrinsics import IntMatrix
+from pickopt_algorithms._engine.core.meter import Meter
+from pickopt_algorithms._engine.operators.steps import Step
 
 STEPS = (
     "sampling",

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from pickopt import InputError
 from pickopt.kit import LENGTH_LIMITS, Budget, GenomeKind
-from pickopt_algorithms._common.temperatures import require_cooling
-from pickopt_algorithms._engine.resolving import Resolved, resolve
-from pickopt_algorithms._engine.state import STEPS
+from pickopt_algorithms._common.refusals import require_cooling
+from pickopt_algorithms._engine.operators.resolving import Resolved, resolve
+from pickopt_algorithms._engine.runs.state import STEPS
 
 _OPTIONAL = ("crossover", "mutation", "repair", "improve")
 
@@ -26,7 +26,7 @@ class Generations(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Configuration:
     """All that a run needs to know of its algorithm."""
 
     settings: Mapping[str, Any]
@@ -169,18 +169,18 @@ class Recipe:
             yield "stall", f"the run has at most {most} generations"
 
 
-def make_recipe(
+def configure(
     settings: Mapping[str, Any], genome: GenomeKind, generations: Generations, published: bool
-) -> Recipe:
+) -> Configuration:
     """Look up the operators that the settings name. Raises `InputError` if they do not fit."""
     steps = [k for k in STEPS if k in settings and (settings[k] is not None or k not in _OPTIONAL)]
     operators = {k: resolve(k, settings[k]) for k in steps}
-    recipe = Recipe(settings, operators, genome, generations, published)
-    for one in recipe.every_operator():
+    config = Configuration(settings, operators, genome, generations, published)
+    for one in config.every_operator():
         if one.genome not in (None, genome):
             raise InputError(f"{one.label} is made for the genome {one.genome}, not {genome}")
     require_cooling(settings)
     eliminates = settings["eliminate_duplicates"]
     if not (isinstance(eliminates, bool | None) or hasattr(eliminates, "do")):
         raise InputError(f"setting eliminate_duplicates={eliminates!r}: expected true or false")
-    return recipe
+    return config

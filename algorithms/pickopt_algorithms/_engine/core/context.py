@@ -20,8 +20,8 @@ from pickopt.kit import (
     lean_kernel,
     scramble,
 )
-from pickopt_algorithms._engine import proposals
-from pickopt_algorithms._engine.intrinsics import (
+from pickopt_algorithms._engine.core import proposals
+from pickopt_algorithms._engine.core.intrinsics import (
     FixedFloatMatrix,
     FixedFloats,
     FixedIntMatrix,
@@ -33,9 +33,9 @@ from pickopt_algorithms._engine.intrinsics import (
     plain_genome,
     writable,
 )
-from pickopt_algorithms._engine.meter import Meter, spent
-from pickopt_algorithms._engine.meter import progress as share_spent
-from pickopt_algorithms._engine.proposals import SHIFT, SHIFT_REVERSED, SWAP, Proposal
+from pickopt_algorithms._engine.core.meter import Meter, spent
+from pickopt_algorithms._engine.core.meter import progress as share_spent
+from pickopt_algorithms._engine.core.proposals import SHIFT, SHIFT_REVERSED, SWAP, Proposal
 from pickopt_problems import tour_length
 
 GENOMES = ("permutation", "bits", "groups")

@@ -7,11 +7,19 @@
 import numpy as np
 
 from pickopt.kit import caller, inline, lean_kernel
-from pickopt_algorithms._engine import population as pop
-from pickopt_algorithms._engine.meter import spent
-from pickopt_algorithms._engine.operators import reseed
-from pickopt_algorithms._engine.state import CROSSED, FIND, MUTATED, ON_ROW, REPAIRED, SAMPLED, Run
-from pickopt_algorithms._engine.steps import cross, edit, mutate_by_delta
+from pickopt_algorithms._engine.core.meter import spent
+from pickopt_algorithms._engine.operators.steps import reseed
+from pickopt_algorithms._engine.runs.rows import cross, edit, mutate_by_delta
+from pickopt_algorithms._engine.runs.state import (
+    CROSSED,
+    FIND,
+    MUTATED,
+    ON_ROW,
+    REPAIRED,
+    SAMPLED,
+    Run,
+)
+from pickopt_algorithms._genetic import population as pop
 
 _on_child, _find = caller(ON_ROW), caller(FIND)
 _TRIES = 30  # at making a child that is no duplicate

@@ -3,16 +3,16 @@
 import math
 
 from pickopt.kit import TOLERANCE, inline, lean_kernel
-from pickopt_algorithms._engine.meter import progress, spent
-from pickopt_algorithms._engine.moving import (
+from pickopt_algorithms._engine.core.meter import progress, spent
+from pickopt_algorithms._engine.operators.steps import credit
+from pickopt_algorithms._engine.runs.moves import (
     begin_moves,
     fit_temperatures,
     recompute_cost,
     try_moves,
 )
-from pickopt_algorithms._engine.operators import credit
-from pickopt_algorithms._engine.state import Run
-from pickopt_algorithms._engine.steps import temperature
+from pickopt_algorithms._engine.runs.rows import temperature
+from pickopt_algorithms._engine.runs.state import Run
 
 
 @lean_kernel

@@ -8,8 +8,8 @@ from pymoo.core.population import Population
 
 from pickopt.kit import Problem
 from pickopt_algorithms._common.counting import counted
-from pickopt_algorithms._engine.adapters import RunForLibraries, scored
-from pickopt_algorithms._engine.state import BEST, Run
+from pickopt_algorithms._engine.operators.adapters import RunForLibraries, scored
+from pickopt_algorithms._engine.runs.state import BEST, Run
 
 
 class RunningAlgorithm:

@@ -28,17 +28,18 @@ from pickopt.kit import (
     ranking_cost,
     score,
 )
-from pickopt_algorithms._engine import loop, objective, population, state
-from pickopt_algorithms._engine.adapters import FromGenomes, FromLibrary
-from pickopt_algorithms._engine.annealing import anneal
-from pickopt_algorithms._engine.binding import bind, running, tie_generators
-from pickopt_algorithms._engine.context import GENOMES, SCORE, Context
-from pickopt_algorithms._engine.meter import Meter
-from pickopt_algorithms._engine.moving import search_locally
-from pickopt_algorithms._engine.operators import Step
-from pickopt_algorithms._engine.pymoo_view import RunningAlgorithm
-from pickopt_algorithms._engine.recipe import Recipe
-from pickopt_algorithms._engine.state import Run
+from pickopt_algorithms._engine.core.context import GENOMES, SCORE, Context
+from pickopt_algorithms._engine.core.meter import Meter
+from pickopt_algorithms._engine.operators.adapters import FromGenomes, FromLibrary
+from pickopt_algorithms._engine.operators.binding import bind, running, tie_generators
+from pickopt_algorithms._engine.operators.steps import Step
+from pickopt_algorithms._engine.runs import objective, state
+from pickopt_algorithms._engine.runs.configuration import Configuration
+from pickopt_algorithms._engine.runs.moves import search_locally
+from pickopt_algorithms._engine.runs.pymoo_view import RunningAlgorithm
+from pickopt_algorithms._engine.runs.state import Run
+from pickopt_algorithms._genetic import loop, population
+from pickopt_algorithms._genetic.annealing import anneal
 
 # t_start and t_end, as multiples of a small rise in cost.
 _HEAT, _CHILL = 0.4, 0.03
@@ -91,19 +92,19 @@ class GeneticSearch:
     usual_n_eval: int | None = None  # what the problem suggests
     _replaced_uses: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, config: Configuration) -> None:
         """Bind the operators. `begin` makes it ready for a run, and `set_problem` for a problem."""
-        self.recipe, settings = recipe, recipe.settings
+        self.config, settings = config, config.settings
         parents = settings["pop_size"]
         offspring = settings["n_offsprings"] or parents
-        given = [one.operator for one in recipe.operators["sampling"] if one.form == "genomes"]
+        given = [one.operator for one in config.operators["sampling"] if one.form == "genomes"]
         self._n_given = len(FromGenomes(given[0]).rows) if given else 0
         rows, meter = parents + max(parents, offspring, self._n_given + 1), Meter()
         for_operators = {
             name: settings[name] for name in ("pressure", "tournament_size", "n_points")
         }
         self.run = run = Run(
-            ctx=Context(0, 0, meter, _genome=GENOMES.index(recipe.genome), **for_operators),
+            ctx=Context(0, 0, meter, _genome=GENOMES.index(config.genome), **for_operators),
             meter=meter,
             pop_size=parents,
             n_offsprings=offspring,
@@ -115,18 +116,18 @@ class GeneticSearch:
             makers=np.zeros((rows, 4), dtype=np.int64),
         )
         for step in ("crossover", "mutation"):
-            setattr(run, f"{step}_prob", settings[f"{step}_prob"] * (step in recipe.operators))
+            setattr(run, f"{step}_prob", settings[f"{step}_prob"] * (step in config.operators))
         self._bind_operators()
 
     @classmethod
-    def started(cls, recipe: Recipe, size: int, seed: int, width: int = 0) -> Self:
+    def started(cls, config: Configuration, size: int, seed: int, width: int = 0) -> Self:
         """A search for genomes of up to `size` genes, with its clock running. One that has ended is
         used again if there is any.
         """
         try:
-            search: Self = recipe.ended_runs.pop()
+            search: Self = config.ended_runs.pop()
         except IndexError:
-            search = cls(recipe)
+            search = cls(config)
         search.begin(size, seed, width)
         return search
 
@@ -139,29 +140,29 @@ class GeneticSearch:
         run.genes = np.zeros((rows + 2, size), dtype=np.int64)
         run.costs.fill(math.inf)
         run.rise = run.n_rises = run.moves_tried = run.moves_accepted = run.moves_improving = 0
-        self.start_from(np.arange(size) * (self.recipe.genome == "permutation"), 0)
+        self.start_from(np.arange(size) * (self.config.genome == "permutation"), 0)
         for step in self.steps.values():
             step.reset(size)
         if "move" in self.steps:
             self._set_schedule()
 
     def release(self) -> None:
-        """Offer this search, which has ended, to the recipe's next run."""
-        if all(search.recipe.reusable for search in self.searches()):
+        """Offer this search, which has ended, to the config's next run."""
+        if all(search.config.reusable for search in self.searches()):
             self.problem = self.algorithm = None
             self.run.ctx.forget_problem()
-            self.recipe.ended_runs.append(self)
+            self.config.ended_runs.append(self)
 
     def _bind_operators(self) -> None:
         """Give the run its operators, and the kernels of its optional steps."""
-        run, recipe, settings = self.run, self.recipe, self.recipe.settings
+        run, config, settings = self.run, self.config, self.config.settings
         adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
         self.steps = {
             kind: bind(operators, 0, adaptive=adaptive, timed=timed, run=self)
-            for kind, operators in recipe.operators.items()
+            for kind, operators in config.operators.items()
         }
         self._link_steps()
-        tie_generators(run.ctx, recipe.every_operator())
+        tie_generators(run.ctx, config.every_operator())
         if eliminates := settings["eliminate_duplicates"]:
             own = not isinstance(eliminates, bool)
             finder = Partial(self._find_duplicates, state.FIND) if own else None
@@ -182,7 +183,7 @@ class GeneticSearch:
 
     def _set_schedule(self) -> None:
         """Set the temperatures that are given; the others follow the rises in cost."""
-        run, ctx, settings = self.run, self.run.ctx, self.recipe.settings
+        run, ctx, settings = self.run, self.run.ctx, self.config.settings
         run.cools_once, run.n_temperatures = (
             settings["schedule"] == "run",
             settings["n_temperatures"],
@@ -205,7 +206,7 @@ class GeneticSearch:
         hints, kernels = objective.hints_of(problem), kernels_of(problem)
         self.usual_n_eval = hints.n_eval
         self._set_bounds(problem, hints)
-        objective.set_hints(ctx, hints, self.recipe.n_neighbours)
+        objective.set_hints(ctx, hints, self.config.n_neighbours)
         ctx.directed = hints.distances is not None and not objective.is_symmetric(ctx.distances)
         if cost:
             ctx._cost = cost
@@ -223,7 +224,7 @@ class GeneticSearch:
     def _set_bounds(self, problem: Problem, hints: Hints) -> None:
         """Take each gene's range, and the genome to start from."""
         ctx, size = self.run.ctx, problem.n_var
-        if self.recipe.genome == "groups":
+        if self.config.genome == "groups":
             ctx.low, ctx.high = (np.broadcast_to(end, size) for end in (problem.xl, problem.xu))
             self.start_from(ctx.low.copy(), 0)
         if hints.start is not None:
@@ -235,28 +236,28 @@ class GeneticSearch:
         """Fit the moves and the budget to a problem, once its cost is known."""
         run, ctx = self.run, self.run.ctx
         ctx._size = size
-        self.set_budget(*self.recipe.budget(size, self.usual_n_eval))
+        self.set_budget(*self.config.budget(size, self.usual_n_eval))
         for step in self.steps.values() if run.learns else ():
             step.give_memory(size)
         if "move" in self.steps:
             proposed = all(operator.proposes for _, operator in run.move.members)
             # A delta is rounded otherwise than a whole tour, which would change how ties fall.
-            by_length = ctx.by_length if self.recipe.published else ctx.is_length
-            known = (ctx._delta or by_length) and self.recipe.genome == "permutation"
+            by_length = ctx.by_length if self.config.published else ctx.is_length
+            known = (ctx._delta or by_length) and self.config.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
     def set_budget(self, budget: Budget, horizon: int) -> None:
         """Set the limits as `Meter.limit` does, and the moves at each temperature."""
-        run, settings = self.run, self.recipe.settings
-        run.meter.limit(budget, horizon, uneven=bool(self.recipe.user_operators))
+        run, settings = self.run, self.config.settings
+        run.meter.limit(budget, horizon, uneven=bool(self.config.user_operators))
         if "move" not in self.steps:
             return
         ctx, moves = run.ctx, _MOVES_A_GENE * run.ctx._size
-        if ctx.is_length and [one.name for one in self.recipe.operators["move"]] == ["three-opt"]:
+        if ctx.is_length and [one.name for one in self.config.operators["move"]] == ["three-opt"]:
             run.heat = run.heat and _THREE_OPT_HEAT
             moves = _three_opt_moves(ctx._size, bool(ctx.directed))
         run.n_moves = settings["n_moves"] or moves
-        if self.recipe.genome == "bits" and budget.n_eval and not settings["n_moves"]:
+        if self.config.genome == "bits" and budget.n_eval and not settings["n_moves"]:
             # Else annealing two or three children would use up a small budget.
             generations = min(budget.n_gen or _LEAST_GENERATIONS, _LEAST_GENERATIONS)
             temperatures = 1 if run.cools_once else run.n_temperatures or 1
@@ -283,7 +284,7 @@ class GeneticSearch:
             kept = np.resize(np.argsort(old.costs[: old.pop_size], kind="stable"), run.pop_size)
         run.genes[: run.pop_size], run.costs[: run.pop_size] = old.genes[kept], old.costs[kept]
         run.genes[state.BEST] = old.genes[state.BEST]
-        before, now = earlier.recipe.settings, self.recipe.settings
+        before, now = earlier.config.settings, self.config.settings
         for kind, step in earlier.steps.items():  # an operator that stays keeps its state
             if all(before[name] is now[name] for name in (kind, "choice", "time_operators")):
                 self.steps[kind] = step
@@ -313,7 +314,7 @@ class GeneticSearch:
 
     def typed(self, genes: Ints) -> Genome:
         """Cast rows of genes to the type that problems take: bool for bits, else int64."""
-        return genes.astype(bool if self.recipe.genome == "bits" else np.int64)
+        return genes.astype(bool if self.config.genome == "bits" else np.int64)
 
     def _cost_in_python(self, genes: Ints) -> float:
         """A genome's ranking cost, by the hook `evaluate` if it is set, else by the problem."""
@@ -342,7 +343,7 @@ class GeneticSearch:
         """Mark the duplicates that a pymoo `DuplicateElimination` finds. Returns if any is."""
         rows = Population.new(X=self.typed(self.genomes(run.pop_size + run.n_rows)))
         parents, children = rows[: run.pop_size * bool(run.meter.generation)], rows[run.pop_size :]
-        unique = set(map(id, self.recipe.settings["eliminate_duplicates"].do(children, parents)))
+        unique = set(map(id, self.config.settings["eliminate_duplicates"].do(children, parents)))
         run.pending[run.pop_size : len(rows)] = [id(child) not in unique for child in children]
         return len(unique) < len(children)
 
@@ -379,8 +380,8 @@ class GeneticSearch:
         """The best genome so far, and what the run has spent."""
         run, meter, annealer = self.run, self.run.meter, self.searches()[0].run
         best, problem = run.genes[state.BEST, : run.ctx._size], self.pymoo_problem()
-        suspects = self.recipe.user_operators
-        if suspects and (fault := genome_fault(problem, best, self.recipe.genome)):
+        suspects = self.config.user_operators
+        if suspects and (fault := genome_fault(problem, best, self.config.genome)):
             raise PluginError(
                 f"{' or '.join(suspects)} wrote outside an array and left {fault}; "
                 "NUMBA_BOUNDSCHECK=1 finds the place"

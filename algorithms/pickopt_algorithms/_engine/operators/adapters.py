@@ -16,8 +16,8 @@ from pymoo.core.survival import Survival
 
 from pickopt import InputError, kit
 from pickopt.kit import INFEASIBLE, Floats, Genome, Ints, Problem
-from pickopt_algorithms._engine.context import BrokenContractError, Context
-from pickopt_algorithms._engine.proposals import apply, in_range
+from pickopt_algorithms._engine.core.context import BrokenContractError, Context
+from pickopt_algorithms._engine.core.proposals import apply, in_range
 
 _PYMOO_CLASSES = {
     "sampling": Sampling,

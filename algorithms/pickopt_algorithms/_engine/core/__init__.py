@@ -1,0 +1,1 @@
+"""What compiled code works with: the budget, the context, and proposed edits."""

@@ -1,0 +1,1 @@
+"""One run of a compiled algorithm: its settings, its problem, its state and its steps."""
