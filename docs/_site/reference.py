@@ -122,7 +122,7 @@ def pages(docs):
         *registered(OPERATOR_KINDS, public),
     ]
     found["The context of an operator"] = [
-        ".. autoclass:: pickopt_algorithms._engine.context.Context()\n"
+        ".. autoclass:: pickopt_algorithms._engine.core.context.Context()\n"
         "   :members:\n   :no-index:\n"
         "   :exclude-members: reset, forget_problem, generation, memory\n"
     ]

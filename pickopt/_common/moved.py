@@ -18,8 +18,9 @@ _HOMES = {
     "pickopt._plan": "pickopt._model.plan",
     "pickopt_algorithms._deap": "pickopt_algorithms._bridge.deap_algorithm",
     "pickopt_algorithms._ga": "pickopt_algorithms._genetic.ga",
+    "pickopt_algorithms._genetic.nested": "pickopt_algorithms._nesting.selectors",
     "pickopt_algorithms._insertion": "pickopt_algorithms._routers.insertion",
-    "pickopt_algorithms._nested": "pickopt_algorithms._genetic.nested",
+    "pickopt_algorithms._nested": "pickopt_algorithms._nesting.selectors",
     "pickopt_algorithms._pymoo": "pickopt_algorithms._bridge.pymoo_algorithm",
     "pickopt_problems._toolbox": "pickopt._contracts.toolbox",
 }

@@ -13,9 +13,14 @@ import numpy as np
 from pickopt import InputError, Result
 from pickopt.kit import Budget, GenomeKind, Objective, Problem
 from pickopt_algorithms._bridge.guard import BudgetGuard, NothingNew
-from pickopt_algorithms._common.global_random import python_generators, seed_globals
 from pickopt_algorithms._common.refusals import objectives_refusal, selection_refusal
-from pickopt_algorithms._common.seeds import UNSAID, SelfSeeded, seed_of_run
+from pickopt_algorithms._common.seeds import (
+    UNSAID,
+    SelfSeeded,
+    python_generators,
+    seed_globals,
+    seed_of_run,
+)
 from pickopt_problems import SelectionProblem
 
 _Thing = TypeVar("_Thing")

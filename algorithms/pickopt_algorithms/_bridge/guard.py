@@ -19,8 +19,7 @@ from pickopt.kit import (
     ranking_cost,
     typed,
 )
-from pickopt_algorithms._common.counting import counted
-from pickopt_algorithms._common.slices import slice_size
+from pickopt_algorithms._common.counting import counted, slice_size
 
 _MOST_IDLE_GENERATIONS = (
     100  # generations in a row without an evaluation, before a run is started anew

@@ -18,7 +18,7 @@ from pymoo.util.ref_dirs import get_reference_directions
 
 from pickopt import InputError
 from pickopt.kit import PositiveCount, Probability, Problem
-from pickopt_algorithms._common.global_random import python_generators, seed_globals
+from pickopt_algorithms._common.seeds import python_generators, seed_globals
 from pickopt_algorithms._genetic.for_pymoo import pymoo_operator
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pickopt import BlocksLayout
 from pickopt.kit import LENGTH_SIGNATURE, NEAR, Floats, Ints, Partial, Struct, kernel, lean_kernel
-from pickopt_algorithms._common.lengths import from_the_depot
+from pickopt_algorithms._common.one_pass import from_the_depot
 from pickopt_algorithms._exact.automaton import automaton
 from pickopt_algorithms._exact.sweep import Floor, fill_costs, lay_out, sweep
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from pickopt import BlocksLayout, Result
 from pickopt.kit import Ints, Layout, Partial, Problem, Walk, clock, first_state, unchanged
-from pickopt_algorithms._common.lengths import from_the_depot
-from pickopt_algorithms._common.one_pass import OnePass
+from pickopt_algorithms._common.one_pass import OnePass, from_the_depot
 from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal
 from pickopt_algorithms._exact.automaton import MAX_BLOCKS, automaton
 from pickopt_algorithms._exact.length import shortest_length

@@ -7,7 +7,7 @@ from numba import types
 
 from pickopt import BlocksLayout
 from pickopt.kit import LENGTH_SIGNATURE, Floats, Ints, Partial, Struct, inline, lean_kernel
-from pickopt_algorithms._common.lengths import from_the_depot
+from pickopt_algorithms._common.one_pass import from_the_depot
 
 S_SHAPE, RETURN, COMBINED, MIDPOINT, LARGEST_GAP = range(5)
 # Columns of `subs`. The last four are ways in and out: to all stops, or to those of one end.

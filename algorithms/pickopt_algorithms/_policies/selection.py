@@ -15,7 +15,7 @@ import numpy as np
 
 from pickopt import BlocksLayout
 from pickopt.kit import TOLERANCE, Bools, checkpoint
-from pickopt_algorithms._common.lengths import from_the_depot
+from pickopt_algorithms._common.one_pass import from_the_depot
 from pickopt_algorithms._policies.walk import (
     SubAisle,
     Way,

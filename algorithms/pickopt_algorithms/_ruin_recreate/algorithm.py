@@ -10,12 +10,16 @@ from numba import types
 
 from pickopt import Algorithm, Result, UnsupportedError
 from pickopt.kit import Positive, Problem, genome_kind, score
-from pickopt_algorithms._common.refusals import groups_refusal, objectives_refusal
+from pickopt_algorithms._common.refusals import (
+    CoolingRate,
+    groups_refusal,
+    objectives_refusal,
+    require_cooling,
+)
 from pickopt_algorithms._common.seeds import seed_of_run
-from pickopt_algorithms._common.temperatures import CoolingRate, require_cooling
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.meter import timed_set_up
-from pickopt_algorithms._engine.resolving import Contract, Resolved, resolve, unwrap
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.core.meter import timed_set_up
+from pickopt_algorithms._engine.operators.resolving import Contract, Resolved, resolve, unwrap
 from pickopt_algorithms._ruin_recreate import recreates, ruins
 from pickopt_algorithms._ruin_recreate.chain import GENERATION
 from pickopt_algorithms._ruin_recreate.drafts import draft_of

@@ -5,10 +5,10 @@ import math
 from numba import types
 
 from pickopt.kit import TOLERANCE, Ints, Partial, Struct, caller, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
-from pickopt_algorithms._engine.meter import NO_LIMIT, Meter, note_best, progress, spent
-from pickopt_algorithms._engine.operators import Step, begin, credit, end, reseed
-from pickopt_algorithms._engine.steps import accepts, temperature
+from pickopt_algorithms._engine.core.context import Context
+from pickopt_algorithms._engine.core.meter import NO_LIMIT, Meter, note_best, progress, spent
+from pickopt_algorithms._engine.operators.steps import Step, begin, credit, end, reseed
+from pickopt_algorithms._engine.runs.rows import accepts, temperature
 from pickopt_algorithms._ruin_recreate.drafts import rank_of, write_genome
 from pickopt_problems import Draft
 

@@ -17,7 +17,7 @@ from pickopt.kit import (
     lean_kernel,
     stands_in,
 )
-from pickopt_algorithms._engine.intrinsics import copy_words
+from pickopt_algorithms._engine.core.intrinsics import copy_words
 from pickopt_algorithms._ruin_recreate.scored import scored_draft
 from pickopt_problems import Draft
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pickopt.kit import Probability, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.core.context import Context
 from pickopt_problems import Draft
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pickopt.kit import PositiveCount, Probability, inline, lean_kernel
-from pickopt_algorithms._engine.context import Context
+from pickopt_algorithms._engine.core.context import Context
 from pickopt_problems import Draft
 
 _SMALL_GROUP = 8  # in a larger one a single item seldom matters

@@ -19,10 +19,10 @@ from pickopt.kit import (
     ranking_cost,
     score,
 )
-from pickopt_algorithms._engine.context import SCORE, BrokenContractError
-from pickopt_algorithms._engine.intrinsics import copy_words
-from pickopt_algorithms._engine.meter import Meter, note_best, spent
-from pickopt_algorithms._engine.objective import hints_of, total_violation
+from pickopt_algorithms._engine.core.context import SCORE, BrokenContractError
+from pickopt_algorithms._engine.core.intrinsics import copy_words
+from pickopt_algorithms._engine.core.meter import Meter, note_best, spent
+from pickopt_algorithms._engine.runs.objective import hints_of, total_violation
 from pickopt_problems import Draft, Steps
 
 _score = caller(SCORE)

@@ -27,11 +27,11 @@ from pickopt.kit import (
     score,
     worker_count,
 )
-from pickopt_algorithms._engine import objective
-from pickopt_algorithms._engine.binding import bind, running, tie_generators
-from pickopt_algorithms._engine.context import GROUPS, SCORE, Context
-from pickopt_algorithms._engine.meter import NO_LIMIT, Meter
-from pickopt_algorithms._engine.resolving import Resolved
+from pickopt_algorithms._engine.core.context import GROUPS, SCORE, Context
+from pickopt_algorithms._engine.core.meter import NO_LIMIT, Meter
+from pickopt_algorithms._engine.operators.binding import bind, running, tie_generators
+from pickopt_algorithms._engine.operators.resolving import Resolved
+from pickopt_algorithms._engine.runs import objective
 from pickopt_algorithms._operators.schedules import metropolis
 from pickopt_algorithms._ruin_recreate.chain import GENERATION, ON_KEEP, AnnealingChain, anneal
 from pickopt_algorithms._ruin_recreate.drafts import (
