@@ -16,6 +16,7 @@ Measure: TypeAlias = Callable[[Instance, Plan], float]
 MeasureChoice: TypeAlias = str | Measure
 
 SUMS = frozenset({"time", "distance"})  # the measures that a selector's saving can be in
+RANK_FACTOR = 1e6  # where one number must stand for ranks, a unit of each is so many of the next
 _DIGITS = 6  # rounding noise in one rank must not overrule the next
 
 
@@ -199,11 +200,7 @@ class Goal:
         If there are limits, the sum of what `plan` exceeds them by comes first.
         """
         instance = plan.applied_to(instance)
-        functions = self.functions.items()
-        return self._combined({x: _checked_value(x, f, instance, plan) for x, f in functions})
-
-    def _combined(self, values: Mapping[str, float]) -> tuple[float, ...]:
-        """`value` from the values of the measures."""
+        values = {x: _checked_value(x, f, instance, plan) for x, f in self.functions.items()}
         sums = [sum(weight * values[name] for name, weight in x.items()) for x in self.ranks]
         if self.limits:
             sums.insert(0, sum(max(values[name] - most, 0) for name, most in self.limits.items()))

@@ -7,8 +7,7 @@ import numpy as np
 from pickopt._common.types import Floats
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan, most_staged
-
-LATE_AFTER = 1e-6  # seconds past the due time; less is rounding
+from pickopt._model.timetable import LATE_AFTER as LATE_AFTER
 
 
 def time(instance: Instance, plan: Plan) -> float:

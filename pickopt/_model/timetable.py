@@ -1,4 +1,4 @@
-"""Who walks each tour, and when. `Plan.of` and the check both take their times from here."""
+"""Who walks each tour, and when. Plans, strategies and kernels all take their times from here."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,30 @@ from pickopt._common.values import brief, is_number, is_whole
 from pickopt._model.instance import Instance
 from pickopt._model.tour import ImpliedStart, Tour
 
+LATE_AFTER = 1e-6  # seconds past the due time; less is rounding
 _SLACK = 1e-6
 _MOST_OVERLAP = 0.1  # seconds, however late the clock is
+
+
+def start_and_end(free: float, release: float, seconds: float) -> tuple[float, float]:
+    """When a tour starts and ends, if it starts as early as it may. `kit.inline` can compile this.
+
+    Parameters
+    ----------
+    free
+        When its picker is free.
+    release
+        The last release of the orders that it picks for.
+    seconds
+        How long it takes.
+    """
+    start = max(free, release)
+    return start, start + seconds
+
+
+def ready_times(instance: Instance) -> list[float]:
+    """For each picker, the second from which a first tour may start."""
+    return [0.0] * instance.picker.count
 
 
 def release_of(instance: Instance, tour: Tour) -> float:
@@ -40,8 +62,8 @@ def scheduled(
     stated = any(not_before) or any(tour._stated_start is not None for tour in tours)
     if count == 1 and not instance.release_times and not stated:
         return back_to_back(tours)
-    free = dict.fromkeys(range(min(count, len(tours))), 0.0)
-    queue = [(0.0, picker) for picker in free]  # may hold times that have since been passed
+    free = ready_times(instance)
+    queue = sorted((time, picker) for picker, time in enumerate(free))  # some may become outdated
     done = []
     for run in _tied_by_carrying(tours):
         picker = next((tours[k].picker for k in run if tours[k].picker is not None), None)
@@ -52,10 +74,10 @@ def scheduled(
             tour = tours[k]
             who, start = picker if tour.picker is None else tour.picker, tour._stated_start
             if start is None:
-                wish = not_before[k] if not_before else 0.0
-                start = max(free.get(who, 0.0), release_of(instance, tour), wish)
+                release = max(release_of(instance, tour), not_before[k] if not_before else 0.0)
+                start, _ = start_and_end(free[who], release, tour.time)
             done.append(replace(tour, picker=int(who), start=float(start)))
-            free[who] = max(free.get(who, 0.0), done[-1].end)
+            free[who] = max(free[who], done[-1].end)
             heapq.heappush(queue, (free[who], who))
     return tuple(sorted(done, key=attrgetter("start")))
 
@@ -86,15 +108,15 @@ def by_picker(tours: Sequence[Tour]) -> dict[int, list[Tour]]:
 def check_timetable(instance: Instance, tours: Sequence[Tour]) -> None:
     """Raise `InvalidPlanError` if a tour starts before its picker is back, or before a release."""
     _require_pickers_and_starts(tours, instance.picker.count)
-    free: dict[int | None, float] = {}
+    free = ready_times(instance)
     for number, tour in enumerate(tours, start=1):
-        start, back = tour.start or 0.0, free.get(tour.picker, 0.0)
+        start, back = tour.start or 0.0, free[tour.picker or 0]
         if start < back - min(_SLACK * max(back, 1), _MOST_OVERLAP):
             cause = f"picker {tour.picker} is free at {back:.10g}"
         elif start < (release := release_of(instance, tour)) - _SLACK:
             cause = f"an order that it picks for is released at {release:.10g}"
         else:
-            free[tour.picker] = tour.end
+            free[tour.picker or 0] = tour.end
             continue
         raise _tour_error(number, tour, f"it starts at {start:.10g}, before {cause}")
 

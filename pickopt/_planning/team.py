@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pickopt._common.types import Floats, Ints
+from pickopt._model.timetable import ready_times, start_and_end
 from pickopt._planning.routes import Route
 from pickopt._planning.wave import Wave
 
@@ -21,7 +22,7 @@ class Team:
         self._wave, self._by_cost = wave, wave.plain_routing
         self.last: dict[int, Route] = {}
         self._starts: dict[int, float] = {}
-        self.free: Floats = np.zeros(wave.instance.picker.count)
+        self.free: Floats = np.array(ready_times(wave.instance))
         self.tardiness = 0.0  # so far, counting each list's earliest due time
 
     def copy(self) -> Self:
@@ -36,25 +37,25 @@ class Team:
     def begin(self, picker: int, route: Route, not_before: float = 0.0) -> None:
         """Give a picker a new last tour."""
         wave = self._wave
-        self._starts[picker] = max(self.free[picker], wave.releases[route.list], not_before)
-        self._set_last(picker, route)
+        self._set_last(picker, route, self.free[picker], max(wave.releases[route.list], not_before))
         self.tardiness += max(self.free[picker] - wave.dues[route.list], 0)
 
     def carry(self, picker: int, route: Route) -> None:
         """Replace a picker's last route by one that carries more, and may have to start later."""
         instance = self._wave.instance
-        if instance.release_times:
-            rows = [instance._table.starts[owner] + line for owner, line in route.carried]
-            releases = instance._times.line_releases[rows]
-            self._starts[picker] = releases.max(initial=self._starts[picker])
-        self._set_last(picker, route)
+        rows = [instance._table.starts[owner] + line for owner, line in route.carried]
+        release = (
+            instance._times.line_releases[rows].max(initial=0) if instance.release_times else 0
+        )
+        self._set_last(picker, route, self._starts[picker], release)
 
-    def _set_last(self, picker: int, route: Route) -> None:
-        """Make `route` a picker's last, and work out when the picker is free again."""
+    def _set_last(self, picker: int, route: Route, free: float, release: float) -> None:
+        """Make `route` a picker's last, and work out when it starts and ends."""
         instance = self._wave.instance
         length = route.cost if self._by_cost else instance.layout.length(route.path)
         time = instance.picker.time(length, len(route.lines), len(route.carried))
-        self.last[picker], self.free[picker] = route, self._starts[picker] + time
+        self.last[picker] = route
+        self._starts[picker], self.free[picker] = start_and_end(free, release, time)
 
     def carrier(self, picker: int, index: int | None = None) -> Route | None:
         """The picker's last route; None if empty, or begun before list `index` is released."""

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from pickopt import Chain, Dynamic, Instance, Plan, Route, Tour, Wave, measure
-from pickopt.kit import Genome, Goal, Problem, make_plan, typed
+from pickopt.kit import RANK_FACTOR, Genome, Goal, Problem, make_plan, typed
 
 _REMEMBERED_STEPS = 50_000
-_NEXT_RANK = 1e6  # in one number, a unit of one rank is worth so many of the next
 
 
 class SequencingProblem(Problem):
@@ -63,7 +62,7 @@ class SequencingProblem(Problem):
             return values if self.n_obj > 1 else values[0]
         timed = instance.picker.count > 1 or instance.release_times
         if timed or wave.goal.ranks != ({wave.objective: 1},) or wave.goal.limits:
-            return float(np.polyval(wave.value(self._tours(x)), _NEXT_RANK))
+            return float(np.polyval(wave.value(self._tours(x)), RANK_FACTOR))
         total, route = 0.0, None  # a plain sum needs no tours, and so is ten times as fast
         for index in np.asarray(x, dtype=int).tolist():
             route, spent = self._step(route, index)

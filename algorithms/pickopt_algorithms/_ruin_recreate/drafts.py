@@ -1,4 +1,4 @@
-"""Get a problem's draft, read its solution, and cut a large one into parts."""
+"""Get a problem's *draft*, its working solution; read that, and cut a large one into parts."""
 
 import math
 from collections.abc import Mapping, Sequence

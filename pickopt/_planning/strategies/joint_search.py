@@ -1,4 +1,4 @@
-"""How `joint` spends its budget: in rounds of runs, each on a stretch of tours."""
+"""How `joint` spends its budget: in rounds of runs, each on a *stretch* of consecutive tours."""
 
 import copy
 import math
@@ -22,7 +22,7 @@ from pickopt._model import measures
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.strategies import stretches
 from pickopt._planning.strategies.sketch import Sketch
-from pickopt._planning.strategies.stretches import STRETCH_LINES, Outlook, lines_in
+from pickopt._planning.strategies.stretches import STRETCH_LINES, WholePlan, lines_in
 from pickopt._planning.wave import Wave
 
 # So few tours are searched whole, by several independent chains. So are so few lines if the goal
@@ -216,9 +216,9 @@ class JointSearch:
         if is_team and sketch.free != "lines":
             sketch, order = stretches.shuffled(sketch, self._n_pickers(sketch), self._random)
             tours = [tours[k] for k in order]
-        outlook = Outlook(self._wave, sketch, plan, tours)
+        whole = WholePlan(self._wave, sketch, plan, tours)
         for first, part in self._cut(sketch):
-            yield first, outlook.for_stretch(first, part, may_delay=not is_final)
+            yield first, whole.for_stretch(first, part, may_delay=not is_final)
 
     def _cut(self, sketch: Sketch) -> Iterator[tuple[int, Sketch]]:
         """The stretches with their first tours' numbers; just one if it is searched whole."""

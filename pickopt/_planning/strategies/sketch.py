@@ -1,4 +1,4 @@
-"""Tours before they are routed: what `joint` and an assignment problem hand each other."""
+"""A *sketch* is a plan before it is routed. `joint` and its problem hand each other those."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

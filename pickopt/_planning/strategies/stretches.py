@@ -98,7 +98,7 @@ def joined(whole: Sketch, parts: Sequence[Sketch]) -> Sketch:
     )
 
 
-class Outlook:
+class WholePlan:
     """Tells each stretch of a sketch the times and the limits that the other tours leave it.
 
     `tours` are those of `plan`, in the sketch's order. Several stretches change at once, so each

@@ -1,13 +1,11 @@
 """A wave's goal as the kernels take it: prices for its linear part, and a `Measurer`."""
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from pickopt import PluginError, Wave, lookup
-from pickopt.kit import TOLERANCE, Floats, Partial, Sketch
+from pickopt.kit import RANK_FACTOR, TOLERANCE, Floats, Partial, Sketch
 from pickopt_problems._assignment.measuring import (
     BUILT_IN,
     DISTANCE,
@@ -21,7 +19,7 @@ from pickopt_problems._assignment.measuring import (
     Measurer,
 )
 
-_RANK_FACTOR, _ALL_RANKS_FACTOR = 1e6, 1e8  # in the cost: one rank to the next; first to last
+_ALL_RANKS_FACTOR = 1e8  # in the cost, from the first rank to the last: more would drown that one
 _LOWER_RANK = 0.03  # in the search, what a rank after the linear one weighs beside the one before
 # At an emphasis of 1 the search pays for one picker's second of makespan so many seconds,
 # for a late order so many walks to a line, and for a line's volume on every shelf so many.
@@ -80,7 +78,7 @@ class GoalTerms:
     def fill(self, measurer: Measurer) -> None:
         """Give a measurer the goal's functions, limits and cost. The search's weights stay 0."""
         count = len(self.ranks)
-        factor = min(_RANK_FACTOR, _ALL_RANKS_FACTOR ** (1 / max(count - 1, 1)))
+        factor = min(RANK_FACTOR, _ALL_RANKS_FACTOR ** (1 / max(count - 1, 1)))
         measurer.cost_weights = factor ** np.arange(count)[::-1] @ self.ranks
         measurer.limits = self.limits + TOLERANCE
         for name in "values", "weights", "limit_weights":
@@ -141,29 +139,3 @@ def _tour_measure(name: str, function: Callable[..., float]) -> Partial:
         return Partial(function, OF_TOUR)
     except PluginError as error:
         raise PluginError(f"measure {name!r}: {error}") from error
-
-
-def order_times(wave: Wave, bundles: Sequence[Sequence[int]]) -> dict[str, object]:
-    """The members of a `Measurer` for the releases and due times of some bundles."""
-    instance, releases = wave.instance, []
-    due_in: dict[str, list[int]] = defaultdict(list)
-    for number, bundle in enumerate(bundles):
-        lines = ((k, line) for k in bundle for line in range(len(instance.lists[k].lines)))
-        orders = dict.fromkeys(order_of(wave, pick) for pick in lines)
-        releases.append(max((instance.release_times.get(x, 0) for x in orders), default=0))
-        for order in orders:
-            if instance.due_times.get(order, math.inf) < math.inf:
-                due_in[order].append(number)
-    return {
-        "bundle_releases": releases if instance.release_times else [],
-        "dues": [instance.due_times[order] for order, found in due_in.items() for _ in found],
-        "due_bundles": [bundle for found in due_in.values() for bundle in found],
-        "ends_order": [bundle == found[-1] for found in due_in.values() for bundle in found],
-    }
-
-
-def order_of(wave: Wave, pick: tuple[int, int]) -> str:
-    """The id of a line's order."""
-    pick_list = wave.instance.lists[pick[0]]
-    order = pick_list.lines[pick[1]].order
-    return pick_list.id if order is None else str(order)

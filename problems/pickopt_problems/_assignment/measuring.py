@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 from numba import types
 
-from pickopt.kit import Floats, Ints, Partial, Struct, caller, inline, lean_kernel
+from pickopt import kit
+from pickopt.kit import LATE_AFTER, Floats, Ints, Partial, Struct, caller, inline, lean_kernel
 
 # Columns of a table of the tours' totals. Column WAITING + j is the volume of a tour's picks that
 # still waits j tours after it.
@@ -17,7 +18,7 @@ TIME, DISTANCE, MAKESPAN, TARDINESS, LATE_ORDERS, STAGED, FIRST_OF_TOUR = range(
 _FLOAT = types.float64
 OF_TOUR, OF_PLAN = _FLOAT(_FLOAT, _FLOAT, types.int64, _FLOAT, _FLOAT), types.none(_FLOAT[::1])
 _call_of_tour, _call_of_plan = caller(OF_TOUR), caller(OF_PLAN)
-_LATE_AFTER = 1e-6  # seconds past the due time; less is rounding
+_start_and_end = inline(kit.start_and_end)
 _MOST_EMPHASIS = 1e6
 
 
@@ -38,7 +39,7 @@ class Measurer(Struct):
     of_tour: Ints  # the address of a Partial for each measure that is a sum over tours
     of_plan: Partial  # writes the values of the other measures into the array that it gets
     # As in `Surroundings`.
-    ready: float
+    ready: Floats  # of each picker
     rest: float
     deadline: float
     late_after: float
@@ -100,16 +101,16 @@ def measure_tours(
         starts[tour] = totals[tour, RELEASE]
     for bundle, release in enumerate(measurer.bundle_releases):
         starts[homes[bundle]] = max(starts[homes[bundle]], release)
-    free, picker, time, distance, makespan = measurer.ready, 0, 0.0, 0.0, 0.0
+    free, picker, time, distance, makespan = measurer.ready[0], 0, 0.0, 0.0, 0.0
     for tour in range(used):
         if pickers[tour] != picker:
-            picker, makespan, free = pickers[tour], max(makespan, free), 0.0
+            picker, makespan = pickers[tour], max(makespan, free)
+            free = measurer.ready[picker]
         seconds = duration(measurer, totals[tour, LENGTH], counts[tour], totals[tour, CARRIED])
-        starts[tour] = max(starts[tour], free)
-        ends[tour] = free = starts[tour] + seconds
-        time, distance = time + seconds, distance + totals[tour, LENGTH]
-    if picker != len(measurer.shelves) - 1:
-        makespan, free = max(makespan, free), 0.0
+        starts[tour], free = _start_and_end(free, starts[tour], seconds)
+        ends[tour], time, distance = free, time + seconds, distance + totals[tour, LENGTH]
+    if picker != len(measurer.ready) - 1:
+        makespan, free = max(makespan, free), measurer.ready[-1]
     values[TIME], values[DISTANCE] = time, distance
     values[MAKESPAN] = max(makespan, free + measurer.rest)
     _measure_lateness(measurer, homes, used, free)
@@ -134,14 +135,14 @@ def _measure_lateness(measurer: Measurer, homes: Ints, used: int, last_end: floa
     ends, first_dues = measurer.ends, measurer.first_dues
     overdue = max(last_end - measurer.deadline, 0.0)
     tardiness = measurer.late_after * last_end + overdue
-    late, overdue = 1.0 * (overdue > _LATE_AFTER), 0.0
+    late, overdue = 1.0 * (overdue > LATE_AFTER), 0.0
     for tour in range(used):
         first_dues[tour] = np.inf
     for entry in range(np.uint64(len(measurer.dues))):
         home, due = np.uint64(homes[np.uint64(measurer.due_bundles[entry])]), measurer.dues[entry]
         overdue, first_dues[home] = max(overdue, ends[home] - due), min(first_dues[home], due)
         if measurer.ends_order[entry]:
-            is_late = overdue > _LATE_AFTER
+            is_late = overdue > LATE_AFTER
             tardiness, late, overdue = tardiness + overdue * is_late, late + is_late, 0.0
     measurer.values[TARDINESS], measurer.values[LATE_ORDERS] = tardiness, late
 

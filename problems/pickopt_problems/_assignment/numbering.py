@@ -1,6 +1,7 @@
-"""A sketch's lines and bundles, numbered as the kernels want them."""
+"""A sketch's lines, bundles, tours and pickers, numbered as the kernels want them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,7 +19,7 @@ from pickopt.kit import (
     Sketch,
     require_memory,
 )
-from pickopt_problems._assignment.goals import GoalTerms, order_of, order_times
+from pickopt_problems._assignment.goals import GoalTerms
 from pickopt_problems._assignment.measuring import STAGED, WAITING, Measurer
 from pickopt_problems._assignment.rules import Decoder
 
@@ -194,7 +195,8 @@ class Numbering:
         measurer = Measurer(
             active=self.measures_tours,
             **{x: getattr(picker, x) for x in ("speed", "pick_time", "carry_time", "setup_time")},
-            **{x: getattr(around, x) for x in ("ready", "rest", "deadline", "late_after")},
+            **{x: getattr(around, x) for x in ("rest", "deadline", "late_after")},
+            ready=np.append(around.ready, np.zeros(self.n_pickers - 1)),
             **{x: np.zeros(self.n_tours) for x in ("starts", "ends", "first_dues")},
             **self._order_times,
             least_shelves=shelves,
@@ -206,13 +208,31 @@ class Numbering:
 
     @cached_property
     def _order_times(self) -> dict[str, object]:
-        instance = self.wave.instance
+        """The members of a `Measurer` for the releases and the due times."""
+        wave, instance = self.wave, self.wave.instance
         if not (self.measures_tours and (instance.release_times or instance.due_times)):
             return {}
-        lines = self.lines if instance.release_times else ()
-        releases = [instance.release_times.get(order_of(self.wave, x), 0) for x in lines]
         own = self.bundles[: self.first_movable + self.n_movable]
-        return {"line_releases": releases, **order_times(self.wave, own)}
+        due_in: dict[str, dict[int, None]] = defaultdict(dict)
+        for number, bundle in enumerate(own):
+            for pick in ((k, line) for k in bundle for line in range(len(wave.stops[k]))):
+                if (order := self._order_of(pick)) in instance.due_times:
+                    due_in[order][number] = None
+        entries = [(order, bundle) for order, found in due_in.items() for bundle in found]
+        members: dict[str, object] = {
+            "dues": [instance.due_times[order] for order, _ in entries],
+            "due_bundles": [bundle for _, bundle in entries],
+            "ends_order": [bundle == max(due_in[order]) for order, bundle in entries],
+        }
+        if releases := instance.release_times:
+            members["line_releases"] = [releases.get(self._order_of(x), 0) for x in self.lines]
+            members["bundle_releases"] = [wave.releases[list(x)].max(initial=0) for x in own]
+        return members
+
+    def _order_of(self, pick: tuple[int, int]) -> str:
+        pick_list = self.wave.instance.lists[pick[0]]
+        order = pick_list.lines[pick[1]].order
+        return pick_list.id if order is None else str(order)
 
     def sketch_of(self, picks: Sequence[Picks], homes: Ints, pickers: Ints) -> Sketch:
         """The sketch that has these picks, homes of the bundles and pickers."""

@@ -1,9 +1,4 @@
-"""An assignment problem as kernels take it, and its compiled objective.
-
-A *bundle* is the lines that stay in one list: a list, or an order if the lists are free. Its *home*
-is the tour of its list. Bundles are numbered: those that stay, those that move, the later ones.
-Tours are numbered picker after picker, so each picker's tours are consecutive.
-"""
+"""An assignment problem as kernels take it, and its compiled objective."""
 
 from typing import Annotated
 

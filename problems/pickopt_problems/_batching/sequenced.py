@@ -7,18 +7,21 @@ of whole lists.
 
 import numpy as np
 
-from pickopt.kit import STEP, TOLERANCE, Floats, Ints, inline, integer_from, lean_kernel
+from pickopt.kit import (
+    RANK_FACTOR,
+    STEP,
+    TOLERANCE,
+    Floats,
+    Ints,
+    inline,
+    integer_from,
+    lean_kernel,
+)
 from pickopt_problems._batching import lists as plain
 from pickopt_problems._batching.effort import MANY_ORDERS
 from pickopt_problems._batching.lists import ListsDraft
 from pickopt_problems._batching.scorer import NONE
-from pickopt_problems._batching.timetable import (
-    LATE_WEIGHT,
-    Timetable,
-    arrange,
-    tardiness,
-    time_list,
-)
+from pickopt_problems._batching.timetable import Timetable, arrange, tardiness, time_list
 from pickopt_problems._draft import Steps
 
 _TRIALS = 6  # moves of whole lists in an iteration that is late
@@ -53,7 +56,7 @@ class SequencedLists(ListsDraft):
             for name in ("sequence", "old_sequence", "group_ranks", "kept_ends", "held_up")
         }
         rows["due_ranks"] = np.argsort(timetable.by_due)
-        prices = {"soft_weight": LATE_WEIGHT, "soft_penalty": _FIRST_PENALTY}
+        prices = {"soft_weight": RANK_FACTOR, "soft_penalty": _FIRST_PENALTY}
         super().__init__(x, timetable, profiles, _STEPS, timetable=timetable, **rows, **prices)
 
     def load(self, x: Ints, items: Ints) -> None:

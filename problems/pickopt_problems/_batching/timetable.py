@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pickopt import InputError, Picker, PickList
-from pickopt.kit import Floats, Ints, inline, lean_kernel
+from pickopt.kit import LATE_AFTER, RANK_FACTOR, Floats, Ints, inline, lean_kernel, start_and_end
 from pickopt_problems._batching.scorer import NONE, Scorer, list_cost, total_cost
 
-LATE_WEIGHT = 1e6  # of a second of tardiness in the cost, so that it ranks before the time
-LATE_AFTER = 1e-6  # seconds past a due time; less is rounding
+_start_and_end = inline(start_and_end)
 
 
 class Times(NamedTuple):
@@ -109,7 +108,7 @@ def tardiness(
     for position in range(np.uint64(len(sequence))):
         # The next `n_pickers` entries of `free` are the pickers' times, kept in rising order.
         group, slot = np.uint64(sequence[position]), np.uint64(position) + n_pickers
-        end = max(free[position], table.list_releases[group]) + table.durations[group]
+        _, end = _start_and_end(free[position], table.list_releases[group], table.durations[group])
         while slot - one > position and free[slot - one] > end:
             free[slot], slot = free[slot - one], slot - one
         free[slot] = table.ends[group] = end
@@ -152,6 +151,6 @@ def arrange(x: Ints, table: Timetable) -> tuple[float, float, int]:
 
 @lean_kernel
 def cost_with_tardiness(x: Ints, table: Timetable) -> float:
-    """The total time of a genome's lists, plus `LATE_WEIGHT` for each second of tardiness."""
+    """The total time of a genome's lists, after their tardiness as a higher rank."""
     time, late, _ = arrange(x, table)
-    return time + LATE_WEIGHT * late
+    return time + RANK_FACTOR * late
