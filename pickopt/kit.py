@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from pickopt._contracts.genomes import ranking_cost as ranking_cost
     from pickopt._contracts.genomes import score as score
     from pickopt._contracts.genomes import typed as typed
+    from pickopt._contracts.measures import RANK_FACTOR as RANK_FACTOR
     from pickopt._contracts.measures import Goal as Goal
     from pickopt._contracts.parameters import is_operator_list as is_operator_list
     from pickopt._contracts.problem import Hints as Hints
@@ -54,6 +55,8 @@ if TYPE_CHECKING:
     from pickopt._contracts.toolbox import Individual as Individual
     from pickopt._model.layouts.base import Layout as Layout
     from pickopt._model.layouts.blocks import straighten as straighten
+    from pickopt._model.timetable import LATE_AFTER as LATE_AFTER
+    from pickopt._model.timetable import start_and_end as start_and_end
     from pickopt._native.calls import Partial as Partial
     from pickopt._native.calls import caller as caller
     from pickopt._native.jit import inline as inline
