@@ -51,10 +51,8 @@ class Body:
             count = len(cells)
             if (probe >= count or cells[probe] not in known) and self._is_header(cells):
                 header = [str(_clean(cell)) for cell in cells]
-                targets, width = (
-                    self._targets(self._columns_under_header(header, number)),
-                    _named_width(header),
-                )
+                targets = self._targets(self._columns_under_header(header, number))
+                width = _named_width(header)
                 continue
             if count > len(header) and self._grid.delimiter and not is_blank(cells[len(header) :]):
                 raise InputError(
@@ -161,9 +159,8 @@ class Body:
             odd = {x for x in counts if x < 0} or counts.keys() - {usual}
             if odd:
                 row = min(map(self._surplus.index, odd))
-                how = (
-                    "fewer cells than the header" if min(odd) < 0 else "an unusual number of cells"
-                )
+                few = min(odd) < 0
+                how = "fewer cells than the header" if few else "an unusual number of cells"
                 rows = counted(sum(counts[x] for x in odd), "row")
                 found.append(
                     f"{self.where(row)} has {how}, so its values may stand under the wrong "

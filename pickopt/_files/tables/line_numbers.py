@@ -1,6 +1,5 @@
 """In many exports, `Position` or `Item Number` is only the number of a line in its order."""
 
-import logging
 from collections.abc import Sequence
 from shlex import quote
 
@@ -9,8 +8,6 @@ from pickopt._files.names import loosely
 from pickopt._files.tables.headers import may_be_position, may_be_sku
 from pickopt._files.tables.table import Table
 
-_log = logging.getLogger("pickopt")
-
 
 def check_for_line_numbers(table: Table, field: str, groups: Sequence[str | None]) -> None:
     """Refuse a `position` or `sku` that counts lines if another column could be it, else warn.
@@ -18,7 +15,8 @@ def check_for_line_numbers(table: Table, field: str, groups: Sequence[str | None
     `groups` has each row's order or list.
     """
     name = table.header_of(field)
-    if table.stated(field) or (field == "sku" and "item" not in loosely(name)):
+    grouped = "order" in table or "list" in table
+    if not grouped or table.stated(field) or (field == "sku" and "item" not in loosely(name)):
         return
     runs = _numbers_by_group(table, field, groups)
     if not runs or any(len(set(run)) < len(run) or run[0] == 0 for run in runs):
@@ -36,8 +34,7 @@ def check_for_line_numbers(table: Table, field: str, groups: Sequence[str | None
         )
     telling = len(runs) < len(groups) and (step == 10 or len(runs) > 1)
     if telling and all(run[-1] == step * len(run) for run in runs):
-        remedy = f"if it is the {field}, say --columns {field}={quote(name)}"
-        _log.warning("%s: %s; %s", table.source, doubt, remedy)
+        table.warn(f"{doubt}; if it is the {field}, say --columns {field}={quote(name)}")
 
 
 def _numbers_by_group(table: Table, field: str, groups: Sequence[str | None]) -> list[list[int]]:

@@ -25,10 +25,8 @@ LOADS = ("volume", "unit_volume", "weight", "unit_weight")
 class _ByCode(Generic[_T]):
     """One value for each code. A fault in a row is an error only if a line needs that row."""
 
-    def __init__(
-        self, table: Table, source: object, key: str, what: str, read: Callable[[int], _T]
-    ) -> None:
-        self._source, self._key = source, key
+    def __init__(self, table: Table, key: str, what: str, read: Callable[[int], _T]) -> None:
+        self._source, self._key = table.source, key
         self.found: dict[str, tuple[_T, int]] = {}  # with its first row
         self.faults: dict[str, str] = {}
         self.rows_without_code: list[int] = []
@@ -42,7 +40,7 @@ class _ByCode(Generic[_T]):
                 if self.found.setdefault(code, (value, row))[0] != value:
                     raise InputError(f"it has another {what} in an earlier row")
             except InputError as error:
-                self.faults.setdefault(code, f"{source}, {table.where(row)}: {error}")
+                self.faults.setdefault(code, f"{table.source}, {table.where(row)}: {error}")
 
     def find(self, code: str) -> tuple[_T, int]:
         """A code's value, and the first row that has the code."""
@@ -50,11 +48,7 @@ class _ByCode(Generic[_T]):
         if code in self.faults:
             raise InputError(f"{self._key} {brief(code)}: {self.faults[code]}")
         if code not in self.found:
-            alike = [
-                other
-                for other in self.found
-                if loosely(other).strip("0") == loosely(code).strip("0")
-            ]
+            alike = [x for x in self.found if loosely(x).strip("0") == loosely(code).strip("0")]
             hint = f"; did you mean {alike[0]!r}?" if alike else ""
             raise InputError(f"unknown {self._key} {brief(code)}: not in {self._source}{hint}")
         return self.found[code]
@@ -74,14 +68,14 @@ def joining_field(table: Table, lines: Table) -> str:
 class PieceLoads:
     """The volume and weight of one piece of each of `lines`, where those have none themselves."""
 
-    def __init__(self, table: Table, source: object, lines: Table) -> None:
+    def __init__(self, table: Table, lines: Table) -> None:
         self._table, self._lines = table, lines
         self._of_skus = joining_field(table, lines) == "sku"
         # One slot may hold several SKUs, each with a volume of its own.
         self._key = "sku" if "sku" in table and "sku" in lines else "location"
         fields = {load: field for load in ("volume", "weight") if (field := self._field(load))}
         self._lookups = {
-            load: _ByCode(table, source, self._key, load, partial(self._amount, field))
+            load: _ByCode(table, self._key, load, partial(self._amount, field))
             for load, field in fields.items()
         }
         self.fields = [self._key, *fields.values()] if fields else []
@@ -114,14 +108,12 @@ class PieceLoads:
 class Locations:
     """The place of each of `lines`."""
 
-    def __init__(self, table: Table, source: object, notation: PlaceNotation, lines: Table) -> None:
-        self._table, self._source, self._lines = table, source, lines
+    def __init__(self, table: Table, notation: PlaceNotation, lines: Table) -> None:
+        self._table, self._lines = table, lines
         self._places = RowPlaces(notation, table)
         self.key = joining_field(table, lines)
         self._names, self._sides = (table.codes(x, optional=True) for x in ("location", "side"))
-        self._place = _ByCode(
-            table, source, self.key, "place", lambda row: self._places.of(row).place
-        )
+        self._place = _ByCode(table, self.key, "place", lambda row: self._places.of(row).place)
         self.fields = [self.key, "location", "side", *self._places.fields]
 
     def by_row(self) -> Callable[[int], NamedPlace]:
@@ -135,13 +127,13 @@ class Locations:
 
         return place_of
 
-    def warn(self, source_of_lines: object) -> None:
+    def warn(self) -> None:
         """Warn of faulty rows that no line needed, and of codes that may have lost zeros."""
-        self._places.warn(self._source)
+        self._places.warn()
         if nameless := self._place.rows_without_code:
             level = logging.INFO if self.key == "sku" else logging.WARNING  # an empty slot is usual
             first, rows = self._table.where(nameless[0]), counted(len(nameless), "row")
-            _log.log(level, "%s: %s has no %s (%s in all)", self._source, first, self.key, rows)
+            self._table.warn(f"{first} has no {self.key} ({rows} in all)", level)
         if faults := self._place.faults:
             first = next(iter(faults.values()))
             _log.warning("%s (unused codes with a fault: %d)", first, len(faults))
@@ -149,8 +141,6 @@ class Locations:
         for code in self._place.found if bare else ():
             number = f"{Decimal(code).normalize():f}" if fullmatch(r"\d+(?:\.\d+)?", code) else code
             if number != code and number in bare:
-                _log.warning(
-                    "%s: the %s %s is stored as a number, so %r may have been meant",
-                    *(source_of_lines, self.key, number, code),
-                )
+                doubt = f"{code!r} may have been meant"
+                self._lines.warn(f"the {self.key} {number} is stored as a number, so {doubt}")
                 break

@@ -9,8 +9,8 @@ from pathlib import Path
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
 from pickopt._files.content import Content
+from pickopt._files.csv_output import place_in_words
 from pickopt._files.formats import is_workbook, not_recognised
-from pickopt._files.pick_sheet import place_in_words
 from pickopt._files.tables.columns import Columns, listed, split_columns
 from pickopt._files.tables.grid import Grid
 from pickopt._files.tables.headers import FIELDS, GROUPS, TIMES
@@ -44,13 +44,11 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
     """The orders or pick lists in a table, with the study's picker."""
     notation, locations = options.notation, options.locations
     table, second, has_places = _open_tables(data, path, options)
-    orders = _orders(table, path)
+    orders = _orders(table)
     lists = table.codes("list")
     batched = "list" in table
-    groups = (
-        [order or name for order, name in zip(orders, lists, strict=True)] if batched else orders
-    )
-    if "sku" in table and any(field in table for field in GROUPS):
+    groups = [order or name for order, name in zip(orders, lists, strict=True)]
+    if "sku" in table:
         check_for_line_numbers(table, "sku", groups)
     times = TableTimes(table, groups, options.clock)
 
@@ -59,26 +57,25 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
     places: RowPlaces | Locations
     find: Callable[[int], NamedPlace]
     if second is None or has_places:
-        advice = "--locations to look up location codes or SKUs; or "
-        places = RowPlaces(
-            notation, table, advice if second is None else "each SKU's place in --locations; or "
-        )
-        if "position" in places.fields and any(field in table for field in GROUPS):
+        advice = "--locations to look up location codes or SKUs"
+        advice = advice if second is None else "each SKU's place in --locations"
+        places = RowPlaces(notation, table, f"{advice}; or ")
+        if "position" in places.fields:
             check_for_line_numbers(table, "position", groups)
         table.announce([*used, *places.fields])
         find, looked_up = places.of, []
     else:
         table.announce(used)
         with at(f"--locations {locations}"):
-            places = Locations(second, locations, notation, table)
+            places = Locations(second, notation, table)
         find, looked_up = places.by_row(), places.fields
     pieces = None
     if second is not None:
         with at(f"--locations {locations}"):
-            pieces = PieceLoads(second, locations, table)
+            pieces = PieceLoads(second, table)
         second.announce([*looked_up, *pieces.fields])
-    lines = _read_lines(table, orders, find, pieces, path)
-    places.warn(path)
+    lines = _read_lines(table, orders, find, pieces)
+    places.warn()
     table.warn_of_ruined_codes()
 
     members: dict[str, list[Line]] = {}
@@ -149,14 +146,12 @@ def _warn_of_other_sheets(grid: Grid, option: str, also_read: str | None = None)
 
 def require_table(data: bytes, path: Path, dialect: Dialect) -> None:
     """Refuse text that is no table, before the user is asked for a table's options."""
-    if not is_workbook(data):
-        _require_known_headers(open_grid(data, path, Columns(FIELDS, {}), dialect, GROUPS), path)
-
-
-def _require_known_headers(grid: Grid, path: Path) -> None:
-    """Refuse text with too few known headers: any text may have the word "order" in it."""
+    if is_workbook(data):
+        return
+    grid = open_grid(data, path, Columns(FIELDS, {}), dialect, GROUPS)
+    # One known header is too few: any text may have the word "order" in it.
     header, named = grid.header, path.suffix.lower() in (".csv", ".tsv")
-    if grid.delimiter and len(header.fields) < (1 if named and len(header.names) > 1 else 2):
+    if len(header.fields) < (1 if named and len(header.names) > 1 else 2):
         raise not_recognised(
             remedy=f". If this is a table, too few of its headers are known "
             f"({listed(header.names[:8])}): name the columns with --columns order=HEADER,..., "
@@ -166,9 +161,8 @@ def _require_known_headers(grid: Grid, path: Path) -> None:
 
 def _order_lines(grid: Grid, data: bytes, columns: Columns, dialect: Dialect) -> Table:
     """Make the table of order lines from a grid. Refuses one with no order or list column."""
-    path = Path(str(grid.source))
     if not columns.stated and len(grid.header.fields) < 2:
-        require_table(data, path, dialect)
+        require_table(data, Path(str(grid.source)), dialect)
     table = Table(grid, columns, dialect.decimal, fill_down=dialect.fill_down)
     if "list" not in table and "order" not in table and columns.stated.get("order") != "":
         raise table.missing(
@@ -177,20 +171,20 @@ def _order_lines(grid: Grid, data: bytes, columns: Columns, dialect: Dialect) ->
             "or give --columns order= to make each line an order of its own",
         )
     if not len(table):
-        _log.warning("%s: there are no rows below the header", path)
+        table.warn("there are no rows below the header")
     if not any(field in table for field in ("quantity", "volume")):
-        _log.warning("%s: no quantity column, so each line is one piece", path)
+        table.warn("no quantity column, so each line is one piece")
     return table
 
 
-def _orders(table: Table, path: Path) -> list[str | None]:
+def _orders(table: Table) -> list[str | None]:
     """The order of each row. With no column for it or for a list, each row is an order."""
     if "order" not in table and "list" not in table:
         return [table.where(row) for row in range(len(table))]
     orders = table.codes("order", optional="list" in table)
     if orders and orders[0] is not None and None in orders:
         where = table.where(orders.index(None))
-        _log.warning("%s: %s has no order; --fill-down takes the one above", path, where)
+        table.warn(f"{where} has no order; --fill-down takes the one above")
     return orders
 
 
@@ -199,17 +193,15 @@ def _read_lines(
     orders: list[str | None],
     place_of_row: Callable[[int], NamedPlace],
     pieces: PieceLoads | None,
-    path: Path,
 ) -> list[Line]:
-    """Make a `Line` of each row. `orders` has each row's order, and `path` is for warnings."""
+    """Make a `Line` of each row. `orders` has each row's order."""
     skus, codes, sides = (table.codes(field, optional=True) for field in _SHARED)
     quantities = table.amounts("quantity")
     volume, weight = (_line_loads(table, x, quantities, pieces) for x in ("volume", "weight"))
     if weight and not volume:
-        _log.warning(
-            "%s: the cart is filled by pieces, and not by weight; for that, name the weight's "
-            "column as the volume or unit_volume with --columns",
-            path,
+        table.warn(
+            "the cart is filled by pieces, and not by weight; for that, name the weight's "
+            "column as the volume or unit_volume with --columns"
         )
     lines: list[Line] = []
     try:

@@ -1,6 +1,5 @@
 """From the cells of a row to a place of the layout."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 from pickopt._common.errors import InputError
 from pickopt._common.types import Place
 from pickopt._common.values import brief, require_whole
-from pickopt._files.pick_sheet import place_in_words
+from pickopt._files.csv_output import place_in_words
 from pickopt._files.tables.cells import Cell, as_code
 from pickopt._files.tables.coordinates import Coordinates
 from pickopt._files.tables.patterns import EXAMPLE, Pattern
@@ -16,8 +15,6 @@ from pickopt._files.tables.table import Table
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
 from pickopt._model.layouts.graph import GraphLayout
-
-_log = logging.getLogger("pickopt")
 
 
 class NamedPlace(NamedTuple):
@@ -43,20 +40,15 @@ class PlaceNotation:
         self.layout = layout
         self.labels: dict[str, int] = {}
         if isinstance(layout, BlocksLayout):
-            self.usual, self.fields = (
-                ["aisle", "position"],
-                ["aisle", "position", "block", "x", "y"],
-            )
+            self.usual = ["aisle", "position"]
+            self.fields = [*self.usual, "block", "x", "y"]
             self.labels = {} if aisles is None else _parse_aisle_labels(aisles, layout.aisles)
         else:
             self.usual, self.fields = ["node"], ["node", "x", "y"]
-            given = {
-                "--aisles": aisles,
-                "--number-from": number_from,
-                "--location-pattern": pattern,
-            }
-            for flag in (flag for flag, value in given.items() if value is not None):
-                raise InputError(f"{flag} does not apply to a graph layout")
+            flags = "--aisles", "--number-from", "--location-pattern"
+            for flag, value in zip(flags, (aisles, number_from, pattern), strict=True):
+                if value is not None:
+                    raise InputError(f"{flag} does not apply to a graph layout")
         if number_from is not None:
             require_whole("--number-from", number_from, 0, 1)
         self.first = number_from or 0
@@ -109,11 +101,11 @@ class RowPlaces:
             self._known[cells] = self._read(self._parts(cells))
         return self._known[cells]
 
-    def warn(self, source: object) -> None:
+    def warn(self) -> None:
         if shift := self._coordinates.largest_shift:
-            _log.warning("%s: x and y are moved to the nearest place, by up to %g", source, shift)
+            self._table.warn(f"x and y are moved to the nearest place, by up to {shift:g}")
         if self._run_through_blocks:
-            _log.warning("%s: the positions run on through the blocks, and are read so", source)
+            self._table.warn("the positions run on through the blocks, and are read so")
 
     def _parts(self, cells: tuple[Cell, ...]) -> dict[str, Cell]:
         """A row's cells by field, with the parts of its location code if there is a pattern."""
@@ -144,11 +136,7 @@ class RowPlaces:
 
     def _read(self, parts: Mapping[str, Cell]) -> NamedPlace:
         """The place that a row's `parts` give."""
-        layout, first, labels = (
-            self._notation.layout,
-            self._notation.first,
-            self._notation.labels,
-        )
+        layout, first, labels = self._notation.layout, self._notation.first, self._notation.labels
         if "x" in parts:
             place = self._coordinates.place(*(self._table.number(k, parts[k]) for k in "xy"))
             x, y = parts["x"], parts["y"]

@@ -65,13 +65,17 @@ class Table:
             body.fill_down()
         self._cells, self._numbers, self.where = body.cells, body.numbers, body.where
         for warning in body.warnings():
-            _log.warning("%s: %s", self.source, warning)
+            self.warn(warning)
 
     def __len__(self) -> int:
         return len(self._numbers)
 
     def __contains__(self, field: str) -> bool:
         return field in self._cells
+
+    def warn(self, remark: str, level: int = logging.WARNING) -> None:
+        """Log a remark on this table, after the name of its file."""
+        _log.log(level, "%s: %s", self.source, remark)
 
     def missing(self, what: str, remedy: str) -> InputError:
         """The error for a column that is needed and not there."""
@@ -92,7 +96,6 @@ class Table:
 
     def announce(self, used: Collection[str]) -> None:
         """Log which columns hold the `used` fields, and warn of unused ones that may matter."""
-        source = self.source
         taken = {field: k for field, k in self._columns.items() if field in used}
         parts = [", ".join(f"{field}={self.header[k]}" for field, k in taken.items())]
         if rest := listed([name for k, name in enumerate(self.header) if k not in taken.values()]):
@@ -102,16 +105,16 @@ class Table:
             parts.append("there is no header")
         elif header.above or self._wanted.numbered or not self._grid.delimiter:
             parts.append(f"the header is at {self._grid.unit} {header.number}")
-        _log.info("%s: columns %s", source, "; ".join(parts))
+        self.warn(f"columns {'; '.join(parts)}", logging.INFO)
         if header.number and all(map(str.isdecimal, self.header)):
-            _log.warning("%s: the row of numbers from 0 is taken for the header", source)
+            self.warn("the row of numbers from 0 is taken for the header")
         doubtful = [name for name in self.unused(used) if bears_on_place_or_load(name)]
         doubtful += [self.header_of(x) for x in self._columns if self.stated(x) and x not in used]
         if doubtful:
-            _log.warning(
-                "%s: not used, but may bear on place or load: %s; name a column's field with "
-                "--columns, or say --columns %signore=HEADER",
-                *(source, listed(list(dict.fromkeys(doubtful))), self._wanted.prefix),
+            self.warn(
+                f"not used, but may bear on place or load: {listed([*dict.fromkeys(doubtful)])}; "
+                "name a column's field with --columns, or say "
+                f"--columns {self._wanted.prefix}ignore=HEADER"
             )
 
     def warn_of_ruined_codes(self) -> None:
@@ -126,10 +129,7 @@ class Table:
                 cell, damage = long[0], "cut off the last digits"
             else:
                 continue
-            where = self._where_is(field, cell)
-            _log.warning(
-                "%s: %s: a spreadsheet may have %s of %r", self.source, where, damage, cell
-            )
+            self.warn(f"{self._where_is(field, cell)}: a spreadsheet may have {damage} of {cell!r}")
 
     def column(self, field: str) -> Sequence[Cell]:
         return self._cells[field]

@@ -1,6 +1,5 @@
 """The release and due columns of a table, as seconds from the start of the wave."""
 
-import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
@@ -18,7 +17,6 @@ from pickopt._model.summaries import counted
 
 Start: TypeAlias = str | datetime | date | time
 
-_log = logging.getLogger("pickopt")
 
 _DAY = 86_400
 _SERIAL_ZERO = date(1899, 12, 30)  # spreadsheets count days from here
@@ -63,8 +61,8 @@ class TableTimes:
     def __init__(self, table: Table, orders: Sequence[str | None], clock: Clock) -> None:
         self.fields: list[str] = []  # those that are used
         self.seconds: dict[str, dict[str, float]] = {"release": {}, "due": {}}
-        found = [_Column(table, kind, clock) for kind in self.seconds]
-        columns = [column for column in found if column.fields and column.is_used()]
+        kinds = [kind for kind in self.seconds if kind in table or f"{kind}_date" in table]
+        columns = [x for kind in kinds if (x := _Column(table, kind, clock)).is_used()]
         if clock.is_stated and not columns:
             raise table.missing(
                 "the release or due time, which --start and --time-format are for",
@@ -78,10 +76,9 @@ class TableTimes:
         for column in columns if has_moments else ():
             column.warn_of_bare_numbers()
         if clock.start and any(x.amounts for x in columns) and not has_moments:
-            _log.warning(
-                "%s: --start has no effect, since the times are numbers and count from the start; "
-                "if they are clock times, say so, as in --time-format %%H%%M",
-                table.source,
+            table.warn(
+                "--start has no effect, since the times are numbers and count from the start; "
+                "if they are clock times, say so, as in --time-format %H%M"
             )
 
 
@@ -92,10 +89,11 @@ class _Column:
         self._table, self.kind, self._clock = table, kind, clock
         self.fields = [field for field in (f"{kind}_date", kind) if field in table]
         self._name = " and ".join(repr(table.header_of(field)) for field in self.fields)
+        self._header = table.header_of(self.fields[-1])
+        # The unit of the column's numbers: the user's, or else the header's.
+        self._unit = clock.form if clock.form in TIME_UNITS else time_unit_of(self._header)
         columns = [table.column(field) for field in self.fields]
-        self._cells = (
-            columns[0] if len(columns) == 1 else list(map(_join_date_and_clock, *columns or [[]]))
-        )
+        self._cells = columns[0] if len(columns) == 1 else [*map(_join_date_and_clock, *columns)]
         self.amounts: dict[Cell, float] = {}  # the cells that are seconds from the start
         self.moments: dict[Cell, Moment] = {}  # those that are dates or clock times
 
@@ -108,10 +106,8 @@ class _Column:
             if self._clock.is_stated or self.amounts or any(map(self._table.stated, self.fields)):
                 raise
             ignore = ",".join(f"{field}=" for field in self.fields)
-            _log.warning(
-                "%s: the %s times are not used: %s. To leave them out, say --columns %s",
-                *(self._table.source, self.kind, error, ignore),
-            )
+            remedy = f"To leave them out, say --columns {ignore}"
+            self._table.warn(f"the {self.kind} times are not used: {error}. {remedy}")
             return False
         return True
 
@@ -127,12 +123,7 @@ class _Column:
         """Log one warning about the first of `cells`, if any, with the count of their rows."""
         if cells:
             rows = counted(sum(map(set(cells).__contains__, self._cells)), "row")
-            _log.warning(
-                "%s: %s (%s in all)",
-                self._table.source,
-                self._message_about(cells[0], remark),
-                rows,
-            )
+            self._table.warn(f"{self._message_about(cells[0], remark)} ({rows} in all)")
 
     def warn_of_bare_numbers(self) -> None:
         """Warn if the cells are numbers of no stated unit, which may be meant as clock times."""
@@ -140,23 +131,12 @@ class _Column:
             remark = "is read as seconds from the start, though other times are on the clock"
             self._warn_of_cells([*self.amounts], f"{remark}; if that is meant, head it with (s)")
 
-    @property
-    def _header(self) -> str:
-        return self._table.header_of(self.fields[-1])
-
-    @property
-    def _unit(self) -> str | None:
-        """The unit of the column's numbers: the user's, or else the header's."""
-        return self._clock.form if self._clock.form in TIME_UNITS else time_unit_of(self._header)
-
     def _parse(self, cells: Sequence[Cell]) -> None:
         """Read each cell into `moments` if it is a date or a clock time, or else into `amounts`."""
         clock, unit, numbers = self._clock, self._unit, {}
         if (own := time_unit_of(self._header)) not in (None, unit):
             self._warn_of_cells(cells, f"is read in {unit} by --time-format, and not in {own}")
-        in_minutes = own in ("seconds", "minutes") or re.search(
-            r"(?<![:m])m+:ss", self._header.lower()
-        )
+        in_minutes = own in ("seconds", "minutes") or re.search(r"(?i)(?<![:m])m+:ss", self._header)
         for cell in cells:
             text = cell.iso if isinstance(cell, Date) else str(cell)
             if clock.pattern and not isinstance(cell, Date):
@@ -176,7 +156,8 @@ class _Column:
         if clock.form == "serial":
             self.moments |= {cell: self._from_serial(cell, days) for cell, days in numbers.items()}
         elif numbers:
-            self._require_plain_amounts(numbers, unit)
+            if not unit:
+                self._require_seconds(numbers)
             self.amounts = {x: n * TIME_UNITS[unit or "seconds"] for x, n in numbers.items()}
         for cell in (x for x in cells if x not in self.moments and x not in self.amounts):
             if clock.pattern:
@@ -210,10 +191,8 @@ class _Column:
             return Moment({}, whole * _DAY + clock)
         return Moment(dict.fromkeys(DATE_ORDERS, _SERIAL_ZERO + timedelta(whole)), clock or None)
 
-    def _require_plain_amounts(self, numbers: Mapping[Cell, float], unit: str | None) -> None:
+    def _require_seconds(self, numbers: Mapping[Cell, float]) -> None:
         """Refuse numbers with no unit that may well be something else than seconds."""
-        if unit:
-            return
         first, low, high = next(iter(numbers)), min(numbers.values()), max(numbers.values())
         dated = self._clock.day or self.fields[0].endswith("date") or low % 1 or high % 1
         if self.moments:
@@ -250,10 +229,9 @@ class _Column:
                 times[order] = strictest(times[order], seconds[cell])
                 conflicts.setdefault(order, row)
         for order, row in list(conflicts.items())[:1]:
-            _log.warning(
-                "%s: %s: order %r has another %s time in an earlier row; the %s counts (%s in all)",
-                *(self._table.source, self._table.where(row), order, self.kind, rule),
-                counted(len(conflicts), "order"),
+            self._table.warn(
+                f"{self._table.where(row)}: order {order!r} has another {self.kind} time in an "
+                f"earlier row; the {rule} counts ({counted(len(conflicts), 'order')} in all)"
             )
         return times
 
@@ -304,7 +282,7 @@ def _date_order(columns: Sequence[_Column]) -> str:
     return orders[0]
 
 
-def _join_date_and_clock(day: Cell = "", clock: Cell = "") -> Cell:
+def _join_date_and_clock(day: Cell, clock: Cell) -> Cell:
     """The cells of a column of dates and of a column of clock times, as one."""
     texts = (cell.iso if isinstance(cell, Date) else str(cell) for cell in (day, clock))
     first, second = ("" if text.lower() in _NO_TIME else text for text in texts)

@@ -4,10 +4,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
-from functools import partial
 from typing import Any
 
 import openpyxl  # it parses with defusedxml, which refuses entity bombs
@@ -77,20 +76,13 @@ def _likeliest_sheets(
 ) -> list[str]:
     """The sheets that have what the user named and what is needed, as far as any has it."""
     named = {field: name for field, name in columns.by_name_alone().stated.items() if name}
-    titles = list(headers)
 
-    def prefer(test: Callable[[Header], bool]) -> None:
-        titles[:] = [title for title in titles if test(headers[title])] or titles
+    def merit(header: Header) -> list[bool]:
+        needed = [not header.fields.isdisjoint(fields) for fields in needs]
+        return [header.fields >= named.keys(), *needed, set(header.names) >= set(named.values())]
 
-    prefer(lambda header: header.fields >= named.keys())
-    for fields in needs:
-        prefer(partial(_has_any, fields))
-    prefer(lambda header: set(header.names) >= set(named.values()))
-    return titles
-
-
-def _has_any(fields: Collection[str], header: Header) -> bool:
-    return not header.fields.isdisjoint(fields)
+    best = max(map(merit, headers.values()), default=None)
+    return [title for title, header in headers.items() if merit(header) == best]
 
 
 def _hidden_content_warnings(xml: bytes, rows: Sequence[Row]) -> Iterator[str]:
