@@ -6,10 +6,9 @@ from pathlib import Path
 from pickopt._common.errors import InputError
 from pickopt._common.values import at, brief
 from pickopt._files.atomic import write_atomically
+from pickopt._files.csv_output import order_table, pick_sheet
 from pickopt._files.documents import render_json
 from pickopt._files.instance_json import instance_to_dict
-from pickopt._files.order_table import order_table
-from pickopt._files.pick_sheet import pick_sheet
 from pickopt._files.plan_json import plan_to_dict
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan

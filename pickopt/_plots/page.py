@@ -15,7 +15,7 @@ from matplotlib.markers import MarkerStyle
 from numpy.typing import ArrayLike
 
 from pickopt._common.errors import UnsupportedError
-from pickopt._files.pick_sheet import place_of
+from pickopt._files.csv_output import place_of
 from pickopt._model.instance import Instance
 from pickopt._model.layouts.base import Layout
 from pickopt._model.plan import Plan
