@@ -4,15 +4,12 @@ import io
 import logging
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
@@ -21,7 +18,6 @@ from matplotlib.legend import Legend
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import brief, is_number
-from pickopt._files.atomic import check_writable, write_atomically
 from pickopt._plots.text import shortened
 
 KINDS = ("pdf", "svg", "png")
@@ -100,15 +96,6 @@ def check_canvas(ax: object, width: object) -> None:
         )
 
 
-def users_axes(ax: object, width: object) -> list[Axes]:
-    """The axes that a user gave, whether one or several, as a flat list."""
-    given = ax.flat if isinstance(ax, np.ndarray) else ax
-    panels: list[Any] = list(given) if isinstance(given, Iterable) else [given]
-    for axes in panels:
-        check_canvas(axes, width)
-    return [axes for axes in panels if axes is not None]
-
-
 def figure_of(axes: Axes) -> Figure:
     """The whole figure, also of axes in a subfigure."""
     figure = axes.figure.figure
@@ -168,24 +155,3 @@ def render(figure: Figure, kind: str, dpi: float = _DPI) -> bytes:
             "no installed font has all the characters of these names; SVG and HTML keep them"
         )
     return out.getvalue()
-
-
-def save_or_return(figure: Figure, path: str | PathLike[str] | None) -> Figure | None:
-    """Write the figure to a path that `output_kind` has accepted, or without one return it."""
-    if path is None:
-        return figure
-    write_atomically(path, render(figure, Path(path).suffix.lower().removeprefix(".")))
-    return None
-
-
-def output_kind(path: str | PathLike[str] | None, ax: object, width: object) -> str | None:
-    """The kind of file that `path` asks for, once it is clear that it can be written."""
-    if path is None:
-        return None
-    kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in (*KINDS, "html"):
-        raise InputError(f"{path}: the name must end in .png or .svg or .html or .pdf")
-    if kind == "html" and (ax is not None or width is not None):
-        raise InputError(f"{path}: a page fits its window, so it takes neither ax nor width")
-    check_writable(path)
-    return kind

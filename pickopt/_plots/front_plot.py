@@ -12,18 +12,11 @@ from matplotlib.figure import Figure
 from pickopt._common.errors import InputError
 from pickopt._common.types import Floats
 from pickopt._common.values import brief
-from pickopt._files.atomic import write_atomically
 from pickopt._model.check import check
 from pickopt._planning.fronts.result import Front
-from pickopt._plots.figures import (
-    drawing,
-    figure_of,
-    output_kind,
-    render,
-    save_or_return,
-    users_axes,
-)
+from pickopt._plots.figures import drawing, figure_of, render
 from pickopt._plots.fronts import draw_fronts, front_figure, measure_pairs
+from pickopt._plots.output import Output
 from pickopt._plots.page import Page
 from pickopt._plots.text import amount, printable
 
@@ -55,25 +48,23 @@ def plot_front(
     width
         The figure's width in inches. By default 3.5, a paper's column; for three measures, 7.
     """
-    kind = output_kind(path, ax, width)
-    panels = users_axes(ax, width)
+    output = Output(path, ax, width)
     labelled = _fronts_by_label(fronts)
     measures = list(next(iter(labelled.values())).measures)
     values = {label: _values(label, front, measures) for label, front in labelled.items()}
-    if path is not None and kind == "html":
-        write_atomically(path, _front_page(labelled, values, measures))
-        return None
+    if output.is_page:
+        return output.deliver(_front_page(labelled, values, measures))
     if ax is None:
         with drawing():
             figure = front_figure(values, measures, width)
-        return save_or_return(figure, path)
-    if len(panels) != (needed := len(measure_pairs(len(measures)))):
+        return output.deliver(figure)
+    if len(panels := output.panels) != (needed := len(measure_pairs(len(measures)))):
         raise InputError(
             f"ax: {len(panels)} axes for {len(measures)} measures; "
             f"give {needed}, one for each pair of them"
         )
     draw_fronts(panels, values, measures)
-    return save_or_return(figure_of(panels[0]), path)
+    return output.deliver(figure_of(panels[0]))
 
 
 def _fronts_by_label(fronts: object) -> dict[str, Front]:

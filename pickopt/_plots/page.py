@@ -7,8 +7,7 @@ tours make a file of a few megabytes.
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.markers import MarkerStyle
@@ -21,7 +20,7 @@ from pickopt._model.layouts.base import Layout
 from pickopt._model.plan import Plan
 from pickopt._plots.floor import FloorDrawing, make_floor
 from pickopt._plots.scene import Look, TourView, common_looks, has_timetable, headline, make_views
-from pickopt._plots.text import fill_template, printable
+from pickopt._plots.text import TEMPLATES, fill_template, printable
 from pickopt._plots.timeline import COLOURS, WORDS, Timeline, make_timeline
 
 
@@ -40,7 +39,7 @@ class Page:
         *,
         numbers: Sequence[int] | None = None,
         timeline: bool = False,
-    ) -> None:
+    ) -> Self:
         """Add a checked plan's tours, or those with these `numbers`.
 
         It gets a timeline if it has a team or a clock, or if `timeline` asks for one.
@@ -57,6 +56,7 @@ class Page:
                 "timeline": _timeline_data(make_timeline(instance, plan)) if timed else None,
             }
         )
+        return self
 
     def html(self, title: str, front: dict[str, Any] | None = None) -> str:
         """The page. A `front` has a `picture`, and the `points` and `names` of the plans."""
@@ -67,10 +67,8 @@ class Page:
             "words": WORDS,
             "points": front["points"] if front else [],
         }
-        template = Path(__file__).parent / "templates" / "plans.html"
-        return fill_template(
-            template, title=printable(title), front=front, data=data, colours=COLOURS
-        )
+        values = {"title": printable(title), "front": front, "data": data, "colours": COLOURS}
+        return fill_template(TEMPLATES / "plans.html", **values)
 
     def _floor(self, layout: Layout) -> FloorDrawing | None:
         """A layout's drawing, made once; None if it cannot be drawn: its tours are then listed."""

@@ -9,19 +9,12 @@ from matplotlib.figure import Figure
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import require_whole
-from pickopt._files.atomic import write_atomically
 from pickopt._model.check import check
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._plots.figures import (
-    check_canvas,
-    drawing,
-    figure_of,
-    output_kind,
-    save_or_return,
-    users_axes,
-)
+from pickopt._plots.figures import check_canvas, drawing, figure_of
 from pickopt._plots.floor import make_floor
+from pickopt._plots.output import Output
 from pickopt._plots.page import Page
 from pickopt._plots.picture import draw_tour, tour_grid
 from pickopt._plots.scene import headline, make_views
@@ -79,32 +72,28 @@ def plot(
     width
         The figure's width in inches.
     """
-    kind = output_kind(path, ax, width)
+    output = Output(path, ax, width)
     check(instance, plan)
-    numbers = _tour_numbers(tours, len(plan.tours))
-    panels = users_axes(ax, width)
+    numbers, panels = _tour_numbers(tours, len(plan.tours)), output.panels
     if ax is not None and len(panels) != len(numbers):
         raise InputError(
             f"ax: {len(panels)} axes for {len(numbers)} tours; "
             "give one for each, or choose with tours="
         )
-    if kind != "html" and not panels and len(numbers) > _MOST_PANELS:
+    if not output.is_page and not panels and len(numbers) > _MOST_PANELS:
         raise InputError(
             f"{path or instance.name}: {len(numbers):,} tours do not fit one picture "
             f"(the limit is {_MOST_PANELS}); choose some tours, or write an .html page"
         )
-    floor = make_floor(instance.layout)
-    if path is not None and kind == "html":
-        page = Page()
-        page.add_plan(instance, plan, numbers=numbers)
-        write_atomically(path, page.html(headline(instance, plan)))
-        return None
-    views, title = make_views(instance, plan, floor, numbers), headline(instance, plan)
+    floor, title = make_floor(instance.layout), headline(instance, plan)
+    if output.is_page:
+        return output.deliver(Page().add_plan(instance, plan, numbers=numbers).html(title))
+    views = make_views(instance, plan, floor, numbers)
     for axes, view in zip(panels, views, strict=False):
         draw_tour(axes, floor, view)
     with drawing():
         figure = figure_of(panels[0]) if panels else tour_grid(floor, views, title, width)
-    return save_or_return(figure, path)
+    return output.deliver(figure)
 
 
 def plot_timeline(
@@ -133,21 +122,18 @@ def plot_timeline(
     width
         The figure's width in inches; by default 7.
     """
-    kind = output_kind(path, ax, width)
+    output = Output(path, ax, width)
     check_canvas(ax, width)
     check(instance, plan)
-    if path is not None and kind == "html":
-        page = Page()
-        page.add_plan(instance, plan, timeline=True)
-        write_atomically(path, page.html(headline(instance, plan)))
-        return None
+    title = headline(instance, plan)
+    if output.is_page:
+        return output.deliver(Page().add_plan(instance, plan, timeline=True).html(title))
     timeline = make_timeline(instance, plan)
     if ax is not None:
         draw_timeline(ax, timeline)
-        return save_or_return(figure_of(ax), path)
     with drawing():
-        figure = timeline_figure(timeline, headline(instance, plan), width)
-    return save_or_return(figure, path)
+        figure = figure_of(ax) if ax else timeline_figure(timeline, title, width)
+    return output.deliver(figure)
 
 
 def _tour_numbers(tours: Iterable[int] | None, count: int) -> list[int]:

@@ -4,7 +4,6 @@ import base64
 import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,25 +12,13 @@ from matplotlib.figure import Figure
 
 from pickopt._common.errors import InputError
 from pickopt._common.types import Floats, Progress
-from pickopt._files.atomic import write_atomically
 from pickopt._model.instance import Instance
 from pickopt._planning.savings import SavingsMatrix
 from pickopt._planning.solve import prepare
-from pickopt._plots.figures import (
-    COLUMN,
-    PAGE,
-    VERBATIM,
-    check_canvas,
-    drawing,
-    figure_of,
-    new_figure,
-    output_kind,
-    render,
-    room_of,
-    save_or_return,
-    wrapped,
-)
-from pickopt._plots.text import fill_template, printable, shortened
+from pickopt._plots import figures
+from pickopt._plots.figures import COLUMN, PAGE, VERBATIM, room_of, wrapped
+from pickopt._plots.output import Output
+from pickopt._plots.text import TEMPLATES, fill_template, printable, shortened
 
 _LABEL, _NUMBER = 0.12, 0.24  # the inches that a list's name and a cell's number need
 
@@ -67,8 +54,8 @@ def plot_savings(
     router, selector, preset, settings, seed, jobs, progress
         How the savings are found, as for `solve`.
     """
-    kind = output_kind(path, ax, width)
-    check_canvas(ax, width)
+    output = Output(path, ax, width)
+    figures.check_canvas(ax, width)
     if len(instance.lists) < 2:
         raise InputError(f"{instance.name}: a savings matrix needs at least two lists")
     _, wave = prepare(
@@ -77,16 +64,15 @@ def plot_savings(
     savings = SavingsMatrix(wave).among(range(len(wave)))
     names = [pick_list.id for pick_list in instance.lists]
     title = printable(f"{instance.name}: {wave.objective} saved by carrying")
-    with drawing(ax):
-        width = width or (COLUMN if len(names) <= 8 and kind != "html" else PAGE)
-        axes = ax or new_figure(width, 0.88 * width).subplots()
+    with figures.drawing(ax):
+        width = width or (COLUMN if len(names) <= 8 and not output.is_page else PAGE)
+        axes = ax or figures.new_figure(width, 0.88 * width).subplots()
         _draw_heat_map(axes, savings, names, title)
-    if path is None or kind != "html":
-        return save_or_return(figure_of(axes), path)
-    template = Path(__file__).parent / "templates" / "picture.html"
-    svg = base64.b64encode(render(figure_of(axes), "svg")).decode()
-    write_atomically(path, fill_template(template, title=title, svg=svg))
-    return None
+    figure = figures.figure_of(axes)
+    if not output.is_page:
+        return output.deliver(figure)
+    svg = base64.b64encode(figures.render(figure, "svg")).decode()
+    return output.deliver(fill_template(TEMPLATES / "picture.html", title=title, svg=svg))
 
 
 def _draw_heat_map(axes: Axes, savings: Floats, names: Sequence[str], title: str) -> None:

@@ -14,15 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pickopt._plots.figures import (
-    LINE,
-    PAGE,
-    VERBATIM,
-    add_legend,
-    broken,
-    new_figure,
-    room_of,
-)
+from pickopt._plots.figures import LINE, PAGE, VERBATIM, add_legend, broken, new_figure, room_of
 from pickopt._plots.text import amount, printable
 from pickopt._plots.timeline import COLOURS, WORDS, Bar, Timeline
 
@@ -113,9 +105,7 @@ def _draw_band(
     bars = [bar for bar in timeline.bars if bar.free <= last and bar.end >= first]
     scale = (room_of(axes) - _MARGIN) / (last - first)  # inches a second
     usual = scale * float(np.median([x.end - x.start for x in bars if x.end > x.start] or [0]))
-    size = float(
-        np.clip(72 * min(0.3 * row_inches, 0.45 * usual), 1.6, 4.5)
-    )  # of a marker, in points
+    size = float(np.clip(72 * min(0.3 * row_inches, 0.45 * usual), 1.6, 4.5))  # of a marker, in pt
     overdue = [(bar.late_from, bar) for bar in bars if bar.late_from < bar.end]
     axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **_STYLES["tour"]))
     axes.add_collection(_boxes(overdue, **_STYLES["past due"]))
@@ -134,12 +124,7 @@ def _draw_band(
 def _boxes(starts: Iterable[tuple[float, Bar]], **style: Any) -> PolyCollection:
     """For each (start, bar), the part of the bar from that start on."""
     corners = [
-        [
-            (x, bar.row + _TOP),
-            (bar.end, bar.row + _TOP),
-            (bar.end, bar.row + _BOTTOM),
-            (x, bar.row + _BOTTOM),
-        ]
+        np.column_stack([(x, bar.end, bar.end, x), bar.row + np.repeat((_TOP, _BOTTOM), 2)])
         for x, bar in starts
     ]
     return PolyCollection(corners, **style)

@@ -1,4 +1,4 @@
-"""What the two bridges share: a budget, a seed, own_copy copies, and care for tiny problems."""
+"""What the two bridges share: a budget, a seed, copies for each run, and care for tiny problems."""
 
 import copy
 import dataclasses

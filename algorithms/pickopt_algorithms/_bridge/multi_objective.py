@@ -13,11 +13,11 @@ from pymoo.core.termination import NoTermination
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.sampling.rnd import FloatRandomSampling
-from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
 
 from pickopt import InputError
-from pickopt.kit import PositiveCount, Probability, Problem
+from pickopt.kit import Budget, PositiveCount, Probability, Problem
+from pickopt_algorithms._bridge.driver import drive, unused
 from pickopt_algorithms._common.seeds import python_generators, seed_globals
 from pickopt_algorithms._genetic.for_pymoo import pymoo_operator
 
@@ -63,7 +63,7 @@ def run_pymoo(problem: Problem, seed: int, algorithm: Any = None) -> None:
     """Any pymoo `algorithm`. Its default operators for real numbers give way to those of `GA`."""
     if algorithm is None:
         raise InputError("give the pymoo algorithm itself as the algorithm, such as NSGA2()")
-    algorithm = algorithm() if isinstance(algorithm, type) else copy.deepcopy(algorithm)
+    algorithm = copy.deepcopy(unused(algorithm))
     for holder, step, for_reals in (
         ("initialization", "sampling", FloatRandomSampling),
         ("mating", "crossover", SBX),
@@ -74,7 +74,7 @@ def run_pymoo(problem: Problem, seed: int, algorithm: Any = None) -> None:
     algorithm.termination = NoTermination()
     with python_generators():
         seed_globals(seed)
-        minimize(problem, algorithm, seed=seed, copy_algorithm=False)
+        drive(lambda _: algorithm, problem, seed, Budget(), lambda: None)
 
 
 def deap_nsga2(

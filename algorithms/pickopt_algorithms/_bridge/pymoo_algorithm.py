@@ -4,14 +4,13 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from pymoo.core.algorithm import Algorithm as AnyPymooAlgorithm
-from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import Algorithm, InputError, Result, lookup, registered
 from pickopt.kit import Budget, PositiveCount, Problem
 from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, own_copy
-from pickopt_algorithms._bridge.guard import BudgetGuard, NothingNew, RealNumbersError
-from pickopt_algorithms._bridge.keys import KeysProblem
-from pickopt_algorithms._bridge.terminations import own_termination, termination_for, tightened
+from pickopt_algorithms._bridge.driver import drive, unused
+from pickopt_algorithms._bridge.guard import BudgetGuard, NothingNew
+from pickopt_algorithms._bridge.terminations import own_termination, tightened
 from pickopt_algorithms._common.seeds import UNSAID
 
 _KINDS = "selector", "router", "batching"
@@ -49,9 +48,7 @@ class PymooAlgorithm(Bridge):
             raise InputError(f"setting algorithm={self.algorithm!r}: expected a pymoo algorithm")
         if self.pop_size is not None:
             raise InputError("setting pop_size: give it to the pymoo algorithm itself")
-        if getattr(found, "is_initialized", False):
-            raise InputError("setting algorithm: it has run already; give one that has not")
-        return found() if isinstance(found, type) else found
+        return unused(found)
 
     def _with_default_limit(self, budget: Budget) -> Budget:
         theirs = self._given_algorithm()
@@ -94,30 +91,17 @@ class PymooAlgorithm(Bridge):
         return getattr(self._given_algorithm(), "seed", None)
 
     def _run(self, guard: BudgetGuard, seed: int) -> None:
-        """Run on the problem's genomes, or on random keys if the algorithm makes real numbers."""
-        try:
-            self._run_on(guard.counted, guard, seed)
-        except RealNumbersError:
-            # CMA-ES takes 32 bits, and reads 0 as a wish for a random seed.
-            self._run_on(KeysProblem(guard.counted), guard, seed % (2**32 - 1) + 1)
+        theirs = self._given_algorithm()
 
-    def _run_on(self, problem: PymooProblem, guard: BudgetGuard, seed: int) -> None:
-        """One run of a copy of the algorithm, a generation at a time."""
-        if (theirs := self._given_algorithm()) is None:
+        def make(_: bool) -> AnyPymooAlgorithm:
+            if theirs is not None:
+                return own_copy(theirs, "the pymoo algorithm", guard)
             from pickopt_algorithms._bridge.stock import stock_ga  # slow to import
 
-            algorithm = stock_ga(guard.problem, self.pop_size or 40)
-        else:
-            algorithm = own_copy(theirs, "the pymoo algorithm", guard)
-        is_users = own_termination(algorithm) is not None
-        termination = termination_for(algorithm, guard.budget)
-        algorithm.setup(problem, seed=seed, termination=termination, verbose=algorithm.verbose)
-        while algorithm.has_next():
-            if algorithm.termination.force_termination:  # by a callback; pymoo would make one more
-                return
-            generation = algorithm.n_gen or 1
-            algorithm.next()
-            if algorithm.n_gen != generation:  # some algorithms take many steps for one
-                guard.end_generation()
-        if algorithm.termination.force_termination or not is_users:
+            return stock_ga(guard.problem, self.pop_size or 40)
+
+        ended = drive(make, guard.counted, seed, guard.budget, guard.end_generation).termination
+        if ended.force_termination and not ended.has_terminated():  # by a callback
+            return
+        if ended.force_termination or theirs is None or own_termination(theirs) is None:
             raise NothingNew
