@@ -58,10 +58,10 @@ if TYPE_CHECKING:
     from pickopt._planning.strategies.sort_synergy import SortSynergy as SortSynergy
     from pickopt._planning.strategies.sort_synergy import largest_saving as largest_saving
     from pickopt._planning.wave import Wave as Wave
-    from pickopt._plots import plot as plot
-    from pickopt._plots import plot_front as plot_front
-    from pickopt._plots import plot_savings as plot_savings
-    from pickopt._plots import plot_timeline as plot_timeline
+    from pickopt._plots.front_plot import plot_front as plot_front
+    from pickopt._plots.plan import plot as plot
+    from pickopt._plots.plan import plot_timeline as plot_timeline
+    from pickopt._plots.savings import plot_savings as plot_savings
 else:
     __all__, __getattr__, __dir__ = export_lazily(__name__, "kit", "testing")
     keep_former_modules()
