@@ -43,12 +43,11 @@ if TYPE_CHECKING:
     from pickopt._model.plan import Plan as Plan
     from pickopt._model.plan import Tour as Tour
     from pickopt._planning.batching.batcher import batch as batch
-    from pickopt._planning.chain import Chain as Chain
+    from pickopt._planning.building.chain import Chain as Chain
+    from pickopt._planning.building.savings import SavingsMatrix as SavingsMatrix
     from pickopt._planning.fronts.front import front as front
     from pickopt._planning.fronts.result import Front as Front
-    from pickopt._planning.routes import Route as Route
-    from pickopt._planning.savings import SavingsMatrix as SavingsMatrix
-    from pickopt._planning.solve import solve as solve
+    from pickopt._planning.solving.solve import solve as solve
     from pickopt._planning.strategies.base import Strategy as Strategy
     from pickopt._planning.strategies.beam import BeamSynergy as BeamSynergy
     from pickopt._planning.strategies.fixed_order import Dynamic as Dynamic
@@ -58,6 +57,7 @@ if TYPE_CHECKING:
     from pickopt._planning.strategies.sort_synergy import SortSynergy as SortSynergy
     from pickopt._planning.strategies.sort_synergy import largest_saving as largest_saving
     from pickopt._planning.wave import Wave as Wave
+    from pickopt._planning.wave.routes import Route as Route
     from pickopt._plots.front_plot import plot_front as plot_front
     from pickopt._plots.plan import plot as plot
     from pickopt._plots.plan import plot_timeline as plot_timeline

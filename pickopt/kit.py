@@ -31,9 +31,10 @@ if TYPE_CHECKING:
     from pickopt._contracts.algorithm import OperatorUse as OperatorUse
     from pickopt._contracts.algorithm import make_algorithm as make_algorithm
     from pickopt._contracts.algorithm import run_checked as run_checked
-    from pickopt._contracts.compiled import COST_METHODS as COST_METHODS
-    from pickopt._contracts.compiled import LENGTH_SIGNATURE as LENGTH_SIGNATURE
     from pickopt._contracts.confirmation import confirm as confirm
+    from pickopt._contracts.fast_paths import COST_METHODS as COST_METHODS
+    from pickopt._contracts.fast_paths import stands_in as stands_in
+    from pickopt._contracts.fast_paths import unchanged as unchanged
     from pickopt._contracts.genomes import GenomeKind as GenomeKind
     from pickopt._contracts.genomes import cost_and_violation as cost_and_violation
     from pickopt._contracts.genomes import genome_fault as genome_fault
@@ -50,13 +51,12 @@ if TYPE_CHECKING:
     from pickopt._contracts.problem import kernels_of as kernels_of
     from pickopt._contracts.registry import name_of as name_of
     from pickopt._contracts.roles import Row as Row
-    from pickopt._contracts.standin import stands_in as stands_in
-    from pickopt._contracts.standin import unchanged as unchanged
-    from pickopt._contracts.toolbox import Individual as Individual
+    from pickopt._deap.toolbox import Individual as Individual
     from pickopt._model.layouts.base import Layout as Layout
     from pickopt._model.layouts.blocks import straighten as straighten
     from pickopt._model.timetable import LATE_AFTER as LATE_AFTER
     from pickopt._model.timetable import start_and_end as start_and_end
+    from pickopt._native.calls import LENGTH_SIGNATURE as LENGTH_SIGNATURE
     from pickopt._native.calls import Partial as Partial
     from pickopt._native.calls import caller as caller
     from pickopt._native.jit import inline as inline
@@ -71,9 +71,9 @@ if TYPE_CHECKING:
     from pickopt._native.workers import checkpoint as checkpoint
     from pickopt._native.workers import parallel_map as parallel_map
     from pickopt._native.workers import worker_count as worker_count
-    from pickopt._planning.plans import make_plan as make_plan
-    from pickopt._planning.plans import run_strategy as run_strategy
-    from pickopt._planning.routes import Picks as Picks
+    from pickopt._planning.solving.plans import make_plan as make_plan
+    from pickopt._planning.solving.plans import run_strategy as run_strategy
     from pickopt._planning.strategies.sketch import Sketch as Sketch
+    from pickopt._planning.wave.routes import Picks as Picks
 else:
     __all__, __getattr__, __dir__ = export_lazily(__name__)

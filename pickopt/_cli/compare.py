@@ -39,7 +39,7 @@ def compare(
     plugins: opt.Plugins = None,
 ) -> None:
     """Show the strategies side by side, and each router's gap to the optimum."""
-    from pickopt._planning.advice import lateness_log
+    from pickopt._planning.solving.advice import lateness_log
 
     opt.load_plugins(plugins)
     batching, others = opt.split_settings(opt.parse_settings(settings))
@@ -90,7 +90,7 @@ def _compiling_ahead(
     """On a first run, a second core compiles for these strategies while the earlier ones run."""
     from pickopt._native.ahead import compiling_ahead
     from pickopt._native.workers import worker_count
-    from pickopt._planning.warm_up import rehearse, small_piece
+    from pickopt._planning.solving.warm_up import rehearse, small_piece
 
     if not strategies or worker_count(jobs) < 2:
         return nullcontext()
@@ -115,18 +115,17 @@ def _settings_of_each(
     settings: dict[str, Any],
 ) -> dict[_Run, dict[str, Any]]:
     """For each run, the settings that apply to it. Refuses one that applies to no strategy."""
-    from pickopt._planning.plans import resolved_settings
-    from pickopt._planning.solve import prepare
+    from pickopt._planning.solving.request import Request
 
     own = {}
     for run in (*runs, *router_runs):
-        known = resolved_settings(*prepare(instance, *run, preset, {}))
+        known = Request(instance, *run, preset, {}).values()
         # The keywords under a setting depend on the value that it is given.
         heads = {key: ".".join(key.split(".")[:2]) for key in settings if "." in key}
         own[run] = {key: settings[key] for key, head in heads.items() if head in known}
-        prepare(instance, *run, preset, own[run])
+        Request(instance, *run, preset, own[run])
     for key in settings.keys() - {key for run in runs for key in own[run]}:
-        prepare(instance, *runs[-1], preset, {key: settings[key]})  # for its suggestion
+        Request(instance, *runs[-1], preset, {key: settings[key]})  # for its suggestion
         raise InputError(f"no strategy in this comparison has the setting {key!r}")
     return own
 
@@ -140,12 +139,10 @@ def _idle_warnings_once(
 ) -> Iterator[None]:
     """Warn of the settings that are idle in every run that takes them; hide each run's warning."""
     from pickopt._contracts.settings import idle_notice
-    from pickopt._planning.idle import idle_settings
-    from pickopt._planning.solve import prepare
+    from pickopt._planning.solving.request import Request
 
     idle = {
-        run: idle_settings(*prepare(instance, *run, preset, settings_by_run[run]))
-        for run in settings_by_run
+        run: Request(instance, *run, preset, settings_by_run[run]).idle() for run in settings_by_run
     }
     log = logging.getLogger("pickopt")
     for key, reason in {k: why for run in runs for k, why in idle[run].items()}.items():

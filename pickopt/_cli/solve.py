@@ -39,8 +39,7 @@ def solve(
     """Plan a wave."""
     from pickopt._files.atomic import check_writable
     from pickopt._files.settings_toml import read_beneath
-    from pickopt._planning.idle import warn_of
-    from pickopt._planning.solve import prepare
+    from pickopt._planning.solving.request import Request, warn_of
 
     opt.load_plugins(plugins)
     if out is not None:  # before the work, not after it
@@ -58,8 +57,9 @@ def solve(
     choice = strategy, router, selector
     if (options.fill or "batching.fill" in batching) and not instance.batching:
         # A rule leaves no record on the instance, so `solve` cannot know of the fill.
-        chosen, wave = prepare(instance, *choice, preset, others)
-        warn_of({key: why for key, why in chosen.idle_in(wave).items() if key == "batching.fill"})
+        request = Request(instance, *choice, preset, others)
+        idle = request.strategy.idle_in(request.wave)
+        warn_of({key: why for key, why in idle.items() if key == "batching.fill"})
     with progress_bar() as progress:
         plan = pickopt.solve(
             instance,

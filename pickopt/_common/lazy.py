@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
-from pickopt._common.signatures import make_readable
+from pickopt._common.reference.signatures import make_readable
 
 
 def export_lazily(

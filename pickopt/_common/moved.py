@@ -9,6 +9,7 @@ from types import ModuleType
 # Moving a module that defines a public class of data needs a row here.
 _HOMES = {
     "pickopt._algorithm": "pickopt._contracts.algorithm",
+    "pickopt._contracts.toolbox": "pickopt._deap.toolbox",
     "pickopt._errors": "pickopt._common.errors",
     "pickopt._instance": "pickopt._model.instance",
     "pickopt._layouts": "pickopt._model.layouts",
@@ -16,13 +17,14 @@ _HOMES = {
     "pickopt._layouts.graph": "pickopt._model.layouts.graph",
     "pickopt._layouts.matrix": "pickopt._model.layouts.matrix",
     "pickopt._plan": "pickopt._model.plan",
+    "pickopt._planning.routes": "pickopt._planning.wave.routes",
     "pickopt_algorithms._deap": "pickopt_algorithms._bridge.deap_algorithm",
     "pickopt_algorithms._ga": "pickopt_algorithms._genetic.ga",
     "pickopt_algorithms._genetic.nested": "pickopt_algorithms._nesting.selectors",
     "pickopt_algorithms._insertion": "pickopt_algorithms._routers.insertion",
     "pickopt_algorithms._nested": "pickopt_algorithms._nesting.selectors",
     "pickopt_algorithms._pymoo": "pickopt_algorithms._bridge.pymoo_algorithm",
-    "pickopt_problems._toolbox": "pickopt._contracts.toolbox",
+    "pickopt_problems._toolbox": "pickopt._deap.toolbox",
 }
 
 

@@ -11,8 +11,8 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt._common.errors import PluginError
 from pickopt._common.types import Floats, Genome, Ints
+from pickopt._contracts.fast_paths import evaluates_by_cost, overridden_in_same_class
 from pickopt._contracts.genomes import GenomeKind, typed
-from pickopt._contracts.standin import evaluates_by_cost, overridden_in_same_class
 
 AnyProblem: TypeAlias = PymooProblem
 
@@ -132,7 +132,7 @@ class Problem(PymooProblem):
 
     def toolbox(self) -> Any:
         """A DEAP toolbox with `population`, `evaluate`, `mate`, `mutate` and `select`."""
-        from pickopt._contracts.toolbox import make_toolbox  # DEAP is slow to import
+        from pickopt._deap.toolbox import make_toolbox  # DEAP is slow to import
 
         return make_toolbox(self)
 

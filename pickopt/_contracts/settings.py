@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pickopt._common.errors import InputError, unknown
-from pickopt._contracts.declarations import Declaring, declared_settings
+from pickopt._common.reference.declarations import Declaring, declared_settings
+from pickopt._common.reference.docstrings import LazyDocstring, LazySignature
 from pickopt._contracts.parameters import checked, described_parameters, with_parameters
-from pickopt._contracts.reference import LazyDocstring, LazySignature
 from pickopt._contracts.registry import KINDS, name_of
 
 

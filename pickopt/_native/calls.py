@@ -32,6 +32,8 @@ from pickopt._native.structs import ReadOnlyStruct, Words, storer
 
 _HEAD = {"code": types.int64, "target": types.int64}
 _CODE, _TARGET = 1, 2  # their words
+# The signature of the function that `Algorithm.compiled_length` returns.
+LENGTH_SIGNATURE = types.float64(types.int64[::1])
 
 
 class Partial(Words):

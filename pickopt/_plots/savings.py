@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from pickopt._common.errors import InputError
 from pickopt._common.types import Floats, Progress
 from pickopt._model.instance import Instance
-from pickopt._planning.savings import SavingsMatrix
-from pickopt._planning.solve import prepare
+from pickopt._planning.building.savings import SavingsMatrix
+from pickopt._planning.solving.request import Request
 from pickopt._plots import figures
 from pickopt._plots.figures import COLUMN, PAGE, VERBATIM, room_of, wrapped
 from pickopt._plots.output import Output
@@ -58,9 +58,9 @@ def plot_savings(
     figures.check_canvas(ax, width)
     if len(instance.lists) < 2:
         raise InputError(f"{instance.name}: a savings matrix needs at least two lists")
-    _, wave = prepare(
+    wave = Request(
         instance, "sort-synergy", router, selector, preset, settings or {}, seed, jobs, progress
-    )
+    ).wave
     savings = SavingsMatrix(wave).among(range(len(wave)))
     names = [pick_list.id for pick_list in instance.lists]
     title = printable(f"{instance.name}: {wave.objective} saved by carrying")

@@ -10,7 +10,7 @@ import numpy as np
 
 from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.logs import hiding_messages
-from pickopt._common.signatures import make_readable
+from pickopt._common.reference.signatures import make_readable
 from pickopt._contracts.algorithm import (
     LENGTH_LIMITS,
     Algorithm,
@@ -18,11 +18,11 @@ from pickopt._contracts.algorithm import (
     make_algorithm,
     run_checked,
 )
+from pickopt._contracts.fast_paths import unchanged
 from pickopt._contracts.genomes import score
 from pickopt._contracts.problem import Problem
-from pickopt._contracts.standin import unchanged
-from pickopt._planning.advice import lateness_log
-from pickopt._planning.solve import solve
+from pickopt._planning.solving.advice import lateness_log
+from pickopt._planning.solving.solve import solve
 from pickopt._planning.strategies.base import StrategyChoice
 from pickopt.testing._cases import batching_cases, edge_waves, routing_cases, selection_cases
 

@@ -32,8 +32,8 @@ from pymoo.termination.default import DefaultSingleObjectiveTermination
 
 import pickopt
 from pickopt import kit
-from pickopt._contracts import roulette
 from pickopt._contracts.registry import _tables
+from pickopt._deap import roulette
 from pickopt_algorithms import GASA, DeapAlgorithm, PymooAlgorithm, deap_anneal
 from pickopt_problems import AssignmentProblem, BatchingProblem, RoutingProblem, SelectionProblem
 

@@ -288,7 +288,7 @@ def test_a_draft_is_changed_by_its_methods_only(ruin, wrap):
 def test_parallel_code_runs_on_the_layer_that_aborts_under_threads():
     script = """
 import numba, numpy as np, pickopt
-from pickopt._planning import work
+from pickopt._planning.wave import workers as work
 from pickopt_algorithms import GA
 from pickopt_problems import RoutingProblem
 

@@ -14,6 +14,7 @@ from time import perf_counter, process_time
 
 import pickopt
 from harness import DATA, NAMES, print_head, print_row, wave
+from pickopt._planning.wave.state import run_of
 from support import measured_outside
 
 ORDERS = DATA / "batching" / "henn-waescher"
@@ -91,7 +92,7 @@ def joint_measures():
         own, used = pickopt.Wave(instance, "exact", objective=objective, jobs=1), process_time()
         plan = pickopt.kit.run_strategy(own, pickopt.Joint(start=start))
         used = process_time() - used
-        rates.append(sum(own._evaluations) / used)
+        rates.append(sum(run_of(own).evaluations) / used)
         measured_outside(instance, plan)
         figures = f"{rates[-1]:,.0f}", f"1/{rates[0] / rates[-1]:.1f}", f"{used:.1f}"
         print_row(name, *figures, f"{plan.time + compiled(instance, plan):g}")

@@ -17,10 +17,10 @@ from pickopt._contracts.settings import Configurable, section
 from pickopt._files.settings_toml import dotted
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._planning.plans import goal_settings
-from pickopt._planning.solve import prepare
+from pickopt._planning.solving.plans import goal_settings
+from pickopt._planning.solving.request import Request
+from pickopt._planning.solving.warm_up import small_piece
 from pickopt._planning.strategies.base import Strategy
-from pickopt._planning.warm_up import small_piece
 from pickopt._planning.wave import Wave
 
 Part = tuple[int, ...]  # the lists of an instance that one problem is about
@@ -159,9 +159,9 @@ class _Surroundings(Strategy):  # its name is hashed into the keys of stored run
 
 def prepare_wave(
     instance: Instance, settings: Mapping[str, Any], selector: Algorithm | None = None
-) -> tuple[Strategy, Wave]:
-    """The wave that a problem is built on, with exact methods wherever they apply."""
-    return prepare(instance, _Surroundings, None, selector, "default", settings, jobs=1)
+) -> Request:
+    """The request for the wave that a problem is built on, with exact methods where they apply."""
+    return Request(instance, _Surroundings, None, selector, "default", settings, jobs=1)
 
 
 def shared_goal(campaign: Campaign, own: Mapping[str, Any], strategy: object) -> dict[str, Any]:

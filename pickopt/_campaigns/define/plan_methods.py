@@ -51,9 +51,8 @@ from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
 from pickopt._planning.batching.batcher import Batcher, Batching
 from pickopt._planning.fronts.front import front, prepare_front
-from pickopt._planning.idle import idle_settings
-from pickopt._planning.plans import resolved_settings
-from pickopt._planning.solve import prepare, solve
+from pickopt._planning.solving.request import Request
+from pickopt._planning.solving.solve import solve
 
 _BRIEF_SEARCH = {"seconds": 1, "n_iter": 2000, "n_eval": 2000}  # for a strategy's own
 _WARM_UP_EVALUATIONS = 300  # of a front
@@ -98,16 +97,13 @@ class StrategyMethod(Method):
     def resolve(self, instance: Instance) -> ResolvedMethod:
         choice = self.strategy, self.router, self.selector, self.preset
         own = without(self.settings, "batching")
-        strategy, wave = prepare(instance := with_picker(instance, self.picker), *choice, own)
+        request = Request(instance := with_picker(instance, self.picker), *choice, own)
+        strategy, wave = request.strategy, request.wave
         settings: dict[str, Any] = {"strategy": name_of(type(strategy), "strategy")}
-        settings |= resolved_settings(strategy, wave)
-        parts: dict[str, Configurable] = {
-            "strategy": strategy,
-            "router": wave.router,
-            "selector": wave.selector,
-        }
+        settings |= request.values()
+        parts = dict(request.parts)
         objects: list[tuple[str, object]] = list(parts.items())
-        idle = idle_settings(strategy, wave)
+        idle = request.idle()
         if batcher := self._batcher():
             idle |= batcher.idle_settings()
             settings |= batcher.describe()
@@ -134,7 +130,8 @@ class StrategyMethod(Method):
         plan = solve(instance, *choice, preset=self.preset, settings=own, seed=seed, jobs=1)
         seconds = clock() - start
         figures = plan_figures(instance, plan, self.measures)
-        figures |= own_costs(*prepare(instance, *choice, self.preset, own, seed, jobs=1), plan)
+        request = Request(instance, *choice, self.preset, own, seed, jobs=1)
+        figures |= own_costs(request.strategy, request.wave, plan)
         if result and self.settings.get("batching.problem") is not None:
             figures["batching_cost"] = float(result.cost)
         return Outcome(
@@ -244,7 +241,7 @@ class BatchingMethod(AlgorithmMethod):
         return self._problem_maker() if self.problem is not None or self.problem_keywords else None
 
     def _router(self, instance: Instance) -> Algorithm:
-        return prepare_wave(instance, self.wave)[1].router
+        return prepare_wave(instance, self.wave).wave.router
 
     def _batcher(self, router: Algorithm) -> Batcher:
         """Make the `Batcher`, refusing settings that only the campaign as a whole may give."""

@@ -29,10 +29,7 @@ from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import describe, describe_part, require_preset, section
 from pickopt._files.settings_toml import dotted
 from pickopt._model.instance import Instance
-from pickopt._planning.idle import idle_settings
-from pickopt._planning.plans import resolved_settings
-from pickopt._planning.strategies.base import Strategy
-from pickopt._planning.wave import Wave
+from pickopt._planning.solving.request import Request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,14 +128,15 @@ class WaveMethod(ProblemMethod):
     def resolve(self, instance: Instance) -> ResolvedMethod:
         own = super().resolve(instance)
         algorithm = cast(Algorithm, own.parts[""])
-        strategy, wave = self._wave(instance, algorithm)
+        request = self._request(instance, algorithm)
+        strategy, wave = request.strategy, request.wave
         settings, idle, competes = dict(own.settings), dict(own.idle), wave.selector is algorithm
-        for key, value in resolved_settings(strategy, wave).items():
+        for key, value in request.values().items():
             if not (competes and key.startswith("selector")):
                 settings[f"wave.{key}"] = value
         objects = [*own.objects, ("wave.strategy", strategy), ("wave.router", wave.router)]
         objects += [("algorithm" if competes else "wave.selector", wave.selector)]
-        for key, reason in idle_settings(strategy, wave).items():
+        for key, reason in request.idle().items():
             if key in self.wave:
                 idle[f"wave.{key}"] = reason
             elif competes and key.startswith("selector.inner"):
@@ -148,11 +146,11 @@ class WaveMethod(ProblemMethod):
         whole = replace(own, settings=settings, objects=objects, idle=idle, goal=goal)
         return with_measures(whole, self.measures)
 
-    def _wave(self, instance: Instance, algorithm: Algorithm) -> tuple[Strategy, Wave]:
+    def _request(self, instance: Instance, algorithm: Algorithm) -> Request:
         return prepare_wave(instance, self.wave)
 
     def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
-        wave = self._wave(instance, algorithm)[1]
+        wave = self._request(instance, algorithm).wave
         wave.routes()
         return self._problem_maker()(wave)
 
@@ -183,13 +181,13 @@ class SelectionMethod(WaveMethod):
         usual = {"objective": "time"} if "objective" in algorithm.settings else {}
         return usual | section(self.wave, "selector")
 
-    def _wave(self, instance: Instance, algorithm: Algorithm) -> tuple[Strategy, Wave]:
+    def _request(self, instance: Instance, algorithm: Algorithm) -> Request:
         given = self._problem_maker() if self.problem_keywords else self.problem or self.level
         settings = without(self.wave, "selector") | {"strategy.selection_problem": given}
         return prepare_wave(instance, settings, algorithm)
 
     def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
-        wave = self._wave(instance, algorithm)[1]
+        wave = self._request(instance, algorithm).wave
         return wave.selection_problem(wave.route(part[0]), part[1])
 
 

@@ -21,8 +21,8 @@ from pickopt._common.errors import PickoptError
 from pickopt._contracts.registry import load_plugin, register, registered
 from pickopt._model.instance import Instance
 from pickopt._native.processes import Parent
-from pickopt._planning.advice import lateness_log
-from pickopt._planning.warm_up import small_piece
+from pickopt._planning.solving.advice import lateness_log
+from pickopt._planning.solving.warm_up import small_piece
 
 _TRIES = 3
 _MOST_WARNINGS = 20

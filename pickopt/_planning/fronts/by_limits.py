@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from pickopt._planning.fronts.gaps import LimitChooser
 from pickopt._planning.fronts.result import Archive
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.wave import Wave
-from pickopt._planning.work import Work
+from pickopt._planning.wave.state import changed, given_goal, goal_of, run_of
+from pickopt._planning.wave.workers import Workers
 
 _RUNS_OF_JOINT = 4  # the default budget, in runs of `joint` with its own default
 _RUNS, _END_RUNS = 48, 4  # the budget is cut into so many runs; an end of the front gets four
@@ -88,7 +90,7 @@ class _FrontSearch:
 
     def goal(self, ranks: list[str], limits: Mapping[str, float]) -> Goal:
         """A goal that minimises the measures `ranks` in turn, within `limits` and the user's."""
-        given = self._wave._goal
+        given = goal_of(self._wave)
         most = {
             x: min(limits.get(x, np.inf), given.limits.get(x, np.inf))
             for x in (*limits, *given.limits)
@@ -112,8 +114,8 @@ class _FrontSearch:
         ]
         self._runs, self._shares = self._runs + len(runs), self._shares + share * len(runs)
         in_python = [x for x in self._measures.values() if x not in vars(built_in).values()]
-        wave, first = self._wave, self._wave._goal
-        for met, spent in wave._work.map(self._plans_of, runs, python=in_python or None):
+        wave, first = self._wave, goal_of(self._wave)
+        for met, spent in run_of(wave).workers.map(self._plans_of, runs, python=in_python or None):
             self.evaluations += spent
             for values, plan in met:
                 if not (first.limits and first.value(wave.instance, plan)[0]):
@@ -134,11 +136,10 @@ class _FrontSearch:
             joint.seconds = min(max(min(own, left), 1e-3), joint.seconds or math.inf)
         plans = list(joint._plans(wave))
         met = [([measure(wave.instance, x, f) for f in self._measures.values()], x) for x in plans]
-        return met, sum(wave._evaluations)
+        return met, sum(run_of(wave).evaluations)
 
     def _wave_for(self, goal: Goal) -> Wave:
         """A wave for one run, which keeps to one worker and shows no progress."""
         self._wave.routes()  # once, with the front's own seed
-        wave = self._wave._with_goal(goal, None)
-        wave._work, wave._evaluations = Work(1, None), []
-        return wave
+        run = replace(run_of(self._wave), workers=Workers(1, None), evaluations=[])
+        return changed(self._wave, given_goal(self._wave).overridden(goal, None), run)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from pickopt._native.workers import checkpoint
 from pickopt._planning.fronts.result import Archive
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.wave import Wave
-from pickopt._planning.work import Work
+from pickopt._planning.wave.state import changed, goal_of, run_of
+from pickopt._planning.wave.workers import Workers
 
 USUAL_EVALUATIONS = 10_000
 _PROBLEMS = "assignment", "sequencing"
@@ -41,7 +43,7 @@ def search_by_population(
     timer, archive, spent = Timer(budget.seconds), Archive[Genome](len(measures)), 0
     n_eval = budget.n_eval or (np.inf if budget.seconds else USUAL_EVALUATIONS)
     problem = _multi_objective_problem(wave, joint, list(measures.values()), problem_name)
-    limited = wave._goal if wave._goal.limits else None
+    limited = goal_of(wave) if goal_of(wave).limits else None
 
     def cost(x: Genome) -> Any:
         nonlocal spent
@@ -70,8 +72,8 @@ def _multi_objective_problem(
 ) -> Any:
     """Make the problem `name`: "sequencing", or "assignment" from where `joint` starts."""
     if name == "sequencing":
-        quiet = copy.copy(wave)
-        quiet._work = Work(wave.jobs, None)  # else each evaluation would report its tours
+        # Without progress, or each evaluation would report its tours.
+        quiet = changed(wave, run=replace(run_of(wave), workers=Workers(wave.jobs, None)))
         return lookup("problem", "sequencing")(quiet, measures=measures)
     if name != "assignment":
         raise InputError(unknown("front.problem", name, _PROBLEMS))

@@ -22,13 +22,13 @@ from pickopt._planning.batching.batcher import batch_as_set
 from pickopt._planning.fronts.by_limits import search_by_limits
 from pickopt._planning.fronts.by_population import search_by_population
 from pickopt._planning.fronts.result import Archive, Front
-from pickopt._planning.idle import idle_settings, warn_of
-from pickopt._planning.plans import resolved_settings
-from pickopt._planning.solve import prepare
+from pickopt._planning.solving.plans import resolved_settings
+from pickopt._planning.solving.request import Request, warn_of
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.strategies.rebatch import Rebatch
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.state import changed
 
 _log = logging.getLogger("pickopt")
 _DEFAULT = "joint"
@@ -83,8 +83,7 @@ def front(
     warn_of(request.idle)
     wave = request.wave
     batched = batch_as_set(instance, request.of_solve, wave.seed, jobs, progress)
-    if batched is not instance:
-        wave = wave._with_instance(batched)
+    wave = changed(wave, instance=batched)
     given = wave, request.strategy, request.functions, request.budget
     if request.search is None:
         plans, spent = search_by_limits(*given)
@@ -135,11 +134,12 @@ def prepare_front(
     )
     search = _search_for(own.get("algorithm", _DEFAULT), section(own, "algorithm"))
     strategy = others.get("strategy", _DEFAULT)
-    joint, wave = prepare(instance, strategy, None, None, "default", others, seed, jobs, progress)
+    request = Request(instance, strategy, None, None, "default", others, seed, jobs, progress)
+    joint, wave = request.strategy, request.wave
     if not isinstance(joint, Joint):
         name = name_of(type(joint), "strategy")
         raise UnsupportedError(f"a front is searched by joint or rebatch, and not by {name}")
-    idle = idle_settings(joint, wave) | _idle_in_front(joint, own, search is None)
+    idle = request.idle() | _idle_in_front(joint, own, search is None)
     problem = own.get("problem", "assignment")
     if problem == "sequencing" and search and isinstance(joint, Rebatch):
         raise UnsupportedError("front.problem=sequencing keeps the lists, so it cannot rebatch")

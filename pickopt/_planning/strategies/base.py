@@ -9,6 +9,7 @@ from pickopt._contracts.registry import registered
 from pickopt._contracts.settings import Configurable, section
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.state import goal_of
 
 ONE_AHEAD = {"carry_ahead": "this strategy carries for the next list only; joint goes further"}
 
@@ -76,7 +77,7 @@ def goal_ignored(wave: Wave, reason: str, selects: bool) -> dict[str, str]:
 
     One that `selects` lines to carry still pursues an objective that its savings measure.
     """
-    pursued = selects and wave._goal.ranks[0].keys() == {wave.objective}
+    pursued = selects and goal_of(wave).ranks[0].keys() == {wave.objective}
     return dict.fromkeys(["strategy.limits", *([] if pursued else ["strategy.objective"])], reason)
 
 

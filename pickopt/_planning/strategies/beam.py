@@ -10,16 +10,16 @@ import numpy as np
 
 from pickopt._common.types import Floats, PositiveCount
 from pickopt._contracts.algorithm import Algorithm
-from pickopt._contracts.standin import unchanged
+from pickopt._contracts.fast_paths import unchanged
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import timed_tours
-from pickopt._planning.routes import Route
-from pickopt._planning.savings import DIGITS, SavingsMatrix, require_room
+from pickopt._planning.building.chain import timed_tours
+from pickopt._planning.building.savings import DIGITS, SavingsMatrix, require_room
+from pickopt._planning.building.team import Team
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
 from pickopt._planning.strategies.pursuit import best_for_goal, order_of_urgency, warn_of_unsteered
 from pickopt._planning.strategies.sort_synergy import greedy_plans, window_for
-from pickopt._planning.team import Team
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import Route
 
 _FINALISTS = 4  # a heuristic's savings are estimates, so the leader's rivals get a look too
 

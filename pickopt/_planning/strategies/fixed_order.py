@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 
-from pickopt._contracts.standin import unchanged
+from pickopt._contracts.fast_paths import unchanged
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import Chain, tours_of
+from pickopt._planning.building.chain import Chain, tours_of
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy, goal_ignored
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.state import fast_paths
 
 _IN_ORDER = "{} keeps the lists in the order given; sort-synergy and joint pursue an objective"
 
@@ -34,7 +35,7 @@ class Dynamic(Strategy):
 
     def idle_in(self, wave: Wave) -> dict[str, str]:
         own = ONE_AHEAD | goal_ignored(wave, _IN_ORDER.format("dynamic"), selects=True)
-        if wave._selector_has_estimates:
+        if fast_paths(wave).has_estimates:
             own["selector.leaders"] = "dynamic never chooses among next lists"
         return (own if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
 

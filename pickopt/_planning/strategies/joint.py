@@ -15,14 +15,13 @@ from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.memory import BYTES_A_DISTANCE, require_memory
 from pickopt._common.types import TOLERANCE, Positive, PositiveCount
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
+from pickopt._contracts.fast_paths import unchanged
 from pickopt._contracts.registry import lookup, name_of, registered
 from pickopt._contracts.roles import class_of, problem_class
-from pickopt._contracts.standin import stands_in, unchanged
 from pickopt._model.measures import staged_volume
 from pickopt._model.plan import Plan, Tour
-from pickopt._planning.chain import tours_of
-from pickopt._planning.pace import Pace
-from pickopt._planning.plans import make_plan, make_strategy, run_strategy
+from pickopt._planning.building.chain import tours_of
+from pickopt._planning.solving.plans import make_plan, make_strategy, run_strategy
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.beam import BeamSynergy
 from pickopt._planning.strategies.joint_search import JointSearch
@@ -30,6 +29,9 @@ from pickopt._planning.strategies.pursuit import order_of_urgency
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.strategies.stretches import STRETCH_LINES
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.fast_paths import is_plain
+from pickopt._planning.wave.progress import Pace
+from pickopt._planning.wave.state import changed, run_of
 
 _log = logging.getLogger("pickopt")
 _START_SHARE = 0.5  # of `seconds`
@@ -89,7 +91,7 @@ class Joint(BeamSynergy):
     def idle_in(self, wave: Wave) -> dict[str, str]:
         limits = ("strategy.max_detour", "strategy.max_staged") if self.max_carry == 0 else ()
         idle = dict.fromkeys(limits, "with max_carry=0 nothing is carried")
-        if stands_in(self, "idle_in", "tours"):
+        if unchanged(self, next(x for x in type(self).__mro__ if "idle_in" in vars(x)), "tours"):
             idle |= self._idle_after_start(wave)
         return idle | super().idle_in(wave)
 
@@ -185,8 +187,7 @@ class Joint(BeamSynergy):
         if self.start is None:
             return wave.plan(super().tours(wave))
         if isinstance(self.start, Plan):
-            wave = copy.copy(wave)
-            wave.max_carry = None  # a plan that carries more is trimmed
+            wave = changed(wave, max_carry=None)  # a plan that carries more is trimmed
         return run_strategy(wave, self.start)
 
     def _with_limits(self, wave: Wave, sketch: Sketch) -> Sketch:
@@ -213,7 +214,7 @@ class Joint(BeamSynergy):
         if isinstance(start, Strategy):  # the search would undo what it honours
             problems += [("routing", start.routing_problem), ("selection", start.selection_problem)]
         for role, given in problems:
-            if not unchanged(used := class_of(problem_class(given, role)), lookup("problem", role)):
+            if not is_plain(used := class_of(problem_class(given, role)), role):
                 raise UnsupportedError(
                     f"{name}: it cannot honour what {used.__name__} overrides; "
                     "give it an assignment_problem, or use beam-synergy"
@@ -237,15 +238,15 @@ def _within(limit: Timer, make: Callable[[Wave], Plan], wave: Wave) -> Plan | No
     """`make(wave)`, or None if it reports progress after the start's share of `limit` has gone."""
 
     def hear(what: str, done: int, total: int) -> None:
-        wave._work.pace.show(what, done, total)
+        run.workers.pace.show(what, done, total)
         if done < total and limit.share > _START_SHARE:
             raise _OutOfTimeError(limit)
 
-    watched = copy.copy(wave)
-    watched._work = copy.copy(wave._work)
-    watched._work.pace = Pace(hear)
+    run = run_of(wave)
+    workers = copy.copy(run.workers)
+    workers.pace = Pace(hear)
     try:
-        return make(watched)
+        return make(changed(wave, run=replace(run, workers=workers)))
     except _OutOfTimeError as error:
         if error.args[0] is not limit:
             raise

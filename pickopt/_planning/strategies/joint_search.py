@@ -15,15 +15,15 @@ from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result, run_c
 from pickopt._contracts.genomes import score
 from pickopt._contracts.measures import SUMS
 from pickopt._contracts.problem import Problem
-from pickopt._contracts.registry import lookup
 from pickopt._contracts.roles import class_of
-from pickopt._contracts.standin import unchanged
 from pickopt._model import measures
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.strategies import stretches
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.strategies.stretches import STRETCH_LINES, WholePlan, lines_in
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.fast_paths import is_plain
+from pickopt._planning.wave.state import fast_paths, run_of
 
 # So few tours are searched whole, by several independent chains. So are so few lines if the goal
 # ties the tours together, as all do but a sum of time and distance.
@@ -250,17 +250,20 @@ class JointSearch:
             result = run_checked(algorithm, problem, seed)
             return problem.outcome(algorithm, result, keeps_best), result.evaluations
 
-        answers = self._wave._work.map(solve, runs, python=self._python_code(runs[0].sketch))
-        self._wave._evaluations.extend(evaluations for _, evaluations in answers)
+        record = run_of(self._wave)
+        answers = record.workers.map(solve, runs, python=self._python_code(runs[0].sketch))
+        record.evaluations.extend(evaluations for _, evaluations in answers)
         return [outcome for outcome, _ in answers]
 
     def _python_code(self, sketch: Sketch) -> tuple[object, ...] | None:
         """The algorithm, problem, router and measures if the search holds the GIL; else None."""
         wave, algorithm = self._wave, self._algorithm
-        plain = unchanged(class_of(self._make_problem), lookup("problem", "assignment"))
+        plain = is_plain(class_of(self._make_problem), "assignment")
         routes = wave.router.is_policy or sketch.max_detour is not None
         holds = (
-            not plain or algorithm.runs_in_python() or bool(routes and wave._routing_gil_holders)
+            not plain
+            or algorithm.runs_in_python()
+            or bool(routes and fast_paths(wave).python_in_routing)
         )
         measured = [getattr(function, "of_tour", function) for function in self._own_measures]
         holds |= not all(hasattr(function, "py_func") for function in measured)

@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pickopt._contracts.measures import SUMS
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import tours_of
+from pickopt._planning.building.chain import tours_of
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.state import changed, given_goal
 
 _log = logging.getLogger("pickopt")
 _STEERED_BY = frozenset({*SUMS, "makespan", "tardiness", "late-orders"})
@@ -27,7 +29,9 @@ def best_for_goal(wave: Wave, build: Builder) -> list[Tour]:
     leading = {*goal.limits, *goal.ranks[0]}
     waves = [wave] if not (timed and leading <= SUMS) else []
     if timed and (leading <= SUMS or not leading <= _STEERED_BY):
-        waves.append(wave._without_clock())
+        alone = replace(wave.instance.picker, count=1)
+        untimed = replace(wave.instance, picker=alone, release_times={}, due_times={})
+        waves.append(changed(wave, instance=untimed))
     plans = [plan for each in waves for plan in build(each)]
     return min([*plans, *_without_carrying(wave)], key=wave.value)
 
@@ -50,7 +54,7 @@ def order_of_urgency(wave: Wave) -> list[int]:
 def warn_of_unsteered(name: str, wave: Wave) -> None:
     """Say which of the goal's measures the strategy `name` cannot steer by."""
     others = [measure for measure in wave.goal.functions if measure not in _STEERED_BY]
-    if others and not wave._inherits_goal:
+    if others and not given_goal(wave).is_inherited:
         _log.warning(
             "%s steers by savings and the clock, so %s only chooses among its few plans; "
             "joint pursues any measure",

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pickopt._common.errors import UnsupportedError
 from pickopt._model.instance import order_ids
 from pickopt._model.plan import Plan
-from pickopt._planning.plans import make_plan
-from pickopt._planning.routes import named_picks
+from pickopt._planning.solving.plans import make_plan
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import named_picks
 
 
 class Rebatch(Joint):

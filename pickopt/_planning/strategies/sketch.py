@@ -8,8 +8,8 @@ from typing import Literal, Self
 from pickopt._common.types import TOLERANCE
 from pickopt._model.instance import order_ids
 from pickopt._model.plan import Tour
-from pickopt._planning.routes import Picks
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import Picks
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from typing import Any
 
 from pickopt._common.errors import InputError, PluginError
 from pickopt._common.types import PositiveCount
-from pickopt._contracts.standin import unchanged
+from pickopt._contracts.fast_paths import unchanged
 from pickopt._model.plan import Tour
-from pickopt._planning.chain import Chain
-from pickopt._planning.savings import SavingsMatrix, require_room
+from pickopt._planning.building.chain import Chain
+from pickopt._planning.building.savings import SavingsMatrix, require_room
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
 from pickopt._planning.strategies.fixed_order import in_order
 from pickopt._planning.strategies.pursuit import best_for_goal, order_of_urgency, warn_of_unsteered
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.state import fast_paths
 
 Rule = Callable[[SavingsMatrix, Chain], Sequence[int]]
 
@@ -96,7 +97,7 @@ def window_for(wave: Wave, window: int | None) -> int:
         window = _USUAL_WINDOW
         _log.info("a long wave: each next list is chosen among %d (strategy.window)", window)
     window = min(window or len(wave), len(wave))
-    require_room(window, window, copies=2 if wave._n_leaders else 1)
+    require_room(window, window, copies=2 if fast_paths(wave).leaders else 1)
     return window
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import pickopt
 from cases import instances
 from pickopt import BlocksLayout, Instance, Line, Picker, PickList
-from pickopt._planning.plans import make_plan, run_strategy
+from pickopt._planning.solving.plans import make_plan, run_strategy
 from pickopt.testing import check_strategy
 from support import ROOT, checked_outside, shortest_tour
 

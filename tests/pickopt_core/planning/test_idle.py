@@ -6,9 +6,7 @@ import threading
 import pytest
 
 import pickopt
-from pickopt._planning.idle import idle_settings
-from pickopt._planning.plans import resolved_settings
-from pickopt._planning.solve import prepare
+from pickopt._planning.solving.request import Request
 from pickopt_algorithms import GA, GASA, NestedGASA
 from pickopt_problems import RoutingProblem
 
@@ -18,7 +16,7 @@ FAR = pickopt.generate(3, lines=6, picker=pickopt.Picker(carry_ahead=2))
 
 def idle(strategy=None, router=None, selector=None, preset="default", wave=WAVE, **settings):
     settings = {key.replace("__", "."): value for key, value in settings.items()}
-    return set(idle_settings(*prepare(wave, strategy, router, selector, preset, settings)))
+    return set(Request(wave, strategy, router, selector, preset, settings).idle())
 
 
 @pytest.mark.parametrize("name", pickopt.registered("strategy"))
@@ -46,9 +44,7 @@ def test_what_only_the_whole_run_knows():
     assert idle("beam-synergy", preset="published") == {"preset"}
     assert idle("traditional", GASA(), preset="published") == {"preset"}
     assert idle(None, GA(time_operators=True, seed=3)) == {"router.time_operators", "router.seed"}
-    assert set(idle_settings(*prepare(WAVE, None, "ga", None, "default", {"router": "gasa"}))) == {
-        "router"
-    }
+    assert set(Request(WAVE, None, "ga", None, "default", {"router": "gasa"}).idle()) == {"router"}
 
 
 @pytest.mark.parametrize("name", ["traditional", "dynamic", "sort-synergy", "beam-synergy"])
@@ -73,7 +69,7 @@ def test_solve_warns_once_and_a_replay_never(caplog):
 
 
 def test_a_loop_hears_once_that_its_selector_is_idle(caplog, monkeypatch):
-    monkeypatch.setattr("pickopt._planning.idle._said", set())
+    monkeypatch.setattr("pickopt._planning.solving.request._said", set())
     for _ in range(2):
         pickopt.solve(WAVE, "traditional", "exact", "exact")
     assert caplog.messages == ["selector has no effect: traditional carries nothing"]
@@ -134,8 +130,8 @@ def test_the_keywords_of_a_problem_class_are_settings():
 
 def test_a_replay_names_the_arguments_that_it_overrules():
     def replay(strategy=None, given=None, selector=None, preset="default", router=None):
-        made = resolved_settings(*prepare(WAVE, None, router, None, "default", {}))
-        return set(idle_settings(*prepare(WAVE, strategy, given, selector, preset, made)))
+        made = Request(WAVE, None, router, None, "default", {}).values()
+        return set(Request(WAVE, strategy, given, selector, preset, made).idle())
 
     assert replay(preset="published") == {"preset"}
     assert replay(None, GASA(pop_size=7)) == {"router.pop_size"}
@@ -152,7 +148,8 @@ def test_the_preset_reaches_every_search_that_is_named(caplog):
     for own, preset in ({}, "published"), ({"strategy.algorithm.preset": "default"}, "default"):
         settings = {"strategy.algorithm": "gasa", **own}
         assert (
-            prepare(WAVE, "joint", None, None, "published", settings)[0].algorithm.preset == preset
+            Request(WAVE, "joint", None, None, "published", settings).strategy.algorithm.preset
+            == preset
         )
     assert idle("joint", preset="published", strategy__algorithm="gasa") == set()
     assert idle("joint", preset="published", batching="savings") == {"preset"}

@@ -15,7 +15,7 @@ from pymoo.algorithms.soo.nonconvex.ga import GA as PYMOO_GA
 import pickopt
 from cases import instances
 from pickopt import Instance, Joint, Picker, PickList, Rebatch
-from pickopt._planning import work
+from pickopt._planning.wave import workers as work
 from pickopt_algorithms import SShape
 from pickopt_problems import AssignmentProblem, RoutingProblem
 from support import DATA, checked_outside, needs_data, optimal_length, table

@@ -13,6 +13,7 @@ from numba import njit
 import pickopt
 from pickopt import GraphLayout, Instance, Joint, Line, Picker, PickList, Rebatch
 from pickopt._planning.strategies import joint_search, stretches
+from pickopt._planning.wave.state import run_of
 from support import optimal_length
 
 BUILT_IN = "time", "distance", "makespan", "tardiness", "late-orders", "staged-volume"
@@ -290,7 +291,7 @@ def test_every_plan_that_is_met_is_valid():
     for plan in plans:
         pickopt.check(instance, plan)
     assert len(plans) > 4 and min(plan.time for plan in plans) < plans[0].time
-    assert sum(wave._evaluations) == 60_000
+    assert sum(run_of(wave).evaluations) == 60_000
 
 
 def test_a_measure_of_a_plan_is_not_asked_of_lists_that_exceed_the_cart():

@@ -13,8 +13,9 @@ import pickopt
 from cases import instances
 from pickopt import kit
 from pickopt._common import memory, progress
-from pickopt._planning import pace, work
 from pickopt._planning.strategies import sort_synergy
+from pickopt._planning.wave import progress as pace
+from pickopt._planning.wave import workers as work
 from pickopt_algorithms import ExactSelector
 
 SHORT = {"lines": 6, "picker": pickopt.Picker(16)}

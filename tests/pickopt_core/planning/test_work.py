@@ -7,7 +7,7 @@ import pytest
 import pickopt
 from pickopt._contracts import registry
 from pickopt._native.forks import CAN_FORK
-from pickopt._planning import work
+from pickopt._planning.wave import workers as work
 from pickopt_algorithms import GA, NestedGASA
 
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from pickopt._common.memory import require_memory
 from pickopt._common.types import Floats, Ints
-from pickopt._planning.routes import Route
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import Route
+from pickopt._planning.wave.selections import savings_by_row
+from pickopt._planning.wave.state import fast_paths, run_of
 
 _Known: TypeAlias = dict[int, tuple[Ints, Floats]]  # for a row: rising columns, and their values
 
@@ -56,7 +58,7 @@ class SavingsMatrix:
 
         If the selector offers estimates, only the leading pairs are solved in full.
         """
-        leaders = self._wave._n_leaders
+        leaders = fast_paths(self._wave).leaders
         if 0 < leaders < len(rows) * len(lists):
             row, column = self._best_by_estimates(rows, lists, leaders)
         else:
@@ -72,6 +74,8 @@ class SavingsMatrix:
 
         It goes on while an estimate beats the best saving, so that true upper bounds lose nothing.
         """
+        wave = self._wave
+        workers, python = run_of(wave).workers, fast_paths(wave).python_in_selection
         estimates = self._matrix(rows, lists, estimate=True).ravel()
         best, self._leaders = (-np.inf, 0), {}  # its saving, and minus its place
         while (estimates.max(), -estimates.argmax()) > best:
@@ -81,9 +85,8 @@ class SavingsMatrix:
                 places.append(int(estimates.argmax()))
                 estimates[places[-1]] = -np.inf
             pairs = [(self._routes[rows[k // len(lists)]], lists[k % len(lists)]) for k in places]
-            for place, pair, (lines, saving) in zip(
-                places, pairs, self._wave._select_each(pairs), strict=True
-            ):
+            found = workers.map(lambda pair: wave.select(*pair), pairs, None, python)
+            for place, pair, (lines, saving) in zip(places, pairs, found, strict=True):
                 self._leaders[pair] = lines
                 best = max(best, (float(np.round(saving, DIGITS)), -place))
         return divmod(-best[1], len(lists))
@@ -134,7 +137,7 @@ class SavingsMatrix:
         asked = ((self._routes[row], new[new != row]) for row, new in lacking.items())
         what = "savings matrix" if len(lacking) > 1 else ""
         total = sum(int(np.count_nonzero(new != row)) for row, new in lacking.items())
-        answers = self._wave._savings_by_row(asked, what, total, estimate)
+        answers = savings_by_row(self._wave, asked, what, total, estimate)
         for (row, new), savings in zip(lacking.items(), answers, strict=True):
             values = np.full(len(new), -np.inf)
             values[new != row] = savings.round(DIGITS)

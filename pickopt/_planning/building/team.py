@@ -8,8 +8,9 @@ import numpy as np
 
 from pickopt._common.types import Floats, Ints
 from pickopt._model.timetable import ready_times, start_and_end
-from pickopt._planning.routes import Route
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import Route
+from pickopt._planning.wave.state import goal_of
 
 # What a forecast credits to choosing the next list by its saving, as a share of a tour's time.
 _GAIN_OF_CHOICE = 0.03
@@ -98,7 +99,7 @@ class Team:
         rounds = np.zeros((len(lists) // count + 2, count))
         rounds[0], rounds[1:].flat[: len(lists)] = np.sort(self.free)[:count], times
         turns = np.sort(rounds.cumsum(axis=0).ravel()[: len(lists) + 1])
-        per_second, per_order, per_time = wave._lateness_weights
+        per_second, per_order, per_time = _lateness_weights(wave)
         releases, dues, mean = wave.releases[ordered], wave.dues[ordered], times.mean() or 1.0
 
         def lateness(starts: Floats | float) -> Floats:
@@ -114,3 +115,13 @@ class Team:
         # A saving brings all that the picker takes later forward.
         per_saved_second = per_time + per_second * np.count_nonzero(as_dealt) / count
         return delay, _GAIN_OF_CHOICE * mean * per_saved_second + 1e-9
+
+
+def _lateness_weights(wave: Wave) -> tuple[float, float, float]:
+    """What the goal charges for a second late, for a late order, and for a second of work."""
+    goal = goal_of(wave)
+    for rank in (dict.fromkeys(goal.limits, 1.0), *goal.ranks):
+        if "tardiness" in rank or "late-orders" in rank:
+            work = rank.get("time", 0) + rank.get("makespan", 0) / wave.instance.picker.count
+            return rank.get("tardiness", 0), rank.get("late-orders", 0), work
+    return 0, 0, 0

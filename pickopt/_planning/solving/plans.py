@@ -8,13 +8,15 @@ from pickopt._common.errors import InputError, InvalidPlanError, PluginError
 from pickopt._common.values import brief
 from pickopt._contracts.measures import Goal
 from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.roles import problem_class
 from pickopt._contracts.settings import describe
 from pickopt._model.check import check
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan, Tour
-from pickopt._planning.parts import INNER, Request
+from pickopt._planning.solving.parts import INNER
 from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.state import Run, changed, given_goal, run_of
 
 
 def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
@@ -37,17 +39,22 @@ def run_strategy(wave: Wave, given: StrategyChoice | Plan) -> Plan:
         except InvalidPlanError as error:
             raise InputError(f"the plan to start from does not fit: {error}") from None
         return given
-    request = wave._choose_parts
-    strategy = make_strategy(given, request.preset if isinstance(request, Request) else "default")
-    inner = wave._with_problems(*_own_problems(strategy), strategy.max_carry)
-    inner = inner._with_goal(*goal_settings(strategy, wave.instance))
-    inner._inner_parts, inner._used = {}, set()
-    if request:
-        inner = request(strategy, inner)
+    run = run_of(wave)
+    strategy = make_strategy(given, run.chooser.preset if run.chooser else "default")
+    limits = [limit for limit in (strategy.max_carry, wave.max_carry) if limit is not None]
+    own = Run(run.workers, evaluations=run.evaluations)
+    goal = given_goal(wave).overridden(*goal_settings(strategy, wave.instance))
+    inner = changed(wave, goal, own, max_carry=min(limits, default=None))
+    for role in "routing", "selection":
+        if (problem := getattr(strategy, f"{role}_problem")) != role:
+            setattr(inner, f"{role}_class", problem_class(problem, role))
+    if run.chooser:
+        own.chooser = run.chooser.for_inner(strategy, inner)
+        inner = changed(inner, **own.chooser.made)
     plan = plan_of(inner, strategy)
-    wave._inner_parts.update({plan.strategy: _parts_that_ran(inner), **inner._inner_parts})
-    if "goal" in inner._used and inner._inherits_goal:
-        wave._used.add("goal")
+    run.inner_parts.update({plan.strategy: _parts_that_ran(inner), **own.inner_parts})
+    if "goal" in own.used and goal.is_inherited:
+        run.used.add("goal")
     return plan
 
 
@@ -107,7 +114,7 @@ def resolved_settings(strategy: Strategy, wave: Wave) -> dict[str, Any]:
     names = {kind: parts[kind] for kind in ("router", "selector")}
     inner = {
         f"{INNER}.{name}.{key}": value
-        for name, own in wave._inner_parts.items()
+        for name, own in run_of(wave).inner_parts.items()
         if own != parts
         for key, value in own.items()
     }
@@ -116,8 +123,9 @@ def resolved_settings(strategy: Strategy, wave: Wave) -> dict[str, Any]:
 
 def _parts_that_ran(wave: Wave) -> dict[str, Any]:
     """The settings of the wave's router and selector; an inner strategy's if only it ran."""
-    if wave._inner_parts and "router" not in wave._used:
-        return next(iter(wave._inner_parts.values()))
+    run = run_of(wave)
+    if run.inner_parts and "router" not in run.used:
+        return next(iter(run.inner_parts.values()))
     return {
         "router": name_of(type(wave.router), "router"),
         "selector": name_of(type(wave.selector), "selector"),
@@ -134,15 +142,6 @@ def make_strategy(given: object, preset: str = "default") -> Strategy:
     if not isinstance(found, Strategy):
         raise InputError(f"strategy {given!r} is no pickopt.Strategy")
     return found
-
-
-def _own_problems(strategy: Strategy) -> tuple[Any, Any]:
-    """A strategy's routing and selection problems; None for each that is the default."""
-    routing, selection = strategy.routing_problem, strategy.selection_problem
-    return (
-        None if routing == "routing" else routing,
-        None if selection == "selection" else selection,
-    )
 
 
 def _check_with_max_carry(wave: Wave, plan: Plan) -> None:

@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from msgspec import Meta
 
-from pickopt._common.signatures import readable, type_text
-from pickopt._contracts.declarations import Declaring, declared_keywords, meanings
+from pickopt._common.reference.declarations import Declaring, declared_keywords, meanings
+from pickopt._common.reference.signatures import readable, type_text
 
 _WIDTH = 88
 _UNBOUNDED = 2**62  # an upper bound from here on only keeps a number in range

@@ -1,25 +1,23 @@
 """The part of a wave that needs the selector: what to carry, and what that saves."""
 
-import copy
 import math
 from collections import ChainMap
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from pickopt._common.errors import PluginError
 from pickopt._common.types import TOLERANCE, Floats
-from pickopt._common.values import at
 from pickopt._contracts.algorithm import Algorithm
 from pickopt._contracts.genomes import score
-from pickopt._contracts.measures import SUMS, Goal
-from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.measures import SUMS
+from pickopt._contracts.registry import name_of
 from pickopt._contracts.roles import Row, Selection
-from pickopt._contracts.standin import unchanged
 from pickopt._model.plan import Tour
-from pickopt._planning.routes import Route, Routes
-from pickopt._planning.rows import Asked, Lines, Piece, in_pieces
+from pickopt._planning.wave.routes import Route, Routes
+from pickopt._planning.wave.rows import Asked, Lines, Piece, in_pieces
+from pickopt._planning.wave.state import changed
 
 # Charged for each carried line, so that ties go to fewer lines.
 _TIE_BREAK = 1e-8
@@ -27,19 +25,7 @@ _LEAST_SOLVED, _LEAST_ESTIMATES = 16, 64  # lists of a row that pay for a worker
 
 
 class Selections(Routes):
-    """The base of `Wave` that selects lines to carry. `Wave` sets these members."""
-
-    selector: Algorithm
-    selection_class: Callable[..., Selection]
-    max_carry: int | None
-    _goal_given: tuple[object, object]  # the objective and the limits, as they were given
-
-    @cached_property
-    def _goal(self) -> Goal:
-        objective, limits = self._goal_given
-        total = getattr(self.selector, "objective", None)
-        with at("setting objective" if limits is None else "settings objective and limits"):
-            return Goal.of(objective, self.instance, limits, total if total in SUMS else "time")
+    """The base of `Wave` that selects lines to carry."""
 
     @property
     def objective(self) -> str:
@@ -62,20 +48,9 @@ class Selections(Routes):
         return math.fsum(getattr(tour, self.objective) for tour in tours)
 
     @property
-    def _selection_gil_holders(self) -> tuple[object, ...] | None:
-        """The algorithms and problem classes if selecting runs in Python; else None."""
-        holds = self.selector.runs_in_python() or not self.plain_selection
-        return self._algorithms_and_problems if holds else None
-
-    @property
-    def _algorithms_and_problems(self) -> tuple[object, ...]:
-        return self.router, self.routing_class, self.selector, self.selection_class
-
-    @property
     def plain_selection(self) -> bool:
         """Whether a saving is that of the built-in problems, with tours as short as can be."""
-        plain = unchanged(self.selection_class, lookup("problem", "selection"))
-        return plain and self.plain_routing and not self.router.is_policy
+        return self._fast.plain_selection
 
     def selection_problem(
         self, route: Route, following: int, fetched: Collection[int] = ()
@@ -83,8 +58,8 @@ class Selections(Routes):
         """The problem of what to carry on `route` for the list `following`, less `fetched`."""
         wave, following = self, int(following)
         if route.carried or len(fetched):  # the problem sees a wave of what is still open
-            wave, rest = copy.copy(self), self.route(following, fetched)
-            wave.max_carry = self._lines_left_to_carry(route)
+            rest = self.route(following, fetched)
+            wave = changed(self, max_carry=self._lines_left_to_carry(route))
             wave._whole_routes = ChainMap({following: rest}, self._whole_routes)
         return self.selection_class(wave, route, following)
 
@@ -103,7 +78,7 @@ class Selections(Routes):
             return (), 0.0
         problem = self.selection_problem(route, following, fetched)
         seed = self._selection_seed(route, following)
-        result = self._work.run(self.selector, problem, seed, "selecting among {:,} lines")
+        result = self._run.workers.run(self.selector, problem, seed, "selecting among {:,} lines")
         chosen = np.asarray(result.x, dtype=bool)
         if self._could_take_all(route, following, fetched):
             every = np.ones(problem.n_var, dtype=bool)
@@ -139,20 +114,6 @@ class Selections(Routes):
     def _lines(self) -> Lines:
         return Lines(self.instance, self.routes())
 
-    def _offers(self, method: str) -> bool:
-        """Whether the selector has this fast method, and it holds for this wave's problems."""
-        return self._may_use(self.selector, method) and self.plain_selection
-
-    @property
-    def _selector_has_estimates(self) -> bool:
-        """Whether it overrides `estimate_row`. If not, `leaders` may mean anything to it."""
-        return not unchanged(self.selector, Algorithm, "estimate_row")
-
-    @property
-    def _n_leaders(self) -> int:
-        """How many of the best estimates are solved in full; 0 if there are none."""
-        return self.selector.leaders if self._offers("estimate_row") else 0
-
     def row(self, route: Route, lists: Sequence[int]) -> Row:
         """What a selector's `solve_row` is given for a `route` and the `lists` that may follow."""
         return Row(
@@ -170,49 +131,45 @@ class Selections(Routes):
 
         Progress is shown if `what` names the work.
         """
-        return list(self._savings_by_row(rows, what, sum(len(lists) for _, lists in rows)))
+        return list(savings_by_row(self, rows, what, sum(len(lists) for _, lists in rows)))
 
-    def _savings_by_row(
-        self, rows: Iterable[Asked], label: str, n_pairs: int, estimate: bool = False
-    ) -> Iterator[Floats]:
-        """Yield `savings` row by row, or else estimates, which are infinite where there is none.
 
-        Progress towards `n_pairs`, the entries of all rows, is shown under `label` if there is one.
-        """
-        self._route_all()
-        method = "estimate_row" if estimate else "solve_row"
-        at_once = self._offers(method)
+def savings_by_row(
+    wave: Selections, rows: Iterable[Asked], label: str, n_pairs: int, estimate: bool = False
+) -> Iterator[Floats]:
+    """Yield `wave.savings` row by row, or else estimates, which are infinite where there is none.
 
-        def solve(piece: Piece) -> Floats:
-            route, lists = piece
-            if not route.lines or self._lines_left_to_carry(route) == 0:
-                return np.zeros(len(lists))
-            savings = np.full(len(lists), np.nan)
-            if at_once:
-                savings = self._call_row_method(method, route, lists)
-                if self.instance.picker.setup_time:
-                    savings[[self._could_take_all(route, k) for k in lists]] = np.nan
-            for k in np.flatnonzero(np.isnan(savings)).tolist():
-                savings[k] = np.inf if estimate else self.select(route, lists[k])[1]
-            return savings
+    Progress towards `n_pairs`, the entries of all rows, is shown under `label` if there is one.
+    """
+    wave._route_all()
+    method, workers = "estimate_row" if estimate else "solve_row", wave._run.workers
+    at_once = getattr(wave._fast, method)
 
-        spread = partial(self._work.map, solve, python=self._selection_gil_holders)
-        least = _LEAST_ESTIMATES if estimate else _LEAST_SOLVED
-        sizes = least, self.selector.row_size if at_once else 1
-        return in_pieces(rows, sizes, self._work.jobs, spread, self._reporter(label, n_pairs))
+    def solve(piece: Piece) -> Floats:
+        route, lists = piece
+        if not route.lines or wave._lines_left_to_carry(route) == 0:
+            return np.zeros(len(lists))
+        savings = np.full(len(lists), np.nan)
+        if at_once:
+            savings = _checked_row(wave.selector, method, wave.row(route, lists))
+            if wave.instance.picker.setup_time:
+                savings[[wave._could_take_all(route, k) for k in lists]] = np.nan
+        for k in np.flatnonzero(np.isnan(savings)).tolist():
+            savings[k] = np.inf if estimate else wave.select(route, lists[k])[1]
+        return savings
 
-    def _call_row_method(self, method: str, route: Route, lists: Sequence[int]) -> Floats:
-        """The saving of each of `lists` after `route`, by one call of the selector's `method`."""
-        answer = np.asarray(getattr(self.selector, method)(self.row(route, lists)), dtype=float)
-        if answer.shape != (len(lists),):
-            name = name_of(type(self.selector), "selector")
-            raise PluginError(f"{name}: {method} must return one saving for each list")
-        return np.maximum(answer, 0)
+    spread = partial(workers.map, solve, python=wave._fast.python_in_selection)
+    sizes = (
+        _LEAST_ESTIMATES if estimate else _LEAST_SOLVED,
+        wave.selector.row_size if at_once else 1,
+    )
+    return in_pieces(rows, sizes, workers.jobs, spread, wave._reporter(label, n_pairs))
 
-    def _select_each(
-        self, pairs: Sequence[tuple[Route, int]]
-    ) -> list[tuple[tuple[int, ...], float]]:
-        """`select` for each (route, following list), on all workers."""
-        return self._work.map(
-            lambda pair: self.select(*pair), pairs, None, self._selection_gil_holders
-        )
+
+def _checked_row(selector: Algorithm, method: str, row: Row) -> Floats:
+    """The savings of a `row`, by one call of the selector's `method`."""
+    answer = np.asarray(getattr(selector, method)(row), dtype=float)
+    if answer.shape != (len(row.lists),):
+        name = name_of(type(selector), "selector")
+        raise PluginError(f"{name}: {method} must return one saving for each list")
+    return np.maximum(answer, 0)

@@ -1,10 +1,18 @@
 """Whether compiled code may replace an object's methods: only if no user has changed them."""
 
+import logging
+from collections.abc import Iterable
 from functools import cache
+from weakref import WeakSet
 
 from pymoo.core.problem import Problem
 
+from pickopt._native.reach import is_ours
+
 _EVALUATION = ("evaluate", "do", "_evaluate", "_evaluate_vectorized", "_evaluate_elementwise")
+# The methods that define a problem's objective. Overriding one rules out the compiled form.
+COST_METHODS = "cost", "constraints", "kernels", "evaluate", "do", "_evaluate"
+_told: WeakSet[type] = WeakSet()
 
 
 def unchanged(thing: object, base: type, *methods: str) -> bool:
@@ -38,6 +46,8 @@ def unchanged(thing: object, base: type, *methods: str) -> bool:
 def stands_in(thing: object, fast: str, *slow: str) -> bool:
     """Whether a fast method may be used in place of some slow ones, as none was overridden since.
 
+    If not, the author of the subclass is told once how to keep it.
+
     Parameters
     ----------
     thing
@@ -49,7 +59,32 @@ def stands_in(thing: object, fast: str, *slow: str) -> bool:
         class that defines `fast`.
     """
     author = next(base for base in type(thing).__mro__ if fast in vars(base))
-    return unchanged(thing, author, *slow)
+    holds = unchanged(thing, author, *slow)
+    is_offered = not author.__module__.startswith("pickopt._contracts")  # those only say "none"
+    if not holds and is_offered and (names := _changed(type(thing), author, slow)):
+        keep = f"if it still gives the same answers, write `{fast} = {author.__name__}.{fast}`"
+        lost = f"its faster {author.__name__}.{fast} is not used; {keep} in the class, or your own"
+        _tell(type(thing), names, lost)
+    return holds
+
+
+def tell_of_changed_problem(problem: type, base: type, algorithm: object) -> None:
+    """Say once that `algorithm` cannot use its fast paths on a subclass of the problem `base`."""
+    if names := _changed(problem, base, _members(base)):
+        lost = f"{type(algorithm).__name__} solves these problems one by one, which is slower"
+        keep = "define kernels() to keep each search compiled, or change nothing to keep it all"
+        _tell(problem, names, f"{lost}; {keep}")
+
+
+def _changed(kind: type, base: type, names: Iterable[str]) -> list[str]:
+    return [name for name in names if getattr(kind, name, None) != getattr(base, name, None)]
+
+
+def _tell(kind: type, changed: list[str], consequence: str) -> None:
+    if kind not in _told and not is_ours(kind):
+        _told.add(kind)
+        log = logging.getLogger("pickopt.speed")
+        log.warning("%s overrides %s, so %s", kind.__name__, ", ".join(changed), consequence)
 
 
 def overridden_in_same_class(thing: object, fast: str, *slow: str) -> bool:
@@ -69,10 +104,7 @@ def _inherits(kind: type, base: type, names: tuple[str, ...]) -> bool:
 
     It is not cached, since a user may assign a method to a class that has been solved before.
     """
-    return kind is base or (
-        issubclass(kind, base)
-        and all(getattr(kind, name, None) == getattr(base, name, None) for name in names)
-    )
+    return kind is base or (issubclass(kind, base) and not _changed(kind, base, names))
 
 
 @cache

@@ -6,9 +6,10 @@ from pickopt._contracts.algorithm import make_algorithm
 from pickopt._contracts.measures import measure
 from pickopt._contracts.registry import name_of
 from pickopt._model.plan import Plan
-from pickopt._planning.routes import LONG_LIST
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import LONG_LIST
+from pickopt._planning.wave.state import goal_of
 
 _QUICK_WINDOW = 50
 
@@ -47,7 +48,7 @@ def warn_of_outcome(wave: Wave, plan: Plan) -> None:
         lateness_log.warning(
             message, plan.strategy, late, len(instance.due_times), round(seconds, 2)
         )
-    for name, most in wave._goal.limits.items():
-        if (value := measure(instance, plan, wave._goal.functions[name])) > most + 1e-6:
+    for name, most in goal_of(wave).limits.items():
+        if (value := measure(instance, plan, goal_of(wave).functions[name])) > most + 1e-6:
             message = "%s found no plan within its limits: %s is %.10g, not at most %.10g"
             log.warning(message, plan.strategy, name, value, most)

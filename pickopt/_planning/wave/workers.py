@@ -21,7 +21,7 @@ from pickopt._native.workers import (
     threads_may_abort,
     worker_count,
 )
-from pickopt._planning.pace import Pace
+from pickopt._planning.wave.progress import Pace
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -40,7 +40,7 @@ class _LongRun(NamedTuple):
     whole_seconds: float
 
 
-class Work:
+class Workers:
     """The workers and the progress of a wave, shared by all waves that are made from it."""
 
     def __init__(self, jobs: int | None, progress: Progress | None) -> None:
@@ -52,7 +52,7 @@ class Work:
         self._shown = math.inf, -math.inf  # the long run on show: its start and latest report
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Work, (self.jobs, None)
+        return Workers, (self.jobs, None)
 
     def map(
         self,

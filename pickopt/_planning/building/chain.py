@@ -13,9 +13,9 @@ from pickopt._common.types import NEAR
 from pickopt._common.values import brief, is_number, is_whole
 from pickopt._model.plan import Pick, Tour
 from pickopt._model.timetable import scheduled
-from pickopt._planning.routes import Picks, Route, named_picks
-from pickopt._planning.team import Team
+from pickopt._planning.building.team import Team
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.routes import Picks, Route, named_picks, with_more_carried
 
 _TOURS_AT_A_TIME = 256
 
@@ -117,7 +117,7 @@ class Chain:
         if more := [(int(index), int(line)) for line in lines]:
             if not route:
                 raise PluginError(f"there is no current tour to carry lines of list {index}")
-            self._routes[self._last[picker]] = route = self.wave._with_more_carried(route, more)
+            self._routes[self._last[picker]] = route = with_more_carried(self.wave, route, more)
             self._team.carry(picker, route)
             self._picker_of[index] = picker
             fetched += [line for _, line in more]

@@ -15,7 +15,7 @@ from deap import base, tools
 from pymoo.core.problem import Problem
 
 from pickopt._contracts.genomes import cost_and_violation, ranking_cost, score
-from pickopt._contracts.roulette import ByLead, is_proportional, warn_if_roulette
+from pickopt._deap.roulette import ByLead, is_proportional, warn_if_roulette
 
 
 class Fitness(base.Fitness):

@@ -15,13 +15,12 @@ from pickopt._common.memory import collector_paused
 from pickopt._common.types import TOLERANCE, Floats, Ints, Walk
 from pickopt._contracts.algorithm import Algorithm, Result
 from pickopt._contracts.genomes import score
-from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.registry import name_of
 from pickopt._contracts.roles import Routing
-from pickopt._contracts.standin import stands_in, unchanged
 from pickopt._model.instance import Instance, Line
 from pickopt._model.plan import Pick, Tour
-from pickopt._planning.bulk import route_in_bulk
-from pickopt._planning.work import Work
+from pickopt._planning.wave.bulk import route_in_bulk
+from pickopt._planning.wave.state import WaveState
 
 LONG_LIST = 1_000  # lines
 
@@ -61,16 +60,8 @@ class Route:
         return (*((self.list, line) for line in self.lines), *self.carried)
 
 
-class Routes:
-    """The base of `Wave` that routes lists. `Wave` sets these members."""
-
-    instance: Instance
-    router: Algorithm
-    routing_class: Callable[..., Routing]
-    seed: int
-    _work: Work
-    _whole_routes: MutableMapping[int, Route]
-    _used: set[str]  # "router" and "goal", once the wave's strategy itself has asked for them
+class Routes(WaveState):
+    """The base of `Wave` that routes lists."""
 
     def __len__(self) -> int:
         return len(self.instance.lists)
@@ -103,7 +94,7 @@ class Routes:
     @property
     def jobs(self) -> int:
         """The number of workers."""
-        return self._work.jobs
+        return self._run.workers.jobs
 
     def seed_for(self, *purpose: object) -> int:
         """A seed of its own for each `purpose`, given as strings and plain numbers."""
@@ -112,7 +103,7 @@ class Routes:
 
     def report(self, what: str, done: int, total: int) -> None:
         """Show that `done` of `total` steps of `what` are done. Long work is announced."""
-        self._work.pace.report(what, done, total)
+        self._run.workers.pace.report(what, done, total)
 
     def _reporter(self, what: str, total: int) -> Callable[[int], None] | None:
         """A callback that reports how many of `total` steps are done; None if `what` is empty."""
@@ -121,13 +112,11 @@ class Routes:
     @property
     def plain_routing(self) -> bool:
         """Whether tours are judged as by the built-in routing problem."""
-        return unchanged(self.routing_class, lookup("problem", "routing"))
+        return self._fast.plain_routing
 
-    @property
-    def _routing_gil_holders(self) -> tuple[object, ...] | None:
-        """The router and the problem class if routing runs in Python; None if it is compiled."""
-        holds = self.router.runs_in_python() or not self.plain_routing
-        return (self.router, self.routing_class) if holds else None
+    @cached_property
+    def _whole_routes(self) -> MutableMapping[int, Route]:
+        return {}
 
     def routes(self) -> list[Route]:
         """The route of every whole list."""
@@ -136,8 +125,8 @@ class Routes:
 
     def _route_all(self) -> None:
         """Route each whole list that has no route yet, and keep those in `_whole_routes`."""
-        self._used.add("router")
-        if len(self._whole_routes) < len(self) and self._may_use(self.router, "route_lists"):
+        self._run.used.add("router")
+        if len(self._whole_routes) < len(self) and self._fast.route_lists:
             self._route_in_bulk()
         elif len(self._whole_routes) < len(self):
             missing = [index for index in range(len(self)) if index not in self._whole_routes]
@@ -145,13 +134,6 @@ class Routes:
             long = [k for k in missing if len(self.instance.lists[k].lines) >= LONG_LIST]
             self._route_each(long, "routing long lists")
             self._route_each([k for k in missing if k not in self._whole_routes], "routing")
-
-    def _may_use(self, algorithm: Algorithm, shortcut: str) -> bool:
-        """Whether the algorithm has the fast method `shortcut`, and it holds for this wave."""
-        if unchanged(algorithm, Algorithm, shortcut) or not self.plain_routing:
-            return False
-        written_for = stands_in(algorithm, shortcut, "solve", "refusal")
-        return written_for and not algorithm.layout_refusal(self.instance.layout)
 
     def _route_in_bulk(self) -> None:
         """Fill `_whole_routes` by the router's `route_lists`, many lists to a call."""
@@ -165,19 +147,19 @@ class Routes:
 
         size = self.router.row_size
         parts = [range(len(self))[first : first + size] for first in range(0, len(self), size)]
-        for routes in self._work.map(route, parts, report, self._routing_gil_holders):
+        for routes in self._run.workers.map(route, parts, report, self._fast.python_in_routing):
             self._whole_routes.update((route.list, route) for route in routes)
 
     def _route_each(self, lists: Sequence[int], progress_label: str) -> None:
         """Route these whole lists on all workers, and keep them in `_whole_routes`."""
         report = self._reporter(progress_label, len(lists))
-        routes = self._work.map(self.route, lists, report, self._routing_gil_holders)
+        routes = self._run.workers.map(self.route, lists, report, self._fast.python_in_routing)
         self._whole_routes.update(zip(lists, routes, strict=True))
 
     def route(self, index: int, fetched: Collection[int] = ()) -> Route:
         """Route the list `index` without the lines `fetched` by earlier tours."""
         index = int(index)
-        self._used.add("router")
+        self._run.used.add("router")
         if len(fetched):
             gone = set(fetched)
             rest = [line for line in self.route(index).lines if line not in gone]
@@ -252,19 +234,6 @@ class Routes:
         cost, violation = score(problem, kept)
         return Result(kept, cost) if not violation and cost < result.cost - 1e-9 else result
 
-    def _with_more_carried(self, route: Route, more: Picks) -> Route:
-        """`route` with more to carry. If it does not pass all of that, it is routed again."""
-        places = [line.place for line in self._lines_of(more)]
-        layout = self.instance.layout
-        stops = np.array([layout.stop(place) for place in places], dtype=np.int64)
-        route = replace(route, carried=(*route.carried, *more))
-        room = max(self.room(route.picks), 0.0)
-        if layout.passes(route.path, stops).all():
-            return replace(route, room=room)
-        ordered, cost, path = self._walk_through(route.picks)
-        own = tuple(line for owner, line in ordered if owner == route.list)
-        return replace(route, lines=own, cost=cost, room=room, path=path)
-
     def _walk_through(self, picks: Picks) -> tuple[Picks, float, Walk]:
         """Route some picks. Returns them in walking order, the cost and the path."""
         problem = self.routing_problem(self._lines_of(picks))
@@ -287,9 +256,9 @@ class Routes:
 
     def _run_router(self, problem: Routing, router: Algorithm | None = None) -> Result:
         """Run `router`, or else the wave's, seeded by the stops. Raises if no tour is feasible."""
-        self._used.add("router")
+        self._run.used.add("router")
         seed = self.seed_for("route", problem.stop_ids.tolist())
-        result = self._work.run(router or self.router, problem, seed, "routing {:,} stops")
+        result = self._run.workers.run(router or self.router, problem, seed, "routing {:,} stops")
         if not result.feasible:
             name = name_of(type(router or self.router), "router")
             raise UnsupportedError(f"{name} found no tour that meets the problem's constraints")
@@ -303,6 +272,19 @@ class Routes:
         every = self.instance.lists[index].lines
         room = self.instance.picker.room(math.fsum(every[i].volume for i in ordered))
         return Route(index, ordered, result.cost, max(room, 0.0), self.walk(problem, result))
+
+
+def with_more_carried(wave: Routes, route: Route, more: Picks) -> Route:
+    """`route` with more to carry. If it does not pass all of that, it is routed again."""
+    layout = wave.instance.layout
+    stops = np.array([layout.stop(line.place) for line in wave._lines_of(more)], dtype=np.int64)
+    route = replace(route, carried=(*route.carried, *more))
+    room = max(wave.room(route.picks), 0.0)
+    if layout.passes(route.path, stops).all():
+        return replace(route, room=room)
+    ordered, cost, path = wave._walk_through(route.picks)
+    own = tuple(line for owner, line in ordered if owner == route.list)
+    return replace(route, lines=own, cost=cost, room=room, path=path)
 
 
 def _read_only(values: Floats) -> Floats:

@@ -13,7 +13,7 @@ from pickopt._contracts.algorithm import Algorithm, Result, make_algorithm
 from pickopt._contracts.problem import Problem
 from pickopt._model.instance import Instance, order_ids
 from pickopt._model.layouts.base import Layout
-from pickopt._planning.solve import solve
+from pickopt._planning.solving.solve import solve
 
 
 def small_piece(instance: Instance) -> Instance:

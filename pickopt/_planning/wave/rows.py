@@ -8,7 +8,7 @@ import numpy as np
 
 from pickopt._common.types import Bools, Floats, Ints, Walk
 from pickopt._model.instance import Instance
-from pickopt._planning.routes import Route
+from pickopt._planning.wave.routes import Route
 
 Asked: TypeAlias = tuple[Route, Sequence[int] | Ints]  # a tour, and lists that might follow it
 Piece: TypeAlias = tuple[Route, list[int]]

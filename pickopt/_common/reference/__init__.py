@@ -1,0 +1,1 @@
+"""Signatures and docstrings, made from what classes and functions declare."""

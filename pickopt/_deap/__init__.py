@@ -1,0 +1,1 @@
+"""DEAP's view of a problem. Imported only when a toolbox is asked for."""
