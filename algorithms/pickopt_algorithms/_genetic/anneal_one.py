@@ -6,10 +6,9 @@ from functools import cache
 from pickopt import Result
 from pickopt.kit import Budget, Genome, Problem, lean_kernel
 from pickopt_algorithms._engine.operators.steps import reseed
-from pickopt_algorithms._engine.runs.state import Run
 from pickopt_algorithms._genetic.annealing import anneal
 from pickopt_algorithms._genetic.ga import GASA
-from pickopt_algorithms._genetic.population import score
+from pickopt_algorithms._genetic.population import GeneticRun, score
 
 _HEEDED = frozenset((
     "move", "repair", "cooling", "acceptance", "choice", "n_temperatures", "n_moves",
@@ -44,7 +43,7 @@ def _warn_of_idle_setting(name: str) -> None:
 
 
 @lean_kernel
-def _anneal_first_row(run: Run) -> None:
+def _anneal_first_row(run: GeneticRun) -> None:
     reseed(run.ctx)
     score(run, 0)
     anneal(run, 0)

@@ -12,11 +12,11 @@ from pickopt_algorithms._engine.runs.moves import (
     try_moves,
 )
 from pickopt_algorithms._engine.runs.rows import temperature
-from pickopt_algorithms._engine.runs.state import Run
+from pickopt_algorithms._genetic.population import GeneticRun
 
 
 @lean_kernel
-def anneal(run: Run, child: int) -> None:
+def anneal(run: GeneticRun, child: int) -> None:
     """Anneal a child: try `n_moves` moves at each of its temperatures."""
     begin_moves(run, child)
     fit_temperatures(run)
@@ -34,7 +34,7 @@ def anneal(run: Run, child: int) -> None:
 
 
 @inline
-def _temperature_count(run: Run) -> int:
+def _temperature_count(run: GeneticRun) -> int:
     """How many temperatures a child passes."""
     ctx = run.ctx
     if run.cools_once or not (run.n_temperatures or ctx.t_start):
@@ -44,7 +44,7 @@ def _temperature_count(run: Run) -> int:
 
 
 @inline
-def _temperature(run: Run, level: int, levels: int) -> float:
+def _temperature(run: GeneticRun, level: int, levels: int) -> float:
     """The temperature number `level` of a child's `levels`."""
     share = level / (levels - 1) if levels > 1 else 1.0
     if run.cools_once:  # the first generation is not annealed

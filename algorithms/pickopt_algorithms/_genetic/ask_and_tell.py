@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import InitVar
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from pymoo.core.callback import Callback
@@ -16,11 +16,12 @@ from pickopt import Algorithm, InputError
 from pickopt.kit import Ints, Problem, confirm, cost_and_violation, genome_fault
 from pickopt_algorithms._bridge.terminations import tightened
 from pickopt_algorithms._common.counting import slice_size, uncounted
-from pickopt_algorithms._common.seeds import SelfSeeded, seed_of_run
+from pickopt_algorithms._common.seeds import seed_of_run
+from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
 from pickopt_algorithms._engine.runs import state
 from pickopt_algorithms._engine.runs.configuration import Configuration
-from pickopt_algorithms._engine.runs.search import GeneticSearch
 from pickopt_algorithms._genetic import loop, population
+from pickopt_algorithms._genetic.search import GeneticSearch
 
 if TYPE_CHECKING:
     _Method = Callable[..., Any]
@@ -82,7 +83,7 @@ PYMOO_HOOKS = (
 )  # fmt: skip
 
 
-class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
+class Stepwise(PymooKeywords, PymooBase, CompiledAlgorithm):
     """The pymoo side of our genetic algorithms: pymoo drives them a generation at a time."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -96,19 +97,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         PymooBase.__init__(self, **for_pymoo)
         self._search: GeneticSearch | None = None
         self._searched_with: list[Any] = []  # the values of the settings
-        Algorithm.__init__(self, **settings)
-
-    def _config(self) -> Configuration:
-        """The settings as they are now, checked and with their operators looked up."""
-        raise NotImplementedError
-
-    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
-        """A run on `problem`, ready for its first generation."""
-        raise NotImplementedError
-
-    def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
-        """This algorithm, with the defaults for the problem's genome."""
-        return self
+        CompiledAlgorithm.__init__(self, **settings)
 
     def _configs(self) -> tuple[Configuration, ...]:
         """This algorithm's config, and that of any algorithm inside it."""
@@ -185,7 +174,7 @@ class Stepwise(PymooKeywords, PymooBase, SelfSeeded):
         if earlier and all(map(_is_same_setting, settings, self._searched_with)):
             return earlier
         self._searched_with = settings
-        self._search = search = self._new_search(*self._problem_and_seed)
+        self._search = search = cast(GeneticSearch, self._new_search(*self._problem_and_seed))
         self.problem = search.pymoo_problem()
         if self.problem.has_constraints():
             search.evaluate = self._evaluate_and_keep

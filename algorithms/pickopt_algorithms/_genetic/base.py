@@ -1,23 +1,31 @@
-"""What the four evolutionary algorithms share: their settings, and how a run is made of them."""
+"""What the genetic algorithms share: their settings, and which of those can have no effect."""
 
-import operator
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+import math
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Annotated, Any
 
 from msgspec import Meta
+from numba import types
 from pymoo.core.variable import Integer, Real
 from pymoo.optimize import minimize
 
-from pickopt import Result
-from pickopt.kit import LENGTH_LIMITS, GenomeKind, PositiveCount, Probability, Problem, unchanged
-from pickopt_algorithms._common.seeds import UNSAID, seed_of_run
-from pickopt_algorithms._engine.core.meter import timed_set_up
+from pickopt import InputError, Result
+from pickopt.kit import LENGTH_LIMITS, PositiveCount, Probability, Problem, unchanged
+from pickopt_algorithms._common.seeds import UNSAID
+from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.operators.adapters import is_pymoo
-from pickopt_algorithms._engine.runs.configuration import Configuration, Generations, configure
+from pickopt_algorithms._engine.operators.resolving import Contract, Resolved
+from pickopt_algorithms._engine.runs.configuration import Configuration
 from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
+from pickopt_algorithms._genetic.loop import evolve
+from pickopt_algorithms._genetic.population import GeneticRun
+from pickopt_algorithms._genetic.search import GeneticSearch
 
+_STEPS = ("crossover", "mutation")  # those with a probability
+_CONTRACT = Contract(types.none(GeneticRun.numba_type, Context.numba_type), "run, ctx")
+_LOOP = (Resolved("loop", "evolve", evolve, "compiled", _CONTRACT),)
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
-_AFFECT_DEFAULTS = ("crossover", "mutation", "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
 _SWITCHED_ON = 0.8  # the probability of a step that is off until its operator is named
 
 
@@ -31,10 +39,6 @@ class Evolutionary(Stepwise):
     """The number of genomes in the population."""
     n_offsprings: _Size | None = None
     """The children made in each generation. With None, as many as `pop_size`."""
-    sampling: Any = None
-    """The operator that makes the first genomes, or an array of genomes to start from. Like every
-    operator it is a name, a function, one of pymoo's or DEAP's, or a list of those.
-    """
     selection: Any = "linear-ranking"
     """The operator that chooses the parents."""
     pressure: Annotated[float, Meta(ge=1, le=2)] = 1.8
@@ -52,8 +56,6 @@ class Evolutionary(Stepwise):
     mutation_prob: Probability = 0.08
     """The probability that a child is mutated. A default of 0 becomes 0.8 if you name a mutation.
     """
-    repair: Any = None
-    """The operator that makes a changed genome feasible, or None."""
     improve: Any = None
     """A local search that is applied to each changed child, or None."""
     survival: Any = "fittest"
@@ -62,50 +64,21 @@ class Evolutionary(Stepwise):
     """Whether a child that equals a parent or another child is bred anew, up to 30 times. It may
     also be one of pymoo's `DuplicateElimination` objects.
     """
-    choice: Literal["uniform", "adaptive"] = "uniform"
-    """How a step with several operators draws one: evenly, or by their recent success."""
-    time_operators: bool = False
-    """Whether `Result.operators` also gives the seconds that each operator took."""
-
-    _generations: ClassVar[Mapping[str, Generations]]  # for each preset
+    _affect_defaults = (*_STEPS, "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        self._genome: GenomeKind  # a subclass sets it
         for_pymoo = {key: settings.pop(key) for key in PYMOO_KEYWORDS if key in settings}
         super().__init__(for_pymoo, preset=preset, **settings)
-        self._defaults: dict[str, Any] = {}  # of the settings that `_set_default` has changed
-        self._derive_defaults()
         # pymoo's HyperparameterProblem finds these, and sets them in a copy.
         self.hyperparameters = {
             "pop_size": Integer(self.pop_size, bounds=(2, max(200, self.pop_size))),
             "crossover_prob": Real(self.crossover_prob, bounds=(0.0, 1.0)),
             "mutation_prob": Real(self.mutation_prob, bounds=(0.0, 1.0)),
         }
-        self._config()
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name in _AFFECT_DEFAULTS and "_defaults" in vars(self):
-            self._defaults.pop(name, None)
-            self._derive_defaults()
-
-    def _set_default(self, name: str, value: Any) -> None:
-        """Change a setting that was not given, so that `_derive_defaults` can take it back."""
-        if name not in self.given_settings:
-            self._defaults.setdefault(name, self.settings[name])
-            self.__dict__["_n_gen" if name == "n_gen" else name] = value
 
     def _derive_defaults(self) -> None:
-        """Work out the defaults that follow from other settings, so that `settings` shows them."""
-        for name, value in self._defaults.items():
-            if name not in self.given_settings:
-                self.__dict__["_n_gen" if name == "n_gen" else name] = value
-        self._defaults = {}
-        self._suit_genome()
-        least, per_gene, _ = self._usual_generations()
-        if not per_gene and all(self.settings[name] is None for name in LENGTH_LIMITS):
-            self._set_default("n_gen", least)
-        for step in ("crossover", "mutation"):
+        super()._derive_defaults()
+        for step in _STEPS:
             named, chance = self.settings[step], f"{step}_prob"
             listed = named if isinstance(named, list | tuple) else [named]
             if named is None:
@@ -116,80 +89,41 @@ class Evolutionary(Stepwise):
             elif not self.settings[chance] and self._is_named(step):
                 self._set_default(chance, _SWITCHED_ON)
 
-    def _suit_genome(self) -> None:
-        """Set the defaults for `_genome`."""
-
     def _is_named(self, step: str) -> bool:
         """Whether the user has chosen a step's operator, if only in a subclass."""
         chance = f"{step}_prob" in vars(self._class_defining(step))
         return step in self.given_settings or not (chance or self._is_stock(step))
 
-    def _class_defining(self, name: str) -> type:
-        """The class whose attribute gives a setting's default."""
-        return next(base for base in type(self).__mro__ if name in vars(base))
-
-    def _is_stock(self, name: str) -> bool:
-        """Whether no subclass of the user's has a default for this setting."""
-        return self._class_defining(name).__module__.startswith("pickopt_algorithms.")
-
-    def _usual_generations(self) -> Generations:
-        """How long a run is if no limit is given."""
-        return self._generations.get(self.preset, self._generations["default"])
-
     def _config(self) -> Configuration:
-        """The checked settings with their operators, cached; takes in pymoo's hyperparameters."""
+        """As in the base class, after taking in what pymoo has set as hyperparameters."""
         for name, variable in vars(self).get("hyperparameters", {}).items():
             if variable.value != vars(variable).setdefault("offered", variable.value):
                 variable.offered = variable.value
                 setattr(self, name, variable.value)
-        key = [self._genome, *self.settings.values()]
-        made_for, config = vars(self).get("_made", ([], None))
-        if len(made_for) != len(key) or any(map(operator.is_not, made_for, key)):
-            settings = self.checked_settings()
-            if "n_gen" in self._defaults:  # a pymoo termination replaces it
-                settings["n_gen"] = None
-            published = self.preset == "published"
-            config = configure(settings, self._genome, self._usual_generations(), published)
-            self._made = key, config
-        return config
+        return super()._config()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_made"}
+    def _loop(self, settings: Mapping[str, Any]) -> tuple[Resolved, ...]:
+        eliminates = settings["eliminate_duplicates"]
+        if not (isinstance(eliminates, bool | None) or hasattr(eliminates, "do")):
+            raise InputError(f"setting eliminate_duplicates={eliminates!r}: expected true or false")
+        return _LOOP
+
+    def _make_search(self, config: Configuration) -> GeneticSearch:
+        return GeneticSearch(config)
 
     def idle_reasons(self) -> dict[str, str]:
-        return dict(self._config().idle_reasons)
-
-    def runs_in_python(self) -> bool:
-        return not (self._is_compiled() and self._config().compiled)
+        config = self._config()
+        return dict(chain(_idle_steps(config), _unreached_limits(config))) | super().idle_reasons()
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
-        """Run on a problem until a limit is reached.
-
-        Parameters
-        ----------
-        problem
-            Any problem that `refusal` has no objection to.
-        seed
-            The same seed gives the same result. By default the constructor's `seed`, or else 0.
-            With None and no seed in the constructor, a new one is drawn.
-
-        Returns
-        -------
-        The best genome, and what the run spent.
-        """
         if self.problem is not None:  # pymoo would go on with the problem that it was set up for
             return Evolutionary.solve(self._fresh_copy(), problem, seed)
-        self.require(problem)
-        seed = seed_of_run(self, self.seed, seed)
+        return super().solve(problem, seed)
+
+    def _solve(self, problem: Problem, seed: int) -> Result:
         if self._needs_pymoo():
             return minimize(problem, self, seed=seed).data["result"]
-        if not self.seconds:
-            return self._suited_for(problem)._new_search(problem, seed).solve()
-        search, started = timed_set_up(
-            lambda: self._suited_for(problem)._new_search(problem, seed), self.seconds
-        )
-        search.run.meter.started = min(started, search.run.meter.started)
-        return search.solve()
+        return super()._solve(problem, seed)
 
     def _needs_pymoo(self) -> bool:
         """Whether a keyword or an override asks for pymoo's loop."""
@@ -198,3 +132,39 @@ class Evolutionary(Stepwise):
     def _is_compiled(self) -> bool:
         """Whether a run can use the compiled loop alone: no overridden `solve`, no pymoo hook."""
         return unchanged(self, Evolutionary, "solve") and not self._needs_pymoo()
+
+
+def _idle_steps(config: Configuration) -> Iterator[tuple[str, str]]:
+    """Yield (setting, reason) for steps that never run, or have nothing to choose from."""
+    settings = config.settings
+    for step in ("crossover", "mutation"):
+        if step not in config.operators:
+            yield f"{step}_prob", f"there is no {step}"
+        elif not settings[f"{step}_prob"]:
+            yield step, f"{step}_prob is 0"
+    if "move" in config.operators and settings["schedule"] == "run":
+        yield "n_temperatures", "schedule=run has one temperature a generation"
+
+
+def _unreached_limits(config: Configuration) -> Iterator[tuple[str, str]]:
+    """Yield (setting, reason) for each limit that another limit always comes before."""
+    settings = config.settings
+    most = settings["n_gen"] or (math.inf if config.length.per_gene else config.length.least)
+    if not settings["n_gen"] and (settings["n_eval"] or settings["seconds"]):
+        most = math.inf
+    if n_eval := settings["n_eval"]:
+        each = 1
+        if "move" in config.operators:
+            levels = settings["n_temperatures"] if settings["schedule"] == "child" else 1
+            children = settings["n_offsprings"] or settings["pop_size"]
+            each += (
+                (children if not settings["eliminate_duplicates"] else 1)
+                * (levels or 1)
+                * (settings["n_moves"] or 1)
+            )
+        paid_for = 2 + max(n_eval - settings["pop_size"], 0) // each
+        if most > paid_for and settings.get("schedule") != "run":
+            yield "n_gen", f"n_eval={n_eval} ends the run first; set it to none"
+        most = min(most, paid_for)
+    if (settings["stall"] or 0) >= most:
+        yield "stall", f"the run has at most {most} generations"

@@ -14,11 +14,10 @@ from pickopt.kit import Budget, Genome, Ints, Problem, genome_fault, lean_kernel
 from pickopt_algorithms._bridge.terminations import tightened
 from pickopt_algorithms._engine.core.intrinsics import copy_words
 from pickopt_algorithms._engine.operators.steps import Step, reseed
-from pickopt_algorithms._engine.runs.rows import copy_row, cross, edit
-from pickopt_algorithms._engine.runs.search import GeneticSearch
+from pickopt_algorithms._engine.runs.rows import copy_row, cross, edit, has_several_genomes
+from pickopt_algorithms._engine.runs.search import Search
 from pickopt_algorithms._engine.runs.state import Run
 from pickopt_algorithms._genetic.ga import GA
-from pickopt_algorithms._genetic.population import has_several_genomes
 
 _READ_FROM_CTX = "n_points", "n_neighbours"  # settings of the GA, and not keywords of an operator
 _FIRST, _SECOND, _CHILD = range(3)  # rows of the run
@@ -71,7 +70,7 @@ class _OurStep(Operator):
 
     step: str
     ga: GA
-    _search: GeneticSearch | None = None
+    _search: Search | None = None
     _generator: np.random.Generator | None = None  # which tells one of pymoo's runs from the next
 
     def _apply(
@@ -99,7 +98,7 @@ class _OurStep(Operator):
             algorithm.evaluator.n_eval = run.meter.evaluations
         return search.typed(rows)
 
-    def _search_for(self, problem: Problem, generator: np.random.Generator) -> GeneticSearch:
+    def _search_for(self, problem: Problem, generator: np.random.Generator) -> Search:
         """The run that holds `ctx` and the operator's state: a new one for each run of pymoo's."""
         known = self._search and self._search.problem is problem and self._generator is generator
         if not (self._search and known):

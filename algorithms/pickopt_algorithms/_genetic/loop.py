@@ -1,4 +1,4 @@
-"""The genetic algorithm. With `annealing.py` it is GASA; with `subsets.py` as its cost, nested.
+"""The genetic algorithm. With `annealing.py` it is GASA.
 
 `evolve` runs the generations without leaving compiled code. Under pymoo, `ask` is `breed` and
 `tell` is `finish`. The first generation is the sampled population.
@@ -7,19 +7,20 @@
 import numpy as np
 
 from pickopt.kit import caller, inline, lean_kernel
+from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.core.meter import spent
 from pickopt_algorithms._engine.operators.steps import reseed
-from pickopt_algorithms._engine.runs.rows import cross, edit, mutate_by_delta
-from pickopt_algorithms._engine.runs.state import (
+from pickopt_algorithms._engine.runs.rows import cross, edit, has_several_genomes
+from pickopt_algorithms._engine.runs.state import ON_ROW
+from pickopt_algorithms._genetic import population as pop
+from pickopt_algorithms._genetic.population import (
     CROSSED,
     FIND,
     MUTATED,
-    ON_ROW,
     REPAIRED,
     SAMPLED,
-    Run,
+    GeneticRun,
 )
-from pickopt_algorithms._genetic import population as pop
 
 _on_child, _find = caller(ON_ROW), caller(FIND)
 _TRIES = 30  # at making a child that is no duplicate
@@ -27,7 +28,7 @@ _UNITS, _MOST_UNITS = 1024, 2.0**50  # sums of whole numbers of 1/1024 are exact
 
 
 @lean_kernel
-def evolve(run: Run) -> None:
+def evolve(run: GeneticRun, ctx: Context) -> None:
     """Run generations until a limit is reached."""
     run.mutates_by_delta = _deltas_are_exact(run)
     while not done(run):
@@ -38,7 +39,7 @@ def evolve(run: Run) -> None:
 
 
 @inline
-def _deltas_are_exact(run: Run) -> bool:
+def _deltas_are_exact(run: GeneticRun) -> bool:
     """Whether a parent's length plus a mutation's delta is the child's length to the last bit.
 
     It is if no sum of distances is rounded, and then costing by deltas changes no result.
@@ -55,22 +56,19 @@ def _deltas_are_exact(run: Run) -> bool:
 
 
 @inline
-def done(run: Run) -> bool:
+def done(run: GeneticRun) -> bool:
     """Whether the run ends before another generation."""
     meter = run.meter
     if not meter.generation:
         return False
     stalled = meter.generation - meter.improved_in >= meter.stall
     return (
-        not pop.has_several_genomes(run)
-        or stalled
-        or meter.generation >= meter.n_gen
-        or spent(meter)
+        not has_several_genomes(run) or stalled or meter.generation >= meter.n_gen or spent(meter)
     )
 
 
 @lean_kernel
-def breed(run: Run) -> None:
+def breed(run: GeneticRun) -> None:
     """Make the children of a generation. Under `eliminate_duplicates`, a duplicate is made anew."""
     reseed(run.ctx)
     pop.mark_children_pending(run)
@@ -92,7 +90,7 @@ def breed(run: Run) -> None:
 
 
 @inline
-def _sample(run: Run) -> None:
+def _sample(run: GeneticRun) -> None:
     """Make the pending children of the first generation."""
     for child in pop.children(run):
         if pop.is_to_be_made(run, child) and pop.copy_start_genome(run, child):
@@ -101,7 +99,7 @@ def _sample(run: Run) -> None:
 
 
 @inline
-def _cross_and_mutate(run: Run) -> None:
+def _cross_and_mutate(run: GeneticRun) -> None:
     """Select parents, and make the pending children from them."""
     pop.select_parents(run)
     crossed, can_cross = False, run.crossover.count > 0 and run.ctx._size > 1
@@ -117,7 +115,7 @@ def _cross_and_mutate(run: Run) -> None:
             if run.ctx.random() < run.mutation_prob:
                 cost = np.inf
                 if run.mutates_by_delta:
-                    cost = run.costs[np.uint64(child)] + mutate_by_delta(run, child)
+                    cost = run.costs[np.uint64(child)] + pop.mutate_by_delta(run, child)
                 else:
                     edit(run, run.mutation, child)
                 pop.note_maker(run, child, MUTATED, run.mutation)
@@ -125,7 +123,7 @@ def _cross_and_mutate(run: Run) -> None:
 
 
 @inline
-def _repair(run: Run) -> None:
+def _repair(run: GeneticRun) -> None:
     """Repair the children that were just made, and mark them as no longer pending."""
     if not run.repair.count and pop.has_budget(run):  # then all were made
         pop.set_pending(run, False)
@@ -139,7 +137,7 @@ def _repair(run: Run) -> None:
 
 
 @inline
-def evaluate(run: Run) -> None:
+def evaluate(run: GeneticRun) -> None:
     """Score the children that have changed."""
     rows, changed, count = run.chosen, run.changed, np.uint64(0)
     for child in pop.children(run):  # listed first, since a branch on each would be mispredicted
@@ -152,7 +150,7 @@ def evaluate(run: Run) -> None:
 
 
 @lean_kernel
-def finish(run: Run) -> None:
+def finish(run: GeneticRun) -> None:
     """Anneal and improve the scored children, and let the survivors become the parents."""
     reseed(run.ctx)
     annealed = run.meter.generation > 0 and bool(run.anneal)

@@ -27,9 +27,10 @@ from pickopt_algorithms._engine.core.context import NONE, SCORE
 from pickopt_algorithms._engine.core.meter import Meter
 from pickopt_algorithms._engine.runs import objective
 from pickopt_algorithms._engine.runs.configuration import Configuration
-from pickopt_algorithms._engine.runs.search import GeneticSearch, enter, entry
+from pickopt_algorithms._engine.runs.rows import run_loop
+from pickopt_algorithms._engine.runs.search import Search, enter, entry
 from pickopt_algorithms._engine.runs.state import ON_RUN
-from pickopt_algorithms._genetic import loop
+from pickopt_algorithms._genetic.search import GeneticSearch
 from pickopt_algorithms._nesting import next_lists, subsets
 from pickopt_algorithms._nesting.subsets import Nest, NextTour
 from pickopt_problems import RoutingProblem, SelectionProblem
@@ -186,7 +187,7 @@ class NestedSearch(GeneticSearch):
         self._nest = nest = Nest(
             outer=self.run.ctx,
             inner=self._kept.run,
-            evolve=entry(loop.evolve),
+            evolve=entry(run_loop),
             n_neighbours=config.n_neighbours,
             reads_gains=self.config.reads_gains,
             keys=np.empty(_REMEMBERED_SUBSETS, dtype=np.int64),
@@ -227,7 +228,7 @@ class NestedSearch(GeneticSearch):
         if nest.reads_gains:
             self.run.ctx.gains = np.empty((max(sizes), min(max(sizes), next_lists.LONGEST_RUN)))
 
-    def searches(self) -> Sequence[GeneticSearch]:
+    def searches(self) -> Sequence[Search]:
         return [self._inner, self] if self._inner else [self]
 
     def problem_name(self) -> str:

@@ -3,15 +3,14 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
 from pickopt import InputError
-from pickopt.kit import Count, Floats, Objective, Problem, Row, name_of
+from pickopt.kit import Count, Floats, GenomeKind, Objective, Problem, Row, name_of
 from pickopt_algorithms._common.refusals import selection_refusal
-from pickopt_algorithms._engine.runs.configuration import Configuration, Generations
-from pickopt_algorithms._engine.runs.search import GeneticSearch
+from pickopt_algorithms._engine.runs.configuration import Configuration, Length
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.ga import GA, GASA
 from pickopt_algorithms._nesting.search import NestedSearch
@@ -71,10 +70,9 @@ class NestedGA(Evolutionary):
             "leaders": 0,
         }
     }
-    _genome = "bits"
-    _generations: ClassVar[Mapping[str, Generations]] = {
-        "default": Generations(20, 1),
-        "published": Generations(20),
+    _lengths: ClassVar[Mapping[str, Length]] = {
+        "default": Length(20, 1),
+        "published": Length(20),
     }
     _inner_class: ClassVar[type[GA]] = GA
     _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
@@ -98,6 +96,22 @@ class NestedGA(Evolutionary):
                 self.inner = self._inner_class(preset=known, **self._inner_settings[known])
             self.inner = self._checked_inner().replace(deeper) if deeper else self._checked_inner()
 
+    def _genome_meant_by(self, settings: Mapping[str, Any]) -> GenomeKind:
+        return "bits"
+
+    def suited_to(self, genome: GenomeKind) -> Self:
+        return self
+
+    def _genome_defaults(self) -> dict[str, Any]:
+        return {}
+
+    def _make_search(self, config: Configuration) -> NestedSearch:
+        return NestedSearch(config)
+
+    def idle_reasons(self) -> dict[str, str]:
+        idle = super().idle_reasons()
+        return {key: idle[key] for key in idle.keys() - self._config().idle_without_gains}
+
     def _checked_inner(self) -> GA:
         """The inner algorithm, which must be of the kind that this class's name says."""
         inner = self.inner
@@ -120,11 +134,10 @@ class NestedGA(Evolutionary):
     def _configs(self) -> tuple[Configuration, ...]:
         return self._config(), self._checked_inner()._config()
 
-    def _new_search(self, problem: Problem, seed: int) -> GeneticSearch:
+    def _new_search(self, problem: Problem, seed: int) -> NestedSearch:
         assert isinstance(problem, SelectionProblem)
-        search = NestedSearch.started(self._config(), problem.n_var, seed)
+        search = cast(NestedSearch, self._started(problem.n_var, seed))
         inner = self._checked_inner()
-        search.algorithm = self
         config = inner._config() if inner._is_compiled() else None
         search.set_selection(problem, config, inner._solve_from_given_order, seed)
         if problem.n_var and not len(search.run.ctx.gains):
@@ -138,7 +151,7 @@ class NestedGA(Evolutionary):
         if self.runs_in_python() or not (outer.reusable and inner.reusable):
             return super().solve_row(row)
         longest = int(np.diff(row.bounds).max(initial=0))
-        return NestedSearch.started(outer, longest, 0).solve_row(inner, row)
+        return cast(NestedSearch, self._started(longest, 0)).solve_row(inner, row)
 
     def estimate_row(self, row: Row) -> Floats:
         first = row.seed_for(-1)  # a seed for each list would take a tenth of the time

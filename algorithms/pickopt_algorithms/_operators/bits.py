@@ -6,19 +6,6 @@ from pickopt.kit import Ints, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.operators.declaration import declare
 
-# What GA and GASA take for this genome in place of their defaults for permutations.
-GA_DEFAULTS = {
-    "sampling": "random-bits",
-    "crossover": "uniform",
-    "crossover_prob": 0.9,
-    "mutation": "flip-or-swap",
-    "repair": "drop-random",
-    "eliminate_duplicates": True,
-}
-GASA_DEFAULTS = {"move": "flip-or-swap", "survival": "fittest", "generations": (12, 0.2)}
-# The preset `published` keeps these whatever the defaults are.
-PUBLISHED = {"mutation": "bit-flip", "move": "run-flip", "eliminate_duplicates": False}
-
 _PRICES = 10
 
 

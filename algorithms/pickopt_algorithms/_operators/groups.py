@@ -10,16 +10,6 @@ from pickopt.kit import Floats, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.operators.declaration import declare
 
-GA_DEFAULTS = {
-    "sampling": "random-groups",
-    "crossover": "group",
-    "crossover_prob": 0.1,
-    "mutation": "regroup",
-    "survival": "distinct",
-    "generations": (200, 10),
-}
-GASA_DEFAULTS = {"pop_size": 12, "crossover_prob": 0.5, "move": "regroup", "schedule": "run"}
-
 _LOADS, _ORDER, _MEMBERS = range(3)  # rows of `ctx.scratch`
 _REDRAWS = 20
 

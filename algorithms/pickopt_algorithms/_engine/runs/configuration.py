@@ -1,8 +1,7 @@
-"""The settings of an evolutionary algorithm, checked and with their operators looked up."""
+"""The settings of a compiled algorithm, checked and with their operators looked up."""
 
 import dataclasses
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -12,17 +11,17 @@ from pickopt import InputError
 from pickopt.kit import LENGTH_LIMITS, Budget, GenomeKind
 from pickopt_algorithms._common.refusals import require_cooling
 from pickopt_algorithms._engine.operators.resolving import Resolved, resolve
-from pickopt_algorithms._engine.runs.state import STEPS
 
 _OPTIONAL = ("crossover", "mutation", "repair", "improve")
 
 
-class Generations(NamedTuple):
-    """How long a run is if no limit is given."""
+class Length(NamedTuple):
+    """How long a run is if no limit is given, in the unit of `limit`."""
 
     least: int
     per_gene: float = 0
     free_genes: int = 0  # so many genes add none
+    limit: str = "n_gen"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +29,9 @@ class Configuration:
     """All that a run needs to know of its algorithm."""
 
     settings: Mapping[str, Any]
-    operators: Mapping[str, tuple[Resolved, ...]]  # for each step that the algorithm has
+    operators: Mapping[str, tuple[Resolved, ...]]  # the `loop`, and each step that it has
     genome: GenomeKind
-    generations: Generations
+    length: Length
     published: bool = False  # whether it is that preset's, whose results must never change
     # Setting up a run costs as much as a short one, so those that have ended are used again.
     ended_runs: list[Any] = field(default_factory=list)
@@ -58,7 +57,7 @@ class Configuration:
         """Whether a run's generations, moves or memory are fitted to the number of genes."""
         limited = any(self.settings[name] for name in LENGTH_LIMITS)
         return (
-            bool(self.generations.per_gene and not limited)
+            bool(self.length.per_gene and not limited)
             or ("move" in self.operators and not self.settings["n_moves"])
             or any(one.is_given("memory") for one in self.every_operator())
         )
@@ -83,7 +82,7 @@ class Configuration:
     @cached_property
     def compiled(self) -> bool:
         """Whether the run never calls Python, its problem aside."""
-        by_hand = not isinstance(self.settings["eliminate_duplicates"], bool | None)
+        by_hand = not isinstance(self.settings.get("eliminate_duplicates"), bool | None)
         return not by_hand and all(one.form == "compiled" for one in self.every_operator())
 
     def budget(
@@ -94,31 +93,21 @@ class Configuration:
         The problem's `n_eval` replaces generations that were only fitted to its size. With
         `open_ended`, something else ends the run, so no default limit is added.
         """
-        least, per_gene, free_genes = self.generations
+        least, per_gene, free_genes, unit = self.length
         usual = max(least, round(per_gene * (size - free_genes)))
         budget = Budget(*(self.settings[name] for name in (*LENGTH_LIMITS, "stall", "target")))
         if not (open_ended or any(self.settings[name] for name in LENGTH_LIMITS)):
-            limit = {"n_eval": n_eval} if n_eval and per_gene else {"n_gen": usual}
+            limit = {"n_eval": n_eval} if n_eval and per_gene else {unit: usual}
             budget = dataclasses.replace(budget, **limit)
         return budget, usual
 
     @cached_property
     def idle_reasons(self) -> dict[str, str]:
         """Each setting that cannot change a run with these others, and why."""
-        return dict(chain(self._idle_steps(), self._unread_settings(), self._unreached_limits()))
-
-    def _idle_steps(self) -> Iterator[tuple[str, str]]:
-        """Yield (setting, reason) for steps that never run, or have nothing to choose from."""
-        settings = self.settings
-        for step in ("crossover", "mutation"):
-            if step not in self.operators:
-                yield f"{step}_prob", f"there is no {step}"
-            elif not settings[f"{step}_prob"]:
-                yield step, f"{step}_prob is 0"
+        idle = dict(self._unread_settings())
         if all(len(step) == 1 for step in self.operators.values()):
-            yield "choice", "no step has several operators"
-        if "move" in self.operators and settings["schedule"] == "run":
-            yield "n_temperatures", "schedule=run has one temperature a generation"
+            idle["choice"] = "no step has several operators"
+        return idle
 
     def _unread_settings(self) -> Iterator[tuple[str, str]]:
         """Yield (setting, reason) for each setting meant for operators that none of these reads."""
@@ -143,44 +132,15 @@ class Configuration:
             if name in settings and not any(one.may_read(member) for one in active):
                 yield name, f"none of its operators uses it; {reader} would"
 
-    def _unreached_limits(self) -> Iterator[tuple[str, str]]:
-        """Yield (setting, reason) for each limit that another limit always comes before."""
-        settings = self.settings
-        most = settings["n_gen"] or (
-            math.inf if self.generations.per_gene else self.generations.least
-        )
-        if not settings["n_gen"] and (settings["n_eval"] or settings["seconds"]):
-            most = math.inf
-        if n_eval := settings["n_eval"]:
-            each = 1
-            if "move" in self.operators:
-                levels = settings["n_temperatures"] if settings["schedule"] == "child" else 1
-                children = settings["n_offsprings"] or settings["pop_size"]
-                each += (
-                    (children if not settings["eliminate_duplicates"] else 1)
-                    * (levels or 1)
-                    * (settings["n_moves"] or 1)
-                )
-            paid_for = 2 + max(n_eval - settings["pop_size"], 0) // each
-            if most > paid_for and settings.get("schedule") != "run":
-                yield "n_gen", f"n_eval={n_eval} ends the run first; set it to none"
-            most = min(most, paid_for)
-        if (settings["stall"] or 0) >= most:
-            yield "stall", f"the run has at most {most} generations"
 
-
-def configure(
-    settings: Mapping[str, Any], genome: GenomeKind, generations: Generations, published: bool
-) -> Configuration:
+def operators_for(
+    settings: Mapping[str, Any], steps: Iterable[str], genome: GenomeKind
+) -> dict[str, tuple[Resolved, ...]]:
     """Look up the operators that the settings name. Raises `InputError` if they do not fit."""
-    steps = [k for k in STEPS if k in settings and (settings[k] is not None or k not in _OPTIONAL)]
-    operators = {k: resolve(k, settings[k]) for k in steps}
-    config = Configuration(settings, operators, genome, generations, published)
-    for one in config.every_operator():
+    named = [k for k in steps if k in settings and (settings[k] is not None or k not in _OPTIONAL)]
+    operators = {step: resolve(step, settings[step]) for step in named}
+    for one in chain(*operators.values()):
         if one.genome not in (None, genome):
             raise InputError(f"{one.label} is made for the genome {one.genome}, not {genome}")
     require_cooling(settings)
-    eliminates = settings["eliminate_duplicates"]
-    if not (isinstance(eliminates, bool | None) or hasattr(eliminates, "do")):
-        raise InputError(f"setting eliminate_duplicates={eliminates!r}: expected true or false")
-    return config
+    return operators

@@ -1,4 +1,4 @@
-"""Try moves on a child, for annealing and local search. A delta is a move's change in cost."""
+"""Try moves on a row, for annealing and local search. A delta is a move's change in cost."""
 
 from pickopt.kit import INFEASIBLE, TOLERANCE, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import (
@@ -12,9 +12,16 @@ from pickopt_algorithms._engine.core.intrinsics import writable
 from pickopt_algorithms._engine.core.meter import longest_stride, spent
 from pickopt_algorithms._engine.core.proposals import apply_indexed
 from pickopt_algorithms._engine.operators.steps import begin, credit, end
-from pickopt_algorithms._engine.runs.rows import accepts, copy_row, edit, genome, proposal_of
+from pickopt_algorithms._engine.runs.rows import (
+    accepts,
+    copy_row,
+    edit,
+    genome,
+    has_several_genomes,
+    keep_if_best,
+    proposal_of,
+)
 from pickopt_algorithms._engine.runs.state import TRIAL, Run
-from pickopt_algorithms._genetic.population import has_several_genomes, keep_if_best
 
 _MOVES_A_STRIDE = 8  # so at most 2,048 moves are tried between two looks at the clock
 # `Run.rise` starts as the least of the first rises, and then drifts to their tenth percentile.

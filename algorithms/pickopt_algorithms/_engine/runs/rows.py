@@ -1,4 +1,4 @@
-"""Call the operator of one step on rows of the population, and check what a user's made."""
+"""Call the operator of one step on the rows of a run, and check what a user's made."""
 
 import math
 
@@ -6,6 +6,7 @@ from numba import njit
 
 from pickopt.kit import Ints, caller, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import (
+    PERMUTATION,
     BrokenContractError,
     Context,
     Operator,
@@ -13,14 +14,14 @@ from pickopt_algorithms._engine.core.context import (
     update_positions,
 )
 from pickopt_algorithms._engine.core.intrinsics import copy_words
-from pickopt_algorithms._engine.core.meter import restart
-from pickopt_algorithms._engine.core.proposals import Proposal, apply, apply_and_measure, in_range
-from pickopt_algorithms._engine.operators.steps import Step, begin, end, forget
+from pickopt_algorithms._engine.core.meter import note_best, restart
+from pickopt_algorithms._engine.core.proposals import Proposal, apply, in_range
+from pickopt_algorithms._engine.operators.steps import Step, begin, end, forget, reseed
 from pickopt_algorithms._engine.runs import state
-from pickopt_algorithms._engine.runs.state import Run
+from pickopt_algorithms._engine.runs.state import BEST, Run
 
 _edit, _propose = caller(state.EDIT), caller(state.PROPOSE)
-_choose, _cross = caller(state.CHOOSE), caller(state.CROSS)
+_cross, _loop = caller(state.CROSS), caller(state.LOOP)
 _cool, _accept = caller(state.COOL), caller(state.ACCEPT)
 
 _POSITIVE = 2**62 - 1  # a mask that spares a slice numba's tests for a negative bound
@@ -28,7 +29,7 @@ _POSITIVE = 2**62 - 1  # a mask that spares a slice numba's tests for a negative
 
 @njit(inline="always")  # a lean kernel may not return an array
 def genome(run: Run, row: int) -> Ints:
-    """The genes in one row of the population, as a view."""
+    """The genes in one row, as a view."""
     return run.genes[row, : run.ctx._size & _POSITIVE]
 
 
@@ -71,15 +72,6 @@ def edit(run: Run, step: Step, row: int) -> None:
 
 
 @inline
-def mutate_by_delta(run: Run, row: int) -> float:
-    """Mutate a tour by an operator that proposes. Returns what that adds to its length."""
-    ctx, tour = run.ctx, genome(run, row)
-    proposal = proposal_of(begin_on(run.mutation, ctx, tour), tour, ctx)
-    end(run.mutation)
-    return apply_and_measure(ctx.distances, tour, proposal)
-
-
-@inline
 def cross(run: Run, first: int, second: int, child: int) -> None:
     """Cross the rows `first` and `second` into the row `child`, which is a copy of `first`."""
     operator = begin_on(run.crossover, run.ctx, genome(run, child))
@@ -89,19 +81,6 @@ def cross(run: Run, first: int, second: int, child: int) -> None:
     end(run.crossover)
     if operator.needs_check:
         check_genome(run.ctx, genome(run, child))
-
-
-@lean_kernel
-def choose(run: Run, step: Step, count: int, among: int) -> None:
-    """Fill `run.chosen[:count]` with rows that the step picks from the first `among` rows."""
-    chosen = run.chosen[:count]
-    for slot in range(count):
-        chosen[slot] = -1
-    _choose(begin(step, run.ctx).function, (run.costs[:among], chosen, run.ctx))
-    end(step)
-    for row in chosen:
-        if not 0 <= row < among:
-            raise BrokenContractError("too few indices, or one outside the population")
 
 
 @inline
@@ -129,6 +108,28 @@ def start_over(run: Run, random_state: int) -> None:
     run.ctx._state, run.n_rises, run.rise = random_state, 0, 0.0
     run.ctx._probe_costs[0] = run.ctx._probe_costs[1] = math.nan
     if run.learns:
-        first = run.sampling, run.selection, run.crossover, run.mutation, run.repair
+        first = run.loop, run.sampling, run.selection, run.crossover, run.mutation, run.repair
         for step in first + (run.move, run.cooling, run.acceptance, run.improve, run.survival):  # noqa: RUF005
             forget(step)
+
+
+@inline
+def has_several_genomes(run: Run) -> bool:
+    """Whether the problem has more than one genome to choose from."""
+    return run.ctx._size > (run.ctx._genome == PERMUTATION)
+
+
+@inline
+def keep_if_best(run: Run, row: int, cost: float) -> None:
+    """Copy a row to the row `BEST` if its cost is the least so far."""
+    if cost < run.meter.best_cost:
+        copy_row(run, row, BEST)
+        note_best(run.meter, cost)
+
+
+@lean_kernel
+def run_loop(run: Run) -> None:
+    """Run the algorithm's loop to its end."""
+    reseed(run.ctx)
+    operator = run.ctx._operator = run.loop.operator
+    _loop(operator.function, (run, run.ctx))

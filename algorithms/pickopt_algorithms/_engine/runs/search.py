@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from functools import cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from pymoo.core.population import Population
+from numba import types
 from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import PluginError, Result
@@ -30,22 +29,18 @@ from pickopt.kit import (
 )
 from pickopt_algorithms._engine.core.context import GENOMES, SCORE, Context
 from pickopt_algorithms._engine.core.meter import Meter
-from pickopt_algorithms._engine.operators.adapters import FromGenomes, FromLibrary
 from pickopt_algorithms._engine.operators.binding import bind, running, tie_generators
 from pickopt_algorithms._engine.operators.steps import Step
 from pickopt_algorithms._engine.runs import objective, state
 from pickopt_algorithms._engine.runs.configuration import Configuration
 from pickopt_algorithms._engine.runs.moves import search_locally
 from pickopt_algorithms._engine.runs.pymoo_view import RunningAlgorithm
+from pickopt_algorithms._engine.runs.rows import run_loop
 from pickopt_algorithms._engine.runs.state import Run
-from pickopt_algorithms._genetic import loop, population
-from pickopt_algorithms._genetic.annealing import anneal
 
 # t_start and t_end, as multiples of a small rise in cost.
 _HEAT, _CHILL = 0.4, 0.03
-_MOVES_A_GENE = 5  # at each temperature
-_THREE_OPT_HEAT = 2.0  # it proposes the best of several moves, so its rises are smaller
-_LEAST_GENERATIONS = 300  # that `n_eval` should pay for, on bits
+_FOR_OPERATORS = {"pressure": 1.8, "tournament_size": 3, "n_points": 2, "theta": 0.8}
 _ABSENT = Step()
 _entries: dict[object, Partial] = {}
 _on_run = caller(state.ON_RUN)
@@ -63,27 +58,8 @@ def enter(kernel: int, run: Run) -> None:
     _on_run(kernel, (run,))
 
 
-@cache
-def _compile_loop() -> None:
-    """Compile or load the loop now, before a run's clock starts."""
-    entry(loop.evolve)
-    enter(entry(_do_nothing).address, Run())
-
-
-@lean_kernel
-def _do_nothing(run: Run) -> None:
-    pass
-
-
-def _three_opt_moves(stops: int, directed: bool) -> int:
-    """How often `three-opt` is called at a temperature. If directed, each call compares fewer."""
-    return max(4 * (stops - 10), 80) if directed else max(3 * (stops - 18) // 2, 20)
-
-
-class GeneticSearch:
-    """One run of a genetic algorithm: the compiled `Run`, and the Python objects that it needs. It
-    can be pickled at any generation.
-    """
+class Search:
+    """One run: the compiled `Run`, and the Python objects that it needs. It can be pickled."""
 
     problem: Problem | None = None  # an inner run has none
     algorithm: Any = None  # for pymoo's operators to look at
@@ -92,44 +68,21 @@ class GeneticSearch:
     usual_n_eval: int | None = None  # what the problem suggests
     _replaced_uses: tuple[OperatorUse, ...] = ()  # of operators that a callback replaced
 
-    def __init__(self, config: Configuration) -> None:
+    def __init__(self, config: Configuration, run: Run) -> None:
         """Bind the operators. `begin` makes it ready for a run, and `set_problem` for a problem."""
-        self.config, settings = config, config.settings
-        parents = settings["pop_size"]
-        offspring = settings["n_offsprings"] or parents
-        given = [one.operator for one in config.operators["sampling"] if one.form == "genomes"]
-        self._n_given = len(FromGenomes(given[0]).rows) if given else 0
-        rows, meter = parents + max(parents, offspring, self._n_given + 1), Meter()
-        for_operators = {
-            name: settings[name] for name in ("pressure", "tournament_size", "n_points")
+        self.config, self.run, settings = config, run, config.settings
+        read = {name: settings.get(name, usual) for name, usual in _FOR_OPERATORS.items()}
+        run.meter = Meter()
+        run.ctx = Context(0, 0, run.meter, _genome=GENOMES.index(config.genome), **read)
+        adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
+        self.steps = {
+            kind: bind(operators, 0, adaptive=adaptive, timed=timed, run=self)
+            for kind, operators in config.operators.items()
         }
-        self.run = run = Run(
-            ctx=Context(0, 0, meter, _genome=GENOMES.index(config.genome), **for_operators),
-            meter=meter,
-            pop_size=parents,
-            n_offsprings=offspring,
-            costs=np.empty(rows),
-            inherited=np.empty(rows),
-            chosen=np.zeros(rows + 1, dtype=np.int64),
-            pending=np.zeros(rows, dtype=np.int64),
-            changed=np.zeros(rows, dtype=np.int64),
-            makers=np.zeros((rows, 4), dtype=np.int64),
-        )
-        for step in ("crossover", "mutation"):
-            setattr(run, f"{step}_prob", settings[f"{step}_prob"] * (step in config.operators))
-        self._bind_operators()
-
-    @classmethod
-    def started(cls, config: Configuration, size: int, seed: int, width: int = 0) -> Self:
-        """A search for genomes of up to `size` genes, with its clock running. One that has ended is
-        used again if there is any.
-        """
-        try:
-            search: Self = config.ended_runs.pop()
-        except IndexError:
-            search = cls(config)
-        search.begin(size, seed, width)
-        return search
+        self._link_steps()
+        tie_generators(run.ctx, config.every_operator())
+        if "improve" in self.steps:
+            run.search_locally = entry(search_locally, state.ON_ROW)
 
     def begin(self, size: int, seed: int, width: int = 0) -> None:
         """Clear all that an earlier run left. `width` is the least length of a row of scratch."""
@@ -143,8 +96,8 @@ class GeneticSearch:
         self.start_from(np.arange(size) * (self.config.genome == "permutation"), 0)
         for step in self.steps.values():
             step.reset(size)
-        if "move" in self.steps:
-            self._set_schedule()
+        if "cooling" in self.steps:
+            self._set_temperatures()
 
     def release(self) -> None:
         """Offer this search, which has ended, to the config's next run."""
@@ -153,52 +106,26 @@ class GeneticSearch:
             self.run.ctx.forget_problem()
             self.config.ended_runs.append(self)
 
-    def _bind_operators(self) -> None:
-        """Give the run its operators, and the kernels of its optional steps."""
-        run, config, settings = self.run, self.config, self.config.settings
-        adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
-        self.steps = {
-            kind: bind(operators, 0, adaptive=adaptive, timed=timed, run=self)
-            for kind, operators in config.operators.items()
-        }
-        self._link_steps()
-        tie_generators(run.ctx, config.every_operator())
-        if eliminates := settings["eliminate_duplicates"]:
-            own = not isinstance(eliminates, bool)
-            finder = Partial(self._find_duplicates, state.FIND) if own else None
-            run.find_duplicates = finder or entry(population.find_duplicates, state.FIND)
-        if "improve" in self.steps:
-            run.search_locally = entry(search_locally, state.ON_ROW)
-        if "move" in self.steps:
-            run.anneal = entry(anneal, state.ON_ROW)
-        _compile_loop()
-
     def _link_steps(self) -> None:
         """Point the compiled run to `steps`."""
         run, steps = self.run, self.steps.values()
-        for kind in state.STEPS:
+        for kind in "loop", *state.STEPS:
             setattr(run, kind, self.steps.get(kind, _ABSENT))
         run.adaptive = any(step.adaptive for step in steps)
         run.learns = run.adaptive or any(step.remembering for step in steps)
 
-    def _set_schedule(self) -> None:
+    def _set_temperatures(self) -> None:
         """Set the temperatures that are given; the others follow the rises in cost."""
         run, ctx, settings = self.run, self.run.ctx, self.config.settings
-        run.cools_once, run.n_temperatures = (
-            settings["schedule"] == "run",
-            settings["n_temperatures"],
-        )
-        t_start, t_end, ctx.theta = settings["t_start"], settings["t_end"], settings["theta"]
+        t_start, t_end = settings.get("t_start"), settings.get("t_end")
         run.heat = _HEAT if t_start is None else 0
         run.chill = _CHILL if t_start is None and t_end is None else 0
         ctx.t_start = t_start or t_end or 0
         ctx.t_end = t_end or ctx.t_start * _CHILL / _HEAT
 
     def start_from(self, genome: Genome, copies: int) -> None:
-        """Set the genome that sampling starts from; `copies` of the first generation keep it."""
-        run = self.run
-        run.start, run.n_seeded = genome, copies
-        run.n_sampled = max(run.pop_size, self._n_given + copies)
+        """Set the genome that sampling starts from; the first `copies` genomes keep it."""
+        self.run.start, self.run.n_seeded = genome, copies
 
     def set_problem(self, problem: Problem, cost: Partial | None = None) -> None:
         """Take the hints from a problem, and its cost unless that is given."""
@@ -212,11 +139,10 @@ class GeneticSearch:
             ctx._cost = cost
         elif objective.is_length(kernels, hints.distances):
             ctx.by_length = not ctx.directed
+        elif kernels:
+            ctx._cost, ctx._delta = objective.compiled_cost(kernels, type(problem).__name__)
         else:
-            if kernels:
-                ctx._cost, ctx._delta = objective.compiled_cost(kernels, type(problem).__name__)
-            else:
-                ctx._cost = Partial(self._cost_in_python, SCORE)
+            ctx._cost = Partial(self._cost_in_python, SCORE)
         self.resize(problem.n_var)
         by_delta = self.run.by_delta or ("improve" in self.steps and ctx._delta)
         self.has_unused_delta = bool(kernels and kernels.delta and not by_delta)
@@ -247,56 +173,8 @@ class GeneticSearch:
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
     def set_budget(self, budget: Budget, horizon: int) -> None:
-        """Set the limits as `Meter.limit` does, and the moves at each temperature."""
-        run, settings = self.run, self.config.settings
-        run.meter.limit(budget, horizon, uneven=bool(self.config.user_operators))
-        if "move" not in self.steps:
-            return
-        ctx, moves = run.ctx, _MOVES_A_GENE * run.ctx._size
-        if ctx.is_length and [one.name for one in self.config.operators["move"]] == ["three-opt"]:
-            run.heat = run.heat and _THREE_OPT_HEAT
-            moves = _three_opt_moves(ctx._size, bool(ctx.directed))
-        run.n_moves = settings["n_moves"] or moves
-        if self.config.genome == "bits" and budget.n_eval and not settings["n_moves"]:
-            # Else annealing two or three children would use up a small budget.
-            generations = min(budget.n_gen or _LEAST_GENERATIONS, _LEAST_GENERATIONS)
-            temperatures = 1 if run.cools_once else run.n_temperatures or 1
-            share = budget.n_eval // (generations * run.n_offsprings * temperatures)
-            run.n_moves = min(run.n_moves, max(share, 1))
-
-    def continue_from(self, earlier: "GeneticSearch") -> None:
-        """Go on from where a search with other settings stands."""
-        run, old = self.run, earlier.run
-        for name in (
-            "generation",
-            "evaluations",
-            "best_cost",
-            "improved_in",
-            "n_traced",
-            "started",
-        ):
-            setattr(run.meter, name, getattr(old.meter, name))
-        for name in ("rise", "n_rises", "moves_tried", "moves_accepted", "moves_improving"):
-            setattr(run, name, getattr(old, name))
-        run.meter.trace, run.ctx._state = old.meter.trace, old.ctx._state
-        kept = np.arange(old.pop_size)
-        if run.pop_size != old.pop_size:  # the best stay, and fill a larger population in turn
-            kept = np.resize(np.argsort(old.costs[: old.pop_size], kind="stable"), run.pop_size)
-        run.genes[: run.pop_size], run.costs[: run.pop_size] = old.genes[kept], old.costs[kept]
-        run.genes[state.BEST] = old.genes[state.BEST]
-        before, now = earlier.config.settings, self.config.settings
-        for kind, step in earlier.steps.items():  # an operator that stays keeps its state
-            if all(before[name] is now[name] for name in (kind, "choice", "time_operators")):
-                self.steps[kind] = step
-                for _, operator in step.members:
-                    adapter = getattr(operator.function.function, "function", None)
-                    if isinstance(adapter, FromLibrary):
-                        adapter.run = self
-            else:
-                self._replaced_uses = (*self._replaced_uses, *step.uses())
-        self._replaced_uses = (*earlier._replaced_uses, *self._replaced_uses)
-        self._least_violating = earlier._least_violating
-        self._link_steps()
+        """Set the limits as `Meter.limit` does."""
+        self.run.meter.limit(budget, horizon, uneven=bool(self.config.user_operators))
 
     def pymoo_problem(self) -> Problem:
         """The problem for pymoo's operators. An inner run has none, and makes up a bare one."""
@@ -309,7 +187,7 @@ class GeneticSearch:
         return self._view
 
     def genomes(self, count: int) -> Ints:
-        """The first rows: the parents, then the children."""
+        """The genes of the first rows."""
         return self.run.genes[:count, : self.run.ctx._size]
 
     def typed(self, genes: Ints) -> Genome:
@@ -339,15 +217,7 @@ class GeneticSearch:
             self._least_violating = rank, best.tobytes(), cost
         return cost
 
-    def _find_duplicates(self, run: Run) -> bool:
-        """Mark the duplicates that a pymoo `DuplicateElimination` finds. Returns if any is."""
-        rows = Population.new(X=self.typed(self.genomes(run.pop_size + run.n_rows)))
-        parents, children = rows[: run.pop_size * bool(run.meter.generation)], rows[run.pop_size :]
-        unique = set(map(id, self.config.settings["eliminate_duplicates"].do(children, parents)))
-        run.pending[run.pop_size : len(rows)] = [id(child) not in unique for child in children]
-        return len(unique) < len(children)
-
-    def searches(self) -> Sequence["GeneticSearch"]:
+    def searches(self) -> Sequence["Search"]:
         """This search and any that runs inside it, the innermost first."""
         return [self]
 
@@ -359,19 +229,16 @@ class GeneticSearch:
     def problem_name(self) -> str:
         return type(self.problem).__name__
 
-    def call(self, *kernels: Callable[[Run], None]) -> None:
+    def call(self, *kernels: Callable[[Any], None]) -> None:
         """Call kernels on the compiled run, one after the other."""
         with self.running():
-            self._call_kernels(*kernels)
-
-    def _call_kernels(self, *kernels: Callable[[Run], None]) -> None:
-        """Call each of these kernels on the compiled run, in turn."""
-        for kernel in kernels:
-            enter(entry(kernel).address, self.run)
+            for kernel in kernels:
+                enter(entry(kernel, types.none(self.run.numba_type)).address, self.run)
 
     def solve(self) -> Result:
         """Run to the end of the budget."""
-        self.call(loop.evolve)
+        with self.running():
+            run_loop(self.run)
         result = confirm(self.pymoo_problem(), self.result(), evaluated=True)
         self.release()
         return result
@@ -407,5 +274,6 @@ class GeneticSearch:
             use
             for search in reversed(self.searches())
             for step in search.steps.values()
+            if step.kind != "loop"
             for use in step.uses("" if search is self else "inner.")
         ]

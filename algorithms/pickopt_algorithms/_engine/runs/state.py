@@ -1,4 +1,4 @@
-"""Everything that an evolutionary run remembers, and the signature of each step."""
+"""Everything that a run remembers, and the signature of each step."""
 
 from numba import types
 
@@ -23,31 +23,19 @@ STEPS = (
 
 # Rows of `Run.genes`, counted from its end.
 TRIAL, BEST = -2, -1
-# Columns of `Run.makers`.
-SAMPLED, CROSSED, MUTATED, REPAIRED = range(4)
 
 
 class Run(Struct):
-    """One population. The first `pop_size` rows are the parents, the next `n_rows` the children."""
+    """One run of a compiled algorithm: its loop, its operators, and its genomes, each in a row."""
 
     ctx: Context
     meter: Meter
-    pop_size: int
-    n_offsprings: int
-    n_sampled: int  # the children of the first generation
-    n_rows: int  # those of this one
-    crossover_prob: float
-    mutation_prob: float
+    loop: Step  # the algorithm itself, which is bound and checked as an operator is
+    pop_size: int  # the first rows, which pymoo's operators see as the population
     start: Ints  # the genome that sampling starts from
-    n_seeded: int  # how many of the first children keep it as it is
-
+    n_seeded: int  # how many of the first genomes keep it as it is
     genes: IntMatrix  # a genome fills the first `ctx._size` columns
     costs: Floats  # of each row; infinite if it was not scored
-    chosen: Ints  # what selection or survival picked
-    pending: Ints  # whether a child is still to be made
-    changed: Ints  # whether it is to be scored; a bit for each column of `makers`
-    makers: IntMatrix  # the ranks of the operators that made it
-    inherited: Floats  # its first parent's cost
 
     sampling: Step
     selection: Step
@@ -61,18 +49,10 @@ class Run(Struct):
     survival: Step
     adaptive: int  # whether any of them is
     learns: int  # whether any is adaptive or has a memory
-
-    # Compiled only for the runs that have them.
-    anneal: Partial
-    search_locally: Partial
-    find_duplicates: Partial
+    search_locally: Partial  # compiled only for the runs that have the step `improve`
 
     by_delta: int  # whether moves are costed without making them
-    mutates_by_delta: int  # whether a mutated child's cost is its parent's plus a delta
     peak: float  # the cost that the deltas are summed from
-    n_moves: int
-    n_temperatures: int  # for each child; without, as many as `theta` takes
-    cools_once: int  # over the whole run, and not for each child
     heat: float  # t_start is this multiple of `rise`, unless 0
     chill: float  # and t_end this one
     rise: float  # a small one among the rises in cost that moves have proposed
@@ -93,4 +73,4 @@ COOL = types.float64(types.int64, types.float64, _ctx)
 ACCEPT = types.boolean(types.float64, types.float64, _ctx)
 ON_RUN = types.none(Run.numba_type)
 ON_ROW = types.none(Run.numba_type, types.int64)
-FIND = types.boolean(Run.numba_type)
+LOOP = types.none(Run.numba_type, _ctx)
