@@ -83,7 +83,7 @@ PYMOO_HOOKS = (
 )  # fmt: skip
 
 
-class Stepwise(PymooKeywords, PymooBase, CompiledAlgorithm):
+class Stepwise(PymooKeywords, CompiledAlgorithm, PymooBase):
     """The pymoo side of our genetic algorithms: pymoo drives them a generation at a time."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:

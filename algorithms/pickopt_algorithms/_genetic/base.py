@@ -75,6 +75,7 @@ class Evolutionary(Stepwise):
             "crossover_prob": Real(self.crossover_prob, bounds=(0.0, 1.0)),
             "mutation_prob": Real(self.mutation_prob, bounds=(0.0, 1.0)),
         }
+        self._config()
 
     def _derive_defaults(self) -> None:
         super()._derive_defaults()

@@ -80,6 +80,7 @@ class NestedGA(Evolutionary):
         "published": _PUBLISHED_INNER,
     }
 
+    _genome = "bits"
     row_size = 256
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
