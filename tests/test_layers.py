@@ -153,6 +153,15 @@ def private_members(project):
                 yield f"{module}, line {node.lineno}: {ast.unparse(node)}"
 
 
+def private_members_of_waves(project):
+    """Only the modules that define `Wave` and its bases read a wave's private members."""
+    for module, tree in project.items():
+        if not module.startswith("pickopt._planning.wave."):
+            for node in private_attributes(tree):
+                if package(module) == "pickopt" and ast.unparse(node.value).endswith("wave"):
+                    yield f"{module}, line {node.lineno}: {ast.unparse(node)}"
+
+
 def circles(project):
     """A circle of imports, counting those inside functions and under TYPE_CHECKING."""
 
@@ -175,7 +184,7 @@ def loose_files(project):
     return loose if len(loose) > 8 else []
 
 
-CHECKS = private_imports, private_members, circles, loose_files
+CHECKS = private_imports, private_members, private_members_of_waves, circles, loose_files
 
 
 @pytest.fixture(scope="module")
@@ -238,6 +247,10 @@ def test_a_packages_own_private_names_and_pymoos_hooks_pass():
 @pytest.mark.parametrize(("check", "source"), FAULTS)
 def test_a_private_name_of_another_package_is_found(check, source):
     assert faults({"pickopt_algorithms._new": source}) == [check]
+
+
+def test_a_private_member_of_a_wave_is_found():
+    assert faults({"pickopt._x.y": "self._wave._run"}) == [private_members_of_waves]
 
 
 def test_a_circle_is_found_even_for_types():

@@ -10,10 +10,8 @@ from typer import Option
 
 import pickopt
 from pickopt._cli import options as opt
-from pickopt._cli.console import number, print_table, progress_bar
-from pickopt._cli.measures import shown_measures
-from pickopt._common.errors import InputError, UnsupportedError
-from pickopt._common.logs import hiding_messages
+from pickopt._cli.console import number, print_table, progress_bar, shown_measures
+from pickopt._common.errors import InputError, UnsupportedError, hiding_messages
 
 _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"

@@ -8,8 +8,7 @@ from typer import Argument, Exit, Option
 
 import pickopt
 from pickopt._cli import options as opt
-from pickopt._cli.console import number, progress_bar
-from pickopt._cli.measures import print_measures
+from pickopt._cli.console import number, print_measures, progress_bar
 from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._common.inputs import note_output
 from pickopt._common.values import at

@@ -8,8 +8,7 @@ from typer import Option
 
 import pickopt
 from pickopt._cli import options as opt
-from pickopt._cli.console import number, print_table, progress_bar
-from pickopt._cli.measures import print_measures
+from pickopt._cli.console import number, print_measures, print_table, progress_bar
 from pickopt._common.errors import InputError
 
 _MOST_TOURS_SHOWN = 60

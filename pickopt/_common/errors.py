@@ -1,6 +1,8 @@
-"""The errors whose message alone tells a user what to mend."""
+"""The errors whose message alone tells a user what to mend, and helpers for messages."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -30,3 +32,17 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     if nearest := get_close_matches(str(name).lower(), choices, n=1):
         return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
     return f"unknown {what} {name!r}; choose from: {', '.join(choices) or '(there are none)'}"
+
+
+@contextmanager
+def hiding_messages(log: logging.Logger, is_hidden: Callable[[str], bool]) -> Iterator[None]:
+    """Inside the block, drop those messages of `log` whose text `is_hidden`."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return not is_hidden(record.getMessage())
+
+    log.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_shown)

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._common.errors import InputError, UnsupportedError, unknown
-from pickopt._common.logs import hiding_messages
+from pickopt._common.errors import InputError, UnsupportedError, hiding_messages, unknown
 from pickopt._common.reference.signatures import make_readable
 from pickopt._contracts.algorithm import (
     LENGTH_LIMITS,
