@@ -1,11 +1,14 @@
 """The tables that pickopt writes: an instance's lines, and a plan as a pick sheet."""
 
 import logging
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
 
 from pickopt._files.cells import as_csv
 from pickopt._model.check import check
 from pickopt._model.instance import Instance, Line, order_ids
 from pickopt._model.plan import Plan
+from pickopt._model.tour import Pick
 
 _log = logging.getLogger("pickopt")
 
@@ -57,12 +60,21 @@ def pick_sheet(plan: Plan, instance: Instance) -> bytes:
     rows: list[tuple[str | float | None, ...]] = [_HEADER + timetable]
     for number, tour in enumerate(plan.tours, start=1):
         when = (tour.picker, round(tour.start or 0, 2)) if timetable else ()
-        for step, pick in enumerate(tour.picks, start=1):
-            line = lines[pick.list][pick.line]
+        picks = [(pick, lines[pick.list][pick.line]) for pick in tour.picks]
+        for step, (pick, line) in enumerate(_bin_by_bin(picks), start=1):
             what = place_of(line), line.side, line.sku, _pieces(line)
             carried = "no" if pick.list == tour.list else "yes"
             rows.append((number, step, *what, line.order, pick.list, carried, *when))
     return as_csv(rows)
+
+
+def _bin_by_bin(picks: Iterable[tuple[Pick, Line]]) -> Iterator[tuple[Pick, Line]]:
+    """The picks in walking order, with those of one bin together at each stop."""
+    for _, stop in groupby(picks, key=lambda pair: pair[1].place):
+        bins: dict[object, list[tuple[Pick, Line]]] = {}
+        for pick, line in stop:
+            bins.setdefault((line.location, line.side), []).append((pick, line))
+        yield from chain.from_iterable(bins.values())
 
 
 def _pieces(line: Line) -> float:

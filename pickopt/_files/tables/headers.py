@@ -92,6 +92,10 @@ _OTHER = """
 _BRACKETED = r"[(\[]([^)\]]{0,40})[)\]]"
 _PER = r"\b(?:per|pro|je|par|por)\b|/|每"
 _PIECE = r"(?:pieces?|pcs?|units?|items?|stück|stk|pièces?|unités?|piezas?|unidad(?:es)?)\b|件|个"
+_ZONE_NAME = re.compile(
+    r"\b(?:(?:[A-Z]{1,2}[SD]|[CEW]ES?|[CEMP])T|MES?Z)\b|北京时间"
+    r"|(?:Africa|America|Asia|Australia|Europe|Pacific|US)/\w+"
+)
 _EACH = r"\b(?:each|ea)\b"
 
 
@@ -136,6 +140,20 @@ def _without_time_unit(text: str) -> str:
 def _ending_pattern(words: str) -> str:
     """A pattern for one of these words at the end of a header, with any "in" before it."""
     return rf"[ _(\[](?:in[ _])?(?:{words})\.?[)\]]?$"
+
+
+def zone_named_in_header(header: str) -> str | None:
+    """A time zone that a header names with no offset, as in `Due (CET)` or `Due Europe/Rome`."""
+    found = _ZONE_NAME.search(header[:400].replace("_", " "))
+    return found[0] if found else None
+
+
+def may_be_date(header: str) -> bool:
+    return _has_word(header, "date duedate shipdate day datum* fecha jour 日期*")
+
+
+def may_be_time(header: str) -> bool:
+    return _has_word(header, "time duetime shiptime hour clock uhr* zeit* heure hora 时间*")
 
 
 def may_be_sku(header: str) -> bool:

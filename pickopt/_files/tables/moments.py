@@ -21,6 +21,7 @@ class Moment(NamedTuple):
     clock: float | None = None  # seconds since midnight
     zone: float | None = None  # seconds ahead of UTC
     dotted: bool = False  # whether it is written 01.02.2024, which puts the day first everywhere
+    may_be_window: bool = False  # whether its zone could be the end of a window, as in 08:00-10:00
 
 
 # English, German, French and Spanish. A name may be cut short after its third letter.
@@ -44,6 +45,12 @@ _WEEKDAY = re.compile(
 )
 _FILLER = re.compile(r"\b(?:at|um|à|de|of)\b\.?|(?<=\d)(?:st|nd|rd|th)\b")
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?)?(?=z?$|[+-])")
+# Spelt out, since only some versions of Python know them.
+_SHORTHANDS = {"T": "%H:%M:%S", "R": "%H:%M", "r": "%I:%M:%S %p", "F": "%Y-%m-%d", "D": "%m/%d/%y"}
+_SHORTHANDS |= {"e": "%d", "k": "%H", "l": "%I", "h": "%b", "P": "%p"}
+_HEADER_ZONE = re.compile(
+    r"(?i)(?<![a-z])(?:utc|gmt)(?: ?[+-] ?[\d:]{1,5})?|(?<=\()(?:z|[+-]\d\d:\d\d)(?=\))"
+)
 _CLOCK = re.compile(
     r"""(?:^|(?<=[\s,日])|(?<=\d)t) (?P<before>上午|下午)?\s* (?P<hour>\d{1,3})
     (?: (?P<mark>[:.h时点]) (?P<minute>\d\d) 分? (?:[:.]? (?P<second>\d\d(?:[.,]\d+)?) 秒?)? )?
@@ -61,39 +68,60 @@ def parse_moment(text: str, near: date | None, order: str | None) -> Moment | No
     text, weekdays = _WEEKDAY.subn(" ", unicodedata.normalize("NFKC", text[:100]).lower())
     text = _COMPACT.sub(_with_separators, _FILLER.sub(" ", text).strip(" ,"))
     clock = zone = None
+    window = False
     for found in filter(_is_clock, _CLOCK.finditer(text)):
         if (clock := _clock_seconds(found)) is None:
             return None
         zone, text = _utc_offset(found["zone"]), text[: found.start()].strip(" ,")
+        if zone and found["zone"][0] == "-" and not (found["second"] or found[0][0] == "t"):
+            is_zone = zone >= -11 * 3600 and re.fullmatch(r"-\d\d(?::?(?:00|30))?", found["zone"])
+            window = not is_zone or (-zone - clock) % 86_400 <= 12 * 3600
     dates = _dates(text, near, order) if text else {}
     if not dates and (text or weekdays or clock is None):  # a weekday alone is of no known week
         return None
-    return Moment(dates, clock, zone, re.fullmatch(r"[\d. ]+", text) is not None and "." in text)
+    dotted = re.fullmatch(r"[\d. ]+", text) is not None and "." in text
+    return Moment(dates, clock, zone, dotted, window)
 
 
 def parse_by_pattern(text: str, pattern: str, near: date | None) -> Moment | None:
-    """What `text` says under a `strptime` pattern, or None if it does not fit."""
-    if text.isdecimal():  # a spreadsheet drops the 0 of 0830
-        text = text.zfill(len(datetime(2000, 10, 10, 10, 10, 10).strftime(pattern)))
-    has_date, has_year = re.search("%[djxc]", pattern), re.search("%[yYxc]", pattern)
-    if not has_date and re.search("%[aAuw]", pattern):
-        return None  # a weekday alone is of no known week
-    if not has_year:  # 2000 has every day, even 29 February
-        text, pattern = f"{text}|2000", f"{pattern}|%Y"
-    try:
-        found = datetime.strptime(text, pattern)
-    except (ValueError, re.error):
+    """What `text` says under a `strptime` pattern. None if it does not fit, or a date is not whole.
+
+    A date with no year is the one nearest to `near`.
+    """
+    pattern = re.sub(r"%[-#EO]?(.)", lambda x: _SHORTHANDS.get(x[1], f"%{x[1]}"), pattern)
+    letters = "".join(re.findall("%(.)", pattern))
+    has_date = re.search("[jxc]|d.*[mbB]|[mbB].*d|[UWV].*[aAuw]|[aAuw].*[UWV]", letters)
+    if not has_date and re.search("[dmbByYGUWVaAuw]", letters):
         return None
-    day = found.date() if has_year else _nearest_date(found.month, found.day, near)
-    if has_date and day is None:
+    # A spreadsheet drops the 0 of 0830. Only a year and a share of a second are not to be padded.
+    with suppress(ValueError):
+        shown = iter(re.findall(r"\d+", datetime(2000, 10, 10, 10, 10, 10).strftime(pattern)))
+        widths = (0 if digits in ("2000", "000000") else len(digits) for digits in shown)
+        text = re.sub(r"\d+", lambda digits: digits[0].zfill(next(widths, 0)), text)
+    tries = [(text, pattern)]
+    if has_date and not re.search("[yYGxc]", letters):
+        year = near.year if near else 2000
+        tries = [(f"{text}|{year + k}", f"{pattern}|%Y") for k in (-1, 0, 1)]
+    readings = []
+    for arguments in tries:
+        with suppress(ValueError, re.error):
+            readings.append(datetime.strptime(*arguments))
+    if not readings:
         return None
+    found = min(readings, key=lambda reading: abs(reading.date() - (near or date.min)))
     clock = 3600 * found.hour + 60 * found.minute + found.second + found.microsecond / 1e6
     offset = found.utcoffset()
     return Moment(
-        dict.fromkeys(DATE_ORDERS, day) if has_date and day else {},
-        clock if re.search("%[HIMSXc]", pattern) else None,
+        dict.fromkeys(DATE_ORDERS, found.date()) if has_date else {},
+        clock if re.search("[HIMSXc]", letters) else None,
         None if offset is None else offset.total_seconds(),
     )
+
+
+def offset_in_header(header: str) -> float | None:
+    """How many seconds a header such as `Due (UTC)` or `Due (GMT+2)` is ahead of UTC."""
+    found = _HEADER_ZONE.search(unicodedata.normalize("NFKC", header).replace("\u2212", "-"))
+    return _utc_offset(found[0].replace(" ", "")) if found else None
 
 
 def _with_separators(found: re.Match[str]) -> str:

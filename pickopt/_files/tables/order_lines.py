@@ -16,11 +16,13 @@ from pickopt._files.tables.grid import Grid
 from pickopt._files.tables.headers import FIELDS, GROUPS, TIMES
 from pickopt._files.tables.line_numbers import check_for_line_numbers
 from pickopt._files.tables.locations import LOADS, Locations, PieceLoads
+from pickopt._files.tables.order_times import TableTimes
 from pickopt._files.tables.places import NamedPlace, PlaceNotation, RowPlaces
 from pickopt._files.tables.table import Dialect, Table, open_grid
-from pickopt._files.tables.times import Clock, TableTimes
+from pickopt._files.tables.times import Clock
 from pickopt._files.text import read_bytes
 from pickopt._model.instance import Line, Picker, PickList
+from pickopt._model.summaries import counted
 
 _log = logging.getLogger("pickopt")
 
@@ -203,6 +205,9 @@ def _read_lines(
             "the cart is filled by pieces, and not by weight; for that, name the weight's "
             "column as the volume or unit_volume with --columns"
         )
+    if 0 in quantities:
+        first, rows = table.where(quantities.index(0)), counted(quantities.count(0), "row")
+        table.warn(f"{first} has a quantity of 0, and its place is still visited ({rows} in all)")
     lines: list[Line] = []
     try:
         for row, quantity in enumerate(quantities):

@@ -49,7 +49,19 @@ class Pattern:
                 f"location {brief(code)} fits the pattern {self._text!r} in more than one way; "
                 "give widths, as in {aisle:2}, and ? for each other character"
             )
+        if self._holds_two_places(code):
+            raise InputError(f"location {brief(code)} holds several codes; give each a row")
         return found.groupdict()
+
+    def _holds_two_places(self, code: str) -> bool:
+        """Whether it is a list of codes, all but one of which a `*` would swallow."""
+        for mark in re.finditer(r"[,;|/+&\s、\uff0c\uff1b]", code):
+            if mark[0] not in self._text:
+                halves = code[: mark.start()], code[mark.end() :]
+                left, right = (self._greedy.fullmatch(half.strip()) for half in halves)
+                if left and right and left.groupdict() != right.groupdict():
+                    return True
+        return False
 
 
 def _regex(piece: re.Match[str], labels: Collection[str], lazy: bool) -> str:

@@ -1,10 +1,10 @@
 """The wanted columns of one table."""
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import TypeVar
 
 from pickopt._common import limits
@@ -20,6 +20,7 @@ from pickopt._files.tables.headers import GROUPS, TIMES, bears_on_place_or_load
 from pickopt._files.tables.numbers import decimal_mark, is_number, parse_number
 from pickopt._files.text import decode
 
+_SAMPLE = 100  # rows
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
 
@@ -60,7 +61,9 @@ class Table:
         self.header, self.source = grid.header.names, grid.source
         limits.require_at_most(len(self.header), limits.COLUMNS, "columns")
         self._columns = columns.choose(self.header)
-        body = Body(grid, columns, self._columns)
+        first = list(islice(grid.rows, _SAMPLE))
+        self._first_rows = [cells for _, cells in first]
+        body = Body(replace(grid, rows=chain(first, grid.rows)), columns, self._columns)
         if fill_down:
             body.fill_down()
         self._cells, self._numbers, self.where = body.cells, body.numbers, body.where
@@ -90,9 +93,18 @@ class Table:
 
     def unused(self, used: Collection[str]) -> list[str]:
         """The headers that neither hold one of these fields nor were left out by the user."""
+        return [self.header[k] for k in self._unused_indices(used)]
+
+    def samples_of_unused(self) -> Iterator[tuple[str, list[Cell]]]:
+        """For each column without a field, its header and the filled cells of its first rows."""
+        for k in self._unused_indices(self._columns):
+            cells = [row[k] for row in self._first_rows if k < len(row)]
+            yield self.header[k], [cell for cell in cells if str(cell).strip()]
+
+    def _unused_indices(self, used: Collection[str]) -> list[int]:
         taken = {k for field, k in self._columns.items() if field in used}
         taken |= self._wanted.left_out(self.header)
-        return [name for k, name in enumerate(self.header) if k not in taken]
+        return [k for k in range(len(self.header)) if k not in taken]
 
     def announce(self, used: Collection[str]) -> None:
         """Log which columns hold the `used` fields, and warn of unused ones that may matter."""

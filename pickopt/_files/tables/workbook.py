@@ -4,12 +4,15 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import openpyxl  # it parses with defusedxml, which refuses entity bombs
+from openpyxl.utils import range_boundaries
+from openpyxl.utils.datetime import from_excel, to_excel
 
 from pickopt._common.errors import InputError
 from pickopt._common.limits import COLUMNS, UNPACKED_BYTES, require_at_most
@@ -21,10 +24,13 @@ from pickopt._files.tables.grid import Grid, Header, Row, find_header, is_blank
 from pickopt._model.summaries import counted
 
 _LAST_ROW = 2**20  # Excel's own limit
-_DAY_ZERO = datetime(1899, 12, 31)  # a time of 24 hours or more comes as a date just after it
+# Excel's built-in dates and times of East Asia and Thailand, which openpyxl takes for numbers.
+_LOCAL_DATE_FORMATS = {*range(27, 37), *range(50, 59), *range(71, 82)}
 
 # What openpyxl's fast reader does not tell.
 _HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\b[^>]*?\b(?:hidden=["'](?:1|true)|ht=["']0["'])[^>]*""")
+_STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _FORMULA_WITHOUT_VALUE = re.compile(
     rb"""<c\b(?![^>]*\bt=["']str)([^>]*)><f\b[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"""
 )
@@ -37,9 +43,11 @@ def workbook_grid(
     option = "--locations-sheet" if columns.prefix else "--sheet"
     with _refusing_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        if not any(re.match(r"xl/.*workbook.*\.xml", name) for name in archive.namelist()):
+        if not (parts := [x for x in archive.namelist() if re.match(r"xl/.*workbook.*\.xml", x)]):
             raise not_recognised("a ZIP archive, or a document of another program")
         require_at_most(size, UNPACKED_BYTES, "bytes once unpacked")
+        if any(_STRICT in archive.read(name) for name in parts):
+            raise InputError("it is in Strict Open XML; save it anew as an ordinary Excel workbook")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         pages = {page.title: page for page in book.worksheets}
         headers = {
@@ -65,7 +73,12 @@ def workbook_grid(
         rows = [
             row for row in _numbered_rows(page) if row[0] > header.number and not is_blank(row[1])
         ]
-        found = _hidden_content_warnings(archive.read(page._worksheet_path), rows)
+        xml = archive.read(page._worksheet_path)
+        # An amount that spans several rows may be their sum, so it is not repeated.
+        amounts = columns.candidates(header.names)
+        summed = {k for field in ("quantity", "volume", "weight") for k in amounts.get(field, ())}
+        _repeat_merged_cells(xml, rows, summed)
+        found = _hidden_content_warnings(xml, rows)
     notes = [f"sheet {title!r}: {warning}" for warning in found]
     others = [other for other in headers if other != title]
     return Grid(header, iter(rows), f"sheet {title!r}, row", "", notes, title, others)
@@ -83,6 +96,20 @@ def _likeliest_sheets(
 
     best = max(map(merit, headers.values()), default=None)
     return [title for title, header in headers.items() if merit(header) == best]
+
+
+def _repeat_merged_cells(xml: bytes, rows: list[Row], skipped: Collection[int]) -> None:
+    """Give the value of a cell that spans several `rows` to each, but in the `skipped` columns."""
+    numbers = [number for number, _ in rows]
+    for area in _MERGED.findall(xml):
+        column, top, _, bottom = range_boundaries(area.decode())
+        k, first = column - 1, bisect_left(numbers, top)
+        if k in skipped or numbers[first : first + 1] != [top] or k >= len(rows[first][1]):
+            continue
+        for row in range(first + 1, bisect_right(numbers, bottom)):
+            cells = [*rows[row][1], *[""] * (k + 1 - len(rows[row][1]))]
+            cells[k] = rows[first][1][k]
+            rows[row] = numbers[row], cells
 
 
 def _hidden_content_warnings(xml: bytes, rows: Sequence[Row]) -> Iterator[str]:
@@ -124,29 +151,40 @@ def _refusing_damage() -> Iterator[None]:
 
 def _numbered_rows(page: Any) -> Iterator[Row]:
     page.reset_dimensions()  # many programs state them wrongly, which would drop rows
+    epoch = page.parent.epoch
     for number, cells in enumerate(page.iter_rows(), start=1):
         require_at_most(number, _LAST_ROW, "rows")
-        yield number, [_cell_value(cell) for cell in cells[: COLUMNS + 1]]
+        yield number, [_cell_value(cell, epoch) for cell in cells[: COLUMNS + 1]]
 
 
-def _cell_value(cell: Any) -> Cell:
-    """An openpyxl cell as a `Number`, a `Date` or text."""
+def _cell_value(cell: Any, epoch: datetime) -> Cell:
+    """An openpyxl cell as a `Number`, a `Date` or text. The workbook counts days from `epoch`."""
     value = cell.value
     if type(value) in (int, float):
-        return Number(value, cell.number_format)
-    if isinstance(value, date | time | timedelta):
-        return Date(str(value), _as_iso(value, cell.number_format))
-    return "" if value is None else str(value)
+        if cell.style_array.numFmtId not in _LOCAL_DATE_FORMATS or not 0 <= value < 10**6:
+            return Number(value, cell.number_format)
+        # One such format is a date in Japan and a clock time in China.
+        shown, value = "h" if value < 2 else "d", from_excel(value, epoch)
+    elif isinstance(value, date | time | timedelta):
+        shown = re.sub(r'"[^"]*"|\[[^]]*\]|\\.', "", cell.number_format).lower()
+    else:
+        return "" if value is None else str(value)
+    return Date(str(value), _as_iso(value, shown, epoch))
 
 
-def _as_iso(value: date | time | timedelta, number_format: str) -> str:
-    """A date or time as text, with a clock time only if the cell has one or shows one."""
-    if isinstance(value, datetime) and value.year <= 1900:
-        value = value - _DAY_ZERO
+def _as_iso(value: date | time | timedelta, shown: str, epoch: datetime) -> str:
+    """A date or time as text. `shown` has the letters of its format, such as d for the day.
+
+    It has a clock time only if the cell has one or shows one.
+    """
+    shows_date = "d" in shown or "y" in shown
+    if shows_date and value == time():  # the number 0, as from a formula on an empty cell
+        return "1899-12-30 00:00:00"
+    if not shows_date and isinstance(value, datetime) and value.year <= max(epoch.year, 1900):
+        value = timedelta(to_excel(value, epoch))  # a clock time of 24 hours or more
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    shown = re.sub(r'"[^"]*"|\[[^]]*\]|\\.', "", number_format).lower()
     if isinstance(value, datetime) and value.time() == time() and "h" not in shown:
         value = value.date()
     return str(value)
