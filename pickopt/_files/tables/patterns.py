@@ -50,7 +50,10 @@ class Pattern:
                 "give widths, as in {aisle:2}, and ? for each other character"
             )
         if self._holds_two_places(code):
-            raise InputError(f"location {brief(code)} holds several codes; give each a row")
+            raise InputError(
+                f"location {brief(code)} holds several codes; give each a row, or if it is one "
+                "code, write all its separators in --location-pattern"
+            )
         return found.groupdict()
 
     def _holds_two_places(self, code: str) -> bool:
@@ -59,7 +62,9 @@ class Pattern:
             if mark[0] not in self._text:
                 halves = code[: mark.start()], code[mark.end() :]
                 left, right = (self._greedy.fullmatch(half.strip()) for half in halves)
-                if left and right and left.groupdict() != right.groupdict():
+                pairs = [*zip(left.groups(), right.groups(), strict=True)] if left and right else []
+                alike = all(a.isdecimal() == b.isdecimal() for a, b in pairs)  # {aisle:2} takes any
+                if alike and any(a != b for a, b in pairs):
                     return True
         return False
 

@@ -83,6 +83,9 @@ class TimeColumn:
         # The unit of the column's numbers: the user's, or else the header's.
         self.unit = clock.form if clock.form in TIME_UNITS else time_unit_of(self._header)
         columns = [table.column(field) for field in self.fields]
+        # Beside a date, 0.25 is 06:00 to a spreadsheet, and 00:25 to those who write 14.30.
+        filled = [x for x in dict.fromkeys(columns[-1]) if x not in ("", "0") and len(columns) == 2]
+        self._shares = bool(filled) and all(re.fullmatch(r"0[.,]\d+", str(x)) for x in filled)
         join = cache(_join_date_and_clock)
         self.cells = columns[0] if len(columns) == 1 else [*map(join, *columns)]
         self.amounts: dict[Cell, float] = {}  # the cells that are seconds from the start
@@ -128,6 +131,12 @@ class TimeColumn:
                 moment = parse_by_pattern(text, clock.pattern, clock.day)
             else:
                 moment = parse_moment(text, clock.day, clock.order)
+            if self._shares and moment and moment.clock and not clock.pattern:
+                raise self.fault(
+                    cell,
+                    "could end in a share of a day; format the column as times, or for hours and "
+                    "minutes give a pattern, as in --time-format '%Y-%m-%d %H.%M'",
+                )
             if moment and not (unit and is_number(cell)):
                 if in_minutes and not (moment.dates or clock.pattern or text.count(":") > 1):
                     raise self.fault(

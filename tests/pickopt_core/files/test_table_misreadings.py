@@ -178,6 +178,12 @@ def test_an_unclear_time_is_refused(cells, options, message, hours):
         hours(table("due", *cells), **options)
 
 
+def test_a_share_of_a_day_beside_a_date_is_not_taken_for_hours_and_minutes(hours):
+    with pytest.raises(InputError, match=r"row 2, .* could end in a share of a day"):
+        hours(sheet(TWO, [(datetime(2026, 5, 5), DAY), 0.25]))
+    assert hours(table(TWO, "5.5.2026;0.30", "5.5.2026;6.00")) == {1: 18.5, 2: 24}
+
+
 @pytest.mark.parametrize("per_second", [1, 1000])
 def test_unix_times_are_read_by_the_option_that_the_refusal_names(per_second, hours):
     start = datetime(2026, 5, 4, 6, tzinfo=UTC)
@@ -243,6 +249,8 @@ def test_a_code_may_have_spaces_and_commas_of_its_own(read):
     content = "order;qty;location\n1;1;1-2-top, left\n1;1;3-4-a/3-4-b\n"
     places = [x.place for x in read(content, location_pattern="{aisle}-{position}-*")]
     assert places == [(1, 2), (3, 4)]
+    [line] = read("order;qty;bin\n1;1;0102 upper\n", location_pattern="{aisle:2}{position:2}*")
+    assert line.place == (1, 2)
 
 
 def test_a_quantity_of_0_is_pointed_out(read, warned):
