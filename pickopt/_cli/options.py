@@ -91,7 +91,7 @@ class InputOptions:
     ] = None
     time_format: Annotated[
         str | None,
-        Option(help="dmy, mdy, ymd; seconds, minutes, hours; serial; or a pattern like %H%M."),
+        Option(help="dmy, mdy, ymd; seconds, minutes, hours; serial, unix, unix-ms; or like %H%M."),
     ] = None
 
     def read(

@@ -107,8 +107,8 @@ def read(
         The moment that is second 0 for a table's clock times and dates, like "2024-03-01 08:00".
     time_format
         How a table's times are written, where they do not show it: "dmy", "mdy" or "ymd";
-        "seconds", "minutes" or "hours"; "serial" for a spreadsheet's day numbers; or a
-        `strptime` pattern.
+        "seconds", "minutes" or "hours"; "serial" for a spreadsheet's day numbers; "unix" or
+        "unix-ms"; or a `strptime` pattern.
     blocks
         Cut the aisles of a Heßler-Irnich file into this many blocks.
     """
