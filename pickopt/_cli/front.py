@@ -1,5 +1,6 @@
 """pickopt front."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Annotated
@@ -35,14 +36,12 @@ def front(
 ) -> None:
     """Find the plans that trade two or three measures off against each other."""
     from pickopt._contracts.measures import Goal
-    from pickopt._files.atomic import check_writable, make_folder
+    from pickopt._files.folders import reserve
 
     opt.load_plugins(plugins)
     Goal.measures(measures)  # a misspelt one is refused before any work
     if out is not None:
-        make_folder(out)
-        for file in (*(out / name for name in (_TABLE, *_PICTURES)), *_plans_in(out)):
-            check_writable(file)
+        reserve(out, (_TABLE, *_PICTURES))
     batching, others = opt.split_settings(opt.parse_settings(settings))
     instance = options.read(path, batching, seed, jobs)
     with progress_bar() as progress:
@@ -57,36 +56,45 @@ def front(
             jobs=jobs,
             progress=progress,
         )
-    digits = max(len(str(len(found))), 2)
-    names = [f"plan-{k:0{digits}}" for k in range(1, len(found) + 1)]
+    names = _plan_names(len(found), out)
     if out is not None:
         _write_front(found, names, out)
     rows = ([name, *map(number, row)] for name, row in zip(names, found.values, strict=True))
     print_table([["plan", *found.measures], *rows])
 
 
+def _plan_names(count: int, out: Path | None) -> list[str]:
+    """plan-01 and so on, with more digits if a file of the user's has one of those names."""
+    from pickopt._files.folders import taken
+
+    digits = max(len(str(count)), 2)
+    while True:
+        names = [f"plan-{k:0{digits}}" for k in range(1, count + 1)]
+        if out is None or not (theirs := taken(out, [f"{name}.json" for name in names])):
+            return names
+        logging.getLogger("pickopt").warning(
+            "%s is not as a front wrote it, so it stays, and the plans' numbers get one more digit",
+            out / theirs[0],
+        )
+        digits += 1
+
+
 def _write_front(found: "pickopt.Front", plan_names: list[str], out: Path) -> None:
-    """Write a front's plans, table and pictures. A failure leaves an earlier front whole."""
+    """Write a front's plans, table and pictures in place of an earlier front's."""
     import csv
     import tempfile
 
+    from pickopt._files.cells import safe_cell
+    from pickopt._files.folders import Outputs, write_outputs
+
     with tempfile.TemporaryDirectory(dir=out, prefix=".pickopt-") as folder:
-        for name, plan in zip(plan_names, found, strict=True):
-            pickopt.write(plan, Path(folder, f"{name}.json"))
-        with open(Path(folder, _TABLE), "w", newline="", encoding="utf-8") as table:
-            rows = (
-                [f"{x}.json", *row]
-                for x, row in zip(plan_names, found.values.tolist(), strict=True)
-            )
-            csv.writer(table).writerows([["plan", *found.measures], *rows])
+        with open(Path(folder, _TABLE), "w", newline="", encoding="utf-8") as file:
+            table = csv.writer(file)
+            table.writerow(["plan", *map(safe_cell, found.measures)])
+            for name, plan, values in zip(plan_names, found, found.values.tolist(), strict=True):
+                pickopt.write(plan, Path(folder, f"{name}.json"))
+                table.writerow([f"{name}.json", *values])
         for name in _PICTURES:
             pickopt.plot_front(found, Path(folder, name))
-        for file in _plans_in(out):
-            file.unlink()
-        for file in Path(folder).iterdir():
-            file.replace(out / file.name)
-
-
-def _plans_in(folder: Path) -> list[Path]:
-    """The plans of an earlier front."""
-    return [x for x in folder.glob("plan-*.json") if re.fullmatch(r"plan-\d+", x.stem)]
+        files = {file.name: file.read_bytes() for file in sorted(Path(folder).iterdir())}
+    write_outputs(Outputs(out, files, re.compile(r"plan-\d+\.json").fullmatch))

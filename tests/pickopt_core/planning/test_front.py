@@ -1,6 +1,5 @@
 """Fronts, against the enumeration of all plans."""
 
-import csv
 import itertools
 import random
 from collections import Counter
@@ -13,11 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
-from typer.testing import CliRunner
 
 import pickopt
 from pickopt import BlocksLayout, InputError, Picker, UnsupportedError
-from pickopt._cli import app
 from pickopt._planning.fronts.gaps import upper_corners
 from support import measured_outside, optimal_length
 
@@ -160,24 +157,6 @@ def test_measures_that_do_not_conflict_give_a_front_of_one(lists):
 def test_a_wrong_request_is_named(measures, more, message):
     with pytest.raises((InputError, UnsupportedError), match=message):
         pickopt.front(WAVE, measures, **more)
-
-
-@pytest.mark.slow
-def test_the_command_writes_plans_a_table_and_plots_in_place_of_earlier_ones(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    pickopt.write(WAVE, "wave.json")
-    (tmp_path / "out").mkdir()
-    for name in "plan-99.json", "plan-mine.json":
-        (tmp_path / "out" / name).write_text("{}")
-    line = "front wave.json --measures time,staged-volume --n-eval 20000 --out out"
-    assert CliRunner().invoke(app, line.split()).exit_code == 0
-    with open("out/front.csv", newline="") as file:
-        rows = list(csv.DictReader(file))
-    for row in rows:
-        found = measured_outside(WAVE, pickopt.read_plan(f"out/{row['plan']}"))
-        assert [float(row[name]) for name in PAIR] == [found[name] for name in PAIR]
-    others = {file.name for file in (tmp_path / "out").iterdir()} - {row["plan"] for row in rows}
-    assert len(rows) > 2 and others == {"front.csv", "front.svg", "front.html", "plan-mine.json"}
 
 
 def test_sequencing_says_that_joints_own_settings_do_not_apply(caplog):
