@@ -8,7 +8,8 @@ sys.path.append(str(Path(__file__).parent / "_site"))
 
 project = "pickopt"
 release = installed_version(project)
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "plain_pages", "reference"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions += ["plain_pages", "reference", "site_search"]
 exclude_patterns = ["_build", "_site", "**.ipynb_checkpoints"]
 
 myst_heading_anchors = 4
@@ -32,4 +33,3 @@ html_static_path = ["_site/style.css"]
 html_css_files = ["style.css"]
 html_show_copyright = False
 html_copy_source = False
-html_show_search_summary = False  # a browser may not fetch them from a folder

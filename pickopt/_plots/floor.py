@@ -43,6 +43,14 @@ class FloorDrawing:
         x, y = layout.points(np.array([layout.stop(place)]))
         return float(x[0]), float(y[0])
 
+    def aisle_labels(self) -> list[tuple[int, Point]]:
+        """The numbers of as many aisles as have room for one, each with its place at the back."""
+        if not isinstance(layout := self.layout, BlocksLayout):
+            return []
+        room = (2 * len(str(layout.aisles - 1)) + 1) * self.unit
+        numbers = range(0, layout.aisles, int(np.ceil(room / layout.aisle_pitch)))
+        return [(k, (k * layout.aisle_pitch, layout.depth + self.unit)) for k in numbers]
+
     def walk(self, path: Walk) -> tuple[Floats, Floats]:
         """The corners of the line that shows a tour's path, and the arrowheads on it."""
         corners = [self.point(node) if isinstance(node, str) else node for node in path]

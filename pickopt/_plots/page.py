@@ -109,6 +109,7 @@ class Page:
             "walk": self._shared_index(_pixels(floor, view.walk)),
             "arrows": self._shared_index(_path(floor, view.arrows, "Z")),
             "marks": marks,
+            "orders": [self._shared_index(printable(mark.order)) for mark in view.marks],
         }
 
 
@@ -134,6 +135,7 @@ def _floor_data(floor: FloorDrawing) -> dict[str, Any]:
         "racks": _path(floor, racks, "Z"),
         "links": _path(floor, floor.links, ""),
         "arrows": _path(floor, floor.arrows, "Z"),
+        "aisles": [(number, _pixels(floor, point)) for number, point in floor.aisle_labels()],
         "depot": _pixels(floor, floor.depot),
         "end": floor.end and _pixels(floor, floor.end),
     }
@@ -146,6 +148,7 @@ def _timeline_data(timeline: Timeline) -> dict[str, Any]:
             "list": printable(bar.list),
             "lateFrom": bar.late_from,
             "late": [(printable(order), due) for order, due in bar.late.items()],
+            "released": [(printable(order), time) for order, time in bar.released.items()],
             "carried": list(bar.carried.items()),
         }
         for bar in timeline.bars

@@ -44,6 +44,7 @@ class Mark:
     point: Point
     line: Line
     list: str
+    order: str
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ def make_views(
 
     def mark(look: Look, pick: Pick) -> Mark:
         line = lines[pick.list][pick.line]
-        return Mark(look, floor.point(line.place) if floor else (0, 0), line, pick.list)
+        order = pick.list if line.order is None else str(line.order)
+        return Mark(look, floor.point(line.place) if floor else (0, 0), line, pick.list, order)
 
     views = []
     for number in numbers:

@@ -1,18 +1,27 @@
 """What a timeline shows, for any medium: when each picker walks, waits, is late and hands over."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 
-from pickopt._model.instance import Instance
+from pickopt._model.instance import Instance, order_ids
 from pickopt._model.measures import LATE_AFTER
 from pickopt._model.plan import Plan
 from pickopt._plots.figures import PALETTE
 
 # They differ in grey too.
-COLOURS = {"tour": "#b9d9ee", "late": "#ee7b66", "waiting": "#8c8c8c", "hand-over": PALETTE[4]}
+COLOURS = {
+    "tour": "#b9d9ee",
+    "fixed": "#dedede",
+    "late": "#ee7b66",
+    "waiting": "#8c8c8c",
+    "hand-over": PALETTE[4],
+    "release": PALETTE[2],
+}
 WORDS = {
     "tour": "tour",
+    "fixed": "fixed before planning again",
     "empty": "nothing left to pick",
+    "release": "an order is released",
     "waiting": "waiting",
     "past due": "past an order's due time",
     "late": "ends with late orders",
@@ -33,6 +42,8 @@ class Bar:
     end: float
     late: dict[str, float]  # the due time of each order of its list that it brings late
     carried: dict[int, int]  # for the index of a later bar, how many lines it carries for it
+    released: dict[str, float]  # when each order of its list arrives, if after the axis begins
+    fixed: bool  # whether it had started when the plan was made
 
     @property
     def late_from(self) -> float:
@@ -49,11 +60,14 @@ class Timeline:
     bars: list[Bar]
     begin: float  # of the time axis, like the next
     end: float
+    now: float | None  # when the plan was made again, if the axis shows that moment
 
     def shown(self) -> list[str]:
         """The keys of `WORDS` for the marks that occur."""
         occurs = {
             "tour": True,
+            "fixed": any(bar.fixed for bar in self.bars),
+            "release": any(bar.released for bar in self.bars),
             "empty": any(bar.start == bar.end for bar in self.bars),
             "waiting": any(bar.free < bar.start for bar in self.bars),
             "past due": any(bar.late_from < bar.end for bar in self.bars),
@@ -71,7 +85,8 @@ def make_timeline(instance: Instance, plan: Plan) -> Timeline:
         pickers, label = list(range(count)), "picker"
     rows = {picker: row for row, picker in enumerate(pickers)}
     index = {tour.list: k for k, tour in enumerate(plan.tours)}
-    dues = _due_times_by_list(plan.applied_to(instance))
+    own, now = plan.applied_to(instance), getattr(plan, "now", None)
+    orders = {x.id: dict.fromkeys(order_ids(x)) for x in own.lists}
     first = min((float(tour.start or 0) for tour in plan.tours), default=0.0)
     last = max((tour.end for tour in plan.tours), default=0.0)
     begin = first if first > last / 2 else 0.0  # else the wait for the first tour fills the picture
@@ -79,18 +94,16 @@ def make_timeline(instance: Instance, plan: Plan) -> Timeline:
     bars = []
     for tour in plan.tours:
         row, start = rows[tour.picker or 0], float(tour.start or 0)
-        late = {order: due for order, due in dues[tour.list] if tour.end - due > LATE_AFTER}
+        dues, releases = (
+            {order: times[order] for order in orders[tour.list] if order in times}
+            for times in (own.due_times, own.release_times)
+        )
+        late = {order: due for order, due in dues.items() if tour.end - due > LATE_AFTER}
+        released = {order: time for order, time in releases.items() if time > begin}
         carried = Counter(index[pick.list] for pick in tour.picks if pick.list != tour.list)
         since = free[row] if start - free[row] > _NO_WAIT else start
-        bars.append(Bar(tour.list, row, since, start, tour.end, late, dict(carried)))
+        fixed = now is not None and start < now
+        bars.append(Bar(tour.list, row, since, start, tour.end, late, carried, released, fixed))
         free[row] = tour.end
-    return Timeline(pickers, label, bars, begin, last if last > begin else begin + 1)
-
-
-def _due_times_by_list(instance: Instance) -> dict[str, list[tuple[str, float]]]:
-    """For each list, those of its orders that have a due time, with that time."""
-    times, orders = instance._times, list(instance.due_times.items())
-    found = defaultdict(list)
-    for order, index in zip(times.due_orders.tolist(), times.due_lists.tolist(), strict=True):
-        found[instance.lists[index].id].append(orders[order])
-    return found
+    now = now if now is not None and begin <= now <= last else None
+    return Timeline(pickers, label, bars, begin, last if last > begin else begin + 1, now)

@@ -22,6 +22,7 @@ _MARGIN = 0.6  # inches beside the bars, for the pickers' numbers
 _TOUR = 0.105  # inches: tours narrower than this on average go on in a further band
 _ROW, _LEAST_ROW, _HEIGHT = 0.42, 0.15, 8.0  # inches: of a row, and of all rows where possible
 _TOP, _BOTTOM = -0.26, 0.26  # a bar's edges around its row; hand-overs go below it
+_ABOVE = -0.39  # where the releases are marked
 _LABEL_POINTS = 6
 _NAME: dict[str, Any] = {
     "fontsize": _LABEL_POINTS,
@@ -33,6 +34,8 @@ _NAME: dict[str, Any] = {
 }
 _STYLES: dict[str, dict[str, Any]] = {
     "tour": {"facecolor": COLOURS["tour"], "edgecolor": "none"},
+    "fixed": {"facecolor": COLOURS["fixed"], "edgecolor": "none"},
+    "release": {"marker": "|", "color": COLOURS["release"], "linestyle": ""},
     "empty": {"marker": "o", "color": "#33566e", "markerfacecolor": "white", "linestyle": ""},
     "past due": {"facecolor": COLOURS["late"], "edgecolor": "none"},
     "waiting": {"color": COLOURS["waiting"], "linestyle": (0, (1, 0.8)), "linewidth": 1.6},
@@ -107,7 +110,10 @@ def _draw_band(
     usual = scale * float(np.median([x.end - x.start for x in bars if x.end > x.start] or [0]))
     size = float(np.clip(72 * min(0.3 * row_inches, 0.45 * usual), 1.6, 4.5))  # of a marker, in pt
     overdue = [(bar.late_from, bar) for bar in bars if bar.late_from < bar.end]
-    axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **_STYLES["tour"]))
+    for kind, fixed in ("tour", False), ("fixed", True):
+        axes.add_collection(
+            _boxes([(x.start, x) for x in bars if x.fixed == fixed], **_STYLES[kind])
+        )
     axes.add_collection(_boxes(overdue, **_STYLES["past due"]))
     outline = {"facecolor": "none", "edgecolor": "#33566e", "linewidth": 0.09 * size}
     axes.add_collection(_boxes([(bar.start, bar) for bar in bars], **outline))
@@ -117,6 +123,11 @@ def _draw_band(
     axes.plot(*empty.T, markersize=size, markeredgewidth=0.2 * size, **_STYLES["empty"])
     late = np.reshape([(bar.end, bar.row + _TOP) for bar in bars if bar.late], (-1, 2))
     axes.plot(*late.T, markersize=1.25 * size, zorder=4, **_STYLES["late"])
+    arrivals = {(time, x.row + _ABOVE) for x in timeline.bars for time in x.released.values()}
+    shown = np.reshape(sorted(x for x in arrivals if first <= x[0] <= last), (-1, 2))
+    axes.plot(*shown.T, markersize=72 * min(0.18 * row_inches, 0.07), **_STYLES["release"])
+    if timeline.now is not None:
+        axes.axvline(timeline.now, color="black", linewidth=0.8, linestyle="--")
     _draw_hand_overs(axes, timeline.bars, (first, last), size, row_inches >= 0.33 and usual >= 0.3)
     _add_names(axes, bars, (first, last), scale, (_BOTTOM - _TOP) * row_inches)
 

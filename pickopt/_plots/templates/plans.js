@@ -36,6 +36,7 @@ function drawMap(floor, marks) {
     svg("path", {d: floor.racks, fill: "#e4e4e4", stroke: "#fff"}),
     svg("path", {d: floor.links, fill: "none", stroke: "#d6d6d6", "stroke-width": 3}),
     oneWay(floor.arrows),
+    ...floor.aisles.map(([number, point]) => at(point, svg("text", {}, number), `aisle ${number}`)),
     svg("polyline", {points: data.shared[tour.walk], fill: "none", stroke: "#444", "stroke-width": 2.2}),
     svg("path", {d: data.shared[tour.arrows], fill: "#444"}),
     floor.end ? at(floor.end, square("end", "#fff"), "end") : "",
@@ -57,14 +58,24 @@ function showTour(position) {
   });
   const keys = tour.keys.flatMap(look => [" ", lookKey(look)]);
   byId("title").replaceChildren(`${tour.title} `, html("span", {}, tour.figures), ...keys);
+  const late = new Set(plan.timeline?.bars[tour.number - 1].late.map(([order]) => order));
   byId("when").replaceChildren(plan.timeline ? describe(plan.timeline.bars[tour.number - 1]) : "");
   byId("lines").replaceChildren(...marks.map((one, index) => {
-    const cells = [one.kind === "fetched" ? "" : index + 1, one.place, one.sku, one.list, lookKey(one.look)];
-    return html("tr", {}, ...cells.map(cell => html("td", {}, cell)));
+    const order = data.shared[tour.orders[index]];
+    const cells = [one.kind === "fetched" ? "" : index + 1, one.place, one.sku, order, one.list, lookKey(one.look)];
+    return html("tr", {}, ...cells.map((cell, k) => html("td", k === 3 && late.has(order) ? {class: "tardy"} : {}, cell)));
   }));
+  byId("picks").scrollTop = 0;
   byId("map").toggleAttribute("hidden", !floor);
   if (floor) drawMap(floor, marks);
   if (plan.timeline) markBar();
+  remember();
+}
+
+// The browser's Back leads to the same view. Its own memory of the controls is switched off.
+function remember() {
+  const view = {plan: data.plans.indexOf(plan), step: byId("step").valueAsNumber, zoom: byId("zoom").value};
+  try { history.replaceState(view, ""); } catch { /* some browsers limit how often */ }
 }
 
 // The timeline
@@ -74,6 +85,7 @@ function describe(bar) {
   const carried = bar.carried.map(([later, lines]) => `${lines} for ${plan.timeline.bars[later].list}`);
   const late = bar.late.map(([order, due]) => `${order} by ${amount(bar.end - due)} s`);
   return `From ${amount(bar.start)} s to ${amount(bar.end)} s${waited}.`
+    + (bar.fixed ? " It had started when the plan was made again." : "")
     + (carried.length ? ` Lines carried: ${carried.join(", ")}.` : "")
     + (late.length ? ` Late orders: ${late.join(", ")}.` : "");
 }
@@ -83,6 +95,8 @@ const ring = (cx, cy, r) => svg("circle", {class: "outline empty", cx, cy, r});
 const box = (name, x, y, width, height) => svg("rect", {class: name, x, y, width, height});
 const SAMPLES = {
   "tour": () => box("walking", -15, -9, 30, 18),
+  "fixed": () => box("fixed", -15, -9, 30, 18),
+  "release": () => svg("path", {class: "release", d: "M0,-6V6", transform: "scale(2)"}),
   "empty": () => ring(0, 0, 9),
   "past due": () => box("overdue", -15, -9, 30, 18),
   "waiting": () => svg("path", {class: "waiting", d: "M-7.5,0H7.5", transform: "scale(2)"}),
@@ -91,12 +105,14 @@ const SAMPLES = {
 };
 
 function drawTimeline() {
-  const {pickers, bars, begin, end, label} = plan.timeline;
+  const {pickers, bars, begin, end, label, now} = plan.timeline;
   const row = pickers.length > 24 ? 18 : pickers.length > 8 ? 28 : 44, top = 26, side = 64;
   const height = top + row * pickers.length, tall = 0.55 * row;
   const width = (byId("timeline").clientWidth - side - 20) * 2 ** byId("zoom").valueAsNumber;
-  const x = time => 8 + (time - begin) / (end - begin) * (width - 16), y = index => top + (index + 0.12) * row;
-  const r = Math.max(1.5, Math.min(row / 9, width * pickers.length / bars.length / 5));
+  const r = Math.max(1.5, Math.min(row / 9, width * pickers.length / bars.length / 5)), pitch = 3 * r + 1;
+  const atEnd = pickers.map((_, index) => bars.filter(bar => bar.row === index && bar.start === end).length);
+  const span = Math.max(width - 16 - pitch * Math.max(...atEnd), width / 2);
+  const x = time => 8 + (time - begin) / (end - begin) * span, y = index => top + (index + 0.12) * row;
   const names = pickers.map((picker, index) => svg("text", {x: 0, y: y(index) + tall / 2 + 4}, `picker ${picker}`));
   filled(byId("pickers"), {width: side, height}, []).replaceChildren(svg("title", {}, label), ...names);
 
@@ -110,17 +126,26 @@ function drawTimeline() {
     shapes.append(svg("path", {d: `M${x(k * tick)},${top - 8}V${height}`, stroke: "#e4e4e4"}));
     if (x(k * tick) < width - 24) shapes.append(svg("text", {x: x(k * tick), y: 9}, `${amount(k * tick)} s`));
   }
+  const lastMark = pickers.map(() => -Infinity);
   bars.forEach((bar, index) => {
-    // A tour that has nothing left to pick takes no time, but can still be clicked.
     const left = x(bar.start), long = x(bar.end) - left, up = y(bar.row), low = up + tall;
+    const clickable = (words, ...parts) =>
+      svg("g", {"data-opens": index + 1}, ...parts, svg("title", {}, words));
+    const words = `Tour ${index + 1}: list ${bar.list}. ${describe(bar)}`;
+    // Tours with nothing left to pick take no time, so their marks stand side by side.
+    const spot = long ? x(bar.end) : Math.max(left, lastMark[bar.row] + pitch);
+    if (!long || bar.late.length) lastMark[bar.row] = spot;
     if (bar.free < bar.start) shapes.append(svg("path", {class: "waiting", d: `M${x(bar.free)},${up + tall / 2}H${left}`}));
-    (long ? shapes : marks).append(svg("g", {"data-tour": index + 1},
-      box("walking", left, up, long, tall),
-      bar.late.length ? box("overdue", x(bar.lateFrom), up, x(bar.end) - x(bar.lateFrom), tall) : "",
+    (long ? shapes : marks).append(filled(clickable(words,
+      long ? box(bar.fixed ? "fixed" : "walking", left, up, long, tall) : "",
+      long && bar.late.length ? box("overdue", x(bar.lateFrom), up, x(bar.end) - x(bar.lateFrom), tall) : "",
       named && fits(bar) ? svg("text", {x: left + long / 2, y: up + tall / 2}, bar.list) : "",
-      long ? box("outline", left, up, long, tall) : ring(left, up + tall / 2, 1.3 * r),
-      svg("title", {}, `Tour ${index + 1}: list ${bar.list}. ${describe(bar)}`)));
-    if (bar.late.length) marks.append(triangle(x(bar.end), up, 1.4 * r));
+      long ? box("outline", left, up, long, tall) : ring(spot, up + tall / 2, 1.3 * r)), {"data-tour": index + 1}, []));
+    if (bar.late.length) marks.append(clickable(words, triangle(spot, up, 1.4 * r)));
+    for (const [order, time] of bar.released) {
+      const stroke = svg("path", {class: "release", d: `M${x(time)},${up}v${-0.16 * row}`});
+      shapes.append(clickable(`Order ${order} of list ${bar.list} is released at ${amount(time)} s.`, stroke));
+    }
     for (const [target] of bar.carried) {
       const later = bars[target], depth = row * (later.free <= bar.end + 1e-6 ? 0.17 : 0.28);
       const from = x(0.35 * bar.start + 0.65 * bar.end), to = x(0.65 * later.start + 0.35 * later.end);
@@ -128,7 +153,8 @@ function drawTimeline() {
       marks.append(svg("path", {class: "bow", d}), diamond((from + to) / 2, low + depth, r));
     }
   });
-  filled(byId("bars"), {width, height}, []).replaceChildren(shapes, marks);
+  if (now !== null) marks.append(svg("path", {class: "now", d: `M${x(now)},${top - 8}V${height}`}));
+  filled(byId("bars"), {width: Math.max(width, Math.max(...lastMark) + 8), height}, []).replaceChildren(shapes, marks);
 }
 
 function markBar() {
@@ -143,7 +169,7 @@ function markBar() {
 
 // The plan, and the front that it is chosen from
 
-function showPlan(index) {
+function showPlan(index, step = 1, zoom = undefined) {
   plan = data.plans[index];
   const floor = data.floors[plan.floor];
   byId("step").max = plan.tours.length;
@@ -157,7 +183,7 @@ function showPlan(index) {
     byId("timeline-keys").replaceChildren(...plan.timeline.shown.map(kind => key(data.words[kind], SAMPLES[kind]())));
     // At first the whole plan is in view, unless a tour would be under 8 pixels wide.
     const each = byId("timeline").clientWidth * plan.timeline.pickers.length / plan.timeline.bars.length;
-    byId("zoom").value = Math.max(0, Math.ceil(Math.log2(8 / each)));
+    byId("zoom").value = zoom ?? Math.max(0, Math.ceil(Math.log2(8 / each)));
     drawTimeline();
   }
   if (byId("front")) {
@@ -165,7 +191,7 @@ function showPlan(index) {
     byId("headline").textContent = plan.title;
     targets.forEach((target, k) => target.classList.toggle("chosen", data.points[k][0] === index));
   }
-  showTour(1);
+  showTour(step);
 }
 
 const targets = data.points.map(([index, x, y]) =>
@@ -188,7 +214,7 @@ byId("previous").onclick = () => stepBy(-1);
 byId("next").onclick = () => stepBy(1);
 byId("step").oninput = () => stepBy(0);
 byId("bars").onclick = event => {
-  const number = Number(event.target.closest("[data-tour]")?.dataset.tour);
+  const number = Number(event.target.closest("[data-opens]")?.dataset.opens);
   const index = plan.tours.findIndex(one => one.number === number);
   if (index >= 0) showTour(index + 1);
 };
@@ -196,9 +222,11 @@ byId("zoom").oninput = window.onresize = () => {
   if (plan.timeline) drawTimeline();
   if (plan.timeline && tour) markBar();
 };
+byId("zoom").onchange = remember;
 document.onkeydown = event => {
   const change = {ArrowLeft: -1, ArrowRight: 1}[event.key];
   if (event.altKey || event.metaKey) return;  // the browser's own back and forward
   if (change && !event.target.matches("input, select")) stepBy(change);
 };
-showPlan(0);
+const earlier = history.state?.plan in data.plans ? history.state : {plan: 0};
+showPlan(earlier.plan, earlier.step, earlier.zoom);

@@ -34,6 +34,7 @@ def test_tours_waiting_lateness_and_hand_overs_are_where_they_happen(own_axes):
     assert spans(axes, COLOURS["waiting"]) == [(1, 10, 50)]
     # B ends just as it is due, and so is on time.
     assert spans(axes, COLOURS["late"]) == [(0, 25, 30)] and markers(axes, "v") == [30]
+    assert markers(axes, "|") == [50]
     [(row, start, end)] = spans(axes, COLOURS["hand-over"])
     assert row == 0 and 0 < start < 20 < end < 30
     assert {text.get_text() for text in axes.texts} == {*"ABCD", "1"}
@@ -43,7 +44,7 @@ def test_files_hold_the_key_the_totals_and_any_name(tmp_path):
     for kind in "svg", "pdf", "png":
         assert pickopt.plot_timeline(*team_plan(NAMES[1:5]), tmp_path / f"t.{kind}") is None
     shown = texts(tmp_path / "t.svg")
-    assert {*WORDS.values(), *NAMES[1:5]} - set(shown) == {WORDS["empty"]}
+    assert {*WORDS.values(), *NAMES[1:5]} - set(shown) == {WORDS["empty"], WORDS["fixed"]}
     assert "makespan 80, late orders 1, tardiness 5" in " ".join(shown)
     assert (tmp_path / "t.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
