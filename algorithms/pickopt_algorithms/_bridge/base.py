@@ -93,7 +93,7 @@ class Bridge(SelfSeeded):
         for start in count():
             before = guard.evaluations
             with suppress(NothingNew):
-                self._run(guard, _restart_seed(seed, start) if start else seed)
+                self._run(guard, restart_seed(seed, start))
                 return
             endless = budget.n_gen == UNLIMITED and not (budget.n_eval or budget.seconds)
             if endless or guard.evaluations == before:
@@ -115,9 +115,9 @@ def _every_genome(problem: Problem) -> Iterator[tuple[int, ...]]:
     return product(*(range(int(low), int(high) + 1) for low, high in bounds))
 
 
-def _restart_seed(seed: int, restart: int) -> int:
+def restart_seed(seed: int, restart: int) -> int:
     """The seed for restart number `restart`, derived from the first run's `seed`."""
-    return int(np.random.default_rng([seed, restart]).integers(2**62))
+    return int(np.random.default_rng([seed, restart]).integers(2**62)) if restart else seed
 
 
 def own_copy(

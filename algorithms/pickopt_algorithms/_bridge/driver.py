@@ -12,8 +12,8 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import InputError
 from pickopt.kit import Bools, Budget, Floats, Genome, Problem
-from pickopt_algorithms._bridge.guard import RealNumbersError
-from pickopt_algorithms._bridge.terminations import termination_for
+from pickopt_algorithms._bridge.guard import NothingNew, RealNumbersError
+from pickopt_algorithms._bridge.terminations import own_termination, termination_for
 
 
 def unused(given: Any) -> Algorithm:
@@ -29,28 +29,32 @@ def drive(
     seed: int,
     budget: Budget,
     end_generation: Callable[[], None],
-) -> Algorithm:
-    """Run an algorithm until its termination, or until `problem` raises. Return the algorithm.
+) -> None:
+    """Run an algorithm until `problem` raises, or the user's termination or callback ends it.
 
     `make(on_keys)` gives a new one. If the first asks about real numbers, a second searches keys.
+    Raises `NothingNew` if the algorithm ends by itself.
     """
 
-    def run(algorithm: Algorithm, problem: PymooProblem, seed: int) -> Algorithm:
+    def run(algorithm: Algorithm, problem: PymooProblem, seed: int) -> None:
+        is_users = own_termination(algorithm) is not None
         termination = termination_for(algorithm, budget)
         algorithm.setup(problem, seed=seed, termination=termination, verbose=algorithm.verbose)
-        # After a callback has forced the end, pymoo would make one more generation.
-        while algorithm.has_next() and not algorithm.termination.force_termination:
+        while algorithm.has_next():
+            if algorithm.termination.force_termination:  # by a callback; pymoo would make one more
+                return
             generation = algorithm.n_gen or 1
             algorithm.next()
             if algorithm.n_gen != generation:  # some algorithms take many steps for one
                 end_generation()
-        return algorithm
+        if algorithm.termination.force_termination or not is_users:
+            raise NothingNew
 
     try:
-        return run(make(False), problem, seed)
+        run(make(False), problem, seed)
     except RealNumbersError:
         # CMA-ES takes 32 bits, and reads 0 as a wish for a random seed.
-        return run(make(True), _KeysProblem(problem), seed % (2**32 - 1) + 1)
+        run(make(True), _KeysProblem(problem), seed % (2**32 - 1) + 1)
 
 
 class _KeysProblem(PymooProblem):

@@ -21,9 +21,7 @@ from pickopt.kit import (
 )
 from pickopt_algorithms._common.counting import counted, slice_size
 
-_MOST_IDLE_GENERATIONS = (
-    100  # generations in a row without an evaluation, before a run is started anew
-)
+MOST_IDLE_GENERATIONS = 100  # in a row without an evaluation, before a run is started anew
 _SLICE = 16  # genomes evaluated between two looks at a target
 _current: ContextVar["BudgetGuard | None"] = ContextVar("guard", default=None)
 
@@ -98,10 +96,7 @@ class BudgetGuard(Monitor):
         self.next_generation()
         self.check()
         generation, evaluations = self._last_evaluation
-        if (
-            self.evaluations > evaluations
-            or self.generations - generation >= _MOST_IDLE_GENERATIONS
-        ):
+        if self.evaluations > evaluations or self.generations - generation >= MOST_IDLE_GENERATIONS:
             self._last_evaluation = self.generations, self.evaluations
             if self.evaluations == evaluations:
                 raise NothingNew

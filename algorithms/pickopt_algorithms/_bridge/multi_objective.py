@@ -1,25 +1,38 @@
 """pymoo's and DEAP's algorithms for several objectives, as algorithms of `pickopt.front`.
 
-Each takes a problem and a seed, and evaluates genomes until the problem stops it.
+Each takes a problem and a seed, and evaluates genomes until the problem stops it. The problem's
+`front_budget` says when that will be.
 """
 
 import copy
+import logging
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import count
 from typing import Any
 
+import numpy as np
 from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
-from pymoo.core.termination import NoTermination
+from pymoo.core.duplicate import NoDuplicateElimination
+from pymoo.core.mating import Mating
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.util.ref_dirs import get_reference_directions
 
-from pickopt import InputError
-from pickopt.kit import Budget, PositiveCount, Probability, Problem
+from pickopt import InputError, PickoptError, UnsupportedError
+from pickopt.kit import Budget, Floats, PositiveCount, Probability, Problem, genome_fault
+from pickopt_algorithms._bridge.base import restart_seed
 from pickopt_algorithms._bridge.driver import drive, unused
+from pickopt_algorithms._bridge.guard import MOST_IDLE_GENERATIONS, NothingNew, RealNumbersError
 from pickopt_algorithms._common.seeds import python_generators, seed_globals
 from pickopt_algorithms._genetic.for_pymoo import pymoo_operator
+
+_LIBRARIES = "pymoo.", "deap.", "moocore", "numpy.", "scipy.", __name__
 
 
 def nsga2(
@@ -63,18 +76,107 @@ def run_pymoo(problem: Problem, seed: int, algorithm: Any = None) -> None:
     """Any pymoo `algorithm`. Its default operators for real numbers give way to those of `GA`."""
     if algorithm is None:
         raise InputError("give the pymoo algorithm itself as the algorithm, such as NSGA2()")
-    algorithm = copy.deepcopy(unused(algorithm))
-    for holder, step, for_reals in (
-        ("initialization", "sampling", FloatRandomSampling),
-        ("mating", "crossover", SBX),
-        ("mating", "mutation", PM),
-    ):
-        if isinstance(getattr(getattr(algorithm, holder, None), step, None), for_reals):
-            setattr(getattr(algorithm, holder), step, pymoo_operator(step))  # type: ignore[arg-type]
-    algorithm.termination = NoTermination()
-    with python_generators():
+    given, budget = unused(algorithm), getattr(problem, "front_budget", Budget())
+    # Reference points are in the units of the measures.
+    watch = _Watch(problem, scales=not hasattr(getattr(given, "survival", None), "ref_points"))
+    name, failures = type(given).__name__, count()
+    with _library_run(name, seed):
+        for start in count():  # as often as its population makes nothing new
+            before, own_seed = watch.evaluations, restart_seed(seed, start)
+            try:
+                drive(partial(_copy_of, given), watch.seen, own_seed, budget, watch.end_generation)
+                return
+            except NothingNew:
+                pass
+            except ZeroDivisionError as error:  # AGE-MOEA's, on a front of too few points
+                if not _library_of(error) or watch.evaluations == before:
+                    raise
+                if not next(failures):
+                    logging.getLogger("pickopt").warning(
+                        "%s divides by zero on some populations, and is then started anew", name
+                    )
+            if watch.evaluations == before:
+                return
+
+
+def _copy_of(given: Any, on_keys: bool) -> Any:
+    """A copy of a pymoo algorithm for one run, with our operators where its own need reals."""
+    algorithm = copy.deepcopy(given)
+    if isinstance(mating := getattr(algorithm, "mating", None), Mating):
+        for holder, step, for_reals in (
+            (algorithm.initialization, "sampling", FloatRandomSampling),
+            (mating, "crossover", SBX),
+            (mating, "mutation", PM),
+        ):
+            if isinstance(getattr(holder, step), for_reals) and not on_keys:
+                setattr(holder, step, pymoo_operator(step))  # type: ignore[arg-type]
+        mating.do = partial(mating.do, algorithm=algorithm)  # MOEA/D hides it from operators
+    if any(kind.__name__ == "CTAEA" for kind in type(algorithm).__mro__):
+        # It loops for ever on a first population that duplicates have shrunk.
+        algorithm.initialization.eliminate_duplicates = NoDuplicateElimination()
+    return algorithm
+
+
+class _Scale:
+    """Makes values free of their units: each measure's first spread becomes 1."""
+
+    def __init__(self) -> None:
+        self._origin: Floats | None = None
+        self._unit: Floats = np.zeros(1)
+
+    def __call__(self, values: Floats) -> Floats:
+        if self._origin is None:
+            self._origin = values.min(axis=0)
+        moved = values - self._origin
+        # Until a measure varies, it is 0 in any unit. Less is noise from rounding.
+        moved[abs(moved) <= 1e-12 * abs(self._origin)] = 0
+        self._unit = np.where(self._unit, self._unit, abs(moved).max(axis=0))
+        return np.round(moved / np.where(self._unit, self._unit, 1), 9)
+
+
+class _Watch:
+    """Has the problem as it is `seen` by a pymoo algorithm, and counts what that evaluates."""
+
+    def __init__(self, problem: Problem, scales: bool) -> None:
+        self._problem, self._scale = problem, _Scale() if scales else np.asarray
+        self.evaluations = self._idle_generations = 0
+        self.seen: Any = copy.copy(problem)
+        self.seen._evaluate = lambda *arguments, **more: self._evaluate(*arguments, **more)
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if x.dtype.kind == "f" and any(genome_fault(self._problem, row) for row in x):
+            raise RealNumbersError
+        self._problem._evaluate(x, out, *args, **kwargs)  # type: ignore[arg-type]
+        self.evaluations, self._idle_generations = self.evaluations + len(x), 0
+        out["F"] = self._scale(out["F"])
+
+    def end_generation(self) -> None:
+        self._idle_generations += 1
+        if self._idle_generations > MOST_IDLE_GENERATIONS:
+            raise NothingNew
+
+
+@contextmanager
+def _library_run(name: str, seed: int) -> Iterator[None]:
+    """Seed the global generators, and make a failure inside a library a refusal of `name`."""
+    with python_generators(), np.errstate(all="ignore"):
         seed_globals(seed)
-        drive(lambda _: algorithm, problem, seed, Budget(), lambda: None)
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, PickoptError) or not _library_of(error):
+                raise
+            raise UnsupportedError(
+                f"{name} cannot search this front: {type(error).__name__}: {error}; "
+                "it takes an algorithm for several objectives, such as nsga2"
+            ) from error
+
+
+def _library_of(error: Exception) -> str | None:
+    """The module that raised `error`, unless it is the user's code or the rest of ours."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    module = frame.f_globals.get("__name__", "")
+    return module if module.startswith(_LIBRARIES) else None
 
 
 def deap_nsga2(
@@ -90,15 +192,17 @@ def deap_nsga2(
     """
     from deap.algorithms import varOr  # DEAP is slow to import
 
-    toolbox = problem.toolbox()
-    with python_generators():
-        seed_globals(seed)
+    toolbox, scale = problem.toolbox(), _Scale()
+    select = copy.deepcopy(select) or toolbox.select  # it may have a memory
+    named = getattr(select, "func", select)
+    with _library_run(getattr(named, "__name__", type(named).__name__), seed):
         parents: list[Any] = []
         children = toolbox.population(max(pop_size, 2))
         while True:
-            for child in children:
-                child.fitness.values = toolbox.evaluate(child)
-            parents = (select or toolbox.select)(parents + children, len(children))
+            values = scale(np.array([toolbox.evaluate(child) for child in children]))
+            for child, row in zip(children, values.tolist(), strict=True):
+                child.fitness.values = row
+            parents = select(parents + children, len(children))
             children = varOr(parents, toolbox, len(parents), crossover_prob, 1 - crossover_prob)
 
 

@@ -9,7 +9,7 @@ from pickopt import Algorithm, InputError, Result, lookup, registered
 from pickopt.kit import Budget, PositiveCount, Problem
 from pickopt_algorithms._bridge.base import UNLIMITED, Bridge, own_copy
 from pickopt_algorithms._bridge.driver import drive, unused
-from pickopt_algorithms._bridge.guard import BudgetGuard, NothingNew
+from pickopt_algorithms._bridge.guard import BudgetGuard
 from pickopt_algorithms._bridge.terminations import own_termination, tightened
 from pickopt_algorithms._common.seeds import UNSAID
 
@@ -100,8 +100,4 @@ class PymooAlgorithm(Bridge):
 
             return stock_ga(guard.problem, self.pop_size or 40)
 
-        ended = drive(make, guard.counted, seed, guard.budget, guard.end_generation).termination
-        if ended.force_termination and not ended.has_terminated():  # by a callback
-            return
-        if ended.force_termination or theirs is None or own_termination(theirs) is None:
-            raise NothingNew
+        drive(make, guard.counted, seed, guard.budget, guard.end_generation)

@@ -14,9 +14,10 @@ from pymoo.termination.default import (
     DefaultSingleObjectiveTermination,
     DefaultTermination,
 )
+from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.misc import termination_from_tuple
 
-from pickopt.kit import Budget
+from pickopt.kit import Budget, clock
 
 _LIMITS = {"n_gen": "n_max_gen", "n_eval": "n_max_evals", "seconds": "max_time"}
 
@@ -72,7 +73,20 @@ def termination_for(algorithm: Algorithm, budget: Budget) -> Termination:
     if not (usual is None or isinstance(usual, DefaultTermination | NoTermination)):
         return usual
     # The guard ends the run. This is for algorithms and operators that read their progress.
-    for name, theirs in (("n_gen", "n_gen"), ("n_eval", "n_eval"), ("seconds", "time")):
+    for name in "n_gen", "n_eval":
         if limit := getattr(budget, name):
-            return get_termination(theirs, limit)
-    return NoTermination()
+            return get_termination(name, limit)
+    return _ByTime(budget.seconds) if budget.seconds else NoTermination()
+
+
+class _ByTime(MaximumGenerationTermination):
+    """A limit on our clock, with a running estimate of the generations, which RVEA asks for."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self.max_time, self._began = seconds, clock()
+
+    def _update(self, algorithm: Algorithm) -> float:
+        share = (clock() - self._began) / self.max_time
+        self.n_max_gen = math.ceil(algorithm.n_gen / max(share, 1e-6))
+        return share

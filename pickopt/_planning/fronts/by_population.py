@@ -27,7 +27,7 @@ USUAL_EVALUATIONS = 10_000
 _PROBLEMS = "assignment", "sequencing"
 
 
-class _BudgetSpentError(Exception):
+class _BudgetSpentError(BaseException):
     """Ends an algorithm from inside an evaluation, whatever library it is from."""
 
 
@@ -59,6 +59,9 @@ def search_by_population(
 
     watched = copy.copy(problem)
     watched.cost = cost
+    watched.front_budget = Budget(
+        n_eval=None if n_eval == np.inf else int(n_eval), seconds=budget.seconds
+    )
     with suppress(_BudgetSpentError):
         if problem.n_var > 1:
             algorithm(watched, wave.seed_for("front") % 2**32)

@@ -189,7 +189,7 @@ def _search_for(given: Any, keywords: Mapping[str, Any]) -> Any:
         given = lookup("front", given)
     elif is_pymoo_algorithm(given):
         given = functools.partial(lookup("front", "pymoo"), algorithm=given)
-    elif str(getattr(given, "__module__", "")).startswith("deap."):
+    elif str(getattr(getattr(given, "func", given), "__module__", "")).startswith("deap."):
         given = functools.partial(lookup("front", "deap-nsga2"), select=given)
     elif not callable(given) or hasattr(given, "solve"):
         raise InputError(

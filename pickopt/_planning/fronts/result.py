@@ -12,7 +12,6 @@ from pickopt._model.plan import Plan
 from pickopt._model.summaries import counted, data_frame, html_table
 
 _Item = TypeVar("_Item")
-_DIGITS = 6  # rounding noise must not keep a plan in the front
 
 
 @dataclass(frozen=True)
@@ -64,11 +63,15 @@ class Archive(Generic[_Item]):
     def __init__(self, n_measures: int) -> None:
         self.values: Floats = np.empty((0, n_measures))
         self.items: list[_Item] = []
+        self._least, self._most = np.full(n_measures, np.inf), np.full(n_measures, -np.inf)
 
     def add(self, values: Sequence[float], item: _Item) -> None:
-        point = np.round(np.array(values, dtype=float), _DIGITS)
-        if not (self.values <= point).all(axis=1).any():
-            stay = np.flatnonzero((self.values < point).any(axis=1))
+        point = np.array(values, dtype=float)
+        self._least, self._most = np.minimum(self._least, point), np.maximum(self._most, point)
+        # Noise from rounding must not keep a plan in the front, in whatever unit.
+        noise = 1e-9 * (self._most - self._least) + 1e-13 * abs(point)
+        if not (self.values <= point + noise).all(axis=1).any():
+            stay = np.flatnonzero((self.values < point - noise).any(axis=1))
             self.values = np.vstack([self.values[stay], point])
             self.items = [*(self.items[k] for k in stay.tolist()), item]
 
