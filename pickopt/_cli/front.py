@@ -84,7 +84,7 @@ def _write_front(found: "pickopt.Front", plan_names: list[str], out: Path) -> No
     import csv
     import tempfile
 
-    from pickopt._files.csv_output import safe_cell
+    from pickopt._files.cells import safe_cell
     from pickopt._files.folders import Outputs, write_outputs
 
     with tempfile.TemporaryDirectory(dir=out, prefix=".pickopt-") as folder:

@@ -81,21 +81,21 @@ def run_pymoo(problem: Problem, seed: int, algorithm: Any = None) -> None:
     watch = _Watch(problem, scales=not hasattr(getattr(given, "survival", None), "ref_points"))
     name, failures = type(given).__name__, count()
     with _library_run(name, seed):
-        for start in count():  # as often as its population makes nothing new
-            before, own_seed = watch.evaluations, restart_seed(seed, start)
+        for start in count():  # until a whole run has met nothing new
+            before, own_seed = len(watch.genomes), restart_seed(seed, start)
             try:
                 drive(partial(_copy_of, given), watch.seen, own_seed, budget, watch.end_generation)
                 return
             except NothingNew:
                 pass
             except ZeroDivisionError as error:  # AGE-MOEA's, on a front of too few points
-                if not _library_of(error) or watch.evaluations == before:
+                if not (_library_of(error) and watch.genomes):
                     raise
                 if not next(failures):
                     logging.getLogger("pickopt").warning(
                         "%s divides by zero on some populations, and is then started anew", name
                     )
-            if watch.evaluations == before:
+            if len(watch.genomes) == before:
                 return
 
 
@@ -135,19 +135,21 @@ class _Scale:
 
 
 class _Watch:
-    """Has the problem as it is `seen` by a pymoo algorithm, and counts what that evaluates."""
+    """Has the problem as it is `seen` by a pymoo algorithm, and notes what that evaluates."""
 
-    def __init__(self, problem: Problem, scales: bool) -> None:
+    def __init__(self, problem: Any, scales: bool) -> None:
         self._problem, self._scale = problem, _Scale() if scales else np.asarray
-        self.evaluations = self._idle_generations = 0
-        self.seen: Any = copy.copy(problem)
-        self.seen._evaluate = lambda *arguments, **more: self._evaluate(*arguments, **more)
+        self.genomes, self._idle_generations = set[int](), 0  # of each genome, a hash
+        self.seen = copy.copy(problem)
+        # Unlike a method, a lambda is not copied when pymoo saves its history.
+        self.seen._evaluate = lambda *args, **kwargs: self._evaluate(*args, **kwargs)
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if x.dtype.kind == "f" and any(genome_fault(self._problem, row) for row in x):
             raise RealNumbersError
-        self._problem._evaluate(x, out, *args, **kwargs)  # type: ignore[arg-type]
-        self.evaluations, self._idle_generations = self.evaluations + len(x), 0
+        self._problem._evaluate(x, out, *args, **kwargs)
+        self.genomes.update(hash(row.tobytes()) for row in x)
+        self._idle_generations = 0
         out["F"] = self._scale(out["F"])
 
     def end_generation(self) -> None:
