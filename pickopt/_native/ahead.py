@@ -1,54 +1,133 @@
-"""Compile on a second core the kernels that this process will need later.
+"""Compile kernels in other processes, which leave them in the cache folder.
 
-numba compiles one function at a time in a process. So another process does a small piece of the
-later work, and leaves its kernels in the cache folder.
+numba compiles one function at a time in a process, and only when that function is first called. So
+these processes are given *rehearsals*: small pieces of work, which have no effect but to compile.
 """
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
-from typing import Any
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from time import sleep
+from typing import Any, TypeAlias
 
-from numba.core import event
-
-from pickopt._native.cache import cache_folder
+from pickopt._common.errors import PickoptError
+from pickopt._native import cache, folders
 from pickopt._native.processes import Child, Parent
-from pickopt._native.reach import is_ours
+
+Rehearsal: TypeAlias = Callable[[], object]  # it must be picklable
+
+_LOOK_EVERY_SECONDS = 0.2
 
 
 @contextmanager
-def compiling_ahead(rehearsal: Callable[[], object]) -> Iterator[None]:
+def compiling_ahead(rehearsal: Rehearsal) -> Iterator[None]:
     """Call `rehearsal` in another process, but only once this one has to compile a kernel.
 
-    It must be picklable, and have no effect but to compile. Whatever goes wrong there is ignored,
-    since this process then compiles for itself. That process ends with the block.
+    Whatever goes wrong there is ignored, since this process then compiles for itself. That process
+    ends with the block.
     """
-    starter = _Starter(rehearsal)
-    try:
-        with event.install_listener("numba:compile", starter):
-            yield
-    finally:
-        if starter.process:
-            starter.process.close()
+    waiting = [rehearsal]
 
-
-def _rehearse(rehearsal: Callable[[], object], parent: Parent) -> None:
-    gc.disable()
-    rehearsal()
-
-
-class _Starter(event.Listener):
-    """Starts the other process when the first of pickopt's kernels is not found on disk."""
-
-    def __init__(self, rehearsal: Callable[[], object]) -> None:
-        self.process: Child | None = None
-        self._waiting = [rehearsal]
-
-    def on_start(self, compiling: Any) -> None:
-        if self._waiting and is_ours(compiling.data["dispatcher"]) and cache_folder():
+    def start(key: str) -> None:
+        if waiting and folders.cache_folder():
             with suppress(Exception):
-                self.process = Child(partial(_rehearse, self._waiting.pop()), quiet=True)
+                child = stack.enter_context(closing(Child(_rehearse_alone, quiet=True)))
+                child.send(waiting.pop())
 
-    def on_end(self, compiling: Any) -> None:
-        pass
+    with ExitStack() as stack:
+        cache.before_compiling.append(start)
+        stack.callback(cache.before_compiling.remove, start)
+        yield
+
+
+def _rehearse_alone(parent: Parent) -> None:
+    gc.disable()
+    parent.receive()()
+
+
+def compile_all(
+    rehearsals: Sequence[Rehearsal], jobs: int, on_done: Callable[[int], None], **variables: str
+) -> tuple[set[Path], int]:
+    """Call the rehearsals in `jobs` processes, with `variables` added to their environment.
+
+    Returns the files of all the kernels that they use, and how many of those were compiled now.
+    """
+    work = _SharedRehearsals(rehearsals)
+    with ThreadPoolExecutor(jobs) as threads, ExitStack() as stack:
+        children = [stack.enter_context(closing(Child(_serve, False, **variables))) for _ in range(jobs)]
+        running = {threads.submit(work.feed, child) for child in children}
+        while running:
+            ended, running = wait(running, _LOOK_EVERY_SECONDS)
+            for future in ended:
+                future.result()
+            on_done(work.done)
+    return work.files, work.compiled
+
+
+class _SharedRehearsals:
+    """Deals out rehearsals. One is put off if it needs the kernel that another process is at."""
+
+    def __init__(self, rehearsals: Sequence[Rehearsal]) -> None:
+        self.files: set[Path] = set()
+        self.done = self.compiled = 0
+        self._waiting = deque(rehearsals)
+        self._compiling: dict[Child, str] = {}  # the key of the kernel that each is at
+        self._lock = threading.Lock()
+
+    def feed(self, child: Child) -> None:
+        """A thread's loop: keep one process at work."""
+        with suppress(IndexError):  # none is left
+            while True:
+                child.send(rehearsal := self._waiting.popleft())
+                while isinstance(answer := _heard_from(child), str):
+                    child.send(self._may_compile(child, answer))
+                with self._lock:
+                    self._compiling.pop(child, None)
+                    self.files |= answer or set()
+                    self.done += answer is not None
+                if answer is None:
+                    self._waiting.append(rehearsal)
+                    sleep(_LOOK_EVERY_SECONDS / max(len(self._waiting), 1))
+
+    def _may_compile(self, child: Child, key: str) -> bool:
+        with self._lock:
+            self._compiling.pop(child, None)
+            if key in self._compiling.values():
+                return False
+            self._compiling[child] = key
+            self.compiled += 1
+            return True
+
+
+def _heard_from(child: Child) -> Any:
+    try:
+        return child.receive()
+    except EOFError as error:
+        raise PickoptError(f"a process that compiles has died ({error})") from None
+
+
+class _PutOff(BaseException):
+    """Ends a rehearsal, whatever errors that catches."""
+
+
+def _serve(parent: Parent) -> None:
+    """Ask before each compiling. Answer a rehearsal with the files in use, or None if put off."""
+
+    def ask(key: str) -> None:
+        parent.send(key)
+        if not parent.receive():
+            raise _PutOff
+
+    logging.getLogger("pickopt").setLevel(logging.ERROR)  # a rehearsal's warnings concern nobody
+    cache.before_compiling.append(ask)
+    while True:
+        try:
+            parent.receive()()
+            parent.send(cache.files_in_use)
+        except _PutOff:
+            parent.send(None)

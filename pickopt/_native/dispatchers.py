@@ -1,11 +1,10 @@
 """The objects that stand for a compiled function, and compile it for each set of argument types."""
 
-import logging
 from functools import cached_property
 from typing import Any
 
 import numba
-from numba.core import event, types
+from numba.core import types
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
@@ -73,19 +72,4 @@ def _is_small(options: dict[str, Any]) -> bool:
     return options.get("forceinline", False)
 
 
-class _CompileNotice(event.Listener):
-    """Says once that pickopt's kernels are being compiled, to explain the wait."""
-
-    told = False
-
-    def on_start(self, compiling: Any) -> None:
-        if not self.told and is_ours(compiling.data["dispatcher"]):
-            self.told = True
-            logging.getLogger("pickopt.kernels").info("compiling kernels; later runs reuse them")
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
 connect_clock()

@@ -27,7 +27,9 @@ METHODS: dict[str, dict[Any, Any]] = defaultdict(dict)
 
 _PLAIN = {bool, int, float, complex, str, bytes, type(None), type(...), slice, range}
 _PLAIN_TYPES = types.Number | types.Boolean | types.NoneType | types.UnicodeType | types.Omitted
-_CODE_GENERATORS = "calls", "shortcuts", "struct_types"
+_CODE_GENERATORS = "calls", "struct_types"
+# Every other file of this folder may shape a kernel, and so is part of its fingerprint.
+_SHAPING_NOTHING = "ahead", "folders", "forks", "processes", "watch", "wheel", "workers"
 _LARGEST_FROZEN_BYTES = 10**6
 
 
@@ -58,8 +60,7 @@ class Fingerprint:
 
     def digest(self) -> str:
         """A hash of the parts, the same in every process if the fingerprint is complete."""
-        generators = [_hash_of_file(f"{Path(__file__).parent / n}.py") for n in _CODE_GENERATORS]
-        return hashlib.sha256(repr([generators, self.parts]).encode()).hexdigest()
+        return hashlib.sha256(repr([_hash_of_compiler(), self.parts]).encode()).hexdigest()
 
     def _add(self, thing: Any) -> None:
         """Append a value's description to `parts`; an object met before is given by its number."""
@@ -95,7 +96,8 @@ class Fingerprint:
         elif isinstance(thing, Dispatcher):
             self._add_compiled(thing)
         elif _is_from_library(thing):
-            self.parts.append((home, thing.__name__, getattr(thing, "__qualname__", None)))
+            # Only newer versions of NumPy give a ufunc a module and a qualified name.
+            self.parts.append((home or "numpy", getattr(thing, "__qualname__", thing.__name__)))
             if not self._is_ours:  # our kernels need only numba's own overloads
                 self._add_overloads(self._extensions.of_function.get(id(thing), ()))
         elif isinstance(thing, FunctionType):
@@ -271,6 +273,12 @@ def _spelt_out(constant: object) -> object:
     if isinstance(constant, frozenset):
         return sorted(map(repr, constant))
     return tuple(map(_spelt_out, constant)) if isinstance(constant, tuple) else constant
+
+
+@cache
+def _hash_of_compiler() -> str:
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return "".join(_hash_of_file(str(file)) for file in files if file.stem not in _SHAPING_NOTHING)
 
 
 @cache

@@ -5,8 +5,10 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextvars import copy_context
+from functools import cache, partial
 from numbers import Real
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from pickopt._common.errors import InputError
 
@@ -42,8 +44,7 @@ def checkpoint(share: float | None = None) -> None:
     """
     if share is not None and (listener := getattr(_thread, "listener", None)):
         listener(share)
-    stop = getattr(_thread, "stop", None)
-    if stop is not None and stop.is_set():
+    if (is_cancelled := getattr(_thread, "is_cancelled", None)) and is_cancelled():
         raise CancelledError
 
 
@@ -56,12 +57,12 @@ def listen(listener: Listener | None) -> Listener | None:
 
 def is_worker() -> bool:
     """Whether this thread is one of several already, so that it should not spread its work."""
-    return hasattr(_thread, "stop")
+    return getattr(_thread, "is_cancelled", None) is not None
 
 
-def become_worker(stop: threading.Event | None = None) -> None:
-    """Mark this thread as one of several, which ends at a `checkpoint` once `stop` is set."""
-    _thread.stop = stop
+def become_worker(is_cancelled: Callable[[], bool] | None = lambda: False) -> None:
+    """Mark this thread as one of several, which ends at a `checkpoint` once it `is_cancelled`."""
+    _thread.is_cancelled = is_cancelled
 
 
 def threads_may_abort() -> bool:
@@ -78,7 +79,8 @@ def parallel_map(
 ) -> list[_Answer]:
     """Apply a function to each item, on several threads.
 
-    Inside a worker of another such call it uses that thread alone.
+    The caller's thread is one of them. The others stay alive between calls, so that a call costs
+    only microseconds. Inside a worker of another such call it uses that thread alone.
 
     Parameters
     ----------
@@ -97,7 +99,7 @@ def parallel_map(
         The answers, in the order of `items`. Of several errors, the first item's is raised.
     """
     if jobs > 1 and len(items) > 1 and not is_worker():
-        return _on_threads(function, items, min(jobs, len(items)), on_done)
+        return _SharedMap(function, items, on_done).run(min(jobs, len(items)))
     answers = []
     for item in items:
         checkpoint()
@@ -107,37 +109,69 @@ def parallel_map(
     return answers
 
 
-def _on_threads(
-    function: Callable[[_Item], _Answer],
-    items: Sequence[_Item],
-    jobs: int,
-    on_done: Callable[[int], None] | None,
-) -> list[_Answer]:
-    """`parallel_map` on exactly `jobs` threads."""
-    # Threads take their own items: a future for each would cost more than a short item does.
-    waiting, stop = iter(range(len(items))), threading.Event()
-    answers: dict[int, _Answer] = {}
-    errors: dict[int, BaseException] = {}
+class _SharedMap(Generic[_Item, _Answer]):
+    """One `parallel_map`. Threads take their own items: a future for each would cost too much."""
 
-    def work() -> None:
-        while not (errors or stop.is_set()) and (k := next(waiting, None)) is not None:
+    def __init__(
+        self,
+        function: Callable[[_Item], _Answer],
+        items: Sequence[_Item],
+        on_done: Callable[[int], None] | None,
+    ) -> None:
+        self._function, self._items, self._on_done = function, items, on_done
+        self._waiting = iter(range(len(items)))
+        self._answers: dict[int, _Answer] = {}
+        self._errors: list[tuple[int, BaseException]] = []
+        self._done = 0  # the items before this one are answered, and `on_done` has been told
+
+    def run(self, jobs: int) -> list[_Answer]:
+        """Work along with `jobs` - 1 other threads, and wait for those that have joined in."""
+        try:
+            others = [_pool().submit(copy_context().run, self._work) for _ in range(jobs - 1)]
+            self._work(self._report)
+            running = {other for other in others if not other.cancel()}
+            while self._report() < len(self._items):
+                running = wait(running, _LOOK_EVERY_SECONDS).not_done
+        except BaseException:
+            self._errors.append((-1, CancelledError()))
+            raise
+        return [self._answers[k] for k in range(len(self._items))]
+
+    def _work(self, after_each: Callable[[], object] | None = None) -> None:
+        """Answer items until none is left or one has failed. An error cancels the later ones."""
+        while not self._errors and (k := next(self._waiting, None)) is not None:
             try:
-                answers[k] = function(items[k])
+                become_worker(partial(self._has_failed_before, k))
+                self._answers[k] = self._function(self._items[k])
             except BaseException as error:
-                errors[k] = error
+                if after_each and not isinstance(error, Exception):  # Ctrl-C waits for no item
+                    raise
+                self._errors.append((k, error))
+            finally:
+                become_worker(None)
+            if after_each:
+                after_each()
 
-    pool, done = ThreadPoolExecutor(jobs, initializer=become_worker, initargs=(stop,)), 0
-    try:
-        running = {pool.submit(work) for _ in range(jobs)}
-        while done < len(items):
-            running = wait(running, _LOOK_EVERY_SECONDS).not_done
-            while done in answers:
-                done += 1
-                if on_done:
-                    on_done(done)
-            if done in errors:
-                raise errors[done]
-    finally:
-        stop.set()
-        pool.shutdown(wait=done == len(items))
-    return [answers[k] for k in range(len(items))]
+    def _has_failed_before(self, item: int) -> bool:
+        return any(failed < item for failed, _ in self._errors)
+
+    def _report(self) -> int:
+        """In the caller's thread: count the answers in order, and raise an error that is next."""
+        while self._done in self._answers:
+            self._done += 1
+            if self._on_done:
+                self._on_done(self._done)
+        for failed, error in self._errors:
+            if failed == self._done:
+                raise error
+        return self._done
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """The lasting threads. One is added only when none is idle."""
+    return ThreadPoolExecutor(sys.maxsize, "pickopt")
+
+
+if hasattr(os, "register_at_fork"):  # a forked process has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)

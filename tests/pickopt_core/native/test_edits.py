@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import pickopt
 from pickopt import kit
-from pickopt._native import cache, copies
+from pickopt._native import copies, folders
 from pickopt._native.fingerprint import Fingerprint
 from pickopt_algorithms import GA
 from pickopt_problems import RoutingProblem
@@ -99,7 +99,7 @@ class Priced(kit.Problem):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     GA(n_gen=1).solve(Priced(numba.njit(lambda x: 0.0)))  # the loop's kernels are loaded first
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(folders, "cache_folder", lambda: tmp_path)
     copies.forget_copies()
     return tmp_path
 

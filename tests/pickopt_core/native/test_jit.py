@@ -11,7 +11,7 @@ import pytest
 
 import pickopt
 from pickopt import kit
-from pickopt._native import cache, shortcuts
+from pickopt._native import folders, shortcuts
 from pickopt._native.ahead import compiling_ahead
 from pickopt._native.copies import current_copy
 from pickopt._native.fingerprint import Fingerprint
@@ -29,7 +29,7 @@ def outer(x):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(folders, "cache_folder", lambda: tmp_path)
     return tmp_path
 
 
@@ -88,8 +88,8 @@ def test_the_files_that_were_unused_the_longest_make_room(folder, monkeypatch):
         os.utime(folder / f"{age}.nbc", (1000 - age,) * 2)
     os.utime(used, (0, 0))
     assert run() == (22, True)
-    monkeypatch.setattr(cache, "_MOST_BYTES", 6 * size)
-    monkeypatch.setattr(cache, "_bytes_left", {})
+    monkeypatch.setattr(folders, "_MOST_BYTES", 6 * size)
+    monkeypatch.setattr(folders, "_bytes_left", {})
     run(step=2)
     assert sum(file.stat().st_size for file in folder.iterdir()) <= 6 * size
     assert used.exists() and (folder / "0.nbc").exists() and not (folder / "7.nbc").exists()
