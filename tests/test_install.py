@@ -5,9 +5,11 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import pickopt
 from pickopt import kit
@@ -115,6 +117,20 @@ def test_compare_runs_from_an_untouched_install_beside_a_users_own_modules(proje
     assert sys.platform != "linux" or set(cache.glob("*.nbc")) > before
     # pip removes Python's bytecode, but would leave anything else behind.
     assert {file.suffix for file in files(site).keys() - installed.keys()} <= {".pyc"}
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "newest"),
+    [("darwin", "x86_64", "0.62"), ("darwin", "arm64", "0.68"), ("linux", "x86_64", "0.68")],
+)
+def test_the_newest_numba_allowed_has_a_wheel_for_the_machine(system, machine, newest):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    allowed = ["0.62", "0.63", "0.68"]  # Intel Macs have wheels up to 0.62
+    for needed in map(Requirement, declared["dependencies"]):
+        here = {"sys_platform": system, "platform_machine": machine}
+        if needed.name == "numba" and (not needed.marker or needed.marker.evaluate(here)):
+            allowed = list(needed.specifier.filter(allowed))
+    assert allowed[-1] == newest
 
 
 def test_a_plugin_package_is_used_from_the_command_line(tmp_path):

@@ -16,12 +16,13 @@ from pickopt._contracts.algorithm import make_algorithm
 from pickopt._contracts.registry import OPERATOR_KINDS, lookup, registered
 from pickopt._native.ahead import Rehearsal
 from pickopt._native.reach import is_ours
+from pickopt._planning.solving.warm_up import small_piece
 
 _Runs: TypeAlias = Iterator[Callable[..., object]]  # each takes `settings` and `jobs`
 
 # How a name says that it is not for this floor, this place or this setting.
 _REFUSALS = pickopt.InputError, pickopt.UnsupportedError
-_EVALUATIONS = 200
+_EVALUATIONS = 50
 _GENES = 6  # of the largest problems in `pickopt.testing`
 
 
@@ -113,7 +114,7 @@ def _router(wave: pickopt.Instance, name: str) -> _Runs:
 
 def _selector(wave: pickopt.Instance, name: str) -> _Runs:
     for router in "gasa", "exact":
-        yield partial(pickopt.solve, wave, "sort-synergy", router, name)
+        yield partial(pickopt.solve, small_piece(wave), "sort-synergy", router, name)
 
 
 def _batching(wave: pickopt.Instance, name: str) -> _Runs:

@@ -59,7 +59,8 @@ def compile_all(
     """
     work = _SharedRehearsals(rehearsals)
     with ThreadPoolExecutor(jobs) as threads, ExitStack() as stack:
-        children = [stack.enter_context(closing(Child(_serve, False, **variables))) for _ in range(jobs)]
+        started = (closing(Child(_serve, False, **variables)) for _ in range(jobs))
+        children = map(stack.enter_context, started)
         running = {threads.submit(work.feed, child) for child in children}
         while running:
             ended, running = wait(running, _LOOK_EVERY_SECONDS)

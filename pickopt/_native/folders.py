@@ -43,7 +43,8 @@ def places_to_read(machine: Machine) -> Iterator[tuple[Path, Machine]]:
         if folder:
             yield folder, machine
     for folder in INSTALLED.glob("*"):
-        if is_of_class(folder.name, machine[2]):
+        asked = numba.config.CPU_NAME  # by NUMBA_CPU_NAME
+        if folder.name == asked or (not asked and is_of_class(folder.name, machine[2])):
             yield folder, (machine[0], folder.name, "")
 
 
