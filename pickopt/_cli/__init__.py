@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from pickopt._cli import campaigns, compare, files, front, listing, solve
+from pickopt._cli import campaigns, compare, compiling, files, front, listing, solve
 from pickopt._cli.console import show_log
 from pickopt._common.errors import PickoptError
 from pickopt._common.inputs import protecting_inputs
@@ -29,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "tune": campaigns.tune,
     "report": campaigns.report,
     "list": listing.show_all,
+    "compile": compiling.compile_kernels,
 }
 
 

@@ -149,6 +149,9 @@ def load_plugin(path: str | PathLike[str]) -> None:
     digest = hashlib.sha256(source).hexdigest()
     if getattr(sys.modules.get(name), "_source_digest", None) == digest:
         return
+    from pickopt._native.cache import keep_plugin_caches_apart  # numba is slow to import
+
+    keep_plugin_caches_apart()
     spec = importlib.util.spec_from_loader(name, loader=None, origin=str(file))
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
