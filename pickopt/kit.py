@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from pickopt._contracts.problem import Problem as Problem
     from pickopt._contracts.problem import kernels_of as kernels_of
     from pickopt._contracts.registry import name_of as name_of
+    from pickopt._contracts.roles import Pairs as Pairs
     from pickopt._contracts.roles import Row as Row
     from pickopt._deap.toolbox import Individual as Individual
     from pickopt._model.layouts.base import Layout as Layout

@@ -5,18 +5,18 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from pickopt._common.errors import InputError, PluginError, UnsupportedError
-from pickopt._common.types import Floats, Genome, Ints, Positive, PositiveCount, Walk
+from pickopt._common.types import Bools, Floats, Genome, Ints, Positive, PositiveCount, Walk
 from pickopt._contracts.confirmation import confirm
 from pickopt._contracts.genomes import GenomeKind, genome_fault
 from pickopt._contracts.problem import Problem
 from pickopt._contracts.registry import lookup, name_of
-from pickopt._contracts.roles import Row
+from pickopt._contracts.roles import Pairs, Row
 from pickopt._contracts.settings import Configurable, idle_notice
 from pickopt._model.layouts.base import Layout
 
@@ -151,10 +151,10 @@ class Algorithm(Configurable):
 
     # True for a rule such as S-shape, whose tour is walked even where a shorter one is known.
     is_policy: ClassVar[bool] = False
-    # The most lists that `solve_row` gets at a time. Ctrl-C is heard between its calls.
+    # The most pairs or lists that a fast path gets at a time. Ctrl-C is heard between its calls.
     row_size: ClassVar[int] = 128
 
-    # How many of the lists that `estimate_row` ranks first are then solved in full.
+    # How many of the pairs that `estimate_pairs` ranks first are then solved in full.
     leaders = 0
 
     _warned = frozenset[tuple[str, str]]()  # (setting, reason)
@@ -179,22 +179,34 @@ class Algorithm(Configurable):
         """Why it cannot solve even the built-in problems on `layout`, or None if it can."""
         return None
 
-    def solve_row(self, row: Row) -> Floats:
-        """A selector's optional fast path: the savings of a whole `row` of the savings matrix.
+    def solve_pairs(self, pairs: Pairs) -> tuple[Floats, Bools]:
+        """A selector's optional fast path: solve many `pairs` of a tour and a next list at once.
 
-        Return the saving that `solve` would find for each of `row.lists`, or NaN where `solve`
-        should be called after all. It is used only on the built-in problems, and never under a
-        routing policy.
+        It is used only on the built-in problems, and never under a routing policy.
+
+        Returns
+        -------
+        The saving that `solve` would find for each pair, or NaN where `solve` should be called
+        after all; and for each of `pairs.lines` whether it is carried.
         """
-        return np.full(len(row.lists), np.nan)
+        return np.full(len(pairs.lists), np.nan), np.zeros_like(pairs.passed)
 
-    def estimate_row(self, row: Row) -> Floats:
-        """Cheap estimates, or upper bounds, of what `solve_row` would find for `row`.
+    def estimate_pairs(self, pairs: Pairs) -> Floats:
+        """Cheap estimates, or upper bounds, of the savings of `pairs`; NaN where there is none.
 
-        If the attribute `leaders` is above 0, only that many lists with the highest estimates
+        If the attribute `leaders` is above 0, only that many pairs with the highest estimates
         are then solved in full.
         """
-        return np.full(len(row.lists), np.nan)
+        return np.full(len(pairs.lists), np.nan)
+
+    def solve_row(self, row: Row) -> Floats:
+        """The savings of `solve_pairs` for the `row` of one tour. Override either of the two."""
+        return self.solve_pairs(Pairs.of(row))[0]
+
+    def estimate_row(self, row: Row) -> Floats:
+        """`estimate_pairs` for the `row` of one tour. Override either of the two."""
+        first = row.seed_for(-1)
+        return self.estimate_pairs(Pairs.of(replace(row, seed_for=lambda index: first + index)))
 
     def route_lists(
         self, layout: Layout, bounds: Ints, stops: Ints

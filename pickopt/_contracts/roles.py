@@ -6,7 +6,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
+
+import numpy as np
 
 from pickopt._common.errors import InputError
 from pickopt._common.types import Bools, Floats, Genome, Ints
@@ -89,3 +91,46 @@ class Row:
     volumes: Floats
     passed: Bools
     seed_for: Callable[[int], int]
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """K pairs of a tour and a list that might be picked after it. The tours may all differ.
+
+    Parameters
+    ----------
+    layout, prices
+        As in a `Row`.
+    rooms, max_carry
+        For each pair, the tour's spare volume and the most lines that it may carry, or infinity.
+    lists, lengths, bounds, lines, stops, volumes, passed
+        As in a `Row`, with one list for each pair.
+    seed_for
+        Gives the seed for pair k. Outside estimates it is the one that `solve` would get.
+    """
+
+    layout: Layout
+    rooms: Floats
+    max_carry: Floats
+    prices: tuple[float, float]
+    lists: Ints
+    lengths: Floats
+    bounds: Ints
+    lines: Ints
+    stops: Ints
+    volumes: Floats
+    passed: Bools
+    seed_for: Callable[[int], int]
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        """The pairs of one `row`."""
+        lists = np.asarray(row.lists, dtype=np.int64)
+        most = np.full(len(lists), np.inf if row.max_carry is None else row.max_carry, dtype=float)
+        arrays = row.lengths, row.bounds, row.lines, row.stops, row.volumes, row.passed
+        rooms = np.full(len(lists), row.room, dtype=float)
+
+        def seed_for(k: int) -> int:
+            return row.seed_for(row.lists[k])
+
+        return cls(row.layout, rooms, most, row.prices, lists, *arrays, seed_for)

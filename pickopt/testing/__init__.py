@@ -143,7 +143,7 @@ def _row_faults(algorithm: Algorithm, problem: Problem) -> Iterator[str]:
     """Describe how a selector's `solve_row` disagrees with its `solve`, if it does."""
     wave, lists = copy.copy(problem.wave), [problem.following]
     wave.selector = algorithm
-    if not unchanged(algorithm, Algorithm, "solve_row"):
+    if not unchanged(algorithm, Algorithm, "solve_row", "solve_pairs"):
         (in_row,), (_, alone) = (
             wave.savings([(problem.route, lists)])[0],
             wave.select(problem.route, *lists),

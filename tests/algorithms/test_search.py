@@ -62,7 +62,7 @@ def test_heuristics_never_call_the_exact_solver(monkeypatch):
     from pickopt_algorithms._exact import router, selector
 
     monkeypatch.delattr(router, "shortest_walk")
-    monkeypatch.delattr(selector, "select_row")
+    monkeypatch.delattr(selector, "select_pairs")
     assert pickopt.solve(pickopt.generate(3)).carried > 0
 
 

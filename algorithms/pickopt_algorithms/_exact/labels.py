@@ -31,44 +31,68 @@ _PRICE_ROUNDS = 3
 _FIRST_SHARE = 0.15
 _BETTER = 1e-10
 _WORK_A_LABEL = 512  # comparisons; more use up a pool too, or one call could take many minutes
+_EFFORT_A_CALL = 200_000  # in squared lines; Ctrl-C is heard only between calls
 OUT_OF_LABELS = -1.0
 
 
 @kernel
-def select_row(
+def select_pairs(
     floor: Floor,
     bounds: Ints,
     arcs: Ints,
     n_states: int,
-    stops: Ints,  # all lines of the wave, sorted by list and stop
-    volumes: Floats,
-    passed: Bools,
-    spans: Ints,  # (lists, 2): the lines of each list to solve
-    limits: Floats,  # (3,): charge for a line in units of length, room, most lines
+    starts: Ints,  # (pairs + 1,) where each pair's lines begin in the next three
+    lines: Ints,
+    stops: Ints,
+    sizes: Floats,  # infinite for a line that is no candidate
+    limits: Floats,  # (pairs, 3): charge for a line in units of length, room, most lines
     n_labels: int,
+    first: int,
+    savings: Floats,
     carried: Bools,
-) -> Floats:
-    """Each list's saving in units of length, or OUT_OF_LABELS. Marks the lines in `carried`."""
-    savings = np.empty(len(spans))
+) -> int:
+    """Solve the pairs from `first` whose saving is OUT_OF_LABELS, and mark lines in `carried`.
+
+    Savings are in units of length. Returns the pair before which it paused for Ctrl-C, or ended.
+    """
     labels, trail = np.empty((n_labels, 3)), np.empty((n_labels, 3), dtype=np.int64)
-    for index in range(len(spans)):
-        begin, end = spans[index, 0], spans[index, 1]
-        sizes = np.empty(end - begin)  # infinite for a line that is no candidate
-        for line in range(begin, end):
-            sizes[line - begin] = volumes[line] if passed[line] else np.inf
-        savings[index] = _select_for_list(
-            floor,
-            bounds,
-            arcs,
-            n_states,
-            stops[begin:end],
-            sizes,
-            limits,
-            labels,
-            trail,
-            carried[begin:end],
-        )
-    return savings
+    effort = 0
+    for pair in range(first, len(savings)):
+        if effort > _EFFORT_A_CALL:
+            return pair
+        begin, count = starts[pair], starts[pair + 1] - starts[pair]
+        if savings[pair] != OUT_OF_LABELS:
+            continue
+        order, own_stops = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+        own_sizes, chosen, smallest = np.empty(count), np.empty(count, dtype=np.bool_), np.inf
+        _sort_by_stop(begin, lines, stops, order)
+        for k in range(count):
+            own_stops[k], own_sizes[k], chosen[k] = stops[order[k]], sizes[order[k]], False
+            smallest = min(smallest, own_sizes[k])
+        savings[pair] = 0.0
+        if smallest <= limits[pair, _VOLUME]:
+            savings[pair] = _select_for_list(
+                floor, bounds, arcs, n_states, own_stops, own_sizes, limits[pair], labels, trail,
+                chosen,
+            )  # fmt: skip
+        for k in range(count):
+            carried[order[k]] = chosen[k]
+        effort += count * count
+    return len(savings)
+
+
+@inline
+def _sort_by_stop(begin: int, lines: Ints, stops: Ints, order: Ints) -> None:
+    """Fill `order` with the entries from `begin`, by stop and then by line."""
+    for k in range(len(order)):
+        new, slot = begin + k, k
+        while slot and (
+            stops[order[slot - 1]] > stops[new]
+            or (stops[order[slot - 1]] == stops[new] and lines[order[slot - 1]] > lines[new])
+        ):
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = new
 
 
 @kernel

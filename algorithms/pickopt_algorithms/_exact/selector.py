@@ -14,8 +14,8 @@ from pickopt.kit import (
     Floats,
     Layout,
     Objective,
+    Pairs,
     Problem,
-    Row,
     checkpoint,
     clock,
     unchanged,
@@ -23,7 +23,7 @@ from pickopt.kit import (
 from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_algorithms._common.refusals import aisle_refusal, floor_refusal, selection_refusal
 from pickopt_algorithms._exact.automaton import automaton
-from pickopt_algorithms._exact.labels import OUT_OF_LABELS, select_row
+from pickopt_algorithms._exact.labels import OUT_OF_LABELS, select_pairs
 from pickopt_algorithms._exact.router import ExactRouter, floor_of, size_refusal
 from pickopt_algorithms._policies.routers import Policy
 from pickopt_algorithms._policies.selection import best_for_policy
@@ -31,7 +31,6 @@ from pickopt_problems import SelectionProblem
 
 _LABEL_POOLS = 2**12, 2**16, 2**20, 2**24
 _MOST_SUBSETS = 5_000
-_EFFORT_A_CALL = 200_000  # in squared lines; Ctrl-C is heard only between calls
 
 
 class ExactSelector(OnePass):
@@ -44,6 +43,8 @@ class ExactSelector(OnePass):
 
     objective: Objective | None = None
     """What a saving is measured in: `time` (also with None) or `distance`."""
+
+    row_size = 4096
 
     def refusal(self, problem: Problem) -> str | None:
         if reason := selection_refusal(problem, self.objective):
@@ -81,42 +82,40 @@ class ExactSelector(OnePass):
         count = len(routing.lines)
         passed, volumes = np.zeros(count, dtype=bool), np.zeros(count)
         passed[slots], volumes[slots] = True, problem.volumes
-        row = Row(
-            wave.instance.layout, problem.room, problem.max_carry, wave.prices,
-            [problem.following], np.array([problem.next_route.cost]), np.array([0, count]),
-            np.array(problem.next_route.lines), routing.stop_ids[routing.line_genes], volumes,
-            passed, lambda index: seed,
+        most = math.inf if problem.max_carry is None else problem.max_carry
+        pair = Pairs(
+            wave.instance.layout, np.array([problem.room]), np.array([most]), wave.prices,
+            np.array([problem.following]), np.array([problem.next_route.cost]),
+            np.array([0, count]), np.array(problem.next_route.lines),
+            routing.stop_ids[routing.line_genes], volumes, passed, lambda k: seed,
         )  # fmt: skip
-        savings, carried = _solve(row)
+        savings, carried = _solve(pair)
         return Result.at_once(carried[slots], 0.0 - savings[0], clock() - started)
 
-    def solve_row(self, row: Row) -> Floats:
-        return _solve(row)[0]
+    def solve_pairs(self, pairs: Pairs) -> tuple[Floats, Bools]:
+        return _solve(pairs)
 
 
-def _solve(row: Row) -> tuple[Floats, Bools]:
-    """Each list's saving, and which of the row's lines are carried for it."""
-    assert isinstance(row.layout, BlocksLayout)
-    floor, (bounds, arcs, edges) = floor_of(row.layout), automaton(row.layout.blocks)
-    per_distance, per_line = row.prices
+def _solve(pairs: Pairs) -> tuple[Floats, Bools]:
+    """Each pair's saving, and which of the lines are carried for it."""
+    assert isinstance(pairs.layout, BlocksLayout)
+    floor, (bounds, arcs, edges) = floor_of(pairs.layout), automaton(pairs.layout.blocks)
+    per_distance, per_line = pairs.prices
+    limits = np.empty((len(pairs.lists), 3))
     # The room stays finite, because an infinite size marks a line that is no candidate.
-    room = min(max(row.room, 0) + TOLERANCE, 1e300)
-    most = math.inf if row.max_carry is None else row.max_carry
-    limits = np.array([per_line / per_distance, room, most])
-    counts, spans = np.diff(row.bounds), np.column_stack([row.bounds[:-1], row.bounds[1:]])
-    order = np.lexsort((row.lines, row.stops, np.repeat(np.arange(len(counts)), counts)))
-    lines = row.stops[order], row.volumes[order], row.passed[order]
-    savings, carried = np.full(len(counts), OUT_OF_LABELS), np.zeros(len(order), dtype=bool)
+    limits[:, 1] = np.minimum(np.maximum(pairs.rooms, 0) + TOLERANCE, 1e300)
+    limits[:, 0], limits[:, 2] = per_line / per_distance, pairs.max_carry
+    sizes = np.where(pairs.passed, pairs.volumes, np.inf)
+    lines = pairs.bounds, pairs.lines.astype(np.int64, copy=False), pairs.stops, sizes
+    savings, carried = np.full(len(limits), OUT_OF_LABELS), np.zeros(len(sizes), dtype=bool)
     for pool in _LABEL_POOLS:
-        unsolved = np.flatnonzero(savings == OUT_OF_LABELS)
-        calls = 1 + int((counts[unsolved] ** 2).sum()) // _EFFORT_A_CALL
-        for part in np.array_split(unsolved, min(calls, len(unsolved))):
+        done = 0
+        while done < len(savings):
             checkpoint()
-            savings[part] = select_row(
-                floor, bounds, arcs, len(edges), *lines, spans[part], limits, pool, carried
+            done = select_pairs(
+                floor, bounds, arcs, len(edges), *lines, limits, pool, done, savings, carried
             )
         if OUT_OF_LABELS not in savings:
-            carried[order] = carried.copy()
             return savings * per_distance, carried
     raise UnsupportedError(
         f"exact: a selection needs over {pool:,} labels or too much work; use nested-gasa"

@@ -2,29 +2,29 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 
 from pickopt._common.memory import require_memory
 from pickopt._common.types import Floats, Ints
 from pickopt._planning.wave import Wave
+from pickopt._planning.wave.pairs import savings_of
 from pickopt._planning.wave.routes import Route
-from pickopt._planning.wave.selections import savings_by_row
-from pickopt._planning.wave.state import fast_paths, run_of
+from pickopt._planning.wave.state import fast_paths
 
-_Known: TypeAlias = dict[int, tuple[Ints, Floats]]  # for a row: rising columns, and their values
-
-_NOTHING = np.arange(0), np.empty(0)
 DIGITS = 6  # rounding noise must not decide between equal savings
 _SMALLER = "set strategy.window, or split the wave"
+_AT_A_TIME = 2**18  # entries; listing all pairs at once would take far more memory than the matrix
+_ALWAYS_KEPT = 2**25  # entries
 
 
 class SavingsMatrix:
     """The saving of each ordered pair of lists: entry (h, g) is that when h's tour carries for g.
 
-    An entry is solved by the wave's selector when it is first read, and only then takes memory.
-    It ignores release times: choose among `Chain.eligible`, or ask `Chain.saving`.
+    An entry is solved by the wave's selector when it is first read. Only the rows and columns that
+    are read take memory. It ignores release times: choose among `Chain.eligible`, or ask
+    `Chain.saving`.
 
     Parameters
     ----------
@@ -35,15 +35,15 @@ class SavingsMatrix:
     def __init__(self, wave: Wave) -> None:
         self._wave = wave
         self._routes = wave.routes()
-        self._solved: _Known = {}
-        self._estimated: _Known = {}
+        self._solved, self._estimated = _Known(len(wave)), _Known(len(wave))
         self._leaders: dict[tuple[Route, int], tuple[int, ...]] = {}  # the last ones, with lines
 
     def update(self, route: Route) -> None:
         """Give a list a new route. Its row is worked out again when it is next read."""
         if route != self._routes[route.list]:
             self._routes[route.list] = route
-            self._forget_row(route.list)
+            for known in self._solved, self._estimated:
+                known.forget(route.list, axis=0)
 
     def row(self, index: int, lists: Sequence[int]) -> Floats:
         """The saving of each of `lists` after the list `index`."""
@@ -60,22 +60,17 @@ class SavingsMatrix:
         """
         leaders = fast_paths(self._wave).leaders
         if 0 < leaders < len(rows) * len(lists):
-            row, column = self._best_by_estimates(rows, lists, leaders)
+            place = self._best_by_estimates(rows, lists, leaders)
         else:
-            tops = [(x.max(), x.argmax()) for x in self._read_rows(rows, lists)]
-            row = int(np.argmax([top for top, _ in tops]))
-            column = int(tops[row][1])
-        return rows[row], lists[column]
+            blocks = self._blocks(rows, lists)
+            place = -max((x.max(), -(first * len(lists) + x.argmax())) for first, x in blocks)[1]
+        return rows[place // len(lists)], lists[place % len(lists)]
 
-    def _best_by_estimates(
-        self, rows: Sequence[int], lists: Sequence[int], count: int
-    ) -> tuple[int, int]:
-        """The best pair as (row, column), solving `count` pairs at a time by falling estimate.
+    def _best_by_estimates(self, rows: Sequence[int], lists: Sequence[int], count: int) -> int:
+        """The best pair's place in the flat matrix. Solves `count` at a time, by falling estimate.
 
         It goes on while an estimate beats the best saving, so that true upper bounds lose nothing.
         """
-        wave = self._wave
-        workers, python = run_of(wave).workers, fast_paths(wave).python_in_selection
         estimates = self._matrix(rows, lists, estimate=True).ravel()
         best, self._leaders = (-np.inf, 0), {}  # its saving, and minus its place
         while (estimates.max(), -estimates.argmax()) > best:
@@ -84,12 +79,14 @@ class SavingsMatrix:
             while len(places) < count and estimates.max() > -np.inf:
                 places.append(int(estimates.argmax()))
                 estimates[places[-1]] = -np.inf
-            pairs = [(self._routes[rows[k // len(lists)]], lists[k % len(lists)]) for k in places]
-            found = workers.map(lambda pair: wave.select(*pair), pairs, None, python)
-            for place, pair, (lines, saving) in zip(places, pairs, found, strict=True):
-                self._leaders[pair] = lines
-                best = max(best, (float(np.round(saving, DIGITS)), -place))
-        return divmod(-best[1], len(lists))
+            routes = [self._routes[rows[k // len(lists)]] for k in places]
+            following = [lists[k % len(lists)] for k in places]
+            tours = np.arange(len(places))
+            found = savings_of(self._wave, routes, tours, np.array(following), with_lines=True)
+            self._leaders.update(zip(zip(routes, following, strict=True), found.lines, strict=True))
+            savings = found.values.round(DIGITS).tolist()
+            best = max(best, *((x, -place) for x, place in zip(savings, places, strict=True)))
+        return -best[1]
 
     def _lines_already_selected(
         self, route: Route | None, following: int
@@ -98,65 +95,94 @@ class SavingsMatrix:
         return self._leaders.get((route, following)) if route and self._leaders else None
 
     def _forget_row(self, index: int) -> None:
-        self._solved.pop(index, None)
-        self._estimated.pop(index, None)
+        """Give up the memory of a list that will hardly be read again, as a row or a column."""
+        for known in self._solved, self._estimated:
+            known.forget(index, axis=0)
+            known.forget(index, axis=1)
 
     def _copy(self) -> Self:
         twin = copy.copy(self)
         twin._routes = list(self._routes)
-        twin._solved, twin._estimated = dict(self._solved), dict(self._estimated)
+        twin._solved, twin._estimated = copy.deepcopy((self._solved, self._estimated))
         return twin
 
     def _matrix(self, rows: Sequence[int], lists: Sequence[int], estimate: bool = False) -> Floats:
         """The savings, or their estimates, with a row for each list of `rows`."""
         require_room(len(rows), len(lists), copies=2)
         matrix = np.empty((len(rows), len(lists)))
-        for k, values in enumerate(self._read_rows(rows, lists, estimate)):
-            matrix[k] = values
+        for first, block in self._blocks(rows, lists, estimate):
+            matrix[first : first + len(block)] = block
         return matrix
 
-    def _read_rows(
+    def _blocks(
         self, rows: Sequence[int], lists: Sequence[int], estimate: bool = False
-    ) -> Iterator[Floats]:
-        """Yield each row's savings, or their estimates. What is not yet known is solved first."""
-        known = self._estimated if estimate else self._solved
-        wanted = np.asarray(lists, dtype=np.int64)
-        columns = np.unique(wanted)  # shared by all rows that have no others
-        lacking = {
-            row: new for row in rows if len(new := _lacking(known.get(row, _NOTHING)[0], columns))
-        }
-        if lacking:
-            self._fill(known, lacking, estimate)
-        for row in rows:
-            has, values = known.get(row, _NOTHING)
-            yield values[has.searchsorted(wanted)]
+    ) -> Iterator[tuple[int, Floats]]:
+        """Yield the matrix in blocks of rows, each with its first row. Solves what is not known."""
+        known, wave = self._estimated if estimate else self._solved, self._wave
+        tours, columns = np.asarray(rows, dtype=np.int64), np.asarray(lists, dtype=np.int64)
+        row_slots, column_slots = known.slots(tours, columns)
+        size = max(_AT_A_TIME // max(len(columns), 1), 1)
+        parts = [slice(first, first + size) for first in range(0, len(tours), size)]
 
-    def _fill(self, known: _Known, lacking: dict[int, Ints], estimate: bool) -> None:
-        """Solve or `estimate` the columns that each row is `lacking`, and add them to `known`."""
-        require_room(len(lacking), max(map(len, lacking.values())), copies=1)
-        asked = ((self._routes[row], new[new != row]) for row, new in lacking.items())
-        what = "savings matrix" if len(lacking) > 1 else ""
-        total = sum(int(np.count_nonzero(new != row)) for row, new in lacking.items())
-        answers = savings_by_row(self._wave, asked, what, total, estimate)
-        for (row, new), savings in zip(lacking.items(), answers, strict=True):
-            values = np.full(len(new), -np.inf)
-            values[new != row] = savings.round(DIGITS)
-            known[row] = _merged(*known[row], new, values) if row in known else (new, values)
+        def read(part: slice) -> Floats:
+            block = known.values[row_slots[part]].take(column_slots, axis=1)
+            block[tours[part, None] == columns] = -np.inf
+            return block
 
+        done, total = 0, sum(int(np.isnan(read(x)).sum()) for x in parts if len(parts) > 1)
 
-def _lacking(has: Ints, columns: Ints) -> Ints:
-    """The `columns` that are not among `has`; both are sorted."""
-    if not len(has):
-        return columns
-    return np.extract(has.take(has.searchsorted(columns), mode="clip") != columns, columns)
+        def report(more: int) -> None:
+            wave.report("savings matrix", done + more, total or len(i))
+
+        for part in parts:
+            i, j = np.isnan(block := read(part)).nonzero()
+            if len(i):
+                routes = [self._routes[row] for row in tours[part].tolist()]
+                told = report if total or i[0] < i[-1] else None
+                found = savings_of(wave, routes, i, columns[j], estimate=estimate, report=told)
+                block[i, j] = values = found.values.round(DIGITS)
+                known.values[row_slots[part][i], column_slots[j]] = values
+                done += len(i)
+            yield part.start, block
 
 
-def _merged(
-    columns: Ints, values: Floats, new_columns: Ints, new_values: Floats
-) -> tuple[Ints, Floats]:
-    """A row's sorted columns and their values, with the new ones sorted in."""
-    places = np.searchsorted(columns, new_columns)
-    return np.insert(columns, places, new_columns), np.insert(values, places, new_values)
+class _Known:
+    """A matrix of the rows and columns that are in use, each in a slot. NaN is not known yet."""
+
+    def __init__(self, n_lists: int) -> None:
+        self.values = np.empty((0, 0))
+        self._slots = np.full((2, n_lists), -1)  # of each list's row, and of its column
+        self._free: tuple[list[int], list[int]] = [], []
+        self._largest = 0  # the most entries that were read at once
+
+    def slots(self, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+        """The slots of some rows and columns. Those that have none get one."""
+        self._largest = max(self._largest, len(rows) * len(columns))
+        if self.values.size > max(_ALWAYS_KEPT, 4 * self._largest):  # nobody says what is done with
+            self.values, self._slots[:], self._free = np.empty((0, 0)), -1, ([], [])
+        for axis, lists in enumerate((rows, columns)):
+            slots, free = self._slots[axis], self._free[axis]
+            if len(new := lists[slots[lists] < 0]):
+                new = np.unique(new)
+                if len(new) > len(free):
+                    self._grow(axis, len(new) - len(free))
+                slots[new], free[-len(new) :] = free[-len(new) :], []
+        return self._slots[0, rows], self._slots[1, columns]
+
+    def _grow(self, axis: int, needed: int) -> None:
+        old, shape = self.values, list(self.values.shape)
+        shape[axis] = min(shape[axis] + max(needed, shape[axis] // 4), self._slots.shape[1])
+        require_room(shape[0], shape[1], copies=1)
+        self.values = np.full(shape, np.nan)
+        self.values[: len(old), : old.shape[1]] = old
+        self._free[axis].extend(range(old.shape[axis], shape[axis]))
+
+    def forget(self, index: int, axis: int) -> None:
+        """Free the slot of a list's row (`axis` 0) or column (1)."""
+        if (slot := int(self._slots[axis, index])) >= 0:
+            self.values.swapaxes(0, axis)[slot] = np.nan
+            self._slots[axis, index] = -1
+            self._free[axis].append(slot)
 
 
 def require_room(rows: int, columns: int, copies: int) -> None:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, chain, pairwise
 from numbers import Integral
 from typing import Self, TypeVar
 
@@ -9,14 +10,15 @@ import numpy as np
 
 from pickopt._common.errors import InputError
 from pickopt._common.memory import BYTES_A_DISTANCE, free_memory
-from pickopt._common.types import Progress
+from pickopt._common.types import Floats, Progress
 from pickopt._contracts.algorithm import AlgorithmChoice, make_algorithm
 from pickopt._contracts.measures import Goal
 from pickopt._contracts.roles import ProblemChoice, problem_class
 from pickopt._model.instance import Batch, Instance
 from pickopt._model.plan import Plan, Tour
 from pickopt._native.workers import worker_count
-from pickopt._planning.wave.routes import LONG_LIST
+from pickopt._planning.wave.pairs import savings_of
+from pickopt._planning.wave.routes import LONG_LIST, Route
 from pickopt._planning.wave.selections import Selections
 from pickopt._planning.wave.state import GivenGoal, Run, changed, goal_of
 from pickopt._planning.wave.workers import Workers
@@ -111,6 +113,18 @@ class Wave(Selections):
             return self
         instance = self.instance.batched(batches, made.settings if made else None)
         return changed(self, instance=instance)
+
+    def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
+        """For each (route, lists) of `rows`, the saving of picking each of those lists next.
+
+        Progress is shown if `what` names the work.
+        """
+        sizes = [len(lists) for _, lists in rows]
+        tours = np.repeat(np.arange(len(rows)), sizes)
+        lists = np.fromiter(chain.from_iterable(lists for _, lists in rows), np.int64)
+        report = self._reporter(what, len(lists))
+        found = savings_of(self, [route for route, _ in rows], tours, lists, report=report).values
+        return [found[first:stop] for first, stop in pairwise(accumulate(sizes, initial=0))]
 
     def map(
         self,

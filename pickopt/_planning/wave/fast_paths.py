@@ -10,6 +10,14 @@ from pickopt._contracts.registry import lookup
 from pickopt._contracts.roles import class_of
 from pickopt._model.layouts.base import Layout
 
+_ESTIMATES = "estimate_pairs", "estimate_row"
+
+
+def _latest(algorithm: Algorithm, *methods: str) -> str | None:
+    """Which of some optional `methods` was defined last; None if the algorithm has none."""
+    owners = algorithm, *(base for base in type(algorithm).__mro__ if base is not Algorithm)
+    return next((name for owner in owners for name in methods if name in vars(owner)), None)
+
 
 def is_plain(problem: object, role: str) -> bool:
     """Whether a problem class changes nothing of the one registered as `role`."""
@@ -37,25 +45,28 @@ class FastPaths:
 
     @cached_property
     def route_lists(self) -> bool:
-        return self._holds(self.router, "route_lists", "routing")
+        method = _latest(self.router, "route_lists")
+        return method is not None and self._holds(self.router, method, "routing")
 
     @cached_property
-    def solve_row(self) -> bool:
-        return self._holds_for_rows("solve_row")
+    def solving(self) -> str | None:
+        """The name of the selector's method that solves many pairs, if one holds."""
+        return self._of_selector("solve_pairs", "solve_row")
 
     @cached_property
-    def estimate_row(self) -> bool:
-        return self._holds_for_rows("estimate_row")
+    def estimating(self) -> str | None:
+        """Likewise for estimates."""
+        return self._of_selector(*_ESTIMATES)
 
     @property
     def has_estimates(self) -> bool:
-        """Whether the selector has `estimate_row`. If not, `leaders` may mean anything to it."""
-        return not unchanged(self.selector, Algorithm, "estimate_row")
+        """Whether the selector offers any. If not, `leaders` may mean anything to it."""
+        return _latest(self.selector, *_ESTIMATES) is not None
 
     @property
     def leaders(self) -> int:
         """How many of the best estimates are solved in full; 0 if there are none."""
-        return self.selector.leaders if self.estimate_row else 0
+        return self.selector.leaders if self.estimating else 0
 
     @cached_property
     def python_in_routing(self) -> tuple[object, ...] | None:
@@ -72,13 +83,14 @@ class FastPaths:
     def parts(self) -> tuple[object, ...]:
         return self.router, self.routing_class, self.selector, self.selection_class
 
-    def _holds_for_rows(self, method: str) -> bool:
-        roles = "routing", "selection"
-        return not self.router.is_policy and self._holds(self.selector, method, *roles)
+    def _of_selector(self, *methods: str) -> str | None:
+        method = None if self.router.is_policy else _latest(self.selector, *methods)
+        holds = method and self._holds(self.selector, method, "routing", "selection")
+        return method if holds else None
 
     def _holds(self, algorithm: Algorithm, method: str, *roles: str) -> bool:
-        """Whether `algorithm` has a fast `method` that holds for the problems in these `roles`."""
-        if unchanged(algorithm, Algorithm, method) or algorithm.layout_refusal(self.layout):
+        """Whether a fast `method` of `algorithm` holds for the problems in these `roles`."""
+        if algorithm.layout_refusal(self.layout):
             return False
         for role in roles:
             if not is_plain(problem := getattr(self, f"{role}_class"), role):

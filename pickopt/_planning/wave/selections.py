@@ -2,26 +2,24 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from pickopt._common.errors import PluginError
-from pickopt._common.types import TOLERANCE, Floats
-from pickopt._contracts.algorithm import Algorithm
+from pickopt._common.types import TOLERANCE
 from pickopt._contracts.genomes import score
 from pickopt._contracts.measures import SUMS
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.roles import Row, Selection
 from pickopt._model.plan import Tour
+from pickopt._planning.wave.lines import Lines
 from pickopt._planning.wave.routes import Route, Routes
-from pickopt._planning.wave.rows import Asked, Lines, Piece, in_pieces
 from pickopt._planning.wave.state import changed
 
 # Charged for each carried line, so that ties go to fewer lines.
 _TIE_BREAK = 1e-8
-_LEAST_SOLVED, _LEAST_ESTIMATES = 16, 64  # lists of a row that pay for a worker's set-up
 
 
 class Selections(Routes):
@@ -116,60 +114,13 @@ class Selections(Routes):
 
     def row(self, route: Route, lists: Sequence[int]) -> Row:
         """What a selector's `solve_row` is given for a `route` and the `lists` that may follow."""
+        chosen = np.asarray(lists, dtype=np.int64)
         return Row(
             self.instance.layout,
             route.room,
             self._lines_left_to_carry(route),
             self.prices,
             lists,
-            *self._lines.beside(route.path, lists),
+            *self._lines.beside([route.path], np.zeros_like(chosen), chosen),
             partial(self._selection_seed, route),
         )
-
-    def savings(self, rows: Sequence[tuple[Route, Sequence[int]]], what: str = "") -> list[Floats]:
-        """For each (route, lists) of `rows`, the saving of picking each of those lists next.
-
-        Progress is shown if `what` names the work.
-        """
-        return list(savings_by_row(self, rows, what, sum(len(lists) for _, lists in rows)))
-
-
-def savings_by_row(
-    wave: Selections, rows: Iterable[Asked], label: str, n_pairs: int, estimate: bool = False
-) -> Iterator[Floats]:
-    """Yield `wave.savings` row by row, or else estimates, which are infinite where there is none.
-
-    Progress towards `n_pairs`, the entries of all rows, is shown under `label` if there is one.
-    """
-    wave._route_all()
-    method, workers = "estimate_row" if estimate else "solve_row", wave._run.workers
-    at_once = getattr(wave._fast, method)
-
-    def solve(piece: Piece) -> Floats:
-        route, lists = piece
-        if not route.lines or wave._lines_left_to_carry(route) == 0:
-            return np.zeros(len(lists))
-        savings = np.full(len(lists), np.nan)
-        if at_once:
-            savings = _checked_row(wave.selector, method, wave.row(route, lists))
-            if wave.instance.picker.setup_time:
-                savings[[wave._could_take_all(route, k) for k in lists]] = np.nan
-        for k in np.flatnonzero(np.isnan(savings)).tolist():
-            savings[k] = np.inf if estimate else wave.select(route, lists[k])[1]
-        return savings
-
-    spread = partial(workers.map, solve, python=wave._fast.python_in_selection)
-    sizes = (
-        _LEAST_ESTIMATES if estimate else _LEAST_SOLVED,
-        wave.selector.row_size if at_once else 1,
-    )
-    return in_pieces(rows, sizes, workers.jobs, spread, wave._reporter(label, n_pairs))
-
-
-def _checked_row(selector: Algorithm, method: str, row: Row) -> Floats:
-    """The savings of a `row`, by one call of the selector's `method`."""
-    answer = np.asarray(getattr(selector, method)(row), dtype=float)
-    if answer.shape != (len(row.lists),):
-        name = name_of(type(selector), "selector")
-        raise PluginError(f"{name}: {method} must return one saving for each list")
-    return np.maximum(answer, 0)

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
-from time import monotonic
+from time import monotonic, thread_time
 from typing import Any, NamedTuple, TypeVar
 
 from pickopt._common.progress import Rate
@@ -28,6 +28,9 @@ _Answer = TypeVar("_Answer")
 _log = logging.getLogger("pickopt")
 
 _WORTH_FORKING_SECONDS = 0.25
+# A shorter call is mostly Python, in which threads only get in each other's way.
+_WORTH_A_THREAD_SECONDS = 0.0008
+_LONGEST_SLICE_SECONDS, _FIRST_SLICE = 0.1, 64
 _SHOW_RUN_AFTER_SECONDS, _SHOW_RUN_EVERY_SECONDS = 3.0, 0.5
 
 
@@ -48,6 +51,7 @@ class Workers:
         self.pace = Pace(progress)
         self._may_fork = CAN_FORK and self.jobs > 1
         self._seconds_each: dict[object, float] = {}  # by the code that was mapped
+        self._seconds_on_threads: dict[object, float] = {}  # likewise, or by the kind of slice
         self._left = 0  # items of the present map
         self._shown = math.inf, -math.inf  # the long run on show: its start and latest report
 
@@ -60,11 +64,14 @@ class Workers:
         items: Sequence[_Item],
         on_done: Callable[[int], None] | None = None,
         python: object = None,
+        *,
+        always_spread: bool = False,
     ) -> list[_Answer]:
         """Apply `function` to each item on threads, or in forked processes where that pays.
 
         `on_done` is told how many are done. `python` is the user's code, if the work holds the GIL
-        and only its answers count.
+        and only its answers count. Items that prove short stay on one thread, unless told to
+        `always_spread`.
         """
         if is_worker():
             return parallel_map(function, items, 1, on_done)
@@ -91,7 +98,53 @@ class Workers:
                 answers.append(function(items[len(answers)]))
                 self._seconds_each[key] = monotonic() - started
                 count(0)
-        return answers + parallel_map(function, items[len(answers) :], self.jobs, count)
+        spent: list[float] = []
+        while len(rest := items[len(answers) :]):
+            each = self._seconds_on_threads.get(key)
+            is_trial = each is None and len(rest) > 16 * self.jobs and not always_spread
+            is_short = each is not None and each < _WORTH_A_THREAD_SECONDS and not always_spread
+            some, jobs = rest[: 2 * self.jobs] if is_trial else rest, 1 if is_short else self.jobs
+            answers += parallel_map(self._timed(function, spent), some, jobs, count)
+            self._seconds_on_threads[key] = sum(spent) / len(spent)
+        return answers
+
+    def map_slices(
+        self,
+        function: Callable[[slice], _Answer],
+        size: int,
+        most: int,
+        kind: object,
+        on_done: Callable[[int], None] | None = None,
+        python: object = None,
+    ) -> list[_Answer]:
+        """`map` over slices of `range(size)`, of at `most` so many, whose lengths suit the workers.
+
+        The length follows from the time that this `kind` of work took before.
+        """
+        each, spent = self._seconds_on_threads.get(kind), list[float]()
+        most = min(most, max(int(_LONGEST_SLICE_SECONDS / each), 1) if each else _FIRST_SLICE)
+        jobs = min(int(each * size / _WORTH_A_THREAD_SECONDS), self.jobs) if each else self.jobs
+        count = min(math.ceil(size / most / max(jobs, 1)) * max(jobs, 1), size)
+        slices = [slice(size * k // count, size * (k + 1) // count) for k in range(count)]
+        report = on_done and (lambda done: on_done(size * done // count))
+        timed = self._timed(function, spent)
+        answers = self.map(timed, slices, report, python, always_spread=jobs > 1)
+        if len(spent) == count > 0:  # else other processes did some
+            self._seconds_on_threads[kind] = sum(spent) / size
+        return answers
+
+    def _timed(
+        self, function: Callable[[_Item], _Answer], spent: list[float]
+    ) -> Callable[[_Item], _Answer]:
+        """`function`, adding the seconds of each call to `spent`, without its waits for the GIL."""
+
+        def timed(item: _Item) -> _Answer:
+            wall, own = monotonic(), thread_time()
+            answer = function(item)
+            spent.append(max(thread_time() - own, (monotonic() - wall) / self.jobs))
+            return answer
+
+        return timed
 
     def _map_in_processes(
         self,

@@ -3,7 +3,14 @@
 import copy
 from dataclasses import replace
 
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
 import pickopt
+from cases import instances
+from pickopt._planning.building import savings
 from pickopt_algorithms import ExactSelector, SShape
 from pickopt_problems import RoutingProblem
 
@@ -38,12 +45,12 @@ def test_a_subclass_that_loses_a_fast_path_is_told_once_and_can_keep_it(caplog):
             return super().solve(problem, seed)
 
     class Keeping(Counting):
-        solve_row = ExactSelector.solve_row
+        solve_pairs = ExactSelector.solve_pairs
 
     plans = [pickopt.solve(WAVE, "sort-synergy", "exact", Counting(), jobs=1) for _ in range(2)]
     (message,) = caplog.messages
     assert "Counting overrides solve" in message
-    assert "solve_row = ExactSelector.solve_row" in message
+    assert "solve_pairs = ExactSelector.solve_pairs" in message
     slow = len(calls) // 2
     calls.clear()
     assert pickopt.solve(WAVE, "sort-synergy", "exact", Keeping(), jobs=1).tours == plans[0].tours
@@ -60,3 +67,41 @@ def test_a_problem_that_loses_the_fast_paths_is_named(caplog):
     pickopt.solve(pickopt.generate(3, lines=4), strategy, settings=settings, jobs=1)
     (message,) = [x for x in caplog.messages if "Doubled" in x]
     assert "Doubled overrides cost" in message and "kernels()" in message
+
+
+@settings(max_examples=20)
+@given(instances(lists=(2, 6), lines=(0, 5)), st.data())
+def test_the_matrix_agrees_with_single_selections_whatever_it_has_forgotten(instance, data):
+    wave = pickopt.Wave(instance, "exact", "exact", jobs=2)
+    matrix, routes = pickopt.SavingsMatrix(wave), wave.routes()
+    some = st.lists(st.sampled_from(range(len(wave))), min_size=1, max_size=4)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(savings, "_AT_A_TIME", data.draw(st.sampled_from([1, 5, 100])))
+        patch.setattr(savings, "_ALWAYS_KEPT", 0)
+        for _ in range(4):
+            lists = data.draw(some)
+            alone = [
+                [wave.select(routes[h], g)[1] if g != h else -np.inf for g in lists] for h in lists
+            ]
+            assert matrix.among(lists) == pytest.approx(np.array(alone), abs=1e-6)
+            h, g = np.unravel_index(np.round(alone, 6).argmax(), (len(lists),) * 2)
+            assert matrix.best(lists, lists) == (lists[h], lists[g])
+            matrix._forget_row(lists[0])
+            routes[lists[-1]] = wave.route(lists[-1], routes[lists[-1]].lines[:1])
+            matrix.update(routes[lists[-1]])
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda pairs: np.zeros(len(pairs.lists)),
+        lambda pairs: (np.zeros(len(pairs.lists)), ~pairs.passed),
+    ],
+)
+def test_a_malformed_answer_for_many_pairs_is_refused(answer):
+    class Faulty(ExactSelector):
+        def solve_pairs(self, pairs):
+            return answer(pairs)
+
+    with pytest.raises(pickopt.PluginError, match="solve_pairs must return one saving"):
+        pickopt.solve(WAVE, "sort-synergy", "exact", Faulty(), jobs=1)
