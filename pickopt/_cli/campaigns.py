@@ -49,7 +49,7 @@ def tune(
     plugins: opt.Plugins = None,
 ) -> None:
     """Search for the best settings, write DIR/best.toml, and test them on unseen instances."""
-    from pickopt._campaigns.define.names import as_text
+    from pickopt._campaigns.define.grids import as_text
     from pickopt._campaigns.run.runner import RunOptions
     from pickopt._campaigns.tune.tuner import run_tuning
 

@@ -1,5 +1,6 @@
 """Seeded waves for experiments."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -17,17 +18,26 @@ from pickopt._model.layouts.graph import GraphLayout
 _DEMANDS = ("uniform", "skewed")
 _MOST_SLOTS = 100_000  # a larger floor is stocked in this many slots, drawn at random
 _REDRAWS = 20
+_LINES, _VOLUMES, _SKEW = (28, 38), (1, 3), 0.8
+DEPENDS_ON_CART = (
+    "the generated goods depend on the cart, since a list that does not fit is drawn again; to "
+    "compare carts on the same goods, give the smallest capacity as fit"
+)
+
+goods_log = logging.getLogger("pickopt.generate")
 
 
 def generate(
     lists: int = 13,
     *,
     seed: int = 0,
-    lines: int | tuple[int, int] = (28, 38),
-    demand: str = "uniform",
+    lines: int | tuple[int, int] = _LINES,
+    demand: str | None = None,
+    skew: float | None = None,
     layout: Layout | None = None,
     picker: Picker | None = None,
-    volumes: int | tuple[int, int] = (1, 3),
+    volumes: int | tuple[int, int] = _VOLUMES,
+    fit: float | None = None,
     tightness: float | None = None,
     release_spread: float | None = None,
     one_way: bool = False,
@@ -46,13 +56,20 @@ def generate(
     lines
         The lines in a list: a whole number, or the least and the most.
     demand
-        `"uniform"`, or `"skewed"`: a random fifth of the slots draws 80% of the lines.
+        `"uniform"`, or `"skewed"`: a random fifth of the slots draws most of the lines. Default:
+        uniform, unless `skew` is given.
+    skew
+        The share of the lines that this fifth draws: from 0.2, which is even, to below 1.
+        Default: 0.8.
     layout
         The floor. Default: the study's warehouse.
     picker
         The pickers, their carts and their times. Default: the study's one picker.
     volumes
         The volume of a line: a whole number, or the least and the most.
+    fit
+        A list of more than this volume is drawn again. Default: the cart's capacity. With one
+        `fit`, a seed gives the same goods to every cart.
     tightness
         From 0 to 1. A list is due at its release, plus its own tour's time, plus a slack drawn
         evenly from 0 to 2 * (1 - tightness) * duration. None gives no due times.
@@ -67,8 +84,7 @@ def generate(
     fewest, most = _least_and_most("lines", lines, limits.LINES_IN_LIST)
     smallest, largest = _least_and_most("volumes", volumes, 10**9)
     limits.require_at_most(lists * most, limits.LINES, "lines")
-    if demand not in _DEMANDS:
-        raise InputError(unknown("demand", demand, _DEMANDS))
+    skew = _degree_of_skew(demand, skew)
     layout = BlocksLayout() if layout is None else layout
     picker = Picker() if picker is None else picker
     if not isinstance(picker, Picker):
@@ -79,7 +95,11 @@ def generate(
         require_number("release_spread", release_spread)
     if not isinstance(one_way, bool):
         raise InputError(f"one_way must be true or false, not {brief(one_way)}")
-    room = picker.room(0) + TOLERANCE
+    if fit is not None:
+        require_number("fit", fit, positive=True)
+        if picker.room(fit) < 0:
+            raise InputError(f"fit={fit:g} is more than the cart's capacity of {picker.room(0):g}")
+    room = (picker.room(0) if fit is None else fit) + TOLERANCE
     if most * smallest > room:
         raise InputError(
             f"{most} lines of volume {smallest} do not fit the cart's capacity of {room:g}"
@@ -87,18 +107,51 @@ def generate(
 
     rng = np.random.default_rng(seed)
     stock = _stock(layout, rng)
-    shares = _skewed_shares(len(stock)) if demand == "skewed" else None
-    wave = []
+    shares = None if skew is None else _skewed_shares(len(stock), skew)
+    wave, most_draws = [], 1
     for number in range(1, lists + 1):
         count = int(rng.integers(fewest, most + 1))
         slots = rng.choice(len(stock), count, replace=count > len(stock), p=shares)
-        sizes = _draw_volumes(count, smallest, largest, room, rng)
+        sizes, draws = _draw_volumes(count, smallest, largest, room, rng)
+        most_draws = max(most_draws, draws)
         picked = zip((stock[slot] for slot in slots), sizes.tolist(), strict=True)
         wave.append(PickList(f"L{number}", [Line(x.sku, x.place, size) for x, size in picked]))
-    instance = Instance(f"{demand}-{lists}-seed{seed}", layout, picker, wave)
+    usual_goods = ((fewest, most), (smallest, largest)) == (_LINES, _VOLUMES)
+    if most_draws > _REDRAWS:
+        message = "the generated volumes are cut, since lists of %s lines seldom fit a cart of %g"
+        goods_log.warning(message, most if fewest == most else f"{fewest} to {most}", room)
+    elif fit is None and _depends_on_cart(wave, picker, most_draws > 1, usual_goods):
+        goods_log.warning(DEPENDS_ON_CART)
+    name = f"{'uniform' if skew is None else 'skewed'}-{lists}-seed{seed}"
+    instance = Instance(name, layout, picker, wave)
     if tightness is not None or release_spread is not None:
         instance = _with_times(instance, seed, tightness, release_spread or 0)
     return instance.one_way() if one_way else instance
+
+
+def _degree_of_skew(demand: str | None, skew: float | None) -> float | None:
+    """The checked share of the lines that the popular slots draw; None for uniform demand."""
+    if demand not in (None, *_DEMANDS):
+        raise InputError(unknown("demand", demand, _DEMANDS))
+    if skew is None:
+        return _SKEW if demand == "skewed" else None
+    if demand == "uniform":
+        raise InputError("uniform demand has no skew; give one of the two")
+    if not (is_number(skew) and 0.2 <= skew < 1):
+        raise InputError(f"skew must be a share from 0.2 to below 1, not {brief(skew)}")
+    return skew
+
+
+def _depends_on_cart(wave: list[PickList], picker: Picker, redrawn: bool, usual: bool) -> bool:
+    """Whether to say so: of two waves that differ by their carts alone, at least one does.
+
+    The `usual` goods are silent in the default cart, so any other cart speaks if it changes them.
+    """
+    default = Picker()
+    if not usual:
+        return redrawn
+    too_large = any(default.room(pick_list.volume) < 0 for pick_list in wave)
+    return picker.capacity != default.capacity and (redrawn or too_large)
 
 
 def _with_times(wave: Instance, seed: int, tightness: float | None, spread: float) -> Instance:
@@ -163,19 +216,25 @@ def _stock(layout: Layout, rng: np.random.Generator) -> list[Line]:
     return [Line(nodes[slot], nodes[slot]) for slot in shuffled(len(nodes))]
 
 
-def _skewed_shares(slots: int) -> Floats:
-    """The chance of each slot, if the first fifth of them draws 80% of the lines."""
-    popular = math.ceil(slots / 5)
-    weights = np.where(np.arange(slots) < popular, 0.8 / popular, 0.2 / max(slots - popular, 1))
+def _skewed_shares(slots: int, skew: float) -> Floats:
+    """The chance of each slot, if the first fifth of them draws the share `skew` of the lines."""
+    popular, rest = math.ceil(slots / 5), round(1 - skew, 15)  # 1 - 0.8 is not 0.2
+    weights = np.where(np.arange(slots) < popular, skew / popular, rest / max(slots - popular, 1))
     return weights / weights.sum()
 
 
-def _draw_volumes(count: int, least: int, most: int, room: float, rng: np.random.Generator) -> Ints:
-    """Volumes that fit `room` together. If no draw fits, the last is shrunk towards `least`."""
-    for _ in range(_REDRAWS):
+def _draw_volumes(
+    count: int, least: int, most: int, room: float, rng: np.random.Generator
+) -> tuple[Ints, int]:
+    """Volumes that fit `room` together, and the number of their draw.
+
+    If no draw fits, the last is shrunk towards `least`, which counts as one more.
+    """
+    for draw in range(1, _REDRAWS + 1):
         volumes = rng.integers(least, most + 1, count)
         if volumes.sum() <= room:
-            return volumes
+            return volumes, draw
     above = volumes - least
     share = (math.floor(room) - count * least) / above.sum()
-    return least + np.diff(np.floor(np.cumsum(above) * share), prepend=0).astype(np.int64)
+    shrunk = np.diff(np.floor(np.cumsum(above) * share), prepend=0).astype(np.int64)
+    return least + shrunk, _REDRAWS + 1

@@ -31,7 +31,7 @@ class BestKnown(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class Group(Struct, frozen=True, kw_only=True):
-    """One `[[instances]]` table: instances that the report treats as one sample."""
+    """One `[[instances]]` table: a sample of instances or, with a grid, several."""
 
     group: Name | None = None
     files: list[Any] = []
@@ -39,6 +39,7 @@ class Group(Struct, frozen=True, kw_only=True):
     generate: dict[str, Any] | None = None
     count: Many | None = None
     objects: list[Any] = []
+    grid: dict[str, Any] = {}
     seeds: Seeds | None = None
     optima: dict[str, Annotated[float, Meta(ge=-1e300, le=1e300)]] = {}
     best_known: BestKnown | None = None

@@ -1,7 +1,5 @@
 """Expand a campaign's configurations, grids and budgets into methods."""
 
-import itertools
-import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,9 +8,9 @@ from msgspec import structs
 
 from pickopt._campaigns.define.budgets import named_budgets
 from pickopt._campaigns.define.campaign import CHOICES, Campaign, Configuration
+from pickopt._campaigns.define.grids import as_text, grid_points
 from pickopt._campaigns.define.levels import method_class
 from pickopt._campaigns.define.methods import AlgorithmMethod, Method
-from pickopt._campaigns.define.names import as_text, labels
 from pickopt._campaigns.define.problem_method import ProblemMethod
 from pickopt._campaigns.results.plans import PICKER_KEYS
 from pickopt._common.errors import InputError, unknown
@@ -21,7 +19,6 @@ from pickopt._contracts.algorithm import LENGTH_LIMITS
 from pickopt._files.settings_toml import dotted
 
 _KEYS = (*CHOICES, "preset", *PICKER_KEYS)  # those of a configuration that a grid may vary
-_MOST_IN_GRID = 10_000
 
 
 def expand(campaign: Campaign) -> dict[tuple[str, str], Method]:
@@ -66,19 +63,10 @@ def poses_several_problems(methods: Iterable[Method]) -> bool:
 
 def _grid(configuration: Configuration) -> Iterator[tuple[str, Configuration]]:
     """Each point of the grid, with its name."""
-    grid = dotted(configuration.grid)
-    for key, values in grid.items():
-        if not isinstance(values, list | tuple | range) or not values:
-            raise InputError(f"grid: {key} must be a list of values to try")
-        if key in fixed_values(configuration):
-            raise InputError(f"grid: {key} also has a fixed value")
-    if math.prod(map(len, grid.values())) > _MOST_IN_GRID:
-        raise InputError(f"grid: the limit is {_MOST_IN_GRID:,} combinations")
     stem = name_parts(configuration)
-    texts = itertools.product(*map(labels, grid.values()))
-    for values, shown in zip(itertools.product(*grid.values()), texts, strict=True):
-        name = ", ".join([*stem, *_name_parts_of(dict(zip(grid, shown, strict=True)))]) or "default"
-        yield name, with_values(configuration, dict(zip(grid, values, strict=True)))
+    for values, texts in grid_points(configuration.grid, fixed_values(configuration)):
+        name = ", ".join([*stem, *_name_parts_of(texts)]) or "default"
+        yield name, with_values(configuration, values)
 
 
 def fixed_values(configuration: Configuration) -> dict[str, Any]:

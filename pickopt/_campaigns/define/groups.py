@@ -1,21 +1,31 @@
 """A campaign's groups as the problems that they pose."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+from msgspec import structs
 
 from pickopt._campaigns.define.best_known import read_best_known
 from pickopt._campaigns.define.campaign import Group, Seeds, seed_list
-from pickopt._campaigns.define.instances import GroupMember, load_group
-from pickopt._campaigns.define.levels import method_class
+from pickopt._campaigns.define.grids import grid_points
+from pickopt._campaigns.define.instances import GroupMember, Waves, load_group
+from pickopt._campaigns.define.levels import instance_source, method_class
 from pickopt._campaigns.define.methods import Part
 from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.define.repeats import repeated
-from pickopt._campaigns.results.records import BestKnownSource
+from pickopt._campaigns.results.records import BestKnownSource, Factors
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, unknown
+from pickopt._common.logs import hiding_messages
 from pickopt._common.values import at
+from pickopt._contracts.settings import idle_notice
+from pickopt._files.settings_toml import dotted
+from pickopt._model.generate import DEPENDS_ON_CART, goods_log
+from pickopt._model.instance import Picker
 from pickopt._planning.batching.batcher import lists_log
 
 
@@ -30,21 +40,80 @@ class ProblemSet:
     source: BestKnownSource | None = None
     warnings: Sequence[str] = ()
     measures: Sequence[object] = ()  # in place of the campaign's
+    grid: tuple[str, Factors] | None = None  # the grid's name, and the group's place in it
 
 
 def load_problem_sets(
-    key: str, groups: Sequence[Group], level: str, seeds: Seeds, origin: Origin
+    key: str, groups: Sequence[Group], level: str, seeds: Seeds, origin: Origin, problem: Any = None
 ) -> list[ProblemSet]:
     """Load the groups that a file has under `key`, such as `instances` or `training`."""
     sets: dict[str, ProblemSet] = {}
-    method_class(level)  # an unknown level is no fault of a group
-    for index, group in enumerate(groups):
-        name = group.group or ("all" if len(groups) == 1 else f"group {index + 1}")
+    source = instance_source(level, problem, origin)
+    for index, table in enumerate(groups):
+        title = table.group or ("all" if len(groups) == 1 else f"group {index + 1}")
+        prefix = [title] if table.group or len(groups) > 1 else []
         with at(f"{key}[{index}]"):
-            if name in sets:
-                raise InputError(f"the group {name!r} is given twice")
-            sets[name] = _problem_set(name, group, level, seeds, origin)
-    return list(sets.values())
+            for group, factors, label in _grid_groups(table, source):
+                if (name := ", ".join([*prefix, label]) if label else title) in sets:
+                    raise InputError(f"the group {name!r} is given twice")
+                with at(label) if label else nullcontext():
+                    posed = _problem_set(name, group, level, seeds, source)
+                sets[name] = replace(posed, grid=(title, factors) if label else None)
+    carts = {getattr(x.instance, "picker", Picker()).capacity for x in _members(sets.values())}
+    needless = () if len(carts) > 1 else (DEPENDS_ON_CART,)
+    return [
+        replace(posed, warnings=[line for line in posed.warnings if line not in needless])
+        for posed in sets.values()
+    ]
+
+
+def _members(sets: Iterable[ProblemSet]) -> Iterator[GroupMember]:
+    return (member for posed in sets for member, _ in posed.problems.values())
+
+
+def _grid_groups(table: Group, source: Waves) -> list[tuple[Group, Factors, str]]:
+    """The groups of one table, each with its factors and those as text. Without a grid, itself."""
+    if not table.grid:
+        return [(table, {}, "")]
+    if table.objects or (table.files and table.generate is not None):
+        raise InputError("grid: it varies generate or the options of files, so give just one")
+    if "seed" in table.grid:
+        raise InputError("grid: the seed pairs the instances of all groups; give count instead")
+    key = "options" if table.files else "generate"
+    fixed = getattr(table, key) or {}
+    points = list(grid_points(table.grid, dotted(fixed)))
+    tables = [fixed | values for values, _ in points]
+    if not table.files:
+        with at(key):
+            tables = source.alike(tables)
+    return [
+        (
+            structs.replace(table, **{key: own}),
+            {k: v if isinstance(v, int | float) else texts[k] for k, v in values.items()},
+            ", ".join(f"{k}={text}" for k, text in texts.items()),
+        )
+        for own, (values, texts) in zip(tables, points, strict=True)
+    ]
+
+
+def grids_of(sets: Sequence[ProblemSet]) -> tuple[dict[str, dict[str, Factors]], list[str]]:
+    """The factors of each grid's groups, and a warning for each factor that changes nothing."""
+    grids: dict[str, dict[str, Factors]] = defaultdict(dict)
+    seen: dict[tuple[str, str], dict[Hashable, set[Hashable]]] = defaultdict(
+        lambda: defaultdict(set)
+    )
+    for posed in sets:
+        if posed.grid:
+            title, factors = posed.grid
+            grids[title][posed.name] = factors
+            content = tuple(member.digest for member in _members([posed]))
+            for key in factors:
+                seen[title, key][tuple(v for k, v in factors.items() if k != key)].add(content)
+    return dict(grids), [
+        f"grid: {idle_notice(key, 'all its values give the same instances')}"
+        for (title, key), found in seen.items()
+        if len(found) < len(grids[title]) and all(len(x) == 1 for x in found.values())
+    ]
 
 
 @contextmanager
@@ -58,10 +127,16 @@ def without_batching_notices() -> Iterator[None]:
         lists_log.setLevel(level)
 
 
-def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Origin) -> ProblemSet:
+def _problem_set(name: str, group: Group, level: str, seeds: Seeds, source: Waves) -> ProblemSet:
     """Load one group, with its seeds, stated values and warnings."""
-    problems = _problems_by_name(level, load_group(group, origin))
-    warnings = []
+    warnings: list[str] = []
+
+    def is_kept_for_later(message: str) -> bool:  # every wave would repeat it
+        warnings.extend({message} - {*warnings})
+        return True
+
+    with hiding_messages(goods_log, is_kept_for_later):
+        problems = _problems_by_name(level, load_group(group, source))
     if repeats := repeated(problems):
         warnings.append(
             f"{len(repeats)} of the {len(problems)} instances in {name!r} repeat others, so they "
@@ -85,7 +160,7 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
             raise InputError(f"say what the values are of: measure = {' or '.join(measures)}")
         if not method_class(level).makes_plans and table.measure not in (None, *measures):
             raise InputError(unknown("measure", table.measure, measures))
-        path = origin.path(table.file)
+        path = source.origin.path(table.file)
         files = {name: member.file for name, (member, _) in problems.items()}
         values = read_best_known(path, table.column, table.names, files)
     if missing := [problem for problem in problems if problem not in values]:
@@ -93,8 +168,8 @@ def _problem_set(name: str, group: Group, level: str, seeds: Seeds, origin: Orig
             f"{path.name} has no {table.column} for {len(missing)} of the instances in "
             f"{name!r}, such as {missing[0]!r}"
         )
-    source = BestKnownSource(path.name, table.column, table.measure or measures[0])
-    return ProblemSet(name, problems, own_seeds, values, source, warnings, group.measures)
+    known = BestKnownSource(path.name, table.column, table.measure or measures[0])
+    return ProblemSet(name, problems, own_seeds, values, known, warnings, group.measures)
 
 
 def _problems_by_name(

@@ -78,7 +78,7 @@ class Method:
             )
         if campaign.wave and not cls.takes_wave:
             raise InputError(
-                "wave: only the levels selection and sequencing, and batching, take it"
+                "wave: only the levels selection and sequencing, assignment and batching take it"
             )
 
     @staticmethod

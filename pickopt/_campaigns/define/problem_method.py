@@ -1,7 +1,9 @@
-"""The levels routing, selection and sequencing: one algorithm on one kind of problem."""
+"""The levels at which one algorithm solves one problem, a built-in one or a user's."""
 
+import copy
+import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, cast
 
@@ -22,14 +24,20 @@ from pickopt._campaigns.define.methods import (
 from pickopt._campaigns.results.records import Outcome
 from pickopt._common.clock import clock
 from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._common.values import brief
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
-from pickopt._contracts.genomes import score
+from pickopt._contracts.genomes import GenomeKind, genome_kind, score
+from pickopt._contracts.parameters import with_parameters
 from pickopt._contracts.problem import AnyProblem
-from pickopt._contracts.registry import name_of
+from pickopt._contracts.registry import lookup, name_of, registered
+from pickopt._contracts.roles import class_of
 from pickopt._contracts.settings import describe, describe_part, require_preset, section
 from pickopt._files.settings_toml import dotted
 from pickopt._model.instance import Instance
 from pickopt._planning.solving.request import Request
+from pickopt._planning.solving.solve import solve
+
+_KINDS = {"permutation": "router", "bits": "selector", "groups": "batching"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +48,13 @@ class ProblemMethod(AlgorithmMethod):
 
     makes_plans = False
     has_exact: ClassVar[bool] = False  # whether the algorithm `exact` proves the optimum
-    _kind: ClassVar[str] = "router"  # the registered kind of the algorithm
+    genome: ClassVar[GenomeKind] = "permutation"
 
     def resolve(self, instance: Instance) -> ResolvedMethod:
-        algorithm, problem = self._algorithm(), self._problem_maker()
+        algorithm, problem = self._algorithm(instance), self._posed_by(instance)
         settings = {
-            **describe_part("problem", problem, "problem"),
-            "algorithm": name_of(type(algorithm), self._kind),
+            **self._described(problem),
+            "algorithm": name_of(type(algorithm), *_kinds(self._genome(instance))),
             **describe(algorithm, "algorithm"),
         }
         objects = [("problem", problem), ("algorithm", algorithm)]
@@ -55,7 +63,7 @@ class ProblemMethod(AlgorithmMethod):
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
         """Solve a fresh problem, so that no run profits from what another has worked out."""
-        algorithm = self._algorithm()
+        algorithm = self._algorithm(instance)
         problem = self._problem(instance, part, algorithm)
         if self.seeks_optimum and (reason := algorithm.refusal(problem) or _why_no_proof(problem)):
             return Outcome("refused", reason)
@@ -63,7 +71,7 @@ class ProblemMethod(AlgorithmMethod):
         result = run_checked(algorithm, problem, seed)
         seconds = clock() - start
         # One judge for all: a nested selector's own score depends on its inner router.
-        judge = self._problem(instance, part, algorithm) if self._kind == "selector" else problem
+        judge = self._problem(instance, part, algorithm) if self.level == "selection" else problem
         cost, violation = score(judge, result.x)
         if algorithm.is_policy:  # its walk may be longer than the order of its stops demands
             cost = float(result.cost)
@@ -75,9 +83,22 @@ class ProblemMethod(AlgorithmMethod):
             outcome.figures.update(plan_figures(instance, plan, self.measures))
         return outcome
 
-    def _algorithm(self) -> Algorithm:
-        """A new algorithm with the preset and the settings."""
-        algorithm = make_algorithm(self._kind, self.algorithm, self.preset)
+    def _genome(self, instance: Instance) -> GenomeKind:
+        return self.genome
+
+    def _posed_by(self, instance: Instance) -> object:
+        """What defines the problem, beside the instance."""
+        return self._problem_maker()
+
+    def _described(self, problem: object) -> dict[str, Any]:
+        return describe_part("problem", problem, "problem")
+
+    def _algorithm(self, instance: Instance) -> Algorithm:
+        """A new algorithm with the preset and the settings. A name may be of any genome's kind."""
+        kinds, given = _kinds(self._genome(instance)), self.algorithm
+        if isinstance(given, str):
+            given = lookup(next((x for x in kinds if given in registered(x)), kinds[0]), given)
+        algorithm = make_algorithm(kinds[0], given, self.preset)
         require_preset(self.preset, algorithm)
         if "problem" in self.settings:
             raise InputError("set the problem for all, beside level; only its keywords may differ")
@@ -155,10 +176,21 @@ class WaveMethod(ProblemMethod):
         return self._problem_maker()(wave)
 
 
+class AssignmentMethod(WaveMethod):
+    """The level assignment: which tour picks each line, starting from tours that carry nothing."""
+
+    genome = "groups"
+
+    def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
+        wave = self._wave(instance, algorithm)[1]
+        start = solve(instance, "traditional", wave.router, jobs=1)
+        return self._problem_maker()(wave, start.tours)
+
+
 class SelectionMethod(WaveMethod):
     """The level selection: each pair of lists is a problem, and the wave's selectors compete."""
 
-    makes_plans, has_exact, _kind = False, True, "selector"
+    makes_plans, has_exact, genome = False, True, "bits"
 
     @classmethod
     def check(cls, campaign: Campaign) -> None:
@@ -189,6 +221,58 @@ class SelectionMethod(WaveMethod):
     def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
         wave = self._request(instance, algorithm).wave
         return wave.selection_problem(wave.route(part[0]), part[1])
+
+
+class AnyProblemMethod(ProblemMethod):
+    """The level problem: each instance is a problem, or a wave that the problem is made from."""
+
+    def warm_up(self, instance: Instance) -> None:
+        self.for_warm_up().run(instance, (), 0)  # nobody knows what a piece of it would be
+
+    def _problem_maker(self) -> Callable[..., AnyProblem]:
+        maker, keywords = any_problem(self.problem), self.problem_keywords
+        return with_parameters("problem", maker, keywords) if keywords else maker
+
+    def _genome(self, instance: Any) -> GenomeKind:
+        is_wave = isinstance(instance, Instance)
+        declared = getattr(class_of(self._problem_maker()), "genome", None) if is_wave else None
+        return declared or genome_kind(self._problem_maker()(instance) if is_wave else instance)
+
+    def _posed_by(self, instance: Any) -> object:
+        if isinstance(instance, Instance):
+            return self._problem_maker()
+        for key in self.problem_keywords:
+            raise InputError(f"setting problem.{key} belongs to the instances, as in their grid")
+        if instance.n_obj != 1:
+            raise InputError(f"a campaign needs a problem with one objective, not {instance.n_obj}")
+        return instance
+
+    def _described(self, problem: object) -> dict[str, Any]:
+        if isinstance(problem, AnyProblem):
+            return {"problem": name_of(type(problem), "problem")}
+        return super()._described(problem)
+
+    def _problem(self, instance: Any, part: Part, algorithm: Algorithm) -> AnyProblem:
+        is_wave = isinstance(instance, Instance)
+        return self._problem_maker()(instance) if is_wave else copy.deepcopy(instance)
+
+
+def any_problem(given: object) -> Any:
+    """The class or function that a campaign's `problem` names, if any."""
+    found = lookup("problem", given) if isinstance(given, str) else given
+    if found is not None and not callable(found):
+        raise InputError(f"problem: expected a name or a class, not {brief(given)}; see objects")
+    return found
+
+
+def takes_instance(maker: Callable[..., AnyProblem] | None) -> bool:
+    """Whether a problem is made from a wave: its first parameter is then called `instance`."""
+    return maker is not None and [*inspect.signature(maker).parameters][:1] == ["instance"]
+
+
+def _kinds(genome: GenomeKind) -> list[str]:
+    """The kinds that algorithms are registered as, that of the genome first."""
+    return list(dict.fromkeys([_KINDS[genome], *_KINDS.values()]))
 
 
 def _why_no_proof(problem: AnyProblem) -> str | None:

@@ -61,6 +61,9 @@ def _lists(sets: Iterable[Problems]) -> Iterator[tuple[Hashable, str]]:
     """Each list in some groups: what identifies it, and its name for a message."""
     members = {id(m): m for posed in sets for m, _ in posed.values()}
     for member in members.values():
+        if not isinstance(member.instance, Instance):
+            yield member.digest, repr(member.name)
+            continue
         layout = member.instance.layout
         # An aisle and a position mean the same in any warehouse; a node's name does not.
         floor = "" if isinstance(layout, BlocksLayout) else render_json(layout_to_dict(layout))

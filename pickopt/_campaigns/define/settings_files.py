@@ -19,6 +19,7 @@ from pickopt._files.settings_toml import PART_OF_LEVEL, dotted, read_settings_fi
 _Configuration = TypeVar("_Configuration", bound=Configuration)
 # Beside `problem`, the settings of a level's algorithm that define the problem.
 _SET_FOR_ALL = {"selection": ["objective"], "batching": ["router"]}
+_PARTS_OF_A_STRATEGY = "routing", "selection", "batching"
 
 
 def with_settings_files(
@@ -43,7 +44,7 @@ def _read_file_settings(campaign: Campaign, own: Configuration, origin: Origin) 
     with at("settings_file"):
         path = origin.path(own.settings_file)
         file = read_settings_file(path)
-        if level != file.level and (level != "strategy" or file.level == "sequencing"):
+        if level != file.level and (level != "strategy" or file.level not in _PARTS_OF_A_STRATEGY):
             raise InputError(f"{path} is for the level {file.level}, not {level}")
     given = [*dotted(own.settings), *dotted(own.grid)]
     has_preset = own.preset is not None or "preset" in given

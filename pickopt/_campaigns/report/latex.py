@@ -53,7 +53,7 @@ def _measure_in_words(results: Results, sample: Sample, measure: str) -> str:
         return _MEASURES.get(measure, measure)
     level, keys = results.outline.level, results.runs.keys() & {x.key for x in sample.slots}
     own = {results.runs[key].settings.get("problem", level) for key in keys} - {level}
-    return f"cost under the problem {own.pop()}" if own else _COSTS[level]
+    return f"cost under the problem {own.pop()}" if own else _COSTS.get(level, COST)
 
 
 def _limit_in_words(key: str, value: float) -> str:

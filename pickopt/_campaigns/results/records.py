@@ -10,6 +10,7 @@ HYPERVOLUME, IGD_PLUS = "hypervolume", "igd+"
 # The figures that hold a plan's cost under a problem of the user's.
 OWN_COSTS = "routing_cost", "selection_cost", "assignment_cost", "batching_cost"
 EXCESS = "excess over the limits"
+Factors = dict[str, bool | int | float | str]  # a group's value for each key of its grid
 
 
 class Rank(Struct, frozen=True):
@@ -60,6 +61,7 @@ class Outline(Struct, frozen=True):
     budgets: dict[str, dict[str, float]] = {}  # the limits of each budget, by its name
     sources: dict[str, BestKnownSource] = {}  # by group
     objectives: dict[str, Objective] = {}  # by group; before version 3, the level said it all
+    grids: dict[str, dict[str, Factors]] = {}  # by the grid's name, then by group
 
 
 class Slot(NamedTuple):

@@ -16,6 +16,7 @@ from pickopt._campaigns.results.records import (
     EXCESS,
     HYPERVOLUME,
     IGD_PLUS,
+    Factors,
     Objective,
     Outcome,
     Outline,
@@ -32,7 +33,17 @@ if TYPE_CHECKING:
 
 # Costs this close are equal. It is above what a selection charges to break ties.
 SAME = 1e-6
-TABLES = ("runs", "summary", "instances", "tests", "operators", "fronts")
+TABLES = (
+    "runs",
+    "summary",
+    "instances",
+    "tests",
+    "operators",
+    "fronts",
+    "groups",
+    "effects",
+    "anova",
+)
 REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in TABLES))
 
 
@@ -67,6 +78,7 @@ class Results:
         groups: dict[str, list[Slot]] = defaultdict(list)
         for slot in slots:
             groups[slot.group].append(slot)
+        self.factors = {name: own for grid in outline.grids.values() for name, own in grid.items()}
         usual = measures_of(outline.level)
         self.objectives = {
             group: outline.objectives.get(group) or Objective([Rank(usual[0])], list(usual))
@@ -109,6 +121,12 @@ class Results:
     def ranked_by(self, group: str) -> list[str]:
         """The names of the ranks of a group's objective, the most important first."""
         return [rank.name for rank in self.objectives[group].ranks]
+
+    def factor_columns(self, group: str) -> Factors:
+        """A group's factors as columns. One that is called as another column gets a prefix."""
+        taken = {*OTHER_COLUMNS, *self.objectives[group].compared} - {"lists"}
+        factors = self.factors.get(group, {})
+        return {f"grid.{key}" if key in taken else key: factors[key] for key in factors}
 
     def finished(self, key: str | None) -> Outcome | None:
         """The outcome under `key`, unless it failed or is yet to come."""
@@ -197,9 +215,10 @@ class Results:
         compared = self.objectives[slot.group].compared
         reference = self.references[slot.group, compared[0]].get(slot.instance)
         values = {x: value_of(outcome, x) for x in compared} if self.finished(slot.key) else {}
-        cost = values.get(compared[0])
+        cost, factors = values.get(compared[0]), self.factor_columns(slot.group)
         return {
             "group": slot.group,
+            **factors,
             "instance": slot.instance,
             "configuration": slot.configuration,
             "budget": slot.budget,
@@ -212,7 +231,7 @@ class Results:
             "gap": reference.gap(cost) if reference and cost is not None else None,
             "beats_stated": self.beats_stated(slot),
             "seconds": outcome.seconds,
-            **outcome.figures,
+            **{f"run.{x}" if x in factors else x: value for x, value in outcome.figures.items()},
             **{name: value for name, value in values.items() if name != COST},
             "instance_hash": run.instance_hash,
             "settings": run.settings,

@@ -6,7 +6,8 @@ holds plans under their runs' keys, and their instances under their hashes.
 
 SQLite notices a broken page but not a changed value, so rows carry checksums. Version 1 lacks
 them, `documents`, and a run's operators and warnings. Version 2 lacks a run's inputs, `notes`, and
-a campaign's objective. Both are read as they are, and upgraded only by a writer.
+a campaign's objective. Version 3 has today's tables, but no grids and only the first six levels.
+All are read as they are, and upgraded only by a writer.
 """
 
 import logging
@@ -52,6 +53,7 @@ _STEPS = (
         "ALTER TABLE runs ADD inputs TEXT",
         "CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     ),
+    (),
 )
 VERSION = len(_STEPS)
 _OF_OUTCOME = [name for name in Outcome.__struct_fields__ if name not in ("plan", "compiled")]

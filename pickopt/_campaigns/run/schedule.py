@@ -16,8 +16,14 @@ from pickopt._campaigns.define.configurations import (
     keeps_lists,
     poses_several_problems,
 )
-from pickopt._campaigns.define.groups import ProblemSet, load_problem_sets, without_batching_notices
+from pickopt._campaigns.define.groups import (
+    ProblemSet,
+    grids_of,
+    load_problem_sets,
+    without_batching_notices,
+)
 from pickopt._campaigns.define.instances import GroupMember
+from pickopt._campaigns.define.levels import with_known_level
 from pickopt._campaigns.define.methods import Method
 from pickopt._campaigns.define.objectives import judging
 from pickopt._campaigns.define.opening import Given, Origin
@@ -47,11 +53,14 @@ def load_schedule(given: Given, plugins: Sequence[Path] = ()) -> tuple[Schedule,
     campaign, origin = load_campaign(given)
     with at(origin.name):
         maker = task_maker(origin, campaign.plugins, plugins)
+        campaign = with_known_level(campaign, campaign.level, campaign.problem)
         filled, warnings = with_settings_files(campaign, campaign.configurations, origin)
         campaign = structs.replace(campaign, configurations=filled)
         level, seeds = campaign.level, campaign.seeds
         with nullcontext() if keeps_lists(level, filled) else without_batching_notices():
-            sets = load_problem_sets("instances", campaign.instances, level, seeds, origin)
+            sets = load_problem_sets(
+                "instances", campaign.instances, level, seeds, origin, campaign.problem
+            )
         return make_schedule(campaign, sets, maker, warnings), maker
 
 
@@ -76,16 +85,19 @@ def make_schedule(
     planner = _Planner(campaign, maker)
     for posed in sets:
         planner.add(posed, ranked_by)
+    grids, idle = grids_of(sets)
+    of_groups = dict.fromkeys(line for posed in sets for line in posed.warnings)
     outline = Outline(
         campaign.name,
         campaign.level,
         campaign.compare,
         campaign.target_gap,
         campaign.control,
-        [*warnings, *(line for posed in sets for line in posed.warnings), *planner.warnings()],
+        [*warnings, *of_groups, *idle, *planner.warnings()],
         {name: _numeric_limits(limits) for name, limits in named_budgets(campaign).items()},
         {posed.name: posed.source for posed in sets if posed.source},
         planner.objectives,
+        grids,
     )
     return Schedule(outline, planner.slots, planner.tasks)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pickopt._campaigns.define.configurations import fixed_values
+from pickopt._campaigns.define.grids import as_text
 from pickopt._campaigns.define.methods import shared_goal, without
-from pickopt._campaigns.define.names import as_text
 from pickopt._campaigns.define.plan_methods import is_search
 from pickopt._campaigns.report.tables import as_csv
 from pickopt._campaigns.tune.race import Candidate

@@ -27,7 +27,7 @@ from pickopt._campaigns.run.schedule import Schedule, make_schedule, task_maker
 from pickopt._campaigns.run.tasks import TaskTemplate
 from pickopt._campaigns.tune.race import Candidate, Costs, Entry, Races
 from pickopt._campaigns.tune.space import Space, Variant
-from pickopt._campaigns.tune.tuning import Tuning
+from pickopt._campaigns.tune.tuning import Tuning, with_checked_level
 from pickopt._common.errors import InputError, PickoptError
 from pickopt._common.values import at
 from pickopt._contracts.measures import Goal
@@ -40,14 +40,17 @@ class Trainer:
 
     def __init__(self, tuning: Tuning, origin: Origin, options: RunOptions) -> None:
         self.maker = maker = task_maker(origin, tuning.plugins, options.plugins)
+        tuning = with_checked_level(tuning)
         starts, self.warnings = with_settings_files(
             tuning.comparison(), tuning.configurations, origin
         )
         self.tuning = tuning = structs.replace(tuning, configurations=starts)
         self._options, level, seeds = options, tuning.level, tuning.seeds
         with nullcontext() if keeps_lists(level, starts) else without_batching_notices():
-            training = load_problem_sets("training", tuning.training, level, seeds, origin)
-            self._test = load_problem_sets("test", tuning.test, level, seeds, origin)
+            training, self._test = (
+                load_problem_sets(key, getattr(tuning, key), level, seeds, origin, tuning.problem)
+                for key in ("training", "test")
+            )
         require_unseen((x.problems for x in training), (x.problems for x in self._test))
         self._training_warnings = [line for posed in training for line in posed.warnings]
         count = sum(len(posed.problems) * len(posed.seeds) for posed in training)

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct, structs
 from pickopt._campaigns.define import campaign
 from pickopt._campaigns.define.budgets import check_budget
 from pickopt._campaigns.define.campaign import Campaign, Configuration, Group, Many, Name, Seeds
-from pickopt._campaigns.define.levels import method_class
+from pickopt._campaigns.define.levels import method_class, with_known_level
 from pickopt._campaigns.define.opening import Given, Origin, convert, open_document
 from pickopt._campaigns.results.records import COST
 from pickopt._common.errors import InputError, unknown
@@ -70,17 +70,13 @@ def load_tuning(given: Given) -> tuple[Tuning, Origin]:
     document, origin = open_document(given, FORMAT, _SHIPPED, _BUILT_IN)
     with at(origin.name):
         tuning = convert(document, Tuning, training=Group, test=Group, configurations=Tunable)
-        level = method_class(tuning.level)
         if tuning.level == "front":
             raise InputError(
                 "level: fronts cannot be tuned, since a run's hypervolume depends on all the other "
                 "runs; compare settings by a campaign's grid"
             )
-        level.check(tuning.comparison())
         with at("budget"):
             budget = check_budget(tuning.level, tuning.budget)
-        if not level.makes_plans and tuning.measure not in (None, COST):
-            raise InputError(unknown("measure", tuning.measure, [COST]))
         for index, group in enumerate(tuning.training):
             if group.optima or group.best_known:
                 raise InputError(f"training[{index}]: only the test instances use known values")
@@ -90,3 +86,13 @@ def load_tuning(given: Given) -> tuple[Tuning, Origin]:
                     f"configurations[{index}]: a tuning has no grid: list the values under space"
                 )
     return structs.replace(tuning, budget=budget), origin
+
+
+def with_checked_level(tuning: Tuning) -> Tuning:
+    """The tuning with a known level, which a plugin may bring, and nothing that this refuses."""
+    tuning = with_known_level(tuning, tuning.level, tuning.problem)
+    level = method_class(tuning.level)
+    level.check(tuning.comparison())
+    if not level.makes_plans and tuning.measure not in (None, COST):
+        raise InputError(unknown("measure", tuning.measure, [COST]))
+    return tuning

@@ -9,7 +9,7 @@ from types import ModuleType
 import pytest
 
 import pickopt
-from pickopt._campaigns.run.fingerprint import Fingerprints
+from pickopt._campaigns.define.fingerprint import Fingerprints
 from pickopt._campaigns.run.schedule import load_schedule
 from pickopt._contracts.registry import _tables
 from support import ROOT

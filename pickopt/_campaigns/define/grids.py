@@ -1,13 +1,38 @@
-"""How a value appears in the name of a configuration."""
+"""The points of a grid, and how their values appear in names."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
+from os import PathLike
+from typing import Any
 
 import numpy as np
 
+from pickopt._common.errors import InputError
 from pickopt._contracts.parameters import parameters
 from pickopt._contracts.registry import name_of
 from pickopt._contracts.settings import Configurable
+from pickopt._files.settings_toml import dotted
+
+_MOST_POINTS = 10_000
+
+
+def grid_points(
+    table: Mapping[str, Any], fixed: Collection[str]
+) -> Iterator[tuple[dict[str, Any], dict[str, str]]]:
+    """Each combination of a grid's values, and the same as texts. No key may be `fixed` too."""
+    grid = dotted(table)
+    for key, values in grid.items():
+        if not isinstance(values, list | tuple | range) or not values:
+            raise InputError(f"grid: {key} must be a list of values to try")
+        if key in fixed:
+            raise InputError(f"grid: {key} also has a fixed value")
+    if math.prod(map(len, grid.values())) > _MOST_POINTS:
+        raise InputError(f"grid: the limit is {_MOST_POINTS:,} combinations")
+    texts = itertools.product(*map(_labels, grid.values()))
+    for values, shown in zip(itertools.product(*grid.values()), texts, strict=True):
+        yield dict(zip(grid, values, strict=True)), dict(zip(grid, shown, strict=True))
 
 
 def as_text(value: object) -> str:
@@ -16,12 +41,16 @@ def as_text(value: object) -> str:
         return str(value)
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, Mapping):
+        return _call_text("", value)
+    if isinstance(value, PathLike):
+        return str(value)
     if isinstance(value, partial):
         return _call_text(as_text(value.func), value.keywords)
     return name_of(value if hasattr(value, "__name__") else type(value)).rpartition(".")[2]
 
 
-def labels(values: Sequence[object]) -> list[str]:
+def _labels(values: Sequence[object]) -> list[str]:
     """A distinct text for each value of a grid.
 
     Objects of one name are told apart by the keywords in which they differ, or else numbered.
