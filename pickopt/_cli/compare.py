@@ -1,7 +1,7 @@
 """pickopt compare."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Annotated, Any
@@ -17,6 +17,8 @@ _STRATEGIES = "traditional", "dynamic", "sort-synergy", "beam-synergy", "joint"
 _ROUTERS = "exact", "gasa", "ga", "combined", "largest-gap", "midpoint", "s-shape", "return"
 
 _LATE = "beam-synergy", "joint"  # they come last, and have kernels of their own
+
+_UNSORTED, _MAX_CARRY = "carry-in-order", "strategy.max_carry"
 
 _Run = tuple[str, str | None, str | None]  # strategy, router, selector
 
@@ -56,12 +58,12 @@ def compare(
     ahead = _compiling_ahead(instance, [name for name in names if name in _LATE], jobs)
     with _idle_warnings_once(instance, runs, own, preset), ahead, progress_bar() as progress:
 
-        def solve(run: _Run) -> "pickopt.Plan":
+        def solve(run: _Run, more: Mapping[str, Any] | None = None) -> "pickopt.Plan":
             return pickopt.solve(
                 instance,
                 *run,
                 preset=preset,
-                settings=own[run],
+                settings={**own[run], **(more or {})},
                 seed=seed,
                 jobs=jobs,
                 progress=lambda what, done, total: progress(f"{run[0]}: {what}", done, total),
@@ -70,12 +72,19 @@ def compare(
         plans, refusals = _solve_each(solve, runs)
         if "traditional" not in (run[0] for run in plans):
             raise UnsupportedError(refusals[0])
-        # The lateness of traditional has been told.
+        named: dict[str, pickopt.Plan] = {}
+        # The lateness of the given order has been told.
         with hiding_messages(lateness_log, lambda message: True):
+            for run, plan in plans.items():
+                named[run[0]] = plan
+                if run[0] == "dynamic" and not strategies and _MAX_CARRY not in others:
+                    named[_UNSORTED] = solve(run, {_MAX_CARRY: None})
             routed, router_refusals = _solve_each(solve, router_runs)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
     print(f"{instance.name}: {len(instance.lists)} lists, {lines} lines\n")
-    _print_strategies(instance, list(plans.values()))
+    _print_strategies(instance, named)
+    if _UNSORTED in named:
+        print(f"\n{_UNSORTED} is dynamic with {_MAX_CARRY}=null: sort-synergy without the sorting.")
     print()
     _print_routers(list(routed.values()))
     for refusal in dict.fromkeys(refusals + router_refusals):
@@ -168,12 +177,13 @@ def _percent(part: float, whole: float) -> str:
     return f"{round(100 * part / whole, 2) + 0:.2f}%" if whole else "-"
 
 
-def _print_strategies(instance: "pickopt.Instance", plans: list["pickopt.Plan"]) -> None:
+def _print_strategies(instance: "pickopt.Instance", named: dict[str, "pickopt.Plan"]) -> None:
     """Print a row for each plan, with what it saves on the first."""
+    plans = list(named.values())
     base, more = plans[0], shown_measures(instance, plans)
     rows = [
         [
-            plan.strategy,
+            name,
             plan.settings["router"],
             "-" if plan is base else plan.settings["selector"],
             number(plan.time),
@@ -182,9 +192,9 @@ def _print_strategies(instance: "pickopt.Instance", plans: list["pickopt.Plan"])
             _percent(base.time - plan.time, base.time),
             _percent(base.distance - plan.distance, base.distance),
             number(plan.staged_volume or 0),
-            *(number(pickopt.measure(instance, plan, name)) for name in more),
+            *(number(pickopt.measure(instance, plan, measure)) for measure in more),
         ]
-        for plan in plans
+        for name, plan in named.items()
     ]
     head = "strategy,router,selector,time,distance,lines carried,time saving,distance saving"
     print_table([[*head.split(","), "staged volume", *more], *rows], left=3)

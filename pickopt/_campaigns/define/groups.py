@@ -1,12 +1,14 @@
 """A campaign's groups as the problems that they pose."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from msgspec import structs
 
 from pickopt._campaigns.define.best_known import read_best_known
@@ -82,6 +84,9 @@ def _grid_groups(table: Group, source: Waves) -> list[tuple[Group, Factors, str]
     key = "options" if table.files else "generate"
     fixed = getattr(table, key) or {}
     points = list(grid_points(table.grid, dotted(fixed)))
+    for name, values in dotted(table.grid).items():
+        if len(set(numbers := [x for x in values if isinstance(x, int | float)])) < len(numbers):
+            raise InputError(f"grid: {name} has a value twice")
     tables = [fixed | values for values, _ in points]
     if not table.files:
         with at(key):
@@ -89,11 +94,17 @@ def _grid_groups(table: Group, source: Waves) -> list[tuple[Group, Factors, str]
     return [
         (
             structs.replace(table, **{key: own}),
-            {k: v if isinstance(v, int | float) else texts[k] for k, v in values.items()},
+            {key: _level(value, texts[key]) for key, value in values.items()},
             ", ".join(f"{k}={text}" for k, text in texts.items()),
         )
         for own, (values, texts) in zip(tables, points, strict=True)
     ]
+
+
+def _level(value: object, text: str) -> bool | int | float | str:
+    """A factor's value as it is stored: a finite number, or else its `text`."""
+    plain = value.item() if isinstance(value, np.generic) else value
+    return plain if isinstance(plain, int | float) and math.isfinite(plain) else text
 
 
 def grids_of(sets: Sequence[ProblemSet]) -> tuple[dict[str, dict[str, Factors]], list[str]]:

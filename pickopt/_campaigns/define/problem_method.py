@@ -23,7 +23,7 @@ from pickopt._campaigns.define.methods import (
 )
 from pickopt._campaigns.results.records import Outcome
 from pickopt._common.clock import clock
-from pickopt._common.errors import InputError, UnsupportedError
+from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.values import brief
 from pickopt._contracts.algorithm import Algorithm, make_algorithm, run_checked
 from pickopt._contracts.genomes import GenomeKind, genome_kind, score
@@ -54,7 +54,7 @@ class ProblemMethod(AlgorithmMethod):
         algorithm, problem = self._algorithm(instance), self._posed_by(instance)
         settings = {
             **self._described(problem),
-            "algorithm": name_of(type(algorithm), *_kinds(self._genome(instance))),
+            "algorithm": name_of(type(algorithm), *self._kinds(instance)),
             **describe(algorithm, "algorithm"),
         }
         objects = [("problem", problem), ("algorithm", algorithm)]
@@ -83,8 +83,9 @@ class ProblemMethod(AlgorithmMethod):
             outcome.figures.update(plan_figures(instance, plan, self.measures))
         return outcome
 
-    def _genome(self, instance: Instance) -> GenomeKind:
-        return self.genome
+    def _kinds(self, instance: Instance) -> list[str]:
+        """The registered kinds among which the algorithm is named, that of the genome first."""
+        return [_KINDS[self.genome]]
 
     def _posed_by(self, instance: Instance) -> object:
         """What defines the problem, beside the instance."""
@@ -94,10 +95,13 @@ class ProblemMethod(AlgorithmMethod):
         return describe_part("problem", problem, "problem")
 
     def _algorithm(self, instance: Instance) -> Algorithm:
-        """A new algorithm with the preset and the settings. A name may be of any genome's kind."""
-        kinds, given = _kinds(self._genome(instance)), self.algorithm
-        if isinstance(given, str):
-            given = lookup(next((x for x in kinds if given in registered(x)), kinds[0]), given)
+        """A new algorithm with the preset and the settings."""
+        kinds, given = self._kinds(instance), self.algorithm
+        if isinstance(given, str) and len(kinds) > 1:
+            homes = {name: kind for kind in kinds[::-1] for name in registered(kind)}
+            if given not in homes:
+                raise InputError(unknown("algorithm", given, homes))
+            given = lookup(homes[given], given)
         algorithm = make_algorithm(kinds[0], given, self.preset)
         require_preset(self.preset, algorithm)
         if "problem" in self.settings:
@@ -182,7 +186,7 @@ class AssignmentMethod(WaveMethod):
     genome = "groups"
 
     def _problem(self, instance: Instance, part: Part, algorithm: Algorithm) -> AnyProblem:
-        wave = self._wave(instance, algorithm)[1]
+        wave = self._request(instance, algorithm).wave
         start = solve(instance, "traditional", wave.router, jobs=1)
         return self._problem_maker()(wave, start.tours)
 
@@ -233,10 +237,11 @@ class AnyProblemMethod(ProblemMethod):
         maker, keywords = any_problem(self.problem), self.problem_keywords
         return with_parameters("problem", maker, keywords) if keywords else maker
 
-    def _genome(self, instance: Any) -> GenomeKind:
+    def _kinds(self, instance: Any) -> list[str]:
         is_wave = isinstance(instance, Instance)
-        declared = getattr(class_of(self._problem_maker()), "genome", None) if is_wave else None
-        return declared or genome_kind(self._problem_maker()(instance) if is_wave else instance)
+        genome = getattr(class_of(self._problem_maker()), "genome", None) if is_wave else None
+        genome = genome or genome_kind(self._problem_maker()(instance) if is_wave else instance)
+        return list(dict.fromkeys([_KINDS[genome], *_KINDS.values()]))
 
     def _posed_by(self, instance: Any) -> object:
         if isinstance(instance, Instance):
@@ -268,11 +273,6 @@ def any_problem(given: object) -> Any:
 def takes_instance(maker: Callable[..., AnyProblem] | None) -> bool:
     """Whether a problem is made from a wave: its first parameter is then called `instance`."""
     return maker is not None and [*inspect.signature(maker).parameters][:1] == ["instance"]
-
-
-def _kinds(genome: GenomeKind) -> list[str]:
-    """The kinds that algorithms are registered as, that of the genome first."""
-    return list(dict.fromkeys([_KINDS[genome], *_KINDS.values()]))
 
 
 def _why_no_proof(problem: AnyProblem) -> str | None:

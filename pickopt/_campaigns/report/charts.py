@@ -43,7 +43,7 @@ from pickopt._plots.figures import (
 from pickopt._plots.fronts import draw_fronts, front_figure
 
 _UNITS = {EVALUATIONS: "evaluations", SECONDS: "seconds"}
-_STYLES: list[dict[str, Any]] = [
+STYLES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": face or colour}
     for colour, dash, marker, face in zip(
         (*PALETTE, "#882255"),
@@ -71,9 +71,7 @@ class Chart:
             width = width or COLUMN
             axes = ax or new_figure(width, self.height(width)).subplots()
             if ax is None:
-                axes.grid(color="#ececec", linewidth=0.6)
-                axes.set_axisbelow(True)
-                axes.spines[["top", "right"]].set_visible(False)
+                tidy(axes)
             self.paint(axes, ax is None)
         return figure_of(axes)
 
@@ -95,6 +93,13 @@ class FrontsChart:
                 return front_figure(self.fronts, self.measures, width)
             draw_fronts([ax], self.fronts, self.measures)
         return figure_of(ax)
+
+
+def tidy(axes: Axes) -> None:
+    """Give axes of our own a faint grid and an open frame."""
+    axes.grid(color="#ececec", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _fronts_chart(sample: Sample, instance: str | None) -> FrontsChart:
@@ -188,10 +193,10 @@ def _draw_boxes(comparison: Comparison, axes: Axes, alone: bool) -> None:
 def _line_styles(comparison: Comparison, shown: list[str]) -> dict[str, dict[str, Any]]:
     """The style of each named line, the same in every chart. Of many, only the best have one."""
     names = list(comparison.sample.runs)
-    if len(names) > len(_STYLES):
+    if len(names) > len(STYLES):
         first = sorted(comparison.places, key=lambda name: name != comparison.verdicts.anchor)
-        names = first[: len(_STYLES) - 2]
-    styles = dict(zip(names, _STYLES, strict=False))
+        names = first[: len(STYLES) - 2]
+    styles = dict(zip(names, STYLES, strict=False))
     return {name: styles[name] for name in shown if name in styles}
 
 
@@ -201,7 +206,7 @@ def _legend_labels(styles: dict[str, dict[str, Any]], shown: list[str]) -> list[
     return [*styles, *([f"{others:,} more"] if others else [])]
 
 
-def _legend_layout(labels: list[str], width: float) -> tuple[list[str], int]:
+def legend_layout(labels: list[str], width: float) -> tuple[list[str], int]:
     """The labels, wrapped, and how many columns of them fit."""
     texts = [wrapped(label, width - 0.85) for label in labels]
     longest = max(len(line) for text in texts for line in text.split("\n"))
@@ -210,7 +215,7 @@ def _legend_layout(labels: list[str], width: float) -> tuple[list[str], int]:
 
 def _lines_height(labels: list[str], width: float) -> float:
     """The inches that a line chart with this legend needs, at this width."""
-    texts, columns = _legend_layout(labels, width)
+    texts, columns = legend_layout(labels, width)
     lines = sum(text.count("\n") + 1.25 for text in texts)
     return 1.1 + 0.3 * width + LINE * np.ceil(lines / columns)
 
@@ -252,7 +257,7 @@ def _draw_lines(
     axes.set_xlabel(_UNITS[column] + goal, **VERBATIM)
     what = "gap" if not gaps else "targets reached" if gaps[1:] else "runs on target"
     axes.set_ylabel(f"{what} (%)", **VERBATIM)
-    texts, columns = _legend_layout(_legend_labels(styles, shown), room_of(axes))
+    texts, columns = legend_layout(_legend_labels(styles, shown), room_of(axes))
     entries = list(zip(handles, texts, strict=True))
     if alone:
         placing = {"loc": "outside lower center", "ncols": columns, "labelspacing": 0.3}

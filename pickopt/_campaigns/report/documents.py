@@ -3,30 +3,44 @@
 import base64
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pickopt._campaigns.report.analysis import Comparison, compare
-from pickopt._campaigns.report.answer import answer
+from pickopt._campaigns.report.answer import answer, answer_across, answer_on_factors
 from pickopt._campaigns.report.charts import charts
-from pickopt._campaigns.report.latex import as_latex, paper_labels, subject_of
-from pickopt._campaigns.report.notes import WARNING, budget_share, method, notes
+from pickopt._campaigns.report.effects import EffectsChart, effect_charts
+from pickopt._campaigns.report.latex import floats, measure_in_words, paper_labels, subject_of
+from pickopt._campaigns.report.notes import (
+    ANOVA_METHOD,
+    WARNING,
+    budget_share,
+    method,
+    notes,
+    pairing_notes,
+    table_note,
+)
+from pickopt._campaigns.report.overview import MEAN, Factorial, Overview, overviews
 from pickopt._campaigns.report.sample import Record
-from pickopt._campaigns.report.tables import as_text, tabulate
+from pickopt._campaigns.report.tables import TextTable, across_groups, as_text, tabulate
+from pickopt._campaigns.report.verdicts import UNCLEAR
 from pickopt._campaigns.results.results import Results
 from pickopt._common.errors import InputError, unknown
 from pickopt._plots.figures import render
 from pickopt._plots.text import fill_template, printable
 
 LATEX_TABLES = ("summary", "tests", "operators")
+ACROSS_GROUPS = ("groups", "anova", "effects")
+_OF_ANOVA = ["source", "df", "df_error", "epsilon", "f", "p", "p_holm"]
+_OF_ANOVA += ["eta2_partial", "eta2_generalised", "verdict"]
 _TEMPLATES = Path(__file__).parent / "templates"
 _NAMING = {"configuration", "first", "second"}  # the columns that hold a configuration's name
 _LINES_IN_TEXT = 5
 _OPERATORS_IN_TEXT = 30
-_ROWS_ON_A_PAGE = 36
 _ROWS_IN_A_CELL, _SECTIONS_IN_A_CELL = 8, 6
 _IN_A_CELL = ("place", "configuration", "mean", "gap", "gap_low", "gap_high", "hits", "seconds")
-_WIDTH_ON_THE_PAGE = 4.4  # inches
+_WIDTH_ON_THE_PAGE, _WIDTH_OF_PANELS = 4.4, 6.0  # inches
 
 
 class Documents:
@@ -35,31 +49,65 @@ class Documents:
     def __init__(self, results: Results, control: str | None) -> None:
         self.results = results
         self.comparisons = compare(results, control)
+        self.overviews = list(overviews(results, self.comparisons))
+        self._opening = [each for each in self.overviews if each.sample.is_first]
         self._notes = {id(each): notes(results, each) for each in self.comparisons}
+        # The comparisons of a grid are too many to read, so only the page has them, folded.
+        gridded = {id(x) for each in self.overviews for x in each.comparisons}
+        gridded &= {id(x) for x in self.comparisons if x.sample.group in results.factors}
+        self._listed = [each for each in self.comparisons if id(each) not in gridded]
+        first, *others = self._notes.values()
+        self._common = [
+            x for x in first if not x.startswith(WARNING) and all(x in y for y in others)
+        ]
+        tested = [each.verdicts for each in self.comparisons if each.tests]
+        self._method = [*([method(tested)] if tested else []), *pairing_notes(self.overviews)]
+        self._method += self._common
         runs = results.rows()
         self._heading, self._failures = _heading(results, runs), _failures(results, runs)
         self._warnings = [printable(WARNING + warning) for warning in results.warnings()]
+        self._warnings += [
+            printable(f"{WARNING}{each.sample.title}: {line.removeprefix(WARNING)}")
+            for each in self.comparisons
+            for line in self._notes[id(each)]
+            if id(each) in gridded and line.startswith(WARNING)
+        ]
+
+    @property
+    def factorials(self) -> list[Factorial]:
+        return [each for overview in self.overviews for each in overview.factorials]
 
     def text(self) -> str:
         """The report for a terminal."""
         blocks = ["\n".join([*self._heading, *_first_lines(self._warnings, "warnings")])]
-        for comparison in self.comparisons:
-            lines = self._notes[id(comparison)]
-            warnings = [line for line in lines if line.startswith(WARNING)]
-            blocks.append(f"== {printable(comparison.sample.title)} ==")
-            blocks.append("\n".join([answer(comparison), *warnings]))
+        for overview in self._opening:
+            blocks += [f"== {printable(overview.title)} ==", "\n".join(answer_across(overview))]
+            blocks += [table_note(overview), as_text(across_groups(overview))]
+            for each in overview.factorials:
+                if each.key["response"] == overview.response:
+                    blocks += [_answer_on(each, overview), as_text(_anova_in_brief(each))]
+        if folded := len(self.comparisons) - len(self._listed):
+            blocks.append(
+                f"report.html has the plots, and the {folded:,} comparisons in the groups."
+            )
+        for comparison in self._listed:
+            section = self._section(comparison)
+            blocks.append(f"== {printable(section['title'])} ==")
+            blocks.append("\n".join([section["answer"], *section["warnings"]]))
             tables = [comparison.standings, comparison.tests]
             blocks += [as_text(tabulate(rows)) for rows in tables if rows]
-            blocks.append("\n".join(lines[len(warnings) :]))
+            blocks.append("\n".join(section["notes"]))
             if len(comparison.operators) > _OPERATORS_IN_TEXT:
                 blocks.append("report.html and operators.csv have each operator's figures.")
             elif comparison.operators:
                 blocks.append(as_text(tabulate(comparison.operators)))
+        blocks += ["== method ==", "\n".join(self._method)] if self._method else []
         blocks.append("\n".join(_first_lines(self._failures, "errors")))
         return "\n\n".join(block for block in blocks if block)
 
     def page(self) -> str:
         """The file report.html."""
+        target_gap, listed = self.results.outline.target_gap, set(map(id, self._listed))
         sections = [
             self._section(comparison)
             | {
@@ -67,14 +115,19 @@ class Documents:
                 "tests": tabulate(comparison.tests),
                 "operators": tabulate(comparison.operators),
                 "instances": tabulate(comparison.instances),
-                "charts": list(self._images(comparison)),
+                "charts": _images(charts(comparison, target_gap), _WIDTH_ON_THE_PAGE)
+                if id(comparison) in listed
+                else [],
             }
             for comparison in self.comparisons
         ]
         return fill_template(
             _TEMPLATES / "report.html",
-            heading=[*self._heading, *self._warnings],
+            heading=self._heading,
+            warnings=self._warnings,
             failures=self._failures,
+            overviews=[self._across(each) | self._analyses(each) for each in self.overviews],
+            method=self._method,
             sections=sections,
             settings=_settings(self.results),
             versions=_versions(self.results),
@@ -83,7 +136,7 @@ class Documents:
     def cell(self) -> str:
         """The answers and the head of each summary, for a notebook."""
         sections = []
-        for comparison in self.comparisons[:_SECTIONS_IN_A_CELL]:
+        for comparison in self._listed[:_SECTIONS_IN_A_CELL]:
             rows = [{key: row[key] for key in _IN_A_CELL} for row in comparison.standings]
             table, more = tabulate(rows[:_ROWS_IN_A_CELL]), len(rows[_ROWS_IN_A_CELL:])
             sections.append(self._section(comparison) | {"summary": table, "more": more})
@@ -92,13 +145,45 @@ class Documents:
             heading=[*self._heading, *_first_lines(self._warnings, "warnings")],
             failures=_first_lines(self._failures, "errors"),
             sections=sections,
+            overviews=list(map(self._across, self._opening)),
             more=len(self.comparisons) - len(sections),
         )
 
     def brief(self) -> str:
         """The heading and the answers alone, as text."""
-        answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self.comparisons)
-        return "\n".join([*self._heading, *answers])
+        across = (line for each in self._opening for line in answer_across(each))
+        answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self._listed)
+        return "\n".join([*self._heading, *across, *answers])
+
+    def effect_charts(
+        self, factorial: Factorial, configuration: str | None = None
+    ) -> dict[str, EffectsChart]:
+        """The charts of one analysis, by name."""
+        sample = self._overview_of(factorial).sample
+        words = measure_in_words(self.results, sample, sample.measure)
+        return effect_charts(factorial, words, configuration)
+
+    def latex_across(
+        self, found: Overview | Factorial, table: str, columns: Sequence[str] | None = None
+    ) -> list[str]:
+        """A float for each page of a table `ACROSS_GROUPS`. Only `groups` is of an overview."""
+        overview = found if isinstance(found, Overview) else self._overview_of(found)
+        subject = subject_of(self.results, *(each.sample for each in overview.comparisons))
+        labels, shared = paper_labels(self.results, list(overview.sample.runs))
+        if isinstance(found, Overview):
+            if columns is not None:
+                raise InputError("columns: those of the table groups are the configurations")
+            wide = across_groups(found, labels)
+            return floats(wide, [f"{subject}.", shared, table_note(found)], labels)
+        what = "" if found.key["response"] == MEAN else f"the {found.key['response']} (%) in "
+        if table == "anova":
+            rows, columns = found.anova, _OF_ANOVA if columns is None else columns
+            sentences = [f"Analysis of variance of {what}{subject}.", shared, ANOVA_METHOD]
+        else:
+            rows = [row for row in found.effects if row["factor2"] is None]
+            rows = [row | {"level": str(row["level"])} for row in rows]
+            sentences = [f"Main effects on {what}{subject}, with 95% intervals.", shared]
+        return floats(_paper_table(rows, columns, labels), sentences, labels)
 
     def latex(
         self, comparison: Comparison, table: str, columns: Sequence[str] | None = None
@@ -110,7 +195,7 @@ class Documents:
             "summary": (
                 comparison.standings,
                 [
-                    f"{subject[0].upper()}{subject[1:]}.",
+                    f"{subject}.",
                     shared,
                     answer(comparison),
                     *self._cautions(comparison),
@@ -118,34 +203,36 @@ class Documents:
             ),
             "tests": (
                 comparison.tests,
-                [f"Pairwise tests of {subject}.", shared, method(comparison)],
+                [f"Pairwise tests of {subject}.", shared, method([comparison.verdicts])],
             ),
             "operators": (
                 comparison.operators,
                 [f"The operators' calls and improvements in a mean run: {subject}.", shared],
             ),
         }[table]
-        rows = [row | {key: labels[row[key]] for key in _NAMING & row.keys()} for row in rows]
-        if columns is not None and rows:
-            for column in set(columns or [""]) - rows[0].keys():
-                raise InputError(unknown("column", column, rows[0]))
-            rows = [{column: row[column] for column in columns} for row in rows]
-        caption = " ".join(filter(None, sentences))
-        pages = (rows[k : k + _ROWS_ON_A_PAGE] for k in range(0, len(rows), _ROWS_ON_A_PAGE))
-        return [as_latex(tabulate(page), caption, labels) for page in pages]
+        return floats(_paper_table(rows, columns, labels), sentences, labels)
 
     def _cautions(self, comparison: Comparison) -> list[str]:
-        """The notes for a summary's caption: not those on the tests, or on our own files."""
+        """The notes for a summary's caption: not those on our own files."""
         lines = [x.removeprefix(WARNING) for x in self._notes[id(comparison)] if "`" not in x]
-        lines = [re.sub(r"; see \w+ in \w+\.csv", "", x) for x in lines if x != method(comparison)]
-        return [line[0].upper() + line[1:] for line in lines]
+        return [re.sub(r"; see \w+ in \w+\.csv", "", line) for line in lines]
 
     def rows(self, table: str) -> list[Record]:
         """One of the `TABLES`, over all comparisons and at full precision."""
         if table == "fronts":
             return list(_front_points(self.results))
+        if table == "groups":
+            return [row for overview in self.overviews for row in overview.groups]
+        if table in ACROSS_GROUPS:
+            return [x.key | row for x in self.factorials for row in getattr(x, table)]
         if table != "runs":
-            return [c.sample.key | row for c in self.comparisons for row in getattr(c, table)]
+            return [
+                {"group": c.sample.group, **self.results.factor_columns(c.sample.group)}
+                | c.sample.key
+                | row
+                for c in self.comparisons
+                for row in getattr(c, table)
+            ]
         made = [slot for slot in self.results.slots if slot.key in self.results.runs]
         return [
             _flat_record(run) | {"off_budget": budget_share(self.results, slot)}
@@ -159,14 +246,67 @@ class Documents:
             "title": comparison.sample.title,
             "answer": answer(comparison),
             "warnings": [line for line in lines if line.startswith(WARNING)],
-            "notes": [line for line in lines if not line.startswith(WARNING)],
+            "notes": [
+                line for line in lines if not line.startswith(WARNING) and line not in self._common
+            ],
         }
 
-    def _images(self, comparison: Comparison) -> Iterator[tuple[str, str]]:
-        """Each chart as its caption and an SVG image, in which no script runs and no id clashes."""
-        for chart in charts(comparison, self.results.outline.target_gap).values():
-            svg = render(chart.figure(width=_WIDTH_ON_THE_PAGE), "svg")
-            yield chart.caption, base64.b64encode(svg).decode()
+    def _overview_of(self, factorial: Factorial) -> Overview:
+        return next(each for each in self.overviews if each.key.items() <= factorial.key.items())
+
+    def _across(self, overview: Overview) -> Record:
+        """What the HTML templates show of any overview."""
+        return {
+            "title": overview.title,
+            "is_first": overview.sample.is_first,
+            "answer": answer_across(overview),
+            "note": table_note(overview),
+            "table": across_groups(overview),
+        }
+
+    def _analyses(self, overview: Overview) -> Record:
+        """What the page shows of an overview's grids."""
+        return {
+            "analyses": [
+                {
+                    "is_first": each.key["response"] == overview.response,
+                    "answer": _answer_on(each, overview),
+                    "table": _anova_in_brief(each),
+                    "charts": _images(self.effect_charts(each), _WIDTH_OF_PANELS),
+                }
+                for each in overview.factorials
+            ]
+        }
+
+
+def _images(found: Mapping[str, Any], width: float) -> list[tuple[str, str]]:
+    """Each chart as its caption and an SVG image, in which no script runs and no id clashes."""
+    images = ((x.caption, render(x.figure(width=width), "svg")) for x in found.values())
+    return [(caption, base64.b64encode(svg).decode()) for caption, svg in images]
+
+
+def _answer_on(factorial: Factorial, overview: Overview) -> str:
+    """The answer of an analysis, with its grid's name if there are several."""
+    several = len(overview.results.outline.grids) > 1
+    return printable(f"{factorial.key['group']}: ") * several + answer_on_factors(factorial)
+
+
+def _anova_in_brief(factorial: Factorial) -> TextTable:
+    """The analysis without the interactions of three that are not significant."""
+    rows = [row for row in factorial.anova if row["order"] < 3 or row["verdict"] != UNCLEAR]
+    return _paper_table(rows, _OF_ANOVA, {})
+
+
+def _paper_table(
+    rows: Sequence[Record], columns: Sequence[str] | None, labels: Mapping[str, str]
+) -> TextTable:
+    """A table of these columns, or of all, in which the configurations have their `labels`."""
+    rows = [row | {key: labels[row[key]] for key in _NAMING & row.keys()} for row in rows]
+    if columns is not None and rows:
+        for column in set(columns or [""]) - rows[0].keys():
+            raise InputError(unknown("column", column, rows[0]))
+        rows = [{column: row[column] for column in columns} for row in rows]
+    return tabulate(rows)
 
 
 def _first_lines(lines: list[str], noun: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from pickopt._campaigns.define.campaign import CHOICES
 from pickopt._campaigns.report.sample import Sample
@@ -33,22 +34,25 @@ _MEASURES = {
     "late-orders": "late orders",
     "igd+": "IGD+",
 }
+_ROWS_ON_A_PAGE = 36
 _UNITS = {"n_eval": "evaluations", "n_gen": "generations", "seconds": "s"}
 
 
-def subject_of(results: Results, sample: Sample) -> str:
-    """What a comparison is of, such as `tour length on 13 instances, with 3,000 evaluations`."""
-    measures = [sample.measure, *sample.tie_breakers]
-    what = ", then ".join(_measure_in_words(results, sample, name) for name in measures)
-    count, seeds = len(sample.instances), len({slot.seed for slot in sample.slots})
+def subject_of(results: Results, *samples: Sample) -> str:
+    """What samples are of, such as `tour length on 13 instances, with 3,000 evaluations`."""
+    sample, seeds = samples[0], len({slot.seed for each in samples for slot in each.slots})
+    measures = [sample.measure, *(() if samples[1:] else sample.tie_breakers)]
+    what = ", then ".join(measure_in_words(results, sample, name) for name in measures)
     group = "" if sample.group == "all" else f" ({sample.group})"
     limits = [_limit_in_words(*limit) for limit in results.limits(sample.slots[0]).items()]
     budget = f"a budget of {' and '.join(limits)}" if limits else "each run to its own end"
-    instances = f"{_counted(count, 'instance')}{group}"
+    instances = _counted(sum(len(each.instances) for each in samples), "instance")
+    instances += f" in {len(samples):,} groups" if samples[1:] else group
     return f"{what} on {instances}, with {_counted(seeds, 'seed')} and {budget}"
 
 
-def _measure_in_words(results: Results, sample: Sample, measure: str) -> str:
+def measure_in_words(results: Results, sample: Sample, measure: str) -> str:
+    """A measure as a caption calls it."""
     if measure != COST:
         return _MEASURES.get(measure, measure)
     level, keys = results.outline.level, results.runs.keys() & {x.key for x in sample.slots}
@@ -102,7 +106,16 @@ def _roles_in(name: str, settings: Mapping[str, object]) -> list[tuple[str, str]
     return found
 
 
-def as_latex(table: TextTable, caption: str, labels: Mapping[str, str]) -> str:
+def floats(table: TextTable, sentences: Iterable[str], labels: Mapping[str, str]) -> list[str]:
+    """A float for each page of a table, with the `sentences` as its caption."""
+    caption = " ".join(x[0].upper() + x[1:] for x in sentences if x)
+    pages = (
+        table.rows[k : k + _ROWS_ON_A_PAGE] for k in range(0, len(table.rows), _ROWS_ON_A_PAGE)
+    )
+    return [_float(replace(table, rows=page), caption, labels) for page in pages]
+
+
+def _float(table: TextTable, caption: str, labels: Mapping[str, str]) -> str:
     """A float that needs the packages booktabs and graphicx.
 
     In the caption, a configuration's name in brackets becomes its label in italics.
@@ -143,10 +156,12 @@ def as_latex(table: TextTable, caption: str, labels: Mapping[str, str]) -> str:
 def _escaped(text: str) -> str:
     """Text with every character escaped that LaTeX would take for a command."""
     escaped = "".join(_ESCAPES.get(char, char) for char in printable(text))
+    escaped = escaped.replace("η²", r"$\eta^2$")
     return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
 def _math_number(text: str) -> str:
     """A formatted number in math mode, with a power of ten in place of `e-05`."""
     number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text.replace(",", "{,}"))
+    number = number.replace("±", r"\pm").replace("inf", r"\infty")
     return f"${number}$" if text else ""

@@ -1,13 +1,16 @@
 """What a reader must know before trusting the tables."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from pickopt._campaigns.report.analysis import Comparison
+from pickopt._campaigns.report.anova import FEWEST_INSTANCES
 from pickopt._campaigns.report.answer import listed
+from pickopt._campaigns.report.overview import GAP, MEAN, SAVING, Overview
 from pickopt._campaigns.report.sample import Sample
 from pickopt._campaigns.report.statistics import MOST_EXACT, fewest_instances
-from pickopt._campaigns.report.verdicts import TOO_FEW
+from pickopt._campaigns.report.tables import short_of
+from pickopt._campaigns.report.verdicts import TOO_FEW, Verdicts
 from pickopt._campaigns.results.plans import LEVELS_WITH_PLANS
 from pickopt._campaigns.results.records import HYPERVOLUME, Outcome, Slot
 from pickopt._campaigns.results.results import SAME, Results, value_of
@@ -17,6 +20,10 @@ WARNING = "Warning: "
 _SLACK = 0.1  # of a budget
 _SLACK_SECONDS = 0.002  # what the clock and the scheduler may add to the shortest run
 _MOST_LINES = 5
+ANOVA_METHOD = (
+    "Every factor is a repeated measure on the instances. Each p has Huynh and Feldt's correction "
+    "of the degrees of freedom (epsilon), and Holm's allows for the number of effects."
+)
 
 
 def notes(results: Results, comparison: Comparison) -> list[str]:
@@ -104,7 +111,7 @@ def _why_under_budget(results: Results, slot: Slot) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{share:,.0%}" if share >= 0.01 else "under 1%"
+    return f"{short_of((100,), 100 * share, '.0f')}%" if share >= 0.01 else "under 1%"
 
 
 def _below_optimum_warning(comparison: Comparison) -> Iterator[str]:
@@ -204,10 +211,10 @@ def _indicator_notes(results: Results, sample: Sample) -> Iterator[str]:
     )
 
 
-def method(comparison: Comparison) -> str:
-    """A sentence on which statistical test was used, its correction, and whether p is exact."""
-    verdicts = comparison.verdicts
-    made = [test["p_kind"] for test in verdicts.tests if test["p_kind"]]
+def method(tables: Sequence[Verdicts]) -> str:
+    """A sentence on the test behind some tables, its correction, and whether p is exact."""
+    kinds = [[test["p_kind"] for test in table.tests if test["p_kind"]] for table in tables]
+    verdicts, most = max(tables, key=lambda table: table.family), max(map(len, kinds))
     words = "Each test is Wilcoxon's two-sided signed-rank test at 5%, paired by instance"
     words += " and without the ties"
     if verdicts.design == "best":
@@ -217,19 +224,48 @@ def method(comparison: Comparison) -> str:
         )
     else:
         words += ", against the control" if verdicts.design == "control" else ""
-        words += f", with Holm's correction for {len(made):,} tests." if len(made) > 1 else "."
-    if rough := made.count("approximate"):
+        words += f", with Holm's correction for the {most:,} tests of a table." if most > 1 else "."
+    if rough := sum(made.count("approximate") for made in kinds):
         return (
             f"{words} In {rough:,} of them over {MOST_EXACT} pairs differ, so p is approximate "
             "(by the normal distribution)."
         )
-    return f"{words} Each p is exact." if made else words
+    return f"{words} Each p is exact." if most else words
+
+
+def table_note(overview: Overview) -> str:
+    """What the table across the groups shows."""
+    measure, control = overview.sample.measure, listed([overview.control or ""])
+    what = {
+        SAVING: f"The {measure} of {control}, and the percent of it that each other one saves",
+        GAP: f"The gap in {measure}, in percent",
+        MEAN: f"The {measure}",
+    }[overview.response]
+    return f"{what}: means over the instances, with 95% intervals."
+
+
+def pairing_notes(overviews: Sequence[Overview]) -> Iterator[str]:
+    """How the groups were put together, and why a grid may have no analysis."""
+    if not overviews:
+        return
+    yield (
+        "Over all groups, the instances of one seed or file are averaged first, and so count once "
+        "in an interval or a test."
+    )
+    analyses = [x for overview in overviews for x in overview.factorials]
+    if analyses:
+        yield f"Analysis of variance: {ANOVA_METHOD} An answer gives the generalised effect size."
+    if left_out := max((x.left_out for x in analyses), default=0):
+        yield f"It leaves out up to {left_out:,} instances that some group or configuration lacks."
+    for title in overviews[0].results.outline.grids.keys() - {x.key["group"] for x in analyses}:
+        yield printable(
+            f"The grid {title!r} has no analysis of variance: that needs {FEWEST_INSTANCES} "
+            "instances that all its groups have runs on."
+        )
 
 
 def _test_notes(comparison: Comparison) -> Iterator[str]:
-    """Notes on the method of the tests."""
-    if comparison.tests:
-        yield method(comparison)
+    """A note if a test could never pass."""
     if any(test["verdict"] == TOO_FEW for test in comparison.tests):
         yield (
             f"These Wilcoxon tests need at least {fewest_instances(comparison.verdicts.family)} "

@@ -1,20 +1,25 @@
 """The report of a campaign, and its files."""
 
+import itertools
 import logging
 import os
 from collections.abc import Mapping, Sequence
 from math import nan
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pickopt._campaigns.report.analysis import Comparison
-from pickopt._campaigns.report.charts import charts
-from pickopt._campaigns.report.documents import LATEX_TABLES, Documents
+from pickopt._campaigns.report.anova import FEWEST_INSTANCES
+from pickopt._campaigns.report.charts import Chart, FrontsChart, charts
+from pickopt._campaigns.report.documents import ACROSS_GROUPS, LATEX_TABLES, Documents
+from pickopt._campaigns.report.effects import EFFECT_CHARTS, EffectsChart
 from pickopt._campaigns.report.ioh import ioh_files
+from pickopt._campaigns.report.overview import Factorial
+from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.tables import as_csv, columns_of
 from pickopt._campaigns.results.plans import write_plans
 from pickopt._campaigns.results.results import TABLES, read_results
@@ -29,6 +34,7 @@ if TYPE_CHECKING:
 
 _PREAMBLE = r"% \input this file after \usepackage{booktabs,graphicx}."
 
+_T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
 
 
@@ -43,7 +49,8 @@ class Report(str):
 
     Making one writes no file. A campaign has one comparison for each group, budget and measure.
     Where it has several, `figure` and `to_latex` take `group`, `budget` and `measure`, spelt as in
-    the report's headings; `measure` is by default the objective.
+    the report's headings; `measure` is by default the objective. For the analysis of a grid,
+    `group` is the name of the grid's `[[instances]]` table.
 
     Parameters
     ----------
@@ -69,34 +76,48 @@ class Report(str):
         budget: str | None = None,
         measure: str | None = None,
         instance: str | None = None,
+        response: str | None = None,
+        configuration: str | None = None,
         ax: Axes | None = None,
         width: float | None = None,
     ) -> Figure:
-        """Draw one chart of one comparison.
+        """Draw one chart of one comparison, or of a grid.
 
         Parameters
         ----------
         chart : str
             `gaps`, `ranks`, `convergence-evaluations`, `convergence-seconds`, `targets`,
-            `time-to-target` or `fronts`, as far as the runs allow.
+            `time-to-target` or `fronts`, as far as the runs allow. Of a grid, `main-effects` or
+            `interactions`.
         group, budget, measure : str, optional
             Which comparison, if there are several.
         instance : str, optional
             The instance whose `fronts` to draw; by default the first.
+        response : {"saving", "gap", "mean"}, optional
+            Of a grid: what to analyse. By default what the table across the groups shows; `mean`
+            is the measure itself.
+        configuration : str, optional
+            Of a grid: the one to draw. By default all, and for `interactions` the best.
         ax : matplotlib.axes.Axes, optional
             The axes to draw into; by default those of a new figure.
         width : float, optional
-            The width of a new figure in inches; by default 3.5.
+            The width of a new figure in inches; by default 3.5, or 7 for three or more panels.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
         check_canvas(ax, width)
-        comparison = self._comparison(group, budget, measure)
         if instance is not None and chart != "fronts":
             raise InputError(f"instance: the chart {chart} is of all instances")
-        found = charts(comparison, self._documents.results.outline.target_gap, instance)
+        found: Mapping[str, Chart | FrontsChart | EffectsChart]
+        if chart in EFFECT_CHARTS:
+            factorial = self._factorial(group, budget, measure, response)
+            found = self._documents.effect_charts(factorial, configuration)
+        else:
+            _refuse_for(chart, response=response, configuration=configuration)
+            target_gap = self._documents.results.outline.target_gap
+            found = charts(self._comparison(group, budget, measure), target_gap, instance)
         if chart not in found:
             offered = ", ".join(found) or "none"
             raise InputError(f"no chart {chart!r} of these runs; they have: {offered}")
@@ -110,26 +131,43 @@ class Report(str):
         group: str | None = None,
         budget: str | None = None,
         measure: str | None = None,
+        response: str | None = None,
     ) -> str:
-        """One table of one comparison, for the LaTeX packages booktabs and graphicx.
+        """One table, for the LaTeX packages booktabs and graphicx.
 
         Parameters
         ----------
         table : str
-            `summary`, `tests` or `operators`.
+            Of one comparison, `summary`, `tests` or `operators`. `groups` is the table across the
+            groups. Of a grid, `anova` or `effects`.
         columns : sequence of str, optional
             Those to show, named as in the CSV file; by default all.
         group, budget, measure : str, optional
             Which comparison, if there are several.
+        response : {"saving", "gap", "mean"}, optional
+            Of a grid: what to analyse. By default what the table across the groups shows; `mean`
+            is the measure itself.
 
         Returns
         -------
         str
             A `table` float with a caption, or several if it is longer than a page.
         """
-        if table not in LATEX_TABLES:
-            raise InputError(unknown("table", table, LATEX_TABLES))
-        floats = self._documents.latex(self._comparison(group, budget, measure), table, columns)
+        documents = self._documents
+        if table in LATEX_TABLES:
+            _refuse_for(table, response=response)
+            floats = documents.latex(self._comparison(group, budget, measure), table, columns)
+        elif table == "groups":
+            _refuse_for(table, group=group, response=response)
+            found = [x for x in documents.overviews if measure is not None or x.sample.is_first]
+            keyed = [(each.key, each) for each in found]
+            overview = _chosen(keyed, "table across groups", budget=budget, measure=measure)
+            floats = documents.latex_across(overview, table, columns)
+        elif table in ACROSS_GROUPS:
+            factorial = self._factorial(group, budget, measure, response)
+            floats = documents.latex_across(factorial, table, columns)
+        else:
+            raise InputError(unknown("table", table, [*LATEX_TABLES, *ACROSS_GROUPS]))
         if not floats:
             raise InputError(f"these runs have no {table}")
         return "\n\n".join(floats) + "\n"
@@ -140,7 +178,8 @@ class Report(str):
         Parameters
         ----------
         table : str
-            `runs`, `summary`, `instances`, `tests`, `operators` or `fronts`.
+            `runs`, `summary`, `instances`, `tests`, `operators`, `fronts`, `groups`, `anova` or
+            `effects`.
 
         Returns
         -------
@@ -154,17 +193,22 @@ class Report(str):
         return data_frame(keys, ([nan if r.get(k) is None else r[k] for k in keys] for r in rows))
 
     def _comparison(self, group: str | None, budget: str | None, measure: str | None) -> Comparison:
-        """The one comparison that these keys select, or `InputError` that says what to give."""
-        found = self._documents.comparisons
-        found = [each for each in found if measure is not None or each.sample.is_first]
-        for key, wanted in {"group": group, "budget": budget, "measure": measure}.items():
-            known = list(dict.fromkeys(each.sample.key[key] for each in found))
-            if wanted is None and len(known) != 1:
-                raise InputError(f"say which {key}: {' or '.join(f'{key}={k!r}' for k in known)}")
-            if wanted is not None and wanted not in known:
-                raise InputError(unknown(key, wanted, known))
-            found = [each for each in found if wanted in (None, each.sample.key[key])]
-        return found[0]
+        found = [x for x in self._documents.comparisons if measure is not None or x.sample.is_first]
+        keyed = [(each.sample.key, each) for each in found]
+        return _chosen(keyed, "comparison", group=group, budget=budget, measure=measure)
+
+    def _factorial(
+        self, group: str | None, budget: str | None, measure: str | None, response: str | None
+    ) -> Factorial:
+        keyed = [
+            (each.key, each)
+            for overview in self._documents.overviews
+            for each in overview.factorials
+            if measure is not None or overview.sample.is_first
+            if response is not None or each.key["response"] == overview.response
+        ]
+        what = f"grid with {FEWEST_INSTANCES} instances that all its groups have runs on"
+        return _chosen(keyed, what, group=group, budget=budget, measure=measure, response=response)
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
         """A pickle or a copy holds the text alone."""
@@ -175,6 +219,26 @@ class Report(str):
 
     def _repr_pretty_(self, printer: _Printer, cycle: bool) -> None:
         printer.text(self._documents.brief())
+
+
+def _chosen(keyed: list[tuple[Record, _T]], what: str, **wanted: str | None) -> _T:
+    """The one thing whose keys are those `wanted`, or `InputError` that says what to give."""
+    if not keyed:
+        raise InputError(f"these runs have no {what}")
+    for key, value in wanted.items():
+        known = list(dict.fromkeys(keys[key] for keys, _ in keyed))
+        if value is None and len(known) != 1:
+            raise InputError(f"say which {key}: {' or '.join(f'{key}={k!r}' for k in known)}")
+        if value is not None and value not in known:
+            raise InputError(unknown(key, value, known))
+        keyed = [(keys, thing) for keys, thing in keyed if value in (None, keys[key])]
+    return keyed[0][1]
+
+
+def _refuse_for(name: str, **arguments: str | None) -> None:
+    """Refuse any of these arguments, for which the chart or table `name` has no use."""
+    for key in (key for key, value in arguments.items() if value is not None):
+        raise InputError(f"{key} does not apply to {name}")
 
 
 def report(
@@ -236,9 +300,17 @@ def report(
 
 def _usual_files(documents: Documents) -> dict[str, str]:
     """The text of each of the `REPORT_FILES`."""
-    comparisons = documents.comparisons
-    floats = [f for c in comparisons for table in LATEX_TABLES for f in documents.latex(c, table)]
-    tables = [x for x in TABLES if x != "fronts" or documents.results.outline.level == "front"]
+    floats = [f for each in documents.overviews for f in documents.latex_across(each, "groups")]
+    for each, table in itertools.product(documents.factorials, ACROSS_GROUPS[1:]):
+        floats += documents.latex_across(each, table)
+    for comparison, table in itertools.product(documents.comparisons, LATEX_TABLES):
+        floats += documents.latex(comparison, table)
+    absent = {
+        "fronts": documents.results.outline.level != "front",
+        "groups": not documents.overviews,
+    }
+    absent |= dict.fromkeys(ACROSS_GROUPS[1:], not documents.factorials)
+    tables = [table for table in TABLES if not absent.get(table)]
     return {
         "report.html": documents.page(),
         "tables.tex": "\n\n".join([_PREAMBLE, *floats]) + "\n",
@@ -248,15 +320,17 @@ def _usual_files(documents: Documents) -> dict[str, str]:
 
 def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
     """Every chart's file by name. A name holds only what tells the comparisons apart."""
-    comparisons = documents.comparisons
-    keys = [each.sample.key for each in comparisons]
-    varied = [part for part in ("group", "budget", "measure") if len({k[part] for k in keys}) > 1]
-    stems = told_apart(["".join(f"{slug(key[part])}-" for part in varied) for key in keys])
-    return {
-        f"{stem}{name}.{kind}": render(chart.figure(), kind)
-        for stem, comparison in zip(stems, comparisons, strict=True)
-        for name, chart in charts(comparison, documents.results.outline.target_gap).items()
-    }
+    target_gap, files = documents.results.outline.target_gap, {}
+    kinds: list[list[tuple[Record, Mapping[str, Any]]]] = [
+        [(each.key, documents.effect_charts(each)) for each in documents.factorials],
+        [(each.sample.key, charts(each, target_gap)) for each in documents.comparisons],
+    ]
+    for found in filter(None, kinds):
+        varied = [part for part in found[0][0] if len({key[part] for key, _ in found}) > 1]
+        stems = told_apart(["".join(f"{slug(key[x])}-" for x in varied) for key, _ in found])
+        for stem, (_, own) in zip(stems, found, strict=True):
+            files |= {f"{stem}{name}.{kind}": render(x.figure(), kind) for name, x in own.items()}
+    return files
 
 
 def _warn_of_leftover_files(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:

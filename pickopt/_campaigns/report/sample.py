@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._campaigns.results.records import Outcome, Slot
+from pickopt._campaigns.results.records import HYPERVOLUME, Outcome, Slot
 from pickopt._campaigns.results.results import Reference, Results, value_of
 from pickopt._common.types import Floats
 
@@ -39,6 +39,11 @@ class Sample:
     def key(self) -> Record:
         """The columns that name it in a CSV file."""
         return {"group": self.group, "budget": self.budget, "measure": self.measure}
+
+    @property
+    def sign(self) -> int:
+        """1 if less of the measure is better, and -1 if more is."""
+        return -1 if self.measure == HYPERVOLUME else 1
 
     @property
     def instances(self) -> list[str]:

@@ -3,7 +3,8 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ import rich.console
 import rich.table
 import rich.text
 
+from pickopt._campaigns.report.overview import ALL, MEAN, SAVING, Overview
 from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.results.records import IGD_PLUS
 from pickopt._files.cells import safe_cell
@@ -49,7 +51,19 @@ _COLUMNS = {
     "p": ("p", ".2g"),
     "p_holm": ("p (Holm)", ".2g"),
     "p_kind": ("p is", ""),
+    "value_low": ("CI from", "z,.2f"),
+    "value_high": ("to", "z,.2f"),
+    "df": ("df", ",d"),
+    "df_error": ("error df", ",d"),
+    "epsilon": ("epsilon", ".2f"),
+    "f": ("F", ",.2f"),
+    "eta2_partial": ("partial η²", ".2f"),
+    "eta2_generalised": ("generalised η²", ".2f"),
 }
+# The ends of a scale mean all or none, so a value that falls short is not rounded to them.
+_ENDS = {"hits": (0, 100), "success": (100,), "effect": (-1, 1), "eta2_partial": (1,)}
+_ENDS["eta2_generalised"] = (1,)
+_MOST_ACROSS = 6
 _OF_INDICATORS = ("reference", "best", "mean", "worst", "sd", IGD_PLUS)
 
 
@@ -76,7 +90,7 @@ def tabulate(rows: Sequence[Record]) -> TextTable:
         ]
     cells = [
         [
-            "" if row[key] is None else printable(format(row[key], form))
+            "" if row[key] is None else printable(short_of(_ENDS.get(key, ()), row[key], form))
             for key, (_, form) in zip(keys, columns, strict=True)
         ]
         for row in rows
@@ -86,18 +100,69 @@ def tabulate(rows: Sequence[Record]) -> TextTable:
     )
 
 
+def short_of(ends: Sequence[float], value: Any, form: str) -> str:
+    """A value in a format, with more digits if that would round it to one of the `ends`."""
+    text = format(value, form)
+    while ends and float(text) in ends and abs(value - float(text)) > 1e-9:
+        form = re.sub(r"\d+", lambda digits: str(int(digits[0]) + 1), form)
+        text = format(value, form)
+    return text
+
+
+def percent(value: float) -> str:
+    """A percentage for a sentence. Only none is 0%, and only all is 100%."""
+    return f"{short_of((-100, 0, 100), value, 'z.1f' if abs(value) >= 1 else 'z.2f')}%"
+
+
+def across_groups(overview: Overview, called: Mapping[str, str] | None = None) -> TextTable:
+    """A row for each group and a column for each configuration; if narrower, the reverse."""
+    response, control = overview.response, overview.control if overview.response == SAVING else None
+    found = {(row["group"], row["configuration"]): row for row in overview.groups}
+    sizes = [abs(row[response]) for row in found.values() if row[response] is not None]
+    digits = 1 if max(sizes) >= 5 else 2 if max(sizes) >= 0.5 else 3
+    groups, names = [*overview.rows, ALL], overview.names[::-1]
+    names.sort(key=lambda name: name != control)
+
+    def cell(group: str, name: str) -> str:
+        row = found.get((group, name), {})
+        if row and name == control:
+            return f"{row[MEAN]:z,.{1 if abs(row[MEAN]) >= 10 else 3}f}"
+        mean, high = row.get(response), row.get(f"{response}_high")
+        parts = [] if mean is None else [mean] if high is None else [mean, high - mean]
+        return " ± ".join(f"{part:z,.{digits}f}" for part in parts)
+
+    labels = [(called or {}).get(name, name) for name in names]
+    factors = [overview.results.factors.get(group, {}) for group in overview.rows]
+    if len(names) > max(_MOST_ACROSS, len(groups)):
+        head, left = ["configuration", *groups], 1
+        rows = [[y, *(cell(g, x) for g in groups)] for x, y in zip(names, labels, strict=True)]
+    else:
+        by_factor = all(factors) and len(overview.results.outline.grids) == 1
+        keys = list(factors[0]) if by_factor else ["group"]
+        stubs = [[*map(str, x.values())] for x in factors] if by_factor else [[x] for x in groups]
+        stubs = [*stubs[: len(factors)], [ALL, *[""] * len(keys[1:])]]
+        head, left = [*keys, *labels], len(keys)
+        rows = [[*s, *(cell(g, x) for x in names)] for s, g in zip(stubs, groups, strict=True)]
+    texts = [[*map(printable, row)] for row in (head, *rows)]
+    return TextTable(texts[0], [k >= left for k in range(len(head))], texts[1:])
+
+
 def as_text(table: TextTable) -> str:
     """Aligned columns in ASCII, never wrapped or cut."""
     drawn = rich.table.Table(box=rich.box.MARKDOWN, show_edge=False, pad_edge=False)
     for heading, numeric in zip(table.headings, table.numeric, strict=True):
-        drawn.add_column(heading, justify="right" if numeric else "left")
+        drawn.add_column(_plain(heading), justify="right" if numeric else "left")
     for row in table.rows:
-        drawn.add_row(*map(rich.text.Text, row))
+        drawn.add_row(*map(_plain, row))
     out = io.StringIO()
     rich.console.Console(file=out, width=10_000, color_system=None, force_jupyter=False).print(
         drawn
     )
     return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
+
+
+def _plain(text: str) -> rich.text.Text:
+    return rich.text.Text(text.replace("±", "+/-").replace("η²", "eta^2"))
 
 
 def as_csv(rows: Sequence[Record]) -> str:

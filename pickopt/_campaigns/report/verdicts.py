@@ -27,6 +27,9 @@ class Verdicts:
     anchor: str | None  # the control or the best, which is in every pair
     family: int  # how many tests the correction allows for
     tests: list[Record]
+    totals: list[
+        tuple[float, float]
+    ]  # of each test's two sides, over the instances that they share
 
 
 def compare_pairs(
@@ -52,13 +55,14 @@ def compare_pairs(
         names = rows if len(rows) <= _MOST_FOR_ALL_PAIRS else [n for n in rows if n in ranked]
         design, pairs = "all pairs", list(itertools.combinations(names, 2))
     tests = [_wilcoxon_row(rows, *pair) for pair in pairs]
+    totals = [test.pop("totals") for test in tests]
     corrected = statistics.holm([test["p"] for test in tests], family)
     family = family or len(tests)
     for test, p in zip(tests, corrected, strict=True):
         exact = test.pop("exact")
         test["p_holm"], test["verdict"] = p, _verdict(test, p, family)
         test["p_kind"] = None if p is None else "exact" if exact else "approximate"
-    return Verdicts(design, anchor, family, tests)
+    return Verdicts(design, anchor, family, tests, totals)
 
 
 def gaps_of(row: Record) -> list[float]:
@@ -74,7 +78,7 @@ def _wilcoxon_row(rows: Mapping[str, Mapping[str, Record]], first: str, second: 
     total, base = (math.fsum(row["mean"] for row in side) for side in (ours, theirs))
     change = 100 * (total - base) / abs(base) if abs(base) > SAME else None
     pair = {"first": first, "second": second, "instances": len(shared), "change": change}
-    return pair | vars(paired)
+    return pair | vars(paired) | {"totals": (total, base)}
 
 
 def _verdict(test: Record, p: float | None, family: int) -> str:

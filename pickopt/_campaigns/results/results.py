@@ -53,6 +53,7 @@ reference_kind gap gap_low gap_high beats_stated off_budget seconds evaluations 
 lists plans instance_hash settings versions solution trace operators instances runs best mean worst
 sd hits rank place then"""
 OTHER_COLUMNS = frozenset(_COLUMNS.split())
+_OF_TESTS = "first", "second", "change", "wins", "ties", "losses", "effect", "p", "step", "saving"
 _OFTEN_ZERO = ("tardiness", "late-orders", EXCESS)
 
 
@@ -124,8 +125,9 @@ class Results:
 
     def factor_columns(self, group: str) -> Factors:
         """A group's factors as columns. One that is called as another column gets a prefix."""
-        taken = {*OTHER_COLUMNS, *self.objectives[group].compared} - {"lists"}
-        factors = self.factors.get(group, {})
+        if not (factors := self.factors.get(group)):
+            return {}
+        taken = {*OTHER_COLUMNS, *_OF_TESTS, *self.objectives[group].compared} - {"lists"}
         return {f"grid.{key}" if key in taken else key: factors[key] for key in factors}
 
     def finished(self, key: str | None) -> Outcome | None:

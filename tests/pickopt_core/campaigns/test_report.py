@@ -81,7 +81,8 @@ def test_tied_pairs_do_not_count_as_instances(tmp_path):
     assert "Friedman test: too few instances" in report
     assert (
         "[a] shares the lowest mean gap, 0.000%. Its results are identical to those of [c]. "
-        "To tell it from [b], the two must differ on at least 7 instances, and do not."
+        "To tell it from [b], the two must differ on at least 7 instances, and do not "
+        "(ahead by 2.4%, better on 5 of 20 instances)."
     ) in report
 
 
@@ -98,8 +99,11 @@ def test_the_answer_comes_first_and_the_table_in_order_of_merit(tmp_path):
     close = [[100 + (-1) ** i * (i + 1)] for i in range(8)]
     store(tmp_path, {"far": [[150]] * 8, "best": close, "near": [[100]] * 8}, optima=[50] * 8)
     report = Report(tmp_path)
-    answer = "[best] has the lowest mean gap, 99.000%. It cannot be told apart from [near]. "
-    assert report.split("\n\n")[2] == answer + "It is better than [far]."
+    assert report.split("\n\n")[2] == (
+        "[best] has the lowest mean gap, 99.000%. It cannot be told apart from [near] (ahead by "
+        "0.50%, better on 4 of 8 instances, p = 0.84). It is better than [far] (ahead by 33.7%, "
+        "better on 8 of 8 instances, p = 0.023)."
+    )
     places = re.findall(r"^ +(\d) \| (\w+)", report, re.MULTILINE)
     assert places == [("1", "best"), ("2", "near"), ("3", "far")]
     assert list(report.to_frame("summary").place) == [3, 1, 2]
@@ -112,7 +116,10 @@ def test_failing_on_the_hard_instance_wins_no_place(tmp_path):
 
 def test_a_lowest_mean_that_the_test_contradicts_says_so(tmp_path):
     store(tmp_path, {"a": [[101]] * 20, "b": [[100]] * 19 + [[900]]})
-    assert "Yet by the test, which goes by ranks, it is worse than [b]" in Report(tmp_path)
+    assert (
+        "Yet by the test, which goes by ranks, it is worse than [b] "
+        "(ahead by 27.9%, worse on 19 of 20 instances, p = 0.00037)"
+    ) in Report(tmp_path)
 
 
 def test_many_are_tested_against_the_best_and_corrected_for_all_pairs(tmp_path):
@@ -121,7 +128,10 @@ def test_many_are_tested_against_the_best_and_corrected_for_all_pairs(tmp_path):
     tests = report.to_frame("tests")
     assert (len(tests), set(tests["first"])) == (26, {"c0"})
     assert list(tests.p_holm) == pytest.approx([351 * 2 / 2**14] * 26)
-    assert "[c0] has the lowest mean gap, 0.000%. It is better than the other 26." in report
+    assert (
+        "[c0] has the lowest mean gap, 0.000%. It is better than the other 26 "
+        "(ahead by 7.0% to 66.1%, better on 14 of 14 instances, p = 0.043)."
+    ) in report
 
 
 def test_the_best_of_equals_is_seldom_declared_better():
@@ -142,14 +152,34 @@ def test_a_control_is_the_second_of_every_pair(tmp_path):
     assert set(Report(tmp_path).to_frame("tests").second) == {"c5"}
     report = Report(tmp_path, control="c1")
     assert list(report.to_frame("tests").p_holm) == pytest.approx([6 * 2 / 2**8] * 6)
-    assert "The control is [c1]. It is beaten by [c0]. It is better than the other 5." in report
+    assert (
+        "The control is [c1]. It is beaten by [c0] (behind by 4.3%, worse on 8 of 8 instances, "
+        "p = 0.047). It is better than the other 5 (ahead by 4.1% to 17.7%"
+    ) in report
     with pytest.raises(pickopt.InputError, match="control: unknown configuration 'x'"):
         pickopt.report(tmp_path, control="x")
 
 
 def test_the_answer_claims_nothing_of_pairs_left_out(tmp_path):
     store(tmp_path, ladder(3, 8), compare=[("c0", "c1")])
-    assert "It is better than [c1]. It was not tested against [c2]." in Report(tmp_path)
+    assert re.search(
+        r"better than \[c1\] \(.*\). It was not tested against \[c2\]\.", Report(tmp_path)
+    )
+
+
+def test_all_but_one_is_not_rounded_to_all(tmp_path):
+    store(tmp_path, {"a": [[100]] * 389 + [[100.1]], "b": [[100.2]] * 389 + [[100]]})
+    report = Report(tmp_path)
+    assert "better on 389 of 390 instances" in report
+    cells = report.replace("|", " ").split()
+    assert {"99.7", "0.3", "-0.99997"} <= set(cells) and not {"100", "-1.00"} & set(cells)
+
+
+def test_the_method_is_explained_once(tmp_path, no_charts):
+    store(tmp_path, ladder(3, 8), budgets="xyz")
+    text = pickopt.report(tmp_path)
+    for medium in (text, (tmp_path / "report.html").read_text("utf-8")):
+        assert medium.count("Wilcoxon") == medium.count("Gaps are to") == 1
 
 
 @pytest.mark.parametrize(

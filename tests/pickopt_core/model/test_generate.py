@@ -1,4 +1,5 @@
 import random
+import zlib
 from collections import Counter
 
 import numpy as np
@@ -28,10 +29,16 @@ def test_the_seed_alone_decides():
 
 
 @pytest.mark.parametrize(
-    ("demand", "low", "high"), [("uniform", 0.2, 0.35), ("skewed", 0.75, 0.85)]
+    ("demand", "low", "high"),
+    [
+        ({"demand": "uniform"}, 0.2, 0.35),
+        ({"demand": "skewed"}, 0.75, 0.85),
+        ({"skew": 0.6}, 0.56, 0.64),
+        ({"skew": 0.95}, 0.92, 0.97),
+    ],
 )
 def test_the_share_of_the_most_wanted_fifth(demand, low, high):
-    counts = Counter(line.sku for line in lines_of(generate(300, demand=demand)))
+    counts = Counter(line.sku for line in lines_of(generate(300, **demand)))
     assert low < sum(count for _, count in counts.most_common(160)) / counts.total() < high
 
 
@@ -41,6 +48,39 @@ def test_every_list_fits_even_a_tight_cart(lines, least, spread, spare):
     wave = generate(3, lines=lines, volumes=(least, least + spread), picker=picker, layout=layout)
     assert all(len(x.lines) == lines and x.volume <= picker.capacity + 1e-9 for x in wave.lists)
     assert all(least <= line.volume <= least + spread for line in lines_of(wave))
+
+
+@pytest.mark.parametrize("lines", [(28, 38), (20, 40), 10])
+@pytest.mark.parametrize("carts", [(80, 120), (70, 80), (75, None), (120, 200)])
+def test_another_cart_gets_the_same_goods_or_a_warning(lines, carts, caplog):
+    for seed in range(8):
+        caplog.clear()
+        small, large = (generate(seed=seed, lines=lines, picker=Picker(x)).lists for x in carts)
+        assert small == large or caplog.records
+        assert lines != 10 or not caplog.records
+        fitted = generate(seed=seed, lines=lines, picker=Picker(carts[1]), fit=carts[0])
+        assert fitted.lists == small
+
+
+def test_the_default_is_silent_and_cut_volumes_are_not(caplog):
+    generate(54)
+    assert not caplog.records
+    generate(1, lines=70, fit=80)
+    assert "volumes are cut, since lists of 70 lines seldom fit a cart of 80" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "digest"),
+    [
+        ({}, "d9988fb2"),
+        ({"demand": "skewed"}, "ee180f4f"),
+        ({"picker": Picker(45)}, "a43286fe"),
+        ({"picker": Picker(120), "seed": 3}, "9c29b91"),
+    ],
+)
+def test_a_seed_gives_the_wave_that_0_3_0_made(arguments, digest):
+    goods = [(line.sku, line.volume) for line in lines_of(generate(40, **arguments))]
+    assert f"{zlib.crc32(repr(goods).encode()):x}" == digest
 
 
 def test_on_a_graph_only_reachable_nodes_are_stocked():
@@ -58,6 +98,9 @@ def test_on_a_graph_only_reachable_nodes_are_stocked():
         ({"lines": 100}, "do not fit"),
         ({"volumes": "1-3"}, "volumes must be"),
         ({"demand": "skewd"}, "did you mean 'skewed'"),
+        ({"skew": 80}, "skew must be a share"),
+        ({"skew": 0.5, "demand": "uniform"}, "has no skew"),
+        ({"fit": 81}, "more than the cart's capacity of 80"),
         ({"layout": "floor.json"}, "layout must be"),
         ({"picker": 80}, "picker must be"),
         ({"tightness": 60}, "tightness must be a number from 0 to 1"),
