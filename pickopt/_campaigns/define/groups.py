@@ -21,8 +21,7 @@ from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.define.repeats import repeated
 from pickopt._campaigns.results.records import BestKnownSource, Factors
 from pickopt._campaigns.results.results import measures_of
-from pickopt._common.errors import InputError, unknown
-from pickopt._common.logs import hiding_messages
+from pickopt._common.errors import InputError, hiding_messages, unknown
 from pickopt._common.values import at
 from pickopt._contracts.settings import idle_notice
 from pickopt._files.settings_toml import dotted

@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pymoo.core.problem import Problem
+
 from pickopt._campaigns.define.campaign import Group
 from pickopt._campaigns.define.fingerprint import Fingerprints
 from pickopt._campaigns.define.grids import as_text
@@ -18,7 +20,6 @@ from pickopt._campaigns.define.opening import Origin
 from pickopt._campaigns.results.store import pack
 from pickopt._common.errors import InputError, PluginError
 from pickopt._common.values import at, brief, require_whole
-from pickopt._contracts.problem import AnyProblem
 from pickopt._contracts.roles import class_of
 from pickopt._contracts.settings import section
 from pickopt._files import read
@@ -73,7 +74,7 @@ class Waves:
     def name_of(self, thing: object, number: int) -> str:
         """The name of one of a group's `objects`."""
         if not isinstance(thing, Instance):
-            hint = '; problems need level = "problem"' if isinstance(thing, AnyProblem) else ""
+            hint = '; problems need level = "problem"' if isinstance(thing, Problem) else ""
             raise InputError(f"expected a pickopt.Instance, not {brief(thing)}{hint}")
         return thing.name
 
@@ -90,7 +91,7 @@ class Waves:
         for key, kind in (("layout", BlocksLayout), ("picker", Picker)):
             whole, changes = keywords.get(key), section(table, key)
             if isinstance(whole, dict):
-                whole, changes = None, whole | changes
+                changes, whole = whole | changes, None
             with at(key):
                 if (
                     whole is not None
@@ -129,7 +130,7 @@ class Problems(Waves):
 
     def name_of(self, thing: object, number: int) -> str:
         kind = class_of(self._maker)
-        kind = kind if isinstance(kind, type) and issubclass(kind, AnyProblem) else AnyProblem
+        kind = kind if isinstance(kind, type) and issubclass(kind, Problem) else Problem
         if not isinstance(thing, kind):
             raise InputError(f"expected a {kind.__name__}, not {brief(thing)}")
         name = getattr(thing, "name", None)  # pymoo's is a method

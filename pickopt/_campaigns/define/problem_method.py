@@ -253,7 +253,7 @@ class AnyProblemMethod(ProblemMethod):
         return instance
 
     def _described(self, problem: object) -> dict[str, Any]:
-        if isinstance(problem, AnyProblem):
+        if hasattr(problem, "n_obj") and not isinstance(problem, type):  # its data is the instance
             return {"problem": name_of(type(problem), "problem")}
         return super()._described(problem)
 

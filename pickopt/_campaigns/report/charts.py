@@ -45,6 +45,7 @@ from pickopt._plots.fronts import draw_fronts, front_figure
 _UNITS = {EVALUATIONS: "evaluations", SECONDS: "seconds"}
 STYLES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": face or colour}
+    | {"linewidth": 1.1, "markersize": 4, "markeredgewidth": 0.8}
     for colour, dash, marker, face in zip(
         (*PALETTE, "#882255"),
         itertools.cycle(["-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))]),
@@ -278,7 +279,6 @@ def _plot_curves(
     handles = []
     for index, (name, look) in enumerate(styles.items()):
         x, y = drawn[name]
-        look = look | {"linewidth": 1.1, "markersize": 4, "markeredgewidth": 0.8}
         axes.plot(x, y, drawstyle="steps-post", **look)[0].set_marker("")
         # Staggered, so that curves that coincide all show.
         along = (np.arange(_MARKERS_ON_A_LINE) + (index + 1) / len(styles)) / _MARKERS_ON_A_LINE

@@ -81,7 +81,7 @@ class EffectsChart:
         """Draw the means with their intervals, and return the entries of the legend."""
         places, entries = np.arange(len(panel.levels)), []
         for index, (name, values) in enumerate(panel.lines.items()):
-            look = STYLES[index] | {"linewidth": 1.1, "markersize": 4, "markeredgewidth": 0.8}
+            look = STYLES[index]
             x = places + 0.04 * (index - (len(panel.lines) - 1) / 2)  # so that bars do not hide
             low, high = np.array([interval(column) for column in values.T]).T
             axes.vlines(x, low, high, color=look["color"], linewidth=0.8)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -168,7 +169,7 @@ class Overview:
         values = np.array([[column[key] for column in columns] for key in shared])
         shape = len(shared), len(names), *map(len, levels.values())
         key = {"group": title, **self.key, "response": response}
-        every = {CONFIGURATION: [*names], **levels}
+        every: dict[str, list[Any]] = {CONFIGURATION: [*names], **levels}
         return Factorial(key, every, values.reshape(shape), len(known) - len(shared))
 
 

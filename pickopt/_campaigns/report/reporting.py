@@ -320,7 +320,8 @@ def _usual_files(documents: Documents) -> dict[str, str]:
 
 def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
     """Every chart's file by name. A name holds only what tells the comparisons apart."""
-    target_gap, files = documents.results.outline.target_gap, {}
+    target_gap = documents.results.outline.target_gap
+    files: dict[str, bytes] = {}
     kinds: list[list[tuple[Record, Mapping[str, Any]]]] = [
         [(each.key, documents.effect_charts(each)) for each in documents.factorials],
         [(each.sample.key, charts(each, target_gap)) for each in documents.comparisons],

@@ -213,7 +213,8 @@ def test_time_decides_only_where_tardiness_ties(tmp_path):
     first = report.to_frame("summary").query("measure == 'tardiness'")
     assert list(first.place) == list(first["rank"]) == [2, 3, 1]
     assert "[quick] leads on time among those with the lowest mean gap in tardiness" in report
-    assert "It is better than [slow] and [late]." in report
+    assert "It is better than [slow] (better on 8 of 8 instances, p = 0.023)." in report
+    assert "It is better than [late] (ahead by" in report
 
 
 def test_a_difference_in_an_earlier_rank_outweighs_any_in_a_later_one():
