@@ -18,9 +18,11 @@ PART_OF_LEVEL = {
     "selection": "selector",
     "sequencing": "router",
     "batching": "batching",
+    "assignment": "algorithm",  # these two are for campaigns alone
+    "problem": "algorithm",
 }
 LIMITS = ("n_gen", "n_eval", "seconds", "n_iter")  # of a search's length; the last is a strategy's
-_PARTS = ("strategy", "router", "selector", "batching", "carry_ahead")
+_PARTS = ("strategy", "router", "selector", "batching", "carry_ahead", "algorithm")
 _BY_MEASURE = ("strategy.objective", "strategy.limits")  # each may be a table, which is one value
 _NULL = "null"  # TOML has none
 

@@ -156,7 +156,8 @@ def _changes(template: TaskTemplate, stored: _Conditions) -> Iterator[str]:
         for name in sorted(now.files.keys() | stored.inputs.files.keys()):
             if now.files.get(name) != stored.inputs.files.get(name):
                 yield f"{name}, which a plugin reads, has changed"
-        if stored.settings == settings and stored.inputs.code != now.code:
+        # The hash of the code also covers the settings, in their order.
+        if [*stored.settings.items()] == [*settings.items()] and stored.inputs.code != now.code:
             yield "the code of a plugin or an object has changed"
     libraries = {**stored.versions, **(stored.inputs.libraries if stored.inputs else {})}
     for name, version in now.libraries.items():

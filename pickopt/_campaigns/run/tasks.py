@@ -11,10 +11,10 @@ from typing import Any
 
 import cloudpickle
 
+from pickopt._campaigns.define.fingerprint import Fingerprints
 from pickopt._campaigns.define.instances import GroupMember
 from pickopt._campaigns.define.methods import Method, Part, ResolvedMethod
 from pickopt._campaigns.results.records import Inputs
-from pickopt._campaigns.run.fingerprint import Fingerprints
 from pickopt._campaigns.run.inputs import InputFinder
 from pickopt._common.errors import InputError
 from pickopt._contracts.registry import load_plugin

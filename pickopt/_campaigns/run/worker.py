@@ -22,7 +22,6 @@ from pickopt._contracts.registry import load_plugin, register, registered
 from pickopt._model.instance import Instance
 from pickopt._native.processes import Parent
 from pickopt._planning.solving.advice import lateness_log
-from pickopt._planning.solving.warm_up import small_piece
 
 _TRIES = 3
 _MOST_WARNINGS = 20
@@ -88,7 +87,8 @@ class _RunMaker:
         try:
             self._load_plugins_once()
             self._instance = self._instance or pickle.loads(self._pickled_instance)
-            if (pair := (method, type(self._instance.layout))) not in self._warm:
+            floor = getattr(self._instance, "layout", None)  # a user's problem has none
+            if (pair := (method, type(floor))) not in self._warm:
                 self._warm.add(pair)
                 _warm_up(pickle.loads(method), self._instance)
             self._warnings.clear()  # the warm-up's settings are not the user's
@@ -116,7 +116,7 @@ class _RunMaker:
 def _warm_up(method: Method, instance: Instance) -> None:
     """Load the modules and kernels of `method` on a small piece of the instance."""
     with suppress(Exception):  # what matters will fail again in the run itself
-        method.for_warm_up().run(small_piece(instance), (0, 1), 0)
+        method.warm_up(instance)
 
 
 def _run_without_compile_time(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
