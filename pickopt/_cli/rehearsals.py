@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import pickopt
 from pickopt import testing
 from pickopt._contracts.algorithm import make_algorithm
-from pickopt._contracts.registry import OPERATOR_KINDS, lookup, registered
+from pickopt._contracts.registry import OPERATOR_KINDS, built_in, lookup, registered
 from pickopt._native.ahead import Rehearsal
 from pickopt._native.reach import is_ours
 from pickopt._planning.solving.warm_up import small_piece
@@ -106,7 +106,7 @@ def _router(wave: pickopt.Instance, name: str) -> _Runs:
     def batch(settings: object = None, jobs: int = 1) -> None:
         router = make_algorithm("router", name)
         router.n_eval = _EVALUATIONS
-        problem = lookup("problem", "batching")(wave.orders(), wave.layout, 30, router=router)
+        problem = built_in("problem", "batching")(wave.orders(), wave.layout, 30, router=router)
         problem.cost(range(problem.n_var))
 
     yield from (partial(pickopt.solve, wave, "traditional", name), batch)

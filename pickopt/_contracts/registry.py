@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable
 from difflib import get_close_matches
 from functools import cache, partial
-from importlib.metadata import entry_points
+from importlib.metadata import distribution, entry_points
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -31,6 +31,24 @@ OPERATOR_KINDS = (
 )
 _OTHER_KINDS = "strategy", "router", "selector", "problem", "batching", "measure", "front"
 KINDS = (*_OTHER_KINDS, *OPERATOR_KINDS)
+# No program can have had these names for its own, so they always mean pickopt's part. A name that
+# was built in later yields to a user's part, whose program may be older.
+_FIRST_RELEASE = {
+    "strategy": "traditional dynamic sort-synergy beam-synergy joint",
+    "batching": "fcfs seed savings",
+    "problem": "routing selection sequencing",
+    "router": "ga gasa exact s-shape return midpoint largest-gap combined pymoo deap",
+    "selector": "nested-ga nested-gasa exact pymoo deap",
+    "sampling": "random-permutation random-bits keep-start",
+    "selection": "linear-ranking roulette tournament",
+    "crossover": "ox pmx cycle erx multi-point uniform",
+    "mutation": "insertion swap inversion or-opt bit-flip run-flip",
+    "repair": "drop-random",
+    "move": "insertion swap inversion or-opt neighbour",
+    "cooling": "geometric linear fitted",
+    "acceptance": "metropolis threshold",
+    "survival": "generational fittest distinct",
+}
 
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
@@ -43,17 +61,46 @@ class _Unloaded(NamedTuple):
 
 
 @cache
+def _own_points() -> dict[tuple[str, str], Any]:
+    """pickopt's own entry points, by kind and name."""
+    points = distribution("pickopt").entry_points
+    return {(point.group.removeprefix("pickopt."), point.name): point for point in points}
+
+
+@cache
 def _tables() -> dict[str, dict[str, Any]]:
     """Kind -> name -> the object, or its entry point until it is first asked for."""
     tables: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
     installed = entry_points()
     for kind, table in tables.items():
-        # Ours come first, so installing a plugin never changes what a built-in name means.
         group = installed.select(group=f"pickopt.{kind}")
         for point in sorted(group, key=lambda p: not (p.dist and p.dist.name == "pickopt")):
-            if table.setdefault(point.name, _Unloaded(point)).point.value != point.value:
+            known = table.setdefault(point.name, _Unloaded(point))
+            if known.point.value == point.value:
+                continue
+            if _yields(kind, point.name, known):
+                table[point.name] = _Unloaded(point)
+            else:
                 _log.warning("ignoring %s: the %s name %r is taken", point.value, kind, point.name)
     return tables
+
+
+def _yields(kind: str, name: str, known: object) -> bool:
+    """Whether `known` is a built-in part that gives up its name. If so, the user is warned."""
+    own = _own_points().get((kind, name))
+    is_own = own is not None and _origin(known) == _origin(_Unloaded(own))
+    if not is_own or name in _FIRST_RELEASE.get(kind, "").split():
+        return False
+    _log.warning("the %s name %r is built in too; your own part takes its place", kind, name)
+    return True
+
+
+def built_in(kind: str, name: str) -> Any:
+    """pickopt's own part of that name, even if a user's has taken its place."""
+    found, own = _table(kind).get(name), _own_points().get((kind, name))
+    if own is None or _origin(found) == _origin(_Unloaded(own)):
+        return lookup(kind, name)
+    return own.load()
 
 
 def _table(kind: str) -> dict[str, Any]:
@@ -71,13 +118,15 @@ def register(kind: str, name: str) -> Callable[[_T], _T]:
         What it is: `strategy`, `router`, `selector`, `problem`, `batching`, `measure`, `front` (an
         algorithm of `pickopt.front`), or a step such as `crossover`. `pickopt list` shows all.
     name
-        A name that no other of that kind has.
+        A name that no other of that kind has. One that pickopt itself has taken since its first
+        release yields to yours, with a warning.
     """
     table = _table(kind)
 
     def add(thing: _T) -> _T:
         # The same definition may come again: from a notebook cell, or by its own entry point.
-        if name in table and _origin(table[name]) != _origin(thing):
+        is_other = name in table and _origin(table[name]) != _origin(thing)
+        if is_other and not _yields(kind, name, table[name]):
             raise PluginError(f"the {kind} name {name!r} is taken; choose another")
         table[name] = thing
         return thing

@@ -13,7 +13,7 @@ import numpy as np
 from pickopt._common.errors import InputError
 from pickopt._common.types import Bools, Floats, Genome, Ints
 from pickopt._contracts.problem import Problem
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.registry import built_in, lookup
 from pickopt._model.layouts.base import Layout
 
 ProblemChoice: TypeAlias = str | Callable[..., object]  # a name, a class, or a partial of one
@@ -21,8 +21,10 @@ ProblemChoice: TypeAlias = str | Callable[..., object]  # a name, a class, or a 
 
 def problem_class(given: object, role: str, setting: str = "") -> Any:
     """What `given` names, which must be a kind of the problem registered as `role`."""
-    found = lookup("problem", given) if isinstance(given, str) else given
-    base, cls = lookup("problem", role), class_of(found)
+    found = base = built_in("problem", role)
+    if given != role:
+        found = lookup("problem", given) if isinstance(given, str) else given
+    cls = class_of(found)
     if not (isinstance(cls, type) and issubclass(cls, base)):
         setting = setting or f"{role}_problem"
         raise InputError(f"{setting} {given!r} is no subclass of {base.__name__}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pickopt._common.types import Genome, Place
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.registry import built_in, lookup
 from pickopt._model.instance import Instance, Line, Picker, PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
@@ -91,13 +91,13 @@ def selection_cases() -> Iterator[tuple[str, Any]]:
 
 def batching_cases() -> Iterator[tuple[str, Any]]:
     for size in _SIZES:
-        for variant, problem_class in _variants(lookup("problem", "batching")).items():
+        for variant, problem_class in _variants(built_in("problem", "batching")).items():
             for floor, layout, places in _FLOORS:
                 orders = [PickList(f"O{k}", _lines(places[k : k + 2], 0.8)) for k in range(size)]
                 problem = problem_class(orders, layout, 4, jobs=1)
                 yield f"batching on {floor}{variant}, n_var={size}", problem
         orders = [PickList(f"O{k}", _lines(_NODES[k : k + 2], 0.8)) for k in range(size)]
-        problem = lookup("problem", "batching")(orders, _ONE_WAY, 4, jobs=1)
+        problem = built_in("problem", "batching")(orders, _ONE_WAY, 4, jobs=1)
         yield f"batching on one-way arcs, n_var={size}", problem
 
 

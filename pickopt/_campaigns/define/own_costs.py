@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pickopt._contracts.genomes import score
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.registry import built_in
 from pickopt._contracts.roles import problem_class
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.strategies.base import Strategy
@@ -28,7 +28,7 @@ def own_costs(strategy: Strategy, wave: Wave, plan: Plan) -> dict[str, float]:
     }
     for role, (chosen, cost_of) in roles.items():
         try:
-            if chosen is not lookup("problem", role):
+            if chosen is not built_in("problem", role):
                 costs[f"{role}_cost"] = cost_of(chosen, wave, plan.tours)
         except Exception as error:  # the plan is sound, and must not be lost for a column
             message = "%s_cost is left out: the problem cannot score the finished plan: %r"

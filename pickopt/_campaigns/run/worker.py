@@ -18,9 +18,10 @@ from pickopt._campaigns.results.records import Outcome
 from pickopt._campaigns.results.versions import versions
 from pickopt._campaigns.run.tasks import Setup
 from pickopt._common.errors import PickoptError
-from pickopt._contracts.registry import load_plugin, register, registered
+from pickopt._contracts.registry import load_plugin, lookup, register, registered
 from pickopt._model.instance import Instance
 from pickopt._native.processes import Parent
+from pickopt._native.reach import is_ours
 from pickopt._planning.solving.advice import lateness_log
 
 _TRIES = 3
@@ -108,7 +109,7 @@ class _RunMaker:
                 file.write_bytes(source)
             load_plugin(file)
         for (kind, name), thing in pickle.loads(self._setup.registered).items():
-            if name not in registered(kind):
+            if name not in registered(kind) or is_ours(lookup(kind, name)):
                 register(kind, name)(thing)
         self._installed = True
 

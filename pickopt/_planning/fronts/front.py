@@ -13,7 +13,7 @@ from pickopt._common.types import Positive, PositiveCount, Progress
 from pickopt._contracts.algorithm import Budget, is_pymoo_algorithm
 from pickopt._contracts.measures import Goal, Measure, MeasureChoice, measure
 from pickopt._contracts.parameters import checked, with_parameters
-from pickopt._contracts.registry import lookup, name_of, registered
+from pickopt._contracts.registry import built_in, lookup, name_of, registered
 from pickopt._contracts.settings import describe_part, section
 from pickopt._model.check import check
 from pickopt._model.instance import Instance
@@ -188,9 +188,9 @@ def _search_for(given: Any, keywords: Mapping[str, Any]) -> Any:
             raise InputError(unknown("algorithm", given, [_DEFAULT, *registered("front")]))
         given = lookup("front", given)
     elif is_pymoo_algorithm(given):
-        given = functools.partial(lookup("front", "pymoo"), algorithm=given)
+        given = functools.partial(built_in("front", "pymoo"), algorithm=given)
     elif str(getattr(getattr(given, "func", given), "__module__", "")).startswith("deap."):
-        given = functools.partial(lookup("front", "deap-nsga2"), select=given)
+        given = functools.partial(built_in("front", "deap-nsga2"), select=given)
     elif not callable(given) or hasattr(given, "solve"):
         raise InputError(
             f"algorithm {given!r} is not one for several objectives; to use it inside the default, "

@@ -16,7 +16,7 @@ from pickopt._common.memory import BYTES_A_DISTANCE, require_memory
 from pickopt._common.types import TOLERANCE, Positive, PositiveCount
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.fast_paths import unchanged
-from pickopt._contracts.registry import lookup, name_of, registered
+from pickopt._contracts.registry import built_in, lookup, name_of, registered
 from pickopt._contracts.roles import class_of, problem_class
 from pickopt._model.measures import staged_volume
 from pickopt._model.plan import Plan, Tour
@@ -201,7 +201,7 @@ class Joint(BeamSynergy):
         )
 
     def _has_custom_problem(self) -> bool:
-        return self._problem_class() is not lookup("problem", "assignment")
+        return self._problem_class() is not built_in("problem", "assignment")
 
     def _problem_class(self) -> Any:
         return problem_class(self.assignment_problem, "assignment")

@@ -6,7 +6,7 @@ from typing import Any
 
 from pickopt._contracts.algorithm import Algorithm
 from pickopt._contracts.fast_paths import stands_in, tell_of_changed_problem, unchanged
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.registry import built_in
 from pickopt._contracts.roles import class_of
 from pickopt._model.layouts.base import Layout
 
@@ -21,7 +21,7 @@ def _latest(algorithm: Algorithm, *methods: str) -> str | None:
 
 def is_plain(problem: object, role: str) -> bool:
     """Whether a problem class changes nothing of the one registered as `role`."""
-    return unchanged(problem, lookup("problem", role))
+    return unchanged(problem, built_in("problem", role))
 
 
 @dataclass(eq=False)
@@ -94,6 +94,6 @@ class FastPaths:
             return False
         for role in roles:
             if not is_plain(problem := getattr(self, f"{role}_class"), role):
-                tell_of_changed_problem(class_of(problem), lookup("problem", role), algorithm)
+                tell_of_changed_problem(class_of(problem), built_in("problem", role), algorithm)
                 return False
         return stands_in(algorithm, method, "solve", "refusal")
