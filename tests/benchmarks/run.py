@@ -27,7 +27,7 @@ def main():
     from release import earlier
     from routing import operator, peers
     from startup import environments, startup
-    from synergy import synergy
+    from synergy import second_worker, synergy
     from teams import due_times, fronts, one_way, team
     from tenfold import tenfold
     from tours import cities, directed, pick_lists
@@ -36,7 +36,7 @@ def main():
     functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
     functions += team, due_times, one_way, fronts
-    functions += synergy, bits, pick_lists, directed, cities
+    functions += synergy, second_worker, bits, pick_lists, directed, cities
     functions += joint_team, joint_crowd, joint_measures, rebatch_kris, rebatch_tight
     functions += (environments,)
     parts = {function.__name__: function for function in functions}
