@@ -10,6 +10,7 @@ from pickopt._common.errors import InputError, PickoptError, PluginError
 from pickopt._common.values import brief, is_number, require_like
 from pickopt._contracts.registry import lookup, name_of
 from pickopt._model.instance import Instance, require_instance
+from pickopt._model.past import whole_instance, whole_plan
 from pickopt._model.plan import Plan
 
 Measure: TypeAlias = Callable[[Instance, Plan], float]
@@ -30,14 +31,14 @@ def measure(instance: Instance, plan: Plan, name: MeasureChoice) -> float:
     plan
         The plan.
     name
-        `time`, `distance`, `makespan`, `tardiness`, `late-orders`, `staged-volume`, a name of your
-        own that is registered as a `measure`, or a function `(instance, plan)`. The function gets
-        the instance with the plan's own lists, if the plan has any.
+        `time`, `distance`, `makespan`, `tardiness`, `late-orders`, `turnover`, `staged-volume`, a
+        name of your own that is registered as a `measure`, or a function `(instance, plan)`. The
+        function gets the instance with the plan's own lists, if the plan has any.
     """
     require_instance(instance)
     require_like("Plan", "tours", plan, "pickopt.read_plan makes one from a file")
     label, function = named_measure(name)
-    return _checked_value(label, function, plan.applied_to(instance), plan)
+    return _checked_value(label, function, *whole_plan(instance, plan))
 
 
 def _checked_value(name: str, function: Measure, instance: Instance, plan: Plan) -> float:
@@ -151,7 +152,7 @@ class Goal:
             return objective
         if objective is None:
             first = ["makespan"] if instance.picker.count > 1 else []
-            objective = [*(["tardiness"] if instance.due_times else first), total]
+            objective = [*(["tardiness"] if whole_instance(instance).due_times else first), total]
         if isinstance(objective, str):
             objective = [name.strip() for name in objective.split(",")]
         functions: dict[str, Measure] = {}
@@ -199,7 +200,7 @@ class Goal:
 
         If there are limits, the sum of what `plan` exceeds them by comes first.
         """
-        instance = plan.applied_to(instance)
+        instance, plan = whole_plan(instance, plan)
         values = {x: _checked_value(x, f, instance, plan) for x, f in self.functions.items()}
         sums = [sum(weight * values[name] for name, weight in x.items()) for x in self.ranks]
         if self.limits:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pickopt._common.types import Floats
-from pickopt._model.instance import Instance
+from pickopt._model.instance import Instance, order_ids
 from pickopt._model.plan import Plan, most_staged
 from pickopt._model.timetable import LATE_AFTER as LATE_AFTER
 
@@ -33,6 +33,14 @@ def tardiness(instance: Instance, plan: Plan) -> float:
 def late_orders(instance: Instance, plan: Plan) -> float:
     """How many orders are done after their due times."""
     return int(np.count_nonzero(order_tardiness(instance, plan)))
+
+
+def turnover(instance: Instance, plan: Plan) -> float:
+    """The sum over orders of the seconds from the release until the order is done."""
+    index, done = instance._table.index, dict[str, float]()
+    for tour in sorted(plan.tours, key=lambda tour: tour.end):
+        done |= dict.fromkeys(order_ids(instance.lists[index[tour.list]]), tour.end)
+    return math.fsum(end - instance.release_times.get(order, 0) for order, end in done.items())
 
 
 def staged_volume(instance: Instance, plan: Plan) -> float:

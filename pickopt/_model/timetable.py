@@ -5,7 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from pickopt._common.errors import InvalidPlanError
+from pickopt._common.types import Floats
 from pickopt._common.values import brief, is_number, is_whole
 from pickopt._model.instance import Instance
 from pickopt._model.tour import ImpliedStart, Tour
@@ -31,9 +35,23 @@ def start_and_end(free: float, release: float, seconds: float) -> tuple[float, f
     return start, start + seconds
 
 
+def seconds_since(zero: float, times: ArrayLike) -> Floats:
+    """Some `times` counted from `zero`, without the rounding noise of that subtraction.
+
+    A search that works on these takes the same steps wherever the clock has its zero.
+    """
+    return np.round(np.asarray(times, dtype=float) - zero, 9 if abs(zero) < 1e6 else 5)
+
+
 def ready_times(instance: Instance) -> list[float]:
-    """For each picker, the second from which a first tour may start."""
-    return [0.0] * instance.picker.count
+    """For each picker, the second from which a first tour may start: 0, unless under way."""
+    return list(getattr(instance, "_ready", [0.0] * instance.picker.count))
+
+
+def first_starts(instance: Instance) -> Floats:
+    """`ready_times`, or the first release of a list if that is later."""
+    releases = instance._times.list_releases[np.diff(instance._table.starts) > 0]
+    return np.maximum(ready_times(instance), releases.min() if len(releases) else 0.0)
 
 
 def release_of(instance: Instance, tour: Tour) -> float:
@@ -57,19 +75,19 @@ def scheduled(
     Tours without a picker go, in the order given, to the first free one. Those without a start
     begin when their picker is free, their orders are released, and `not_before[k]` has come.
     """
-    count = instance.picker.count
+    count, free = instance.picker.count, ready_times(instance)
     _require_pickers_and_starts(tours, count)
     stated = any(not_before) or any(tour._stated_start is not None for tour in tours)
-    if count == 1 and not instance.release_times and not stated:
+    if not (count > 1 or instance.release_times or any(free) or stated):
         return back_to_back(tours)
-    free = ready_times(instance)
-    queue = sorted((time, picker) for picker, time in enumerate(free))  # some may become outdated
+    # Rounding noise must not decide who is free first. Some entries may become outdated.
+    queue = sorted((round(time, 6), picker) for picker, time in enumerate(free))
     done = []
     for run in _tied_by_carrying(tours):
         picker = next((tours[k].picker for k in run if tours[k].picker is not None), None)
         while picker is None:
             time, first = heapq.heappop(queue)
-            picker = first if time == free[first] else None
+            picker = first if time == round(free[first], 6) else None
         for k in run:
             tour = tours[k]
             who, start = picker if tour.picker is None else tour.picker, tour._stated_start
@@ -78,7 +96,7 @@ def scheduled(
                 start, _ = start_and_end(free[who], release, tour.time)
             done.append(replace(tour, picker=int(who), start=float(start)))
             free[who] = max(free[who], done[-1].end)
-            heapq.heappush(queue, (free[who], who))
+            heapq.heappush(queue, (round(free[who], 6), who))
     return tuple(sorted(done, key=attrgetter("start")))
 
 

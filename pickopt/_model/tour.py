@@ -77,12 +77,13 @@ class Tour:
         return None if isinstance(self.start, ImpliedStart) else self.start
 
     def _compared(self) -> tuple[object, ...]:
-        """The values by which tours are compared: a start counts only if it was stated."""
-        walk = self.list, self.distance, self.time, self.picks, self.path
-        return *walk, self.picker or 0, self._stated_start
+        return self.list, self.distance, self.time, self.picks, self.path, self.picker or 0
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Tour) and self._compared() == other._compared()
+        """Two starts may differ only if neither was stated."""
+        if not (isinstance(other, Tour) and self._compared() == other._compared()):
+            return False
+        return self.start == other.start or self._stated_start is other._stated_start is None
 
     def __hash__(self) -> int:
         return hash(self._compared())

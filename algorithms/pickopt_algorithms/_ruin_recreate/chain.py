@@ -22,7 +22,8 @@ _LEAST_LEVELS = 50
 # those that keep to the soft constraint.
 _FEASIBLE_SHARE, _ON_TIME_SHARE = 0.3, 0.4
 _PENALTY_RISE = 10.0  # the logarithm of the most by which it changes in one cooling
-_LAST_SOFT_RISE = 7.0  # likewise, of the soft penalty towards the end of a round
+_LAST_SOFT_RISE = 7.0  # likewise, the least of the soft penalty towards the end of a round
+_LAST_SOFT_PRICE = 2_500.0  # in first temperatures: what the best soft excess costs in the end
 _PENALTY_RANGE = 1e6
 _USUAL_LATE_ORDERS = 3  # that wait for one list, and so multiply the price of its time
 
@@ -166,7 +167,9 @@ def _steer_penalties(
     draft.penalty = _steered(draft.penalty, chain.first_penalty, factor, feasible < _FEASIBLE_SHARE)
     if chain.best_soft_excess:
         # It may never reach 0, so it is annealed: slowly, and in the end until it alone counts.
-        rise = done - before + _LAST_SOFT_RISE * (done**8 - before**8)
+        price = min(_LAST_SOFT_PRICE * draft.t_start / chain.best_soft_excess, draft.soft_weight)
+        last_rise = max(_LAST_SOFT_RISE, math.log(price / chain.first_soft_penalty))
+        rise = done - before + last_rise * (done**8 - before**8)
         _scale_penalties(chain, math.exp(rise))
     else:
         too_late = on_time < _ON_TIME_SHARE

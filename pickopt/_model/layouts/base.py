@@ -1,5 +1,6 @@
 """What problems, strategies and the plan check ask of any floor."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -27,6 +28,24 @@ class Layout(ABC):
         """
         return False
 
+    @cached_property
+    def no_way(self) -> float:
+        """What `distances` gives where no way leads: a number above the length of any tour.
+
+        It is infinity if a way leads from every place to every other.
+        """
+        return math.inf
+
+    def connects(self, stops: Ints) -> Bools:
+        """For each two of `stops`, whether a way leads from one to the other, in either direction.
+
+        One tour can visit them all if that holds for every pair.
+        """
+        if self.no_way == math.inf:
+            return np.broadcast_to(True, (len(stops), len(stops)))
+        has_way = self.distances(stops)[1:, 1:] < self.no_way
+        return has_way | has_way.T
+
     @abstractmethod
     def stop(self, place: Place) -> int:
         """Number a `place`; raise `InputError` if a picker cannot get there."""
@@ -51,6 +70,10 @@ class Layout(ABC):
     def visits(self, path: Walk, stops: Ints) -> list[list[float]]:
         """For each of `stops`, how far along `path` it is passed, each time, in rising order."""
 
+    def _turns(self, path: Walk, stops: Ints) -> list[list[float]]:
+        """As `visits`, but in any numbers that tell which of two visits comes first."""
+        return self.visits(path, stops)
+
     def passes(self, path: Walk, stops: Ints) -> Bools:
         """Which of `stops` lie anywhere on `path`."""
         return np.array([bool(visits) for visits in self.visits(path, stops)], dtype=bool)
@@ -64,7 +87,7 @@ class Layout(ABC):
         counts = []
         for path, (start, end) in zip(paths, pairwise([0, *accumulate(sizes)]), strict=True):
             count, reached = 0, 0.0
-            for visits in self.visits(path, stops[start:end]):
+            for visits in self._turns(path, stops[start:end]):
                 if not (ahead := [visit for visit in visits if visit >= reached - _SLACK]):
                     break
                 count, reached = count + 1, ahead[0]

@@ -221,6 +221,13 @@ class GraphLayout(Layout):
         return matrix[np.ix_(inverse[: len(rows)], inverse[len(rows) :])]
 
     @cached_property
+    def no_way(self) -> float:
+        if self._two_way or self.direct:
+            return np.inf
+        leads_back = np.isfinite(self._dijkstra(self._index[self.depot], backwards=True))
+        return np.inf if leads_back[self._reachable & self._leads_to_end].all() else self._no_way
+
+    @cached_property
     def _no_way(self) -> float:
         """Stands for the distance where no way leads: finite, but longer than any shortest tour."""
         return (sum(self._lengths.values()) + 1) * len(self._ids)
@@ -305,11 +312,18 @@ class GraphLayout(Layout):
         return self._distances_along(path)[-1]
 
     def visits(self, path: Walk, stops: Ints) -> list[list[float]]:
+        return self._at_visits(path, stops, self._distances_along(path))
+
+    def _turns(self, path: Walk, stops: Ints) -> list[list[float]]:
+        if type(self).visits is not GraphLayout.visits:
+            return self.visits(path, stops)
+        return self._at_visits(path, stops, range(len(path)))  # a link may have no length
+
+    def _at_visits(self, path: Walk, stops: Ints, values: Iterable[float]) -> list[list[float]]:
+        """For each of `stops`, those of the `values` of the path's nodes at which it is passed."""
         passed: dict[str, list[float]] = {}
-        for node, walked in zip(
-            self._picking_nodes(path), self._distances_along(path), strict=False
-        ):
-            passed.setdefault(node, []).append(walked)
+        for node, value in zip(self._picking_nodes(path), values, strict=False):
+            passed.setdefault(node, []).append(value)
         return [passed.get(self._ids[stop], []) for stop in stops.tolist()]
 
     def passes(self, path: Walk, stops: Ints) -> Bools:

@@ -13,7 +13,7 @@ from pickopt._common.types import NEAR
 from pickopt._common.values import brief, is_number, is_whole
 from pickopt._model.plan import Pick, Tour
 from pickopt._model.timetable import scheduled
-from pickopt._planning.building.team import Team
+from pickopt._planning.building.team import Team, promised_routes
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.routes import Picks, Route, named_picks, with_more_carried
 
@@ -22,6 +22,9 @@ _TOURS_AT_A_TIME = 256
 
 class Chain:
     """Builds a plan list by list. Each picker's last tour can carry for that picker's next lists.
+
+    In `replan`, the pickers are free when their started tours end, and the lists for which those
+    have carried are already appended. To append such a list, or to carry for it, does nothing.
 
     Parameters
     ----------
@@ -45,6 +48,9 @@ class Chain:
         lists = list(range(len(wave)) if order is None else map(int, order))
         if sorted(lists) != list(range(len(wave))):
             raise PluginError(f"a chain's order must name each list once, not {brief(lists)}")
+        promised = promised_routes(wave)
+        self._promised = {route.list for _, route in promised}
+        lists = [index for index in lists if index not in self._promised]
         self.remaining, self._unseen = lists[:window], deque(lists[len(lists[:window]) :])
         self._team, self._window = Team(wave), len(self.remaining)
         self._routes: list[Route] = []
@@ -54,6 +60,8 @@ class Chain:
         # Of remaining lists: the lines that came early, and the picker on whose shelf they wait.
         self._fetched: dict[int, list[int]] = {}
         self._picker_of: dict[int, int] = {}
+        for picker, route in promised:
+            self._begin(picker, route, 0.0)
 
     @property
     def picker(self) -> int:
@@ -63,7 +71,7 @@ class Chain:
     @property
     def now(self) -> float:
         """The second at which `picker` is free."""
-        return float(self._team.free.min())
+        return self._team.zero + float(self._team.free.min())
 
     @property
     def current(self) -> Route | None:
@@ -90,6 +98,8 @@ class Chain:
         Unlike `wave.select`, it knows the clock: it is 0 if the list is released only after its
         picker's last tour starts, since `append` then carries nothing.
         """
+        if index in self._promised:
+            return 0.0
         route = self._team.carrier(self._picker_for(index, None), index)
         return self.wave.select(route, index, self._fetched.get(index, ()))[1] if route else 0.0
 
@@ -109,6 +119,8 @@ class Chain:
         picker
             By default the one who already carries for the list, or else the first to be free.
         """
+        if index in self._promised:
+            return
         picker = self._picker_for(index, picker)
         route, fetched = self._team.carrier(picker), self._fetched.setdefault(index, [])
         if lines is None:
@@ -143,18 +155,23 @@ class Chain:
         not_before
             The tour starts no earlier than this second, nor before its list is released.
         """
+        if index in self._promised:
+            return
         picker = self._picker_for(index, picker)
         if not (is_number(not_before) and np.isfinite(not_before)):
             raise PluginError(f"not_before must be a finite number, not {brief(not_before)}")
         self.carry(index, fetched, picker=picker)
-        self._last[picker] = len(self._routes)
-        self._routes.append(self.wave.route(index, self._fetched.pop(index)))
-        self._pickers.append(picker)
-        self._not_before.append(not_before)
-        self._team.begin(picker, self._routes[-1], not_before)
+        self._begin(picker, self.wave.route(index, self._fetched.pop(index)), not_before)
         self.remaining.remove(index)
         self._fill_window()
         self.wave.report("tours", len(self._routes), len(self.wave))
+
+    def _begin(self, picker: int, route: Route, not_before: float) -> None:
+        self._last[picker] = len(self._routes)
+        self._routes.append(route)
+        self._pickers.append(picker)
+        self._not_before.append(not_before)
+        self._team.begin(picker, route, not_before)
 
     def _fill_window(self) -> None:
         """Let further lists into `remaining`; while a picker has not begun, half a window at once.
@@ -218,7 +235,7 @@ def _in_walking_order(wave: Wave, route: Route) -> Picks:
     stops = np.array([wave.stops[owner][line] for owner, line in picks])
     offsets = []
     reached = 0.0
-    for k, visits in enumerate(wave.instance.layout.visits(route.path, stops)):
+    for k, visits in enumerate(wave.instance.layout._turns(route.path, stops)):
         ahead = [visit for visit in visits if k >= own or visit >= reached - NEAR]
         if not ahead:
             owner, line = picks[k]

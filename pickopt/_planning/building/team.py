@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from pickopt._common.types import Floats, Ints
-from pickopt._model.timetable import ready_times, start_and_end
+from pickopt._model.past import promises_of
+from pickopt._model.timetable import first_starts, seconds_since, start_and_end
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.routes import Route
 from pickopt._planning.wave.state import goal_of
@@ -17,13 +18,19 @@ _GAIN_OF_CHOICE = 0.03
 
 
 class Team:
-    """Each picker's last route, when it starts, and when it ends."""
+    """Each picker's last route, when it starts, and when it ends.
+
+    Its times count from `zero`, the first second at which any tour may start.
+    """
 
     def __init__(self, wave: Wave) -> None:
         self._wave, self._by_cost = wave, wave.plain_routing
         self.last: dict[int, Route] = {}
         self._starts: dict[int, float] = {}
-        self.free: Floats = np.array(ready_times(wave.instance))
+        ready = first_starts(wave.instance)
+        self.zero = float(ready.min())
+        self.free, self._dues = seconds_since(self.zero, ready), seconds_since(self.zero, wave.dues)
+        self._releases = seconds_since(self.zero, wave.releases).clip(0)
         self.tardiness = 0.0  # so far, counting each list's earliest due time
 
     def copy(self) -> Self:
@@ -37,17 +44,16 @@ class Team:
 
     def begin(self, picker: int, route: Route, not_before: float = 0.0) -> None:
         """Give a picker a new last tour."""
-        wave = self._wave
-        self._set_last(picker, route, self.free[picker], max(wave.releases[route.list], not_before))
-        self.tardiness += max(self.free[picker] - wave.dues[route.list], 0)
+        release = max(self._releases[route.list], not_before - self.zero)
+        self._set_last(picker, route, self.free[picker], release)
+        self.tardiness += max(self.free[picker] - self._dues[route.list], 0)
 
     def carry(self, picker: int, route: Route) -> None:
         """Replace a picker's last route by one that carries more, and may have to start later."""
-        instance = self._wave.instance
-        rows = [instance._table.starts[owner] + line for owner, line in route.carried]
-        release = (
-            instance._times.line_releases[rows].max(initial=0) if instance.release_times else 0
-        )
+        instance, release = self._wave.instance, 0.0
+        if instance.release_times:
+            rows = [instance._table.starts[owner] + line for owner, line in route.carried]
+            release = seconds_since(self.zero, instance._times.line_releases[rows]).max(initial=0)
         self._set_last(picker, route, self._starts[picker], release)
 
     def _set_last(self, picker: int, route: Route, free: float, release: float) -> None:
@@ -63,9 +69,7 @@ class Team:
         route = self.last.get(picker)
         if route is None or not route.lines:
             return None
-        return (
-            route if index is None or self._wave.releases[index] <= self._starts[picker] else None
-        )
+        return route if index is None or self._releases[index] <= self._starts[picker] else None
 
     def eligible(self, lists: Sequence[int]) -> list[int]:
         """Those of the remaining `lists` that the first free picker may well take next.
@@ -73,7 +77,7 @@ class Team:
         They are released, or else are the next to be. Taking one now makes orders no later than
         its saving is worth. If the last tour can carry for some of them, only those are left.
         """
-        instance, releases, picker = self._wave.instance, self._wave.releases, self.first_free
+        instance, releases, picker = self._wave.instance, self._releases, self.first_free
         if not lists or not (instance.release_times or instance.due_times):
             return list(lists)
         found = np.array(lists)
@@ -93,14 +97,14 @@ class Team:
         is due before it back by one turn.
         """
         wave, count = self._wave, min(len(self.free), len(lists))
-        by_due = np.argsort(wave.dues[lists], kind="stable")
+        by_due = np.argsort(self._dues[lists], kind="stable")
         ordered = lists[by_due]
         times = wave.durations[ordered]
         rounds = np.zeros((len(lists) // count + 2, count))
         rounds[0], rounds[1:].flat[: len(lists)] = np.sort(self.free)[:count], times
         turns = np.sort(rounds.cumsum(axis=0).ravel()[: len(lists) + 1])
         per_second, per_order, per_time = _lateness_weights(wave)
-        releases, dues, mean = wave.releases[ordered], wave.dues[ordered], times.mean() or 1.0
+        releases, dues, mean = self._releases[ordered], self._dues[ordered], times.mean() or 1.0
 
         def lateness(starts: Floats | float) -> Floats:
             late = np.maximum(np.maximum(starts, releases) + times - dues, 0)
@@ -115,6 +119,12 @@ class Team:
         # A saving brings all that the picker takes later forward.
         per_saved_second = per_time + per_second * np.count_nonzero(as_dealt) / count
         return delay, _GAIN_OF_CHOICE * mean * per_saved_second + 1e-9
+
+
+def promised_routes(wave: Wave) -> list[tuple[int, Route]]:
+    """Under way, the picker and the route of each list that a started tour has carried for."""
+    promises = promises_of(wave.instance).items()
+    return [(promise.picker, wave.route(index, promise.lines)) for index, promise in promises]
 
 
 def _lateness_weights(wave: Wave) -> tuple[float, float, float]:

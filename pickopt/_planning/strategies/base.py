@@ -1,15 +1,18 @@
 """The contract of a strategy."""
 
+import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeAlias
 
 from pickopt._common.errors import InputError
-from pickopt._common.types import Count
+from pickopt._common.types import Count, Progress
 from pickopt._contracts.registry import registered
 from pickopt._contracts.settings import Configurable, section
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.wave import Wave
-from pickopt._planning.wave.state import goal_of
+from pickopt._planning.wave.progress import Pace
+from pickopt._planning.wave.state import changed, goal_of, run_of
 
 ONE_AHEAD = {"carry_ahead": "this strategy carries for the next list only; joint goes further"}
 
@@ -79,6 +82,28 @@ def goal_ignored(wave: Wave, reason: str, selects: bool) -> dict[str, str]:
     """
     pursued = selects and goal_of(wave).ranks[0].keys() == {wave.objective}
     return dict.fromkeys(["strategy.limits", *([] if pursued else ["strategy.objective"])], reason)
+
+
+def take_settings_of(parts: Iterable[str], settings: dict[str, Any]) -> dict[str, Any]:
+    """Remove and return the keys like `start.width`, which need their part as an object."""
+    heads = tuple(f"{part}." for part in parts)
+    return {key: settings.pop(key) for key in list(settings) if key.startswith(heads)}
+
+
+def pass_on(strategy: Strategy, of_parts: Mapping[str, Any]) -> None:
+    """Give the parts of a new `strategy` the settings that `take_settings_of` has kept back."""
+    for key, value in of_parts.items():
+        head, _, rest = key.partition(".")
+        if isinstance(getattr(strategy, head), Plan | None):
+            raise InputError(f"setting {head} has no settings of its own")
+        setattr(strategy, head, getattr(strategy, head).replace({rest: value}))
+
+
+def reporting_to(progress: Progress | None, wave: Wave) -> Wave:
+    """A copy of `wave` whose progress goes elsewhere."""
+    workers = copy.copy(run_of(wave).workers)
+    workers.pace = Pace(progress)
+    return changed(wave, run=replace(run_of(wave), workers=workers))
 
 
 StrategyChoice: TypeAlias = str | Strategy | type[Strategy]

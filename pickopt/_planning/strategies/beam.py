@@ -14,10 +14,16 @@ from pickopt._contracts.fast_paths import unchanged
 from pickopt._model.plan import Tour
 from pickopt._planning.building.chain import timed_tours
 from pickopt._planning.building.savings import DIGITS, SavingsMatrix, require_room
-from pickopt._planning.building.team import Team
+from pickopt._planning.building.team import Team, promised_routes
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
-from pickopt._planning.strategies.pursuit import best_for_goal, order_of_urgency, warn_of_unsteered
-from pickopt._planning.strategies.sort_synergy import greedy_plans, window_for
+from pickopt._planning.strategies.plain import clock_matters, order_of_urgency, plain_plans
+from pickopt._planning.strategies.sort_synergy import (
+    best_tours,
+    greedy_plan,
+    warn_of_unsteered,
+    waves_to_plan,
+    window_for,
+)
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.routes import Route
 
@@ -101,38 +107,47 @@ class BeamSynergy(Strategy):
         return idle | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
-        window = window_for(wave, self.window)
-        require_room(window, window, copies=2)
         if unchanged(self, BeamSynergy, "tours"):
             warn_of_unsteered("beam-synergy", wave)
-        return best_for_goal(wave, lambda each: self._finalists(each, window))
+        return best_tours(wave, [*self._by_savings(wave), *plain_plans(wave)])
 
-    def _finalists(self, wave: Wave, window: int) -> list[list[Tour]]:
-        """Run the beam search. Return the greedy plans, and the best that the beam ends with."""
+    def _by_savings(self, wave: Wave) -> Iterator[list[Tour]]:
+        """Yield the greedy plan and the beam's, each as soon as it is made."""
+        window = window_for(wave, self.window)
+        require_room(window, window, copies=2)
+        for each in waves_to_plan(wave):
+            yield from self._finalists(each, window)
+
+    def _finalists(self, wave: Wave, window: int) -> Iterator[list[Tour]]:
+        """Run the beam search. Yield the greedy plan, and the best that the beam ends with."""
         whole_list_savings, order = SavingsMatrix(wave), order_of_urgency(wave)
         mean_savings = _mean_savings(whole_list_savings, order, window)
-        plans = greedy_plans(wave, whole_list_savings._copy(), window)
-        if len(wave) < 2:
-            return plans
-        empty = _PartialPlan(None, Team(wave), frozenset(order[:window]), 0.0)
-        beam = [
-            empty.extended(
-                None, wave.route(index), order[window : window + 1], -mean_savings[index]
-            )
-            for index in empty.team.eligible(order[:window])
-        ]
-        for depth in range(1, len(wave)):
+        yield greedy_plan(wave, whole_list_savings._copy(), window)
+        team, turn = Team(wave), None
+        for picker, route in promised_routes(wave):
+            team.begin(picker, route)
+            turn = _Turn(picker, None, route, turn)
+            order.remove(route.list)
+        if len(wave) < 2 or not order:
+            return
+        beam = [first := _PartialPlan(turn, team, frozenset(order[:window]), 0.0)]
+        if turn is None:  # any list may begin
+            beam = [
+                first.extended(None, wave.route(k), order[window : window + 1], -mean_savings[k])
+                for k in team.eligible(order[:window])
+            ]
+        for depth in range(int(turn is None), len(order)):
             entering_window = order[window + depth : window + depth + 1]
             before = beam
             beam = self._extend(wave, beam, whole_list_savings, mean_savings, entering_window)
             for index in _rows_in_use(before) - _rows_in_use(beam):
                 whole_list_savings._forget_row(index)
-            wave.report("beam", depth, len(wave) - 1)
+            wave.report("beam", depth, len(order) - 1)
         finalists = beam[:_FINALISTS]
-        if wave.instance._has_clock:
+        if clock_matters(wave):
             finalists += [min(beam, key=lambda x: x.team.free.max())]
             finalists += [min(beam, key=lambda x: x.team.tardiness)]
-        return plans + [plan.tours(wave) for plan in dict.fromkeys(finalists)]
+        yield from (plan.tours(wave) for plan in dict.fromkeys(finalists))
 
     def _extend(
         self,

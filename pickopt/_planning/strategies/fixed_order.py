@@ -1,11 +1,10 @@
 """The two baselines that pick the lists in the order given."""
 
-from collections.abc import Iterable
-
 from pickopt._contracts.fast_paths import unchanged
 from pickopt._model.plan import Tour
-from pickopt._planning.building.chain import Chain, tours_of
+from pickopt._planning.building.chain import tours_of
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy, goal_ignored
+from pickopt._planning.strategies.plain import with_carrying, without_carrying
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.state import fast_paths
 
@@ -22,7 +21,7 @@ class Traditional(Strategy):
         return super().idle_in(wave) | (own if unchanged(self, Traditional, "tours") else {})
 
     def tours(self, wave: Wave) -> list[Tour]:
-        return tours_of(wave, wave.routes())
+        return without_carrying(wave, range(len(wave)), tours_of(wave, wave.routes()))
 
 
 class Dynamic(Strategy):
@@ -40,13 +39,4 @@ class Dynamic(Strategy):
         return (own if unchanged(self, Dynamic, "tours") else {}) | super().idle_in(wave)
 
     def tours(self, wave: Wave) -> list[Tour]:
-        return in_order(wave, range(len(wave)))
-
-
-def in_order(wave: Wave, order: Iterable[int]) -> list[Tour]:
-    """The tours of `dynamic` for the lists in this `order`."""
-    wave.routes()  # on all cores, before the serial part
-    chain = Chain(wave, window=1, order=order)
-    while chain.remaining:
-        chain.append(chain.remaining[0])
-    return chain.tours()
+        return with_carrying(wave, range(len(wave)))

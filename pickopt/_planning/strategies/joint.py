@@ -1,36 +1,36 @@
 """The strategy that searches the order of the lists and which tour picks each line together."""
 
-import copy
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta
 
-from pickopt._common.clock import Timer
+from pickopt._common.clock import Timer, time_limit
 from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.memory import BYTES_A_DISTANCE, require_memory
 from pickopt._common.types import TOLERANCE, Positive, PositiveCount
 from pickopt._contracts.algorithm import Algorithm, make_algorithm
 from pickopt._contracts.fast_paths import unchanged
+from pickopt._contracts.measures import measure
 from pickopt._contracts.registry import built_in, lookup, name_of, registered
 from pickopt._contracts.roles import class_of, problem_class
 from pickopt._model.measures import staged_volume
+from pickopt._model.past import past_of
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.building.chain import tours_of
 from pickopt._planning.solving.plans import make_plan, make_strategy, run_strategy
-from pickopt._planning.strategies.base import Strategy
+from pickopt._planning.strategies.base import Strategy, pass_on, reporting_to, take_settings_of
 from pickopt._planning.strategies.beam import BeamSynergy
 from pickopt._planning.strategies.joint_search import JointSearch
-from pickopt._planning.strategies.pursuit import order_of_urgency
+from pickopt._planning.strategies.plain import best_of, continued, plain_plans
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.strategies.stretches import STRETCH_LINES
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.fast_paths import is_plain
-from pickopt._planning.wave.progress import Pace
 from pickopt._planning.wave.state import changed, run_of
 
 _log = logging.getLogger("pickopt")
@@ -43,7 +43,8 @@ class Joint(BeamSynergy):
 
     It pursues any `objective` and `limits`. A tour may make a detour for a later list's line, and
     carry for its picker's next `carry_ahead` lists. The search is ruin and recreate under
-    annealing, after Christiaens and Vanden Berghe (2020). It never ends worse than its start.
+    annealing, after Christiaens and Vanden Berghe (2020). It never ends worse than its start,
+    nor than the lists as given, by due time, by release or longest first.
     """
 
     n_iter: PositiveCount | None = None
@@ -51,7 +52,7 @@ class Joint(BeamSynergy):
     lines, and fewer where an evaluation is slow."""
     seconds: Positive | None = None
     """A limit on the time, in place of `n_iter` or beside it. The start may use half; if it needs
-    more, the search starts from each list on its own tour, with a warning."""
+    more, the search starts from the best plan made by then, with a warning."""
     max_detour: _Limit | None = None
     """The most that a tour may be longer than the router's tour through its own lines."""
     max_staged: _Limit | None = None
@@ -65,23 +66,16 @@ class Joint(BeamSynergy):
     assignment_problem: Any = "assignment"
     """A subclass of `AssignmentProblem` with another cost or other constraints, or its name."""
     start: Any = None
-    """A strategy or a `Plan` to start from, in place of the beam search."""
+    """A strategy or a `Plan` to start from, in place of the beam search. If the lists in a plain
+    order are better, the search starts from those, with a warning."""
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
         def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-            # As objects, these two can take settings of their own.
-            of_parts = {
-                key: settings.pop(key) for key in list(settings) if _is_setting_of_a_part(key)
-            }
+            of_parts = take_settings_of(("algorithm", "start"), settings)
             super().__init__(preset=preset, **settings)
-            self.algorithm = _as_algorithm(self.algorithm)
-            self.start = self._given_start()
-            for key, value in of_parts.items():
-                head, _, rest = key.partition(".")
-                if isinstance(getattr(self, head), Plan | None):
-                    raise InputError(f"setting {head} has no settings of its own")
-                setattr(self, head, getattr(self, head).replace({rest: value}))
+            self.algorithm, self.start = _as_algorithm(self.algorithm), self._given_start()
+            pass_on(self, of_parts)
 
     def idle_reasons(self) -> dict[str, str]:
         beam = ("width", "ties", "shortlist", "window")
@@ -116,24 +110,34 @@ class Joint(BeamSynergy):
 
     def tours(self, wave: Wave) -> list[Tour] | Plan:  # type: ignore[override]
         """The tours for the `wave`; or their plan, if they have lists of their own."""
-        best = min(self._plans(wave, all_rounds=False), key=wave.value)
+        best = best_of(wave, self._plans(wave, all_rounds=False))
         own = wave.batched(best.lists)
         return list(best.tours) if own is wave else make_plan(own, self, best.tours)
 
     def _plans(self, wave: Wave, all_rounds: bool = True) -> Iterator[Plan]:
         """Search, and yield the start and then the plans that the search meets. None is checked.
 
-        Without `all_rounds`, those of early rounds may be left out. With a user's
-        `assignment_problem` there is one plan only, the best by that problem.
+        With `all_rounds`, as in a front, a given `start` is taken even if a plain plan is better.
+        Without, the plans of early rounds may be left out. With a user's `assignment_problem`
+        there is one plan only, the best by that problem.
         """
         self._require_possible(wave)
         limit = Timer(self.seconds) if self.seconds else None
-        wave, sketch, start = self._to_search(*self._start(wave, limit))
-        algorithm, sketch = _as_algorithm(self.algorithm), self._with_limits(wave, sketch)
-        search = JointSearch(wave, self._problem_class(), algorithm, self.n_iter, limit)
+        own, start = self._start(wave, limit)
+        plain = [] if self.start is None or all_rounds else self._plain_plans(wave)
+        if plain and (best := best_of(wave, [start, *plain])) is not start:
+            _log.warning(
+                "%s: the lists in a plain order are better than strategy.start, so the search "
+                "starts from those; strategy.keep_order would keep the start",
+                name_of(type(self), "strategy"),
+            )
+            own, start = wave, best
+        own, sketch, start = self._to_search(own, start)
+        algorithm, sketch = _as_algorithm(self.algorithm), self._with_limits(own, sketch)
+        search = JointSearch(own, self._problem_class(), algorithm, self.n_iter, limit)
         if not self._has_custom_problem():
             yield start
-            yield from search.plans(sketch, all_rounds) if len(wave) > 1 else ()
+            yield from search.plans(sketch, all_rounds) if len(own) > 1 else ()
         elif plan := search.feasible_plan(sketch):
             yield plan
         else:
@@ -145,7 +149,7 @@ class Joint(BeamSynergy):
 
     def _usual_n_iter(self, wave: Wave) -> int:
         """About the default of `n_iter` for a wave, found without running the start."""
-        wave, sketch, _ = self._to_search(wave, _plan_without_carrying(wave))
+        wave, sketch, _ = self._to_search(wave, next(plain_plans(wave)))
         search = JointSearch(wave, self._problem_class(), _as_algorithm(self.algorithm), None, None)
         return search.usual_evaluations(self._with_limits(wave, sketch))
 
@@ -153,51 +157,78 @@ class Joint(BeamSynergy):
         """The wave and the sketch that the search works on, and the plan to beat."""
         # With the order fixed, a user's problem may take each gene at its word.
         fixed = self.keep_order or self._has_custom_problem()
-        return (
-            wave,
-            replace(Sketch.of(wave, start.tours), free="lines" if fixed else "order"),
-            start,
-        )
+        sketch = replace(Sketch.of(wave, start.tours), free="lines" if fixed else "order")
+        return wave, sketch, start
 
     def _start(self, wave: Wave, limit: Timer | None) -> tuple[Wave, Plan]:
         """The plan to start from, within the limits on carrying, and the wave of its lists."""
-        plan = _within(limit, self._first_plan, wave) if limit else self._first_plan(wave)
-        if plan is None:
-            _log.warning(
-                "%s: the start took over half of the %.3g seconds for one run, so the search "
-                "starts from the lists on their own tours; allow more seconds, or give a faster "
-                "start",
-                name_of(type(self), "strategy"),
-                self.seconds,
-            )
-            plan = _plan_without_carrying(wave)
-        wave = wave.batched(plan.lists)
-        sketch, tours = self._with_limits(wave, Sketch.of(wave, plan.tours)), plan.tours
-        plan = wave.plan(tours)
-        staged = plan.staged_volume or 0.0
-        broken = sketch.max_staged is not None and staged > sketch.max_staged + TOLERANCE
-        if wave.max_carry is not None:
-            broken |= any(tour.carried > wave.max_carry for tour in tours)
-        if self.max_detour is not None and self.start is not None:
-            broken |= any(wave.detour(tour) > self.max_detour + TOLERANCE for tour in tours)
-        return wave, wave.plan(sketch.trimmed(wave)._route_tours(wave)) if broken else plan
+        plans: list[Plan] = []
+        with time_limit(_START_SHARE * limit.left if limit else None):
+            if not _collect(plans, self._first_plans, wave, limit):
+                _log.warning(
+                    "%s: the start took over half of the %.3g seconds for one run, so the search "
+                    "starts from the best plan made by then; allow more seconds, or give a faster "
+                    "start",
+                    name_of(type(self), "strategy"),
+                    self.seconds,
+                )
+        plans = plans or list(plain_plans(wave, carrying=False))
+        wave = wave.batched(plans[0].lists)
+        return wave, best_of(wave, self._within_limits(wave, plans))
 
-    def _first_plan(self, wave: Wave) -> Plan:
-        """The plan of the beam search or of `start`."""
+    def _first_plans(self, wave: Wave) -> Iterator[Plan]:
+        """Yield the plan of `start`; or the plain plans and then those of the beam search."""
         if self.start is None:
-            return wave.plan(super().tours(wave))
-        if isinstance(self.start, Plan):
+            yield from plain_plans(wave, carrying=self._most_staged(wave) != 0)
+            yield from map(wave.plan, self._by_savings(wave))
+        elif isinstance(start := self.start, Plan):
             wave = changed(wave, max_carry=None)  # a plan that carries more is trimmed
-        return run_strategy(wave, self.start)
+            if past := past_of(wave.instance):
+                begun = {tour.list for tour in past.tours}
+                planned = [tour for tour in start.tours if tour.list not in begun]
+                start = continued(wave, planned, tours_of(wave, wave.routes())) or start
+            yield run_strategy(wave, start)
+        else:
+            yield run_strategy(wave, start)
+
+    def _plain_plans(self, wave: Wave) -> list[Plan]:
+        """The plain plans that keep to this strategy's settings. With a `start`, none carries."""
+        if self._has_custom_problem() or (self.keep_order and self.start is not None):
+            return []
+        carrying = self.start is None and self._most_staged(wave) != 0
+        return self._within_limits(wave, plain_plans(wave, carrying))
+
+    def _within_limits(self, wave: Wave, plans: Iterable[Plan]) -> list[Plan]:
+        """Those `plans` that keep to the limits on carrying, and the best of the others trimmed."""
+        kept, others, most = list[Plan](), list[Plan](), self._most_staged(wave)
+        # Only a given start and an old plan can make detours.
+        detours = self.max_detour is not None and (self.start or past_of(wave.instance))
+        longest, lines = (self.max_detour or 0.0) + TOLERANCE, wave.max_carry
+        for plan in (wave.plan(plan.tours) for plan in plans):
+            carriers = [tour for tour in plan.tours if tour.carried]
+            broken = (
+                most is not None and measure(wave.instance, plan, staged_volume) > most + TOLERANCE
+            )
+            broken |= lines is not None and any(tour.carried > lines for tour in carriers)
+            broken |= bool(detours) and any(wave.detour(tour) > longest for tour in carriers)
+            (others if broken else kept).append(plan)
+        if others:
+            sketch = self._with_limits(wave, Sketch.of(wave, best_of(wave, others).tours))
+            kept.append(wave.plan(sketch.trimmed(wave)._route_tours(wave)))
+        return kept
 
     def _with_limits(self, wave: Wave, sketch: Sketch) -> Sketch:
-        """The sketch with `max_detour`, and `max_staged` or the goal's limit if lower."""
+        return replace(sketch, max_detour=self.max_detour, max_staged=self._most_staged(wave))
+
+    def _most_staged(self, wave: Wave) -> float | None:
+        """`max_staged`, or the goal's limit if lower; under way, at least what has been staged."""
         limit = wave.goal.limits.get("staged-volume", math.inf)
         if wave.goal.functions.get("staged-volume") is not staged_volume:
             limit = math.inf
-        most = min(max(limit, 0.0), math.inf if self.max_staged is None else self.max_staged)
-        return replace(
-            sketch, max_detour=self.max_detour, max_staged=most if most < math.inf else None
+        most = min(limit, math.inf if self.max_staged is None else self.max_staged)
+        past = past_of(wave.instance)
+        return (
+            max(most, math.fsum(past.shelves.values()) if past else 0) if most < math.inf else None
         )
 
     def _has_custom_problem(self) -> bool:
@@ -234,33 +265,25 @@ class _OutOfTimeError(Exception):
     """Carries the limit that has run out, since one may be inside another."""
 
 
-def _within(limit: Timer, make: Callable[[Wave], Plan], wave: Wave) -> Plan | None:
-    """`make(wave)`, or None if it reports progress after the start's share of `limit` has gone."""
+def _collect(
+    plans: list[Plan], make: Callable[[Wave], Iterable[Plan]], wave: Wave, limit: Timer | None
+) -> bool:
+    """Add the plans of `make(wave)`. False if `limit` stops it, at a report of progress."""
 
     def hear(what: str, done: int, total: int) -> None:
-        run.workers.pace.show(what, done, total)
-        if done < total and limit.share > _START_SHARE:
+        run_of(wave).workers.pace.show(what, done, total)
+        # A chain finishes its tours quickly by itself.
+        if limit and done < total and limit.share > _START_SHARE + 0.1 * (what == "tours"):
             raise _OutOfTimeError(limit)
 
-    run = run_of(wave)
-    workers = copy.copy(run.workers)
-    workers.pace = Pace(hear)
     try:
-        return make(changed(wave, run=replace(run, workers=workers)))
+        for plan in make(reporting_to(hear, wave) if limit else wave):
+            plans.append(plan)
     except _OutOfTimeError as error:
         if error.args[0] is not limit:
             raise
-        return None
-
-
-def _plan_without_carrying(wave: Wave) -> Plan:
-    """Each list on its own tour, the most urgent first."""
-    routes = wave.routes()
-    return wave.plan(tours_of(wave, [routes[k] for k in order_of_urgency(wave)]))
-
-
-def _is_setting_of_a_part(key: str) -> bool:
-    return key.startswith(("algorithm.", "start."))
+        return False
+    return True
 
 
 def _as_algorithm(given: Any) -> Algorithm:

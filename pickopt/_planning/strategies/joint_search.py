@@ -214,7 +214,9 @@ class JointSearch:
             return
         _, plan, tours = self._route_sketch(sketch)
         if is_team and sketch.free != "lines":
-            sketch, order = stretches.shuffled(sketch, self._n_pickers(sketch), self._random)
+            sketch, order = stretches.shuffled(
+                self._wave, sketch, self._n_pickers(sketch), self._random
+            )
             tours = [tours[k] for k in order]
         whole = WholePlan(self._wave, sketch, plan, tours)
         for first, part in self._cut(sketch):
@@ -228,7 +230,8 @@ class JointSearch:
 
     def _n_pickers(self, sketch: Sketch) -> int:
         """Those who have a tour, and as many idle ones as could get one."""
-        return max(min(self._wave.instance.picker.count, len(self._wave)), sketch._pickers[-1] + 1)
+        useful = min(self._wave.instance.picker.count, len(self._wave))
+        return sketch.surroundings.n_pickers or max(useful, sketch._pickers[-1] + 1)
 
     def _solve_runs(
         self, runs: Sequence[_StretchRun], round_number: int, keeps_best: bool

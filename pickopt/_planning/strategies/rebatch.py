@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pickopt._common.errors import UnsupportedError
-from pickopt._model.instance import order_ids
+from pickopt._model.instance import Instance, order_ids
+from pickopt._model.past import batch_of, lines_by_order, promises_of, whole_instance
 from pickopt._model.plan import Plan
 from pickopt._planning.solving.plans import make_plan
 from pickopt._planning.strategies.joint import Joint
+from pickopt._planning.strategies.plain import best_of
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.routes import named_picks
@@ -25,14 +27,14 @@ class Rebatch(Joint):
 
     def tours(self, wave: Wave) -> Plan:  # type: ignore[override]
         """The plan for the `wave`, with its new lists."""
-        best = min(self._plans(wave, all_rounds=False), key=wave.value)
+        best = best_of(wave, self._plans(wave, all_rounds=False))
         return make_plan(wave.batched(best.lists), self, best.tours)
 
     def _require_possible(self, wave: Wave) -> None:
         if self.keep_order:
             raise UnsupportedError("rebatch: it makes new lists, so it cannot keep their order")
         if self.start is None:
-            _orders_by_list(wave)
+            _require_whole_orders(wave.instance)
         super()._require_possible(wave)
 
     def _to_search(self, wave: Wave, start: Plan) -> tuple[Wave, Sketch, Plan]:
@@ -47,37 +49,37 @@ class Rebatch(Joint):
         return orders, sketch, made.plan(tours)
 
 
-def _orders_by_list(wave: Wave) -> list[list[str]]:
-    """The order of each line of each list. An order that is split between lists is refused."""
-    orders, found_in = [], dict[str, str]()
-    for pick_list in wave.instance.lists:
-        orders.append(order_ids(pick_list))
-        for order in orders[-1]:
+def _require_whole_orders(instance: Instance) -> None:
+    found_in: dict[str, str] = {}
+    for pick_list in whole_instance(instance).lists:
+        for order in order_ids(pick_list):
             if found_in.setdefault(order, pick_list.id) != pick_list.id:
                 raise UnsupportedError(
                     f"rebatch: order {order!r} is split between the lists {found_in[order]!r} and "
                     f"{pick_list.id!r}, but orders must be whole; batch them anew, or use joint"
                 )
-    return orders
 
 
 def _by_orders(wave: Wave, sketch: Sketch) -> tuple[Wave, Sketch]:
-    """The wave that has a list for each order, and the sketch in its terms."""
-    singles: list[list[str]] = []
+    """The wave with a list for each order or promised list, and the sketch in its terms."""
+    _require_whole_orders(wave.instance)
+    singles: list[Sequence[str]] = []
     members: list[Sequence[int]] = []
-    picks: list[list[tuple[int, int]]] = []  # for each line of each list
-    for orders in _orders_by_list(wave):
-        number = {order: len(singles) + k for k, order in enumerate(dict.fromkeys(orders))}
-        members.append(tuple(number.values()) or (len(singles),))
-        singles += [[order] for order in number] or [[]]  # an empty list's tour may be carrying
-        seen = Counter[str]()
-        picks.append([])
-        for order in orders:
-            picks[-1].append((number[order], seen[order]))
-            seen[order] += 1
-    return wave.batched(singles), Sketch(
-        [members[index] for (index,) in sketch.lists],
-        [[picks[index][line] for index, line in tour] for tour in sketch.picks],
+    picks: dict[tuple[int, int], tuple[int, int]] = {}
+    promised = promises_of(wave.instance)
+    for index, pick_list in enumerate(wave.instance.lists):
+        own, orders, seen = batch_of(pick_list).orders, order_ids(pick_list), Counter[int]()
+        # An empty list stays, since its tour may be carrying.
+        groups = [own] if index in promised or not own else [[order] for order in own]
+        number = {order: len(singles) + k for k, group in enumerate(groups) for order in group}
+        members.append(tuple(range(len(singles), len(singles) + len(groups))))
+        singles += groups
+        for line in lines_by_order(pick_list):
+            picks[index, line] = (single := number[orders[line]]), seen[single]
+            seen[single] += 1
+    return wave.batched(singles), replace(
+        sketch,
+        lists=[members[index] for (index,) in sketch.lists],
+        picks=[[picks[pick] for pick in tour] for tour in sketch.picks],
         free="lists",
-        pickers=sketch.pickers,
     )

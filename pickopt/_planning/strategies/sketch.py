@@ -3,13 +3,36 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
 
 from pickopt._common.types import TOLERANCE
+from pickopt._contracts.measures import measure
+from pickopt._model import measures
 from pickopt._model.instance import order_ids
+from pickopt._model.past import Promise, past_of, promises_of
 from pickopt._model.plan import Tour
+from pickopt._model.timetable import first_starts
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.routes import Picks
+from pickopt._planning.wave.state import goal_of
+
+_ADDED_UP = (
+    measures.time,
+    measures.distance,
+    measures.tardiness,
+    measures.late_orders,
+    measures.turnover,
+)
+
+
+class PickerState(NamedTuple):
+    """Where a picker stands before the first tour of the wave. Only under way do pickers differ."""
+
+    ready: float  # the second from which a tour may start
+    shelf: float  # the most that has waited on the shelf
+    promised: Mapping[int, Promise]  # by the list's index
 
 
 @dataclass(frozen=True)
@@ -21,13 +44,16 @@ class Surroundings:
 
     first_picker: int = 0  # the plan's number for the part's picker 0
     n_pickers: int | None = None
+    numbers: Sequence[int] = ()  # the wave's number for each of the plan's pickers, if it differs
     ready: float = 0.0  # the second at which the first picker is free
     rest: float = 0.0  # the seconds that the last picker's later tours take
     deadline: float = math.inf  # if that picker ends the part later, one more order is late
     late_after: int = 0  # the orders in those tours that are late already
+    orders_after: int = 0  # all orders in those tours
     shelves: tuple[float, float] = (0.0, 0.0)  # the first and the last picker's, at the least
     shares: Mapping[str, float] = field(default_factory=dict)  # of a measure's weight
     headroom: Mapping[str, float] = field(default_factory=dict)  # how far a limited one may rise
+    spent: Mapping[str, float] = field(default_factory=dict)  # of a limited sum, by started tours
 
 
 @dataclass(frozen=True)
@@ -79,7 +105,50 @@ class Sketch:
             [(index[tour.list],) for tour in tours],
             [wave.picks(tour) for tour in tours],
             pickers=pickers if any(pickers) else (),
+            surroundings=_after_the_past(wave, tours) if past_of(wave.instance) else Surroundings(),
         )
+
+    def team(self, wave: Wave, count: int) -> list[PickerState]:
+        """For each of the first `count` pickers: `ready`, `shelf` and the lists `promised`.
+
+        They say when that picker may first start in the `wave`, and what `replan` must respect.
+        """
+        around, past, ready = self.surroundings, past_of(wave.instance), first_starts(wave.instance)
+        if past is None:
+            return [PickerState(float(ready[0]), 0.0, {})] * count
+        promised = promises_of(wave.instance).items()
+        return [
+            PickerState(
+                float(ready[picker]),
+                past.shelves.get(picker, 0.0),
+                {index: promise for index, promise in promised if promise.picker == picker},
+            )
+            for picker in (around.numbers or range(len(ready)))[around.first_picker :][:count]
+        ]
+
+    def has_plan(self, wave: Wave, as_it_is: bool = False) -> bool:
+        """Whether each list fits the cart and one tour, and the `wave`'s promises are kept.
+
+        Carried lines that no tour can reach are left to `trimmed`, unless it must do `as_it_is`.
+        """
+        instance, pickers = wave.instance, self._pickers
+        for own in self.lists if self.free == "lists" else ():
+            fits = (
+                instance.picker.room(sum(instance.lists[k].volume for k in own)) >= -TOLERANCE / 2
+            )
+            lines = ((index, line) for index in own for line in range(len(wave.stops[index])))
+            if not (fits and _one_tour_reaches(wave, lines)):
+                return False
+        team = self._team(wave) if past_of(instance) else []
+        for picker, state in enumerate(team):
+            turns = [tuple(x) for x, who in zip(self.lists, pickers, strict=True) if who == picker]
+            for index, promise in state.promised.items():
+                if (index,) not in turns[: promise.turns] and any(index in x for x in self.lists):
+                    return False
+        return not as_it_is or all(_one_tour_reaches(wave, picks) for picks in self.picks)
+
+    def _team(self, wave: Wave) -> list[PickerState]:
+        return self.team(wave, self.surroundings.n_pickers or max(self._pickers, default=0) + 1)
 
     @property
     def _pickers(self) -> Sequence[int]:
@@ -101,7 +170,7 @@ class Sketch:
             earlier=[pick for tour in before for pick in self.picks[tour]],
             later=[self.lists[tour] for tour in after],
             pickers=[picker - own[0] for picker in own] if own[-1] > own[0] else (),
-            surroundings=Surroundings(own[0], own[-1] - own[0] + 1),
+            surroundings=Surroundings(own[0], own[-1] - own[0] + 1, self.surroundings.numbers),
         )
 
     def batched(self, wave: Wave) -> tuple[Wave, Self]:
@@ -132,10 +201,12 @@ class Sketch:
     def _peak_on_shelves(self, wave: Wave) -> dict[int, float]:
         """The most that waits on each picker's shelf at one time."""
         home = {index: tour for tour, own in enumerate([*self.lists, *self.later]) for index in own}
-        waiting, shelves = list(self.earlier), dict[int, float]()
+        waiting, team = list(self.earlier), self._team(wave)
+        shelves = {picker: state.shelf for picker, state in enumerate(team) if state.shelf}
         for tour, (picks, picker) in enumerate(zip(self.picks, self._pickers, strict=True)):
             waiting = [pick for pick in (*waiting, *picks) if home.get(pick[0], 0) > tour]
-            shelves[picker] = max(shelves.get(picker, 0.0), _volume(wave, waiting))
+            volume = _volume(wave, waiting) + _still_promised(team[picker], home, tour)
+            shelves[picker] = max(shelves.get(picker, 0.0), volume)
         return shelves
 
     def trimmed(self, wave: Wave) -> Self:
@@ -147,10 +218,12 @@ class Sketch:
         later = {index for own in self.later for index in own}
         tours, most = [list(picks) for picks in self.picks], self._shelf_quotas(wave)
         waiting = [pick for pick in self.earlier if pick[0] in home or pick[0] in later]
+        team = self._team(wave)
         for tour, (picks, picker) in enumerate(zip(tours, self._pickers, strict=True)):
             waiting = [pick for pick in waiting if home.get(pick[0]) != tour]
             spare = [pick for pick in picks if home.get(pick[0], tour) != tour]
             shelf = most.get(picker, math.inf) - _volume(wave, waiting)
+            shelf -= _still_promised(team[picker], home, tour)
             while spare and not self._keeps_limits(wave, picks, self.lists[tour], shelf):
                 # A detour is dear to measure, and seldom the doing of one line.
                 for _ in range(len(spare) // 2 + 1 if self.max_detour is not None else 1):
@@ -166,22 +239,46 @@ class Sketch:
         total = math.fsum((shelves := self._peak_on_shelves(wave)).values())
         if total <= self.max_staged + TOLERANCE:
             return {}
+        least = [state.shelf for state in self._team(wave)]  # what has been staged stays
+        share = max(self.max_staged - sum(least), 0) / (total - sum(least) or 1)
         margin = TOLERANCE / len(shelves)
-        return {who: self.max_staged * (shelf / total) + margin for who, shelf in shelves.items()}
+        return {k: least[k] + (shelf - least[k]) * share + margin for k, shelf in shelves.items()}
 
     def _keeps_limits(
         self, wave: Wave, picks: Picks, own_lists: Sequence[int], shelf_room: float
     ) -> bool:
-        """Whether a tour of `picks` keeps to the cart, `max_carry`, `max_detour` and its shelf."""
+        """Whether a tour of `picks` can be walked, and keeps to the cart and the limits."""
         carried = [pick for pick in picks if pick[0] not in own_lists]
         if wave.room(picks) < 0 or (wave.max_carry is not None and len(carried) > wave.max_carry):
             return False
-        if _volume(wave, carried) > shelf_room:
+        if _volume(wave, carried) > shelf_room or not _one_tour_reaches(wave, picks):
             return False
         if self.max_detour is None:
             return True
         direct = wave.tour(0, [pick for pick in picks if pick[0] in own_lists]).distance
         return wave.tour(0, picks).distance - direct <= self.max_detour + TOLERANCE
+
+
+def _after_the_past(wave: Wave, tours: Sequence[Tour]) -> Surroundings:
+    """The surroundings of the `tours` of all lists not yet begun."""
+    goal, plan, spent = goal_of(wave), wave.plan(tours), {}
+    for name in goal.limits:
+        if (function := goal.functions[name]) in _ADDED_UP or hasattr(function, "of_tour"):
+            spent[name] = measure(wave.instance, plan, function) - function(wave.instance, plan)
+    return Surroundings(n_pickers=wave.instance.picker.count, spent=spent)
+
+
+def _still_promised(state: PickerState, home: Mapping[int, int], tour: int) -> float:
+    """The volume from started tours that still waits after `tour`. `home` has each list's tour."""
+    return sum(x.volume for index, x in state.promised.items() if home.get(index, 0) > tour)
+
+
+def _one_tour_reaches(wave: Wave, picks: Iterable[tuple[int, int]]) -> bool:
+    layout = wave.instance.layout
+    if layout.no_way == math.inf:
+        return True
+    stops = np.unique(np.array([wave.stops[index][line] for index, line in picks], dtype=np.int64))
+    return bool(layout.connects(stops).all())
 
 
 def _volume(wave: Wave, picks: Picks) -> float:

@@ -2,25 +2,28 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pickopt._common.errors import InputError, PluginError
 from pickopt._common.types import PositiveCount
 from pickopt._contracts.fast_paths import unchanged
-from pickopt._model.plan import Tour
+from pickopt._contracts.measures import SUMS
+from pickopt._model.past import past_of
+from pickopt._model.plan import Plan, Tour
 from pickopt._planning.building.chain import Chain
 from pickopt._planning.building.savings import SavingsMatrix, require_room
 from pickopt._planning.strategies.base import ONE_AHEAD, Strategy
-from pickopt._planning.strategies.fixed_order import in_order
-from pickopt._planning.strategies.pursuit import best_for_goal, order_of_urgency, warn_of_unsteered
+from pickopt._planning.strategies.plain import best_of, clock_matters, order_of_urgency, plain_plans
 from pickopt._planning.wave import Wave
-from pickopt._planning.wave.state import fast_paths
+from pickopt._planning.wave.state import changed, fast_paths, given_goal
 
 Rule = Callable[[SavingsMatrix, Chain], Sequence[int]]
 
 _log = logging.getLogger("pickopt")
 _MOST_LISTS_WITHOUT_WINDOW, _USUAL_WINDOW = 10_000, 200
+_STEERED_BY = frozenset({*SUMS, "makespan", "tardiness", "late-orders"})
 
 
 def largest_saving(savings: SavingsMatrix, chain: Chain) -> Sequence[int]:
@@ -49,8 +52,8 @@ class SortSynergy(Strategy):
     """The study's strategy: always pick next the list for which the current tour saves most.
 
     In a team, the first free picker chooses. Under due times the choice is among the lists that
-    make no order later, and the plan is never worse by the objective than `traditional`, in the
-    order given or by due time.
+    make no order later. The plan is never worse by the objective than the lists as given, by due
+    time, by release or longest first.
     """
 
     rule: Any = None
@@ -73,7 +76,10 @@ class SortSynergy(Strategy):
             chain = Chain(wave, window, order=order_of_urgency(wave))
             return follow_rule(self._copy_of(rule, wave), SavingsMatrix(wave), chain)
         warn_of_unsteered("sort-synergy", wave)
-        return best_for_goal(wave, lambda each: greedy_plans(each, SavingsMatrix(each), window))
+        plans = [greedy_plan(each, SavingsMatrix(each), window) for each in waves_to_plan(wave)]
+        # In the study's own setting, its rule alone decides what is carried.
+        beyond_study = clock_matters(wave) or not wave.goal.functions.keys() <= SUMS
+        return best_tours(wave, [*plans, *plain_plans(wave, carrying=beyond_study)])
 
     def _copy_of(self, rule: Rule, wave: Wave) -> Rule:
         """A copy of a user's rule, since it may keep state that runs must not share."""
@@ -84,11 +90,41 @@ class SortSynergy(Strategy):
             return rule
 
 
-def greedy_plans(wave: Wave, savings: SavingsMatrix, window: int) -> list[list[Tour]]:
-    """The plan of the study's rule; under due times also that of carrying in their order."""
-    order = order_of_urgency(wave)
-    plans = [follow_rule(largest_saving, savings, Chain(wave, window, order=order))]
-    return [*plans, in_order(wave, order)] if wave.instance.due_times else plans
+def greedy_plan(wave: Wave, savings: SavingsMatrix, window: int) -> list[Tour]:
+    """The plan of the study's rule."""
+    return follow_rule(largest_saving, savings, Chain(wave, window, order=order_of_urgency(wave)))
+
+
+def best_tours(wave: Wave, plans: Iterable[list[Tour] | Plan]) -> list[Tour]:
+    """The tours of the best of some `plans`."""
+    best = best_of(wave, plans)
+    return list(best.tours) if isinstance(best, Plan) else best
+
+
+def waves_to_plan(wave: Wave) -> Iterator[Wave]:
+    """Yield the wave; and for some goals the same for one picker without times, who saves most."""
+    goal, instance = wave.goal, wave.instance
+    leading = {*goal.limits, *goal.ranks[0]}
+    may_ignore = clock_matters(wave) and not past_of(instance)
+    if not (may_ignore and leading <= SUMS):
+        yield wave
+    if may_ignore and (leading <= SUMS or not leading <= _STEERED_BY):
+        alone = replace(instance.picker, count=1)
+        yield changed(
+            wave, instance=replace(instance, picker=alone, release_times={}, due_times={})
+        )
+
+
+def warn_of_unsteered(name: str, wave: Wave) -> None:
+    """Say which of the goal's measures the strategy `name` cannot steer by."""
+    others = [measure for measure in wave.goal.functions if measure not in _STEERED_BY]
+    if others and not given_goal(wave).is_inherited:
+        _log.warning(
+            "%s steers by savings and the clock, so %s only chooses among its few plans; "
+            "joint pursues any measure",
+            name,
+            " and ".join(others),
+        )
 
 
 def window_for(wave: Wave, window: int | None) -> int:
@@ -104,6 +140,8 @@ def window_for(wave: Wave, window: int | None) -> int:
 def follow_rule(rule: Rule, savings: SavingsMatrix, chain: Chain) -> list[Tour]:
     """Append the lists that `rule` chooses until none remains, and return the tours."""
     team = chain._team
+    for route in team.last.values():  # of promised lists
+        savings.update(route)
     while chain.remaining:
         answer, picker = rule(savings, chain), chain.picker
         chosen = list(answer) if isinstance(answer, Iterable) else []

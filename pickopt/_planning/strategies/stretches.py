@@ -13,8 +13,11 @@ from itertools import pairwise
 import numpy as np
 
 from pickopt._common.limits import LINES_IN_LIST
+from pickopt._contracts.measures import measure
 from pickopt._model.instance import order_ids
+from pickopt._model.past import past_of, promises_of
 from pickopt._model.plan import Plan, Tour
+from pickopt._model.timetable import LATE_AFTER
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.wave import Wave
 
@@ -27,13 +30,19 @@ def lines_in(sketch: Sketch) -> int:
     return sum(map(len, sketch.picks))
 
 
-def shuffled(sketch: Sketch, count: int, random: np.random.Generator) -> tuple[Sketch, list[int]]:
+def shuffled(
+    wave: Wave, sketch: Sketch, count: int, random: np.random.Generator
+) -> tuple[Sketch, list[int]]:
     """The sketch with its `count` pickers numbered anew, so that others share a stretch.
 
     The list says for each of its tours which that was before.
     """
-    labels = random.permutation(count)[list(sketch._pickers)]
+    new = random.permutation(count)
+    labels = new[list(sketch._pickers)]
     order, labels = np.argsort(labels, kind="stable").tolist(), np.sort(labels)
+    if past_of(wave.instance):  # else all pickers are alike
+        numbers = np.roll(np.argsort(new), -labels[0]).tolist()
+        sketch = replace(sketch, surroundings=replace(sketch.surroundings, numbers=numbers))
     lists, picks = [sketch.lists[k] for k in order], [sketch.picks[k] for k in order]
     return replace(sketch, lists=lists, picks=picks, pickers=(labels - labels[0]).tolist()), order
 
@@ -46,6 +55,11 @@ def cut(
     size = math.ceil(count / (2 * math.ceil(count / (2 * _STRETCH_TOURS))))
     size = max(min(size, STRETCH_LINES * count // lines_in(sketch)), 2)
     cuts = _cuts_between_pickers(wave, sketch, size) or _cuts_anywhere(sketch, size, random)
+    if promised := promises_of(wave.instance):  # a picker's tours stay together up to those lists
+        homes = [tour for tour, own in enumerate(sketch.lists) if promised.keys() & own]
+        cuts = [
+            k for k in cuts if not any(0 < k <= x and pickers[k - 1] == pickers[x] for x in homes)
+        ]
     for first, stop in pairwise([*cuts, count]):
         part = sketch.part(first, stop, reach)
         if part.free == "lists" and lines_in(part) > LINES_IN_LIST:
@@ -90,12 +104,13 @@ def _cuts_between_pickers(wave: Wave, sketch: Sketch, size: int) -> list[int]:
 def joined(whole: Sketch, parts: Sequence[Sketch]) -> Sketch:
     """`whole` with the tours of its stretches, which are given in order."""
     pickers = [x + part.surroundings.first_picker for part in parts for x in part._pickers]
-    return replace(
-        whole,
-        lists=[own for part in parts for own in part.lists],
-        picks=[picks for part in parts for picks in part.picks],
-        pickers=pickers if any(pickers) else (),
-    )
+    lists = [own for part in parts for own in part.lists]
+    picks = [picks for part in parts for picks in part.picks]
+    if numbers := parts[0].surroundings.numbers:
+        order = sorted(range(len(pickers)), key=lambda k: numbers[pickers[k]])
+        lists, picks = [lists[k] for k in order], [picks[k] for k in order]
+        pickers = [numbers[pickers[k]] for k in order]
+    return replace(whole, lists=lists, picks=picks, pickers=pickers if any(pickers) else ())
 
 
 class WholePlan:
@@ -111,14 +126,16 @@ class WholePlan:
         self._n_lines, self._n_pickers = lines_in(sketch), int(self._pickers[-1]) + 1
         self._shelves = sketch._peak_on_shelves(wave) if sketch.max_staged is not None else {}
         self._spare = {
-            x: most - goal.functions[x](instance, plan) for x, most in goal.limits.items()
+            x: most - measure(instance, plan, goal.functions[x]) for x, most in goal.limits.items()
         }
-        self._late, self._slack = np.zeros(len(tours), np.int64), np.full(len(tours), np.inf)
-        for k, own in enumerate(sketch.lists if instance.due_times else ()):
+        self._late, self._n_orders = np.zeros((2, len(tours)), np.int64)
+        self._slack, dues = np.full(len(tours), np.inf), instance.due_times
+        for k, own in enumerate(sketch.lists if dues or "turnover" in goal.functions else ()):
             orders = {order for index in own for order in order_ids(wave.instance.lists[index])}
-            slacks = [instance.due_times.get(order, np.inf) - tours[k].end for order in orders]
-            self._late[k] = sum(slack < 0 for slack in slacks)
-            self._slack[k] = min((slack for slack in slacks if slack >= 0), default=np.inf)
+            slacks = [dues.get(order, np.inf) - tours[k].end for order in orders]
+            on_time = [max(slack, 0) for slack in slacks if slack >= -LATE_AFTER]
+            self._late[k], self._n_orders[k] = len(orders) - len(on_time), len(orders)
+            self._slack[k] = min(on_time, default=np.inf)
 
     def for_stretch(self, first: int, part: Sketch, may_delay: bool) -> Sketch:
         """The stretch `part`, which begins at tour `first`, with its surroundings filled in.
@@ -144,6 +161,7 @@ class WholePlan:
             rest=math.fsum(tour.time for tour in tours[stop:ends]),
             deadline=float(end + slack),
             late_after=int(self._late[stop:ends].sum()),
+            orders_after=int(self._n_orders[stop:ends].sum()),
             shares={"makespan": min(team, 1.0), "staged-volume": of_each},
             headroom=headroom,
         )
@@ -157,7 +175,8 @@ class WholePlan:
         """
         shelves, around = self._shelves, part.surroundings
         spare = max((part.max_staged or 0.0) - math.fsum(shelves.values()), 0.0) / len(shelves)
-        quotas = [shelves[around.first_picker + x] + spare for x in dict.fromkeys(part._pickers)]
+        team = range(around.first_picker, around.first_picker + (around.n_pickers or 1))
+        quotas = [shelves[picker] + spare for picker in team if picker in shelves]
         aside = quotas[0] * has_earlier_tours, quotas[-1] * bool(part.later)
         around = replace(around, shelves=aside)
         return replace(part, max_staged=math.fsum(quotas), surroundings=around)

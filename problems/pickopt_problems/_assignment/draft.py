@@ -55,7 +55,7 @@ def make_draft(numbering: Numbering, rules: Decoder) -> TourDraft:
     distances, symmetric = numbering.distances, numbering.wave.instance.layout.symmetric
     draft = TourDraft(
         numbering.start.copy(),
-        replace(own, best=tours.save_best) if active else own,
+        own,
         items=np.arange(n_lines),
         sizes=numbering.gene_volumes,
         n_groups=max(size, numbering.n_pickers),
@@ -73,6 +73,8 @@ def make_draft(numbering: Numbering, rules: Decoder) -> TourDraft:
         is_changed=np.zeros((_LEVELS, size)),
         changed=np.zeros((_LEVELS, size)),
         rearranged=True,
+        best_values=np.zeros_like(rules.measurer.values),
+        best_excess=np.inf,
         grouped=np.zeros(numbering.n_movable),
         starts=np.zeros(size + 1),
         filled=np.zeros(size + 1),

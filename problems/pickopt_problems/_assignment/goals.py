@@ -16,6 +16,7 @@ from pickopt_problems._assignment.measuring import (
     STAGED,
     TARDINESS,
     TIME,
+    TURNOVER,
     Measurer,
 )
 
@@ -38,11 +39,7 @@ class GoalTerms:
     def __init__(self, wave: Wave, sketch: Sketch) -> None:
         goal, picker = wave.goal, wave.instance.picker
         self._picker, self._surroundings = picker, sketch.surroundings
-        own = {
-            name: function
-            for name, function in goal.functions.items()
-            if name not in BUILT_IN or function is not lookup("measure", name)
-        }
+        own = {name: f for name, f in goal.functions.items() if not _is_built_in(name, f)}
         self.of_tour = {name: f.of_tour for name, f in own.items() if hasattr(f, "of_tour")}
         self.of_plan = {name: f for name, f in own.items() if name not in self.of_tour}
         numbers = {name: k for k, name in enumerate([*BUILT_IN, *self.of_tour, *self.of_plan])}
@@ -53,7 +50,7 @@ class GoalTerms:
                 row[numbers[name]] = weight * self._surroundings.shares.get(name, 1)
         self.limits = np.full(self.size, np.inf)
         for name, most in goal.limits.items():
-            self.limits[numbers[name]] = most
+            self.limits[numbers[name]] = most - self._surroundings.spent.get(name, 0)
         if sketch.max_staged is not None and sketch.max_staged <= self.limits[STAGED]:
             self.limits[STAGED] = np.inf
         self.used = self.ranks.any(axis=0) | (self.limits < np.inf)
@@ -80,20 +77,20 @@ class GoalTerms:
         count = len(self.ranks)
         factor = min(RANK_FACTOR, _ALL_RANKS_FACTOR ** (1 / max(count - 1, 1)))
         measurer.cost_weights = factor ** np.arange(count)[::-1] @ self.ranks
-        measurer.limits = self.limits + TOLERANCE
+        measurer.goal, measurer.limits = self.ranks, self.limits + TOLERANCE
+        measurer.limits[MAKESPAN] -= measurer.zero
         for name in "values", "weights", "limit_weights":
             setattr(measurer, name, np.zeros(self.size))
         measurer.set_of_tour(
             [_tour_measure(name, function) for name, function in self.of_tour.items()]
         )
 
-    def limits_in_part(self, values: Floats) -> Floats:
-        """The limits for a part of a plan that has these values at the start."""
-        limits = self.limits + TOLERANCE
+    def limit_part(self, measurer: Measurer) -> None:
+        """Set the limits for a part of a plan, whose start was measured last."""
+        limits, values = measurer.limits, measurer.values
         for name, more in self._surroundings.headroom.items():
             if limits[number := self._numbers[name]] < np.inf:
                 limits[number] = values[number] + more + TOLERANCE
-        return limits
 
     def weigh(
         self, measurer: Measurer, unit: float, volume: float, n_tours: int, typical: Floats
@@ -111,6 +108,9 @@ class GoalTerms:
         worth[DISTANCE] = self.prices[0]
         worth[MAKESPAN] *= _MAKESPAN * n_pickers
         worth[TARDINESS] /= max(late / n_pickers / 2, 1)
+        worth[TURNOVER] /= max(
+            (measurer.ends_order.sum() + measurer.orders_after) / n_pickers / 2, 1
+        )
         worth[LATE_ORDERS] = _LATE_ORDER * unit
         worth[STAGED] = _STAGED * unit * n_tours / n_pickers / (volume or 1)
         np.divide(2 * unit, typical, out=worth[FIRST_OF_TOUR:], where=typical > 0)
@@ -131,6 +131,12 @@ class GoalTerms:
             self._linear + 1, np.maximum(above - spans * _MAKESPAN_DELAY, 0)
         )
         return float(heat * unit)
+
+
+def _is_built_in(name: str, function: object) -> bool:
+    """Whether the kernels know this measure. A user's may have taken a built-in's name."""
+    ours = getattr(function, "__module__", "").startswith("pickopt.")
+    return ours and name in BUILT_IN and function is lookup("measure", name)
 
 
 def _tour_measure(name: str, function: Callable[..., float]) -> Partial:

@@ -12,14 +12,15 @@ from pickopt.kit import LATE_AFTER, Floats, Ints, Partial, Struct, caller, inlin
 # still waits j tours after it.
 LENGTH, LOAD, CARRIED, RELEASE, WAITING = range(5)
 # Measures are numbered: these, then those that are sums over tours, then those of a whole plan.
-BUILT_IN = "time", "distance", "makespan", "tardiness", "late-orders", "staged-volume"
-TIME, DISTANCE, MAKESPAN, TARDINESS, LATE_ORDERS, STAGED, FIRST_OF_TOUR = range(7)
+BUILT_IN = "time", "distance", "makespan", "tardiness", "late-orders", "staged-volume", "turnover"
+TIME, DISTANCE, MAKESPAN, TARDINESS, LATE_ORDERS, STAGED, TURNOVER, FIRST_OF_TOUR = range(8)
 
 _FLOAT = types.float64
 OF_TOUR, OF_PLAN = _FLOAT(_FLOAT, _FLOAT, types.int64, _FLOAT, _FLOAT), types.none(_FLOAT[::1])
 _call_of_tour, _call_of_plan = caller(OF_TOUR), caller(OF_PLAN)
 _start_and_end = inline(kit.start_and_end)
 _MOST_EMPHASIS = 1e6
+_SAME_RANK, _SAME_LAST_RANK = 5e-7, 1e-9  # a smaller difference is rounding
 
 
 class Measurer(Struct):
@@ -30,12 +31,15 @@ class Measurer(Struct):
     pick_time: float
     carry_time: float
     setup_time: float
+    zero: float  # the first second at which a tour may start; all other times count from it
     line_releases: Floats  # empty if all are 0, like the next
     bundle_releases: Floats
-    # One entry for each order that is due and each bundle that it has lines in, order by order.
+    # One entry for each order and each bundle that it has lines in, order by order. Only the
+    # turnover needs the orders that are not due.
     dues: Floats
     due_bundles: Ints
     ends_order: Ints  # whether it is the order's last entry
+    released: float  # the sum of those orders' releases; NaN if the turnover is not needed
     of_tour: Ints  # the address of a Partial for each measure that is a sum over tours
     of_plan: Partial  # writes the values of the other measures into the array that it gets
     # As in `Surroundings`.
@@ -43,18 +47,28 @@ class Measurer(Struct):
     rest: float
     deadline: float
     late_after: float
+    orders_after: float
     least_shelves: Floats  # of each picker
-    staged_before: Floats  # after each tour, what still waits of the earlier tours' picks
+    staged_earlier: Floats  # after each tour, what still waits of the earlier tours' picks
+    # For each bundle that is promised to a picker: its number, the picker and the turns; its volume
+    # on the shelf.
+    promises: Annotated[Ints, types.int64[:, ::1]]
+    promised_volumes: Floats
     # The last measurement.
     values: Floats  # of each measure
-    starts: Floats  # of each tour, like the next two
+    broken: int  # promises
+    starts: Floats  # of each tour, like the next five
     ends: Floats
     first_dues: Floats
+    n_orders: Ints
+    n_bundles: Ints
+    staged_before: Floats  # as `staged_earlier`, with the promised bundles' goods
     shelves: Floats  # of each picker: the most that waits at one time
     # The problem's cost is the sum of the values times `cost_weights`. A search cannot anneal on
     # that, since one rank dwarfs the next. It weighs rank r by `ranks[r]` times the emphasis to the
     # power `powers[r]`, and raises the emphasis as it cools. Row 0 weighs the excess over `limits`.
     cost_weights: Floats
+    goal: Annotated[Floats, types.float64[:, ::1]]  # the measures' weights in each rank
     limits: Floats
     ranks: Annotated[Floats, types.float64[:, ::1]]
     powers: Floats
@@ -112,16 +126,22 @@ def measure_tours(
     if picker != len(measurer.ready) - 1:
         makespan, free = max(makespan, free), measurer.ready[-1]
     values[TIME], values[DISTANCE] = time, distance
+    for ready in measurer.ready:  # an idle picker may still be on an earlier tour
+        makespan = max(makespan, ready)
     values[MAKESPAN] = max(makespan, free + measurer.rest)
     _measure_lateness(measurer, homes, used, free)
+    if not np.isnan(measurer.released):
+        _measure_turnover(measurer, homes, used, free)
+    if len(measurer.promised_volumes):
+        _measure_promises(measurer, homes, pickers, used)
     if totals.shape[1] > WAITING:
         _measure_shelves(measurer, totals, pickers, used)
     for number, function in enumerate(measurer.of_tour):
-        total = 0.0
+        total, zero = 0.0, measurer.zero
         for tour in range(used):
             if counts[tour]:
                 own = totals[tour, LENGTH], totals[tour, LOAD], counts[tour]
-                total += _call_of_tour(function, (*own, starts[tour], ends[tour]))
+                total += _call_of_tour(function, (*own, starts[tour] + zero, ends[tour] + zero))
         values[FIRST_OF_TOUR + number] = total
 
 
@@ -147,6 +167,38 @@ def _measure_lateness(measurer: Measurer, homes: Ints, used: int, last_end: floa
     measurer.values[TARDINESS], measurer.values[LATE_ORDERS] = tardiness, late
 
 
+@lean_kernel
+def _measure_turnover(measurer: Measurer, homes: Ints, used: int, last_end: float) -> None:
+    """Set the turnover and `n_orders`. The arguments are those of `_measure_lateness`."""
+    total, done = measurer.orders_after * last_end - measurer.released, 0.0
+    for tour in range(used):
+        measurer.n_orders[tour] = 0
+    for entry, bundle in enumerate(measurer.due_bundles):
+        done = max(done, measurer.ends[homes[bundle]])
+        measurer.n_orders[homes[bundle]] += 1
+        if measurer.ends_order[entry]:
+            total, done = total + done, 0.0
+    measurer.values[TURNOVER] = total
+
+
+@lean_kernel
+def _measure_promises(measurer: Measurer, homes: Ints, pickers: Ints, used: int) -> None:
+    """Count the promised bundles that have another picker, come too late or share their list."""
+    measurer.broken = 0
+    for tour in range(used):
+        measurer.n_bundles[tour], measurer.staged_before[tour] = 0, measurer.staged_earlier[tour]
+    for home in homes:
+        if home < used:
+            measurer.n_bundles[home] += 1
+    for k, volume in enumerate(measurer.promised_volumes):
+        home = first = homes[measurer.promises[k, 0]]
+        while first and pickers[first - 1] == pickers[home]:
+            first -= 1
+            measurer.staged_before[first] += volume
+        kept = pickers[home] == measurer.promises[k, 1] and home - first < measurer.promises[k, 2]
+        measurer.broken += not kept or measurer.n_bundles[home] > 1
+
+
 @inline
 def _measure_shelves(measurer: Measurer, totals: Floats, pickers: Ints, used: int) -> None:
     """Set the most that waits on each picker's shelf, and their sum as the staged volume."""
@@ -170,11 +222,23 @@ def measure_plan(measurer: Measurer) -> None:
 @inline
 def cost_and_excess(measurer: Measurer) -> tuple[float, float]:
     """The problem's cost by the last measurement, and what that exceeds the limits by."""
-    cost = excess = 0.0
+    cost, excess = 0.0, float(measurer.broken)
     for number, value in enumerate(measurer.values):
         cost += measurer.cost_weights[number] * value
         excess += max(value - measurer.limits[number], 0.0)
     return cost, excess
+
+
+@inline
+def ranks_before(measurer: Measurer, values: Floats, others: Floats) -> bool:
+    """Whether the measures' `values` beat the `others` in the first rank in which they differ."""
+    for rank in range(len(measurer.goal)):
+        change = 0.0
+        for number, value in enumerate(values):
+            change += measurer.goal[rank, number] * (value - others[number])
+        if abs(change) > (_SAME_RANK if rank < len(measurer.goal) - 1 else _SAME_LAST_RANK):
+            return change < 0
+    return False
 
 
 @inline
@@ -223,15 +287,18 @@ def local_price(
     before = start + duration(measurer, length, count, carried)
     after = later + duration(measurer, length + added, count + 1, carried + (ahead > 0))
     price = slope(measurer, MAKESPAN) * (later - start)
+    price += slope(measurer, TURNOVER) * measurer.n_orders[tour] * (after - before)
     if after > due:
         price += slope(measurer, TARDINESS) * (after - max(before, due))
         price += slope(measurer, LATE_ORDERS) * (before <= due)
     if ahead and slope(measurer, STAGED):
         staged = staged_after(measurer, totals, tour) + volume
         price += slope(measurer, STAGED) * max(staged - measurer.shelves[picker], 0.0)
+    zero = measurer.zero
     for number, function in enumerate(measurer.of_tour):
-        more = _call_of_tour(function, (length + added, load + volume, count + 1, later, after))
+        grown = length + added, load + volume, count + 1, later + zero, after + zero
+        more = _call_of_tour(function, grown)
         if count:
-            more -= _call_of_tour(function, (length, load, count, start, before))
+            more -= _call_of_tour(function, (length, load, count, start + zero, before + zero))
         price += slope(measurer, FIRST_OF_TOUR + number) * more
     return price

@@ -18,9 +18,10 @@ from pickopt.kit import (
     Picks,
     Sketch,
     require_memory,
+    seconds_since,
 )
 from pickopt_problems._assignment.goals import GoalTerms
-from pickopt_problems._assignment.measuring import STAGED, WAITING, Measurer
+from pickopt_problems._assignment.measuring import STAGED, TURNOVER, WAITING, Measurer
 from pickopt_problems._assignment.rules import Decoder
 
 _TOURS_A_SPARE = 4  # where lists are free, there is one empty place for so many tours
@@ -49,6 +50,7 @@ class Numbering:
         self.reach = max(min(wave.instance.picker.carry_ahead, farthest), 1)
         self.terms = GoalTerms(wave, sketch)
         self.pickers = self._number_pickers(sketch, team)
+        self._team = sketch.team(wave, self.n_pickers)
 
         self.bundles: list[Sequence[int]] = []
         for lists in every:
@@ -58,6 +60,13 @@ class Numbering:
         self.n_movable = int((self.homes < self.size).sum()) - self.first_movable
         self.moves_pickers = self.n_pickers > 1 and self.n_movable > 0
         bundle_of = {index: k for k, bundle in enumerate(self.bundles) for index in bundle}
+
+        self._promises = [
+            (bundle_of[index], picker, promise)
+            for picker, state in enumerate(self._team)
+            for index, promise in state.promised.items()
+            if index in bundle_of
+        ]
 
         self.lines = sorted(pick for tour in sketch.picks for pick in tour)
         self._number = {pick: k for k, pick in enumerate(self.lines)}
@@ -174,6 +183,7 @@ class Numbering:
             max_carry=_upper_bound(wave.max_carry),
             max_detour=_upper_bound(sketch.max_detour),
             max_staged=_upper_bound(sketch.max_staged),
+            no_way=wave.instance.layout.no_way,
             per_distance=per_distance,
             per_line=per_line,
             per_tour=per_tour,
@@ -186,47 +196,63 @@ class Numbering:
     def measures_tours(self) -> bool:
         """Whether the linear prices are too little to judge a draft."""
         shares_shelves = self.n_pickers > 1 and self.sketch.max_staged is not None
-        return shares_shelves or not self.terms.is_linear
+        has_past = bool(self._promises) or any(state.shelf for state in self._team)
+        return shares_shelves or has_past or not self.terms.is_linear
 
     def _measurer(self) -> Measurer:
         picker, around = self.wave.instance.picker, self.sketch.surroundings
-        shelves = np.zeros(self.n_pickers)
+        shelves = np.array([state.shelf for state in self._team])
         np.maximum.at(shelves, [0, -1], around.shelves)
+        of_tours = "starts", "ends", "first_dues", "n_orders", "n_bundles"
         measurer = Measurer(
             active=self.measures_tours,
             **{x: getattr(picker, x) for x in ("speed", "pick_time", "carry_time", "setup_time")},
-            **{x: getattr(around, x) for x in ("rest", "deadline", "late_after")},
-            ready=np.append(around.ready, np.zeros(self.n_pickers - 1)),
-            **{x: np.zeros(self.n_tours) for x in ("starts", "ends", "first_dues")},
-            **self._order_times,
+            **{x: getattr(around, x) for x in ("rest", "late_after", "orders_after")},
+            **{x: np.zeros(self.n_tours) for x in of_tours},
+            **self._times,
             least_shelves=shelves,
             shelves=shelves.copy(),
-            staged_before=self._staged_before,
+            staged_earlier=self._staged_before,
+            staged_before=self._staged_before.copy(),
+            promises=np.reshape([(*at, x.turns) for *at, x in self._promises], (-1, 3)),
+            promised_volumes=[x.volume for *_, x in self._promises],
         )
         self.terms.fill(measurer)
         return measurer
 
     @cached_property
-    def _order_times(self) -> dict[str, object]:
-        """The members of a `Measurer` for the releases and the due times."""
-        wave, instance = self.wave, self.wave.instance
-        if not (self.measures_tours and (instance.release_times or instance.due_times)):
-            return {}
-        own = self.bundles[: self.first_movable + self.n_movable]
-        due_in: dict[str, dict[int, None]] = defaultdict(dict)
-        for number, bundle in enumerate(own):
+    def _times(self) -> dict[str, object]:
+        """The members of a `Measurer` that are times of the pickers and the orders."""
+        wave, instance, around = self.wave, self.wave.instance, self.sketch.surroundings
+        releases, dues, turns_over = (
+            instance.release_times,
+            instance.due_times,
+            self.terms.used[TURNOVER],
+        )
+        ready = [state.ready for state in self._team]
+        zero, ready[0] = min(ready), max(ready[0], around.ready)
+        own = self.bundles[: self.first_movable + self.n_movable] if self.measures_tours else []
+        bundles_of: dict[str, dict[int, None]] = defaultdict(dict)
+        for number, bundle in enumerate(own if dues or turns_over else ()):
             for pick in ((k, line) for k in bundle for line in range(len(wave.stops[k]))):
-                if (order := self._order_of(pick)) in instance.due_times:
-                    due_in[order][number] = None
-        entries = [(order, bundle) for order, found in due_in.items() for bundle in found]
+                if (order := self._order_of(pick)) in dues or turns_over:
+                    bundles_of[order][number] = None
+        entries = [(order, bundle) for order, found in bundles_of.items() for bundle in found]
+        released = seconds_since(zero, [releases.get(order, 0) for order in bundles_of]).sum()
         members: dict[str, object] = {
-            "dues": [instance.due_times[order] for order, _ in entries],
+            "zero": zero,
+            "ready": seconds_since(zero, ready),
+            "deadline": seconds_since(zero, around.deadline),
+            "released": released if turns_over else math.nan,
+            "dues": seconds_since(zero, [dues.get(order, math.inf) for order, _ in entries]),
             "due_bundles": [bundle for _, bundle in entries],
-            "ends_order": [bundle == max(due_in[order]) for order, bundle in entries],
+            "ends_order": [bundle == max(bundles_of[order]) for order, bundle in entries],
         }
-        if releases := instance.release_times:
-            members["line_releases"] = [releases.get(self._order_of(x), 0) for x in self.lines]
-            members["bundle_releases"] = [wave.releases[list(x)].max(initial=0) for x in own]
+        if own and wave.releases.max() > zero:
+            of_lines = [releases.get(self._order_of(pick), 0) for pick in self.lines]
+            of_bundles = [wave.releases[list(bundle)].max(initial=0) for bundle in own]
+            members["line_releases"] = seconds_since(zero, of_lines).clip(0)
+            members["bundle_releases"] = seconds_since(zero, of_bundles).clip(0)
         return members
 
     def _order_of(self, pick: tuple[int, int]) -> str:

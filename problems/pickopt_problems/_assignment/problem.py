@@ -63,6 +63,7 @@ class AssignmentProblem(Problem):
     The cost follows the wave's goal. For `time` it is the seconds of walking, of set-ups and of
     what carrying adds to picking; for `distance`, the distance. For other goals it is the value of
     the last rank, plus 1e6 times that of the one before; with more ranks the factors end at 1e8.
+    The makespan counts from the first second at which a tour may start.
 
     Parameters
     ----------
@@ -164,7 +165,7 @@ class AssignmentProblem(Problem):
         """The plan of `x`, with the router's tours.
 
         Carried lines that would break a limit are left to their own tours. If a list of `x` does
-        not fit the cart, the plan is that of the start.
+        not fit the cart or one tour, the plan is that of the start.
         """
         self._require_all_lists()
         return self._make_plan(self._valid_sketch(x))[1]
@@ -182,12 +183,8 @@ class AssignmentProblem(Problem):
         if self._latest is not None and _is_ruin_recreate(algorithm) and self._plain:
             last = self._latest
             if self._numbering.measures_tours:  # then the order of the picks matters
-                costs = [
-                    ranking_cost(last.cost, last.excess),
-                    ranking_cost(last.best_cost, last.best_excess),
-                ]
-                goes_back = best and costs[1] < costs[0] - TOLERANCE
-                return self._sketch_of(last, goes_back), costs[goes_back]
+                kept = (last.best_cost, last.best_excess) if best else (last.cost, last.excess)
+                return self._sketch_of(last, best), ranking_cost(*kept)
             if not (best and result.feasible and result.cost < last.cost - 1e-6 * last.unit):
                 return self._sketch_of(last), last.cost
         (cost, excess), (before, faulty) = score(self, result.x), score(self, self.start())
@@ -216,16 +213,14 @@ class AssignmentProblem(Problem):
         return self._numbering.sketch_of(picks, decoder.homes, decoder.pickers)
 
     def _valid_sketch(self, x: Genome) -> Sketch:
-        """A genome's sketch, trimmed to the limits; the given one if a list exceeds the cart."""
-        return self._fitting_sketch(partial(self.sketch, x)).trimmed(self.wave)
+        """A genome's sketch, trimmed to the limits; the given one if it has no valid plan."""
+        sketch = self.sketch(x)
+        return (sketch if sketch.has_plan(self.wave) else self._given).trimmed(self.wave)
 
     def _fitting_sketch(self, make: Callable[[], Sketch]) -> Sketch:
-        """The sketch of `make()`; the given one if a list exceeds the cart, and so has no plan."""
-        sketch, instance = make(), self.wave.instance
-        if sketch.free != "lists":
-            return sketch
-        most = max((sum(instance.lists[k].volume for k in own) for own in sketch.lists), default=0)
-        return sketch if instance.picker.room(most) >= -TOLERANCE / 2 else self._given
+        """The sketch of `make()`; the given one if that has no plan, or a tour no walk."""
+        sketch = make()
+        return sketch if sketch.has_plan(self.wave, as_it_is=True) else self._given
 
     def _require_all_lists(self) -> None:
         if sum(map(len, self._given.lists)) != len(self.wave):
@@ -292,7 +287,7 @@ class AssignmentProblem(Problem):
         self._attach_plan_measures(decoder, partial(self._decoded, decoder), self._make_plan)
         if self._given.surroundings.headroom and decoder.measurer.active:
             total_cost(self._numbering.start, decoder)
-            decoder.measurer.limits = self._numbering.terms.limits_in_part(decoder.measurer.values)
+            self._numbering.terms.limit_part(decoder.measurer)
         return decoder
 
     def _decoder(self) -> Decoder:

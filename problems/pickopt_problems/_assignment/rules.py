@@ -57,6 +57,7 @@ class Rules(Struct):
     max_carry: float
     max_detour: float
     max_staged: float
+    no_way: float  # as the layout's
     per_distance: float
     per_line: float  # that is carried
     per_tour: float  # that picks anything
@@ -234,9 +235,10 @@ def total_cost(x: Ints, decoder: Decoder) -> float:
 
 @lean_kernel
 def excesses(x: Ints, decoder: Decoder) -> tuple[float, float, float, float, float]:
-    """The excess of loads, lists, carried lines, detours, and of the measures that have a limit."""
+    """The excess of loads, lists, carried lines, detours, and of all else that has a limit."""
     used, filled, totals = _link_lines(x, decoder), decoder.filled, decoder.totals
     measurer, limited = decoder.measurer, decoder.n_pickers > 1 and decoder.max_staged < np.inf
+    limited |= len(measurer.promised_volumes) > 0
     for most in measurer.limits:
         limited |= most < np.inf
     _sum_up(decoder, limited)
@@ -250,6 +252,8 @@ def excesses(x: Ints, decoder: Decoder) -> tuple[float, float, float, float, flo
         lists += max(filled[tour] - decoder.room, 0.0)
         lines += max(totals[tour, CARRIED] - decoder.max_carry, 0.0)
         others += max(staged_after(measurer, totals, tour) - decoder.max_staged, 0.0)
+        if decoder.no_way < np.inf:
+            others += _length_of(decoder, tour, False) >= decoder.no_way
         if totals[tour, CARRIED] and decoder.max_detour < np.inf:
             detour = _length_of(decoder, tour, False) - _length_of(decoder, tour, True)
             detours += max(detour - decoder.max_detour, 0.0)

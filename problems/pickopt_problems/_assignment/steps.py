@@ -55,6 +55,8 @@ def ruin_lists(tours: TourDraft, seed: int) -> None:
 @lean_kernel
 def recreate(tours: TourDraft, seed: int) -> None:
     """Put each line where it costs least. If new lists narrowly fail, try cuts around them."""
+    if tours.rules.measurer.broken:
+        return
     # What this iteration may add to the cost, which is about the temperature.
     threshold = tours.limit - tours.acceptance_slack - tours.kept_costs[ITERATION]
     threshold = threshold if threshold < np.inf else tours.temperature

@@ -17,6 +17,7 @@ from pickopt_problems._assignment.measuring import (
     local_price,
     measure_plan,
     measure_tours,
+    ranks_before,
     set_emphasis,
     staged_after,
     weighted_values,
@@ -74,6 +75,7 @@ class TourDraft(Draft):
     best_homes: Ints
     best_pickers: Ints
     best_used: int
+    best_values: Floats
     best_cost: float
     best_excess: float
     # For the moves.
@@ -329,7 +331,14 @@ def valid(tours: TourDraft) -> bool:
     rules, totals = tours.rules, tours.totals
     if tours.cost > tours.limit:
         return True  # it will be undone anyway, so the router is spared
+    measurer = rules.measurer
+    if len(measurer.promised_volumes) and (
+        measurer.broken or measurer.values[STAGED] > rules.max_staged
+    ):
+        return False
     for tour in tours.changed[ITERATION, : tours.n_changed[ITERATION]]:
+        if totals[tour, LENGTH] >= rules.no_way:
+            return False
         if not totals[tour, CARRIED]:
             continue
         if totals[tour, CARRIED] > rules.max_carry:
@@ -360,6 +369,18 @@ def keep(tours: TourDraft) -> None:
     settle(tours, True)
     if tours.rearranged:
         _keep_lists(tours)
+    if tours.rules.measurer.active and _beats_best(tours):
+        _save_best(tours)
+
+
+@inline
+def _beats_best(tours: TourDraft) -> bool:
+    """Whether the kept draft beats the best so far. The cost could trade one rank for the next."""
+    if abs(tours.excess - tours.best_excess) > 1e-9 or (tours.excess > 0) != (
+        tours.best_excess > 0
+    ):
+        return tours.excess < tours.best_excess
+    return ranks_before(tours.rules.measurer, tours.rules.measurer.values, tours.best_values)
 
 
 @inline
@@ -405,13 +426,15 @@ def undo(tours: TourDraft) -> None:
 
 
 @lean_kernel
-def save_best(tours: TourDraft) -> None:
+def _save_best(tours: TourDraft) -> None:
     """Copy the draft, since its genome does not tell the order in which the lines are picked."""
     for tour in range(tours.used):
         _copy_tour(tours, tour, (BEST + 1) * tours.rules.n_tours + tour)
         tours.best_pickers[tour] = tours.pickers[tour]
     for bundle, home in enumerate(tours.homes):
         tours.best_homes[bundle] = home
+    for number, value in enumerate(tours.rules.measurer.values):
+        tours.best_values[number] = value
     tours.best_used, tours.best_cost, tours.best_excess = tours.used, tours.cost, tours.excess
 
 

@@ -24,6 +24,7 @@ from pickopt.kit import (
     make_algorithm,
     out_of_time,
     run_checked,
+    seconds_since,
     typed,
     unchanged,
 )
@@ -152,7 +153,9 @@ class BatchingProblem(Problem):
         """
         releases = seconds_of("release_times", release_times or {}, self.orders, 0)
         dues = seconds_of("due_times", due_times or {}, self.orders, math.inf)
-        matter = picker.count > 1 or picker.setup_time or release_times or due_times
+        zero = max(releases.min(), 0) if len(releases) else 0
+        releases, dues = seconds_since(zero, releases), seconds_since(zero, dues)
+        matter = picker.count > 1 or picker.setup_time or releases.any() or due_times
         self._team_and_times, self._start = Times(picker, releases, dues) if matter else None, None
 
     def cost(self, x: Genome) -> float:
@@ -336,10 +339,10 @@ class BatchingProblem(Problem):
             _length_by_solving, LENGTH_SIGNATURE, self.orders, self.layout, router
         )
         usual = self._places, self.volumes, self._room, measure, length is None
-        if self._team_and_times is None:
-            return make_scorer(Scorer, *usual)
+        times = self._team_and_times
+        more = timetable_members(times, self.orders) if times else {}
         return make_scorer(
-            Timetable, *usual, **timetable_members(self._team_and_times, self.orders)
+            Timetable if times else Scorer, *usual, no_way=self.layout.no_way, **more
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from pickopt.kit import LENGTH_SIGNATURE, Floats, Ints, Partial, Struct, caller, inline, lean_kernel
 
 NONE = -1  # ends a chain of orders
+_BARRED = 1e4  # on the length of a list that no tour can walk, so that no set-up is worth it
 _call_length = caller(LENGTH_SIGNATURE)
 
 
@@ -71,6 +72,7 @@ class Scorer(Struct):
     # A list costs so much for each unit of its length, and for having a tour at all.
     per_distance: float
     per_tour: float
+    no_way: float  # as the layout's
     fixed_cost: float  # of all orders together, whatever their lists
     known: Ints  # a key in each even word ...
     known_costs: Floats  # ... and in the same memory, its cost in the next
@@ -154,6 +156,7 @@ def _route_list(scorer: Scorer, order: int, following: Ints) -> float:
     length = _call_length(scorer.length, (chosen[:count],)) if count else 0.0
     if not 0 <= length < np.inf:
         raise ValueError("the router gave a length that is negative, infinite or NaN")
+    length *= _BARRED if length >= scorer.no_way else 1
     return length * scorer.per_distance + scorer.per_tour if count else 0.0
 
 

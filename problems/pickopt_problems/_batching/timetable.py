@@ -13,7 +13,7 @@ _start_and_end = inline(start_and_end)
 
 
 class Times(NamedTuple):
-    """The pickers, and each order's release (0 if none) and due time (infinity if none)."""
+    """The pickers, and each order's release and due time, counted from the first release."""
 
     picker: Picker
     releases: Floats
