@@ -47,12 +47,14 @@ if TYPE_CHECKING:
     from pickopt._planning.building.savings import SavingsMatrix as SavingsMatrix
     from pickopt._planning.fronts.front import front as front
     from pickopt._planning.fronts.result import Front as Front
+    from pickopt._planning.solving.replan import replan as replan
     from pickopt._planning.solving.solve import solve as solve
     from pickopt._planning.strategies.base import Strategy as Strategy
     from pickopt._planning.strategies.beam import BeamSynergy as BeamSynergy
     from pickopt._planning.strategies.fixed_order import Dynamic as Dynamic
     from pickopt._planning.strategies.fixed_order import Traditional as Traditional
     from pickopt._planning.strategies.joint import Joint as Joint
+    from pickopt._planning.strategies.online import Online as Online
     from pickopt._planning.strategies.rebatch import Rebatch as Rebatch
     from pickopt._planning.strategies.sort_synergy import SortSynergy as SortSynergy
     from pickopt._planning.strategies.sort_synergy import largest_saving as largest_saving

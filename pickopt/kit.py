@@ -56,6 +56,7 @@ if TYPE_CHECKING:
     from pickopt._model.layouts.base import Layout as Layout
     from pickopt._model.layouts.blocks import straighten as straighten
     from pickopt._model.timetable import LATE_AFTER as LATE_AFTER
+    from pickopt._model.timetable import seconds_since as seconds_since
     from pickopt._model.timetable import start_and_end as start_and_end
     from pickopt._native.calls import LENGTH_SIGNATURE as LENGTH_SIGNATURE
     from pickopt._native.calls import Partial as Partial

@@ -1,5 +1,6 @@
 """pickopt solve."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -30,12 +31,19 @@ def solve(
         Path | None,
         Option("--settings", metavar="FILE", help="A tuning's best.toml. Other options win."),
     ] = None,
+    after: Annotated[
+        Path | None,
+        Option(metavar="PLAN.json", help="Plan again, keeping this plan's tours up to --now."),
+    ] = None,
+    now: Annotated[
+        float | None, Option(metavar="SECONDS", help="With --after: the present second.")
+    ] = None,
     seed: opt.Seed = 0,
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
     out: Annotated[Path | None, Option(help="PLAN.json, or a pick sheet PLAN.csv.")] = None,
 ) -> None:
-    """Plan a wave."""
+    """Plan a wave, or plan it again while the pickers are under way."""
     from pickopt._files.atomic import check_writable
     from pickopt._files.settings_toml import read_beneath
     from pickopt._planning.solving.request import Request, warn_of
@@ -45,6 +53,8 @@ def solve(
         if out.suffix.lower() not in (".json", ".csv"):
             raise InputError(f"{out}: a plan is written as .json or .csv")
         check_writable(out)
+    if (after is None) != (now is None):
+        raise InputError("--after and --now go together: the plan so far, and the present second")
     given = opt.parse_settings(settings)
     stored = read_beneath(settings_file, given, preset is not None) if settings_file else {}
     reach = stored.pop("carry_ahead", None)
@@ -59,9 +69,12 @@ def solve(
         request = Request(instance, *choice, preset, others)
         idle = request.strategy.idle_in(request.wave)
         warn_of({key: why for key, why in idle.items() if key == "batching.fill"})
+    so_far = () if after is None else (pickopt.read_plan(after), now)
+    run: Callable[..., pickopt.Plan] = pickopt.replan if so_far else pickopt.solve
     with progress_bar() as progress:
-        plan = pickopt.solve(
+        plan = run(
             instance,
+            *so_far,
             *choice,
             preset=preset,
             settings=others,

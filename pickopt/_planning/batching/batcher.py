@@ -120,7 +120,7 @@ class Batcher:
                 orders, layout, room, times, seed, jobs, progress
             )
             settings |= self._search.describe(router) | {"batching.seed": seed}
-        lists = checked(groups, orders, picker, self.name)
+        lists = checked(groups, orders, layout, picker, self.name)
         lists_log.info("batched %d orders into %d lists by %s", len(orders), len(lists), self.name)
         return Batched(lists, settings), result
 

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from pickopt._common.errors import InputError, PickoptError, PluginError
 from pickopt._common.types import TOLERANCE
 from pickopt._common.values import brief, is_whole
@@ -73,8 +75,30 @@ def _time_keywords(rule: Rule, times: TeamAndTimes) -> dict[str, object]:
     }
 
 
+def connected(
+    batches: list[list[int]], orders: Sequence[PickList], layout: Layout
+) -> list[list[int]]:
+    """The `batches`, each split where no tour can visit the places of all its orders."""
+    if layout.no_way == math.inf:
+        return batches
+    found: list[list[int]] = []
+    for batch in batches:
+        stops = [[layout.stop(line.place) for line in orders[index].lines] for index in batch]
+        distinct = np.unique(np.array([stop for own in stops for stop in own], dtype=np.int64))
+        connects, parts = layout.connects(distinct), list[tuple[list[int], list[int]]]()
+        for index, own in zip(batch, stops, strict=True):
+            rows = distinct.searchsorted(own).tolist()
+            fitting = (part for part in parts if connects[np.ix_(rows, part[1])].all())
+            if (part := next(fitting, None)) is None:
+                parts.append(part := ([], []))
+            part[0].append(index)
+            part[1].extend(rows)
+        found += [members for members, _ in parts]
+    return found
+
+
 def checked(
-    batches: list[list[int]], orders: Sequence[PickList], picker: Picker, name: str
+    batches: list[list[int]], orders: Sequence[PickList], layout: Layout, picker: Picker, name: str
 ) -> tuple[Batch, ...]:
     """Make the lists `L1`, `L2`, ... of indices into `orders`, or blame the batching `name`."""
     _require_each_once(batches, orders, name)
@@ -87,7 +111,7 @@ def checked(
             )
     return tuple(
         Batch(f"L{number}", [orders[index].id for index in batch])
-        for number, batch in enumerate(filter(None, batches), start=1)
+        for number, batch in enumerate(filter(None, connected(batches, orders, layout)), start=1)
     )
 
 

@@ -12,7 +12,9 @@ from pickopt._contracts.roles import problem_class
 from pickopt._contracts.settings import describe
 from pickopt._model.check import check
 from pickopt._model.instance import Instance
+from pickopt._model.past import past_of, whole_plan
 from pickopt._model.plan import Plan, Tour
+from pickopt._model.timetable import check_timetable
 from pickopt._planning.solving.parts import INNER
 from pickopt._planning.strategies.base import Strategy, StrategyChoice
 from pickopt._planning.wave import Wave
@@ -88,7 +90,8 @@ def plan_of(wave: Wave, strategy: Strategy) -> Plan:
         plan = make_plan(made_on, strategy, tours)
         _check_with_max_carry(made_on, plan)
     except InvalidPlanError as error:
-        raise PluginError(f"strategy {name} made an invalid plan: {error}") from error
+        hint = "; it must keep what has started, as a Chain does" if past_of(wave.instance) else ""
+        raise PluginError(f"strategy {name} made an invalid plan: {error}{hint}") from error
     return plan
 
 
@@ -146,7 +149,9 @@ def make_strategy(given: object, preset: str = "default") -> Strategy:
 
 def _check_with_max_carry(wave: Wave, plan: Plan) -> None:
     """`check`, and that no tour carries more than the wave's `max_carry`."""
-    check(wave.instance, plan)
+    check(*whole_plan(wave.instance, plan))
+    if past_of(wave.instance):
+        check_timetable(plan.applied_to(wave.instance), plan.tours)  # none starts before now
     for tour in plan.tours:
         if wave.max_carry is not None and tour.carried > wave.max_carry:
             raise InvalidPlanError(f"tour {tour.list!r} carries more than max_carry")
