@@ -32,6 +32,7 @@ def bench(
     from pickopt._campaigns.run.runner import RunOptions, run_campaign
 
     loaded = opt.load_plugins(plugins)
+    _reserve_report(out)
     with ExitStack() as holding:  # no other campaign may take the folder before it is reported
         with progress_bar() as progress:
             options = RunOptions.of(out, scheduler, jobs, loaded, progress)
@@ -54,6 +55,7 @@ def tune(
     from pickopt._campaigns.tune.tuner import run_tuning
 
     loaded = opt.load_plugins(plugins)
+    _reserve_report(out)
     with ExitStack() as holding:
         with progress_bar() as progress:
             options = RunOptions.of(out, scheduler, jobs, loaded, progress)
@@ -66,6 +68,15 @@ def tune(
             print(f"{name}: best of {winner.candidates} candidates in {winner.runs} runs: {found}")
         print(f"{out / 'best.toml'} holds {result.best['name']!r}.\n")
         _finish(out, result.test.finished, result.test.skipped, result.test.failed)
+
+
+def _reserve_report(out: Path) -> None:
+    """Refuse a folder in which a file of the user's is in the report's way, before any run."""
+    from pickopt._campaigns.results.results import REPORT_FILES
+    from pickopt._files.folders import reserve
+
+    if out.is_dir():
+        reserve(out, REPORT_FILES)
 
 
 def _finish(out: Path, finished: int, skipped: int, failed: int) -> None:

@@ -25,13 +25,12 @@ from pickopt._campaigns.report.overview import MEAN, Factorial, Overview, overvi
 from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.tables import TextTable, across_groups, as_text, tabulate
 from pickopt._campaigns.report.verdicts import UNCLEAR
-from pickopt._campaigns.results.results import Results
+from pickopt._campaigns.results.results import ACROSS_GROUPS, Results
 from pickopt._common.errors import InputError, unknown
 from pickopt._plots.figures import render
 from pickopt._plots.text import fill_template, printable
 
 LATEX_TABLES = ("summary", "tests", "operators")
-ACROSS_GROUPS = ("groups", "anova", "effects")
 _OF_ANOVA = ["source", "df", "df_error", "epsilon", "f", "p", "p_holm"]
 _OF_ANOVA += ["eta2_partial", "eta2_generalised", "verdict"]
 _TEMPLATES = Path(__file__).parent / "templates"

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import nan
 from os import PathLike
 from pathlib import Path
@@ -15,16 +15,16 @@ from matplotlib.figure import Figure
 from pickopt._campaigns.report.analysis import Comparison
 from pickopt._campaigns.report.anova import FEWEST_INSTANCES
 from pickopt._campaigns.report.charts import Chart, FrontsChart, charts
-from pickopt._campaigns.report.documents import ACROSS_GROUPS, LATEX_TABLES, Documents
+from pickopt._campaigns.report.documents import LATEX_TABLES, Documents
 from pickopt._campaigns.report.effects import EFFECT_CHARTS, EffectsChart
 from pickopt._campaigns.report.ioh import ioh_files
 from pickopt._campaigns.report.overview import Factorial
 from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.tables import as_csv, columns_of
-from pickopt._campaigns.results.plans import write_plans
-from pickopt._campaigns.results.results import TABLES, read_results
+from pickopt._campaigns.results.plans import plan_files
+from pickopt._campaigns.results.results import ACROSS_GROUPS, TABLES, read_results
 from pickopt._common.errors import InputError, unknown
-from pickopt._files.atomic import check_writable, make_folder, write_atomically
+from pickopt._files.folders import Outputs, write_outputs
 from pickopt._files.names import slug, told_apart
 from pickopt._model.summaries import data_frame
 from pickopt._plots.figures import KINDS, check_canvas, render
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _PREAMBLE = r"% \input this file after \usepackage{booktabs,graphicx}."
 
+_TABLE_FILES = [f"{table}.csv" for table in TABLES]
 _T = TypeVar("_T")
 _log = logging.getLogger("pickopt")
 
@@ -274,23 +275,21 @@ def report(
     folder, made = Path(directory), Report(directory, control=control)
     documents = made._documents
     comparisons = documents.comparisons
-    files: dict[Path, str | bytes] = {}
+    outputs = []
     if ioh is not None:
         traces = ioh_files(documents.results.outline.level, [each.sample for each in comparisons])
-        files |= {Path(ioh) / path: text for path, text in traces.items()}
+        outputs.append(Outputs(Path(ioh), {name.as_posix(): x for name, x in traces.items()}))
     if figures is not None:
-        files |= {folder / "figures" / n: data for n, data in _figures(documents, figures).items()}
+        drawn = _figures(documents, figures)
+        outputs.append(Outputs(folder, {f"figures/{name}": x for name, x in drawn.items()}))
     if figures is not None or os.access(folder, os.W_OK):
-        files |= {folder / name: text for name, text in _usual_files(documents).items()}
+        outputs.append(Outputs(folder, _usual_files(documents), _TABLE_FILES.__contains__))
     else:
         _log.warning("%s is read-only, so the report's files are not written", folder)
-    for path in files:  # all or none, as far as can be foreseen
-        make_folder(path.parent)
-        check_writable(path)
     if plans is not None:
-        write_plans(folder, plans)
-    for path, content in files.items():
-        write_atomically(path, content)
+        outputs.append(plan_files(folder, plans))
+    write_outputs(*outputs)
+    files = {each.folder / name for each in outputs for name in each.files}
     if ioh is not None:
         _warn_of_leftover_files(Path(ioh), "*/IOHprofiler_*.json", files)
     if figures is not None:
@@ -299,22 +298,23 @@ def report(
 
 
 def _usual_files(documents: Documents) -> dict[str, str]:
-    """The text of each of the `REPORT_FILES`."""
+    """The text of each file that a report always writes, if the campaign has such a table."""
     floats = [f for each in documents.overviews for f in documents.latex_across(each, "groups")]
     for each, table in itertools.product(documents.factorials, ACROSS_GROUPS[1:]):
         floats += documents.latex_across(each, table)
     for comparison, table in itertools.product(documents.comparisons, LATEX_TABLES):
         floats += documents.latex(comparison, table)
-    absent = {
-        "fronts": documents.results.outline.level != "front",
-        "groups": not documents.overviews,
-    }
-    absent |= dict.fromkeys(ACROSS_GROUPS[1:], not documents.factorials)
-    tables = [table for table in TABLES if not absent.get(table)]
+    tables = {table: documents.rows(table) for table in TABLES}
+    if documents.results.outline.level != "front":
+        del tables["fronts"]
     return {
         "report.html": documents.page(),
         "tables.tex": "\n\n".join([_PREAMBLE, *floats]) + "\n",
-        **{f"{table}.csv": as_csv(documents.rows(table)) for table in tables},
+        **{
+            f"{table}.csv": as_csv(rows)
+            for table, rows in tables.items()
+            if rows or table not in ACROSS_GROUPS
+        },
     }
 
 
@@ -334,7 +334,7 @@ def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
     return files
 
 
-def _warn_of_leftover_files(folder: Path, pattern: str, written: Mapping[Path, object]) -> None:
+def _warn_of_leftover_files(folder: Path, pattern: str, written: set[Path]) -> None:
     """Warn of files that another campaign left, since they would pass for this one's."""
     if others := sorted(path for path in folder.glob(pattern) if path not in written):
         _log.warning(

@@ -2,8 +2,10 @@
 
 import json
 import logging
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +14,8 @@ from pickopt._campaigns.results.records import Slot
 from pickopt._campaigns.results.results import Results, read_results, value_of
 from pickopt._campaigns.results.store import open_store
 from pickopt._common.errors import InputError
-from pickopt._files.atomic import make_folder, write_atomically
 from pickopt._files.documents import render_json
+from pickopt._files.folders import Outputs
 from pickopt._files.instance_json import content_from_dict, instance_to_dict
 from pickopt._files.names import slug, told_apart
 
@@ -22,8 +24,8 @@ LEVELS_WITH_PLANS = ("batching", "strategy", "front")
 PICKER_KEYS = {"carry_ahead": "carry_ahead", "pickers": "count", "setup_time": "setup_time"}
 
 
-def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> None:
-    """For each instance write NAME.json, and NAME.plan.json with the plan of its best run.
+def plan_files(directory: str | PathLike[str], folder: str | PathLike[str]) -> Outputs:
+    """For each instance NAME.json, and NAME.plan.json with the plan of its best run.
 
     The plans of a front are NAME.1.plan.json and so on.
     """
@@ -43,12 +45,8 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
             assert instance is not None and plan is not None
             instance = _with_picker(instance, results.runs[slot.key].settings)
             files[f"{name}.json"] = instance
-            if level == "front":
-                for number, each in enumerate(json.loads(plan)["plans"], start=1):
-                    files[f"{name}.{number}.plan.json"] = render_json(each)
-            else:
-                files[f"{name}.plan.json"] = plan
-    make_folder(Path(folder))
+            for number, text in enumerate(_plans_in(plan, level), start=1):
+                files[f"{name}{f'.{number}' * (level == 'front')}.plan.json"] = text
     for name, text in files.items():
         path = Path(folder, name)  # it may be the very file that the instance was read from
         if (
@@ -57,8 +55,24 @@ def write_plans(directory: str | PathLike[str], folder: str | PathLike[str]) -> 
             and path.read_bytes() != text.encode()
         ):
             raise InputError(f"{path}: another file has this name; choose another folder")
-    for name, text in files.items():
-        write_atomically(Path(folder, name), text)
+
+    @cache
+    def stored_plans() -> set[bytes]:  # what an earlier release may have exported
+        with open_store(Path(directory)) as store:
+            texts = filter(None, map(store.document, results.runs))
+            return {plan.encode() for text in texts for plan in _plans_in(text, level)}
+
+    def is_of_these_instances(name: str) -> bool:
+        return re.sub(r"(\.\d+)?\.plan\.json$", ".json", name) in files
+
+    return Outputs(Path(folder), files, is_of_these_instances, lambda old: old in stored_plans())
+
+
+def _plans_in(document: str, level: str) -> list[str]:
+    """The text of each plan in a run's stored document."""
+    if level != "front":
+        return [document]
+    return [render_json(plan) for plan in json.loads(document)["plans"]]
 
 
 def _with_picker(instance: str, settings: Mapping[str, Any]) -> str:

@@ -33,18 +33,10 @@ if TYPE_CHECKING:
 
 # Costs this close are equal. It is above what a selection charges to break ties.
 SAME = 1e-6
-TABLES = (
-    "runs",
-    "summary",
-    "instances",
-    "tests",
-    "operators",
-    "fronts",
-    "groups",
-    "effects",
-    "anova",
-)
-REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in TABLES))
+_TABLES = ("runs", "summary", "instances", "tests", "operators", "fronts")
+ACROSS_GROUPS = ("groups", "anova", "effects")  # few campaigns have them, so none are reserved
+TABLES = (*_TABLES, *ACROSS_GROUPS)
+REPORT_FILES = ("report.html", "tables.tex", *(f"{table}.csv" for table in _TABLES))
 
 
 # The names that a measure of the user's may not take.

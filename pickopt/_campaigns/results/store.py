@@ -23,6 +23,7 @@ import msgspec
 from pickopt._campaigns.results.records import Outcome, Outline, Slot, StoredRun
 from pickopt._common.errors import InputError
 from pickopt._files.atomic import make_folder
+from pickopt._files.folders import start_record
 
 FILE_NAME = "results.sqlite"
 _LOCK_NAME = ".lock"
@@ -216,6 +217,8 @@ def open_store(directory: Path, *, create: bool = False) -> Iterator[Store]:
         raise InputError(f"{directory}: no {FILE_NAME} here; run a campaign into it first")
     try:
         with _writer_lock(directory, create):
+            if create and not path.exists():
+                start_record(directory)
             if create and path.is_file() and not path.stat().st_size:
                 _log.warning("%s is empty, so every run is made anew", path)
             # SQLite's default journal, unlike WAL, works on network disks and leaves a single file.

@@ -15,7 +15,7 @@ from pickopt._campaigns.tune.race import Candidate
 from pickopt._campaigns.tune.space import Variant
 from pickopt._campaigns.tune.tuning import Tuning
 from pickopt._contracts.registry import KINDS, name_of, registered
-from pickopt._files.atomic import write_atomically
+from pickopt._files.folders import Outputs, write_outputs
 from pickopt._files.names import slug
 from pickopt._files.settings_toml import PART_OF_LEVEL, SettingsFile, dotted, render_settings
 
@@ -25,13 +25,19 @@ CANDIDATES = "candidates.csv"
 _log = logging.getLogger("pickopt")
 
 
-def write_winners(folder: Path, tuning: Tuning, winners: Mapping[str, Variant], best: str) -> None:
-    """Write `best.toml` and, if several configurations were tuned, a file for each."""
+def write_winners(
+    folder: Path,
+    tuning: Tuning,
+    winners: Mapping[str, Variant],
+    best: str,
+    tried: Mapping[str, Sequence[Candidate]],
+) -> None:
+    """Write `candidates.csv`, `best.toml` and, if several configurations were tuned, each one's."""
     files = {BEST: winners[best]}
     for number, (name, winner) in enumerate(winners.items() if len(winners) > 1 else (), start=1):
         files[f"best-{number}-{slug(name, 60)}.toml"] = winner
-    for name, winner in files.items():
-        write_atomically(folder / name, render_settings(_settings_file(name, tuning, winner)))
+    texts = {name: render_settings(_settings_file(name, tuning, x)) for name, x in files.items()}
+    write_outputs(Outputs(folder, {CANDIDATES: _candidates_table(tried), **texts}))
     # They are the user's by now, and may have cost hours, so they are not removed.
     if others := [name for name in earlier_winners(folder) if name not in files]:
         _log.warning("%s: not of this tuning, but of an earlier one: %s", folder, ", ".join(others))
@@ -42,8 +48,8 @@ def earlier_winners(folder: Path) -> list[str]:
     return sorted(file.name for file in folder.glob("best-[0-9]*-*.toml"))
 
 
-def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> None:
-    """Write `candidates.csv`, with a row for each candidate of each configuration."""
+def _candidates_table(tried: Mapping[str, Sequence[Candidate]]) -> str:
+    """A CSV table with a row for each candidate of each configuration."""
     rows = [
         {
             "configuration": name,
@@ -58,7 +64,7 @@ def write_candidates(folder: Path, tried: Mapping[str, Sequence[Candidate]]) -> 
         for name, candidates in tried.items()
         for number, candidate in enumerate(candidates)
     ]
-    write_atomically(folder / CANDIDATES, as_csv(rows))
+    return as_csv(rows)
 
 
 def _number_or_text(value: object) -> object:

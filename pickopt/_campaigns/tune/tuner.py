@@ -25,7 +25,7 @@ from pickopt._common.errors import InputError
 from pickopt._common.inputs import protecting_inputs
 from pickopt._common.types import Progress
 from pickopt._common.values import at
-from pickopt._files.atomic import check_writable
+from pickopt._files.folders import reserve
 
 
 @dataclass(frozen=True)
@@ -118,8 +118,7 @@ def run_tuning(given: Given, options: RunOptions) -> Iterator[Tuned]:
         reserve_outputs(options.out, outputs.BEST, outputs.CANDIDATES, *earlier)
     tuning, maker, spaces = trainer.tuning, trainer.maker, trainer.spaces
     with open_store(options.out, create=True) as store:
-        for file in (outputs.BEST, outputs.CANDIDATES):
-            check_writable(options.out / file)
+        reserve(options.out, (outputs.BEST, outputs.CANDIDATES))
         with closing(Runner(store, maker, options)) as runner:
             warnings = [*trainer.warnings, *_sampler_changes(store, runner, options.out)]
             for warning in warnings:
@@ -129,8 +128,7 @@ def run_tuning(given: Given, options: RunOptions) -> Iterator[Tuned]:
                 {name: x.leader.variant for name, x in races.items()},
                 _best_configuration(races),
             )
-            outputs.write_candidates(options.out, tried)
-            outputs.write_winners(options.out, tuning, variants, best)
+            outputs.write_winners(options.out, tuning, variants, best, tried)
             summary = runner.run_schedule(trainer.test_schedule(variants, warnings))
         winners = {name: _winner(name, races[name], tried[name]) for name in spaces}
         yield Tuned(winners[best].configuration, winners, summary)

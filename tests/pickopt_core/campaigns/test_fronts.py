@@ -4,9 +4,10 @@ import pytest
 
 import pickopt
 from pickopt import Report
-from pickopt._campaigns.results.plans import write_plans
+from pickopt._campaigns.results.plans import plan_files
 from pickopt._campaigns.results.records import Objective, Rank
 from pickopt._campaigns.run.schedule import load_schedule
+from pickopt._files.folders import write_outputs
 from stored_runs import finished, store
 
 MEASURES = ["time", "staged-volume"]
@@ -106,7 +107,7 @@ def test_a_run_is_the_run_of_front(tmp_path):
         front = pickopt.front(wave, MEASURES, algorithm, n_eval=400, seed=3)
         assert row["solution"] == front.values.tolist()
         assert row["evaluations"] == front.evaluations <= 400
-    write_plans(tmp_path, tmp_path / "plans")
+    write_outputs(plan_files(tmp_path, tmp_path / "plans"))
     files = list((tmp_path / "plans").glob("*.plan.json"))
     assert len(files) == max(rows, key=lambda row: row["hypervolume"])["plans"]
     for file in files:

@@ -16,7 +16,7 @@ from pickopt._campaigns.report.anova import anova
 from pickopt._campaigns.results.records import Outline, Slot, StoredRun
 from pickopt._campaigns.results.store import open_store
 from pickopt._campaigns.run.schedule import load_schedule
-from stored_runs import finished, table
+from stored_runs import finished, store, table
 
 LEVELS = {"blocks": [1, 2, 3], "cart": [80, 120]}
 
@@ -113,9 +113,9 @@ def stored_grid(folder, costs, control="base", missing=()):
             slots.append(Slot(group, f"w{b}-seed{seed}", name, "", 0, key, None, None))
             if key not in missing:
                 runs.append(StoredRun(key, 0, "", {}, finished(float(values[seed, b, c]))))
-    with open_store(folder, create=True) as store:
-        store.begin(Outline("grid", "routing", None, 1.0, control, grids={"all": grid}), slots)
-        store.add(runs)
+    with open_store(folder, create=True) as results:
+        results.begin(Outline("grid", "routing", None, 1.0, control, grids={"all": grid}), slots)
+        results.add(runs)
 
 
 @pytest.fixture
@@ -254,3 +254,7 @@ def test_all_of_it_is_written(tmp_path, planted, monkeypatch):
     assert latex.isascii() and latex.count("Analysis of variance") == 2
     opening = (tmp_path / "report.html").read_text("utf-8").partition('id="details"')[0]
     assert (opening.count("<table"), opening.count("<img")) == (2, 2)
+    monkeypatch.setattr(documents, "charts", lambda *_: {})
+    store(tmp_path, {"a": [[1]]})
+    pickopt.report(tmp_path)
+    assert not (tmp_path / "anova.csv").exists()  # it would pass for the new campaign's

@@ -7,9 +7,10 @@ import pytest
 import pickopt
 from pickopt import Report
 from pickopt._campaigns.report.statistics import friedman, wilcoxon
-from pickopt._campaigns.results.plans import write_plans
+from pickopt._campaigns.results.plans import plan_files
 from pickopt._campaigns.results.records import BestKnownSource, Objective, Rank
 from pickopt._campaigns.run.schedule import load_schedule
+from pickopt._files.folders import write_outputs
 from stored_runs import finished, store
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -115,7 +116,7 @@ def test_any_measure_is_stored_and_the_cost_is_the_objective(tmp_path):
     assert summary["mean"][LONGEST, "c1"] == row[LONGEST]
     assert summary["place"]["2 tardiness + makespan", "c1"] == 1
 
-    write_plans(tmp_path, tmp_path / "plans")
+    write_outputs(plan_files(tmp_path, tmp_path / "plans"))
     written = pickopt.read(tmp_path / "plans" / f"{wave.name}.json".replace("0.7", "0_7"))
     assert written.picker == wave.picker and written.due_times == wave.due_times
     pickopt.check(written, plan)

@@ -10,8 +10,9 @@ import pytest
 import pickopt
 from pickopt import PickList, batch
 from pickopt._campaigns.define.best_known import read_best_known
-from pickopt._campaigns.results.plans import write_plans
+from pickopt._campaigns.results.plans import plan_files
 from pickopt._campaigns.run.schedule import load_schedule
+from pickopt._files.folders import write_outputs
 
 ABC = dict.fromkeys("abc")
 
@@ -58,16 +59,16 @@ def test_a_run_that_beats_a_stated_value_is_flagged_and_checkable(tmp_path, capl
     assert [row["beats_stated"] for row in rows] == [True, False, False]
     assert [row["reference_kind"] for row in rows] == ["stated best", "stated best", "best known"]
 
-    write_plans(tmp_path, tmp_path / "plans")
+    write_outputs(plan_files(tmp_path, tmp_path / "plans"))
     plan = pickopt.read_plan(tmp_path / "plans" / "w0.plan.json")
     pickopt.check(waves[0], plan)
     pickopt.check(pickopt.read(tmp_path / "plans" / "w0.json"), plan)
     costs = {row["cost"] for row in pickopt.load_results(tmp_path) if row["instance"] == "w0"}
     assert plan.distance == min(costs) < max(costs)
-    write_plans(tmp_path, tmp_path / "plans")
+    write_outputs(plan_files(tmp_path, tmp_path / "plans"))
     (tmp_path / "w1.json").write_text("the user's own")
     with pytest.raises(pickopt.InputError, match=r"w1\.json: another file has this name"):
-        write_plans(tmp_path, tmp_path)
+        write_outputs(plan_files(tmp_path, tmp_path))
 
 
 @pytest.mark.slow

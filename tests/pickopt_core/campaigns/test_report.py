@@ -19,9 +19,10 @@ import pickopt
 from pickopt import Report
 from pickopt._campaigns.report import documents
 from pickopt._campaigns.report.verdicts import compare_pairs
-from pickopt._campaigns.results.plans import write_plans
+from pickopt._campaigns.results.plans import plan_files
 from pickopt._campaigns.results.records import BestKnownSource, OperatorCounts
 from pickopt._campaigns.results.store import open_store, pack
+from pickopt._files.folders import Outputs, write_outputs
 from stored_runs import finished, ladder, store, table
 
 NAMES = ["<script>", "=1+1", "$x", "a_b%", "$x$", "_[bold]y"]
@@ -262,7 +263,7 @@ def test_a_record_is_not_hidden_by_a_run_that_carries(tmp_path):
         results.keep({"": pack("the instance")})
     report = Report(tmp_path)
     assert "on i0: 59 against 60, by [b]" in report and "another problem" in report
-    write_plans(tmp_path, tmp_path / "plans")
+    write_outputs(plan_files(tmp_path, tmp_path / "plans"))
     assert (tmp_path / "plans" / "i0.plan.json").read_text() == "plan of 59"
 
 
@@ -402,7 +403,7 @@ def test_names_stay_text_everywhere(tmp_path):
 
 def test_a_report_that_cannot_be_written_leaves_the_last_one(tmp_path, no_charts):
     store(tmp_path, {"a": [[1]]})
-    (tmp_path / "report.html").write_text("earlier")
+    write_outputs(Outputs(tmp_path, {"report.html": "earlier"}))
     (tmp_path / "tests.csv").mkdir()
     with pytest.raises(pickopt.InputError, match=r"tests\.csv: cannot write"):
         pickopt.report(tmp_path)
@@ -447,11 +448,11 @@ def test_plans_are_written_though_older_runs_have_none(tmp_path, caplog):
     runs = {"old": [[finished(1)], [finished(1)]], "new": [[finished(2, plan=pack("plan"))]]}
     store(tmp_path, runs, level="batching")
     with pytest.raises(pickopt.InputError, match="made before plans were kept"):
-        write_plans(tmp_path, tmp_path / "plans")
+        write_outputs(plan_files(tmp_path, tmp_path / "plans"))
     with open_store(tmp_path, create=True) as results:
         results.keep({"": pack("the instance")})
-    write_plans(tmp_path, tmp_path / "plans")
-    assert {file.name for file in (tmp_path / "plans").iterdir()} == {"i0.json", "i0.plan.json"}
+    write_outputs(plan_files(tmp_path, tmp_path / "plans"))
+    assert {file.name for file in (tmp_path / "plans").glob("[!.]*")} == {"i0.json", "i0.plan.json"}
     assert "on 2 of the instances, such as i0, the best run was made before" in caplog.text
 
 
