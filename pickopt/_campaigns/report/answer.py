@@ -59,6 +59,15 @@ def answer(comparison: Comparison) -> str:
 
 
 def answer_across(overview: Overview) -> list[str]:
+    """The lines on the configurations over all groups, and then one on each grid."""
+    several = len(overview.results.outline.grids) > 1
+    return [
+        *_across_groups(overview),
+        *(printable(f"{x.key['group']}: " * several + _on_factors(x)) for x in overview.leading),
+    ]
+
+
+def _across_groups(overview: Overview) -> list[str]:
     """What each configuration saves over all groups; without a control, which is best."""
     best, sign = overview.names[0], overview.sample.sign
     scope = f"Over all {len(overview.rows):,} groups"
@@ -72,25 +81,30 @@ def answer_across(overview: Overview) -> list[str]:
         standing = _standing(overview.verdicts, overview.names, sign)
         return [" ".join([f"{scope}, {listed([best])} {what}", *standing])]
     assert overview.control is not None
+    show = percent if overview.unit(SAVING) else _amount
     lines = [f"{scope}, against {listed([overview.control])}:"]
     rivals = _rivals(overview.verdicts, overview.names, overview.control, sign)
     for rival in (x for x in rivals[:_MOST_NAMES] if overview.totals[x.name][SAVING] is not None):
         mean, *ends = (overview.totals[rival.name][SAVING + x] for x in ("", "_low", "_high"))
-        span = "" if None in ends else f" (95% interval {' to '.join(map(percent, ends))})"
+        span = "" if None in ends else f" (95% interval {' to '.join(map(show, ends))})"
         test = f"p = {rival.p:.2g}" if rival.p is not None else ""
         if test and (count := overview.independent(rival.name)) < rival.instances:
             test += f" on {count:,} independent ones"
         if rival.verdict not in (FIRST, SECOND):
             test = ", ".join(filter(None, [test, rival.verdict]))
         lines.append(
-            f"{listed([rival.name])} saves {percent(mean)} in {overview.sample.measure}{span}, "
+            f"{listed([rival.name])} saves {show(mean)} in {overview.sample.measure}{span}, "
             f"and wins on {rival.losses:,} of {rival.instances:,} instances ({test})."
         )
     rest = len(rivals[_MOST_NAMES:])
     return [*lines, f"The table has {rest:,} more."] if rest else lines
 
 
-def answer_on_factors(factorial: Factorial) -> str:
+def _amount(value: float) -> str:
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z.3g}"
+
+
+def _on_factors(factorial: Factorial) -> str:
     """Which of a grid's factors and interactions matter most."""
     rows = [row for row in factorial.anova if row["source"] != CONFIGURATION]
     found = sorted(
@@ -102,7 +116,7 @@ def answer_on_factors(factorial: Factorial) -> str:
         return f"No factor has a significant effect on the {what}."
     sizes = [short_of((1,), row["eta2_generalised"], ".2f") for row in found[:_MOST_SENTENCES]]
     largest = "; ".join(
-        f"{printable(row['source'])} (effect size {size}, p = {row['p_holm']:.2g})"
+        f"{row['source']} (effect size {size}, p = {row['p_holm']:.2g})"
         for row, size in zip(found, sizes, strict=False)
     )
     count = f"{len(found):,} of the {len(rows):,} effects tested are significant"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pickopt._campaigns.report.analysis import Comparison, compare
-from pickopt._campaigns.report.answer import answer, answer_across, answer_on_factors
+from pickopt._campaigns.report.answer import answer, answer_across
 from pickopt._campaigns.report.charts import charts
 from pickopt._campaigns.report.effects import EffectsChart, effect_charts
 from pickopt._campaigns.report.latex import floats, measure_in_words, paper_labels, subject_of
@@ -21,7 +21,7 @@ from pickopt._campaigns.report.notes import (
     pairing_notes,
     table_note,
 )
-from pickopt._campaigns.report.overview import MEAN, Factorial, Overview, overviews
+from pickopt._campaigns.report.overview import Factorial, Overview, overviews
 from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.tables import TextTable, across_groups, as_text, tabulate
 from pickopt._campaigns.report.verdicts import UNCLEAR
@@ -51,10 +51,10 @@ class Documents:
         self.overviews = list(overviews(results, self.comparisons))
         self._opening = [each for each in self.overviews if each.sample.is_first]
         self._notes = {id(each): notes(results, each) for each in self.comparisons}
-        # The comparisons of a grid are too many to read, so only the page has them, folded.
+        # The comparisons of a grid are too many to read, so the text and tables.tex leave them out.
         gridded = {id(x) for each in self.overviews for x in each.comparisons}
         gridded &= {id(x) for x in self.comparisons if x.sample.group in results.factors}
-        self._listed = [each for each in self.comparisons if id(each) not in gridded]
+        self.listed = [each for each in self.comparisons if id(each) not in gridded]
         first, *others = self._notes.values()
         self._common = [
             x for x in first if not x.startswith(WARNING) and all(x in y for y in others)
@@ -82,14 +82,13 @@ class Documents:
         for overview in self._opening:
             blocks += [f"== {printable(overview.title)} ==", "\n".join(answer_across(overview))]
             blocks += [table_note(overview), as_text(across_groups(overview))]
-            for each in overview.factorials:
-                if each.key["response"] == overview.response:
-                    blocks += [_answer_on(each, overview), as_text(_anova_in_brief(each))]
-        if folded := len(self.comparisons) - len(self._listed):
+            for each in overview.leading:
+                blocks += [_anova_title(each, overview), as_text(_anova_in_brief(each))]
+        if folded := len(self.comparisons) - len(self.listed):
             blocks.append(
                 f"report.html has the plots, and the {folded:,} comparisons in the groups."
             )
-        for comparison in self._listed:
+        for comparison in self.listed:
             section = self._section(comparison)
             blocks.append(f"== {printable(section['title'])} ==")
             blocks.append("\n".join([section["answer"], *section["warnings"]]))
@@ -106,7 +105,7 @@ class Documents:
 
     def page(self) -> str:
         """The file report.html."""
-        target_gap, listed = self.results.outline.target_gap, set(map(id, self._listed))
+        target_gap, listed = self.results.outline.target_gap, set(map(id, self.listed))
         sections = [
             self._section(comparison)
             | {
@@ -135,7 +134,7 @@ class Documents:
     def cell(self) -> str:
         """The answers and the head of each summary, for a notebook."""
         sections = []
-        for comparison in self._listed[:_SECTIONS_IN_A_CELL]:
+        for comparison in self.listed[:_SECTIONS_IN_A_CELL]:
             rows = [{key: row[key] for key in _IN_A_CELL} for row in comparison.standings]
             table, more = tabulate(rows[:_ROWS_IN_A_CELL]), len(rows[_ROWS_IN_A_CELL:])
             sections.append(self._section(comparison) | {"summary": table, "more": more})
@@ -151,7 +150,7 @@ class Documents:
     def brief(self) -> str:
         """The heading and the answers alone, as text."""
         across = (line for each in self._opening for line in answer_across(each))
-        answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self._listed)
+        answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self.listed)
         return "\n".join([*self._heading, *across, *answers])
 
     def effect_charts(
@@ -174,14 +173,17 @@ class Documents:
                 raise InputError("columns: those of the table groups are the configurations")
             wide = across_groups(found, labels)
             return floats(wide, [f"{subject}.", shared, table_note(found)], labels)
-        what = "" if found.key["response"] == MEAN else f"the {found.key['response']} (%) in "
+        words = measure_in_words(self.results, overview.sample, overview.sample.measure)
+        subject = subject.replace(words, f"the {found.label(words)}", 1)
         if table == "anova":
-            rows, columns = found.anova, _OF_ANOVA if columns is None else columns
-            sentences = [f"Analysis of variance of {what}{subject}.", shared, ANOVA_METHOD]
+            rows = [x | {"source": x["source"].replace(" x ", " \u00d7 ")} for x in found.anova]
+            if columns is None:  # as many as a page is wide
+                columns = [key for key in _OF_ANOVA if key not in ("p", "verdict")]
+            sentences = [f"Analysis of variance of {subject}.", shared, ANOVA_METHOD]
         else:
             rows = [row for row in found.effects if row["factor2"] is None]
             rows = [row | {"level": str(row["level"])} for row in rows]
-            sentences = [f"Main effects on {what}{subject}, with 95% intervals.", shared]
+            sentences = [f"Main effects on {subject}, with 95% intervals.", shared]
         return floats(_paper_table(rows, columns, labels), sentences, labels)
 
     def latex(
@@ -268,8 +270,8 @@ class Documents:
         return {
             "analyses": [
                 {
-                    "is_first": each.key["response"] == overview.response,
-                    "answer": _answer_on(each, overview),
+                    "is_first": each in overview.leading,
+                    "title": _anova_title(each, overview),
                     "table": _anova_in_brief(each),
                     "charts": _images(self.effect_charts(each), _WIDTH_OF_PANELS),
                 }
@@ -284,10 +286,10 @@ def _images(found: Mapping[str, Any], width: float) -> list[tuple[str, str]]:
     return [(caption, base64.b64encode(svg).decode()) for caption, svg in images]
 
 
-def _answer_on(factorial: Factorial, overview: Overview) -> str:
-    """The answer of an analysis, with its grid's name if there are several."""
+def _anova_title(factorial: Factorial, overview: Overview) -> str:
+    words = f"Analysis of variance of the {factorial.label(overview.sample.measure)}"
     several = len(overview.results.outline.grids) > 1
-    return printable(f"{factorial.key['group']}: ") * several + answer_on_factors(factorial)
+    return printable(f"{words} in {factorial.key['group']}" if several else words)
 
 
 def _anova_in_brief(factorial: Factorial) -> TextTable:

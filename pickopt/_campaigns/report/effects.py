@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pickopt._campaigns.report.charts import STYLES, legend_layout, tidy
-from pickopt._campaigns.report.overview import CONFIGURATION, GAP, SAVING, Factorial
+from pickopt._campaigns.report.overview import CONFIGURATION, Factorial
 from pickopt._campaigns.report.statistics import interval
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import Floats
@@ -97,11 +97,10 @@ def effect_charts(
     factorial: Factorial, measure: str, configuration: str | None = None
 ) -> dict[str, EffectsChart]:
     """The charts of a grid by name. The interactions are one `configuration`'s, or the best's."""
-    levels, response = factorial.levels, factorial.key["response"]
+    levels, label = factorial.levels, factorial.label(measure)
     names = list(map(str, levels[CONFIGURATION]))
     if configuration is not None and configuration not in names:
         raise InputError(unknown(CONFIGURATION, configuration, names))
-    label = f"{response} in {measure} (%)" if response in (SAVING, GAP) else measure
     shown = [configuration] if configuration else names[: len(STYLES)]
     mains = [
         _Panel(key, levels[key], {x: factorial.margins(key)[:, names.index(x)] for x in shown})

@@ -22,6 +22,7 @@ _ESCAPES = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+_SYMBOLS = {"partial η²": r"$\eta^2_p$", "generalised η²": r"$\eta^2_G$", "\u00d7": r"$\times$"}
 _COSTS = {
     "routing": "tour length",
     "selection": "selection cost (minus the saving)",
@@ -156,7 +157,8 @@ def _float(table: TextTable, caption: str, labels: Mapping[str, str]) -> str:
 def _escaped(text: str) -> str:
     """Text with every character escaped that LaTeX would take for a command."""
     escaped = "".join(_ESCAPES.get(char, char) for char in printable(text))
-    escaped = escaped.replace("η²", r"$\eta^2$")
+    for words, symbol in _SYMBOLS.items():
+        escaped = escaped.replace(words, symbol)
     return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 

@@ -236,8 +236,9 @@ def method(tables: Sequence[Verdicts]) -> str:
 def table_note(overview: Overview) -> str:
     """What the table across the groups shows."""
     measure, control = overview.sample.measure, listed([overview.control or ""])
+    how = "what percent" if overview.unit(SAVING) else "how much"
     what = {
-        SAVING: f"The {measure} of {control}, and the percent of it that each other one saves",
+        SAVING: f"The {measure} of {control}, and {how} of it each other one saves",
         GAP: f"The gap in {measure}, in percent",
         MEAN: f"The {measure}",
     }[overview.response]

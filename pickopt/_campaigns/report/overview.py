@@ -28,19 +28,26 @@ CONFIGURATION = "configuration"
 Rows = Mapping[str, Mapping[str, Mapping[str, Record]]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Factorial:
     """One response of a grid's runs, on the instances that have it in every cell."""
 
     key: Record  # the columns that name it in a CSV file
     levels: dict[str, list[bool | int | float | str]]  # of each factor, the configuration first
     values: Floats  # an axis for the instances, then one for each factor
+    unit: str  # `%`, or nothing for the measure's own
     left_out: int  # the instances that some cell lacks
 
     @property
     def factors(self) -> list[str]:
         """Those of the grid that vary."""
         return [name for name in list(self.levels)[1:] if len(self.levels[name]) > 1]
+
+    def label(self, measure: str) -> str:
+        """What the values are, given the measure in words."""
+        response = self.key["response"]
+        words = measure if response == MEAN else f"{response} in {measure}"
+        return f"{words} ({self.unit})" if self.unit else words
 
     @cached_property
     def anova(self) -> list[Record]:
@@ -83,7 +90,13 @@ class Overview:
         self.results, self.comparisons, self.sample = results, comparisons, first.sample
         self.key = {"budget": first.sample.budget, "measure": first.sample.measure}
         self.control = first.verdicts.anchor if first.verdicts.design == "control" else None
-        self.rows: Rows = {x.sample.group: _instance_rows(x, self.control) for x in comparisons}
+        bases = [
+            x[MEAN] for c in comparisons for x in c.instances if x[CONFIGURATION] == self.control
+        ]
+        # Nothing is a share of 0, so a saving is then in the measure's own unit.
+        measure, has_zero = first.sample.measure, any(abs(base) <= SAME for base in bases)
+        self._is_relative = not (has_zero or measure == IGD_PLUS or needs_range(measure, bases))
+        self.rows: Rows = {each.sample.group: self._instance_rows(each) for each in comparisons}
         names = list(first.sample.runs)
         saves = any(self._pooled(name, SAVING) for name in names)
         self.response = SAVING if saves else GAP if len(names) > 1 else MEAN
@@ -137,9 +150,30 @@ class Overview:
         )
         return [x for x in found if len(x.values) >= FEWEST_INSTANCES and x.factors]
 
+    @property
+    def leading(self) -> list[Factorial]:
+        """The analyses of what the table shows."""
+        return [each for each in self.factorials if each.key["response"] == self.response]
+
     def independent(self, name: str) -> int:
         """How many instances a configuration has runs on, if each counts once in all groups."""
         return len(self._pooled(name, GAP))
+
+    def unit(self, response: str) -> str:
+        """`%`, or nothing for the unit of the measure."""
+        return "%" if response == GAP or (response == SAVING and self._is_relative) else ""
+
+    def _instance_rows(self, comparison: Comparison) -> dict[str, dict[str, Record]]:
+        """The rows of a comparison by configuration and instance, each with its saving."""
+        rows: dict[str, dict[str, Record]] = {name: {} for name in comparison.sample.runs}
+        for row in comparison.instances:
+            rows[row[CONFIGURATION]][row["instance"]] = row | {SAVING: None}
+        for instance, base in rows.get(self.control or "", {}).items():
+            scale = comparison.sample.sign * (100 / abs(base[MEAN]) if self._is_relative else 1)
+            for name, own in rows.items():
+                if name != self.control and instance in own:
+                    own[instance][SAVING] = scale * (base[MEAN] - own[instance][MEAN])
+        return rows
 
     def _pooled(self, name: str, key: str, groups: Iterable[str] | None = None) -> dict[str, float]:
         """One column of a configuration's rows, averaged over the groups that share an instance."""
@@ -157,7 +191,7 @@ class Overview:
         row |= {CONFIGURATION: name, "instances": count}
         for key in (MEAN, GAP, SAVING):
             row |= _estimate(key, list(self._pooled(name, key, members).values()))
-        return row
+        return row | {"saving_unit": self.unit(SAVING) or self.sample.measure}
 
     def _factorial(self, title: str, grid: Mapping[str, Factors], response: str) -> Factorial:
         names = [x for x in self.names if response != SAVING or x != self.control]
@@ -170,7 +204,9 @@ class Overview:
         shape = len(shared), len(names), *map(len, levels.values())
         key = {"group": title, **self.key, "response": response}
         every: dict[str, list[Any]] = {CONFIGURATION: [*names], **levels}
-        return Factorial(key, every, values.reshape(shape), len(known) - len(shared))
+        return Factorial(
+            key, every, values.reshape(shape), self.unit(response), len(known) - len(shared)
+        )
 
 
 def overviews(results: Results, comparisons: Sequence[Comparison]) -> Iterator[Overview]:
@@ -186,23 +222,6 @@ def overviews(results: Results, comparisons: Sequence[Comparison]) -> Iterator[O
 def _origin(instance: str) -> str:
     """What the same instance is known by in every group: its seed if it was generated."""
     return re.sub(r"^[^/]*-(?=seed\d+(/|$))", "", instance)
-
-
-def _instance_rows(comparison: Comparison, control: str | None) -> dict[str, dict[str, Record]]:
-    """The rows of a comparison by configuration and instance, each with its saving in percent."""
-    sample = comparison.sample
-    bases = {x["instance"]: x[MEAN] for x in comparison.instances if x[CONFIGURATION] == control}
-    sizes = {instance: abs(value) for instance, value in bases.items()}
-    is_often_zero = sample.measure == IGD_PLUS or needs_range(sample.measure, sizes.values())
-    if sizes and (is_often_zero or min(sizes.values()) <= SAME):
-        sizes = dict.fromkeys(sizes, fmean(sizes.values()))
-    rows: dict[str, dict[str, Record]] = {name: {} for name in sample.runs}
-    for row in comparison.instances:
-        name, instance, saving = row[CONFIGURATION], row["instance"], None
-        if name != control and sizes.get(instance, 0) > SAME:
-            saving = 100 * sample.sign * (bases[instance] - row[MEAN]) / sizes[instance]
-        rows[name][instance] = row | {SAVING: saving}
-    return rows
 
 
 def _estimate(key: str, values: list[float]) -> Record:

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import nan
 from os import PathLike
 from pathlib import Path
@@ -204,9 +204,8 @@ class Report(str):
         keyed = [
             (each.key, each)
             for overview in self._documents.overviews
-            for each in overview.factorials
+            for each in (overview.leading if response is None else overview.factorials)
             if measure is not None or overview.sample.is_first
-            if response is not None or each.key["response"] == overview.response
         ]
         what = f"grid with {FEWEST_INSTANCES} instances that all its groups have runs on"
         return _chosen(keyed, what, group=group, budget=budget, measure=measure, response=response)
@@ -302,7 +301,7 @@ def _usual_files(documents: Documents) -> dict[str, str]:
     floats = [f for each in documents.overviews for f in documents.latex_across(each, "groups")]
     for each, table in itertools.product(documents.factorials, ACROSS_GROUPS[1:]):
         floats += documents.latex_across(each, table)
-    for comparison, table in itertools.product(documents.comparisons, LATEX_TABLES):
+    for comparison, table in itertools.product(documents.listed, LATEX_TABLES):
         floats += documents.latex(comparison, table)
     tables = {table: documents.rows(table) for table in TABLES}
     if documents.results.outline.level != "front":

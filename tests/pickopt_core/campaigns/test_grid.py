@@ -218,6 +218,14 @@ def test_missing_runs_leave_their_instance_out_of_the_analysis(tmp_path, planted
     assert "[b] has the lowest mean gap" in Report(tmp_path / "none")
 
 
+def test_a_saving_against_a_control_that_can_be_zero_is_a_difference(tmp_path):
+    base = np.arange(8.0)[:, None, None] * np.full((3, 2), 100)
+    stored_grid(tmp_path, {"base": base, "a": base / 4})
+    report = Report(tmp_path)
+    assert "[a] saves 262 in cost (95% interval 109 to 416), and wins on 42 of 48" in report
+    assert report.figure("main-effects").axes[0].get_ylabel() == "saving in tour length"
+
+
 def test_without_a_control_the_gaps_are_analysed(tmp_path, planted):
     stored_grid(tmp_path, planted[1], control=None)
     report = Report(tmp_path)
