@@ -23,7 +23,6 @@ from pickopt._campaigns.results.records import BestKnownSource, Factors
 from pickopt._campaigns.results.results import measures_of
 from pickopt._common.errors import InputError, hiding_messages, unknown
 from pickopt._common.values import at
-from pickopt._contracts.settings import idle_notice
 from pickopt._files.settings_toml import dotted
 from pickopt._model.generate import DEPENDS_ON_CART, goods_log
 from pickopt._model.instance import Picker
@@ -107,23 +106,18 @@ def _level(value: object, text: str) -> bool | int | float | str:
 
 
 def grids_of(sets: Sequence[ProblemSet]) -> tuple[dict[str, dict[str, Factors]], list[str]]:
-    """The factors of each grid's groups, and a warning for each factor that changes nothing."""
+    """The factors of each grid's groups, and a warning if a factor has changed nothing."""
     grids: dict[str, dict[str, Factors]] = defaultdict(dict)
-    seen: dict[tuple[str, str], dict[Hashable, set[Hashable]]] = defaultdict(
-        lambda: defaultdict(set)
-    )
+    seen: dict[Hashable, str] = {}
+    warnings = []
     for posed in sets:
         if posed.grid:
             title, factors = posed.grid
             grids[title][posed.name] = factors
-            content = tuple(member.digest for member in _members([posed]))
-            for key in factors:
-                seen[title, key][tuple(v for k, v in factors.items() if k != key)].add(content)
-    return dict(grids), [
-        f"grid: {idle_notice(key, 'all its values give the same instances')}"
-        for (title, key), found in seen.items()
-        if len(found) < len(grids[title]) and all(len(x) == 1 for x in found.values())
-    ]
+            content = title, *(member.digest for member in _members([posed]))
+            if (twin := seen.setdefault(content, posed.name)) != posed.name:
+                warnings.append(f"grid: {posed.name!r} has the same instances as {twin!r}")
+    return dict(grids), warnings[:1]
 
 
 @contextmanager

@@ -95,12 +95,10 @@ class Method:
         raise NotImplementedError
 
     def warm_up(self, instance: Instance) -> None:
-        """Load the modules and kernels of a run, by a tiny one."""
-        self.for_warm_up().run(small_piece(instance), (0, 1), 0)
-
-    def for_warm_up(self) -> Self:
-        """A copy with the same operators and a tiny budget."""
-        return replace(self, settings={**self.settings, **self._brief_limits()})
+        """Load the modules and kernels of a run, by a tiny one with the same operators."""
+        brief = replace(self, settings={**self.settings, **self._brief_limits()})
+        # Nobody knows what a piece of a user's problem would be.
+        brief.run(small_piece(instance) if isinstance(instance, Instance) else instance, (0, 1), 0)
 
     def with_fill(self, fill: float) -> Self:
         """A copy that batches to this share of the cart, unless it sets its own."""

@@ -230,9 +230,6 @@ class SelectionMethod(WaveMethod):
 class AnyProblemMethod(ProblemMethod):
     """The level problem: each instance is a problem, or a wave that the problem is made from."""
 
-    def warm_up(self, instance: Instance) -> None:
-        self.for_warm_up().run(instance, (), 0)  # nobody knows what a piece of it would be
-
     def _problem_maker(self) -> Callable[..., AnyProblem]:
         maker, keywords = any_problem(self.problem), self.problem_keywords
         return with_parameters("problem", maker, keywords) if keywords else maker

@@ -81,7 +81,7 @@ def _across_groups(overview: Overview) -> list[str]:
         standing = _standing(overview.verdicts, overview.names, sign)
         return [" ".join([f"{scope}, {listed([best])} {what}", *standing])]
     assert overview.control is not None
-    show = percent if overview.unit(SAVING) else _amount
+    show = percent if overview.is_in_percent(SAVING) else _amount
     lines = [f"{scope}, against {listed([overview.control])}:"]
     rivals = _rivals(overview.verdicts, overview.names, overview.control, sign)
     for rival in (x for x in rivals[:_MOST_NAMES] if overview.totals[x.name][SAVING] is not None):

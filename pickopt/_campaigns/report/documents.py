@@ -1,19 +1,16 @@
-"""A report as text, as a page, as LaTeX and as rows."""
+"""A report as text, as a page and as rows."""
 
 import base64
-import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pickopt._campaigns.report.analysis import Comparison, compare
 from pickopt._campaigns.report.answer import answer, answer_across
 from pickopt._campaigns.report.charts import charts
-from pickopt._campaigns.report.effects import EffectsChart, effect_charts
-from pickopt._campaigns.report.latex import floats, measure_in_words, paper_labels, subject_of
+from pickopt._campaigns.report.effects import effect_charts
 from pickopt._campaigns.report.notes import (
-    ANOVA_METHOD,
     WARNING,
     budget_share,
     method,
@@ -23,18 +20,21 @@ from pickopt._campaigns.report.notes import (
 )
 from pickopt._campaigns.report.overview import Factorial, Overview, overviews
 from pickopt._campaigns.report.sample import Record
-from pickopt._campaigns.report.tables import TextTable, across_groups, as_text, tabulate
+from pickopt._campaigns.report.tables import (
+    OF_ANOVA,
+    TextTable,
+    across_groups,
+    as_text,
+    tabulate,
+    with_columns,
+)
 from pickopt._campaigns.report.verdicts import UNCLEAR
 from pickopt._campaigns.results.results import ACROSS_GROUPS, Results
-from pickopt._common.errors import InputError, unknown
 from pickopt._plots.figures import render
 from pickopt._plots.text import fill_template, printable
 
-LATEX_TABLES = ("summary", "tests", "operators")
-_OF_ANOVA = ["source", "df", "df_error", "epsilon", "f", "p", "p_holm"]
-_OF_ANOVA += ["eta2_partial", "eta2_generalised", "verdict"]
 _TEMPLATES = Path(__file__).parent / "templates"
-_NAMING = {"configuration", "first", "second"}  # the columns that hold a configuration's name
+_MOST_LISTED = 12  # comparisons, if they are those of a grid
 _LINES_IN_TEXT = 5
 _OPERATORS_IN_TEXT = 30
 _ROWS_IN_A_CELL, _SECTIONS_IN_A_CELL = 8, 6
@@ -51,9 +51,10 @@ class Documents:
         self.overviews = list(overviews(results, self.comparisons))
         self._opening = [each for each in self.overviews if each.sample.is_first]
         self._notes = {id(each): notes(results, each) for each in self.comparisons}
-        # The comparisons of a grid are too many to read, so the text and tables.tex leave them out.
-        gridded = {id(x) for each in self.overviews for x in each.comparisons}
-        gridded &= {id(x) for x in self.comparisons if x.sample.group in results.factors}
+        # Too many to read are only on the page, folded and without charts.
+        gridded = {id(x) for x in self.comparisons if x.sample.group in results.factors}
+        if len(gridded) <= _MOST_LISTED or not self._opening:
+            gridded.clear()
         self.listed = [each for each in self.comparisons if id(each) not in gridded]
         first, *others = self._notes.values()
         self._common = [
@@ -83,7 +84,7 @@ class Documents:
             blocks += [f"== {printable(overview.title)} ==", "\n".join(answer_across(overview))]
             blocks += [table_note(overview), as_text(across_groups(overview))]
             for each in overview.leading:
-                blocks += [_anova_title(each, overview), as_text(_anova_in_brief(each))]
+                blocks += [_anova_title(each), as_text(_anova_in_brief(each))]
         if folded := len(self.comparisons) - len(self.listed):
             blocks.append(
                 f"report.html has the plots, and the {folded:,} comparisons in the groups."
@@ -153,71 +154,6 @@ class Documents:
         answers = (f"{printable(c.sample.title)}: {answer(c)}" for c in self.listed)
         return "\n".join([*self._heading, *across, *answers])
 
-    def effect_charts(
-        self, factorial: Factorial, configuration: str | None = None
-    ) -> dict[str, EffectsChart]:
-        """The charts of one analysis, by name."""
-        sample = self._overview_of(factorial).sample
-        words = measure_in_words(self.results, sample, sample.measure)
-        return effect_charts(factorial, words, configuration)
-
-    def latex_across(
-        self, found: Overview | Factorial, table: str, columns: Sequence[str] | None = None
-    ) -> list[str]:
-        """A float for each page of a table `ACROSS_GROUPS`. Only `groups` is of an overview."""
-        overview = found if isinstance(found, Overview) else self._overview_of(found)
-        subject = subject_of(self.results, *(each.sample for each in overview.comparisons))
-        labels, shared = paper_labels(self.results, list(overview.sample.runs))
-        if isinstance(found, Overview):
-            if columns is not None:
-                raise InputError("columns: those of the table groups are the configurations")
-            wide = across_groups(found, labels)
-            return floats(wide, [f"{subject}.", shared, table_note(found)], labels)
-        words = measure_in_words(self.results, overview.sample, overview.sample.measure)
-        subject = subject.replace(words, f"the {found.label(words)}", 1)
-        if table == "anova":
-            rows = [x | {"source": x["source"].replace(" x ", " \u00d7 ")} for x in found.anova]
-            if columns is None:  # as many as a page is wide
-                columns = [key for key in _OF_ANOVA if key not in ("p", "verdict")]
-            sentences = [f"Analysis of variance of {subject}.", shared, ANOVA_METHOD]
-        else:
-            rows = [row for row in found.effects if row["factor2"] is None]
-            rows = [row | {"level": str(row["level"])} for row in rows]
-            sentences = [f"Main effects on {subject}, with 95% intervals.", shared]
-        return floats(_paper_table(rows, columns, labels), sentences, labels)
-
-    def latex(
-        self, comparison: Comparison, table: str, columns: Sequence[str] | None = None
-    ) -> list[str]:
-        """A float for each page of one of the `LATEX_TABLES`."""
-        subject = subject_of(self.results, comparison.sample)
-        labels, shared = paper_labels(self.results, list(comparison.sample.runs))
-        rows, sentences = {
-            "summary": (
-                comparison.standings,
-                [
-                    f"{subject}.",
-                    shared,
-                    answer(comparison),
-                    *self._cautions(comparison),
-                ],
-            ),
-            "tests": (
-                comparison.tests,
-                [f"Pairwise tests of {subject}.", shared, method([comparison.verdicts])],
-            ),
-            "operators": (
-                comparison.operators,
-                [f"The operators' calls and improvements in a mean run: {subject}.", shared],
-            ),
-        }[table]
-        return floats(_paper_table(rows, columns, labels), sentences, labels)
-
-    def _cautions(self, comparison: Comparison) -> list[str]:
-        """The notes for a summary's caption: not those on our own files."""
-        lines = [x.removeprefix(WARNING) for x in self._notes[id(comparison)] if "`" not in x]
-        return [re.sub(r"; see \w+ in \w+\.csv", "", line) for line in lines]
-
     def rows(self, table: str) -> list[Record]:
         """One of the `TABLES`, over all comparisons and at full precision."""
         if table == "fronts":
@@ -252,9 +188,6 @@ class Documents:
             ],
         }
 
-    def _overview_of(self, factorial: Factorial) -> Overview:
-        return next(each for each in self.overviews if each.key.items() <= factorial.key.items())
-
     def _across(self, overview: Overview) -> Record:
         """What the HTML templates show of any overview."""
         return {
@@ -271,9 +204,9 @@ class Documents:
             "analyses": [
                 {
                     "is_first": each in overview.leading,
-                    "title": _anova_title(each, overview),
+                    "title": _anova_title(each),
                     "table": _anova_in_brief(each),
-                    "charts": _images(self.effect_charts(each), _WIDTH_OF_PANELS),
+                    "charts": _images(effect_charts(each), _WIDTH_OF_PANELS),
                 }
                 for each in overview.factorials
             ]
@@ -286,7 +219,8 @@ def _images(found: Mapping[str, Any], width: float) -> list[tuple[str, str]]:
     return [(caption, base64.b64encode(svg).decode()) for caption, svg in images]
 
 
-def _anova_title(factorial: Factorial, overview: Overview) -> str:
+def _anova_title(factorial: Factorial) -> str:
+    overview = factorial.overview
     words = f"Analysis of variance of the {factorial.label(overview.sample.measure)}"
     several = len(overview.results.outline.grids) > 1
     return printable(f"{words} in {factorial.key['group']}" if several else words)
@@ -295,19 +229,7 @@ def _anova_title(factorial: Factorial, overview: Overview) -> str:
 def _anova_in_brief(factorial: Factorial) -> TextTable:
     """The analysis without the interactions of three that are not significant."""
     rows = [row for row in factorial.anova if row["order"] < 3 or row["verdict"] != UNCLEAR]
-    return _paper_table(rows, _OF_ANOVA, {})
-
-
-def _paper_table(
-    rows: Sequence[Record], columns: Sequence[str] | None, labels: Mapping[str, str]
-) -> TextTable:
-    """A table of these columns, or of all, in which the configurations have their `labels`."""
-    rows = [row | {key: labels[row[key]] for key in _NAMING & row.keys()} for row in rows]
-    if columns is not None and rows:
-        for column in set(columns or [""]) - rows[0].keys():
-            raise InputError(unknown("column", column, rows[0]))
-        rows = [{column: row[column] for column in columns} for row in rows]
-    return tabulate(rows)
+    return tabulate(with_columns(rows, OF_ANOVA))
 
 
 def _first_lines(lines: list[str], noun: str) -> list[str]:

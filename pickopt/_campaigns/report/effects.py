@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pickopt._campaigns.report.charts import STYLES, legend_layout, tidy
+from pickopt._campaigns.report.latex import measure_in_words
 from pickopt._campaigns.report.overview import CONFIGURATION, Factorial
 from pickopt._campaigns.report.statistics import interval
 from pickopt._common.errors import InputError, unknown
@@ -94,10 +95,11 @@ class EffectsChart:
 
 
 def effect_charts(
-    factorial: Factorial, measure: str, configuration: str | None = None
+    factorial: Factorial, configuration: str | None = None
 ) -> dict[str, EffectsChart]:
     """The charts of a grid by name. The interactions are one `configuration`'s, or the best's."""
-    levels, label = factorial.levels, factorial.label(measure)
+    levels, overview = factorial.levels, factorial.overview
+    label = factorial.label(measure_in_words(overview.results, overview.sample))
     names = list(map(str, levels[CONFIGURATION]))
     if configuration is not None and configuration not in names:
         raise InputError(unknown(CONFIGURATION, configuration, names))

@@ -5,12 +5,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from pickopt._campaigns.define.campaign import CHOICES
-from pickopt._campaigns.report.sample import Sample
-from pickopt._campaigns.report.tables import TextTable
+from pickopt._campaigns.report.analysis import Comparison
+from pickopt._campaigns.report.answer import answer
+from pickopt._campaigns.report.notes import ANOVA_METHOD, WARNING, method, notes, table_note
+from pickopt._campaigns.report.overview import Factorial, Overview
+from pickopt._campaigns.report.sample import Record, Sample
+from pickopt._campaigns.report.tables import (
+    OF_ANOVA,
+    TextTable,
+    across_groups,
+    tabulate,
+    with_columns,
+)
 from pickopt._campaigns.results.records import COST
 from pickopt._campaigns.results.results import Results
 from pickopt._plots.text import printable
 
+LATEX_TABLES = ("summary", "tests", "operators")
+_NAMING = {"configuration", "first", "second"}  # the columns that hold a configuration's name
 _ESCAPES = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     # In braces, brackets and stars are no options of the line break before them.
@@ -39,7 +51,64 @@ _ROWS_ON_A_PAGE = 36
 _UNITS = {"n_eval": "evaluations", "n_gen": "generations", "seconds": "s"}
 
 
-def subject_of(results: Results, *samples: Sample) -> str:
+def comparison_floats(
+    results: Results, comparison: Comparison, table: str, columns: Sequence[str] | None = None
+) -> list[str]:
+    """A float for each page of one of a comparison's `LATEX_TABLES`."""
+    subject = _subject_of(results, comparison.sample)
+    labels, shared = _paper_labels(results, list(comparison.sample.runs))
+    if table == "summary":
+        # Not the notes on our own files.
+        lines = [x.removeprefix(WARNING) for x in notes(results, comparison) if "`" not in x]
+        cautions = [re.sub(r"; see \w+ in \w+\.csv", "", line) for line in lines]
+        rows, caption = comparison.standings, [f"{subject}.", shared, answer(comparison), *cautions]
+    elif table == "tests":
+        rows = comparison.tests
+        caption = [f"Pairwise tests of {subject}.", shared, method([comparison.verdicts])]
+    else:
+        rows = comparison.operators
+        caption = [f"The operators' calls and improvements in a mean run: {subject}.", shared]
+    return _floats(_labelled(rows, columns, labels), caption, labels)
+
+
+def groups_floats(overview: Overview) -> list[str]:
+    """A float for each page of the table across the groups."""
+    subject = _subject_of(overview.results, *(each.sample for each in overview.comparisons))
+    labels, shared = _paper_labels(overview.results, list(overview.sample.runs))
+    caption = [f"{subject}.", shared, table_note(overview)]
+    return _floats(across_groups(overview, labels), caption, labels)
+
+
+def grid_floats(
+    factorial: Factorial, table: str, columns: Sequence[str] | None = None
+) -> list[str]:
+    """A float for each page of a grid's `anova` or main `effects`."""
+    results, grid = factorial.overview.results, factorial.key["group"]
+    every = (each.sample for each in factorial.overview.comparisons)
+    samples = [sample for sample in every if sample.group in results.outline.grids[grid]]
+    words = measure_in_words(results, samples[0])
+    subject = _subject_of(results, *samples).replace(words, f"the {factorial.label(words)}", 1)
+    labels, shared = _paper_labels(results, list(samples[0].runs))
+    if table == "anova":
+        rows = [x | {"source": x["source"].replace(" x ", " \u00d7 ")} for x in factorial.anova]
+        if columns is None:  # as many as a page is wide
+            columns = [key for key in OF_ANOVA if key not in ("p", "verdict")]
+        caption = [f"Analysis of variance of {subject}.", shared, ANOVA_METHOD]
+    else:
+        rows = [x | {"level": str(x["level"])} for x in factorial.effects if x["factor2"] is None]
+        caption = [f"Main effects on {subject}, with 95% intervals.", shared]
+    return _floats(_labelled(rows, columns, labels), caption, labels)
+
+
+def _labelled(
+    rows: Sequence[Record], columns: Sequence[str] | None, labels: Mapping[str, str]
+) -> TextTable:
+    """A table of these columns, in which the configurations have their `labels`."""
+    rows = [row | {key: labels[row[key]] for key in _NAMING & row.keys()} for row in rows]
+    return tabulate(with_columns(rows, columns))
+
+
+def _subject_of(results: Results, *samples: Sample) -> str:
     """What samples are of, such as `tour length on 13 instances, with 3,000 evaluations`."""
     sample, seeds = samples[0], len({slot.seed for each in samples for slot in each.slots})
     measures = [sample.measure, *(() if samples[1:] else sample.tie_breakers)]
@@ -52,8 +121,9 @@ def subject_of(results: Results, *samples: Sample) -> str:
     return f"{what} on {instances}, with {_counted(seeds, 'seed')} and {budget}"
 
 
-def measure_in_words(results: Results, sample: Sample, measure: str) -> str:
-    """A measure as a caption calls it."""
+def measure_in_words(results: Results, sample: Sample, measure: str | None = None) -> str:
+    """A measure, by default the sample's, as a caption calls it."""
+    measure = measure or sample.measure
     if measure != COST:
         return _MEASURES.get(measure, measure)
     level, keys = results.outline.level, results.runs.keys() & {x.key for x in sample.slots}
@@ -71,7 +141,7 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def paper_labels(results: Results, names: Sequence[str]) -> tuple[dict[str, str], str]:
+def _paper_labels(results: Results, names: Sequence[str]) -> tuple[dict[str, str], str]:
     """A label for each configuration, and a sentence on the choices that all of them share.
 
     A name that was made from its choices, such as `exact, exact, mine`, loses those that are
@@ -107,7 +177,7 @@ def _roles_in(name: str, settings: Mapping[str, object]) -> list[tuple[str, str]
     return found
 
 
-def floats(table: TextTable, sentences: Iterable[str], labels: Mapping[str, str]) -> list[str]:
+def _floats(table: TextTable, sentences: Iterable[str], labels: Mapping[str, str]) -> list[str]:
     """A float for each page of a table, with the `sentences` as its caption."""
     caption = " ".join(x[0].upper() + x[1:] for x in sentences if x)
     pages = (

@@ -236,7 +236,7 @@ def method(tables: Sequence[Verdicts]) -> str:
 def table_note(overview: Overview) -> str:
     """What the table across the groups shows."""
     measure, control = overview.sample.measure, listed([overview.control or ""])
-    how = "what percent" if overview.unit(SAVING) else "how much"
+    how = "what percent" if overview.is_in_percent(SAVING) else "how much"
     what = {
         SAVING: f"The {measure} of {control}, and {how} of it each other one saves",
         GAP: f"The gap in {measure}, in percent",

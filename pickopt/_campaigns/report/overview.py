@@ -32,10 +32,10 @@ Rows = Mapping[str, Mapping[str, Mapping[str, Record]]]
 class Factorial:
     """One response of a grid's runs, on the instances that have it in every cell."""
 
+    overview: "Overview"
     key: Record  # the columns that name it in a CSV file
     levels: dict[str, list[bool | int | float | str]]  # of each factor, the configuration first
     values: Floats  # an axis for the instances, then one for each factor
-    unit: str  # `%`, or nothing for the measure's own
     left_out: int  # the instances that some cell lacks
 
     @property
@@ -47,7 +47,7 @@ class Factorial:
         """What the values are, given the measure in words."""
         response = self.key["response"]
         words = measure if response == MEAN else f"{response} in {measure}"
-        return f"{words} ({self.unit})" if self.unit else words
+        return f"{words} (%)" if self.overview.is_in_percent(response) else words
 
     @cached_property
     def anova(self) -> list[Record]:
@@ -159,9 +159,9 @@ class Overview:
         """How many instances a configuration has runs on, if each counts once in all groups."""
         return len(self._pooled(name, GAP))
 
-    def unit(self, response: str) -> str:
-        """`%`, or nothing for the unit of the measure."""
-        return "%" if response == GAP or (response == SAVING and self._is_relative) else ""
+    def is_in_percent(self, response: str) -> bool:
+        """Else it is in the unit of the measure."""
+        return response == GAP or (response == SAVING and self._is_relative)
 
     def _instance_rows(self, comparison: Comparison) -> dict[str, dict[str, Record]]:
         """The rows of a comparison by configuration and instance, each with its saving."""
@@ -191,7 +191,7 @@ class Overview:
         row |= {CONFIGURATION: name, "instances": count}
         for key in (MEAN, GAP, SAVING):
             row |= _estimate(key, list(self._pooled(name, key, members).values()))
-        return row | {"saving_unit": self.unit(SAVING) or self.sample.measure}
+        return row | {"saving_unit": "%" if self._is_relative else self.sample.measure}
 
     def _factorial(self, title: str, grid: Mapping[str, Factors], response: str) -> Factorial:
         names = [x for x in self.names if response != SAVING or x != self.control]
@@ -204,9 +204,7 @@ class Overview:
         shape = len(shared), len(names), *map(len, levels.values())
         key = {"group": title, **self.key, "response": response}
         every: dict[str, list[Any]] = {CONFIGURATION: [*names], **levels}
-        return Factorial(
-            key, every, values.reshape(shape), self.unit(response), len(known) - len(shared)
-        )
+        return Factorial(self, key, every, values.reshape(shape), len(known) - len(shared))
 
 
 def overviews(results: Results, comparisons: Sequence[Comparison]) -> Iterator[Overview]:

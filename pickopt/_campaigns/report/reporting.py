@@ -15,9 +15,15 @@ from matplotlib.figure import Figure
 from pickopt._campaigns.report.analysis import Comparison
 from pickopt._campaigns.report.anova import FEWEST_INSTANCES
 from pickopt._campaigns.report.charts import Chart, FrontsChart, charts
-from pickopt._campaigns.report.documents import LATEX_TABLES, Documents
-from pickopt._campaigns.report.effects import EFFECT_CHARTS, EffectsChart
+from pickopt._campaigns.report.documents import Documents
+from pickopt._campaigns.report.effects import EFFECT_CHARTS, EffectsChart, effect_charts
 from pickopt._campaigns.report.ioh import ioh_files
+from pickopt._campaigns.report.latex import (
+    LATEX_TABLES,
+    comparison_floats,
+    grid_floats,
+    groups_floats,
+)
 from pickopt._campaigns.report.overview import Factorial
 from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.report.tables import as_csv, columns_of
@@ -114,7 +120,7 @@ class Report(str):
         found: Mapping[str, Chart | FrontsChart | EffectsChart]
         if chart in EFFECT_CHARTS:
             factorial = self._factorial(group, budget, measure, response)
-            found = self._documents.effect_charts(factorial, configuration)
+            found = effect_charts(factorial, configuration)
         else:
             _refuse_for(chart, response=response, configuration=configuration)
             target_gap = self._documents.results.outline.target_gap
@@ -157,16 +163,18 @@ class Report(str):
         documents = self._documents
         if table in LATEX_TABLES:
             _refuse_for(table, response=response)
-            floats = documents.latex(self._comparison(group, budget, measure), table, columns)
+            floats = comparison_floats(
+                documents.results, self._comparison(group, budget, measure), table, columns
+            )
         elif table == "groups":
-            _refuse_for(table, group=group, response=response)
+            _refuse_for(table, group=group, response=response, columns=columns)
             found = [x for x in documents.overviews if measure is not None or x.sample.is_first]
             keyed = [(each.key, each) for each in found]
             overview = _chosen(keyed, "table across groups", budget=budget, measure=measure)
-            floats = documents.latex_across(overview, table, columns)
+            floats = groups_floats(overview)
         elif table in ACROSS_GROUPS:
             factorial = self._factorial(group, budget, measure, response)
-            floats = documents.latex_across(factorial, table, columns)
+            floats = grid_floats(factorial, table, columns)
         else:
             raise InputError(unknown("table", table, [*LATEX_TABLES, *ACROSS_GROUPS]))
         if not floats:
@@ -235,7 +243,7 @@ def _chosen(keyed: list[tuple[Record, _T]], what: str, **wanted: str | None) -> 
     return keyed[0][1]
 
 
-def _refuse_for(name: str, **arguments: str | None) -> None:
+def _refuse_for(name: str, **arguments: object) -> None:
     """Refuse any of these arguments, for which the chart or table `name` has no use."""
     for key in (key for key, value in arguments.items() if value is not None):
         raise InputError(f"{key} does not apply to {name}")
@@ -298,11 +306,11 @@ def report(
 
 def _usual_files(documents: Documents) -> dict[str, str]:
     """The text of each file that a report always writes, if the campaign has such a table."""
-    floats = [f for each in documents.overviews for f in documents.latex_across(each, "groups")]
+    floats = [f for each in documents.overviews for f in groups_floats(each)]
     for each, table in itertools.product(documents.factorials, ACROSS_GROUPS[1:]):
-        floats += documents.latex_across(each, table)
+        floats += grid_floats(each, table)
     for comparison, table in itertools.product(documents.listed, LATEX_TABLES):
-        floats += documents.latex(comparison, table)
+        floats += comparison_floats(documents.results, comparison, table)
     tables = {table: documents.rows(table) for table in TABLES}
     if documents.results.outline.level != "front":
         del tables["fronts"]
@@ -322,7 +330,7 @@ def _figures(documents: Documents, kind: str) -> dict[str, bytes]:
     target_gap = documents.results.outline.target_gap
     files: dict[str, bytes] = {}
     kinds: list[list[tuple[Record, Mapping[str, Any]]]] = [
-        [(each.key, documents.effect_charts(each)) for each in documents.factorials],
+        [(each.key, effect_charts(each)) for each in documents.factorials],
         [(each.sample.key, charts(each, target_gap)) for each in documents.comparisons],
     ]
     for found in filter(None, kinds):

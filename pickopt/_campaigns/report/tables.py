@@ -16,6 +16,7 @@ import rich.text
 from pickopt._campaigns.report.overview import ALL, MEAN, SAVING, Overview
 from pickopt._campaigns.report.sample import Record
 from pickopt._campaigns.results.records import IGD_PLUS
+from pickopt._common.errors import InputError, unknown
 from pickopt._files.cells import safe_cell
 from pickopt._plots.text import printable
 
@@ -64,6 +65,8 @@ _COLUMNS = {
 _ENDS = {"hits": (0, 100), "success": (100,), "effect": (-1, 1), "eta2_partial": (1,)}
 _ENDS["eta2_generalised"] = (1,)
 _MOST_ACROSS = 6
+OF_ANOVA = ["source", "df", "df_error", "epsilon", "f", "p", "p_holm"]
+OF_ANOVA += ["eta2_partial", "eta2_generalised", "verdict"]
 _OF_INDICATORS = ("reference", "best", "mean", "worst", "sd", IGD_PLUS)
 
 
@@ -98,6 +101,13 @@ def tabulate(rows: Sequence[Record]) -> TextTable:
     return TextTable(
         [heading for heading, _ in columns], [bool(form) for _, form in columns], cells
     )
+
+
+def with_columns(rows: Sequence[Record], columns: Sequence[str] | None) -> list[Record]:
+    """The rows with only these columns, or with all."""
+    for column in set(columns or [""]) - rows[0].keys() if rows and columns is not None else ():
+        raise InputError(unknown("column", column, rows[0]))
+    return [{column: row[column] for column in columns or row} for row in rows]
 
 
 def short_of(ends: Sequence[float], value: Any, form: str) -> str:

@@ -67,7 +67,7 @@ def test_a_factor_without_effect_and_carts_with_other_goods_are_called_out():
     [warning] = schedule(
         {"grid": {"fit": [90, 99]}, "generate": {"lines": 3, "picker.capacity": 99}}
     ).outline.warnings
-    assert "fit has no effect" in warning
+    assert "'fit=99' has the same instances as 'fit=90'" in warning
     by_hand = [{"generate": {"picker.capacity": cart}, "count": 3} for cart in (75, 80)]
     [warning] = schedule({}, instances=by_hand).outline.warnings
     assert "goods depend on the cart" in warning
@@ -145,7 +145,6 @@ def test_the_table_across_the_groups_has_each_saving_and_its_interval(tmp_path, 
     assert rf"${overall.mean():.1f} \pm {high - overall.mean():.1f}$ \\" in report.to_latex(
         "groups"
     )
-    assert len(report.splitlines()) < 50
     effects = report.to_frame("effects").query("response == 'saving' and factor == 'blocks'")
     effects = effects[effects.configuration == "a"]
     assert list(effects.value[:3]) == pytest.approx(savings["a"].mean(axis=(0, 2)))
@@ -210,7 +209,7 @@ def test_missing_runs_leave_their_instance_out_of_the_analysis(tmp_path, planted
     stored_grid(tmp_path, planted[1], missing=["a 3 0 0"])
     report = Report(tmp_path)
     assert report.to_frame("anova").df_error[0] == 8
-    assert "leaves out up to 1 instances" in report and "g00; ; cost: only 29 of 30 runs" in report
+    assert "leaves out up to 1 instances" in report and "only 29 of 30 runs" in report
     every = [
         " ".join(map(str, x)) for x in itertools.product(["base"], range(10), range(3), [0, 1])
     ]
@@ -224,6 +223,14 @@ def test_a_saving_against_a_control_that_can_be_zero_is_a_difference(tmp_path):
     report = Report(tmp_path)
     assert "[a] saves 262 in cost (95% interval 109 to 416), and wins on 42 of 48" in report
     assert report.figure("main-effects").axes[0].get_ylabel() == "saving in tour length"
+
+
+def test_the_groups_of_a_large_grid_are_left_to_the_page(tmp_path, planted, monkeypatch):
+    stored_grid(tmp_path, planted[1], missing=["a 3 0 0"])
+    assert "== g00;" in Report(tmp_path)
+    monkeypatch.setattr(documents, "_MOST_LISTED", 5)
+    report = Report(tmp_path)
+    assert len(report.splitlines()) < 50 and "Warning: g00; ; cost: only 29 of 30 runs" in report
 
 
 def test_without_a_control_the_gaps_are_analysed(tmp_path, planted):
@@ -253,7 +260,7 @@ def test_the_plots_show_the_means(tmp_path, planted):
 def test_all_of_it_is_written(tmp_path, planted, monkeypatch):
     stored_grid(tmp_path, planted[1])
     monkeypatch.setattr("pickopt._campaigns.report.reporting.charts", lambda *_: {})
-    monkeypatch.setattr(documents, "charts", None)  # the page draws none for the groups of a grid
+    monkeypatch.setattr(documents, "charts", lambda *_: {})
     pickopt.report(tmp_path, figures="svg")
     assert {"blocks", "cart"} <= set(table(tmp_path, "runs")) & set(table(tmp_path, "groups"))
     assert len(table(tmp_path, "anova")) == 14 and len(table(tmp_path, "effects")) == 5 * 11
@@ -262,7 +269,6 @@ def test_all_of_it_is_written(tmp_path, planted, monkeypatch):
     assert latex.isascii() and latex.count("Analysis of variance") == 2
     opening = (tmp_path / "report.html").read_text("utf-8").partition('id="details"')[0]
     assert (opening.count("<table"), opening.count("<img")) == (2, 2)
-    monkeypatch.setattr(documents, "charts", lambda *_: {})
     store(tmp_path, {"a": [[1]]})
     pickopt.report(tmp_path)
     assert not (tmp_path / "anova.csv").exists()  # it would pass for the new campaign's
