@@ -97,6 +97,35 @@ def point(x, y):
     return round(x, 7), round(y, 7)
 
 
+def placed(instance, plan):
+    """The instance with each line that has no place at its sources, which the stock must cover."""
+    stock, lists, seen = [dict(x) for x in instance["stock"]], [], Counter()
+    for sku, slot in plan.get("slots", {}).items():
+        assert "sku" not in stock[slot], "a slot is not free"
+        assert all(x.get("sku") != sku for x in stock), "a SKU that has stock gets a slot"
+        stock[slot]["sku"] = sku
+    sources, taken = defaultdict(list), Counter()
+    for source in plan["sources"]:
+        sources[source["order"], source["line"]].append(source)
+    for pick_list in instance["lists"]:
+        lists.append({"id": pick_list["id"], "lines": []})
+        for line in pick_list["lines"]:
+            order, wanted = line.get("order", pick_list["id"]), line.get("quantity", 1)
+            own, seen[order] = sources.pop((order, seen[order]), []), seen[order] + 1
+            if "aisle" in line or "node" in line:
+                lists[-1]["lines"].append(line)
+                continue
+            assert own and same(sum(x["quantity"] for x in own), wanted), "a line is short"
+            for source in own:
+                entry, share = stock[source["stock"]], source["quantity"] / wanted if wanted else 1
+                taken[source["stock"]] += source["quantity"]
+                assert entry.get("sku") == line["sku"], "a place has another SKU"
+                assert taken[source["stock"]] <= entry.get("quantity", inf) + 1e-6, "out of stock"
+                lists[-1]["lines"].append(line | entry | {"volume": line.get("volume", 1) * share})
+    assert not sources, "a source is of no line"
+    return instance | {"lists": lists}
+
+
 def lists_of(instance, plan):
     """The lines of each list that the plan refers to, each with the id of its order."""
     lists = {
@@ -126,6 +155,7 @@ def walk(floor, tour, stops):
 
 def measures(instance, plan, detours=True):
     """The six measures of a valid plan. An invalid one raises `AssertionError`."""
+    instance = placed(instance, plan) if "stock" in instance else instance
     lists, picker, tours = lists_of(instance, plan), instance["picker"], plan["tours"]
     kind = Aisles if instance["layout"]["type"] == "blocks" else Network
     floor = kind(instance["layout"], [line for lines in lists.values() for line in lines])

@@ -27,7 +27,10 @@ def convert(
     jobs: opt.Jobs = None,
     plugins: opt.Plugins = None,
 ) -> None:
-    """Write any input as a JSON instance, or its lines as a table."""
+    """Write any input as a JSON instance, or its lines as a table.
+
+    Stock is kept. With --slotting or --sourcing, each line gets its place instead.
+    """
     from pickopt._files.atomic import check_writable
     from pickopt._files.writing import require_instance_suffix
 
@@ -35,7 +38,8 @@ def convert(
     with at(out):  # before a search, not after it
         require_instance_suffix(out)
     check_writable(out)
-    _write_instance(options.read(path, opt.parse_settings(settings), seed, jobs), out)
+    instance = options.read(path, opt.parse_settings(settings), seed, jobs, keep_stock=True)
+    _write_instance(instance, out)
 
 
 def generate(
@@ -59,6 +63,9 @@ def generate(
         float | None,
         Option(metavar="SHARE", help="Release the lists over this share of the wave's duration."),
     ] = None,
+    articles: Annotated[int | None, Option(help="Draw from so many articles, in stock.")] = None,
+    storage: Annotated[str | None, Option(help="random, popularity, class or free.")] = None,
+    places: Annotated[int | None, Option(help="Places of each article. Default: 1.")] = None,
     seed: opt.Seed = 0,
 ) -> None:
     """Make a random wave."""
@@ -81,6 +88,9 @@ def generate(
         tightness=tightness,
         release_spread=release_spread,
         one_way=bool(one_way),
+        articles=articles,
+        storage=storage,
+        places=places,
     )
     if out is None:
         print(json.dumps(instance_to_dict(instance)))
@@ -184,4 +194,5 @@ def _write_instance(instance: "pickopt.Instance", out: Path) -> None:
     """Write the instance to `out`, and print how many lists and lines it has."""
     pickopt.write(instance, out)
     lines = sum(len(pick_list.lines) for pick_list in instance.lists)
-    print(f"wrote {out}: {len(instance.lists)} lists, {lines} lines")
+    stock = f", stock in {len(instance.stock)} slots" if instance.stock else ""
+    print(f"wrote {out}: {len(instance.lists)} lists, {lines} lines{stock}")

@@ -60,6 +60,7 @@ class InputOptions:
 
     layout: Annotated[Path | None, Option(help="The layout for a table: JSON or TOML.")] = None
     locations: Annotated[Path | None, Option(help="A table of location codes or SKUs.")] = None
+    stock: Annotated[Path | None, Option(help="A table of places, SKUs and quantities.")] = None
     columns: Annotated[str | None, Option(metavar="FIELD=HEADER,...", help="Name columns.")] = None
     location_pattern: Annotated[
         str | None, Option(metavar="PATTERN", help="Split codes, like A-{aisle}-{position}-*.")
@@ -77,6 +78,12 @@ class InputOptions:
     batching: Annotated[
         str | None, Option(help="fcfs (default), edd, seed, savings; ga, gasa or ruin-recreate.")
     ] = None
+    slotting: Annotated[
+        str | None, Option(help="random, popularity, class; a search. Default: ruin-recreate.")
+    ] = None
+    sourcing: Annotated[
+        str | None, Option(help="nearest, fewest; a search. Default: ruin-recreate.")
+    ] = None
     fill: Annotated[float | None, Option(help="Batch to this share of the cart.")] = None
     blocks: Annotated[int | None, Option(help="Blocks for a Hessler-Irnich file.")] = None
     number_from: Annotated[int | None, Option(help="First aisle and position: 0 or 1.")] = None
@@ -85,6 +92,7 @@ class InputOptions:
     decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     locations_sheet: Annotated[str | None, Option(help="The sheet of --locations.")] = None
+    stock_sheet: Annotated[str | None, Option(help="The sheet of --stock.")] = None
     start: Annotated[
         str | None,
         Option(metavar="TIME", help="Time 0 for a table's times: 08:00 or '2024-03-01 08:00'."),
@@ -102,10 +110,12 @@ class InputOptions:
         jobs: int | None,
         plan: "pickopt.Plan | None" = None,
         preset: str = "default",
+        keep_stock: bool = False,
     ) -> "pickopt.Instance":
         """Read `path` with these options, or generate the built-in wave if it is None.
 
-        `settings` are the batching's. If a `plan` holds its lists, no batching is run.
+        `settings` are those of the steps. What a `plan` holds is not chosen again. Each line has a
+        place, unless `keep_stock` is set and no step is asked for that needs one.
         """
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if path is None:
@@ -117,29 +127,39 @@ class InputOptions:
             for key in settings:
                 raise InputError(f"--set {key} needs an INPUT file")
             return pickopt.generate(picker=picker_with(pickopt.Picker(), **given), one_way=one_way)
-        if plan is not None and plan.lists is not None:
-            from pickopt._planning.batching.batcher import make_batcher
+        from pickopt._planning.steps.pipeline import Steps, step_settings
 
-            if settings or given.keys() & {"batching", "fill"}:
-                unused = make_batcher(self.batching, given.pop("fill", None), settings, "fcfs")
-                _log.info("the plan holds its lists, so %s is not run", unused.name)
-            given["batching"] = plan
-            return pickopt.read(path, **given)
+        held = [*(["batching"] if plan and plan.lists is not None else [])]
+        held += ["slotting", "sourcing"] if plan and plan.sources is not None else []
+        for kind in held:
+            own, fill = (
+                step_settings(settings, kind),
+                kind == "batching" and given.pop("fill", None),
+            )
+            if (name := given.pop(kind, None)) or own or fill:
+                default = "fcfs" if kind == "batching" else None
+                unused = Steps.asked(own, fill or None, default, **{kind: name}).given[kind].name
+                what = "lists" if default else "places"
+                _log.info("the plan holds its %s, so %s is not run", what, unused)
+            settings = {key: value for key, value in settings.items() if key not in own}
         with progress_bar() as progress:
             search: dict[str, Any] = {"seed": seed, "jobs": jobs, "progress": progress}
+            if "batching" in held:
+                given["batching"] = plan
             settings = {**settings, **self.preset_settings(preset, settings)}
-            return pickopt.read(path, **given, settings=settings, **search)
+            instance = pickopt.read(path, **given, settings=settings, **search)
+            if keep_stock or not instance._lacks_places:
+                return instance
+            return plan.applied_to(instance) if plan else pickopt.prepare(instance, **search)
 
     def preset_settings(self, preset: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """`--preset` as settings, for those of the batching's parts that have it."""
-        name = self.batching or settings.get("batching")
-        if name is None or preset == "default":
-            return {}
-        from pickopt._contracts.settings import section
-        from pickopt._planning.batching.batcher import Batcher
+        """`--preset` as settings, for those parts of the named steps that have it."""
+        from pickopt._planning.steps.pipeline import STEPS, Steps
 
-        described = Batcher(name, section(settings, "batching"), preset).describe()
-        keys = "batching.preset", "batching.router.preset"
+        named = {kind: getattr(self, kind) or settings.get(kind) for kind in STEPS}
+        own = {key: value for key, value in settings.items() if named.get(key.partition(".")[0])}
+        described = Steps(own, preset, **named).describe() if preset != "default" else {}
+        keys = [f"{kind}{part}.preset" for kind in STEPS for part in ("", ".router")]
         return {key: preset for key in keys if described.get(key) == preset}
 
 
@@ -190,6 +210,8 @@ def parse_settings(pairs: Sequence[str] | None) -> dict[str, Any]:
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The batching's settings, which reading takes, and the others."""
-    own = {key: value for key, value in settings.items() if key.partition(".")[0] == "batching"}
+    """The settings of the steps, which reading takes, and the others."""
+    from pickopt._planning.steps.pipeline import step_settings
+
+    own = step_settings(settings)
     return own, {key: value for key, value in settings.items() if key not in own}

@@ -133,8 +133,8 @@ def require_format(document: Any, wanted: str, *older: str) -> None:
 
 
 def require_version_for(keys: Collection[str], spec: Any, found: str, needed: str) -> None:
-    """Refuse a `spec` with any of `keys`, unless its format, `found`, is the `needed` one."""
-    for key in keys if found != needed and isinstance(spec, dict) else ():
+    """Refuse a `spec` with any of `keys` if its format, `found`, is older than the `needed` one."""
+    for key in keys if found < needed and isinstance(spec, dict) else ():
         if key in spec:
             raise InputError(f"a file with the key {key!r} must have the format {needed!r}")
 

@@ -10,6 +10,7 @@ TABLE = "a table"
 HESSLER_IRNICH = "a Heßler-Irnich file"
 TSPLIB = "a TSPLIB file"
 BRIANT = "a file of Briant et al."
+SLAPRP = "a SLAPRP file"
 
 _SIGNATURES = {
     b"%PDF-": "PDF",
@@ -30,7 +31,8 @@ def not_recognised(looks_like: str = "", remedy: str = "") -> InputError:
     guess = f" (it looks like {looks_like})" if looks_like else ""
     return InputError(
         f"the format is not recognised{guess}; pickopt reads JSON instances, tables in CSV, TSV "
-        f"or XLSX, and the benchmark files of Heßler-Irnich, Briant et al. and TSPLIB{remedy}"
+        f"or XLSX, and the benchmark files of Heßler-Irnich, Briant et al., SLAPRP and TSPLIB"
+        f"{remedy}"
     )
 
 
@@ -54,6 +56,8 @@ def format_of(data: bytes, suffix: str) -> str:
     refuse_other_formats(data)
     if re.search(r"(?im)^[ \t]*//[ \t]*Nb ?(?:Locations|Products)\b", head):
         return BRIANT
+    if re.match(r"\d+[ \t]+\d+\s*\n[\d.]+(?:[ \t]+[\d.]+){1,2}\s*\n\d+\s*\n", head + "\n"):
+        return SLAPRP
     keys = {key.upper() for key in re.findall(r"(?m)^[ \t]*+(\w++)[ \t]*+:", head)}
     if keys & {"NUM_AISLES", "NUM_CELLS", "PICKER_CAPACITY", "DEPOT_AISLE"}:
         return HESSLER_IRNICH

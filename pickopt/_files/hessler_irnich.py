@@ -1,6 +1,5 @@
-"""Heßler and Irnich's benchmark files: one pick list, or orders and a cart."""
+"""Heßler and Irnich's benchmark files: one list, perhaps with stock; or orders and a cart."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,37 +10,37 @@ from pickopt._files.content import Content
 from pickopt._files.keywords import KeywordFile, TextLine, split_keywords, to_amount, to_whole
 from pickopt._model.instance import Line, Picker, PickList
 from pickopt._model.layouts.blocks import MOST, BlocksLayout
+from pickopt._model.stock import Stock
 
-_TYPES = ["Single_picker_routing", "Order_batching"]
+_SCATTERED = "Single_picker_routing_with_scattered_storage"
+_TYPES = ["Single_picker_routing", _SCATTERED, "Order_batching"]
 _WAYS = "AISLE_TO_AISLE", "CELL_TO_CELL", "BOTTOM_TO_CELL", "TOP_TO_CELL", "TOP_OR_BOTTOM_TO_DEPOT"
 _DISTANCES = tuple(f"DISTANCE_{way}" for way in _WAYS)
 _FLOOR = "LAYOUT", "NUM_AISLES", "NUM_CELLS", "DEPOT_AISLE", "DEPOT_LOCATION", *_DISTANCES
 _KEYS = "NAME", "TYPE", "COMMENT", "PICKER_CAPACITY", *_FLOOR
 _SECTIONS = ("ARTICLE_SECTION", "SKU_SECTION", "ORDER_SECTION")
-_SCATTERED = "scattered storage is another problem, and is not supported"
 _SIDE = "LEFT_RIGHT_HAND_SIDE"
 
 
 def read_hessler_irnich(text: str, name: str, blocks: int) -> Content:
     """The file's content, with its aisles cut into so many `blocks`."""
-    if re.search(r"(?im)^[ \t]*TYPE[ \t]*:.*scattered", text):
-        raise InputError(f"TYPE: {_SCATTERED}")
     file = split_keywords(text, _TYPES, _KEYS, _SECTIONS)
     if not file.complete:
         last = text.rstrip().count("\n") + 1
         raise InputError(f"line {last}: the file ends without EOF; is it truncated?")
     layout = _read_layout(file, blocks)
-    articles = _articles(file, layout)
+    articles, stock = _articles(file, layout)
     has_orders = file.choice("TYPE", _TYPES) == "Order_batching"
     has_cart = has_orders or "PICKER_CAPACITY" in file.header
     picker = Picker(plain(file.number("PICKER_CAPACITY")) if has_cart else None)
     rows = file.section("ORDER_SECTION")
     if has_orders:
-        return Content(name, layout, picker, _read_orders(file, rows, articles), batched=False)
+        orders = _read_orders(file, rows, articles)
+        return Content(name, layout, picker, orders, batched=False, stock=stock)
     lines = [
         _read_line(row, articles, None) for row in _rows_after_count(file, rows, "NUM_ARTICLES")
     ]
-    return Content(name, layout, picker, [PickList("L1", lines)])
+    return Content(name, layout, picker, [PickList("L1", lines)], stock=stock)
 
 
 def _read_layout(file: KeywordFile, blocks: int) -> BlocksLayout:
@@ -67,8 +66,8 @@ def _read_layout(file: KeywordFile, blocks: int) -> BlocksLayout:
     return replace(layout, depot=(x, layout.depth + to_depot if at_top else 0 - to_depot))
 
 
-def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
-    """One piece of each article that is stored somewhere."""
+def _articles(file: KeywordFile, layout: BlocksLayout) -> tuple[dict[int, Line], list[Stock]]:
+    """One piece of each article that is stored somewhere, and the stock if it is scattered."""
     weights: dict[int, float] = {}
     for row in _rows_after_count(file, file.section("ARTICLE_SECTION"), "NUM_ARTICLES"):
         values = _named_values(row, ["ID"], "WEIGHT")
@@ -77,6 +76,7 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
             raise InputError(f"line {row.line}: article {article} is given twice")
         weights[article] = to_amount("WEIGHT", row.line, values.get("WEIGHT", "1"))
     stored: dict[int, Line] = {}
+    stock, scattered = [], file.choice("TYPE", _TYPES) == _SCATTERED
     for row in _rows_after_count(file, file.section("SKU_SECTION"), "NUM_SKUS"):
         values = _named_values(row, ["ID", "AISLE", "CELL", "QUANTITY"], _SIDE)
         article = to_whole("ID", row.line, values["ID"])
@@ -86,11 +86,13 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> dict[int, Line]:
             raise InputError(f"line {row.line}: article {article} is not in ARTICLE_SECTION")
         place = aisle, layout.positions - 1 - cell  # cell 0 is at the top, our back
         piece = Line(str(article), place, weights[article], side=values.get(_SIDE))
-        if stored.setdefault(article, piece).place != place:
-            raise InputError(
-                f"line {row.line}: article {article} lies in several cells; {_SCATTERED}"
-            )
-    return stored
+        scattered |= stored.setdefault(article, piece).place != place
+        stock.append((piece, TextLine(row.line, values["QUANTITY"])))
+    if not scattered:
+        return stored, []
+    return {k: Line(x.sku, volume=x.volume) for k, x in stored.items()}, [
+        Stock(x.sku, x.place, to_whole("QUANTITY", *count), x.side) for x, count in stock
+    ]
 
 
 def _read_orders(

@@ -1,5 +1,6 @@
-"""The formats `pickopt-instance/1` and, with a team, times or one-way arcs, `/2`."""
+"""The formats `pickopt-instance/1`; `/2`, with a team, times or arcs; and `/3`, with stock."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from pickopt._files.documents import (
     as_finite,
     as_free_object,
     as_name,
+    as_object,
     as_record,
     as_whole,
     each,
@@ -18,14 +20,18 @@ from pickopt._files.documents import (
     require_version_for,
 )
 from pickopt._files.layout_json import (
+    FIRST,
     INSTANCE_FORMATS,
     LAYOUT_KEYS_OF_2,
+    WITH_STOCK,
+    WITH_TEAM,
     layout_of_instance,
     layout_to_dict,
 )
 from pickopt._model.instance import Instance, Line, Picker, PickList, order_ids
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.graph import GraphLayout
+from pickopt._model.stock import Stock
 
 _PICKER_KEYS = ("capacity", "speed", "pick_time", "carry_time")
 _PICKER_KEYS_OF_2 = ("count", "setup_time")
@@ -38,20 +44,23 @@ _OPTIONAL = (*_NUMBERS, *_NAMES, "extra")
 
 def content_from_dict(document: Any, default_name: str) -> Content:
     require_format(document, *INSTANCE_FORMATS)
-    as_record(document, ["format", "layout", "picker", "lists"], ["name", "orders"])
-    require_version_for(["orders"], document, document["format"], INSTANCE_FORMATS[0])
+    as_record(document, ["format", "layout", "picker", "lists"], ["name", "orders", "stock"])
+    require_version_for(["stock"], document, document["format"], WITH_STOCK)
+    require_version_for(["orders"], document, document["format"], WITH_TEAM)
     layout = layout_of_instance(document)
     with at("picker"):
         spec = as_record(document["picker"], _PICKER_KEYS, _OPTIONAL_PICKER_KEYS)
-        require_version_for(_PICKER_KEYS_OF_2, spec, document["format"], INSTANCE_FORMATS[0])
+        require_version_for(_PICKER_KEYS_OF_2, spec, document["format"], WITH_TEAM)
         counts = {key: as_whole(spec[key]) for key in ("carry_ahead", "count") if key in spec}
         picker = Picker(**spec | counts)
     if isinstance(document["lists"], list):
         limits.require_at_most(len(document["lists"]), limits.LISTS, "lists")
-    lists = each("lists", document["lists"], partial(_parse_pick_list, layout))
+    stock = each("stock", document.get("stock", []), partial(_parse_stock, layout))
+    parse_line = partial(_parse_line, layout, "stock" in document)
+    lists = each("lists", document["lists"], partial(_parse_pick_list, parse_line))
     name = as_name("name", document.get("name", default_name))
     releases, dues = _order_times(document.get("orders", []), lists)
-    return Content(name, layout, picker, lists, release_times=releases, due_times=dues)
+    return Content(name, layout, picker, lists, True, releases, dues, stock)
 
 
 def _order_times(specs: Any, lists: list[PickList]) -> list[dict[str, float]]:
@@ -74,25 +83,40 @@ def _order_times(specs: Any, lists: list[PickList]) -> list[dict[str, float]]:
     return list(times.values())
 
 
-def _parse_pick_list(layout: Layout, spec: Any) -> PickList:
+def _parse_pick_list(parse_line: Callable[[Any], Line], spec: Any) -> PickList:
     as_record(spec, ("id", "lines"))
-    return PickList(
-        as_name("id", spec["id"]), each("lines", spec["lines"], partial(_parse_line, layout))
-    )
+    return PickList(as_name("id", spec["id"]), each("lines", spec["lines"], parse_line))
 
 
-def _parse_line(layout: Layout, spec: Any) -> Line:
-    if isinstance(layout, GraphLayout):
-        place: Any = as_name("node", as_record(spec, ("sku", "node"), _OPTIONAL)["node"])
+def _parse_line(layout: Layout, has_stock: bool, spec: Any) -> Line:
+    if has_stock and as_object(spec).keys().isdisjoint(("aisle", "position", "node")):
+        as_record(spec, ["sku"], _OPTIONAL)
+        given = {}
     else:
-        as_record(spec, ("sku", "aisle", "position"), _OPTIONAL)
-        place = as_whole(spec["aisle"]), as_whole(spec["position"])
-    layout.stop(place)
-    given = {key: spec[key] for key in _NUMBERS if key in spec}
+        given = {"place": _parse_place(layout, spec, ["sku"], _OPTIONAL)}
+    given |= {key: spec[key] for key in _NUMBERS if key in spec}
     given |= {key: as_name(key, spec[key]) for key in _NAMES if spec.get(key) is not None}
     if spec.get("extra") is not None:
         given["extra"] = as_free_object("extra", spec["extra"])
-    return Line(as_name("sku", spec["sku"]), place, **given)
+    return Line(as_name("sku", spec["sku"]), **given)
+
+
+def _parse_stock(layout: Layout, spec: Any) -> Stock:
+    keys = "sku", "side", "location"
+    place = _parse_place(layout, spec, [], (*keys, "quantity"))
+    sku, side, location = (None if spec.get(x) is None else as_name(x, spec[x]) for x in keys)
+    return Stock(sku, place, spec.get("quantity"), side, location)
+
+
+def _parse_place(layout: Layout, spec: Any, required: list[str], optional: Sequence[str]) -> Any:
+    """The place in an object that has these other keys."""
+    if isinstance(layout, GraphLayout):
+        place: Any = as_name("node", as_record(spec, [*required, "node"], optional)["node"])
+    else:
+        as_record(spec, [*required, "aisle", "position"], optional)
+        place = as_whole(spec["aisle"]), as_whole(spec["position"])
+    layout.stop(place)
+    return place
 
 
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
@@ -104,13 +128,14 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     layout, orders = layout_to_dict(instance.layout), _orders_to_dicts(instance)
     needs_2 = orders or picker.keys() & _PICKER_KEYS_OF_2 or layout.keys() & LAYOUT_KEYS_OF_2
     return {
-        "format": INSTANCE_FORMATS[0 if needs_2 else 1],
+        "format": WITH_STOCK if instance.stock else WITH_TEAM if needs_2 else FIRST,
         "name": instance.name,
         "layout": layout,
         "picker": {key: None if value is None else plain(value) for key, value in picker.items()},
         **({"orders": orders} if orders else {}),
+        **({"stock": list(map(_to_dict, instance.stock))} if instance.stock else {}),
         "lists": [
-            {"id": pick_list.id, "lines": [_line_to_dict(line) for line in pick_list.lines]}
+            {"id": pick_list.id, "lines": [_to_dict(line) for line in pick_list.lines]}
             for pick_list in instance.lists
         ],
     }
@@ -127,15 +152,15 @@ def _orders_to_dicts(instance: Instance) -> list[dict[str, Any]]:
     ]
 
 
-def _line_to_dict(line: Line) -> dict[str, Any]:
-    spec: dict[str, Any] = {"sku": line.sku}
-    if isinstance(line.place, str):
-        spec["node"] = line.place
-    else:
-        spec["aisle"], spec["position"] = map(int, line.place)
+def _to_dict(thing: Line | Stock) -> dict[str, Any]:
+    spec: dict[str, Any] = {} if thing.sku is None else {"sku": thing.sku}
+    if isinstance(thing.place, str):
+        spec["node"] = thing.place
+    elif thing.place is not None:
+        spec["aisle"], spec["position"] = map(int, thing.place)
     for key in (*_NUMBERS, *_NAMES):
-        if (value := getattr(line, key)) is not None:
+        if (value := getattr(thing, key, None)) is not None:
             spec[key] = plain(value) if key in _NUMBERS else value
-    if line.extra is not None:
-        spec["extra"] = dict(sorted(line.extra.items()))
+    if (extra := getattr(thing, "extra", None)) is not None:
+        spec["extra"] = dict(sorted(extra.items()))
     return spec

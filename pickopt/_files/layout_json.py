@@ -26,7 +26,8 @@ from pickopt._model.layouts.blocks import BlocksLayout
 from pickopt._model.layouts.graph import GraphLayout
 from pickopt._model.layouts.matrix import MatrixLayout
 
-INSTANCE_FORMATS = "pickopt-instance/2", "pickopt-instance/1"  # the newest first
+# The newest first.
+INSTANCE_FORMATS = WITH_STOCK, WITH_TEAM, FIRST = tuple(f"pickopt-instance/{k}" for k in (3, 2, 1))
 _LAYOUT_FORMATS = "pickopt-layout/2", "pickopt-layout/1"
 LAYOUT_KEYS_OF_2 = "arcs", "end"
 _TOML_KEY = r"(?m)^[ \t]*+(?:type|format) *="
@@ -67,7 +68,7 @@ def layout_of_instance(document: dict[str, Any]) -> Layout:
     require_format(document, *INSTANCE_FORMATS)
     with at("layout"):
         spec = document["layout"]
-        require_version_for(LAYOUT_KEYS_OF_2, spec, document["format"], INSTANCE_FORMATS[0])
+        require_version_for(LAYOUT_KEYS_OF_2, spec, document["format"], WITH_TEAM)
         return layout_from_dict(spec)
 
 

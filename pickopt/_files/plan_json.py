@@ -1,15 +1,16 @@
-"""The formats `pickopt-plan/1`, `/2` with the plan's own lists, and `/3` with a timetable."""
+"""`pickopt-plan/1`, `/2` with own lists, `/3` with a timetable, `/4` with places or `now`."""
 
 from functools import partial
 from os import PathLike
 from typing import Any
 
 from pickopt._common.errors import InputError
-from pickopt._common.values import as_point, at, brief, is_whole
+from pickopt._common.values import as_point, at, brief, is_whole, plain
 from pickopt._files.documents import (
     as_finite,
     as_free_object,
     as_name,
+    as_object,
     as_record,
     as_whole,
     each,
@@ -19,9 +20,11 @@ from pickopt._files.documents import (
 )
 from pickopt._model.instance import Batch
 from pickopt._model.plan import Pick, Plan, Tour
+from pickopt._model.stock import Source
 
 _FORMAT, _WITH_LISTS, _WITH_TIMETABLE = "pickopt-plan/1", "pickopt-plan/2", "pickopt-plan/3"
-_TIMETABLE_KEYS = "picker", "start"
+_NEWEST = "pickopt-plan/4"
+_TIMETABLE_KEYS, _KEYS_OF_4 = ("picker", "start"), ("now", "slots", "sources")
 
 
 def read_plan(path: str | PathLike[str]) -> Plan:
@@ -36,16 +39,17 @@ def read_plan(path: str | PathLike[str]) -> Plan:
     """
     document = read_json(path)
     with at(path):
-        require_format(document, _WITH_TIMETABLE, _WITH_LISTS, _FORMAT)
+        require_format(document, _NEWEST, _WITH_TIMETABLE, _WITH_LISTS, _FORMAT)
         version = document["format"]
         has_lists = version == _WITH_LISTS or document.get("lists") is not None
         if "lists" in document and version == _FORMAT:
             raise InputError(f"a plan with lists must have the format {_WITH_LISTS!r}")
-        optional = ["instance", "strategy", "seed", "settings", "lists"]
+        require_version_for(_KEYS_OF_4, document, version, _NEWEST)
+        optional = ["instance", "strategy", "seed", "settings", "lists", *_KEYS_OF_4]
         as_record(
             document, ["format", "distance", "time", "tours", *["lists"] * has_lists], optional
         )
-        seed = document.get("seed")
+        seed, now, slots, sources = map(document.get, ("seed", *_KEYS_OF_4))
         return Plan(
             instance=as_name("instance", document.get("instance", "")),
             strategy=as_name("strategy", document.get("strategy", "")),
@@ -55,7 +59,22 @@ def read_plan(path: str | PathLike[str]) -> Plan:
             seed=0 if seed is None else _parse_whole("seed", seed),
             settings=as_free_object("settings", document.get("settings", {})),
             lists=tuple(each("lists", document["lists"], _parse_batch)) if has_lists else None,
+            now=None if now is None else as_finite("now", now),
+            slots=None if slots is None else _parse_slots(slots),
+            sources=None if sources is None else tuple(each("sources", sources, _parse_source)),
         )
+
+
+def _parse_slots(spec: Any) -> dict[str, int]:
+    with at("slots"):
+        return {sku: _parse_whole(brief(sku), slot) for sku, slot in as_object(spec).items()}
+
+
+def _parse_source(spec: Any) -> Source:
+    as_record(spec, Source._fields)
+    line, stock = (_parse_whole(key, spec[key]) for key in ("line", "stock"))
+    quantity = plain(as_finite("quantity", spec["quantity"]))
+    return Source(as_name("order", spec["order"]), line, stock, quantity)
 
 
 def _parse_batch(spec: Any) -> Batch:
@@ -97,14 +116,19 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
     """The document of a plan, in the oldest format that can hold it."""
     lists = [{"id": x.id, "orders": list(x.orders)} for x in plan.lists or ()]
     timed = plan._needs_timetable
+    version = _WITH_TIMETABLE if timed else _FORMAT if plan.lists is None else _WITH_LISTS
+    sources = None if plan.sources is None else [source._asdict() for source in plan.sources]
+    values = plan.now, dict(plan.slots) if plan.slots else None, sources
+    newest = {key: x for key, x in zip(_KEYS_OF_4, values, strict=True) if x is not None}
     return {
-        "format": _WITH_TIMETABLE if timed else _FORMAT if plan.lists is None else _WITH_LISTS,
+        "format": _NEWEST if newest else version,
         "instance": plan.instance,
         "strategy": plan.strategy,
         "settings": dict(plan.settings),
         "seed": plan.seed,
         "distance": plan.distance,
         "time": plan.time,
+        **newest,
         **({} if plan.lists is None else {"lists": lists}),
         "tours": [
             {

@@ -19,16 +19,20 @@ from pickopt._files.documents import parse_json
 from pickopt._files.hessler_irnich import read_hessler_irnich
 from pickopt._files.instance_json import content_from_dict
 from pickopt._files.layout_json import read_layout
+from pickopt._files.slaprp import read_slaprp
+from pickopt._files.stock_table import read_with_stock
 from pickopt._files.tables.order_lines import TableOptions, read_order_lines, require_table
 from pickopt._files.tables.places import PlaceNotation
 from pickopt._files.tables.table import Dialect
 from pickopt._files.tables.times import Clock
 from pickopt._files.text import decode, read_bytes
 from pickopt._files.tsplib import read_tsplib
-from pickopt._model.instance import Batched, Instance, Picker, fill_lists, orders_in
+from pickopt._model.instance import Batched, Instance, Picker, PickList, fill_lists, orders_in
 from pickopt._model.layouts.base import Layout
 from pickopt._model.plan import Plan, plans_fault
-from pickopt._planning.batching.batcher import Batcher, Batching, batching_settings, make_batcher
+from pickopt._planning.steps.batcher import require_each_fits
+from pickopt._planning.steps.pipeline import Steps, step_settings
+from pickopt._planning.steps.step import StepChoice
 
 _log = logging.getLogger("pickopt")
 
@@ -38,9 +42,12 @@ def read(
     *,
     layout: str | PathLike[str] | Layout | None = None,
     locations: str | PathLike[str] | None = None,
+    stock: str | PathLike[str] | None = None,
     columns: str | Mapping[str, str | int] | None = None,
     capacity: float | None = None,
-    batching: "Batching | Plan | None" = None,
+    batching: "StepChoice | Plan | None" = None,
+    slotting: "StepChoice | None" = None,
+    sourcing: "StepChoice | None" = None,
     fill: float | None = None,
     blocks: int | None = None,
     number_from: int | None = None,
@@ -49,6 +56,7 @@ def read(
     decimal: str | None = None,
     sheet: str | None = None,
     locations_sheet: str | None = None,
+    stock_sheet: str | None = None,
     start: str | datetime | date | time | None = None,
     time_format: str | None = None,
     location_pattern: str | None = None,
@@ -65,7 +73,7 @@ def read(
     """Read an instance, or read orders and batch them into one.
 
     The file may be a JSON instance, a CSV, TSV or XLSX table, or a benchmark file of Heßler and
-    Irnich, Briant et al. or TSPLIB. An option that does not apply to it is an error.
+    Irnich, Briant et al., SLAPRP or TSPLIB. An option that does not apply to it is an error.
 
     Parameters
     ----------
@@ -81,14 +89,18 @@ def read(
         Given for ready lists, it batches them anew.
     fill
         Batch to this share of the cart.
+    slotting, sourcing
+        As for `prepare`. With neither, the stock is kept, unless the batching needs places.
     settings, seed, jobs, progress
-        For a batching that searches, as for `batch`.
+        For the steps that search, as for `prepare`.
     encoding
         Of text with no byte-order mark. Default: detected.
     layout
         The floor of a table: a layout, or a file that holds one. A table needs it.
     locations
         A second table, which gives each location code or SKU its place.
+    stock
+        A table of places, each with a SKU and a quantity. The order lines then need no places.
     columns
         The header or number of a table's fields, as a mapping or as "FIELD=HEADER,...".
     location_pattern
@@ -101,8 +113,8 @@ def read(
         The labels of a table's aisles from left to right, as a sequence or as "A,B,C".
     decimal
         A table's decimal mark, "." or ",", where its numbers do not show it.
-    sheet, locations_sheet
-        The name of the sheet, if `path` or `locations` is a workbook.
+    sheet, locations_sheet, stock_sheet
+        The name of the sheet, if `path`, `locations` or `stock` is a workbook.
     start
         The moment that is second 0 for a table's clock times and dates, like "2024-03-01 08:00".
     time_format
@@ -115,6 +127,7 @@ def read(
     table_only = {
         "--layout": layout,
         "--locations": locations,
+        "--stock": stock,
         "--columns": columns,
         "--number-from": number_from,
         "--aisles": aisles,
@@ -126,13 +139,15 @@ def read(
         "--location-pattern": location_pattern,
         "--fill-down": fill_down or None,
     }
-    paths = {"the input": path, "--locations": locations}
+    paths = {"the input": path, "--locations": locations, "--stock": stock}
     _require_paths(paths | {"--layout": None if isinstance(layout, Layout) else layout})
     if not isinstance(encoding, str | None):
         raise InputError(f"--encoding must be a name, not {brief(encoding)}")
     for flag, value in ("--fill-down", fill_down), ("--one-way", one_way):
         if not isinstance(value, bool | None):
             raise InputError(f"{flag} must be true or false, not {brief(value)}")
+    if stock is None:
+        _refuse_options({"--stock-sheet": stock_sheet}, "input without --stock")
     file, dialect = Path(path), Dialect(encoding, decimal, sheet, bool(fill_down))
     with at(path):
         data = read_bytes(file)
@@ -149,7 +164,10 @@ def read(
             notation = PlaceNotation(floor, number_from, aisles, location_pattern)
             clock = Clock(start, time_format)
             options = TableOptions(notation, locations, columns, dialect, locations_sheet, clock)
-            content = read_order_lines(data, file, options)
+            if stock is None:
+                content = read_order_lines(data, file, options)
+            else:
+                content = read_with_stock(data, file, options, stock, stock_sheet)
             if capacity is None:
                 _log.warning(
                     "%s: no --capacity, so the cart holds %g", path, content.picker.capacity
@@ -161,6 +179,8 @@ def read(
             text = decode(data, path, encoding, fallback="latin-1")
             if kind == formats.TSPLIB:
                 content = read_tsplib(text, file.stem)
+            elif kind == formats.SLAPRP:
+                content = read_slaprp(text, file.stem)
             elif kind == formats.BRIANT:
                 content = read_briant(text, file.stem)
             else:
@@ -168,13 +188,14 @@ def read(
         picker = picker_with(content.picker, capacity, carry_ahead, pickers, setup_time)
         content = replace(content.one_way() if one_way else content, picker=picker)
         if isinstance(batching, Plan):
-            _refuse_options({"--fill": fill, "--set": settings or None}, "the lists of a plan")
+            unused = {"--fill": fill, "--set": settings or None}
+            unused |= {"--slotting": slotting, "--sourcing": sourcing}  # type: ignore[dict-item]
+            _refuse_options(unused, "the lists of a plan")
             return _with_lists_of(content, batching)
-        if content.batched and batching is None and fill is None and not settings:
-            return content.instance(content.groups)
-        return _batched(
-            content, make_batcher(batching, fill, settings, "fcfs"), seed, jobs, progress
-        )
+        stays = content.batched and fill is None and not step_settings(settings or {}, "batching")
+        named = {"slotting": slotting, "sourcing": sourcing, "batching": batching}
+        steps = Steps.asked(settings, fill, None if stays else "fcfs", **named)
+        return _prepared(content, steps, seed, jobs, progress)
 
 
 def _require_paths(options: Mapping[str, object]) -> None:
@@ -215,25 +236,28 @@ def picker_with(
     return picker
 
 
-def _batched(
-    content: Content, batcher: Batcher, seed: int, jobs: int | None, progress: Progress | None
+def _prepared(
+    content: Content, steps: Steps, seed: int, jobs: int | None, progress: Progress | None
 ) -> Instance:
-    """The instance whose lists the `batcher` makes of the content's orders."""
-    orders = orders_in(content.groups) if content.batched or batcher.searches else content.groups
-    made, _ = batcher.run(
-        orders,
-        content.layout,
-        content.picker,
-        seed,
-        jobs,
-        progress,
-        release_times=content.release_times,
-        due_times=content.due_times,
-    )
-    # A rule gives the same lists whenever the file is read, so its plans need not hold them.
-    kept = made if batcher.searches else None
-    lists = fill_lists(made.lists, orders)
-    return content.instance(lists, kept)
+    """The instance that the steps make. It keeps its stock unless one of them has to choose."""
+    orders: Sequence[PickList]
+    if (batcher := steps.batcher) is None:
+        instance = content.instance(content.groups)
+    elif content.stock and batcher.needs_places:
+        require_each_fits(orders := orders_in(content.groups), content.picker)
+        instance = content.instance(orders)
+    else:
+        orders = (
+            orders_in(content.groups) if content.batched or batcher.searches else content.groups
+        )
+        floor, times = (content.layout, content.picker), (content.release_times, content.due_times)
+        made, _ = batcher.run(orders, *floor, seed, jobs, progress, times)
+        # A rule gives the same lists whenever the file is read, so its plans need not hold them.
+        instance = content.instance(
+            fill_lists(made.lists, orders), made if batcher.searches else None
+        )
+        del steps.given["batching"]
+    return steps.run(instance, seed, jobs, progress)[0] if steps.given else instance
 
 
 def _with_lists_of(content: Content, plan: Plan) -> Instance:
@@ -242,5 +266,5 @@ def _with_lists_of(content: Content, plan: Plan) -> Instance:
         raise InputError("batching: this plan holds no lists of its own")
     with plans_fault():
         lists = fill_lists(plan.lists, orders_in(content.groups))
-        kept = Batched(plan.lists, batching_settings(plan.settings))
+        kept = Batched(plan.lists, step_settings(plan.settings, "batching"))
         return content.instance(lists, kept)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from pickopt._planning.steps.pipeline import STEPS
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at, brief
 from pickopt._contracts.settings import section
@@ -22,7 +23,7 @@ PART_OF_LEVEL = {
     "problem": "algorithm",
 }
 LIMITS = ("n_gen", "n_eval", "seconds", "n_iter")  # of a search's length; the last is a strategy's
-_PARTS = ("strategy", "router", "selector", "batching", "carry_ahead", "algorithm")
+_PARTS = ("strategy", "router", "selector", *STEPS, "carry_ahead", "algorithm")
 _BY_MEASURE = ("strategy.objective", "strategy.limits")  # each may be a table, which is one value
 _NULL = "null"  # TOML has none
 

@@ -44,6 +44,8 @@ def _file_content(thing: Instance | Plan, path: Path, instance: Instance | None)
     suffix = path.suffix.lower()
     if isinstance(thing, Instance):
         require_instance_suffix(path)
+        if suffix == ".csv" and thing.stock:
+            raise InputError("a table holds no stock; write .json, or give --sourcing")
         return (
             order_table(thing, path) if suffix == ".csv" else render_json(instance_to_dict(thing))
         )

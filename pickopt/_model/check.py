@@ -34,12 +34,13 @@ class _Picks(NamedTuple):
 def check(instance: Instance, plan: Plan) -> None:
     """Raise `InvalidPlanError`, naming the first fault, unless a plan solves an instance.
 
-    Walks, loads, what is carried, pickers, starts and totals are all checked. A late plan is valid.
+    Walks, loads, what is carried, stock, pickers, starts and totals are all checked. A late plan is
+    valid.
 
     Parameters
     ----------
     instance
-        The wave. If the plan holds its own lists, the wave's orders are put into those.
+        The wave. If the plan holds its own places or lists, they are applied to it.
     plan
         The plan. None of its figures is trusted.
     """

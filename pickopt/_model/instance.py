@@ -14,16 +14,17 @@ import numpy as np
 from pickopt._common import limits
 from pickopt._common.errors import InputError
 from pickopt._common.types import TOLERANCE, Floats, Ints, Place
-from pickopt._common.values import brief, require_like, require_number, require_whole
+from pickopt._common.values import at, brief, require_like, require_number, require_whole
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
 from pickopt._model.layouts.one_way import node_of
 from pickopt._model.order_times import NO_TIMES, TimeArrays, checked_times
+from pickopt._model.stock import Demand, Placed, Stock, entries_by_sku, exceeds, require_enough
 from pickopt._model.stored import pickle_compatible
 from pickopt._model.summaries import counted, html_table
 
 _Item = TypeVar("_Item")
-_CACHED = "_table", "_times"
+_CACHED = "_table", "_times", "_lacks_places"
 
 
 @pickle_compatible
@@ -36,11 +37,12 @@ class Line:
     sku
         The article's name.
     place
-        `(aisle, position)` on a `BlocksLayout`, or a node's id on a `GraphLayout`.
+        `(aisle, position)` on a `BlocksLayout`, or a node's id on a `GraphLayout`. Left out, the
+        line is picked from the instance's `stock`.
     volume
         The room that the whole line takes in the cart.
     quantity
-        How many pieces. Planning does not use it.
+        How many pieces; by default one. Only the choice among the `stock` uses it.
     order
         The id of the line's order. Without one, the order is named after the line's list.
     side
@@ -54,7 +56,7 @@ class Line:
     """
 
     sku: str
-    place: Place
+    place: Place = None  # type: ignore[assignment]  # no strategy meets a line without one
     volume: float = 1
     quantity: float | None = None
     order: str | None = None
@@ -212,6 +214,10 @@ class Instance:
         For the id of an order, the second before which no tour may start that picks for it.
     due_times
         For the id of an order, the second by which its list's tour should end.
+    stock
+        The `Stock` from which the lines without a place are picked. `solve` chooses among it.
+    placing
+        How the lines got their places. `prepare` sets it.
     """
 
     name: str
@@ -221,6 +227,8 @@ class Instance:
     batching: Batched | None = field(default=None, compare=False, kw_only=True)
     release_times: Mapping[str, float] = field(default=NO_TIMES, kw_only=True)
     due_times: Mapping[str, float] = field(default=NO_TIMES, kw_only=True)
+    stock: Sequence[Stock] = field(default=(), kw_only=True)
+    placing: Placed | None = field(default=None, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         require_like("layout", "stop", self.layout)
@@ -241,13 +249,25 @@ class Instance:
                     f"list {pick_list.id!r}: volume {pick_list.volume:.12g} is over "
                     f"the cart's capacity of {self.picker.capacity:.12g}"
                 )
-        _ = self._table  # making it checks every place
+        object.__setattr__(self, "stock", _tuple_of("Stock", "quantity", self.stock))
+        if self.stock or self._lacks_places:
+            self._check_stock()
+        else:
+            _ = self._table  # making it checks every place
         timed = self.release_times or self.due_times
         orders = set(chain.from_iterable(map(order_ids, self.lists))) if timed else ()
         for name in "release_times", "due_times":
             object.__setattr__(self, name, checked_times(name, getattr(self, name), orders))
         if self.batching:
             object.__setattr__(self, "batching", self._updated_batching(self.batching))
+
+    def _check_stock(self) -> None:
+        limits.require_at_most(len(self.stock), limits.LINES, "entries of stock")
+        list(self._each_stop())
+        for index, entry in enumerate(self.stock):
+            with at(f"stock[{index}]"):
+                self.layout.stop(entry.place)
+        require_enough(self.demands(), self.stock, self.available())
 
     def _updated_batching(self, record: Batched) -> Batched | None:
         """The batching record for this instance, or None if its batches do not match the lists.
@@ -271,6 +291,23 @@ class Instance:
         """Whether it matters who walks a tour and when."""
         return bool(self.picker.count > 1 or self.release_times or self.due_times)
 
+    @property
+    def _step_settings(self) -> dict[str, Any]:
+        """The settings by which its places and lists were chosen."""
+        records = [record for record in (self.placing, self.batching) if record]
+        return {key: value for record in records for key, value in record.settings.items()}
+
+    @cached_property
+    def _lacks_places(self) -> bool:
+        return any(line.place is None for pick_list in self.lists for line in pick_list.lines)
+
+    def _require_places(self) -> None:
+        if self._lacks_places:
+            raise InputError(
+                f"{self.name!r} has lines without a place; pickopt.prepare, or the option sourcing "
+                "when it is read, chooses them from its stock"
+            )
+
     @cached_property
     def _times(self) -> TimeArrays:
         lines, lists = np.zeros(len(self._table.stops)), np.zeros(len(self.lists))
@@ -289,6 +326,7 @@ class Instance:
 
     @cached_property
     def _table(self) -> LineTable:
+        self._require_places()
         return LineTable(
             np.cumsum([0, *(len(x.lines) for x in self.lists)], dtype=np.int64),
             np.fromiter(self._each_stop(), np.int64),
@@ -301,7 +339,7 @@ class Instance:
         for pick_list in self.lists:
             for index, line in enumerate(pick_list.lines):
                 try:
-                    yield stop(line.place)
+                    yield -1 if line.place is None else stop(line.place)
                 except InputError as error:
                     where = f"list {pick_list.id!r}, line {index} (SKU {line.sku!r})"
                     raise InputError(f"{where}: {error}") from None
@@ -309,6 +347,34 @@ class Instance:
     def orders(self) -> tuple[PickList, ...]:
         """Each order with its lines. A line without one is in an order named after its list."""
         return orders_in(self.lists)
+
+    def demands(self) -> list[Demand]:
+        """The lines without a place, as named tuples `(list, order, line, sku, quantity)`.
+
+        `list` is the index of the line's list. `order` and `line` name it as a `Source` does.
+        """
+        found, counts = list[Demand](), Counter[str]()
+        for k, pick_list in enumerate(self.lists):
+            for order, line in zip(order_ids(pick_list), pick_list.lines, strict=True):
+                if line.place is None:
+                    found.append(Demand(k, order, counts[order], line.sku, _pieces(line)))
+                counts[order] += 1
+        return found
+
+    def available(self) -> list[float]:
+        """The pieces of each entry of `stock`, less those of the lines that name its place."""
+        left = [math.inf if x.quantity is None else x.quantity for x in self.stock]
+        entries, stop = entries_by_sku(self.stock), self.layout.stop
+        for line in (line for x in self.lists for line in x.lines if line.place is not None):
+            there = [k for k in entries[line.sku] if stop(self.stock[k].place) == stop(line.place)]
+            wanted = _pieces(line)
+            if there and exceeds(wanted, sum(left[k] for k in there)):
+                raise InputError(
+                    f"SKU {line.sku!r}: more is ordered from {line.place} than is there"
+                )
+            for k in there:
+                wanted, left[k] = max(wanted - left[k], 0), max(left[k] - wanted, 0)
+        return left
 
     def batched(
         self, lists: Iterable[Batch], settings: Mapping[str, object] | None = None
@@ -329,15 +395,17 @@ class Instance:
         """The same wave with one-way aisles. See `BlocksLayout.one_way`."""
         if not isinstance(self.layout, BlocksLayout):
             raise InputError("only a blocks layout can be made one-way; on a graph, give `arcs`")
-        lists = [
-            PickList(x.id, [replace(line, place=node_of(line.place)) for line in x.lines])
-            for x in self.lists
-        ]
-        return replace(self, layout=self.layout.one_way(), lists=lists)
+
+        def moved(things: Iterable[Any]) -> list[Any]:
+            return [x if x.place is None else replace(x, place=node_of(x.place)) for x in things]
+
+        lists = [PickList(x.id, moved(x.lines)) for x in self.lists]
+        return replace(self, layout=self.layout.one_way(), lists=lists, stock=moved(self.stock))
 
     def __repr__(self) -> str:
         lists, lines = len(self.lists), sum(len(x.lines) for x in self.lists)
         size = f"{counted(lists, 'list')}, {counted(lines, 'line')}"
+        size += f", stock in {counted(len(self.stock), 'slot')}" if self.stock else ""
         return f"<Instance {self.name!r}: {size}; {self.layout!r}; {self.picker!r}>"
 
     def _repr_html_(self) -> str:
@@ -353,6 +421,10 @@ def require_instance(given: object) -> None:
 def order_ids(pick_list: PickList) -> list[str]:
     """The id of each line's order."""
     return [pick_list.id if line.order is None else str(line.order) for line in pick_list.lines]
+
+
+def _pieces(line: Line) -> float:
+    return 1 if line.quantity is None else line.quantity
 
 
 def _tuple_of(kind: str, attribute: str, given: Iterable[_Item]) -> tuple[_Item, ...]:

@@ -9,6 +9,8 @@ from typing import Any, Self
 
 from pickopt._common.errors import InputError, InvalidPlanError
 from pickopt._model.instance import Batch, Instance
+from pickopt._model.placing import placed
+from pickopt._model.stock import Placed, Source
 from pickopt._model.stored import pickle_compatible
 from pickopt._model.summaries import counted, data_frame, html_table
 from pickopt._model.timetable import back_to_back, by_picker, scheduled
@@ -44,6 +46,13 @@ class Plan:
         Every setting of the run.
     lists
         The lists that the picks refer to, if the run batched the orders anew.
+    now
+        The second at which it was planned again, if it was. Tours that start earlier were fixed.
+    slots
+        For each SKU that the run slotted, the index of its slot in the instance's `stock`.
+    sources
+        Where the lines without a place are picked. A line with several `Source` objects becomes as
+        many lines, and the picks refer to those.
     """
 
     instance: str
@@ -54,6 +63,9 @@ class Plan:
     seed: int = 0
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
     lists: tuple[Batch, ...] | None = field(default=None, repr=False)
+    now: float | None = field(default=None, repr=False, kw_only=True)
+    slots: Mapping[str, int] | None = field(default=None, repr=False, kw_only=True)
+    sources: tuple[Source, ...] | None = field(default=None, repr=False, kw_only=True)
     # The most that waits at the depot for lists not yet begun. Only `Plan.of` knows the volumes.
     staged_volume: float | None = field(default=None, init=False, compare=False)
 
@@ -81,7 +93,7 @@ class Plan:
         Parameters
         ----------
         instance
-            What the tours solve. If `Instance.batched` made its lists, the plan holds them.
+            What the tours solve. If its lists or places were chosen, the plan holds the choice.
         tours
             Those without a picker go, in the order given, to the first free one; tours that
             carry for each other stay together. Those without a start begin as early as they may.
@@ -89,6 +101,7 @@ class Plan:
             What made the tours.
         """
         made, batching = scheduled(instance, tuple(tours)), instance.batching
+        placing = instance.placing
         plan = cls(
             instance.name,
             strategy,
@@ -96,14 +109,22 @@ class Plan:
             math.fsum(tour.time for tour in made),
             made,
             seed,
-            {**(settings or {}), **(batching.settings if batching else {})},
+            {**(settings or {}), **instance._step_settings},
             batching.lists if batching else None,
+            slots=(placing.slots or None) if placing else None,
+            sources=placing.sources if placing else None,
         )
         object.__setattr__(plan, "staged_volume", most_staged(instance, made))
         return plan
 
     def applied_to(self, instance: Instance) -> Instance:
-        """`instance` with the lists that this plan's picks index into."""
+        """`instance` with the places and the lists that this plan's picks refer to."""
+        if instance._lacks_places:
+            if self.sources is None:
+                raise InvalidPlanError("the plan has no sources for the lines without a place")
+            own = {k: v for k, v in self.settings.items() if k.startswith(("slotting", "sourcing"))}
+            with plans_fault("places"):
+                instance = placed(instance, Placed(self.slots or {}, tuple(self.sources), own))
         if self.lists is None or (instance.batching and instance.batching.lists == self.lists):
             return instance
         with plans_fault():
@@ -152,12 +173,12 @@ class Plan:
 
 
 @contextmanager
-def plans_fault() -> Iterator[None]:
-    """Raise an `InputError` from inside as an `InvalidPlanError` about the plan's lists."""
+def plans_fault(part: str = "lists") -> Iterator[None]:
+    """Raise an `InputError` from inside as an `InvalidPlanError` about that `part` of a plan."""
     try:
         yield
     except InputError as error:
-        raise InvalidPlanError(f"the plan's lists: {error}") from None
+        raise InvalidPlanError(f"the plan's {part}: {error}") from None
 
 
 def most_staged(instance: Instance, tours: Sequence[Tour]) -> float | None:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from pickopt_problems._routing import RoutingProblem as RoutingProblem
     from pickopt_problems._selection import SelectionProblem as SelectionProblem
     from pickopt_problems._sequencing import SequencingProblem as SequencingProblem
+    from pickopt_problems._storage.slotting import SlottingProblem as SlottingProblem
+    from pickopt_problems._storage.sourcing import SourcingProblem as SourcingProblem
     from pickopt_problems._tours import reinsertion_cost as reinsertion_cost
     from pickopt_problems._tours import tour_length as tour_length
 else:

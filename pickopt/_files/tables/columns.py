@@ -107,7 +107,7 @@ def split_columns(
     for_orders: dict[str, str] = {}
     for_locations: dict[str, str] = {}
     ignored: dict[str, list[str]] = {_IGNORE: [], _LOCATIONS + _IGNORE: []}
-    for name, header in _pairs(given):
+    for name, header in column_pairs(given):
         field = name.removeprefix(_LOCATIONS)
         if name == _IGNORE or (name in ignored and locations):
             ignored[name].append(header)
@@ -126,7 +126,7 @@ def split_columns(
     )
 
 
-def _pairs(given: str | Mapping[str, str | int] | None) -> list[tuple[str, str]]:
+def column_pairs(given: str | Mapping[str, str | int] | None) -> list[tuple[str, str]]:
     """The (field, header) pairs of `--columns`, given as text or as a mapping."""
     pairs: list[Sequence[object]]
     if isinstance(given, str):  # a comma inside a header is followed by no FIELD=

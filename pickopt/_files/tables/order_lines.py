@@ -42,8 +42,10 @@ class TableOptions:
     clock: Clock
 
 
-def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
-    """The orders or pick lists in a table, with the study's picker."""
+def read_order_lines(
+    data: bytes, path: Path, options: TableOptions, stock: Table | None = None
+) -> Content:
+    """The orders or pick lists in a table, with the study's picker. With `stock`, no places."""
     notation, locations = options.notation, options.locations
     table, second, has_places = _open_tables(data, path, options)
     orders = _orders(table)
@@ -56,9 +58,15 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
 
     used = [x for x in _FIELDS if not (x.startswith("unit_") and x.removeprefix("unit_") in table)]
     used = [field for field in used if field not in TIMES or field in times.fields]
-    places: RowPlaces | Locations
+    places: RowPlaces | Locations | None = None
     find: Callable[[int], NamedPlace]
-    if second is None or has_places:
+    if stock is not None:
+        if "sku" not in table:
+            raise table.missing("the SKU", "name it with --columns sku=HEADER")
+        table.codes("sku")  # none may be empty
+        table.announce([field for field in used if field not in ("location", "side")])
+        find, looked_up = lambda row: NamedPlace(None), list[str]()  # type: ignore[arg-type]
+    elif second is None or has_places:
         advice = "--locations to look up location codes or SKUs"
         advice = advice if second is None else "each SKU's place in --locations"
         places = RowPlaces(notation, table, f"{advice}; or ")
@@ -71,13 +79,14 @@ def read_order_lines(data: bytes, path: Path, options: TableOptions) -> Content:
         with at(f"--locations {locations}"):
             places = Locations(second, notation, table)
         find, looked_up = places.by_row(), places.fields
-    pieces = None
+    pieces = None if stock is None else PieceLoads(stock, table)
     if second is not None:
         with at(f"--locations {locations}"):
             pieces = PieceLoads(second, table)
         second.announce([*looked_up, *pieces.fields])
     lines = _read_lines(table, orders, find, pieces)
-    places.warn()
+    if places:
+        places.warn()
     table.warn_of_ruined_codes()
 
     members: dict[str, list[Line]] = {}
@@ -106,16 +115,16 @@ def _open_tables(
     if known is None:
         own = split_columns(options.columns, [*_FIELDS, *notation.fields], [])[0]
         grid = open_grid(data, path, own, dialect, GROUPS)
-        _warn_of_other_sheets(grid, "--sheet")
+        warn_of_other_sheets(grid, "--sheet")
         return _order_lines(grid, data, own, dialect), None, True
 
     second, own, theirs = _open_locations(known, options)
     grid = open_grid(data, path, own, dialect, GROUPS)
     if known == data:
-        _warn_of_other_sheets(grid, "--sheet", second.sheet)
+        warn_of_other_sheets(grid, "--sheet", second.sheet)
     else:
-        _warn_of_other_sheets(grid, "--sheet")
-        _warn_of_other_sheets(second, "--locations-sheet")
+        warn_of_other_sheets(grid, "--sheet")
+        warn_of_other_sheets(second, "--locations-sheet")
     with at(f"--locations {locations}"):
         places = Table(second, theirs, dialect.decimal)
     return _order_lines(grid, data, own, dialect), places, notation.usual[0] in own.fields
@@ -137,7 +146,7 @@ def _open_locations(data: bytes, options: TableOptions) -> tuple[Grid, Columns, 
     return grid, own, theirs
 
 
-def _warn_of_other_sheets(grid: Grid, option: str, also_read: str | None = None) -> None:
+def warn_of_other_sheets(grid: Grid, option: str, also_read: str | None = None) -> None:
     """Warn of a workbook's unread sheets, other than `also_read`; `option` would choose one."""
     if others := [title for title in grid.other_sheets if title != also_read]:
         _log.warning(

@@ -11,7 +11,7 @@ import pickopt
 from pickopt import BlocksLayout, GraphLayout, InputError, Line, Picker, PickList, PluginError
 from pickopt._model.instance import fill_lists
 from pickopt._planning.batching import fcfs, pools, savings, seed
-from pickopt._planning.batching.batcher import Batcher
+from pickopt._planning.steps.batcher import Batcher
 from pickopt.testing import check_algorithm
 from support import DATA, needs_data, shortest_tour
 
