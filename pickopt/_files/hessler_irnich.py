@@ -12,8 +12,8 @@ from pickopt._model.instance import Line, Picker, PickList
 from pickopt._model.layouts.blocks import MOST, BlocksLayout
 from pickopt._model.stock import Stock
 
-_SCATTERED = "Single_picker_routing_with_scattered_storage"
-_TYPES = ["Single_picker_routing", _SCATTERED, "Order_batching"]
+_SCATTERED = "_with_scattered_storage"
+_TYPES = [x + y for y in ("", _SCATTERED) for x in ("Single_picker_routing", "Order_batching")]
 _WAYS = "AISLE_TO_AISLE", "CELL_TO_CELL", "BOTTOM_TO_CELL", "TOP_TO_CELL", "TOP_OR_BOTTOM_TO_DEPOT"
 _DISTANCES = tuple(f"DISTANCE_{way}" for way in _WAYS)
 _FLOOR = "LAYOUT", "NUM_AISLES", "NUM_CELLS", "DEPOT_AISLE", "DEPOT_LOCATION", *_DISTANCES
@@ -30,7 +30,7 @@ def read_hessler_irnich(text: str, name: str, blocks: int) -> Content:
         raise InputError(f"line {last}: the file ends without EOF; is it truncated?")
     layout = _read_layout(file, blocks)
     articles, stock = _articles(file, layout)
-    has_orders = file.choice("TYPE", _TYPES) == "Order_batching"
+    has_orders = file.choice("TYPE", _TYPES).startswith("Order_batching")
     has_cart = has_orders or "PICKER_CAPACITY" in file.header
     picker = Picker(plain(file.number("PICKER_CAPACITY")) if has_cart else None)
     rows = file.section("ORDER_SECTION")
@@ -76,7 +76,7 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> tuple[dict[int, Line],
             raise InputError(f"line {row.line}: article {article} is given twice")
         weights[article] = to_amount("WEIGHT", row.line, values.get("WEIGHT", "1"))
     stored: dict[int, Line] = {}
-    stock, scattered = [], file.choice("TYPE", _TYPES) == _SCATTERED
+    stock, scattered = [], file.choice("TYPE", _TYPES).endswith(_SCATTERED)
     for row in _rows_after_count(file, file.section("SKU_SECTION"), "NUM_SKUS"):
         values = _named_values(row, ["ID", "AISLE", "CELL", "QUANTITY"], _SIDE)
         article = to_whole("ID", row.line, values["ID"])
@@ -86,13 +86,16 @@ def _articles(file: KeywordFile, layout: BlocksLayout) -> tuple[dict[int, Line],
             raise InputError(f"line {row.line}: article {article} is not in ARTICLE_SECTION")
         place = aisle, layout.positions - 1 - cell  # cell 0 is at the top, our back
         piece = Line(str(article), place, weights[article], side=values.get(_SIDE))
-        scattered |= stored.setdefault(article, piece).place != place
-        stock.append((piece, TextLine(row.line, values["QUANTITY"])))
-    if not scattered:
-        return stored, []
-    return {k: Line(x.sku, volume=x.volume) for k, x in stored.items()}, [
-        Stock(x.sku, x.place, to_whole("QUANTITY", *count), x.side) for x, count in stock
-    ]
+        if scattered:
+            quantity = to_whole("QUANTITY", row.line, values["QUANTITY"])
+            stock.append(Stock(piece.sku, place, quantity, piece.side))
+            stored[article] = Line(piece.sku, volume=piece.volume)
+        elif stored.setdefault(article, piece).place != place:
+            raise InputError(
+                f"line {row.line}: article {article} lies in several cells; for scattered storage, "
+                f"TYPE must end with {_SCATTERED}"
+            )
+    return stored, stock
 
 
 def _read_orders(

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from pickopt._planning.steps.pipeline import STEPS
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.values import at, brief
 from pickopt._contracts.settings import section
 from pickopt._files.documents import as_object, as_record, read_toml, require_format
+from pickopt._planning.steps.pipeline import STEPS
 
 FORMAT = "pickopt-settings/1"
 # The part of `solve` that a level's algorithm is. A sequencer is registered as a router.

@@ -30,7 +30,7 @@ FAULTS = {
     "lines[0]: node 'island' is unreachable": edited(': "b"', ': "island"', samples.GRAPH),
     "is it truncated?": json.dumps(samples.instance())[:-40],
     "picker: unknown key 'sped'; did you mean 'speed'?": edited("speed", "sped"),
-    "'pickopt-instance/3' is a newer version": edited("instance/1", "instance/3"),
+    "'pickopt-instance/4' is a newer version": edited("instance/1", "instance/4"),
     "layout: aisles must be a whole number": edited('"aisles": 4', '"aisles": 1000000000'),
 }
 

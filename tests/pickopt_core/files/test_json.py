@@ -68,7 +68,7 @@ def test_a_fault_is_named(old, new, message, save):
 
 def test_a_newer_plan_is_refused_before_its_keys(save):
     with pytest.raises(InputError, match="newer version"):
-        pickopt.read_plan(save("plan.json", {"format": "pickopt-plan/4", "novelty": 1}))
+        pickopt.read_plan(save("plan.json", {"format": "pickopt-plan/5", "novelty": 1}))
 
 
 def test_the_cart_and_the_batching_can_be_changed(save):

@@ -90,7 +90,7 @@ def test_other_faults_of_a_stock():
     with pytest.raises(InputError, match=r"stock\[6\]: .*aisle"):
         replace(SHOP, stock=[*STOCK, Stock("tea", (4, 0))])
     with pytest.raises(InputError, match="lines without a place"):
-        pickopt.Plan.of(SHOP, solve(SHOP, **RULES).tours)
+        pickopt.plot_savings(SHOP)
 
 
 def test_a_plan_holds_the_choice_and_repeats(tmp_path, caplog):
