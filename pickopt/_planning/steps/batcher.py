@@ -142,7 +142,7 @@ def _checked(
             )
     return tuple(
         Batch(f"L{number}", [orders[index].id for index in batch])
-        for number, batch in enumerate(filter(None, _connected(batches, orders, layout)), start=1)
+        for number, batch in enumerate(filter(None, connected(batches, orders, layout)), start=1)
     )
 
 
@@ -159,7 +159,7 @@ def _require_each_once(batches: list[list[int]], orders: Sequence[PickList], nam
             )
 
 
-def _connected(
+def connected(
     batches: list[list[int]], orders: Sequence[PickList], layout: Layout
 ) -> list[list[int]]:
     """The `batches`, each split where no tour can visit the places of all its orders."""

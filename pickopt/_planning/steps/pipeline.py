@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 from pickopt._common.errors import InputError, PluginError
 from pickopt._common.progress import require_progress
 from pickopt._common.types import Progress
+from pickopt._common.values import at
 from pickopt._contracts.settings import idle_notice, section
-from pickopt._model.instance import Batched, Instance, require_instance
+from pickopt._model.instance import Batched, Instance, PickList, order_ids, require_instance
 from pickopt._model.placing import placed, slotted, without_stock
-from pickopt._model.stock import Placed, Source, entries_by_sku
+from pickopt._model.plan import Plan
+from pickopt._model.stock import Placed, Source, entries_by_sku, exceeds
 from pickopt._planning.steps.batcher import Batcher
 from pickopt._planning.steps.step import Step, StepChoice
 from pickopt._planning.steps.storage_rules import fewest
@@ -154,6 +156,43 @@ def prepared_as_set(
     wanted = [kind for kind in STEPS if step_settings(settings, kind) != step_settings(done, kind)]
     steps = Steps(step_settings(settings, *wanted) if wanted else {}, preset).warned()
     return steps.run(instance, seed, jobs, progress)[0]
+
+
+def placed_after(
+    plan: Plan, instance: Instance, settings: Mapping[str, Any], *run: Any
+) -> Instance:
+    """`prepared_as_set`, but the orders that `plan` has sourced in full keep their places."""
+    if not instance._lacks_places:
+        return prepared_as_set(instance, settings, *run)
+    missing = {demand[1:3]: demand.quantity for demand in instance.demands()}
+    old = [source for source in plan.sources or () if source[:2] in missing]
+    for source in old:
+        missing[source[:2]] -= source.quantity
+    new = {order for (order, _), rest in missing.items() if exceeds(abs(rest), 0)}
+    kept = tuple(source for source in old if source.order not in new)
+    others = _with_orders(instance, {x.id for x in instance.orders()} - new)
+    needed = set(without_stock(others))
+    slots = {sku: slot for sku, slot in (plan.slots or {}).items() if sku in needed}
+    with at("the instance contradicts the plan's places"):
+        others = slotted(others, slots)
+        placed(others, Placed({}, kept, {}))
+    left = others.available()
+    for source in kept:
+        left[source.stock] = max(left[source.stock] - source.quantity, 0)
+    entries = zip(others.stock, left, strict=True)
+    stock = [x if x.quantity is None else replace(x, quantity=n) for x, n in entries]
+    made = prepared_as_set(_with_orders(instance, new, stock=stock), settings, *run).placing
+    made = made or Placed({}, (), {})
+    return placed(instance, Placed({**slots, **made.slots}, kept + made.sources, made.settings))
+
+
+def _with_orders(instance: Instance, orders: Container[str], **changes: Any) -> Instance:
+    """The instance with only the lines of these orders, and no times."""
+    lists = [
+        PickList(x.id, [line for line, o in zip(x.lines, order_ids(x), strict=True) if o in orders])
+        for x in instance.lists
+    ]
+    return replace(instance, lists=lists, release_times={}, due_times={}, **changes)
 
 
 def _answer(

@@ -35,7 +35,7 @@ def test_distances_worked_out_by_hand(depot, to_cells, blocks, across, save):
         ("NUM_CELLS : 6", "NUM_CELLS : 7", 2, "7 cells do not divide"),
         ("TOP_TO_CELL : 1", "TOP_TO_CELL : 1.5", 2, "end cells must be 1"),
         ("ID 1 AISLE 2", "ID 0 AISLE 2", 1, "line 22: .*scattered storage"),
-        ("Order_batching", "Order_batching_with_scattered_storage", 1, "SKU '1': .* in stock"),
+        ("Order_batching", "Order_batching_with_scattered_storage", 1, "SKU '0': 3 are ordered"),
         ("single-block", "two-block", 1, "line 5: LAYOUT 'two-block' is not supported"),
         ("CELL 3", "CELL 6", 1, "line 22: CELL must be a whole number from 0 to 5"),
         ("WEIGHT 2", "WEIGHT -2", 1, "line 17: WEIGHT must be"),

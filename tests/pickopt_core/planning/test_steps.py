@@ -20,6 +20,7 @@ from pickopt import (
     Source,
     Stock,
 )
+from pickopt._planning.steps.batcher import Batcher
 from support import checked_outside
 
 FLOOR = BlocksLayout(aisles=4, blocks=1, positions_per_block=10)
@@ -90,7 +91,7 @@ def test_other_faults_of_a_stock():
     with pytest.raises(InputError, match=r"stock\[6\]: .*aisle"):
         replace(SHOP, stock=[*STOCK, Stock("tea", (4, 0))])
     with pytest.raises(InputError, match="lines without a place"):
-        pickopt.plot_savings(SHOP)
+        Batcher("seed").rebatch(SHOP)
 
 
 def test_a_plan_holds_the_choice_and_repeats(tmp_path, caplog):
@@ -187,3 +188,23 @@ def test_a_catalogue_gives_the_same_orders_under_every_storage():
     assert at_random > by_class > by_popularity
     with pytest.raises(InputError, match=r"articles, with 9 of the floor's 800 slots each, .* 88"):
         make(places=9)
+
+
+def test_planning_again_keeps_the_places_and_gives_new_orders_what_is_left():
+    plan = solve(SHOP, **RULES)
+    rush = PickList("C", [Line("mug", quantity=3), Line("oil"), Line("jam")])
+    later = replace(SHOP, lists=[*LISTS, rush])
+    again = pickopt.replan(later, plan, 1, "traditional", "exact", settings=RULES)
+    assert again.tours[0] == plan.tours[0] and again.slots == {"jam": 5, "oil": 4}
+    assert set(again.sources) == {*plan.sources, ("C", 0, 1, 3), ("C", 1, 4, 1), ("C", 2, 5, 1)}
+    pickopt.check(later, again)
+    assert checked_outside(later, again)
+    fewer = [replace(STOCK[0], quantity=0), replace(STOCK[1], quantity=6), *STOCK[2:]]
+    with pytest.raises(InputError, match="contradicts the plan's places: SKU 'mug'"):
+        pickopt.replan(replace(later, stock=fewer), plan, 1)
+
+
+def test_online_says_that_the_places_were_chosen_ahead(caplog):
+    wave = replace(SHOP, release_times={"B": 50})
+    plan = pickopt.solve(wave, "online", "exact", "exact", settings=RULES)
+    assert checked_outside(wave, plan) and "with all orders known" in caplog.text
