@@ -42,13 +42,16 @@ if TYPE_CHECKING:
     from pickopt._model.plan import Pick as Pick
     from pickopt._model.plan import Plan as Plan
     from pickopt._model.plan import Tour as Tour
-    from pickopt._planning.batching.batcher import batch as batch
+    from pickopt._model.stock import Source as Source
+    from pickopt._model.stock import Stock as Stock
     from pickopt._planning.building.chain import Chain as Chain
     from pickopt._planning.building.savings import SavingsMatrix as SavingsMatrix
     from pickopt._planning.fronts.front import front as front
     from pickopt._planning.fronts.result import Front as Front
     from pickopt._planning.solving.replan import replan as replan
     from pickopt._planning.solving.solve import solve as solve
+    from pickopt._planning.steps.pipeline import batch as batch
+    from pickopt._planning.steps.pipeline import prepare as prepare
     from pickopt._planning.strategies.base import Strategy as Strategy
     from pickopt._planning.strategies.beam import BeamSynergy as BeamSynergy
     from pickopt._planning.strategies.fixed_order import Dynamic as Dynamic

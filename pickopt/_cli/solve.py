@@ -62,7 +62,12 @@ def solve(
         options = replace(options, carry_ahead=reach)
     batching, others = opt.split_settings(stored | given)
     preset = "default" if preset is None else preset
-    instance = options.read(path, batching, seed, jobs, preset=preset)
+    if after is not None:  # the plan so far keeps its places, so `replan` takes these steps
+        named = {kind: getattr(options, kind) for kind in ("slotting", "sourcing")}
+        others |= {key: batching.pop(key) for key in list(batching) if key.startswith((*named,))}
+        others |= {kind: name for kind, name in named.items() if name}
+        options = replace(options, slotting=None, sourcing=None)
+    instance = options.read(path, batching, seed, jobs, preset=preset, keep_stock=after is not None)
     choice = strategy, router, selector
     if (options.fill or "batching.fill" in batching) and not instance.batching:
         # A rule leaves no record on the instance, so `solve` cannot know of the fill.

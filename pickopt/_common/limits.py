@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. docs/formats.md lists them."""
+"""Sizes past which input is refused at once. docs/formats.md lists the main ones."""
 
 from pickopt._common.errors import InputError
 

@@ -28,6 +28,8 @@ _GENOMES: dict[str, GenomeKind] = {
     "router": "permutation",
     "selector": "bits",
     "batching": "groups",
+    "slotting": "groups",
+    "sourcing": "groups",
 }
 _KINDS = tuple(_GENOMES)
 _log = logging.getLogger("pickopt")

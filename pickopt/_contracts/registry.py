@@ -30,7 +30,7 @@ OPERATOR_KINDS = (
     "recreate",
 )
 _OTHER_KINDS = "strategy", "router", "selector", "problem", "batching", "measure", "front"
-KINDS = (*_OTHER_KINDS, *OPERATOR_KINDS)
+KINDS = (*_OTHER_KINDS, "slotting", "sourcing", *OPERATOR_KINDS)
 # No program can have had these names for its own, so they always mean pickopt's part. A name that
 # was built in later yields to a user's part, whose program may be older.
 _FIRST_RELEASE = {

@@ -10,6 +10,7 @@ from pickopt._common import limits
 from pickopt._common.errors import InputError, unknown
 from pickopt._common.types import TOLERANCE, Floats, Ints
 from pickopt._common.values import brief, is_number, require_number, require_whole
+from pickopt._model.catalogue import Catalogue
 from pickopt._model.instance import Instance, Line, Picker, PickList
 from pickopt._model.layouts.base import Layout
 from pickopt._model.layouts.blocks import BlocksLayout
@@ -41,6 +42,9 @@ def generate(
     tightness: float | None = None,
     release_spread: float | None = None,
     one_way: bool = False,
+    articles: int | None = None,
+    storage: str | None = None,
+    places: int | None = None,
 ) -> Instance:
     """Make a random wave in which every list fits the cart.
 
@@ -78,6 +82,11 @@ def generate(
         share of the duration. None releases all at 0.
     one_way
         Make the aisles one-way, as `Instance.one_way` does. The times stay as they are.
+    articles, storage, places
+        With any of these, the lines have no places, and the instance has stock: so many articles
+        (default: all that fit), each in so many `places` (default 1), which share twice what the
+        wave takes. `storage` is `"random"` (the default), `"popularity"` or `"class"`; or `"free"`
+        for empty slots. With one number of `articles`, a seed gives the same orders and times.
     """
     require_whole("lists", lists, 0, limits.LISTS)
     require_whole("seed", seed, 0, 2**64 - 1)
@@ -106,7 +115,10 @@ def generate(
         )
 
     rng = np.random.default_rng(seed)
-    stock = _stock(layout, rng)
+    stock, catalogue = _stock(layout, rng), None
+    if (articles, storage, places) != (None, None, None):
+        catalogue = Catalogue(stock, articles, storage or "random", 1 if places is None else places)
+        stock = catalogue.goods()
     shares = None if skew is None else _skewed_shares(len(stock), skew)
     wave, most_draws = [], 1
     for number in range(1, lists + 1):
@@ -126,6 +138,7 @@ def generate(
     instance = Instance(name, layout, picker, wave)
     if tightness is not None or release_spread is not None:
         instance = _with_times(instance, seed, tightness, release_spread or 0)
+    instance = catalogue.stocked(instance, seed) if catalogue else instance
     return instance.one_way() if one_way else instance
 
 

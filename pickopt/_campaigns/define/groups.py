@@ -26,7 +26,7 @@ from pickopt._common.values import at
 from pickopt._files.settings_toml import dotted
 from pickopt._model.generate import DEPENDS_ON_CART, goods_log
 from pickopt._model.instance import Picker
-from pickopt._planning.batching.batcher import lists_log
+from pickopt._planning.steps.batcher import lists_log
 
 
 @dataclass(frozen=True)

@@ -49,10 +49,12 @@ from pickopt._files.plan_json import plan_to_dict
 from pickopt._files.settings_toml import dotted
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._planning.batching.batcher import Batcher, Batching
 from pickopt._planning.fronts.front import front, prepare_front
 from pickopt._planning.solving.request import Request
 from pickopt._planning.solving.solve import solve
+from pickopt._planning.steps.batcher import Batcher
+from pickopt._planning.steps.pipeline import STEPS, Steps
+from pickopt._planning.steps.step import Step, StepChoice
 
 _BRIEF_SEARCH = {"seconds": 1, "n_iter": 2000, "n_eval": 2000}  # for a strategy's own
 _WARM_UP_EVALUATIONS = 300  # of a front
@@ -65,7 +67,7 @@ class StrategyMethod(Method):
     strategy: Any
     router: Any
     selector: Any
-    batching: "Batching | None"
+    batching: "StepChoice | None"
     picker: Mapping[str, Any]  # under the `PICKER_KEYS`
     preset: str
 
@@ -96,25 +98,24 @@ class StrategyMethod(Method):
 
     def resolve(self, instance: Instance) -> ResolvedMethod:
         choice = self.strategy, self.router, self.selector, self.preset
-        own = without(self.settings, "batching")
+        own, steps = without(self.settings, *STEPS), self._steps()
         request = Request(instance := with_picker(instance, self.picker), *choice, own)
         strategy, wave = request.strategy, request.wave
         settings: dict[str, Any] = {"strategy": name_of(type(strategy), "strategy")}
         settings |= request.values()
         parts = dict(request.parts)
         objects: list[tuple[str, object]] = list(parts.items())
-        idle = request.idle()
-        if batcher := self._batcher():
-            idle |= batcher.idle_settings()
-            settings |= batcher.describe()
-            objects.append(("batching", [batcher.method, section(self.settings, "batching")]))
-            parts |= _search_of(batcher, "batching")
+        idle = request.idle() | steps.idle_settings()
+        settings |= steps.describe()
+        for kind, step in steps.given.items():
+            objects.append((kind, [step.method, section(self.settings, kind)]))
+            parts |= _search_of(step, kind)
         resolved = ResolvedMethod(
             settings | dict(self.picker),
             [*objects, *self.picker.items()],
             idle,
             parts=parts,
-            warnings=_fixed_seed_warning(batcher),
+            warnings=_fixed_seed_warning(steps.batcher),
             goal=given_goal(strategy, wave),
             instance=instance,
         )
@@ -122,11 +123,11 @@ class StrategyMethod(Method):
         return with_measures(resolved, self.measures, always)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
-        instance, batcher = with_picker(instance, self.picker), self._batcher()
+        instance, steps = with_picker(instance, self.picker), self._steps()
         choice = self.strategy, self.router, self.selector
-        own = without(self.settings, "batching")
+        own = without(self.settings, *STEPS)
         start = clock()
-        instance, result = batcher.rebatch(instance, seed, jobs=1) if batcher else (instance, None)
+        instance, result = steps.run(instance, seed, jobs=1)
         plan = solve(instance, *choice, preset=self.preset, settings=own, seed=seed, jobs=1)
         seconds = clock() - start
         figures = plan_figures(instance, plan, self.measures)
@@ -157,11 +158,11 @@ class StrategyMethod(Method):
             return self
         return replace(self, settings={"batching.fill": fill, **self.settings})
 
-    def _batcher(self) -> Batcher | None:
+    def _steps(self) -> Steps:
         own = section(self.settings, "batching")
         if self.batching is None and own:
             raise InputError(f'setting batching.{next(iter(own))} needs batching = "..." beside it')
-        return None if self.batching is None else Batcher(self.batching, own, self.preset)
+        return Steps(self.settings, self.preset, batching=self.batching)
 
 
 class BatchingMethod(AlgorithmMethod):
@@ -300,8 +301,7 @@ class FrontMethod(Method):
             *self.picker.items(),
         ]
         settings = request.described(request.wave) | dict(self.picker)
-        if batching := self.settings.get("batching"):
-            settings |= Batcher(batching, section(self.settings, "batching")).describe()
+        settings |= Steps(self.settings).describe()
         return ResolvedMethod(settings, objects, request.idle)
 
     def run(self, instance: Instance, part: Part, seed: int) -> Outcome:
@@ -327,14 +327,14 @@ class FrontMethod(Method):
         return replace(self, settings={"batching.fill": fill, **self.settings})
 
 
-def is_search(batching: "Batching | None") -> bool:
+def is_search(batching: "StepChoice | None") -> bool:
     """Whether a batching is a search. The others are rules, which take no budget."""
     return batching is not None and Batcher(batching).searches
 
 
-def _search_of(batcher: Batcher, prefix: str) -> dict[str, Configurable]:
-    """The batcher's search under `prefix`, or nothing if it is a rule."""
-    return {prefix: batcher.method} if isinstance(batcher.method, Algorithm) else {}
+def _search_of(step: Step, prefix: str) -> dict[str, Configurable]:
+    """The step's search under `prefix`, or nothing if it is a rule."""
+    return {prefix: step.method} if isinstance(step.method, Algorithm) else {}
 
 
 def _fixed_seed_warning(batcher: Batcher | None) -> list[str]:

@@ -18,12 +18,12 @@ from pickopt._contracts.settings import describe_part, section
 from pickopt._model.check import check
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._planning.batching.batcher import batch_as_set
 from pickopt._planning.fronts.by_limits import search_by_limits
 from pickopt._planning.fronts.by_population import search_by_population
 from pickopt._planning.fronts.result import Archive, Front
 from pickopt._planning.solving.plans import resolved_settings
 from pickopt._planning.solving.request import Request, warn_of
+from pickopt._planning.steps.pipeline import prepared_as_set
 from pickopt._planning.strategies.base import Strategy
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.strategies.rebatch import Rebatch
@@ -82,8 +82,8 @@ def front(
     request = prepare_front(instance, measures, settings or {}, seed, jobs, progress, **arguments)
     warn_of(request.idle)
     wave = request.wave
-    batched = batch_as_set(instance, request.of_solve, wave.seed, jobs, progress)
-    wave = changed(wave, instance=batched)
+    prepared = prepared_as_set(instance, request.of_solve, wave.seed, jobs, progress)
+    wave = changed(wave, instance=prepared)
     given = wave, request.strategy, request.functions, request.budget
     if request.search is None:
         plans, spent = search_by_limits(*given)

@@ -14,8 +14,8 @@ from pickopt._contracts.algorithm import AlgorithmChoice
 from pickopt._model.instance import Batch, Instance, order_ids, require_instance
 from pickopt._model.past import Past, batch_of, whole_plan, with_free_ids
 from pickopt._model.plan import Plan, Tour
-from pickopt._planning.batching.batcher import batch_as_set, batching_settings
 from pickopt._planning.solving.solve import solve
+from pickopt._planning.steps.pipeline import placed_after, prepared_as_set, step_settings
 from pickopt._planning.strategies.base import StrategyChoice
 
 _SLACK = 1e-6
@@ -44,7 +44,8 @@ def replan(
     ----------
     instance
         The whole wave as it is now. It may have gained orders, lost some that no started tour has
-        touched, or have other times.
+        touched, or have other times. Its stock is that before the first tour: the plan keeps its
+        places, and only new orders get theirs.
     plan
         The plan that the pickers have followed so far.
     now
@@ -61,13 +62,16 @@ def replan(
     require_like("Plan", "tours", plan, "pickopt.read_plan makes one from a file")
     if not (is_number(now) and abs(now) <= LARGEST_NUMBER):
         raise InputError(f"now must be a finite number of seconds, not {brief(now)}")
-    others, past = dict(settings or {}), past_at(instance, plan, float(now))
+    others = dict(settings or {})
+    placing = {key: others.pop(key) for key in step_settings(others, "slotting", "sourcing")}
+    instance = placed_after(plan, instance, placing, seed or 0, jobs, progress, preset)
+    past = past_at(instance, plan, float(now))
     rest: Instance = past.rest()
-    if batching := {key: others.pop(key) for key in batching_settings(others)}:
+    if batching := {key: others.pop(key) for key in step_settings(others)}:
         old = {tour.list for tour in plan.tours}
         kept = [batch_of(x) for x in rest.lists if x.id in old]
         added = replace(past.instance, lists=[x for x in rest.lists if x.id not in old])
-        made = batch_as_set(added, batching, seed or 0, jobs, progress, preset).batching
+        made = prepared_as_set(added, batching, seed or 0, jobs, progress, preset).batching
         rest = rest.batched([*kept, *with_free_ids(made.lists if made else (), old)])
     choice = rest, strategy, router, selector
     new = solve(*choice, preset=preset, settings=others, seed=seed, jobs=jobs, progress=progress)

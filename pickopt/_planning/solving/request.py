@@ -22,9 +22,9 @@ from pickopt._contracts.settings import (
     section,
 )
 from pickopt._model.instance import Instance, require_instance
-from pickopt._planning.batching.batcher import searches_as_set
 from pickopt._planning.solving.parts import INNER, PartChooser
 from pickopt._planning.solving.plans import goal_settings, make_strategy, resolved_settings
+from pickopt._planning.steps.pipeline import STEPS, Steps
 from pickopt._planning.strategies.base import Strategy, StrategyChoice, goal_ignored
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.state import fast_paths, given_goal, run_of
@@ -32,7 +32,7 @@ from pickopt._planning.wave.state import fast_paths, given_goal, run_of
 _log = logging.getLogger("pickopt")
 _said: set[str] = set()
 
-_HEADS = ("strategy", "router", "selector", "batching")
+_HEADS = ("strategy", "router", "selector", *STEPS)
 # Every plan of every release has these among its settings, and nobody writes them all by hand.
 _IN_EVERY_PLAN = {
     *(f"strategy.{name}" for name in ("routing_problem", "selection_problem", "max_carry")),
@@ -155,7 +155,7 @@ class Request:
                 self.given[kind] = Setting(part, "argument", void)
         if preset == "default":
             return
-        others = [*dict(parts_of(self.strategy)).values(), *searches_as_set(settings, preset)]
+        others = [*dict(parts_of(self.strategy)).values(), *Steps(settings, preset).searches]
         require_preset(preset, *self.parts.values(), *others)
         unused = self.strategy.idle_in(self.wave)
         running = [*(part for kind, part in self.parts.items() if kind not in unused), *others]
@@ -189,8 +189,7 @@ class Request:
             self.given.setdefault("batching.fill", Setting(batched["batching.fill"], "instance"))
 
     def _batched(self) -> Mapping[str, Any]:
-        made = self.wave.instance.batching
-        return made.settings if made else {}
+        return self.wave.instance._step_settings
 
     def _idle_in_parts(self) -> dict[str, str]:
         """The keys that have no effect with this router and selector, whatever the strategy."""

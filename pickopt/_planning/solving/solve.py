@@ -9,10 +9,10 @@ from pickopt._common.types import Progress
 from pickopt._contracts.algorithm import AlgorithmChoice
 from pickopt._model.instance import Instance
 from pickopt._model.plan import Plan
-from pickopt._planning.batching.batcher import batch_as_set
 from pickopt._planning.solving.advice import faster_choices, warn_of_outcome
 from pickopt._planning.solving.plans import plan_of
 from pickopt._planning.solving.request import Request, warn_of
+from pickopt._planning.steps.pipeline import prepared_as_set
 from pickopt._planning.strategies.base import StrategyChoice
 from pickopt._planning.wave.state import changed, run_of
 
@@ -34,7 +34,7 @@ def solve(
     Parameters
     ----------
     instance
-        The floor, the pickers and the lists.
+        The floor, the pickers and the lists. Lines without a place get one, as by `prepare`.
     strategy
         A registered name, a class or a configured object. Left out, it is the one that `settings`
         name, or else `sort-synergy`.
@@ -62,8 +62,8 @@ def solve(
     chosen, wave, idle = request.strategy, request.wave, request.idle()
     warn_of(idle)
     try:
-        batched = batch_as_set(instance, settings, wave.seed, jobs, progress, preset)
-        wave = changed(wave, instance=batched)
+        prepared = prepared_as_set(instance, settings, wave.seed, jobs, progress, preset)
+        wave = changed(wave, instance=prepared)
         with run_of(wave).workers.pace.watching(partial(faster_choices, chosen, wave)):
             plan = plan_of(wave, chosen)
     except MemoryError as error:

@@ -1,5 +1,6 @@
 """The strategy that knows an order only from its release."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,10 +12,10 @@ from pickopt._model.instance import Batch, Instance, PickList, fill_lists, order
 from pickopt._model.past import Past, past_of, whole_instance, whole_plan, with_free_ids
 from pickopt._model.plan import Plan, Tour
 from pickopt._model.timetable import by_picker
-from pickopt._planning.batching.lists import connected
 from pickopt._planning.batching.pools import fill_in_turn
 from pickopt._planning.solving.plans import make_plan, make_strategy, run_strategy
 from pickopt._planning.solving.replan import past_at
+from pickopt._planning.steps.batcher import connected
 from pickopt._planning.strategies.base import Strategy, pass_on, reporting_to, take_settings_of
 from pickopt._planning.strategies.rebatch import Rebatch
 from pickopt._planning.wave import Wave
@@ -56,6 +57,9 @@ class Online(Strategy):
     def tours(self, wave: Wave) -> Plan:
         """The plan for the `wave`, with new lists if `inner` makes any."""
         inner, instance = make_strategy(self.inner), whole_instance(wave.instance)
+        if instance.placing and instance.release_times:
+            message = "online: the places were chosen from the stock with all orders known"
+            logging.getLogger("pickopt").warning(message)
         past = past_of(wave.instance) or Past(instance, 0.0, (), ())
         fixed = {*past.promises, *(tour.list for tour in past.tours)}
         known = [x for x in instance.lists if x.id in fixed]

@@ -147,7 +147,7 @@ class Wave(Selections):
 
 def _jobs_within_memory(jobs: int, instance: Instance) -> int:
     """`jobs`, or fewer if so many runs on the longest list would not fit in memory together."""
-    longest = int(np.diff(instance._table.starts).max(initial=0))
+    longest = max((len(pick_list.lines) for pick_list in instance.lists), default=0)
     if longest < LONG_LIST:
         return jobs
     return int(max(min(jobs, free_memory() / (BYTES_A_DISTANCE * longest**2)), 1))

@@ -49,7 +49,7 @@ def effort_of(
     size, n_lists = len(x), max(len(np.unique(x)), 1)
     visits = {(group, k) for group, own in zip(x.tolist(), places.each, strict=True) for k in own}
     per_list = size / n_lists
-    route = _routing_time(len(visits) / n_lists, layout, router, compiled) + 0.004 * per_list
+    route = routing_time(len(visits) / n_lists, layout, router, compiled) + 0.004 * per_list
     chains = 0.9 * min(8 / max(per_list, 1), 1) ** 2  # the share of ruins that start an ejection
     taken = 1.2 + 1.2 * max(2, 0.4 * per_list)
     # Among many orders, the cache knows few of the lists that an ejection tries.
@@ -67,7 +67,7 @@ def effort_of(
     return Effort(least + more + iterations, 10 * least + more + evaluations)
 
 
-def _routing_time(stops: float, layout: Layout, router: Algorithm, compiled: bool) -> float:
+def routing_time(stops: float, layout: Layout, router: Algorithm, compiled: bool) -> float:
     """About how many microseconds the router takes for a list of so many stops."""
     name = name_of(type(router), "router")
     exact = name == "exact"

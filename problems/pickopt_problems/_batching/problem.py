@@ -336,7 +336,7 @@ class BatchingProblem(Problem):
         router = self.router
         length = compiled_length(router, self.layout, self._places.stops)
         measure = length or Partial(
-            _length_by_solving, LENGTH_SIGNATURE, self.orders, self.layout, router
+            length_by_solving, LENGTH_SIGNATURE, self.orders, self.layout, router
         )
         usual = self._places, self.volumes, self._room, measure, length is None
         times = self._team_and_times
@@ -349,7 +349,7 @@ class BatchingProblem(Problem):
         return {**vars(self), "_scorers": {}, "progress": None}
 
 
-def _length_by_solving(
+def length_by_solving(
     chosen: Ints, orders: Sequence[PickList], layout: Layout, router: Algorithm
 ) -> float:
     """The tour length of the orders with the indices `chosen`, by `solve` with a fixed seed."""

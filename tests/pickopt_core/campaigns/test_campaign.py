@@ -72,7 +72,8 @@ def test_the_shipped_campaigns():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["annealing", "carrying", "fronts", ROOT / "docs/examples/rolling_horizon.toml"]
+    "name",
+    ["annealing", "carrying", "fronts", "storage", ROOT / "docs/examples/rolling_horizon.toml"],
 )
 def test_a_shipped_campaign_loads_without_a_warning(name):
     assert schedule(name).outline.warnings == []

@@ -15,7 +15,7 @@ from pickopt._cli import app
 from pickopt._cli.options import InputOptions
 from pickopt._contracts import registry
 from pickopt._contracts.settings import section
-from pickopt._planning.batching.batcher import Batcher
+from pickopt._planning.steps.batcher import Batcher
 from pickopt.kit import score
 from support import DATA, checked_outside, needs_data
 
