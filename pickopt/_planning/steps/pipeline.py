@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 STEPS = "slotting", "sourcing", "batching"
 _DEFAULTS = {"slotting": "ruin-recreate", "sourcing": "ruin-recreate"}
-_NO_CHOICE = {"slotting": "no SKU needs a slot", "sourcing": "no line has a choice of places"}
 
 _log = logging.getLogger("pickopt")
 
@@ -120,6 +119,10 @@ class Steps:
             ran.update(step.describe(seed, router))
             return answer
 
+        if "sourcing" in self.given and not instance._lacks_places:
+            _log.warning("%s", idle_notice("sourcing", "every line has its place"))
+        if "slotting" in self.given and not without_stock(instance):
+            _log.warning("%s", idle_notice("slotting", "no SKU needs a slot"))
         if batcher and not (batcher.needs_places and instance._lacks_places):
             (instance, result), batcher = batcher.rebatch(instance, seed, jobs, progress), None
         if instance._lacks_places:
@@ -137,9 +140,6 @@ class Steps:
                 if scattered:
                     sources = choose("sourcing", slotted(instance, slots), start=sources)
             instance = placed(instance, Placed(slots, sources, ran))
-        for kind, reason in _NO_CHOICE.items():
-            if kind in self.given and kind not in ran:
-                _log.warning("%s", idle_notice(kind, reason))
         return instance, result
 
 

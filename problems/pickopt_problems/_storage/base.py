@@ -195,6 +195,7 @@ class PlacesProblem(Problem):
             length_by_solving, LENGTH_SIGNATURE, self._at_each_stop, layout, self.router
         )
         scorer = make_scorer(Scorer, self._places, np.zeros(n_stops), 0, measure, length is None)
+        scorer.no_way = layout.no_way
         counts = [len(lists) for lists in self._lists]
         lists = np.array([k for own in self._lists for k in own], dtype=np.int64)
         keys = np.zeros(count, np.int64)

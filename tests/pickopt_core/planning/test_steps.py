@@ -149,7 +149,7 @@ def test_a_rule_is_blamed_for_its_choice():
 
 def test_a_step_with_nothing_to_choose_says_so(caplog):
     assert solve(pickopt.generate(2), **RULES).sources is None
-    assert "no SKU needs a slot" in caplog.text and "no line has a choice" in caplog.text
+    assert "no SKU needs a slot" in caplog.text and "every line has its place" in caplog.text
 
 
 def test_orders_are_sourced_again_in_their_lists():
