@@ -11,7 +11,7 @@ import numpy as np
 from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.types import Positive, PositiveCount, Progress
 from pickopt._contracts.algorithm import Budget, is_pymoo_algorithm
-from pickopt._contracts.measures import Goal, Measure, MeasureChoice, measure
+from pickopt._contracts.measures import Goal, Measure, MeasureChoice
 from pickopt._contracts.parameters import checked, with_parameters
 from pickopt._contracts.registry import built_in, lookup, name_of, registered
 from pickopt._contracts.settings import describe_part, section
@@ -21,6 +21,7 @@ from pickopt._model.plan import Plan
 from pickopt._planning.fronts.by_limits import search_by_limits
 from pickopt._planning.fronts.by_population import search_by_population
 from pickopt._planning.fronts.result import Archive, Front
+from pickopt._planning.fronts.search import FrontSearch
 from pickopt._planning.solving.plans import resolved_settings
 from pickopt._planning.solving.request import Request, warn_of
 from pickopt._planning.steps.pipeline import prepared_as_set
@@ -84,12 +85,14 @@ def front(
     wave = request.wave
     prepared = prepared_as_set(instance, request.of_solve, wave.seed, jobs, progress)
     wave = changed(wave, instance=prepared)
-    given = wave, request.strategy, request.functions, request.budget
+    if request.search is None or request.problem != "sequencing":
+        request.strategy._require_possible(wave)
+    search = FrontSearch(wave, request.strategy, request.functions, request.budget)
     if request.search is None:
-        plans, spent = search_by_limits(*given)
+        search_by_limits(search)
     else:
-        plans, spent = search_by_population(*given, request.search, request.problem)
-    return _checked_front(wave, plans, request.functions, request.described(wave), spent)
+        search_by_population(search, request.search, request.problem)
+    return _checked_front(search, request.described(wave))
 
 
 @dataclass(frozen=True)
@@ -218,24 +221,19 @@ def _idle_in_front(
     return found | ({"front.problem": "joint solves its assignment_problem"} if unused else {})
 
 
-def _checked_front(
-    wave: Wave,
-    plans: Sequence[Plan],
-    functions: Mapping[str, Measure],
-    settings: Mapping[str, Any],
-    evaluations: int,
-) -> Front:
-    """The front of the plans, each checked, measured again and given the run's settings."""
+def _checked_front(search: FrontSearch, settings: Mapping[str, Any]) -> Front:
+    """The front of the plans met, each checked, measured again and given the run's settings."""
+    wave, functions = search.wave, search.measures
     archive = Archive[tuple[Plan, list[float]]](len(functions))
-    for found in plans:
+    for found in search.archive:
         own = wave.batched(found.lists).instance
         plan = Plan.of(own, found.tours, settings["strategy"], wave.seed, settings)
         check(wave.instance, plan)
-        values = [measure(wave.instance, plan, function) for function in functions.values()]
+        values = search.values(plan)
         archive.add(values, (plan, values))
     if not archive.items:
         raise UnsupportedError("no plan was found within strategy.limits; loosen them")
     if len(archive.items) == 1:
         _log.info("one plan is best in all of %s: no conflict was found", ", ".join(functions))
     best, values_of = zip(*archive, strict=True)
-    return Front(wave.instance, tuple(functions), best, np.array(values_of), evaluations)
+    return Front(wave.instance, tuple(functions), best, np.array(values_of), search.evaluations)
