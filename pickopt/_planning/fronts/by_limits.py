@@ -40,6 +40,8 @@ def search_by_limits(search: FrontSearch) -> None:
 
     The limits are placed in the largest gaps between the plans found so far.
     """
+    if search.is_over():
+        return
     names, archive = list(search.measures), search.archive
     free = next((name for name in names if name in SUMS), names[0])
     least = [0 if x in vars(built_in).values() else -np.inf for x in search.measures.values()]
@@ -67,6 +69,7 @@ class _Runs:
     def __init__(self, search: FrontSearch, typical: Goal) -> None:
         self._search, joint, budget = search, search.joint, search.budget
         self._made = self._shares = 0
+        self._seconds_each = search.timer.seconds * min(search.wave.jobs, _RUNS_A_ROUND) / _RUNS
         self._process, self._under_way = os.getpid(), set[int]()
         whole = budget.n_eval or _RUNS_OF_JOINT * joint._usual_n_iter(self._wave_for(typical))
         self._n_iter = joint.n_iter or max(whole // _RUNS, 1)
@@ -95,12 +98,14 @@ class _Runs:
             search.evaluations += spent
             for values, plan in met:
                 search.archive.add(values, plan)
+        if not search.evaluations:  # on a large wave, setting a run up took all its time
+            self._seconds_each *= 2 * share
         self._made, self._shares = self._made + len(runs), self._shares + share * len(runs)
 
     def _plans_of(self, run: _LimitedRun) -> tuple[list[tuple[list[float], Plan]], int]:
         """The plans that one run meets, each with its values, and the evaluations it spends."""
         search, timer = self._search, self._search.timer
-        if timer.left <= 0 and search.archive.items:
+        if search.is_over():
             return [], 0
 
         def show(what: str, done: int, total: int) -> None:
@@ -114,7 +119,7 @@ class _Runs:
         wave.seed = search.wave.seed_for("front", run.number)
         joint.n_iter, joint.start = run.share * self._n_iter, run.start or joint.start
         if timer.seconds < math.inf:
-            own = timer.seconds * run.share * min(search.wave.jobs, _RUNS_A_ROUND) / _RUNS
+            own = run.share * self._seconds_each
             joint.seconds = min(max(min(own, timer.left), 1e-3), joint.seconds or math.inf)
         self._under_way.add(run.number)
         met = [(search.values(plan), plan) for plan in joint._plans(wave) if search.allows(plan)]

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ import numpy as np
 from pickopt._common.errors import InputError, PluginError, unknown
 from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Budget
-from pickopt._contracts.registry import lookup
+from pickopt._contracts.registry import built_in
 from pickopt._contracts.roles import problem_class
 from pickopt._native.workers import checkpoint
 from pickopt._planning.fronts.result import Archive
 from pickopt._planning.fronts.search import FrontSearch
-from pickopt._planning.wave.state import changed, goal_of, run_of
-from pickopt._planning.wave.workers import Workers
+from pickopt._planning.strategies.base import reporting_to
+from pickopt._planning.wave.state import goal_of
 
 USUAL_EVALUATIONS = 10_000
 _PROBLEMS = "assignment", "sequencing"
@@ -31,21 +30,25 @@ def search_by_population(
     search: FrontSearch, algorithm: Callable[[Any, int], object], problem_name: object
 ) -> None:
     """Keep the plans of the genomes that `algorithm` evaluates and no other dominates."""
+    if search.is_over(search.routing_seconds):
+        return
     timer, archive = search.timer, Archive[Genome](len(search.measures))
     n_eval = search.budget.n_eval or (None if search.budget.seconds else USUAL_EVALUATIONS)
-    is_running = True
+    needed, is_running = search.routing_seconds, True  # an evaluation routes every tour
 
     def end_if_late(*_: object) -> None:
-        if is_running and timer.left <= 0 and (archive.items or search.archive.items):
+        if is_running and search.is_over():
             raise _BudgetSpent
 
     def cost(x: Genome) -> Any:
+        nonlocal needed
         checkpoint()
-        if search.evaluations == n_eval or (search.evaluations and timer.left <= 0):
+        spent, began = search.evaluations, timer.elapsed
+        if spent == n_eval or search.is_over(needed) or (spent and timer.left <= 0):
             raise _BudgetSpent
-        search.report(search.evaluations / (n_eval or np.inf))
+        search.report(spent / (n_eval or np.inf))
         values = problem.cost(x)
-        search.evaluations += 1
+        search.evaluations, needed = spent + 1, timer.elapsed - began
         if not goal_of(search.wave).limits or search.allows(problem.plan(x)):
             archive.add(values, np.array(x))
         return values
@@ -76,8 +79,7 @@ def _multi_objective_problem(
     """
     wave, joint, measures = search.wave, copy.copy(search.joint), list(search.measures.values())
     if name == "sequencing":
-        followed = changed(wave, run=replace(run_of(wave), workers=Workers(wave.jobs, on_step)))
-        return lookup("problem", "sequencing")(followed, measures=measures)
+        return built_in("problem", "sequencing")(reporting_to(on_step, wave), measures=measures)
     if name != "assignment":
         raise InputError(unknown("front.problem", name, _PROBLEMS))
     joint.seconds = search.budget.seconds

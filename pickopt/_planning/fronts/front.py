@@ -233,7 +233,9 @@ def _checked_front(search: FrontSearch, settings: Mapping[str, Any]) -> Front:
         archive.add(values, (plan, values))
     if not archive.items:
         raise UnsupportedError("no plan was found within strategy.limits; loosen them")
-    if len(archive.items) == 1:
+    if search.budget.seconds and not search.evaluations and search.is_over(search.routing_seconds):
+        _log.warning("the seconds ran out before the front's search began; allow more of them")
+    elif len(archive.items) == 1:
         _log.info("one plan is best in all of %s: no conflict was found", ", ".join(functions))
     best, values_of = zip(*archive, strict=True)
     return Front(wave.instance, tuple(functions), best, np.array(values_of), search.evaluations)

@@ -25,8 +25,13 @@ class FrontSearch:
         self.timer, self.archive = Timer(budget.seconds), Archive[Plan](len(measures))
         self.evaluations = 0
         wave.routes()  # once, with the front's own seed
+        self.routing_seconds = self.timer.elapsed
         with time_limit(budget.seconds and _PLAIN_SHARE * budget.seconds):
             self.keep(joint._plain_plans(self.pursuing(self.goal(list(measures), {}))))
+
+    def is_over(self, needed: float = 0.0) -> bool:
+        """Whether less than the `needed` seconds are left, and there is a plan to return."""
+        return self.timer.left <= needed and bool(self.archive.items)
 
     def goal(self, ranks: list[str], limits: Mapping[str, float]) -> Goal:
         """A goal that minimises the measures `ranks` in turn, within `limits` and the user's."""

@@ -83,6 +83,12 @@ def test_the_start_shows_its_progress(algorithm):
     assert shares == sorted(shares) and len(shares) > 10 and shares[-1] > 900
 
 
+@pytest.mark.parametrize("algorithm", [None, "nsga2"])
+def test_a_front_of_plain_plans_alone_says_so(algorithm, caplog):
+    front = pickopt.front(pickopt.generate(3, lines=2), PAIR, algorithm, seconds=1e-6)
+    assert front and not front.evaluations and "before the front's search began" in caplog.text
+
+
 def test_an_algorithm_that_evaluates_nothing_is_refused():
     with pytest.raises(PluginError, match="without evaluating"):
         pickopt.front(pickopt.generate(3, lines=2), PAIR, lambda problem, seed: None)
