@@ -85,7 +85,7 @@ def make_timeline(instance: Instance, plan: Plan) -> Timeline:
         pickers, label = list(range(count)), "picker"
     rows = {picker: row for row, picker in enumerate(pickers)}
     index = {tour.list: k for k, tour in enumerate(plan.tours)}
-    own, now = plan.applied_to(instance), getattr(plan, "now", None)
+    own, now = plan.applied_to(instance), plan.now
     orders = {x.id: dict.fromkeys(order_ids(x)) for x in own.lists}
     first = min((float(tour.start or 0) for tour in plan.tours), default=0.0)
     last = max((tour.end for tour in plan.tours), default=0.0)

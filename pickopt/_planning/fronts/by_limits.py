@@ -15,6 +15,7 @@ from pickopt._model import measures as built_in
 from pickopt._model.plan import Plan
 from pickopt._planning.fronts.gaps import LimitChooser
 from pickopt._planning.fronts.search import FrontSearch
+from pickopt._planning.strategies.plain import best_of
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.state import changed, run_of
 from pickopt._planning.wave.workers import Workers
@@ -56,7 +57,7 @@ def search_by_limits(search: FrontSearch) -> None:
     def gap_goal(limits: list[float]) -> Goal:
         return search.goal([free], {x: y for x, y in zip(names, limits, strict=True) if y < np.inf})
 
-    runs.make([(end_goal(name), None) for name in names], _END_RUNS)
+    runs.make([(goal, runs.start_for(goal)) for goal in map(end_goal, names)], _END_RUNS)
     while (count := min(runs.left(), _RUNS_A_ROUND)) and archive.items:
         if not (targets := gaps.targets(archive.values, count)):
             break
@@ -69,13 +70,26 @@ class _Runs:
     def __init__(self, search: FrontSearch, typical: Goal) -> None:
         self._search, joint, budget = search, search.joint, search.budget
         self._made = self._shares = 0
-        self._seconds_each = search.timer.seconds * min(search.wave.jobs, _RUNS_A_ROUND) / _RUNS
+        timer, jobs = search.timer, min(search.wave.jobs, _RUNS_A_ROUND)
+        self._seconds_each = timer.seconds * jobs / _RUNS
+        # The plain plans have shown how long this wave takes. A start by savings takes longer.
+        self._is_hurried = timer.elapsed > _END_RUNS * self._seconds_each / 2
+        if self._is_hurried:  # then short runs would only be set up, so the ends get most time
+            turns = math.ceil(len(search.measures) / jobs)
+            self._seconds_each = min(2 * timer.elapsed, timer.left / turns) / _END_RUNS
         self._process, self._under_way = os.getpid(), set[int]()
         whole = budget.n_eval or _RUNS_OF_JOINT * joint._usual_n_iter(self._wave_for(typical))
         self._n_iter = joint.n_iter or max(whole // _RUNS, 1)
         self._most_shares: float = whole // self._n_iter
         if not budget.n_eval and (budget.seconds or self._n_iter <= _SMALL_RUN):
             self._most_shares = math.inf if budget.seconds else _SMALL_RUNS
+
+    def start_for(self, goal: Goal) -> Plan | None:
+        """None, for `joint`'s own start; or the best plain plan, if a run has no time for that."""
+        search = self._search
+        if self._is_hurried and search.archive.items and search.joint.start is None:
+            return best_of(search.pursuing(goal), search.archive)
+        return None
 
     def left(self) -> int:
         out_of_time = self._search.timer.left <= 0
@@ -93,13 +107,13 @@ class _Runs:
             search.report((self._shares + share * done) / max(self._most_shares, 1))
 
         in_python = [x for x in search.measures.values() if x not in vars(built_in).values()]
-        workers = run_of(search.wave).workers
+        workers, before = run_of(search.wave).workers, search.evaluations
         for met, spent in workers.map(self._plans_of, runs, report, in_python or None):
             search.evaluations += spent
             for values, plan in met:
                 search.archive.add(values, plan)
-        if not search.evaluations:  # on a large wave, setting a run up took all its time
-            self._seconds_each *= 2 * share
+        if search.evaluations == before:  # setting the runs up took all their time
+            self._seconds_each *= _END_RUNS
         self._made, self._shares = self._made + len(runs), self._shares + share * len(runs)
 
     def _plans_of(self, run: _LimitedRun) -> tuple[list[tuple[list[float], Plan]], int]:

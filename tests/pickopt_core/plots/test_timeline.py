@@ -127,3 +127,14 @@ def test_the_axis_leaves_out_a_long_wait_for_the_first_tour():
     plan = pickopt.solve(wave, "traditional", "exact")
     low, high = pickopt.plot_timeline(wave, plan).axes[0].get_xlim()
     assert 29_990 < low < 30_000 and high < 30_010 + plan.time
+
+
+def test_a_plan_made_again_shows_what_was_fixed_and_when(tmp_path):
+    instance, old = team_plan()
+    plan = replace(old, now=15)
+    [axes] = pickopt.plot_timeline(instance, plan).axes
+    assert spans(axes, COLOURS["fixed"]) == [(0, 0, 20), (1, 0, 10)]
+    assert [line.get_xdata()[0] for line in axes.lines if line.get_linestyle() == "--"] == [15]
+    pickopt.plot(instance, plan, tmp_path / "plan.html")
+    timeline = page_data(tmp_path / "plan.html")["plans"][0]["timeline"]
+    assert timeline["now"] == 15 and {x["list"] for x in timeline["bars"] if x["fixed"]} == {*"AB"}
