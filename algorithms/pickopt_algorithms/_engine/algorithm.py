@@ -4,7 +4,7 @@ import copy
 import logging
 import operator
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 
@@ -28,11 +28,11 @@ from pickopt_algorithms._engine.bounds import (
 )
 from pickopt_algorithms._engine.core.meter import timed_set_up
 from pickopt_algorithms._engine.operators.adapters import FromGenomes
-from pickopt_algorithms._engine.operators.resolving import Resolved, resolve
+from pickopt_algorithms._engine.operators.resolving import Resolved, resolve, resolve_loop
+from pickopt_algorithms._engine.runs import methods as methods  # which gives `Run` its methods
 from pickopt_algorithms._engine.runs.configuration import Configuration, Length, operators_for
 from pickopt_algorithms._engine.runs.search import Search
-from pickopt_algorithms._engine.runs.state import STEPS
-from pickopt_problems import RoutingProblem
+from pickopt_algorithms._engine.runs.state import STEPS, Run
 
 # What takes the place of an operator that is made for permutations.
 OPERATORS: Mapping[str, Mapping[str, Any]] = {
@@ -53,7 +53,17 @@ OPERATORS: Mapping[str, Mapping[str, Any]] = {
 
 
 class CompiledAlgorithm(SelfSeeded):
-    """An algorithm whose loop is compiled, for one objective over permutations, bits or groups."""
+    """The base class of an algorithm whose loop is compiled, on permutations, bits or groups.
+
+    A subclass writes `loop(run, ctx, ...)` as an `@njit` static method. Each further parameter
+    gets the setting of that name, with 0 for None. `run` holds genomes in numbered rows, and has a
+    method for each step; `ctx` is what an operator gets. A setting that is named after a step,
+    such as `move`, holds its operators. A default that is made for another genome than the
+    problem's gives way to a built-in operator that suits it.
+
+    The budget, the trace, the checks on your code and nesting need no further work. Without a
+    limit, a run has 2,000 evaluations for each gene, and at least 20,000.
+    """
 
     sampling: Any = "random-permutation"
     """The operator that makes the first genomes, or an array of genomes to start from. Like every
@@ -66,8 +76,13 @@ class CompiledAlgorithm(SelfSeeded):
     time_operators: bool = False
     """Whether `Result.operators` also gives the seconds that each operator took."""
 
-    _lengths: ClassVar[Mapping[str, Length]]  # for each preset
+    _lengths: ClassVar[Mapping[str, Length]] = {"default": Length(20_000, 2_000, limit="n_eval")}
+    _as_inner: ClassVar[Mapping[str, Any]] = {}  # settings for the short runs of a nested selector
+    _steps: ClassVar[tuple[str, ...]] = tuple(
+        k for k in STEPS if k not in ("selection", "survival")
+    )
     _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = OPERATORS  # may give a `length` too
+    _for_role = cast(Mapping[str, Any], {})  # defaults for its place in a nested selector
     _affect_defaults: ClassVar[tuple[str, ...]] = LENGTH_LIMITS
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
@@ -80,8 +95,12 @@ class CompiledAlgorithm(SelfSeeded):
             self._config()
 
     def _genome_meant_by(self, settings: Mapping[str, Any]) -> GenomeKind:
-        """The genome that the first of these operators is made for; by default permutations."""
-        named = [(step, settings[step]) for step in STEPS if settings.get(step) is not None]
+        """The genome that the first operator of the user's is made for; else permutations."""
+        own = [
+            step for step in self._steps if hasattr(type(self), step) and not self._is_stock(step)
+        ]
+        named = [(step, settings[step]) for step in self._steps if step in settings]
+        named += [(step, getattr(type(self), step)) for step in own if step not in settings]
         made_for = [one.genome for step, given in named for one in _resolved_if_valid(step, given)]
         return next(filter(None, made_for), "permutation")
 
@@ -124,15 +143,14 @@ class CompiledAlgorithm(SelfSeeded):
     def _suit_genome(self) -> None:
         """Take the genome's defaults.
 
-        What a subclass or a preset has changed stays, unless it is made for permutations.
+        What a subclass or a preset has changed stays, unless it is made for another genome.
         """
         settings = self.settings
         for name, value in self._genome_defaults().items():
             if name in settings:
                 current = settings[name]
-                unfit = (
-                    name in STEPS and isinstance(current, str) and resolve(name, current)[0].genome
-                )
+                is_name = name in self._steps and isinstance(current, str)
+                unfit = is_name and resolve(name, current)[0].genome not in (None, self._genome)
                 usual = _is_scalar(current) and current == getattr(type(self), name)
                 usual = usual and self._is_stock(name)
                 if unfit or (usual and name not in self.presets.get(self.preset, ())):
@@ -140,7 +158,7 @@ class CompiledAlgorithm(SelfSeeded):
 
     def _genome_defaults(self) -> dict[str, Any]:
         """The defaults that differ from those for permutations."""
-        return dict(self._by_genome.get(self._genome, {}))
+        return {**self._by_genome.get(self._genome, {}), **self._for_role}
 
     def _usual_length(self) -> Length:
         """How long a run is if no limit is given."""
@@ -151,6 +169,13 @@ class CompiledAlgorithm(SelfSeeded):
         if genome == self._genome:
             return self
         suited = copy.copy(self)
+        suited._take_genome(genome)
+        return suited
+
+    def _with_defaults(self, genome: GenomeKind, defaults: Mapping[str, Any]) -> Self:
+        """A copy for `genome`, in which `defaults` replace those that it has for that genome."""
+        suited = copy.copy(self)
+        suited._for_role = defaults
         suited._take_genome(genome)
         return suited
 
@@ -225,7 +250,7 @@ class CompiledAlgorithm(SelfSeeded):
             settings = self.checked_settings()
             if "n_gen" in self._defaults:  # a pymoo termination replaces it
                 settings["n_gen"] = None
-            operators = operators_for(settings, STEPS, self._genome) | {
+            operators = operators_for(settings, self._steps, self._genome) | {
                 "loop": self._loop(settings)
             }
             config = Configuration(
@@ -235,12 +260,16 @@ class CompiledAlgorithm(SelfSeeded):
         return config
 
     def _loop(self, settings: Mapping[str, Any]) -> tuple[Resolved, ...]:
-        """The algorithm's loop, as the one operator of the step `loop`."""
-        raise NotImplementedError
+        """The algorithm's loop with its settings, as the one operator of the step `loop`."""
+        return (resolve_loop(type(self), settings),)
+
+    def rows(self) -> int:
+        """How many genomes the loop keeps at a time: the number of rows of `run`."""
+        return 3
 
     def _make_search(self, config: Configuration) -> Search:
         """A new search with the operators bound."""
-        raise NotImplementedError
+        return Search(config, Run(pop_size=self.rows(), costs=np.empty(self.rows())))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_made"}
@@ -286,10 +315,7 @@ class CompiledAlgorithm(SelfSeeded):
     def _started(self, size: int, seed: int, width: int = 0) -> Search:
         """A search with its clock running: see `Search.begin`. One that has ended serves again."""
         config = self._config()
-        try:
-            search: Search = config.ended_runs.pop()
-        except IndexError:
-            search = self._make_search(config)
+        search = config.take(Search, lambda: self._make_search(config))
         search.begin(size, seed, width)
         search.algorithm = self
         return search
@@ -309,12 +335,9 @@ class CompiledAlgorithm(SelfSeeded):
             self.warn_of({f"the delta of {type(problem).__name__}": why})
         return search
 
-    def _solve_from_given_order(self, problem: RoutingProblem, seed: int, seconds: float) -> Result:
-        """Solve as an inner algorithm: from the list's old tour, within `seconds`."""
-        if not self._is_compiled():
-            return self.solve(problem, seed)
+    def _solve_within(self, problem: Problem, seed: int, seconds: float) -> Result:
+        """Solve as an inner algorithm, which has at most the `seconds` that the outer has left."""
         search = self._new_search(problem, seed)
-        search.start_from(problem.given_order(), 1)
         search.run.meter.seconds = min(search.run.meter.seconds, seconds)
         return search.solve()
 

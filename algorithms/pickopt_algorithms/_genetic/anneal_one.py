@@ -29,6 +29,8 @@ def annealed(algorithm: GASA, problem: Problem, genome: Genome, seed: int, left:
         problem
     )
     search = alone._new_search(problem, seed)
+    search.run.is_own_length = False
+    search.run.least_generations = 1
     most = min(filter(None, (left.n_eval, algorithm.n_eval)), default=None)
     seconds = min(filter(None, (left.seconds, algorithm.seconds)), default=None)
     search.run.meter.limit(Budget(None, most, seconds, None, algorithm.target), 1)

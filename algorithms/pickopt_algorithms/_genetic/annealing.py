@@ -1,11 +1,14 @@
-"""Simulated annealing of one child."""
+"""Simulated annealing of one child, with as many moves as the budget allows it."""
 
 import math
+import os
 
-from pickopt.kit import TOLERANCE, inline, lean_kernel
-from pickopt_algorithms._engine.core.meter import progress, spent
+from pickopt.kit import TOLERANCE, clock, inline, lean_kernel
+from pickopt_algorithms._engine.core.meter import NO_LIMIT, progress, spent
 from pickopt_algorithms._engine.operators.steps import credit
 from pickopt_algorithms._engine.runs.moves import (
+    FIRST_RISES,
+    HEAT,
     begin_moves,
     fit_temperatures,
     recompute_cost,
@@ -14,23 +17,66 @@ from pickopt_algorithms._engine.runs.moves import (
 from pickopt_algorithms._engine.runs.rows import temperature
 from pickopt_algorithms._genetic.population import GeneticRun
 
+_PAYING = float(os.environ["PAY"])
+_MOVES_A_GENE = 5  # at each temperature
+
 
 @lean_kernel
 def anneal(run: GeneticRun, child: int) -> None:
-    """Anneal a child: try `n_moves` moves at each of its temperatures."""
+    """Anneal a child: try some moves at each of its temperatures."""
     begin_moves(run, child)
     fit_temperatures(run)
-    levels = _temperature_count(run)
+    levels, saved = _temperature_count(run), 0.0
     for level in range(levels):
         if spent(run.meter):
             break
         fit_temperatures(run)
         heat, before = _temperature(run, level, levels), run.costs[child]
-        left = run.n_moves
-        while left and not spent(run.meter):
+        share = run.n_moves or _affordable_moves(run, levels)
+        left = max(int(share), 1)
+        if run.skips_heat and share < run.usual_moves:
+            saved += share  # a temperature that is passed leaves its moves to the later ones
+            if heat > HEAT * run.rise and level < levels - 1:
+                left = int(level == 0 or run.n_rises < FIRST_RISES)
+            else:
+                left = math.ceil(saved / (levels - level))
+            saved -= left
+        while left > 0 and not spent(run.meter):
             left -= try_moves(run, child, heat, left)
+        run.n_annealed += 1
         credit(run.cooling, run.costs[child] < before - TOLERANCE)
     recompute_cost(run, child)
+    fit_generations(run)
+
+
+@inline
+def _is_spread(run: GeneticRun) -> bool:
+    """Whether the usual generations are too few: they suit a move that compares tours."""
+    is_blind = run.ctx.is_length and run.n_annealed > 0 and not run.compares
+    return is_blind and run.is_own_length and run.meter.horizon < run.least_generations
+
+
+@lean_kernel
+def fit_generations(run: GeneticRun) -> None:
+    """Without a limit, spread the usual number of blind moves over more generations."""
+    if run.is_own_length:
+        run.meter.n_gen = run.least_generations if _is_spread(run) else run.meter.horizon
+
+
+@lean_kernel
+def _affordable_moves(run: GeneticRun, levels: int) -> float:
+    """The moves at one temperature: the usual number, if that leaves enough generations."""
+    ctx, meter = run.ctx, run.meter
+    usual, generations = run.usual_moves or _MOVES_A_GENE * ctx._size, run.least_generations
+    if ctx.is_length and not run.usual_moves and (run.compares or not run.n_annealed):
+        # It gains more than breeding does, even on a short budget. If directed, it compares fewer.
+        return max(4 * (ctx._size - 10), 80) if ctx.directed else max(3 * (ctx._size - 18) // 2, 20)
+    if _is_spread(run):
+        return usual * (meter.horizon - 1) / (generations - 1)
+    total = float(meter.n_eval)
+    if meter.n_eval == meter.n_gen == NO_LIMIT and meter.seconds < math.inf:
+        total = meter.evaluations * meter.seconds / max(clock() - meter.started, 1e-9)
+    return min(usual, total / (min(meter.n_gen, generations) * run.n_offsprings * levels))
 
 
 @inline

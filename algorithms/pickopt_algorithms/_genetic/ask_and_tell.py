@@ -20,6 +20,7 @@ from pickopt_algorithms._common.seeds import seed_of_run
 from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
 from pickopt_algorithms._engine.runs import state
 from pickopt_algorithms._engine.runs.configuration import Configuration
+from pickopt_algorithms._engine.runs.rows import has_ended
 from pickopt_algorithms._genetic import loop, population
 from pickopt_algorithms._genetic.search import GeneticSearch
 
@@ -196,6 +197,7 @@ class Stepwise(PymooKeywords, CompiledAlgorithm, PymooBase):
         budget, usual = self._config().budget(
             search.run.ctx._size, search.usual_n_eval, termination is not None
         )
+        search.run.is_own_length &= termination is None
         search.set_budget(tightened(budget, termination), usual)
 
     def next(self) -> None:
@@ -254,7 +256,7 @@ class Stepwise(PymooKeywords, CompiledAlgorithm, PymooBase):
         super()._post_advance()  # this calls the callback, which may change a limit
         assert self._search
         self._set_budget(self._search)
-        if loop.done(self._search.run):
+        if has_ended(self._search.run):
             self.termination.terminate()
             self.termination.update(self)
 

@@ -17,12 +17,13 @@ from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.operators.adapters import is_pymoo
 from pickopt_algorithms._engine.operators.resolving import Contract, Resolved
 from pickopt_algorithms._engine.runs.configuration import Configuration
+from pickopt_algorithms._engine.runs.state import STEPS
 from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
 from pickopt_algorithms._genetic.loop import evolve
 from pickopt_algorithms._genetic.population import GeneticRun
 from pickopt_algorithms._genetic.search import GeneticSearch
 
-_STEPS = ("crossover", "mutation")  # those with a probability
+_BY_CHANCE = ("crossover", "mutation")  # those with a probability
 _CONTRACT = Contract(types.none(GeneticRun.numba_type, Context.numba_type), "run, ctx")
 _LOOP = (Resolved("loop", "evolve", evolve, "compiled", _CONTRACT),)
 _Size = Annotated[int, Meta(ge=1, le=100_000)]
@@ -64,7 +65,8 @@ class Evolutionary(Stepwise):
     """Whether a child that equals a parent or another child is bred anew, up to 30 times. It may
     also be one of pymoo's `DuplicateElimination` objects.
     """
-    _affect_defaults = (*_STEPS, "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
+    _steps = STEPS
+    _affect_defaults = (*_BY_CHANCE, "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
         for_pymoo = {key: settings.pop(key) for key in PYMOO_KEYWORDS if key in settings}
@@ -79,7 +81,7 @@ class Evolutionary(Stepwise):
 
     def _derive_defaults(self) -> None:
         super()._derive_defaults()
-        for step in _STEPS:
+        for step in _BY_CHANCE:
             named, chance = self.settings[step], f"{step}_prob"
             listed = named if isinstance(named, list | tuple) else [named]
             if named is None:

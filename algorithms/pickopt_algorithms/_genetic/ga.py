@@ -1,16 +1,20 @@
 """The genetic algorithm, without and with simulated annealing."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
-from msgspec import Meta
 from pymoo.core.problem import Problem as PymooProblem
 
-from pickopt.kit import Positive, PositiveCount, Problem
-from pickopt_algorithms._common.refusals import CoolingRate
+from pickopt.kit import PositiveCount, Problem
+from pickopt_algorithms._common.settings import Annealing, Guided
 from pickopt_algorithms._engine.algorithm import OPERATORS
 from pickopt_algorithms._engine.runs.configuration import Length
 from pickopt_algorithms._genetic.base import Evolutionary
+from pickopt_algorithms._genetic.search import (
+    PUBLISHED_GENERATIONS,
+    PUBLISHED_HEAT,
+    PUBLISHED_MOVES,
+)
 
 _PUBLISHED = {
     "pop_size": 80,
@@ -27,7 +31,7 @@ _PUBLISHED = {
 _PUBLISHED_BITS = {"mutation": "bit-flip", "move": "run-flip", "eliminate_duplicates": False}
 
 
-class GA(Evolutionary):
+class GA(Evolutionary, Guided):
     """A genetic algorithm for one objective over permutations, bits or groups.
 
     Each generation selects parents, crosses them in couples, mutates and repairs the children,
@@ -43,10 +47,9 @@ class GA(Evolutionary):
     crossover_prob = 0.1
     mutation = "segment"
     mutation_prob = 0.8
-    n_neighbours: PositiveCount = 8
-    """How many of its nearest stops a guided operator may join a stop to."""
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": _PUBLISHED}
+    _as_inner: ClassVar[Mapping[str, Any]] = {"pop_size": 4}
     _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "bits": {**OPERATORS["bits"], "crossover_prob": 0.9, "eliminate_duplicates": True},
         "groups": {
@@ -66,7 +69,7 @@ class GA(Evolutionary):
         return super()._genome_defaults() | (_PUBLISHED_BITS if published else {})
 
 
-class GASA(GA):
+class GASA(GA, Annealing):
     """A genetic algorithm that improves each child by simulated annealing.
 
     After a child is made as in `GA`, it passes through falling temperatures T. At each, `n_moves`
@@ -83,12 +86,6 @@ class GASA(GA):
     mutation_prob = 0.0
     survival = "distinct"
     n_neighbours = 7
-    move: Any = "three-opt"
-    """The operator that proposes each edit in annealing, or a list of several."""
-    cooling: Any = "fitted"
-    """The operator that gives each temperature."""
-    acceptance: Any = "metropolis"
-    """The operator that decides whether a move is kept."""
     schedule: Literal["child", "run"] = "child"
     """`child` takes every child from `t_start` to `t_end`. `run` has one temperature a generation,
     and cools once over the whole budget.
@@ -102,15 +99,6 @@ class GASA(GA):
     would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops,
     1.5 (n - 18) and at least 20; on directed distances 4 (n - 10) and at least 80.
     """
-    t_start: Annotated[float, Meta(ge=0, le=1e300)] | None = None
-    """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of
-    those that moves have lately proposed. Where `three-opt` shortens a tour, twice that rise.
-    With 0 every temperature is 0, so only moves that are no worse are kept.
-    """
-    t_end: Positive | None = None
-    """The last temperature. With None, 0.03 times that rise, or 0.075 times a set `t_start`."""
-    theta: CoolingRate = 0.8
-    """The factor from one temperature to the next under `cooling=geometric`."""
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "published": {
@@ -119,14 +107,22 @@ class GASA(GA):
             "n_neighbours": 8,
             "cooling": "geometric",
             "n_temperatures": None,
-            "n_moves": 100,
-            "t_start": 50_000.0,
+            "n_moves": PUBLISHED_MOVES,
+            "t_start": PUBLISHED_HEAT,
             "t_end": 0.1,
         }
     }
     _lengths: ClassVar[Mapping[str, Length]] = {
         "default": Length(4, 0.2, 15),
-        "published": Length(5),
+        "published": Length(PUBLISHED_GENERATIONS),
+    }
+    _as_inner: ClassVar[Mapping[str, Any]] = {
+        "pop_size": 2,
+        "crossover": "ox",
+        "crossover_prob": 0.5,
+        "n_temperatures": 2,
+        "n_moves": 20,
+        "n_neighbours": 4,
     }
     _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "bits": {**GA._by_genome["bits"], "survival": "fittest", "length": Length(12, 0.2)},
@@ -137,6 +133,11 @@ class GASA(GA):
             "schedule": "run",
         },
     }
+
+    def _derive_defaults(self) -> None:
+        super()._derive_defaults()
+        if self.preset == "published" and (self.n_eval or self.seconds):
+            self._set_default("n_moves", None)  # the study gives none, so the budget decides
 
     def refusal(self, problem: Problem) -> str | None:
         methods = (getattr(problem, name) for name in ("evaluate", "do", "_evaluate"))

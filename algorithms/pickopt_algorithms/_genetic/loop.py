@@ -10,7 +10,7 @@ from pickopt.kit import caller, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.core.meter import spent
 from pickopt_algorithms._engine.operators.steps import reseed
-from pickopt_algorithms._engine.runs.rows import cross, edit, has_several_genomes
+from pickopt_algorithms._engine.runs.rows import cross, edit, has_ended
 from pickopt_algorithms._engine.runs.state import ON_ROW
 from pickopt_algorithms._genetic import population as pop
 from pickopt_algorithms._genetic.population import (
@@ -30,8 +30,8 @@ _UNITS, _MOST_UNITS = 1024, 2.0**50  # sums of whole numbers of 1/1024 are exact
 @lean_kernel
 def evolve(run: GeneticRun, ctx: Context) -> None:
     """Run generations until a limit is reached."""
-    run.mutates_by_delta = _deltas_are_exact(run)
-    while not done(run):
+    run.mutates_by_delta, run.n_annealed = _deltas_are_exact(run), 0
+    while not has_ended(run):
         breed(run)
         evaluate(run)
         finish(run)
@@ -53,18 +53,6 @@ def _deltas_are_exact(run: GeneticRun) -> bool:
             units = ctx.distances[row, column] * _UNITS
             exact &= (units == np.floor(units)) & (units * ctx._size < _MOST_UNITS)
     return exact
-
-
-@inline
-def done(run: GeneticRun) -> bool:
-    """Whether the run ends before another generation."""
-    meter = run.meter
-    if not meter.generation:
-        return False
-    stalled = meter.generation - meter.improved_in >= meter.stall
-    return (
-        not has_several_genomes(run) or stalled or meter.generation >= meter.n_gen or spent(meter)
-    )
 
 
 @lean_kernel
@@ -154,11 +142,11 @@ def finish(run: GeneticRun) -> None:
     """Anneal and improve the scored children, and let the survivors become the parents."""
     reseed(run.ctx)
     annealed = run.meter.generation > 0 and bool(run.anneal)
-    for child in pop.children(run) if annealed or run.search_locally else range(0):
+    for child in pop.children(run) if annealed or run.local_search else range(0):
         if annealed and run.costs[child] < np.inf:
             _on_child(run.anneal, (run, child))
-        if run.search_locally and (annealed or run.changed[child]) and run.costs[child] < np.inf:
-            _on_child(run.search_locally, (run, child))
+        if run.local_search and (annealed or run.changed[child]) and run.costs[child] < np.inf:
+            _on_child(run.local_search, (run, child))
     if run.find_duplicates and _find(run.find_duplicates, (run,)):
         pop.drop_pending(run)
     if run.meter.generation:

@@ -44,7 +44,12 @@ class GeneticRun(Run):
     anneal: Partial
     find_duplicates: Partial
 
-    n_moves: int
+    n_moves: int  # at each temperature; without, they are fitted to the budget
+    least_generations: int  # that the budget should then pay for
+    usual_moves: int  # the most that it is fitted to; without, that follows from the genes
+    skips_heat: int  # whether a short budget is kept from temperatures that merely shuffle
+    is_own_length: int  # whether no limit was given, so that `n_gen` may be fitted too
+    n_annealed: int  # temperatures in this run
     n_temperatures: int  # for each child; without, as many as `theta` takes
     cools_once: int  # over the whole run, and not for each child
 

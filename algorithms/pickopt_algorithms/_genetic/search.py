@@ -4,6 +4,7 @@ import numpy as np
 from pymoo.core.population import Population
 
 from pickopt.kit import (
+    LENGTH_LIMITS,
     Budget,
     Genome,
     Partial,
@@ -13,12 +14,13 @@ from pickopt_algorithms._engine.runs import state
 from pickopt_algorithms._engine.runs.configuration import Configuration
 from pickopt_algorithms._engine.runs.search import Search, entry
 from pickopt_algorithms._genetic import population
-from pickopt_algorithms._genetic.annealing import anneal
+from pickopt_algorithms._genetic.annealing import anneal, fit_generations
 from pickopt_algorithms._genetic.population import FIND, ON_CHILD, GeneticRun
 
-_MOVES_A_GENE = 5  # at each temperature
-_THREE_OPT_HEAT = 2.0  # it proposes the best of several moves, so its rises are smaller
-_LEAST_GENERATIONS = 300  # that `n_eval` should pay for, on bits
+# The generations that annealing should leave the budget for. Bits need many, and gain little by it.
+_LEAST_GENERATIONS = {"permutation": 30, "groups": 30, "bits": 300}
+PUBLISHED_HEAT, PUBLISHED_MOVES, PUBLISHED_GENERATIONS = 50_000.0, 100, 5
+_MEASURED = "rise", "n_rises", "compares", "n_annealed"
 
 
 class GeneticSearch(Search):
@@ -50,29 +52,32 @@ class GeneticSearch(Search):
             run.find_duplicates = finder or entry(population.find_duplicates, FIND)
         if "move" in self.steps:
             run.anneal, run.cools_once = entry(anneal, ON_CHILD), settings["schedule"] == "run"
-            run.n_temperatures = settings["n_temperatures"]
+            self._set_moves()
+
+    def _set_moves(self) -> None:
+        """Set the moves that are given, and what the others are fitted to."""
+        run, config, settings = self.run, self.config, self.config.settings
+        run.n_temperatures, run.n_moves = settings["n_temperatures"], settings["n_moves"]
+        run.least_generations = _LEAST_GENERATIONS[config.genome]
+        if config.published and not run.n_moves:
+            run.usual_moves, run.least_generations = PUBLISHED_MOVES, PUBLISHED_GENERATIONS - 1
+            run.skips_heat = settings["t_start"] == PUBLISHED_HEAT
+        elif not any(settings[name] for name in (*LENGTH_LIMITS, "n_moves")):
+            run.is_own_length = bool(config.length.per_gene)
 
     def start_from(self, genome: Genome, copies: int) -> None:
         super().start_from(genome, copies)
         self.run.n_sampled = max(self.run.pop_size, self._n_given + copies)
 
+    def begin(self, size: int, seed: int, width: int = 0) -> None:
+        super().begin(size, seed, width)
+        self.run.n_annealed = 0
+        self.run.measures |= self.run.skips_heat
+
     def set_budget(self, budget: Budget, horizon: int) -> None:
-        """Set the limits as `Meter.limit` does, and the moves at each temperature."""
-        run, settings = self.run, self.config.settings
         super().set_budget(budget, horizon)
-        if "move" not in self.steps:
-            return
-        ctx, moves = run.ctx, _MOVES_A_GENE * run.ctx._size
-        if ctx.is_length and [one.name for one in self.config.operators["move"]] == ["three-opt"]:
-            run.heat = run.heat and _THREE_OPT_HEAT
-            moves = _three_opt_moves(ctx._size, bool(ctx.directed))
-        run.n_moves = settings["n_moves"] or moves
-        if self.config.genome == "bits" and budget.n_eval and not settings["n_moves"]:
-            # Else annealing two or three children would use up a small budget.
-            generations = min(budget.n_gen or _LEAST_GENERATIONS, _LEAST_GENERATIONS)
-            temperatures = 1 if run.cools_once else run.n_temperatures or 1
-            share = budget.n_eval // (generations * run.n_offsprings * temperatures)
-            run.n_moves = min(run.n_moves, max(share, 1))
+        if self.run.is_own_length and self.run.n_annealed:
+            fit_generations(self.run)
 
     def continue_from(self, earlier: "GeneticSearch") -> None:
         """Go on from where a search with other settings stands."""
@@ -86,7 +91,7 @@ class GeneticSearch(Search):
             "started",
         ):
             setattr(run.meter, name, getattr(old.meter, name))
-        for name in ("rise", "n_rises", "moves_tried", "moves_accepted", "moves_improving"):
+        for name in (*_MEASURED, "moves_tried", "moves_accepted", "moves_improving"):
             setattr(run, name, getattr(old, name))
         run.meter.trace, run.ctx._state = old.meter.trace, old.ctx._state
         kept = np.arange(old.pop_size)
@@ -117,8 +122,3 @@ class GeneticSearch(Search):
         unique = set(map(id, self.config.settings["eliminate_duplicates"].do(children, parents)))
         run.pending[run.pop_size : len(rows)] = [id(child) not in unique for child in children]
         return len(unique) < len(children)
-
-
-def _three_opt_moves(stops: int, directed: bool) -> int:
-    """How often `three-opt` is called at a temperature. If directed, each call compares fewer."""
-    return max(4 * (stops - 10), 80) if directed else max(3 * (stops - 18) // 2, 20)

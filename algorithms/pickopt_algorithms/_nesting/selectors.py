@@ -1,43 +1,271 @@
-"""Selection by an outer GA on bits, each scored by an inner algorithm that routes the rest."""
+"""The selectors in which an outer algorithm proposes subsets, and an inner one routes the rest."""
 
 import dataclasses
+import operator
 from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
-import numpy as np
-
-from pickopt import InputError
-from pickopt.kit import Count, Floats, GenomeKind, Objective, Problem, Row, name_of
+from pickopt import Algorithm, InputError, Result, lookup, registered
+from pickopt.kit import (
+    INFEASIBLE,
+    Budget,
+    Count,
+    Floats,
+    GenomeKind,
+    Layout,
+    Objective,
+    Problem,
+    Row,
+    clock,
+    make_algorithm,
+    name_of,
+    ranking_cost,
+    run_checked,
+    score,
+    unchanged,
+)
+from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_algorithms._common.refusals import selection_refusal
-from pickopt_algorithms._engine.runs.configuration import Configuration, Length
+from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
+from pickopt_algorithms._engine.runs.configuration import Length
+from pickopt_algorithms._engine.runs.search import Search
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.ga import GA, GASA
-from pickopt_algorithms._nesting.search import NestedSearch
+from pickopt_algorithms._nesting.rows import RowSolver
+from pickopt_algorithms._nesting.scorer import BudgetSpent, Scorer, is_compiled
 from pickopt_problems import SelectionProblem
 
-# Both nested algorithms spend the same number of evaluations on a subset.
-_DEFAULT_INNER = {"sampling": "keep-start", "n_eval": 240}
+# Every inner algorithm that is named spends the same number of evaluations on a subset.
+_AS_INNER = {"sampling": "keep-start", "n_eval": 240}
+_AS_OUTER = {
+    "sampling": "best-runs",
+    "mutation": "run-flip",
+    "move": "run-flip",
+    "repair": "drop-weak",
+}
+_OUTER_GA = {
+    "pop_size": 12,
+    "crossover": "multi-point",
+    "crossover_prob": 0.5,
+    "mutation_prob": 0.9,
+    "survival": "distinct",
+    "eliminate_duplicates": False,
+    "length": Length(20, 1),
+}
+_SUBSETS = Length(240, 12, limit="n_eval")  # about as many as that GA tries
 # The short run that ranks the lists of a row.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 # On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
 _ONE_WAY_ESTIMATE = _ESTIMATE | {"pop_size": 12}
-_PUBLISHED_INNER = {"n_eval": 1240}
+_PARTS = "outer", "inner"
 
 
-class NestedGA(Evolutionary):
+class Nesting(Algorithm):
+    """What the nested selectors share: all but the outer algorithm."""
+
+    objective: Objective | None = None
+    """What a saving is measured in: `time` (also with None) or `distance`."""
+    inner: Any = None
+    leaders: Count = 4
+    """How many pairs of a savings row get a full run, after a short run has ranked them all. With
+    0, every pair does.
+    """
+
+    row_size = 256
+
+    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
+
+        def __init__(self, *, preset: str = "default", **settings: Any) -> None:
+            deeper = {
+                k: settings.pop(k) for k in list(settings) if k.startswith(("outer.", "inner."))
+            }
+            self._require_parts(deeper)
+            super().__init__(preset=preset, **settings)
+            for part in (name for name in _PARTS if name in self.settings):
+                own = {k.partition(".")[2]: v for k, v in deeper.items() if k.startswith(part)}
+                made = self._made_part(part, getattr(self, part))
+                setattr(self, part, self._made_part(part, made.replace(own)) if own else made)
+
+    def _require_parts(self, keys: Mapping[str, Any]) -> None:
+        for key in keys:
+            if not hasattr(type(self), part := key.partition(".")[0]):
+                raise InputError(
+                    f"{name_of(type(self))} has no setting {part}; the selector nested has"
+                )
+
+    def _made_part(self, part: str, given: Any) -> Algorithm:
+        """The object for the setting `part`. A name or a class gets the settings of a short run."""
+        made = make_algorithm("router", given, self.preset)
+        if isinstance(given, str | type) and "n_eval" not in made.idle_reasons():
+            made = made.replace(self._inner_defaults(made))
+        return made
+
+    def _inner_defaults(self, inner: Algorithm) -> dict[str, Any]:
+        """The settings that an inner algorithm gets if it is only named."""
+        if not isinstance(inner, CompiledAlgorithm):
+            return {"n_eval": _AS_INNER["n_eval"]}
+        return _AS_INNER | dict(inner._as_inner)
+
+    def _parts(self) -> tuple[Algorithm, Algorithm]:
+        """The outer and the inner algorithm, ready to run."""
+        raise NotImplementedError
+
+    def _joint_limits(self) -> Budget | None:
+        """The limits on both algorithms together, if the outer one is to count all evaluations."""
+        return self.budget
+
+    def _scorer(self, problem: Problem, inner: Algorithm, seed: int) -> Scorer | None:
+        """What scores the subsets. None under a policy: the picker walks its tour, so it scores."""
+        assert isinstance(problem, SelectionProblem)
+        if problem.wave.router.is_policy:
+            return None
+        return Scorer(problem, inner, seed, self._joint_limits(), self.preset == "published")
+
+    def refusal(self, problem: Problem) -> str | None:
+        return selection_refusal(problem, self.objective)
+
+    def idle_settings(self) -> dict[str, str]:
+        inner = self._parts()[1]
+        ours = self._inner_defaults(inner).items()
+        kept = [f"inner.{name}" for name, value in ours if inner.settings[name] is value]
+        return {key: why for key, why in super().idle_settings().items() if key not in kept}
+
+    def solve_row(self, row: Row) -> Floats:
+        if self.runs_in_python():
+            return super().solve_row(row)
+        outer, inner = parts = cast(tuple[CompiledAlgorithm, CompiledAlgorithm], self._parts())
+        configs, shares = (outer._config(), inner._config()), self._joint_limits() is not None
+        # One search serves the whole row, so an operator's state would pass from list to list.
+        if not all(config.reusable for config in configs):
+            return super().solve_row(row)
+        kind, published = (configs[1], shares), self.preset == "published"
+        solver = configs[0].take(kind, lambda: RowSolver(*parts, shares, published))
+        savings = solver.solve(row)[0]
+        configs[0].put_back(kind, solver)
+        return savings
+
+    def estimate_row(self, row: Row) -> Floats:
+        first = row.seed_for(-1)  # a seed for each list would take a tenth of the time
+        row = dataclasses.replace(row, seed_for=lambda index: first + index)
+        inner = self._parts()[1]
+        kind = NestedGA if isinstance(inner, GA) and not isinstance(inner, GASA) else NestedGASA
+        return _estimator(kind, row.layout.symmetric).solve_row(row)
+
+
+@cache
+def _estimator(kind: type["NestedGA"], symmetric: bool) -> "NestedGA":
+    """The short run by which a nested algorithm ranks the lists of a row."""
+    return kind().replace(_ESTIMATE if symmetric else _ONE_WAY_ESTIMATE)
+
+
+class Nested(Nesting):
+    """A selector: any algorithm on bits proposes subsets, and any router routes the rest for each.
+
+    A bit says whether a line of the next list is carried. For each subset that `outer` tries,
+    `inner` routes what is left of that list, starting from the list's old tour. The subset saves
+    the fall in that tour's length, less the extra time of carrying. The fall counts only up to the
+    cost of putting the stops back in, so a merely better tour is no saving.
+
+    `outer.n_eval` counts subsets, so the outer search is the same whatever `inner` spends. This
+    class's own limits replace those of `outer`, and its `n_eval` counts the inner runs too.
+    """
+
+    outer: Any = "ga"
+    """The algorithm that proposes the subsets: a name, a class, an object or one of pymoo's. A
+    compiled one starts by `best-runs`, flips runs of bits, repairs by `drop-weak` and tries 12
+    subsets for each bit, unless you set these otherwise.
+    """
+    inner: Any = "gasa"
+    """The router for the remaining lines. A name or a class gets 240 evaluations, which keys such
+    as `inner.n_eval` change. An object keeps its own defaults.
+    """
+
+    def _made_part(self, part: str, given: Any) -> Algorithm:
+        if part == "inner":
+            return super()._made_part(part, given)
+        if isinstance(given, str):  # an algorithm for any genome is registered as a router
+            kinds = [kind for kind in ("selector", "router") if given in registered(kind)]
+            given = lookup(kinds[0] if kinds else "router", given)
+        made = make_algorithm("selector", given)
+        if isinstance(made, Nesting | OnePass):
+            name = name_of(type(made), "selector", "router")
+            raise InputError(f"setting outer: {name} does not search bits by the problem's cost")
+        if not isinstance(made, CompiledAlgorithm):
+            return made
+        own = _OUTER_GA if isinstance(made, GA) else {}
+        length = {} if own and not isinstance(made, GASA) else {"length": _SUBSETS}
+        return made._with_defaults("bits", _AS_OUTER | own | length)
+
+    def _parts(self) -> tuple[Algorithm, Algorithm]:
+        own = [self.outer, self.inner]
+        key = [v for x in (self, *own) if isinstance(x, Algorithm) for v in x.settings.values()]
+        made_for, parts = vars(self).get("_made", ([], None))
+        if len(made_for) != len(key) or any(map(operator.is_not, made_for, key)):
+            limits = {k: v for k, v in vars(self.budget).items() if v is not None}
+            outer, inner = map(self._made_part, _PARTS, own)
+            parts = self._made_part("outer", outer.replace(limits)) if limits else outer, inner
+            self._made = key, parts
+        return parts
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_made"}
+
+    def _joint_limits(self) -> Budget | None:
+        return self.budget if self.n_eval or self.seconds else None
+
+    def refusal(self, problem: Problem) -> str | None:
+        if reason := super().refusal(problem):
+            return reason
+        outer, inner = self._parts()
+        if reason := outer.refusal(problem):
+            return f"outer: {reason}"
+        reason = None if is_compiled(inner) else inner.refusal(problem.next_routing)
+        return reason and f"inner: {reason}"
+
+    def layout_refusal(self, layout: Layout) -> str | None:
+        reason = self._parts()[1].layout_refusal(layout)
+        return reason and f"inner: {reason}"
+
+    def idle_settings(self) -> dict[str, str]:
+        idle, outer = super().idle_settings(), self._parts()[0]
+        for step in (
+            outer._config().idle_without_gains if isinstance(outer, CompiledAlgorithm) else ()
+        ):
+            idle.pop(f"outer.{step}", None)
+        given = getattr(self.outer, "given_settings", ())
+        replaced = [k for k, v in vars(self.budget).items() if v is not None and k in given]
+        return idle | {f"outer.{k}": f"the selector's own {k} replaces it" for k in replaced}
+
+    def runs_in_python(self) -> bool:
+        return not (unchanged(self, Nested, "solve") and all(map(is_compiled, self._parts())))
+
+    def solve(self, problem: Problem, seed: int = 0) -> Result:
+        self.require(problem)
+        (outer, inner), started = self._parts(), clock()
+        if not (scorer := self._scorer(problem, inner, seed)):
+            return run_checked(outer, problem, seed)
+        try:
+            result = run_checked(outer, scorer.problem, seed)
+        except BudgetSpent:
+            ranks = [(ranking_cost(*score(scorer.problem, x)), x) for x in scorer.scored]
+            rank, x = min(ranks, key=operator.itemgetter(0))
+            feasible, cost = rank < INFEASIBLE, scorer.problem.cost(x)
+            result = Result(x, cost, feasible, evaluations=len(ranks), seconds=clock() - started)
+        result = dataclasses.replace(result, evaluations=result.evaluations + scorer.uncounted)
+        scorer.release()
+        return result
+
+
+class NestedGA(Nesting, Evolutionary):
     """A selector: a GA on bits that scores each subset by routing the remaining lines with GA.
 
-    A bit says whether a line of the next list is carried. For each subset that the outer GA tries,
-    the `inner` algorithm routes what is left of that list, starting from the list's old tour. The
-    subset saves the fall in that tour's length, less the extra time of carrying. The fall counts
-    only up to the cost of putting the stops back in, so a merely better tour is no saving.
+    It is `Nested(outer="ga", inner="ga")`, with the outer GA's settings as its own. So `n_eval`
+    counts the inner runs too, and it is a pymoo algorithm.
 
     The preset `published` is the nested GA of Sun, Yan, Chen and Niu's study of sort-synergy.
     """
 
-    objective: Objective | None = None
-    """What a saving is measured in: `time` (also with None) or `distance`."""
     pop_size = 12
     sampling = "best-runs"
     crossover = "multi-point"
@@ -50,10 +278,6 @@ class NestedGA(Evolutionary):
     """The algorithm that routes the remaining lines: a `GA` for `NestedGA`, a `GASA` for
     `NestedGASA`. With None, a small one of 240 evaluations, which keys such as `inner.n_eval`
     change.
-    """
-    leaders: Count = 4
-    """How many pairs of a savings row get a full run, after a short run has ranked them all. With
-    0, every pair does.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
@@ -70,101 +294,55 @@ class NestedGA(Evolutionary):
             "leaders": 0,
         }
     }
-    _lengths: ClassVar[Mapping[str, Length]] = {
-        "default": Length(20, 1),
-        "published": Length(20),
-    }
+    _lengths: ClassVar[Mapping[str, Length]] = {"default": Length(20, 1), "published": Length(20)}
     _inner_class: ClassVar[type[GA]] = GA
-    _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
-        "default": {**_DEFAULT_INNER, "pop_size": 4},
-        "published": _PUBLISHED_INNER,
-    }
-
+    _published_inner: ClassVar[Mapping[str, Any]] = {"n_eval": 1240}
     _genome = "bits"
-    row_size = 256
-
-    if not TYPE_CHECKING:  # type checkers take the keywords from the settings
-
-        def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-            deeper = {
-                k.partition(".")[2]: settings.pop(k)
-                for k in list(settings)
-                if k.startswith("inner.")
-            }
-            super().__init__(preset=preset, **settings)
-            if self.inner is None or self.inner == name_of(self._inner_class, "router"):
-                known = preset if preset in self._inner_settings else "default"
-                self.inner = self._inner_class(preset=known, **self._inner_settings[known])
-            self.inner = self._checked_inner().replace(deeper) if deeper else self._checked_inner()
 
     def _genome_meant_by(self, settings: Mapping[str, Any]) -> GenomeKind:
         return "bits"
 
-    def suited_to(self, genome: GenomeKind) -> Self:
-        return self
-
     def _genome_defaults(self) -> dict[str, Any]:
         return {}
 
-    def _make_search(self, config: Configuration) -> NestedSearch:
-        return NestedSearch(config)
+    def suited_to(self, genome: GenomeKind) -> Self:
+        return self
+
+    def _made_part(self, part: str, given: Any) -> Algorithm:
+        """The inner algorithm, which must be of the kind that this class's name says."""
+        kind = self._inner_class
+        if given is None or given == name_of(kind, "router"):
+            given = kind
+        elif not isinstance(given, GA) or isinstance(given, GASA) != (kind is GASA):
+            raise InputError(
+                f"setting inner must be a {kind.__name__} object; the selector nested takes any"
+            )
+        return super()._made_part(part, given)
+
+    def _inner_defaults(self, inner: Algorithm) -> dict[str, Any]:
+        published = self.preset == "published"
+        return dict(self._published_inner) if published else super()._inner_defaults(inner)
+
+    def _parts(self) -> tuple[Algorithm, Algorithm]:
+        return self, self._made_part("inner", self.inner)
 
     def idle_reasons(self) -> dict[str, str]:
         idle = super().idle_reasons()
-        return {key: idle[key] for key in idle.keys() - self._config().idle_without_gains}
-
-    def _checked_inner(self) -> GA:
-        """The inner algorithm, which must be of the kind that this class's name says."""
-        inner = self.inner
-        if not isinstance(inner, GA) or isinstance(inner, GASA) != (self._inner_class is GASA):
-            raise InputError(f"setting inner must be a {self._inner_class.__name__} object")
-        return inner.suited_to("permutation")
-
-    def refusal(self, problem: Problem) -> str | None:
-        return selection_refusal(problem, self.objective)
-
-    def idle_settings(self) -> dict[str, str]:
-        ours = self._inner_settings.get(self.preset, self._inner_settings["default"])
-        settings = self.inner.settings
-        kept = [f"inner.{name}" for name, value in ours.items() if settings[name] is value]
-        return {key: why for key, why in super().idle_settings().items() if key not in kept}
+        return {
+            key: why for key, why in idle.items() if key not in self._config().idle_without_gains
+        }
 
     def runs_in_python(self) -> bool:
-        return super().runs_in_python() or self._checked_inner().runs_in_python()
+        return super().runs_in_python() or self._parts()[1].runs_in_python()
 
-    def _configs(self) -> tuple[Configuration, ...]:
-        return self._config(), self._checked_inner()._config()
-
-    def _new_search(self, problem: Problem, seed: int) -> NestedSearch:
-        assert isinstance(problem, SelectionProblem)
-        search = cast(NestedSearch, self._started(problem.n_var, seed))
-        inner = self._checked_inner()
-        config = inner._config() if inner._is_compiled() else None
-        search.set_selection(problem, config, inner._solve_from_given_order, seed)
+    def _search_on(self, problem: Problem, seed: int) -> Search:
+        scorer = self._scorer(problem, self._parts()[1], seed)
+        search = super()._search_on(scorer.problem if scorer else problem, seed)
+        search.on_release = scorer.release if scorer else None
         if problem.n_var and not len(search.run.ctx.gains):
             idle = search.config.idle_without_gains
             self.warn_of({step: why for step, why in idle.items() if step in self.given_settings})
         return search
-
-    def solve_row(self, row: Row) -> Floats:
-        outer, inner = self._configs()
-        # One search serves the whole row, so an operator's state would pass from list to list.
-        if self.runs_in_python() or not (outer.reusable and inner.reusable):
-            return super().solve_row(row)
-        longest = int(np.diff(row.bounds).max(initial=0))
-        return cast(NestedSearch, self._started(longest, 0)).solve_row(inner, row)
-
-    def estimate_row(self, row: Row) -> Floats:
-        first = row.seed_for(-1)  # a seed for each list would take a tenth of the time
-        row = dataclasses.replace(row, seed_for=lambda index: first + index)
-        kind = NestedGASA if self._inner_class is GASA else NestedGA
-        return _estimator(kind, row.layout.symmetric).solve_row(row)
-
-
-@cache
-def _estimator(kind: type[NestedGA], symmetric: bool) -> NestedGA:
-    """The short run by which a nested algorithm ranks the lists of a row."""
-    return kind().replace(_ESTIMATE if symmetric else _ONE_WAY_ESTIMATE)
 
 
 class NestedGASA(NestedGA):
@@ -175,15 +353,4 @@ class NestedGASA(NestedGA):
     """
 
     _inner_class = GASA
-    _inner_settings: ClassVar[dict[str, dict[str, Any]]] = {
-        "default": {
-            **_DEFAULT_INNER,
-            "pop_size": 2,
-            "crossover": "ox",
-            "crossover_prob": 0.5,
-            "n_temperatures": 2,
-            "n_moves": 20,
-            "n_neighbours": 4,
-        },
-        "published": {**_PUBLISHED_INNER, "theta": 0.1, "n_moves": 2},
-    }
+    _published_inner: ClassVar[Mapping[str, Any]] = {"n_eval": 1240, "theta": 0.1, "n_moves": 2}

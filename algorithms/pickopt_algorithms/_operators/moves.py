@@ -131,6 +131,29 @@ def segment(tour: Ints, ctx: Context) -> Proposal:
     return ctx.reverse(first, last)
 
 
+@declare("permutation")
+@lean_kernel
+def double_bridge(tour: Ints, ctx: Context) -> Proposal:
+    """Exchange two adjacent segments: the perturbation of Martin, Otto and Felten (1991).
+
+    The three cuts are drawn at random. Nothing is reversed, so no single 2-opt move undoes it.
+
+    Parameters
+    ----------
+    tour
+        The permutation, which is only read.
+    ctx
+        The run's context.
+
+    Returns
+    -------
+    Proposal
+        The edit, which the loop costs and makes.
+    """
+    first, last = ctx.pair(len(tour))
+    return ctx.shift(first, first + ctx.integers(last - first), last + 1, False)
+
+
 @inline
 def two_draws(ctx: Context, limit: int, other_limit: int) -> tuple[int, int]:
     """Draw two whole numbers, below `limit` and below `other_limit`, from one random number."""

@@ -30,6 +30,7 @@ NO_LIMIT = 2**62
 _POLL = types.none(types.float64)
 _poll = caller(_POLL)
 _POLL_SECONDS = 0.05
+_EARLY = 0.05  # of `seconds`
 _SET_UP_SHARE = 0.6
 _QUICK_SECONDS, _LONGEST_STRIDE = 2e-5, 256
 
@@ -170,7 +171,10 @@ def progress(meter: Meter, skipped: int) -> float:
     share = (meter.generation - skipped) / last if last > 0 else 1.0
     share = max(share, meter.evaluations / meter.n_eval if meter.n_eval != NO_LIMIT else 0.0)
     if meter.seconds < np.inf:
-        share = max(share, (clock() - meter.started) / meter.seconds)
+        timed = (clock() - meter.started) / meter.seconds
+        # Else the time of the set-up would change a run that another limit is going to end.
+        if timed > _EARLY or meter.n_gen == meter.n_eval == NO_LIMIT:
+            share = max(share, timed)
     return min(share, 1.0)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -32,6 +33,7 @@ class Contract(NamedTuple):
 
 _EDIT = Contract(state.EDIT, "genome, ctx", 1, True)
 _CHOOSE = Contract(state.CHOOSE, "costs, chosen, ctx", 2, True)
+_LOOP = Contract(state.LOOP, "run, ctx")
 CONTRACTS = {
     "sampling": _EDIT._replace(deap_count=0),
     "selection": _CHOOSE,
@@ -186,3 +188,22 @@ def _takes(function: Any, count: int | None) -> bool:
     except (TypeError, ValueError):
         return False
     return count is not None
+
+
+def resolve_loop(algorithm: type, settings: Mapping[str, Any]) -> Resolved:
+    """An algorithm's `loop`, with the settings that it names as its keywords."""
+    name, loop = algorithm.__name__, getattr(algorithm, "loop", None)
+    if loop is None:
+        return Resolved("loop", name, _no_loop, "python", _LOOP)
+    parameters = list(inspect.signature(getattr(loop, "py_func", loop)).parameters)
+    if len(parameters) < 2 or parameters[0] == "self":
+        raise InputError(f"{name}.loop must be a static method of (run, ctx) and some settings")
+    if unknown := [key for key in parameters[2:] if key not in settings]:
+        raise InputError(f"{name}.loop takes {unknown[0]!r}, which is not a setting of the class")
+    keywords = {key: 0 if settings[key] is None else settings[key] for key in parameters[2:]}
+    form: Any = "compiled" if isinstance(loop, Dispatcher) else "python"
+    return Resolved("loop", name, functools.partial(loop, **keywords), form, _LOOP)
+
+
+def _no_loop(run: Any, ctx: Any) -> None:
+    raise NotImplementedError("its class must define loop(run, ctx)")

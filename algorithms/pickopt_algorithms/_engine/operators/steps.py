@@ -8,6 +8,7 @@ from numba import types
 
 from pickopt.kit import OperatorUse, Struct, caller, clock, inline, integer_from, lean_kernel
 from pickopt_algorithms._engine.core.context import Context, Operator
+from pickopt_algorithms._engine.core.intrinsics import reshape
 
 RESEED = types.none(types.int64)
 _reseed = caller(RESEED)
@@ -27,6 +28,7 @@ class Step(Struct):
     timed: int
     chooses_or_times: int  # whether there is any choosing or timing to do
     began: float
+    undeclared: int  # whether the algorithm does not even have the setting
 
     if TYPE_CHECKING:
         kind: str
@@ -47,7 +49,7 @@ class Step(Struct):
     def give_memory(self, size: int) -> None:
         """A cleared `ctx.memory` for each operator that uses it, for genomes of `size` genes."""
         for operator in self.remembering:
-            operator.memory = np.zeros(min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY))
+            operator.memory = np.zeros(_memory_size.py_func(size))  # type: ignore[attr-defined]
 
     def uses(self, prefix: str = "") -> list[OperatorUse]:
         """What each operator has done so far."""
@@ -61,6 +63,11 @@ class Step(Struct):
             )
             for name, operator in (self.members if self.count else ())
         ]
+
+
+@inline
+def _memory_size(size: int) -> int:
+    return min(max((size + 1) ** 2, _LEAST_MEMORY), _MOST_MEMORY)
 
 
 @inline
@@ -118,12 +125,14 @@ def credit(step: Step, improved: bool) -> None:
 
 
 @lean_kernel
-def forget(step: Step) -> None:
-    """Clear what the operators have learnt, for a new run. Their counts go on."""
+def forget(step: Step, size: int) -> None:
+    """Clear what the operators have learnt, for a run on `size` genes. Their counts go on."""
     step.operator = step.first
     for _ in range(step.count):
         operator = step.operator
         operator.judged, operator.success = 0, 0.0
+        if len(operator.memory):
+            reshape(operator, "memory", (_memory_size(size),))
         for slot in range(len(operator.memory)):
             operator.memory[slot] = 0.0
         step.operator = operator.following

@@ -1,17 +1,20 @@
 """The settings of a compiled algorithm, checked and with their operators looked up."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pickopt import InputError
 from pickopt.kit import LENGTH_LIMITS, Budget, GenomeKind
 from pickopt_algorithms._common.refusals import require_cooling
 from pickopt_algorithms._engine.operators.resolving import Resolved, resolve
 
+_Kept = TypeVar("_Kept")
+_NEIGHBOURS = 8  # for an algorithm without that setting
 _OPTIONAL = ("crossover", "mutation", "repair", "improve")
 
 
@@ -34,13 +37,25 @@ class Configuration:
     length: Length
     published: bool = False  # whether it is that preset's, whose results must never change
     # Setting up a run costs as much as a short one, so those that have ended are used again.
-    ended_runs: list[Any] = field(default_factory=list)
+    _ended: dict[object, list[Any]] = field(default_factory=dict)
+
+    def take(self, kind: object, make: Callable[[], _Kept]) -> _Kept:
+        """Something of this `kind` that was put back, or else a new one. Threads may share this."""
+        try:
+            return self._ended[kind].pop()
+        except LookupError:
+            return make()
+
+    def put_back(self, kind: object, ended: object) -> None:
+        """Keep what has the operators bound for the next `take`, unless they have a state."""
+        if self.reusable:
+            self._ended.setdefault(kind, []).append(ended)
 
     def every_operator(self) -> Iterator[Resolved]:
         return (resolved for step in self.operators.values() for resolved in step)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "ended_runs": []}
+        return {**vars(self), "_ended": {}}
 
     @cached_property
     def user_operators(self) -> list[str]:
@@ -51,16 +66,6 @@ class Configuration:
     def reusable(self) -> bool:
         """Whether a run that has ended can serve again: no operator keeps state of its own."""
         return self.compiled and not any(one.keeps_state for one in self.every_operator())
-
-    @cached_property
-    def depends_on_size(self) -> bool:
-        """Whether a run's generations, moves or memory are fitted to the number of genes."""
-        limited = any(self.settings[name] for name in LENGTH_LIMITS)
-        return (
-            bool(self.length.per_gene and not limited)
-            or ("move" in self.operators and not self.settings["n_moves"])
-            or any(one.is_given("memory") for one in self.every_operator())
-        )
 
     @cached_property
     def reads_gains(self) -> bool:
@@ -77,7 +82,7 @@ class Configuration:
     def n_neighbours(self) -> int:
         """How many neighbours to list for each stop: none if no operator reads them."""
         wanted = any(one.is_given("neighbours") for one in self.every_operator())
-        return self.settings.get("n_neighbours", 0) if wanted else 0
+        return self.settings.get("n_neighbours", _NEIGHBOURS) if wanted else 0
 
     @cached_property
     def compiled(self) -> bool:
@@ -105,6 +110,8 @@ class Configuration:
     def idle_reasons(self) -> dict[str, str]:
         """Each setting that cannot change a run with these others, and why."""
         idle = dict(self._unread_settings())
+        if (self.settings["stall"] or 0) >= (most := self.settings["n_gen"] or math.inf):
+            idle["stall"] = f"the run has at most {most} generations"
         if all(len(step) == 1 for step in self.operators.values()):
             idle["choice"] = "no step has several operators"
         return idle

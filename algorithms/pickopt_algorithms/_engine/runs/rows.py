@@ -13,12 +13,12 @@ from pickopt_algorithms._engine.core.context import (
     check_genome,
     update_positions,
 )
-from pickopt_algorithms._engine.core.intrinsics import copy_words
-from pickopt_algorithms._engine.core.meter import note_best, restart
+from pickopt_algorithms._engine.core.intrinsics import copy_words, reshape
+from pickopt_algorithms._engine.core.meter import note_best, restart, spent
 from pickopt_algorithms._engine.core.proposals import Proposal, apply, in_range
 from pickopt_algorithms._engine.operators.steps import Step, begin, end, forget, reseed
 from pickopt_algorithms._engine.runs import state
-from pickopt_algorithms._engine.runs.state import BEST, Run
+from pickopt_algorithms._engine.runs.state import BEST, NO_ROW, Run
 
 _edit, _propose = caller(state.EDIT), caller(state.PROPOSE)
 _cross, _loop = caller(state.CROSS), caller(state.LOOP)
@@ -102,15 +102,24 @@ def accepts(acceptance: Step, ctx: Context, change: float, heat: float) -> bool:
 
 
 @lean_kernel
-def start_over(run: Run, random_state: int) -> None:
-    """Make a run that has ended ready for another, of which nothing depends on the last."""
-    restart(run.meter)
-    run.ctx._state, run.n_rises, run.rise = random_state, 0, 0.0
-    run.ctx._probe_costs[0] = run.ctx._probe_costs[1] = math.nan
+def start_over(run: Run, size: int, random_state: int) -> None:
+    """Make a run that has ended ready for `size` genes, as `Search.begin` would for so many.
+
+    Its arrays must have been made for at least that many. Python goes on seeing their old shapes.
+    """
+    ctx, meter = run.ctx, run.meter
+    restart(meter)
+    meter.n_gen, meter.n_eval = run.limits[size, 0], run.limits[size, 1]
+    ctx._size, ctx._state, meter.horizon = size, random_state, run.limits[size, 2]
+    reshape(run, "genes", (len(run.genes), size))
+    run.n_rises, run.rise, run.compares = 0, 0.0, False
+    ctx._probe_costs[0] = ctx._probe_costs[1] = math.nan
+    for row in range(len(run.costs)):
+        run.costs[row] = math.inf
     if run.learns:
         first = run.loop, run.sampling, run.selection, run.crossover, run.mutation, run.repair
         for step in first + (run.move, run.cooling, run.acceptance, run.improve, run.survival):  # noqa: RUF005
-            forget(step)
+            forget(step, size)
 
 
 @inline
@@ -131,5 +140,21 @@ def keep_if_best(run: Run, row: int, cost: float) -> None:
 def run_loop(run: Run) -> None:
     """Run the algorithm's loop to its end."""
     reseed(run.ctx)
+    run.indexed = run.proposed_for = NO_ROW
     operator = run.ctx._operator = run.loop.operator
     _loop(operator.function, (run, run.ctx))
+    if run.meter.best_cost == math.inf:
+        run.ctx._operator = operator
+        raise BrokenContractError("before it had evaluated any genome")
+
+
+@inline
+def has_ended(run: Run) -> bool:
+    """Whether the run ends before another generation."""
+    meter = run.meter
+    if not meter.generation:
+        return False
+    stalled = meter.generation - meter.improved_in >= meter.stall
+    return (
+        not has_several_genomes(run) or stalled or meter.generation >= meter.n_gen or spent(meter)
+    )

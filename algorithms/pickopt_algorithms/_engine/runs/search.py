@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numba import types
-from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt import PluginError, Result
 from pickopt.kit import (
@@ -33,15 +32,13 @@ from pickopt_algorithms._engine.operators.binding import bind, running, tie_gene
 from pickopt_algorithms._engine.operators.steps import Step
 from pickopt_algorithms._engine.runs import objective, state
 from pickopt_algorithms._engine.runs.configuration import Configuration
-from pickopt_algorithms._engine.runs.moves import search_locally
+from pickopt_algorithms._engine.runs.moves import CHILL, HEAT, search_locally
 from pickopt_algorithms._engine.runs.pymoo_view import RunningAlgorithm
 from pickopt_algorithms._engine.runs.rows import run_loop
 from pickopt_algorithms._engine.runs.state import Run
 
-# t_start and t_end, as multiples of a small rise in cost.
-_HEAT, _CHILL = 0.4, 0.03
 _FOR_OPERATORS = {"pressure": 1.8, "tournament_size": 3, "n_points": 2, "theta": 0.8}
-_ABSENT = Step()
+_ABSENT, _UNDECLARED = Step(), Step(undeclared=True)
 _entries: dict[object, Partial] = {}
 _on_run = caller(state.ON_RUN)
 
@@ -58,10 +55,22 @@ def enter(kernel: int, run: Run) -> None:
     _on_run(kernel, (run,))
 
 
+class Inner(Protocol):
+    """What a nested selector attaches to its problem, as `_nested`, for the outer search."""
+
+    search: "Search | None"  # the inner one, if it is compiled
+    problem_name: str
+
+    def join(self, outer: "Search") -> Partial | None:
+        """Show `outer` the gains, and return the problem's compiled cost if it has one."""
+
+
 class Search:
     """One run: the compiled `Run`, and the Python objects that it needs. It can be pickled."""
 
     problem: Problem | None = None  # an inner run has none
+    inner: Inner | None = None
+    on_release: Callable[[], None] | None = None
     algorithm: Any = None  # for pymoo's operators to look at
     evaluate: Callable[[Ints], float] | None = None  # replaces the problem's own scoring in Python
     has_unused_delta = False
@@ -72,7 +81,7 @@ class Search:
         """Bind the operators. `begin` makes it ready for a run, and `set_problem` for a problem."""
         self.config, self.run, settings = config, run, config.settings
         read = {name: settings.get(name, usual) for name, usual in _FOR_OPERATORS.items()}
-        run.meter = Meter()
+        run.meter, run.proposal = Meter(), np.zeros(4, dtype=np.int64)
         run.ctx = Context(0, 0, run.meter, _genome=GENOMES.index(config.genome), **read)
         adaptive, timed = settings["choice"] == "adaptive", settings["time_operators"]
         self.steps = {
@@ -82,7 +91,7 @@ class Search:
         self._link_steps()
         tie_generators(run.ctx, config.every_operator())
         if "improve" in self.steps:
-            run.search_locally = entry(search_locally, state.ON_ROW)
+            run.local_search = entry(search_locally, state.ON_ROW)
 
     def begin(self, size: int, seed: int, width: int = 0) -> None:
         """Clear all that an earlier run left. `width` is the least length of a row of scratch."""
@@ -92,7 +101,8 @@ class Search:
         run.ctx.reset(size, seed, max(width, rows))
         run.genes = np.zeros((rows + 2, size), dtype=np.int64)
         run.costs.fill(math.inf)
-        run.rise = run.n_rises = run.moves_tried = run.moves_accepted = run.moves_improving = 0
+        run.rise = run.n_rises = run.compares = 0
+        run.moves_tried = run.moves_accepted = run.moves_improving = 0
         self.start_from(np.arange(size) * (self.config.genome == "permutation"), 0)
         for step in self.steps.values():
             step.reset(size)
@@ -100,17 +110,19 @@ class Search:
             self._set_temperatures()
 
     def release(self) -> None:
-        """Offer this search, which has ended, to the config's next run."""
-        if all(search.config.reusable for search in self.searches()):
-            self.problem = self.algorithm = None
-            self.run.ctx.forget_problem()
-            self.config.ended_runs.append(self)
+        """Offer this search, which has ended, to the next run with its configuration."""
+        if self.on_release:
+            self.on_release()
+        self.problem = self.algorithm = self.inner = self.on_release = None
+        self.run.ctx.forget_problem()
+        self.config.put_back(Search, self)
 
     def _link_steps(self) -> None:
         """Point the compiled run to `steps`."""
         run, steps = self.run, self.steps.values()
         for kind in "loop", *state.STEPS:
-            setattr(run, kind, self.steps.get(kind, _ABSENT))
+            absent = _ABSENT if kind in self.config.settings else _UNDECLARED
+            setattr(run, kind, self.steps.get(kind, absent))
         run.adaptive = any(step.adaptive for step in steps)
         run.learns = run.adaptive or any(step.remembering for step in steps)
 
@@ -118,24 +130,25 @@ class Search:
         """Set the temperatures that are given; the others follow the rises in cost."""
         run, ctx, settings = self.run, self.run.ctx, self.config.settings
         t_start, t_end = settings.get("t_start"), settings.get("t_end")
-        run.heat = _HEAT if t_start is None else 0
-        run.chill = _CHILL if t_start is None and t_end is None else 0
+        run.measures = run.fits_start = t_start is None
+        run.fits_end = t_start is None and t_end is None
         ctx.t_start = t_start or t_end or 0
-        ctx.t_end = t_end or ctx.t_start * _CHILL / _HEAT
+        ctx.t_end = t_end or ctx.t_start * CHILL / HEAT
 
     def start_from(self, genome: Genome, copies: int) -> None:
         """Set the genome that sampling starts from; the first `copies` genomes keep it."""
         self.run.start, self.run.n_seeded = genome, copies
 
-    def set_problem(self, problem: Problem, cost: Partial | None = None) -> None:
-        """Take the hints from a problem, and its cost unless that is given."""
+    def set_problem(self, problem: Problem) -> None:
+        """Take the hints and the cost from a problem."""
         self.problem, ctx = problem, self.run.ctx
         hints, kernels = objective.hints_of(problem), kernels_of(problem)
         self.usual_n_eval = hints.n_eval
         self._set_bounds(problem, hints)
         objective.set_hints(ctx, hints, self.config.n_neighbours)
         ctx.directed = hints.distances is not None and not objective.is_symmetric(ctx.distances)
-        if cost:
+        self.inner = getattr(problem, "_nested", None)
+        if self.inner and (cost := self.inner.join(self)):
             ctx._cost = cost
         elif objective.is_length(kernels, hints.distances):
             ctx.by_length = not ctx.directed
@@ -159,7 +172,7 @@ class Search:
             self.start_from(hints.start, 1)
 
     def resize(self, size: int) -> None:
-        """Fit the moves and the budget to a problem, once its cost is known."""
+        """Fit the budget to a problem, and see how moves can be costed, once its cost is known."""
         run, ctx = self.run, self.run.ctx
         ctx._size = size
         self.set_budget(*self.config.budget(size, self.usual_n_eval))
@@ -172,14 +185,21 @@ class Search:
             known = (ctx._delta or by_length) and self.config.genome == "permutation"
             run.by_delta = bool(known and proposed and "repair" not in self.steps)
 
+    def tabulate_limits(self, most: int) -> None:
+        """Let `start_over` fit the budget to any number of genes up to `most`."""
+        if len(self.run.limits) <= most:
+            limits = []
+            for size in range(most + 1):
+                self.set_budget(*self.config.budget(size))
+                limits.append((self.run.meter.n_gen, self.run.meter.n_eval, self.run.meter.horizon))
+            self.run.limits = np.array(limits)
+
     def set_budget(self, budget: Budget, horizon: int) -> None:
         """Set the limits as `Meter.limit` does."""
         self.run.meter.limit(budget, horizon, uneven=bool(self.config.user_operators))
 
     def pymoo_problem(self) -> Problem:
-        """The problem for pymoo's operators. An inner run has none, and makes up a bare one."""
-        size = self.run.ctx._size
-        return self.problem or PymooProblem(n_var=size, xl=0, xu=size - 1, vtype=int)
+        return cast(Problem, self.problem)  # only a compiled inner run has none
 
     def pymoo_algorithm(self) -> RunningAlgorithm:
         if "_view" not in vars(self):
@@ -219,7 +239,7 @@ class Search:
 
     def searches(self) -> Sequence["Search"]:
         """This search and any that runs inside it, the innermost first."""
-        return [self]
+        return [self.inner.search, self] if self.inner and self.inner.search else [self]
 
     def running(self) -> AbstractContextManager[None]:
         """The context in which this run's kernels are called: see `binding.running`."""
@@ -227,7 +247,7 @@ class Search:
         return running(runs, self.problem_name())
 
     def problem_name(self) -> str:
-        return type(self.problem).__name__
+        return (self.inner and self.inner.problem_name) or type(self.problem).__name__
 
     def call(self, *kernels: Callable[[Any], None]) -> None:
         """Call kernels on the compiled run, one after the other."""
@@ -245,7 +265,7 @@ class Search:
 
     def result(self) -> Result:
         """The best genome so far, and what the run has spent."""
-        run, meter, annealer = self.run, self.run.meter, self.searches()[0].run
+        run, meter, runs = self.run, self.run.meter, [one.run for one in self.searches()]
         best, problem = run.genes[state.BEST, : run.ctx._size], self.pymoo_problem()
         suspects = self.config.user_operators
         if suspects and (fault := genome_fault(problem, best, self.config.genome)):
@@ -261,9 +281,9 @@ class Search:
             evaluations=meter.evaluations,
             generations=meter.generation,
             seconds=meter.elapsed(),
-            moves_tried=annealer.moves_tried,
-            moves_accepted=annealer.moves_accepted,
-            moves_improving=annealer.moves_improving,
+            moves_tried=sum(one.moves_tried for one in runs),
+            moves_accepted=sum(one.moves_accepted for one in runs),
+            moves_improving=sum(one.moves_improving for one in runs),
             trace=meter.feasible_trace(),
             operators=(*self._replaced_uses, *self._uses()),
         )

@@ -1,5 +1,7 @@
 """Everything that a run remembers, and the signature of each step."""
 
+from typing import TYPE_CHECKING, Any
+
 from numba import types
 
 from pickopt.kit import Floats, Ints, Partial, Struct
@@ -23,10 +25,26 @@ STEPS = (
 
 # Rows of `Run.genes`, counted from its end.
 TRIAL, BEST = -2, -1
+NO_ROW = -3
 
 
 class Run(Struct):
-    """One run of a compiled algorithm: its loop, its operators, and its genomes, each in a row."""
+    """The first argument of an algorithm's `loop`: one run, with its genomes in numbered rows.
+
+    The methods call the algorithm's operators, check what they make, count the evaluations and keep
+    the best genome. Once the run is `done` they evaluate nothing more, so no loop exceeds `n_eval`.
+
+    Attributes
+    ----------
+    genes
+        `genes[row]` is a row's genome. It may only be read.
+    costs
+        Each row's cost: 1e30 and more if its genome is infeasible, and infinite while it has none.
+    size
+        The number of genes.
+    best_cost
+        The least cost so far.
+    """
 
     ctx: Context
     meter: Meter
@@ -49,17 +67,29 @@ class Run(Struct):
     survival: Step
     adaptive: int  # whether any of them is
     learns: int  # whether any is adaptive or has a memory
-    search_locally: Partial  # compiled only for the runs that have the step `improve`
+    local_search: Partial  # compiled only for the runs that have the step `improve`
 
+    limits: IntMatrix  # in a nested run: for each size, `n_gen`, `n_eval` and the meter's `horizon`
+
+    indexed: int  # the row that `ctx.positions` describes, or NO_ROW
+    proposed_for: int  # the row of the move that may be accepted, or NO_ROW
+    proposal: Ints
+    proposed_cost: float
     by_delta: int  # whether moves are costed without making them
     peak: float  # the cost that the deltas are summed from
-    heat: float  # t_start is this multiple of `rise`, unless 0
-    chill: float  # and t_end this one
+    fits_start: int  # whether `t_start` follows `rise`
+    fits_end: int
+    measures: int  # whether `rise` is needed
+    compares: int  # whether a move has been seen to evaluate several tours, and so to choose
     rise: float  # a small one among the rises in cost that moves have proposed
     n_rises: int
     moves_tried: int
     moves_accepted: int
     moves_improving: int
+
+    if TYPE_CHECKING:  # `methods.py` adds the rest
+
+        def __getattr__(self, method: str) -> Any: ...
 
 
 _costs = types.float64[::1].copy(readonly=True)

@@ -1,0 +1,1 @@
+"""Textbook metaheuristics, each written as a user would write it: a `CompiledAlgorithm`."""
