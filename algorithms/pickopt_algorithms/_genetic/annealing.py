@@ -1,7 +1,6 @@
 """Simulated annealing of one child, with as many moves as the budget allows it."""
 
 import math
-import os
 
 from pickopt.kit import TOLERANCE, clock, inline, lean_kernel
 from pickopt_algorithms._engine.core.meter import NO_LIMIT, progress, spent
@@ -17,7 +16,6 @@ from pickopt_algorithms._engine.runs.moves import (
 from pickopt_algorithms._engine.runs.rows import temperature
 from pickopt_algorithms._genetic.population import GeneticRun
 
-_PAYING = float(os.environ["PAY"])
 _MOVES_A_GENE = 5  # at each temperature
 
 
@@ -71,6 +69,8 @@ def _affordable_moves(run: GeneticRun, levels: int) -> float:
     if ctx.is_length and not run.usual_moves and (run.compares or not run.n_annealed):
         # It gains more than breeding does, even on a short budget. If directed, it compares fewer.
         return max(4 * (ctx._size - 10), 80) if ctx.directed else max(3 * (ctx._size - 18) // 2, 20)
+    if run.is_guided and len(ctx.distances) and not ctx.is_length:
+        return usual  # so does a guided move where lengths cannot guide the crossover
     if _is_spread(run):
         return usual * (meter.horizon - 1) / (generations - 1)
     total = float(meter.n_eval)

@@ -1,5 +1,6 @@
 """What the genetic algorithms share: their settings, and which of those can have no effect."""
 
+import logging
 import math
 from collections.abc import Iterator, Mapping
 from itertools import chain
@@ -11,7 +12,7 @@ from pymoo.core.variable import Integer, Real
 from pymoo.optimize import minimize
 
 from pickopt import InputError, Result
-from pickopt.kit import LENGTH_LIMITS, PositiveCount, Probability, Problem, unchanged
+from pickopt.kit import LENGTH_LIMITS, PositiveCount, Probability, Problem, name_of, unchanged
 from pickopt_algorithms._common.seeds import UNSAID
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.operators.adapters import is_pymoo
@@ -125,8 +126,27 @@ class Evolutionary(Stepwise):
 
     def _solve(self, problem: Problem, seed: int) -> Result:
         if self._needs_pymoo():
-            return minimize(problem, self, seed=seed).data["result"]
-        return super()._solve(problem, seed)
+            result = minimize(problem, self, seed=seed).data["result"]
+        else:
+            result = super()._solve(problem, seed)
+        if not getattr(problem, "_is_inner", False):
+            self._warn_if_unbred(result)
+        return result
+
+    def _warn_if_unbred(self, result: Result) -> None:
+        """Say once if `n_eval` or `seconds` has ended a run before the genetic steps mattered."""
+        anneals = "move" in self._config().operators  # its children first breed in generation 3
+        if result.generations > 1 + anneals or result.generations == self.settings["n_gen"]:
+            return
+        for limit, used in ("n_eval", result.evaluations), ("seconds", result.seconds):
+            if used >= (getattr(self, limit) or math.inf) and "_warned_unbred" not in vars(self):
+                self._warned_unbred = True
+                logging.getLogger("pickopt").warning(
+                    "%s: %s ended the run before it had bred%s; raise it, or lower pop_size%s",
+                    name_of(type(self), "router", "selector"),
+                    f"{limit}={getattr(self, limit)}",
+                    *((" from an annealed child", " or n_moves") if anneals else ("", "")),
+                )
 
     def _needs_pymoo(self) -> bool:
         """Whether a keyword or an override asks for pymoo's loop."""

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 from pickopt import Algorithm, InputError, Result, lookup, registered
 from pickopt.kit import (
     INFEASIBLE,
+    Bools,
     Budget,
     Count,
     Floats,
     GenomeKind,
     Layout,
     Objective,
+    Pairs,
     Problem,
-    Row,
     clock,
     make_algorithm,
     name_of,
@@ -32,7 +33,7 @@ from pickopt_algorithms._engine.runs.configuration import Length
 from pickopt_algorithms._engine.runs.search import Search
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.ga import GA, GASA
-from pickopt_algorithms._nesting.rows import RowSolver
+from pickopt_algorithms._nesting.pairs import PairSolver
 from pickopt_algorithms._nesting.scorer import BudgetSpent, Scorer, is_compiled
 from pickopt_problems import SelectionProblem
 
@@ -54,7 +55,7 @@ _OUTER_GA = {
     "length": Length(20, 1),
 }
 _SUBSETS = Length(240, 12, limit="n_eval")  # about as many as that GA tries
-# The short run that ranks the lists of a row.
+# The short run that ranks the pairs.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 # On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
 _ONE_WAY_ESTIMATE = _ESTIMATE | {"pop_size": 12}
@@ -131,31 +132,29 @@ class Nesting(Algorithm):
         kept = [f"inner.{name}" for name, value in ours if inner.settings[name] is value]
         return {key: why for key, why in super().idle_settings().items() if key not in kept}
 
-    def solve_row(self, row: Row) -> Floats:
+    def solve_pairs(self, pairs: Pairs) -> tuple[Floats, Bools]:
         if self.runs_in_python():
-            return super().solve_row(row)
+            return super().solve_pairs(pairs)
         outer, inner = parts = cast(tuple[CompiledAlgorithm, CompiledAlgorithm], self._parts())
         configs, shares = (outer._config(), inner._config()), self._joint_limits() is not None
-        # One search serves the whole row, so an operator's state would pass from list to list.
+        # One search serves all pairs, so an operator's state would pass from list to list.
         if not all(config.reusable for config in configs):
-            return super().solve_row(row)
+            return super().solve_pairs(pairs)
         kind, published = (configs[1], shares), self.preset == "published"
-        solver = configs[0].take(kind, lambda: RowSolver(*parts, shares, published))
-        savings = solver.solve(row)[0]
+        solver = configs[0].take(kind, lambda: PairSolver(*parts, shares, published))
+        answers = solver.solve(pairs)
         configs[0].put_back(kind, solver)
-        return savings
+        return answers
 
-    def estimate_row(self, row: Row) -> Floats:
-        first = row.seed_for(-1)  # a seed for each list would take a tenth of the time
-        row = dataclasses.replace(row, seed_for=lambda index: first + index)
+    def estimate_pairs(self, pairs: Pairs) -> Floats:
         inner = self._parts()[1]
         kind = NestedGA if isinstance(inner, GA) and not isinstance(inner, GASA) else NestedGASA
-        return _estimator(kind, row.layout.symmetric).solve_row(row)
+        return _estimator(kind, pairs.layout.symmetric).solve_pairs(pairs)[0]
 
 
 @cache
 def _estimator(kind: type["NestedGA"], symmetric: bool) -> "NestedGA":
-    """The short run by which a nested algorithm ranks the lists of a row."""
+    """The short run by which a nested algorithm ranks the pairs."""
     return kind().replace(_ESTIMATE if symmetric else _ONE_WAY_ESTIMATE)
 
 

@@ -1,4 +1,4 @@
-"""Solve a row of the savings matrix in one compiled call, by runs that are bound only once."""
+"""Solve many pairs of a tour and a next list in one compiled call, by runs that are bound only once."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -11,7 +11,7 @@ from pickopt.kit import (
     Bools,
     Floats,
     Ints,
-    Row,
+    Pairs,
     caller,
     first_state,
     lean_kernel,
@@ -27,8 +27,8 @@ from pickopt_algorithms._nesting.tours import LONGEST_RUN, MOST_DISTANCES, fill_
 _on_run = caller(ON_RUN)
 
 
-class RowSolver:
-    """An outer and an inner run that serve row after row, on one thread at a time."""
+class PairSolver:
+    """An outer and an inner run that serve call after call, on one thread at a time."""
 
     problem_name = ""
 
@@ -55,33 +55,40 @@ class RowSolver:
         outer.tabulate_limits(n_lines)
         outer.resize(n_lines)
 
-    def solve(self, row: Row) -> tuple[Floats, Bools]:
-        """What `solve` would save for each list, and which of the row's lines it would carry."""
-        ctx, subsets = self._outer.run.ctx, self._inner.subsets
-        savings, carried = np.zeros(len(row.lists)), np.zeros(len(row.passed), dtype=bool)
-        longest = int(np.diff(row.bounds).max(initial=0))
+    def solve(self, pairs: Pairs) -> tuple[Floats, Bools]:
+        """What `solve` would save for each pair, and which of their lines it would carry."""
+        subsets = self._inner.subsets
+        savings, carried = np.zeros(len(pairs.lists)), np.zeros(len(pairs.passed), dtype=bool)
+        longest = int(np.diff(pairs.bounds).max(initial=0))
         # A user's operator is linked anew, in case it has been edited.
         is_stale = bool(self._outer.config.user_operators or self.search.config.user_operators)
-        for symmetric, lists in self._batches(row, longest):
+        for symmetric, lists in self._batches(pairs, longest):
             if is_stale or longest > self._most_lines or symmetric != self._symmetric:
                 self._begin(max(longest, self._most_lines), symmetric)
                 is_stale = False
-            subsets.per_distance, subsets.per_line = row.prices
-            ctx.room = max(row.room, 0) + TOLERANCE
-            max_carry = -1 if row.max_carry is None else row.max_carry
-            arrays = row.lengths, row.bounds, row.volumes, row.passed, savings, carried
+            subsets.per_distance, subsets.per_line = pairs.prices
+            limits = pairs.rooms, pairs.max_carry
+            arrays = (
+                *limits,
+                pairs.lengths,
+                pairs.bounds,
+                pairs.volumes,
+                pairs.passed,
+                savings,
+                carried,
+            )
             with self._outer.running():
-                _solve_lists(self._outer.run, subsets, lists, max_carry, *arrays)
+                _solve_lists(self._outer.run, subsets, lists, *arrays)
         return savings, carried
 
-    def _batches(self, row: Row, longest: int) -> Iterator[tuple[bool, Ints]]:
+    def _batches(self, pairs: Pairs, longest: int) -> Iterator[tuple[bool, Ints]]:
         """The lists that have candidates, in groups that one call of the kernel can solve.
 
-        A list is its place in the row, the address of its `NextTour`, and its random state.
+        A list is its pair's number, the address of its `NextTour`, and its random state.
         """
-        tours = tours_on(row.layout, bool(self._inner.subsets.published))
-        stops, offsets = row.stops.astype(np.int64).tobytes(), (8 * row.bounds).tolist()
-        before = np.concatenate(([0], np.cumsum(row.passed)))[row.bounds]
+        tours = tours_on(pairs.layout, bool(self._inner.subsets.published))
+        stops, offsets = pairs.stops.astype(np.int64).tobytes(), (8 * pairs.bounds).tolist()
+        before = np.concatenate(([0], np.cumsum(pairs.passed)))[pairs.bounds]
         wanted, most = (
             np.flatnonzero(np.diff(before)).tolist(),
             MOST_DISTANCES // (longest + 1) ** 2 + 1,
@@ -91,9 +98,7 @@ class RowSolver:
                 (k, tours[stops[offsets[k] : offsets[k + 1]]]) for k in wanted[first : first + most]
             ]
             for symmetric, group in groupby(held, lambda item: item[1].symmetric):
-                lists = [
-                    (k, tour.address, first_state(row.seed_for(row.lists[k]))) for k, tour in group
-                ]
+                lists = [(k, tour.address, first_state(pairs.seed_for(k))) for k, tour in group]
                 yield bool(symmetric), np.array(lists)
 
 
@@ -102,7 +107,8 @@ def _solve_lists(
     run: Run,
     subsets: Subsets,
     lists: Ints,
-    max_carry: int,
+    rooms: Floats,
+    max_carry: Floats,
     lengths: Floats,
     bounds: Ints,
     volumes: Floats,
@@ -125,7 +131,8 @@ def _solve_lists(
             reshape(ctx, "gains", (size, min(size, LONGEST_RUN)))
             prices = subsets.per_distance, subsets.per_line
             fill_gains(writable(ctx.gains), subsets.tour, lines, *prices)
-        ctx.max_carry = size if max_carry < 0 else max_carry
+        ctx.room = max(rooms[k], 0) + TOLERANCE
+        ctx.max_carry = int(max_carry[k]) if max_carry[k] < np.inf else size
         start_over(run, size, random_state)
         _on_run(subsets.loop, (run,))
         savings[k] = -run.meter.best_cost
