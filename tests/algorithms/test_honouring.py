@@ -115,8 +115,8 @@ def test_positions_are_true_after_a_rejected_move(routing):
 
 
 def test_an_operator_with_state_gets_a_run_for_each_list():
-    row = kit.Row.__new__(kit.Row)
-    object.__setattr__(row, "lists", [1, 2])
+    wave = pickopt.Wave(pickopt.generate(3, lines=5), "exact", jobs=1)
+    row = wave.row(wave.route(0), [1, 2])
     selector = NestedGA(sampling=partial(best_runs, noise=np.zeros(1)))
     assert np.isnan(selector.solve_row(row)).all()
 

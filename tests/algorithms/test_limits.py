@@ -128,7 +128,7 @@ def test_a_nested_run_counts_every_tour_that_it_scores(wave):
     own = pickopt.Wave(wave.instance, GA(n_eval=300), routing_problem=InPython, jobs=1)
     problem, selector = own.selection_problem(own.route(0), 1), NestedGASA(n_gen=1, pop_size=4)
     InPython.calls = 0
-    result = selector.replace({"inner.n_eval": 20}).solve(problem)
+    result = selector.replace({"inner.n_eval": 40}).solve(problem)
     assert result.evaluations == InPython.calls + 4 > 60  # and one for each subset
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from functools import cache
+from typing import cast
 
 from pickopt import Result
 from pickopt.kit import Budget, Genome, Problem, lean_kernel
@@ -9,6 +10,7 @@ from pickopt_algorithms._engine.operators.steps import reseed
 from pickopt_algorithms._genetic.annealing import anneal
 from pickopt_algorithms._genetic.ga import GASA
 from pickopt_algorithms._genetic.population import GeneticRun, score
+from pickopt_algorithms._genetic.search import GeneticSearch
 
 _HEEDED = frozenset((
     "move", "repair", "cooling", "acceptance", "choice", "n_temperatures", "n_moves",
@@ -28,7 +30,7 @@ def annealed(algorithm: GASA, problem: Problem, genome: Genome, seed: int, left:
     alone = algorithm.replace({"pop_size": 1, "schedule": "child", "n_eval": None})._suited_for(
         problem
     )
-    search = alone._new_search(problem, seed)
+    search = cast(GeneticSearch, alone._new_search(problem, seed))
     search.run.is_own_length = False
     search.run.least_generations = 1
     most = min(filter(None, (left.n_eval, algorithm.n_eval)), default=None)

@@ -10,6 +10,7 @@ from pickopt_algorithms._engine.runs.moves import (
     HEAT,
     begin_moves,
     fit_temperatures,
+    is_blind,
     recompute_cost,
     try_moves,
 )
@@ -30,28 +31,52 @@ def anneal(run: GeneticRun, child: int) -> None:
             break
         fit_temperatures(run)
         heat, before = _temperature(run, level, levels), run.costs[child]
-        share = run.n_moves or _affordable_moves(run, levels)
-        left = max(int(share), 1)
-        if run.skips_heat and share < run.usual_moves:
-            saved += share  # a temperature that is passed leaves its moves to the later ones
+        moves, tried = _moves_a_temperature(run, levels), 0
+        if run.skips_heat and moves < run.usual_moves:
+            saved += moves  # a temperature that is passed leaves its moves to the later ones
             if heat > HEAT * run.rise and level < levels - 1:
-                left = int(level == 0 or run.n_rises < FIRST_RISES)
+                moves = int(level == 0 or run.n_rises < FIRST_RISES)
             else:
-                left = math.ceil(saved / (levels - level))
-            saved -= left
-        while left > 0 and not spent(run.meter):
-            left -= try_moves(run, child, heat, left)
+                moves = math.ceil(saved / (levels - level))
+            saved -= moves
+        # The run's first moves go one by one, since they show what kind of move it is.
+        is_first = not (run.n_annealed or run.n_moves or run.usual_moves)
+        while tried < int(moves) and not spent(run.meter):
+            tried += try_moves(run, child, heat, 1 if is_first else int(moves) - tried)
+            moves = _moves_a_temperature(run, levels) if is_first else moves
         run.n_annealed += 1
         credit(run.cooling, run.costs[child] < before - TOLERANCE)
     recompute_cost(run, child)
     fit_generations(run)
 
 
+@lean_kernel
+def _moves_a_temperature(run: GeneticRun, levels: int) -> float:
+    """The moves at one temperature: the usual number, if that leaves enough generations.
+
+    A move that compares tours or is guided gains more than breeding would, and is never cut down.
+    """
+    ctx, meter, generations = run.ctx, run.meter, run.least_generations
+    usual = run.n_moves or run.usual_moves or _MOVES_A_GENE * ctx._size
+    if run.n_moves:
+        return usual
+    if not run.usual_moves and run.compares:  # on directed distances it has fewer to compare
+        return max(4 * (ctx._size - 10), 80) if ctx.directed else max(3 * (ctx._size - 18) // 2, 20)
+    if not run.usual_moves and run.is_guided and len(ctx.distances):
+        return usual
+    if _is_spread(run):
+        return max(usual * (meter.horizon - 1) / (generations - 1), 1)
+    total = float(meter.n_eval)
+    if meter.n_eval == meter.n_gen == NO_LIMIT and meter.seconds < math.inf:
+        total = meter.evaluations * meter.seconds / max(clock() - meter.started, 1e-9)
+    share = total / (min(meter.n_gen, generations) * run.n_offsprings * levels)
+    return min(usual, max(share, 1))
+
+
 @inline
 def _is_spread(run: GeneticRun) -> bool:
-    """Whether the usual generations are too few: they suit a move that compares tours."""
-    is_blind = run.ctx.is_length and run.n_annealed > 0 and not run.compares
-    return is_blind and run.is_own_length and run.meter.horizon < run.least_generations
+    """Whether no limit was given, and the usual generations are too few for this move."""
+    return bool(run.is_own_length) and is_blind(run) and run.meter.horizon < run.least_generations
 
 
 @lean_kernel
@@ -59,24 +84,6 @@ def fit_generations(run: GeneticRun) -> None:
     """Without a limit, spread the usual number of blind moves over more generations."""
     if run.is_own_length:
         run.meter.n_gen = run.least_generations if _is_spread(run) else run.meter.horizon
-
-
-@lean_kernel
-def _affordable_moves(run: GeneticRun, levels: int) -> float:
-    """The moves at one temperature: the usual number, if that leaves enough generations."""
-    ctx, meter = run.ctx, run.meter
-    usual, generations = run.usual_moves or _MOVES_A_GENE * ctx._size, run.least_generations
-    if ctx.is_length and not run.usual_moves and (run.compares or not run.n_annealed):
-        # It gains more than breeding does, even on a short budget. If directed, it compares fewer.
-        return max(4 * (ctx._size - 10), 80) if ctx.directed else max(3 * (ctx._size - 18) // 2, 20)
-    if run.is_guided and len(ctx.distances) and not ctx.is_length:
-        return usual  # so does a guided move where lengths cannot guide the crossover
-    if _is_spread(run):
-        return usual * (meter.horizon - 1) / (generations - 1)
-    total = float(meter.n_eval)
-    if meter.n_eval == meter.n_gen == NO_LIMIT and meter.seconds < math.inf:
-        total = meter.evaluations * meter.seconds / max(clock() - meter.started, 1e-9)
-    return min(usual, total / (min(meter.n_gen, generations) * run.n_offsprings * levels))
 
 
 @inline

@@ -47,7 +47,6 @@ class GeneticRun(Run):
     n_moves: int  # at each temperature; without, they are fitted to the budget
     least_generations: int  # that the budget should then pay for
     usual_moves: int  # the most that it is fitted to; without, that follows from the genes
-    is_guided: int  # whether every move is declared to read `ctx.neighbours`
     skips_heat: int  # whether a short budget is kept from temperatures that merely shuffle
     is_own_length: int  # whether no limit was given, so that `n_gen` may be fitted too
     n_annealed: int  # temperatures in this run

@@ -10,7 +10,6 @@ from pickopt.kit import (
     Partial,
 )
 from pickopt_algorithms._engine.operators.adapters import FromGenomes, FromLibrary
-from pickopt_algorithms._engine.operators.declaration import declaration_of
 from pickopt_algorithms._engine.runs import state
 from pickopt_algorithms._engine.runs.configuration import Configuration
 from pickopt_algorithms._engine.runs.search import Search, entry
@@ -60,8 +59,6 @@ class GeneticSearch(Search):
         run, config, settings = self.run, self.config, self.config.settings
         run.n_temperatures, run.n_moves = settings["n_temperatures"], settings["n_moves"]
         run.least_generations = _LEAST_GENERATIONS[config.genome]
-        declared = [declaration_of(one.operator).reads or () for one in config.operators["move"]]
-        run.is_guided = all("neighbours" in reads for reads in declared)
         if config.published and not run.n_moves:
             run.usual_moves, run.least_generations = PUBLISHED_MOVES, PUBLISHED_GENERATIONS - 1
             run.skips_heat = settings["t_start"] == PUBLISHED_HEAT

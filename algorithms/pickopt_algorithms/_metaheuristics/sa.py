@@ -22,6 +22,7 @@ class SA(CompiledAlgorithm, Annealing):
     is one temperature. The method is that of Kirkpatrick, Gelatt and Vecchi (Science 220, 1983).
     """
 
+    cooling = "linear"
     n_moves: PositiveCount | None = None
     """The moves tried at each temperature. With None, one for each gene, and fewer if `n_eval`
     would else pay for under 100 temperatures.

@@ -1,4 +1,4 @@
-"""Solve many pairs of a tour and a next list in one compiled call, by runs that are bound only once."""
+"""Solve many pairs of a tour and a next list in one compiled call."""
 
 from collections.abc import Iterator
 from itertools import groupby

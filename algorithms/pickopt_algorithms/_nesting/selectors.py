@@ -180,6 +180,9 @@ class Nested(Nesting):
     as `inner.n_eval` change. An object keeps its own defaults.
     """
 
+    # Here too, since a fast path holds for the `solve` of the class that defines it.
+    solve_pairs, estimate_pairs = Nesting.solve_pairs, Nesting.estimate_pairs
+
     def _made_part(self, part: str, given: Any) -> Algorithm:
         if part == "inner":
             return super()._made_part(part, given)
@@ -297,6 +300,8 @@ class NestedGA(Nesting, Evolutionary):
     _inner_class: ClassVar[type[GA]] = GA
     _published_inner: ClassVar[Mapping[str, Any]] = {"n_eval": 1240}
     _genome = "bits"
+    # Here too, since a fast path holds for the `solve` of the class that defines it.
+    solve_pairs, estimate_pairs = Nesting.solve_pairs, Nesting.estimate_pairs
 
     def _genome_meant_by(self, settings: Mapping[str, Any]) -> GenomeKind:
         return "bits"

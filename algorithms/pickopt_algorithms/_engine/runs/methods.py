@@ -51,7 +51,7 @@ def next_generation(run: Run) -> bool:
 
 @Run.method
 def sample(run: Run, row: int) -> float:
-    """Fill a row by the step `sampling`; the first time, with the problem's start if it has one.
+    """Fill a row by the step `sampling`; the first time, with the problem's start if better.
 
     Parameters
     ----------
@@ -66,10 +66,18 @@ def sample(run: Run, row: int) -> float:
     """
     if not _may_write(run, row):
         return np.inf
-    copy_words(run.start[: run.ctx._size], rows.genome(run, row))
-    if rows.has_several_genomes(run) and (run.meter.evaluations or not run.n_seeded):
+    start, is_first = run.start[: run.ctx._size], run.meter.best_cost == np.inf
+    copy_words(start, rows.genome(run, row))
+    if is_first and run.n_seeded:
+        _evaluate(run, row, run.loop, np.inf)
+        if run.done():
+            return run.costs[row]
+        copy_words(start, rows.genome(run, row))
+    if rows.has_several_genomes(run):
         rows.edit(run, run.sampling, row)
-    return _evaluate(run, row, run.sampling, run.meter.best_cost)
+    if _evaluate(run, row, run.sampling, run.meter.best_cost) > run.meter.best_cost and is_first:
+        run.copy_best(row)
+    return run.costs[row]
 
 
 @Run.method

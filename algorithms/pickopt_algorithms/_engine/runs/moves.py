@@ -1,7 +1,10 @@
 """Try moves on a row, for annealing and local search. A delta is a move's change in cost."""
 
+import math
+
 from pickopt.kit import INFEASIBLE, TOLERANCE, Ints, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import (
+    PERMUTATION,
     BrokenContractError,
     cost_change,
     cost_of,
@@ -25,7 +28,7 @@ from pickopt_algorithms._engine.runs.state import TRIAL, Run
 
 HEAT, CHILL = 0.4, 0.03  # t_start and t_end, as multiples of a small rise in cost
 _COMPARING_HEAT = 2.0  # the best of several moves rises less than one that is drawn blindly
-_MOST_EDGES = 2.0  # a small rise is at most so many mean edges of the best tour
+_SHORT_TOUR = 30  # stops
 _MOVES_A_STRIDE = 8  # so at most 2,048 moves are tried between two looks at the clock
 # `Run.rise` starts as the least of the first rises, and then drifts to their tenth percentile.
 FIRST_RISES, _DRIFT_UP, _DRIFT_DOWN = 10, 1.01, 0.914
@@ -40,16 +43,22 @@ def begin_moves(run: Run, row: int) -> None:
 
 
 @inline
+def is_blind(run: Run) -> bool:
+    """Whether this is a tour, and its moves neither compare tours nor follow near neighbours."""
+    is_tour = run.ctx._genome == PERMUTATION and len(run.ctx.distances) > 0
+    return is_tour and not (run.compares or run.is_guided)
+
+
+@inline
 def fit_temperatures(run: Run) -> None:
     """Set `t_start` and `t_end`, unless the user has, as multiples of a small rise in cost.
 
     A small rise is not inflated by a penalty, a long arc or a constant in the cost. On a long tour
-    even the small rises of a blind move are far longer than an edge, and are cut down to size.
+    even the small rises of a blind move span many edges, which shrink with the root of its stops.
     """
-    ctx, rise = run.ctx, run.rise
-    if ctx.is_length and not run.compares:
-        rise = min(rise, _MOST_EDGES * run.meter.best_cost / ctx._size)
-    rise = max(rise, _COLDEST)
+    ctx, rise = run.ctx, max(run.rise, _COLDEST)
+    if is_blind(run) and ctx._size > _SHORT_TOUR:
+        rise *= math.sqrt(_SHORT_TOUR / ctx._size)
     if run.fits_end:
         ctx.t_end = CHILL * rise
     if run.fits_start:
@@ -106,7 +115,7 @@ def propose_by_delta(run: Run, tour: Ints) -> tuple[Proposal, float]:
 
 @inline
 def _note_comparing(run: Run, evaluations_before: int) -> None:
-    run.compares |= (run.meter.evaluations > evaluations_before) & run.ctx.is_length
+    run.compares |= (run.meter.evaluations > evaluations_before) & (run.ctx._genome == PERMUTATION)
 
 
 @inline

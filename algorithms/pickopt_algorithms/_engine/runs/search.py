@@ -29,6 +29,7 @@ from pickopt.kit import (
 from pickopt_algorithms._engine.core.context import GENOMES, SCORE, Context
 from pickopt_algorithms._engine.core.meter import Meter
 from pickopt_algorithms._engine.operators.binding import bind, running, tie_generators
+from pickopt_algorithms._engine.operators.declaration import declaration_of
 from pickopt_algorithms._engine.operators.steps import Step
 from pickopt_algorithms._engine.runs import objective, state
 from pickopt_algorithms._engine.runs.configuration import Configuration
@@ -90,6 +91,10 @@ class Search:
         }
         self._link_steps()
         tie_generators(run.ctx, config.every_operator())
+        declared = [
+            declaration_of(one.operator).reads or () for one in config.operators.get("move", ())
+        ]
+        run.is_guided = all("neighbours" in reads for reads in declared)
         if "improve" in self.steps:
             run.local_search = entry(search_locally, state.ON_ROW)
 

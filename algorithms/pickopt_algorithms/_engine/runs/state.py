@@ -81,6 +81,7 @@ class Run(Struct):
     fits_end: int
     measures: int  # whether `rise` is needed
     compares: int  # whether a move has been seen to evaluate several tours, and so to choose
+    is_guided: int  # whether every move is declared to read `ctx.neighbours`
     rise: float  # a small one among the rises in cost that moves have proposed
     n_rises: int
     moves_tried: int
