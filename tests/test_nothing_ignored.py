@@ -59,6 +59,7 @@ OTHER = {
     "t_start": [500.0], "t_end": [30.0], "theta": [0.5], "objective": ["distance"],
     "algorithm": [PSO()], "loop": [evaluate_once], "toolbox": [other_toolbox()],
     "ruin": ["random"], "recreate": ["regret"], "chains": [3], "recombine": [False], "leaders": [1],
+    "tenure": [1], "rho": [0.9],
 }  # fmt: skip
 OPERATORS = {
     "permutation": {
@@ -155,7 +156,11 @@ def test_the_check_knows_both_faults(caplog):
 def keys_of(part):
     """The settings, with those of an inner algorithm and the operators' keywords."""
     described = {key.removeprefix("."): value for key, value in describe(part, "").items()}
-    return {key: value for key, value in described.items() if not key.endswith(("preset", "inner"))}
+    return {
+        key: value
+        for key, value in described.items()
+        if not key.endswith(("preset", "inner", "outer"))
+    }
 
 
 @pytest.mark.parametrize(("kind", "name"), ALGORITHMS)

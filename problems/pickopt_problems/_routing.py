@@ -46,6 +46,7 @@ class RoutingProblem(Problem):
     """
 
     genome = "permutation"
+    _starts_given = False  # whether a search is to start from `given_order`
     has_own_end = False  # a plan refuses such a problem, since its tours end where the layout says
 
     def __init__(
@@ -134,7 +135,8 @@ class RoutingProblem(Problem):
 
     def hints(self) -> Hints:
         """What operators may know of the problem: the distances, even if the cost is another."""
-        return Hints(self._checked_distances())
+        start = self.given_order() if self._starts_given else None
+        return Hints(self._checked_distances(), start=start)
 
     def _checked_distances(self) -> Floats:
         """A matrix that kernels can index without further checks, whatever was done to it."""

@@ -134,12 +134,13 @@ class SelectionProblem(Problem):
     ) -> float:
         """`shortening` of the bits `chosen`, as `router` finds it; with None, the wave's router.
 
-        `spend` is told how many tours are scored beside those that the router counts.
+        `router` gets the old tour as the problem's start. `spend` is told how many tours are
+        scored beside those that the router counts.
         """
         if not chosen.any():
             return 0.0
         rest = self._routing_of(np.delete(self._order, self.candidate_slots[chosen]))
-        whole = self.next_routing
+        rest._starts_given, whole = router is not None, self.next_routing
         by_length = unchanged(whole, RoutingProblem)
         if by_length and rest.n_var == whole.n_var:
             return 0.0

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from pickopt._common.errors import InputError
 from pickopt._common.types import Progress
 from pickopt._contracts.algorithm import AlgorithmChoice, Budget
-from pickopt._contracts.registry import lookup, name_of
+from pickopt._contracts.registry import built_in, name_of
 from pickopt._contracts.roles import problem_class
 from pickopt._contracts.settings import (
     Configurable,
@@ -199,7 +199,8 @@ class Request:
             for kind in ("router", "selector")
             if self.parts[kind].settings.get("time_operators")
         }
-        if wave.router.is_policy and isinstance(wave.selector, lookup("selector", "nested-ga")):
+        nested = built_in("selector", "nested"), built_in("selector", "nested-ga")
+        if wave.router.is_policy and isinstance(wave.selector, nested):
             idle["selector.inner"] = "the routing policy scores each selection"
         if (
             "selector.leaders" in self.given

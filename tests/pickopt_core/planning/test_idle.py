@@ -142,7 +142,7 @@ def test_a_replay_names_the_arguments_that_it_overrules():
 
 
 def test_the_preset_reaches_every_search_that_is_named(caplog):
-    settings = {"batching": "gasa", "batching.n_eval": 100}
+    settings = {"batching": "gasa", "batching.n_eval": 1000}
     plan = pickopt.solve(WAVE, "traditional", "exact", preset="published", settings=settings)
     assert plan.settings["batching.preset"] == "published" and not caplog.messages
     for own, preset in ({}, "published"), ({"strategy.algorithm.preset": "default"}, "default"):
