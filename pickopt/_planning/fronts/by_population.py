@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pickopt._common.errors import InputError, PluginError, unknown
+from pickopt._common.errors import PluginError
 from pickopt._common.types import Genome
 from pickopt._contracts.algorithm import Budget
 from pickopt._contracts.registry import built_in
@@ -19,7 +19,6 @@ from pickopt._planning.strategies.base import reporting_to
 from pickopt._planning.wave.state import goal_of
 
 USUAL_EVALUATIONS = 10_000
-_PROBLEMS = "assignment", "sequencing"
 
 
 class _BudgetSpent(BaseException):
@@ -80,12 +79,9 @@ def _multi_objective_problem(
     wave, joint, measures = search.wave, copy.copy(search.joint), list(search.measures.values())
     if name == "sequencing":
         return built_in("problem", "sequencing")(reporting_to(on_step, wave), measures=measures)
-    if name != "assignment":
-        raise InputError(unknown("front.problem", name, _PROBLEMS))
     joint.seconds = search.budget.seconds
-    own, sketch, start = joint._to_search(
-        *joint._start(wave, search.timer if joint.seconds else None)
-    )
-    search.keep([start] * (not joint._has_custom_problem()))
+    own, sketch, start = joint._to_search(*joint._start(wave, search.timer))
+    if not joint._has_custom_problem():
+        search.keep([start])
     make = problem_class(joint.assignment_problem, "assignment")
     return make(own, joint._with_limits(own, sketch), measures=measures)

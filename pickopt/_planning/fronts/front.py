@@ -33,6 +33,7 @@ from pickopt._planning.wave.state import changed
 
 _log = logging.getLogger("pickopt")
 _DEFAULT = "joint"
+_PROBLEMS = "assignment", "sequencing"
 _OWN_KEYS = "measures", "algorithm", "problem", "n_eval", "seconds"
 
 
@@ -144,6 +145,8 @@ def prepare_front(
         raise UnsupportedError(f"a front is searched by joint or rebatch, and not by {name}")
     idle = request.idle() | _idle_in_front(joint, own, search is None)
     problem = own.get("problem", "assignment")
+    if search and problem not in _PROBLEMS:
+        raise InputError(unknown("front.problem", problem, _PROBLEMS))
     if problem == "sequencing" and search and isinstance(joint, Rebatch):
         raise UnsupportedError("front.problem=sequencing keeps the lists, so it cannot rebatch")
     return FrontRequest(functions, budget, search, problem, joint, wave, others, idle)

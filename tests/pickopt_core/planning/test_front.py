@@ -151,6 +151,7 @@ def test_measures_that_do_not_conflict_give_a_front_of_one(lists):
             {"settings": {"strategy.limits.time": 1}, "n_eval": 100},
             "no plan was found within",
         ),
+        (PAIR, {"algorithm": "nsga2", "settings": {"front.problem": "sequence"}}, "'sequencing'"),
         (PAIR, {"n_eval": 0}, "n_eval"),
     ],
 )
