@@ -6,6 +6,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from pickopt._common.errors import InputError
 from pickopt._common.values import at
@@ -18,6 +19,7 @@ from pickopt._files.tables.places import NamedPlace, RowPlaces
 from pickopt._files.tables.table import Table, open_grid
 from pickopt._files.text import read_bytes
 from pickopt._model.stock import Stock
+from pickopt._model.summaries import counted
 
 _FIELDS = "sku", "quantity", "location", "side", "unit_volume", "unit_weight"
 
@@ -61,7 +63,19 @@ def read_with_stock(
         )
         entries = _entries(table, known, options)
     own = replace(options, columns=stated[""], locations=None, locations_sheet=None)
-    return replace(read_order_lines(data, path, own, table), stock=entries)
+    content = read_order_lines(data, path, own, table)
+    # An accent may be saved apart from its letter.
+    ordered = {normalize("NFC", x.sku): x.sku for group in content.groups for x in group.lines}
+    entries = [
+        replace(x, sku=x.sku and ordered.get(normalize("NFC", x.sku), x.sku)) for x in entries
+    ]
+    stocked = {entry.sku for entry in entries}
+    if None in stocked and (new := [sku for sku in ordered.values() if sku not in stocked]):
+        count = counted(len(new), "SKU")
+        table.warn(
+            f"the ordered SKU {new[0]!r} is not in it, and gets a free slot ({count} in all)"
+        )
+    return replace(content, stock=entries)
 
 
 def _entries(table: Table, known: Table | None, options: TableOptions) -> list[Stock]:

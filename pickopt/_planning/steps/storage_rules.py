@@ -57,7 +57,7 @@ def _slots(rule: str, instance: Instance, seed: int) -> dict[str, int]:
 
 
 def nearest(instance: Instance) -> list[Source]:
-    """List by list, go on to the nearest place that has something which the list still needs.
+    """List by list, go on to the nearest place that has something still needed.
 
     If a list of the `instance` could go to over 3,000 places, those nearest the depot come first.
     """

@@ -70,7 +70,7 @@ def run(line, code=0):
     return done.output
 
 
-def test_a_table_of_stock():
+def test_a_table_of_stock(caplog):
     instance = read()
     assert instance.stock == tuple(Stock(*entry) for entry in ENTRIES)
     assert [x[1:] for x in instance.demands()] == [
@@ -81,6 +81,9 @@ def test_a_table_of_stock():
     ]
     renamed = read(stock=STOCK.replace("quantity", "left"), columns="stock.quantity=left")
     assert renamed == instance
+    assert "SKU 'jam' is not in it, and gets a free slot (1 SKU in all)" in caplog.text
+    accents = read(ORDERS.replace("tea", "th\u00e9"), STOCK.replace("tea", "the\u0301"))
+    assert accents.stock[2].sku == "th\u00e9"
 
 
 def test_location_codes_and_volumes_in_a_stock():
