@@ -16,7 +16,7 @@ from pickopt_problems import SlottingProblem, SourcingProblem
 from support import DATA, checked_outside, needs_data, optimal_length, table
 
 FLOOR = BlocksLayout(aisles=4, blocks=2, positions_per_block=4)
-SEARCHES = ["ruin-recreate", "gasa", "ga", "pymoo", "deap"]
+SEARCHES = ["ruin-recreate", "gasa", "ga", "sa", "tabu", "ils", "pymoo", "deap"]
 
 
 def anywhere(rng):
@@ -97,9 +97,9 @@ def test_each_general_algorithm_finds_the_optimum(kind, search):
     instance = competing(1) if kind == "sourcing" else unslotted(1)
     least = least_by_sourcing(instance) if kind == "sourcing" else least_by_slotting(instance)
     budget = 4000 if search in ("pymoo", "deap") else 20_000
-    plan = pickopt.solve(
-        instance, "traditional", "exact", settings={kind: search, f"{kind}.n_eval": budget}
-    )
+    settings = {kind: search, f"{kind}.n_eval": budget}
+    settings |= {f"{kind}.t_start": 20} if search == "sa" else {}  # one run must cross a barrier
+    plan = pickopt.solve(instance, "traditional", "exact", settings=settings)
     assert plan.distance == pytest.approx(least)
     assert checked_outside(instance, plan)
 
@@ -139,6 +139,26 @@ def test_large_and_fractional_quantities_are_split_with_few_genes(scale):
     assert {source.stock for source in plan.sources} == {0, 1, 2}
     assert [x.volume for x in plan.applied_to(instance).lists] == pytest.approx([4, 4])
     assert checked_outside(instance, plan)
+
+
+@pytest.mark.parametrize("sourcing", ["nearest", "fewest", "ruin-recreate"])
+def test_any_stock_that_is_just_enough_is_used_up_rightly(sourcing):
+    for seed in range(12):
+        rng, stock, lines = np.random.default_rng(seed), [], []
+        for sku in "abc":
+            total = float(rng.choice([0.3, 1, 7, 60, 1234.56, 1e7]))
+            digits = 0 if total % 1 == 0 else 2
+            there, wanted = (
+                np.diff(np.sort([0, total, *rng.uniform(0, total, rng.integers(4)).round(digits)]))
+                for _ in range(2)
+            )
+            stock += [Stock(sku, anywhere(rng), n) for n in there.tolist()]
+            lines += [Line(sku, quantity=n) for n in wanted.tolist()]
+        lists = [PickList(str(k), lines[k::3]) for k in range(3)]
+        instance = Instance("tight", FLOOR, Picker(), lists, stock=stock)
+        settings = {"sourcing.n_eval": 200} if sourcing == "ruin-recreate" else {}
+        ordinary = pickopt.prepare(instance, sourcing=sourcing, settings=settings)
+        assert checked_outside(instance, pickopt.solve(ordinary, "traditional", "exact"))
 
 
 def test_a_line_is_not_split_for_nothing():

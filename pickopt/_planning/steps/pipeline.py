@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pickopt._contracts.algorithm import Algorithm, Result
 
 STEPS = "slotting", "sourcing", "batching"
-_DEFAULTS = {"slotting": "ruin-recreate", "sourcing": "ruin-recreate"}
+_DEFAULT = "ruin-recreate"
 
 _log = logging.getLogger("pickopt")
 
@@ -47,10 +47,9 @@ class Steps:
         for kind in STEPS:
             own = section(settings, kind)
             given: Any = settings.get(kind) if named.get(kind) is None else named[kind]
-            if kind in _DEFAULTS and (own or given is not None):
-                self.given[kind] = Step(
-                    kind, _DEFAULTS[kind] if given is None else given, own, preset
-                )
+            if kind != "batching" and (own or given is not None):
+                given = _DEFAULT if given is None else given
+                self.given[kind] = Step(kind, given, own, preset)
             elif given is not None:
                 self.given[kind] = Batcher(given, own, preset)
             elif own:
@@ -67,7 +66,7 @@ class Steps:
     ) -> Steps:
         """The steps of a function that takes no other settings. Its `fill` wins over theirs."""
         own = dict(settings or {}) | ({} if fill is None else {"batching.fill": fill})
-        for key in own.keys() - step_settings(own).keys():
+        for key in sorted(own.keys() - step_settings(own).keys()):
             raise InputError(
                 f"setting {key!r} must begin with 'batching.', 'sourcing.' or 'slotting.'"
             )
@@ -114,7 +113,7 @@ class Steps:
         batcher, result, ran = self.batcher, None, dict[str, object]()
 
         def choose(kind: str, wave: Instance, **more: Any) -> Any:
-            step = self.given.get(kind) or Step(kind, _DEFAULTS[kind])
+            step = self.given.get(kind) or Step(kind, _DEFAULT)
             answer, router = _answer(step, wave, step.seed_in(seed), progress, more)
             ran.update(step.describe(seed, router))
             return answer
@@ -203,10 +202,8 @@ def _answer(
     is_slotting, router = step.kind == "slotting", None
     if step.search:
         problem, result = step.search.run(lambda make: make(instance, **more), seed, progress)
-        answer, router = (
-            (problem.slots if is_slotting else problem.sources)(result.x),
-            problem.router,
-        )
+        answer = problem.slots(result.x) if is_slotting else problem.sources(result.x)
+        router = problem.router
     with step.blamed():
         if not step.search:
             answer = step.method(instance, **({"seed": seed} if step.is_seeded else {}))
@@ -289,5 +286,5 @@ def batch(
     Instance
         The same orders in the lists `L1`, `L2`, ..., which its plans then hold.
     """
-    steps = Steps.asked(settings, fill, "ruin-recreate", batching=batching)
+    steps = Steps.asked(settings, fill, _DEFAULT, batching=batching)
     return steps.run(instance, seed, jobs, progress)[0]

@@ -40,12 +40,12 @@ _USUAL_OPTIONS = 10  # are priced, until one is found that adds nothing
 class Effort(NamedTuple):
     """How a kind of problem is searched by default."""
 
-    most_options: int  # that are priced for an item
-    most_taken: int  # further items of a list, by the ruin
-    hot: float  # the temperatures, in mean lengths of a tour
-    cold: float
     iterations: int  # that are enough
     seconds: float  # the most to spend, by a model of the work, so that a seed repeats anywhere
+    hot: float  # the temperatures, in mean lengths of a tour
+    cold: float
+    most_options: int  # that are priced for an item
+    most_taken: int  # further items of a list, by the ruin
 
 
 class PlacesProblem(Problem):
@@ -185,11 +185,8 @@ class PlacesProblem(Problem):
         return tours
 
     def _new_tours(self) -> Tours:
-        layout, count, n_stops = (
-            self.instance.layout,
-            len(self.instance.lists),
-            len(self._places.stops),
-        )
+        layout, count = self.instance.layout, len(self.instance.lists)
+        n_stops = len(self._places.stops)
         length = compiled_length(self.router, layout, self._places.stops)
         measure = length or Partial(
             length_by_solving, LENGTH_SIGNATURE, self._at_each_stop, layout, self.router

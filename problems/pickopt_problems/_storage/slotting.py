@@ -61,8 +61,8 @@ class SlottingProblem(PlacesProblem):
         return {sku: self.entries[k] for sku, k in zip(self.skus, typed(self, x), strict=True)}
 
     def _effort(self) -> Effort:
-        enough = 1000 * self.n_var * len(self.entries)
-        return Effort(4, 0, 0.08, 0.015, enough, min(3 + self.n_var / 20, 40))
+        enough, seconds = 1000 * self.n_var * len(self.entries), min(3 + self.n_var / 20, 40)
+        return Effort(enough, seconds, hot=0.08, cold=0.015, most_options=4, most_taken=0)
 
     def _starts(self) -> Iterator[Ints]:
         yield np.searchsorted(self.entries, [self._by_rule[sku] for sku in self.skus])

@@ -19,7 +19,7 @@ class SourcingProblem(PlacesProblem):
     """Choose the places from which the lines are picked. All lists share the stock.
 
     An item is a *part* of a line, and its gene is the number of one of its SKU's `entries`. Where
-    any place has enough for all lists, a line is one part. Else each of up to 8 pieces is a part,
+    every place has enough for all lists, a line is one part. Else each of up to 8 pieces is a part,
     and further parts grow by a quarter each. A line whose SKU lies in one place has no gene.
 
     The cost is the total length of the lists' tours. The one constraint is the number of pieces
@@ -67,9 +67,8 @@ class SourcingProblem(PlacesProblem):
                 continue
             groups = range(len(self.entries), len(self.entries) + len(entries[sku]))
             self.entries += entries[sku]
-            unit = _unit(
-                [self._demands[k].quantity for k in own], [available[k] for k in entries[sku]]
-            )
+            wanted = [self._demands[k].quantity for k in own]
+            unit = _unit(wanted, [available[k] for k in entries[sku]])
             for line in own:
                 for low, high in pairwise(self._cuts(line, unit)):
                     self.parts.append((line, high - low))
@@ -95,14 +94,13 @@ class SourcingProblem(PlacesProblem):
             amounts = defaultdict[int, float](float)
             for gene in own.tolist():
                 amounts[self.entries[x[gene]]] += self.parts[gene][1]
-            made = [
-                Source(demand.order, demand.line, k, round(n, _DIGITS)) for k, n in amounts.items()
-            ]
+            made = [Source(*demand[1:3], k, round(n, _DIGITS)) for k, n in amounts.items()]
             found += sorted(made) or self._choices[0][line]
         return found
 
     def _effort(self) -> Effort:
-        return Effort(1000, 100, 0.04, 0.004, 2000 + 300 * self.n_var, min(4 + self.n_var / 50, 25))
+        enough, seconds = 2000 + 300 * self.n_var, min(4 + self.n_var / 50, 25)
+        return Effort(enough, seconds, hot=0.04, cold=0.004, most_options=1000, most_taken=100)
 
     def _by_line(self, sources: Iterable[Source]) -> list[list[Source]]:
         """The sources of each demand."""
