@@ -92,6 +92,8 @@ def test_other_faults_of_a_stock():
         replace(SHOP, stock=[*STOCK, Stock("tea", (4, 0))])
     with pytest.raises(InputError, match="lines without a place"):
         Batcher("seed").rebatch(SHOP)
+    with pytest.raises(InputError, match="lines without a place"):
+        pickopt.plot_savings(SHOP)
 
 
 def test_a_plan_holds_the_choice_and_repeats(tmp_path, caplog):
