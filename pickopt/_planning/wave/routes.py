@@ -209,6 +209,7 @@ class Routes(WaveState):
 
     def routing_problem(self, lines: Sequence[Line]) -> Routing:
         """The problem of routing any `lines`."""
+        self.instance._require_places()
         problem = self.routing_class(layout=self.instance.layout, lines=lines)
         if problem.has_own_end:
             raise UnsupportedError(
