@@ -63,7 +63,8 @@ class SavingsMatrix:
             place = self._best_by_estimates(rows, lists, leaders)
         else:
             blocks = self._blocks(rows, lists)
-            place = -max((x.max(), -(first * len(lists) + x.argmax())) for first, x in blocks)[1]
+            tops = [(-x.max(), first * len(lists) + int(x.argmax())) for first, x in blocks]
+            place = min(tops)[1]
         return rows[place // len(lists)], lists[place % len(lists)]
 
     def _best_by_estimates(self, rows: Sequence[int], lists: Sequence[int], count: int) -> int:

@@ -46,7 +46,7 @@ def savings_of(
 
     def solve(part: slice) -> Savings:
         own_tours, own_lists = tours[part], lists[part]
-        found = Savings(np.zeros(len(own_lists)), [()] * len(own_lists) * with_lines)
+        found = Savings(np.zeros(len(own_lists)), [() for _ in own_lists] if with_lines else [])
         asked = np.flatnonzero(limits[own_tours, 1])
         found.values[asked] = np.nan
         if method in ("solve_pairs", "estimate_pairs") and len(asked):
