@@ -8,6 +8,7 @@ from typer import Option
 from pickopt._cli import options as opt
 from pickopt._cli.console import progress_bar
 from pickopt._common.errors import InputError, PickoptError
+from pickopt._common.progress import Rate
 
 
 def compile_kernels(
@@ -36,12 +37,12 @@ def compile_kernels(
         make_folder(wheel)
     rehearsals = every_rehearsal()
     with progress_bar() as progress:
-        files, compiled = ahead.compile_all(
-            rehearsals,
-            worker_count(jobs),
-            lambda done: progress("compiling", done, len(rehearsals)),
-            **variables,
-        )
+
+        def report(done: int, compiled: int) -> None:
+            Rate.restart_all()  # a few runs compile nearly all, so no time left can be estimated
+            progress(f"{compiled} kernels compiled; small runs", done, len(rehearsals))
+
+        files, compiled = ahead.compile_all(rehearsals, worker_count(jobs), report, **variables)
     print(f"{len(files)} kernels are ready; {compiled} were compiled now, into {cache}")
     if wheel is not None and processor is not None:
         name, content = wheels.pack(files, processor)

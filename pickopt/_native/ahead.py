@@ -51,10 +51,11 @@ def _rehearse_alone(parent: Parent) -> None:
 
 
 def compile_all(
-    rehearsals: Sequence[Rehearsal], jobs: int, on_done: Callable[[int], None], **variables: str
+    rehearsals: Sequence[Rehearsal], jobs: int, report: Callable[[int, int], None], **variables: str
 ) -> tuple[set[Path], int]:
     """Call the rehearsals in `jobs` processes, with `variables` added to their environment.
 
+    `report` is told now and then how many are done, and how many kernels have been compiled.
     Returns the files of all the kernels that they use, and how many of those were compiled now.
     """
     work = _SharedRehearsals(rehearsals)
@@ -66,7 +67,7 @@ def compile_all(
             ended, running = wait(running, _LOOK_EVERY_SECONDS)
             for future in ended:
                 future.result()
-            on_done(work.done)
+            report(work.done, work.compiled)
     return work.files, work.compiled
 
 

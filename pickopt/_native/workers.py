@@ -16,6 +16,7 @@ _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 _thread = threading.local()
 _LOOK_EVERY_SECONDS = 0.1
+_SPARE_THREADS = 32  # for several callers at once, and for work that outlives its Ctrl-C
 
 Listener = Callable[[float], None]
 
@@ -170,7 +171,7 @@ class _SharedMap(Generic[_Item, _Answer]):
 @cache
 def _pool() -> ThreadPoolExecutor:
     """The lasting threads. One is added only when none is idle."""
-    return ThreadPoolExecutor(sys.maxsize, "pickopt")
+    return ThreadPoolExecutor(worker_count(None) + _SPARE_THREADS, "pickopt")
 
 
 if hasattr(os, "register_at_fork"):  # a forked process has none of its parent's threads

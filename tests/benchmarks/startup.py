@@ -1,9 +1,9 @@
-"""Whole processes of the command line: cold, warm, and in a second environment."""
+"""Whole processes of the command line: cold, warm, in a second environment and from a wheel."""
 
 import os
+import platform
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -54,7 +54,7 @@ def new_environment(folder, wheel):
     python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
     pip("--python", python, "install", "--no-deps", "--no-index", wheel)
     packages = next(folder.rglob("site-packages"))
-    (packages / "others.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "others.pth").write_text("\n".join(x for x in sys.path if x.endswith("-packages")))
     return python
 
 
@@ -72,3 +72,24 @@ def environments():
             pip("--python", python, "uninstall", "-y", "pickopt")
             left = list((folder / place).rglob("pickopt*"))
             print_row(place, f"{time:.1f}", len(compiled), len(left))
+
+
+def wheel():
+    """From a wheel that holds its kernels, with an empty cache, by turns with warm runs."""
+    print_head("Seconds, median of five", "command", "wheel", "warm", "ratio", "kernels compiled")
+    with tempfile.TemporaryDirectory() as name:
+        folder, command = Path(name), [sys.executable, "-m", "pickopt", "compile"]
+        processor = "x86-64-v3" if platform.machine() in ("x86_64", "AMD64") else "generic"
+        arguments = "--wheel", folder, "--processor", processor
+        subprocess.run([*command, *arguments], check=True, stdout=subprocess.DEVNULL)
+        python = new_environment(folder / "new", next(folder.glob("*.whl")))
+        usual = {"NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
+        for command in COMMANDS[1:]:
+            seconds(sys.executable, command, name, **usual)
+            rounds = [
+                (seconds(python, command, name), seconds(sys.executable, command, name, **usual))
+                for _ in range(5)
+            ]
+            packed, warm = map(median, zip(*rounds, strict=True))
+            figures = (f"{value:.2f}" for value in (packed, warm, packed / warm))
+            print_row(f"`pickopt {command}`", *figures, len(list(folder.glob("pickopt/*.nbc"))))
