@@ -30,6 +30,7 @@ def compile_kernels(
 
     if (wheel is None) != (processor is None):
         raise InputError("--wheel and --processor go together: --wheel dist --processor x86-64-v3")
+    jobs = worker_count(jobs)
     variables = wheels.variables_for(processor) if processor is not None else {}
     if not (cache := folders.cache_folder()):
         raise PickoptError("there is no writable cache folder; set NUMBA_CACHE_DIR to one")
@@ -42,7 +43,7 @@ def compile_kernels(
             Rate.restart_all()  # a few runs compile nearly all, so no time left can be estimated
             progress(f"{compiled} kernels compiled; small runs", done, len(rehearsals))
 
-        files, compiled = ahead.compile_all(rehearsals, worker_count(jobs), report, **variables)
+        files, compiled = ahead.compile_all(rehearsals, jobs, report, **variables)
     print(f"{len(files)} kernels are ready; {compiled} were compiled now, into {cache}")
     if wheel is not None and processor is not None:
         name, content = wheels.pack(files, processor)

@@ -7,6 +7,7 @@ these processes are given *rehearsals*: small pieces of work, which have no effe
 import gc
 import logging
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -107,10 +108,14 @@ class _SharedRehearsals:
 
 
 def _heard_from(child: Child) -> Any:
+    """A process's next message, which is raised if it is an error."""
     try:
-        return child.receive()
+        message = child.receive()
     except EOFError as error:
         raise PickoptError(f"a process that compiles has died ({error})") from None
+    if isinstance(message, PickoptError):
+        raise message
+    return message
 
 
 class _PutOff(BaseException):
@@ -130,6 +135,9 @@ def _serve(parent: Parent) -> None:
     while True:
         try:
             parent.receive()()
-            parent.send(cache.files_in_use)
+            failures = folders.failures
+            parent.send(PickoptError(failures[0]) if failures else cache.files_in_use)
         except _PutOff:
             parent.send(None)
+        except Exception:
+            parent.send(PickoptError(f"compiling failed:\n{traceback.format_exc()}"))

@@ -27,6 +27,7 @@ PROCESSORS = {"generic": "", "x86-64-v2": _V2, "x86-64-v3": _V3, "x86-64-v4": _V
 
 _MOST_BYTES = 200_000_000  # all of pickopt's kernels take about a twentieth of this
 
+failures: list[str] = []  # why this process could not save a kernel
 _log = logging.getLogger("pickopt.kernels")
 _bytes_left: dict[Path, int] = {}  # in each folder, as last counted, less what was written since
 
@@ -75,6 +76,7 @@ def store(name: str, content: bytes) -> Path | None:
     except OSError as error:
         if not (folder / name).exists():  # Windows cannot replace what another process is reading
             why = f"cannot save kernels in {folder} ({error.strerror})"
+            failures.append(why)
             return _say(logging.WARNING, f"{why}, so every run compiles")
     return folder / name
 
