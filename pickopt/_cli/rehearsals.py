@@ -4,9 +4,10 @@ The names come from the registry, so a new algorithm or operator needs nothing h
 decision needs a row in `PLACES`.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, partial, wraps
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -34,6 +35,8 @@ def every_rehearsal() -> list[Rehearsal]:
         *(partial(_on_wave, *name, wave) for wave in range(len(_waves())) for name in names),
         *(partial(_on_problems, *name) for name in names if name[0] in testing._CASES),
         *(partial(_with_operator, place, *one) for one in operators for place in PLACES),
+        _with_forbidden_arcs,
+        _with_many_orders,
     ]
 
 
@@ -74,8 +77,26 @@ def _on_wave(place: str, name: str, wave: int) -> None:
 def _with_operator(place: str, kind: str, operator: str) -> None:
     """Use an operator with the first name in that place that takes it."""
     for name in _built_in(place):
-        if _briefly(next(PLACES[place](_waves()[0], name)), place, **{kind: operator}):
+        run = next(PLACES[place](_waves()[0], name))
+        if _briefly(run, place, **{kind: operator}):
+            with suppress(Exception):  # by then, the kernel that enters it has been compiled
+                _briefly(run, place, **{kind: _in_python(lookup(kind, operator))})
             return
+
+
+def _in_python(operator: Any) -> object:
+    """A stand-in for a user's operator in Python. It has the parameters of ours, and fails."""
+    return wraps(operator.py_func, assigned=())(lambda *given, **named: 1 / 0)
+
+
+def _with_forbidden_arcs() -> None:
+    problem = lookup("problem", "routing")([[0, 1, math.inf], [1, 0, 1], [1, 1, 0]])
+    make_algorithm("router", "gasa").solve(problem)
+
+
+def _with_many_orders() -> None:
+    """So many are searched in parts."""
+    _briefly(partial(pickopt.batch, pickopt.generate(500, lines=1), "ruin-recreate"), "batching")
 
 
 def _briefly(run: Callable[..., object], place: str, **settings: object) -> bool:
