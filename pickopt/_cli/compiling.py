@@ -23,7 +23,7 @@ def compile_kernels(
 ) -> None:
     """Compile every built-in kernel now, so that no later run has to."""
     from pickopt._cli.rehearsals import every_rehearsal
-    from pickopt._files.atomic import make_folder, write_atomically
+    from pickopt._files.folders import Outputs, reserve, write_outputs
     from pickopt._native import ahead, folders
     from pickopt._native import wheel as wheels
     from pickopt._native.workers import worker_count
@@ -34,8 +34,9 @@ def compile_kernels(
     variables = wheels.variables_for(processor) if processor is not None else {}
     if not (cache := folders.cache_folder()):
         raise PickoptError("there is no writable cache folder; set NUMBA_CACHE_DIR to one")
+    name = wheels.file_name(str(processor))
     if wheel is not None:
-        make_folder(wheel)
+        reserve(wheel, [name])
     rehearsals = every_rehearsal()
     with progress_bar() as progress:
 
@@ -46,6 +47,5 @@ def compile_kernels(
         files, compiled = ahead.compile_all(rehearsals, jobs, report, **variables)
     print(f"{len(files)} kernels are ready; {compiled} were compiled now, into {cache}")
     if wheel is not None and processor is not None:
-        name, content = wheels.pack(files, processor)
-        write_atomically(wheel / name, content)
+        write_outputs(Outputs(wheel, {name: wheels.pack(files, processor)}))
         print(f"to install the wheel: pip install {wheel / name} {wheels.PINS}")

@@ -32,8 +32,13 @@ def variables_for(processor: str) -> dict[str, str]:
     return {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
 
 
-def pack(kernels: Iterable[Path], processor: str) -> tuple[str, bytes]:
-    """The name and the content of a wheel with kernels that were compiled for `processor`."""
+def file_name(processor: str) -> str:
+    """The wheel's name. Its tag lets any Python install it, so its build says what kernels fit."""
+    return f"pickopt-{metadata.version('pickopt')}-{_build(processor)}-py3-none-any.whl"
+
+
+def pack(kernels: Iterable[Path], processor: str) -> bytes:
+    """The content of a wheel with kernels that were compiled for `processor`."""
     files = {}
     for package in OUR_PACKAGES:
         folder = Path(str(import_module(package).__file__)).parent
@@ -50,15 +55,17 @@ def pack(kernels: Iterable[Path], processor: str) -> tuple[str, bytes]:
     info = f"pickopt-{installed.version}.dist-info"
     for name in "METADATA", "entry_points.txt":
         files[f"{info}/{name}"] = str(installed.read_text(name)).encode()
-    # Its tag lets any Python install it. So the build's name says what the kernels fit.
-    build = f"1_{processor}_{sys.platform}_py{_PYTHON}_numba{numba.__version__}".replace("-", "_")
-    files[f"{info}/WHEEL"] = f"{_WHEEL}Build: {build}\n".encode()
+    files[f"{info}/WHEEL"] = f"{_WHEEL}Build: {_build(processor)}\n".encode()
     rows = [f"{name},sha256={_hash(data)},{len(data)}\n" for name, data in files.items()]
     files[f"{info}/RECORD"] = "".join([*rows, f"{info}/RECORD,,\n"]).encode()
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as wheel:
         for name, data in files.items():
             wheel.writestr(name, data)
-    return f"pickopt-{installed.version}-{build}-py3-none-any.whl", content.getvalue()
+    return content.getvalue()
+
+
+def _build(processor: str) -> str:
+    return f"1_{processor}_{sys.platform}_py{_PYTHON}_numba{numba.__version__}".replace("-", "_")
 
 
 def _hash(data: bytes) -> str:

@@ -131,9 +131,16 @@ def test_bad_options_are_refused_at_once(arguments, message, tmp_path, monkeypat
     assert not os.listdir(tmp_path)
 
 
+def test_a_users_file_with_the_wheels_name_is_kept(tmp_path):
+    (file := tmp_path / wheel.file_name("generic")).write_text("mine")
+    result = CliRunner().invoke(app, ["compile", f"--wheel={tmp_path}", "--processor=generic"])
+    assert result.exit_code == 2 and "another file has this name" in result.stderr
+    assert file.read_text() == "mine"
+
+
 def test_the_wheel_holds_the_packages_and_the_kernels_as_its_record_says(tmp_path):
     (kernel := tmp_path / "one.nbc").write_bytes(b"code")
-    name, content = wheel.pack([kernel], "generic")
+    name, content = wheel.file_name("generic"), wheel.pack([kernel], "generic")
     (tmp_path / name).write_bytes(content)
     assert str(parse_wheel_filename(name)[0]) == "pickopt" and "generic" in name
     with zipfile.ZipFile(tmp_path / name) as packed:
