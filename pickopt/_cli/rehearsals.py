@@ -142,6 +142,11 @@ def _batching(wave: pickopt.Instance, name: str) -> _Runs:
     yield partial(pickopt.batch, wave, name)
 
 
+def _storing(step: str, wave: pickopt.Instance, name: str, **stock: Any) -> _Runs:
+    instance = pickopt.generate(2, lines=3, layout=wave.layout, **stock)
+    yield partial(pickopt.prepare, instance, **{step: name})  # type: ignore[arg-type]
+
+
 def _front(wave: pickopt.Instance, name: str) -> _Runs:
     yield partial(pickopt.front, wave, ["time", "staged-volume"], name)
 
@@ -151,5 +156,7 @@ PLACES: dict[str, Callable[[pickopt.Instance, str], _Runs]] = {
     "router": _router,
     "selector": _selector,
     "batching": _batching,
+    "sourcing": partial(_storing, "sourcing", places=2),
+    "slotting": partial(_storing, "slotting", storage="free"),
     "front": _front,
 }
