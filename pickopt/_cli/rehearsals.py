@@ -11,6 +11,9 @@ from functools import cache, partial, wraps
 from itertools import product
 from typing import Any, TypeAlias
 
+from pymoo.core.algorithm import Algorithm as PymooAlgorithm
+from pymoo.optimize import minimize
+
 import pickopt
 from pickopt import testing
 from pickopt._contracts.algorithm import make_algorithm
@@ -35,6 +38,7 @@ def every_rehearsal() -> list[Rehearsal]:
         *(partial(_on_wave, *name, wave) for wave in range(len(_waves())) for name in names),
         *(partial(_on_problems, *name) for name in names if name[0] in testing._CASES),
         *(partial(_with_operator, place, *one) for one in operators for place in PLACES),
+        *(partial(_in_joint, name) for name in _built_in("batching")),
         _with_forbidden_arcs,
         _with_many_orders,
     ]
@@ -89,6 +93,14 @@ def _in_python(operator: Any) -> object:
     return wraps(operator.py_func, assigned=())(lambda *given, **named: 1 / 0)
 
 
+def _in_joint(name: str) -> None:
+    run = partial(pickopt.solve, _waves()[0], "joint")
+    with suppress(*_REFUSALS):  # a rule is no algorithm
+        run(
+            settings={"strategy.algorithm": name, "strategy.algorithm.n_eval": _EVALUATIONS}, jobs=1
+        )
+
+
 def _with_forbidden_arcs() -> None:
     problem = lookup("problem", "routing")([[0, 1, math.inf], [1, 0, 1], [1, 1, 0]])
     make_algorithm("router", "gasa").solve(problem)
@@ -117,6 +129,8 @@ def _on_problems(place: str, name: str) -> None:
         for _, problem in testing._CASES[place]():
             if problem.n_var >= _GENES - 2 and algorithm.refusal(problem) is None:
                 algorithm.solve(problem)
+                if isinstance(algorithm, PymooAlgorithm):  # pymoo's loop enters other kernels
+                    minimize(problem, algorithm, seed=0)
 
 
 def _strategy(wave: pickopt.Instance, name: str) -> _Runs:

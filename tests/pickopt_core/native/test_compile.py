@@ -36,17 +36,30 @@ def full(*_):
     raise OSError(28, "No space left on device")
 folders._write = full
 """
-# These are compiled into a user's functions, or for them.
-FOR_USERS_CODE = {"_or_no_change", "_write_back", "_sum_positive", "_anneal_first_row"}
+# These are compiled into a user's functions, or for a user's own problem or DEAP loop.
+FOR_USERS_CODE = {"_or_no_change", "_write_back", "_anneal_first_row"}
 FOR_USERS_CODE |= {"score_put_back", "score_subtour"}
 UNREACHED = """
-import importlib, json, pkgutil, sys
+import importlib, json, logging, os, pkgutil, sys
+from numba.core import event
 from pickopt._cli.rehearsals import every_rehearsal
 from pickopt._native import cache, reach
 from pickopt._native.dispatchers import Kernel
-from pickopt._native.fingerprint import Fingerprint
 
-cache.before_compiling.append(lambda key: sys.exit("a kernel was left to compile"))
+class Refuse(event.Listener):
+    def on_start(self, compiling):
+        print("left to compile:", compiling.data, file=sys.stderr)
+        os._exit(3)
+    on_end = on_start
+
+class Noting(cache.Fingerprint):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        reached.update(getattr(thing, "py_func", None) for _, thing in self._seen.values())
+
+logging.disable()
+reached, cache.Fingerprint = set(), Noting
+event.register("numba:compile", Refuse())
 for rehearsal in every_rehearsal():
     rehearsal()
 kernels = {}
@@ -55,12 +68,7 @@ for package in reach.OUR_PACKAGES:
         if not found.name.endswith("__main__"):
             values = vars(importlib.import_module(found.name)).values()
             kernels |= {id(value): value for value in values if isinstance(value, Kernel)}
-reached = set()
-for kernel in kernels.values():
-    for form in kernel, kernel.bare:
-        for types in form.overloads:
-            reached |= {id(kernel), *Fingerprint(form, types)._seen}
-print(json.dumps([kernel.__name__ for key, kernel in kernels.items() if key not in reached]))
+print(json.dumps([one.__name__ for one in kernels.values() if one.py_func not in reached]))
 """
 
 
