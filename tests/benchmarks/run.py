@@ -26,7 +26,7 @@ def main():
     from reading import reading
     from release import earlier
     from routing import operator, peers
-    from startup import environments, startup
+    from startup import environments, startup, wheel
     from synergy import second_worker, synergy
     from teams import due_times, fronts, one_way, team
     from tenfold import tenfold
@@ -38,7 +38,7 @@ def main():
     functions += team, due_times, one_way, fronts
     functions += synergy, second_worker, bits, pick_lists, directed, cities
     functions += joint_team, joint_crowd, joint_measures, rebatch_kris, rebatch_tight
-    functions += (environments,)
+    functions += (environments, wheel)
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -106,8 +106,10 @@ def _compile_total(constraints: Any, n_arguments: int) -> Any:
     names = ", ".join(
         f"_{k}" for k in range(1 + n_arguments)
     )  # numba needs each argument spelt out
-    compile_ = numba.njit(nogil=True, boundscheck=False)  # which leaves `constraints` as it is
+    compile_: Any = numba.njit(nogil=True, boundscheck=False)  # it leaves `constraints` as it is
     scope = {"total": _sum_positive, "constraints": constraints}
+    if str(constraints.__module__).startswith("pickopt_problems."):  # then it is kept on disk
+        compile_, scope["__name__"] = kernel, __name__
     return compile_(eval(f"lambda {names}: total(constraints({names}))", scope))
 
 
