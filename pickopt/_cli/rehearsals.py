@@ -53,7 +53,7 @@ def _built_in(kind: str) -> Iterator[str]:
 
 @cache
 def _waves() -> list[pickopt.Instance]:
-    """On each kind of floor, for one picker and for a team with times to keep."""
+    """On each kind of floor, for one picker and for a team with times to keep; and one without."""
     nodes = {f"n{k}": (k % 4, k // 4) for k in range(16)}
     edges = [(f"n{k}", f"n{(k + step) % 16}", step) for k in range(16) for step in (1, 4)]
     one, two = (pickopt.BlocksLayout(aisles=5, blocks=n, positions_per_block=6) for n in (1, 2))
@@ -64,10 +64,11 @@ def _waves() -> list[pickopt.Instance]:
         (pickopt.GraphLayout(nodes, edges, "n0"), False),
     )
     alone: dict[str, Any] = {"picker": pickopt.Picker(30)}
-    team = {"picker": pickopt.Picker(30, count=2), "tightness": 0.5, "release_spread": 0.3}
+    team = {"picker": pickopt.Picker(30, count=2)}
+    timed = team | {"tightness": 0.5, "release_spread": 0.3}
     return [
         pickopt.generate(5, lines=6, layout=layout, one_way=one_way, **more)
-        for more, (layout, one_way) in product((alone, team), floors)
+        for more, (layout, one_way) in (*product((alone, timed), floors), (team, floors[0]))
     ]
 
 
