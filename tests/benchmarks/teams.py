@@ -47,6 +47,27 @@ def team():
         print_row(lists, count, spans, f"{mean(now):.2f}", f"{sum(now) / sum(then):.2f}")
 
 
+def replanning():
+    logging.getLogger("pickopt").setLevel(logging.ERROR)
+    print_head(
+        "A rush order for 54 lists and 4 pickers", "now", "seconds", "against the first plan"
+    )
+    wave = pickopt.generate(54, picker=pickopt.Picker(count=4))
+    plan = pickopt.solve(wave, **EXACT)
+    rush = pickopt.PickList("rush", pickopt.generate(1, seed=9, lines=8).lists[0].lines)
+    for now in 60, 600, 2000:
+        times = {"release_times": {"rush": now}, "due_times": {"rush": now + 700}}
+        later, rows = replace(wave, lists=[*wave.lists, rush], **times), []
+        for _ in range(7):
+            start = perf_counter()
+            pickopt.solve(wave, **EXACT)
+            between = perf_counter()
+            pickopt.replan(later, plan, now, **EXACT)
+            rows.append((between - start, perf_counter() - between))
+        first, again = map(min, zip(*rows, strict=True))
+        print_row(now, f"{again:.3f}", f"{again / first:.2f}")
+
+
 def due_times():
     logging.getLogger("pickopt").setLevel(logging.ERROR)
     names = "traditional", "traditional by due time", "sort-synergy", "beam-synergy"

@@ -56,7 +56,7 @@ def replan(
     Returns
     -------
     Plan
-        A whole plan of `instance`, the started tours included. It has passed `check`.
+        A whole plan of `instance`, with the started tours and `now`. It has passed `check`.
     """
     require_instance(instance)
     require_like("Plan", "tours", plan, "pickopt.read_plan makes one from a file")
@@ -76,7 +76,9 @@ def replan(
     choice = rest, strategy, router, selector
     new = solve(*choice, preset=preset, settings=others, seed=seed, jobs=jobs, progress=progress)
     whole, new = whole_plan(rest, new)
-    return Plan.of(whole, new.tours, new.strategy, new.seed, new.settings)
+    new = Plan.of(whole, new.tours, new.strategy, new.seed, new.settings)
+    object.__setattr__(new, "now", past.now)  # `replace` would lose the staged volume
+    return new
 
 
 def past_at(instance: Instance, plan: Plan, now: float, trusted: bool = False) -> Past:

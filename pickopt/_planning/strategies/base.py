@@ -1,18 +1,15 @@
 """The contract of a strategy."""
 
-import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeAlias
 
 from pickopt._common.errors import InputError
-from pickopt._common.types import Count, Progress
+from pickopt._common.types import Count
 from pickopt._contracts.registry import registered
 from pickopt._contracts.settings import Configurable, section
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.wave import Wave
-from pickopt._planning.wave.progress import Pace
-from pickopt._planning.wave.state import changed, goal_of, run_of
+from pickopt._planning.wave.state import goal_of
 
 ONE_AHEAD = {"carry_ahead": "this strategy carries for the next list only; joint goes further"}
 
@@ -97,13 +94,6 @@ def pass_on(strategy: Strategy, of_parts: Mapping[str, Any]) -> None:
         if isinstance(getattr(strategy, head), Plan | None):
             raise InputError(f"setting {head} has no settings of its own")
         setattr(strategy, head, getattr(strategy, head).replace({rest: value}))
-
-
-def reporting_to(progress: Progress | None, wave: Wave) -> Wave:
-    """A copy of `wave` whose progress goes elsewhere."""
-    workers = copy.copy(run_of(wave).workers)
-    workers.pace = Pace(progress)
-    return changed(wave, run=replace(run_of(wave), workers=workers))
 
 
 StrategyChoice: TypeAlias = str | Strategy | type[Strategy]

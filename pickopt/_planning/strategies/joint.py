@@ -2,14 +2,14 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta
 
-from pickopt._common.clock import Timer, time_limit
+from pickopt._common.clock import Timer
 from pickopt._common.errors import InputError, UnsupportedError, unknown
 from pickopt._common.memory import BYTES_A_DISTANCE, require_memory
 from pickopt._common.types import TOLERANCE, Positive, PositiveCount
@@ -23,15 +23,16 @@ from pickopt._model.past import past_of
 from pickopt._model.plan import Plan, Tour
 from pickopt._planning.building.chain import tours_of
 from pickopt._planning.solving.plans import make_plan, make_strategy, run_strategy
-from pickopt._planning.strategies.base import Strategy, pass_on, reporting_to, take_settings_of
+from pickopt._planning.strategies.base import Strategy, pass_on, take_settings_of
 from pickopt._planning.strategies.beam import BeamSynergy
+from pickopt._planning.strategies.in_time import routed_in_time
 from pickopt._planning.strategies.joint_search import JointSearch
 from pickopt._planning.strategies.plain import best_of, continued, plain_plans
 from pickopt._planning.strategies.sketch import Sketch
 from pickopt._planning.strategies.stretches import STRETCH_LINES
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.fast_paths import is_plain
-from pickopt._planning.wave.state import changed, run_of
+from pickopt._planning.wave.state import changed
 
 _log = logging.getLogger("pickopt")
 _START_SHARE = 0.5  # of `seconds`
@@ -124,6 +125,7 @@ class Joint(BeamSynergy):
         self._require_possible(wave)
         limit = Timer(self.seconds) if self.seconds else None
         own, start = self._start(wave, limit)
+        wave = own if own.instance is wave.instance else wave  # it may keep to the limit
         plain = [] if self.start is None or all_rounds else self._plain_plans(wave)
         if plain and (best := best_of(wave, [start, *plain])) is not start:
             _log.warning(
@@ -163,14 +165,20 @@ class Joint(BeamSynergy):
     def _start(self, wave: Wave, limit: Timer | None) -> tuple[Wave, Plan]:
         """The plan to start from, within the limits on carrying, and the wave of its lists."""
         plans: list[Plan] = []
-        with time_limit(_START_SHARE * limit.left if limit else None):
-            if not _collect(plans, self._first_plans, wave, limit):
+        if limit is None or limit.seconds == math.inf:
+            plans += self._first_plans(wave)
+        else:
+            wave, workers = routed_in_time(wave, limit)
+            with workers.stage(_START_SHARE, gives_up=True):
+                for plan in self._first_plans(wave):
+                    plans.append(plan)  # those made in time are kept
+            if workers.was_cut:
                 _log.warning(
                     "%s: the start took over half of the %.3g seconds for one run, so the search "
                     "starts from the best plan made by then; allow more seconds, or give a faster "
                     "start",
                     name_of(type(self), "strategy"),
-                    self.seconds,
+                    limit.seconds,
                 )
         plans = plans or list(plain_plans(wave, carrying=False))
         wave = wave.batched(plans[0].lists)
@@ -259,31 +267,6 @@ class Joint(BeamSynergy):
             f"{name} on lists of up to {max(sizes, default=0):,} lines",
             "use shorter lists, fewer jobs, or sort-synergy",
         )
-
-
-class _OutOfTimeError(Exception):
-    """Carries the limit that has run out, since one may be inside another."""
-
-
-def _collect(
-    plans: list[Plan], make: Callable[[Wave], Iterable[Plan]], wave: Wave, limit: Timer | None
-) -> bool:
-    """Add the plans of `make(wave)`. False if `limit` stops it, at a report of progress."""
-
-    def hear(what: str, done: int, total: int) -> None:
-        run_of(wave).workers.pace.show(what, done, total)
-        # A chain finishes its tours quickly by itself.
-        if limit and done < total and limit.share > _START_SHARE + 0.1 * (what == "tours"):
-            raise _OutOfTimeError(limit)
-
-    try:
-        for plan in make(reporting_to(hear, wave) if limit else wave):
-            plans.append(plan)
-    except _OutOfTimeError as error:
-        if error.args[0] is not limit:
-            raise
-        return False
-    return True
 
 
 def _as_algorithm(given: Any) -> Algorithm:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pickopt._common.clock import Timer
 from pickopt._common.types import Ints
-from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result, run_checked
+from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm, Result
 from pickopt._contracts.genomes import score
 from pickopt._contracts.measures import SUMS
 from pickopt._contracts.problem import Problem
@@ -35,7 +35,7 @@ _LEAST_FOR_CHAIN, _LEAST_FOR_ROUND, _FULL_HEAT = 1_000, 80, 1_000
 _HOT, _COLD, _FROZEN = 1.8, 0.3, 0.01  # see `Sketch.heat`
 _FREEZING = 0.08  # the budget's share for the way from cold to frozen
 _EVALUATIONS_A_SECOND = 300_000  # a guess, to plan the rounds of a time limit
-_RUNS_AT_ONCE = 64  # between two reports of progress
+_RUNS_AT_ONCE = 64  # those of one batch share its seconds
 
 
 class Assignment(Problem):
@@ -136,9 +136,7 @@ class JointSearch:
             runs = list(self._runs_of_round(chains, step, spent))
             found: list[tuple[Sketch, float]] = []
             for first in range(0, len(runs), _RUNS_AT_ONCE):
-                batch = runs[first : first + _RUNS_AT_ONCE]
-                found += self._solve_runs(batch, number, step.keeps_best)
-                self._wave.report("search", round(1000 * batch[-1].ends), 1000)
+                found += self._solve_runs(runs[first:][:_RUNS_AT_ONCE], number, step.keeps_best)
             for chain, before in enumerate(chains):
                 own = sorted((run.first, k) for k, run in enumerate(runs) if run.chain == chain)
                 chains[chain] = stretches.joined(before, [found[k][0] for _, k in own])
@@ -250,11 +248,14 @@ class JointSearch:
             problem = self._make_problem(self._wave, run.sketch)
             algorithm = self._with_budget(n_eval, seconds)
             seed = self._wave.seed_for("joint", round_number, run.chain, run.first)
-            result = run_checked(algorithm, problem, seed)
+            result = record.workers.run(algorithm, problem, seed, "search of {:,} genes")
             return problem.outcome(algorithm, result, keeps_best), result.evaluations
 
+        def report(done: int) -> None:
+            self._wave.report("search", round(1000 * runs[done - 1].ends) if done else 0, 1000)
+
         record = run_of(self._wave)
-        answers = record.workers.map(solve, runs, python=self._python_code(runs[0].sketch))
+        answers = record.workers.map(solve, runs, report, self._python_code(runs[0].sketch))
         record.evaluations.extend(evaluations for _, evaluations in answers)
         return [outcome for outcome, _ in answers]
 

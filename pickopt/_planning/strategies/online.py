@@ -16,7 +16,8 @@ from pickopt._planning.batching.pools import fill_in_turn
 from pickopt._planning.solving.plans import make_plan, make_strategy, run_strategy
 from pickopt._planning.solving.replan import past_at
 from pickopt._planning.steps.batcher import connected
-from pickopt._planning.strategies.base import Strategy, pass_on, reporting_to, take_settings_of
+from pickopt._planning.strategies.base import Strategy, pass_on, take_settings_of
+from pickopt._planning.strategies.in_time import reporting_to
 from pickopt._planning.strategies.rebatch import Rebatch
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.state import changed

@@ -5,6 +5,7 @@ Whatever pursues a goal takes the best of these and its own plans, and so is nev
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from typing import TypeVar
 
@@ -27,14 +28,18 @@ _Plan = TypeVar("_Plan", bound=Plan | list[Tour])
 
 def best_of(wave: Wave, plans: Iterable[_Plan]) -> _Plan:
     """The first of the `plans` that are best by the goal, rank by rank, rounding noise aside."""
-    return min(plans, key=lambda plan: [round(rank, 7) for rank in wave.value(plan)])
+    return min(plans, key=partial(_ranks, wave))
+
+
+def _ranks(wave: Wave, plan: Plan | list[Tour]) -> list[float]:
+    return [round(rank, 7) for rank in wave.value(plan)]
 
 
 def plain_plans(wave: Wave, carrying: bool = True) -> Iterator[Plan]:
     """Yield the plan of each plain order, and under way the old plan. None is checked.
 
-    With `carrying`, each order follows as `dynamic` picks it, and the best of the first plans with
-    its pickers kept. Those end when the time is out.
+    With `carrying`, each order follows as `dynamic` picks it, the best first, and then the best
+    with its pickers kept. Those end when the time is out.
     """
     orders, alone = _plain_orders(wave), tours_of(wave, wave.routes())
     plans = [wave.plan(without_carrying(wave, order, alone)) for order in orders]
@@ -43,11 +48,12 @@ def plain_plans(wave: Wave, carrying: bool = True) -> Iterator[Plan]:
         yield old
     if not carrying or wave.max_carry == 0 or len(wave) < 2:
         return
-    for order in orders:
+    ranked = sorted(zip(orders, plans, strict=True), key=lambda pair: _ranks(wave, pair[1]))
+    for order, _ in ranked:
         if not out_of_time():
             yield wave.plan(with_carrying(wave, order))
     if wave.instance.picker.count > 1 and not out_of_time():
-        tours, index = best_of(wave, plans).tours, wave.instance._table.index
+        tours, index = ranked[0][1].tours, wave.instance._table.index
         yield wave.plan(
             with_carrying(wave, [index[x.list] for x in tours], [x.picker for x in tours])
         )

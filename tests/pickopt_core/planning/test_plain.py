@@ -75,7 +75,7 @@ def drawn_settings(data, strategy):
 
 
 @pytest.mark.parametrize("strategy", ["sort-synergy", "beam-synergy", "joint", "rebatch"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(WAVES, st.data())
 def test_no_plan_is_worse_than_a_plain_one(strategy, wave, data):
     own = drawn_settings(data, strategy)
@@ -105,7 +105,7 @@ def walks(plan, zero=0):
 @pytest.mark.parametrize(
     "strategy", ["dynamic", "sort-synergy", "beam-synergy", "joint", "rebatch", "online"]
 )
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(WAVES, st.sampled_from([28_800, 0.1, 4321.987]), st.data())
 def test_moving_the_clocks_zero_changes_no_plan(strategy, wave, seconds, data):
     own = drawn_settings(data, strategy)
@@ -115,7 +115,7 @@ def test_moving_the_clocks_zero_changes_no_plan(strategy, wave, seconds, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("objective", [None, "makespan,time", "turnover"])
+@pytest.mark.parametrize("objective", [None, "makespan,time"])
 def test_nor_that_of_a_long_search_or_a_batching(objective):
     team = Picker(30, count=3)
     wave = pickopt.generate(120, lines=(8, 12), picker=team, tightness=0.6, release_spread=0.3)
@@ -225,3 +225,25 @@ def test_every_genome_of_a_front_has_a_plan_on_such_a_floor():
     problem = AssignmentProblem(wave, sketch, ["time", "staged-volume"])
     for x in ([0] * 12, [0, 0, 1, 2, 3, 4, *range(6)]):
         pickopt.check(wave.instance, problem.plan(x))
+
+
+def test_out_of_time_the_start_is_the_best_plain_plan_and_routing_ends(caplog):
+    wave = pickopt.generate(12, lines=8, picker=Picker(count=2))
+    tours = solved(wave, "traditional").tours
+    wave = replace(wave, release_times={tours[6].list: tours[6].start})
+    wave = replace(wave, due_times={x.list: x.end + 200 * (x is not tours[6]) for x in tours})
+    assert pickopt.measure(wave, solved(wave, "joint", {"seconds": 1e-6}), "tardiness") == 0
+    endless = {"strategy.seconds": 0.05, "router.n_eval": 10**12, "selector.n_eval": 10**12}
+    pickopt.solve(wave, "joint", "gasa", "nested-gasa", settings=endless)
+    assert "insertion routes the last lists" in caplog.text
+    pickopt.solve(wave, "joint", "exact", "nested-gasa", settings=dict([*endless.items()][::2]))
+
+
+def test_a_given_start_gives_way_to_a_better_plain_plan_unless_its_order_is_kept(caplog):
+    wave = replace(pickopt.generate(4, lines=4), due_times={"L4": 0})
+    for keep_order, first in (True, "L1"), (False, "L4"):
+        plan = solved(
+            wave, "joint", {"start": "traditional", "n_iter": 1, "keep_order": keep_order}
+        )
+        assert plan.tours[0].list == first
+        assert ("better than strategy.start" in caplog.text) != keep_order

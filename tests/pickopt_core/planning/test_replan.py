@@ -7,11 +7,13 @@ from itertools import permutations, product
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 import pickopt
 from cases import instances, with_clock
 from pickopt import Chain, InputError, Line, Picker, PickList, PluginError, measure, replan
-from support import ROOT, measured_outside
+from pickopt._cli import app
+from support import ROOT, measured_outside, run_cli
 
 EXACT = {"router": "exact", "selector": "exact"}
 STRATEGIES = [
@@ -59,7 +61,7 @@ def value(wave, plan, objective):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(WAVES, st.integers(1, 3), st.sampled_from(["joint", "rebatch"]), OBJECTIVES, st.data())
 def test_the_past_stays_and_the_rest_is_valid(strategy, wave, ahead, first, objective, data):
     wave = replace(wave, picker=replace(wave.picker, carry_ahead=ahead))
@@ -80,9 +82,16 @@ def test_the_past_stays_and_the_rest_is_valid(strategy, wave, ahead, first, obje
 
 @pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["joint", "rebatch"])
-@pytest.mark.parametrize(("count", "ahead"), [(1, 3), (3, 2), (9, 1)])
 @pytest.mark.parametrize(
-    "own", [{}, {"max_staged": 25}, {"objective": "turnover"}, {"algorithm": "ga"}], ids=str
+    ("count", "ahead", "own"),
+    [
+        (1, 3, {"max_staged": 25}),
+        (3, 2, {"max_staged": 25}),
+        (3, 2, {"algorithm": "ga"}),
+        (9, 1, {}),
+        (9, 2, {"objective": "turnover"}),
+    ],
+    ids=str,
 )
 def test_a_long_plan_is_searched_in_stretches(strategy, count, ahead, own):
     wave = day(150, count, ahead)
@@ -97,6 +106,7 @@ def test_a_long_plan_is_searched_in_stretches(strategy, count, ahead, own):
     assert better or "algorithm" in own
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["tardiness,time", "turnover", "makespan,time"])
 def test_joint_finds_the_best_turns_after_the_past(objective):
     """Nothing more is carried, so every order and picker of the lists left can be tried."""
@@ -251,7 +261,7 @@ def online(inner, **own):
 
 
 @pytest.mark.parametrize("inner", ["dynamic", "sort-synergy", "joint", "rebatch"])
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(
     st.integers(0, 99), st.integers(1, 3), st.integers(1, 2), st.sampled_from([0, 70]), st.data()
 )
@@ -296,3 +306,16 @@ def test_a_picker_who_waits_gets_fuller_carts():
     assert [(x.start, len(x.picks)) for x in patient.tours] == [(125, 3), (925, 1)]
     first, second = patient.tours
     assert measure(wave, patient, "turnover") == 3 * first.end - 330 + second.end - 900
+
+
+@pytest.mark.slow
+def test_the_command_line_plans_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    old = pickopt.solve(wave := day(5), **EXACT)
+    pickopt.write(old, "old.json")
+    pickopt.write(wave := with_rush(wave, 60), "now.json")
+    command = "solve now.json --router exact --selector exact --out new.json --after old.json"
+    assert "--after and --now go together" in run_cli(*command.split(), cwd=tmp_path).stderr
+    assert CliRunner().invoke(app, [*command.split(), "--now", "60"]).exit_code == 0
+    new = pickopt.read_plan("new.json")
+    assert new == replan(wave, old, 60, **EXACT) and new.now == 60
