@@ -82,7 +82,7 @@ FOR_STRATEGIES = {
     "rule": lambda savings, chain: chain.remaining[-1:], "width": 1, "ties": 1, "shortlist": 1,
     "n_iter": 50, "seconds": 1e-9, "max_detour": 0, "max_staged": 1, "keep_order": True,
     "algorithm": GASA(), "assignment_problem": AtHome, "start": "traditional",
-    "objective": "staged-volume", "limits": {"staged-volume": 0},
+    "objective": "staged-volume", "limits": {"staged-volume": 0}, "inner": "dynamic", "wait": 30,
 }  # fmt: skip
 
 

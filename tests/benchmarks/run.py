@@ -28,14 +28,14 @@ def main():
     from routing import operator, peers
     from startup import environments, startup, wheel
     from synergy import second_worker, synergy
-    from teams import due_times, fronts, one_way, team
+    from teams import due_times, fronts, one_way, replanning, team
     from tenfold import tenfold
     from tours import cities, directed, pick_lists
     from waves import cores, growth, large, pipeline, python_cores, strategies
 
     functions = peers, operator, objective, pipeline, strategies, cores, python_cores, startup
     functions += growth, large, tenfold, reading, earlier, ahead, rebatch
-    functions += team, due_times, one_way, fronts
+    functions += team, due_times, replanning, one_way, fronts
     functions += synergy, second_worker, bits, pick_lists, directed, cities
     functions += joint_team, joint_crowd, joint_measures, rebatch_kris, rebatch_tight
     functions += (environments, wheel)

@@ -15,7 +15,7 @@ from pickopt._contracts.roles import problem_class
 from pickopt._native.workers import checkpoint
 from pickopt._planning.fronts.result import Archive
 from pickopt._planning.fronts.search import FrontSearch
-from pickopt._planning.strategies.base import reporting_to
+from pickopt._planning.strategies.in_time import reporting_to
 from pickopt._planning.wave.state import goal_of
 
 USUAL_EVALUATIONS = 10_000

@@ -8,6 +8,7 @@ from pickopt._contracts.algorithm import Budget
 from pickopt._contracts.measures import Goal, Measure, measure
 from pickopt._model.plan import Plan
 from pickopt._planning.fronts.result import Archive
+from pickopt._planning.strategies.in_time import routed_in_time
 from pickopt._planning.strategies.joint import Joint
 from pickopt._planning.wave import Wave
 from pickopt._planning.wave.state import changed, given_goal, goal_of
@@ -24,7 +25,9 @@ class FrontSearch:
         self.wave, self.joint, self.measures, self.budget = wave, joint, measures, budget
         self.timer, self.archive = Timer(budget.seconds), Archive[Plan](len(measures))
         self.evaluations = 0
-        wave.routes()  # once, with the front's own seed
+        if budget.seconds:
+            self.wave, _ = routed_in_time(wave, self.timer)
+        self.wave.routes()  # once, with the front's own seed
         self.routing_seconds = self.timer.elapsed
         with time_limit(budget.seconds and _PLAIN_SHARE * budget.seconds):
             self.keep(joint._plain_plans(self.pursuing(self.goal(list(measures), {}))))
