@@ -34,6 +34,9 @@ from pickopt_algorithms._engine.runs.configuration import Configuration, Length,
 from pickopt_algorithms._engine.runs.search import Search
 from pickopt_algorithms._engine.runs.state import STEPS, Run
 
+# The preset `inner`, for the short runs inside a nested selector. All get the same evaluations.
+INNER: Mapping[str, Any] = {"sampling": "keep-start", "n_gen": None, "n_eval": None}
+INNER_LENGTH = Length(240, 8, limit="n_eval")
 # What takes the place of an operator that is made for permutations.
 OPERATORS: Mapping[str, Mapping[str, Any]] = {
     "bits": {
@@ -62,7 +65,8 @@ class CompiledAlgorithm(SelfSeeded):
     problem's gives way to a built-in operator that suits it.
 
     The budget, the trace, the checks on your code and nesting need no further work. Without a
-    limit, a run has 2,000 evaluations for each gene, and at least 20,000.
+    limit, a run has 2,000 evaluations for each gene, and at least 20,000. Under the preset `inner`,
+    which a nested selector takes, it has 8 for each gene, and at least 240.
     """
 
     sampling: Any = "random-permutation"
@@ -76,8 +80,8 @@ class CompiledAlgorithm(SelfSeeded):
     time_operators: bool = False
     """Whether `Result.operators` also gives the seconds that each operator took."""
 
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"inner": INNER}
     _lengths: ClassVar[Mapping[str, Length]] = {"default": Length(20_000, 2_000, limit="n_eval")}
-    _as_inner: ClassVar[Mapping[str, Any]] = {}  # settings for the short runs of a nested selector
     _steps: ClassVar[tuple[str, ...]] = tuple(
         k for k in STEPS if k not in ("selection", "survival")
     )
@@ -124,7 +128,7 @@ class CompiledAlgorithm(SelfSeeded):
                 self.__dict__[self._attribute(name)] = value
         self._defaults = {}
         self._suit_genome()
-        least, per_gene, _, limit = self._usual_length()
+        least, per_gene, _, limit, _ = self._usual_length()
         if not per_gene and all(self.settings[name] is None for name in LENGTH_LIMITS):
             self._set_default(limit, least)
 
@@ -162,6 +166,8 @@ class CompiledAlgorithm(SelfSeeded):
 
     def _usual_length(self) -> Length:
         """How long a run is if no limit is given."""
+        if self.preset == "inner":
+            return INNER_LENGTH
         usual = self._genome_defaults().get("length", self._lengths["default"])
         return usual if self.preset == "default" else self._lengths.get(self.preset, usual)
 

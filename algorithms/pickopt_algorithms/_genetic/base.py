@@ -129,7 +129,7 @@ class Evolutionary(Stepwise):
             result = minimize(problem, self, seed=seed).data["result"]
         else:
             result = super()._solve(problem, seed)
-        if not getattr(problem, "_is_inner", False):
+        if result.generations < 3 and not getattr(problem, "_is_inner", False):
             self._warn_if_unbred(result)
         return result
 

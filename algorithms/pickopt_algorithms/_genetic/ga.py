@@ -7,7 +7,7 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt.kit import PositiveCount, Problem
 from pickopt_algorithms._common.settings import Annealing, Guided
-from pickopt_algorithms._engine.algorithm import OPERATORS
+from pickopt_algorithms._engine.algorithm import INNER, OPERATORS
 from pickopt_algorithms._engine.runs.configuration import Length
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.search import (
@@ -48,8 +48,10 @@ class GA(Evolutionary, Guided):
     mutation = "segment"
     mutation_prob = 0.8
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": _PUBLISHED}
-    _as_inner: ClassVar[Mapping[str, Any]] = {"pop_size": 4}
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "published": _PUBLISHED,
+        "inner": {**INNER, "pop_size": 4},
+    }
     _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "bits": {**OPERATORS["bits"], "crossover_prob": 0.9, "eliminate_duplicates": True},
         "groups": {
@@ -110,19 +112,19 @@ class GASA(GA, Annealing):
             "n_moves": PUBLISHED_MOVES,
             "t_start": PUBLISHED_HEAT,
             "t_end": 0.1,
-        }
+        },
+        "inner": {
+            **INNER,
+            "pop_size": 2,
+            "crossover": "ox",
+            "crossover_prob": 0.5,
+            "n_temperatures": 2,
+            "n_neighbours": 4,
+        },
     }
     _lengths: ClassVar[Mapping[str, Length]] = {
         "default": Length(4, 0.2, 15),
         "published": Length(PUBLISHED_GENERATIONS),
-    }
-    _as_inner: ClassVar[Mapping[str, Any]] = {
-        "pop_size": 2,
-        "crossover": "ox",
-        "crossover_prob": 0.5,
-        "n_temperatures": 2,
-        "n_moves": 20,
-        "n_neighbours": 4,
     }
     _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "bits": {**GA._by_genome["bits"], "survival": "fittest", "length": Length(12, 0.2)},

@@ -16,7 +16,7 @@ from pickopt.kit import (
     lean_kernel,
 )
 from pickopt_algorithms._common.settings import Guided
-from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
+from pickopt_algorithms._engine.algorithm import INNER, CompiledAlgorithm
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.core.proposals import row_at
 from pickopt_algorithms._engine.operators.declaration import declare
@@ -48,7 +48,7 @@ class ACO(CompiledAlgorithm, Guided):
     improve: Any = "two-opt"
     """The local search that is applied to each ant's tour, or None."""
 
-    _as_inner: ClassVar[Mapping[str, Any]] = {"n_ants": 2}
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"inner": {**INNER, "n_ants": 2}}
 
     def refusal(self, problem: Problem) -> str | None:
         if (reason := super().refusal(problem)) or self._genome_of(problem) == "permutation":

@@ -28,7 +28,7 @@ from pickopt.kit import (
 )
 from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_algorithms._common.refusals import selection_refusal
-from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
+from pickopt_algorithms._engine.algorithm import INNER_LENGTH, CompiledAlgorithm
 from pickopt_algorithms._engine.runs.configuration import Length
 from pickopt_algorithms._engine.runs.search import Search
 from pickopt_algorithms._genetic.base import Evolutionary
@@ -37,14 +37,14 @@ from pickopt_algorithms._nesting.pairs import PairSolver
 from pickopt_algorithms._nesting.scorer import BudgetSpent, Scorer, is_compiled
 from pickopt_problems import SelectionProblem
 
-# Every inner algorithm that is named spends the same number of evaluations on a subset.
-_AS_INNER = {"sampling": "keep-start", "n_eval": 240}
 _AS_OUTER = {
     "sampling": "best-runs",
     "mutation": "run-flip",
     "move": "run-flip",
     "repair": "drop-weak",
 }
+# On long lists the effort pays more in the inner runs, which grow with their stops.
+_GENERATIONS = Length(20, 1, most=32)
 _OUTER_GA = {
     "pop_size": 12,
     "crossover": "multi-point",
@@ -52,9 +52,9 @@ _OUTER_GA = {
     "mutation_prob": 0.9,
     "survival": "distinct",
     "eliminate_duplicates": False,
-    "length": Length(20, 1),
+    "length": _GENERATIONS,
 }
-_SUBSETS = Length(240, 12, limit="n_eval")  # about as many as that GA tries
+_SUBSETS = Length(240, 12, limit="n_eval", most=384)  # about as many as that GA tries
 # The short run that ranks the pairs.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 # On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
@@ -96,17 +96,12 @@ class Nesting(Algorithm):
                 )
 
     def _made_part(self, part: str, given: Any) -> Algorithm:
-        """The object for the setting `part`. A name or a class gets the settings of a short run."""
-        made = make_algorithm("router", given, self.preset)
-        if isinstance(given, str | type) and "n_eval" not in made.idle_reasons():
-            made = made.replace(self._inner_defaults(made))
-        return made
-
-    def _inner_defaults(self, inner: Algorithm) -> dict[str, Any]:
-        """The settings that an inner algorithm gets if it is only named."""
-        if not isinstance(inner, CompiledAlgorithm):
-            return {"n_eval": _AS_INNER["n_eval"]}
-        return _AS_INNER | dict(inner._as_inner)
+        """The object for the setting `part`. A name or a class is set up for a short run."""
+        made = make_algorithm("router", given, "inner")
+        if made.preset == "inner" or not isinstance(given, str | type):
+            return made
+        searches = "n_eval" not in made.idle_reasons()
+        return made.replace({"n_eval": INNER_LENGTH.least}) if searches else made
 
     def _parts(self) -> tuple[Algorithm, Algorithm]:
         """The outer and the inner algorithm, ready to run."""
@@ -125,12 +120,6 @@ class Nesting(Algorithm):
 
     def refusal(self, problem: Problem) -> str | None:
         return selection_refusal(problem, self.objective)
-
-    def idle_settings(self) -> dict[str, str]:
-        inner = self._parts()[1]
-        ours = self._inner_defaults(inner).items()
-        kept = [f"inner.{name}" for name, value in ours if inner.settings[name] is value]
-        return {key: why for key, why in super().idle_settings().items() if key not in kept}
 
     def solve_pairs(self, pairs: Pairs) -> tuple[Floats, Bools]:
         if self.runs_in_python():
@@ -176,8 +165,8 @@ class Nested(Nesting):
     subsets for each bit, unless you set these otherwise.
     """
     inner: Any = "gasa"
-    """The router for the remaining lines. A name or a class gets 240 evaluations, which keys such
-    as `inner.n_eval` change. An object keeps its own defaults.
+    """The router for the remaining lines. A name or a class gets its preset `inner`, or without
+    one 240 evaluations; keys such as `inner.n_eval` change that. An object is taken as it is.
     """
 
     # Here too, since a fast path holds for the `solve` of the class that defines it.
@@ -278,7 +267,7 @@ class NestedGA(Nesting, Evolutionary):
     survival = "distinct"
     inner: Any = None
     """The algorithm that routes the remaining lines: a `GA` for `NestedGA`, a `GASA` for
-    `NestedGASA`. With None, a small one of 240 evaluations, which keys such as `inner.n_eval`
+    `NestedGASA`. With None, one with the preset `inner`, which keys such as `inner.n_eval`
     change.
     """
 
@@ -296,7 +285,7 @@ class NestedGA(Nesting, Evolutionary):
             "leaders": 0,
         }
     }
-    _lengths: ClassVar[Mapping[str, Length]] = {"default": Length(20, 1), "published": Length(20)}
+    _lengths: ClassVar[Mapping[str, Length]] = {"default": _GENERATIONS, "published": Length(20)}
     _inner_class: ClassVar[type[GA]] = GA
     _published_inner: ClassVar[Mapping[str, Any]] = {"n_eval": 1240}
     _genome = "bits"
@@ -315,17 +304,20 @@ class NestedGA(Nesting, Evolutionary):
     def _made_part(self, part: str, given: Any) -> Algorithm:
         """The inner algorithm, which must be of the kind that this class's name says."""
         kind = self._inner_class
-        if given is None or given == name_of(kind, "router"):
-            given = kind
-        elif not isinstance(given, GA) or isinstance(given, GASA) != (kind is GASA):
+        if isinstance(given, GA) and isinstance(given, GASA) == (kind is GASA):
+            return given.suited_to("permutation")
+        if given is not None and given != name_of(kind, "router"):
             raise InputError(
                 f"setting inner must be a {kind.__name__} object; the selector nested takes any"
             )
-        return super()._made_part(part, given)
+        if self.preset == "published":
+            return kind(preset="published", **self._published_inner)
+        return kind(preset="inner")
 
-    def _inner_defaults(self, inner: Algorithm) -> dict[str, Any]:
-        published = self.preset == "published"
-        return dict(self._published_inner) if published else super()._inner_defaults(inner)
+    def idle_settings(self) -> dict[str, str]:
+        ours = self._published_inner if self.preset == "published" else {}
+        kept = [f"inner.{k}" for k, value in ours.items() if self.inner.settings[k] is value]
+        return {key: why for key, why in super().idle_settings().items() if key not in kept}
 
     def _parts(self) -> tuple[Algorithm, Algorithm]:
         return self, self._made_part("inner", self.inner)

@@ -25,6 +25,7 @@ class Length(NamedTuple):
     per_gene: float = 0
     free_genes: int = 0  # so many genes add none
     limit: str = "n_gen"
+    most: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +99,8 @@ class Configuration:
         The problem's `n_eval` replaces generations that were only fitted to its size. With
         `open_ended`, something else ends the run, so no default limit is added.
         """
-        least, per_gene, free_genes, unit = self.length
-        usual = max(least, round(per_gene * (size - free_genes)))
+        least, per_gene, free_genes, unit, most = self.length
+        usual = max(least, round(min(per_gene * (size - free_genes), most)))
         budget = Budget(*(self.settings[name] for name in (*LENGTH_LIMITS, "stall", "target")))
         if not (open_ended or any(self.settings[name] for name in LENGTH_LIMITS)):
             limit = {"n_eval": n_eval} if n_eval and per_gene else {unit: usual}
