@@ -32,7 +32,7 @@ class Annealing(Moving):
     """The operator that decides whether a move is kept."""
     t_start: Annotated[float, Meta(ge=0, le=1e300)] | None = None
     """The first temperature. With None, 0.4 times a small rise in cost: the tenth percentile of
-    those that moves have lately proposed. Where `three-opt` shortens a tour, twice that rise.
+    those that moves have lately proposed. With a move that compares tours, twice that rise.
     With 0 every temperature is 0, so only moves that are no worse are kept.
     """
     t_end: Positive | None = None

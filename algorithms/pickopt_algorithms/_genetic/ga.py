@@ -97,9 +97,11 @@ class GASA(GA, Annealing):
     to `t_end`.
     """
     n_moves: PositiveCount | None = None
-    """The moves tried at each temperature. With None, five for each gene; on bits fewer if `n_eval`
-    would else pay for under 300 generations. Where `three-opt` shortens a tour of n stops,
-    1.5 (n - 18) and at least 20; on directed distances 4 (n - 10) and at least 80.
+    """The moves tried at each temperature. With None, five for each gene, and fewer where the
+    budget would else pay for under 30 generations, or 300 on bits. A move that compares tours, as
+    `three-opt` does, is called 1.5 (n - 18) times on n stops, and at least 20; on directed
+    distances 4 (n - 10) times, and at least 80. It is not cut down, nor is one that is declared to
+    read `neighbours`.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
@@ -118,8 +120,8 @@ class GASA(GA, Annealing):
             "pop_size": 2,
             "crossover": "ox",
             "crossover_prob": 0.5,
-            "n_temperatures": 2,
-            "n_neighbours": 4,
+            "n_temperatures": 3,
+            "n_neighbours": 6,
         },
     }
     _lengths: ClassVar[Mapping[str, Length]] = {

@@ -1,13 +1,14 @@
 """The MAX-MIN ant system."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from msgspec import Meta
 
 from pickopt.kit import (
     Floats,
+    GenomeKind,
     Ints,
     PositiveCount,
     Problem,
@@ -24,6 +25,7 @@ from pickopt_algorithms._engine.runs.state import Run
 
 _ANT, _LEADER = range(2)  # rows
 _BEST_SO_FAR_EVERY = 5  # generations; in the others the generation's best ant lays the trail
+_PATIENCE = 50  # generations without a better tour, after which the trails start anew
 _NEAR_ZERO = 1e-3  # times the mean distance, added to each so that none is 0
 
 
@@ -32,9 +34,10 @@ class ACO(CompiledAlgorithm, Guided):
 
     In each generation, `n_ants` ants build a tour each. An ant goes on to one of the nearest stops
     that are left, with a chance in proportion to trail ** alpha / distance ** beta. Then all trails
-    evaporate, and only the best ant lays new ones. Trails start at their upper limit, and stay
-    above 1 / 2n of it. The method is that of Stützle and Hoos (Future Generation Computer Systems
-    16, 2000), with their local search. A permutation without distances is built by trails alone.
+    evaporate, and only the best ant lays new ones. Trails start at their upper limit, stay
+    above 1 / 2n of it, and start anew after 50 generations without a better tour. The method is
+    that of Stützle and Hoos (Future Generation Computer Systems 16, 2000), with their local search.
+    A permutation without distances is built by trails alone.
     """
 
     n_ants: PositiveCount = 10
@@ -49,6 +52,9 @@ class ACO(CompiledAlgorithm, Guided):
     """The local search that is applied to each ant's tour, or None."""
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"inner": {**INNER, "n_ants": 2}}
+
+    def suited_to(self, genome: GenomeKind) -> Self:
+        return self
 
     def refusal(self, problem: Problem) -> str | None:
         if (reason := super().refusal(problem)) or self._genome_of(problem) == "permutation":
@@ -66,7 +72,13 @@ class ACO(CompiledAlgorithm, Guided):
             _set_appeal(appeal, ctx.distances, beta)
         run.sample(_LEADER)
         run.search_locally(_LEADER)
+        best, improved_in = np.inf, 0
         while run.next_generation():
+            if run.best_cost < best:
+                best, improved_in = run.best_cost, ctx.generation
+            if ctx.generation - improved_in >= _PATIENCE:
+                improved_in = ctx.generation
+                trails.fill(1.0)
             for one in range(len(trails)):
                 for other in range(len(trails)):
                     trail = trails[one, other]

@@ -44,7 +44,7 @@ _AS_OUTER = {
     "repair": "drop-weak",
 }
 # On long lists the effort pays more in the inner runs, which grow with their stops.
-_GENERATIONS = Length(20, 1, most=32)
+_GENERATIONS = Length(20, 1, most=48)
 _OUTER_GA = {
     "pop_size": 12,
     "crossover": "multi-point",
@@ -54,12 +54,11 @@ _OUTER_GA = {
     "eliminate_duplicates": False,
     "length": _GENERATIONS,
 }
-_SUBSETS = Length(240, 12, limit="n_eval", most=384)  # about as many as that GA tries
+_SUBSETS = Length(240, 12, limit="n_eval", most=576)  # about as many as that GA tries
 # The short run that ranks the pairs.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 # On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
 _ONE_WAY_ESTIMATE = _ESTIMATE | {"pop_size": 12}
-_PARTS = "outer", "inner"
 
 
 class Nesting(Algorithm):
@@ -74,26 +73,17 @@ class Nesting(Algorithm):
     """
 
     row_size = 256
+    _heads: ClassVar[tuple[str, ...]] = ("inner.",)  # of the keys that reach into its parts
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
         def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-            deeper = {
-                k: settings.pop(k) for k in list(settings) if k.startswith(("outer.", "inner."))
-            }
-            self._require_parts(deeper)
+            deeper = {k: settings.pop(k) for k in list(settings) if k.startswith(self._heads)}
             super().__init__(preset=preset, **settings)
-            for part in (name for name in _PARTS if name in self.settings):
+            for part in (head.rstrip(".") for head in self._heads):
                 own = {k.partition(".")[2]: v for k, v in deeper.items() if k.startswith(part)}
                 made = self._made_part(part, getattr(self, part))
                 setattr(self, part, self._made_part(part, made.replace(own)) if own else made)
-
-    def _require_parts(self, keys: Mapping[str, Any]) -> None:
-        for key in keys:
-            if not hasattr(type(self), part := key.partition(".")[0]):
-                raise InputError(
-                    f"{name_of(type(self))} has no setting {part}; the selector nested has"
-                )
 
     def _made_part(self, part: str, given: Any) -> Algorithm:
         """The object for the setting `part`. A name or a class is set up for a short run."""
@@ -162,13 +152,14 @@ class Nested(Nesting):
     outer: Any = "ga"
     """The algorithm that proposes the subsets: a name, a class, an object or one of pymoo's. A
     compiled one starts by `best-runs`, flips runs of bits, repairs by `drop-weak` and tries 12
-    subsets for each bit, unless you set these otherwise.
+    subsets for each bit, from 240 to 576, unless you set these otherwise.
     """
     inner: Any = "gasa"
     """The router for the remaining lines. A name or a class gets its preset `inner`, or without
     one 240 evaluations; keys such as `inner.n_eval` change that. An object is taken as it is.
     """
 
+    _heads = "outer.", "inner."
     # Here too, since a fast path holds for the `solve` of the class that defines it.
     solve_pairs, estimate_pairs = Nesting.solve_pairs, Nesting.estimate_pairs
 
@@ -182,7 +173,7 @@ class Nested(Nesting):
         if isinstance(made, Nesting | OnePass):
             name = name_of(type(made), "selector", "router")
             raise InputError(f"setting outer: {name} does not search bits by the problem's cost")
-        if not isinstance(made, CompiledAlgorithm):
+        if not isinstance(made, CompiledAlgorithm) or made._genome != "bits":
             return made
         own = _OUTER_GA if isinstance(made, GA) else {}
         length = {} if own and not isinstance(made, GASA) else {"length": _SUBSETS}
@@ -194,7 +185,7 @@ class Nested(Nesting):
         made_for, parts = vars(self).get("_made", ([], None))
         if len(made_for) != len(key) or any(map(operator.is_not, made_for, key)):
             limits = {k: v for k, v in vars(self.budget).items() if v is not None}
-            outer, inner = map(self._made_part, _PARTS, own)
+            outer, inner = map(self._made_part, ("outer", "inner"), own)
             parts = self._made_part("outer", outer.replace(limits)) if limits else outer, inner
             self._made = key, parts
         return parts
