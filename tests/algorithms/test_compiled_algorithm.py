@@ -8,7 +8,7 @@ from numba import njit
 
 import pickopt
 from pickopt.testing import check_algorithm
-from pickopt_algorithms import CompiledAlgorithm, ExactRouter, Nested
+from pickopt_algorithms import SA, CompiledAlgorithm, ExactRouter, Nested
 
 
 class Climber(CompiledAlgorithm):
@@ -129,12 +129,11 @@ def test_a_monitor_counts_an_algorithms_own_work(routing):
     assert monitor.result().evaluations == 10
 
 
-class Brief(Climber):
-    n_eval = 5
-
-
 @pytest.mark.parametrize("level", ["routing", "strategy"])
 def test_a_classs_own_limit_gives_way_to_a_campaigns_budget(level, tmp_path):
+    class Brief(SA):
+        n_eval = 5
+
     choice = (
         {"algorithm": Brief} if level == "routing" else {"strategy": "traditional", "router": Brief}
     )
@@ -148,5 +147,6 @@ def test_a_classs_own_limit_gives_way_to_a_campaigns_budget(level, tmp_path):
         "seeds": 1,
     }
     pickopt.bench(campaign, tmp_path, jobs=1)
+    pickopt.report(tmp_path)
     with open(tmp_path / "runs.csv", encoding="utf-8-sig") as file:
         assert [float(run["seconds"]) >= 0.02 for run in csv.DictReader(file)] == [True]

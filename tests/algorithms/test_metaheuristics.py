@@ -73,7 +73,7 @@ def test_held_and_karp_agree_on_small_tours(kind, floor):
             matrix += matrix.T
         elif floor == "forbidden arcs" and size > 4:
             matrix[matrix > 85] = np.inf
-        found = kind(n_eval=100_000).solve(RoutingProblem(matrix), size)
+        found = kind(n_eval=10**6 if kind is ACO else None).solve(RoutingProblem(matrix), size)
         assert found.cost == shortest_tour(matrix)
 
 

@@ -24,12 +24,12 @@ _MOVES_A_GENE = 5  # at each temperature
 def anneal(run: GeneticRun, child: int) -> None:
     """Anneal a child: try some moves at each of its temperatures."""
     begin_moves(run, child)
-    fit_temperatures(run)
+    fit_temperatures(run, 1.0)
     levels, saved = _temperature_count(run), 0.0
     for level in range(levels):
         if spent(run.meter):
             break
-        fit_temperatures(run)
+        fit_temperatures(run, 1.0)
         heat, before = _temperature(run, level, levels), run.costs[child]
         moves, tried = _moves_a_temperature(run, levels), 0
         if run.skips_heat and moves < run.usual_moves:

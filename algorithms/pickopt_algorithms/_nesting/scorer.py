@@ -124,6 +124,7 @@ class Scorer:
     def join(self, outer: Search) -> Partial | None:
         """Show `outer` the gains, and return the problem's compiled cost if it has one."""
         given, size = self._given, self._given.n_var
+        outer.run.meter.started = self._outer._meter.started  # the set-up counts
         self._outer, self._is_joined = outer.run.ctx, True
         if outer.config.reads_gains and self._tour:
             gains = np.empty((size, min(size, LONGEST_RUN)))
@@ -148,7 +149,8 @@ class Scorer:
     def _length_saved(self, chosen: Bools) -> float:
         """How much shorter the inner algorithm finds the next tour without the `chosen` lines."""
         meter = self._outer._meter
-        if not self._is_joined and meter.evaluations + len(self.scored) >= meter.n_eval:
+        is_spent = meter.evaluations + len(self.scored) >= meter.n_eval
+        if self.scored and not self._is_joined and (is_spent or meter.elapsed() >= meter.seconds):
             raise BudgetSpent
         self.scored.append(chosen.copy())
         if not self.search:

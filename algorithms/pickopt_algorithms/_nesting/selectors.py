@@ -233,10 +233,10 @@ class Nested(Nesting):
             ranks = [(ranking_cost(*score(scorer.problem, x)), x) for x in scorer.scored]
             rank, x = min(ranks, key=operator.itemgetter(0))
             feasible, cost = rank < INFEASIBLE, scorer.problem.cost(x)
-            result = Result(x, cost, feasible, evaluations=len(ranks), seconds=clock() - started)
-        result = dataclasses.replace(result, evaluations=result.evaluations + scorer.uncounted)
+            result = Result(x, cost, feasible, evaluations=len(ranks))
+        evaluations = result.evaluations + scorer.uncounted
         scorer.release()
-        return result
+        return dataclasses.replace(result, evaluations=evaluations, seconds=clock() - started)
 
 
 class NestedGA(Nesting, Evolutionary):

@@ -4,18 +4,20 @@ import numpy as np
 
 from pickopt.kit import TOLERANCE, Ints, caller, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import (
+    GROUPS,
     PERMUTATION,
     BrokenContractError,
     check_genome,
     cost_of,
 )
 from pickopt_algorithms._engine.core.intrinsics import copy_words, plain_genome
-from pickopt_algorithms._engine.core.meter import progress, spent
+from pickopt_algorithms._engine.core.meter import NO_LIMIT, progress, spent
 from pickopt_algorithms._engine.core.proposals import apply
 from pickopt_algorithms._engine.operators.steps import Step, credit
 from pickopt_algorithms._engine.runs import moves, rows
 from pickopt_algorithms._engine.runs.state import BEST, NO_ROW, ON_ROW, TRIAL, Run
 
+_AMPLE, _HOTTEST = 150, 25.0  # evaluations for each pair of genes; times the usual start
 _on_row = caller(ON_ROW)
 
 Run.alias("size", "ctx._size")
@@ -271,7 +273,11 @@ def search_locally(run: Run, row: int) -> None:
 def temperature(run: Run) -> float:
     """The temperature for this generation, by the step `cooling`."""
     _require_step(run.cooling)
-    moves.fit_temperatures(run)
+    hotter = 1.0
+    if run.ctx._genome == GROUPS and run.meter.n_eval != NO_LIMIT:
+        # The barriers between groupings are far above a small rise. An ample budget can cross them.
+        hotter = max(run.meter.n_eval / (_AMPLE * max(run.ctx._size, 1) ** 2), 1.0)
+    moves.fit_temperatures(run, min(hotter, _HOTTEST))
     level, share = max(run.meter.generation - 1, 0), max(progress(run.meter, 1), 0.0)
     heat = rows.temperature(run.cooling, run.ctx, level, share)
     run.ctx._operator = run.loop.operator

@@ -50,9 +50,10 @@ def is_blind(run: Run) -> bool:
 
 
 @inline
-def fit_temperatures(run: Run) -> None:
+def fit_temperatures(run: Run, hotter: float) -> None:
     """Set `t_start` and `t_end`, unless the user has, as multiples of a small rise in cost.
 
+    The start is `hotter` times the usual one.
     A small rise is not inflated by a penalty, a long arc or a constant in the cost. On a long tour
     even the small rises of a blind move span many edges, which shrink with the root of its stops.
     """
@@ -62,7 +63,7 @@ def fit_temperatures(run: Run) -> None:
     if run.fits_end:
         ctx.t_end = CHILL * rise
     if run.fits_start:
-        ctx.t_start = max((_COMPARING_HEAT if run.compares else HEAT) * rise, ctx.t_end)
+        ctx.t_start = max((_COMPARING_HEAT if run.compares else HEAT) * hotter * rise, ctx.t_end)
 
 
 @inline
