@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from numba import njit
+from pymoo.optimize import minimize
 
 import pickopt
 from pickopt import kit
@@ -89,6 +90,28 @@ def test_the_defaults_are_near_the_optimum_on_generated_lists(kind, gap):
     assert 0 <= found / best - 1 < gap
 
 
+@pytest.mark.parametrize("kind", [*ANY_GENOME, ACO])
+def test_minimize_runs_the_same_search(kind, routing):
+    seen = []
+    result = minimize(
+        routing, kind(), ("n_eval", 900), seed=3, callback=lambda run: seen.append(run.opt[0].F[0])
+    )
+    alone = kind(n_eval=900).solve(routing, 3)
+    assert result.X.tolist() == alone.x.tolist() and result.algorithm.evaluator.n_eval == 900
+    assert len(seen) == alone.generations and seen[-1] == result.F[0] == alone.cost
+
+
+def test_pymoos_terminations_and_history_and_constraints_work():
+    result = minimize(
+        Machines(6, xu=2), Tabu(), ("fmin", OPTIMA["groups"]), save_history=True, seed=1
+    )
+    assert result.F[0] == OPTIMA["groups"] < result.history[-2].opt[0].F[0]
+    result = minimize(Knapsack(10), ILS(), ("n_gen", 60), seed=1)
+    assert result.F[0] == OPTIMA["bits"] and result.G[0] <= 0
+    with pytest.raises(pickopt.InputError, match="no ask and tell"):
+        SA().setup(Knapsack(10)).ask()
+
+
 def test_sa_cools_once_and_takes_rises_only_while_it_is_warm(routing):
     seen = []
 
@@ -107,7 +130,7 @@ def test_tabu_climbs_out_of_an_optimum_and_does_not_undo_a_flip_within_its_tenur
     visited = []
 
     def flip_in_turn(bits, ctx):
-        if not ctx.memory[0] % 8:
+        if not visited or (bits != visited[-1]).any():
             visited.append(bits.copy())
         bits[int(ctx.memory[0]) % 8] ^= 1
         ctx.memory[0] += 1

@@ -1,61 +1,90 @@
-"""The base of the compiled algorithms: their defaults for each genome, and how a run is made."""
+"""The public base of the compiled algorithms, which `solve` or pymoo's `minimize` runs."""
 
-import copy
-import logging
-import operator
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import InitVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from pymoo.core.callback import Callback
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination
+from pymoo.optimize import minimize
 
-from pickopt import InputError, Result
-from pickopt.kit import (
-    LENGTH_LIMITS,
-    GenomeKind,
-    Problem,
-    name_of,
-    unchanged,
-)
-from pickopt_algorithms._common.refusals import groups_refusal, objectives_refusal
-from pickopt_algorithms._common.seeds import UNSAID, SelfSeeded, python_generators, seed_of_run
-from pickopt_algorithms._engine.bounds import (
-    bounds_refusal,
-    bounds_warning,
-    first_sample,
-    is_binary,
-    stated_genome,
-    type_refusal,
-)
+from pickopt import Algorithm, InputError, Result
+from pickopt.kit import Ints, Partial, Problem, confirm, cost_and_violation, unchanged
+from pickopt_algorithms._bridge.terminations import tightened
+from pickopt_algorithms._common.counting import uncounted
+from pickopt_algorithms._common.seeds import UNSAID, seed_of_run
+from pickopt_algorithms._engine.base import WithOperators
 from pickopt_algorithms._engine.core.meter import timed_set_up
-from pickopt_algorithms._engine.operators.adapters import FromGenomes
-from pickopt_algorithms._engine.operators.resolving import Resolved, resolve, resolve_loop
-from pickopt_algorithms._engine.runs import methods as methods  # which gives `Run` its methods
-from pickopt_algorithms._engine.runs.configuration import Configuration, Length, operators_for
+from pickopt_algorithms._engine.runs import state
+from pickopt_algorithms._engine.runs.rows import run_loop
 from pickopt_algorithms._engine.runs.search import Search
-from pickopt_algorithms._engine.runs.state import STEPS, Run
 
-# The preset `inner`, for the short runs inside a nested selector. All get the same evaluations.
-INNER: Mapping[str, Any] = {"sampling": "keep-start", "n_gen": None, "n_eval": None}
-INNER_LENGTH = Length(240, 8, limit="n_eval")
-# What takes the place of an operator that is made for permutations.
-OPERATORS: Mapping[str, Mapping[str, Any]] = {
-    "bits": {
-        "sampling": "random-bits",
-        "crossover": "uniform",
-        "mutation": "flip-or-swap",
-        "move": "flip-or-swap",
-        "repair": "drop-random",
-    },
-    "groups": {
-        "sampling": "random-groups",
-        "crossover": "group",
-        "mutation": "regroup",
-        "move": "regroup",
-    },
-}
+if TYPE_CHECKING:
+    _Method = Callable[..., Any]
+
+    class PymooBase:
+        """Stands for pymoo's class: below an untyped base, mypy would accept any keyword."""
+
+        setup: _Method
+        run: _Method
+        has_next: _Method
+        next: _Method
+        ask: _Method
+        tell: _Method
+        infill: _Method
+        advance: _Method
+        finalize: _Method
+        result: _Method
+        _set_optimum: _Method
+        _post_advance: _Method
+
+        def __init__(self, **keywords: Any) -> None: ...
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    from pymoo.core.algorithm import Algorithm as PymooBase
 
 
-class CompiledAlgorithm(SelfSeeded):
+class PymooKeywords(Algorithm):
+    """The keywords that every pymoo algorithm takes. They are no settings: no plan stores them."""
+
+    termination: InitVar[Any] = None
+    """A pymoo termination, which ends the run in place of the usual number of generations."""
+    output: InitVar[Any] = None
+    """The pymoo `Output` whose columns `verbose` prints."""
+    display: InitVar[Any] = None
+    """A pymoo `Display`, which is called after each generation."""
+    callback: InitVar[Any] = None
+    """A function or pymoo `Callback`, called with the algorithm after each generation."""
+    archive: InitVar[Any] = None
+    """A pymoo `Archive`, which is given the offspring of each generation."""
+    return_least_infeasible: InitVar[bool] = False
+    """Whether `minimize` returns the least infeasible genome if it finds no feasible one."""
+    save_history: InitVar[bool] = False
+    """Whether the result of `minimize` keeps a copy of the algorithm at each generation."""
+    verbose: InitVar[bool] = False
+    """Whether a line is printed for each generation."""
+    seed: InitVar[int | None] = None
+    """The seed of a run that gets none from `solve`, `minimize`, a plan or a campaign."""
+    evaluator: InitVar[Any] = None
+    """The pymoo `Evaluator` that evaluates each generation's offspring."""
+
+
+PYMOO_KEYWORDS = tuple(inspect.get_annotations(PymooKeywords))
+
+
+PYMOO_HOOKS = (
+    "setup", "next", "ask", "tell", "infill", "advance", "_setup", "_post_advance",
+    "_initialize_infill", "_initialize_advance", "_infill", "_advance",
+)  # fmt: skip
+
+
+class CompiledAlgorithm(PymooKeywords, WithOperators, PymooBase):
     """The base class of an algorithm whose loop is compiled, on permutations, bits or groups.
 
     A subclass writes `loop(run, ctx, ...)` as an `@njit` static method. Each further parameter
@@ -67,228 +96,24 @@ class CompiledAlgorithm(SelfSeeded):
     The budget, the trace, the checks on your code and nesting need no further work. Without a
     limit, a run has 2,000 evaluations for each gene, and at least 20,000. Under the preset `inner`,
     which a nested selector takes, it has 8 for each gene, and at least 240.
+    It is a pymoo algorithm too, for `minimize` but not for `ask` and `tell`.
     """
 
-    sampling: Any = "random-permutation"
-    """The operator that makes the first genomes, or an array of genomes to start from. Like every
-    operator it is a name, a function, one of pymoo's or DEAP's, or a list of those.
-    """
-    repair: Any = None
-    """The operator that makes a changed genome feasible, or None."""
-    choice: Literal["uniform", "adaptive"] = "uniform"
-    """How a step with several operators draws one: evenly, or by their recent success."""
-    time_operators: bool = False
-    """Whether `Result.operators` also gives the seconds that each operator took."""
-
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"inner": INNER}
-    _lengths: ClassVar[Mapping[str, Length]] = {"default": Length(20_000, 2_000, limit="n_eval")}
-    _steps: ClassVar[tuple[str, ...]] = tuple(
-        k for k in STEPS if k not in ("selection", "survival")
-    )
-    _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = OPERATORS  # may give a `length` too
-    _for_role = cast(Mapping[str, Any], {})  # defaults for its place in a nested selector
-    _affect_defaults: ClassVar[tuple[str, ...]] = LENGTH_LIMITS
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A subclass's default for `n_gen` must not hide the count that pymoo reads there."""
+        super().__init_subclass__(**keywords)
+        if not isinstance(default := inspect.getattr_static(cls, "n_gen"), property):
+            cls._n_gen = default  # type: ignore[attr-defined]  # the settings look there
+            cls.n_gen = vars(CompiledAlgorithm)["n_gen"]  # type: ignore[method-assign]
 
     if not TYPE_CHECKING:  # type checkers take the keywords from the settings
 
         def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-            self._genome = self._genome_meant_by(settings)
-            super().__init__(preset=preset, **settings)
-            self._defaults = {}
-            self._derive_defaults()
-            self._config()
-
-    def _genome_meant_by(self, settings: Mapping[str, Any]) -> GenomeKind:
-        """The genome that the first operator of the user's is made for; else permutations."""
-        own = [
-            step for step in self._steps if hasattr(type(self), step) and not self._is_stock(step)
-        ]
-        named = [(step, settings[step]) for step in self._steps if step in settings]
-        named += [(step, getattr(type(self), step)) for step in own if step not in settings]
-        made_for = [one.genome for step, given in named for one in _resolved_if_valid(step, given)]
-        return next(filter(None, made_for), "permutation")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name in self._affect_defaults and "_defaults" in vars(self):
-            self._defaults.pop(name, None)
-            self._derive_defaults()
-
-    def _set_default(self, name: str, value: Any) -> None:
-        """Change a setting that was not given, so that `_derive_defaults` can take it back."""
-        if name not in self.given_settings:
-            self._defaults.setdefault(name, self.settings[name])
-            self.__dict__[self._attribute(name)] = value
-
-    def _derive_defaults(self) -> None:
-        """Work out the defaults that follow from other settings, so that `settings` shows them."""
-        self._defaults: dict[str, Any]  # the class's own, of those that `_set_default` has changed
-        for name, value in self._defaults.items():
-            if name not in self.given_settings:
-                self.__dict__[self._attribute(name)] = value
-        self._defaults = {}
-        self._suit_genome()
-        least, per_gene, _, limit, _ = self._usual_length()
-        if not per_gene and all(self.settings[name] is None for name in LENGTH_LIMITS):
-            self._set_default(limit, least)
-
-    def _attribute(self, name: str) -> str:
-        """Where a setting is kept. Under pymoo, `n_gen` is a property that counts generations."""
-        return f"_{name}" if isinstance(getattr(type(self), name), property) else name
-
-    def _class_defining(self, name: str) -> type:
-        """The class whose attribute gives a setting's default."""
-        return next(base for base in type(self).__mro__ if name in vars(base))
-
-    def _is_stock(self, name: str) -> bool:
-        """Whether no subclass of the user's has a default for this setting."""
-        return self._class_defining(name).__module__.startswith("pickopt_algorithms.")
-
-    def _suit_genome(self) -> None:
-        """Take the genome's defaults.
-
-        What a subclass or a preset has changed stays, unless it is made for another genome.
-        """
-        settings = self.settings
-        for name, value in self._genome_defaults().items():
-            if name in settings:
-                current = settings[name]
-                is_name = name in self._steps and isinstance(current, str)
-                unfit = is_name and resolve(name, current)[0].genome not in (None, self._genome)
-                usual = _is_scalar(current) and current == getattr(type(self), name)
-                usual = usual and self._is_stock(name)
-                if unfit or (usual and name not in self.presets.get(self.preset, ())):
-                    self._set_default(name, value)
-
-    def _genome_defaults(self) -> dict[str, Any]:
-        """The defaults that differ from those for permutations."""
-        return {**self._by_genome.get(self._genome, {}), **self._for_role}
-
-    def _usual_length(self) -> Length:
-        """How long a run is if no limit is given."""
-        if self.preset == "inner":
-            return INNER_LENGTH
-        usual = self._genome_defaults().get("length", self._lengths["default"])
-        return usual if self.preset == "default" else self._lengths.get(self.preset, usual)
-
-    def suited_to(self, genome: GenomeKind) -> Self:
-        if genome == self._genome:
-            return self
-        suited = copy.copy(self)
-        suited._take_genome(genome)
-        return suited
-
-    def _with_defaults(self, genome: GenomeKind, defaults: Mapping[str, Any]) -> Self:
-        """A copy for `genome`, in which `defaults` replace those that it has for that genome."""
-        suited = copy.copy(self)
-        suited._for_role = defaults
-        suited._take_genome(genome)
-        return suited
-
-    def _take_genome(self, genome: GenomeKind) -> None:
-        """Change this algorithm's defaults to those for `genome`."""
-        self._genome: GenomeKind = genome
-        self._defaults = dict(self._defaults)
-        self._derive_defaults()
-        self._config()
-
-    def replace(self, settings: Mapping[str, Any]) -> Self:
-        # A keyword is that of the operator in force, which may be another genome's default.
-        heads = {key.partition(".")[0] for key in settings if "." in key} & self._defaults.keys()
-        changed = super().replace({head: self.settings[head] for head in heads} | dict(settings))
-        return changed if self._genome == "permutation" else changed.suited_to(self._genome)
-
-    def refusal(self, problem: Problem) -> str | None:
-        return objectives_refusal(problem) or self._genome_refusal(problem)
-
-    def _genome_refusal(self, problem: Problem) -> str | None:
-        """Why the problem's variables are no permutation, bits or groups."""
-        if reason := type_refusal(problem):
-            return reason
-        if stated_genome(problem):
-            return groups_refusal(problem)
-        return bounds_refusal(problem, self._genome_of(problem))
-
-    def require(self, problem: Problem) -> None:
-        super().require(problem)
-        self._warn_of_bounds(problem)
-
-    def _warn_of_bounds(self, problem: Problem) -> None:
-        """Say once if the problem's bounds do not point to the genome that is searched."""
-        if stated_genome(problem):
-            return
-        genome, operators = self._genome_of(problem), self._config().operators
-        given = [one for step in operators.keys() & self.given_settings for one in operators[step]]
-        chosen = any(one.genome == genome or _is_users_sampling(one) for one in given)
-        warning = bounds_warning(problem, genome, chosen)
-        if warning and warning != vars(self).get("_bounds_warning"):
-            self._bounds_warning = warning
-            logging.getLogger("pickopt").warning("%s: %s", name_of(type(self), "router"), warning)
-
-    def _genome_of(self, problem: Problem) -> GenomeKind:
-        """The kind of genome to search: the problem's, or else what the operators suggest."""
-        if stated := stated_genome(problem):
-            return stated
-        bits = is_binary(problem) or self._genome == "bits" or self._samples_bits(problem)
-        return "bits" if bits else "permutation"
-
-    def _suited_for(self, problem: Problem, in_place: bool = False) -> Self:
-        genome = self._genome_of(problem)
-        if in_place:
-            self._take_genome(genome)
-        return self.suited_to(genome)
-
-    def _samples_bits(self, problem: Problem) -> bool:
-        """Whether the sampling makes booleans. pymoo's problems often tell in no other way."""
-        first = self._config().operators["sampling"][0]
-        if first.form == "genomes":
-            return FromGenomes(first.operator).rows.dtype == bool
-        if first.form != "pymoo":
-            return False
-        with python_generators():
-            return first_sample(first.operator, problem, self).dtype == bool
-
-    def _config(self) -> Configuration:
-        """The checked settings with their operators, cached."""
-        key = [self._genome, *self.settings.values()]
-        made_for, config = vars(self).get("_made", ([], None))
-        if len(made_for) != len(key) or any(map(operator.is_not, made_for, key)):
-            settings = self.checked_settings()
-            if "n_gen" in self._defaults:  # a pymoo termination replaces it
-                settings["n_gen"] = None
-            operators = operators_for(settings, self._steps, self._genome) | {
-                "loop": self._loop(settings)
-            }
-            config = Configuration(
-                settings, operators, self._genome, self._usual_length(), self.preset == "published"
+            PymooBase.__init__(
+                self, **{k: settings.pop(k) for k in PYMOO_KEYWORDS if k in settings}
             )
-            self._made = key, config
-        return config
-
-    def _loop(self, settings: Mapping[str, Any]) -> tuple[Resolved, ...]:
-        """The algorithm's loop with its settings, as the one operator of the step `loop`."""
-        return (resolve_loop(type(self), settings),)
-
-    def rows(self) -> int:
-        """How many genomes the loop keeps at a time: the number of rows of `run`."""
-        return 3
-
-    def _make_search(self, config: Configuration) -> Search:
-        """A new search with the operators bound."""
-        return Search(config, Run(pop_size=self.rows(), costs=np.empty(self.rows())))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_made"}
-
-    def idle_reasons(self) -> dict[str, str]:
-        return self._config().idle_reasons | self._config().idle_without_gains
-
-    def runs_in_python(self) -> bool:
-        return not (self._is_compiled() and self._config().compiled)
-
-    def _is_compiled(self) -> bool:
-        """Whether a run is the compiled loop and nothing else."""
-        return unchanged(self, CompiledAlgorithm, "solve")
+            self._search = None
+            WithOperators.__init__(self, preset=preset, **settings)
 
     def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
         """Run on a problem until a limit is reached.
@@ -298,18 +123,22 @@ class CompiledAlgorithm(SelfSeeded):
         problem
             Any problem that `refusal` has no objection to.
         seed
-            The same seed gives the same result. By default the constructor's `seed`, if it takes
-            one, or else 0. With None and no seed in the constructor, a new one is drawn.
+            The same seed gives the same result. By default the constructor's `seed`, or else 0.
+            With None and no seed in the constructor, a new one is drawn.
 
         Returns
         -------
         The best genome, and what the run spent.
         """
+        if self.problem is not None:  # pymoo would go on with the problem that it was set up for
+            return CompiledAlgorithm.solve(self._fresh_copy(), problem, seed)
         self.require(problem)
         return self._solve(problem, seed_of_run(self, self._own_seed(), seed))
 
     def _solve(self, problem: Problem, seed: int) -> Result:
         """`solve`, once the problem is accepted and the seed is known."""
+        if self._needs_pymoo():
+            return minimize(problem, self, seed=seed).data["result"]
         if not self.seconds:
             return self._suited_for(problem)._new_search(problem, seed).solve()
         search, started = timed_set_up(
@@ -318,48 +147,178 @@ class CompiledAlgorithm(SelfSeeded):
         search.run.meter.started = min(started, search.run.meter.started)
         return search.solve()
 
-    def _started(self, size: int, seed: int, width: int = 0) -> Search:
-        """A search with its clock running: see `Search.begin`. One that has ended serves again."""
-        config = self._config()
-        search = config.take(Search, lambda: self._make_search(config))
-        search.begin(size, seed, width)
-        search.algorithm = self
-        return search
-
-    def _search_on(self, problem: Problem, seed: int) -> Search:
-        """A run on `problem`, ready for its first generation."""
-        groups = int(np.max(problem.xu, initial=0)) + 1 if self._genome == "groups" else 0
-        search = self._started(problem.n_var, seed, groups)
-        search.set_problem(problem)
-        return search
-
-    def _new_search(self, problem: Problem, seed: int) -> Search:
-        """`_search_on`, with a warning if the problem's delta goes unused."""
-        search = self._search_on(problem, seed)
-        if search.has_unused_delta:
-            why = "a delta serves proposed moves, without a repair or constraints"
-            self.warn_of({f"the delta of {type(problem).__name__}": why})
-        return search
-
     def _solve_within(self, problem: Problem, seed: int, seconds: float) -> Result:
         """Solve as an inner algorithm, which has at most the `seconds` that the outer has left."""
         search = self._new_search(problem, seed)
         search.run.meter.seconds = min(search.run.meter.seconds, seconds)
         return search.solve()
 
+    def runs_in_python(self) -> bool:
+        return not (self._is_compiled() and self._config().compiled)
 
-def _is_users_sampling(one: Resolved) -> bool:
-    """Whether it is a sampling of the user's, whose genomes then show what the genes are."""
-    return one.kind == "sampling" and not one.built_in
+    def _is_compiled(self) -> bool:
+        """Whether a run can use the compiled loop alone: no overridden `solve`, no pymoo hook."""
+        return unchanged(self, CompiledAlgorithm, "solve") and not self._needs_pymoo()
+
+    def _needs_pymoo(self) -> bool:
+        """Whether a keyword or an override asks for pymoo's loop."""
+        return self._has_pymoo_keywords() or not unchanged(self, CompiledAlgorithm, *PYMOO_HOOKS)
+
+    @property  # type: ignore[misc]
+    def n_gen(self) -> int | None:  # type: ignore[override]
+        """pymoo's count of generations in a run, and before one the limit."""
+        return self.n_iter or self.settings["n_gen"]
+
+    def _has_pymoo_keywords(self) -> bool:
+        """Whether it has a callback, a termination or another part that only pymoo's loop uses."""
+        plain = type(self.callback) is Callback and type(self.evaluator) is Evaluator
+        given = self.termination, self.output, self.display, self.archive
+        return not plain or self.save_history or self.verbose or any(x is not None for x in given)
+
+    def _own_seed(self) -> int | None:
+        seed: int | None = self.seed
+        return seed
+
+    def idle_settings(self) -> dict[str, str]:
+        idle = super().idle_settings()
+        if self.problem is None:  # else pymoo drives this very object, and hands it back
+            if self.save_history:
+                idle["save_history"] = "only the result of minimize has a history"
+            if type(self.callback) is not Callback and not inspect.isfunction(self.callback):
+                idle["callback.data"] = (
+                    "each run calls its own copy of the callback, so yours records nothing; "
+                    "give it to minimize, or use a function's closure"
+                )
+        return idle
+
+    def _fresh_copy(self) -> Self:
+        """An algorithm with the same settings that pymoo has not set up."""
+        seed, had_keywords = self._before_setup
+        if had_keywords:
+            raise InputError(
+                f"this {type(self).__name__} has run already, and so have the parts of pymoo's "
+                "that it was given, such as a termination; solve with one that has not"
+            )
+        unused = Algorithm.replace(self, {})
+        unused.seed = seed
+        return unused
+
+    def setup(self, problem: Problem, **kwargs: Any) -> Any:
+        if self.problem is None:
+            self._before_setup: tuple[int | None, bool] = self.seed, self._has_pymoo_keywords()
+        termination = kwargs.pop("termination", None) or self.termination
+        for name in kwargs.keys() & self.settings.keys():
+            setattr(self, name, kwargs.pop(name))
+        if kwargs.get("seed") is None:
+            kwargs.pop("seed", None)
+        kwargs["verbose"] = kwargs.get("verbose", self.verbose)
+        if kwargs["verbose"] and not kwargs.get("output", self.output):
+            from pymoo.util.display.single import SingleObjectiveOutput
+
+            kwargs["output"] = SingleObjectiveOutput()
+        # pymoo's default would stop at 100,000 evaluations, which annealing soon reaches.
+        return super().setup(problem, termination=termination or _OwnBudget(), **kwargs)
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        self.require(problem)
+        self._suited_for(problem, in_place=True)
+        self._problem_and_seed = problem, seed_of_run(self, self.seed, None)
+        self._counted_before = self.evaluator.n_eval
+        self._outputs: dict[bytes, dict[str, Any]] = {}  # F, G and H of constrained genomes
+        self._search: Any = None
+        self._current_search()
+
+    def _current_search(self) -> Search:
+        """The search of the run that pymoo has set up."""
+        return self._search or self._renewed_search()
+
+    def _renewed_search(self) -> Search:
+        """Make a search from the settings as they are now."""
+        self._search = search = self._new_search(*self._problem_and_seed)
+        self.problem = search.pymoo_problem()
+        if self.problem.has_constraints():
+            search.evaluate = self._evaluate_and_keep
+        return search
+
+    def _evaluate_and_keep(self, genes: Ints) -> float:
+        """A genome's ranking cost. Its F, G and H are kept for the population that pymoo sees."""
+        assert self._search
+        out = self.problem.evaluate(self._search.typed(genes), return_as_dictionary=True)
+        self._outputs[genes.tobytes()] = out
+        return self._search.ranked(genes, *cost_and_violation(out))
+
+    def _set_budget(self, search: Search) -> None:
+        """Give the run its limits. A pymoo termination replaces the usual generations."""
+        termination = None if type(self.termination) is _OwnBudget else self.termination
+        budget, usual = self._config().budget(
+            search.run.ctx._size, search.usual_n_eval, termination is not None
+        )
+        search.set_budget(tightened(budget, termination), usual, termination is not None)
+
+    def next(self) -> None:
+        """Run the whole loop, which turns to pymoo after each generation."""
+        search = self._current_search()
+        if type(self.evaluator) is not Evaluator:
+            self.warn_of({"evaluator": "a compiled loop evaluates its own genomes"})
+        self._initialize()
+        self._set_budget(search)
+        search.run.after_generation = Partial(self._after_generation, state.STOPS)
+        with search.running():
+            run_loop(search.run)
+        self._show_state(search)
+        self.termination.terminate()
+        self.termination.update(self)
+        self.finalize()
+
+    def _after_generation(self) -> bool:
+        """Do what pymoo does after a generation. Returns whether its termination ends the run."""
+        search, settings = self._search, self.settings
+        self._show_state(search)
+        if self.archive is not None:
+            self.archive = self.archive.add(self.pop)
+        self._post_advance()
+        changed = {k for k, v in self.settings.items() if v is not settings[k]} - vars(
+            self.budget
+        ).keys()
+        self.warn_of(dict.fromkeys(changed, "in mid-run, a callback can change only the limits"))
+        self._set_budget(search)
+        return bool(self.termination.has_terminated())
+
+    def _initialize_infill(self) -> Population:
+        raise InputError(f"{type(self).__name__} runs a loop of its own, so it has no ask and tell")
+
+    def _show_state(self, search: Search) -> None:
+        """Set what pymoo reads of a run: `pop`, `opt` and the evaluations."""
+        run = search.run
+        self.evaluator.n_eval = self._counted_before + run.meter.evaluations
+        scored = np.flatnonzero(run.costs[: run.pop_size] < math.inf)
+        self.pop = self._individuals(run.genes[scored], run.costs[scored])
+        self.opt = self._individuals(run.genes[[state.BEST]], [run.meter.best_cost])
+        living = {genes.tobytes() for genes in run.genes[[*scored, state.BEST]]}
+        self._outputs = {key: out for key, out in self._outputs.items() if key in living}
+        self.data["result"] = search.result()
+
+    def run(self) -> Any:
+        """pymoo's loop, as `minimize` runs it. The answer is then checked by `kit.confirm`."""
+        outcome = super().run()
+        if type(self.evaluator) is Evaluator and "result" in self.data:  # another has its own costs
+            confirm(uncounted(self.problem), self.data["result"], evaluated=True)
+        return outcome
+
+    def _individuals(self, genes: Ints, costs: Any) -> Population:
+        """Evaluated pymoo individuals of these genomes and costs."""
+        assert self._search
+        pop = Population.new(X=self._search.typed(genes), F=np.reshape(costs, (-1, 1)))
+        for individual, row in zip(pop, genes, strict=True):
+            if self._search.evaluate and row.tobytes() not in self._outputs:
+                self._evaluate_and_keep(row)  # compiled code scored it, and kept no constraints
+            individual.set_by_dict(**self._outputs.get(row.tobytes(), {}))
+            individual.evaluated.update("FGH")
+        return pop
+
+    def _set_optimum(self) -> None:
+        """Do nothing: `_advance` has set `opt`, which need not be among the survivors."""
 
 
-def _is_scalar(value: object) -> bool:
-    return value is None or isinstance(value, str | int | float)
-
-
-def _resolved_if_valid(step: str, given: object) -> tuple[Resolved, ...]:
-    """A step's operators, or none: a fault is reported later, once they have their keywords."""
-    try:
-        return resolve(step, given)
-    except InputError:
-        return ()
+class _OwnBudget(NoTermination):
+    """Stands in when pymoo is given no termination."""

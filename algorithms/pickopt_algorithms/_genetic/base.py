@@ -9,17 +9,15 @@ from typing import Annotated, Any
 from msgspec import Meta
 from numba import types
 from pymoo.core.variable import Integer, Real
-from pymoo.optimize import minimize
 
 from pickopt import InputError, Result
-from pickopt.kit import LENGTH_LIMITS, PositiveCount, Probability, Problem, name_of, unchanged
-from pickopt_algorithms._common.seeds import UNSAID
+from pickopt.kit import LENGTH_LIMITS, PositiveCount, Probability, Problem, name_of
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.operators.adapters import is_pymoo
 from pickopt_algorithms._engine.operators.resolving import Contract, Resolved
 from pickopt_algorithms._engine.runs.configuration import Configuration
 from pickopt_algorithms._engine.runs.state import STEPS
-from pickopt_algorithms._genetic.ask_and_tell import PYMOO_HOOKS, PYMOO_KEYWORDS, Stepwise
+from pickopt_algorithms._genetic.ask_and_tell import Stepwise
 from pickopt_algorithms._genetic.loop import evolve
 from pickopt_algorithms._genetic.population import GeneticRun
 from pickopt_algorithms._genetic.search import GeneticSearch
@@ -70,8 +68,7 @@ class Evolutionary(Stepwise):
     _affect_defaults = (*_BY_CHANCE, "crossover_prob", "mutation_prob", *LENGTH_LIMITS)
 
     def __init__(self, *, preset: str = "default", **settings: Any) -> None:
-        for_pymoo = {key: settings.pop(key) for key in PYMOO_KEYWORDS if key in settings}
-        super().__init__(for_pymoo, preset=preset, **settings)
+        super().__init__(preset=preset, **settings)
         # pymoo's HyperparameterProblem finds these, and sets them in a copy.
         self.hyperparameters = {
             "pop_size": Integer(self.pop_size, bounds=(2, max(200, self.pop_size))),
@@ -119,16 +116,8 @@ class Evolutionary(Stepwise):
         config = self._config()
         return dict(chain(_idle_steps(config), _unreached_limits(config))) | super().idle_reasons()
 
-    def solve(self, problem: Problem, seed: int | None = UNSAID) -> Result:
-        if self.problem is not None:  # pymoo would go on with the problem that it was set up for
-            return Evolutionary.solve(self._fresh_copy(), problem, seed)
-        return super().solve(problem, seed)
-
     def _solve(self, problem: Problem, seed: int) -> Result:
-        if self._needs_pymoo():
-            result = minimize(problem, self, seed=seed).data["result"]
-        else:
-            result = super()._solve(problem, seed)
+        result = super()._solve(problem, seed)
         if result.generations < 3 and not getattr(problem, "_is_inner", False):
             self._warn_if_unbred(result)
         return result
@@ -147,14 +136,6 @@ class Evolutionary(Stepwise):
                     f"{limit}={getattr(self, limit)}",
                     *((" from an annealed child", " or n_moves") if anneals else ("", "")),
                 )
-
-    def _needs_pymoo(self) -> bool:
-        """Whether a keyword or an override asks for pymoo's loop."""
-        return self._has_pymoo_keywords() or not unchanged(self, Evolutionary, *PYMOO_HOOKS)
-
-    def _is_compiled(self) -> bool:
-        """Whether a run can use the compiled loop alone: no overridden `solve`, no pymoo hook."""
-        return unchanged(self, Evolutionary, "solve") and not self._needs_pymoo()
 
 
 def _idle_steps(config: Configuration) -> Iterator[tuple[str, str]]:

@@ -7,7 +7,7 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from pickopt.kit import PositiveCount, Problem
 from pickopt_algorithms._common.settings import Annealing, Guided
-from pickopt_algorithms._engine.algorithm import INNER, OPERATORS
+from pickopt_algorithms._engine.base import INNER, OPERATORS
 from pickopt_algorithms._engine.runs.configuration import Length
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.search import (

@@ -74,8 +74,9 @@ class GeneticSearch(Search):
         self.run.n_annealed = 0
         self.run.measures |= self.run.skips_heat
 
-    def set_budget(self, budget: Budget, horizon: int) -> None:
+    def set_budget(self, budget: Budget, horizon: int, open_ended: bool = False) -> None:
         super().set_budget(budget, horizon)
+        self.run.is_own_length &= not open_ended
         if self.run.is_own_length and self.run.n_annealed:
             fit_generations(self.run)
 

@@ -17,7 +17,8 @@ from pickopt.kit import (
     lean_kernel,
 )
 from pickopt_algorithms._common.settings import Guided
-from pickopt_algorithms._engine.algorithm import INNER, CompiledAlgorithm
+from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
+from pickopt_algorithms._engine.base import INNER
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.core.proposals import row_at
 from pickopt_algorithms._engine.operators.declaration import declare

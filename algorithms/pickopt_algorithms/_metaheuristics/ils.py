@@ -11,7 +11,8 @@ from pickopt.kit import (
     lean_kernel,
 )
 from pickopt_algorithms._common.settings import Moving
-from pickopt_algorithms._engine.algorithm import OPERATORS, CompiledAlgorithm
+from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
+from pickopt_algorithms._engine.base import OPERATORS
 from pickopt_algorithms._engine.core.context import Context
 from pickopt_algorithms._engine.runs.state import Run
 
@@ -37,7 +38,7 @@ class ILS(CompiledAlgorithm, Moving):
     """A local search that follows each descent, or None."""
 
     _by_genome: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        genome: {**operators, "strength": 3} for genome, operators in OPERATORS.items()
+        genome: {**operators, "strength": 2} for genome, operators in OPERATORS.items()
     }
 
     @staticmethod

@@ -24,25 +24,25 @@ _SLOTS_A_GENE = 64  # features share a slot of the tabu list so seldom that it d
 class Tabu(CompiledAlgorithm, Moving):
     """Tabu search, on permutations, bits or groups.
 
-    Each generation draws `n_moves` neighbours, and goes to the best one that is not tabu, even if
-    it is worse. A neighbour is tabu if it brings back a feature that was dropped in the last
-    `tenure` generations: an edge of a tour, or else the value of a gene. One that beats the best
-    genome so far is never tabu. The method is Glover's (ORSA Journal on Computing 1, 1989), with a
-    random candidate list.
+    Each generation draws up to `n_moves` neighbours. It goes to the first that is better and not
+    tabu, or else to the best that is not tabu, though it is worse. A neighbour is tabu if it brings
+    back a feature that was dropped in the last `tenure` generations: an edge of a tour, or else the
+    value of a gene. One that beats the best genome so far is never tabu. The method is Glover's
+    (ORSA Journal on Computing 1, 1989), with a random candidate list.
     """
 
     n_moves: PositiveCount | None = None
-    """The neighbours drawn in each generation. With None, one for each gene."""
+    """The most neighbours drawn in a generation. With None, one for each gene."""
     tenure: PositiveCount | None = None
-    """For how many generations a dropped feature is tabu. With None, the square root of the number
-    of genes.
+    """For how many generations a dropped feature is tabu. With None, 1 plus half the square root
+    of the number of genes.
     """
 
     @staticmethod
     @kernel
     def loop(run: Run, ctx: Context, n_moves: int, tenure: int) -> None:
         """Walk from neighbour to neighbour in the row `_CURRENT`."""
-        n_moves, tenure = n_moves or run.size, tenure or round(run.size**0.5)
+        n_moves, tenure = n_moves or run.size, tenure or 1 + int(run.size**0.5 / 2)
         tabu_until = np.zeros(_SLOTS_A_GENE * (run.size + 1), dtype=np.int64)
         run.sample(_CURRENT)
         _mark(run, ctx, tabu_until, _PRESENT)
@@ -50,14 +50,14 @@ class Tabu(CompiledAlgorithm, Moving):
             least = np.inf
             for _ in range(n_moves):
                 best, change = run.best_cost, run.propose(_CURRENT)
-                if change == np.inf:
-                    break
                 if change < least:
                     run.accept(_CANDIDATE)
                     aspires = run.costs[_CANDIDATE] < best - TOLERANCE
                     if aspires or _is_allowed(run, ctx, tabu_until):
                         least = change
                         run.copy(_CANDIDATE, _CHOSEN)
+                if change == np.inf or least < -TOLERANCE:
+                    break
             if least < np.inf:
                 _mark(run, ctx, tabu_until, ctx.generation + tenure)
                 run.copy(_CHOSEN, _CURRENT)

@@ -28,8 +28,9 @@ from pickopt.kit import (
 )
 from pickopt_algorithms._common.one_pass import OnePass
 from pickopt_algorithms._common.refusals import selection_refusal
-from pickopt_algorithms._engine.algorithm import INNER_LENGTH, CompiledAlgorithm
-from pickopt_algorithms._engine.runs.configuration import Length
+from pickopt_algorithms._engine.algorithm import CompiledAlgorithm
+from pickopt_algorithms._engine.base import INNER_LENGTH
+from pickopt_algorithms._engine.runs.configuration import Configuration, Length
 from pickopt_algorithms._engine.runs.search import Search
 from pickopt_algorithms._genetic.base import Evolutionary
 from pickopt_algorithms._genetic.ga import GA, GASA
@@ -318,6 +319,9 @@ class NestedGA(Nesting, Evolutionary):
         return {
             key: why for key, why in idle.items() if key not in self._config().idle_without_gains
         }
+
+    def _configs(self) -> tuple[Configuration, ...]:
+        return self._config(), cast(GA, self._parts()[1])._config()
 
     def runs_in_python(self) -> bool:
         return super().runs_in_python() or self._parts()[1].runs_in_python()

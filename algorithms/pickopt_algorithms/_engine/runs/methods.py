@@ -5,6 +5,7 @@ import numpy as np
 from pickopt.kit import TOLERANCE, Ints, caller, inline, lean_kernel
 from pickopt_algorithms._engine.core.context import (
     GROUPS,
+    NONE,
     PERMUTATION,
     BrokenContractError,
     check_genome,
@@ -15,10 +16,10 @@ from pickopt_algorithms._engine.core.meter import NO_LIMIT, progress, spent
 from pickopt_algorithms._engine.core.proposals import apply
 from pickopt_algorithms._engine.operators.steps import Step, credit
 from pickopt_algorithms._engine.runs import moves, rows
-from pickopt_algorithms._engine.runs.state import BEST, NO_ROW, ON_ROW, TRIAL, Run
+from pickopt_algorithms._engine.runs.state import BEST, NO_ROW, ON_ROW, STOPS, TRIAL, Run
 
 _AMPLE, _HOTTEST = 150, 25.0  # evaluations for each pair of genes; times the usual start
-_on_row = caller(ON_ROW)
+_on_row, _stops = caller(ON_ROW), caller(STOPS)
 
 Run.alias("size", "ctx._size")
 Run.alias("best_cost", "meter.best_cost")
@@ -48,6 +49,12 @@ def next_generation(run: Run) -> bool:
     if run.indexed != NO_ROW:
         moves.recompute_cost(run, run.indexed)
     run.meter.generation += 1
+    if run.after_generation and run.meter.best_cost < np.inf:
+        run.ctx._operator = NONE  # a fault in a callback is not the loop's
+        stops = _stops(run.after_generation, ())
+        run.ctx._operator = run.loop.operator
+        if stops:
+            return False
     return not rows.has_ended(run)
 
 

@@ -199,8 +199,8 @@ class Search:
                 limits.append((self.run.meter.n_gen, self.run.meter.n_eval, self.run.meter.horizon))
             self.run.limits = np.array(limits)
 
-    def set_budget(self, budget: Budget, horizon: int) -> None:
-        """Set the limits as `Meter.limit` does."""
+    def set_budget(self, budget: Budget, horizon: int, open_ended: bool = False) -> None:
+        """Set the limits as `Meter.limit` does. If `open_ended`, pymoo has a termination too."""
         self.run.meter.limit(budget, horizon, uneven=bool(self.config.user_operators))
 
     def pymoo_problem(self) -> Problem:

@@ -69,6 +69,7 @@ class Run(Struct):
     learns: int  # whether any is adaptive or has a memory
     local_search: Partial  # compiled only for the runs that have the step `improve`
 
+    after_generation: Partial  # under pymoo's `minimize`; it returns whether to stop
     limits: IntMatrix  # in a nested run: for each size, `n_gen`, `n_eval` and the meter's `horizon`
 
     indexed: int  # the row that `ctx.positions` describes, or NO_ROW
@@ -104,4 +105,5 @@ COOL = types.float64(types.int64, types.float64, _ctx)
 ACCEPT = types.boolean(types.float64, types.float64, _ctx)
 ON_RUN = types.none(Run.numba_type)
 ON_ROW = types.none(Run.numba_type, types.int64)
+STOPS = types.boolean()
 LOOP = types.none(Run.numba_type, _ctx)
