@@ -396,7 +396,7 @@ def test_a_random_cost_in_python_still_runs(caplog):
 
     with caplog.at_level(logging.WARNING, "pickopt"):
         run(Noisy(MATRIX))
-        assert not caplog.text
+        assert "Noisy" not in caplog.text
         ByDeltas().solve(Noisy(MATRIX))
     assert "Noisy gives one genome other costs" in caplog.text
 

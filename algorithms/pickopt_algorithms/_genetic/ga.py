@@ -120,7 +120,7 @@ class GASA(GA, Annealing):
             "pop_size": 2,
             "crossover": "ox",
             "crossover_prob": 0.5,
-            "n_temperatures": 3,
+            "n_temperatures": 2,
             "n_neighbours": 6,
         },
     }
