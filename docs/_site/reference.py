@@ -126,6 +126,10 @@ def pages(docs):
         "   :members:\n   :no-index:\n"
         "   :exclude-members: reset, forget_problem, generation, memory\n"
     ]
+    found["The run of a compiled algorithm"] = [
+        ".. autoclass:: pickopt_algorithms._engine.runs.state.Run()\n"
+        "   :members:\n   :no-index:\n   :exclude-members: size, best_cost\n"
+    ]
     found["Other parts by name"] = [
         "These names work in settings, on the command line and in campaign files.\n",
         *registered([kind for kind in KINDS if kind not in OPERATOR_KINDS], public),

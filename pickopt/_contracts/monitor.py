@@ -69,6 +69,14 @@ class Monitor:
             if not violation:
                 self._trace.append((self.evaluations, self.elapsed, cost))
 
+    def spend(self, evaluations: float) -> bool:
+        """Count work of your own as so many `evaluations`, rounded up. Returns `not done`."""
+        if not evaluations >= 0:
+            raise InputError(f"Monitor.spend: evaluations must be 0 or more, not {evaluations!r}")
+        checkpoint(self._share_spent())
+        self.evaluations += math.ceil(evaluations)
+        return not self.done
+
     def _share_spent(self) -> float:
         """How far the run has got towards its nearest limit, from 0 to 1."""
         return min(max((used / limit for used, limit in self._spent()[:3] if limit), default=0), 1)

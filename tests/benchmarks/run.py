@@ -22,6 +22,7 @@ def main():
         rebatch_tight,
     )
     from harness import DATA_OPTION
+    from metaheuristics import metaheuristics, other_metaheuristics, plain_moves
     from objectives import objective
     from reading import reading
     from release import earlier
@@ -38,7 +39,7 @@ def main():
     functions += team, due_times, replanning, one_way, fronts
     functions += synergy, second_worker, bits, pick_lists, directed, cities
     functions += joint_team, joint_crowd, joint_measures, rebatch_kris, rebatch_tight
-    functions += (environments, wheel)
+    functions += environments, wheel, metaheuristics, other_metaheuristics, plain_moves
     parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, parents=[DATA_OPTION])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

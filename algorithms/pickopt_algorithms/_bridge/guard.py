@@ -79,14 +79,10 @@ class BudgetGuard(Monitor):
         if self.done:
             raise BudgetSpent(self)
 
-    def spend(self, evaluations: int) -> None:
-        """Count work that offers no genome."""
-        self.evaluations += evaluations
-
     def count_run(self, result: Result, problem: Problem) -> None:
         """Count a run that an operator made on `problem`, and keep its answer if it is best."""
         if problem is self.problem and result.feasible:
-            self.spend(result.evaluations - 1)
+            self.spend(max(result.evaluations - 1, 0))
             self.record(result.x, result.cost, evaluated=True)
         else:
             self.spend(result.evaluations)

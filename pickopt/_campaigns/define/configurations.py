@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from msgspec import structs
 
@@ -14,8 +14,10 @@ from pickopt._campaigns.define.methods import AlgorithmMethod, Method
 from pickopt._campaigns.define.problem_method import ProblemMethod
 from pickopt._campaigns.results.plans import PICKER_KEYS
 from pickopt._common.errors import InputError, unknown
+from pickopt._common.reference.declarations import declared_settings
 from pickopt._common.values import at
-from pickopt._contracts.algorithm import LENGTH_LIMITS
+from pickopt._contracts.algorithm import LENGTH_LIMITS, Algorithm
+from pickopt._contracts.registry import KINDS, lookup, registered
 from pickopt._files.settings_toml import dotted
 
 _KEYS = (*CHOICES, "preset", *PICKER_KEYS)  # those of a configuration that a grid may vary
@@ -114,7 +116,25 @@ def make_method(campaign: Campaign, point: Configuration, budget: Mapping[str, A
         owner, _, name = key.rpartition(".")
         if name in LENGTH_LIMITS and owner in owners:
             raise InputError(f"setting {key} would make the campaign's budget unequal")
-    return method_class(campaign.level).of(campaign, point, budget)
+    lifted = {
+        f"{owner}.{limit}".lstrip("."): None
+        for owner in sorted(owners)
+        for limit in _default_limits(getattr(point, owner or "algorithm", None), owner)
+    }
+    return method_class(campaign.level).of(campaign, point, {**lifted, **budget})
+
+
+def _default_limits(algorithm: object, kind: str) -> list[str]:
+    """The limits that an algorithm has only from its class, and that give way to a budget."""
+    if isinstance(algorithm, str):
+        kinds = [kind] if kind in KINDS else ["router", "selector", "batching"]
+        algorithm = next((lookup(k, algorithm) for k in kinds if algorithm in registered(k)), None)
+    cls = algorithm if isinstance(algorithm, type) else type(algorithm)
+    if not issubclass(cls, Algorithm):
+        return []
+    given = algorithm.given_settings if isinstance(algorithm, Algorithm) else ()
+    declared = declared_settings(cast(type, cls))
+    return [k for k in LENGTH_LIMITS if declared[k].default and k not in given]
 
 
 def _check_pairs(pairs: list[tuple[str, str]], names: list[str]) -> None:
