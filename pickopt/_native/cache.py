@@ -12,14 +12,13 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import bytecode, caching, compiler, serialize, sigutils
+from numba.core import bytecode, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
 
 from pickopt._native import folders
@@ -95,30 +94,6 @@ def _file_name(key: str, machine: folders.Machine) -> str:
     system = machine[0].rstrip("0123456789.")  # macOS adds its release
     digest = hashlib.sha256(repr((key, system, *machine[1:])).encode()).hexdigest()
     return f"{digest[:24]}.nbc"  # Windows limits a path
-
-
-class _PluginLocator:
-    """Gives a plugin file's `@njit(cache=True)` functions their own files in numba's cache.
-
-    A file there names the module that wrote it. That of a plugin has another name than the same
-    file has when it is imported, and neither process could import the other's.
-    """
-
-    @staticmethod
-    def from_function(function: Any, file: str) -> Any:
-        if str(function.__module__).startswith("pickopt_plugin_"):
-            for usual in caching.CacheImpl._locator_classes[1:]:
-                if locator := usual.from_function(function, file):
-                    line = locator.get_disambiguator()
-                    locator.get_disambiguator = partial(str, f"{line}-plugin")
-                    return locator
-        return None
-
-
-def keep_plugin_caches_apart() -> None:
-    """Call it before a plugin file is run."""
-    if _PluginLocator not in caching.CacheImpl._locator_classes:
-        caching.CacheImpl._locator_classes.insert(0, _PluginLocator)
 
 
 def _randomise_function_ids() -> None:

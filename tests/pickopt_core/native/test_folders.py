@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from pickopt import kit
+from pickopt._campaigns.run.loading import watch_loading
 from pickopt._native import fingerprint, folders
 
 V3 = ",".join(f"+{feature}" for feature in folders.PROCESSORS["x86-64-v3"].split())
@@ -167,15 +168,25 @@ print(early(1), late(1), len(early.stats.cache_hits) + len(late.stats.cache_hits
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("plugin_first", [True, False])
-def test_a_caching_file_serves_as_a_plugin_and_as_a_module(tmp_path, plugin_first):
+@pytest.mark.parametrize(
+    ("plugin_first", "imported"), [(True, "pickopt"), (False, "numba, pickopt")]
+)
+def test_a_caching_file_serves_as_a_plugin_and_as_a_module(tmp_path, plugin_first, imported):
     (tmp_path / "ideas.py").write_text(CACHING)
-    ways = [["-c", "import ideas"], ["-P", "-c", "import pickopt; pickopt.load_plugin('ideas.py')"]]
+    ways = [
+        ["-c", "import ideas"],
+        ["-P", "-c", f"import {imported}; pickopt.load_plugin('ideas.py')"],
+    ]
     printed = [
         subprocess.check_output([sys.executable, *way], cwd=tmp_path, text=True).strip()
         for way in 2 * ways[:: -1 if plugin_first else 1]
     ]
     assert printed == ["2 3 0", "2 3 0", "2 3 2", "2 3 2"]
+
+
+def test_loading_a_plugin_adds_nothing_to_the_key_of_its_runs(tmp_path):
+    (plugin := tmp_path.resolve() / "plain.py").write_text("import pickopt")
+    assert watch_loading([plugin], []) == ([plugin], [])
 
 
 HOMELESS = """
