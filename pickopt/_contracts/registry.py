@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pickopt._common.errors import InputError, PluginError, unknown
+from pickopt._common.plugin_caches import keep_plugin_caches_apart
 
 OPERATOR_KINDS = (
     "sampling",
@@ -198,8 +199,6 @@ def load_plugin(path: str | PathLike[str]) -> None:
     digest = hashlib.sha256(source).hexdigest()
     if getattr(sys.modules.get(name), "_source_digest", None) == digest:
         return
-    from pickopt._native.cache import keep_plugin_caches_apart  # numba is slow to import
-
     keep_plugin_caches_apart()
     spec = importlib.util.spec_from_loader(name, loader=None, origin=str(file))
     assert spec is not None
