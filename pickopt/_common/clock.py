@@ -4,47 +4,49 @@ import math
 import os
 from array import array
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from threading import get_ident
 from time import perf_counter
 
 # The seconds left out so far, and the reading at which the clock stands. Kernels read both.
 STATE = array("d", [0.0, math.inf])
-_compiling: list[int] = []  # the threads that compile or wait to, once for each level
+# Each thread that compiles or waits to, once for each level, and a way to ask if it has the lock.
+_compiling: list[tuple[int, Callable[[], bool]]] = []
 _is_over: ContextVar[Callable[[], bool]] = ContextVar("is_over", default=lambda: False)
 
 
 def clock() -> float:
     """Seconds from an arbitrary start, without the time spent on compiling. Kernels may call it."""
+    if _compiling:  # after Ctrl-C in the wait for the compiler, no end is announced
+        _forget(lambda thread, has_lock: thread == get_ident() and not has_lock())
     return min(perf_counter() - STATE[0], STATE[1])
 
 
-def begin_compiling() -> None:
+def begin_compiling(has_lock: Callable[[], bool]) -> None:
     """Stop the clock until this thread, and every other, has called `end_compiling`."""
-    _compiling.append(get_ident())
-    STATE[1] = clock()
+    reading = clock()
+    _compiling.append((get_ident(), has_lock))
+    STATE[1] = reading
 
 
-def end_compiling() -> None:
-    if get_ident() in _compiling:  # else it began before anybody listened
-        _compiling.remove(get_ident())
-    _run_if_none_compiles()
+def end_compiling(has_lock: Callable[[], bool]) -> None:
+    with suppress(ValueError):  # it began before anybody listened
+        _compiling.remove((get_ident(), has_lock))
+    _forget(lambda *_: False)
 
 
-def _run_if_none_compiles() -> None:
+def _forget(is_over: Callable[[int, Callable[[], bool]], bool]) -> None:
+    """Drop the entries of `_compiling` that are over. With the last, the clock runs on."""
+    for entry in [entry for entry in _compiling[:] if is_over(*entry)]:
+        _compiling.remove(entry)
     if not _compiling and (stands_at := STATE[1]) < math.inf:
         STATE[0] = perf_counter() - stands_at
         STATE[1] = math.inf
 
 
-def _forget_other_threads() -> None:
-    _compiling[:] = [thread for thread in _compiling if thread == get_ident()]
-    _run_if_none_compiles()
-
-
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_other_threads)
+    os.register_at_fork(after_in_child=lambda: _forget(lambda thread, _: thread != get_ident()))
 
 
 class Timer:

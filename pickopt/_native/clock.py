@@ -7,6 +7,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
 
 from pickopt._common.clock import STATE, begin_compiling, clock, end_compiling
 
@@ -15,10 +16,10 @@ _STATE_SYMBOL = "pickopt_clock_state"
 
 class _Compiling(event.Listener):
     def on_start(self, _: object) -> None:
-        begin_compiling()
+        begin_compiling(global_compiler_lock.is_locked)
 
     def on_end(self, _: object) -> None:
-        end_compiling()
+        end_compiling(global_compiler_lock.is_locked)
 
 
 @extending.intrinsic

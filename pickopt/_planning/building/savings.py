@@ -1,6 +1,8 @@
 """The savings matrix, worked out only where it is read."""
 
 import copy
+import os
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Self
 
@@ -17,6 +19,14 @@ DIGITS = 6  # rounding noise must not decide between equal savings
 _SMALLER = "set strategy.window, or split the wave"
 _AT_A_TIME = 2**18  # entries; listing all pairs at once would take far more memory than the matrix
 _ALWAYS_KEPT = 2**25  # entries
+# A strategy may read one matrix from several threads. No solving is done under this lock.
+_slots_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_slots_lock.acquire,
+        after_in_parent=_slots_lock.release,
+        after_in_child=_slots_lock.release,
+    )
 
 
 class SavingsMatrix:
@@ -121,12 +131,12 @@ class SavingsMatrix:
         """Yield the matrix in blocks of rows, each with its first row. Solves what is not known."""
         known, wave = self._estimated if estimate else self._solved, self._wave
         tours, columns = np.asarray(rows, dtype=np.int64), np.asarray(lists, dtype=np.int64)
-        row_slots, column_slots = known.slots(tours, columns)
+        known.make_room(tours, columns)
         size = max(_AT_A_TIME // max(len(columns), 1), 1)
         parts = [slice(first, first + size) for first in range(0, len(tours), size)]
 
         def read(part: slice) -> Floats:
-            block = known.values[row_slots[part]].take(column_slots, axis=1)
+            block = known.read(tours[part], columns)
             block[tours[part, None] == columns] = -np.inf
             return block
 
@@ -142,7 +152,7 @@ class SavingsMatrix:
                 told = report if total or i[0] < i[-1] else None
                 found = savings_of(wave, routes, i, columns[j], estimate=estimate, report=told)
                 block[i, j] = values = found.values.round(DIGITS)
-                known.values[row_slots[part][i], column_slots[j]] = values
+                known.write(tours[part][i], columns[j], values)
                 done += len(i)
             yield part.start, block
 
@@ -156,11 +166,28 @@ class _Known:
         self._free: tuple[list[int], list[int]] = [], []
         self._largest = 0  # the most entries that were read at once
 
-    def slots(self, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    def make_room(self, rows: Ints, columns: Ints) -> None:
+        """Give slots to all `rows` and `columns` at once. Starts anew if much is out of use."""
+        with _slots_lock:
+            self._largest = max(self._largest, len(rows) * len(columns))
+            if self.values.size > max(_ALWAYS_KEPT, 4 * self._largest):
+                self.values, self._slots[:], self._free = np.empty((0, 0)), -1, ([], [])
+            self._slots_of(rows, columns)
+
+    def read(self, rows: Ints, columns: Ints) -> Floats:
+        """A copy of the block of some `rows` and `columns`."""
+        with _slots_lock:
+            row_slots, column_slots = self._slots_of(rows, columns)
+            return self.values[row_slots].take(column_slots, axis=1)
+
+    def write(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        """Set each entry (`rows[k]`, `columns[k]`)."""
+        with _slots_lock:
+            slots = self._slots_of(rows, columns)
+            self.values[slots] = values
+
+    def _slots_of(self, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
         """The slots of some rows and columns. Those that have none get one."""
-        self._largest = max(self._largest, len(rows) * len(columns))
-        if self.values.size > max(_ALWAYS_KEPT, 4 * self._largest):  # nobody says what is done with
-            self.values, self._slots[:], self._free = np.empty((0, 0)), -1, ([], [])
         for axis, lists in enumerate((rows, columns)):
             slots, free = self._slots[axis], self._free[axis]
             if len(new := lists[slots[lists] < 0]):
@@ -180,10 +207,11 @@ class _Known:
 
     def forget(self, index: int, axis: int) -> None:
         """Free the slot of a list's row (`axis` 0) or column (1)."""
-        if (slot := int(self._slots[axis, index])) >= 0:
-            self.values.swapaxes(0, axis)[slot] = np.nan
-            self._slots[axis, index] = -1
-            self._free[axis].append(slot)
+        with _slots_lock:
+            if (slot := int(self._slots[axis, index])) >= 0:
+                self.values.swapaxes(0, axis)[slot] = np.nan
+                self._slots[axis, index] = -1
+                self._free[axis].append(slot)
 
 
 def require_room(rows: int, columns: int, copies: int) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Collection, Iterable, MutableMapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, starmap
@@ -113,10 +113,6 @@ class Routes(WaveState):
     def plain_routing(self) -> bool:
         """Whether tours are judged as by the built-in routing problem."""
         return self._fast.plain_routing
-
-    @cached_property
-    def _whole_routes(self) -> MutableMapping[int, Route]:
-        return {}
 
     def routes(self) -> list[Route]:
         """The route of every whole list."""

@@ -5,7 +5,7 @@ functions here.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -72,13 +72,22 @@ class WaveState:
     seed: int
     _given_goal: GivenGoal
     _run: Run
+    _whole_routes: MutableMapping[int, Any]  # each list's `Route`
 
     def __setattr__(self, name: str, value: Any) -> None:
         own = vars(self)
         if name in _WORKED_OUT_FROM and not _same_answers(own.get(name, value), value):
             for stale in _WORKED_OUT_FROM[name]:
                 own.pop(stale, None)
+        own.setdefault("_whole_routes", {})  # at once, so that copies share it
         super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_work" in state:  # pickled by 0.3.0, as part of a problem
+            goal = GivenGoal(*state.get("_goal_given", (None, None)))
+            state = state | {"_run": Run(state["_work"]), "_given_goal": goal}
+            state = {name: state[name] for name in state.keys() - {"_work", "_lines"}}
+        vars(self).update(state)
 
     @cached_property
     def _goal(self) -> Goal:

@@ -84,7 +84,7 @@ class Workers:
 
         self._left = len(items)
         # The first item is always done here, so that no process compiles for itself.
-        key = getattr(function, "__code__", type(function))
+        key = getattr(getattr(function, "func", function), "__code__", type(function))
         while python is not None and (left := len(items) - len(answers)):
             # The first item also shows whether the user's code starts numba's own threads.
             if key in self._seconds_each and not self._may_fork and not threads_may_abort():
@@ -98,12 +98,13 @@ class Workers:
                 answers.append(function(items[len(answers)]))
                 self._seconds_each[key] = monotonic() - started
                 count(0)
-        spent: list[float] = []
-        while len(rest := items[len(answers) :]):
-            each = self._seconds_on_threads.get(key)
-            is_trial = each is None and len(rest) > 16 * self.jobs and not always_spread
+        while left := len(items) - len(answers):
+            each, spent = self._seconds_on_threads.get(key), list[float]()
             is_short = each is not None and each < _WORTH_A_THREAD_SECONDS and not always_spread
-            some, jobs = rest[: 2 * self.jobs] if is_trial else rest, 1 if is_short else self.jobs
+            # Later items may be longer, so only a few are taken before they are judged again.
+            few = is_short or (each is None and left > 16 * self.jobs and not always_spread)
+            some = items[len(answers) : len(answers) + (2 * self.jobs if few else left)]
+            jobs = 1 if is_short else self.jobs
             answers += parallel_map(self._timed(function, spent), some, jobs, count)
             self._seconds_on_threads[key] = sum(spent) / len(spent)
         return answers

@@ -48,3 +48,11 @@ def test_a_monitor_does_not_count_compiling():
     wall, monitor = time.perf_counter(), pickopt.Monitor(Bits(1), Budget(seconds=10))
     compile_slowly(0.2)
     assert monitor.elapsed <= time.perf_counter() - wall - 0.2
+
+
+def test_the_clock_runs_on_if_the_wait_for_the_compiler_is_interrupted():
+    read_in_a_kernel()
+    numba.core.event.start_event("numba:compiler_lock")  # and then Ctrl-C, so no end follows
+    before = clock()
+    time.sleep(0.01)
+    assert clock() - before >= 0.009

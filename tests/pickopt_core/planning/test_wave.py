@@ -1,6 +1,8 @@
 """What a copy of a wave keeps, and what a user hears of a fast path that is lost."""
 
 import copy
+import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 import pickopt
 from cases import instances
 from pickopt._planning.building import savings
+from pickopt.kit import parallel_map, run_strategy
 from pickopt_algorithms import ExactSelector, SShape
 from pickopt_problems import RoutingProblem
 
@@ -105,3 +108,37 @@ def test_a_malformed_answer_for_many_pairs_is_refused(answer):
 
     with pytest.raises(pickopt.PluginError, match="solve_pairs must return one saving"):
         pickopt.solve(WAVE, "sort-synergy", "exact", Faulty(), jobs=1)
+
+
+def test_one_matrix_may_be_read_from_several_threads():
+    wave = pickopt.Wave(pickopt.generate(30, lines=4), "exact", "exact", jobs=4)
+    lists = range(len(wave))
+    whole = pickopt.SavingsMatrix(wave).among(lists)
+    for _ in range(5):
+        matrix = pickopt.SavingsMatrix(wave)
+        rows = parallel_map(lambda k, matrix=matrix: matrix.row(k, lists[: k + 1]), lists, 4)
+        assert all((row == whole[k, : k + 1]).all() for k, row in enumerate(rows))
+
+
+def test_long_items_are_spread_even_after_short_ones():
+    def work(seconds):
+        time.sleep(seconds)
+        return threading.get_ident()
+
+    threads = pickopt.Wave(WAVE, jobs=2).map(work, [0] * 4 + [0.005] * 36)
+    assert len(set(threads[4:])) > 1
+
+
+def test_inner_strategies_share_the_routes():
+    class Counting(SShape):
+        def solve(self, problem, seed=0):
+            calls.append(problem.n_var)
+            return super().solve(problem, seed)
+
+    class Twice(pickopt.Strategy):
+        def tours(self, wave):
+            return [run_strategy(wave, "traditional") for _ in range(2)][-1]
+
+    calls = []
+    pickopt.solve(WAVE, Twice, Counting(), jobs=1)
+    assert len(calls) == len(WAVE.lists)
