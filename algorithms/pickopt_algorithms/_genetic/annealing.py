@@ -43,7 +43,8 @@ def anneal(run: GeneticRun, child: int) -> None:
         is_first = not (run.n_annealed or run.n_moves or run.usual_moves)
         while tried < int(moves) and not spent(run.meter):
             tried += try_moves(run, child, heat, 1 if is_first else int(moves) - tried)
-            moves = _moves_a_temperature(run, levels) if is_first else moves
+            if is_first:
+                moves, is_first = _moves_a_temperature(run, levels), not run.compares
         run.n_annealed += 1
         credit(run.cooling, run.costs[child] < before - TOLERANCE)
     recompute_cost(run, child)

@@ -45,7 +45,7 @@ _AS_OUTER = {
     "repair": "drop-weak",
 }
 # On long lists the effort pays more in the inner runs, which grow with their stops.
-_GENERATIONS = Length(20, 1, most=48)
+_GENERATIONS = Length(20, 1, most=32)
 _OUTER_GA = {
     "pop_size": 12,
     "crossover": "multi-point",
@@ -55,7 +55,7 @@ _OUTER_GA = {
     "eliminate_duplicates": False,
     "length": _GENERATIONS,
 }
-_SUBSETS = Length(240, 12, limit="n_eval", most=576)  # about as many as that GA tries
+_SUBSETS = Length(240, 12, limit="n_eval", most=384)  # about as many as that GA tries
 # The short run that ranks the pairs.
 _ESTIMATE = {"pop_size": 4, "n_gen": 1, "inner.n_eval": 100}
 # On one-way aisles skipping a few stops seldom saves anything, so good subsets are harder to guess.
@@ -153,7 +153,7 @@ class Nested(Nesting):
     outer: Any = "ga"
     """The algorithm that proposes the subsets: a name, a class, an object or one of pymoo's. A
     compiled one starts by `best-runs`, flips runs of bits, repairs by `drop-weak` and tries 12
-    subsets for each bit, from 240 to 576, unless you set these otherwise.
+    subsets for each bit, from 240 to 384, unless you set these otherwise.
     """
     inner: Any = "gasa"
     """The router for the remaining lines. A name or a class gets its preset `inner`, or without

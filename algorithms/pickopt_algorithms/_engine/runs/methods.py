@@ -19,6 +19,7 @@ from pickopt_algorithms._engine.runs import moves, rows
 from pickopt_algorithms._engine.runs.state import BEST, NO_ROW, ON_ROW, STOPS, TRIAL, Run
 
 _AMPLE, _HOTTEST = 150, 25.0  # evaluations for each pair of genes; times the usual start
+_HOT_SHARE = 0.3  # of the run, over which that falls to the usual start
 _on_row, _stops = caller(ON_ROW), caller(STOPS)
 
 Run.alias("size", "ctx._size")
@@ -280,12 +281,12 @@ def search_locally(run: Run, row: int) -> None:
 def temperature(run: Run) -> float:
     """The temperature for this generation, by the step `cooling`."""
     _require_step(run.cooling)
-    hotter = 1.0
-    if run.ctx._genome == GROUPS and run.meter.n_eval != NO_LIMIT:
+    level, share, hotter = max(run.meter.generation - 1, 0), max(progress(run.meter, 1), 0.0), 1.0
+    if run.ctx._genome == GROUPS and run.meter.n_eval != NO_LIMIT and share < _HOT_SHARE:
         # The barriers between groupings are far above a small rise. An ample budget can cross them.
-        hotter = max(run.meter.n_eval / (_AMPLE * max(run.ctx._size, 1) ** 2), 1.0)
-    moves.fit_temperatures(run, min(hotter, _HOTTEST))
-    level, share = max(run.meter.generation - 1, 0), max(progress(run.meter, 1), 0.0)
+        ample = run.meter.n_eval / (_AMPLE * max(run.ctx._size, 1) ** 2)
+        hotter = min(max(ample, 1.0), _HOTTEST) ** (1 - share / _HOT_SHARE)
+    moves.fit_temperatures(run, hotter)
     heat = rows.temperature(run.cooling, run.ctx, level, share)
     run.ctx._operator = run.loop.operator
     return heat
