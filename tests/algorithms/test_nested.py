@@ -7,7 +7,18 @@ import pytest
 from pymoo.algorithms.soo.nonconvex.ga import GA as TheirGA
 
 import pickopt
-from pickopt_algorithms import ACO, GA, GASA, ILS, SA, Nested, NestedGA, NestedGASA, Tabu
+from pickopt_algorithms import (
+    ACO,
+    GA,
+    GASA,
+    ILS,
+    SA,
+    Nested,
+    NestedGA,
+    NestedGASA,
+    Tabu,
+    pymoo_operator,
+)
 from support import best_saving, checked_outside, optimal_length
 
 
@@ -120,7 +131,8 @@ def test_the_outer_limit_counts_subsets_and_the_selectors_own_counts_everything(
         result = selector.solve(study[0])
         assert {use.step: use.calls for use in result.operators}["move"] == 48
         assert result.evaluations > 50 + 10 * inner_budget
-    for outer in "sa", Guessing(n_eval=None, n_gen=1):
+    steps = {step: pymoo_operator(step) for step in ("sampling", "crossover", "mutation", "repair")}
+    for outer in "sa", Guessing(n_eval=None, n_gen=1), TheirGA(pop_size=8, **steps):
         result = Nested(outer=outer, n_eval=3000, **{"inner.n_eval": 100}).solve(study[0])
         assert 3000 <= result.evaluations <= 3200 and result.feasible and result.cost < 0
 

@@ -88,6 +88,7 @@ class Scorer:
 
     search: Search | None = None
     problem_name = ""
+    is_outer_compiled = True
 
     def __init__(
         self, given: SelectionProblem, inner: Any, seed: int, limits: Budget | None, published: bool
@@ -108,10 +109,8 @@ class Scorer:
 
     def _compile(self, tour: NextTour, own: Kernels | None) -> None:
         """Set the inner run up for this tour, and for the routing problem's `own` kernels."""
-        given, self._run = (
-            self._given,
-            self._inner._config().take(InnerRun, lambda: InnerRun(self._inner)),
-        )
+        given, inner = self._given, self._inner
+        self._run = inner._config().take(InnerRun, lambda: InnerRun(inner))
         self.search, subsets = self._run.search, self._run.subsets
         self.problem_name = type(given.next_routing).__name__ if own else ""
         cost = objective.compiled_cost(own, self.problem_name)[0] if own else NONE
@@ -124,12 +123,14 @@ class Scorer:
     def join(self, outer: Search) -> Partial | None:
         """Show `outer` the gains, and return the problem's compiled cost if it has one."""
         given, size = self._given, self._given.n_var
-        outer.run.meter.started = self._outer._meter.started  # the set-up counts
-        self._outer, self._is_joined = outer.run.ctx, True
         if outer.config.reads_gains and self._tour:
             gains = np.empty((size, min(size, LONGEST_RUN)))
             fill_gains(gains, self._tour, given.candidate_slots, *given.wave.prices)
-            self._outer.gains = gains
+            outer.run.ctx.gains = gains
+        if not self.is_outer_compiled:  # the search only serves an operator of its
+            return None
+        outer.run.meter.started = self._outer._meter.started  # the set-up counts
+        self._outer, self._is_joined = outer.run.ctx, True
         if not self.search:
             return None
         self._run.subsets.outer = self._outer

@@ -212,10 +212,9 @@ class Nested(Nesting):
 
     def idle_settings(self) -> dict[str, str]:
         idle, outer = super().idle_settings(), self._parts()[0]
-        for step in (
-            outer._config().idle_without_gains if isinstance(outer, CompiledAlgorithm) else ()
-        ):
-            idle.pop(f"outer.{step}", None)
+        if isinstance(outer, CompiledAlgorithm):  # here it has the gains
+            for step in outer._config().idle_without_gains:
+                idle.pop(f"outer.{step}", None)
         given = getattr(self.outer, "given_settings", ())
         replaced = [k for k, v in vars(self.budget).items() if v is not None and k in given]
         return idle | {f"outer.{k}": f"the selector's own {k} replaces it" for k in replaced}
@@ -228,6 +227,7 @@ class Nested(Nesting):
         (outer, inner), started = self._parts(), clock()
         if not (scorer := self._scorer(problem, inner, seed)):
             return run_checked(outer, problem, seed)
+        scorer.is_outer_compiled = isinstance(outer, CompiledAlgorithm)
         try:
             result = run_checked(outer, scorer.problem, seed)
         except BudgetSpent:
