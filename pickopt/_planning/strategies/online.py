@@ -78,9 +78,7 @@ class Online(Strategy):
             new = [x for x in unknown if releases[x.id] <= now]
             unknown, is_due = [x for x in unknown if releases[x.id] > now], False
             known += _first_lists(instance, new, known) if batches else new
-            rest = past_at(
-                replace(instance, lists=known, batching=None), plan, now, trusted=True
-            ).rest()
+            rest = past_at(replace(instance, lists=known, batching=None), plan, now).rest()
             _, plan = whole_plan(rest, run_strategy(changed(quiet, instance=rest), inner))
             wave.report("arrivals", total - len(unknown), total)
         begun = {tour.list for tour in past.tours}

@@ -167,13 +167,15 @@ def test_limits_and_measures_hold_for_the_whole_plan():
     assert seen == {(12, 12)}
 
 
-def test_a_plan_that_is_over_or_not_begun():
+def test_a_plan_that_is_over_or_not_begun(caplog):
     wave = day(4)
     old = pickopt.solve(wave, **EXACT)
     for strategy in STRATEGIES:
         assert replan(wave, old, 1e5, strategy).tours == old.tours
     assert replan(wave, old, 0, **EXACT).tours == old.tours
     assert replan(wave, old, 99, pickopt.Joint(start=old, n_iter=1)).time <= old.time
+    replan(wave, replan(wave, old, 400, **EXACT), 99, **EXACT)
+    assert caplog.text.count("the plan was made at 400, after now=99") == 1
     with pytest.raises(InputError, match="now must be a finite number"):
         replan(wave, old, "08:00")
 
@@ -186,6 +188,7 @@ def test_a_batching_makes_lists_of_the_new_orders_only():
     new = replan(wave, old, 1, **EXACT, settings={"batching": "fcfs"})
     assert sorted(len(x.orders) for x in new.lists) == [1, 1, 1, 1, 3]
     assert done(wave, new, 1) == done(wave, old, 1) and measured_outside(wave, new)
+    assert replan(wave, old, new.now, new.strategy, settings=new.settings) == new
 
 
 def moved(wave, name):
@@ -223,6 +226,58 @@ def test_a_cancelled_order_in_the_plans_own_lists_is_named():
         replan(without(wave, "L2"), old, 10)
     new = replan(without(wave, "L6"), old, 10, **EXACT)
     assert new.tours[0] == old.tours[0] and measured_outside(without(wave, "L6"), new)
+
+
+def without_orders(wave, *orders):
+    lists = [PickList(x.id, [y for y in x.lines if y.order not in orders]) for x in wave.lists]
+    return replace(wave, lists=[x for x in lists if x.lines])
+
+
+def carried_for(own_lists, folder):
+    """Two pickers, and a stored plan whose first tour carries one line of order d for list B."""
+    orders = {"A": "aba", "B": "cdecdf", "C": "gh"}
+    lists = [
+        PickList(name, [Line(f"{x}{k}", (k, ord(x) - 90), order=x) for k, x in enumerate(own)])
+        for name, own in orders.items()
+    ]
+    wave = pickopt.Instance("", pickopt.BlocksLayout(), Picker(count=2), lists)
+    batches = [pickopt.Batch(name, sorted(set(own))) for name, own in orders.items()]
+    made = wave.batched(batches) if own_lists else wave
+    chain = Chain(pickopt.Wave(made, **EXACT))
+    chain.append(0, picker=0)
+    chain.append(1, [[x.sku for x in made.lists[1].lines].index("d4")], picker=0)
+    chain.append(2, picker=1, not_before=50)
+    pickopt.write(pickopt.Plan.of(made, chain.tours()), folder / "plan.json")
+    return wave, pickopt.read_plan(folder / "plan.json")
+
+
+@pytest.mark.parametrize("own_lists", [False, True])
+def test_only_an_order_of_which_something_is_picked_cannot_be_cancelled(own_lists, tmp_path):
+    wave, old = carried_for(own_lists, tmp_path)
+    for gone, named in ("b", "'b' of list 'A'"), ("ab", "'a' of"), ("cd", "'d' of list 'B'"):
+        with pytest.raises(InputError, match=f"list 'A' started at 0, but order {named}"):
+            replan(without_orders(wave, *gone), old, 10)
+    shorter = [PickList(x.id, [y for y in x.lines if y.sku != "d1"]) for x in wave.lists]
+    with pytest.raises(InputError, match="lines of order 'd' in list 'B' have gone from 2 to 1"):
+        replan(replace(wave, lists=shorter), old, 10)
+    for gone, strategy in zip(["c", "cf", "cef", "egh"], STRATEGIES[2:6], strict=True):
+        new = replan(less := without_orders(wave, *gone), old, 10, strategy, **quick(strategy))
+        assert done(less, new, 10) == done(wave, old, 10) and measured_outside(less, new)
+
+
+def test_lists_that_a_rule_makes_anew_yield_to_those_under_way(tmp_path, caplog):
+    def read(orders):
+        rows = [f"o{k},s{k}-{n},{k},{n + 3}" for k in orders for n in range(2)]
+        (tmp_path / "day.csv").write_text("\n".join(["order,sku,aisle,position", *rows]))
+        floor = pickopt.BlocksLayout()
+        return pickopt.read(tmp_path / "day.csv", layout=floor, capacity=4, pickers=2)
+
+    old = pickopt.solve(wave := read(range(1, 8)), "traditional", "exact")
+    new = replan(regrouped := read([8, 1, 2, 3, 4, 6, 7]), old, 5, **EXACT)
+    assert "too late to put order 'o8' into list 'L1'" in caplog.text
+    assert done(regrouped, new, 5) == done(wave, old, 5) and measured_outside(regrouped, new)
+    with pytest.raises(InputError, match="order 'o3' of list 'L2' is no longer"):
+        replan(read([1, 2, 4, 5, 6, 7]), old, 5)
 
 
 class Backwards(pickopt.Strategy):
