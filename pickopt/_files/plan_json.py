@@ -1,4 +1,4 @@
-"""`pickopt-plan/1`, `/2` with own lists, `/3` with a timetable, `/4` with places or `now`."""
+"""`pickopt-plan/1`, `/2` with own lists, `/3` with a timetable, `/4` with places, orders, `now`."""
 
 from functools import partial
 from os import PathLike
@@ -24,7 +24,7 @@ from pickopt._model.stock import Source
 
 _FORMAT, _WITH_LISTS, _WITH_TIMETABLE = "pickopt-plan/1", "pickopt-plan/2", "pickopt-plan/3"
 _NEWEST = "pickopt-plan/4"
-_TIMETABLE_KEYS, _KEYS_OF_4 = ("picker", "start"), ("now", "slots", "sources")
+_TIMETABLE_KEYS, _KEYS_OF_4 = ("picker", "start"), ("now", "slots", "sources", "orders")
 
 
 def read_plan(path: str | PathLike[str]) -> Plan:
@@ -49,7 +49,7 @@ def read_plan(path: str | PathLike[str]) -> Plan:
         as_record(
             document, ["format", "distance", "time", "tours", *["lists"] * has_lists], optional
         )
-        seed, now, slots, sources = map(document.get, ("seed", *_KEYS_OF_4))
+        seed, now, slots, sources, orders = map(document.get, ("seed", *_KEYS_OF_4))
         return Plan(
             instance=as_name("instance", document.get("instance", "")),
             strategy=as_name("strategy", document.get("strategy", "")),
@@ -62,6 +62,7 @@ def read_plan(path: str | PathLike[str]) -> Plan:
             now=None if now is None else as_finite("now", now),
             slots=None if slots is None else _parse_slots(slots),
             sources=None if sources is None else tuple(each("sources", sources, _parse_source)),
+            orders=None if orders is None else _parse_orders_of_lines(orders),
         )
 
 
@@ -79,8 +80,16 @@ def _parse_source(spec: Any) -> Source:
 
 def _parse_batch(spec: Any) -> Batch:
     as_record(spec, ("id", "orders"))
-    orders = each("orders", spec["orders"], lambda order: as_name("an order", order))
-    return Batch(as_name("id", spec["id"]), orders)
+    return Batch(as_name("id", spec["id"]), _parse_orders("orders", spec["orders"]))
+
+
+def _parse_orders_of_lines(spec: Any) -> dict[str, tuple[str, ...]]:
+    with at("orders"):
+        return {name: _parse_orders(name, orders) for name, orders in as_object(spec).items()}
+
+
+def _parse_orders(name: str, spec: Any) -> tuple[str, ...]:
+    return tuple(each(name, spec, partial(as_name, "an order")))
 
 
 def _parse_tour(file_format: str, spec: Any) -> Tour:
@@ -118,7 +127,10 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
     timed = plan._needs_timetable
     version = _WITH_TIMETABLE if timed else _FORMAT if plan.lists is None else _WITH_LISTS
     sources = None if plan.sources is None else [source._asdict() for source in plan.sources]
-    values = plan.now, dict(plan.slots) if plan.slots else None, sources
+    # The orders only help to plan again, so a plan that needs no timetable keeps its older format.
+    orders = plan.orders if timed or plan.now is not None else None
+    orders = {name: list(own) for name, own in orders.items()} if orders else None
+    values = plan.now, dict(plan.slots) if plan.slots else None, sources, orders
     newest = {key: x for key, x in zip(_KEYS_OF_4, values, strict=True) if x is not None}
     return {
         "format": _NEWEST if newest else version,

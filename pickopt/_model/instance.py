@@ -24,7 +24,7 @@ from pickopt._model.stored import pickle_compatible
 from pickopt._model.summaries import counted, html_table
 
 _Item = TypeVar("_Item")
-_CACHED = "_table", "_times", "_lacks_places"
+_CACHED = "_table", "_times", "_lacks_places", "_named_orders"
 
 
 @pickle_compatible
@@ -300,6 +300,12 @@ class Instance:
     @cached_property
     def _lacks_places(self) -> bool:
         return any(line.place is None for pick_list in self.lists for line in pick_list.lines)
+
+    @cached_property
+    def _named_orders(self) -> dict[str, tuple[str, ...]]:
+        """The order of each line, for the lists that are not one order of their own name."""
+        found = {x.id: tuple(order_ids(x)) for x in self.lists}
+        return {name: orders for name, orders in found.items() if {*orders} - {name}}
 
     def _require_places(self) -> None:
         if self._lacks_places:

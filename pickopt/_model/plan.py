@@ -53,6 +53,9 @@ class Plan:
     sources
         Where the lines without a place are picked. A line with several `Source` objects becomes as
         many lines, and the picks refer to those.
+    orders
+        By the id of a list whose lines name other orders, the order of each line. `replan` tells
+        from it which orders have changed.
     """
 
     instance: str
@@ -66,6 +69,9 @@ class Plan:
     now: float | None = field(default=None, repr=False, kw_only=True)
     slots: Mapping[str, int] | None = field(default=None, repr=False, kw_only=True)
     sources: tuple[Source, ...] | None = field(default=None, repr=False, kw_only=True)
+    orders: Mapping[str, Sequence[str]] | None = field(
+        default=None, repr=False, compare=False, kw_only=True
+    )
     # The most that waits at the depot for lists not yet begun. Only `Plan.of` knows the volumes.
     staged_volume: float | None = field(default=None, init=False, compare=False)
 
@@ -113,6 +119,7 @@ class Plan:
             batching.lists if batching else None,
             slots=(placing.slots or None) if placing else None,
             sources=placing.sources if placing else None,
+            orders=instance._named_orders or None,
         )
         object.__setattr__(plan, "staged_volume", most_staged(instance, made))
         return plan
