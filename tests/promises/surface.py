@@ -19,6 +19,7 @@ from pickopt_problems import AssignmentProblem, BatchingProblem, RoutingProblem,
 MODULES = "pickopt", "pickopt.kit", "pickopt.testing", "pickopt_problems", "pickopt_algorithms"
 KINDS = "strategy router selector problem batching sampling selection crossover mutation repair"
 KINDS += " move cooling acceptance survival improve ruin recreate measure front"
+KINDS += " slotting sourcing"
 PYMOO_KEYWORDS = "termination output display callback archive return_least_infeasible save_history"
 PYMOO_KEYWORDS += " verbose seed evaluator"
 PYMOO_BASES = pymoo.core.algorithm.Algorithm, pymoo.core.problem.Problem

@@ -33,7 +33,7 @@ campaign = {"level": "strategy", "seeds": 1, "instances": [{"files": ["wave.json
 pickopt.bench(campaign, "results", jobs=1)
 assert [run["cost"] for run in pickopt.load_results("results")] == [own.time]
 """
-NAME = "insertion"
+NAME = "tabu"
 
 
 def run(source, folder):
