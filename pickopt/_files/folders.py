@@ -1,11 +1,15 @@
 """Write into an output folder, and replace or remove only what pickopt has written there.
 
 The folder's *record*, the file `.pickopt-files`, has a checksum of each such file. So one that the
-user has edited since is the user's.
+user has edited since is the user's. Where there is no record, an edit cannot be seen, so a copy is
+kept of all that looks like pickopt's.
 """
 
 import hashlib
+import io
 import json
+import logging
+import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -83,7 +87,23 @@ def write_outputs(*outputs: Outputs) -> None:
         [(folder / RECORD, json.dumps({"format": _FORMAT, "files": x})) for folder, x in records]
         for records in (during.items(), after.items())
     )
-    write_together([*first, *changes, *last])
+    copies = [x for folder in during if (x := _copy_of_unrecorded(folder))]
+    write_together([*copies, *first, *changes, *last])
+    for path, _ in copies:
+        logging.getLogger("pickopt").info(
+            "%s has a copy of the folder's earlier outputs, in case you had edited them", path
+        )
+
+
+def _copy_of_unrecorded(folder: Path) -> tuple[Path, bytes] | None:
+    """The path and content of a ZIP archive of the outputs in a folder without a record, if any."""
+    if (folder / RECORD).exists() or not (found := unrecorded_outputs(folder, _content)):
+        return None
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in found.items():
+            archive.writestr(name, content)
+    content = packed.getvalue()
+    return folder / f".pickopt-earlier-{_checksum(content)[:8]}.zip", content
 
 
 def _require_free(folder: Path, name: str, record: Mapping[str, list[str]]) -> None:

@@ -18,7 +18,7 @@ from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.es import ES
 from pymoo.algorithms.soo.nonconvex.ga import GA as TheirGA
-from pymoo.algorithms.soo.nonconvex.nelder import NelderMead
+from pymoo.algorithms.soo.nonconvex.nelder import NelderAndMeadTermination, NelderMead
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.mutation import Mutation
@@ -427,3 +427,15 @@ def test_a_wrapped_algorithm_keeps_its_name(wave, monkeypatch):
         PymooAlgorithm(algorithm=theirs, pop_size=9)
     with pytest.raises(pickopt.InputError, match="unknown router 'nsga2'"):
         PymooAlgorithm(algorithm="nsga2")
+
+
+def test_nelder_mead_ends_when_pymoos_slow_test_would_and_does_without_it(routing, monkeypatch):
+    theirs, verdicts = NelderAndMeadTermination._update, []
+
+    def compare(algorithm):
+        ended = theirs(NelderAndMeadTermination(), algorithm) >= 1
+        verdicts.append((ended, algorithm.termination.has_terminated()))
+
+    monkeypatch.delattr(NelderAndMeadTermination, "_update")
+    PymooAlgorithm(algorithm=NelderMead(callback=compare), n_eval=1_000).solve(routing)
+    assert set(verdicts) == {(False, False), (True, True)}

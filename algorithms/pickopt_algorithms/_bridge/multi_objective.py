@@ -5,6 +5,7 @@ Each takes a problem and a seed, and evaluates genomes until the problem stops i
 """
 
 import copy
+import inspect
 import logging
 import traceback
 from collections.abc import Iterator
@@ -33,6 +34,7 @@ from pickopt_algorithms._common.seeds import python_generators, seed_globals
 from pickopt_algorithms._genetic.for_pymoo import pymoo_operator
 
 _LIBRARIES = "pymoo.", "deap.", "moocore", "numpy.", "scipy.", __name__
+_log = logging.getLogger("pickopt")
 
 
 def nsga2(
@@ -80,7 +82,8 @@ def run_pymoo(problem: Problem, seed: int, algorithm: Any = None) -> None:
     # Reference points are in the units of the measures.
     watch = _Watch(problem, scales=not hasattr(getattr(given, "survival", None), "ref_points"))
     name, failures = type(given).__name__, count()
-    with _library_run(name, seed):
+    _warn_of_replaced(given)
+    with _library_run(name, problem, seed):
         for start in count():  # until a whole run has met nothing new
             before, own_seed = len(watch.genomes), restart_seed(seed, start)
             try:
@@ -92,24 +95,48 @@ def run_pymoo(problem: Problem, seed: int, algorithm: Any = None) -> None:
                 if not (_library_of(error) and watch.genomes):
                     raise
                 if not next(failures):
-                    logging.getLogger("pickopt").warning(
+                    _log.warning(
                         "%s divides by zero on some populations, and is then started anew", name
                     )
             if len(watch.genomes) == before:
                 return
 
 
+def _steps_for_reals(algorithm: Any) -> list[tuple[Any, Any]]:
+    """A genetic algorithm's steps that have pymoo's operators for reals, each after its holder."""
+    if not isinstance(mating := getattr(algorithm, "mating", None), Mating):
+        return []
+    steps = (
+        (algorithm.initialization, "sampling", FloatRandomSampling),
+        (mating, "crossover", SBX),
+        (mating, "mutation", PM),
+    )
+    return [
+        (holder, step) for holder, step, kind in steps if isinstance(getattr(holder, step), kind)
+    ]
+
+
+def _warn_of_replaced(given: Any) -> None:
+    """Tell of what the user chose for a pymoo algorithm, and a front puts its own in place of."""
+    name = type(given).__name__
+    if getattr(given, "seed", None) is not None:
+        _log.warning("%s's seed has no effect: the front's seed replaces it", name)
+    constructors = (inspect.signature(kind.__init__) for kind in type(given).__mro__)
+    defaults = {id(x.default) for each in constructors for x in each.parameters.values()}
+    for holder, step in _steps_for_reals(given):
+        if id(operator := getattr(holder, step)) not in defaults:
+            _log.warning(
+                "%s's %s has no effect: %s is for real numbers, so that of GA replaces it",
+                *(name, step, type(operator).__name__),
+            )
+
+
 def _copy_of(given: Any, on_keys: bool) -> Any:
     """A copy of a pymoo algorithm for one run, with our operators where its own need reals."""
     algorithm = copy.deepcopy(given)
+    for holder, step in () if on_keys else _steps_for_reals(algorithm):
+        setattr(holder, step, pymoo_operator(step))
     if isinstance(mating := getattr(algorithm, "mating", None), Mating):
-        for holder, step, for_reals in (
-            (algorithm.initialization, "sampling", FloatRandomSampling),
-            (mating, "crossover", SBX),
-            (mating, "mutation", PM),
-        ):
-            if isinstance(getattr(holder, step), for_reals) and not on_keys:
-                setattr(holder, step, pymoo_operator(step))  # type: ignore[arg-type]
         mating.do = partial(mating.do, algorithm=algorithm)  # MOEA/D hides it from operators
     if any(kind.__name__ == "CTAEA" for kind in type(algorithm).__mro__):
         # It loops for ever on a first population that duplicates have shrunk.
@@ -159,7 +186,7 @@ class _Watch:
 
 
 @contextmanager
-def _library_run(name: str, seed: int) -> Iterator[None]:
+def _library_run(name: str, problem: Problem, seed: int) -> Iterator[None]:
     """Seed the global generators, and make a failure inside a library a refusal of `name`."""
     with python_generators(), np.errstate(all="ignore"):
         seed_globals(seed)
@@ -170,7 +197,7 @@ def _library_run(name: str, seed: int) -> Iterator[None]:
                 raise
             raise UnsupportedError(
                 f"{name} cannot search this front: {type(error).__name__}: {error}; "
-                "it takes an algorithm for several objectives, such as nsga2"
+                f"it takes an algorithm set up for {problem.n_obj} objectives, such as nsga2"
             ) from error
 
 
@@ -197,7 +224,7 @@ def deap_nsga2(
     toolbox, scale = problem.toolbox(), _Scale()
     select = copy.deepcopy(select) or toolbox.select  # it may have a memory
     named = getattr(select, "func", select)
-    with _library_run(getattr(named, "__name__", type(named).__name__), seed):
+    with _library_run(getattr(named, "__name__", type(named).__name__), problem, seed):
         parents: list[Any] = []
         children = toolbox.population(max(pop_size, 2))
         while True:

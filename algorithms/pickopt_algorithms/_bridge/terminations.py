@@ -5,6 +5,7 @@ import math
 from contextlib import suppress
 from functools import cache
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.termination import NoTermination, TerminateIfAny, Termination
 from pymoo.termination import get_termination
@@ -70,6 +71,8 @@ def termination_for(algorithm: Algorithm, budget: Budget) -> Termination:
         return own
     # A local search knows when it has converged, and is then started anew.
     usual = termination_from_tuple(algorithm.termination)
+    if type(usual).__name__ == "NelderAndMeadTermination":
+        return _SimplexCollapsed(usual.x_tol, usual.f_tol)
     if not (usual is None or isinstance(usual, DefaultTermination | NoTermination)):
         return usual
     # The guard ends the run. This is for algorithms and operators that read their progress.
@@ -77,6 +80,22 @@ def termination_for(algorithm: Algorithm, budget: Budget) -> Termination:
         if limit := getattr(budget, name):
             return get_termination(name, limit)
     return _ByTime(budget.seconds) if budget.seconds else NoTermination()
+
+
+class _SimplexCollapsed(Termination):
+    """Ends Nelder-Mead as pymoo does, whose own test takes seconds a step on hundreds of genes."""
+
+    def __init__(self, x_tol: float, f_tol: float) -> None:
+        super().__init__()
+        self._x_tol, self._f_tol = x_tol, f_tol
+
+    def _update(self, algorithm: Algorithm) -> float:
+        corners, costs = algorithm.pop.get("X", "F")
+        if len(corners) < 2:  # the start, before there is a simplex
+            return 0.0
+        is_small = np.abs(corners - corners[0]).max() <= self._x_tol
+        is_level = np.abs(costs - costs[0]).max() <= self._f_tol
+        return float(is_small or is_level or len({x.tobytes() for x in corners}) < len(corners))
 
 
 class _ByTime(MaximumGenerationTermination):

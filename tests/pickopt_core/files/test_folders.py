@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+import zipfile
 from itertools import count
 from pathlib import Path
 
@@ -131,6 +132,21 @@ def test_what_a_release_wrote_is_recognised_and_nothing_else(tmp_path, release):
         if given.name == "front":  # a plan of a front, which the user has put aside
             theirs.append(Path(shutil.copy(folder / "plan-01.json", folder / "plan-07.json")).name)
         assert taken(folder, theirs) == theirs
+
+
+@pytest.mark.parametrize(
+    ("made", "edited"), [("tuned", "best.toml"), ("front", "plan-02.json"), ("front", "front.html")]
+)
+def test_an_edit_in_a_folder_without_a_record_is_not_lost(tmp_path, made, edited, caplog):
+    caplog.set_level("INFO", "pickopt")
+    folder = shutil.copytree(PROMISES / "0.3.0" / "stored" / made, tmp_path / made)
+    (folder / edited).write_bytes(mine := (folder / edited).read_bytes() + b"\n# mine\n")
+    write_outputs(Outputs(folder, {"other": "1"}))  # it is replaced only by a later command
+    replace_all(folder, {edited: "new"})
+    [kept] = folder.glob(".pickopt-earlier-*.zip")
+    with zipfile.ZipFile(kept) as archive:
+        assert archive.read(edited) == mine
+    assert (folder / edited).read_text() == "new" and caplog.text.count(kept.name) == 1
 
 
 @pytest.mark.slow

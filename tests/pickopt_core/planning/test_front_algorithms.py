@@ -8,11 +8,13 @@ from deap import tools
 from pymoo.algorithms.moo.age2 import AGEMOEA2
 from pymoo.algorithms.moo.cmopso import CMOPSO
 from pymoo.algorithms.moo.ctaea import CTAEA
+from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.rnsga2 import RNSGA2
 from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.operators.crossover.sbx import SBX
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.termination import get_termination
@@ -72,12 +74,34 @@ def test_an_algorithms_own_termination_ends_it():
     [
         (lambda: minimize(get_problem("zdt1"), NSGA2(4), ("n_gen", 1)).algorithm, "run already"),
         (lambda: PSO(5), "PSO cannot search this front"),
+        (lambda: MOEAD(np.eye(3), 2), "MOEAD cannot search this front.*for 2 objectives"),
         (lambda: tools.selNSGA3, "selNSGA3 cannot search this front.*ref_points"),
     ],
 )
 def test_one_that_cannot_search_a_front_is_refused(make, message):
     with pytest.raises(PickoptError, match=message):
         front(make(), n_eval=60)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings", "idle"),
+    [
+        (NSGA2(4), {}, []),
+        (RVEA(DIRECTIONS), {}, []),
+        (NSGA2(4, seed=3), {}, ["NSGA2's seed"]),
+        (RVEA(DIRECTIONS, crossover=SBX(eta=2)), {}, ["RVEA's crossover"]),
+        ("nsga2", {"algorithm.crossover": SBX()}, ["NSGA2's crossover"]),
+    ],
+)
+def test_a_choice_that_a_front_replaces_is_told_of(algorithm, settings, idle, caplog):
+    front(algorithm, settings=settings, n_eval=12)
+    assert [x.partition(" has no effect")[0] for x in caplog.messages if "no effect" in x] == idle
+
+
+def test_a_selection_of_the_users_own_takes_the_place_of_deaps():
+    own = {"algorithm.select": lambda individuals, k: tools.selSPEA2(individuals, k)}
+    found = front("deap-nsga2", settings=own, n_eval=90)
+    assert found.values.tolist() == front(tools.selSPEA2, n_eval=90).values.tolist()
 
 
 def test_an_error_in_the_users_own_code_stays_as_it_is():

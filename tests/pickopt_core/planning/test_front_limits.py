@@ -3,13 +3,13 @@
 import time
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pickopt
-from pickopt import GraphLayout, Instance, Line, Picker, PickList, PluginError
+from cases import instances, one_way_instances, with_clock
+from pickopt import BlocksLayout, GraphLayout, Instance, Line, Picker, PickList, PluginError
 from support import measured_outside
 
 PAIR = ["time", "staged-volume"]
@@ -22,14 +22,20 @@ WAYS = [
 ]
 
 
-def plain_values(wave, measures):
-    """The values of `traditional` on the lists as given, by due time, by release and by length."""
-    times = {x.list: x.time for x in pickopt.solve(wave, "traditional", "exact").tours}
-    keys = {}, wave.due_times, wave.release_times, {name: -x for name, x in times.items()}
-    for key in keys:
-        ordered = replace(wave, lists=sorted(wave.lists, key=lambda x, key=key: key.get(x.id, 0)))
-        found = measured_outside(ordered, pickopt.solve(ordered, "traditional", "exact"))
-        yield [found[name] for name in measures]
+def in_plain_orders(wave, router="exact"):
+    """The wave with its lists as given, by due time, by release and longest first."""
+    seconds = {x.list: x.time for x in pickopt.solve(wave, "traditional", router).tours}
+
+    def times(given, pick_list, default):
+        return [given.get(line.order or pick_list.id, default) for line in pick_list.lines]
+
+    keys = [
+        lambda x: 0,
+        lambda x: min(times(wave.due_times, x, 1e9)),
+        lambda x: max(times(wave.release_times, x, 0)),
+        lambda x: -seconds[x.id],
+    ]
+    return [replace(wave, lists=sorted(wave.lists, key=key)) for key in keys]
 
 
 @pytest.mark.slow
@@ -48,9 +54,46 @@ def test_no_plain_plan_beats_a_front_however_small_its_budget(
     picker = Picker(20, count=pickers)
     wave = pickopt.generate(7, seed=seed, lines=4, picker=picker, tightness=0.6, release_spread=0.5)
     front = pickopt.front(wave, measures, way[0], settings=EXACT | way[1] | limits, **budget)
-    for values in plain_values(wave, measures):
-        assert (front.values <= np.add(values, 1e-6)).all(axis=1).any()
+    for ordered in in_plain_orders(wave):
+        found = measured_outside(ordered, pickopt.solve(ordered, "traditional", "exact"))
+        assert (front.values <= [found[name] + 1e-6 for name in measures]).all(axis=1).any()
     assert not (limits and any(plan.staged_volume for plan in front))
+
+
+FLOORS = with_clock(instances(lists=(2, 5), lines=(1, 4), most_blocks=2))
+FLOORS |= with_clock(one_way_instances(lists=(2, 4), lines=(1, 4)))
+MEASURES = "time", "makespan", "tardiness", "late-orders", "staged-volume", "turnover"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("algorithm", "more"), WAYS)
+@settings(max_examples=6)
+@given(
+    FLOORS,
+    st.permutations(MEASURES).map(lambda names: names[:2]),
+    st.sampled_from([1, 60]),
+    st.sampled_from([28_800, 0.1, 4321.987]),
+)
+def test_on_any_floor_no_plain_plan_beats_a_front_and_the_clocks_zero_changes_none(
+    algorithm, more, wave, measures, n_eval, zero
+):
+    on_graph = {"router": "insertion", "selector": "nested-ga", "selector.n_eval": 50}
+    parts = EXACT if isinstance(wave.layout, BlocksLayout) else on_graph
+    releases = {x.id: wave.release_times.get(x.id, 0) + zero for x in wave.orders()}
+    dues = {order: due + zero for order, due in wave.due_times.items()}
+    front, later = (
+        pickopt.front(each, measures, algorithm, settings=parts | more, n_eval=n_eval, jobs=1)
+        for each in (wave, replace(wave, release_times=releases, due_times=dues))
+    )
+    for ordered in in_plain_orders(wave, parts["router"]):
+        plan = pickopt.solve(ordered, "traditional", parts["router"])
+        values = [pickopt.measure(ordered, plan, name) + 1e-6 for name in measures]
+        assert (front.values <= values).all(axis=1).any()
+    assert [walks(plan) for plan in front] == [walks(plan, zero) for plan in later]
+
+
+def walks(plan, zero=0):
+    return sorted((x.list, x.picker, x.picks, round(x.start - zero, 4)) for x in plan.tours)
 
 
 class Slow(pickopt.lookup("selector", "exact")):
