@@ -121,7 +121,8 @@ def _warn_of_replaced(given: Any) -> None:
     name = type(given).__name__
     if getattr(given, "seed", None) is not None:
         _log.warning("%s's seed has no effect: the front's seed replaces it", name)
-    constructors = (inspect.signature(kind.__init__) for kind in type(given).__mro__)
+    bases = (vars(kind) for kind in type(given).__mro__)
+    constructors = (inspect.signature(own["__init__"]) for own in bases if "__init__" in own)
     defaults = {id(x.default) for each in constructors for x in each.parameters.values()}
     for holder, step in _steps_for_reals(given):
         if id(operator := getattr(holder, step)) not in defaults:
