@@ -120,7 +120,8 @@ def parse_by_pattern(text: str, pattern: str, near: date | None) -> Moment | Non
 
 def offset_in_header(header: str) -> float | None:
     """How many seconds a header such as `Due (UTC)` or `Due (GMT+2)` is ahead of UTC."""
-    found = _HEADER_ZONE.search(unicodedata.normalize("NFKC", header).replace("\u2212", "-"))
+    text = unicodedata.normalize("NFKC", header).replace("\u2212", "-")
+    found = _HEADER_ZONE.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))  # as in DueDateUtc
     return _utc_offset(found[0].replace(" ", "")) if found else None
 
 

@@ -9,6 +9,8 @@ from pickopt._common.values import brief
 _PARTS = ("aisle", "position", "block", "side")
 _MOST_PIECES = 8  # of free length, since matching tries every way to share a code among them
 _LONGEST_CODE = 64
+# What stands between the codes of a list; and what may stand within one code too, as a dash.
+_MARKS = re.compile(r"([,;|/+&\s、\uff0c\uff1b])|\.\.+|[\W_]")
 EXAMPLE = "'A-{aisle}-{position}-*'"
 
 
@@ -57,10 +59,11 @@ class Pattern:
         return found.groupdict()
 
     def _holds_two_places(self, code: str) -> bool:
-        """Whether it is a list of codes, all but one of which a `*` would swallow."""
-        for mark in re.finditer(r"[,;|/+&\s、\uff0c\uff1b]", code):
-            if mark[0] not in self._text:
-                halves = code[: mark.start()], code[mark.end() :]
+        """Whether it is a list or a range of codes, all but one of which a `*` would swallow."""
+        for mark in _MARKS.finditer(code):
+            halves = code[: mark.start()], code[mark.end() :]
+            first, second = (re.findall(r"[\W_]", half) for half in halves)  # their separators
+            if mark[0] not in self._text and (mark[1] or (first and first == second)):
                 left, right = (self._greedy.fullmatch(half.strip()) for half in halves)
                 pairs = [*zip(left.groups(), right.groups(), strict=True)] if left and right else []
                 alike = all(a.isdecimal() == b.isdecimal() for a, b in pairs)  # {aisle:2} takes any

@@ -64,6 +64,7 @@ ZONED = {"start": f"{START}-04:00"}
 RIGHT = [
     (table("Due (UTC)", "2026-05-04 12:00", "13:00", "9:00-04:00"), ZONED, [2, 3, 3]),
     (table("Due [GMT+5:30]", "2026-05-04 16:30"), ZONED, [1]),
+    (table("DueAtUtc", "2026-05-04 12:00"), ZONED | {"columns": {"due": "DueAtUtc"}}, [2]),
     (table("Due Date (UTC-03:00);Due Time", "2026-05-04;09:00"), ZONED, [2]),
     (table("due_utc", "2026-05-04 12:00"), ZONED | {"columns": "due=due_utc"}, [2]),
     (table("Due Date/Time", "2026-05-04 12:00"), {}, [6]),
@@ -238,6 +239,9 @@ def test_strict_open_xml_gets_advice(hours):
         ("{aisle}-{position}-*", "1-2-a, 3-4-b"),
         ("{aisle}-{position}*", "1-2 and 3-4"),
         ("*/{aisle}/{position}", "n/1/2|s/3/4"),
+        ("{aisle}.{position}.*", "1.04.2-1.06.2"),
+        ("{aisle}.{position}.*", "1.9.a..2.10.a"),
+        ("{aisle}-{position}-*", "1-2-a~1-4-a"),
     ],
 )
 def test_several_codes_in_one_cell_are_refused(pattern, code, read):
@@ -250,6 +254,15 @@ def test_a_code_may_have_spaces_and_commas_of_its_own(read):
     places = [x.place for x in read(content, location_pattern="{aisle}-{position}-*")]
     assert places == [(1, 2), (3, 4)]
     [line] = read("order;qty;bin\n1;1;0102 upper\n", location_pattern="{aisle:2}{position:2}*")
+    assert line.place == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "code"),
+    [("{aisle:2}{position:2}*", "0102-0001"), ("{aisle}.{position}*", "1.2.a-3.4")],
+)
+def test_a_dash_before_a_bin_makes_no_range(pattern, code, read):
+    [line] = read(f"order;qty;location\n1;1;{code}\n", location_pattern=pattern)
     assert line.place == (1, 2)
 
 
