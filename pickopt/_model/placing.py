@@ -1,7 +1,7 @@
 """Give an instance's lines the places that were chosen for them, trusting no choice."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from pickopt._common.types import Floats, Ints
 from pickopt._common.values import brief, is_whole, plain, require_number
 from pickopt._model.instance import Batched, Instance, Line, PickList
 from pickopt._model.layouts.base import Layout
-from pickopt._model.stock import Placed, Source, Stock, exceeds
+from pickopt._model.stock import Placed, Source, Stock, by_line, exceeds, give
 
 STORAGE_RULES = "random", "popularity", "class"
 _CLASS_ENDS = 0.2, 0.5, 1.0  # as shares of the SKUs, and of the slots
@@ -69,7 +69,7 @@ def placed(instance: Instance, choice: Placed) -> Instance:
     instance = slotted(instance, choice.slots)
     stock, taken = instance.stock, Counter[int]()
     demands = {(x.order, x.line): x for x in instance.demands()}
-    chosen: dict[tuple[str, int], list[Source]] = defaultdict(list)
+    choice = replace(choice, sources=tuple(Source(*source) for source in choice.sources))
     for source in choice.sources:
         where = f"line {source.line} of order {source.order!r}"
         if (demand := demands.get(source[:2])) is None:
@@ -77,14 +77,13 @@ def placed(instance: Instance, choice: Placed) -> Instance:
         if _entry(stock, source.stock).sku != demand.sku:
             raise InputError(f"{where}: stock[{source.stock}] does not hold SKU {demand.sku!r}")
         require_number(f"{where}: the quantity", source.quantity)
-        chosen[source[:2]].append(source)
         taken[source.stock] += source.quantity  # type: ignore[assignment]
+    chosen = by_line(choice.sources)
     for key, (_, order, line, sku, wanted) in demands.items():
-        got = math.fsum(source.quantity for source in chosen[key])
-        if not chosen[key] or exceeds(wanted, got) or exceeds(got, wanted):
-            raise InputError(
-                f"line {line} of order {order!r} (SKU {sku!r}) gets {got:.12g}, not {wanted:.12g}"
-            )
+        if not give(chosen[key], wanted):
+            got = math.fsum(source.quantity for source in chosen[key])
+            fault = f"gets {got:.12g}, not {wanted:.12g}" if chosen[key] else "has no source"
+            raise InputError(f"line {line} of order {order!r} (SKU {sku!r}) {fault}")
     for index, there in enumerate(instance.available()):
         if exceeds(taken[index], there):
             raise InputError(

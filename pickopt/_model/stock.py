@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,6 +91,20 @@ def entries_by_sku(stock: Sequence[Stock]) -> dict[str | None, list[int]]:
     for index, entry in enumerate(stock):
         entries[entry.sku].append(index)
     return entries
+
+
+def by_line(sources: Iterable[Source]) -> dict[tuple[str, int], list[Source]]:
+    """The sources of each order and line; none for any other."""
+    found = defaultdict(list)
+    for source in sources:
+        found[source[:2]].append(source)
+    return found
+
+
+def give(sources: Sequence[Source], wanted: float) -> bool:
+    """Whether the sources of a line give its quantity. Even one of 0 needs a place."""
+    got = math.fsum(source.quantity for source in sources)
+    return bool(sources) and not exceeds(wanted, got) and not exceeds(got, wanted)
 
 
 def require_enough(

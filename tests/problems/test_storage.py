@@ -161,6 +161,16 @@ def test_any_stock_that_is_just_enough_is_used_up_rightly(sourcing):
         assert checked_outside(instance, pickopt.solve(ordinary, "traditional", "exact"))
 
 
+def test_a_start_is_checked():
+    stock = [Stock("a", (0, 0), 1), Stock("a", (1, 1), 2)]
+    wave = Instance("start", FLOOR, Picker(), [PickList("A", [Line("a", quantity=2)])], stock=stock)
+    assert SourcingProblem(wave, start=iter([("A", 0, 1, 2)])).start().tolist() == [1, 1]
+    faults = {"no index": [("A", 0, 9, 2)], "which has 1": [("A", 0, 0, 2)], "no source": []}
+    for message, start in faults.items():
+        with pytest.raises(pickopt.InputError, match=f"^start: .*{message}"):
+            SourcingProblem(wave, start=start)
+
+
 def test_a_line_is_not_split_for_nothing():
     stock = [Stock("a", (0, 0), 2), Stock("a", (0, 1), 3), Stock("b", (0, 3))]
     lists = [PickList("A", [Line("a", quantity=3), Line("b")])]

@@ -15,7 +15,7 @@ from pickopt._contracts.settings import idle_notice, section
 from pickopt._model.instance import Batched, Instance, PickList, order_ids, require_instance
 from pickopt._model.placing import placed, slotted, without_stock
 from pickopt._model.plan import Plan
-from pickopt._model.stock import Placed, Source, entries_by_sku, exceeds
+from pickopt._model.stock import Placed, Source, by_line, entries_by_sku, give
 from pickopt._planning.steps.batcher import Batcher
 from pickopt._planning.steps.step import Step, StepChoice
 from pickopt._planning.steps.storage_rules import fewest
@@ -130,6 +130,9 @@ class Steps:
             wave = slotted(wave, slots)
             entries = entries_by_sku(wave.stock)
             scattered = any(len(entries[demand.sku]) > 1 for demand in wave.demands())
+            if "sourcing" in self.given and not scattered:
+                name = self.given["sourcing"].name
+                _log.info("each ordered SKU lies in one place, so %s is not run", name)
             sources = choose("sourcing", wave) if scattered else tuple(fewest(wave))
             if batcher:
                 orders = placed(wave, Placed({}, sources, {}))
@@ -163,12 +166,9 @@ def placed_after(
     """`prepared_as_set`, but the orders that `plan` has sourced in full keep their places."""
     if not instance._lacks_places:
         return prepared_as_set(instance, settings, *run)
-    missing = {demand[1:3]: demand.quantity for demand in instance.demands()}
-    old = [source for source in plan.sources or () if source[:2] in missing]
-    for source in old:
-        missing[source[:2]] -= source.quantity
-    new = {order for (order, _), rest in missing.items() if exceeds(abs(rest), 0)}
-    kept = tuple(source for source in old if source.order not in new)
+    wanted, old = {x[1:3]: x.quantity for x in instance.demands()}, by_line(plan.sources or ())
+    new = {key[0] for key, quantity in wanted.items() if not give(old[key], quantity)}
+    kept = tuple(x for x in plan.sources or () if x[:2] in wanted and x.order not in new)
     others = _with_orders(instance, {x.id for x in instance.orders()} - new)
     needed = set(without_stock(others))
     slots = {sku: slot for sku, slot in (plan.slots or {}).items() if sku in needed}

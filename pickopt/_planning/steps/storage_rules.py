@@ -1,5 +1,6 @@
 """The rules that choose slots and sources in one pass."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
@@ -72,7 +73,7 @@ def nearest(instance: Instance) -> list[Source]:
         while wanted:
             pair = int(np.where(untried, ways, np.inf).argmin())
             (demand, entry), untried[pair] = pairs[pair], False
-            if demand in wanted and (shelves.left[entry] or not demand.quantity):
+            if demand in wanted and (shelves.left[entry] or not exceeds(demand.quantity, 0)):
                 if not (rest := shelves.take(demand, entry, wanted.pop(demand))):
                     first = pair - shelves.entries[demand.sku].index(entry)
                     untried[first : first + len(shelves.entries[demand.sku])] = False
@@ -111,9 +112,10 @@ class _Shelves:
 
     def take(self, demand: Demand, entry: int, wanted: float) -> float:
         """Take what an entry has of the `wanted` pieces, and return how many are still wanted."""
-        there = self.left[entry]
+        # The instance has enough, so a SKU's last entry gives whatever rounding has left over.
         is_last = not any(self.left[k] for k in self.entries[demand.sku] if k != entry)
-        taken = there if exceeds(wanted, there) and not is_last else wanted
+        there = math.inf if is_last else self.left[entry]
+        taken = there if exceeds(wanted, there) else wanted
         self.left[entry] = there - taken if exceeds(there, taken) else 0
         self.sources.append(Source(demand.order, demand.line, entry, taken))
         return wanted - taken

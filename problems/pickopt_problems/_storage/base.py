@@ -74,7 +74,8 @@ class PlacesProblem(Problem):
 
         stock, available = instance.stock, instance.available()
         visits = [(k, stock[entry].place) for k, entry in fixed]
-        visits += [(k, x.place) for k, y in enumerate(instance.lists) for x in y.lines if x.place]
+        for k, pick_list in enumerate(instance.lists):
+            visits += [(k, line.place) for line in pick_list.lines if line.place is not None]
         places = [*(stock[entry].place for entry in self.entries), *(place for _, place in visits)]
         ids = np.array([layout.stop(place) for place in places], dtype=np.int64)
         ids, first, stops = np.unique(ids, return_index=True, return_inverse=True)

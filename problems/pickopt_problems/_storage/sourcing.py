@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise, permutations
 
 import numpy as np
 
-from pickopt import Algorithm, Instance, Source, lookup
+from pickopt import Algorithm, InputError, Instance, InvalidPlanError, Plan, Source, lookup
 from pickopt.kit import Genome, Ints, typed
 from pickopt_problems._storage.base import Effort, PlacesProblem
 
@@ -54,7 +54,8 @@ class SourcingProblem(PlacesProblem):
     ) -> None:
         self._demands, available = instance.demands(), instance.available()
         rules = [lookup("sourcing", rule)(instance) for rule in ("nearest", "fewest")]
-        self._choices = [self._by_line(x) for x in (*rules, *([start] if start else []))]
+        given = [] if start is None else [_checked(instance, start)]
+        self._choices = [self._by_line(x) for x in (*rules, *given)]
         lines, entries = defaultdict(list), defaultdict(list)
         for line, demand in enumerate(self._demands):
             lines[demand.sku].append(line)
@@ -128,6 +129,16 @@ class SourcingProblem(PlacesProblem):
                 ends = list(accumulate(source.quantity for source in choice[line][:-1]))
                 x.append(group_of[choice[line][bisect(ends, middle)].stock])
             yield np.array(x, dtype=np.int64)
+
+
+def _checked(instance: Instance, start: Iterable[Source]) -> tuple[Source, ...]:
+    """The sources, if `check` would take them."""
+    sources = tuple(Source(*source) for source in start)
+    try:
+        Plan(instance.name, "", 0, 0, (), sources=sources).applied_to(instance)
+    except InvalidPlanError as error:
+        raise InputError(f"start: {str(error).partition(': ')[2]}") from None
+    return sources
 
 
 def _unit(wanted: Sequence[float], available: Sequence[float]) -> float:

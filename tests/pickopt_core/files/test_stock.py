@@ -138,6 +138,22 @@ def test_the_commands_agree_on_one_choice(batching):
     assert "taken from stock[0], which has 1" in run(f"check {given} plan.json", 1)
 
 
+def test_the_command_batches_new_orders_without_moving_old_ones():
+    pickopt.write(read(), "floor.json")
+    saved("stock.csv", STOCK.replace("4,2", "4,4"))
+    given = "orders.csv --layout floor.json --stock stock.csv --capacity 8"
+    steps = "--slotting popularity --sourcing nearest --batching savings --fill 0.9"
+    solve = f"solve {given} {steps} --strategy traditional --router exact"
+    run(f"{solve} --out old.json")
+    saved("orders.csv", ORDERS + "3,oil,1\n4,oil,1\n4,mug,2\n")  # oil would take jam's slot
+    run(f"{solve} --after old.json --now 1 --out new.json")
+    old, new = map(pickopt.read_plan, ["old.json", "new.json"])
+    assert new.tours[0].path == old.tours[0].path and set(old.sources) < set(new.sources)
+    assert new.slots == {"jam": 3, "oil": 4} and len(new.tours) == 2
+    assert (new.settings["slotting"], new.settings["sourcing"]) == ("popularity", "nearest")
+    assert "valid" in run(f"check {given} new.json")
+
+
 def test_stock_needs_its_version_and_json():
     pickopt.write(read(), "shop.json")
     saved("old.json", Path("shop.json").read_text().replace("instance/3", "instance/2"))

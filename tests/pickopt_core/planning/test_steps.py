@@ -154,6 +154,23 @@ def test_a_step_with_nothing_to_choose_says_so(caplog):
     assert "no SKU needs a slot" in caplog.text and "every line has its place" in caplog.text
 
 
+def test_a_sourcing_says_so_if_no_sku_has_two_places(caplog):
+    caplog.set_level(logging.INFO, "pickopt")
+    pickopt.prepare(replace(SHOP, lists=[PickList("A", [Line("tea")])]), sourcing="sa")
+    assert "lies in one place, so sa is not run" in caplog.text
+
+
+@pytest.mark.parametrize("rule", ["nearest", "fewest"])
+@pytest.mark.parametrize(("there", "wanted"), [(1e6, [999_999.9995, 0.0005]), (0, [1e-12])])
+def test_a_rule_finds_what_is_within_rounding_of_nothing(rule, there, wanted):
+    lists = [PickList(str(n), [Line("oil", quantity=n)]) for n in wanted]
+    stock = [Stock("oil", (0, 1), 0), Stock("oil", (3, 8), there)]
+    sources = pickopt.prepare(
+        replace(SHOP, lists=lists, stock=stock), sourcing=rule
+    ).placing.sources
+    assert [(x.stock, x.quantity) for x in sources] == [(int(there > 0), n) for n in wanted]
+
+
 def test_orders_are_sourced_again_in_their_lists():
     orders = pickopt.generate(24, lines=3, articles=30, places=4, picker=Picker(30))
     budget = {"sourcing.n_eval": 3000}
@@ -204,6 +221,16 @@ def test_planning_again_keeps_the_places_and_gives_new_orders_what_is_left():
     fewer = [replace(STOCK[0], quantity=0), replace(STOCK[1], quantity=6), *STOCK[2:]]
     with pytest.raises(InputError, match="contradicts the plan's places: SKU 'mug'"):
         pickopt.replan(replace(later, stock=fewer), plan, 1)
+
+
+@pytest.mark.parametrize("quantity", [0, 1e8 / 7])
+def test_planning_again_tells_new_orders_from_old_by_any_quantity(quantity):
+    stock = [Stock("oil", (0, k), quantity * share) for k, share in enumerate([0.1, 0.7, 0.3])]
+    old = PickList("A", [Line("oil", quantity=quantity)])
+    plan = solve(replace(SHOP, lists=[old], stock=stock), sourcing="fewest")
+    later = replace(SHOP, lists=[old, PickList("B", [Line("oil", quantity=0)])], stock=stock)
+    again = pickopt.replan(later, plan, 1, "traditional", "exact", settings={"sourcing": "nearest"})
+    assert again.sources == (*plan.sources, ("B", 0, 0, 0))
 
 
 def test_online_says_that_the_places_were_chosen_ahead(caplog):
