@@ -62,11 +62,16 @@ def solve(
         options = replace(options, carry_ahead=reach)
     batching, others = opt.split_settings(stored | given)
     preset = "default" if preset is None else preset
-    if after is not None:  # the plan so far keeps its places, so `replan` takes these steps
-        named = {kind: getattr(options, kind) for kind in ("slotting", "sourcing")}
+    old = None if after is None else pickopt.read_plan(after)
+    if old is not None:  # it keeps its places, so `replan` takes the steps that would choose any
+        named = {"slotting": options.slotting, "sourcing": options.sourcing}
+        options = replace(options, slotting=None, sourcing=None)
+        if old.sources is not None and old.lists is not None:
+            named["batching"] = options.batching
+            batching |= {} if options.fill is None else {"batching.fill": options.fill}
+            options = replace(options, batching=None, fill=None)
         others |= {key: batching.pop(key) for key in list(batching) if key.startswith((*named,))}
         others |= {kind: name for kind, name in named.items() if name}
-        options = replace(options, slotting=None, sourcing=None)
     instance = options.read(path, batching, seed, jobs, preset=preset, keep_stock=after is not None)
     choice = strategy, router, selector
     if (options.fill or "batching.fill" in batching) and not instance.batching:
@@ -74,7 +79,7 @@ def solve(
         request = Request(instance, *choice, preset, others)
         idle = request.strategy.idle_in(request.wave)
         warn_of({key: why for key, why in idle.items() if key == "batching.fill"})
-    so_far = () if after is None else (pickopt.read_plan(after), now)
+    so_far = () if old is None else (old, now)
     run: Callable[..., pickopt.Plan] = pickopt.replan if so_far else pickopt.solve
     with progress_bar() as progress:
         plan = run(
