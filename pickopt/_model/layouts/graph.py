@@ -58,6 +58,8 @@ class GraphLayout(Layout):
             raise InputError(f"the end {end!r} is unreachable from the depot {depot!r}")
 
     def _set_nodes(self, nodes: Mapping[str, Sequence[float]], depot: str, end: str | None) -> None:
+        if not hasattr(nodes, "items"):
+            raise InputError(f"nodes must map each node's id to its (x, y), not {brief(nodes)}")
         limits.require_at_most(len(nodes), limits.NODES, "nodes")
         for node in nodes:
             if not isinstance(node, str):

@@ -99,11 +99,11 @@ def past_at(instance: Instance, plan: Plan, now: float) -> Past:
 
 def _checked_past(instance: Instance, plan: Plan, now: float) -> Past:
     """`past_at` for an instance that may have changed. Refuses one that contradicts the past."""
+    sizes = _list_sizes(plan)
     started = [tour for tour in plan.tours if (tour.start or 0.0) < now]
     # For each list that must stay, a started tour that has picked for it.
-    touched = {name: x for x in reversed(started) for name in (x.list, *(p.list for p in x.picks))}
+    touched = {name: x for x in reversed(started) for name in _lists_of(x)}
     instance = _in_lists(_lists_to_keep(plan, instance, touched), instance)
-    sizes = Counter(pick.list for tour in plan.tours for pick in tour.picks)
     found = {x.id: order_ids(x) for x in instance.lists}
     batches, recorded = {x.id: x.orders for x in plan.lists or ()}, plan.orders or {}
     for name, tour in touched.items():
@@ -128,6 +128,20 @@ def _checked_past(instance: Instance, plan: Plan, now: float) -> Past:
         if turns[promise.picker] > promise.turns:
             raise _contradiction(touched[name], f"carry_ahead no longer reaches list {name!r}")
     return past
+
+
+def _list_sizes(plan: Plan) -> dict[str, int]:
+    """How many lines each list had. Refuses a plan that has lost or doubled a tour or a pick."""
+    tours, lines = Counter(tour.list for tour in plan.tours), defaultdict[str, list[int]](list)
+    for pick in (pick for tour in plan.tours for pick in tour.picks):
+        lines[pick.list].append(pick.line)
+    for name in (*tours, *lines):
+        size = len((plan.orders or {}).get(name, lines[name]))
+        if tours[name] != 1 or sorted(lines[name]) != list(range(size)):
+            raise InputError(
+                f"the plan so far is not whole: list {name!r} needs one tour, and one pick a line"
+            )
+    return {name: len(own) for name, own in lines.items()}
 
 
 def _require_picked_orders(
@@ -205,22 +219,18 @@ def _fault(instance: Instance, tour: Tour) -> str | None:
     table, picker, layout = instance._table, instance.picker, instance.layout
     if (tour.picker or 0) >= picker.count:
         return f"there is no longer a picker {tour.picker}"
-    lists = [instance.lists[table.index[pick.list]] for pick in tour.picks]
     rows = [table.starts[table.index[pick.list]] + pick.line for pick in tour.picks]
-    if not all(0 <= pick.line < len(x.lines) for x, pick in zip(lists, tour.picks, strict=True)):
-        return "it picks a line that its list does not have"
-    named = {x.id: order_ids(x) for x in {x.id: x for x in lists}.values()}
+    named = {x: order_ids(instance.lists[table.index[x]]) for x in _lists_of(tour)}
     orders = [named[pick.list][pick.line] for pick in tour.picks]
-    for order in (*orders, *order_ids(instance.lists[table.index[tour.list]])):
+    for order in (*orders, *named[tour.list]):
         if (release := instance.release_times.get(order, 0)) > (tour.start or 0.0) + _SLACK:
             return f"order {order!r} is now released only at {release:.10g}"
     try:
         length = layout.length(tour.path)
     except InvalidPlanError as error:
         return str(error)
-    if (passed := layout.passed_in_turn([tour.path], table.stops[rows], [len(rows)])[0]) < len(
-        rows
-    ):
+    passed = layout.passed_in_turn([tour.path], table.stops[rows], [len(rows)])[0]
+    if passed < len(rows):
         return f"a line of order {orders[passed]!r} is no longer where it was picked"
     if picker.room(math.fsum(table.volumes[rows])) < -_SLACK:
         return "its load no longer fits the cart"
@@ -228,6 +238,11 @@ def _fault(instance: Instance, tour: Tour) -> str | None:
     if not math.isclose(time, tour.time, rel_tol=_SLACK, abs_tol=_SLACK):
         return f"it would now take {time:.10g} s, not {tour.time:.10g}"
     return None
+
+
+def _lists_of(tour: Tour) -> list[str]:
+    """Its own list, and those for which it carries."""
+    return list(dict.fromkeys([tour.list, *(pick.list for pick in tour.picks)]))
 
 
 def _contradiction(tour: Tour, cause: str) -> InputError:

@@ -194,7 +194,11 @@ class Joint(BeamSynergy):
             if past := past_of(wave.instance):
                 begun = {tour.list for tour in past.tours}
                 planned = [tour for tour in start.tours if tour.list not in begun]
-                start = continued(wave, planned, tours_of(wave, wave.routes())) or start
+                if going_on := continued(wave, planned, tours_of(wave, wave.routes())):
+                    start = going_on
+                elif len(planned) < len(start.tours):
+                    _log.warning("strategy.start has no effect: its lists have changed since")
+                    start = next(plain_plans(wave))
             yield run_strategy(wave, start)
         else:
             yield run_strategy(wave, start)

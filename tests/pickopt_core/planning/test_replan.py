@@ -265,6 +265,22 @@ def test_only_an_order_of_which_something_is_picked_cannot_be_cancelled(own_list
         assert done(less, new, 10) == done(wave, old, 10) and measured_outside(less, new)
 
 
+def test_an_old_plan_that_is_not_whole_is_refused(tmp_path):
+    wave, old = carried_for(False, tmp_path)
+    first, second, third = old.tours
+    short = replace(first, picks=first.picks[1:])
+    for tours in [first], [second, third], [first, *old.tours], [short, second, third]:
+        with pytest.raises(InputError, match=r"plan so far is not whole: list '[AB]'"):
+            replan(wave, replace(old, tours=tours), 10)
+
+
+def test_a_start_whose_lists_have_changed_is_set_aside(tmp_path, caplog):
+    wave, old = carried_for(False, tmp_path)
+    new = replan(less := without_orders(wave, "c"), old, 10, pickopt.Joint(start=old, n_iter=50))
+    assert "strategy.start has no effect" in caplog.text
+    assert done(less, new, 10) == done(wave, old, 10) and measured_outside(less, new)
+
+
 def test_lists_that_a_rule_makes_anew_yield_to_those_under_way(tmp_path, caplog):
     def read(orders):
         rows = [f"o{k},s{k}-{n},{k},{n + 3}" for k in orders for n in range(2)]
