@@ -96,3 +96,8 @@ def test_a_subclass_with_its_own_distances_is_not_taken_for_symmetric():
             return np.triu(super().distances(stops)) + super().distances(stops)
 
     assert BlocksLayout().symmetric and not Uphill().symmetric
+
+
+def test_nodes_without_their_coordinates_are_refused():
+    with pytest.raises(InputError, match=r"nodes must map each node's id to its \(x, y\)"):
+        GraphLayout(["a", "b"], [("a", "b", 1)], "a")
