@@ -1,7 +1,10 @@
 """Stock in an instance, the steps that choose from it, and the check of their choice."""
 
+import csv
 import logging
 import pickle
+import subprocess
+import sys
 from collections import Counter
 from dataclasses import replace
 
@@ -237,3 +240,20 @@ def test_online_says_that_the_places_were_chosen_ahead(caplog):
     wave = replace(SHOP, release_times={"B": 50})
     plan = pickopt.solve(wave, "online", "exact", "exact", settings=RULES)
     assert checked_outside(wave, plan) and "with all orders known" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_campaign_finds_a_search_that_is_registered_for_the_step_alone(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import pickopt\nfrom pickopt_algorithms import SA\n"
+        "@pickopt.register('sourcing', 'only-sourcing')\nclass Own(SA): pass\n"
+    )
+    (tmp_path / "c.toml").write_text(
+        'format = "pickopt-campaign/1"\nlevel = "sourcing"\nseeds = 1\nplugins = ["own.py"]\n'
+        "[[instances]]\ngenerate = { lists = 2, lines = 4, articles = 8, places = 3 }\n"
+        '[[configurations]]\nname = "own"\nalgorithm = "only-sourcing"\nsettings.n_eval = 50\n'
+    )
+    command = [sys.executable, "-m", "pickopt", "bench", "c.toml", "--out", "out", "--jobs", "1"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=300)
+    (run,) = csv.DictReader((tmp_path / "out/runs.csv").read_text("utf-8-sig").splitlines())
+    assert (run["status"], run["evaluations"]) == ("finished", "50")
