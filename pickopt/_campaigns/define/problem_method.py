@@ -238,7 +238,8 @@ class AnyProblemMethod(ProblemMethod):
         is_wave = isinstance(instance, Instance)
         genome = getattr(class_of(self._problem_maker()), "genome", None) if is_wave else None
         genome = genome or genome_kind(self._problem_maker()(instance) if is_wave else instance)
-        return list(dict.fromkeys([_KINDS[genome], *_KINDS.values()]))
+        step = [kind for kind in ("slotting", "sourcing") if self.problem == kind]
+        return list(dict.fromkeys([_KINDS[genome], *_KINDS.values(), *step]))
 
     def _posed_by(self, instance: Any) -> object:
         if isinstance(instance, Instance):
