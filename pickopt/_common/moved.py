@@ -17,9 +17,6 @@ _HOMES = {
     "pickopt._layouts.graph": "pickopt._model.layouts.graph",
     "pickopt._layouts.matrix": "pickopt._model.layouts.matrix",
     "pickopt._plan": "pickopt._model.plan",
-    "pickopt._planning.parts": "pickopt._planning.solving.parts",
-    "pickopt._planning.rows": "pickopt._planning.wave.lines",
-    "pickopt._planning.work": "pickopt._planning.wave.workers",
     "pickopt._planning.routes": "pickopt._planning.wave.routes",
     "pickopt_algorithms._deap": "pickopt_algorithms._bridge.deap_algorithm",
     "pickopt_algorithms._ga": "pickopt_algorithms._genetic.ga",
@@ -29,7 +26,6 @@ _HOMES = {
     "pickopt_algorithms._pymoo": "pickopt_algorithms._bridge.pymoo_algorithm",
     "pickopt_problems._toolbox": "pickopt._deap.toolbox",
 }
-_FORMER_NAMES = {"PartChooser": "Request", "Workers": "Work"}
 
 
 class _FormerModules:
@@ -45,8 +41,7 @@ class _FormerModules:
 
     def exec_module(self, module: ModuleType) -> None:
         names = vars(import_module(_HOMES[module.__name__])).items()
-        classes = {name: value for name, value in names if isinstance(value, type)}
-        vars(module).update({_FORMER_NAMES.get(name, name): classes[name] for name in classes})
+        vars(module).update((name, value) for name, value in names if isinstance(value, type))
 
 
 def keep_former_modules() -> None:

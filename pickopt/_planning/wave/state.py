@@ -82,13 +82,6 @@ class WaveState:
         own.setdefault("_whole_routes", {})  # at once, so that copies share it
         super().__setattr__(name, value)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_work" in state:  # pickled by 0.3.0, as part of a problem
-            goal = GivenGoal(*state.get("_goal_given", (None, None)))
-            state = state | {"_run": Run(state["_work"]), "_given_goal": goal}
-            state = {name: state[name] for name in state.keys() - {"_work", "_lines"}}
-        vars(self).update(state)
-
     @cached_property
     def _goal(self) -> Goal:
         objective, limits, _ = self._given_goal
