@@ -93,12 +93,12 @@ def templates(campaign):
 
 @pytest.mark.slow
 def test_a_knapsack_goes_through_a_campaign_is_resumed_and_is_reported(own, tmp_path):
-    own["configurations"] = [{"grid": {"algorithm": ["ga", "gasa"]}}]
-    assert pickopt.bench(own, tmp_path / "out", jobs=1).finished == 6
+    own["configurations"] = [{"grid": {"algorithm": ["ga", "gasa", "sa"]}}]
+    assert pickopt.bench(own, tmp_path / "out", jobs=1).finished == 9
     summary = pickopt.bench(
         own | {"instances": [KNAPSACKS | {"count": 4}]}, tmp_path / "out", jobs=1
     )
-    assert (summary.finished, summary.skipped, summary.failed) == (2, 6, 0)
+    assert (summary.finished, summary.skipped, summary.failed) == (3, 9, 0)
     for row in pickopt.load_results(tmp_path / "out"):
         problem = knapsack(seed=int(row["instance"].removeprefix("Knapsack-seed")))
         assert row["cost"] == problem.cost(np.array(row["solution"])) == optimum(problem)

@@ -14,6 +14,8 @@ from pickopt._campaigns.run.schedule import load_schedule
 from pickopt._contracts.registry import _tables
 from support import ROOT
 
+SHIPPED = sorted(x.stem for x in ROOT.glob("pickopt/_campaigns/define/campaigns/*.toml"))
+
 
 def schedule(campaign):
     return load_schedule(campaign)[0]
@@ -66,15 +68,12 @@ def test_the_shipped_campaigns():
     assert {slot.budget.partition("=")[0] for slot in built_in.slots} == {"n_eval", "seconds"}
     study = schedule("study")
     assert {slot.group for slot in study.slots} == {"5 lists", "13 lists", "54 lists"}
-    assert len({slot.configuration for slot in study.slots}) == 3 * 5
+    assert len({slot.configuration for slot in study.slots}) == 4 * 5
     assert len({slot.budget for slot in schedule("study-equal").slots}) == 2
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    ["annealing", "carrying", "fronts", "storage", ROOT / "docs/examples/rolling_horizon.toml"],
-)
+@pytest.mark.parametrize("name", [*SHIPPED, ROOT / "docs/examples/rolling_horizon.toml"])
 def test_a_shipped_campaign_loads_without_a_warning(name):
     assert schedule(name).outline.warnings == []
     _tables()["strategy"].pop("rolling-horizon", None)
