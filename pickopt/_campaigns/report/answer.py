@@ -151,14 +151,18 @@ def _evidence(rivals: Sequence[_Rival]) -> str:
     def span(values: Sequence[float], text: Callable[[float], str]) -> str:
         return " to ".join(dict.fromkeys(text(pick(values)) for pick in (min, max)))
 
-    parts, lost = [], rivals[0].verdict == FIRST
+    parts, verdict = [], rivals[0].verdict
     if all(leads := [x.lead or 0 for x in rivals]):
         behind = max(leads) < 0
         size = span([-x if behind else x for x in leads], percent)
         parts.append(f"{'behind' if behind else 'ahead'} by {size}")
-    count = span([x.losses if lost else x.wins for x in rivals], "{:,}".format)
-    total = span([x.instances for x in rivals], "{:,}".format)
-    parts.append(f"{'worse' if lost else 'better'} on {count} of {total} instances")
+    wins, losses, total = (
+        span([getattr(x, key) for x in rivals], "{:,}".format)
+        for key in ("wins", "losses", "instances")
+    )
+    better, worse = f"better on {wins}", f"worse on {losses}"
+    counts = {SECOND: better, FIRST: worse}.get(verdict, f"{better} and {worse}")
+    parts.append(f"{counts} of {total} instances")
     if known := [x.p for x in rivals if x.p is not None and x.verdict != TOO_FEW]:
         parts.append(f"p = {span(known, '{:.2g}'.format)}")
     return f" ({', '.join(parts)})"

@@ -128,8 +128,6 @@ def across_groups(overview: Overview, called: Mapping[str, str] | None = None) -
     """A row for each group and a column for each configuration; if narrower, the reverse."""
     response, control = overview.response, overview.control if overview.response == SAVING else None
     found = {(row["group"], row["configuration"]): row for row in overview.groups}
-    sizes = [abs(row[response]) for row in found.values() if row[response] is not None]
-    digits = 1 if max(sizes) >= 5 else 2 if max(sizes) >= 0.5 else 3
     groups, names = [*overview.rows, ALL], overview.names[::-1]
     names.sort(key=lambda name: name != control)
 
@@ -137,6 +135,8 @@ def across_groups(overview: Overview, called: Mapping[str, str] | None = None) -
         row = found.get((group, name), {})
         if row and name == control:
             return f"{row[MEAN]:z,.{1 if abs(row[MEAN]) >= 10 else 3}f}"
+        size = max(abs(found.get((x, name), {}).get(response) or 0) for x in groups)
+        digits = 1 if size >= 5 else 2 if size >= 0.5 else 3
         mean, high = row.get(response), row.get(f"{response}_high")
         parts = [] if mean is None else [mean] if high is None else [mean, high - mean]
         return " ± ".join(f"{part:z,.{digits}f}" for part in parts)

@@ -83,7 +83,7 @@ def test_tied_pairs_do_not_count_as_instances(tmp_path):
     assert (
         "[a] shares the lowest mean gap, 0.000%. Its results are identical to those of [c]. "
         "To tell it from [b], the two must differ on at least 7 instances, and do not "
-        "(ahead by 2.4%, better on 5 of 20 instances)."
+        "(ahead by 2.4%, better on 5 and worse on 0 of 20 instances)."
     ) in report
 
 
@@ -102,8 +102,8 @@ def test_the_answer_comes_first_and_the_table_in_order_of_merit(tmp_path):
     report = Report(tmp_path)
     assert report.split("\n\n")[2] == (
         "[best] has the lowest mean gap, 99.000%. It cannot be told apart from [near] (ahead by "
-        "0.50%, better on 4 of 8 instances, p = 0.84). It is better than [far] (ahead by 33.7%, "
-        "better on 8 of 8 instances, p = 0.023)."
+        "0.50%, better on 4 and worse on 4 of 8 instances, p = 0.84). It is better than [far] "
+        "(ahead by 33.7%, better on 8 of 8 instances, p = 0.023)."
     )
     places = re.findall(r"^ +(\d) \| (\w+)", report, re.MULTILINE)
     assert places == [("1", "best"), ("2", "near"), ("3", "far")]
