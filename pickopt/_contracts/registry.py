@@ -116,8 +116,8 @@ def register(kind: str, name: str) -> Callable[[_T], _T]:
     Parameters
     ----------
     kind
-        What it is: `strategy`, `router`, `selector`, `problem`, `batching`, `measure`, `front` (an
-        algorithm of `pickopt.front`), or a step such as `crossover`. `pickopt list` shows all.
+        What it is: `strategy`, `router`, `selector`, `problem`, `batching`, `slotting`, `sourcing`,
+        `measure`, `front` (an algorithm of `pickopt.front`), or a step such as `crossover`.
     name
         A name that no other of that kind has. One that pickopt itself has taken since its first
         release yields to yours, with a warning.
