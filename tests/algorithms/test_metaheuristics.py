@@ -9,7 +9,7 @@ from pymoo.optimize import minimize
 
 import pickopt
 from pickopt import kit
-from pickopt_algorithms import ACO, GASA, ILS, SA, ExactRouter, Tabu
+from pickopt_algorithms import ACO, GA, GASA, ILS, SA, ExactRouter, Tabu
 from pickopt_problems import RoutingProblem
 from support import shortest_tour
 
@@ -201,6 +201,30 @@ def test_a_plain_move_is_not_starved(algorithm, most, long_lists):
     assert gap_of(algorithm, long_lists) < most
 
 
+@pytest.mark.parametrize("n_eval", [10_000, 100_000])
+@pytest.mark.parametrize("crossover", ["ox", "pmx", "eax", None])
+def test_another_crossover_leaves_gasa_ahead_of_ga(crossover, n_eval, long_lists):
+    gasa = gap_of(GASA(crossover=crossover, move="inversion", n_eval=n_eval), long_lists)
+    assert gasa < gap_of(GA(n_eval=n_eval), long_lists)
+    assert gasa < 3 * gap_of(SA(move="inversion", n_eval=n_eval), long_lists)
+
+
+@pytest.mark.parametrize("n_gen", [3, 12, 40])
+def test_the_best_children_get_the_moves_that_the_others_lose(n_gen, long_lists):
+    problem = long_lists[0][0]
+    usual = (n_gen - 1) * 8 * 5 * 5 * problem.n_var  # children, temperatures, moves a gene
+    result = GASA(crossover="ox", move="inversion", n_gen=n_gen).solve(problem)
+    assert usual <= result.moves_tried < 1.01 * usual
+    given = GASA(crossover="ox", move="inversion", n_gen=n_gen, n_moves=7).solve(problem)
+    assert given.moves_tried == (n_gen - 1) * 8 * 5 * 7
+
+
+def test_a_run_forgets_what_the_crossover_did_in_the_one_before(long_lists):
+    algorithm = GASA(crossover="ox", move="inversion", n_eval=5000)
+    first, _, again = (algorithm.solve(long_lists[k][0]) for k in (0, 1, 0))
+    assert first.x.tolist() == again.x.tolist()
+
+
 @pytest.mark.parametrize("kind", [GASA, SA])
 def test_the_fit_depends_neither_on_the_moves_name_nor_on_the_unit(kind, long_lists):
     problem = long_lists[0][0]
@@ -224,6 +248,14 @@ def test_the_published_gasa_breeds_under_a_limit(limit, routing):
     assert algorithm.t_start == 50_000 and algorithm.n_moves is None
     assert algorithm.solve(routing).generations >= (5 if "n_eval" in limit else 3)
     assert GASA(preset="published", n_moves=100, n_eval=50_000).solve(routing).generations == 2
+
+
+def test_the_published_gasa_keeps_up_with_the_published_ga_on_a_short_budget():
+    wave = pickopt.generate(16, lines=33, picker=pickopt.Picker(400), seed=8)
+    problems = [RoutingProblem(layout=wave.layout, lines=x.lines) for x in wave.lists]
+    lists = [(problem, ExactRouter().solve(problem).cost) for problem in problems]
+    ga, gasa = (gap_of(kind(preset="published", n_eval=50_000), lists) for kind in (GA, GASA))
+    assert gasa < min(0.22, ga + 0.04)
 
 
 def test_an_ample_time_limit_changes_no_run(routing):

@@ -101,7 +101,8 @@ class GASA(GA, Annealing):
     budget would else pay for under 30 generations, or 300 on bits. A move that compares tours, as
     `three-opt` does, is called 1.5 (n - 18) times on n stops, and at least 20; on directed
     distances 4 (n - 10) times, and at least 80. It is not cut down, nor is one that is declared to
-    read `neighbours`.
+    read `neighbours`. Other moves on a permutation go mostly to the best children, if there is no
+    crossover or breeding makes many children worse.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {

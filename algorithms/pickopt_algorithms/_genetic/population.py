@@ -50,6 +50,10 @@ class GeneticRun(Run):
     skips_heat: int  # whether a short budget is kept from temperatures that merely shuffle
     is_own_length: int  # whether no limit was given, so that `n_gen` may be fitted too
     n_annealed: int  # temperatures in this run
+    harm: int  # positive while breeding makes many children worse than their first parents
+    n_waiting: int  # children whose moves are not yet given to a favourite
+    favourite: int  # the child that gets them in this generation, or NO_ROW
+    favourite_shares: int  # how many children's moves that is
     n_temperatures: int  # for each child; without, as many as `theta` takes
     cools_once: int  # over the whole run, and not for each child
 

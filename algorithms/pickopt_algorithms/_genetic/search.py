@@ -20,7 +20,7 @@ from pickopt_algorithms._genetic.population import FIND, ON_CHILD, GeneticRun
 # The generations that annealing should leave the budget for. Bits need many, and gain little by it.
 _LEAST_GENERATIONS = {"permutation": 30, "groups": 30, "bits": 300}
 PUBLISHED_HEAT, PUBLISHED_MOVES, PUBLISHED_GENERATIONS = 50_000.0, 100, 5
-_MEASURED = "rise", "n_rises", "compares", "n_annealed"
+_MEASURED = "rise", "n_rises", "compares", "n_annealed", "harm", "n_waiting"
 
 
 class GeneticSearch(Search):
