@@ -60,9 +60,10 @@ def near_the_shortest(*distances, within):
     return all(1 <= distance / alone(5).distance < 1 + within for distance in distances)
 
 
-def three_rates_differ(runs, _, __, gap, ___, ____, *table):
-    """Each row of the report begins: place, rate, instances, runs, best, mean."""
-    rows = np.reshape(table[: 3 * 14], (3, 14))
+def three_rates_differ(runs, _, __, gap, *rest):
+    """The answer has a rate and five figures for each rival. A row of the table that follows
+    begins: place, rate, instances, runs, best, mean."""
+    rows = np.reshape(rest[12 : 12 + 3 * 14], (3, 14))
     return runs == 72 and gap > 0 and set(rows[:, 1]) == {0, 0.05, 1} and len(set(rows[:, 5])) == 3
 
 

@@ -28,7 +28,7 @@ class WeightLimit(SelectionProblem):
 
 
 if __name__ == "__main__":
-    draw = random.Random(1).randrange
+    draw = random.Random(3).randrange
     lists = [
         pickopt.PickList(
             name, [pickopt.Line("box", (draw(4), draw(40)), weight=draw(1, 9)) for _ in range(8)]

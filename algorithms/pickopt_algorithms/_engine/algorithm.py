@@ -50,7 +50,7 @@ else:
     from pymoo.core.algorithm import Algorithm as PymooBase
 
 
-class PymooKeywords(Algorithm):
+class PymooKeywords(WithOperators):
     """The keywords that every pymoo algorithm takes. They are no settings: no plan stores them."""
 
     termination: InitVar[Any] = None
@@ -84,7 +84,7 @@ PYMOO_HOOKS = (
 )  # fmt: skip
 
 
-class CompiledAlgorithm(PymooKeywords, WithOperators, PymooBase):
+class CompiledAlgorithm(PymooKeywords, PymooBase):
     """The base class of an algorithm whose loop is compiled, on permutations, bits or groups.
 
     A subclass writes `loop(run, ctx, ...)` as an `@njit` static method. Each further parameter

@@ -1,7 +1,7 @@
 """The genetic algorithm, without and with simulated annealing."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pymoo.core.problem import Problem as PymooProblem
 
@@ -43,6 +43,9 @@ class GA(Evolutionary, Guided):
     It is a pymoo algorithm too: `pymoo.optimize.minimize(problem, GA())` runs the same steps.
     """
 
+    if TYPE_CHECKING:  # editors do not complete the settings of a second base
+        n_neighbours: int = 8
+
     crossover = "ox"
     crossover_prob = 0.1
     mutation = "segment"
@@ -81,6 +84,14 @@ class GASA(GA, Annealing):
     The preset `published` is the GASA of Sun, Yan, Chen and Niu's study of sort-synergy: swap
     moves, and T falling from 50,000 by the factor `theta`.
     """
+
+    if TYPE_CHECKING:  # editors do not complete the settings of a second base
+        move: Any = "three-opt"
+        cooling: Any = "fitted"
+        acceptance: Any = "metropolis"
+        t_start: float | None = None
+        t_end: float | None = None
+        theta: float = 0.8
 
     pop_size = 8
     crossover = "greedy-eax"

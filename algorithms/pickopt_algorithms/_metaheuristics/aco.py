@@ -1,7 +1,7 @@
 """The MAX-MIN ant system."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from msgspec import Meta
@@ -40,6 +40,9 @@ class ACO(CompiledAlgorithm, Guided):
     that of Stützle and Hoos (Future Generation Computer Systems 16, 2000), with their local search.
     A permutation without distances is built by trails alone.
     """
+
+    if TYPE_CHECKING:  # editors do not complete the settings of a second base
+        n_neighbours: int = 8
 
     n_ants: PositiveCount = 10
     """The tours built in each generation. Each counts as one evaluation."""

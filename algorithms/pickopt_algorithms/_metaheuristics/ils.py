@@ -1,7 +1,7 @@
 """Iterated local search."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,10 @@ class ILS(CompiledAlgorithm, Moving):
     until `n_moves` in a row have gained nothing. The method is that of Lourenço, Martin and Stützle
     (Handbook of Metaheuristics, 2003).
     """
+
+    if TYPE_CHECKING:  # editors do not complete the settings of a second base
+        n_neighbours: int = 8
+        move: Any = "three-opt"
 
     mutation: Any = "double-bridge"
     """The operator that perturbs a local optimum."""

@@ -1,5 +1,7 @@
 """Simulated annealing."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from pickopt.kit import (
@@ -22,7 +24,15 @@ class SA(CompiledAlgorithm, Annealing):
     is one temperature. The method is that of Kirkpatrick, Gelatt and Vecchi (Science 220, 1983).
     """
 
-    cooling = "linear"
+    if TYPE_CHECKING:  # editors do not complete the settings of a second base
+        n_neighbours: int = 8
+        move: Any = "three-opt"
+        acceptance: Any = "metropolis"
+        t_start: float | None = None
+        t_end: float | None = None
+        theta: float = 0.8
+
+    cooling: Any = "linear"
     n_moves: PositiveCount | None = None
     """The moves tried at each temperature. With None, one for each gene, and fewer if `n_eval`
     would else pay for under 100 temperatures.

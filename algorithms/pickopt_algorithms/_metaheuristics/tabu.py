@@ -1,5 +1,7 @@
 """Tabu search."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from pickopt.kit import (
@@ -30,6 +32,10 @@ class Tabu(CompiledAlgorithm, Moving):
     value of a gene. One that beats the best genome so far is never tabu. The method is Glover's
     (ORSA Journal on Computing 1, 1989), with a random candidate list.
     """
+
+    if TYPE_CHECKING:  # editors do not complete the settings of a second base
+        n_neighbours: int = 8
+        move: Any = "three-opt"
 
     n_moves: PositiveCount | None = None
     """The most neighbours drawn in a generation. With None, one for each gene."""

@@ -240,7 +240,20 @@ class Nested(Nesting):
         return dataclasses.replace(result, evaluations=evaluations, seconds=clock() - started)
 
 
-class NestedGA(Nesting, Evolutionary):
+if TYPE_CHECKING:  # editors complete the settings of the first base only
+
+    class _NestingAndEvolutionary(Evolutionary, Nesting):
+        objective: Objective | None = None
+        inner: Any = None
+        leaders: int = 4
+
+else:
+
+    class _NestingAndEvolutionary(Nesting, Evolutionary):
+        pass
+
+
+class NestedGA(_NestingAndEvolutionary):
     """A selector: a GA on bits that scores each subset by routing the remaining lines with GA.
 
     It is `Nested(outer="ga", inner="ga")`, with the outer GA's settings as its own. So `n_eval`

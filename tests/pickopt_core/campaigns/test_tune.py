@@ -152,7 +152,7 @@ def test_best_toml_gives_a_campaign_the_winners_runs(tmp_path, level, budget, st
     given = tuning(start | {"preset": "published", "space": values}, level=level)
     given["budget"] = {budget: 300}
     winner = space_of(given).variant(point)
-    write_winners(tmp_path, load_tuning(given)[0], {"only": winner}, "only")
+    write_winners(tmp_path, load_tuning(given)[0], {"only": winner}, "only", {})
 
     def template(**more):
         configuration = {"settings_file": tmp_path / "best.toml"}
