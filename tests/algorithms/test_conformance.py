@@ -7,7 +7,12 @@ import pickopt
 from pickopt.testing import check_algorithm
 from pickopt_algorithms import GASA, ExactSelector
 
-BUILT_IN = [(kind, name) for kind in ("router", "selector") for name in pickopt.registered(kind)]
+LONG_BY_DEFAULT = {"sa", "tabu", "ils", "aco"}  # 20,000 evaluations, some of them in Python
+BUILT_IN = [
+    pytest.param(kind, name, marks=[pytest.mark.slow] * (name in LONG_BY_DEFAULT))
+    for kind in ("router", "selector")
+    for name in pickopt.registered(kind)
+]
 ONLY_AISLES = {"exact", "s-shape", "return", "midpoint", "largest-gap", "combined"}
 
 
