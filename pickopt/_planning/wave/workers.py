@@ -30,6 +30,7 @@ _log = logging.getLogger("pickopt")
 _WORTH_FORKING_SECONDS = 0.25
 # A shorter call is mostly Python, in which threads only get in each other's way.
 _WORTH_A_THREAD_SECONDS = 0.0008
+_LEAST_OVERLAP = 1.25  # busy threads, on average
 _LONGEST_SLICE_SECONDS, _FIRST_SLICE = 0.1, 64
 _SHOW_RUN_AFTER_SECONDS, _SHOW_RUN_EVERY_SECONDS = 3.0, 0.5
 
@@ -52,6 +53,7 @@ class Workers:
         self._may_fork = CAN_FORK and self.jobs > 1
         self._seconds_each: dict[object, float] = {}  # by the code that was mapped
         self._seconds_on_threads: dict[object, float] = {}  # likewise, or by the kind of slice
+        self._shortest_slices: dict[object, float] = {}  # in seconds, by their kind
         self._left = 0  # items of the present map
         self._shown = math.inf, -math.inf  # the long run on show: its start and latest report
 
@@ -124,14 +126,19 @@ class Workers:
         """
         each, spent = self._seconds_on_threads.get(kind), list[float]()
         most = min(most, max(int(_LONGEST_SLICE_SECONDS / each), 1) if each else _FIRST_SLICE)
-        jobs = min(int(each * size / _WORTH_A_THREAD_SECONDS), self.jobs) if each else self.jobs
+        shortest = max(self._shortest_slices.get(kind, 0), _WORTH_A_THREAD_SECONDS)
+        jobs = min(int(each * size / shortest), self.jobs) if each else self.jobs
         count = min(math.ceil(size / most / max(jobs, 1)) * max(jobs, 1), size)
         slices = [slice(size * k // count, size * (k + 1) // count) for k in range(count)]
         report = on_done and (lambda done: on_done(size * done // count))
-        timed = self._timed(function, spent)
+        timed, started = self._timed(function, spent), monotonic()
         answers = self.map(timed, slices, report, python, always_spread=jobs > 1)
         if len(spent) == count > 0:  # else other processes did some
             self._seconds_on_threads[kind] = sum(spent) / size
+            # Where threads only took turns, slices must be longer before they are spread again.
+            took_turns = sum(spent) < _LEAST_OVERLAP * (monotonic() - started)
+            factor = 0.98 if jobs < 2 or count < 2 else 1.5 if took_turns else 0.7
+            self._shortest_slices[kind] = min(factor * shortest, _LONGEST_SLICE_SECONDS)
         return answers
 
     def _timed(
