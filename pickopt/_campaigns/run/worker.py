@@ -1,5 +1,6 @@
 """The inside of a worker process: it reads pickled runs and writes their outcomes."""
 
+import gc
 import logging
 import os
 import pickle
@@ -118,6 +119,9 @@ def _warm_up(method: Method, instance: Instance) -> None:
     """Load the modules and kernels of `method` on a small piece of the instance."""
     with suppress(Exception):  # what matters will fail again in the run itself
         method.warm_up(instance)
+    # A full collection over all that is loaded by now would take longer than a short timed run.
+    gc.collect()
+    gc.freeze()
 
 
 def _run_without_compile_time(method: bytes, instance: Instance, part: Part, seed: int) -> Outcome:
